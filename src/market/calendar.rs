@@ -1,0 +1,154 @@
+//! Which days are trading sessions.
+
+use jiff::civil::{Date, DateTime, Weekday, date, time};
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+/// The rule for trading days.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Exchange {
+    #[default]
+    Nyse,
+    Weekdays,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Calendar {
+    exchange: Exchange,
+    holidays: Vec<Date>,
+}
+
+const NYSE_CLOSURES: [Date; 12] = [
+    date(1985, 9, 27),
+    date(1994, 4, 27),
+    date(2001, 9, 11),
+    date(2001, 9, 12),
+    date(2001, 9, 13),
+    date(2001, 9, 14),
+    date(2004, 6, 11),
+    date(2007, 1, 2),
+    date(2012, 10, 29),
+    date(2012, 10, 30),
+    date(2018, 12, 5),
+    date(2025, 1, 9),
+];
+
+pub const NEW_YORK: &str = "America/New_York";
+
+impl Calendar {
+    pub fn new(exchange: Exchange, mut holidays: Vec<Date>) -> Self {
+        holidays.sort_unstable();
+        Self { exchange, holidays }
+    }
+
+    pub fn is_session(&self, day: Date) -> bool {
+        !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)
+            && self.holidays.binary_search(&day).is_err()
+            && !(self.exchange == Exchange::Nyse && is_nyse_holiday(day))
+    }
+
+    /// The sessions after `day`, in order.
+    pub fn sessions_after(&self, day: Date) -> impl Iterator<Item = Date> + '_ {
+        std::iter::successors(day.tomorrow().ok(), |day| day.tomorrow().ok()).filter(|day| self.is_session(*day))
+    }
+
+    /// The number of sessions after `from`, up to and including `to`.
+    pub fn count(&self, from: Date, to: Date) -> u32 {
+        self.sessions_after(from).take_while(|day| *day <= to).count() as u32
+    }
+
+    /// `day` if it is a session, else the last one before it.
+    pub fn on_or_before(&self, day: Date) -> Date {
+        std::iter::successors(Some(day), |day| day.yesterday().ok()).find(|day| self.is_session(*day)).unwrap_or(day)
+    }
+
+    pub fn before(&self, day: Date) -> Date {
+        self.on_or_before(day.yesterday().unwrap_or(day))
+    }
+
+    /// The session that quotes saved at this local time belong to: before the open, the previous one.
+    pub fn session_at(&self, moment: DateTime) -> Date {
+        if moment.time() < time(9, 30, 0, 0) { self.before(moment.date()) } else { self.on_or_before(moment.date()) }
+    }
+
+    pub fn today(&self) -> Date {
+        let zone = TimeZone::get(NEW_YORK).unwrap_or(TimeZone::UTC);
+        self.on_or_before(zone.to_datetime(jiff::Timestamp::now()).date())
+    }
+}
+
+pub fn calendar_days(from: Date, to: Date) -> i32 {
+    (from.duration_until(to).as_hours() / 24) as i32
+}
+
+/// Whether a date is in the span that we accept as data.
+pub fn is_plausible(day: Date) -> bool {
+    (1900..2200).contains(&day.year())
+}
+
+fn is_nyse_holiday(day: Date) -> bool {
+    let (year, of_month, weekday) = (day.year(), day.day(), day.weekday());
+    let nth = |wanted: Weekday, n: i8| weekday == wanted && (of_month - 1) / 7 + 1 == n;
+    let observed = |fixed: i8| {
+        of_month == fixed
+            || (weekday == Weekday::Monday && of_month == fixed + 1)
+            || (weekday == Weekday::Friday && of_month == fixed - 1)
+    };
+    let by_rule = match day.month() {
+        1 => observed(1) || (year >= 1998 && nth(Weekday::Monday, 3)),
+        2 => nth(Weekday::Monday, 3),
+        3 | 4 => weekday == Weekday::Friday && i16::from(of_month) + 31 * i16::from(day.month() - 3) == easter(year) - 2,
+        5 => weekday == Weekday::Monday && of_month > 24,
+        6 => year >= 2022 && observed(19),
+        7 => observed(4),
+        9 => nth(Weekday::Monday, 1),
+        11 => nth(Weekday::Thursday, 4),
+        12 => observed(25),
+        _ => false,
+    };
+    by_rule || NYSE_CLOSURES.contains(&day)
+}
+
+/// Gregorian Easter Sunday as a day of March, running past 31 into April (Gauss, as Lichtenberg put it).
+fn easter(year: i16) -> i16 {
+    let century = year / 100;
+    let moon_shift = 15 + (3 * century + 3) / 4 - (8 * century + 13) / 25;
+    let sun_shift = 2 - (3 * century + 3) / 4;
+    let seed = (19 * (year % 19) + moon_shift) % 30;
+    let full_moon = 21 + seed - (seed + year % 19 / 11) / 29;
+    let first_sunday = 7 - (year + year / 4 + sun_shift) % 7;
+    full_moon + 7 - (full_moon - first_sunday) % 7
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn years_have_the_exchanges_session_counts() {
+        let counts = [(1997, 253), (2001, 248), (2008, 253), (2012, 250), (2018, 251), (2021, 252), (2022, 251), (2025, 250)];
+        for (year, sessions) in counts {
+            assert_eq!(Calendar::default().count(date(year - 1, 12, 31), date(year, 12, 31)), sessions, "{year}");
+        }
+    }
+
+    #[test]
+    fn movable_and_observed_holidays() {
+        let nyse = Calendar::default();
+        for closed in [date(2019, 4, 19), date(2008, 3, 21), date(2038, 4, 23), date(2022, 6, 20), date(2021, 12, 24)] {
+            assert!(!nyse.is_session(closed), "{closed}");
+        }
+        for open in [date(2021, 12, 31), date(1997, 1, 20), date(2021, 6, 18)] {
+            assert!(nyse.is_session(open), "{open}");
+        }
+    }
+
+    #[test]
+    fn quotes_saved_before_the_open_belong_to_the_session_before() {
+        let nyse = Calendar::default();
+        assert_eq!(nyse.session_at(date(2019, 5, 13).at(4, 47, 0, 0)), date(2019, 5, 10));
+        assert_eq!(nyse.session_at(date(2019, 5, 13).at(14, 3, 0, 0)), date(2019, 5, 13));
+    }
+}

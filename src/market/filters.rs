@@ -1,0 +1,161 @@
+//! Which quotes a calibration or an evaluation uses, with a count for every reason to leave one out.
+
+use std::collections::BTreeMap;
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::contract::{Contract, by_expiry};
+use super::quote::{OptionType, Quote, Status};
+use crate::error::{Result, ensure};
+
+/// A named set of filters.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FilterSet {
+    /// Out of the money, 10–365 calendar days, strike/spot 0.8–1.2, mid from 0.05, volatility under 70%.
+    #[default]
+    Default,
+    /// The default, with strike/spot 0.7–1.3.
+    Alitab,
+    /// Appendix E of Keer (2024).
+    Keer,
+    /// Every quote that has an implied volatility.
+    None,
+}
+
+/// Changes to the named set of filters.
+#[derive(Debug, Clone, Copy, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Filters {
+    pub set: Option<FilterSet>,
+    pub out_of_the_money: Option<bool>,
+    /// Calendar days.
+    pub min_days: Option<f64>,
+    pub max_days: Option<f64>,
+    /// Strike over spot.
+    pub min_moneyness: Option<f64>,
+    pub max_moneyness: Option<f64>,
+    pub min_price: Option<f64>,
+    pub max_implied_vol: Option<f64>,
+    pub allow_zero_bid: Option<bool>,
+}
+
+/// A quote that passed.
+#[derive(Debug, Clone, Copy)]
+pub struct Observed {
+    pub contract: Contract,
+    pub price: f64,
+    pub implied_vol: f64,
+    pub spread: Option<(f64, f64)>,
+    /// ln(strike/forward) in at-the-money standard deviations.
+    pub standardised: f64,
+}
+
+/// How many quotes came in, how many were used, and why the rest were not.
+#[derive(Debug, Clone, Default, Serialize, ToSchema)]
+pub struct FilterCounts {
+    pub quotes: usize,
+    pub used: usize,
+    /// By the first filter that each failed.
+    #[schema(value_type = BTreeMap<String, usize>)]
+    pub dropped: BTreeMap<&'static str, usize>,
+}
+
+impl FilterCounts {
+    fn drop(&mut self, reason: &'static str, count: usize) {
+        if count > 0 {
+            *self.dropped.entry(reason).or_default() += count;
+        }
+    }
+}
+
+impl Filters {
+    /// The quotes that pass, by date and expiry; an error that gives the counts if none does.
+    pub fn apply(&self, contracts: &[Contract], quotes: &[Quote], window: (Option<Date>, Option<Date>)) -> Result<(Vec<Observed>, FilterCounts)> {
+        let mut counts = FilterCounts { quotes: quotes.len(), ..FilterCounts::default() };
+        counts.drop("expired", contracts.iter().filter(|contract| !contract.is_live()).count());
+        let mut kept = Vec::new();
+        for members in by_expiry(contracts) {
+            let date = contracts[members[0]].date;
+            if window.0.is_some_and(|from| date < from) || window.1.is_some_and(|until| date > until) {
+                counts.drop("outside_dates", members.len());
+                continue;
+            }
+            let mut expiry = Vec::new();
+            for index in members {
+                match self.judge(&contracts[index], &quotes[index]) {
+                    Ok(observed) => expiry.push(observed),
+                    Err(reason) => counts.drop(reason, 1),
+                }
+            }
+            standardise(&mut expiry);
+            if self.set == Some(FilterSet::Keer) {
+                keer(&mut expiry, &mut counts);
+            }
+            kept.append(&mut expiry);
+        }
+        counts.used = kept.len();
+        let reasons: Vec<String> = counts.dropped.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
+        let why = if reasons.is_empty() { "none was given".into() } else { format!("dropped: {}", reasons.join(", ")) };
+        ensure(counts.used > 0, "/quotes", format_args!("no quote of {} is left after filtering; {why}", counts.quotes))?;
+        Ok((kept, counts))
+    }
+
+    fn judge(&self, contract: &Contract, quote: &Quote) -> Result<Observed, &'static str> {
+        const ANY: (f64, f64) = (0.0, f64::INFINITY);
+        let set = self.set.unwrap_or_default();
+        let (days, moneyness, min_price, max_vol) = match set {
+            FilterSet::Default => ((10.0, 365.0), (0.8, 1.2), 0.05, 0.7),
+            FilterSet::Alitab => ((10.0, 365.0), (0.7, 1.3), 0.05, 0.7),
+            FilterSet::Keer => ((0.0, 180.0), ANY, 0.0, f64::INFINITY),
+            FilterSet::None => (ANY, ANY, 0.0, f64::INFINITY),
+        };
+        let within = |value: f64, low: Option<f64>, high: Option<f64>, (default_low, default_high): (f64, f64)| {
+            (low.unwrap_or(default_low) - 1e-9..=high.unwrap_or(default_high) + 1e-9).contains(&value)
+        };
+        let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
+        let (price, implied_vol) = contract.market(quote);
+        require(implied_vol != Err(Status::CrossedQuote), "crossed")?;
+        let price = price.ok_or("zero_or_missing_quote")?;
+        require(!quote.has_zero_bid() || self.allow_zero_bid.unwrap_or(set == FilterSet::None), "zero_bid")?;
+        // An implied volatility serves for both types, so neither is in the money.
+        let either_side = quote.mid().is_none() || !self.out_of_the_money.unwrap_or(set != FilterSet::None);
+        require(either_side || contract.is_out_of_the_money(), "in_the_money")?;
+        require(within(contract.tenor.years * 365.0, self.min_days, self.max_days, days), "maturity")?;
+        require(within(contract.strike / contract.spot, self.min_moneyness, self.max_moneyness, moneyness), "moneyness")?;
+        require(price >= self.min_price.unwrap_or(min_price) - 1e-12, "price")?;
+        let implied_vol = implied_vol.map_err(|_| "no_implied_vol")?;
+        require(implied_vol < self.max_implied_vol.unwrap_or(max_vol), "implied_vol")?;
+        Ok(Observed { contract: *contract, price, implied_vol, spread: quote.spread(), standardised: 0.0 })
+    }
+}
+
+fn standardise(expiry: &mut [Observed]) {
+    let nearest = expiry.iter().min_by(|a, b| a.contract.log_strike().abs().total_cmp(&b.contract.log_strike().abs()));
+    let Some(deviation) = nearest.map(|quote| quote.implied_vol * quote.contract.tenor.years.sqrt()) else { return };
+    expiry.iter_mut().for_each(|quote| quote.standardised = quote.contract.log_strike() / deviation);
+}
+
+/// The rules that need a whole expiry. His rule on the day of the last trade needs data that quotes lack.
+fn keer(expiry: &mut Vec<Observed>, counts: &mut FilterCounts) {
+    let weekly = expiry.first().is_some_and(|quote| quote.contract.tenor.years * 365.0 < 9.5);
+    let mut keep = |expiry: &mut Vec<Observed>, reason, rule: &mut dyn FnMut(&Observed) -> bool| {
+        let before = expiry.len();
+        expiry.retain(|quote| rule(quote));
+        counts.drop(reason, before - expiry.len());
+    };
+    let lowest = if weekly { -8.0 } else { -15.0 };
+    keep(expiry, "moneyness", &mut |quote| (lowest..=5.0).contains(&quote.standardised));
+    keep(expiry, "wide_spread", &mut |quote| quote.spread.is_none_or(|(bid, ask)| ask < 5.0 * bid));
+    for kind in [OptionType::Put, OptionType::Call].into_iter().filter(|_| weekly) {
+        // The wing ends at the last strike that is cheaper than all those nearer the money.
+        let wing = expiry.iter().filter(|quote| quote.contract.kind == kind);
+        let cheapest = wing.min_by(|a, b| a.price.total_cmp(&b.price).then(a.standardised.abs().total_cmp(&b.standardised.abs())));
+        let end = cheapest.map_or(f64::INFINITY, |quote| quote.standardised.abs());
+        keep(expiry, "stale_wing", &mut |quote| quote.contract.kind != kind || quote.standardised.abs() <= end);
+    }
+    let enough = expiry.len() >= 10;
+    keep(expiry, "few_strikes", &mut |_| enough);
+}

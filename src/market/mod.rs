@@ -1,0 +1,16 @@
+//! Contracts, calendars, quotes and market history. Nothing here knows of models.
+
+pub mod black;
+pub mod calendar;
+pub mod contract;
+pub mod filters;
+pub mod intraday;
+mod parity;
+pub mod quote;
+pub mod realized;
+pub mod sample;
+pub mod sanity;
+pub mod series;
+
+/// Trading days in a year.
+pub const YEAR: f64 = 252.0;

@@ -1,0 +1,147 @@
+//! A daily series made ready for a model: complete, net of carry, and on the scale of returns.
+
+use std::f64::consts::PI;
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::YEAR;
+use super::series::{self, Observation};
+use crate::numerics::special::normal_quantile;
+use crate::numerics::stats::{central_moment, mean};
+
+/// Days that a series needs before `rv_scale` is measured on it.
+pub const DAYS_FOR_RV_SCALE: usize = 250;
+
+/// What a model reads from a series.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Need {
+    /// `log_return` or `close`.
+    Returns,
+    Rv,
+    /// `rv_jump`, or `bv` to test for jumps with.
+    Jumps,
+    /// `rsv_down` or `rsv_up`; the other follows from `rv`.
+    Semivariances,
+}
+
+/// What a model without jumps takes as its realized variance.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum RvMeasure {
+    /// The whole of `rv`.
+    #[default]
+    Total,
+    /// `rv` less `rv_jump`.
+    Continuous,
+}
+
+/// How observations become a sample. A parameter set keeps these for later days.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Preparation {
+    /// Multiplies every realized measure, to make up for the overnight move.
+    pub rv_scale: Option<f64>,
+    pub rv_measure: Option<RvMeasure>,
+    /// Intraday returns a day, for the jump test of a series without `rv_jump`; 78 by default.
+    pub intervals: Option<u32>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Day {
+    /// The log return less carry.
+    pub x: f64,
+    pub rv: f64,
+    /// The part of `rv` due to jumps.
+    pub jump: f64,
+    pub bv: f64,
+    /// |rsv_up − rsv_down|
+    pub asymmetry: f64,
+}
+
+impl Day {
+    pub fn continuous(&self) -> f64 {
+        self.rv - self.jump
+    }
+
+    /// The day's jump, as one move in the direction of the return.
+    pub fn jump_size(&self) -> Option<f64> {
+        (self.jump > 0.0).then(|| self.jump.sqrt().copysign(self.x))
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Sample {
+    pub days: Vec<Day>,
+    /// One a day, or none for an undated history.
+    pub dates: Vec<Date>,
+    pub rv_scale: f64,
+    /// The variance of `x`, with divisor n.
+    pub variance: f64,
+}
+
+/// mean(return²)/mean(rv), over the days that have both.
+pub fn measure_rv_scale(rows: &[Observation], least_days: usize) -> Option<f64> {
+    let both = || series::returns(rows).zip(rows).filter_map(|(x, row)| Some((x?, row.rv?)));
+    let scale = mean(both().map(|(x, _)| x * x)) / mean(both().map(|(_, rv)| rv));
+    (scale.is_normal() && rows.len() >= least_days && both().count() + 1 >= least_days).then_some(scale)
+}
+
+/// The ratio statistic for a jump, with `quarticity` = tpq/bv².
+pub fn jump_statistic(rv: f64, bv: f64, quarticity: f64, intervals: f64) -> f64 {
+    (1.0 - bv / rv) / ((PI * PI / 4.0 + PI - 5.0) * quarticity.max(1.0) / intervals).sqrt()
+}
+
+impl Sample {
+    pub fn of_days(days: Vec<Day>) -> Self {
+        let variance = central_moment(days.iter().map(|day| day.x), 2);
+        Self { days, dates: Vec::new(), rv_scale: 1.0, variance }
+    }
+
+    /// The rows from `first` on; those before it only lend a close. The error says what is missing.
+    pub fn new(rows: &[Observation], first: usize, needs: &[Need], preparation: &Preparation) -> Result<Self, String> {
+        let rv_scale = preparation.rv_scale.unwrap_or(1.0);
+        let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous) && needs.contains(&Need::Rv) && !needs.contains(&Need::Jumps);
+        let (intervals, critical) = (f64::from(preparation.intervals.unwrap_or(78)), normal_quantile(0.99));
+        let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
+        let mut rate = 0.0;
+        for (index, (row, log_return)) in rows.iter().zip(series::returns(rows)).enumerate() {
+            rate = row.rate.unwrap_or(rate);
+            if index < first || (index == 0 && log_return.is_none() && row.close.is_some() && needs.contains(&Need::Returns)) {
+                continue;
+            }
+            let required = |need: Need, columns: &str, value: Option<f64>| match value {
+                None if needs.contains(&need) || (strip_jumps && need == Need::Jumps) => {
+                    Err(format!("{columns} is missing on {}, and this model needs it", row.label(index)))
+                }
+                value => Ok(value.unwrap_or(0.0)),
+            };
+            let x = required(Need::Returns, "`log_return` (or `close`)", log_return)? - rate / YEAR;
+            let rv = required(Need::Rv, "`rv`", row.rv)?;
+            let tested = |bv: f64| if jump_statistic(rv, bv, 1.0, intervals) > critical { rv - bv } else { 0.0 };
+            // A day that was all jump would leave no variance to standardise its return by.
+            let jump = required(Need::Jumps, "`rv_jump` (or `bv`)", row.rv_jump.or_else(|| row.bv.map(tested)))?.min(0.999 * rv);
+            let asymmetry = match (row.rsv_up, row.rsv_down) {
+                (Some(up), Some(down)) => Some(up - down),
+                (up, down) => up.or(down).map(|side| rv - 2.0 * side),
+            };
+            let asymmetry = required(Need::Semivariances, "`rsv_down` (or `rsv_up`)", asymmetry)?.abs().min(rv);
+            let bv = row.bv.unwrap_or(rv - jump);
+            let (rv, jump) = if strip_jumps { (rv - jump, 0.0) } else { (rv, jump) };
+            days.push(Day { x, rv: rv * rv_scale, jump: jump * rv_scale, bv: bv * rv_scale, asymmetry: asymmetry * rv_scale });
+            dates.extend(row.date);
+        }
+        Ok(Self { dates, rv_scale, ..Self::of_days(days) })
+    }
+
+    pub fn mean(&self, of: impl Fn(&Day) -> f64) -> f64 {
+        mean(self.days.iter().map(of))
+    }
+
+    /// The days in `range`, as a sample of their own.
+    pub fn window(&self, range: std::ops::Range<usize>) -> Self {
+        let dates = self.dates.get(range.clone()).unwrap_or_default().to_vec();
+        Self { dates, rv_scale: self.rv_scale, ..Self::of_days(self.days[range].to_vec()) }
+    }
+}

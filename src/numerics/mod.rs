@@ -1,0 +1,13 @@
+//! Number types, special functions and solvers. Nothing here knows of finance.
+
+pub mod complex_lanes;
+pub mod draws;
+mod elementary;
+pub mod lanes;
+pub mod number;
+pub mod optimise;
+pub mod real;
+pub mod regression;
+pub mod special;
+pub mod stats;
+pub mod watch;

@@ -1,0 +1,66 @@
+//! Lets a long computation report progress and be stopped.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use crate::error::{Error, Result};
+
+/// A handle shared by a computation and whoever waits for it.
+#[derive(Clone)]
+pub struct Watch {
+    shared: Arc<Shared>,
+    /// The part of the whole that this handle's progress covers.
+    span: (f64, f64),
+}
+
+#[derive(Default)]
+struct Shared {
+    stopped: AtomicBool,
+    progress_bits: AtomicU64,
+}
+
+impl Default for Watch {
+    fn default() -> Self {
+        Self { shared: Arc::default(), span: (0.0, 1.0) }
+    }
+}
+
+impl Watch {
+    pub fn stop(&self) {
+        self.shared.stopped.store(true, Relaxed);
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.shared.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// Records that `fraction` of this handle's part is done, and checks for a stop.
+    pub fn report(&self, fraction: f64) -> Result<()> {
+        // Non-negative floats order as their bits do, so progress never goes back.
+        self.shared.progress_bits.fetch_max(self.of_whole(fraction).to_bits(), Relaxed);
+        self.check()
+    }
+
+    /// A handle for the stretch of this one's work between two fractions.
+    pub fn part(&self, from: f64, to: f64) -> Self {
+        Self { shared: self.shared.clone(), span: (self.of_whole(from), self.of_whole(to)) }
+    }
+
+    /// A handle for step `index` of `count` equal ones.
+    pub fn step(&self, index: usize, count: usize) -> Self {
+        self.part(index as f64 / count as f64, (index + 1) as f64 / count as f64)
+    }
+
+    /// A handle that can be stopped and whose progress does not count.
+    pub fn quiet(&self) -> Self {
+        self.part(0.0, 0.0)
+    }
+
+    pub fn progress(&self) -> f64 {
+        f64::from_bits(self.shared.progress_bits.load(Relaxed))
+    }
+
+    fn of_whole(&self, fraction: f64) -> f64 {
+        self.span.0 + (self.span.1 - self.span.0) * fraction.clamp(0.0, 1.0)
+    }
+}

@@ -2,3 +2,4 @@
 mod error;
 mod numerics;
 mod market;
+mod models;

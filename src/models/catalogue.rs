@@ -1,0 +1,59 @@
+//! Every model, and the published estimates.
+
+use std::sync::LazyLock;
+
+use serde::Deserialize;
+
+use super::garch::{arv, bpjvm, component, dcs, heston_nandi, inverse_gaussian};
+use super::{Kind, gamma, har, quoted, varg};
+
+static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
+    vec![
+        gamma::arg(),
+        gamma::harg(),
+        gamma::hargl(),
+        gamma::p_lharg(),
+        gamma::zm_lharg(),
+        gamma::jharg(),
+        gamma::p_jlharg(),
+        gamma::zm_jlharg(),
+        gamma::lharg_arj(),
+        varg::varg_b(),
+        heston_nandi::kind(),
+        component::kind(),
+        inverse_gaussian::ig_garch(),
+        inverse_gaussian::ig_arv(),
+        arv::kind(),
+        dcs::kind(),
+        bpjvm::kind(),
+        har::har_rv(),
+        har::har_bpv(),
+        har::har_leverage(),
+        quoted::practitioner_bs(),
+        quoted::black_scholes(),
+    ]
+});
+
+pub fn all() -> &'static [Kind] {
+    &KINDS
+}
+
+pub fn find(name: &str) -> Result<&'static Kind, String> {
+    all().iter().find(|kind| kind.name == name).ok_or_else(|| {
+        let names: Vec<&str> = all().iter().map(|kind| kind.name).collect();
+        format!("unknown model `{}`; expected one of {}", crate::error::excerpt(name), names.join(", "))
+    })
+}
+
+/// A paper's estimates for the S&P 500.
+#[derive(Deserialize)]
+pub struct Preset {
+    pub name: String,
+    pub source: String,
+    pub sample_period: String,
+    pub model: serde_json::Value,
+}
+
+pub fn presets() -> Vec<Preset> {
+    serde_json::from_str(include_str!("presets.json")).expect("the embedded presets are valid")
+}

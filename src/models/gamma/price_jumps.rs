@@ -1,0 +1,83 @@
+//! Jumps in the price whose intensity rises with each jump: the second half of `lharg_arj`.
+
+use crate::error::{Result, ensure};
+use crate::models::Measure;
+use crate::models::kind::Parameter;
+use crate::models::model::Values;
+use crate::models::normal_jumps::{self, NormalJumps};
+use crate::models::process::fixed_point;
+use crate::numerics::draws::Draws;
+use crate::numerics::number::Number;
+use crate::numerics::real::Real;
+
+pub const PARAMETERS: [Parameter; 5] = [
+    Parameter::real("lambda_jump", 10.0, "Coefficient of jump variance in the mean return"),
+    Parameter::non_negative("intensity_base", 0.005, "Intercept of the daily jump intensity"),
+    Parameter::non_negative("intensity_decay", 0.5, "Weight of the last intensity"),
+    Parameter::non_negative("intensity_jump", 0.03, "Rise in the intensity for each jump"),
+    normal_jumps::PREMIUM,
+];
+
+/// d, which every jump adds to the return beside its own size.
+pub fn drift<R: Real>(values: &Values<R>) -> R {
+    let [premium, mean, sd] = values.each(["lambda_jump", "jump_mean", "jump_sd"]);
+    premium * (mean.square() + sd.square()) - mean - sd.square() * 0.5
+}
+
+pub struct PriceJumps {
+    pub size: NormalJumps,
+    drift: f64,
+    base: f64,
+    decay: f64,
+    excitement: f64,
+    /// The intensity under this measure, over the physical one.
+    pub stretch: f64,
+}
+
+impl PriceJumps {
+    pub fn new(values: &Values, measure: Measure) -> Result<Self> {
+        let [base, decay, excitement, nu] = values.each(["intensity_base", "intensity_decay", "intensity_jump", "nu_jump"]);
+        let (physical, drift) = (NormalJumps::read(values), drift(values));
+        let (stretch, size) = match measure {
+            Measure::P => (1.0, physical),
+            Measure::Q => {
+                let narrowing = physical.narrowing(nu)?;
+                let mean = -drift - 0.5 * physical.variance / narrowing;
+                physical.tilted((mean * narrowing - physical.mean) / physical.variance, nu)
+            }
+        };
+        ensure(stretch.is_normal(), "/lambda_jump", "`lambda_jump` and `nu_jump` are too extreme to give a risk-neutral intensity")?;
+        Ok(Self { size, drift, base: base * stretch, decay, excitement: excitement * stretch, stretch })
+    }
+
+    /// One step of the recursion, on the constant `a` and the intensity's coefficient `e`.
+    #[inline(always)]
+    pub fn step<N: Number>(&self, z: N, a: &mut N, e: &mut N) {
+        let one_jump = z * (self.drift + self.size.mean) + z * z * (0.5 * self.size.variance);
+        *a = e.scale_add(self.base, *a);
+        *e = e.scale_add(self.decay, e.scale_add(self.excitement, one_jump).exp() - 1.0);
+    }
+
+    /// The jumps' part of the return, and the sum of their squares.
+    #[inline]
+    pub fn simulate(&self, intensity: &mut f64, draws: &mut Draws) -> (f64, f64) {
+        let count = draws.poisson(*intensity);
+        let (sum, squares) = self.size.draw(count, draws);
+        *intensity = self.base + self.decay * *intensity + self.excitement * count;
+        (sum + count * self.drift, squares)
+    }
+
+    pub fn expect(&self, intensity: &mut f64) -> f64 {
+        let variance = *intensity * self.size.mean_square();
+        *intensity = self.base + (self.decay + self.excitement) * *intensity;
+        variance
+    }
+
+    pub fn long_run(&self) -> Option<f64> {
+        fixed_point(self.base, self.decay + self.excitement)
+    }
+
+    pub fn parameters(&self) -> Vec<(&'static str, f64)> {
+        [[("intensity_base", self.base), ("intensity_jump", self.excitement)], self.size.parameters()].concat()
+    }
+}

@@ -1,0 +1,218 @@
+//! The gamma family's dynamics.
+//!
+//! The factors are the parts already known of the next 22 days' noncentralities, then any jump intensity.
+
+use super::price_jumps::PriceJumps;
+use super::{ALPHAS, BETAS, Leverage, lag_weights};
+use crate::error::Result;
+use crate::market::sample::Day;
+use crate::models::lags::{LAGS, Lags};
+use crate::models::model::Values;
+use crate::models::process::{Gaussian, Step, fixed_point};
+use crate::models::shock::{Shock, gamma_stretch};
+use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::{Measure, Process, State};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::{LogSum, Number};
+
+struct Gamma {
+    lambda: f64,
+    theta: f64,
+    delta: f64,
+    betas: [f64; LAGS],
+    alphas: [f64; LAGS],
+    leverage: Leverage,
+    gamma: f64,
+    physical_gamma: f64,
+    jump_intensity: f64,
+    jump_shape: f64,
+    jump_scale: f64,
+    price_jumps: Option<PriceJumps>,
+}
+
+/// The first lag of each group.
+const GROUPS: [usize; 3] = [0, 1, 5];
+
+pub fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let [lambda, theta, delta, gamma] = values.each(["lambda", "theta", "delta", "gamma"]);
+    let [jump_intensity, jump_shape, jump_scale] = values.each(["jump_intensity", "jump_shape", "jump_scale"]);
+    let stretch = |scale: &str, premium: &str| match measure {
+        Measure::P => Ok(1.0),
+        Measure::Q => gamma_stretch((scale, values.get(scale)), lambda, (premium, values.get(premium))),
+    };
+    let (k, jump_k) = (stretch("theta", "nu")?, stretch("jump_scale", "nu_jump")?);
+    let by_lag = |weights: [f64; 3]| std::array::from_fn(|lag| k * weights[GROUPS.partition_point(|first| *first <= lag) - 1]);
+    let measure_lambda = if measure == Measure::Q { -0.5 } else { lambda };
+    Ok(Box::new(Gamma {
+        lambda: measure_lambda,
+        theta: theta * k,
+        delta,
+        betas: by_lag(lag_weights(values, BETAS)),
+        alphas: by_lag(lag_weights(values, ALPHAS)),
+        leverage: Leverage::of(values.kind),
+        gamma: gamma + (lambda - measure_lambda),
+        physical_gamma: gamma,
+        jump_intensity: jump_intensity * jump_k.powf(jump_shape),
+        jump_shape,
+        jump_scale: jump_scale * jump_k,
+        price_jumps: values.has("intensity_base").then(|| PriceJumps::new(values, measure)).transpose()?,
+    }))
+}
+
+impl Gamma {
+    fn mean_jump_variance(&self) -> f64 {
+        self.jump_intensity * self.jump_shape * self.jump_scale
+    }
+
+    /// What the state stores of leverage, in expectation, for a day of this variance.
+    fn mean_stored(&self, variance: f64) -> f64 {
+        match self.leverage {
+            Leverage::None => 0.0,
+            Leverage::Binary => 0.5 * variance,
+            Leverage::Parabolic | Leverage::ZeroMean => 1.0 + self.gamma * self.gamma * variance,
+        }
+    }
+
+    fn mean_term(&self, variance: f64) -> f64 {
+        self.leverage.term(self.mean_stored(variance), self.physical_gamma, variance)
+    }
+
+    #[inline]
+    fn roll(&self, factors: &mut [f64], rv: f64, term: f64) {
+        let known: &mut [f64; LAGS] = factors.first_chunk_mut().expect("a factor for each lag");
+        for lag in 0..LAGS {
+            known[lag] = known.get(lag + 1).copied().unwrap_or(0.0) + self.betas[lag] * rv + self.alphas[lag] * term;
+        }
+    }
+}
+
+#[inline(always)]
+fn weigh<N: Number>(sums: [N; 3], weights: &[f64; LAGS]) -> N {
+    sums[0].scale_add(weights[GROUPS[0]], sums[1].scale_add(weights[GROUPS[1]], sums[2] * weights[GROUPS[2]]))
+}
+
+impl Recursion for Gamma {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let zero = z.constant(0.0);
+        let mut shock = Shock::new(z, self.lambda, self.gamma, 1.0);
+        let mut logs = LogSum::new(z);
+        // Every bᵢ and cᵢ is a weighted sum of past values of v, so only those are kept.
+        let mut v = Lags::new(zero);
+        let (mut a, mut e) = (zero, zero);
+        for &gap in gaps {
+            for _ in 0..gap {
+                let mut y = shock.without_leverage();
+                if self.leverage != Leverage::None {
+                    let c = weigh(v.sums(), &self.alphas);
+                    y = shock.step(c);
+                    if self.leverage == Leverage::ZeroMean {
+                        y = c.scale_add(-self.physical_gamma * self.physical_gamma, y);
+                        a = a - c;
+                    }
+                }
+                let load = (y + weigh(v.sums(), &self.betas)) * self.theta;
+                let w = load.one_minus(1.0);
+                v.push(load * w.recip());
+                logs.add_ln(w);
+                if self.jump_intensity > 0.0 {
+                    let one_jump = (y.one_minus(self.jump_scale).ln() * -self.jump_shape).exp();
+                    a = (one_jump - 1.0).scale_add(self.jump_intensity, a);
+                }
+                if let Some(jumps) = &self.price_jumps {
+                    jumps.step(z, &mut a, &mut e);
+                }
+            }
+            out.emit(logs.total().scale_add(-self.delta, a + shock.constant()));
+            for back in 0..LAGS {
+                out.emit(v.get(back));
+            }
+            if self.price_jumps.is_some() {
+                out.emit(e);
+            }
+        }
+    }
+}
+
+impl Process for Gamma {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        let mut factors = vec![0.0; LAGS];
+        for lag in (0..LAGS).rev() {
+            let rv = state.lag("rv", lag);
+            let term = self.leverage.term(state.lag("leverage", lag), self.physical_gamma, rv + state.lag("rv_jump", lag));
+            self.roll(&mut factors, rv, term);
+        }
+        factors.extend(self.price_jumps.as_ref().map(|jumps| jumps.stretch * state.get("intensity")));
+        factors
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let noncentrality = factors[0].max(0.0);
+        let shape = self.delta + draws.poisson(noncentrality);
+        let rv = self.theta * draws.gamma(shape);
+        let jump_shape = draws.poisson(self.jump_intensity) * self.jump_shape;
+        let jump_variance = self.jump_scale * draws.gamma(jump_shape);
+        let (variance, shock) = (rv + jump_variance, draws.shock());
+        let diffusion = Gaussian::new(variance, shock);
+        let (leap, leap_squares) = self.price_jumps.as_ref().map_or((0.0, 0.0), |jumps| jumps.simulate(&mut factors[LAGS], draws));
+        let x = self.lambda * variance + diffusion.value + leap;
+        let stored = self.leverage.stored(x, shock, self.gamma, variance);
+        self.roll(factors, rv, self.leverage.term(stored, self.physical_gamma, variance));
+        let mut step = Step {
+            day: Day { x, rv: variance + leap_squares, jump: jump_variance + leap_squares, bv: rv, asymmetry: 0.0 },
+            variance: variance + leap_squares,
+            surprise: rv - self.theta * (self.delta + noncentrality),
+            ..Step::default()
+        };
+        *(if self.leverage == Leverage::None { &mut step.free } else { &mut step.tied }) = diffusion;
+        step
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        let rv = self.theta * (self.delta + factors[0]);
+        let variance = rv + self.mean_jump_variance();
+        self.roll(factors, rv, self.mean_term(variance));
+        variance + self.price_jumps.as_ref().map_or(0.0, |jumps| jumps.expect(&mut factors[LAGS]))
+    }
+
+    fn persistence(&self) -> f64 {
+        let term_slope = self.mean_term(1.0) - self.mean_term(0.0);
+        self.theta * (self.betas.iter().sum::<f64>() + self.alphas.iter().sum::<f64>() * term_slope)
+    }
+
+    fn long_run(&self) -> Option<State> {
+        let jump = self.mean_jump_variance();
+        let intercept = self.theta * (self.delta + self.alphas.iter().sum::<f64>() * self.mean_term(jump));
+        let rv = fixed_point(intercept, self.persistence())?;
+        let intensity = self.price_jumps.as_ref().map_or(Some(0.0), PriceJumps::long_run)?;
+        let lags = [("rv", rv), ("rv_jump", jump), ("leverage", self.mean_stored(rv + jump))];
+        Some(lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, value)| state.with(name, vec![value; LAGS])))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        let mut changed = vec![("lambda", self.lambda), ("theta", self.theta), ("gamma", self.gamma)];
+        for (names, weights) in [(BETAS, &self.betas), (ALPHAS, &self.alphas)] {
+            changed.extend((0..3).map(|group| (names[group].name, weights[GROUPS[group]] * [1.0, 4.0, 17.0][group])));
+        }
+        changed.extend([("jump_intensity", self.jump_intensity), ("jump_scale", self.jump_scale)]);
+        changed.extend(self.price_jumps.iter().flat_map(PriceJumps::parameters));
+        changed
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        (self.leverage != Leverage::Binary).then_some(self)
+    }
+
+    fn deficits(&self) -> Vec<f64> {
+        if self.leverage != Leverage::ZeroMean {
+            return Vec::new();
+        }
+        // The least L is −1 − γ²V: the slope in V can outweigh β, and nothing offsets the constant.
+        let slope = |lag: usize| self.theta * (self.alphas[lag] * self.physical_gamma.powi(2) - self.betas[lag]);
+        vec![slope(0), 4.0 * slope(1), 17.0 * slope(5), 0.2 * self.alphas.iter().sum::<f64>()]
+    }
+
+    fn revives_until(&self) -> f64 {
+        self.price_jumps.as_ref().map_or(0.0, |jumps| jumps.size.revives_until())
+    }
+}

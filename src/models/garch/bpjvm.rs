@@ -1,0 +1,245 @@
+//! BPJVM: variance driven by bipower variation, and a jump intensity driven by jump variation.
+
+use super::H;
+use super::variance::{self, Coefficients, Variance};
+use crate::error::{Error, Result};
+use crate::market::sample::{Day, Need, Sample};
+use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
+use crate::models::kind::{Chart, Kind, LAMBDA, Parameter, StateField};
+use crate::models::model::Values;
+use crate::models::normal_jumps::{self, NormalJumps};
+use crate::models::process::{Step, fixed_point};
+use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::{Measure, Process, State};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::Number;
+use crate::numerics::optimise::root;
+use crate::numerics::real::{Real, ln_normal};
+use crate::numerics::stats::central_moment;
+
+pub fn kind() -> Kind {
+    let own = [
+        LAMBDA,
+        Parameter::real("lambda_y", 3e-4, "Coefficient of the jump intensity in the mean return"),
+        Parameter::non_negative("omega_z", 3e-6, "Intercept of the variance"),
+        Parameter::non_negative("b_z", 0.5, "Weight of the last variance"),
+        Parameter::non_negative("a_z", 0.5, "Weight of bipower variation"),
+        variance::GAMMA,
+        Parameter::non_negative("omega_y", 0.01, "Intercept of the jump intensity"),
+        Parameter::non_negative("b_y", 0.5, "Weight of the last intensity"),
+        Parameter::non_negative("a_y", 500.0, "Weight of jump variation"),
+    ];
+    fn rescale(values: &mut Values, power: i32) {
+        let size = NormalJumps::read(values).mean_square().powi(power);
+        values.set("a_y", values.get("a_y") * size);
+        values.set("omega_y", values.get("omega_y") * size);
+        values.set("sigma", values.get("sigma") * values.get("gamma").abs().max(1.0).powi(power));
+    }
+    Kind {
+        name: "bpjvm",
+        summary: "Bipower and jump variation drive variance and a jump intensity",
+        source: "A reconstruction of Christoffersen, Feunou and Jeon (2015)",
+        parameters: [&own[..], &normal_jumps::PARAMETERS, &variance::MEASURED, &[normal_jumps::PREMIUM]].concat(),
+        state: vec![H, StateField::amount("intensity", "The next day's expected number of jumps")],
+        needs: vec![Need::Returns, Need::Rv, Need::Jumps],
+        process: Some(build),
+        history: Some(&Estimator),
+        level: "omega_z",
+        chart: Some(Chart {
+            slots: vec![
+                Parameter::non_negative("a_y", 0.1, "a_y times the mean squared jump"),
+                Parameter::non_negative("omega_y", 1e-6, "omega_y times the mean squared jump"),
+                Parameter::positive("sigma", 5e-3, "sigma·gamma"),
+            ],
+            enter: |values| rescale(values, 1),
+            leave: |values| rescale(values, -1),
+        }),
+        example: r#""lambda": 0.5, "lambda_y": 0.0004, "omega_z": 3e-6, "b_z": 0.6, "a_z": 0.36, "sigma": 4e-6, "gamma": 450, "rho": 0.6,
+            "omega_y": 0.03, "b_y": 0.75, "a_y": 2000, "jump_mean": -0.002, "jump_sd": 0.007, "chi": 3, "nu_jump": -1000"#,
+        ..Kind::default()
+    }
+}
+
+/// The variance equation, rearranged to Heston and Nandi's form.
+fn read_variance<R: Real>(values: &Values<R>) -> Variance<R> {
+    let ([omega, b, a], factor) = (values.each(["omega_z", "b_z", "a_z"]), Variance::read(values));
+    let alpha = a * factor.sigma;
+    Variance { omega: omega - alpha, alpha, beta: b + a - alpha * factor.gamma.square(), ..factor }
+}
+
+/// d, the coefficient of the intensity in the return.
+fn read_drift<R: Real>(values: &Values<R>) -> R {
+    values.get("lambda_y") - (values.get("jump_mean") + values.get("jump_sd").square() * 0.5).exp_m1()
+}
+
+struct Bpjvm {
+    variance: Variance,
+    drift: f64,
+    /// Intercept, and the weights of the last intensity and of jump variation.
+    update: [f64; 3],
+    size: NormalJumps,
+    /// Jumps under this measure for one unit of the state's intensity.
+    stretch: f64,
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let (physical, drift, nu) = (NormalJumps::read(values), read_drift(values), values.get("nu_jump"));
+    let (stretch, size) = match measure {
+        Measure::P => (1.0, physical),
+        Measure::Q => {
+            physical.narrowing(nu)?;
+            // The tilt that makes the price a martingale; the excess rises with it.
+            let excess = |t: f64| {
+                let (stretch, law) = physical.tilted(t, nu);
+                stretch * (law.mean + 0.5 * law.variance).exp_m1() + drift
+            };
+            let reach = (0..40).map(|doublings| 2f64.powi(doublings)).find(|&reach| excess(-reach) < 0.0 && excess(reach) > 0.0);
+            let t = reach.and_then(|reach| root(excess, -reach, reach));
+            physical.tilted(t.ok_or_else(|| Error::at("/lambda_y", "no tilt of the jumps offsets this `lambda_y`, so there is no risk-neutral measure"))?, nu)
+        }
+    };
+    let (variance, update) = (read_variance(values).under(measure, values), values.each(["omega_y", "b_y", "a_y"]));
+    Ok(Box::new(Bpjvm { variance, drift, update, size, stretch }))
+}
+
+impl Bpjvm {
+    fn variance_per_intensity(&self) -> f64 {
+        self.stretch * self.size.mean_square()
+    }
+
+    fn intensity_slope(&self) -> f64 {
+        self.update[1] + self.update[2] * self.variance_per_intensity()
+    }
+}
+
+impl Recursion for Bpjvm {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let [intercept, decay, excitement] = self.update;
+        let (mut variance, mut a, mut e) = (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
+        for &gap in gaps {
+            for _ in 0..gap {
+                variance.step(&self.variance);
+                a = e.scale_add(intercept, a);
+                e = (self.size.expectation(z, e * excitement) - 1.0).scale_add(self.stretch, e.scale_add(decay, z * self.drift));
+            }
+            out.emit(variance.constant() + a);
+            out.emit(variance.b);
+            out.emit(e);
+        }
+    }
+}
+
+impl Process for Bpjvm {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        vec![state.get("h"), state.get("intensity")]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let (intensity, [intercept, decay, excitement]) = (factors[1], self.update);
+        let mut step = self.variance.simulate(factors, draws);
+        let (sum, squares) = self.size.draw(draws.poisson(self.stretch * intensity), draws);
+        factors[1] = intercept + decay * intensity + excitement * squares;
+        step.day = Day { x: step.day.x + self.drift * intensity + sum, rv: step.day.rv + squares, jump: squares, ..step.day };
+        step.variance += squares;
+        step
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        let of_jumps = factors[1] * self.variance_per_intensity();
+        factors[1] = self.update[0] + self.intensity_slope() * factors[1];
+        self.variance.expect(factors) + of_jumps
+    }
+
+    fn persistence(&self) -> f64 {
+        self.variance.persistence()
+    }
+
+    fn long_run(&self) -> Option<State> {
+        Some(self.variance.long_run()?.with("intensity", vec![fixed_point(self.update[0], self.intensity_slope())?]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        let scaled = [("omega_y", self.update[0] * self.stretch), ("a_y", self.update[2] * self.stretch)];
+        [[("lambda", self.variance.lambda), ("gamma", self.variance.gamma)], scaled, self.size.parameters()].concat()
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+
+    fn deficits(&self) -> Vec<f64> {
+        self.variance.deficits()
+    }
+
+    fn revives_until(&self) -> f64 {
+        self.size.revives_until()
+    }
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = BpjvmFilter<R>;
+
+    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let (level, jump) = (sample.mean(Day::continuous), sample.mean(|day| day.jump));
+        // Matches the mean and variance of jump variation.
+        let size = central_moment(sample.days.iter().map(|day| day.jump), 2) / (3.0 * jump);
+        let variance = [("omega_z", 0.035 * level), ("b_z", 0.63), ("a_z", 0.335), ("sigma", 0.06 * level), ("gamma", 6.0 / level.sqrt())];
+        let jumps = [("omega_y", 0.1 * jump / size), ("b_y", 0.85), ("a_y", 0.05 / size), ("jump_mean", 0.0), ("jump_sd", size.sqrt())];
+        vec![[&variance[..], &jumps, &[("lambda", sample.mean(|day| day.x) / sample.variance), ("lambda_y", 0.0), ("rho", 0.2)]].concat()]
+    }
+}
+
+/// A joint normal quasi-likelihood of the return and the two measures.
+struct BpjvmFilter<R> {
+    variance: Variance<R>,
+    update: [R; 3],
+    /// The mean return for one unit of intensity, then a jump's second to fourth moments.
+    moments: [R; 4],
+    h: R,
+    intensity: R,
+}
+
+impl<R: Real> Filter<R> for BpjvmFilter<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        let (mean, variance) = (values.get("jump_mean"), values.get("jump_sd").square());
+        let second = mean.square() + variance;
+        let moments = [read_drift(values) + mean, second, mean * (second + variance * 2.0), second.square() * 3.0 - mean.square().square() * 2.0];
+        Self {
+            variance: read_variance(values),
+            update: values.each(["omega_y", "b_y", "a_y"]),
+            moments,
+            h: R::of(sample.mean(Day::continuous)),
+            intensity: second.recip() * sample.mean(|day| day.jump),
+        }
+    }
+
+    fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
+        let (h, intensity, [intercept, decay, excitement]) = (self.h, self.intensity, self.update);
+        self.h = self.variance.after_measuring(h, day.continuous());
+        self.intensity = intercept + decay * intensity + excitement * day.jump;
+        if !scored {
+            return Score::NONE;
+        }
+        let [drift, second, third, fourth] = self.moments.map(|moment| moment * intensity);
+        let (spread, covariance) = self.variance.measure_moments(h);
+        let (news, jump_news) = (-h + day.continuous(), -second + day.jump);
+        let (slope, jump_slope) = (covariance / spread, third / fourth);
+        let deviation = -self.variance.lambda * h - drift - slope * news - jump_slope * jump_news + day.x;
+        Score {
+            variance: Some(ln_normal(news, spread)),
+            returns: Some(ln_normal(deviation, h + second - slope * covariance - jump_slope * third)),
+            jumps: Some(ln_normal(jump_news, fourth)),
+        }
+    }
+
+    fn is_floored(&self) -> bool {
+        self.h.value() <= FILTER_FLOOR
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("h", self.h.value()), ("intensity", self.intensity.value())])
+    }
+}

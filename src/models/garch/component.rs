@@ -1,0 +1,192 @@
+//! Component GARCH: variance reverts to a level that itself moves slowly.
+//!
+//! The factors are the short-run component h − q and the level q.
+
+use super::H;
+use crate::market::sample::{Day, Need, Sample};
+use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
+use crate::models::kind::{Kind, LAMBDA, Parameter, StateField};
+use crate::models::model::Values;
+use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
+use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::{Measure, Process, State};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::{LogSum, Number};
+use crate::numerics::real::{Real, ln_normal};
+
+pub fn kind() -> Kind {
+    Kind {
+        name: "component_garch",
+        summary: "Affine GARCH with short-run and long-run components",
+        source: "Christoffersen, Jacobs, Ornthanalai and Wang (2008)",
+        parameters: vec![
+            LAMBDA,
+            Parameter::non_negative("omega", 1e-6, "Intercept of the long-run component"),
+            Parameter::non_negative("alpha1", 1e-6, "Weight of the short-run shock"),
+            Parameter::non_negative("beta1", 0.5, "Persistence of the short-run component"),
+            Parameter::real("gamma1", 100.0, "Asymmetry of the short-run shock"),
+            Parameter::non_negative("alpha2", 1e-6, "Weight of the long-run shock"),
+            Parameter::non_negative("beta2", 0.5, "Persistence of the long-run component"),
+            Parameter::real("gamma2", 100.0, "Asymmetry of the long-run shock"),
+        ],
+        state: vec![H, StateField::variance("q", "Its long-run component")],
+        needs: vec![Need::Returns],
+        process: Some(|values, measure| {
+            let physical = Component::read(values);
+            let shift = if measure == Measure::Q { physical.lambda + 0.5 } else { 0.0 };
+            Ok(Box::new(Component { lambda: physical.lambda - shift, shift, ..physical }))
+        }),
+        history: Some(&Estimator),
+        level: "omega",
+        example: r#""lambda": 2, "omega": 3e-6, "alpha1": 1.2e-6, "beta1": 0.7, "gamma1": 350, "alpha2": 1.2e-6, "beta2": 0.975, "gamma2": 90"#,
+        ..Kind::default()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Component<R = f64> {
+    lambda: R,
+    omega: R,
+    alphas: [R; 2],
+    betas: [R; 2],
+    gammas: [R; 2],
+    /// What this measure adds to each gamma.
+    shift: f64,
+}
+
+impl<R: Real> Component<R> {
+    fn read(values: &Values<R>) -> Self {
+        let [alphas, betas, gammas] = [["alpha1", "alpha2"], ["beta1", "beta2"], ["gamma1", "gamma2"]].map(|names| values.each(names));
+        Self { lambda: values.get("lambda"), omega: values.get("omega"), alphas, betas, gammas, shift: 0.0 }
+    }
+
+    /// The next factors, given the day's variance and its physical deviation √h·ε.
+    fn advance(&self, factors: [R; 2], h: R, deviation: R) -> [R; 2] {
+        let excess = deviation.square() / h - 1.0;
+        let next = |i: usize| self.betas[i] * factors[i] + self.alphas[i] * (excess - self.gammas[i] * deviation * 2.0);
+        [next(0), next(1) + self.omega]
+    }
+}
+
+impl Component {
+    /// The coefficient of h in each factor's expected shock.
+    fn feedback(&self) -> [f64; 2] {
+        [0, 1].map(|i| self.alphas[i] * self.shift * (2.0 * self.gammas[i] + self.shift))
+    }
+}
+
+impl Recursion for Component {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let (feedback, zero) = (self.feedback(), z.constant(0.0));
+        let slopes = [self.alphas[0] * (self.gammas[0] + self.shift), self.alphas[1] * (self.gammas[1] + self.shift)];
+        let (mut a, mut short, mut long, mut logs) = (zero, zero, zero, LogSum::new(z));
+        for &gap in gaps {
+            for _ in 0..gap {
+                let c = short.scale_add(self.alphas[0], long * self.alphas[1]);
+                let centre = short.scale_add(-2.0 * slopes[0], long.scale_add(-2.0 * slopes[1], z));
+                let linear = short.scale_add(feedback[0], long.scale_add(feedback[1], z * self.lambda));
+                let y = (centre * centre * c.one_minus(2.0).recip()).scale_add(0.5, linear);
+                logs.add_ln(c.one_minus(2.0));
+                a = long.scale_add(self.omega, a - c);
+                (short, long) = (short.scale_add(self.betas[0], y), long.scale_add(self.betas[1], y));
+            }
+            out.emit(logs.total().scale_add(-0.5, a));
+            out.emit(short);
+            out.emit(long);
+        }
+    }
+}
+
+impl Process for Component {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        vec![state.get("h") - state.get("q"), state.get("q")]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let h = (factors[0] + factors[1]).max(SIMULATION_FLOOR);
+        let (tied, level) = (Gaussian::new(h, draws.shock()), factors[1]);
+        factors.copy_from_slice(&self.advance([h - level, level], h, tied.value - self.shift * h));
+        let surprise = factors[1] - self.omega - self.betas[1] * level - self.feedback()[1] * h;
+        let day = Day { x: self.lambda * h + tied.value, rv: h, bv: h, ..Day::default() };
+        Step { day, variance: h, tied, surprise, ..Step::default() }
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        let (h, feedback) = (factors[0] + factors[1], self.feedback());
+        (0..2).for_each(|i| factors[i] = self.betas[i] * factors[i] + feedback[i] * h);
+        factors[1] += self.omega;
+        h
+    }
+
+    /// The sum of the two lags when h is written as a second-order autoregression.
+    fn persistence(&self) -> f64 {
+        let ([short, long], [to_short, to_long]) = (self.betas.map(|beta| 1.0 - beta), self.feedback());
+        1.0 - short * long + to_short * long + to_long * short
+    }
+
+    fn long_run(&self) -> Option<State> {
+        let level = fixed_point(self.omega, self.betas[1]).filter(|_| self.betas[0] < 1.0)?;
+        Some(State::of(&[("h", level), ("q", level)]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        vec![("lambda", self.lambda), ("gamma1", self.gammas[0] + self.shift), ("gamma2", self.gammas[1] + self.shift)]
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+
+    /// The worst shock takes Σα and (Σαγ)²h/Σα from the next variance. The level's intercept can offset the first.
+    fn deficits(&self) -> Vec<f64> {
+        let (total, slope) = (self.alphas[0] + self.alphas[1], self.alphas[0] * self.gammas[0] + self.alphas[1] * self.gammas[1]);
+        vec![(total - self.omega) * 1e5, slope * slope / total.max(1e-30) - 0.5 * self.betas[0]]
+    }
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = ComponentFilter<R>;
+
+    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let (level, root) = (sample.variance, sample.variance.sqrt());
+        let guess = |(alpha, gamma1): (f64, f64)| {
+            let short = [("alpha1", alpha * level), ("beta1", 0.8), ("gamma1", gamma1 / root)];
+            let long = [("alpha2", alpha * level), ("beta2", 0.985), ("gamma2", 1.0 / root), ("omega", 0.015 * level)];
+            [&short[..], &long, &[("lambda", sample.mean(|day| day.x) / level)]].concat()
+        };
+        [(0.008, 4.0), (0.003, 2.0)].map(guess).into()
+    }
+}
+
+struct ComponentFilter<R> {
+    model: Component<R>,
+    h: R,
+    level: R,
+}
+
+impl<R: Real> Filter<R> for ComponentFilter<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        let start = R::of(sample.variance.max(FILTER_FLOOR));
+        Self { model: Component::read(values), h: start, level: start }
+    }
+
+    fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
+        let (h, deviation) = (self.h, -self.model.lambda * self.h + day.x);
+        let [short, level] = self.model.advance([h - self.level, self.level], h, deviation);
+        // A variance near zero would make the next ε² explode, so the floor is not far below the level's intercept.
+        let floor = FILTER_FLOOR.max(0.1 * self.model.omega.value());
+        (self.h, self.level) = ((short + level).at_least(floor), level.at_least(0.0));
+        Score { returns: scored.then(|| ln_normal(deviation, h)), ..Score::NONE }
+    }
+
+    fn is_floored(&self) -> bool {
+        self.h.value() <= FILTER_FLOOR.max(0.1 * self.model.omega.value()) || self.level.value() == 0.0
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("h", self.h.value()), ("q", self.level.value())])
+    }
+}

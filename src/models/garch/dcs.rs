@@ -1,0 +1,221 @@
+//! Dynamic conditional skewness: `arv` plus an inverse Gaussian factor, driven by realized skewness.
+
+use super::variance::{Coefficients, Variance};
+use super::{SKEWNESS_PAPER, arv};
+use crate::error::{Result, ensure};
+use crate::market::sample::{Day, Need, Sample};
+use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
+use crate::models::kind::{Kind, Parameter, Range, StateField, Tie};
+use crate::models::model::Values;
+use crate::models::process::{Step, fixed_point};
+use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::{Measure, Process, State};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::Number;
+use crate::numerics::real::{Real, ln_inverse_gaussian, ln_normal};
+use crate::numerics::special::{normal_pdf, normal_plus_inverse_gaussian, normal_quantile};
+
+pub fn kind() -> Kind {
+    let mut kind = Kind {
+        name: "dcs",
+        summary: "ARV with a skewness factor driven by the two semivariances",
+        source: SKEWNESS_PAPER,
+        process: Some(build),
+        history: Some(&Estimator),
+        skew_level: Some("w"),
+        tie: Some(Tie { parameter: "rs_scale", value: |values| values.get("eta").powi(2) }),
+        example: r#""lambda": 1.2, "omega": 1.5e-6, "alpha": 2e-6, "beta": 0.46, "gamma": 500, "rho": 0.6, "sigma": 3.5e-6, "chi": 3,
+            "lambda_y": 0.0001, "eta": -0.005, "w": 0.2, "b": 0.55, "c": 0.25, "d": 1.02, "rs_scale": 2.5e-5, "nu_skew": 0.1"#,
+        ..arv::kind()
+    };
+    kind.parameters.extend([
+        Parameter::real("lambda_y", 1e-4, "Coefficient of the skewness factor in the mean return").physical(),
+        Parameter::real("eta", 0.005, "Weight of the inverse Gaussian shock in the return").within(Range::Between(-0.49, 0.49)),
+        Parameter::real("w", 0.05, "Intercept of the skewness factor"),
+        Parameter::real("b", 0.5, "Weight of its last value"),
+        Parameter::non_negative("c", 0.2, "Weight of its shock"),
+        Parameter::positive("d", 1.0, "Weight of that shock in realized skewness").physical(),
+        Parameter::positive("rs_scale", 1.0, "Realized skewness for one unit of the factor").physical().or(1.0),
+        Parameter::premium("nu_skew", 0.1, "Skewness risk premium"),
+    ]);
+    kind.state.push(StateField::amount("s", "The next day's skewness factor"));
+    kind.needs.push(Need::Semivariances);
+    kind
+}
+
+#[derive(Clone, Copy)]
+struct Skew<R = f64> {
+    lambda: R,
+    eta: R,
+    w: R,
+    b: R,
+    c: R,
+    d: R,
+    rs_scale: R,
+}
+
+impl<R: Real> Skew<R> {
+    fn read(values: &Values<R>) -> Self {
+        let [lambda, eta, w, b, c, d, rs_scale] = values.each(["lambda_y", "eta", "w", "b", "c", "d", "rs_scale"]);
+        Self { lambda, eta, w, b, c, d, rs_scale }
+    }
+
+    /// λ_y − ξ, the coefficient of s in the return.
+    fn drift(&self) -> R {
+        self.lambda - self.eta * 2.0 / ((self.eta * 2.0).complement().sqrt() + 1.0)
+    }
+}
+
+struct Dcs {
+    variance: Variance,
+    skew: Skew,
+    /// The skewness factor under this measure, over the physical one.
+    stretch: f64,
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let (variance, p) = (Variance::read(values).under(measure, values), Skew::read(values));
+    if measure == Measure::P {
+        return Ok(Box::new(Dcs { variance, skew: p, stretch: 1.0 }));
+    }
+    let g = 1.0 - 2.0 * values.get("nu_skew");
+    ensure(g > f64::max(0.0, 2.0 * p.eta), "/nu_skew", "`nu_skew` must be below 1/2 and below 1/2 - eta, or there is no risk-neutral measure")?;
+    let skew = Skew { lambda: 0.0, eta: p.eta / g, w: p.w * g.sqrt(), c: p.c / g.sqrt(), ..p };
+    Ok(Box::new(Dcs { variance, skew, stretch: g.sqrt() }))
+}
+
+impl Recursion for Dcs {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let Skew { eta, w, b, c, .. } = self.skew;
+        let of_return = z * self.skew.drift() + (z * (2.0 * eta)).root_deficit();
+        let (mut variance, mut a, mut e) = (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
+        for &gap in gaps {
+            for _ in 0..gap {
+                variance.step(&self.variance);
+                a = e.scale_add(w, a);
+                e = e.scale_add(b, of_return + (e * (2.0 * c)).root_deficit());
+            }
+            out.emit(variance.constant() + a);
+            out.emit(variance.b);
+            out.emit(e);
+        }
+    }
+}
+
+impl Process for Dcs {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        vec![state.get("h"), self.stretch * state.get("s")]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let (Skew { eta, w, b, c, d, rs_scale, .. }, s) = (self.skew, factors[1].max(0.0));
+        let mut step = self.variance.simulate(factors, draws);
+        let (in_return, in_factor) = (draws.inverse_gaussian(s), draws.inverse_gaussian(s));
+        factors[1] = w + b * s + c * in_factor;
+        step.day.x += self.skew.drift() * s + eta * in_return;
+        step.day.asymmetry = rs_scale * (s + d * (in_factor - s));
+        step.day.rv += step.day.asymmetry;
+        step.variance += eta * eta * s;
+        step
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        let (Skew { eta, w, b, c, .. }, s) = (self.skew, factors[1]);
+        factors[1] = w + (b + c) * s;
+        self.variance.expect(factors) + eta * eta * s
+    }
+
+    fn persistence(&self) -> f64 {
+        self.variance.persistence()
+    }
+
+    fn long_run(&self) -> Option<State> {
+        Some(self.variance.long_run()?.with("s", vec![fixed_point(self.skew.w, self.skew.b + self.skew.c)?]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        let Skew { lambda, eta, w, c, .. } = self.skew;
+        [self.variance.parameters(), vec![("lambda_y", lambda), ("eta", eta), ("w", w), ("c", c)]].concat()
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+
+    fn deficits(&self) -> Vec<f64> {
+        vec![-self.skew.w * self.skew.eta.powi(2) * 1e5, -self.skew.b]
+    }
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = DcsFilter<R>;
+
+    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let asymmetry = sample.mean(|day| day.asymmetry);
+        let mut guess = arv::guess(sample, sample.mean(|day| day.rv) - asymmetry);
+        guess.extend([("lambda_y", 0.0), ("eta", -asymmetry.sqrt()), ("w", 0.04), ("b", 0.8), ("c", 0.16), ("d", 1.15)]);
+        vec![guess]
+    }
+}
+
+/// The quasi-likelihood of the paper's section 4.1.
+struct DcsFilter<R> {
+    variance: Variance<R>,
+    skew: Skew<R>,
+    h: R,
+    s: R,
+}
+
+const SKEW_FLOOR: f64 = 1e-12;
+
+impl<R: Real> DcsFilter<R> {
+    /// The return's exact density, times a Gaussian copula with the standardised variance news.
+    fn ln_return_density(&self, x: f64, news: R) -> R {
+        /// Keeps a far outlier above the inversion's noise.
+        const TAIL: f64 = 1e-10;
+        let (h, s, root) = (self.h, self.s, self.h.sqrt());
+        let z = (-self.variance.lambda * h - self.skew.drift() * s + x) / root;
+        let (density, cdf) = normal_plus_inverse_gaussian(z, self.skew.eta / root, s);
+        let quantile = normal_quantile((cdf.value() * (1.0 - 2.0 * TAIL) + TAIL).clamp(0.5 * TAIL, 1.0 - 0.5 * TAIL));
+        let score = R::chain(quantile, [(normal_pdf(quantile).recip(), cdf)]);
+        let (spread, covariance) = self.variance.measure_moments(h);
+        let correlation = covariance / (spread * (h + self.skew.eta.square() * s)).sqrt();
+        let given_news = ln_normal(score - correlation * news / spread.sqrt(), correlation.square().complement());
+        ((density + TAIL) / root).ln() + given_news - ln_normal(score, R::of(1.0))
+    }
+}
+
+impl<R: Real> Filter<R> for DcsFilter<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        let skew = Skew::read(values);
+        let h = R::of(sample.mean(|day| day.rv - day.asymmetry).max(FILTER_FLOOR));
+        let s = (skew.rs_scale.recip() * sample.mean(|day| day.asymmetry)).at_least(SKEW_FLOOR);
+        Self { variance: Variance::read(values), skew, h, s }
+    }
+
+    fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
+        let (Skew { w, b, c, d, rs_scale, .. }, s, measure) = (self.skew, self.s, day.rv - day.asymmetry);
+        let shock = s + (rs_scale.recip() * day.asymmetry - s) / d;
+        let mut score = Score::NONE;
+        if scored {
+            let news = -self.h + measure;
+            let of_skew = ln_inverse_gaussian(shock, s) - (d * rs_scale).ln();
+            score.variance = Some(ln_normal(news, self.variance.measure_moments(self.h).0) + of_skew);
+            score.returns = Some(self.ln_return_density(day.x, news));
+        }
+        self.h = self.variance.after_measuring(self.h, measure);
+        self.s = (w + b * s + c * shock).at_least(SKEW_FLOOR);
+        score
+    }
+
+    fn is_floored(&self) -> bool {
+        self.h.value() <= FILTER_FLOOR || self.s.value() <= SKEW_FLOOR
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("h", self.h.value()), ("s", self.s.value())])
+    }
+}

@@ -1,0 +1,77 @@
+//! Heston-Nandi GARCH, with the variance-dependent kernel of Christoffersen, Heston and Jacobs.
+
+use super::H;
+use super::variance::{self, Variance};
+use crate::error::{Result, ensure};
+use crate::market::sample::{Day, Need, Sample};
+use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
+use crate::models::kind::{Kind, LAMBDA, Parameter};
+use crate::models::model::Values;
+use crate::models::{Measure, Process, State};
+use crate::numerics::real::{Real, ln_normal};
+
+pub fn kind() -> Kind {
+    let xi = Parameter::premium("xi", 2e4, "Variance risk premium; 0 gives the classic model");
+    Kind {
+        name: "heston_nandi",
+        summary: "Affine GARCH(1,1) on daily returns",
+        source: "Heston and Nandi (2000); Christoffersen, Heston and Jacobs (2013)",
+        parameters: [&[LAMBDA][..], &variance::PARAMETERS, &[xi]].concat(),
+        state: vec![H],
+        needs: vec![Need::Returns],
+        process: Some(build),
+        history: Some(&Estimator),
+        level: "omega",
+        example: r#""lambda": 1.5, "omega": 1e-6, "alpha": 3.5e-6, "beta": 0.83, "gamma": 190, "xi": 10000"#,
+        ..Kind::default()
+    }
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let p = Variance::read(values);
+    if measure == Measure::P {
+        return Ok(Box::new(p));
+    }
+    let k = 1.0 - 2.0 * p.alpha * values.get("xi");
+    ensure(k > 0.0, "/xi", format_args!("`xi` must be below 1/(2·alpha) = {:.6e}, or there is no risk-neutral measure", 0.5 / p.alpha))?;
+    let gamma = (p.lambda + p.gamma) * k + 0.5;
+    Ok(Box::new(Variance { lambda: -0.5, omega: p.omega / k, alpha: p.alpha / (k * k), gamma, stretch: k.recip(), ..p }))
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = ReturnsFilter<R>;
+
+    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let level = sample.variance;
+        let lambda = sample.mean(|day| day.x) / level;
+        vec![vec![("lambda", lambda), ("omega", 0.005 * level), ("alpha", 0.03 * level), ("beta", 0.82), ("gamma", 2.2 / level.sqrt())]]
+    }
+}
+
+struct ReturnsFilter<R> {
+    factor: Variance<R>,
+    h: R,
+}
+
+impl<R: Real> Filter<R> for ReturnsFilter<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        Self { factor: Variance::read(values), h: R::of(sample.variance.max(FILTER_FLOOR)) }
+    }
+
+    fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
+        let (Variance { lambda, omega, alpha, beta, gamma, .. }, h) = (self.factor, self.h);
+        let deviation = -lambda * h + day.x;
+        self.h = (omega + beta * h + alpha * (deviation - gamma * h).square() / h).at_least(FILTER_FLOOR);
+        Score { returns: scored.then(|| ln_normal(deviation, h)), ..Score::NONE }
+    }
+
+    fn is_floored(&self) -> bool {
+        self.h.value() <= FILTER_FLOOR
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("h", self.h.value())])
+    }
+}

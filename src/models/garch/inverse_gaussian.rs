@@ -1,0 +1,251 @@
+//! GARCH with inverse Gaussian shocks: x = v·h + η·y₁ and h′ = w + b·h + c·y₂ + a·h²/y₂, y ~ IG(h/η²).
+//!
+//! In `ig_garch` the two shocks are one. In `ig_arv` they are independent, and RV reveals the second.
+
+use super::{H, SKEWNESS_PAPER};
+use crate::error::{Result, ensure};
+use crate::market::sample::{Day, Need, Sample};
+use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
+use crate::models::kind::{Chart, Kind, Parameter, Range};
+use crate::models::model::Values;
+use crate::models::process::{SIMULATION_FLOOR, Step, fixed_point};
+use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::{Measure, Process, State};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::{LogSum, Number};
+use crate::numerics::real::{Real, ln_inverse_gaussian, ln_normal};
+
+pub fn ig_garch() -> Kind {
+    Kind {
+        name: "ig_garch",
+        summary: "GARCH with skewed, inverse Gaussian shocks",
+        source: "Christoffersen, Heston and Jacobs (2006)",
+        parameters: vec![
+            Parameter::real("v", 1000.0, "Coefficient of variance in the return, of the opposite sign to eta"),
+            Parameter::real("eta", 5e-4, "Weight of the shock in the return").within(Range::Between(-0.49, 0.49)),
+            Parameter::real("w", 1e-6, "Intercept of the variance"),
+            Parameter::non_negative("a", 1e6, "Weight of the shock's inverse"),
+            Parameter::real("b", 1.0, "Weight of the last variance"),
+            Parameter::non_negative("c", 3e-6, "Weight of the shock"),
+        ],
+        state: vec![H],
+        needs: vec![Need::Returns],
+        process: Some(build),
+        history: Some(&Estimator),
+        level: "w",
+        chart: Some(chart()),
+        example: r#""v": 1252, "eta": -0.0008, "w": 1e-6, "a": 7500000, "b": -9.7, "c": 3.75e-6"#,
+        ..Kind::default()
+    }
+}
+
+pub fn ig_arv() -> Kind {
+    let mut kind = Kind {
+        name: "ig_arv",
+        summary: "Inverse Gaussian shocks, with variance driven by realized variance",
+        source: SKEWNESS_PAPER,
+        example: r#""v": 772, "eta": -0.0013, "w": 4e-6, "a": 100000, "b": 0.1, "c": 1.15e-6, "d": 1.14"#,
+        ..ig_garch()
+    };
+    kind.parameters.push(Parameter::positive("d", 1.0, "Weight of the variance shock in realized variance").physical());
+    kind.needs.push(Need::Rv);
+    kind
+}
+
+/// The printed parameters nearly cancel one another. These do not, and tend to Heston-Nandi's as η → 0.
+fn chart() -> Chart {
+    Chart {
+        slots: vec![
+            Parameter::real("v", 1.0, "v + 1/eta, the coefficient of variance in the mean return"),
+            Parameter::non_negative("a", 1e-6, "a·eta⁴"),
+            Parameter::real("b", 1.0, "Persistence"),
+            Parameter::real("c", 1e-3, "(c − a·eta⁴)/eta"),
+        ],
+        enter: |values| {
+            let model = InverseGaussian::read(values);
+            let alpha = model.a * model.eta.powi(4);
+            let slots = [("v", model.v + model.eta.recip()), ("a", alpha), ("b", model.slope()), ("c", (model.c - alpha) / model.eta)];
+            slots.into_iter().for_each(|(name, value)| values.set(name, value));
+        },
+        leave: |values| {
+            let [lambda, eta, alpha, persistence, loading] = values.each(["v", "eta", "a", "b", "c"]);
+            let c = alpha + eta * loading;
+            let slots = [("v", lambda - eta.recip()), ("a", alpha / eta.powi(4)), ("b", persistence - (c + alpha) / (eta * eta)), ("c", c)];
+            slots.into_iter().for_each(|(name, value)| values.set(name, value));
+        },
+    }
+}
+
+#[derive(Clone, Copy)]
+struct InverseGaussian<R = f64> {
+    v: R,
+    eta: R,
+    w: R,
+    a: R,
+    b: R,
+    c: R,
+    /// Present in `ig_arv`.
+    d: Option<R>,
+    /// The variance under this measure, over the physical one.
+    stretch: f64,
+}
+
+impl<R: Real> InverseGaussian<R> {
+    fn read(values: &Values<R>) -> Self {
+        let [v, eta, w, a, b, c] = values.each(["v", "eta", "w", "a", "b", "c"]);
+        Self { v, eta, w, a, b, c, d: values.has("d").then(|| values.get("d")), stretch: 1.0 }
+    }
+
+    fn slope(&self) -> R {
+        self.b + self.c / self.eta.square() + self.a * self.eta.square()
+    }
+
+    fn expected(&self, h: R) -> R {
+        self.w + self.a * self.eta.square().square() + self.slope() * h
+    }
+
+    fn next(&self, h: R, shock: R) -> R {
+        self.w + self.b * h + self.c * shock + self.a * h.square() / shock
+    }
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let p = InverseGaussian::read(values);
+    ensure(p.eta.abs() >= 1e-6, "/eta", "`eta` must be at least 1e-6 in size; its limit at 0 is heston_nandi")?;
+    if measure == Measure::P {
+        return Ok(Box::new(p));
+    }
+    let root_g = -(2.0 + p.v * p.v * p.eta.powi(3)) / (2.0 * p.v * p.eta);
+    let (g, rule) = (root_g * root_g, "`v` must have the opposite sign to `eta`, with v²·|eta|³ below 2, or there is no risk-neutral measure");
+    ensure(p.v * p.eta < 0.0 && (p.v * p.v * p.eta.powi(3)).abs() < 2.0, "/v", rule)?;
+    let (eta, stretch) = (p.eta / g, root_g.powi(-3));
+    let v = -2.0 / (eta * ((1.0 - 2.0 * eta).sqrt() + 1.0));
+    Ok(Box::new(InverseGaussian { v, eta, w: p.w * stretch, c: p.c * root_g.powi(-5), a: p.a * root_g.powi(5), stretch, ..p }))
+}
+
+impl Recursion for InverseGaussian {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let (zero, inverse_square, alpha) = (z.constant(0.0), self.eta.powi(-2), self.a * self.eta.powi(4));
+        let of_return = z * (2.0 * self.eta);
+        let (linear, shared) = match self.d {
+            Some(_) => (of_return.root_deficit().scale_add(inverse_square, z * self.v), zero),
+            None => (z * self.v, of_return),
+        };
+        let (mut a, mut b, mut logs) = (zero, zero, LogSum::new(z));
+        for &gap in gaps {
+            for _ in 0..gap {
+                // 1 − p·r, from 1 − p and 1 − r, which are tiny.
+                let (of_inverse, of_shock) = ((b * (2.0 * alpha)).root_deficit(), b.scale_add(2.0 * self.c, shared).root_deficit());
+                logs.add_ln(of_inverse.one_minus(1.0));
+                a = b.scale_add(self.w, a);
+                b = (of_inverse + of_shock - of_inverse * of_shock).scale_add(inverse_square, b.scale_add(self.b, linear));
+            }
+            out.emit(a - logs.total());
+            out.emit(b);
+        }
+    }
+}
+
+impl Process for InverseGaussian {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        vec![self.stretch * state.get("h")]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let h = factors[0].max(SIMULATION_FLOOR);
+        let delta = h / (self.eta * self.eta);
+        let in_return = draws.inverse_gaussian(delta);
+        factors[0] = self.next(h, if self.d.is_some() { draws.inverse_gaussian(delta) } else { in_return });
+        let surprise = factors[0] - self.expected(h);
+        let rv = h + self.d.unwrap_or(0.0) * surprise;
+        Step { day: Day { x: self.v * h + self.eta * in_return, rv, bv: rv, ..Day::default() }, variance: h, surprise, ..Step::default() }
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        let next = self.expected(factors[0]);
+        std::mem::replace(&mut factors[0], next)
+    }
+
+    fn persistence(&self) -> f64 {
+        self.slope()
+    }
+
+    fn long_run(&self) -> Option<State> {
+        Some(State::of(&[("h", fixed_point(self.expected(0.0), self.slope())?)]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        vec![("v", self.v), ("eta", self.eta), ("w", self.w), ("a", self.a), ("c", self.c)]
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+
+    fn deficits(&self) -> Vec<f64> {
+        vec![-self.w * 1e5, -self.b - 2.0 * (self.a * self.c).sqrt()]
+    }
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = IgFilter<R>;
+
+    fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let (level, root) = (sample.variance, sample.variance.sqrt());
+        // A return above v·h is impossible, so η starts small; the second guess is for a wilder sample.
+        let guess = |eta: f64| {
+            let loading = if kind.index("d").is_some() { -0.3 } else { -0.13 };
+            let coordinates = [("v", sample.mean(|day| day.x) / level), ("a", 0.03 * level), ("b", 0.96), ("c", loading * root)];
+            let mut values = Values::with(kind, &[&coordinates[..], &[("eta", eta * root), ("w", 0.01 * level), ("d", 3.0)]].concat());
+            (chart().leave)(&mut values);
+            kind.parameters.iter().map(|parameter| parameter.name).zip(values.all).collect()
+        };
+        [-0.03, -0.008].map(guess).into()
+    }
+}
+
+struct IgFilter<R> {
+    model: InverseGaussian<R>,
+    h: R,
+    floored: bool,
+}
+
+impl<R: Real> Filter<R> for IgFilter<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        Self { model: InverseGaussian::read(values), h: R::of(sample.variance.max(FILTER_FLOOR)), floored: false }
+    }
+
+    fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
+        let (model, h) = (&self.model, self.h);
+        let (delta, shock) = (h / model.eta.square(), (-model.v * h + day.x) / model.eta);
+        let returns = scored.then(|| ln_inverse_gaussian(shock, delta) - model.eta.square().ln() * 0.5);
+        let (mut score, mut impossible) = (Score { returns, ..Score::NONE }, false);
+        let next = match model.d {
+            Some(d) => {
+                let (alpha, news) = (model.a * model.eta.square().square(), -h + day.rv);
+                let spread = (model.c - alpha).square() * delta + alpha.square() * 2.0;
+                score.variance = scored.then(|| ln_normal(news, d.square() * spread));
+                model.expected(h) + news / d
+            }
+            None => {
+                // A return that the model all but rules out counts as one of ten standard deviations.
+                let least = delta.value().powi(2) / (delta.value() + 50.0 + (100.0 * delta.value() + 2500.0).sqrt());
+                impossible = shock.value() < least;
+                model.next(h, shock.at_least(least))
+            }
+        };
+        (self.floored, self.h) = (impossible || next.value() < FILTER_FLOOR, next.at_least(FILTER_FLOOR));
+        score
+    }
+
+    fn is_floored(&self) -> bool {
+        self.floored
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("h", self.h.value())])
+    }
+}

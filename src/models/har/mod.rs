@@ -1,0 +1,202 @@
+//! Keer's HAR models: returns are Gaussian along iterated forecasts of daily volatility.
+//!
+//! The factors are the last 22 volatilities, latest first, then as many returns.
+
+mod filter;
+
+use super::kind::{Kind, Parameter, Range, Role, StateField};
+use super::lags::LAGS;
+use super::model::Values;
+use super::process::{Gaussian, Step, fixed_point};
+use super::transform::{Emit, Recursion, Transform};
+use super::{Measure, Process, State};
+use crate::error::Result;
+use crate::market::sample::{Day, Need};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::Number;
+
+/// The coefficients, in the order of [`regressors`].
+const COEFFICIENTS: [&str; 7] = ["c", "beta_d", "beta_w", "beta_m", "gamma_d", "gamma_w", "gamma_m"];
+
+/// From the latest value and the sums of lags 2–5 and 6–22, of volatility and of returns.
+fn regressors(volatility: [f64; 3], returns: [f64; 3]) -> [f64; 7] {
+    let means = |[day, week, month]: [f64; 3]| [day, (day + week) / 5.0, (day + week + month) / 22.0];
+    let ([day, week, month], falls) = (means(volatility), means(returns).map(|mean| mean.min(0.0)));
+    [1.0, day, week, month, falls[0], falls[1], falls[2]]
+}
+
+const KOU: [Parameter; 4] = [
+    Parameter::non_negative("jump_intensity", 0.1, "Jumps a day"),
+    Parameter::real("p_up", 0.5, "Probability that a jump is upward").within(Range::Between(0.0, 1.0)),
+    Parameter::real("rate_up", 100.0, "One over the mean upward jump").within(Range::AtLeast(1.001)),
+    Parameter::positive("rate_down", 100.0, "One over the mean downward jump"),
+];
+
+pub fn har_rv() -> Kind {
+    let scale = Parameter::positive("scale", 1.0, "Risk-neutral over physical volatility").or(1.0);
+    Kind {
+        name: "har_rv",
+        summary: "Gaussian returns along HAR forecasts of realized volatility",
+        source: "Keer (2024), A simple HAR option pricing framework; Corsi (2009)",
+        parameters: vec![
+            Parameter::non_negative("c", 1e-3, "Intercept of daily volatility"),
+            Parameter::real("beta_d", 0.3, "Weight of the last volatility"),
+            Parameter::real("beta_w", 0.3, "Weight of the mean of the last 5"),
+            Parameter::real("beta_m", 0.3, "Weight of the mean of the last 22"),
+            Parameter { role: Role::Premium, ..scale },
+        ],
+        state: vec![StateField { power: 0.5, ..StateField::variance("vol", "Daily volatility, not annualised").lagged(LAGS) }],
+        needs: vec![Need::Rv],
+        process: Some(build),
+        history: Some(&filter::Estimator),
+        level: "c",
+        example: r#""c": 0.001, "beta_d": 0.3, "beta_w": 0.4, "beta_m": 0.18, "scale": 1.2"#,
+        ..Kind::default()
+    }
+}
+
+pub fn har_bpv() -> Kind {
+    let mut kind = Kind {
+        name: "har_bpv",
+        summary: "HAR on bipower volatility, with Kou's double-exponential jumps",
+        example: r#""c": 0.001, "beta_d": 0.3, "beta_w": 0.4, "beta_m": 0.18, "scale": 1.2,
+            "jump_intensity": 0.13, "p_up": 0.45, "rate_up": 300, "rate_down": 200"#,
+        ..har_rv()
+    };
+    kind.parameters.extend(KOU);
+    kind.needs.extend([Need::Returns, Need::Jumps]);
+    kind
+}
+
+pub fn har_leverage() -> Kind {
+    let mut kind = Kind {
+        name: "har_leverage",
+        summary: "HAR with more volatility after falls, and optional jumps; priced by simulation",
+        example: r#""c": 0.001, "beta_d": 0.2, "beta_w": 0.35, "beta_m": 0.2, "gamma_d": -0.15, "gamma_w": -0.2, "gamma_m": -0.15, "scale": 1.1"#,
+        ..har_rv()
+    };
+    kind.parameters.extend([
+        Parameter::real("gamma_d", 0.1, "Weight of the last return, if negative"),
+        Parameter::real("gamma_w", 0.1, "Weight of the mean of the last 5, if negative"),
+        Parameter::real("gamma_m", 0.1, "Weight of the mean of the last 22, if negative"),
+    ]);
+    kind.parameters.extend(KOU.into_iter().zip([0.0, 0.5, 300.0, 300.0]).map(|(parameter, default)| parameter.or(default)));
+    kind.state.push(StateField { range: Range::Between(-1.0, 1.0), power: 0.5, ..StateField::variance("returns", "Daily log returns").lagged(LAGS) });
+    kind.needs.push(Need::Returns);
+    kind
+}
+
+/// Jumps in one direction, of exponential size.
+#[derive(Clone, Copy)]
+struct Exponential {
+    intensity: f64,
+    /// Negative for downward jumps.
+    mean: f64,
+}
+
+struct Har {
+    coefficients: [f64; 7],
+    scale: f64,
+    jumps: Vec<Exponential>,
+    /// The drift that offsets the jumps.
+    compensator: f64,
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let [intensity, up, rate_up, rate_down] = values.each(KOU.map(|parameter| parameter.name));
+    let sides = [(up, rate_up), (1.0 - up, -rate_down)].map(|(share, rate)| Exponential { intensity: intensity * share, mean: rate.recip() });
+    let jumps: Vec<_> = sides.into_iter().filter(|side| side.intensity > 0.0).collect();
+    let compensator = -jumps.iter().map(|side| side.intensity * side.mean / (1.0 - side.mean)).sum::<f64>();
+    let scale = if measure == Measure::Q { values.get("scale") } else { 1.0 };
+    Ok(Box::new(Har { coefficients: values.each(COEFFICIENTS), scale, jumps, compensator }))
+}
+
+impl Har {
+    fn has_leverage(&self) -> bool {
+        self.coefficients[4..] != [0.0; 3]
+    }
+
+    fn forecast(&self, factors: &[f64]) -> f64 {
+        let sums = |lags: &[f64]| [lags[0], lags[1..5].iter().sum(), lags[5..LAGS].iter().sum()];
+        let returns = if self.has_leverage() { sums(&factors[LAGS..]) } else { [0.0; 3] };
+        crate::numerics::stats::dot(&self.coefficients, &regressors(sums(factors), returns)).max(0.0)
+    }
+
+    fn roll(factors: &mut [f64], volatility: f64, x: f64) {
+        factors.copy_within(..2 * LAGS - 1, 1);
+        (factors[0], factors[LAGS]) = (volatility, x);
+    }
+
+    /// Moves on a day without a return, and gives that day's diffusive variance.
+    fn drift(&self, factors: &mut [f64]) -> f64 {
+        let volatility = self.forecast(factors);
+        Self::roll(factors, volatility, 0.0);
+        (self.scale * volatility).powi(2)
+    }
+}
+
+impl Recursion for Har {
+    /// The loadings carry the horizon, so the coefficients are those of any day.
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let mut per_day = z * self.compensator;
+        for side in &self.jumps {
+            per_day = (z * z.one_minus(side.mean).positive().recip()).scale_add(side.intensity * side.mean, per_day);
+        }
+        for _ in gaps {
+            out.emit(z.constant(0.0));
+            out.emit((z * z - z) * 0.5);
+            out.emit(per_day);
+        }
+    }
+}
+
+impl Process for Har {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        ["vol", "returns"].into_iter().flat_map(|name| (0..LAGS).map(move |lag| state.lag(name, lag))).collect()
+    }
+
+    fn loadings(&self, factors: &[f64], days: u32) -> Vec<f64> {
+        let mut factors = factors.to_vec();
+        vec![(0..days).map(|_| self.drift(&mut factors)).sum(), days.into()]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let volatility = self.forecast(factors);
+        let diffusion = Gaussian::new((self.scale * volatility).powi(2), draws.shock());
+        let (mut leap, mut squares) = (0.0, 0.0);
+        for side in &self.jumps {
+            let count = draws.poisson(side.intensity);
+            let sum = side.mean * draws.gamma(count);
+            // The expected sum of squares of `count` exponentials with this sum.
+            (leap, squares) = (leap + sum, squares + 2.0 * sum * sum / (count + 1.0));
+        }
+        let x = -0.5 * diffusion.variance + diffusion.value + self.compensator + leap;
+        Self::roll(factors, volatility, x);
+        let day = Day { x, rv: volatility * volatility + squares, jump: squares, bv: volatility * volatility, asymmetry: 0.0 };
+        let mut step = Step { day, variance: diffusion.variance + squares, ..Step::default() };
+        *(if self.has_leverage() { &mut step.tied } else { &mut step.free }) = diffusion;
+        step
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        self.drift(factors) + self.jumps.iter().map(|side| 2.0 * side.intensity * side.mean * side.mean).sum::<f64>()
+    }
+
+    fn persistence(&self) -> f64 {
+        self.coefficients[1..4].iter().sum()
+    }
+
+    fn long_run(&self) -> Option<State> {
+        let volatility = fixed_point(self.coefficients[0], self.persistence())?;
+        Some(State::default().with("vol", vec![volatility; LAGS]).with("returns", vec![0.0; LAGS]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        vec![("scale", self.scale)]
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        (!self.has_leverage()).then_some(self)
+    }
+}

@@ -1,0 +1,161 @@
+//! A model with values for its parameters, and its JSON form.
+
+use serde_json::{Map, Value};
+
+use super::kind::Kind;
+use super::process::{Measure, Process};
+use super::{State, catalogue};
+use crate::error::{Error, Fault, Faults, Result, excerpt};
+use crate::numerics::real::Real;
+
+/// A value for each of a kind's parameters, valid or not.
+#[derive(Clone)]
+pub struct Values<R = f64> {
+    pub kind: &'static Kind,
+    pub all: Vec<R>,
+}
+
+impl<R: Real> Values<R> {
+    pub fn has(&self, name: &str) -> bool {
+        self.kind.index(name).is_some()
+    }
+
+    /// Zero for a parameter that this kind lacks, which is how one family serves nested models.
+    pub fn get(&self, name: &str) -> R {
+        self.kind.index(name).map_or(R::of(0.0), |index| self.all[index])
+    }
+
+    pub fn each<const N: usize>(&self, names: [&str; N]) -> [R; N] {
+        names.map(|name| self.get(name))
+    }
+}
+
+impl Values {
+    /// Defaults, and NaN where there is none, overlaid with those of `given` that the kind has.
+    pub fn with(kind: &'static Kind, given: &[(&str, f64)]) -> Self {
+        let all = kind.parameters.iter().map(|parameter| parameter.default.unwrap_or(f64::NAN)).collect();
+        let mut values = Self { kind, all };
+        given.iter().for_each(|(name, value)| values.set(name, *value));
+        values
+    }
+
+    pub fn set(&mut self, name: &str, value: f64) {
+        if let Some(index) = self.kind.index(name) {
+            self.all[index] = value;
+        }
+    }
+
+    pub fn to_json(&self) -> Value {
+        let mut fields = Map::from_iter([("type".into(), self.kind.name.into())]);
+        for (parameter, &value) in self.kind.parameters.iter().zip(&self.all) {
+            match parameter.name.split_once('/') {
+                None => drop(fields.insert(parameter.name.into(), value.into())),
+                Some((array, _)) => {
+                    if let Value::Array(items) = fields.entry(array).or_insert(Value::Array(Vec::new())) {
+                        items.push(value.into());
+                    }
+                }
+            }
+        }
+        fields.into()
+    }
+}
+
+/// Values that obey their model's rules under both measures.
+#[derive(Clone)]
+pub struct Model(Values);
+
+impl std::ops::Deref for Model {
+    type Target = Values;
+    fn deref(&self) -> &Values {
+        &self.0
+    }
+}
+
+/// A key as a segment of a JSON pointer.
+pub(super) fn pointer_to(key: &str) -> String {
+    format!("/{}", excerpt(key).replace('~', "~0").replace('/', "~1"))
+}
+
+impl Model {
+    pub fn new(values: Values) -> Result<Self> {
+        let mut faults = Faults::default();
+        for (parameter, &value) in values.kind.parameters.iter().zip(&values.all) {
+            let broken = if value.is_nan() { Some(format!("is required by {}", values.kind.name)) } else { parameter.range.broken_by(value) };
+            if let Some(rule) = broken {
+                faults.push(Fault::at(format!("/{}", parameter.name), format!("`{}` {rule}", parameter.name)));
+            }
+        }
+        faults.finish()?;
+        if let Some(build) = values.kind.process {
+            build(&values, Measure::P)?;
+            build(&values, Measure::Q)?;
+        }
+        Ok(Self(values))
+    }
+
+    pub fn from_json(json: &Value) -> Result<Self> {
+        let fields = json.as_object().ok_or_else(|| Error::at("", "a model is an object with a `type` and its parameters"))?;
+        let name = fields.get("type").and_then(Value::as_str).ok_or_else(|| Error::at("/type", "`type` is required, as a string"))?;
+        let kind = catalogue::find(name).map_err(|detail| Error::at("/type", detail))?;
+        let mut values = Values::with(kind, &[]);
+        let mut faults = Faults::default();
+        for (key, value) in fields.iter().filter(|(key, _)| *key != "type") {
+            let entries: Vec<(String, &Value)> = match value {
+                Value::Array(items) if values.has(&format!("{key}/0")) => {
+                    items.iter().enumerate().map(|(i, item)| (format!("{}/{i}", pointer_to(key)), item)).collect()
+                }
+                _ => vec![(pointer_to(key), value)],
+            };
+            for (pointer, value) in entries {
+                let name = &pointer[1..];
+                match value.as_f64() {
+                    _ if !values.has(name) => {
+                        let known: Vec<&str> = kind.parameters.iter().map(|parameter| parameter.name).collect();
+                        faults.push(Fault::at(&pointer, format!("unknown field `{name}`; {} has {}", kind.name, known.join(", "))));
+                    }
+                    Some(number) => values.set(name, number),
+                    None => faults.push(Fault::at(&pointer, format!("`{name}` must be a number"))),
+                }
+            }
+        }
+        faults.finish()?;
+        Self::new(values)
+    }
+
+    pub fn example(kind: &'static Kind) -> Self {
+        let json = format!(r#"{{"type": "{}", {}}}"#, kind.name, kind.example);
+        serde_json::from_str(&json).ok().and_then(|json| Self::from_json(&json).ok()).expect("every example is valid")
+    }
+
+    /// `None` for a model that only quotes volatilities.
+    pub fn process(&self, measure: Measure) -> Option<Box<dyn Process>> {
+        self.kind.process?(self, measure).ok()
+    }
+
+    /// The fixed point of the expected dynamics under P, if there is one.
+    pub fn long_run_state(&self) -> Option<State> {
+        self.process(Measure::P).map_or(Some(State::default()), |process| process.long_run())
+    }
+
+    /// The daily variance at that fixed point.
+    pub fn long_run_variance(&self) -> Option<f64> {
+        let process = self.process(Measure::P)?;
+        Some(process.expect(&mut process.factors(&process.long_run()?)))
+    }
+
+    pub fn persistence(&self, measure: Measure) -> Option<f64> {
+        self.process(measure).map(|process| process.persistence())
+    }
+
+    /// The parameters of the risk-neutral dynamics, by the names of their physical counterparts.
+    pub fn risk_neutral(&self) -> Map<String, Value> {
+        let changed = self.process(Measure::Q).map(|process| process.parameters()).unwrap_or_default();
+        (self.kind.parameters.iter().zip(&self.all))
+            .filter_map(|(parameter, &value)| match changed.iter().find(|(name, _)| *name == parameter.name) {
+                Some(&(name, value)) => Some((name.into(), value.into())),
+                None => (parameter.role == super::kind::Role::Dynamics).then(|| (parameter.name.into(), value.into())),
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,72 @@
+//! Normally distributed jumps in the log price.
+
+use super::kind::Parameter;
+use super::model::Values;
+use crate::error::{Result, ensure};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::Number;
+
+pub const PARAMETERS: [Parameter; 2] = [
+    Parameter::real("jump_mean", 0.003, "Mean of a jump in the log price"),
+    Parameter::positive("jump_sd", 0.005, "Standard deviation of a jump"),
+];
+pub const PREMIUM: Parameter = Parameter::premium("nu_jump", 2000.0, "Premium on squared jumps");
+
+#[derive(Debug, Clone, Copy)]
+pub struct NormalJumps {
+    pub mean: f64,
+    pub variance: f64,
+}
+
+impl NormalJumps {
+    pub fn read(values: &Values) -> Self {
+        Self { mean: values.get("jump_mean"), variance: values.get("jump_sd").powi(2) }
+    }
+
+    pub fn mean_square(self) -> f64 {
+        self.mean * self.mean + self.variance
+    }
+
+    /// E exp(p·X + q·X²)
+    #[inline(always)]
+    pub fn expectation<N: Number>(self, p: N, q: N) -> N {
+        let inverse = q.one_minus(2.0 * self.variance).positive().recip();
+        let exponent = p * self.mean + q * (self.mean * self.mean) + p * p * (0.5 * self.variance);
+        inverse.sqrt() * (exponent * inverse).exp()
+    }
+
+    /// 1 + 2ν·s², by which Q divides the variance.
+    pub fn narrowing(self, nu: f64) -> Result<f64> {
+        let narrowing = 1.0 + 2.0 * nu * self.variance;
+        let rule = format_args!("`nu_jump` must exceed -1/(2·jump_sd²) = {:.6e}, or there is no risk-neutral measure", -0.5 / self.variance);
+        ensure(narrowing > 0.0, "/nu_jump", rule).map(|()| narrowing)
+    }
+
+    /// Weights the density by exp(t·X − ν·X²): the factor on the intensity, and the new law.
+    pub fn tilted(self, t: f64, nu: f64) -> (f64, Self) {
+        let narrowing = 1.0 + 2.0 * nu * self.variance;
+        let exponent = t * self.mean - nu * self.mean * self.mean + 0.5 * t * t * self.variance;
+        let law = Self { mean: (self.mean + t * self.variance) / narrowing, variance: self.variance / narrowing };
+        ((exponent / narrowing).exp() / narrowing.sqrt(), law)
+    }
+
+    /// The sum of `count` jumps, and the sum of their squares.
+    #[inline]
+    pub fn draw(self, count: f64, draws: &mut Draws) -> (f64, f64) {
+        if count == 0.0 {
+            return (0.0, 0.0);
+        }
+        let sum = count * self.mean + (count * self.variance).sqrt() * draws.normal();
+        (sum, sum * sum / count + 2.0 * self.variance * draws.gamma(0.5 * (count - 1.0)))
+    }
+
+    /// Jumps of nearly one size put returns near a lattice, whose transform is nearly periodic.
+    pub fn revives_until(self) -> f64 {
+        let sd = self.variance.sqrt();
+        if self.mean.abs() > 2.0 * sd { 3.0 / sd } else { 0.0 }
+    }
+
+    pub fn parameters(self) -> [(&'static str, f64); 2] {
+        [("jump_mean", self.mean), ("jump_sd", self.variance.sqrt())]
+    }
+}

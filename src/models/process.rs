@@ -1,0 +1,95 @@
+//! A model's dynamics under one measure.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::State;
+use super::transform::Transform;
+use crate::market::sample::Day;
+use crate::numerics::draws::Draws;
+
+/// `p` is the physical measure, and `q` the risk-neutral one.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Measure {
+    #[serde(alias = "P")]
+    P,
+    #[default]
+    #[serde(alias = "Q")]
+    Q,
+}
+
+/// Where a simulation holds a variance that would go negative.
+pub const SIMULATION_FLOOR: f64 = 1e-14;
+
+/// A part of a day's return that is normal with mean zero, given the past and its variance.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Gaussian {
+    pub value: f64,
+    pub variance: f64,
+}
+
+impl Gaussian {
+    #[inline]
+    pub fn new(variance: f64, standard: f64) -> Self {
+        Self { value: variance.sqrt() * standard, variance }
+    }
+}
+
+/// One simulated day.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Step {
+    /// The return, and the realized measures that would be seen.
+    pub day: Day,
+    /// The day's variance, as [`Process::expect`] counts it.
+    pub variance: f64,
+    /// The part of the return that also moves later variance.
+    pub tied: Gaussian,
+    /// The part that moves nothing else, and so can be integrated out.
+    pub free: Gaussian,
+    /// News about variance, with mean zero given the past.
+    pub surprise: f64,
+}
+
+/// The dynamics work on *factors*: the state, reduced to what the future depends on.
+pub trait Process: Send + Sync {
+    fn factors(&self, state: &State) -> Vec<f64>;
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step;
+
+    /// Moves the factors to their expectation a day on, and returns that day's expected variance.
+    /// Exact for a model with a transform.
+    fn expect(&self, factors: &mut [f64]) -> f64;
+
+    /// The coefficient of today's variance factor in tomorrow's expected one, summed over lags.
+    fn persistence(&self) -> f64;
+
+    /// The fixed point of the expected dynamics, if there is one.
+    fn long_run(&self) -> Option<State>;
+
+    /// The parameters that a change of measure moves, as they stand under this one.
+    fn parameters(&self) -> Vec<(&'static str, f64)>;
+
+    /// The moment generating function, if it has a closed form.
+    fn transform(&self) -> Option<&dyn Transform>;
+
+    /// What the transform's coefficients multiply.
+    fn loadings(&self, factors: &[f64], _days: u32) -> Vec<f64> {
+        factors.to_vec()
+    }
+
+    /// Sizes, of order one, that are all at most zero where no variance can go negative.
+    fn deficits(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// A frequency below which the characteristic function may vanish and then revive.
+    fn revives_until(&self) -> f64 {
+        0.0
+    }
+}
+
+/// The fixed point of x′ = intercept + slope·x, if it is stable and not negative.
+pub fn fixed_point(intercept: f64, slope: f64) -> Option<f64> {
+    (slope.abs() < 1.0 && intercept >= 0.0).then(|| intercept / (1.0 - slope))
+}

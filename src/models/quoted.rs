@@ -1,0 +1,89 @@
+//! Benchmarks that state an implied volatility outright, and have no state.
+
+use super::kind::{Kind, Parameter, Range};
+use super::process::{Gaussian, Step};
+use super::transform::{Emit, Recursion, Transform};
+use super::{Process, State};
+use crate::market::YEAR;
+use crate::market::sample::Day;
+use crate::numerics::draws::Draws;
+use crate::numerics::number::Number;
+use crate::numerics::stats::dot;
+
+pub fn black_scholes() -> Kind {
+    Kind {
+        name: "black_scholes",
+        summary: "Constant volatility",
+        source: "Black and Scholes (1973)",
+        parameters: vec![Parameter::real("sigma", 0.2, "Annual volatility, decimal").within(Range::Between(1e-6, 5.0))],
+        process: Some(|values, _| Ok(Box::new(Constant { variance: values.get("sigma").powi(2) / YEAR }))),
+        quoted: Some(|values, _, _| values.all[0]),
+        example: r#""sigma": 0.2"#,
+        ..Kind::default()
+    }
+}
+
+pub fn practitioner_bs() -> Kind {
+    Kind {
+        name: "practitioner_bs",
+        summary: "Implied volatility as a quadratic in strike and maturity, floored at 1%",
+        source: "Dumas, Fleming and Whaley (1998), as Keer (2024) uses it",
+        parameters: vec![
+            Parameter::real("coefficients/0", 0.1, "Constant"),
+            Parameter::real("coefficients/1", 1e-4, "Of the strike K"),
+            Parameter::real("coefficients/2", 1e-7, "Of K²"),
+            Parameter::real("coefficients/3", 0.1, "Of the years to expiry τ"),
+            Parameter::real("coefficients/4", 0.1, "Of τ²"),
+            Parameter::real("coefficients/5", 1e-4, "Of K·τ"),
+        ],
+        quoted: Some(|values, strike, years| dot(&values.all, &[1.0, strike, strike * strike, years, years * years, strike * years]).max(0.01)),
+        example: r#""coefficients": [0.5, -0.004, 1e-5, -0.02, 0, 0.0003]"#,
+        ..Kind::default()
+    }
+}
+
+struct Constant {
+    variance: f64,
+}
+
+impl Recursion for Constant {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let mut days = 0.0;
+        for &gap in gaps {
+            days += f64::from(gap);
+            out.emit((z * z - z) * (0.5 * self.variance * days));
+        }
+    }
+}
+
+impl Process for Constant {
+    fn factors(&self, _: &State) -> Vec<f64> {
+        Vec::new()
+    }
+
+    fn simulate(&self, _: &mut [f64], draws: &mut Draws) -> Step {
+        let (variance, free) = (self.variance, Gaussian::new(self.variance, draws.shock()));
+        Step { day: Day { x: free.value - 0.5 * variance, rv: variance, bv: variance, ..Day::default() }, variance, free, ..Step::default() }
+    }
+
+    fn expect(&self, _: &mut [f64]) -> f64 {
+        self.variance
+    }
+
+    fn persistence(&self) -> f64 {
+        0.0
+    }
+
+    fn long_run(&self) -> Option<State> {
+        Some(State::default())
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+}

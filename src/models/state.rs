@@ -1,0 +1,89 @@
+//! What a model remembers of the past.
+
+use serde_json::Value;
+
+use super::kind::{Kind, StateField};
+use super::model::pointer_to;
+use crate::error::{Error, Result, ensure, excerpt};
+
+/// Named arrays, oldest first; a number is an array of one.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct State(Vec<(&'static str, Vec<f64>)>);
+
+impl State {
+    pub fn of(numbers: &[(&'static str, f64)]) -> Self {
+        Self(numbers.iter().map(|&(name, value)| (name, vec![value])).collect())
+    }
+
+    pub fn with(mut self, name: &'static str, values: Vec<f64>) -> Self {
+        self.0.push((name, values));
+        self
+    }
+
+    fn field(&self, name: &str) -> &[f64] {
+        self.0.iter().find(|(known, _)| *known == name).map_or(&[], |(_, values)| values)
+    }
+
+    /// The value `lag` days before the latest; zero where the state has none.
+    pub fn lag(&self, name: &str, lag: usize) -> f64 {
+        self.field(name).iter().rev().nth(lag).copied().unwrap_or(0.0)
+    }
+
+    pub fn get(&self, name: &str) -> f64 {
+        self.lag(name, 0)
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.0.iter().flat_map(|(_, values)| values).all(|value| value.is_finite())
+    }
+
+    /// The state with its variances multiplied by `factor`.
+    pub fn scaled(&self, kind: &Kind, factor: f64) -> Self {
+        let scale = |field: &StateField| {
+            let (multiple, floor) = (factor.powf(field.power), field.range.bounds().0);
+            (field.name, self.field(field.name).iter().map(|value| (field.pivot + multiple * (value - field.pivot)).max(floor)).collect())
+        };
+        Self(kind.state.iter().map(scale).collect())
+    }
+
+    pub fn from_json(kind: &Kind, json: &Value) -> Result<Self> {
+        let names = || kind.state.iter().map(|field| format!("`{}`", field.name)).collect::<Vec<_>>().join(", ");
+        let fields = json.as_object().ok_or_else(|| Error::at("", format!("the state of {} is an object with {}", kind.name, names())))?;
+        if let Some(key) = fields.keys().find(|key| kind.state.iter().all(|field| field.name != *key)) {
+            let has = if kind.state.is_empty() { "no fields".into() } else { names() };
+            return Err(Error::at(pointer_to(key), format!("unknown field `{}`; the state of {} has {has}", excerpt(key), kind.name)));
+        }
+        let mut state = Self::default();
+        for field in &kind.state {
+            match fields.get(field.name) {
+                Some(value) => state = state.with(field.name, read_field(field, value)?),
+                None => ensure(field.optional, &pointer_to(field.name), format_args!("`{}` is required by {}", field.name, kind.name))?,
+            }
+        }
+        Ok(state)
+    }
+
+    pub fn to_json(&self, kind: &Kind) -> Value {
+        let write = |field: &StateField| match field.lags {
+            Some(lags) => (0..lags).rev().map(|lag| self.lag(field.name, lag)).collect(),
+            None => Value::from(self.get(field.name)),
+        };
+        Value::Object(kind.state.iter().map(|field| (field.name.into(), write(field))).collect())
+    }
+}
+
+fn read_field(field: &StateField, json: &Value) -> Result<Vec<f64>> {
+    let (name, pointer) = (field.name, pointer_to(field.name));
+    let number = |json: &Value, pointer: String| match json.as_f64() {
+        None => Err(Error::at(pointer, format!("`{name}` must hold numbers"))),
+        Some(value) => field.range.broken_by(value).map_or(Ok(value), |rule| Err(Error::at(pointer, format!("`{name}` {rule}")))),
+    };
+    match (field.lags, json) {
+        (None | Some(1), Value::Number(_)) => Ok(vec![number(json, pointer)?]),
+        (None, _) => Err(Error::at(pointer, format!("`{name}` must be a number"))),
+        (Some(lags), Value::Array(items)) if items.len() >= lags => {
+            items.iter().enumerate().skip(items.len() - lags).map(|(i, item)| number(item, format!("{pointer}/{i}"))).collect()
+        }
+        (Some(lags), _) => Err(Error::at(pointer, format!("`{name}` must be an array of at least {lags} values, oldest first"))),
+    }
+}

@@ -1,0 +1,250 @@
+//! VARG-B: a gamma variance factor, and a second that is zero between bursts.
+
+use super::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
+use super::kind::{Kind, LAMBDA, Parameter, StateField};
+use super::model::Values;
+use super::process::{Gaussian, Step, fixed_point};
+use super::shock::gamma_stretch;
+use super::transform::{Emit, Recursion, Transform};
+use super::{Measure, Process, State};
+use crate::error::Result;
+use crate::market::sample::{Day, Need, Sample};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::{LogSum, Number};
+use crate::numerics::real::{Real, ln_normal};
+
+pub fn varg_b() -> Kind {
+    Kind {
+        name: "varg_b",
+        summary: "Two latent gamma factors, one of them volatility bursts",
+        source: "Lilla, Volatility bursts: a discrete-time option model with multiple volatility components",
+        parameters: vec![
+            LAMBDA,
+            Parameter::positive("delta", 1.0, "Shape of the first factor"),
+            Parameter::positive("mu1", 3e-6, "Scale of the first factor"),
+            Parameter::non_negative("beta1", 1e5, "Its autoregressive weight"),
+            Parameter::positive("mu2", 1e-4, "Scale of the bursts"),
+            Parameter::non_negative("beta2", 3e3, "Their autoregressive weight"),
+            Parameter::non_negative("d2", 0.05, "Their base intensity"),
+            Parameter::real("eta0", 1e-5, "Intercept of measured RV").physical().or(0.0),
+            Parameter::positive("eta1", 1.0, "Slope of measured RV in the factors").physical().or(1.0),
+            Parameter::non_negative("sigma", 1e-5, "Standard deviation of the error in RV").physical().or(0.0),
+            Parameter::premium("nu1", 3000.0, "Premium on the first factor"),
+            Parameter::premium("nu2", 500.0, "Premium on the bursts"),
+        ],
+        state: vec![StateField::variance("f1", "Today's first factor"), StateField::variance("f2", "Today's burst factor")],
+        needs: vec![Need::Returns, Need::Rv],
+        process: Some(build),
+        history: Some(&Estimator),
+        level: "delta",
+        chart: Some(super::kind::Chart {
+            slots: vec![Parameter::non_negative("beta1", 1.0, "mu1·beta1"), Parameter::non_negative("beta2", 1.0, "mu2·beta2")],
+            enter: |values| rescale_betas(values, 1),
+            leave: |values| rescale_betas(values, -1),
+        }),
+        example: r#""lambda": 1.5, "delta": 4, "mu1": 2e-6, "beta1": 440000, "mu2": 1e-5, "beta2": 30000, "d2": 2.5,
+            "eta0": 0, "eta1": 1, "sigma": 1e-5, "nu1": -3000, "nu2": -500"#,
+        ..Kind::default()
+    }
+}
+
+fn rescale_betas(values: &mut Values, power: i32) {
+    for (beta, mu) in [("beta1", "mu1"), ("beta2", "mu2")] {
+        values.set(beta, values.get(beta) * values.get(mu).powi(power));
+    }
+}
+
+/// f′ ~ scale·Gamma(shape + Poisson(base + slope·f))
+#[derive(Clone, Copy)]
+struct Factor<R> {
+    scale: R,
+    shape: R,
+    base: R,
+    slope: R,
+}
+
+impl<R: Real> Factor<R> {
+    fn both(values: &Values<R>) -> [Self; 2] {
+        let [delta, mu1, beta1, mu2, beta2, d2] = values.each(["delta", "mu1", "beta1", "mu2", "beta2", "d2"]);
+        [Self { scale: mu1, shape: delta, base: R::of(0.0), slope: beta1 }, Self { scale: mu2, shape: R::of(0.0), base: d2, slope: beta2 }]
+    }
+
+    fn mean(&self, last: R) -> R {
+        self.scale * (self.shape + self.base + self.slope * last)
+    }
+
+    fn variance(&self, last: R) -> R {
+        self.scale.square() * (self.shape + (self.base + self.slope * last) * 2.0)
+    }
+
+    fn persistence(&self) -> R {
+        self.scale * self.slope
+    }
+}
+
+struct Varg {
+    lambda: f64,
+    factors: [Factor<f64>; 2],
+    measurement: [f64; 3],
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let (mut lambda, mut factors) = (values.get("lambda"), Factor::both(values));
+    if measure == Measure::Q {
+        for (factor, (scale, premium)) in factors.iter_mut().zip([("mu1", "nu1"), ("mu2", "nu2")]) {
+            let k = gamma_stretch((scale, factor.scale), lambda, (premium, values.get(premium)))?;
+            *factor = Factor { scale: factor.scale * k, base: factor.base * k, slope: factor.slope * k, ..*factor };
+        }
+        lambda = -0.5;
+    }
+    Ok(Box::new(Varg { lambda, factors, measurement: values.each(["eta0", "eta1", "sigma"]) }))
+}
+
+impl Recursion for Varg {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let [first, bursts] = self.factors;
+        let y = z * self.lambda + z * z * 0.5;
+        let (mut a, mut b1, mut b2, mut logs) = (z.constant(0.0), z.constant(0.0), z.constant(0.0), LogSum::new(z));
+        for &gap in gaps {
+            for _ in 0..gap {
+                let load = (y + b1) * first.scale;
+                logs.add_ln(load.one_minus(1.0));
+                b1 = load * load.one_minus(1.0).recip() * first.slope;
+                // Bursts that neither start nor feed themselves set no limit on z.
+                if bursts.base > 0.0 || bursts.slope > 0.0 {
+                    let load = (y + b2) * bursts.scale;
+                    let v = load * load.one_minus(1.0).positive().recip();
+                    a = v.scale_add(bursts.base, a);
+                    b2 = v * bursts.slope;
+                }
+            }
+            out.emit(logs.total().scale_add(-first.shape, a));
+            out.emit(b1);
+            out.emit(b2);
+        }
+    }
+}
+
+impl Process for Varg {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        vec![state.get("f1"), state.get("f2")]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let expected = self.factors[0].mean(factors[0]);
+        for (factor, level) in self.factors.iter().zip(factors.iter_mut()) {
+            let shape = factor.shape + draws.poisson(factor.base + factor.slope * *level);
+            *level = factor.scale * draws.gamma(shape);
+        }
+        let (variance, [intercept, slope, error]) = (factors[0] + factors[1], self.measurement);
+        let free = Gaussian::new(variance, draws.shock());
+        let rv = intercept + slope * variance + error * draws.normal();
+        let day = Day { x: self.lambda * variance + free.value, rv, bv: rv, ..Day::default() };
+        Step { day, variance, free, surprise: factors[0] - expected, ..Step::default() }
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        self.factors.iter().zip(factors.iter_mut()).for_each(|(factor, level)| *level = factor.mean(*level));
+        factors[0] + factors[1]
+    }
+
+    fn persistence(&self) -> f64 {
+        self.factors[0].persistence().max(self.factors[1].persistence())
+    }
+
+    fn long_run(&self) -> Option<State> {
+        let [f1, f2] = self.factors.map(|factor| fixed_point(factor.mean(0.0), factor.persistence()));
+        Some(State::of(&[("f1", f1?), ("f2", f2?)]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        let [first, bursts] = self.factors;
+        vec![("lambda", self.lambda), ("mu1", first.scale), ("beta1", first.slope), ("mu2", bursts.scale), ("beta2", bursts.slope), ("d2", bursts.base)]
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = Kalman<R>;
+
+    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let level = sample.mean(|day| day.rv);
+        let guess = |(mu1, mu2): (f64, f64)| {
+            let factors = [("mu1", mu1 * level), ("beta1", 0.95 / (mu1 * level)), ("mu2", mu2 * level), ("beta2", 0.4 / (mu2 * level))];
+            let levels = [("delta", 0.7 * 0.05 / mu1), ("d2", 0.3 * 0.6 / mu2), ("lambda", sample.mean(|day| day.x) / level)];
+            [&factors[..], &levels, &[("sigma", 0.1 * level)]].concat()
+        };
+        [(0.03, 1.0), (0.02, 0.1)].map(guess).into()
+    }
+}
+
+/// The extended Kalman filter of Lilla's section 3.1.
+struct Kalman<R> {
+    factors: [Factor<R>; 2],
+    lambda: R,
+    measurement: [R; 3],
+    mean: [R; 2],
+    variances: [R; 2],
+    covariance: R,
+    floored: bool,
+}
+
+impl<R: Real> Kalman<R> {
+    /// Updates on an observation of `slope`·(f₁ + f₂) with noise, and returns its log density.
+    fn correct(&mut self, observed: R, slope: R, noise: R) -> R {
+        let with_observed = self.variances.map(|variance| (variance + self.covariance) * slope);
+        let spread = ((with_observed[0] + with_observed[1]) * slope + noise).at_least(1e-30);
+        let news = observed - (self.mean[0] + self.mean[1]) * slope;
+        let gains = with_observed.map(|covariance| covariance / spread);
+        for i in 0..2 {
+            self.mean[i] += gains[i] * news;
+            self.variances[i] -= gains[i] * with_observed[i];
+        }
+        self.covariance -= gains[0] * with_observed[1];
+        ln_normal(news, spread)
+    }
+}
+
+impl<R: Real> Filter<R> for Kalman<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        let level = sample.mean(|day| day.rv);
+        Self {
+            factors: Factor::both(values),
+            lambda: values.get("lambda"),
+            measurement: values.each(["eta0", "eta1", "sigma"]),
+            mean: [level, 0.0].map(R::of),
+            variances: [level * level, 0.0].map(R::of),
+            covariance: R::of(0.0),
+            floored: false,
+        }
+    }
+
+    fn observe(&mut self, day: &Day, _: bool) -> Score<R> {
+        for (i, factor) in self.factors.iter().enumerate() {
+            self.variances[i] = self.variances[i] * factor.persistence().square() + factor.variance(self.mean[i]);
+            self.mean[i] = factor.mean(self.mean[i]);
+            self.covariance *= factor.persistence();
+        }
+        let (predicted, [intercept, slope, error]) = (self.mean[0] + self.mean[1], self.measurement);
+        let variance = self.correct(-intercept + day.rv, slope, error.square());
+        let returns = self.correct(R::of(day.x), self.lambda, predicted.at_least(FILTER_FLOOR));
+        // Bursts rest at zero by design, so only the first factor counts as floored.
+        self.floored = self.mean[0].value() < 0.0;
+        self.mean = self.mean.map(|level| level.at_least(0.0));
+        Score { variance: Some(variance), returns: Some(returns), jumps: None }
+    }
+
+    fn is_floored(&self) -> bool {
+        self.floored
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("f1", self.mean[0].value()), ("f2", self.mean[1].value())])
+    }
+}

@@ -3,3 +3,4 @@ mod error;
 mod numerics;
 mod market;
 mod models;
+mod pricing;

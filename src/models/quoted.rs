@@ -58,12 +58,18 @@ impl Recursion for Constant {
 }
 
 impl Process for Constant {
+    /// The one factor is the length of a step, in trading days.
     fn factors(&self, _: &State) -> Vec<f64> {
+        vec![1.0]
+    }
+
+    fn loadings(&self, _: &[f64], _: u32) -> Vec<f64> {
         Vec::new()
     }
 
-    fn simulate(&self, _: &mut [f64], draws: &mut Draws) -> Step {
-        let (variance, free) = (self.variance, Gaussian::new(self.variance, draws.shock()));
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let variance = self.variance * factors[0];
+        let free = Gaussian::new(variance, draws.shock());
         Step { day: Day { x: free.value - 0.5 * variance, rv: variance, bv: variance, ..Day::default() }, variance, free, ..Step::default() }
     }
 

@@ -1,0 +1,84 @@
+//! Keeps recursion coefficients, which depend on the parameters and not on the state or the spot.
+
+use std::collections::HashMap;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use crate::models::transform::Transform;
+use crate::numerics::lanes::{Block, LANES};
+
+/// For one model and measure; when full, it starts again.
+const MAX_BYTES: usize = 12 << 20;
+/// Later blocks belong to slowly decaying transforms of a day or two, and are cheap to recompute.
+const MAX_KEPT_BLOCK: usize = 48;
+
+/// One horizon's coefficients for one block of z.
+#[derive(Clone)]
+pub struct Row {
+    run: Arc<Vec<Block>>,
+    at: std::ops::Range<usize>,
+}
+
+impl Row {
+    pub fn blocks(&self) -> &[Block] {
+        &self.run[self.at.clone()]
+    }
+}
+
+/// Two numbers and an index that identify a block of z.
+type Nodes = (u64, u64, usize);
+
+#[derive(Default)]
+struct Kept {
+    rows: HashMap<Nodes, Vec<(u32, Row)>>,
+    bytes: usize,
+}
+
+#[derive(Default)]
+pub struct Coefficients(RwLock<Kept>);
+
+impl Coefficients {
+    pub fn bytes(&self) -> usize {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).bytes
+    }
+
+    /// A row for each of the ascending `days`. The ends of `z` must determine the rest.
+    pub fn real(&self, transform: &dyn Transform, z: &Block, days: &[u32]) -> Vec<Row> {
+        self.rows((z[0].to_bits(), z[LANES - 1].to_bits(), usize::MAX), true, days, |days| transform.real_block(z, days))
+    }
+
+    /// The same at z = `re` + i·`step`·j, for the `block`th run of j.
+    pub fn complex(&self, transform: &dyn Transform, re: f64, step: f64, block: usize, days: &[u32]) -> Vec<Row> {
+        let frequencies = std::array::from_fn(|lane| (block * LANES + lane) as f64 * step);
+        let nodes = (re.to_bits(), step.to_bits(), block);
+        self.rows(nodes, block <= MAX_KEPT_BLOCK, days, |days| transform.complex_block(re, &frequencies, days))
+    }
+
+    fn rows(&self, nodes: Nodes, keep: bool, days: &[u32], compute: impl FnOnce(&[u32]) -> Vec<Block>) -> Vec<Row> {
+        let found: Vec<Option<Row>> = {
+            let kept = self.0.read().unwrap_or_else(PoisonError::into_inner);
+            let rows = kept.rows.get(&nodes).map_or(&[][..], Vec::as_slice);
+            days.iter().map(|day| rows.binary_search_by_key(day, |row| row.0).ok().map(|at| rows[at].1.clone())).collect()
+        };
+        let missing: Vec<u32> = days.iter().zip(&found).filter(|(_, row)| row.is_none()).map(|(day, _)| *day).collect();
+        if missing.is_empty() {
+            return found.into_iter().flatten().collect();
+        }
+        let mut run = compute(&missing);
+        if run.capacity() > 2 * run.len() {
+            run.shrink_to_fit();
+        }
+        let (width, bytes, run) = (run.len() / missing.len(), run.capacity() * size_of::<Block>(), Arc::new(run));
+        let mut computed = (0..missing.len()).map(|index| Row { run: run.clone(), at: index * width..(index + 1) * width });
+        if keep && bytes < MAX_BYTES {
+            let mut kept = self.0.write().unwrap_or_else(PoisonError::into_inner);
+            if kept.bytes + bytes > MAX_BYTES {
+                *kept = Kept::default();
+            }
+            kept.bytes += bytes + 64 * missing.len();
+            let rows = kept.rows.entry(nodes).or_default();
+            rows.extend(missing.iter().copied().zip(computed.clone()));
+            rows.sort_by_key(|row| row.0);
+        }
+        found.into_iter().filter_map(|row| row.or_else(|| computed.next())).collect()
+    }
+}

@@ -1,0 +1,79 @@
+//! Walks paths in parallel, keeping running totals at chosen days.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::models::Process;
+use crate::models::process::Step;
+use crate::numerics::draws::Draws;
+use crate::numerics::watch::Watch;
+use crate::pricing::Settings;
+
+/// Sums over a path's days so far.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Totals {
+    pub x: f64,
+    pub variance: f64,
+    pub tied: f64,
+    pub tied_variance: f64,
+    pub free: f64,
+    pub free_variance: f64,
+    pub surprise: f64,
+    /// The sum of the running `surprise`, which weighs early news more.
+    pub lasting_surprise: f64,
+}
+
+impl Totals {
+    #[inline]
+    fn add(&mut self, step: &Step) {
+        self.x += step.day.x;
+        self.variance += step.variance;
+        self.tied += step.tied.value;
+        self.tied_variance += step.tied.variance;
+        self.free += step.free.value;
+        self.free_variance += step.free.variance;
+        self.surprise += step.surprise;
+        self.lasting_surprise += self.surprise;
+    }
+}
+
+pub fn exploded() -> Error {
+    Error::at("/model", "the simulated variance explodes: these parameters are too far from stationary for this maturity")
+}
+
+/// What `record` makes of each path at each of the ascending `days`, path after path.
+pub fn walk<T: Send + Default + Clone>(
+    process: &dyn Process,
+    factors: &[f64],
+    paths: Range<usize>,
+    days: &[u32],
+    settings: &Settings,
+    watch: &Watch,
+    record: impl Fn(&Totals) -> T + Sync,
+) -> Result<Vec<T>> {
+    const CHUNK: usize = 256;
+    let draws_for = if settings.reduce_variance { Draws::antithetic } else { Draws::independent };
+    let mut records = vec![T::default(); paths.len() * days.len()];
+    records.par_chunks_mut(CHUNK * days.len()).enumerate().try_for_each(|(chunk, records)| {
+        let mut current = factors.to_vec();
+        for (offset, records) in records.chunks_mut(days.len()).enumerate() {
+            let mut draws = draws_for(settings.seed, (paths.start + chunk * CHUNK + offset) as u64);
+            let (mut totals, mut today) = (Totals::default(), 0);
+            current.copy_from_slice(factors);
+            for (slot, &day) in records.iter_mut().zip(days) {
+                for _ in std::mem::replace(&mut today, day)..day {
+                    draws.next_step();
+                    totals.add(&process.simulate(&mut current, &mut draws));
+                }
+                *slot = record(&totals);
+            }
+            if !(totals.x.abs() < 1e12 && totals.variance < 1e12) {
+                return Err(exploded());
+            }
+        }
+        watch.check()
+    })?;
+    Ok(records)
+}

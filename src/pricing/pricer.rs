@@ -1,0 +1,87 @@
+//! A model made ready to price, and the settings of its engines.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::coefficients::Coefficients;
+use crate::error::{Error, Result, ensure};
+use crate::models::{Measure, Model, Process};
+
+/// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    #[default]
+    Auto,
+    Fourier,
+    MonteCarlo,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Settings {
+    pub method: Method,
+    /// As a share of spot.
+    pub tolerance: f64,
+    /// Whether tiny prices get relative accuracy, as their implied volatilities need.
+    pub wings: bool,
+    pub greeks: bool,
+    pub paths: usize,
+    pub seed: u64,
+    /// Off only to measure what it gains.
+    pub reduce_variance: bool,
+    /// The most simulated days, over all paths.
+    pub max_work: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            tolerance: 1e-9,
+            wings: true,
+            greeks: false,
+            paths: 65_536,
+            seed: 0,
+            reduce_variance: true,
+            max_work: u64::MAX,
+        }
+    }
+}
+
+impl Settings {
+    pub fn check_work(&self, days: u64) -> Result<()> {
+        let work = days.saturating_mul(self.paths as u64);
+        let rule = format_args!("{} paths of {days} days in all exceed the limit of {} simulated days; use fewer `paths`", self.paths, self.max_work);
+        ensure(work <= self.max_work, "/paths", rule)
+    }
+}
+
+/// A model under one measure, with the recursion coefficients computed for it so far.
+pub struct Dynamics {
+    pub process: Box<dyn Process>,
+    pub(super) coefficients: Coefficients,
+}
+
+/// Holds nothing that changes a result: only coefficients that would be computed again the same.
+pub struct Pricer {
+    pub model: Model,
+    physical: Option<Dynamics>,
+    risk_neutral: Option<Dynamics>,
+}
+
+impl Pricer {
+    pub fn new(model: Model) -> Self {
+        let under = |measure| model.process(measure).map(|process| Dynamics { process, coefficients: Coefficients::default() });
+        Self { physical: under(Measure::P), risk_neutral: under(Measure::Q), model }
+    }
+
+    pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
+        let dynamics = if measure == Measure::P { &self.physical } else { &self.risk_neutral };
+        let name = self.model.kind.name;
+        dynamics.as_ref().ok_or_else(|| Error::at("/model/type", format!("{name} has no dynamics: it gives prices and surfaces, and no MGF or paths")))
+    }
+
+    pub fn cached_bytes(&self) -> usize {
+        [&self.physical, &self.risk_neutral].into_iter().flatten().map(|dynamics| dynamics.coefficients.bytes()).sum()
+    }
+}

@@ -4,3 +4,5 @@ mod numerics;
 mod market;
 mod models;
 mod pricing;
+mod estimation;
+mod tables;

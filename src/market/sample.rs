@@ -101,7 +101,6 @@ impl Sample {
 
     /// The rows from `first` on; those before it only lend a close. The error says what is missing.
     pub fn new(rows: &[Observation], first: usize, needs: &[Need], preparation: &Preparation) -> Result<Self, String> {
-        let rv_scale = preparation.rv_scale.unwrap_or(1.0);
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous) && needs.contains(&Need::Rv) && !needs.contains(&Need::Jumps);
         let (intervals, critical) = (f64::from(preparation.intervals.unwrap_or(78)), normal_quantile(0.99));
         let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
@@ -129,14 +128,24 @@ impl Sample {
             let asymmetry = required(Need::Semivariances, "`rsv_down` (or `rsv_up`)", asymmetry)?.abs().min(rv);
             let bv = row.bv.unwrap_or(rv - jump);
             let (rv, jump) = if strip_jumps { (rv - jump, 0.0) } else { (rv, jump) };
-            days.push(Day { x, rv: rv * rv_scale, jump: jump * rv_scale, bv: bv * rv_scale, asymmetry: asymmetry * rv_scale });
+            days.push(Day { x, rv, jump, bv, asymmetry });
             dates.extend(row.date);
         }
-        Ok(Self { dates, rv_scale, ..Self::of_days(days) })
+        let mut sample = Self { dates, ..Self::of_days(days) };
+        sample.rescale(preparation.rv_scale.unwrap_or(1.0));
+        Ok(sample)
     }
 
     pub fn mean(&self, of: impl Fn(&Day) -> f64) -> f64 {
         mean(self.days.iter().map(of))
+    }
+
+    /// Multiplies every realized measure.
+    pub fn rescale(&mut self, factor: f64) {
+        for Day { rv, jump, bv, asymmetry, .. } in &mut self.days {
+            [rv, jump, bv, asymmetry].into_iter().for_each(|measure| *measure *= factor);
+        }
+        self.rv_scale *= factor;
     }
 
     /// The days in `range`, as a sample of their own.

@@ -1,5 +1,7 @@
 //! A daily series of returns and realized measures, and the checks that it must pass.
 
+use std::collections::BTreeMap;
+
 use jiff::civil::Date;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -227,7 +229,18 @@ pub fn until(rows: &[Observation], date: Date) -> &[Observation] {
     &rows[..rows.partition_point(|row| row.date.is_none_or(|day| day <= date))]
 }
 
-/// The VIX on `date`, if the series has it.
-pub fn vix_on(rows: &[Observation], date: Date) -> Option<f64> {
-    until(rows, date).last().filter(|row| row.date == Some(date))?.vix
+/// Checked observations, ready to read.
+#[derive(Debug, Default)]
+pub struct Series {
+    /// The rows with a price, a return or a variance.
+    pub days: Vec<Observation>,
+    /// VIX often comes from another file, which covers other days.
+    pub vix: BTreeMap<Date, f64>,
+}
+
+impl Series {
+    pub fn new(rows: &[Observation]) -> Self {
+        let traded = |row: &&Observation| row.close.or(row.log_return).or(row.rv).is_some();
+        Self { days: rows.iter().filter(traded).copied().collect(), vix: rows.iter().filter_map(|row| Some((row.date?, row.vix?))).collect() }
+    }
 }

@@ -25,10 +25,10 @@ pub struct Kind {
     /// Implied volatility by strike and years, for a model that states it outright.
     pub quoted: Option<fn(&Values, f64, f64) -> f64>,
     pub history: Option<&'static dyn History>,
-    /// The parameter that sets the long-run variance, which variance targeting solves for.
-    pub level: &'static str,
-    /// Likewise for the third moment.
-    pub skew_level: Option<&'static str>,
+    /// What the parameters multiply, where that volatility is linear in them.
+    pub regressors: Option<fn(f64, f64) -> Vec<f64>>,
+    /// Whether a fit can match the sample's third moment.
+    pub targets_skewness: bool,
     pub chart: Option<Chart>,
     pub tie: Option<Tie>,
     /// Plausible values, for documentation and for the tests that cover the whole catalogue.

@@ -36,10 +36,15 @@ pub fn practitioner_bs() -> Kind {
             Parameter::real("coefficients/4", 0.1, "Of τ²"),
             Parameter::real("coefficients/5", 1e-4, "Of K·τ"),
         ],
-        quoted: Some(|values, strike, years| dot(&values.all, &[1.0, strike, strike * strike, years, years * years, strike * years]).max(0.01)),
+        quoted: Some(|values, strike, years| dot(&values.all, &regressors(strike, years)).max(0.01)),
+        regressors: Some(regressors),
         example: r#""coefficients": [0.5, -0.004, 1e-5, -0.02, 0, 0.0003]"#,
         ..Kind::default()
     }
+}
+
+fn regressors(strike: f64, years: f64) -> Vec<f64> {
+    vec![1.0, strike, strike * strike, years, years * years, strike * years]
 }
 
 struct Constant {

@@ -36,14 +36,13 @@ pub fn varg_b() -> Kind {
         needs: vec![Need::Returns, Need::Rv],
         process: Some(build),
         history: Some(&Estimator),
-        level: "delta",
         chart: Some(super::kind::Chart {
             slots: vec![Parameter::non_negative("beta1", 1.0, "mu1·beta1"), Parameter::non_negative("beta2", 1.0, "mu2·beta2")],
             enter: |values| rescale_betas(values, 1),
             leave: |values| rescale_betas(values, -1),
         }),
-        example: r#""lambda": 1.5, "delta": 4, "mu1": 2e-6, "beta1": 440000, "mu2": 1e-5, "beta2": 30000, "d2": 2.5,
-            "eta0": 0, "eta1": 1, "sigma": 1e-5, "nu1": -3000, "nu2": -500"#,
+        example: r#""lambda": 1.5, "delta": 3, "mu1": 1e-6, "beta1": 950000, "mu2": 3e-6, "beta2": 130000, "d2": 10,
+            "eta0": 0, "eta1": 1, "sigma": 5e-6, "nu1": -3000, "nu2": -500"#,
         ..Kind::default()
     }
 }

@@ -61,6 +61,22 @@ pub fn values(pricer: &Pricer, contracts: &[Contract], states: &States, settings
     Ok(values)
 }
 
+/// Whether the closed form, if there is one, prices every one of these maturities from every state.
+pub fn is_distribution(pricer: &Pricer, states: &[State], days: &[u32], tolerance: f64, watch: &Watch) -> Result<bool> {
+    let Ok(dynamics) = pricer.dynamics(Measure::Q) else { return Ok(true) };
+    let mut slices = Vec::new();
+    for factors in states.iter().map(|state| dynamics.process.factors(state)) {
+        let slice = |&days: &u32| {
+            // Strikes some deviations out lengthen the period, so that one tail cannot mask the other.
+            let reach = 3.0 * (dynamics.process.expect(&mut factors.clone()).max(4e-5) * f64::from(days)).sqrt();
+            Slice { days, loadings: dynamics.process.loadings(&factors, days), drift: 0.0, log_strikes: vec![-reach, 0.0, reach] }
+        };
+        slices.extend(days.iter().map(slice));
+    }
+    let results = fourier::price(dynamics, &slices, &Settings { tolerance, wings: false, ..Settings::default() }, watch)?;
+    Ok(results.iter().all(|result| matches!(result, Ok(_) | Err(Failure::NoClosedForm))))
+}
+
 /// Each slice's Fourier values, or `None` where it is to be simulated; an error if the method forbids that.
 pub(super) fn closed_form(dynamics: &Dynamics, slices: &[Slice], settings: &Settings, watch: &Watch, warnings: &mut Vec<String>) -> Result<Vec<Option<Vec<Value>>>> {
     if settings.method == Method::MonteCarlo {

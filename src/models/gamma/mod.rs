@@ -86,7 +86,6 @@ fn member(name: &'static str, summary: &'static str, example: &'static str) -> K
         needs: vec![Need::Rv],
         process: Some(process::build),
         history: Some(&filter::Estimator),
-        level: "delta",
         example,
         ..Kind::default()
     };
@@ -175,8 +174,8 @@ pub fn zm_jlharg() -> Kind {
 
 pub fn lharg_arj() -> Kind {
     let example = r#""lambda": 2, "theta": 1.1e-5, "delta": 1.8, "beta_d": 34000, "beta_w": 25000, "beta_m": 13000,
-        "alpha_d": 0.4, "alpha_w": 0.35, "alpha_m": 0.4, "gamma": 135, "nu": -3000, "lambda_jump": 1, "jump_mean": -0.03,
-        "jump_sd": 0.016, "intensity_base": 0.002, "intensity_decay": 0.8, "intensity_jump": 0.06, "nu_jump": -100"#;
+        "alpha_d": 0.4, "alpha_w": 0.35, "alpha_m": 0.4, "gamma": 135, "nu": -3000, "lambda_jump": 1, "jump_mean": -0.002,
+        "jump_sd": 0.03, "intensity_base": 0.002, "intensity_decay": 0.8, "intensity_jump": 0.06, "nu_jump": -100"#;
     let mut kind = member("lharg_arj", "Zero-mean leverage and self-exciting jumps in the price", example);
     kind.parameters.extend(normal_jumps::PARAMETERS);
     kind.parameters.extend(price_jumps::PARAMETERS);

@@ -19,7 +19,6 @@ pub fn kind() -> Kind {
         needs: vec![Need::Returns, Need::Rv],
         process: Some(|values, measure| Ok(Box::new(Variance::read(values).under(measure, values)))),
         history: Some(&Estimator),
-        level: "omega",
         chart: Some(chart()),
         example: r#""lambda": 1.2, "omega": 1.5e-6, "alpha": 2e-6, "beta": 0.46, "gamma": 500, "rho": 0.7, "sigma": 3.5e-6, "chi": 3"#,
         ..Kind::default()

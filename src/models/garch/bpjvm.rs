@@ -44,7 +44,6 @@ pub fn kind() -> Kind {
         needs: vec![Need::Returns, Need::Rv, Need::Jumps],
         process: Some(build),
         history: Some(&Estimator),
-        level: "omega_z",
         chart: Some(Chart {
             slots: vec![
                 Parameter::non_negative("a_y", 0.1, "a_y times the mean squared jump"),

@@ -5,7 +5,7 @@
 use super::H;
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use crate::models::kind::{Kind, LAMBDA, Parameter, StateField};
+use crate::models::kind::{Chart, Kind, LAMBDA, Parameter, Range, StateField};
 use crate::models::model::Values;
 use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
 use crate::models::transform::{Emit, Recursion, Transform};
@@ -37,9 +37,25 @@ pub fn kind() -> Kind {
             Ok(Box::new(Component { lambda: physical.lambda - shift, shift, ..physical }))
         }),
         history: Some(&Estimator),
-        level: "omega",
+        chart: Some(chart()),
         example: r#""lambda": 2, "omega": 3e-6, "alpha1": 1.2e-6, "beta1": 0.7, "gamma1": 350, "alpha2": 1.2e-6, "beta2": 0.975, "gamma2": 90"#,
         ..Kind::default()
+    }
+}
+
+/// Data pin down each αγ far better than α, which often tends to zero as γ grows.
+fn chart() -> Chart {
+    const LEAST_ALPHA: f64 = 1e-9;
+    fn rescale(values: &mut Values, power: i32) {
+        for (alpha, gamma) in [("alpha1", "gamma1"), ("alpha2", "gamma2")] {
+            values.set(gamma, values.get(gamma) * values.get(alpha).max(0.1 * LEAST_ALPHA).powi(power));
+        }
+    }
+    let alpha = |name| Parameter::real(name, 1e-6, "").within(Range::AtLeast(LEAST_ALPHA));
+    Chart {
+        slots: vec![alpha("alpha1"), alpha("alpha2"), Parameter::real("gamma1", 2e-4, "alpha1·gamma1"), Parameter::real("gamma2", 2e-4, "alpha2·gamma2")],
+        enter: |values| rescale(values, 1),
+        leave: |values| rescale(values, -1),
     }
 }
 

@@ -22,7 +22,7 @@ pub fn kind() -> Kind {
         source: SKEWNESS_PAPER,
         process: Some(build),
         history: Some(&Estimator),
-        skew_level: Some("w"),
+        targets_skewness: true,
         tie: Some(Tie { parameter: "rs_scale", value: |values| values.get("eta").powi(2) }),
         example: r#""lambda": 1.2, "omega": 1.5e-6, "alpha": 2e-6, "beta": 0.46, "gamma": 500, "rho": 0.6, "sigma": 3.5e-6, "chi": 3,
             "lambda_y": 0.0001, "eta": -0.005, "w": 0.2, "b": 0.55, "c": 0.25, "d": 1.02, "rs_scale": 2.5e-5, "nu_skew": 0.1"#,

@@ -21,7 +21,6 @@ pub fn kind() -> Kind {
         needs: vec![Need::Returns],
         process: Some(build),
         history: Some(&Estimator),
-        level: "omega",
         example: r#""lambda": 1.5, "omega": 1e-6, "alpha": 3.5e-6, "beta": 0.83, "gamma": 190, "xi": 10000"#,
         ..Kind::default()
     }

@@ -32,7 +32,6 @@ pub fn ig_garch() -> Kind {
         needs: vec![Need::Returns],
         process: Some(build),
         history: Some(&Estimator),
-        level: "w",
         chart: Some(chart()),
         example: r#""v": 1252, "eta": -0.0008, "w": 1e-6, "a": 7500000, "b": -9.7, "c": 3.75e-6"#,
         ..Kind::default()

@@ -49,7 +49,6 @@ pub fn har_rv() -> Kind {
         needs: vec![Need::Rv],
         process: Some(build),
         history: Some(&filter::Estimator),
-        level: "c",
         example: r#""c": 0.001, "beta_d": 0.3, "beta_w": 0.4, "beta_m": 0.18, "scale": 1.2"#,
         ..Kind::default()
     }

@@ -1,0 +1,160 @@
+//! Pricing errors against quotes, overall and by the papers' buckets.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::past::Past;
+use crate::error::Result;
+use crate::market::contract::Contract;
+use crate::market::filters::Observed;
+use crate::numerics::stats::finite;
+use crate::numerics::watch::Watch;
+use crate::pricing::chain::{self, Priced};
+use crate::pricing::{Pricer, Settings};
+
+/// A way to split quotes: each bucket runs from above one edge up to and including the next.
+pub struct Split {
+    name: &'static str,
+    edges: &'static [f64],
+    of: fn(&Observed) -> f64,
+}
+
+pub const MONEYNESS: Split = Split { name: "moneyness", edges: &[0.9, 0.98, 1.02, 1.1], of: |quote| quote.contract.strike / quote.contract.spot };
+pub const MATURITY: Split = Split { name: "maturity", edges: &[50.0, 90.0, 160.0], of: |quote| (quote.contract.tenor.years * 365.0).round() };
+const STANDARDISED: Split = Split { name: "standardised_moneyness", edges: &[-3.0, -1.0, 1.0, 3.0], of: |quote| quote.standardised };
+const VIX_EDGES: [f64; 4] = [15.0, 20.0, 25.0, 30.0];
+
+fn bucket_of(edges: &[f64], value: f64) -> usize {
+    edges.partition_point(|edge| *edge < value)
+}
+
+fn label(edges: &[f64], bucket: usize) -> String {
+    match (bucket.checked_sub(1).map(|below| edges[below]), edges.get(bucket)) {
+        (Some(low), Some(high)) => format!("({low}, {high}]"),
+        (Some(low), None) => format!("over {low}"),
+        (None, _) => format!("up to {}", edges[0]),
+    }
+}
+
+impl Split {
+    pub fn bucket(&self, quote: &Observed) -> usize {
+        bucket_of(self.edges, (self.of)(quote))
+    }
+}
+
+/// Errors are model less market. Volatilities are decimal, so 0.0079 is 0.79 points.
+#[derive(Debug, Clone, Copy, Serialize, ToSchema)]
+pub struct Errors {
+    pub count: usize,
+    pub iv_rmse: Option<f64>,
+    pub iv_bias: Option<f64>,
+    pub price_rmse: Option<f64>,
+    pub price_bias: Option<f64>,
+    /// The share of model prices between the bid and the ask.
+    pub inside_spread: Option<f64>,
+    /// Model prices with no implied volatility. They count in the price errors alone.
+    pub no_implied_vol: usize,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Sums {
+    count: usize,
+    inverted: usize,
+    volatility: [f64; 2],
+    price: [f64; 2],
+    with_spread: usize,
+    inside: usize,
+}
+
+impl Sums {
+    fn add(&mut self, quote: &Observed, priced: &Priced) {
+        let add = |[sum, squares]: [f64; 2], error: f64| [sum + error, squares + error * error];
+        let price = priced.price.unwrap_or(0.0);
+        self.count += 1;
+        self.price = add(self.price, price - quote.price);
+        if let Some(volatility) = priced.implied_vol {
+            self.inverted += 1;
+            self.volatility = add(self.volatility, volatility - quote.implied_vol);
+        }
+        self.with_spread += usize::from(quote.spread.is_some());
+        self.inside += usize::from(quote.spread.is_some_and(|(bid, ask)| (bid..=ask).contains(&price)));
+    }
+
+    fn errors(&self) -> Errors {
+        let mean = |sum: f64, count: usize| finite(sum / count as f64);
+        Errors {
+            count: self.count,
+            iv_rmse: mean(self.volatility[1], self.inverted).map(f64::sqrt),
+            iv_bias: mean(self.volatility[0], self.inverted),
+            price_rmse: mean(self.price[1], self.count).map(f64::sqrt),
+            price_bias: mean(self.price[0], self.count),
+            inside_spread: mean(self.inside as f64, self.with_spread),
+            no_implied_vol: self.count - self.inverted,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Bucket {
+    Moneyness(usize),
+    Standardised(usize),
+    Maturity(usize),
+    Cell(usize, usize),
+    Vix(usize),
+    Date(jiff::civil::Date),
+}
+
+/// One model's errors so far.
+#[derive(Default)]
+pub struct Scorecard {
+    overall: Sums,
+    buckets: BTreeMap<Bucket, Sums>,
+}
+
+impl Scorecard {
+    /// Prices one date's quotes from that date's state. `vix` only chooses a bucket.
+    pub fn add_date(&mut self, (pricer, past): (&Pricer, &Past), quotes: &[Observed], vix: Option<f64>, settings: &Settings, watch: &Watch, warnings: &mut Vec<String>) -> Result<()> {
+        let date = quotes[0].contract.date;
+        if !pricer.model.kind.state.is_empty() {
+            past.check_covers(date)?;
+        }
+        let states = [(date, past.state(pricer, date, watch, warnings)?.state)].into();
+        let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
+        for (quote, priced) in quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, warnings)?.0) {
+            let (moneyness, maturity) = (MONEYNESS.bucket(quote), MATURITY.bucket(quote));
+            let always = [Bucket::Moneyness(moneyness), Bucket::Standardised(STANDARDISED.bucket(quote)), Bucket::Maturity(maturity), Bucket::Cell(moneyness, maturity), Bucket::Date(date)];
+            for bucket in always.into_iter().chain(vix.map(|vix| Bucket::Vix(bucket_of(&VIX_EDGES, vix)))) {
+                self.buckets.entry(bucket).or_default().add(quote, &priced);
+            }
+            self.overall.add(quote, &priced);
+        }
+        Ok(())
+    }
+
+    pub fn overall(&self) -> Errors {
+        self.overall.errors()
+    }
+
+    /// Each bucket's split, label and errors.
+    pub fn buckets(&self) -> impl Iterator<Item = (&'static str, String, Errors)> + '_ {
+        self.buckets.iter().map(|(bucket, sums)| {
+            let of = |split: &Split, at: usize| (split.name, label(split.edges, at));
+            let (by, name) = match *bucket {
+                Bucket::Moneyness(at) => of(&MONEYNESS, at),
+                Bucket::Standardised(at) => of(&STANDARDISED, at),
+                Bucket::Maturity(at) => of(&MATURITY, at),
+                Bucket::Cell(row, column) => ("moneyness_by_maturity", format!("{} by {}", of(&MONEYNESS, row).1, of(&MATURITY, column).1)),
+                Bucket::Vix(at) => ("vix", label(&VIX_EDGES, at)),
+                Bucket::Date(date) => ("date", date.to_string()),
+            };
+            (by, name, sums.errors())
+        })
+    }
+}
+
+/// The quotes of each date, from quotes in date order.
+pub fn by_date(quotes: &[Observed]) -> Vec<&[Observed]> {
+    quotes.chunk_by(|a, b| a.contract.date == b.contract.date).collect()
+}

@@ -1,0 +1,15 @@
+//! Fitting, calibration, evaluation and forecasting, for any model. Nothing here does I/O.
+
+pub mod calibrate;
+pub mod evaluate;
+pub mod fit;
+pub mod forecast;
+pub mod past;
+
+mod coordinates;
+mod inference;
+mod likelihood;
+mod panel;
+mod priceable;
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,124 @@
+//! A model's errors against a panel of quotes, as residuals for a calibration.
+
+use jiff::civil::Date;
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::evaluate::{MATURITY, MONEYNESS};
+use super::past::{Origin, Past};
+use crate::error::{Error, Result};
+use crate::market::black;
+use crate::market::contract::Contract;
+use crate::market::filters::Observed;
+use crate::market::sample::Sample;
+use crate::models::{Model, State};
+use crate::numerics::watch::Watch;
+use crate::pricing::anchor::anchor;
+use crate::pricing::valuation::{States, values};
+use crate::pricing::{Pricer, Settings};
+
+/// What a calibration minimises.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Loss {
+    /// The root mean square error in implied volatility.
+    #[default]
+    #[serde(alias = "iv", alias = "implied_vol")]
+    IvRmse,
+    /// The same in price, each error divided by the market's vega.
+    #[serde(alias = "vega", alias = "vwrmse")]
+    VegaWeighted,
+    /// The same over the mean volatilities of Alitab et al.'s 5 by 4 grid of moneyness and maturity.
+    #[serde(alias = "buckets", alias = "grid")]
+    BucketMeans,
+}
+
+/// Quotes priced in one go, which bounds memory.
+const CHUNK: usize = 20_000;
+/// Below this a time value is noise; holding it there keeps a residual finite and pointing the right way.
+const LEAST_TIME_VALUE: f64 = 1e-9;
+
+pub struct Panel<'a> {
+    /// In date order.
+    pub quotes: &'a [Observed],
+    pub loss: Loss,
+    pub sample: Option<Sample>,
+    past: &'a Past,
+    /// Each date, the sample's days up to it, and its VIX.
+    dates: Vec<(Date, usize, Option<f64>)>,
+}
+
+impl<'a> Panel<'a> {
+    pub fn new(quotes: &'a [Observed], past: &'a Past, model: &Model, loss: Loss, warnings: &mut Vec<String>) -> Result<Self> {
+        let mut days: Vec<Date> = quotes.iter().map(|quote| quote.contract.date).collect();
+        days.dedup();
+        let stateful = !model.kind.state.is_empty();
+        days.iter().filter(|_| stateful).try_for_each(|date| past.check_covers(*date))?;
+        // The scale is measured up to the first date, so that none is priced with a later day's data.
+        let rv_scale = past.sample(model, days[0], warnings)?.map(|sample| sample.rv_scale);
+        let mut scaled = past.clone();
+        scaled.preparation.rv_scale = rv_scale;
+        let sample = scaled.sample(model, days[days.len() - 1], warnings)?;
+        if stateful && days.len() > 1 && !matches!(past.origin, Origin::Observed(..)) {
+            warnings.push("every quote date starts from the same state: name a `series` to give each its own".into());
+        }
+        let seen = |date: Date| sample.as_ref().map_or(0, |sample| sample.days.len() - sample.dates.iter().rev().take_while(|day| **day > past.close_for(date)).count());
+        let dates = days.into_iter().map(|date| Ok((date, seen(date), if stateful { past.vix(date)? } else { None }))).collect::<Result<_>>()?;
+        Ok(Self { quotes, loss, sample, past, dates })
+    }
+
+    pub fn states(&self, pricer: &Pricer, watch: &Watch) -> Result<States> {
+        let model = &pricer.model;
+        let plain: Vec<State> = match (&self.sample, model.kind.history) {
+            (Some(sample), Some(history)) => {
+                history.states(model, sample, &self.dates.iter().map(|date| date.1).collect::<Vec<_>>()).into_iter().map(|(state, _)| state).collect()
+            }
+            _ => vec![self.past.unfiltered(model)?; self.dates.len()],
+        };
+        let anchored = |(&(date, _, vix), state): (&(Date, usize, Option<f64>), State)| match vix {
+            Some(vix) => Ok((date, anchor(pricer, &state, vix, watch)?.state)),
+            None => Ok((date, state)),
+        };
+        self.dates.iter().zip(plain).map(anchored).collect()
+    }
+
+    /// `None` where the engine refuses the model.
+    pub fn residuals(&self, pricer: &Pricer, settings: &Settings, watch: &Watch) -> Result<Option<DVector<f64>>> {
+        match self.errors(pricer, settings, watch) {
+            Ok(errors) if self.loss == Loss::BucketMeans => Ok(Some(self.bucket_means(&errors))),
+            Ok(errors) => Ok(errors.iter().all(|error| error.is_finite()).then(|| DVector::from_vec(errors))),
+            Err(Error::Invalid(_)) => Ok(None),
+            Err(other) => Err(other),
+        }
+    }
+
+    pub fn errors(&self, pricer: &Pricer, settings: &Settings, watch: &Watch) -> Result<Vec<f64>> {
+        let states = self.states(pricer, watch)?;
+        let mut errors = Vec::with_capacity(self.quotes.len());
+        for quotes in self.quotes.chunks(CHUNK) {
+            let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
+            let values = values(pricer, &contracts, &states, settings, watch, &mut Vec::new())?;
+            errors.extend(quotes.iter().zip(values).map(|(quote, value)| self.error(quote, value.time_value())));
+        }
+        Ok(errors)
+    }
+
+    fn error(&self, Observed { contract, price, implied_vol, .. }: &Observed, time_value: f64) -> f64 {
+        if self.loss == Loss::VegaWeighted {
+            return (contract.price(time_value) - price) / contract.black_vega(*implied_vol);
+        }
+        let quoted = (price - contract.price(0.0)) / (contract.discount() * contract.forward);
+        let total = black::implied(contract.log_strike(), time_value.max(LEAST_TIME_VALUE.min(quoted)));
+        total.map_or(f64::NAN, |total| total / contract.tenor.years.sqrt() - implied_vol)
+    }
+
+    fn bucket_means(&self, errors: &[f64]) -> DVector<f64> {
+        let mut cells = std::collections::BTreeMap::<_, (f64, f64)>::new();
+        for (quote, error) in self.quotes.iter().zip(errors) {
+            let cell = cells.entry((MONEYNESS.bucket(quote), MATURITY.bucket(quote))).or_default();
+            *cell = (cell.0 + error, cell.1 + 1.0);
+        }
+        DVector::from_iterator(cells.len(), cells.into_values().map(|(sum, count)| sum / count))
+    }
+}

@@ -1,0 +1,111 @@
+//! Settles a file's decimal mark and date order from its own cells, and reads cells by them.
+
+use std::ops::ControlFlow;
+
+use jiff::civil::Date;
+
+use super::dates::{self, DateOrder, Day, Moment};
+use super::grid::{Grid, Row};
+use super::numbers::{self, Decimal, is_missing};
+use super::Hints;
+use crate::error::{Fault, Result, excerpt};
+
+pub struct Cells {
+    decimal: Decimal,
+    order: Option<DateOrder>,
+    headers: Vec<String>,
+}
+
+/// The columns to survey.
+pub struct Survey<'a> {
+    pub numbers: &'a [usize],
+    pub dates: &'a [usize],
+    /// A date column, and what else in a row states the same date.
+    pub witness: Option<(usize, &'a dyn Fn(&Row) -> Option<Date>)>,
+}
+
+impl Cells {
+    /// Reads only as far as it must. Where the whole file leaves a doubt, the error asks.
+    pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
+        let mut cells = Self { decimal: Decimal::Point, order: hints.date_order, headers: grid.headers.clone() };
+        let (mut decimal, mut doubtful_number) = (hints.decimal, None);
+        let (mut orders, mut doubtful_date, mut separator) = (DateOrder::ALL.to_vec(), None, ' ');
+        let mut seen = 0;
+        grid.rows(false, |row| {
+            for &column in survey.numbers {
+                let cell = row.get(column);
+                match [Decimal::Point, Decimal::Comma].map(|decimal| numbers::parse(cell, decimal)) {
+                    [Some(_), None] => decimal = decimal.or(Some(Decimal::Point)),
+                    [None, Some(_)] => decimal = decimal.or(Some(Decimal::Comma)),
+                    // 1.234 in a comma-separated file is a decimal; nothing else is safe to assume.
+                    [a, b] if a != b && (grid.delimiter == b';' || cell.contains(',')) && doubtful_number.is_none() => {
+                        doubtful_number = Some(cells.fault(row, column, "could have a decimal or a thousands mark; say which with decimal=point or decimal=comma"));
+                    }
+                    _ => {}
+                }
+            }
+            for &column in survey.dates.iter().filter(|_| hints.date_order.is_none()) {
+                let Some(Day::Depends(dates, mark)) = dates::parse(row.get(column)).map(|moment| moment.day) else { continue };
+                let witnessed = survey.witness.filter(|witness| witness.0 == column).and_then(|witness| witness.1(row));
+                // A year comes first only between dashes, and a symbol may name the Saturday after.
+                let fits = |order: &DateOrder| (mark == '-' || *order != DateOrder::Ymd) && dates[*order as usize].is_some_and(|date| witnessed.is_none_or(|other| date.duration_until(other).as_hours().abs() <= 48));
+                if orders.iter().any(fits) {
+                    orders.retain(fits);
+                }
+                separator = mark;
+                if doubtful_date.is_none() && orders.iter().any(|order| dates[*order as usize] != dates[orders[0] as usize]) {
+                    doubtful_date = Some(cells.fault(row, column, ASK_ORDER));
+                }
+            }
+            seen += 1;
+            let dates_settled = orders.len() == 1 || (separator == ' ' && seen > 1000);
+            Ok(if decimal.is_some() && dates_settled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        if let (None, Some(fault)) = (decimal, doubtful_number) {
+            return Err(fault.into());
+        }
+        cells.decimal = decimal.unwrap_or_default();
+        cells.order = hints.date_order.or(match (&orders[..], doubtful_date) {
+            ([only], _) => Some(*only),
+            // No country puts the month first between dots.
+            _ if separator == '.' => Some(DateOrder::Dmy),
+            (_, Some(fault)) => return Err(fault.into()),
+            _ => (separator != ' ').then_some(orders[0]),
+        });
+        (grid.reading.decimal, grid.reading.date_order) = (Some(cells.decimal), cells.order);
+        Ok(cells)
+    }
+
+    pub fn decimal(&self) -> Decimal {
+        self.decimal
+    }
+
+    pub fn fault(&self, row: &Row, column: usize, problem: &str) -> Fault {
+        let cell = row.get(column);
+        let subject = if cell.is_empty() { "the empty cell".into() } else { format!("`{}`", excerpt(cell)) };
+        Fault::in_file(row.line, Some(&self.headers[column]), format!("{subject} {problem}"))
+    }
+
+    /// What `parse` makes of a cell; `None` where there is no column or no value.
+    pub fn read<T>(&self, row: &Row, column: Option<usize>, parse: impl FnOnce(&str) -> Option<T>, problem: &str) -> Result<Option<T>, Fault> {
+        let Some(column) = column.filter(|column| !is_missing(row.get(*column))) else { return Ok(None) };
+        parse(row.get(column)).map(Some).ok_or_else(|| self.fault(row, column, problem))
+    }
+
+    pub fn number(&self, row: &Row, column: Option<usize>) -> Result<Option<f64>, Fault> {
+        let problem = if self.decimal == Decimal::Point { "is not a number with a decimal point" } else { "is not a number with a decimal comma, as the file's others are" };
+        self.read(row, column, |cell| numbers::parse(cell, self.decimal), problem)
+    }
+
+    pub fn moment(&self, row: &Row, column: Option<usize>) -> Result<Option<(Date, Moment)>, Fault> {
+        let (Some(moment), Some(column)) = (self.read(row, column, dates::parse, "is not a date; write it as 2024-01-31")?, column) else { return Ok(None) };
+        let problem = if self.order.is_some() { "does not follow the day and month order of the file's other dates" } else { ASK_ORDER };
+        Ok(Some((moment.day.resolve(self.order).ok_or_else(|| self.fault(row, column, problem))?, moment)))
+    }
+
+    pub fn date(&self, row: &Row, column: Option<usize>) -> Result<Option<Date>, Fault> {
+        Ok(self.moment(row, column)?.map(|(date, _)| date))
+    }
+}
+
+const ASK_ORDER: &str = "is ambiguous, as the month or the day could come first; say which with date_order=mdy, dmy or ymd";

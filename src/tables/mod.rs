@@ -1,0 +1,56 @@
+//! Files in and out. One reader serves chains, daily series and intraday prices.
+//!
+//! [`source`] turns bytes into text, [`grid`] finds the header and the rows, and [`conventions`] settles
+//! how numbers and dates are spelled. Columns are then recognised by meaning.
+
+pub mod chain;
+pub mod daily;
+pub mod intraday;
+pub mod source;
+pub mod write;
+
+mod columns;
+mod conventions;
+pub mod dates;
+mod grid;
+mod numbers;
+pub mod symbol;
+#[cfg(test)]
+mod tests;
+mod workbook;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub use self::dates::DateOrder;
+pub use self::numbers::Decimal;
+
+/// What a caller says about a file, where it cannot be told from the file.
+#[derive(Debug, Clone, Default)]
+pub struct Hints {
+    /// `meaning:header` pairs, separated by commas.
+    pub columns: Option<String>,
+    pub decimal: Option<Decimal>,
+    pub date_order: Option<DateOrder>,
+    pub sheet: Option<String>,
+}
+
+/// How a file was read.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+pub struct Reading {
+    /// `text`, `gzip`, `zip` or `xlsx`.
+    pub container: String,
+    pub sheet: Option<String>,
+    pub encoding: String,
+    pub delimiter: String,
+    pub decimal: Option<Decimal>,
+    pub date_order: Option<DateOrder>,
+    pub header_line: u32,
+    /// The file's header for each meaning.
+    pub columns: BTreeMap<String, String>,
+    pub rows: usize,
+    /// Whatever was inferred or passed over.
+    pub notes: Vec<String>,
+}

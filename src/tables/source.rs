@@ -1,0 +1,178 @@
+//! From a file's bytes to UTF-8 text with plain line ends, as a stream that can be opened again.
+
+use std::io::{self, Cursor, Read};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use flate2::read::MultiGzDecoder;
+
+use crate::error::{Error, Result};
+use crate::numerics::watch::Watch;
+
+/// Bytes that several readers can share.
+#[derive(Clone)]
+pub struct Shared(Arc<dyn AsRef<[u8]> + Send + Sync>);
+
+impl Shared {
+    pub fn new(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(bytes))
+    }
+}
+
+impl AsRef<[u8]> for Shared {
+    fn as_ref(&self) -> &[u8] {
+        (*self.0).as_ref()
+    }
+}
+
+#[derive(Clone)]
+pub enum Content {
+    Bytes(Shared),
+    Path(PathBuf),
+}
+
+#[derive(Clone)]
+pub struct Source {
+    pub content: Content,
+    /// After decompression.
+    pub max_bytes: u64,
+    pub watch: Watch,
+}
+
+/// Enough of a file to tell its encoding and find its header.
+pub(super) const HEAD: u64 = 1 << 17;
+
+pub fn too_large(max_bytes: u64) -> Error {
+    Error::TooLarge(format!("the body is over the limit of {max_bytes} bytes, once decompressed"))
+}
+
+/// Recovers our own error from one that passed through a reader.
+pub fn unreadable(error: io::Error) -> Error {
+    error.downcast::<Error>().unwrap_or_else(|error| Error::at("", format!("the file cannot be read, and may be damaged or cut short: {error}")))
+}
+
+pub fn is_gzip(bytes: &[u8]) -> bool {
+    bytes.starts_with(&[0x1f, 0x8b])
+}
+
+impl Source {
+    pub fn of_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static, max_bytes: u64) -> Self {
+        Self { content: Content::Bytes(Shared::new(bytes)), max_bytes, watch: Watch::default() }
+    }
+
+    /// The bytes, decompressed, and whether they had to be. `tracked` reports progress as they are read.
+    pub fn open(&self, tracked: bool) -> Result<(Box<dyn Read>, bool)> {
+        let (raw, size): (Box<dyn Read>, u64) = match &self.content {
+            Content::Bytes(bytes) => (Box::new(Cursor::new(bytes.clone())), bytes.as_ref().len() as u64),
+            Content::Path(path) => {
+                let file = std::fs::File::open(path).map_err(|error| Error::Malformed(format!("cannot open {}: {error}", path.display())))?;
+                let size = file.metadata().map_or(0, |metadata| metadata.len());
+                (Box::new(file), size)
+            }
+        };
+        let watch = if tracked { self.watch.clone() } else { self.watch.quiet() };
+        let (magic, raw) = peek(Box::new(Metered { inner: raw, read: 0, limit: self.max_bytes, progress: Some((watch, size)) }), 2)?;
+        if is_gzip(&magic) { Ok((self.limited(MultiGzDecoder::new(raw)), true)) } else { Ok((raw, false)) }
+    }
+
+    pub(super) fn limited<'a>(&self, inner: impl Read + 'a) -> Box<dyn Read + 'a> {
+        Box::new(Metered { inner, read: 0, limit: self.max_bytes, progress: None })
+    }
+
+    pub fn read_all(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.open(false)?.0.read_to_end(&mut bytes).map_err(unreadable)?;
+        Ok(bytes)
+    }
+
+    /// The text, in which every line ends with a line feed.
+    pub(super) fn text(&self, encoding: &'static Encoding, tracked: bool) -> Result<impl Read + use<>> {
+        let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(self.open(tracked)?.0);
+        Ok(LineFeeds { inner: decoded, last: b'\n', line_length: 0 })
+    }
+}
+
+/// The first bytes of a stream, and the whole stream again.
+pub(super) fn peek(mut stream: Box<dyn Read>, count: u64) -> Result<(Vec<u8>, Box<dyn Read>)> {
+    let mut head = Vec::new();
+    (&mut stream).take(count).read_to_end(&mut head).map_err(unreadable)?;
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
+}
+
+pub(super) fn detect_encoding(head: &[u8]) -> Result<&'static Encoding> {
+    let zeros = |offset: usize| head.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count() * 4 > head.len();
+    if head.starts_with(&[0xd0, 0xcf, 0x11, 0xe0]) {
+        return Err(Error::at("", "this is an old .xls or an encrypted workbook; save it as .xlsx or CSV"));
+    }
+    if zeros(0) && zeros(1) {
+        return Err(Error::at("", "this is not a text table, or it is in UTF-32; save it as UTF-8 CSV or .xlsx"));
+    }
+    Ok(match Encoding::for_bom(head) {
+        Some((encoding, _)) => encoding,
+        None if zeros(1) => UTF_16LE,
+        None if zeros(0) => UTF_16BE,
+        // The head may end in the middle of a character.
+        None if std::str::from_utf8(head).err().is_none_or(|error| error.error_len().is_none()) => UTF_8,
+        None => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(head, false);
+            detector.guess(None, Utf8Detection::Deny)
+        }
+    })
+}
+
+struct Metered<R> {
+    inner: R,
+    read: u64,
+    limit: u64,
+    progress: Option<(Watch, u64)>,
+}
+
+impl<R: Read> Read for Metered<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer)?;
+        self.read += count as u64;
+        if let Some((watch, size)) = &self.progress {
+            watch.report(self.read as f64 / (*size).max(1) as f64).map_err(io::Error::other)?;
+        }
+        if self.read > self.limit { Err(io::Error::other(too_large(self.limit))) } else { Ok(count) }
+    }
+}
+
+/// Turns CR LF and lone CR into LF, so that line numbers are right, and refuses an endless line.
+struct LineFeeds<R> {
+    inner: R,
+    last: u8,
+    line_length: u64,
+}
+
+impl<R: Read> Read for LineFeeds<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = self.inner.read(buffer)?;
+            if count == 0 && !buffer.is_empty() && !matches!(std::mem::replace(&mut self.last, b'\n'), b'\n' | b'\r') {
+                buffer[0] = b'\n';
+                return Ok(1);
+            }
+            let mut kept = 0;
+            for at in 0..count {
+                let byte = buffer[at];
+                // Ctrl-Z ends some DOS files.
+                if !(byte == 0x1a || (byte == b'\n' && self.last == b'\r')) {
+                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                    kept += 1;
+                }
+                self.last = if byte == 0x1a { self.last } else { byte };
+            }
+            self.line_length = if buffer[..kept].contains(&b'\n') { 0 } else { self.line_length + kept as u64 };
+            if self.line_length > HEAD {
+                return Err(io::Error::other(Error::at("", "a line is over 128 KiB long, so this is not a table")));
+            }
+            if kept > 0 || count == 0 {
+                return Ok(kept);
+            }
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Option symbols, which state a root, an expiry, a type and a strike.
+
+use jiff::civil::{Date, Weekday};
+
+use super::dates::{assemble, month_of};
+use crate::market::quote::OptionType;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Symbol<'a> {
+    pub root: &'a str,
+    pub expiry: Date,
+    pub kind: OptionType,
+    pub strike: f64,
+}
+
+pub fn parse(text: &str) -> Option<Symbol<'_>> {
+    match text.split_once('(') {
+        _ if !text.is_ascii() => None,
+        Some((label, code)) => cboe(label, code.trim_end_matches(')').split('-').next()?),
+        None => occ(text),
+    }
+}
+
+fn strike(text: &str) -> Option<f64> {
+    text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.').then(|| text.parse().ok())?
+}
+
+/// `SPXW  190517C02875000`, with or without padding. Brokers write `.SPXW190517C2875`, with a plain strike.
+fn occ(text: &str) -> Option<Symbol<'_>> {
+    let (head, digits) = text.split_at(text.rfind(['C', 'P', 'c', 'p'])?);
+    let (root, day) = head.split_at(head.len().checked_sub(6)?);
+    let root = root.trim_start_matches("O:").trim_matches(['.', '-', '_', ' ', '^', '$']);
+    let thousandths = digits.len() > 6 && !digits.contains('.') && !text.starts_with(['.', '-']);
+    Some(Symbol {
+        root: Some(root).filter(|root| root.starts_with(|c: char| c.is_ascii_alphabetic()))?,
+        expiry: assemble(&day[..2], day[2..4].parse().ok()?, &day[4..])?,
+        kind: if digits.starts_with(['C', 'c']) { OptionType::Call } else { OptionType::Put },
+        strike: strike(&digits[1..])? / if thousandths { 1000.0 } else { 1.0 },
+    })
+}
+
+/// A to L are the months' calls, and M to X their puts.
+fn month_code(letter: u8) -> Option<(i8, OptionType)> {
+    let index = letter.checked_sub(b'A').filter(|index| *index < 24)? as i8;
+    Some((index % 12 + 1, if index < 12 { OptionType::Call } else { OptionType::Put }))
+}
+
+/// `11 Jan 1075.00 (SPXW1128A1075-E)`, or before 2010 `09 Jan 900.00 (SXB AT-E)`.
+fn cboe<'a>(label: &str, code: &'a str) -> Option<Symbol<'a>> {
+    if let Some(at) = code.find(|c: char| c.is_ascii_digit()) {
+        let (month, kind) = month_code(*code.as_bytes().get(at + 4)?)?;
+        return Some(Symbol { root: &code[..at], expiry: assemble(&code[at..at + 2], month, &code[at + 2..at + 4])?, kind, strike: strike(&code[at + 5..])? });
+    }
+    let [year, month, level] = label.split_whitespace().collect::<Vec<_>>()[..] else { return None };
+    let (coded_month, kind) = month_code(code.as_bytes()[code.len().checked_sub(2)?])?;
+    // These expired on the Saturday after the third Friday, and the index's many roots all began with S.
+    let first = assemble(year, month_of(month).filter(|month| *month == coded_month)?, "1")?;
+    let root = code[..code.len() - 2].trim();
+    let expiry = first.nth_weekday_of_month(3, Weekday::Friday).ok()?.tomorrow().ok()?;
+    Some(Symbol { root: if root.len() == 3 && root.starts_with('S') && root != "SPY" { "SPX" } else { root }, expiry, kind, strike: strike(level)? })
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::date;
+
+    use super::*;
+
+    #[test]
+    fn reads_each_style() {
+        let cases = [
+            ("SPXW190517C02875000", "SPXW", date(2019, 5, 17), OptionType::Call, 2875.0),
+            ("SPX   190517P00012500", "SPX", date(2019, 5, 17), OptionType::Put, 12.5),
+            ("SPX 190517P2875000", "SPX", date(2019, 5, 17), OptionType::Put, 2875.0),
+            (".SPXW190517C2875", "SPXW", date(2019, 5, 17), OptionType::Call, 2875.0),
+            ("12 Mar 1300.00 (SPXW1209O1300-E)", "SPXW", date(2012, 3, 9), OptionType::Put, 1300.0),
+            ("09 Jan 900.00 (SXB AT-E)", "SPX", date(2009, 1, 17), OptionType::Call, 900.0),
+        ];
+        for (text, root, expiry, kind, strike) in cases {
+            assert_eq!(parse(text), Some(Symbol { root, expiry, kind, strike }));
+        }
+        assert!(["SPX", "", "(", "()", "190517C100", "SPX191317C00100000", "é190517C1"].iter().all(|text| parse(text).is_none()));
+    }
+}

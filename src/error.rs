@@ -84,7 +84,13 @@ impl Fault {
     }
 
     /// A fault in one row of a table, which came from a file if it has a `line`.
-    pub fn in_row(table: &str, index: usize, line: Option<u32>, field: &str, detail: impl Into<String>) -> Self {
+    pub fn in_row(
+        table: &str,
+        index: usize,
+        line: Option<u32>,
+        field: &str,
+        detail: impl Into<String>,
+    ) -> Self {
         match line {
             Some(line) => Self::in_file(line, Some(field), detail),
             None => Self::at(format!("/{table}/{index}/{field}"), detail),

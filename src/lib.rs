@@ -1,8 +1,8 @@
 #![allow(dead_code)]
 mod error;
-mod numerics;
+mod estimation;
 mod market;
 mod models;
+mod numerics;
 mod pricing;
-mod estimation;
 mod tables;

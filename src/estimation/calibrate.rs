@@ -62,32 +62,69 @@ fn free_parameters(model: &Model, free: &Free) -> Result<Vec<usize>> {
     // Optional jumps that are off stay off.
     let in_use = |index: usize| {
         let parameter = &kind.parameters[index];
-        !(parameter.role == Role::Dynamics && parameter.default.is_some() && model.get("jump_intensity") == 0.0) && tie != Some(parameter.name)
+        !(parameter.role == Role::Dynamics
+            && parameter.default.is_some()
+            && model.get("jump_intensity") == 0.0)
+            && tie != Some(parameter.name)
     };
-    let with_role = |roles: &[Role]| (0..kind.parameters.len()).filter(|&index| roles.contains(&kind.parameters[index].role) && in_use(index)).collect();
+    let with_role = |roles: &[Role]| {
+        (0..kind.parameters.len())
+            .filter(|&index| roles.contains(&kind.parameters[index].role) && in_use(index))
+            .collect()
+    };
     let indices: Vec<usize> = match free {
         Free::Premia => with_role(&[Role::Premium]),
         Free::All => with_role(&[Role::Premium, Role::Dynamics]),
         Free::Joint => with_role(&[Role::Premium, Role::Dynamics, Role::Physical]),
         Free::Named(names) => {
-            let find = |(at, name): (usize, &String)| kind.index(name).ok_or_else(|| Error::at(format!("/free/{at}"), format!("{} has no parameter `{}`", kind.name, excerpt(name))));
+            let find = |(at, name): (usize, &String)| {
+                kind.index(name).ok_or_else(|| {
+                    Error::at(
+                        format!("/free/{at}"),
+                        format!("{} has no parameter `{}`", kind.name, excerpt(name)),
+                    )
+                })
+            };
             crate::numerics::stats::distinct(names.iter().enumerate().map(find).collect::<Result<Vec<_>>>()?)
         }
     };
-    ensure(!indices.is_empty(), "/free", format_args!("that frees none of {}'s parameters; try `all`", kind.name))?;
+    ensure(
+        !indices.is_empty(),
+        "/free",
+        format_args!("that frees none of {}'s parameters; try `all`", kind.name),
+    )?;
     Ok(indices)
 }
 
 /// `quotes` are in date order, and not empty.
-pub fn calibrate(start: &Model, quotes: &[Observed], past: &Past, options: &Options, watch: &Watch, warnings: &mut Vec<String>) -> Result<Calibration> {
+pub fn calibrate(
+    start: &Model,
+    quotes: &[Observed],
+    past: &Past,
+    options: &Options,
+    watch: &Watch,
+    warnings: &mut Vec<String>,
+) -> Result<Calibration> {
     let (kind, joint) = (start.kind, options.free == Free::Joint);
     let free = free_parameters(start, &options.free)?;
     let name = |&index: &usize| kind.parameters[index].name;
     let loss = options.loss.unwrap_or(if joint { Loss::VegaWeighted } else { Loss::IvRmse });
-    let regularisation = options.regularisation.unwrap_or(if options.free == Free::All && kind.quoted.is_none() { REGULARISATION } else { 0.0 });
+    let regularisation = options
+        .regularisation
+        .unwrap_or(if options.free == Free::All && kind.quoted.is_none() { REGULARISATION } else { 0.0 });
     let panel = Panel::new(quotes, past, start, loss, warnings)?;
     let rv_scale = panel.sample.as_ref().map(|sample| sample.rv_scale);
-    let mut result = Calibration { model: start.clone(), free: free.iter().map(name).collect(), at_bound: Vec::new(), loss, regularisation, converged: true, iterations: 0, rv_scale, log_likelihood: None };
+    let mut result = Calibration {
+        model: start.clone(),
+        free: free.iter().map(name).collect(),
+        at_bound: Vec::new(),
+        loss,
+        regularisation,
+        converged: true,
+        iterations: 0,
+        rv_scale,
+        log_likelihood: None,
+    };
     if quotes.len() < free.len() {
         warnings.push(format!("{} quote(s) cannot identify {} parameters", quotes.len(), free.len()));
     }
@@ -95,34 +132,76 @@ pub fn calibrate(start: &Model, quotes: &[Observed], past: &Past, options: &Opti
         return Ok(Calibration { model: regress(start, regressors, quotes)?, ..result });
     }
     let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
-    ensure(history.is_some() == joint, "/free", "`joint` needs a dynamic model and a `series` or `history` for its likelihood")?;
+    ensure(
+        history.is_some() == joint,
+        "/free",
+        "`joint` needs a dynamic model and a `series` or `history` for its likelihood",
+    )?;
 
-    let is_tied = kind.tie.as_ref().is_some_and(|tie| !result.free.contains(&tie.parameter) && (start.get(tie.parameter) / (tie.value)(start) - 1.0).abs() < 1e-9);
+    let is_tied = kind.tie.as_ref().is_some_and(|tie| {
+        !result.free.contains(&tie.parameter)
+            && (start.get(tie.parameter) / (tie.value)(start) - 1.0).abs() < 1e-9
+    });
     let coordinates = Coordinates::new(start, &free, is_tied);
     // A start that is itself explosive can only be required not to break anything else.
     let stationary = start.long_run_state().is_some();
-    let penalty = |model: &Model| if stationary { Some(vec![stationarity(model, Measure::P)?, 0.01 * stationarity(model, Measure::Q)?]) } else { Some(Vec::new()) };
+    let penalty = |model: &Model| {
+        if stationary {
+            Some(vec![stationarity(model, Measure::P)?, 0.01 * stationarity(model, Measure::Q)?])
+        } else {
+            Some(Vec::new())
+        }
+    };
     let penalised = || Penalised { coordinates: &coordinates, penalty: &penalty };
     let simulated = start.process(Measure::Q).is_some_and(|process| process.transform().is_none());
-    let settings = Settings { method: if simulated { Method::MonteCarlo } else { Method::Fourier }, wings: false, ..options.settings };
+    let settings = Settings {
+        method: if simulated { Method::MonteCarlo } else { Method::Fourier },
+        wings: false,
+        ..options.settings
+    };
     let likelihood = history.map(|(sample, history)| Likelihood { history, sample, penalised: penalised() });
-    let mut problem = Problem { panel: &panel, penalised: penalised(), likelihood, regularisation, settings, guarded: true, watch: watch.quiet() };
+    let mut problem = Problem {
+        panel: &panel,
+        penalised: penalised(),
+        likelihood,
+        regularisation,
+        settings,
+        guarded: true,
+        watch: watch.quiet(),
+    };
     let point = problem.feasible_start(options.free != Free::Premia, warnings)?;
-    let tolerance = if joint { 1e-2 } else if simulated { 1e-3 } else { 1e-5 };
+    let tolerance = if joint {
+        1e-2
+    } else if simulated {
+        1e-3
+    } else {
+        1e-5
+    };
     let max_iterations = options.max_iterations.unwrap_or(if simulated { 25 } else { 200 });
-    let search = Search { bounds: &coordinates.bounds, tolerance, max_iterations, learn_curvature_from: usize::MAX };
+    let search =
+        Search { bounds: &coordinates.bounds, tolerance, max_iterations, learn_curvature_from: usize::MAX };
     let found = search.minimise(&problem, &point, watch)?;
-    let found = found.ok_or_else(|| Error::at("/parameter_set", "the starting model gives no finite error or likelihood on these data"))?;
+    let found = found.ok_or_else(|| {
+        Error::at("/parameter_set", "the starting model gives no finite error or likelihood on these data")
+    })?;
     result.model = Model::new(coordinates.values(&found.point))?;
-    result.at_bound = (0..free.len()).filter(|&axis| coordinates.is_at_bound(&found.point, axis)).map(|axis| name(&free[axis])).collect();
-    result.log_likelihood = history.map(|(sample, history)| history.likelihood(&result.model, sample).total());
+    result.at_bound = (0..free.len())
+        .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
+        .map(|axis| name(&free[axis]))
+        .collect();
+    result.log_likelihood =
+        history.map(|(sample, history)| history.likelihood(&result.model, sample).total());
     Ok(Calibration { converged: found.converged || simulated, iterations: found.iterations, ..result })
 }
 
 /// Least squares on implied volatility, leaving out terms that too few strikes or maturities cannot identify.
 fn regress(start: &Model, regressors: fn(f64, f64) -> Vec<f64>, quotes: &[Observed]) -> Result<Model> {
     let count = start.all.len();
-    let design = DMatrix::from_row_iterator(quotes.len(), count, quotes.iter().flat_map(|quote| regressors(quote.contract.strike, quote.contract.tenor.years)));
+    let design = DMatrix::from_row_iterator(
+        quotes.len(),
+        count,
+        quotes.iter().flat_map(|quote| regressors(quote.contract.strike, quote.contract.tenor.years)),
+    );
     let response = DVector::from_iterator(quotes.len(), quotes.iter().map(|quote| quote.implied_vol));
     let (mut kept, mut all) = (Vec::new(), vec![0.0; count]);
     for column in 0..count {
@@ -161,13 +240,19 @@ impl Problem<'_> {
     /// The quote dates' states made much calmer and much wilder, and the history's own extremes.
     fn stress_states(&self, pricer: &Pricer) -> Vec<State> {
         let model = &pricer.model;
-        let seen = extremes(model, &self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>());
-        let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)].into_iter().filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
+        let seen = extremes(
+            model,
+            &self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>(),
+        );
+        let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)]
+            .into_iter()
+            .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
         scaled.chain(self.panel.sample.iter().flat_map(|sample| sample_states(model, sample))).collect()
     }
 
     fn passes_guard(&self, point: &[f64]) -> Result<bool> {
-        self.pricer(point).map_or(Ok(false), |pricer| is_priceable(&pricer, || self.stress_states(&pricer), &self.watch))
+        self.pricer(point)
+            .map_or(Ok(false), |pricer| is_priceable(&pricer, || self.stress_states(&pricer), &self.watch))
     }
 
     /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
@@ -179,13 +264,31 @@ impl Problem<'_> {
                 return Ok(point);
             }
             // Each stage asks for deficits 0.6 times as large.
-            let allowed: Vec<f64> = coordinates.model(&coordinates.start).iter().flat_map(deficits).map(|deficit| deficit * 0.6f64.powi(stage + 1)).collect();
+            let allowed: Vec<f64> = coordinates
+                .model(&coordinates.start)
+                .iter()
+                .flat_map(deficits)
+                .map(|deficit| deficit * 0.6f64.powi(stage + 1))
+                .collect();
             let excess = |model: &Model| {
                 (self.penalised.penalty)(model)?;
-                Some(deficits(model).iter().zip(&allowed).map(|(deficit, allowed)| (deficit - allowed).max(0.0)).collect())
+                Some(
+                    deficits(model)
+                        .iter()
+                        .zip(&allowed)
+                        .map(|(deficit, allowed)| (deficit - allowed).max(0.0))
+                        .collect(),
+                )
             };
-            let search = Search { bounds: &coordinates.bounds, tolerance: 1e-10, max_iterations: 30, learn_curvature_from: usize::MAX };
-            point = search.minimise(&Penalised { coordinates, penalty: &excess }, &point, &self.watch)?.map_or(point, |found| found.point);
+            let search = Search {
+                bounds: &coordinates.bounds,
+                tolerance: 1e-10,
+                max_iterations: 30,
+                learn_curvature_from: usize::MAX,
+            };
+            point = search
+                .minimise(&Penalised { coordinates, penalty: &excess }, &point, &self.watch)?
+                .map_or(point, |found| found.point);
         }
         self.guarded = false;
         for tolerance in [1e-9, 1e-6, 1e-4] {
@@ -196,7 +299,9 @@ impl Problem<'_> {
             }
         }
         // Passes on the engine's own reason.
-        self.pricer(&coordinates.start).map(|pricer| self.panel.errors(&pricer, &self.settings, &self.watch)).transpose()?;
+        self.pricer(&coordinates.start)
+            .map(|pricer| self.panel.errors(&pricer, &self.settings, &self.watch))
+            .transpose()?;
         Err(Error::at("/parameter_set", "the starting model cannot price these quotes"))
     }
 
@@ -211,7 +316,8 @@ impl Problem<'_> {
 
     fn pull(&self, point: &[f64]) -> Local {
         let (start, root) = (&self.penalised.coordinates.start, self.regularisation.sqrt());
-        let distances = DVector::from_iterator(point.len(), point.iter().zip(start).map(|(at, from)| root * (at - from)));
+        let distances =
+            DVector::from_iterator(point.len(), point.iter().zip(start).map(|(at, from)| root * (at - from)));
         Local::of_squares(&distances, &(DMatrix::identity(point.len(), point.len()) * root))
     }
 
@@ -240,17 +346,27 @@ impl Objective for Problem<'_> {
             return Ok(None);
         }
         let fit = |residuals: DVector<f64>| 0.5 * self.weight() * mean_square(&residuals).ln();
-        Ok(self.residuals(point, &self.settings)?.map(|residuals| fit(residuals) + rest + self.pull(point).value))
+        Ok(self
+            .residuals(point, &self.settings)?
+            .map(|residuals| fit(residuals) + rest + self.pull(point).value))
     }
 
     fn local(&self, point: &[f64]) -> Result<Option<Local>> {
-        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.residuals(point, &self.settings)?) else { return Ok(None) };
-        let columns: Vec<DVector<f64>> = (0..point.len()).into_par_iter().map(|axis| self.slope(point, axis, &centre)).collect::<Result<_>>()?;
+        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.residuals(point, &self.settings)?)
+        else {
+            return Ok(None);
+        };
+        let columns: Vec<DVector<f64>> = (0..point.len())
+            .into_par_iter()
+            .map(|axis| self.slope(point, axis, &centre))
+            .collect::<Result<_>>()?;
         let factor = self.weight() / (mean_square(&centre) * centre.len() as f64);
         let fit = Local {
             value: 0.5 * self.weight() * mean_square(&centre).ln(),
             gradient: DVector::from_fn(point.len(), |axis, _| factor * columns[axis].dot(&centre)),
-            curvature: DMatrix::from_fn(point.len(), point.len(), |row, column| factor * columns[row].dot(&columns[column])),
+            curvature: DMatrix::from_fn(point.len(), point.len(), |row, column| {
+                factor * columns[row].dot(&columns[column])
+            }),
         };
         Ok(Some(fit.plus(rest).plus(self.pull(point))))
     }

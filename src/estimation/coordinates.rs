@@ -36,12 +36,17 @@ impl Coordinates {
         let (mut axes, mut start, mut bounds) = (Vec::new(), Vec::new(), Vec::new());
         for &index in free {
             let own = &kind.parameters[index];
-            let parameter = chart.and_then(|chart| chart.slots.iter().find(|slot| slot.name == own.name)).unwrap_or(own);
+            let parameter =
+                chart.and_then(|chart| chart.slots.iter().find(|slot| slot.name == own.name)).unwrap_or(own);
             let (value, logarithmic) = (base.all[index], parameter.range == Range::Positive);
             let scale = if logarithmic { parameter.scale } else { parameter.scale.max(value.abs()) };
             let (low, high) = parameter.range.bounds();
             let at = if logarithmic { (value / scale).ln() } else { value / scale };
-            bounds.push(if logarithmic { (at.min(-LOG_REACH), at.max(LOG_REACH)) } else { (low / scale, high / scale) });
+            bounds.push(if logarithmic {
+                (at.min(-LOG_REACH), at.max(LOG_REACH))
+            } else {
+                (low / scale, high / scale)
+            });
             start.push(at);
             axes.push(Axis { index, scale, logarithmic });
         }
@@ -89,7 +94,11 @@ pub fn moved(point: &[f64], axis: usize, by: f64) -> Vec<f64> {
 }
 
 /// Central differences, and one-sided ones beside a point where `f` is undefined.
-pub fn differentiate(f: impl Fn(&[f64]) -> Option<DVector<f64>>, point: &[f64], step: impl Fn(usize) -> f64) -> Option<DMatrix<f64>> {
+pub fn differentiate(
+    f: impl Fn(&[f64]) -> Option<DVector<f64>>,
+    point: &[f64],
+    step: impl Fn(usize) -> f64,
+) -> Option<DMatrix<f64>> {
     let centre = f(point)?;
     let mut jacobian = DMatrix::zeros(centre.len(), point.len());
     for axis in 0..point.len() {

@@ -21,9 +21,18 @@ pub struct Split {
     of: fn(&Observed) -> f64,
 }
 
-pub const MONEYNESS: Split = Split { name: "moneyness", edges: &[0.9, 0.98, 1.02, 1.1], of: |quote| quote.contract.strike / quote.contract.spot };
-pub const MATURITY: Split = Split { name: "maturity", edges: &[50.0, 90.0, 160.0], of: |quote| (quote.contract.tenor.years * 365.0).round() };
-const STANDARDISED: Split = Split { name: "standardised_moneyness", edges: &[-3.0, -1.0, 1.0, 3.0], of: |quote| quote.standardised };
+pub const MONEYNESS: Split = Split {
+    name: "moneyness",
+    edges: &[0.9, 0.98, 1.02, 1.1],
+    of: |quote| quote.contract.strike / quote.contract.spot,
+};
+pub const MATURITY: Split = Split {
+    name: "maturity",
+    edges: &[50.0, 90.0, 160.0],
+    of: |quote| (quote.contract.tenor.years * 365.0).round(),
+};
+const STANDARDISED: Split =
+    Split { name: "standardised_moneyness", edges: &[-3.0, -1.0, 1.0, 3.0], of: |quote| quote.standardised };
 const VIX_EDGES: [f64; 4] = [15.0, 20.0, 25.0, 30.0];
 
 fn bucket_of(edges: &[f64], value: f64) -> usize {
@@ -115,16 +124,32 @@ pub struct Scorecard {
 
 impl Scorecard {
     /// Prices one date's quotes from that date's state. `vix` only chooses a bucket.
-    pub fn add_date(&mut self, (pricer, past): (&Pricer, &Past), quotes: &[Observed], vix: Option<f64>, settings: &Settings, watch: &Watch, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn add_date(
+        &mut self,
+        (pricer, past): (&Pricer, &Past),
+        quotes: &[Observed],
+        vix: Option<f64>,
+        settings: &Settings,
+        watch: &Watch,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
         let date = quotes[0].contract.date;
         if !pricer.model.kind.state.is_empty() {
             past.check_covers(date)?;
         }
         let states = [(date, past.state(pricer, date, watch, warnings)?.state)].into();
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-        for (quote, priced) in quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, warnings)?.0) {
+        for (quote, priced) in
+            quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, warnings)?.0)
+        {
             let (moneyness, maturity) = (MONEYNESS.bucket(quote), MATURITY.bucket(quote));
-            let always = [Bucket::Moneyness(moneyness), Bucket::Standardised(STANDARDISED.bucket(quote)), Bucket::Maturity(maturity), Bucket::Cell(moneyness, maturity), Bucket::Date(date)];
+            let always = [
+                Bucket::Moneyness(moneyness),
+                Bucket::Standardised(STANDARDISED.bucket(quote)),
+                Bucket::Maturity(maturity),
+                Bucket::Cell(moneyness, maturity),
+                Bucket::Date(date),
+            ];
             for bucket in always.into_iter().chain(vix.map(|vix| Bucket::Vix(bucket_of(&VIX_EDGES, vix)))) {
                 self.buckets.entry(bucket).or_default().add(quote, &priced);
             }
@@ -145,7 +170,10 @@ impl Scorecard {
                 Bucket::Moneyness(at) => of(&MONEYNESS, at),
                 Bucket::Standardised(at) => of(&STANDARDISED, at),
                 Bucket::Maturity(at) => of(&MATURITY, at),
-                Bucket::Cell(row, column) => ("moneyness_by_maturity", format!("{} by {}", of(&MONEYNESS, row).1, of(&MATURITY, column).1)),
+                Bucket::Cell(row, column) => (
+                    "moneyness_by_maturity",
+                    format!("{} by {}", of(&MONEYNESS, row).1, of(&MATURITY, column).1),
+                ),
                 Bucket::Vix(at) => ("vix", label(&VIX_EDGES, at)),
                 Bucket::Date(date) => ("date", date.to_string()),
             };

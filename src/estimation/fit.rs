@@ -58,7 +58,10 @@ pub struct Fit {
 
 /// What a fit reads from a series.
 pub fn needs(kind: &Kind, options: &Options) -> Vec<Need> {
-    let extra = [(kind.index("lambda").is_some() || options.jumps).then_some(Need::Returns), options.jumps.then_some(Need::Jumps)];
+    let extra = [
+        (kind.index("lambda").is_some() || options.jumps).then_some(Need::Returns),
+        options.jumps.then_some(Need::Jumps),
+    ];
     kind.needs.iter().copied().chain(extra.into_iter().flatten()).collect()
 }
 
@@ -85,34 +88,59 @@ const TARGET_WEIGHTS: [f64; 3] = [30.0, 300.0, 3000.0];
 
 impl<'a> Fitter<'a> {
     pub fn new(kind: &'static Kind, sample: &'a Sample, options: &'a Options) -> Result<Self> {
-        let history = kind.history.ok_or_else(|| Error::at("/type", format!("{} has no dynamics to fit; calibrate it to quotes", kind.name)))?;
-        ensure(kind.targets_skewness || !options.skewness_targeting, "/skewness_targeting", format_args!("{} has no skewness factor to target", kind.name))?;
+        let history = kind.history.ok_or_else(|| {
+            Error::at("/type", format!("{} has no dynamics to fit; calibrate it to quotes", kind.name))
+        })?;
+        ensure(
+            kind.targets_skewness || !options.skewness_targeting,
+            "/skewness_targeting",
+            format_args!("{} has no skewness factor to target", kind.name),
+        )?;
         check_sample(sample, &needs(kind, options))?;
         let is_fixed = |name: &str| options.fixed.iter().any(|(fixed, _)| *fixed == name);
         let tie = kind.tie.as_ref().map(|tie| tie.parameter).filter(|name| !is_fixed(name));
         let is_estimated = |index: &usize| {
             let parameter = &kind.parameters[*index];
             let optional = parameter.role == Role::Dynamics && parameter.default.is_some();
-            parameter.role != Role::Premium && !is_fixed(parameter.name) && tie != Some(parameter.name) && (options.jumps || !optional)
+            parameter.role != Role::Premium
+                && !is_fixed(parameter.name)
+                && tie != Some(parameter.name)
+                && (options.jumps || !optional)
         };
         let estimated: Vec<usize> = (0..kind.parameters.len()).filter(is_estimated).collect();
         ensure(!estimated.is_empty(), "/fixed", "every parameter is fixed, so there is nothing to fit")?;
-        let variance = if kind.needs.contains(&Need::Rv) { sample.mean(|day| day.rv) } else { sample.variance };
+        let variance =
+            if kind.needs.contains(&Need::Rv) { sample.mean(|day| day.rv) } else { sample.variance };
         let third = central_moment(sample.days.iter().map(|day| day.x), 3);
-        let targets = (options.variance_targeting.then_some(variance), options.skewness_targeting.then_some(third));
+        let targets =
+            (options.variance_targeting.then_some(variance), options.skewness_targeting.then_some(third));
         Ok(Self { kind, history, sample, options, estimated, tied: tie.is_some(), targets })
     }
 
     pub fn fit(&self, watch: &Watch) -> Result<Fit> {
         let free = Pressure { targets: TARGET_WEIGHTS[2], deficits: 0.0 };
         let mut optimum = self.maximise(&watch.part(0.0, 0.6))?;
-        let passes = |optimum: &Optimum| is_priceable(&Pricer::new(optimum.model.clone()), || sample_states(&optimum.model, self.sample), watch);
-        let mut fit = Fit { priceable: passes(&optimum)?, unconstrained: self.estimate(optimum.clone(), free), constrained: None };
+        let passes = |optimum: &Optimum| {
+            is_priceable(
+                &Pricer::new(optimum.model.clone()),
+                || sample_states(&optimum.model, self.sample),
+                watch,
+            )
+        };
+        let mut fit = Fit {
+            priceable: passes(&optimum)?,
+            unconstrained: self.estimate(optimum.clone(), free),
+            constrained: None,
+        };
         // The gentlest pull toward positive variances that the engine accepts.
         const STAGES: usize = 9;
         for stage in (0..STAGES).filter(|_| !fit.priceable) {
             let pressure = Pressure { deficits: 4.0 * 3f64.powi(stage as i32), ..free };
-            let Some(next) = self.climb(&optimum.model, pressure, &watch.part(0.6, 1.0).step(stage, STAGES))? else { break };
+            let Some(next) =
+                self.climb(&optimum.model, pressure, &watch.part(0.6, 1.0).step(stage, STAGES))?
+            else {
+                break;
+            };
             optimum = next;
             if passes(&optimum)? {
                 fit.constrained = Some(self.estimate(optimum, pressure));
@@ -141,23 +169,43 @@ impl<'a> Fitter<'a> {
                 reached.iter().for_each(|optimum| start = (*optimum.model).clone());
             }
             let height = |optimum: &Optimum| self.history.likelihood(&optimum.model, self.sample).total();
-            best = best.into_iter().chain(reached.map(|optimum| (height(&optimum), optimum))).max_by(|a, b| a.0.total_cmp(&b.0));
+            best = best
+                .into_iter()
+                .chain(reached.map(|optimum| (height(&optimum), optimum)))
+                .max_by(|a, b| a.0.total_cmp(&b.0));
         }
         best.map(|best| best.1).ok_or_else(|| {
-            let cause = if self.options.fixed.is_empty() { "the series is too regular, or has too few jumps" } else { "check the `fixed` values" };
-            Error::at("/series", format!("{} has no valid, stationary starting point with a finite likelihood: {cause}", self.kind.name))
+            let cause = if self.options.fixed.is_empty() {
+                "the series is too regular, or has too few jumps"
+            } else {
+                "check the `fixed` values"
+            };
+            Error::at(
+                "/series",
+                format!(
+                    "{} has no valid, stationary starting point with a finite likelihood: {cause}",
+                    self.kind.name
+                ),
+            )
         })
     }
 
     /// A regression's guess can be explosive on a short window; shrinks its free coefficients until it is not.
     fn make_stationary(&self, start: &mut Values) {
         for _ in 0..40 {
-            let clamp = |(value, parameter): (&mut f64, &crate::models::kind::Parameter)| *value = value.clamp(parameter.range.bounds().0, parameter.range.bounds().1);
+            let clamp = |(value, parameter): (&mut f64, &crate::models::kind::Parameter)| {
+                *value = value.clamp(parameter.range.bounds().0, parameter.range.bounds().1)
+            };
             start.all.iter_mut().zip(&self.kind.parameters).for_each(clamp);
-            if Model::new(start.clone()).map_or(true, |model| model.persistence(Measure::P) < Some(MAX_PERSISTENCE)) {
+            if Model::new(start.clone())
+                .map_or(true, |model| model.persistence(Measure::P) < Some(MAX_PERSISTENCE))
+            {
                 return;
             }
-            self.estimated.iter().filter(|&&index| !self.history.is_settled(self.kind.parameters[index].name)).for_each(|&index| start.all[index] *= 0.97);
+            self.estimated
+                .iter()
+                .filter(|&&index| !self.history.is_settled(self.kind.parameters[index].name))
+                .for_each(|&index| start.all[index] *= 0.97);
         }
     }
 
@@ -168,7 +216,8 @@ impl<'a> Fitter<'a> {
         }
         if let Some(target) = self.targets.1 {
             let process = model.process(Measure::P)?;
-            let third = log_mgf_derivatives(&*process, &process.factors(&process.long_run()?), 0.0, &[1])?[0][3];
+            let third =
+                log_mgf_derivatives(&*process, &process.factors(&process.long_run()?), 0.0, &[1])?[0][3];
             residuals.push(10.0 * pressure.targets * (third - target) / self.sample.variance.powf(1.5));
         }
         if pressure.deficits > 0.0 {
@@ -177,21 +226,42 @@ impl<'a> Fitter<'a> {
         Some(residuals)
     }
 
-    fn with_likelihood<T>(&self, coordinates: &Coordinates, pressure: Pressure, use_it: impl FnOnce(&Likelihood) -> T) -> T {
+    fn with_likelihood<T>(
+        &self,
+        coordinates: &Coordinates,
+        pressure: Pressure,
+        use_it: impl FnOnce(&Likelihood) -> T,
+    ) -> T {
         let penalty = |model: &Model| self.penalties(model, pressure);
-        use_it(&Likelihood { history: self.history, sample: self.sample, penalised: Penalised { coordinates, penalty: &penalty } })
+        use_it(&Likelihood {
+            history: self.history,
+            sample: self.sample,
+            penalised: Penalised { coordinates, penalty: &penalty },
+        })
     }
 
     fn climb(&self, start: &Values, pressure: Pressure, watch: &Watch) -> Result<Option<Optimum>> {
         let name = |index: usize| self.kind.parameters[index].name;
-        let free: Vec<usize> = self.estimated.iter().copied().filter(|&index| !self.history.is_settled(name(index))).collect();
+        let free: Vec<usize> =
+            self.estimated.iter().copied().filter(|&index| !self.history.is_settled(name(index))).collect();
         let coordinates = Coordinates::new(start, &free, self.tied);
         let max_iterations = self.options.max_iterations.unwrap_or(400);
-        let search = Search { bounds: &coordinates.bounds, tolerance: 1e-5, max_iterations, learn_curvature_from: 6 };
-        let found = self.with_likelihood(&coordinates, pressure, |likelihood| search.minimise(likelihood, &coordinates.start, watch))?;
+        let search =
+            Search { bounds: &coordinates.bounds, tolerance: 1e-5, max_iterations, learn_curvature_from: 6 };
+        let found = self.with_likelihood(&coordinates, pressure, |likelihood| {
+            search.minimise(likelihood, &coordinates.start, watch)
+        })?;
         Ok(found.and_then(|found| {
-            let at_bound = (0..free.len()).filter(|&axis| coordinates.is_at_bound(&found.point, axis)).map(|axis| name(free[axis])).collect();
-            Some(Optimum { model: coordinates.model(&found.point)?, converged: found.converged, iterations: found.iterations, at_bound })
+            let at_bound = (0..free.len())
+                .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
+                .map(|axis| name(free[axis]))
+                .collect();
+            Some(Optimum {
+                model: coordinates.model(&found.point)?,
+                converged: found.converged,
+                iterations: found.iterations,
+                at_bound,
+            })
         }))
     }
 
@@ -204,26 +274,60 @@ impl<'a> Fitter<'a> {
             }
         }
         let likelihood = self.history.likelihood(&optimum.model, self.sample);
-        let lags = self.options.newey_west_lags.unwrap_or(if self.history.uses_newey_west() { default_lags(likelihood.days) } else { 0 });
-        let errors = self.with_likelihood(&coordinates, pressure, |likelihood| standard_errors(likelihood, &coordinates.start, lags));
+        let lags = self.options.newey_west_lags.unwrap_or(if self.history.uses_newey_west() {
+            default_lags(likelihood.days)
+        } else {
+            0
+        });
+        let errors = self.with_likelihood(&coordinates, pressure, |likelihood| {
+            standard_errors(likelihood, &coordinates.start, lags)
+        });
         Estimate { optimum, likelihood, errors, estimated: self.estimated.clone() }
     }
 }
 
 fn check_sample(sample: &Sample, needs: &[Need]) -> Result<()> {
     let count = sample.days.len();
-    ensure(count >= LEAST_DAYS, "/series", format_args!("too short a history: a fit needs {LEAST_DAYS} days, and the window has {count}"))?;
-    let span = sample.dates.first().zip(sample.dates.last()).map(|(first, last)| format!(" from {first} to {last}")).unwrap_or_default();
-    ensure(!needs.contains(&Need::Returns) || sample.variance > 1e-14, "/series", format_args!("the returns are constant{span}, so there is nothing to fit"))?;
-    let rv_spread = central_moment(sample.days.iter().map(|day| day.rv), 2).sqrt() / sample.mean(|day| day.rv);
-    ensure(!needs.contains(&Need::Rv) || rv_spread > 1e-6, "/series", format_args!("`rv` is constant{span}, so there is nothing to fit"))?;
+    ensure(
+        count >= LEAST_DAYS,
+        "/series",
+        format_args!("too short a history: a fit needs {LEAST_DAYS} days, and the window has {count}"),
+    )?;
+    let span = sample
+        .dates
+        .first()
+        .zip(sample.dates.last())
+        .map(|(first, last)| format!(" from {first} to {last}"))
+        .unwrap_or_default();
+    ensure(
+        !needs.contains(&Need::Returns) || sample.variance > 1e-14,
+        "/series",
+        format_args!("the returns are constant{span}, so there is nothing to fit"),
+    )?;
+    let rv_spread =
+        central_moment(sample.days.iter().map(|day| day.rv), 2).sqrt() / sample.mean(|day| day.rv);
+    ensure(
+        !needs.contains(&Need::Rv) || rv_spread > 1e-6,
+        "/series",
+        format_args!("`rv` is constant{span}, so there is nothing to fit"),
+    )?;
     let jumps = sample.days.iter().filter(|day| day.jump > 0.0).count();
-    ensure(!needs.contains(&Need::Jumps) || jumps >= 5, "/series", format_args!("only {jumps} day(s){span} have a jump, too few for a jump model"))
+    ensure(
+        !needs.contains(&Need::Jumps) || jumps >= 5,
+        "/series",
+        format_args!("only {jumps} day(s){span} have a jump, too few for a jump model"),
+    )
 }
 
 /// The next day's expected variance after evenly spread days, with each one's index in the sample.
 pub fn fitted_variance(model: &Model, sample: &Sample, most: usize) -> Vec<(usize, f64)> {
     let after = priceable::spread(sample, most);
-    let states: Vec<_> = model.kind.history.iter().flat_map(|history| history.states(model, sample, &after)).map(|(state, _)| state).collect();
+    let states: Vec<_> = model
+        .kind
+        .history
+        .iter()
+        .flat_map(|history| history.states(model, sample, &after))
+        .map(|(state, _)| state)
+        .collect();
     after.into_iter().map(|count| count - 1).zip(priceable::next_variance(model, &states)).collect()
 }

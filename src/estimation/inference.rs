@@ -15,9 +15,16 @@ pub struct StandardErrors {
 pub fn standard_errors(likelihood: &Likelihood, point: &[f64], lags: usize) -> StandardErrors {
     let coordinates = likelihood.penalised.coordinates;
     let scores = likelihood.scores(point).1;
-    let inner: Vec<usize> = (0..point.len()).filter(|&axis| !coordinates.is_at_bound(point, axis) && scores.row(axis).norm() > 1e-6).collect();
+    let inner: Vec<usize> = (0..point.len())
+        .filter(|&axis| !coordinates.is_at_bound(point, axis) && scores.row(axis).norm() > 1e-6)
+        .collect();
     let scores = scores.select_rows(&inner);
-    let stiffness = likelihood.penalised.local(point).ok().flatten().map(|local| local.curvature.select_rows(&inner).select_columns(&inner));
+    let stiffness = likelihood
+        .penalised
+        .local(point)
+        .ok()
+        .flatten()
+        .map(|local| local.curvature.select_rows(&inner).select_columns(&inner));
     let slope = |at: &[f64]| {
         let mut full = point.to_vec();
         inner.iter().zip(at).for_each(|(&axis, value)| full[axis] = *value);
@@ -28,9 +35,13 @@ pub fn standard_errors(likelihood: &Likelihood, point: &[f64], lags: usize) -> S
     let at: Vec<f64> = inner.iter().map(|&axis| point[axis]).collect();
     let hessian = differentiate(slope, &at, |row| (0.1 / scores.row(row).norm()).min(0.01));
     let outer = newey_west(&scores.transpose(), lags);
-    let bread = hessian.zip(stiffness.as_ref()).and_then(|(hessian, stiffness)| inverse_positive_definite(&((&hessian + hessian.transpose()) * 0.5 + stiffness)));
+    let bread = hessian.zip(stiffness.as_ref()).and_then(|(hessian, stiffness)| {
+        inverse_positive_definite(&((&hessian + hessian.transpose()) * 0.5 + stiffness))
+    });
     let robust = bread.is_some();
-    let covariance = bread.map(|bread| &bread * &outer * &bread).or_else(|| inverse_positive_definite(&(outer + stiffness?)));
+    let covariance = bread
+        .map(|bread| &bread * &outer * &bread)
+        .or_else(|| inverse_positive_definite(&(outer + stiffness?)));
     let jacobian = coordinates.jacobian(point).select_columns(&inner);
     let error = |index: usize| {
         let row = jacobian.row(index);

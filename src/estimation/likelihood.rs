@@ -34,7 +34,10 @@ impl Objective for Penalised<'_> {
 
     fn local(&self, point: &[f64]) -> Result<Option<Local>> {
         let jacobian = differentiate(|point| self.residuals(point), point, |_| 1e-6);
-        Ok(self.residuals(point).zip(jacobian).map(|(residuals, jacobian)| Local::of_squares(&residuals, &jacobian)))
+        Ok(self
+            .residuals(point)
+            .zip(jacobian)
+            .map(|(residuals, jacobian)| Local::of_squares(&residuals, &jacobian)))
     }
 }
 
@@ -48,7 +51,9 @@ impl Likelihood<'_> {
     /// The log-likelihood, and each day's gradient in the coordinates as a column.
     pub fn scores(&self, point: &[f64]) -> (f64, DMatrix<f64>) {
         let values = self.penalised.coordinates.values(point);
-        let active: Vec<usize> = (0..values.all.len()).filter(|&index| values.kind.parameters[index].role != Role::Premium).collect();
+        let active: Vec<usize> = (0..values.all.len())
+            .filter(|&index| values.kind.parameters[index].role != Role::Premium)
+            .collect();
         let (total, by_parameter) = if active.len() <= 8 {
             collect(&values, &active, |values, take| self.history.narrow_scores(values, self.sample, take))
         } else {
@@ -58,27 +63,45 @@ impl Likelihood<'_> {
     }
 }
 
-fn collect<const W: usize>(values: &Values, active: &[usize], run: impl Fn(&Values<Dual<W>>, &mut dyn FnMut(Dual<W>))) -> (f64, DMatrix<f64>) {
-    let seed = |(index, &value): (usize, &f64)| with_gradient(value, SVector::from_fn(|slot, _| f64::from(active.get(slot) == Some(&index))));
+fn collect<const W: usize>(
+    values: &Values,
+    active: &[usize],
+    run: impl Fn(&Values<Dual<W>>, &mut dyn FnMut(Dual<W>)),
+) -> (f64, DMatrix<f64>) {
+    let seed = |(index, &value): (usize, &f64)| {
+        with_gradient(value, SVector::from_fn(|slot, _| f64::from(active.get(slot) == Some(&index))))
+    };
     let (mut total, mut scores) = (0.0, Vec::new());
-    run(&Values { kind: values.kind, all: values.all.iter().enumerate().map(seed).collect() }, &mut |score| {
-        total += score.re;
-        scores.extend_from_slice(&gradient(score).as_slice()[..active.len()]);
-    });
+    run(
+        &Values { kind: values.kind, all: values.all.iter().enumerate().map(seed).collect() },
+        &mut |score| {
+            total += score.re;
+            scores.extend_from_slice(&gradient(score).as_slice()[..active.len()]);
+        },
+    );
     (total, DMatrix::from_vec(active.len(), scores.len() / active.len(), scores))
 }
 
 impl Objective for Likelihood<'_> {
     fn value(&self, point: &[f64]) -> Result<Option<f64>> {
-        let likelihood = || self.history.likelihood(&self.penalised.coordinates.values(point), self.sample).total();
-        Ok(self.penalised.value(point)?.map(|penalty| penalty - likelihood()).filter(|value| value.is_finite()))
+        let likelihood =
+            || self.history.likelihood(&self.penalised.coordinates.values(point), self.sample).total();
+        Ok(self
+            .penalised
+            .value(point)?
+            .map(|penalty| penalty - likelihood())
+            .filter(|value| value.is_finite()))
     }
 
     /// The curvature is the outer product of the scores (Berndt, Hall, Hall and Hausman 1974).
     fn local(&self, point: &[f64]) -> Result<Option<Local>> {
         Ok(self.penalised.local(point)?.map(|penalty| {
             let (total, scores) = self.scores(point);
-            penalty.plus(Local { value: -total, gradient: -scores.column_sum(), curvature: &scores * scores.transpose() })
+            penalty.plus(Local {
+                value: -total,
+                gradient: -scores.column_sum(),
+                curvature: &scores * scores.transpose(),
+            })
         }))
     }
 }

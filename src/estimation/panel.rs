@@ -50,7 +50,13 @@ pub struct Panel<'a> {
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(quotes: &'a [Observed], past: &'a Past, model: &Model, loss: Loss, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn new(
+        quotes: &'a [Observed],
+        past: &'a Past,
+        model: &Model,
+        loss: Loss,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let mut days: Vec<Date> = quotes.iter().map(|quote| quote.contract.date).collect();
         days.dedup();
         let stateful = !model.kind.state.is_empty();
@@ -61,19 +67,31 @@ impl<'a> Panel<'a> {
         scaled.preparation.rv_scale = rv_scale;
         let sample = scaled.sample(model, days[days.len() - 1], warnings)?;
         if stateful && days.len() > 1 && !matches!(past.origin, Origin::Observed(..)) {
-            warnings.push("every quote date starts from the same state: name a `series` to give each its own".into());
+            warnings.push(
+                "every quote date starts from the same state: name a `series` to give each its own".into(),
+            );
         }
-        let seen = |date: Date| sample.as_ref().map_or(0, |sample| sample.days.len() - sample.dates.iter().rev().take_while(|day| **day > past.close_for(date)).count());
-        let dates = days.into_iter().map(|date| Ok((date, seen(date), if stateful { past.vix(date)? } else { None }))).collect::<Result<_>>()?;
+        let seen = |date: Date| {
+            sample.as_ref().map_or(0, |sample| {
+                sample.days.len()
+                    - sample.dates.iter().rev().take_while(|day| **day > past.close_for(date)).count()
+            })
+        };
+        let dates = days
+            .into_iter()
+            .map(|date| Ok((date, seen(date), if stateful { past.vix(date)? } else { None })))
+            .collect::<Result<_>>()?;
         Ok(Self { quotes, loss, sample, past, dates })
     }
 
     pub fn states(&self, pricer: &Pricer, watch: &Watch) -> Result<States> {
         let model = &pricer.model;
         let plain: Vec<State> = match (&self.sample, model.kind.history) {
-            (Some(sample), Some(history)) => {
-                history.states(model, sample, &self.dates.iter().map(|date| date.1).collect::<Vec<_>>()).into_iter().map(|(state, _)| state).collect()
-            }
+            (Some(sample), Some(history)) => history
+                .states(model, sample, &self.dates.iter().map(|date| date.1).collect::<Vec<_>>())
+                .into_iter()
+                .map(|(state, _)| state)
+                .collect(),
             _ => vec![self.past.unfiltered(model)?; self.dates.len()],
         };
         let anchored = |(&(date, _, vix), state): (&(Date, usize, Option<f64>), State)| match vix {
@@ -84,7 +102,12 @@ impl<'a> Panel<'a> {
     }
 
     /// `None` where the engine refuses the model.
-    pub fn residuals(&self, pricer: &Pricer, settings: &Settings, watch: &Watch) -> Result<Option<DVector<f64>>> {
+    pub fn residuals(
+        &self,
+        pricer: &Pricer,
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Option<DVector<f64>>> {
         match self.errors(pricer, settings, watch) {
             Ok(errors) if self.loss == Loss::BucketMeans => Ok(Some(self.bucket_means(&errors))),
             Ok(errors) => Ok(errors.iter().all(|error| error.is_finite()).then(|| DVector::from_vec(errors))),
@@ -99,7 +122,9 @@ impl<'a> Panel<'a> {
         for quotes in self.quotes.chunks(CHUNK) {
             let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
             let values = values(pricer, &contracts, &states, settings, watch, &mut Vec::new())?;
-            errors.extend(quotes.iter().zip(values).map(|(quote, value)| self.error(quote, value.time_value())));
+            errors.extend(
+                quotes.iter().zip(values).map(|(quote, value)| self.error(quote, value.time_value())),
+            );
         }
         Ok(errors)
     }

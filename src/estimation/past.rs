@@ -55,7 +55,8 @@ pub struct Found {
 
 /// What a model needs to filter with these values, which may turn on optional jumps.
 pub fn needs(values: &Values) -> Vec<Need> {
-    let jumps = (values.get("jump_intensity") > 0.0 && !values.kind.needs.contains(&Need::Jumps)).then_some(Need::Jumps);
+    let jumps = (values.get("jump_intensity") > 0.0 && !values.kind.needs.contains(&Need::Jumps))
+        .then_some(Need::Jumps);
     values.kind.needs.iter().copied().chain(jumps).collect()
 }
 
@@ -83,15 +84,31 @@ impl Past {
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
     pub fn sample(&self, values: &Values, date: Date, warnings: &mut Vec<String>) -> Result<Option<Sample>> {
-        let (Origin::Observed(series, pointer), Some(_)) = (&self.origin, values.kind.history) else { return Ok(None) };
+        let (Origin::Observed(series, pointer), Some(_)) = (&self.origin, values.kind.history) else {
+            return Ok(None);
+        };
         let close = self.close_for(date);
         let rows = series::until(&series.days, close);
         let needs = needs(values);
-        let preparation = Preparation { rv_scale: Some(self.rv_scale(rows, &needs, warnings)), ..self.preparation };
-        let sample = Sample::new(rows, 0, &needs, &preparation).map_err(|detail| Error::at(*pointer, detail))?;
+        let preparation =
+            Preparation { rv_scale: Some(self.rv_scale(rows, &needs, warnings)), ..self.preparation };
+        let sample =
+            Sample::new(rows, 0, &needs, &preparation).map_err(|detail| Error::at(*pointer, detail))?;
         let (least, count) = (least_days(values.kind), sample.days.len());
-        let starts = series.days.first().and_then(|row| row.date).map(|first| format!("; it starts on {first}")).unwrap_or_default();
-        ensure(count >= least, pointer, format_args!("too short a history: {} needs {least} days up to {close}, and there are {count}{starts}", values.kind.name))?;
+        let starts = series
+            .days
+            .first()
+            .and_then(|row| row.date)
+            .map(|first| format!("; it starts on {first}"))
+            .unwrap_or_default();
+        ensure(
+            count >= least,
+            pointer,
+            format_args!(
+                "too short a history: {} needs {least} days up to {close}, and there are {count}{starts}",
+                values.kind.name
+            ),
+        )?;
         Ok(Some(sample))
     }
 
@@ -117,7 +134,13 @@ impl Past {
     }
 
     /// The state for a valuation date, anchored.
-    pub fn state(&self, pricer: &Pricer, date: Date, watch: &Watch, warnings: &mut Vec<String>) -> Result<Found> {
+    pub fn state(
+        &self,
+        pricer: &Pricer,
+        date: Date,
+        watch: &Watch,
+        warnings: &mut Vec<String>,
+    ) -> Result<Found> {
         let (model, kind) = (&pricer.model, pricer.model.kind);
         if kind.state.is_empty() {
             if matches!(self.anchor, Anchor::Level(_)) {
@@ -128,19 +151,37 @@ impl Past {
         let mut found = match (self.sample(model, date, warnings)?, kind.history) {
             (Some(sample), Some(history)) => {
                 let (state, floored) = history.states(model, &sample, &[sample.days.len()]).swap_remove(0);
-                ensure(state.is_finite(), "/model", "filtering the history gives no finite state: the parameters are explosive")?;
+                ensure(
+                    state.is_finite(),
+                    "/model",
+                    "filtering the history gives no finite state: the parameters are explosive",
+                )?;
                 if floored {
-                    warnings.push("the filtered state stands at its floor: the model does not describe the latest days".into());
+                    warnings.push(
+                        "the filtered state stands at its floor: the model does not describe the latest days"
+                            .into(),
+                    );
                 }
-                Found { state, date: sample.dates.last().copied(), rv_scale: kind.needs.contains(&Need::Rv).then_some(sample.rv_scale), vix: None }
+                Found {
+                    state,
+                    date: sample.dates.last().copied(),
+                    rv_scale: kind.needs.contains(&Need::Rv).then_some(sample.rv_scale),
+                    vix: None,
+                }
             }
-            _ => Found { state: self.unfiltered(model)?, date: if let Origin::Given(_, date) = self.origin { date } else { None }, ..Found::default() },
+            _ => Found {
+                state: self.unfiltered(model)?,
+                date: if let Origin::Given(_, date) = self.origin { date } else { None },
+                ..Found::default()
+            },
         };
         found.vix = self.vix(date)?;
         if let Some(vix) = found.vix {
             let anchored = anchor(pricer, &found.state, vix, watch)?;
             found.state = anchored.state;
-            warnings.extend(anchored.nearest.map(|nearest| format!("`vix` {vix} cannot be matched by moving the state; the model's VIX is {nearest:.2}")));
+            warnings.extend(anchored.nearest.map(|nearest| {
+                format!("`vix` {vix} cannot be matched by moving the state; the model's VIX is {nearest:.2}")
+            }));
         }
         Ok(found)
     }
@@ -151,9 +192,21 @@ impl Past {
         const MAX_GAP: usize = 3;
         let Origin::Observed(series, pointer) = &self.origin else { return Ok(()) };
         let close = self.close_for(date);
-        let (Some(first), Some(end)) = (series.days.first().and_then(|row| row.date), series.days.last().and_then(|row| row.date)) else { return Ok(()) };
+        let (Some(first), Some(end)) =
+            (series.days.first().and_then(|row| row.date), series.days.last().and_then(|row| row.date))
+        else {
+            return Ok(());
+        };
         let last = series::until(&series.days, close).last().and_then(|row| row.date);
-        let covered = last.is_some_and(|last| self.calendar.sessions_after(last).nth(MAX_GAP).is_none_or(|day| day > close));
-        ensure(covered, pointer, format_args!("the quote date {date} is outside the series, or in a gap of it: it runs from {first} to {end}"))
+        let covered = last.is_some_and(|last| {
+            self.calendar.sessions_after(last).nth(MAX_GAP).is_none_or(|day| day > close)
+        });
+        ensure(
+            covered,
+            pointer,
+            format_args!(
+                "the quote date {date} is outside the series, or in a gap of it: it runs from {first} to {end}"
+            ),
+        )
     }
 }

@@ -23,7 +23,8 @@ fn example(name: &str) -> Model {
 
 fn simulate(model: &Model, count: usize, seed: u64) -> Sample {
     let process = model.process(Measure::P).unwrap();
-    let (mut factors, mut draws) = (process.factors(&model.long_run_state().unwrap()), Draws::independent(seed, 0));
+    let (mut factors, mut draws) =
+        (process.factors(&model.long_run_state().unwrap()), Draws::independent(seed, 0));
     let day = |_| {
         draws.next_step();
         let day = process.simulate(&mut factors, &mut draws).day;
@@ -42,19 +43,31 @@ fn fits_recover_simulated_parameters() {
     let mut misses = Vec::new();
     for truth in catalogue::all().iter().filter(|kind| kind.history.is_some()).map(Model::example) {
         let (kind, sample, options) = (truth.kind, simulate(&truth, 5000, 11), Options::default());
-        let estimate = Fitter::new(kind, &sample, &options).unwrap().fit(&Watch::default()).unwrap().unconstrained;
+        let estimate =
+            Fitter::new(kind, &sample, &options).unwrap().fit(&Watch::default()).unwrap().unconstrained;
         let at_truth = kind.history.unwrap().likelihood(&truth, &sample).total();
-        assert!(estimate.optimum.converged && estimate.likelihood.total() > at_truth - 0.5, "{}: {} for {at_truth}", kind.name, estimate.likelihood.total());
+        assert!(
+            estimate.optimum.converged && estimate.likelihood.total() > at_truth - 0.5,
+            "{}: {} for {at_truth}",
+            kind.name,
+            estimate.likelihood.total()
+        );
         for &index in &estimate.estimated {
             let (parameter, found) = (&kind.parameters[index], estimate.optimum.model.all[index]);
             // A jump is read with the sign of its day's return, which is the stated definition and not the truth.
-            let by_definition = kind.name == "har_bpv" && ["p_up", "rate_up", "rate_down"].contains(&parameter.name);
+            let by_definition =
+                kind.name == "har_bpv" && ["p_up", "rate_up", "rate_down"].contains(&parameter.name);
             let close = match estimate.errors.errors[index] {
                 Some(error) => (found - truth.all[index]).abs() < 4.0 * error,
-                None => estimate.optimum.at_bound.contains(&parameter.name) && truth.all[index] <= parameter.scale,
+                None => {
+                    estimate.optimum.at_bound.contains(&parameter.name) && truth.all[index] <= parameter.scale
+                }
             };
             if !close && !by_definition {
-                misses.push(format!("{} {}: {found} ± {:?} for {}", kind.name, parameter.name, estimate.errors.errors[index], truth.all[index]));
+                misses.push(format!(
+                    "{} {}: {found} ± {:?} for {}",
+                    kind.name, parameter.name, estimate.errors.errors[index], truth.all[index]
+                ));
             }
         }
     }
@@ -64,20 +77,35 @@ fn fits_recover_simulated_parameters() {
 #[test]
 fn large_kou_jumps_are_recovered() {
     let mut values = (*example("har_bpv")).clone();
-    [("c", 2e-4), ("jump_intensity", 0.03), ("rate_up", 25.0), ("rate_down", 15.0)].into_iter().for_each(|(name, value)| values.set(name, value));
+    [("c", 2e-4), ("jump_intensity", 0.03), ("rate_up", 25.0), ("rate_down", 15.0)]
+        .into_iter()
+        .for_each(|(name, value)| values.set(name, value));
     let truth = Model::new(values).unwrap();
-    let estimate = Fitter::new(truth.kind, &simulate(&truth, 8000, 4), &Options::default()).unwrap().fit(&Watch::default()).unwrap().unconstrained;
-    for index in ["jump_intensity", "p_up", "rate_up", "rate_down"].map(|name| truth.kind.index(name).unwrap()) {
-        assert!((estimate.optimum.model.all[index] - truth.all[index]).abs() < 3.0 * estimate.errors.errors[index].unwrap());
+    let estimate = Fitter::new(truth.kind, &simulate(&truth, 8000, 4), &Options::default())
+        .unwrap()
+        .fit(&Watch::default())
+        .unwrap()
+        .unconstrained;
+    for index in
+        ["jump_intensity", "p_up", "rate_up", "rate_down"].map(|name| truth.kind.index(name).unwrap())
+    {
+        assert!(
+            (estimate.optimum.model.all[index] - truth.all[index]).abs()
+                < 3.0 * estimate.errors.errors[index].unwrap()
+        );
     }
 }
 
 #[test]
 fn targeting_matches_the_samples_moments() {
     for name in ["harg", "heston_nandi", "har_rv", "dcs"] {
-        let (truth, options) = (example(name), Options { variance_targeting: true, skewness_targeting: name == "dcs", ..Options::default() });
+        let (truth, options) = (
+            example(name),
+            Options { variance_targeting: true, skewness_targeting: name == "dcs", ..Options::default() },
+        );
         let sample = simulate(&truth, 1500, 2);
-        let model = Fitter::new(truth.kind, &sample, &options).unwrap().maximise(&Watch::default()).unwrap().model;
+        let model =
+            Fitter::new(truth.kind, &sample, &options).unwrap().maximise(&Watch::default()).unwrap().model;
         let target = if name == "heston_nandi" { sample.variance } else { sample.mean(|day| day.rv) };
         assert!((model.long_run_variance().unwrap() / target - 1.0).abs() < 1e-4, "{name}");
         if name == "dcs" {
@@ -90,13 +118,31 @@ fn targeting_matches_the_samples_moments() {
 fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
     let today = date(2024, 1, 2);
     let quote = |days, strike| Quote { kind: OptionType::Put, strike, days: Some(days), ..Quote::default() };
-    let quotes: Vec<Quote> = [15, 40, 90, 200].into_iter().flat_map(|days| [90.0, 94.0, 97.0, 100.0, 103.0, 106.0].map(|strike| quote(days, strike))).collect();
-    let terms = Terms { spot: Some(100.0), rate: Some(0.02), dividend_yield: Some(0.0), settlement: None, valuation_date: today, calendar: Calendar::default(), max_days: 999 };
+    let quotes: Vec<Quote> = [15, 40, 90, 200]
+        .into_iter()
+        .flat_map(|days| [90.0, 94.0, 97.0, 100.0, 103.0, 106.0].map(|strike| quote(days, strike)))
+        .collect();
+    let terms = Terms {
+        spot: Some(100.0),
+        rate: Some(0.02),
+        dividend_yield: Some(0.0),
+        settlement: None,
+        valuation_date: today,
+        calendar: Calendar::default(),
+        max_days: 999,
+    };
     let contracts = contract::resolve(&quotes, "quotes", &terms, &mut Vec::new()).unwrap();
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
     let states = [(today, past.state(&pricer, today, &watch, &mut Vec::new()).unwrap().state)].into();
-    let (priced, _) = chain::price(&pricer, &contracts, &states, &Settings::default(), &watch, &mut Vec::new()).unwrap();
-    let observed = |(contract, priced): (_, chain::Priced)| Observed { contract, price: priced.price.unwrap(), implied_vol: priced.implied_vol.unwrap(), spread: None, standardised: 0.0 };
+    let (priced, _) =
+        chain::price(&pricer, &contracts, &states, &Settings::default(), &watch, &mut Vec::new()).unwrap();
+    let observed = |(contract, priced): (_, chain::Priced)| Observed {
+        contract,
+        price: priced.price.unwrap(),
+        implied_vol: priced.implied_vol.unwrap(),
+        spread: None,
+        standardised: 0.0,
+    };
     contracts.into_iter().zip(priced).map(observed).collect()
 }
 
@@ -114,17 +160,47 @@ fn calibration_to_a_models_own_prices_recovers_them() {
     for (name, free, loss) in cases {
         let truth = example(name);
         let origin = Origin::Given(truth.long_run_state().unwrap(), None);
-        let past = Past { origin, preparation: Preparation::default(), anchor: Anchor::None, lag: 0, calendar: Calendar::default() };
+        let past = Past {
+            origin,
+            preparation: Preparation::default(),
+            anchor: Anchor::None,
+            lag: 0,
+            calendar: Calendar::default(),
+        };
         let mut start = (*truth).clone();
         for (value, parameter) in start.all.iter_mut().zip(&truth.kind.parameters) {
-            let moves = parameter.role == Role::Premium || (free == Free::All && parameter.role == Role::Dynamics) || parameter.name == "rho";
+            let moves = parameter.role == Role::Premium
+                || (free == Free::All && parameter.role == Role::Dynamics)
+                || parameter.name == "rho";
             *value *= if moves { 0.85 } else { 1.0 };
         }
         let quotes = own_quotes(&truth, &past);
-        let options = calibrate::Options { free: free.clone(), loss: Some(loss), regularisation: None, max_iterations: None, settings: Settings::default() };
-        let found = calibrate::calibrate(&Model::new(start).unwrap(), &quotes, &past, &options, &Watch::default(), &mut Vec::new()).unwrap();
-        let worst = own_quotes(&found.model, &past).iter().zip(&quotes).map(|(a, b)| (a.implied_vol - b.implied_vol).abs()).fold(0.0, f64::max);
+        let options = calibrate::Options {
+            free: free.clone(),
+            loss: Some(loss),
+            regularisation: None,
+            max_iterations: None,
+            settings: Settings::default(),
+        };
+        let found = calibrate::calibrate(
+            &Model::new(start).unwrap(),
+            &quotes,
+            &past,
+            &options,
+            &Watch::default(),
+            &mut Vec::new(),
+        )
+        .unwrap();
+        let worst = own_quotes(&found.model, &past)
+            .iter()
+            .zip(&quotes)
+            .map(|(a, b)| (a.implied_vol - b.implied_vol).abs())
+            .fold(0.0, f64::max);
         assert!(worst < 1e-5, "{name}: {worst}");
-        assert!(free == Free::All || found.model.all.iter().zip(&truth.all).all(|(a, b)| (a - b).abs() <= 1e-3 * b.abs()), "{name}");
+        assert!(
+            free == Free::All
+                || found.model.all.iter().zip(&truth.all).all(|(a, b)| (a - b).abs() <= 1e-3 * b.abs()),
+            "{name}"
+        );
     }
 }

@@ -51,7 +51,8 @@ impl Calendar {
 
     /// The sessions after `day`, in order.
     pub fn sessions_after(&self, day: Date) -> impl Iterator<Item = Date> + '_ {
-        std::iter::successors(day.tomorrow().ok(), |day| day.tomorrow().ok()).filter(|day| self.is_session(*day))
+        std::iter::successors(day.tomorrow().ok(), |day| day.tomorrow().ok())
+            .filter(|day| self.is_session(*day))
     }
 
     /// The number of sessions after `from`, up to and including `to`.
@@ -61,7 +62,9 @@ impl Calendar {
 
     /// `day` if it is a session, else the last one before it.
     pub fn on_or_before(&self, day: Date) -> Date {
-        std::iter::successors(Some(day), |day| day.yesterday().ok()).find(|day| self.is_session(*day)).unwrap_or(day)
+        std::iter::successors(Some(day), |day| day.yesterday().ok())
+            .find(|day| self.is_session(*day))
+            .unwrap_or(day)
     }
 
     pub fn before(&self, day: Date) -> Date {
@@ -70,7 +73,11 @@ impl Calendar {
 
     /// The session that quotes saved at this local time belong to: before the open, the previous one.
     pub fn session_at(&self, moment: DateTime) -> Date {
-        if moment.time() < time(9, 30, 0, 0) { self.before(moment.date()) } else { self.on_or_before(moment.date()) }
+        if moment.time() < time(9, 30, 0, 0) {
+            self.before(moment.date())
+        } else {
+            self.on_or_before(moment.date())
+        }
     }
 
     pub fn today(&self) -> Date {
@@ -99,7 +106,10 @@ fn is_nyse_holiday(day: Date) -> bool {
     let by_rule = match day.month() {
         1 => observed(1) || (year >= 1998 && nth(Weekday::Monday, 3)),
         2 => nth(Weekday::Monday, 3),
-        3 | 4 => weekday == Weekday::Friday && i16::from(of_month) + 31 * i16::from(day.month() - 3) == easter(year) - 2,
+        3 | 4 => {
+            weekday == Weekday::Friday
+                && i16::from(of_month) + 31 * i16::from(day.month() - 3) == easter(year) - 2
+        }
         5 => weekday == Weekday::Monday && of_month > 24,
         6 => year >= 2022 && observed(19),
         7 => observed(4),
@@ -128,16 +138,31 @@ mod tests {
 
     #[test]
     fn years_have_the_exchanges_session_counts() {
-        let counts = [(1997, 253), (2001, 248), (2008, 253), (2012, 250), (2018, 251), (2021, 252), (2022, 251), (2025, 250)];
+        let counts = [
+            (1997, 253),
+            (2001, 248),
+            (2008, 253),
+            (2012, 250),
+            (2018, 251),
+            (2021, 252),
+            (2022, 251),
+            (2025, 250),
+        ];
         for (year, sessions) in counts {
-            assert_eq!(Calendar::default().count(date(year - 1, 12, 31), date(year, 12, 31)), sessions, "{year}");
+            assert_eq!(
+                Calendar::default().count(date(year - 1, 12, 31), date(year, 12, 31)),
+                sessions,
+                "{year}"
+            );
         }
     }
 
     #[test]
     fn movable_and_observed_holidays() {
         let nyse = Calendar::default();
-        for closed in [date(2019, 4, 19), date(2008, 3, 21), date(2038, 4, 23), date(2022, 6, 20), date(2021, 12, 24)] {
+        for closed in
+            [date(2019, 4, 19), date(2008, 3, 21), date(2038, 4, 23), date(2022, 6, 20), date(2021, 12, 24)]
+        {
             assert!(!nyse.is_session(closed), "{closed}");
         }
         for open in [date(2021, 12, 31), date(1997, 1, 20), date(2021, 6, 18)] {

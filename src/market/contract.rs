@@ -118,7 +118,11 @@ impl Contract {
     pub fn implied_vol(&self, price: f64) -> Result<f64, Status> {
         let time_value = (price - self.price(0.0)) / (self.discount() * self.forward);
         // Subtracting the intrinsic value leaves rounding, which must not be inverted.
-        let noise = if self.is_out_of_the_money() { 0.0 } else { 1e-12 * self.strike.max(self.forward) / self.forward };
+        let noise = if self.is_out_of_the_money() {
+            0.0
+        } else {
+            1e-12 * self.strike.max(self.forward) / self.forward
+        };
         if time_value <= noise {
             return Err(Status::QuoteBelowIntrinsic);
         }
@@ -142,7 +146,11 @@ impl Contract {
     /// The same option one session on, with spot and carry rates held.
     pub fn next_session(&self) -> Self {
         let share = self.next_tenor.years / self.tenor.years;
-        let forward = if self.next_tenor.days == 0 { self.spot } else { self.spot * (self.forward / self.spot).powf(share) };
+        let forward = if self.next_tenor.days == 0 {
+            self.spot
+        } else {
+            self.spot * (self.forward / self.spot).powf(share)
+        };
         let rate = if self.next_tenor.days == 0 { 0.0 } else { self.rate };
         Self { tenor: self.next_tenor, forward, rate, ..*self }
     }
@@ -166,17 +174,32 @@ pub fn by_expiry(contracts: &[Contract]) -> Vec<Vec<usize>> {
 pub fn check_rates(rate: Option<f64>, dividend_yield: Option<f64>, warnings: &mut Vec<String>) -> Result<()> {
     for (name, value) in [("rate", rate), ("dividend_yield", dividend_yield)] {
         let Some(value) = value else { continue };
-        ensure(value.abs() <= MAX_RATE, &format!("/{name}"), "must be an annual decimal, such as 0.04 for 4%")?;
+        ensure(
+            value.abs() <= MAX_RATE,
+            &format!("/{name}"),
+            "must be an annual decimal, such as 0.04 for 4%",
+        )?;
         if value.abs() >= 0.25 {
-            warnings.push(format!("`{name}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04"));
+            warnings.push(format!(
+                "`{name}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04"
+            ));
         }
     }
     Ok(())
 }
 
 /// One contract for each quote. `table` is the JSON field that holds them.
-pub fn resolve(quotes: &[Quote], table: &str, terms: &Terms, warnings: &mut Vec<String>) -> Result<Vec<Contract>> {
-    ensure(terms.spot.is_none_or(|spot| MONEY.contains(&spot)), "/spot", "must be positive, from 1e-9 to 1e15")?;
+pub fn resolve(
+    quotes: &[Quote],
+    table: &str,
+    terms: &Terms,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Contract>> {
+    ensure(
+        terms.spot.is_none_or(|spot| MONEY.contains(&spot)),
+        "/spot",
+        "must be positive, from 1e-9 to 1e15",
+    )?;
     check_rates(terms.rate, terms.dividend_yield, warnings)?;
     if terms.spot.is_none() && !quotes.is_empty() && quotes.iter().all(|quote| quote.spot.get().is_none()) {
         return Err(Error::at("/spot", "`spot` is required: the options do not give the level of the index"));
@@ -191,7 +214,9 @@ pub fn resolve(quotes: &[Quote], table: &str, terms: &Terms, warnings: &mut Vec<
         }
     }
     faults.finish()?;
-    let largest = |field: fn(&Quote) -> Option<f64>| quotes.iter().filter_map(field).max_by(|a, b| a.abs().total_cmp(&b.abs()));
+    let largest = |field: fn(&Quote) -> Option<f64>| {
+        quotes.iter().filter_map(field).max_by(|a, b| a.abs().total_cmp(&b.abs()))
+    };
     check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), warnings)?;
     if quotes.iter().any(Quote::is_quoted) {
         parity::imply(&mut contracts, quotes);
@@ -200,7 +225,9 @@ pub fn resolve(quotes: &[Quote], table: &str, terms: &Terms, warnings: &mut Vec<
         if matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
             contract.forward /= contract.discount();
         }
-        if !((contract.forward / contract.spot).ln().abs() < 50.0 && (contract.rate * contract.tenor.years).abs() < 50.0) {
+        if !((contract.forward / contract.spot).ln().abs() < 50.0
+            && (contract.rate * contract.tenor.years).abs() < 50.0)
+        {
             let detail = "the rate, yield or forward is too extreme for this maturity";
             return Err(Fault::in_row(table, index, quotes[index].line, "forward", detail).into());
         }
@@ -210,8 +237,12 @@ pub fn resolve(quotes: &[Quote], table: &str, terms: &Terms, warnings: &mut Vec<
 }
 
 fn warn_of_assumptions(contracts: &[Contract], warnings: &mut Vec<String>) {
-    let count = |source: fn(&Contract) -> Source| contracts.iter().filter(|c| c.is_live() && source(c) == Source::Assumed).count();
-    for (name, assumed) in [("rate", count(|c| c.rate_source)), ("dividend_yield", count(|c| c.forward_source))] {
+    let count = |source: fn(&Contract) -> Source| {
+        contracts.iter().filter(|c| c.is_live() && source(c) == Source::Assumed).count()
+    };
+    for (name, assumed) in
+        [("rate", count(|c| c.rate_source)), ("dividend_yield", count(|c| c.forward_source))]
+    {
         if assumed > 0 {
             warnings.push(format!("`{name}` was taken as 0 for {assumed} option(s): none was given, and put-call parity does not imply one"));
         }
@@ -221,17 +252,23 @@ fn warn_of_assumptions(contracts: &[Contract], warnings: &mut Vec<String>) {
 type FieldFault = (&'static str, String);
 
 fn check(quote: &Quote) -> Result<(), FieldFault> {
-    let positive = [("strike", Some(quote.strike)), ("spot", quote.spot.get()), ("forward", quote.forward.get())];
+    let positive =
+        [("strike", Some(quote.strike)), ("spot", quote.spot.get()), ("forward", quote.forward.get())];
     let not_negative = [("bid", quote.bid), ("ask", quote.ask), ("price", quote.price)];
     let rates = [("rate", quote.rate), ("dividend_yield", quote.dividend_yield)];
     let dates = [("expiry", quote.expiry), ("quote_date", quote.quote_date)];
-    if let Some((field, Some(value))) = positive.into_iter().find(|(_, value)| value.is_some_and(|v| !MONEY.contains(&v))) {
+    if let Some((field, Some(value))) =
+        positive.into_iter().find(|(_, value)| value.is_some_and(|v| !MONEY.contains(&v)))
+    {
         return Err((field, format!("must be positive, from 1e-9 to 1e15, and is {value:?}")));
     }
-    if let Some((field, _)) = not_negative.iter().find(|(_, value)| value.get().is_some_and(|v| !(0.0..=1e15).contains(&v))) {
+    if let Some((field, _)) =
+        not_negative.iter().find(|(_, value)| value.get().is_some_and(|v| !(0.0..=1e15).contains(&v)))
+    {
         return Err((field, "must not be negative, nor above 1e15".into()));
     }
-    if let Some((field, _)) = rates.iter().find(|(_, value)| value.get().is_some_and(|v| v.abs() > MAX_RATE)) {
+    if let Some((field, _)) = rates.iter().find(|(_, value)| value.get().is_some_and(|v| v.abs() > MAX_RATE))
+    {
         return Err((field, "must be an annual decimal, such as 0.04 for 4%".into()));
     }
     if let Some((field, _)) = dates.iter().find(|(_, date)| date.is_some_and(|date| !is_plausible(date))) {
@@ -257,7 +294,9 @@ fn dated(
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
         (Some(_), Some(_), _) => return Err(("days", "give `days` or `expiry`, not both".into())),
         (Some(days), None, _) => [days, days.saturating_sub(1)].map(Tenor::of_days),
-        (None, Some(expiry), _) if i64::from(calendar_days(date, expiry)) > 2 * i64::from(terms.max_days) + 10 => {
+        (None, Some(expiry), _)
+            if i64::from(calendar_days(date, expiry)) > 2 * i64::from(terms.max_days) + 10 =>
+        {
             return Err(too_long("expiry"));
         }
         (None, Some(expiry), _) => *tenors.entry((date, expiry, settlement)).or_insert_with(|| {
@@ -270,16 +309,37 @@ fn dated(
     if tenor.days > terms.max_days {
         return Err(too_long(if quote.expiry.is_some() { "expiry" } else { "days" }));
     }
-    let spot = quote.spot.get().or(terms.spot).ok_or(("spot", "is missing here, and the request gives none".into()))?;
-    let (rate, rate_source) = quote.rate.get().or(terms.rate).map_or((0.0, Source::Assumed), |rate| (rate, Source::Given));
-    let (forward, forward_source) = match (quote.forward.get(), quote.dividend_yield.get().or(terms.dividend_yield)) {
-        _ if tenor.days == 0 => (spot, Source::Given),
-        (Some(forward), _) => (forward, Source::Given),
-        (None, Some(dividend_yield)) => (spot * (-dividend_yield * tenor.years).exp(), Source::DividendYield),
-        (None, None) => (spot, Source::Assumed),
-    };
+    let spot = quote
+        .spot
+        .get()
+        .or(terms.spot)
+        .ok_or(("spot", "is missing here, and the request gives none".into()))?;
+    let (rate, rate_source) =
+        quote.rate.get().or(terms.rate).map_or((0.0, Source::Assumed), |rate| (rate, Source::Given));
+    let (forward, forward_source) =
+        match (quote.forward.get(), quote.dividend_yield.get().or(terms.dividend_yield)) {
+            _ if tenor.days == 0 => (spot, Source::Given),
+            (Some(forward), _) => (forward, Source::Given),
+            (None, Some(dividend_yield)) => {
+                (spot * (-dividend_yield * tenor.years).exp(), Source::DividendYield)
+            }
+            (None, None) => (spot, Source::Assumed),
+        };
     let (kind, strike, expiry) = (quote.kind, quote.strike, quote.expiry);
-    Ok(Contract { kind, strike, spot, date, expiry, settlement, tenor, next_tenor, forward, rate, forward_source, rate_source })
+    Ok(Contract {
+        kind,
+        strike,
+        spot,
+        date,
+        expiry,
+        settlement,
+        tenor,
+        next_tenor,
+        forward,
+        rate,
+        forward_source,
+        rate_source,
+    })
 }
 
 fn tenor_between(calendar: &Calendar, from: Date, expiry: Date, settlement: Settlement) -> Tenor {

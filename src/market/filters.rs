@@ -73,7 +73,12 @@ impl FilterCounts {
 
 impl Filters {
     /// The quotes that pass, by date and expiry; an error that gives the counts if none does.
-    pub fn apply(&self, contracts: &[Contract], quotes: &[Quote], window: (Option<Date>, Option<Date>)) -> Result<(Vec<Observed>, FilterCounts)> {
+    pub fn apply(
+        &self,
+        contracts: &[Contract],
+        quotes: &[Quote],
+        window: (Option<Date>, Option<Date>),
+    ) -> Result<(Vec<Observed>, FilterCounts)> {
         let mut counts = FilterCounts { quotes: quotes.len(), ..FilterCounts::default() };
         counts.drop("expired", contracts.iter().filter(|contract| !contract.is_live()).count());
         let mut kept = Vec::new();
@@ -97,9 +102,18 @@ impl Filters {
             kept.append(&mut expiry);
         }
         counts.used = kept.len();
-        let reasons: Vec<String> = counts.dropped.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
-        let why = if reasons.is_empty() { "none was given".into() } else { format!("dropped: {}", reasons.join(", ")) };
-        ensure(counts.used > 0, "/quotes", format_args!("no quote of {} is left after filtering; {why}", counts.quotes))?;
+        let reasons: Vec<String> =
+            counts.dropped.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
+        let why = if reasons.is_empty() {
+            "none was given".into()
+        } else {
+            format!("dropped: {}", reasons.join(", "))
+        };
+        ensure(
+            counts.used > 0,
+            "/quotes",
+            format_args!("no quote of {} is left after filtering; {why}", counts.quotes),
+        )?;
         Ok((kept, counts))
     }
 
@@ -112,9 +126,10 @@ impl Filters {
             FilterSet::Keer => ((0.0, 180.0), ANY, 0.0, f64::INFINITY),
             FilterSet::None => (ANY, ANY, 0.0, f64::INFINITY),
         };
-        let within = |value: f64, low: Option<f64>, high: Option<f64>, (default_low, default_high): (f64, f64)| {
-            (low.unwrap_or(default_low) - 1e-9..=high.unwrap_or(default_high) + 1e-9).contains(&value)
-        };
+        let within =
+            |value: f64, low: Option<f64>, high: Option<f64>, (default_low, default_high): (f64, f64)| {
+                (low.unwrap_or(default_low) - 1e-9..=high.unwrap_or(default_high) + 1e-9).contains(&value)
+            };
         let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
         let (price, implied_vol) = contract.market(quote);
         require(implied_vol != Err(Status::CrossedQuote), "crossed")?;
@@ -124,7 +139,10 @@ impl Filters {
         let either_side = quote.mid().is_none() || !self.out_of_the_money.unwrap_or(set != FilterSet::None);
         require(either_side || contract.is_out_of_the_money(), "in_the_money")?;
         require(within(contract.tenor.years * 365.0, self.min_days, self.max_days, days), "maturity")?;
-        require(within(contract.strike / contract.spot, self.min_moneyness, self.max_moneyness, moneyness), "moneyness")?;
+        require(
+            within(contract.strike / contract.spot, self.min_moneyness, self.max_moneyness, moneyness),
+            "moneyness",
+        )?;
         require(price >= self.min_price.unwrap_or(min_price) - 1e-12, "price")?;
         let implied_vol = implied_vol.map_err(|_| "no_implied_vol")?;
         require(implied_vol < self.max_implied_vol.unwrap_or(max_vol), "implied_vol")?;
@@ -133,8 +151,11 @@ impl Filters {
 }
 
 fn standardise(expiry: &mut [Observed]) {
-    let nearest = expiry.iter().min_by(|a, b| a.contract.log_strike().abs().total_cmp(&b.contract.log_strike().abs()));
-    let Some(deviation) = nearest.map(|quote| quote.implied_vol * quote.contract.tenor.years.sqrt()) else { return };
+    let nearest =
+        expiry.iter().min_by(|a, b| a.contract.log_strike().abs().total_cmp(&b.contract.log_strike().abs()));
+    let Some(deviation) = nearest.map(|quote| quote.implied_vol * quote.contract.tenor.years.sqrt()) else {
+        return;
+    };
     expiry.iter_mut().for_each(|quote| quote.standardised = quote.contract.log_strike() / deviation);
 }
 
@@ -152,9 +173,13 @@ fn keer(expiry: &mut Vec<Observed>, counts: &mut FilterCounts) {
     for kind in [OptionType::Put, OptionType::Call].into_iter().filter(|_| weekly) {
         // The wing ends at the last strike that is cheaper than all those nearer the money.
         let wing = expiry.iter().filter(|quote| quote.contract.kind == kind);
-        let cheapest = wing.min_by(|a, b| a.price.total_cmp(&b.price).then(a.standardised.abs().total_cmp(&b.standardised.abs())));
+        let cheapest = wing.min_by(|a, b| {
+            a.price.total_cmp(&b.price).then(a.standardised.abs().total_cmp(&b.standardised.abs()))
+        });
         let end = cheapest.map_or(f64::INFINITY, |quote| quote.standardised.abs());
-        keep(expiry, "stale_wing", &mut |quote| quote.contract.kind != kind || quote.standardised.abs() <= end);
+        keep(expiry, "stale_wing", &mut |quote| {
+            quote.contract.kind != kind || quote.standardised.abs() <= end
+        });
     }
     let enough = expiry.len() >= 10;
     keep(expiry, "few_strikes", &mut |_| enough);

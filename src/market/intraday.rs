@@ -107,7 +107,10 @@ impl Aggregator {
         if self.date != Some(moment.date()) {
             self.close_day();
             if self.days.contains_key(&moment.date()) {
-                return Err(format!("{} appears again after other days: sort by time, and give one instrument", moment.date()));
+                return Err(format!(
+                    "{} appears again after other days: sort by time, and give one instrument",
+                    moment.date()
+                ));
             }
             self.date = Some(moment.date());
         }
@@ -138,7 +141,8 @@ impl Aggregator {
         let (settings, close) = (&self.settings, self.ticks.last()?.price);
         let returns: Vec<f64> = self.sampled().windows(2).map(|pair| (pair[1] / pair[0]).ln()).collect();
         let m = measure(&returns, settings.threshold);
-        let (statistic, continuous) = if settings.threshold_test { (m.threshold_jump_z, m.tbv) } else { (m.jump_z, m.bv) };
+        let (statistic, continuous) =
+            if settings.threshold_test { (m.threshold_jump_z, m.tbv) } else { (m.jump_z, m.bv) };
         let jumped = statistic > normal_quantile(1.0 - settings.significance);
         (returns.len() >= 3 && m.rv > 0.0).then(|| RealizedDay {
             date,
@@ -166,8 +170,11 @@ impl Aggregator {
             Sampling::Seconds(step) => {
                 let open = seconds(self.settings.open);
                 let position = |tick: &Tick| (tick.second - open) / step;
-                let (first, last) = (position(&ticks[0]).floor() as u32, position(&ticks[ticks.len() - 1]).ceil() as u32);
-                let previous = |point: u32| ticks.partition_point(|tick| position(tick) <= f64::from(point)).saturating_sub(1);
+                let (first, last) =
+                    (position(&ticks[0]).floor() as u32, position(&ticks[ticks.len() - 1]).ceil() as u32);
+                let previous = |point: u32| {
+                    ticks.partition_point(|tick| position(tick) <= f64::from(point)).saturating_sub(1)
+                };
                 (first..=last).map(|point| ticks[previous(point)].price).collect()
             }
         }
@@ -201,7 +208,8 @@ fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
     let mut kept = 0;
     for at in 0..count {
         if at > width / 2 && at + width - width / 2 <= count {
-            let (leaving, entering) = (window.pop_front().unwrap_or_default(), ticks[at + width - width / 2 - 1].price);
+            let (leaving, entering) =
+                (window.pop_front().unwrap_or_default(), ticks[at + width - width / 2 - 1].price);
             window.push_back(entering);
             sorted.remove(sorted.partition_point(|price| *price < leaving));
             sorted.insert(sorted.partition_point(|price| *price < entering), entering);
@@ -211,8 +219,13 @@ fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
         let neighbour = |rank: usize| sorted[rank + usize::from(rank >= own)];
         let centre = 0.5 * (neighbour((width - 2) / 2) + neighbour((width - 1) / 2));
         let deviation = (price - centre).abs();
-        let typical = (sorted.iter().map(|other| (other - centre).abs()).sum::<f64>() - deviation) / (width - 1) as f64;
-        let allowed = if typical > 1e-12 * centre { settings.outlier_deviations * typical } else { FLAT_TOLERANCE * centre };
+        let typical =
+            (sorted.iter().map(|other| (other - centre).abs()).sum::<f64>() - deviation) / (width - 1) as f64;
+        let allowed = if typical > 1e-12 * centre {
+            settings.outlier_deviations * typical
+        } else {
+            FLAT_TOLERANCE * centre
+        };
         if deviation <= allowed {
             ticks[kept] = ticks[at];
             kept += 1;

@@ -56,7 +56,8 @@ fn imply_on_date(contracts: &mut [Contract], quotes: &[Quote], expiries: &[Vec<u
                 (contract.rate, contract.rate_source) = (estimate.rate, Source::Parity);
             }
             if contract.forward_source == Source::Assumed
-                && let Some(growth) = *growth.get_or_insert_with(|| forward_over_spot(pairs, contract.discount()))
+                && let Some(growth) =
+                    *growth.get_or_insert_with(|| forward_over_spot(pairs, contract.discount()))
             {
                 (contract.forward, contract.forward_source) = (growth * contract.spot, Source::Parity);
             }
@@ -75,7 +76,9 @@ fn pairs(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Vec<Pai
         }
     }
     let mut pairs: Vec<Pair> = (sides.into_iter())
-        .filter_map(|(strike, ([call, put], spot))| Some(Pair { strike: f64::from_bits(strike), call_less_put: call? - put?, spot }))
+        .filter_map(|(strike, ([call, put], spot))| {
+            Some(Pair { strike: f64::from_bits(strike), call_less_put: call? - put?, spot })
+        })
         .filter(|pair| (pair.strike / pair.spot).ln().abs() < 0.35)
         .collect();
     pairs.sort_by(|a, b| (a.strike - a.spot).abs().total_cmp(&(b.strike - b.spot).abs()));
@@ -89,7 +92,8 @@ fn fit_rate(pairs: &[Pair], years: f64) -> Option<Estimate> {
         return None;
     }
     // Taking out each row's spot keeps an index that moved during the snapshot out of the slope.
-    let mut points: Vec<(f64, f64)> = pairs.iter().map(|pair| (pair.strike, pair.call_less_put - pair.spot)).collect();
+    let mut points: Vec<(f64, f64)> =
+        pairs.iter().map(|pair| (pair.strike, pair.call_less_put - pair.spot)).collect();
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     let apart = points.iter().zip(&points[points.len() / 2..]);
     let discount = median(&mut apart.clone().map(|(a, b)| (a.1 - b.1) / (b.0 - a.0)).collect::<Vec<_>>());
@@ -104,13 +108,16 @@ fn fit_rate(pairs: &[Pair], years: f64) -> Option<Estimate> {
 }
 
 fn pool(estimates: impl Iterator<Item = Estimate>) -> Option<Estimate> {
-    let (sum, weight) = estimates.fold((0.0, 0.0), |(sum, weight), e| (sum + e.rate / e.error.powi(2), weight + e.error.powi(-2)));
+    let (sum, weight) = estimates
+        .fold((0.0, 0.0), |(sum, weight), e| (sum + e.rate / e.error.powi(2), weight + e.error.powi(-2)));
     let pooled = Estimate { rate: sum / weight, error: f64::sqrt(weight).recip() };
     (pooled.error < POOLED_RATE_ERROR).then_some(pooled)
 }
 
 fn forward_over_spot(pairs: &[Pair], discount: f64) -> Option<f64> {
     let near = pairs.iter().take(STRIKES_FOR_FORWARD);
-    let growth = median(&mut near.map(|pair| (pair.strike + pair.call_less_put / discount) / pair.spot).collect::<Vec<_>>());
+    let growth = median(
+        &mut near.map(|pair| (pair.strike + pair.call_less_put / discount) / pair.spot).collect::<Vec<_>>(),
+    );
     (0.2..5.0).contains(&growth).then_some(growth)
 }

@@ -15,7 +15,9 @@ pub enum OptionType {
 }
 
 /// Whether an option settles on its expiry's opening or closing prices.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Settlement {
     #[serde(alias = "AM")]
@@ -27,7 +29,8 @@ pub enum Settlement {
 
 impl Settlement {
     pub fn of_root(root: &str) -> Self {
-        let opening = ["SPX", "NDX", "RUT", "DJX", "VIX"].iter().any(|known| known.eq_ignore_ascii_case(root));
+        let opening =
+            ["SPX", "NDX", "RUT", "DJX", "VIX"].iter().any(|known| known.eq_ignore_ascii_case(root));
         if opening { Self::Am } else { Self::Pm }
     }
 }

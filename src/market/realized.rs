@@ -27,7 +27,8 @@ pub struct Measures {
 
 pub fn measure(returns: &[f64], threshold: Threshold) -> Measures {
     let count = returns.len() as f64;
-    let squares = |keep: fn(f64) -> bool| returns.iter().filter(|r| keep(**r)).fold(0.0, |sum, r| sum + r * r);
+    let squares =
+        |keep: fn(f64) -> bool| returns.iter().filter(|r| keep(**r)).fold(0.0, |sum, r| sum + r * r);
     let (rsv_up, rsv_down) = (squares(|r| r > 0.0), squares(|r| r <= 0.0));
     let rv = rsv_up + rsv_down;
     let thresholds = thresholds(returns, threshold);
@@ -38,7 +39,9 @@ pub fn measure(returns: &[f64], threshold: Threshold) -> Measures {
         };
         returns.iter().zip(&thresholds).map(of).collect()
     };
-    let products = |values: Vec<f64>, width: usize| values.windows(width).fold(0.0, |sum, run| sum + run.iter().product::<f64>());
+    let products = |values: Vec<f64>, width: usize| {
+        values.windows(width).fold(0.0, |sum, run| sum + run.iter().product::<f64>())
+    };
     let bipower = |over| FRAC_PI_2 * products(powers(1.0, over), 2);
     let absolute_moment = 2f64.powf(2.0 / 3.0) * ln_gamma(7.0 / 6.0).exp() / PI.sqrt();
     let tripower = |over| count * absolute_moment.powi(-3) * products(powers(4.0 / 3.0, over), 3);
@@ -59,7 +62,8 @@ pub fn measure(returns: &[f64], threshold: Threshold) -> Measures {
 
 /// Each return's threshold: a multiple of a kernel mean of the squares that are under theirs.
 fn thresholds(returns: &[f64], Threshold { multiple, bandwidth }: Threshold) -> Vec<f64> {
-    let kernel: Vec<f64> = (0..=bandwidth).map(|lag| (-0.5 * (lag as f64 / bandwidth as f64).powi(2)).exp()).collect();
+    let kernel: Vec<f64> =
+        (0..=bandwidth).map(|lag| (-0.5 * (lag as f64 / bandwidth as f64).powi(2)).exp()).collect();
     let mut limits = vec![f64::INFINITY; returns.len()];
     let mut ordinary = vec![true; returns.len()];
     for _ in 0..20 {
@@ -84,7 +88,9 @@ pub fn two_scale<T>(ticks: &[T], price: impl Fn(&T) -> f64, slow: usize) -> Opti
     if ticks.len() <= 2 * slow {
         return None;
     }
-    let squares = |lag: usize| ticks.iter().zip(&ticks[lag..]).map(|(a, b)| (price(b) / price(a)).ln().powi(2)).sum::<f64>();
+    let squares = |lag: usize| {
+        ticks.iter().zip(&ticks[lag..]).map(|(a, b)| (price(b) / price(a)).ln().powi(2)).sum::<f64>()
+    };
     let (count, scale) = (ticks.len() as f64, slow as f64);
     let share = (count - scale + 1.0) / scale / count;
     Some((squares(slow) / scale - share * squares(1)) / (1.0 - share))
@@ -102,13 +108,18 @@ mod tests {
         let mut draws = Draws::independent(1, 0);
         let mut returns: Vec<f64> = (0..20_000).map(|_| 1e-4 * draws.shock()).collect();
         let quiet = measure(&returns, THRESHOLD);
-        for (estimate, truth) in [(quiet.rv, 2e-4), (quiet.bv, 2e-4), (quiet.tpq, 4e-8), (2.0 * quiet.rsv_up, 2e-4)] {
+        for (estimate, truth) in
+            [(quiet.rv, 2e-4), (quiet.bv, 2e-4), (quiet.tpq, 4e-8), (2.0 * quiet.rsv_up, 2e-4)]
+        {
             assert!((estimate / truth - 1.0).abs() < 0.06, "{estimate} for {truth}");
         }
         assert!(quiet.jump_z.abs() < 3.0 && quiet.threshold_jump_z.abs() < 3.0);
         returns[5000] = -0.01;
         let jumpy = measure(&returns, THRESHOLD);
-        assert!((jumpy.rsv_down - quiet.rsv_down - 1e-4).abs() < 1e-6 && (jumpy.tbv / quiet.tbv - 1.0).abs() < 1e-3);
+        assert!(
+            (jumpy.rsv_down - quiet.rsv_down - 1e-4).abs() < 1e-6
+                && (jumpy.tbv / quiet.tbv - 1.0).abs() < 1e-3
+        );
         assert!(jumpy.jump_z > 10.0 && jumpy.threshold_jump_z > jumpy.jump_z);
     }
 

@@ -100,14 +100,26 @@ impl Sample {
     }
 
     /// The rows from `first` on; those before it only lend a close. The error says what is missing.
-    pub fn new(rows: &[Observation], first: usize, needs: &[Need], preparation: &Preparation) -> Result<Self, String> {
-        let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous) && needs.contains(&Need::Rv) && !needs.contains(&Need::Jumps);
+    pub fn new(
+        rows: &[Observation],
+        first: usize,
+        needs: &[Need],
+        preparation: &Preparation,
+    ) -> Result<Self, String> {
+        let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
+            && needs.contains(&Need::Rv)
+            && !needs.contains(&Need::Jumps);
         let (intervals, critical) = (f64::from(preparation.intervals.unwrap_or(78)), normal_quantile(0.99));
         let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
         let mut rate = 0.0;
         for (index, (row, log_return)) in rows.iter().zip(series::returns(rows)).enumerate() {
             rate = row.rate.unwrap_or(rate);
-            if index < first || (index == 0 && log_return.is_none() && row.close.is_some() && needs.contains(&Need::Returns)) {
+            if index < first
+                || (index == 0
+                    && log_return.is_none()
+                    && row.close.is_some()
+                    && needs.contains(&Need::Returns))
+            {
                 continue;
             }
             let required = |need: Need, columns: &str, value: Option<f64>| match value {
@@ -118,14 +130,18 @@ impl Sample {
             };
             let x = required(Need::Returns, "`log_return` (or `close`)", log_return)? - rate / YEAR;
             let rv = required(Need::Rv, "`rv`", row.rv)?;
-            let tested = |bv: f64| if jump_statistic(rv, bv, 1.0, intervals) > critical { rv - bv } else { 0.0 };
+            let tested =
+                |bv: f64| if jump_statistic(rv, bv, 1.0, intervals) > critical { rv - bv } else { 0.0 };
             // A day that was all jump would leave no variance to standardise its return by.
-            let jump = required(Need::Jumps, "`rv_jump` (or `bv`)", row.rv_jump.or_else(|| row.bv.map(tested)))?.min(0.999 * rv);
+            let jump =
+                required(Need::Jumps, "`rv_jump` (or `bv`)", row.rv_jump.or_else(|| row.bv.map(tested)))?
+                    .min(0.999 * rv);
             let asymmetry = match (row.rsv_up, row.rsv_down) {
                 (Some(up), Some(down)) => Some(up - down),
                 (up, down) => up.or(down).map(|side| rv - 2.0 * side),
             };
-            let asymmetry = required(Need::Semivariances, "`rsv_down` (or `rsv_up`)", asymmetry)?.abs().min(rv);
+            let asymmetry =
+                required(Need::Semivariances, "`rsv_down` (or `rsv_up`)", asymmetry)?.abs().min(rv);
             let bv = row.bv.unwrap_or(rv - jump);
             let (rv, jump) = if strip_jumps { (rv - jump, 0.0) } else { (rv, jump) };
             days.push(Day { x, rv, jump, bv, asymmetry });

@@ -16,7 +16,9 @@ pub fn warn(contracts: &[Contract], quotes: &[Quote], warnings: &mut Vec<String>
              the strike's currency (quoted in the underlying, in cents or per contract?), or `spot` is wrong"
         ));
     } else if looks_american(contracts, quotes) {
-        warnings.push(format!("the quotes look American, as deep puts stay above their exercise value; {AMERICAN}"));
+        warnings.push(format!(
+            "the quotes look American, as deep puts stay above their exercise value; {AMERICAN}"
+        ));
     }
 }
 
@@ -35,11 +37,16 @@ fn odd_scale(contracts: &[Contract], quotes: &[Quote]) -> Option<f64> {
 fn looks_american(contracts: &[Contract], quotes: &[Quote]) -> bool {
     let (mut tested, mut floored) = (0, 0);
     for members in by_expiry(contracts) {
-        let of_kind = |kind| members.iter().map(|&i| (&contracts[i], &quotes[i])).filter(move |(c, _)| c.kind == kind);
-        let calls: std::collections::HashMap<u64, f64> =
-            of_kind(OptionType::Call).filter_map(|(c, quote)| Some((c.strike.to_bits(), quote.spread()?.1))).collect();
-        for (put, quote) in of_kind(OptionType::Put).filter(|(put, _)| put.forward_source != Source::Assumed) {
-            let (Some((bid, ask)), Some(call)) = (quote.spread(), calls.get(&put.strike.to_bits())) else { continue };
+        let of_kind =
+            |kind| members.iter().map(|&i| (&contracts[i], &quotes[i])).filter(move |(c, _)| c.kind == kind);
+        let calls: std::collections::HashMap<u64, f64> = of_kind(OptionType::Call)
+            .filter_map(|(c, quote)| Some((c.strike.to_bits(), quote.spread()?.1)))
+            .collect();
+        for (put, quote) in of_kind(OptionType::Put).filter(|(put, _)| put.forward_source != Source::Assumed)
+        {
+            let (Some((bid, ask)), Some(call)) = (quote.spread(), calls.get(&put.strike.to_bits())) else {
+                continue;
+            };
             let (exercise, european) = (put.strike - put.spot, put.price(0.0) + call);
             if exercise > 0.0 && european < bid.min(exercise) - 1e-3 * put.spot {
                 floored += usize::from(ask >= exercise);

@@ -56,7 +56,8 @@ pub struct Observation {
 }
 
 impl Observation {
-    pub const NUMBERS: [&str; 9] = ["close", "log_return", "rv", "bv", "rv_jump", "rsv_down", "rsv_up", "rate", "vix"];
+    pub const NUMBERS: [&str; 9] =
+        ["close", "log_return", "rv", "bv", "rv_jump", "rsv_down", "rsv_up", "rate", "vix"];
 
     /// In the order of [`Self::NUMBERS`].
     pub fn numbers(&mut self) -> [&mut Option<f64>; 9] {
@@ -70,7 +71,8 @@ impl Observation {
     }
 
     fn broken_rule(&self) -> Option<(&'static str, String)> {
-        let outside = |value: Option<f64>, low: f64, high: f64| value.filter(|value| !(low..=high).contains(value));
+        let outside =
+            |value: Option<f64>, low: f64, high: f64| value.filter(|value| !(low..=high).contains(value));
         if self.date.is_some_and(|date| !is_plausible(date)) {
             return Some(("date", "must be between 1900 and 2199".into()));
         }
@@ -78,16 +80,35 @@ impl Observation {
             return Some(("close", format!("must be positive, and is {value}")));
         }
         if let Some(value) = outside(self.log_return, -0.7, 0.7) {
-            return Some(("log_return", format!("is {value}, which looks like a percentage: give decimals, so 1% is 0.01")));
+            return Some((
+                "log_return",
+                format!("is {value}, which looks like a percentage: give decimals, so 1% is 0.01"),
+            ));
         }
         if let Some(value) = self.rv.filter(|rv| *rv < 1e-14) {
-            return Some(("rv", format!("must be positive, and is {value}; remove the day if the market was shut")));
+            return Some((
+                "rv",
+                format!("must be positive, and is {value}; remove the day if the market was shut"),
+            ));
         }
-        let variances = [("rv", self.rv), ("bv", self.bv), ("rv_jump", self.rv_jump), ("rsv_down", self.rsv_down), ("rsv_up", self.rsv_up)];
+        let variances = [
+            ("rv", self.rv),
+            ("bv", self.bv),
+            ("rv_jump", self.rv_jump),
+            ("rsv_down", self.rsv_down),
+            ("rsv_up", self.rsv_up),
+        ];
         for (name, value) in variances {
             match outside(value, 0.0, 0.25) {
-                Some(value) if value < 0.0 => return Some((name, format!("must not be negative, and is {value}"))),
-                Some(value) => return Some((name, format!("is {value}, which looks annualised, in percent or a volatility: {UNITS}"))),
+                Some(value) if value < 0.0 => {
+                    return Some((name, format!("must not be negative, and is {value}")));
+                }
+                Some(value) => {
+                    return Some((
+                        name,
+                        format!("is {value}, which looks annualised, in percent or a volatility: {UNITS}"),
+                    ));
+                }
                 None => {}
             }
         }
@@ -97,16 +118,25 @@ impl Observation {
             }
         }
         if let Some(value) = outside(self.rate, -0.25, 0.5) {
-            return Some(("rate", format!("is {value}, which looks like a percentage: give decimals, so 4% is 0.04")));
+            return Some((
+                "rate",
+                format!("is {value}, which looks like a percentage: give decimals, so 4% is 0.04"),
+            ));
         }
-        outside(self.vix, 1.0, 500.0).map(|value| ("vix", format!("is {value}: give it in percent, such as 17.5")))
+        outside(self.vix, 1.0, 500.0)
+            .map(|value| ("vix", format!("is {value}: give it in percent, such as 17.5")))
     }
 }
 
 const UNITS: &str = "give daily, decimal variances, so a day of 1% volatility is 0.0001";
 
 /// Checks rows as they arrive and puts them in date order. `table` is the JSON field that holds them.
-pub fn check(rows: &mut Vec<Observation>, table: &str, need_dates: bool, warnings: &mut Vec<String>) -> Result<()> {
+pub fn check(
+    rows: &mut Vec<Observation>,
+    table: &str,
+    need_dates: bool,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
     let fault = |index: usize, row: &Observation, field: &str, detail: String| {
         let on = row.date.map(|date| format!("on {date}, ")).unwrap_or_default();
         Fault::in_row(table, index, row.line, field, format!("{on}`{field}` {detail}"))
@@ -137,11 +167,22 @@ pub fn check(rows: &mut Vec<Observation>, table: &str, need_dates: bool, warning
         match sorted.last().filter(|last| last.date == row.date) {
             None => sorted.push(row),
             Some(last) if *last == row => {}
-            Some(_) => return Err(fault(index, &rows[index], "date", "is a duplicate, with different values".into()).into()),
+            Some(_) => {
+                return Err(fault(
+                    index,
+                    &rows[index],
+                    "date",
+                    "is a duplicate, with different values".into(),
+                )
+                .into());
+            }
         }
     }
     if sorted.len() < rows.len() {
-        warnings.push(format!("{} duplicate row(s) repeated a day exactly, and were dropped", rows.len() - sorted.len()));
+        warnings.push(format!(
+            "{} duplicate row(s) repeated a day exactly, and were dropped",
+            rows.len() - sorted.len()
+        ));
     }
     *rows = sorted;
     Ok(())
@@ -158,24 +199,46 @@ fn wrong_units(rows: &[Observation]) -> Option<(&'static str, String)> {
     let moves: Vec<f64> = returns(rows).flatten().collect();
     let typical_move = root_mean_square(moves.iter().copied());
     if moves.len() >= 10 && typical_move > 0.15 {
-        return Some(("log_return", format!("and the rest average {typical_move:.2} in size, which looks like percent: give decimals")));
+        return Some((
+            "log_return",
+            format!(
+                "and the rest average {typical_move:.2} in size, which looks like percent: give decimals"
+            ),
+        ));
     }
     let typical_rv = mean(rows.iter().filter_map(|row| row.rv));
     let ratio = typical_rv / typical_move.powi(2);
     let comparable = moves.len() >= 20 && typical_move > 0.0;
     if comparable && ratio > 10.0 {
-        let guess = if (ratio / 252.0).ln().abs() < (ratio * typical_move).ln().abs() { "an annualised variance" } else { "a volatility" };
-        return Some(("rv", format!("and the rest average {ratio:.0} times the squared return, which looks like {guess}: {UNITS}")));
+        let guess = if (ratio / 252.0).ln().abs() < (ratio * typical_move).ln().abs() {
+            "an annualised variance"
+        } else {
+            "a volatility"
+        };
+        return Some((
+            "rv",
+            format!(
+                "and the rest average {ratio:.0} times the squared return, which looks like {guess}: {UNITS}"
+            ),
+        ));
     }
     if comparable && ratio < 0.02 {
-        return Some(("rv", format!("and the rest average only {ratio:.1e} of the squared return; are returns in percent?")));
+        return Some((
+            "rv",
+            format!("and the rest average only {ratio:.1e} of the squared return; are returns in percent?"),
+        ));
     }
     let typical_bv = mean(rows.iter().filter_map(|row| row.bv));
-    (rows.len() >= 20 && (typical_bv / typical_rv).ln().abs() > 2.0).then(|| ("bv", format!("and the rest are not in the units of `rv`: {UNITS}")))
+    (rows.len() >= 20 && (typical_bv / typical_rv).ln().abs() > 2.0)
+        .then(|| ("bv", format!("and the rest are not in the units of `rv`: {UNITS}")))
 }
 
 /// Adds days to a series. A day posted again keeps the columns that the new row leaves out.
-pub fn merge(series: &mut Vec<Observation>, rows: &[Observation], warnings: &mut Vec<String>) -> Result<usize> {
+pub fn merge(
+    series: &mut Vec<Observation>,
+    rows: &[Observation],
+    warnings: &mut Vec<String>,
+) -> Result<usize> {
     let usual = median(&mut series.iter().rev().take(250).filter_map(|row| row.rv).collect::<Vec<_>>());
     let mut corrected = 0;
     let mut added = Vec::new();
@@ -186,21 +249,36 @@ pub fn merge(series: &mut Vec<Observation>, rows: &[Observation], warnings: &mut
                     // The returns that were stored beside the old close no longer hold.
                     let from_closes = at > 0 && series[at - 1].close.is_some();
                     series[at].log_return = series[at].log_return.filter(|_| !from_closes);
-                    if row.log_return.is_none() && let Some(next) = series.get_mut(at + 1).filter(|next| next.close.is_some()) {
+                    if row.log_return.is_none()
+                        && let Some(next) = series.get_mut(at + 1).filter(|next| next.close.is_some())
+                    {
                         next.log_return = None;
                     }
                 }
-                series[at].numbers().into_iter().zip(row.numbers()).for_each(|(old, new)| *old = new.or(*old));
+                series[at]
+                    .numbers()
+                    .into_iter()
+                    .zip(row.numbers())
+                    .for_each(|(old, new)| *old = new.or(*old));
                 if let Some((field, detail)) = series[at].broken_rule() {
-                    return Err(Fault::at("/observations", format!("on {}, `{field}` {detail}", row.label(index))).into());
+                    return Err(Fault::at(
+                        "/observations",
+                        format!("on {}, `{field}` {detail}", row.label(index)),
+                    )
+                    .into());
                 }
                 corrected += 1;
             }
             Err(_) => added.push(row),
         }
     }
-    if let Some((index, row)) = rows.iter().enumerate().find(|(_, row)| row.rv.is_some_and(|rv| rv > 60.0 * usual)) {
-        warnings.push(format!("`rv` on {} is over 60 times its recent median; unless the market crashed, {UNITS}", row.label(index)));
+    if let Some((index, row)) =
+        rows.iter().enumerate().find(|(_, row)| row.rv.is_some_and(|rv| rv > 60.0 * usual))
+    {
+        warnings.push(format!(
+            "`rv` on {} is over 60 times its recent median; unless the market crashed, {UNITS}",
+            row.label(index)
+        ));
     }
     series.append(&mut added);
     series.sort_by_key(|row| row.date);
@@ -210,16 +288,23 @@ pub fn merge(series: &mut Vec<Observation>, rows: &[Observation], warnings: &mut
 /// The sessions between the first and last rows that have no row.
 pub fn gaps(rows: &[Observation], calendar: &Calendar) -> Vec<Date> {
     let dates: Vec<Date> = rows.iter().filter_map(|row| row.date).collect();
-    dates.windows(2).flat_map(|pair| calendar.sessions_after(pair[0]).take_while(|day| *day < pair[1])).collect()
+    dates
+        .windows(2)
+        .flat_map(|pair| calendar.sessions_after(pair[0]).take_while(|day| *day < pair[1]))
+        .collect()
 }
 
 /// Warns of columns that some days lack.
 pub fn warn_of_holes(rows: &[Observation], warnings: &mut Vec<String>) {
     for (column, name) in Observation::NUMBERS.into_iter().enumerate().skip(2) {
-        let lacks = |row: &&Observation| { let mut row = **row; row.numbers()[column].is_none() };
+        let lacks = |row: &&Observation| {
+            let mut row = **row;
+            row.numbers()[column].is_none()
+        };
         let missing = rows.iter().filter(lacks).count();
         if let Some(first) = rows.iter().find(lacks).filter(|_| missing < rows.len()) {
-            warnings.push(format!("`{name}` is missing on {missing} day(s), the first being {}", first.label(0)));
+            warnings
+                .push(format!("`{name}` is missing on {missing} day(s), the first being {}", first.label(0)));
         }
     }
 }
@@ -241,6 +326,9 @@ pub struct Series {
 impl Series {
     pub fn new(rows: &[Observation]) -> Self {
         let traded = |row: &&Observation| row.close.or(row.log_return).or(row.rv).is_some();
-        Self { days: rows.iter().filter(traded).copied().collect(), vix: rows.iter().filter_map(|row| Some((row.date?, row.vix?))).collect() }
+        Self {
+            days: rows.iter().filter(traded).copied().collect(),
+            vix: rows.iter().filter_map(|row| Some((row.date?, row.vix?))).collect(),
+        }
     }
 }

@@ -148,7 +148,8 @@ impl Parameter {
     }
 }
 
-pub const LAMBDA: Parameter = Parameter::real("lambda", 1.0, "Coefficient of variance in the mean return").physical();
+pub const LAMBDA: Parameter =
+    Parameter::real("lambda", 1.0, "Coefficient of variance in the mean return").physical();
 
 #[derive(Debug, Clone, Copy)]
 pub struct StateField {
@@ -167,7 +168,15 @@ pub struct StateField {
 impl StateField {
     /// A daily variance; more than 1 is a mistake of units.
     pub const fn variance(name: &'static str, about: &'static str) -> Self {
-        Self { name, about, lags: None, range: Range::Between(0.0, 1.0), optional: false, power: 1.0, pivot: 0.0 }
+        Self {
+            name,
+            about,
+            lags: None,
+            range: Range::Between(0.0, 1.0),
+            optional: false,
+            power: 1.0,
+            pivot: 0.0,
+        }
     }
 
     /// A non-negative number that grows with variance.

@@ -81,9 +81,14 @@ impl Model {
     pub fn new(values: Values) -> Result<Self> {
         let mut faults = Faults::default();
         for (parameter, &value) in values.kind.parameters.iter().zip(&values.all) {
-            let broken = if value.is_nan() { Some(format!("is required by {}", values.kind.name)) } else { parameter.range.broken_by(value) };
+            let broken = if value.is_nan() {
+                Some(format!("is required by {}", values.kind.name))
+            } else {
+                parameter.range.broken_by(value)
+            };
             if let Some(rule) = broken {
-                faults.push(Fault::at(format!("/{}", parameter.name), format!("`{}` {rule}", parameter.name)));
+                faults
+                    .push(Fault::at(format!("/{}", parameter.name), format!("`{}` {rule}", parameter.name)));
             }
         }
         faults.finish()?;
@@ -95,24 +100,35 @@ impl Model {
     }
 
     pub fn from_json(json: &Value) -> Result<Self> {
-        let fields = json.as_object().ok_or_else(|| Error::at("", "a model is an object with a `type` and its parameters"))?;
-        let name = fields.get("type").and_then(Value::as_str).ok_or_else(|| Error::at("/type", "`type` is required, as a string"))?;
+        let fields = json
+            .as_object()
+            .ok_or_else(|| Error::at("", "a model is an object with a `type` and its parameters"))?;
+        let name = fields
+            .get("type")
+            .and_then(Value::as_str)
+            .ok_or_else(|| Error::at("/type", "`type` is required, as a string"))?;
         let kind = catalogue::find(name).map_err(|detail| Error::at("/type", detail))?;
         let mut values = Values::with(kind, &[]);
         let mut faults = Faults::default();
         for (key, value) in fields.iter().filter(|(key, _)| *key != "type") {
             let entries: Vec<(String, &Value)> = match value {
-                Value::Array(items) if values.has(&format!("{key}/0")) => {
-                    items.iter().enumerate().map(|(i, item)| (format!("{}/{i}", pointer_to(key)), item)).collect()
-                }
+                Value::Array(items) if values.has(&format!("{key}/0")) => items
+                    .iter()
+                    .enumerate()
+                    .map(|(i, item)| (format!("{}/{i}", pointer_to(key)), item))
+                    .collect(),
                 _ => vec![(pointer_to(key), value)],
             };
             for (pointer, value) in entries {
                 let name = &pointer[1..];
                 match value.as_f64() {
                     _ if !values.has(name) => {
-                        let known: Vec<&str> = kind.parameters.iter().map(|parameter| parameter.name).collect();
-                        faults.push(Fault::at(&pointer, format!("unknown field `{name}`; {} has {}", kind.name, known.join(", "))));
+                        let known: Vec<&str> =
+                            kind.parameters.iter().map(|parameter| parameter.name).collect();
+                        faults.push(Fault::at(
+                            &pointer,
+                            format!("unknown field `{name}`; {} has {}", kind.name, known.join(", ")),
+                        ));
                     }
                     Some(number) => values.set(name, number),
                     None => faults.push(Fault::at(&pointer, format!("`{name}` must be a number"))),
@@ -125,7 +141,10 @@ impl Model {
 
     pub fn example(kind: &'static Kind) -> Self {
         let json = format!(r#"{{"type": "{}", {}}}"#, kind.name, kind.example);
-        serde_json::from_str(&json).ok().and_then(|json| Self::from_json(&json).ok()).expect("every example is valid")
+        serde_json::from_str(&json)
+            .ok()
+            .and_then(|json| Self::from_json(&json).ok())
+            .expect("every example is valid")
     }
 
     /// `None` for a model that only quotes volatilities.
@@ -152,9 +171,12 @@ impl Model {
     pub fn risk_neutral(&self) -> Map<String, Value> {
         let changed = self.process(Measure::Q).map(|process| process.parameters()).unwrap_or_default();
         (self.kind.parameters.iter().zip(&self.all))
-            .filter_map(|(parameter, &value)| match changed.iter().find(|(name, _)| *name == parameter.name) {
-                Some(&(name, value)) => Some((name.into(), value.into())),
-                None => (parameter.role == super::kind::Role::Dynamics).then(|| (parameter.name.into(), value.into())),
+            .filter_map(|(parameter, &value)| {
+                match changed.iter().find(|(name, _)| *name == parameter.name) {
+                    Some(&(name, value)) => Some((name.into(), value.into())),
+                    None => (parameter.role == super::kind::Role::Dynamics)
+                        .then(|| (parameter.name.into(), value.into())),
+                }
             })
             .collect()
     }

@@ -38,7 +38,10 @@ impl NormalJumps {
     /// 1 + 2ν·s², by which Q divides the variance.
     pub fn narrowing(self, nu: f64) -> Result<f64> {
         let narrowing = 1.0 + 2.0 * nu * self.variance;
-        let rule = format_args!("`nu_jump` must exceed -1/(2·jump_sd²) = {:.6e}, or there is no risk-neutral measure", -0.5 / self.variance);
+        let rule = format_args!(
+            "`nu_jump` must exceed -1/(2·jump_sd²) = {:.6e}, or there is no risk-neutral measure",
+            -0.5 / self.variance
+        );
         ensure(narrowing > 0.0, "/nu_jump", rule).map(|()| narrowing)
     }
 
@@ -46,7 +49,8 @@ impl NormalJumps {
     pub fn tilted(self, t: f64, nu: f64) -> (f64, Self) {
         let narrowing = 1.0 + 2.0 * nu * self.variance;
         let exponent = t * self.mean - nu * self.mean * self.mean + 0.5 * t * t * self.variance;
-        let law = Self { mean: (self.mean + t * self.variance) / narrowing, variance: self.variance / narrowing };
+        let law =
+            Self { mean: (self.mean + t * self.variance) / narrowing, variance: self.variance / narrowing };
         ((exponent / narrowing).exp() / narrowing.sqrt(), law)
     }
 

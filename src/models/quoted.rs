@@ -15,7 +15,9 @@ pub fn black_scholes() -> Kind {
         name: "black_scholes",
         summary: "Constant volatility",
         source: "Black and Scholes (1973)",
-        parameters: vec![Parameter::real("sigma", 0.2, "Annual volatility, decimal").within(Range::Between(1e-6, 5.0))],
+        parameters: vec![
+            Parameter::real("sigma", 0.2, "Annual volatility, decimal").within(Range::Between(1e-6, 5.0)),
+        ],
         process: Some(|values, _| Ok(Box::new(Constant { variance: values.get("sigma").powi(2) / YEAR }))),
         quoted: Some(|values, _, _| values.all[0]),
         example: r#""sigma": 0.2"#,
@@ -75,7 +77,12 @@ impl Process for Constant {
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
         let variance = self.variance * factors[0];
         let free = Gaussian::new(variance, draws.shock());
-        Step { day: Day { x: free.value - 0.5 * variance, rv: variance, bv: variance, ..Day::default() }, variance, free, ..Step::default() }
+        Step {
+            day: Day { x: free.value - 0.5 * variance, rv: variance, bv: variance, ..Day::default() },
+            variance,
+            free,
+            ..Step::default()
+        }
     }
 
     fn expect(&self, _: &mut [f64]) -> f64 {

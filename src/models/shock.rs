@@ -48,7 +48,10 @@ pub fn gamma_stretch(scale: (&str, f64), lambda: f64, premium: (&str, f64)) -> c
     let ((scale_name, scale), (name, nu)) = (scale, premium);
     let offset = 0.125 - 0.5 * lambda * lambda;
     let shrink = 1.0 - scale * (offset - nu);
-    let rule = format_args!("`{name}` must exceed 1/8 - lambda²/2 - 1/{scale_name} = {:.6e}, or there is no risk-neutral measure", offset - 1.0 / scale);
+    let rule = format_args!(
+        "`{name}` must exceed 1/8 - lambda²/2 - 1/{scale_name} = {:.6e}, or there is no risk-neutral measure",
+        offset - 1.0 / scale
+    );
     crate::error::ensure(shrink > 0.0, &format!("/{name}"), rule)?;
     Ok(shrink.recip())
 }

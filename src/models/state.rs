@@ -41,23 +41,39 @@ impl State {
     pub fn scaled(&self, kind: &Kind, factor: f64) -> Self {
         let scale = |field: &StateField| {
             let (multiple, floor) = (factor.powf(field.power), field.range.bounds().0);
-            (field.name, self.field(field.name).iter().map(|value| (field.pivot + multiple * (value - field.pivot)).max(floor)).collect())
+            (
+                field.name,
+                self.field(field.name)
+                    .iter()
+                    .map(|value| (field.pivot + multiple * (value - field.pivot)).max(floor))
+                    .collect(),
+            )
         };
         Self(kind.state.iter().map(scale).collect())
     }
 
     pub fn from_json(kind: &Kind, json: &Value) -> Result<Self> {
-        let names = || kind.state.iter().map(|field| format!("`{}`", field.name)).collect::<Vec<_>>().join(", ");
-        let fields = json.as_object().ok_or_else(|| Error::at("", format!("the state of {} is an object with {}", kind.name, names())))?;
+        let names =
+            || kind.state.iter().map(|field| format!("`{}`", field.name)).collect::<Vec<_>>().join(", ");
+        let fields = json.as_object().ok_or_else(|| {
+            Error::at("", format!("the state of {} is an object with {}", kind.name, names()))
+        })?;
         if let Some(key) = fields.keys().find(|key| kind.state.iter().all(|field| field.name != *key)) {
             let has = if kind.state.is_empty() { "no fields".into() } else { names() };
-            return Err(Error::at(pointer_to(key), format!("unknown field `{}`; the state of {} has {has}", excerpt(key), kind.name)));
+            return Err(Error::at(
+                pointer_to(key),
+                format!("unknown field `{}`; the state of {} has {has}", excerpt(key), kind.name),
+            ));
         }
         let mut state = Self::default();
         for field in &kind.state {
             match fields.get(field.name) {
                 Some(value) => state = state.with(field.name, read_field(field, value)?),
-                None => ensure(field.optional, &pointer_to(field.name), format_args!("`{}` is required by {}", field.name, kind.name))?,
+                None => ensure(
+                    field.optional,
+                    &pointer_to(field.name),
+                    format_args!("`{}` is required by {}", field.name, kind.name),
+                )?,
             }
         }
         Ok(state)
@@ -76,14 +92,23 @@ fn read_field(field: &StateField, json: &Value) -> Result<Vec<f64>> {
     let (name, pointer) = (field.name, pointer_to(field.name));
     let number = |json: &Value, pointer: String| match json.as_f64() {
         None => Err(Error::at(pointer, format!("`{name}` must hold numbers"))),
-        Some(value) => field.range.broken_by(value).map_or(Ok(value), |rule| Err(Error::at(pointer, format!("`{name}` {rule}")))),
+        Some(value) => field
+            .range
+            .broken_by(value)
+            .map_or(Ok(value), |rule| Err(Error::at(pointer, format!("`{name}` {rule}")))),
     };
     match (field.lags, json) {
         (None | Some(1), Value::Number(_)) => Ok(vec![number(json, pointer)?]),
         (None, _) => Err(Error::at(pointer, format!("`{name}` must be a number"))),
-        (Some(lags), Value::Array(items)) if items.len() >= lags => {
-            items.iter().enumerate().skip(items.len() - lags).map(|(i, item)| number(item, format!("{pointer}/{i}"))).collect()
-        }
-        (Some(lags), _) => Err(Error::at(pointer, format!("`{name}` must be an array of at least {lags} values, oldest first"))),
+        (Some(lags), Value::Array(items)) if items.len() >= lags => items
+            .iter()
+            .enumerate()
+            .skip(items.len() - lags)
+            .map(|(i, item)| number(item, format!("{pointer}/{i}")))
+            .collect(),
+        (Some(lags), _) => Err(Error::at(
+            pointer,
+            format!("`{name}` must be an array of at least {lags} values, oldest first"),
+        )),
     }
 }

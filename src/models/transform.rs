@@ -111,5 +111,8 @@ impl<R: Recursion> Kernel for ComplexRun<'_, R> {
 
 /// The log of the generating function, from one horizon's coefficients.
 pub fn combine<N: Number>(coefficients: &[N], loadings: &[f64]) -> N {
-    coefficients[1..].iter().zip(loadings).fold(coefficients[0], |sum, (b, loading)| b.scale_add(*loading, sum))
+    coefficients[1..]
+        .iter()
+        .zip(loadings)
+        .fold(coefficients[0], |sum, (b, loading)| b.scale_add(*loading, sum))
 }

@@ -28,16 +28,24 @@ pub fn varg_b() -> Kind {
             Parameter::non_negative("d2", 0.05, "Their base intensity"),
             Parameter::real("eta0", 1e-5, "Intercept of measured RV").physical().or(0.0),
             Parameter::positive("eta1", 1.0, "Slope of measured RV in the factors").physical().or(1.0),
-            Parameter::non_negative("sigma", 1e-5, "Standard deviation of the error in RV").physical().or(0.0),
+            Parameter::non_negative("sigma", 1e-5, "Standard deviation of the error in RV")
+                .physical()
+                .or(0.0),
             Parameter::premium("nu1", 3000.0, "Premium on the first factor"),
             Parameter::premium("nu2", 500.0, "Premium on the bursts"),
         ],
-        state: vec![StateField::variance("f1", "Today's first factor"), StateField::variance("f2", "Today's burst factor")],
+        state: vec![
+            StateField::variance("f1", "Today's first factor"),
+            StateField::variance("f2", "Today's burst factor"),
+        ],
         needs: vec![Need::Returns, Need::Rv],
         process: Some(build),
         history: Some(&Estimator),
         chart: Some(super::kind::Chart {
-            slots: vec![Parameter::non_negative("beta1", 1.0, "mu1·beta1"), Parameter::non_negative("beta2", 1.0, "mu2·beta2")],
+            slots: vec![
+                Parameter::non_negative("beta1", 1.0, "mu1·beta1"),
+                Parameter::non_negative("beta2", 1.0, "mu2·beta2"),
+            ],
             enter: |values| rescale_betas(values, 1),
             leave: |values| rescale_betas(values, -1),
         }),
@@ -64,8 +72,12 @@ struct Factor<R> {
 
 impl<R: Real> Factor<R> {
     fn both(values: &Values<R>) -> [Self; 2] {
-        let [delta, mu1, beta1, mu2, beta2, d2] = values.each(["delta", "mu1", "beta1", "mu2", "beta2", "d2"]);
-        [Self { scale: mu1, shape: delta, base: R::of(0.0), slope: beta1 }, Self { scale: mu2, shape: R::of(0.0), base: d2, slope: beta2 }]
+        let [delta, mu1, beta1, mu2, beta2, d2] =
+            values.each(["delta", "mu1", "beta1", "mu2", "beta2", "d2"]);
+        [
+            Self { scale: mu1, shape: delta, base: R::of(0.0), slope: beta1 },
+            Self { scale: mu2, shape: R::of(0.0), base: d2, slope: beta2 },
+        ]
     }
 
     fn mean(&self, last: R) -> R {
@@ -92,7 +104,8 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     if measure == Measure::Q {
         for (factor, (scale, premium)) in factors.iter_mut().zip([("mu1", "nu1"), ("mu2", "nu2")]) {
             let k = gamma_stretch((scale, factor.scale), lambda, (premium, values.get(premium)))?;
-            *factor = Factor { scale: factor.scale * k, base: factor.base * k, slope: factor.slope * k, ..*factor };
+            *factor =
+                Factor { scale: factor.scale * k, base: factor.base * k, slope: factor.slope * k, ..*factor };
         }
         lambda = -0.5;
     }
@@ -104,7 +117,8 @@ impl Recursion for Varg {
     fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
         let [first, bursts] = self.factors;
         let y = z * self.lambda + z * z * 0.5;
-        let (mut a, mut b1, mut b2, mut logs) = (z.constant(0.0), z.constant(0.0), z.constant(0.0), LogSum::new(z));
+        let (mut a, mut b1, mut b2, mut logs) =
+            (z.constant(0.0), z.constant(0.0), z.constant(0.0), LogSum::new(z));
         for &gap in gaps {
             for _ in 0..gap {
                 let load = (y + b1) * first.scale;
@@ -159,7 +173,14 @@ impl Process for Varg {
 
     fn parameters(&self) -> Vec<(&'static str, f64)> {
         let [first, bursts] = self.factors;
-        vec![("lambda", self.lambda), ("mu1", first.scale), ("beta1", first.slope), ("mu2", bursts.scale), ("beta2", bursts.slope), ("d2", bursts.base)]
+        vec![
+            ("lambda", self.lambda),
+            ("mu1", first.scale),
+            ("beta1", first.slope),
+            ("mu2", bursts.scale),
+            ("beta2", bursts.slope),
+            ("d2", bursts.base),
+        ]
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
@@ -175,8 +196,17 @@ impl Family for Estimator {
     fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let level = sample.mean(|day| day.rv);
         let guess = |(mu1, mu2): (f64, f64)| {
-            let factors = [("mu1", mu1 * level), ("beta1", 0.95 / (mu1 * level)), ("mu2", mu2 * level), ("beta2", 0.4 / (mu2 * level))];
-            let levels = [("delta", 0.7 * 0.05 / mu1), ("d2", 0.3 * 0.6 / mu2), ("lambda", sample.mean(|day| day.x) / level)];
+            let factors = [
+                ("mu1", mu1 * level),
+                ("beta1", 0.95 / (mu1 * level)),
+                ("mu2", mu2 * level),
+                ("beta2", 0.4 / (mu2 * level)),
+            ];
+            let levels = [
+                ("delta", 0.7 * 0.05 / mu1),
+                ("d2", 0.3 * 0.6 / mu2),
+                ("lambda", sample.mean(|day| day.x) / level),
+            ];
             [&factors[..], &levels, &[("sigma", 0.1 * level)]].concat()
         };
         [(0.03, 1.0), (0.02, 0.1)].map(guess).into()
@@ -226,7 +256,8 @@ impl<R: Real> Filter<R> for Kalman<R> {
 
     fn observe(&mut self, day: &Day, _: bool) -> Score<R> {
         for (i, factor) in self.factors.iter().enumerate() {
-            self.variances[i] = self.variances[i] * factor.persistence().square() + factor.variance(self.mean[i]);
+            self.variances[i] =
+                self.variances[i] * factor.persistence().square() + factor.variance(self.mean[i]);
             self.mean[i] = factor.mean(self.mean[i]);
             self.covariance *= factor.persistence();
         }

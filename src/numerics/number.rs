@@ -152,7 +152,8 @@ mod tests {
 
     #[test]
     fn a_log_sum_keeps_its_winding() {
-        let factors = (0..100).map(|i| Complex64::from_polar(1.0 + 0.1 * f64::from(i), 2.9 - 0.04 * f64::from(i)));
+        let factors =
+            (0..100).map(|i| Complex64::from_polar(1.0 + 0.1 * f64::from(i), 2.9 - 0.04 * f64::from(i)));
         let mut sum = LogSum::new(Complex64::ZERO);
         factors.clone().for_each(|factor| sum.add_ln(factor));
         assert!((sum.total() - factors.map(Complex64::ln).sum::<Complex64>()).norm() < 1e-12);

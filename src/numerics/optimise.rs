@@ -72,7 +72,12 @@ pub struct Minimum {
 
 impl Search<'_> {
     /// `None` if the objective is undefined at `start`.
-    pub fn minimise(&self, objective: &dyn Objective, start: &[f64], watch: &Watch) -> Result<Option<Minimum>> {
+    pub fn minimise(
+        &self,
+        objective: &dyn Objective,
+        start: &[f64],
+        watch: &Watch,
+    ) -> Result<Option<Minimum>> {
         let mut point = self.clamped(start.iter().copied());
         let Some(mut here) = objective.local(&point)?.filter(Local::is_finite) else { return Ok(None) };
         let mut curvature = here.curvature.clone();
@@ -81,9 +86,11 @@ impl Search<'_> {
         let mut fresh = true;
         while iterations < self.max_iterations {
             watch.report(1.0 - (-4.0 * iterations as f64 / self.max_iterations as f64).exp())?;
-            let promised = self.step(&point, &here.gradient, &curvature, 1e-9).map_or(f64::INFINITY, |step| step.1);
+            let promised =
+                self.step(&point, &here.gradient, &curvature, 1e-9).map_or(f64::INFINITY, |step| step.1);
             // Kinks and walls keep the promise from vanishing, so a long standstill counts too.
-            let standstill = values.iter().rev().nth(8).is_some_and(|past| past - here.value < 10.0 * self.tolerance);
+            let standstill =
+                values.iter().rev().nth(8).is_some_and(|past| past - here.value < 10.0 * self.tolerance);
             let next = if promised < self.tolerance || standstill {
                 None
             } else {
@@ -103,7 +110,10 @@ impl Search<'_> {
             if fresh {
                 curvature.copy_from(&there.curvature);
             } else {
-                let step = DVector::from_iterator(point.len(), moved_to.iter().zip(&point).map(|(to, from)| to - from));
+                let step = DVector::from_iterator(
+                    point.len(),
+                    moved_to.iter().zip(&point).map(|(to, from)| to - from),
+                );
                 learn(&mut curvature, &step, &there.gradient - &here.gradient);
             }
             values.push(there.value);
@@ -141,7 +151,13 @@ impl Search<'_> {
     }
 
     /// The damped Newton point, with coordinates that meet a bound held there, and the fall it promises.
-    fn step(&self, point: &[f64], gradient: &DVector<f64>, curvature: &DMatrix<f64>, damping: f64) -> Option<(Vec<f64>, f64)> {
+    fn step(
+        &self,
+        point: &[f64],
+        gradient: &DVector<f64>,
+        curvature: &DMatrix<f64>,
+        damping: f64,
+    ) -> Option<(Vec<f64>, f64)> {
         let size = point.len();
         // Coordinates are of order one, so the floor stops a flat direction from taking a wild step.
         let floor = 1e-9 * curvature.diagonal().iter().fold(1e-290, |most: f64, entry| most.max(*entry));
@@ -218,10 +234,13 @@ mod tests {
     fn finds_free_and_bounded_minima() {
         for (upper, learn_curvature_from) in [(5.0, 3), (5.0, usize::MAX), (0.5, 3), (0.5, usize::MAX)] {
             let bounds = [(-5.0, upper), (-5.0, 5.0)];
-            let search = Search { bounds: &bounds, tolerance: 1e-14, max_iterations: 200, learn_curvature_from };
+            let search =
+                Search { bounds: &bounds, tolerance: 1e-14, max_iterations: 200, learn_curvature_from };
             let found = search.minimise(&Valley, &[-1.2, 1.0], &Watch::default()).unwrap().unwrap();
             let x = f64::min(upper, 1.0);
-            assert!(found.converged && (found.point[0] - x).abs() < 1e-6 && (found.point[1] - x * x).abs() < 1e-6);
+            assert!(
+                found.converged && (found.point[0] - x).abs() < 1e-6 && (found.point[1] - x * x).abs() < 1e-6
+            );
         }
     }
 }

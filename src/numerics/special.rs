@@ -86,8 +86,9 @@ impl<R: Real> NoncentralGamma<R> {
 /// Both are good to about 1e-12 in absolute terms, and NaN if that would take too many nodes.
 pub fn normal_plus_inverse_gaussian<R: Real>(z: R, weight: R, delta: R) -> (R, R) {
     let inversion = Inversion { z: z.value(), weight: weight.value(), delta: delta.value() };
-    let [density, cdf] = dispatch(inversion)
-        .map(|[value, by_z, by_weight, by_delta]| R::chain(value, [(by_z, z), (by_weight, weight), (by_delta, delta)]));
+    let [density, cdf] = dispatch(inversion).map(|[value, by_z, by_weight, by_delta]| {
+        R::chain(value, [(by_z, z), (by_weight, weight), (by_delta, delta)])
+    });
     (density, cdf + 0.5)
 }
 
@@ -141,7 +142,9 @@ mod tests {
 
     #[test]
     fn the_noncentral_gamma_is_its_poisson_mixture() {
-        for (shape, y, noncentrality) in [(1.3, 2.0, 3.0), (0.4, 0.01, 0.2), (1.0, 420.0, 380.0), (60.0, 50.0, 1.0)] {
+        for (shape, y, noncentrality) in
+            [(1.3, 2.0, 3.0), (0.4, 0.01, 0.2), (1.0, 420.0, 380.0), (60.0, 50.0, 1.0)]
+        {
             let counts = Poisson::new(noncentrality).unwrap();
             let mixture: f64 = (0..2000)
                 .map(|k| (counts.ln_pmf(k) + Gamma::new(shape + k as f64, 1.0).unwrap().ln_pdf(y)).exp())

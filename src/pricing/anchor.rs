@@ -33,12 +33,17 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
     let model_vix = |factor: f64| -> Result<f64> {
         let state = state.scaled(kind, factor);
         let variance = match &coefficients {
-            Some(coefficients) => -2.0 * derivatives(combine(coefficients, &process.loadings(&process.factors(&state), DAYS)))[1],
+            Some(coefficients) => {
+                -2.0 * derivatives(combine(coefficients, &process.loadings(&process.factors(&state), DAYS)))
+                    [1]
+            }
             None => log_contract(process, &state, &[DAYS], watch)?[0],
         };
         Ok(vix(variance, DAYS))
     };
-    let stop_at = |factor: f64, nearest: f64| Ok(Anchored { state: state.scaled(kind, factor), nearest: Some(nearest) });
+    let stop_at = |factor: f64, nearest: f64| {
+        Ok(Anchored { state: state.scaled(kind, factor), nearest: Some(nearest) })
+    };
     let (mut low, mut high, lowest) = (0.0, 2.0, model_vix(0.0)?);
     if lowest > target {
         return stop_at(0.0, lowest);
@@ -51,7 +56,11 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
     }
     // A simulated VIX moves in tiny steps, so a near miss counts as a hit.
     let slack = if coefficients.is_some() { 0.0 } else { 2e-4 };
-    let miss = |factor: f64| model_vix(factor).map_or(f64::NAN, |vix| Some((vix / target).powi(2) - 1.0).filter(|miss| miss.abs() > slack).unwrap_or(0.0));
+    let miss = |factor: f64| {
+        model_vix(factor).map_or(f64::NAN, |vix| {
+            Some((vix / target).powi(2) - 1.0).filter(|miss| miss.abs() > slack).unwrap_or(0.0)
+        })
+    };
     match root(miss, low, high) {
         Some(factor) => Ok(Anchored { state: state.scaled(kind, factor), nearest: None }),
         None => stop_at(1.0, model_vix(1.0)?),

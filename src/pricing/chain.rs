@@ -46,8 +46,18 @@ pub fn price(
     warnings: &mut Vec<String>,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
     let now = values(pricer, contracts, states, settings, watch, warnings)?;
-    let stated = |contract: &Contract| pricer.model.kind.quoted.map(|volatility| volatility(&pricer.model, contract.strike, contract.tenor.years));
-    let mut priced: Vec<Priced> = contracts.iter().zip(&now).map(|(contract, value)| Priced::new(contract, value, stated(contract))).collect();
+    let stated = |contract: &Contract| {
+        pricer
+            .model
+            .kind
+            .quoted
+            .map(|volatility| volatility(&pricer.model, contract.strike, contract.tenor.years))
+    };
+    let mut priced: Vec<Priced> = contracts
+        .iter()
+        .zip(&now)
+        .map(|(contract, value)| Priced::new(contract, value, stated(contract)))
+        .collect();
     if !settings.greeks {
         return Ok((priced, Vec::new()));
     }
@@ -63,30 +73,62 @@ pub fn price(
 }
 
 /// Both ends of a difference come from one engine, or a simulation's noise would swamp it.
-fn thetas(pricer: &Pricer, contracts: &[Contract], now: &[Value], states: &States, settings: &Settings, watch: &Watch) -> Result<Vec<f64>> {
-    let next: Vec<Contract> = contracts.iter().map(|contract| if contract.is_live() { contract.next_session() } else { *contract }).collect();
+fn thetas(
+    pricer: &Pricer,
+    contracts: &[Contract],
+    now: &[Value],
+    states: &States,
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    let next: Vec<Contract> = contracts
+        .iter()
+        .map(|contract| if contract.is_live() { contract.next_session() } else { *contract })
+        .collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
-    let value = |contracts: &[Contract], method| values(pricer, contracts, states, &Settings { method, ..plain }, watch, &mut Vec::new());
-    let (mut now, mut later) = (now.to_vec(), value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?);
-    let mixed: Vec<usize> = (0..now.len()).filter(|&index| next[index].is_live() && now[index].simulated != later[index].simulated).collect();
+    let value = |contracts: &[Contract], method| {
+        values(pricer, contracts, states, &Settings { method, ..plain }, watch, &mut Vec::new())
+    };
+    let (mut now, mut later) = (
+        now.to_vec(),
+        value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?,
+    );
+    let mixed: Vec<usize> = (0..now.len())
+        .filter(|&index| next[index].is_live() && now[index].simulated != later[index].simulated)
+        .collect();
     if !mixed.is_empty() {
         let pairs: Vec<Contract> = mixed.iter().flat_map(|&index| [contracts[index], next[index]]).collect();
         for (&index, pair) in mixed.iter().zip(value(&pairs, Method::MonteCarlo)?.chunks(2)) {
             (now[index], later[index]) = (pair[0], pair[1]);
         }
     }
-    Ok((0..now.len()).map(|index| next[index].price(later[index].time_value()) - contracts[index].price(now[index].time_value())).collect())
+    Ok((0..now.len())
+        .map(|index| {
+            next[index].price(later[index].time_value()) - contracts[index].price(now[index].time_value())
+        })
+        .collect())
 }
 
 impl Priced {
     fn new(contract: &Contract, value: &Value, stated_volatility: Option<f64>) -> Self {
         let price = (!contract.is_expired()).then(|| contract.price(value.time_value()));
         if !contract.is_live() {
-            return Self { price, implied_vol: None, std_error: None, status: if price.is_some() { Status::AtExpiry } else { Status::Expired } };
+            return Self {
+                price,
+                implied_vol: None,
+                std_error: None,
+                status: if price.is_some() { Status::AtExpiry } else { Status::Expired },
+            };
         }
-        let implied_vol = stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value));
+        let implied_vol =
+            stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value));
         let std_error = value.simulated.then(|| value.error * contract.discount() * contract.forward);
-        Self { price, implied_vol, std_error, status: if implied_vol.is_some() { Status::Ok } else { Status::BelowResolution } }
+        Self {
+            price,
+            implied_vol,
+            std_error,
+            status: if implied_vol.is_some() { Status::Ok } else { Status::BelowResolution },
+        }
     }
 }
 
@@ -95,9 +137,14 @@ fn implied_vol(contract: &Contract, value: &Value) -> Option<f64> {
         return None;
     }
     let (k, root_years) = (contract.log_strike(), contract.tenor.years.sqrt());
-    let total = if value.ln_scale == 0.0 { black::implied(k, value.price) } else { black::implied_from_ln(k, value.price.ln() + value.ln_scale) }?;
+    let total = if value.ln_scale == 0.0 {
+        black::implied(k, value.price)
+    } else {
+        black::implied_from_ln(k, value.price.ln() + value.ln_scale)
+    }?;
     // Vega·s is at least the time value until the price nears its bound, which spares most options the exact test.
-    let plainly_good = total < 1.0 && value.error * total < 0.5 * MAX_VOLATILITY_ERROR * value.price * root_years;
+    let plainly_good =
+        total < 1.0 && value.error * total < 0.5 * MAX_VOLATILITY_ERROR * value.price * root_years;
     let error = || (value.error.ln() + value.ln_scale - black::ln_vega(k, total)).exp() / root_years;
     let allowed = if value.simulated { 0.1 * total / root_years } else { MAX_VOLATILITY_ERROR };
     (plainly_good || error() <= allowed).then_some(total / root_years)
@@ -107,11 +154,19 @@ impl Greeks {
     fn new(contract: &Contract, value: &Value, priced: &Priced, theta: f64) -> Self {
         let Some(price) = priced.price else { return Self::default() };
         if !contract.is_live() {
-            let delta = if contract.strike == contract.spot { 0.5 } else { f64::from(price > 0.0) } * contract.sign();
-            return Self { delta: Some(delta + 0.0), gamma: Some(0.0), vega: Some(0.0), theta: Some(0.0), rho: Some(0.0) };
+            let delta =
+                if contract.strike == contract.spot { 0.5 } else { f64::from(price > 0.0) } * contract.sign();
+            return Self {
+                delta: Some(delta + 0.0),
+                gamma: Some(0.0),
+                vega: Some(0.0),
+                theta: Some(0.0),
+                rho: Some(0.0),
+            };
         }
         let unit = contract.discount() * contract.forward / contract.spot;
-        let forward_delta = if contract.is_out_of_the_money() { value.delta } else { value.delta + contract.sign() };
+        let forward_delta =
+            if contract.is_out_of_the_money() { value.delta } else { value.delta + contract.sign() };
         let delta = unit * (forward_delta * contract.sign()).clamp(0.0, 1.0) * contract.sign();
         Self {
             delta: Some(delta),

@@ -43,23 +43,43 @@ impl Coefficients {
 
     /// A row for each of the ascending `days`. The ends of `z` must determine the rest.
     pub fn real(&self, transform: &dyn Transform, z: &Block, days: &[u32]) -> Vec<Row> {
-        self.rows((z[0].to_bits(), z[LANES - 1].to_bits(), usize::MAX), true, days, |days| transform.real_block(z, days))
+        self.rows((z[0].to_bits(), z[LANES - 1].to_bits(), usize::MAX), true, days, |days| {
+            transform.real_block(z, days)
+        })
     }
 
     /// The same at z = `re` + i·`step`·j, for the `block`th run of j.
-    pub fn complex(&self, transform: &dyn Transform, re: f64, step: f64, block: usize, days: &[u32]) -> Vec<Row> {
+    pub fn complex(
+        &self,
+        transform: &dyn Transform,
+        re: f64,
+        step: f64,
+        block: usize,
+        days: &[u32],
+    ) -> Vec<Row> {
         let frequencies = std::array::from_fn(|lane| (block * LANES + lane) as f64 * step);
         let nodes = (re.to_bits(), step.to_bits(), block);
-        self.rows(nodes, block <= MAX_KEPT_BLOCK, days, |days| transform.complex_block(re, &frequencies, days))
+        self.rows(nodes, block <= MAX_KEPT_BLOCK, days, |days| {
+            transform.complex_block(re, &frequencies, days)
+        })
     }
 
-    fn rows(&self, nodes: Nodes, keep: bool, days: &[u32], compute: impl FnOnce(&[u32]) -> Vec<Block>) -> Vec<Row> {
+    fn rows(
+        &self,
+        nodes: Nodes,
+        keep: bool,
+        days: &[u32],
+        compute: impl FnOnce(&[u32]) -> Vec<Block>,
+    ) -> Vec<Row> {
         let found: Vec<Option<Row>> = {
             let kept = self.0.read().unwrap_or_else(PoisonError::into_inner);
             let rows = kept.rows.get(&nodes).map_or(&[][..], Vec::as_slice);
-            days.iter().map(|day| rows.binary_search_by_key(day, |row| row.0).ok().map(|at| rows[at].1.clone())).collect()
+            days.iter()
+                .map(|day| rows.binary_search_by_key(day, |row| row.0).ok().map(|at| rows[at].1.clone()))
+                .collect()
         };
-        let missing: Vec<u32> = days.iter().zip(&found).filter(|(_, row)| row.is_none()).map(|(day, _)| *day).collect();
+        let missing: Vec<u32> =
+            days.iter().zip(&found).filter(|(_, row)| row.is_none()).map(|(day, _)| *day).collect();
         if missing.is_empty() {
             return found.into_iter().flatten().collect();
         }
@@ -67,8 +87,10 @@ impl Coefficients {
         if run.capacity() > 2 * run.len() {
             run.shrink_to_fit();
         }
-        let (width, bytes, run) = (run.len() / missing.len(), run.capacity() * size_of::<Block>(), Arc::new(run));
-        let mut computed = (0..missing.len()).map(|index| Row { run: run.clone(), at: index * width..(index + 1) * width });
+        let (width, bytes, run) =
+            (run.len() / missing.len(), run.capacity() * size_of::<Block>(), Arc::new(run));
+        let mut computed =
+            (0..missing.len()).map(|index| Row { run: run.clone(), at: index * width..(index + 1) * width });
         if keep && bytes < MAX_BYTES {
             let mut kept = self.0.write().unwrap_or_else(PoisonError::into_inner);
             if kept.bytes + bytes > MAX_BYTES {

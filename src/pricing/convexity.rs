@@ -23,7 +23,9 @@ pub fn is_convex(calls: &mut [(f64, f64)], slack: impl Fn(f64) -> f64) -> bool {
         hull.push(index);
     }
     hull.windows(2).all(|ends| {
-        calls[ends[0] + 1..ends[1]].iter().all(|&point| above(point, calls[ends[0]], calls[ends[1]]) <= slack(point.0))
+        calls[ends[0] + 1..ends[1]]
+            .iter()
+            .all(|&point| above(point, calls[ends[0]], calls[ends[1]]) <= slack(point.0))
     })
 }
 
@@ -33,7 +35,9 @@ mod tests {
 
     #[test]
     fn a_bulge_is_found_however_close_the_strikes() {
-        let curve = |bend: f64| (0..2000).map(|i| f64::from(i) / 2000.0).map(|k| (k, 1.0 - k + bend * k * k)).collect::<Vec<_>>();
+        let curve = |bend: f64| {
+            (0..2000).map(|i| f64::from(i) / 2000.0).map(|k| (k, 1.0 - k + bend * k * k)).collect::<Vec<_>>()
+        };
         assert!(is_convex(&mut curve(1e-6), |_| 1e-9));
         assert!(!is_convex(&mut curve(-1e-6), |_| 1e-9));
     }

@@ -30,35 +30,70 @@ pub struct Law<'a> {
 }
 
 enum Form<'a> {
-    Closed { dynamics: &'a Dynamics, slice: Slice, settings: Settings },
+    Closed {
+        dynamics: &'a Dynamics,
+        slice: Slice,
+        settings: Settings,
+    },
     /// Sorted.
     Sample(Vec<f64>),
 }
 
 /// The laws at each of the ascending, positive `days`.
-pub fn laws<'a>(dynamics: &'a Dynamics, state: &State, days: &[u32], settings: &Settings, watch: &Watch, warnings: &mut Vec<String>) -> Result<Vec<Law<'a>>> {
+pub fn laws<'a>(
+    dynamics: &'a Dynamics,
+    state: &State,
+    days: &[u32],
+    settings: &Settings,
+    watch: &Watch,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Law<'a>>> {
     let (process, factors) = (&*dynamics.process, dynamics.process.factors(state));
-    let at = |z: f64| log_mgf_derivatives(process, &factors, z, days).unwrap_or_else(|| vec![[0.0; 5]; days.len()]);
-    let slice = |(&days, growth): (&u32, [f64; 5])| Slice { days, loadings: process.loadings(&factors, days), drift: growth[0], log_strikes: vec![0.0] };
+    let at = |z: f64| {
+        log_mgf_derivatives(process, &factors, z, days).unwrap_or_else(|| vec![[0.0; 5]; days.len()])
+    };
+    let slice = |(&days, growth): (&u32, [f64; 5])| Slice {
+        days,
+        loadings: process.loadings(&factors, days),
+        drift: growth[0],
+        log_strikes: vec![0.0],
+    };
     let slices: Vec<Slice> = days.iter().zip(at(1.0)).map(slice).collect();
     let settings = Settings { wings: false, greeks: false, ..*settings };
     let usable = closed_form(dynamics, &slices, &settings, watch, warnings)?;
-    let simulated: Vec<u32> = days.iter().zip(&usable).filter(|(_, values)| values.is_none()).map(|(days, _)| *days).collect();
+    let simulated: Vec<u32> =
+        days.iter().zip(&usable).filter(|(_, values)| values.is_none()).map(|(days, _)| *days).collect();
     let mut returns = Vec::new();
     if let Some(&longest) = simulated.last() {
         settings.check_work(longest.into())?;
-        ensure(settings.paths * simulated.len() <= MAX_SAMPLES, "/paths", format_args!("`paths` times the number of simulated `days` must be at most {MAX_SAMPLES}"))?;
-        returns = walk(process, &factors, 0..settings.paths, &simulated, &settings, watch, |totals| totals.x)?;
+        ensure(
+            settings.paths * simulated.len() <= MAX_SAMPLES,
+            "/paths",
+            format_args!("`paths` times the number of simulated `days` must be at most {MAX_SAMPLES}"),
+        )?;
+        returns =
+            walk(process, &factors, 0..settings.paths, &simulated, &settings, watch, |totals| totals.x)?;
     }
-    let law = |(slice, [_, mean, variance, third, fourth]): (Slice, [f64; 5])| match simulated.binary_search(&slice.days) {
+    let law = |(slice, [_, mean, variance, third, fourth]): (Slice, [f64; 5])| match simulated
+        .binary_search(&slice.days)
+    {
         Ok(at) => Law::of_sample(returns.iter().skip(at).step_by(simulated.len()).copied().collect()),
         Err(_) => Law {
-            moments: Moments { mean, variance, skewness: third / variance.powf(1.5), excess_kurtosis: fourth / (variance * variance) },
+            moments: Moments {
+                mean,
+                variance,
+                skewness: third / variance.powf(1.5),
+                excess_kurtosis: fourth / (variance * variance),
+            },
             form: Form::Closed { dynamics, slice, settings: Settings { greeks: true, ..settings } },
         },
     };
     let laws: Vec<Law> = slices.into_iter().zip(at(0.0)).map(law).collect();
-    ensure(laws.iter().all(|law| law.moments.variance > 1e-20 && law.moments.excess_kurtosis.is_finite()), "/model", "from this state the return has no variance, and so no density")?;
+    ensure(
+        laws.iter().all(|law| law.moments.variance > 1e-20 && law.moments.excess_kurtosis.is_finite()),
+        "/model",
+        "from this state the return has no variance, and so no density",
+    )?;
     Ok(laws)
 }
 
@@ -67,7 +102,10 @@ impl Law<'_> {
         returns.sort_by(f64::total_cmp);
         let [variance, third, fourth] = [2, 3, 4].map(|order| central_moment(returns.iter().copied(), order));
         let (skewness, excess_kurtosis) = (third / variance.powf(1.5), fourth / (variance * variance) - 3.0);
-        Self { moments: Moments { mean: mean(returns.iter().copied()), variance, skewness, excess_kurtosis }, form: Form::Sample(returns) }
+        Self {
+            moments: Moments { mean: mean(returns.iter().copied()), variance, skewness, excess_kurtosis },
+            form: Form::Sample(returns),
+        }
     }
 
     pub fn method(&self) -> Method {
@@ -81,15 +119,34 @@ impl Law<'_> {
                 let count = sorted.len() as f64;
                 let width = 2.0 * (quantile(sorted, 0.75) - quantile(sorted, 0.25)) * count.powf(-0.2);
                 let below = |x: f64| sorted.partition_point(|value| *value <= x);
-                let kernel = |x: f64| sorted[below(x - width)..below(x + width)].iter().map(|value| 1.0 - ((value - x) / width).powi(2)).sum::<f64>();
-                Ok(points.iter().map(|&x| ((width > 0.0).then(|| 0.75 * kernel(x) / (count * width)), below(x) as f64 / count)).collect())
+                let kernel = |x: f64| {
+                    sorted[below(x - width)..below(x + width)]
+                        .iter()
+                        .map(|value| 1.0 - ((value - x) / width).powi(2))
+                        .sum::<f64>()
+                };
+                Ok(points
+                    .iter()
+                    .map(|&x| {
+                        ((width > 0.0).then(|| 0.75 * kernel(x) / (count * width)), below(x) as f64 / count)
+                    })
+                    .collect())
             }
             Form::Closed { dynamics, slice, settings } => {
-                let slices = [Slice { log_strikes: points.iter().map(|x| (x - slice.drift).clamp(-600.0, 600.0)).collect(), ..slice.clone() }];
+                let slices = [Slice {
+                    log_strikes: points.iter().map(|x| (x - slice.drift).clamp(-600.0, 600.0)).collect(),
+                    ..slice.clone()
+                }];
                 // In units of the strike a far put's error is magnified, so those get the tilted series.
-                let settings = Settings { wings: slices[0].log_strikes.iter().any(|k| *k < -2.0), ..*settings };
+                let settings =
+                    Settings { wings: slices[0].log_strikes.iter().any(|k| *k < -2.0), ..*settings };
                 let values = fourier::price(dynamics, &slices, &settings, watch)?.swap_remove(0);
-                let values = values.map_err(|failure| Error::at("/method", format!("at {} day(s) {failure}; use `method` monte_carlo", slice.days)))?;
+                let values = values.map_err(|failure| {
+                    Error::at(
+                        "/method",
+                        format!("at {} day(s) {failure}; use `method` monte_carlo", slice.days),
+                    )
+                })?;
                 let from_option = |(k, value): (&f64, super::Value)| {
                     let cdf = (value.time_value() - value.delta) * (-k).exp() + f64::from(*k >= 0.0);
                     (value.gamma.map(|gamma| gamma * (-k).exp()), cdf.clamp(0.0, 1.0))
@@ -105,18 +162,25 @@ impl Law<'_> {
         }
         // Newton's method, within the bracket that Cantelli's inequality gives.
         let (centre, deviation) = (self.moments.mean, self.moments.variance.sqrt());
-        let mut brackets: Vec<_> = probabilities.iter().map(|p| (centre - deviation / p.sqrt(), centre + deviation / (1.0 - p).sqrt())).collect();
-        let mut points: Vec<f64> = probabilities.iter().map(|&p| centre + deviation * normal_quantile(p)).collect();
+        let mut brackets: Vec<_> = probabilities
+            .iter()
+            .map(|p| (centre - deviation / p.sqrt(), centre + deviation / (1.0 - p).sqrt()))
+            .collect();
+        let mut points: Vec<f64> =
+            probabilities.iter().map(|&p| centre + deviation * normal_quantile(p)).collect();
         for _ in 0..60 {
             let mut largest_move: f64 = 0.0;
             for (index, (density, cdf)) in self.at(&points, watch)?.into_iter().enumerate() {
-                let (miss, point, (low, high)) = (cdf - probabilities[index], points[index], &mut brackets[index]);
+                let (miss, point, (low, high)) =
+                    (cdf - probabilities[index], points[index], &mut brackets[index]);
                 if miss.abs() < 1e-9 {
                     continue;
                 }
                 *(if miss < 0.0 { &mut *low } else { &mut *high }) = point;
-                let newton = density.map(|density| point - (miss / density).clamp(-2.0 * deviation, 2.0 * deviation));
-                points[index] = newton.filter(|next| (*low..=*high).contains(next)).unwrap_or(0.5 * (*low + *high));
+                let newton =
+                    density.map(|density| point - (miss / density).clamp(-2.0 * deviation, 2.0 * deviation));
+                points[index] =
+                    newton.filter(|next| (*low..=*high).contains(next)).unwrap_or(0.5 * (*low + *high));
                 largest_move = largest_move.max((points[index] - point).abs());
             }
             if largest_move < 1e-7 * deviation {

@@ -16,10 +16,19 @@ use crate::numerics::watch::Watch;
 const PATHS: usize = 4096;
 
 /// The value and first four derivatives at `z` of ln E[exp(z·Σx)], for each of the ascending `days`.
-pub fn log_mgf_derivatives(process: &dyn Process, factors: &[f64], z: f64, days: &[u32]) -> Option<Vec<[f64; 5]>> {
+pub fn log_mgf_derivatives(
+    process: &dyn Process,
+    factors: &[f64],
+    z: f64,
+    days: &[u32],
+) -> Option<Vec<[f64; 5]>> {
     let coefficients = process.transform()?.taylor(z, days);
     let rows = coefficients.chunks((coefficients.len() / days.len().max(1)).max(1));
-    Some(rows.zip(days).map(|(row, &days)| derivatives(combine(row, &process.loadings(factors, days)))).collect())
+    Some(
+        rows.zip(days)
+            .map(|(row, &days)| derivatives(combine(row, &process.loadings(factors, days))))
+            .collect(),
+    )
 }
 
 /// The expected sum of daily variances up to each of the ascending `days`.
@@ -43,22 +52,33 @@ pub fn log_contract(process: &dyn Process, state: &State, days: &[u32], watch: &
         Some(cumulants) => Ok(cumulants.iter().map(|cumulants| -2.0 * cumulants[1]).collect()),
         // Returns without their martingale parts; e^x − 1 is one, and takes out the jumps' too.
         None => simulated_mean(process, &factors, days, watch, |totals| {
-            let rest = totals.x - totals.tied - totals.free + 0.5 * (totals.tied_variance + totals.free_variance);
+            let rest =
+                totals.x - totals.tied - totals.free + 0.5 * (totals.tied_variance + totals.free_variance);
             totals.tied_variance + totals.free_variance + 2.0 * (rest.exp_m1() - rest)
         }),
     }
 }
 
 /// A mean, with the news about variance as control variates.
-fn simulated_mean(process: &dyn Process, factors: &[f64], days: &[u32], watch: &Watch, of: impl Fn(&Totals) -> f64 + Sync) -> Result<Vec<f64>> {
+fn simulated_mean(
+    process: &dyn Process,
+    factors: &[f64],
+    days: &[u32],
+    watch: &Watch,
+    of: impl Fn(&Totals) -> f64 + Sync,
+) -> Result<Vec<f64>> {
     let mut means = Vec::with_capacity(days.len());
     for days in days.chunks(128) {
-        let records = walk(process, factors, 0..PATHS, days, &Settings::default(), watch, |totals| [of(totals), totals.surprise, totals.lasting_surprise])?;
+        let records = walk(process, factors, 0..PATHS, days, &Settings::default(), watch, |totals| {
+            [of(totals), totals.surprise, totals.lasting_surprise]
+        })?;
         means.extend((0..days.len()).map(|at| {
             let column = |path: usize, column: usize| records[path * days.len() + at][column];
             let response = DVector::from_fn(PATHS, |path, _| column(path, 0));
-            let design = DMatrix::from_fn(PATHS, 3, |path, index| if index == 0 { 1.0 } else { column(path, index) });
-            least_squares(&design, &response).map_or_else(|| mean(response.iter().copied()), |fitted| fitted[0])
+            let design =
+                DMatrix::from_fn(PATHS, 3, |path, index| if index == 0 { 1.0 } else { column(path, index) });
+            least_squares(&design, &response)
+                .map_or_else(|| mean(response.iter().copied()), |fitted| fitted[0])
         }));
     }
     Ok(means)

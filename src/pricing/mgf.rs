@@ -23,8 +23,16 @@ pub enum MgfStatus {
 }
 
 /// ln E[exp(z·Σx)] for each z, at each of the ascending `days`.
-pub fn log_mgf(process: &dyn Process, state: &State, z: &[Complex64], days: &[u32], watch: &Watch) -> Result<Vec<Vec<Result<Complex64, MgfStatus>>>> {
-    let transform = process.transform().ok_or_else(|| Error::at("/model/type", "this model has no closed-form MGF; /v1/moments and /v1/density simulate it"))?;
+pub fn log_mgf(
+    process: &dyn Process,
+    state: &State,
+    z: &[Complex64],
+    days: &[u32],
+    watch: &Watch,
+) -> Result<Vec<Vec<Result<Complex64, MgfStatus>>>> {
+    let transform = process.transform().ok_or_else(|| {
+        Error::at("/model/type", "this model has no closed-form MGF; /v1/moments and /v1/density simulate it")
+    })?;
     let factors = process.factors(state);
     let loadings: Vec<Vec<f64>> = days.iter().map(|&days| process.loadings(&factors, days)).collect();
     let at = |&z: &Complex64| {
@@ -33,11 +41,14 @@ pub fn log_mgf(process: &dyn Process, state: &State, z: &[Complex64], days: &[u3
         let width = real.len() / days.len().max(1);
         let judge = |(index, loadings): (usize, &Vec<f64>)| {
             let row = index * width..(index + 1) * width;
-            let (bound, value) = (derivatives(combine(&real[row.clone()], loadings))[0], combine(&complex[row], loadings));
+            let (bound, value) =
+                (derivatives(combine(&real[row.clone()], loadings))[0], combine(&complex[row], loadings));
             match () {
                 () if days[index] == 0 => Ok(Complex64::ZERO),
                 () if !bound.is_finite() => Err(MgfStatus::Diverges),
-                () if !value.is_finite() || value.re > bound + 1e-9 * (1.0 + bound.abs()) => Err(MgfStatus::NotADistribution),
+                () if !value.is_finite() || value.re > bound + 1e-9 * (1.0 + bound.abs()) => {
+                    Err(MgfStatus::NotADistribution)
+                }
                 () => Ok(value),
             }
         };

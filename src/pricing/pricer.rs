@@ -51,7 +51,10 @@ impl Default for Settings {
 impl Settings {
     pub fn check_work(&self, days: u64) -> Result<()> {
         let work = days.saturating_mul(self.paths as u64);
-        let rule = format_args!("{} paths of {days} days in all exceed the limit of {} simulated days; use fewer `paths`", self.paths, self.max_work);
+        let rule = format_args!(
+            "{} paths of {days} days in all exceed the limit of {} simulated days; use fewer `paths`",
+            self.paths, self.max_work
+        );
         ensure(work <= self.max_work, "/paths", rule)
     }
 }
@@ -71,17 +74,28 @@ pub struct Pricer {
 
 impl Pricer {
     pub fn new(model: Model) -> Self {
-        let under = |measure| model.process(measure).map(|process| Dynamics { process, coefficients: Coefficients::default() });
+        let under = |measure| {
+            model.process(measure).map(|process| Dynamics { process, coefficients: Coefficients::default() })
+        };
         Self { physical: under(Measure::P), risk_neutral: under(Measure::Q), model }
     }
 
     pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
         let dynamics = if measure == Measure::P { &self.physical } else { &self.risk_neutral };
         let name = self.model.kind.name;
-        dynamics.as_ref().ok_or_else(|| Error::at("/model/type", format!("{name} has no dynamics: it gives prices and surfaces, and no MGF or paths")))
+        dynamics.as_ref().ok_or_else(|| {
+            Error::at(
+                "/model/type",
+                format!("{name} has no dynamics: it gives prices and surfaces, and no MGF or paths"),
+            )
+        })
     }
 
     pub fn cached_bytes(&self) -> usize {
-        [&self.physical, &self.risk_neutral].into_iter().flatten().map(|dynamics| dynamics.coefficients.bytes()).sum()
+        [&self.physical, &self.risk_neutral]
+            .into_iter()
+            .flatten()
+            .map(|dynamics| dynamics.coefficients.bytes())
+            .sum()
     }
 }

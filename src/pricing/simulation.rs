@@ -20,15 +20,29 @@ pub struct Path {
 }
 
 /// Shows `visit` every path after each day, from day 1.
-pub fn simulate(process: &dyn Process, state: &State, (count, seed): (usize, u64), days: u32, watch: &Watch, mut visit: impl FnMut(u32, &[Path])) -> Result<()> {
+pub fn simulate(
+    process: &dyn Process,
+    state: &State,
+    (count, seed): (usize, u64),
+    days: u32,
+    watch: &Watch,
+    mut visit: impl FnMut(u32, &[Path]),
+) -> Result<()> {
     let factors = process.factors(state);
-    let start = |index| Path { log_return: 0.0, variance: 0.0, day: Day::default(), factors: factors.clone(), draws: Draws::independent(seed, index) };
+    let start = |index| Path {
+        log_return: 0.0,
+        variance: 0.0,
+        day: Day::default(),
+        factors: factors.clone(),
+        draws: Draws::independent(seed, index),
+    };
     let mut paths: Vec<Path> = (0..count as u64).map(start).collect();
     for day in 1..=days {
         paths.par_iter_mut().with_min_len(256).try_for_each(|path| {
             path.draws.next_step();
             let step = process.simulate(&mut path.factors, &mut path.draws);
-            (path.log_return, path.variance, path.day) = (path.log_return + step.day.x, step.variance, step.day);
+            (path.log_return, path.variance, path.day) =
+                (path.log_return + step.day.x, step.variance, step.day);
             if path.log_return < 300.0 && path.variance < 1e6 { Ok(()) } else { Err(exploded()) }
         })?;
         visit(day, &paths);

@@ -10,16 +10,28 @@ use crate::numerics::watch::Watch;
 
 /// Sets each live contract's strike to where its delta, negative for a put, is the one given.
 /// Returns which of them were found.
-pub fn strike_at_deltas(pricer: &Pricer, contracts: &mut [Contract], deltas: &[f64], states: &States, settings: &Settings, watch: &Watch) -> Result<Vec<bool>> {
+pub fn strike_at_deltas(
+    pricer: &Pricer,
+    contracts: &mut [Contract],
+    deltas: &[f64],
+    states: &States,
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<bool>> {
     let mut searches: Vec<Search> = deltas.iter().map(|&delta| Search::new(delta)).collect();
     for round in 0..40 {
-        contracts.iter_mut().zip(&searches).for_each(|(contract, search)| contract.strike = contract.forward * search.log_strike.exp());
+        contracts
+            .iter_mut()
+            .zip(&searches)
+            .for_each(|(contract, search)| contract.strike = contract.forward * search.log_strike.exp());
         let (priced, _) = chain::price(pricer, contracts, states, settings, watch, &mut Vec::new())?;
         for ((search, contract), priced) in searches.iter_mut().zip(&*contracts).zip(&priced) {
             search.update(contract, priced);
         }
         let simulated = priced.iter().any(|priced| priced.std_error.is_some());
-        if searches.iter().zip(&*contracts).all(|(search, contract)| search.found || !contract.is_live()) || (simulated && round >= 8) {
+        if searches.iter().zip(&*contracts).all(|(search, contract)| search.found || !contract.is_live())
+            || (simulated && round >= 8)
+        {
             break;
         }
     }
@@ -42,7 +54,8 @@ impl Search {
 
     fn update(&mut self, contract: &Contract, priced: &Priced) {
         let Some(s) = priced.implied_vol.map(|volatility| volatility * contract.tenor.years.sqrt()) else {
-            (self.log_strike, self.found) = (0.5 * (self.log_strike + self.last.map_or(0.0, |last| last.0)), false);
+            (self.log_strike, self.found) =
+                (0.5 * (self.log_strike + self.last.map_or(0.0, |last| last.0)), false);
             return;
         };
         let miss = 0.5 * s * s - self.d1 * s - self.log_strike;
@@ -50,7 +63,9 @@ impl Search {
         if !self.found {
             let gain = self.last.map_or(1.0, |(k, earlier)| (self.log_strike - k) / (earlier - miss));
             self.last = Some((self.log_strike, miss));
-            self.log_strike = (self.log_strike + miss * if gain.is_finite() { gain.clamp(0.1, 3.0) } else { 1.0 }).clamp(-20.0, 20.0);
+            self.log_strike = (self.log_strike
+                + miss * if gain.is_finite() { gain.clamp(0.1, 3.0) } else { 1.0 })
+            .clamp(-20.0, 20.0);
         }
     }
 }

@@ -34,19 +34,45 @@ fn has_closed_form(model: &Model) -> bool {
 }
 
 fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Contract> {
-    let quotes: Vec<_> = options.iter().map(|&(kind, strike, days)| Quote { kind, strike, days: Some(days), ..Quote::default() }).collect();
-    let terms = Terms { spot: Some(spot), rate: Some(rate), dividend_yield: Some(0.01), settlement: None, valuation_date: TODAY, calendar: Calendar::default(), max_days: 2000 };
+    let quotes: Vec<_> = options
+        .iter()
+        .map(|&(kind, strike, days)| Quote { kind, strike, days: Some(days), ..Quote::default() })
+        .collect();
+    let terms = Terms {
+        spot: Some(spot),
+        rate: Some(rate),
+        dividend_yield: Some(0.01),
+        settlement: None,
+        valuation_date: TODAY,
+        calendar: Calendar::default(),
+        max_days: 2000,
+    };
     contract::resolve(&quotes, "options", &terms, &mut Vec::new()).unwrap()
 }
 
-fn price(model: &Model, state: &State, contracts: &[Contract], settings: Settings) -> Result<(Vec<Priced>, Vec<Greeks>)> {
-    chain::price(&Pricer::new(model.clone()), contracts, &[(TODAY, state.clone())].into(), &settings, &Watch::default(), &mut Vec::new())
+fn price(
+    model: &Model,
+    state: &State,
+    contracts: &[Contract],
+    settings: Settings,
+) -> Result<(Vec<Priced>, Vec<Greeks>)> {
+    chain::price(
+        &Pricer::new(model.clone()),
+        contracts,
+        &[(TODAY, state.clone())].into(),
+        &settings,
+        &Watch::default(),
+        &mut Vec::new(),
+    )
 }
 
 /// A call and a put at each of 41 strikes within four deviations.
 fn ladder(days: u32, volatility: f64) -> Vec<Contract> {
-    let strike = |step: i32| 100.0 * (f64::from(step) / 5.0 * volatility * (f64::from(days) / 252.0).sqrt()).exp();
-    let options: Vec<_> = (-20..=20).flat_map(|step| [OptionType::Call, OptionType::Put].map(|kind| (kind, strike(step), days))).collect();
+    let strike =
+        |step: i32| 100.0 * (f64::from(step) / 5.0 * volatility * (f64::from(days) / 252.0).sqrt()).exp();
+    let options: Vec<_> = (-20..=20)
+        .flat_map(|step| [OptionType::Call, OptionType::Put].map(|kind| (kind, strike(step), days)))
+        .collect();
     contracts(100.0, 0.03, &options)
 }
 
@@ -56,13 +82,26 @@ fn assert_no_arbitrage(contracts: &[Contract], priced: &[Priced], label: &str) {
     let mut calls = Vec::new();
     for (contract, pair) in contracts.iter().step_by(2).zip(priced.chunks(2)) {
         let (call, put, strike) = (pair[0].price.unwrap(), pair[1].price.unwrap(), contract.strike);
-        assert!((call - put - discount * (forward - strike)).abs() < TOLERANCE, "{label}: parity at {strike}");
-        assert!(call >= 0.0 && put >= 0.0 && call <= discount * forward + TOLERANCE && put <= discount * strike + TOLERANCE, "{label}: bounds at {strike}");
+        assert!(
+            (call - put - discount * (forward - strike)).abs() < TOLERANCE,
+            "{label}: parity at {strike}"
+        );
+        assert!(
+            call >= 0.0
+                && put >= 0.0
+                && call <= discount * forward + TOLERANCE
+                && put <= discount * strike + TOLERANCE,
+            "{label}: bounds at {strike}"
+        );
         calls.push((strike, call));
     }
     for three in calls.windows(3) {
         let share = (three[1].0 - three[0].0) / (three[2].0 - three[0].0);
-        assert!(three[1].1 <= three[0].1 + share * (three[2].1 - three[0].1) + TOLERANCE, "{label}: convexity at {}", three[1].0);
+        assert!(
+            three[1].1 <= three[0].1 + share * (three[2].1 - three[0].1) + TOLERANCE,
+            "{label}: convexity at {}",
+            three[1].0
+        );
         assert!(three[1].1 <= three[0].1 + TOLERANCE, "{label}: calls rise at {}", three[1].0);
     }
 }
@@ -71,25 +110,58 @@ fn assert_no_arbitrage(contracts: &[Contract], priced: &[Priced], label: &str) {
 fn fourier_prices_agree_with_simulated_ones() {
     for model in dynamic_kinds().map(Model::example).filter(has_closed_form) {
         let state = model.long_run_state().unwrap().scaled(model.kind, 1.3);
-        let options = [(97.0, 2), (101.0, 2), (88.0, 21), (95.0, 21), (100.0, 21), (106.0, 21), (85.0, 45), (102.0, 45)];
-        let contracts = contracts(100.0, 0.03, &options.map(|(strike, days)| (OptionType::Put, strike, days)));
-        let settings = Settings { method: FOURIER, tolerance: 1e-6, greeks: true, paths: 32_768, ..Settings::default() };
-        let (exact, exact_greeks) = price(&model, &state, &contracts, settings).unwrap_or_else(|error| panic!("{}: {error}", model.kind.name));
-        let (simulated, greeks) = price(&model, &state, &contracts, Settings { method: Method::MonteCarlo, ..settings }).unwrap();
+        let options = [
+            (97.0, 2),
+            (101.0, 2),
+            (88.0, 21),
+            (95.0, 21),
+            (100.0, 21),
+            (106.0, 21),
+            (85.0, 45),
+            (102.0, 45),
+        ];
+        let contracts =
+            contracts(100.0, 0.03, &options.map(|(strike, days)| (OptionType::Put, strike, days)));
+        let settings =
+            Settings { method: FOURIER, tolerance: 1e-6, greeks: true, paths: 32_768, ..Settings::default() };
+        let (exact, exact_greeks) = price(&model, &state, &contracts, settings)
+            .unwrap_or_else(|error| panic!("{}: {error}", model.kind.name));
+        let (simulated, greeks) =
+            price(&model, &state, &contracts, Settings { method: Method::MonteCarlo, ..settings }).unwrap();
         for index in 0..contracts.len() {
-            let (miss, error) = (simulated[index].price.unwrap() - exact[index].price.unwrap(), simulated[index].std_error.unwrap());
-            assert!(miss.abs() < 4.5 * error && error < 0.02, "{} at {:?}: off by {miss} with error {error}", model.kind.name, options[index]);
-            assert!((greeks[index].delta.unwrap() - exact_greeks[index].delta.unwrap()).abs() < 0.012, "{}", model.kind.name);
+            let (miss, error) = (
+                simulated[index].price.unwrap() - exact[index].price.unwrap(),
+                simulated[index].std_error.unwrap(),
+            );
+            assert!(
+                miss.abs() < 4.5 * error && error < 0.02,
+                "{} at {:?}: off by {miss} with error {error}",
+                model.kind.name,
+                options[index]
+            );
+            assert!(
+                (greeks[index].delta.unwrap() - exact_greeks[index].delta.unwrap()).abs() < 0.012,
+                "{}",
+                model.kind.name
+            );
         }
-        assert!((greeks[4].gamma.unwrap() / exact_greeks[4].gamma.unwrap() - 1.0).abs() < 0.1, "{}", model.kind.name);
+        assert!(
+            (greeks[4].gamma.unwrap() / exact_greeks[4].gamma.unwrap() - 1.0).abs() < 0.1,
+            "{}",
+            model.kind.name
+        );
     }
 }
 
 #[test]
 fn moments_and_expected_variance_agree_with_simulation_under_both_measures() {
     let watch = Watch::default();
-    for (model, measure) in dynamic_kinds().map(Model::example).flat_map(|model| [(model.clone(), Measure::P), (model, Measure::Q)]) {
-        let (process, state) = (model.process(measure).unwrap(), model.long_run_state().unwrap().scaled(model.kind, 1.5));
+    for (model, measure) in dynamic_kinds()
+        .map(Model::example)
+        .flat_map(|model| [(model.clone(), Measure::P), (model, Measure::Q)])
+    {
+        let (process, state) =
+            (model.process(measure).unwrap(), model.long_run_state().unwrap().scaled(model.kind, 1.5));
         let (mut variances, mut returns) = (vec![0.0; 20_000], Vec::new());
         simulation::simulate(&*process, &state, (20_000, 7), 10, &watch, |_, paths| {
             variances.iter_mut().zip(paths).for_each(|(sum, path)| *sum += path.variance);
@@ -98,13 +170,23 @@ fn moments_and_expected_variance_agree_with_simulation_under_both_measures() {
         .unwrap();
         let close = |sample: &[f64], expected: f64, slack: f64| {
             let error = (central_moment(sample.iter().copied(), 2) / sample.len() as f64).sqrt();
-            assert!((mean(sample.iter().copied()) - expected).abs() <= slack * error + 1e-12, "{} under {measure:?}", model.kind.name);
+            assert!(
+                (mean(sample.iter().copied()) - expected).abs() <= slack * error + 1e-12,
+                "{} under {measure:?}",
+                model.kind.name
+            );
         };
         let expected = expectation::total_variance(&*process, &state, &[10], &watch).unwrap()[0];
         close(&variances, expected, if has_closed_form(&model) { 4.5 } else { 10.0 });
-        if let Some(cumulants) = expectation::log_mgf_derivatives(&*process, &process.factors(&state), 0.0, &[10]) {
+        if let Some(cumulants) =
+            expectation::log_mgf_derivatives(&*process, &process.factors(&state), 0.0, &[10])
+        {
             close(&returns, cumulants[0][1], 4.5);
-            close(&returns.iter().map(|x| (x - cumulants[0][1]).powi(2)).collect::<Vec<_>>(), cumulants[0][2], 4.5);
+            close(
+                &returns.iter().map(|x| (x - cumulants[0][1]).powi(2)).collect::<Vec<_>>(),
+                cumulants[0][2],
+                4.5,
+            );
         }
         if measure == Measure::Q {
             close(&returns.iter().map(|x| x.exp()).collect::<Vec<_>>(), 1.0, 4.5);
@@ -124,17 +206,34 @@ fn the_long_run_state_is_a_fixed_point() {
 
 #[test]
 fn greeks_agree_with_bumps() {
-    for model in catalogue::all().iter().map(Model::example).filter(|model| model.kind.process.is_none() || has_closed_form(model)) {
+    for model in catalogue::all()
+        .iter()
+        .map(Model::example)
+        .filter(|model| model.kind.process.is_none() || has_closed_form(model))
+    {
         let state = model.long_run_state().unwrap();
         let settings = Settings { greeks: true, tolerance: 1e-6, method: FOURIER, ..Settings::default() };
         for (kind, strike) in [(OptionType::Call, 104.0), (OptionType::Put, 104.0), (OptionType::Put, 90.0)] {
-            let at = |spot, rate, days| price(&model, &state, &contracts(spot, rate, &[(kind, strike, days)]), settings).unwrap();
+            let at = |spot, rate, days| {
+                price(&model, &state, &contracts(spot, rate, &[(kind, strike, days)]), settings).unwrap()
+            };
             let value = |spot, rate, days| at(spot, rate, days).0[0].price.unwrap();
             let (greeks, centre) = (at(100.0, 0.03, 40).1[0], value(100.0, 0.03, 40));
             let (up, down) = (value(100.02, 0.03, 40), value(99.98, 0.03, 40));
-            let bumped = [(up - down) / 0.04, (up - 2.0 * centre + down) / 4e-4, value(100.0, 0.03, 39) - centre, (value(100.0, 0.031, 40) - value(100.0, 0.029, 40)) / 0.002];
-            for (greek, bumped) in [greeks.delta, greeks.gamma, greeks.theta, greeks.rho].into_iter().zip(bumped) {
-                assert!((greek.unwrap() - bumped).abs() < 2e-5 * bumped.abs().max(1.0), "{}: {greek:?} for {bumped}", model.kind.name);
+            let bumped = [
+                (up - down) / 0.04,
+                (up - 2.0 * centre + down) / 4e-4,
+                value(100.0, 0.03, 39) - centre,
+                (value(100.0, 0.031, 40) - value(100.0, 0.029, 40)) / 0.002,
+            ];
+            for (greek, bumped) in
+                [greeks.delta, greeks.gamma, greeks.theta, greeks.rho].into_iter().zip(bumped)
+            {
+                assert!(
+                    (greek.unwrap() - bumped).abs() < 2e-5 * bumped.abs().max(1.0),
+                    "{}: {greek:?} for {bumped}",
+                    model.kind.name
+                );
             }
         }
     }
@@ -156,16 +255,33 @@ fn models_nest() {
     for (name, changes, parent) in nestings {
         let mut values = (*example(name)).clone();
         changes.iter().for_each(|(name, value)| values.set(name, *value));
-        let mut shared: Vec<(&str, f64)> = values.kind.parameters.iter().map(|parameter| parameter.name).zip(values.all.clone()).collect();
+        let mut shared: Vec<(&str, f64)> =
+            values.kind.parameters.iter().map(|parameter| parameter.name).zip(values.all.clone()).collect();
         if name == "varg_b" {
-            shared.extend([("theta", values.get("mu1")), ("beta_d", values.get("beta1")), ("nu", values.get("nu1"))]);
+            shared.extend([
+                ("theta", values.get("mu1")),
+                ("beta_d", values.get("beta1")),
+                ("nu", values.get("nu1")),
+            ]);
         }
         let parent = Values::with(catalogue::find(parent).unwrap(), &shared);
         let [own, parents] = [values, parent].map(|values| {
             let model = Model::new(values).unwrap();
-            price(&model, &model.long_run_state().unwrap(), &ladder(30, 0.1), Settings { method: FOURIER, ..Settings::default() }).unwrap().0
+            price(
+                &model,
+                &model.long_run_state().unwrap(),
+                &ladder(30, 0.1),
+                Settings { method: FOURIER, ..Settings::default() },
+            )
+            .unwrap()
+            .0
         });
-        assert!(own.iter().zip(parents).all(|(own, parent)| (own.price.unwrap() - parent.price.unwrap()).abs() < 1e-7), "{name}");
+        assert!(
+            own.iter()
+                .zip(parents)
+                .all(|(own, parent)| (own.price.unwrap() - parent.price.unwrap()).abs() < 1e-7),
+            "{name}"
+        );
     }
 }
 
@@ -175,7 +291,9 @@ fn a_recursion_that_is_no_distribution_is_refused_or_simulated() {
         "alpha_d": 1.0, "alpha_w": 0.827, "alpha_m": 0.605, "gamma": 160, "nu": -3380});
     let model = Model::from_json(&json).unwrap();
     let rv = 0.05_f64.powi(2) / 252.0;
-    let calm = State::default().with("rv", vec![rv; 22]).with("leverage", vec![(0.5 - 160.0 * rv.sqrt()).powi(2); 22]);
+    let calm = State::default()
+        .with("rv", vec![rv; 22])
+        .with("leverage", vec![(0.5 - 160.0 * rv.sqrt()).powi(2); 22]);
     for days in [1, 2, 5, 21, 63] {
         let (contracts, settings) = (ladder(days, 0.15), Settings { paths: 4096, ..Settings::default() });
         let refusal = price(&model, &calm, &contracts, Settings { method: FOURIER, ..settings }).unwrap_err();
@@ -189,8 +307,19 @@ fn a_recursion_that_is_no_distribution_is_refused_or_simulated() {
 #[test]
 fn a_gaussian_smile_is_flat_however_far_out() {
     let model = example("har_rv");
-    let options: Vec<_> = [1, 5, 63].into_iter().flat_map(|days| [20.0, 70.0, 100.0, 130.0, 200.0, 900.0].map(|strike| (OptionType::Call, strike, days))).collect();
-    let (priced, _) = price(&model, &model.long_run_state().unwrap(), &contracts(100.0, 0.0, &options), Settings::default()).unwrap();
+    let options: Vec<_> = [1, 5, 63]
+        .into_iter()
+        .flat_map(|days| {
+            [20.0, 70.0, 100.0, 130.0, 200.0, 900.0].map(|strike| (OptionType::Call, strike, days))
+        })
+        .collect();
+    let (priced, _) = price(
+        &model,
+        &model.long_run_state().unwrap(),
+        &contracts(100.0, 0.0, &options),
+        Settings::default(),
+    )
+    .unwrap();
     let volatility = 1.2 * 0.001 / 0.12 * 252f64.sqrt();
     for (priced, option) in priced.iter().zip(options) {
         assert!((priced.implied_vol.unwrap_or(f64::NAN) - volatility).abs() < 1e-7, "{option:?}: {priced:?}");
@@ -201,9 +330,20 @@ fn a_gaussian_smile_is_flat_however_far_out() {
 fn kept_coefficients_change_no_result() {
     let pricer = Pricer::new(example("zm_jlharg"));
     let run = |pricer: &Pricer, factor: f64| {
-        let states = [(TODAY, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, factor))].into();
+        let states =
+            [(TODAY, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, factor))].into();
         let contracts = [ladder(5, 0.4), ladder(21, 0.3), ladder(30, 0.3)].concat();
-        format!("{:?}", chain::price(pricer, &contracts, &states, &Settings::default(), &Watch::default(), &mut Vec::new()))
+        format!(
+            "{:?}",
+            chain::price(
+                pricer,
+                &contracts,
+                &states,
+                &Settings::default(),
+                &Watch::default(),
+                &mut Vec::new()
+            )
+        )
     };
     run(&pricer, 1.0);
     assert!(pricer.cached_bytes() > 0);
@@ -215,7 +355,12 @@ fn simulated_prices_do_not_depend_on_the_thread_count() {
     let model = example("hargl");
     let run = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| format!("{:?}", price(&model, &model.long_run_state().unwrap(), &ladder(5, 0.2), Settings::default())))
+        pool.install(|| {
+            format!(
+                "{:?}",
+                price(&model, &model.long_run_state().unwrap(), &ladder(5, 0.2), Settings::default())
+            )
+        })
     };
     assert_eq!(run(1), run(3));
 }
@@ -224,9 +369,17 @@ fn simulated_prices_do_not_depend_on_the_thread_count() {
 fn standard_errors_match_the_spread_over_seeds() {
     for name in ["hargl", "harg", "ig_garch"] {
         let (model, contracts) = (example(name), contracts(100.0, 0.0, &[(OptionType::Put, 99.0, 8)]));
-        let run = |seed| price(&model, &model.long_run_state().unwrap(), &contracts, Settings { method: Method::MonteCarlo, paths: 4096, seed, ..Settings::default() });
+        let run = |seed| {
+            price(
+                &model,
+                &model.long_run_state().unwrap(),
+                &contracts,
+                Settings { method: Method::MonteCarlo, paths: 4096, seed, ..Settings::default() },
+            )
+        };
         let runs: Vec<Priced> = (0..60).map(|seed| run(seed).unwrap().0[0]).collect();
-        let ratio = central_moment(runs.iter().map(|run| run.price.unwrap()), 2).sqrt() / mean(runs.iter().map(|run| run.std_error.unwrap()));
+        let ratio = central_moment(runs.iter().map(|run| run.price.unwrap()), 2).sqrt()
+            / mean(runs.iter().map(|run| run.std_error.unwrap()));
         assert!((0.7..1.35).contains(&ratio), "{name}: {ratio}");
     }
 }
@@ -238,16 +391,32 @@ fn anchoring_matches_vix_or_says_how_near_it_gets() {
         let (pricer, state) = (Pricer::new(model.clone()), model.long_run_state().unwrap());
         for target in [2.0, 17.0, 85.0] {
             let anchored = anchor::anchor(&pricer, &state, target, &watch).unwrap();
-            let variance = expectation::log_contract(&*model.process(Measure::Q).unwrap(), &anchored.state, &[21], &watch).unwrap()[0];
+            let variance = expectation::log_contract(
+                &*model.process(Measure::Q).unwrap(),
+                &anchored.state,
+                &[21],
+                &watch,
+            )
+            .unwrap()[0];
             let reached = 100.0 * (variance * 365.0 / 30.0).sqrt();
-            assert!((reached / anchored.nearest.unwrap_or(target) - 1.0).abs() < 2e-4, "{} at {target}: {reached}", model.kind.name);
+            assert!(
+                (reached / anchored.nearest.unwrap_or(target) - 1.0).abs() < 2e-4,
+                "{} at {target}: {reached}",
+                model.kind.name
+            );
             assert!(target != 85.0 || anchored.nearest.is_none());
         }
     }
 }
 
 fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(7),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..ProptestConfig::default()
+    }
 }
 
 fn any_kind() -> impl Strategy<Value = &'static str> {
@@ -260,7 +429,11 @@ fn any_days() -> impl Strategy<Value = u32> {
 }
 
 fn state_at(model: &Model, volatility: f64) -> Option<State> {
-    Some(model.long_run_state()?.scaled(model.kind, volatility * volatility / 252.0 / model.long_run_variance()?.max(1e-9)))
+    Some(
+        model
+            .long_run_state()?
+            .scaled(model.kind, volatility * volatility / 252.0 / model.long_run_variance()?.max(1e-9)),
+    )
 }
 
 proptest! {

@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 
 use jiff::civil::Date;
 
+use super::Hints;
 use super::dates::{self, DateOrder, Day, Moment};
 use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal, is_missing};
-use super::Hints;
 use crate::error::{Fault, Result, excerpt};
 
 pub struct Cells {
@@ -27,7 +27,8 @@ pub struct Survey<'a> {
 impl Cells {
     /// Reads only as far as it must. Where the whole file leaves a doubt, the error asks.
     pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
-        let mut cells = Self { decimal: Decimal::Point, order: hints.date_order, headers: grid.headers.clone() };
+        let mut cells =
+            Self { decimal: Decimal::Point, order: hints.date_order, headers: grid.headers.clone() };
         let (mut decimal, mut doubtful_number) = (hints.decimal, None);
         let (mut orders, mut doubtful_date, mut separator) = (DateOrder::ALL.to_vec(), None, ' ');
         let mut seen = 0;
@@ -87,19 +88,37 @@ impl Cells {
     }
 
     /// What `parse` makes of a cell; `None` where there is no column or no value.
-    pub fn read<T>(&self, row: &Row, column: Option<usize>, parse: impl FnOnce(&str) -> Option<T>, problem: &str) -> Result<Option<T>, Fault> {
+    pub fn read<T>(
+        &self,
+        row: &Row,
+        column: Option<usize>,
+        parse: impl FnOnce(&str) -> Option<T>,
+        problem: &str,
+    ) -> Result<Option<T>, Fault> {
         let Some(column) = column.filter(|column| !is_missing(row.get(*column))) else { return Ok(None) };
         parse(row.get(column)).map(Some).ok_or_else(|| self.fault(row, column, problem))
     }
 
     pub fn number(&self, row: &Row, column: Option<usize>) -> Result<Option<f64>, Fault> {
-        let problem = if self.decimal == Decimal::Point { "is not a number with a decimal point" } else { "is not a number with a decimal comma, as the file's others are" };
+        let problem = if self.decimal == Decimal::Point {
+            "is not a number with a decimal point"
+        } else {
+            "is not a number with a decimal comma, as the file's others are"
+        };
         self.read(row, column, |cell| numbers::parse(cell, self.decimal), problem)
     }
 
     pub fn moment(&self, row: &Row, column: Option<usize>) -> Result<Option<(Date, Moment)>, Fault> {
-        let (Some(moment), Some(column)) = (self.read(row, column, dates::parse, "is not a date; write it as 2024-01-31")?, column) else { return Ok(None) };
-        let problem = if self.order.is_some() { "does not follow the day and month order of the file's other dates" } else { ASK_ORDER };
+        let (Some(moment), Some(column)) =
+            (self.read(row, column, dates::parse, "is not a date; write it as 2024-01-31")?, column)
+        else {
+            return Ok(None);
+        };
+        let problem = if self.order.is_some() {
+            "does not follow the day and month order of the file's other dates"
+        } else {
+            ASK_ORDER
+        };
         Ok(Some((moment.day.resolve(self.order).ok_or_else(|| self.fault(row, column, problem))?, moment)))
     }
 
@@ -108,4 +127,5 @@ impl Cells {
     }
 }
 
-const ASK_ORDER: &str = "is ambiguous, as the month or the day could come first; say which with date_order=mdy, dmy or ymd";
+const ASK_ORDER: &str =
+    "is ambiguous, as the month or the day could come first; say which with date_order=mdy, dmy or ymd";

@@ -15,8 +15,24 @@ pub const MAX_DAYS: usize = 50_000;
 
 /// The date, then [`Observation::NUMBERS`].
 const COLUMNS: &Vocabulary = &[
-    ("date", &["date", "tradedate", "day", "dt", "datetime", "timestamp", "time", "observationdate", "datum"]),
-    ("close", &["close", "closeprice", "adjclose", "adjustedclose", "closelast", "pxlast", "last", "price", "level"]),
+    (
+        "date",
+        &["date", "tradedate", "day", "dt", "datetime", "timestamp", "time", "observationdate", "datum"],
+    ),
+    (
+        "close",
+        &[
+            "close",
+            "closeprice",
+            "adjclose",
+            "adjustedclose",
+            "closelast",
+            "pxlast",
+            "last",
+            "price",
+            "level",
+        ],
+    ),
     ("log_return", &["logreturn", "logreturns", "logret", "lnreturn", "return", "returns", "ret"]),
     ("rv", &["rv", "rv5", "rv5min", "realizedvariance", "realisedvariance", "rvar"]),
     ("bv", &["bv", "bpv", "bv5", "bpv5", "bipower", "bipowervariation"]),
@@ -29,35 +45,63 @@ const COLUMNS: &Vocabulary = &[
 
 pub fn read(source: &Source, hints: &Hints) -> Result<(Vec<Observation>, Reading)> {
     let layout = Plain::new(COLUMNS, hints.columns.as_deref())?;
-    let mut grid = Grid::open(source, hints, &|header| layout.knows(header), "date, then close or log_return, rv and so on")?;
+    let mut grid = Grid::open(
+        source,
+        hints,
+        &|header| layout.knows(header),
+        "date, then close or log_return, rv and so on",
+    )?;
     let mut columns = layout.assign(&grid.headers)?;
     // A data frame's index is written without a header.
-    if columns[0].is_none() && grid.headers[0].is_empty() && grid.first_value(0)?.is_some_and(|cell| super::dates::parse(&cell).is_some()) {
+    if columns[0].is_none()
+        && grid.headers[0].is_empty()
+        && grid.first_value(0)?.is_some_and(|cell| super::dates::parse(&cell).is_some())
+    {
         columns[0] = Some(0);
     }
     let date = columns[0].ok_or_else(|| grid.lacks("the date", "name it with columns=date:HEADER"))?;
-    if let Some(column) = columns[2].filter(|column| normalise(&grid.headers[*column]).starts_with("ret") && hints.columns.is_none()) {
-        let note = if columns[1].is_some() { "could be simple or log, so returns come from the closes" } else { "was read as a log return" };
+    if let Some(column) = columns[2]
+        .filter(|column| normalise(&grid.headers[*column]).starts_with("ret") && hints.columns.is_none())
+    {
+        let note = if columns[1].is_some() {
+            "could be simple or log, so returns come from the closes"
+        } else {
+            "was read as a log return"
+        };
         grid.reading.notes.push(format!("`{}` {note}", crate::error::excerpt(&grid.headers[column])));
         columns[2] = columns[2].filter(|_| columns[1].is_none());
     }
     let numbers: Vec<usize> = columns[1..].iter().flatten().copied().collect();
     if numbers.is_empty() {
-        return Err(grid.lacks("a price, a return or a variance", "name one with columns=close:HEADER").into());
+        return Err(grid
+            .lacks("a price, a return or a variance", "name one with columns=close:HEADER")
+            .into());
     }
     let cells = Cells::settle(&mut grid, hints, Survey { numbers: &numbers, dates: &[date], witness: None })?;
     let observation = |row: &Row| -> Result<Observation, Fault> {
-        let mut observation = Observation { date: cells.date(row, Some(date))?, line: Some(row.line), ..Observation::default() };
+        let mut observation = Observation {
+            date: cells.date(row, Some(date))?,
+            line: Some(row.line),
+            ..Observation::default()
+        };
         for (slot, column) in observation.numbers().into_iter().zip(&columns[1..]) {
             *slot = cells.number(row, *column)?;
         }
         Ok(observation)
     };
-    let used: Vec<_> = COLUMNS.iter().zip(&columns).filter_map(|((meaning, _), column)| Some((meaning.to_string(), (*column)?))).collect();
+    let used: Vec<_> = COLUMNS
+        .iter()
+        .zip(&columns)
+        .filter_map(|((meaning, _), column)| Some((meaning.to_string(), (*column)?)))
+        .collect();
     let (mut rows, mut faults) = (Vec::new(), Faults::default());
     grid.read(&used, |row| {
         observation(row).map_or_else(|fault| faults.push(fault), |observation| rows.push(observation));
-        ensure(rows.len() <= MAX_DAYS, "", format_args!("a daily series has at most {MAX_DAYS} rows; are these intraday prices?"))?;
+        ensure(
+            rows.len() <= MAX_DAYS,
+            "",
+            format_args!("a daily series has at most {MAX_DAYS} rows; are these intraday prices?"),
+        )?;
         Ok(if faults.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
     })?;
     faults.finish()?;

@@ -42,7 +42,11 @@ impl Day {
         match (self, order) {
             (Self::Certain(date), _) => Some(date),
             (Self::Depends(dates, _), Some(order)) => dates[order as usize],
-            (Self::Depends(dates, _), None) => dates.into_iter().flatten().next().filter(|first| dates.iter().flatten().all(|date| date == first)),
+            (Self::Depends(dates, _), None) => dates
+                .into_iter()
+                .flatten()
+                .next()
+                .filter(|first| dates.iter().flatten().all(|date| date == first)),
         }
     }
 }
@@ -55,11 +59,26 @@ impl Moment {
     }
 }
 
-const MONTHS: [&str; 12] = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"];
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 fn named(names: &[&str], word: &str) -> Option<i8> {
-    let abbreviates = |name: &&str| word.len() >= 3 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+    let abbreviates = |name: &&str| {
+        word.len() >= 3 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
+    };
     names.iter().position(abbreviates).map(|index| index as i8 + 1)
 }
 
@@ -83,16 +102,25 @@ pub fn assemble(year: &str, month: i8, day: &str) -> Option<Date> {
 
 pub fn parse(text: &str) -> Option<Moment> {
     let bytes = text.as_bytes();
-    let (day, clock) = if bytes.len() >= 10 && bytes[4] == b'-' && bytes[7] == b'-' && let Some(month) = digits(text.get(5..7)?) {
+    let (day, clock) = if bytes.len() >= 10
+        && bytes[4] == b'-'
+        && bytes[7] == b'-'
+        && let Some(month) = digits(text.get(5..7)?)
+    {
         (Day::Certain(assemble(text.get(..4)?, month, text.get(8..10)?)?), text.get(10..)?)
     } else if let Some(colon) = text.find(':') {
         let hour = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
         (parse_day(&text[..hour])?, &text[hour..])
     } else {
-        return parse_number(text).or_else(|| Some(Moment { day: parse_day(text)?, time: None, offset: None }));
+        return parse_number(text)
+            .or_else(|| Some(Moment { day: parse_day(text)?, time: None, offset: None }));
     };
     let clock = clock.trim_start_matches([' ', 'T', ',', '@']);
-    let (time, offset) = if clock.is_empty() { (None, None) } else { parse_time(clock).map(|(time, offset)| (Some(time), offset))? };
+    let (time, offset) = if clock.is_empty() {
+        (None, None)
+    } else {
+        parse_time(clock).map(|(time, offset)| (Some(time), offset))?
+    };
     Some(Moment { day, time, offset })
 }
 
@@ -100,17 +128,30 @@ pub fn parse(text: &str) -> Option<Moment> {
 fn parse_number(text: &str) -> Option<Moment> {
     let text = text.strip_suffix("e0").unwrap_or(text);
     let (whole, fraction) = text.split_once(['.', ',']).unwrap_or((text, ""));
-    let (number, fraction) = (digits::<i64>(whole)?, if fraction.is_empty() { 0.0 } else { digits::<f64>(fraction)? / 10f64.powi(fraction.len() as i32) });
-    let at = |moment: DateTime, timed: bool, offset| is_plausible(moment.date()).then(|| Moment { day: Day::Certain(moment.date()), time: timed.then(|| moment.time()), offset });
+    let (number, fraction) = (
+        digits::<i64>(whole)?,
+        if fraction.is_empty() { 0.0 } else { digits::<f64>(fraction)? / 10f64.powi(fraction.len() as i32) },
+    );
+    let at = |moment: DateTime, timed: bool, offset| {
+        is_plausible(moment.date()).then(|| Moment {
+            day: Day::Certain(moment.date()),
+            time: timed.then(|| moment.time()),
+            offset,
+        })
+    };
     match whole.len() {
-        8 if fraction == 0.0 => at(assemble(&whole[..4], digits(&whole[4..6])?, &whole[6..])?.into(), false, None),
+        8 if fraction == 0.0 => {
+            at(assemble(&whole[..4], digits(&whole[4..6])?, &whole[6..])?.into(), false, None)
+        }
         5 => {
             let since = SignedDuration::from_millis(number * 86_400_000 + (fraction * 864e5).round() as i64);
             at(DateTime::from(date(1899, 12, 30)).checked_add(since).ok()?, fraction > 0.0, None)
         }
         length @ (9 | 10 | 12 | 13 | 16 | 19) => {
             let unit = 10i128.pow(9 - (length as u32 - 9) / 3 * 3);
-            let instant = Timestamp::from_nanosecond(i128::from(number) * unit + (fraction * unit as f64) as i128).ok()?;
+            let instant =
+                Timestamp::from_nanosecond(i128::from(number) * unit + (fraction * unit as f64) as i128)
+                    .ok()?;
             at(Offset::UTC.to_datetime(instant), true, Some(Offset::UTC))
         }
         _ => None,
@@ -122,9 +163,16 @@ fn parse_day(text: &str) -> Option<Day> {
     let mut rest = text;
     while let Some(start) = rest.find(|c: char| c.is_ascii_alphanumeric()) {
         let numeric = rest.as_bytes()[start].is_ascii_digit();
-        let length = rest[start..].find(|c: char| !c.is_ascii_alphanumeric() || c.is_ascii_digit() != numeric).unwrap_or(rest.len() - start);
+        let length = rest[start..]
+            .find(|c: char| !c.is_ascii_alphanumeric() || c.is_ascii_digit() != numeric)
+            .unwrap_or(rest.len() - start);
         let token = &rest[start..start + length];
-        let is_filler = || named(&WEEKDAYS, token).is_some() || ["at", "t", "of", "st", "nd", "rd", "th"].iter().any(|word| word.eq_ignore_ascii_case(token));
+        let is_filler = || {
+            named(&WEEKDAYS, token).is_some()
+                || ["at", "t", "of", "st", "nd", "rd", "th"]
+                    .iter()
+                    .any(|word| word.eq_ignore_ascii_case(token))
+        };
         match month_of(token) {
             _ if numeric => numbers.push(token),
             Some(named) if month.is_none() => month = Some(named),
@@ -137,11 +185,16 @@ fn parse_day(text: &str) -> Option<Day> {
     match (month, &numbers[..]) {
         (Some(month), &[year, day]) if year.len() == 4 => assemble(year, month, day).map(Day::Certain),
         (Some(month), &[day, year]) => assemble(year, month, day).map(Day::Certain),
-        (None, &[compact]) if compact.len() == 8 => numeric(&compact[..4], &compact[4..6], &compact[6..]).map(Day::Certain),
+        (None, &[compact]) if compact.len() == 8 => {
+            numeric(&compact[..4], &compact[4..6], &compact[6..]).map(Day::Certain)
+        }
         (None, &[year, month, day]) if year.len() == 4 => numeric(year, month, day).map(Day::Certain),
         (None, &[a, b, c]) => {
             let dates = [numeric(c, a, b), numeric(c, b, a), numeric(a, b, c)];
-            dates.iter().any(Option::is_some).then(|| Day::Depends(dates, text.chars().find(|c| "./-".contains(*c)).unwrap_or(' ')))
+            dates
+                .iter()
+                .any(Option::is_some)
+                .then(|| Day::Depends(dates, text.chars().find(|c| "./-".contains(*c)).unwrap_or(' ')))
         }
         _ => None,
     }
@@ -149,28 +202,52 @@ fn parse_day(text: &str) -> Option<Day> {
 
 /// `H:MM[:SS[.fraction]] [AM|PM] [zone]`
 pub fn parse_time(text: &str) -> Option<(Time, Option<Offset>)> {
-    let (clock, rest) = text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len()));
+    let (clock, rest) =
+        text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len()));
     let (whole, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
     let mut parts = whole.split(':').map(digits::<i8>);
     let (mut hour, minute, second) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
     let fraction = &fraction[..fraction.len().min(9)];
-    let nanosecond = if fraction.is_empty() { 0 } else { digits::<i32>(fraction)? * 10i32.pow(9 - fraction.len() as u32) };
+    let nanosecond =
+        if fraction.is_empty() { 0 } else { digits::<i32>(fraction)? * 10i32.pow(9 - fraction.len() as u32) };
     let mut rest = rest.trim_start();
-    if let Some(half) = ["am", "pm"].iter().position(|half| rest.get(..2).is_some_and(|start| start.eq_ignore_ascii_case(half))) {
-        (hour, rest) = (Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i8, rest[2..].trim_start());
+    if let Some(half) = ["am", "pm"]
+        .iter()
+        .position(|half| rest.get(..2).is_some_and(|start| start.eq_ignore_ascii_case(half)))
+    {
+        (hour, rest) = (
+            Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i8,
+            rest[2..].trim_start(),
+        );
     }
     let time = Time::new(hour, minute, second, nanosecond).ok().filter(|_| parts.next().is_none())?;
     Some((time, if rest.is_empty() || rest == "ET" { None } else { Some(parse_offset(rest)?) }))
 }
 
 fn parse_offset(text: &str) -> Option<Offset> {
-    const ZONES: [(&str, i32); 14] = [("Z", 0), ("UTC", 0), ("GMT", 0), ("EST", -5), ("EDT", -4), ("CST", -6), ("CDT", -5), ("MST", -7), ("MDT", -6), ("PST", -8), ("PDT", -7), ("BST", 1), ("CET", 1), ("CEST", 2)];
+    const ZONES: [(&str, i32); 14] = [
+        ("Z", 0),
+        ("UTC", 0),
+        ("GMT", 0),
+        ("EST", -5),
+        ("EDT", -4),
+        ("CST", -6),
+        ("CDT", -5),
+        ("MST", -7),
+        ("MDT", -6),
+        ("PST", -8),
+        ("PDT", -7),
+        ("BST", 1),
+        ("CET", 1),
+        ("CEST", 2),
+    ];
     if let Some((_, hours)) = ZONES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text)) {
         return Offset::from_seconds(hours * 3600).ok();
     }
     let signed = text.trim_start_matches("GMT").trim_start_matches("UTC");
     let size = signed.strip_prefix(['+', '-']).filter(|size| size.is_ascii())?;
-    let (hours, minutes) = size.split_once(':').unwrap_or(if size.len() == 4 { size.split_at(2) } else { (size, "0") });
+    let (hours, minutes) =
+        size.split_once(':').unwrap_or(if size.len() == 4 { size.split_at(2) } else { (size, "0") });
     let seconds = i32::from(digits::<u8>(hours)?) * 3600 + i32::from(digits::<u8>(minutes)?) * 60;
     Offset::from_seconds(if signed.starts_with('-') { -seconds } else { seconds }).ok()
 }
@@ -181,29 +258,75 @@ mod tests {
 
     #[test]
     fn reads_common_spellings() {
-        let spellings = ["2019-05-17", "20190517", "2019/5/17", "05/17/2019", "17.05.2019", "17-May-19", "17MAY2019", "Fri May 17 2019", "May 17th, 2019", "2019-May-17", "43602", "1558123200", "2019-05-17T16:00:00Z", "5/17/2019 4:00 PM"];
+        let spellings = [
+            "2019-05-17",
+            "20190517",
+            "2019/5/17",
+            "05/17/2019",
+            "17.05.2019",
+            "17-May-19",
+            "17MAY2019",
+            "Fri May 17 2019",
+            "May 17th, 2019",
+            "2019-May-17",
+            "43602",
+            "1558123200",
+            "2019-05-17T16:00:00Z",
+            "5/17/2019 4:00 PM",
+        ];
         for text in spellings {
-            assert_eq!(parse(text).and_then(|moment| moment.day.resolve(None)), Some(date(2019, 5, 17)), "{text}");
+            assert_eq!(
+                parse(text).and_then(|moment| moment.day.resolve(None)),
+                Some(date(2019, 5, 17)),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn an_ambiguous_date_waits_for_its_order() {
         let day = parse("01/02/2024").unwrap().day;
-        assert_eq!([None, Some(DateOrder::Mdy), Some(DateOrder::Dmy)].map(|order| day.resolve(order)), [None, Some(date(2024, 1, 2)), Some(date(2024, 2, 1))]);
+        assert_eq!(
+            [None, Some(DateOrder::Mdy), Some(DateOrder::Dmy)].map(|order| day.resolve(order)),
+            [None, Some(date(2024, 1, 2)), Some(date(2024, 2, 1))]
+        );
     }
 
     #[test]
     fn stated_zones_are_converted() {
         let zone = TimeZone::get("America/New_York").unwrap();
-        for text in ["October 1, 2025 at 6:01 PM EDT", "2025-10-01 22:01:00+00:00", "Oct 1 2025 @ 18:01 ET", "1 Oct 2025 11:01 PM GMT+1", "1759356060000"] {
+        for text in [
+            "October 1, 2025 at 6:01 PM EDT",
+            "2025-10-01 22:01:00+00:00",
+            "Oct 1 2025 @ 18:01 ET",
+            "1 Oct 2025 11:01 PM GMT+1",
+            "1759356060000",
+        ] {
             let moment = parse(text).unwrap();
-            assert_eq!(moment.local(moment.day.resolve(None).unwrap(), &zone), Some(date(2025, 10, 1).at(18, 1, 0, 0)), "{text}");
+            assert_eq!(
+                moment.local(moment.day.resolve(None).unwrap(), &zone),
+                Some(date(2025, 10, 1).at(18, 1, 0, 0)),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn refuses_what_is_no_date() {
-        assert!(["", "378", "2019-02-30", "13/13/2019", "May 2019", "2019-05-17 25:00", "2019-05-1é", "9:30", "soon"].iter().all(|text| parse(text).is_none()));
+        assert!(
+            [
+                "",
+                "378",
+                "2019-02-30",
+                "13/13/2019",
+                "May 2019",
+                "2019-05-17 25:00",
+                "2019-05-1é",
+                "9:30",
+                "soon"
+            ]
+            .iter()
+            .all(|text| parse(text).is_none())
+        );
     }
 }

@@ -34,8 +34,11 @@ pub struct Row<'a> {
 fn trim(cell: &str) -> &str {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     // Quotes that follow a space, and the guards that keep a spreadsheet from reformatting a value.
-    let unquoted = cell.strip_prefix("=\"").or_else(|| cell.strip_prefix('"')).and_then(|inner| inner.strip_suffix('"'));
-    unquoted.or_else(|| cell.strip_prefix('\'').map(|inner| inner.strip_suffix('\'').unwrap_or(inner))).map_or(cell, str::trim)
+    let unquoted =
+        cell.strip_prefix("=\"").or_else(|| cell.strip_prefix('"')).and_then(|inner| inner.strip_suffix('"'));
+    unquoted
+        .or_else(|| cell.strip_prefix('\'').map(|inner| inner.strip_suffix('\'').unwrap_or(inner)))
+        .map_or(cell, str::trim)
 }
 
 impl<'a> Row<'a> {
@@ -46,12 +49,14 @@ impl<'a> Row<'a> {
     }
 
     pub fn get(&self, column: usize) -> &'a str {
-        if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }.unwrap_or("")
+        if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }
+            .unwrap_or("")
     }
 }
 
 fn scan(text: impl Read, delimiter: u8, mut visit: impl FnMut(Row) -> Result<ControlFlow<()>>) -> Result<()> {
-    let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text);
+    let mut reader =
+        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text);
     let mut cells = StringRecord::new();
     let failed = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(error) => unreadable(error),
@@ -60,9 +65,21 @@ fn scan(text: impl Read, delimiter: u8, mut visit: impl FnMut(Row) -> Result<Con
     while reader.read_record(&mut cells).map_err(failed)? {
         let line = (reader.position().line() - 1) as u32;
         let spanned = cells.as_slice().bytes().filter(|byte| *byte == b'\n').count() as u32;
-        if spanned > 0 && (reader.is_done() || cells.iter().any(|cell| cell.lines().skip(1).any(|rest| rest.matches(char::from(delimiter)).count() >= cells.len().max(3) - 1))) {
+        if spanned > 0
+            && (reader.is_done()
+                || cells.iter().any(|cell| {
+                    cell.lines()
+                        .skip(1)
+                        .any(|rest| rest.matches(char::from(delimiter)).count() >= cells.len().max(3) - 1)
+                }))
+        {
             let opened = (line + u32::from(reader.is_done())).saturating_sub(spanned);
-            return Err(Fault::in_file(opened, None, "a quotation mark opens here and is not closed on its row").into());
+            return Err(Fault::in_file(
+                opened,
+                None,
+                "a quotation mark opens here and is not closed on its row",
+            )
+            .into());
         }
         if visit(Row { line, cells: &cells, delimiter })?.is_break() {
             break;
@@ -76,9 +93,16 @@ impl Grid {
     pub fn open(source: &Source, hints: &Hints, knows: &dyn Fn(&str) -> bool, wanted: &str) -> Result<Self> {
         let (stream, gzip) = source.open(false)?;
         let head = source::peek(stream, HEAD)?.0;
-        let in_memory = |bytes: Vec<u8>| Source { content: Content::Bytes(Shared::new(bytes)), ..source.clone() };
+        let in_memory =
+            |bytes: Vec<u8>| Source { content: Content::Bytes(Shared::new(bytes)), ..source.clone() };
         if !head.starts_with(b"PK\x03\x04") {
-            return Self::of_text(source.clone(), source::detect_encoding(&head)?, if gzip { "gzip" } else { "text" }, knows, wanted);
+            return Self::of_text(
+                source.clone(),
+                source::detect_encoding(&head)?,
+                if gzip { "gzip" } else { "text" },
+                knows,
+                wanted,
+            );
         }
         let mut workbook = match workbook::open(source)? {
             Archive::Workbook(workbook) => workbook,
@@ -88,14 +112,21 @@ impl Grid {
             }
         };
         let mut best: Option<Result<Self>> = None;
-        let known = |grid: &Result<Self>| grid.as_ref().map_or(0, |grid| grid.headers.iter().filter(|header| knows(header)).count());
+        let known = |grid: &Result<Self>| {
+            grid.as_ref().map_or(0, |grid| grid.headers.iter().filter(|header| knows(header)).count())
+        };
         for sheet in workbook::sheets(&workbook, hints.sheet.as_deref())?.into_iter().take(16) {
             let text = workbook::to_csv(&mut workbook, &sheet, source)?;
             let mut grid = Self::of_text(in_memory(text), encoding_rs::UTF_8, "xlsx", knows, wanted);
             grid.iter_mut().for_each(|grid| grid.reading.sheet = Some(sheet.clone()));
             match &mut best {
-                Some(Ok(first)) if known(&grid) == first.headers.iter().filter(|header| knows(header)).count() => {
-                    first.reading.notes.push(format!("sheet `{}` holds such a table too, and was not read; `sheet` chooses", excerpt(&sheet)));
+                Some(Ok(first))
+                    if known(&grid) == first.headers.iter().filter(|header| knows(header)).count() =>
+                {
+                    first.reading.notes.push(format!(
+                        "sheet `{}` holds such a table too, and was not read; `sheet` chooses",
+                        excerpt(&sheet)
+                    ));
                 }
                 Some(best) if known(best) >= known(&grid) => {}
                 _ => best = Some(grid),
@@ -104,7 +135,13 @@ impl Grid {
         best.unwrap_or_else(|| Err(Error::at("", "the workbook has no sheet")))
     }
 
-    fn of_text(source: Source, encoding: &'static Encoding, container: &str, knows: &dyn Fn(&str) -> bool, wanted: &str) -> Result<Self> {
+    fn of_text(
+        source: Source,
+        encoding: &'static Encoding,
+        container: &str,
+        knows: &dyn Fn(&str) -> bool,
+        wanted: &str,
+    ) -> Result<Self> {
         let mut head = Vec::new();
         source.text(encoding, false)?.take(HEAD).read_to_end(&mut head).map_err(unreadable)?;
         head.truncate(head.iter().rposition(|byte| *byte == b'\n').map_or(0, |last| last + 1));
@@ -114,39 +151,85 @@ impl Grid {
             // A wrong separator can garble the quoting; the rows before that still count.
             let _ = scan(&head[..], delimiter, |row| {
                 rows.push((row.line, row.cells().map(String::from).collect::<Vec<_>>()));
-                Ok(if rows.len() < MAX_TITLE_ROWS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+                Ok(if rows.len() < MAX_TITLE_ROWS {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                })
             });
             for at in 0..rows.len() {
                 let score = rows[at].1.iter().filter(|cell| knows(cell)).count();
                 // Words in a title are no header, so spaces separate only where nothing else does.
-                let to_beat = best.as_ref().map_or(0, |best| if delimiter == b' ' && best.1 != b' ' && best.2[best.2.len() - 1].1.len() > 1 { usize::MAX } else { best.0 });
+                let to_beat = best.as_ref().map_or(0, |best| {
+                    if delimiter == b' ' && best.1 != b' ' && best.2[best.2.len() - 1].1.len() > 1 {
+                        usize::MAX
+                    } else {
+                        best.0
+                    }
+                });
                 if score > to_beat {
                     best = Some((score, delimiter, rows[..=at].to_vec()));
                 }
             }
         }
-        let Some((delimiter, (header_line, headers), above)) = best.and_then(|(_, delimiter, mut rows)| Some((delimiter, rows.pop()?, rows))) else {
+        let Some((delimiter, (header_line, headers), above)) =
+            best.and_then(|(_, delimiter, mut rows)| Some((delimiter, rows.pop()?, rows)))
+        else {
             let text = String::from_utf8_lossy(&head);
-            let first = text.lines().find(|line| !line.trim().is_empty()).map_or("the file is empty".into(), |line| format!("it begins `{}`", excerpt(line)));
-            return Err(Fault::in_file(1, None, format!("no header row was found ({first}); expected {wanted}, or name the columns with `columns`")).into());
+            let first = text
+                .lines()
+                .find(|line| !line.trim().is_empty())
+                .map_or("the file is empty".into(), |line| format!("it begins `{}`", excerpt(line)));
+            return Err(Fault::in_file(
+                1,
+                None,
+                format!(
+                    "no header row was found ({first}); expected {wanted}, or name the columns with `columns`"
+                ),
+            )
+            .into());
         };
-        let reading = Reading { container: container.into(), encoding: encoding.name().into(), delimiter: char::from(delimiter).into(), header_line, ..Reading::default() };
-        Ok(Self { source, encoding, delimiter, titles: above.into_iter().map(|(_, cells)| cells).collect(), headers, reading })
+        let reading = Reading {
+            container: container.into(),
+            encoding: encoding.name().into(),
+            delimiter: char::from(delimiter).into(),
+            header_line,
+            ..Reading::default()
+        };
+        Ok(Self {
+            source,
+            encoding,
+            delimiter,
+            titles: above.into_iter().map(|(_, cells)| cells).collect(),
+            headers,
+            reading,
+        })
     }
 
     /// Visits the rows of data, and returns the lines that held only a remark.
-    pub fn rows(&self, tracked: bool, mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>) -> Result<Vec<u32>> {
+    pub fn rows(
+        &self,
+        tracked: bool,
+        mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>,
+    ) -> Result<Vec<u32>> {
         let mut remarks = Vec::new();
         scan(self.source.text(self.encoding, tracked)?, self.delimiter, |row| {
-            let Some(first) = row.cells().find(|cell| !cell.is_empty()).filter(|_| row.line > self.reading.header_line) else {
+            let Some(first) =
+                row.cells().find(|cell| !cell.is_empty()).filter(|_| row.line > self.reading.header_line)
+            else {
                 return Ok(ControlFlow::Continue(()));
             };
             if !first.starts_with(|c: char| c.is_ascii_digit()) && self.is_remark(&row, first) {
                 remarks.extend((remarks.len() < 1000).then_some(row.line));
                 return Ok(ControlFlow::Continue(()));
             }
-            if row.cells.len() > self.headers.len() && row.cells().skip(self.headers.len()).any(|cell| !cell.is_empty()) {
-                let detail = format!("has more cells than the header's {}; a separator inside a value needs quotation marks", self.headers.len());
+            if row.cells.len() > self.headers.len()
+                && row.cells().skip(self.headers.len()).any(|cell| !cell.is_empty())
+            {
+                let detail = format!(
+                    "has more cells than the header's {}; a separator inside a value needs quotation marks",
+                    self.headers.len()
+                );
                 return Err(Fault::in_file(row.line, None, detail).into());
             }
             visit(&row)
@@ -157,31 +240,58 @@ impl Grid {
     /// A comment, a repeated header, a total, a rule, or a sentence on a row of its own.
     fn is_remark(&self, row: &Row, first: &str) -> bool {
         let filled = || row.cells().filter(|cell| !cell.is_empty());
-        let is_words = |cell: &str| cell.split_whitespace().any(|word| word.chars().filter(|c| c.is_alphabetic()).count() > 3 && !word.contains(|c: char| c.is_ascii_digit()));
-        (first.starts_with('#') && !first.starts_with("#N") && (first.starts_with("# ") || filled().count() < 3))
+        let is_words = |cell: &str| {
+            cell.split_whitespace().any(|word| {
+                word.chars().filter(|c| c.is_alphabetic()).count() > 3
+                    && !word.contains(|c: char| c.is_ascii_digit())
+            })
+        };
+        (first.starts_with('#')
+            && !first.starts_with("#N")
+            && (first.starts_with("# ") || filled().count() < 3))
             || row.cells().zip(&self.headers).all(|(cell, header)| cell == header)
-            || (first.len() < 14 && ["total", "totals", "grandtotal", "sum"].contains(&normalise(first).as_str()))
+            || (first.len() < 14
+                && ["total", "totals", "grandtotal", "sum"].contains(&normalise(first).as_str()))
             || filled().all(|cell| cell.chars().all(|c| "-=:+".contains(c)))
             || (filled().count() == 1 && self.headers.len() > 1 && is_words(first))
     }
 
     /// Reads every row, and records how.
-    pub fn read(&mut self, used: &[(String, usize)], mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>) -> Result<()> {
+    pub fn read(
+        &mut self,
+        used: &[(String, usize)],
+        mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
         let (mut count, mut widths) = (0, (usize::MAX, 0, 0));
         let remarks = self.rows(true, |row| {
-            (count, widths) = (count + 1, (if count == 0 { usize::MAX } else { widths.0.min(widths.1) }, row.cells.len(), row.line));
+            (count, widths) = (
+                count + 1,
+                (if count == 0 { usize::MAX } else { widths.0.min(widths.1) }, row.cells.len(), row.line),
+            );
             visit(row)
         })?;
         // Some programs drop empty cells at the ends of rows, but not from the last row alone.
         let (narrowest_before, last, line) = widths;
-        if count > 1 && last < narrowest_before.min(self.headers.len()) && self.reading.sheet.is_none() && self.delimiter != b' ' {
-            return Err(Fault::in_file(line, None, format!("has {last} cells where the other rows have {narrowest_before}: the file looks cut short")).into());
+        if count > 1
+            && last < narrowest_before.min(self.headers.len())
+            && self.reading.sheet.is_none()
+            && self.delimiter != b' '
+        {
+            return Err(Fault::in_file(
+                line,
+                None,
+                format!(
+                    "has {last} cells where the other rows have {narrowest_before}: the file looks cut short"
+                ),
+            )
+            .into());
         }
         if let Some(first) = remarks.first() {
             self.reading.notes.push(format!("{} line(s) of remarks, totals or repeated headers were passed over, the first being line {first}", remarks.len()));
         }
         self.reading.rows = count;
-        self.reading.columns = used.iter().map(|(meaning, column)| (meaning.clone(), excerpt(&self.headers[*column]))).collect();
+        self.reading.columns =
+            used.iter().map(|(meaning, column)| (meaning.clone(), excerpt(&self.headers[*column]))).collect();
         Ok(())
     }
 
@@ -197,6 +307,10 @@ impl Grid {
 
     /// The error for a column that the table must have.
     pub fn lacks(&self, what: &str, remedy: &str) -> Fault {
-        Fault::in_file(self.reading.header_line, None, format!("no column gives {what}; {remedy}. The header has {}", list(&self.headers)))
+        Fault::in_file(
+            self.reading.header_line,
+            None,
+            format!("no column gives {what}; {remedy}. The header has {}", list(&self.headers)),
+        )
     }
 }

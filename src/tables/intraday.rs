@@ -17,22 +17,38 @@ const COLUMNS: &Vocabulary = &[
     ("timestamp", &["timestamp", "datetime", "ts", "dt", "tsevent", "siptimestamp"]),
     ("date", &["date", "tradedate", "day"]),
     ("time", &["time", "timem", "tradetime"]),
-    ("price", &["price", "tradeprice", "close", "last", "lastprice", "px", "mid", "midprice", "value", "level"]),
+    (
+        "price",
+        &["price", "tradeprice", "close", "last", "lastprice", "px", "mid", "midprice", "value", "level"],
+    ),
     ("bid", &["bid", "bidprice"]),
     ("ask", &["ask", "askprice", "offer"]),
     ("symbol", &["symbol", "ticker", "symroot", "instrument"]),
 ];
 
 /// Hands `take` each row's local time in `zone` and its price. An error from it is placed at that row.
-pub fn read(source: &Source, hints: &Hints, zone: &TimeZone, mut take: impl FnMut(DateTime, Option<f64>) -> Result<(), String>) -> Result<Reading> {
+pub fn read(
+    source: &Source,
+    hints: &Hints,
+    zone: &TimeZone,
+    mut take: impl FnMut(DateTime, Option<f64>) -> Result<(), String>,
+) -> Result<Reading> {
     let layout = Plain::new(COLUMNS, hints.columns.as_deref())?;
-    let mut grid = Grid::open(source, hints, &|header| layout.knows(header), "timestamp (or date and time) and price")?;
+    let mut grid =
+        Grid::open(source, hints, &|header| layout.knows(header), "timestamp (or date and time) and price")?;
     let mut columns = layout.assign(&grid.headers)?;
     if columns[..3] == [None; 3] && grid.headers[0].is_empty() {
         columns[0] = Some(0);
     }
-    let stamp = columns[..3].iter().flatten().copied().next().ok_or_else(|| grid.lacks("the time", "name it with columns=timestamp:HEADER"))?;
-    let others: Vec<usize> = (0..grid.headers.len()).filter(|column| !columns.contains(&Some(*column)) && !grid.headers[*column].is_empty()).collect();
+    let stamp = columns[..3]
+        .iter()
+        .flatten()
+        .copied()
+        .next()
+        .ok_or_else(|| grid.lacks("the time", "name it with columns=timestamp:HEADER"))?;
+    let others: Vec<usize> = (0..grid.headers.len())
+        .filter(|column| !columns.contains(&Some(*column)) && !grid.headers[*column].is_empty())
+        .collect();
     if let (None, None, &[only]) = (columns[3], columns[4], &others[..]) {
         columns[3] = Some(only);
     }
@@ -44,23 +60,40 @@ pub fn read(source: &Source, hints: &Hints, zone: &TimeZone, mut take: impl FnMu
     let (clock, symbol) = (columns[2].filter(|column| *column != stamp), columns[6]);
     let cells = Cells::settle(&mut grid, hints, Survey { numbers: &prices, dates: &[stamp], witness: None })?;
     let moment = |row: &Row| -> Result<DateTime, Fault> {
-        let (date, mut moment) = cells.moment(row, Some(stamp))?.ok_or_else(|| cells.fault(row, stamp, "must hold a date"))?;
-        let time_of = |cell: &str| parse_time(cell).or_else(|| dates::parse(cell).and_then(|moment| Some((moment.time?, moment.offset))));
-        if let Some((time, offset)) = cells.read(row, clock, time_of, "is not a time; write it as 09:30:00")? {
+        let (date, mut moment) =
+            cells.moment(row, Some(stamp))?.ok_or_else(|| cells.fault(row, stamp, "must hold a date"))?;
+        let time_of = |cell: &str| {
+            parse_time(cell)
+                .or_else(|| dates::parse(cell).and_then(|moment| Some((moment.time?, moment.offset))))
+        };
+        if let Some((time, offset)) =
+            cells.read(row, clock, time_of, "is not a time; write it as 09:30:00")?
+        {
             moment = Moment { time: Some(time), offset, ..moment };
         }
         moment.local(date, zone).ok_or_else(|| cells.fault(row, stamp, "has no time of day"))
     };
-    let used = COLUMNS.iter().zip(&columns).filter_map(|((meaning, _), column)| Some((meaning.to_string(), (*column)?)));
-    let used: Vec<_> = used.filter(|(_, column)| [Some(stamp), clock, symbol].contains(&Some(*column)) || prices.contains(column)).collect();
+    let used = COLUMNS
+        .iter()
+        .zip(&columns)
+        .filter_map(|((meaning, _), column)| Some((meaning.to_string(), (*column)?)));
+    let used: Vec<_> = used
+        .filter(|(_, column)| {
+            [Some(stamp), clock, symbol].contains(&Some(*column)) || prices.contains(column)
+        })
+        .collect();
     let mut instrument: Option<String> = None;
     grid.read(&used, |row| {
-        if let Some(column) = symbol.filter(|column| instrument.get_or_insert_with(|| row.get(*column).into()) != row.get(*column)) {
+        if let Some(column) = symbol
+            .filter(|column| instrument.get_or_insert_with(|| row.get(*column).into()) != row.get(*column))
+        {
             return Err(cells.fault(row, column, "is a second instrument; give one at a time").into());
         }
         let mut price = Some(0.0);
         for &column in &prices {
-            price = price.zip(cells.number(row, Some(column))?.filter(|side| *side > 0.0)).map(|(sum, side)| sum + side / prices.len() as f64);
+            price = price
+                .zip(cells.number(row, Some(column))?.filter(|side| *side > 0.0))
+                .map(|(sum, side)| sum + side / prices.len() as f64);
         }
         take(moment(row)?, price).map_err(|detail| Fault::in_file(row.line, None, detail))?;
         Ok(ControlFlow::Continue(()))

@@ -50,7 +50,9 @@ pub fn too_large(max_bytes: u64) -> Error {
 
 /// Recovers our own error from one that passed through a reader.
 pub fn unreadable(error: io::Error) -> Error {
-    error.downcast::<Error>().unwrap_or_else(|error| Error::at("", format!("the file cannot be read, and may be damaged or cut short: {error}")))
+    error.downcast::<Error>().unwrap_or_else(|error| {
+        Error::at("", format!("the file cannot be read, and may be damaged or cut short: {error}"))
+    })
 }
 
 pub fn is_gzip(bytes: &[u8]) -> bool {
@@ -67,13 +69,17 @@ impl Source {
         let (raw, size): (Box<dyn Read>, u64) = match &self.content {
             Content::Bytes(bytes) => (Box::new(Cursor::new(bytes.clone())), bytes.as_ref().len() as u64),
             Content::Path(path) => {
-                let file = std::fs::File::open(path).map_err(|error| Error::Malformed(format!("cannot open {}: {error}", path.display())))?;
+                let file = std::fs::File::open(path)
+                    .map_err(|error| Error::Malformed(format!("cannot open {}: {error}", path.display())))?;
                 let size = file.metadata().map_or(0, |metadata| metadata.len());
                 (Box::new(file), size)
             }
         };
         let watch = if tracked { self.watch.clone() } else { self.watch.quiet() };
-        let (magic, raw) = peek(Box::new(Metered { inner: raw, read: 0, limit: self.max_bytes, progress: Some((watch, size)) }), 2)?;
+        let (magic, raw) = peek(
+            Box::new(Metered { inner: raw, read: 0, limit: self.max_bytes, progress: Some((watch, size)) }),
+            2,
+        )?;
         if is_gzip(&magic) { Ok((self.limited(MultiGzDecoder::new(raw)), true)) } else { Ok((raw, false)) }
     }
 
@@ -89,7 +95,10 @@ impl Source {
 
     /// The text, in which every line ends with a line feed.
     pub(super) fn text(&self, encoding: &'static Encoding, tracked: bool) -> Result<impl Read + use<>> {
-        let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(self.open(tracked)?.0);
+        let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new()
+            .encoding(Some(encoding))
+            .strip_bom(true)
+            .build(self.open(tracked)?.0);
         Ok(LineFeeds { inner: decoded, last: b'\n', line_length: 0 })
     }
 }
@@ -102,12 +111,17 @@ pub(super) fn peek(mut stream: Box<dyn Read>, count: u64) -> Result<(Vec<u8>, Bo
 }
 
 pub(super) fn detect_encoding(head: &[u8]) -> Result<&'static Encoding> {
-    let zeros = |offset: usize| head.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count() * 4 > head.len();
+    let zeros = |offset: usize| {
+        head.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count() * 4 > head.len()
+    };
     if head.starts_with(&[0xd0, 0xcf, 0x11, 0xe0]) {
         return Err(Error::at("", "this is an old .xls or an encrypted workbook; save it as .xlsx or CSV"));
     }
     if zeros(0) && zeros(1) {
-        return Err(Error::at("", "this is not a text table, or it is in UTF-32; save it as UTF-8 CSV or .xlsx"));
+        return Err(Error::at(
+            "",
+            "this is not a text table, or it is in UTF-32; save it as UTF-8 CSV or .xlsx",
+        ));
     }
     Ok(match Encoding::for_bom(head) {
         Some((encoding, _)) => encoding,
@@ -152,7 +166,10 @@ impl<R: Read> Read for LineFeeds<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let count = self.inner.read(buffer)?;
-            if count == 0 && !buffer.is_empty() && !matches!(std::mem::replace(&mut self.last, b'\n'), b'\n' | b'\r') {
+            if count == 0
+                && !buffer.is_empty()
+                && !matches!(std::mem::replace(&mut self.last, b'\n'), b'\n' | b'\r')
+            {
                 buffer[0] = b'\n';
                 return Ok(1);
             }
@@ -166,9 +183,13 @@ impl<R: Read> Read for LineFeeds<R> {
                 }
                 self.last = if byte == 0x1a { self.last } else { byte };
             }
-            self.line_length = if buffer[..kept].contains(&b'\n') { 0 } else { self.line_length + kept as u64 };
+            self.line_length =
+                if buffer[..kept].contains(&b'\n') { 0 } else { self.line_length + kept as u64 };
             if self.line_length > HEAD {
-                return Err(io::Error::other(Error::at("", "a line is over 128 KiB long, so this is not a table")));
+                return Err(io::Error::other(Error::at(
+                    "",
+                    "a line is over 128 KiB long, so this is not a table",
+                )));
             }
             if kept > 0 || count == 0 {
                 return Ok(kept);

@@ -49,7 +49,12 @@ fn month_code(letter: u8) -> Option<(i8, OptionType)> {
 fn cboe<'a>(label: &str, code: &'a str) -> Option<Symbol<'a>> {
     if let Some(at) = code.find(|c: char| c.is_ascii_digit()) {
         let (month, kind) = month_code(*code.as_bytes().get(at + 4)?)?;
-        return Some(Symbol { root: &code[..at], expiry: assemble(&code[at..at + 2], month, &code[at + 2..at + 4])?, kind, strike: strike(&code[at + 5..])? });
+        return Some(Symbol {
+            root: &code[..at],
+            expiry: assemble(&code[at..at + 2], month, &code[at + 2..at + 4])?,
+            kind,
+            strike: strike(&code[at + 5..])?,
+        });
     }
     let [year, month, level] = label.split_whitespace().collect::<Vec<_>>()[..] else { return None };
     let (coded_month, kind) = month_code(code.as_bytes()[code.len().checked_sub(2)?])?;
@@ -57,7 +62,12 @@ fn cboe<'a>(label: &str, code: &'a str) -> Option<Symbol<'a>> {
     let first = assemble(year, month_of(month).filter(|month| *month == coded_month)?, "1")?;
     let root = code[..code.len() - 2].trim();
     let expiry = first.nth_weekday_of_month(3, Weekday::Friday).ok()?.tomorrow().ok()?;
-    Some(Symbol { root: if root.len() == 3 && root.starts_with('S') && root != "SPY" { "SPX" } else { root }, expiry, kind, strike: strike(level)? })
+    Some(Symbol {
+        root: if root.len() == 3 && root.starts_with('S') && root != "SPY" { "SPX" } else { root },
+        expiry,
+        kind,
+        strike: strike(level)?,
+    })
 }
 
 #[cfg(test)]
@@ -79,6 +89,10 @@ mod tests {
         for (text, root, expiry, kind, strike) in cases {
             assert_eq!(parse(text), Some(Symbol { root, expiry, kind, strike }));
         }
-        assert!(["SPX", "", "(", "()", "190517C100", "SPX191317C00100000", "é190517C1"].iter().all(|text| parse(text).is_none()));
+        assert!(
+            ["SPX", "", "(", "()", "190517C100", "SPX191317C00100000", "é190517C1"]
+                .iter()
+                .all(|text| parse(text).is_none())
+        );
     }
 }

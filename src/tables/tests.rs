@@ -13,7 +13,11 @@ use crate::market::quote::{OptionType, Settlement};
 const EXPIRY: Date = date(2024, 3, 15);
 
 fn read_with(bytes: impl Into<Vec<u8>>, hints: Hints, facts: Facts) -> Result<Chain> {
-    chain::read(&Source::of_bytes(bytes.into(), 1 << 20), &hints, &Facts { max_options: 100, keep_ids: true, ..facts })
+    chain::read(
+        &Source::of_bytes(bytes.into(), 1 << 20),
+        &hints,
+        &Facts { max_options: 100, keep_ids: true, ..facts },
+    )
 }
 
 fn read(bytes: impl Into<Vec<u8>>) -> Result<Chain> {
@@ -22,12 +26,18 @@ fn read(bytes: impl Into<Vec<u8>>) -> Result<Chain> {
 
 /// Every fixture holds the same call and put.
 fn assert_standard(chain: &Chain, label: &str) {
-    let found: Vec<_> = chain.quotes.iter().map(|quote| (quote.kind, quote.strike, quote.expiry, quote.bid.get(), quote.ask.get())).collect();
-    let expected = [(OptionType::Call, 1010.5, 1012.0), (OptionType::Put, 1.25, 1.5)].map(|(kind, bid, ask)| (kind, 4000.0, Some(EXPIRY), Some(bid), Some(ask)));
+    let found: Vec<_> = chain
+        .quotes
+        .iter()
+        .map(|quote| (quote.kind, quote.strike, quote.expiry, quote.bid.get(), quote.ask.get()))
+        .collect();
+    let expected = [(OptionType::Call, 1010.5, 1012.0), (OptionType::Put, 1.25, 1.5)]
+        .map(|(kind, bid, ask)| (kind, 4000.0, Some(EXPIRY), Some(bid), Some(ask)));
     assert_eq!(found, expected, "{label}");
 }
 
-const PLAIN: &str = "type,strike,expiry,bid,ask\ncall,4000,2024-03-15,1010.5,1012\nput,4000,2024-03-15,1.25,1.5\n";
+const PLAIN: &str =
+    "type,strike,expiry,bid,ask\ncall,4000,2024-03-15,1010.5,1012\nput,4000,2024-03-15,1.25,1.5\n";
 
 #[test]
 fn long_and_side_by_side_layouts() {
@@ -60,7 +70,10 @@ fn cboe_downloads_give_their_spot_date_and_settlement() {
     for text in downloads {
         let chain = read_with(text.clone(), Hints::default(), Facts::default()).unwrap();
         assert_standard(&chain, &text);
-        assert_eq!((chain.spot, chain.valuation_date, chain.quotes[0].root), (Some(5001.5), Some(date(2024, 1, 5)), Some(Settlement::Am)));
+        assert_eq!(
+            (chain.spot, chain.valuation_date, chain.quotes[0].root),
+            (Some(5001.5), Some(date(2024, 1, 5)), Some(Settlement::Am))
+        );
     }
 }
 
@@ -84,11 +97,21 @@ fn workbook(text: &str) -> Vec<u8> {
         Ok(number) => format!("<c><v>{number}</v></c>"),
         Err(_) => format!("<c t=\"inlineStr\"><is><t>{value}</t></is></c>"),
     };
-    let rows: String = text.lines().map(|line| format!("<row>{}</row>", line.split(',').map(cell).collect::<String>())).collect();
-    let link = |kind: &str, target: &str| format!(r#"<Relationships><Relationship Id="r1" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}" Target="{target}"/></Relationships>"#);
+    let rows: String = text
+        .lines()
+        .map(|line| format!("<row>{}</row>", line.split(',').map(cell).collect::<String>()))
+        .collect();
+    let link = |kind: &str, target: &str| {
+        format!(
+            r#"<Relationships><Relationship Id="r1" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}" Target="{target}"/></Relationships>"#
+        )
+    };
     zipped(&[
         ("_rels/.rels", &link("officeDocument", "xl/workbook.xml")),
-        ("xl/workbook.xml", r#"<workbook xmlns:r="r"><sheets><sheet name="Chain" sheetId="1" r:id="r1"/></sheets></workbook>"#),
+        (
+            "xl/workbook.xml",
+            r#"<workbook xmlns:r="r"><sheets><sheet name="Chain" sheetId="1" r:id="r1"/></sheets></workbook>"#,
+        ),
         ("xl/_rels/workbook.xml.rels", &link("worksheet", "worksheets/sheet1.xml")),
         ("xl/worksheets/sheet1.xml", &format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")),
     ])
@@ -96,7 +119,9 @@ fn workbook(text: &str) -> Vec<u8> {
 
 #[test]
 fn however_it_was_saved() {
-    let utf16 = |bom: &str, order: fn(u16) -> [u8; 2]| format!("{bom}{PLAIN}").encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    let utf16 = |bom: &str, order: fn(u16) -> [u8; 2]| {
+        format!("{bom}{PLAIN}").encode_utf16().flat_map(order).collect::<Vec<u8>>()
+    };
     let saved = [
         format!("\u{feff}{PLAIN}").into_bytes(),
         utf16("\u{feff}", u16::to_le_bytes),
@@ -104,8 +129,10 @@ fn however_it_was_saved() {
         [b"Cha\xeene d'options\n", PLAIN.as_bytes()].concat(),
         PLAIN.replace('\n', "\r").into_bytes(),
         PLAIN.replace(',', "\t").trim_end().into(),
-        format!("sep=;\n{}", PLAIN.replace(',', ";").replace('.', ",").replace("2024-03-15", "15.03.2024")).into_bytes(),
-        format!("# exported\n\n{},,,,\nSource: made up\n", PLAIN.to_uppercase().replace(',', " , ")).into_bytes(),
+        format!("sep=;\n{}", PLAIN.replace(',', ";").replace('.', ",").replace("2024-03-15", "15.03.2024"))
+            .into_bytes(),
+        format!("# exported\n\n{},,,,\nSource: made up\n", PLAIN.to_uppercase().replace(',', " , "))
+            .into_bytes(),
         gzipped(PLAIN.as_bytes()),
         zipped(&[("chain.csv", PLAIN)]),
         workbook(PLAIN),
@@ -118,7 +145,10 @@ fn however_it_was_saved() {
 #[test]
 fn doubts_and_faults_name_their_place_and_cause() {
     let cases = [
-        ("type,strike,expiry\r\n\r\ncall,1,01/02/2024\r\n", "line 3, column `expiry`: `01/02/2024` is ambiguous"),
+        (
+            "type,strike,expiry\r\n\r\ncall,1,01/02/2024\r\n",
+            "line 3, column `expiry`: `01/02/2024` is ambiguous",
+        ),
         ("type;strike\ncall;4,000\n", "decimal=point or decimal=comma"),
         ("type,strike\ncall,1.5\nput,12x\n", "line 3, column `strike`: `12x` is not a number"),
         ("type,strike\ncall,4,000\n", "line 2: has more cells"),
@@ -133,13 +163,18 @@ fn doubts_and_faults_name_their_place_and_cause() {
         let message = read(text).err().map(|error| error.to_string()).unwrap_or_default();
         assert!(message.contains(expected), "{text:?}: {message}");
     }
-    let lacking = read_with("Strike;Bid\n1;2\n", Hints::default(), Facts::default()).err().unwrap().to_string();
+    let lacking =
+        read_with("Strike;Bid\n1;2\n", Hints::default(), Facts::default()).err().unwrap().to_string();
     assert!(["`type`", "`expiry`", "`spot`"].iter().all(|fact| lacking.contains(fact)), "{lacking}");
 }
 
 #[test]
 fn hints_override_the_guess() {
-    let hints = Hints { columns: Some("strike:Basis,bid:Geld,ask:5,type:Art".into()), date_order: Some(DateOrder::Dmy), ..Hints::default() };
+    let hints = Hints {
+        columns: Some("strike:Basis,bid:Geld,ask:5,type:Art".into()),
+        date_order: Some(DateOrder::Dmy),
+        ..Hints::default()
+    };
     let text = "Art,Basis,expiry,Geld,Brief,bid\nC,4000,15/03/24,1010.5,1012,0\nP,4000,15/03/24,1.25,1.5,0\n";
     let chain = read_with(text, hints, Facts { spot: Some(5000.0), ..Facts::default() }).unwrap();
     assert_standard(&chain, text);
@@ -149,7 +184,11 @@ fn hints_override_the_guess() {
 #[test]
 fn compressed_files_are_limited_by_their_full_size() {
     let long = format!("{PLAIN}{}", "\n".repeat(2 << 20));
-    for bytes in [gzipped(long.as_bytes()), zipped(&[("chain.csv", &long)]), workbook(&format!("{PLAIN}{}", "x".repeat(2 << 20)))] {
+    for bytes in [
+        gzipped(long.as_bytes()),
+        zipped(&[("chain.csv", &long)]),
+        workbook(&format!("{PLAIN}{}", "x".repeat(2 << 20))),
+    ] {
         assert!(matches!(read(bytes), Err(Error::TooLarge(_))));
     }
 }
@@ -157,10 +196,17 @@ fn compressed_files_are_limited_by_their_full_size() {
 #[test]
 fn daily_and_intraday_tables() {
     let source = |text: &'static str| Source::of_bytes(text, 1 << 20);
-    let (days, _) = daily::read(&source(";Close;RV5;VIX\n13.02.2024;4.953,17;1,5E-04;-\n"), &Hints::default()).unwrap();
-    assert_eq!((days[0].date, days[0].close, days[0].rv, days[0].vix), (Some(date(2024, 2, 13)), Some(4953.17), Some(1.5e-4), None));
+    let (days, _) =
+        daily::read(&source(";Close;RV5;VIX\n13.02.2024;4.953,17;1,5E-04;-\n"), &Hints::default()).unwrap();
+    assert_eq!(
+        (days[0].date, days[0].close, days[0].rv, days[0].vix),
+        (Some(date(2024, 2, 13)), Some(4953.17), Some(1.5e-4), None)
+    );
     let zone = jiff::tz::TimeZone::get("America/New_York").unwrap();
-    for text in ["timestamp,price\n2024-02-13T14:30:01.5Z,10.5\n", "Date,Time,Bid,Ask\n02/13/2024,9:30:01.500 AM,10,11\n"] {
+    for text in [
+        "timestamp,price\n2024-02-13T14:30:01.5Z,10.5\n",
+        "Date,Time,Bid,Ask\n02/13/2024,9:30:01.500 AM,10,11\n",
+    ] {
         let mut ticks = Vec::new();
         intraday::read(&source(text), &Hints::default(), &zone, |moment, price| {
             ticks.push((moment, price));

@@ -37,15 +37,24 @@ pub fn open(source: &Source) -> Result<Archive> {
         zip.by_index(only).map_err(damaged)?.read_to_end(&mut content).map_err(unreadable)?;
         return Ok(Archive::File(content));
     }
-    ensure(zip.index_for_name("xl/workbook.xml").is_some(), "", "a zip must be an .xlsx workbook, or hold exactly one file")?;
+    ensure(
+        zip.index_for_name("xl/workbook.xml").is_some(),
+        "",
+        "a zip must be an .xlsx workbook, or hold exactly one file",
+    )?;
     Xlsx::new(Cursor::new(bytes)).map(|workbook| Archive::Workbook(Box::new(workbook))).map_err(damaged)
 }
 
 /// The sheets to try: the one that is named, or all.
 pub fn sheets(workbook: &Xlsx<Cursor<Vec<u8>>>, wanted: Option<&str>) -> Result<Vec<String>> {
     let names = workbook.sheet_names();
-    let chosen: Vec<String> = names.iter().filter(|name| wanted.is_none_or(|wanted| wanted == *name)).cloned().collect();
-    ensure(!chosen.is_empty(), "/sheet", format_args!("the workbook has no such sheet; it has {}", excerpt(&names.join(", "))))?;
+    let chosen: Vec<String> =
+        names.iter().filter(|name| wanted.is_none_or(|wanted| wanted == *name)).cloned().collect();
+    ensure(
+        !chosen.is_empty(),
+        "/sheet",
+        format_args!("the workbook has no such sheet; it has {}", excerpt(&names.join(", "))),
+    )?;
     Ok(chosen)
 }
 
@@ -60,11 +69,16 @@ pub fn to_csv(workbook: &mut Xlsx<Cursor<Vec<u8>>>, sheet: &str, source: &Source
             source.watch.check()?;
             column = 0;
         }
-        let (feeds, commas) = (at_row.saturating_sub(row) as usize, at_column.saturating_sub(column) as usize);
+        let (feeds, commas) =
+            (at_row.saturating_sub(row) as usize, at_column.saturating_sub(column) as usize);
         if (text.len() + feeds + commas + value.len()) as u64 > source.max_bytes {
             return Err(too_large(source.max_bytes));
         }
-        text.extend(std::iter::repeat_n(b'\n', feeds).chain(std::iter::repeat_n(b',', commas)).chain(value.into_bytes()));
+        text.extend(
+            std::iter::repeat_n(b'\n', feeds)
+                .chain(std::iter::repeat_n(b',', commas))
+                .chain(value.into_bytes()),
+        );
         (row, column) = (at_row, at_column);
     }
     text.push(b'\n');

@@ -76,7 +76,8 @@ impl Formatter for Cells {
 
     fn end_string<W: ?Sized + Write>(&mut self, out: &mut W) -> io::Result<()> {
         let text = &self.text;
-        let is_formula = text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+        let is_formula = text.starts_with(['\t', '\r', '\n'])
+            || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
         // A spreadsheet set to semicolons would start a new cell at one, so those are quoted too.
         if is_formula || text.contains([',', ';', '"', '\n', '\r', '\t']) {
             write!(out, "\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\""))
@@ -92,7 +93,11 @@ mod tests {
 
     #[test]
     fn text_stays_text_and_numbers_stay_numbers() {
-        let rows = [json!({"id": "=1+1", "x": -1.5}), json!({"id": "a,\"b\"\nc", "x": null}), json!({"id": " @x", "x": 1e-7})];
+        let rows = [
+            json!({"id": "=1+1", "x": -1.5}),
+            json!({"id": "a,\"b\"\nc", "x": null}),
+            json!({"id": " @x", "x": 1e-7}),
+        ];
         let text = String::from_utf8(super::csv(&["id".into(), "x".into()], &rows).unwrap()).unwrap();
         assert_eq!(text, "id,x\n\"'=1+1\",-1.5\n\"a,\"\"b\"\"\nc\",\n\"' @x\",1e-7\n");
     }

@@ -24,25 +24,35 @@ pub type Paths = Vec<Vec<f64>>;
 
 /// From fixed parameters: the root of each day's expected variance, on the scale of the series' own `rv`.
 pub fn of_model(model: &Model, sample: &Sample, origins: std::ops::Range<usize>, horizon: usize) -> Paths {
-    let (Some(history), Some(process)) = (model.kind.history, model.process(Measure::P)) else { return Vec::new() };
+    let (Some(history), Some(process)) = (model.kind.history, model.process(Measure::P)) else {
+        return Vec::new();
+    };
     let path = |(state, _)| {
         let mut factors = process.factors(&state);
         (0..horizon).map(|_| (process.expect(&mut factors).max(0.0) / sample.rv_scale).sqrt()).collect()
     };
     // The filter starts from the days before the first origin, so it sees none that it forecasts.
-    let causal = Sample { variance: sample.window(0..origins.start).variance, ..sample.window(0..origins.end) };
+    let causal =
+        Sample { variance: sample.window(0..origins.start).variance, ..sample.window(0..origins.end) };
     history.states(model, &causal, &origins.collect::<Vec<_>>()).into_iter().map(path).collect()
 }
 
 /// From a model that is fitted again to the window every `refit_every` days.
-pub fn of_refitted(kind: &'static Kind, sample: &Sample, design: Design, refit_every: usize, watch: &Watch) -> Result<Paths> {
+pub fn of_refitted(
+    kind: &'static Kind,
+    sample: &Sample,
+    design: Design,
+    refit_every: usize,
+    watch: &Watch,
+) -> Result<Paths> {
     let mut paths = Paths::new();
     let starts: Vec<usize> = (design.window..design.end).step_by(refit_every).collect();
     for (step, &first) in starts.iter().enumerate() {
         let mut block = sample.window(first - design.window..design.end.min(first + refit_every));
         let window = block.window(0..design.window);
         block.rescale(window.mean(|day| day.x * day.x) / window.mean(|day| day.rv));
-        let optimum = Fitter::new(kind, &block.window(0..design.window), &Options::default())?.maximise(&watch.step(step, starts.len()))?;
+        let optimum = Fitter::new(kind, &block.window(0..design.window), &Options::default())?
+            .maximise(&watch.step(step, starts.len()))?;
         paths.extend(of_model(&optimum.model, &block, design.window..block.days.len(), design.horizon));
     }
     Ok(paths)

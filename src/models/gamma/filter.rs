@@ -141,15 +141,19 @@ impl<R: Real> Filter<R> for GammaFilter<R> {
         }
         if scored {
             let (rv_sums, term_sums) = (self.rv.sums(), self.terms.sums());
-            let noncentrality = (0..3).fold(R::of(0.0), |sum, i| sum + self.betas[i] * rv_sums[i] + self.alphas[i] * term_sums[i]);
+            let noncentrality = (0..3)
+                .fold(R::of(0.0), |sum, i| sum + self.betas[i] * rv_sums[i] + self.alphas[i] * term_sums[i]);
             self.floored = noncentrality.value() < 0.0;
-            score.variance = Some(self.law.ln_density(self.inverse_theta * rv, noncentrality.at_least(0.0)) - self.ln_theta);
+            score.variance = Some(
+                self.law.ln_density(self.inverse_theta * rv, noncentrality.at_least(0.0)) - self.ln_theta,
+            );
             score.returns = Some(ln_normal(deviation, R::of(variance)));
         }
         self.rv.push(rv);
         self.rv_jump.push(variance - rv);
         if self.leverage != Leverage::None {
-            let stored = self.leverage.stored(day.x, deviation * variance.sqrt().recip(), self.gamma, variance);
+            let stored =
+                self.leverage.stored(day.x, deviation * variance.sqrt().recip(), self.gamma, variance);
             self.stored.push(stored.value());
             self.terms.push(self.leverage.term(stored, self.gamma, variance));
         }
@@ -163,7 +167,9 @@ impl<R: Real> Filter<R> for GammaFilter<R> {
     fn state(&self) -> State {
         let intensity = if let Jumps::Price { intensity, .. } = self.jumps { intensity.value() } else { 0.0 };
         let lags = [("rv", &self.rv), ("rv_jump", &self.rv_jump), ("leverage", &self.stored)];
-        lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, lags)| state.with(name, lags.oldest_first(|value| value)))
+        lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, lags)| {
+            state.with(name, lags.oldest_first(|value| value))
+        })
     }
 }
 
@@ -192,9 +198,14 @@ impl<R: Real> CompoundGamma<R> {
         let scaled = self.scale.recip() * total;
         let per_jump = self.shape * scaled.ln();
         let exponents = || (1..).zip(&self.weights).map(|(n, weight)| *weight + per_jump * f64::from(n));
-        let plain = (1..).zip(&self.weights).map(|(n, weight)| weight.value() + per_jump.value() * f64::from(n));
+        let plain =
+            (1..).zip(&self.weights).map(|(n, weight)| weight.value() + per_jump.value() * f64::from(n));
         let peak = plain.clone().fold(f64::NEG_INFINITY, f64::max);
-        let last = plain.enumerate().filter(|(_, exponent)| *exponent > peak - 35.0).last().map_or(0, |(index, _)| index);
+        let last = plain
+            .enumerate()
+            .filter(|(_, exponent)| *exponent > peak - 35.0)
+            .last()
+            .map_or(0, |(index, _)| index);
         let sum = exponents().take(last + 1).fold(R::of(0.0), |sum, exponent| sum + (exponent - peak).exp());
         sum.ln() + peak - self.intensity - scaled - total.ln()
     }

@@ -82,7 +82,10 @@ fn member(name: &'static str, summary: &'static str, example: &'static str) -> K
             Parameter::positive("theta", 1e-5, "Scale of the gamma law of realized variance"),
             Parameter::positive("delta", 1.0, "Its shape"),
         ],
-        state: vec![StateField::variance("rv", "Realized variance, without jumps where the model has them").lagged(LAGS)],
+        state: vec![
+            StateField::variance("rv", "Realized variance, without jumps where the model has them")
+                .lagged(LAGS),
+        ],
         needs: vec![Need::Rv],
         process: Some(process::build),
         history: Some(&filter::Estimator),
@@ -94,12 +97,17 @@ fn member(name: &'static str, summary: &'static str, example: &'static str) -> K
         Leverage::None => {}
         Leverage::Binary => {
             kind.parameters.push(Parameter { scale: 1e4, ..ALPHAS[0] });
-            kind.state.push(StateField::variance("leverage", "RV on days of a negative return, else 0").lagged(LAGS));
+            kind.state.push(
+                StateField::variance("leverage", "RV on days of a negative return, else 0").lagged(LAGS),
+            );
         }
         Leverage::Parabolic | Leverage::ZeroMean => {
             kind.parameters.extend(ALPHAS);
             kind.parameters.push(Parameter::real("gamma", 100.0, "Asymmetry of the leverage term"));
-            kind.state.push(StateField { pivot: 1.0, ..StateField::amount("leverage", "(ε − γ√V)²").lagged(LAGS) });
+            kind.state
+                .push(StateField {
+                    pivot: 1.0, ..StateField::amount("leverage", "(ε − γ√V)²").lagged(LAGS)
+                });
         }
     }
     if Leverage::of(&kind) != Leverage::None {

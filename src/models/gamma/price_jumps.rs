@@ -36,7 +36,8 @@ pub struct PriceJumps {
 
 impl PriceJumps {
     pub fn new(values: &Values, measure: Measure) -> Result<Self> {
-        let [base, decay, excitement, nu] = values.each(["intensity_base", "intensity_decay", "intensity_jump", "nu_jump"]);
+        let [base, decay, excitement, nu] =
+            values.each(["intensity_base", "intensity_decay", "intensity_jump", "nu_jump"]);
         let (physical, drift) = (NormalJumps::read(values), drift(values));
         let (stretch, size) = match measure {
             Measure::P => (1.0, physical),
@@ -46,7 +47,11 @@ impl PriceJumps {
                 physical.tilted((mean * narrowing - physical.mean) / physical.variance, nu)
             }
         };
-        ensure(stretch.is_normal(), "/lambda_jump", "`lambda_jump` and `nu_jump` are too extreme to give a risk-neutral intensity")?;
+        ensure(
+            stretch.is_normal(),
+            "/lambda_jump",
+            "`lambda_jump` and `nu_jump` are too extreme to give a risk-neutral intensity",
+        )?;
         Ok(Self { size, drift, base: base * stretch, decay, excitement: excitement * stretch, stretch })
     }
 
@@ -78,6 +83,7 @@ impl PriceJumps {
     }
 
     pub fn parameters(&self) -> Vec<(&'static str, f64)> {
-        [[("intensity_base", self.base), ("intensity_jump", self.excitement)], self.size.parameters()].concat()
+        [[("intensity_base", self.base), ("intensity_jump", self.excitement)], self.size.parameters()]
+            .concat()
     }
 }

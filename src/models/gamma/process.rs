@@ -35,13 +35,16 @@ const GROUPS: [usize; 3] = [0, 1, 5];
 
 pub fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let [lambda, theta, delta, gamma] = values.each(["lambda", "theta", "delta", "gamma"]);
-    let [jump_intensity, jump_shape, jump_scale] = values.each(["jump_intensity", "jump_shape", "jump_scale"]);
+    let [jump_intensity, jump_shape, jump_scale] =
+        values.each(["jump_intensity", "jump_shape", "jump_scale"]);
     let stretch = |scale: &str, premium: &str| match measure {
         Measure::P => Ok(1.0),
         Measure::Q => gamma_stretch((scale, values.get(scale)), lambda, (premium, values.get(premium))),
     };
     let (k, jump_k) = (stretch("theta", "nu")?, stretch("jump_scale", "nu_jump")?);
-    let by_lag = |weights: [f64; 3]| std::array::from_fn(|lag| k * weights[GROUPS.partition_point(|first| *first <= lag) - 1]);
+    let by_lag = |weights: [f64; 3]| {
+        std::array::from_fn(|lag| k * weights[GROUPS.partition_point(|first| *first <= lag) - 1])
+    };
     let measure_lambda = if measure == Measure::Q { -0.5 } else { lambda };
     Ok(Box::new(Gamma {
         lambda: measure_lambda,
@@ -81,7 +84,8 @@ impl Gamma {
     fn roll(&self, factors: &mut [f64], rv: f64, term: f64) {
         let known: &mut [f64; LAGS] = factors.first_chunk_mut().expect("a factor for each lag");
         for lag in 0..LAGS {
-            known[lag] = known.get(lag + 1).copied().unwrap_or(0.0) + self.betas[lag] * rv + self.alphas[lag] * term;
+            known[lag] =
+                known.get(lag + 1).copied().unwrap_or(0.0) + self.betas[lag] * rv + self.alphas[lag] * term;
         }
     }
 }
@@ -139,7 +143,11 @@ impl Process for Gamma {
         let mut factors = vec![0.0; LAGS];
         for lag in (0..LAGS).rev() {
             let rv = state.lag("rv", lag);
-            let term = self.leverage.term(state.lag("leverage", lag), self.physical_gamma, rv + state.lag("rv_jump", lag));
+            let term = self.leverage.term(
+                state.lag("leverage", lag),
+                self.physical_gamma,
+                rv + state.lag("rv_jump", lag),
+            );
             self.roll(&mut factors, rv, term);
         }
         factors.extend(self.price_jumps.as_ref().map(|jumps| jumps.stretch * state.get("intensity")));
@@ -154,12 +162,19 @@ impl Process for Gamma {
         let jump_variance = self.jump_scale * draws.gamma(jump_shape);
         let (variance, shock) = (rv + jump_variance, draws.shock());
         let diffusion = Gaussian::new(variance, shock);
-        let (leap, leap_squares) = self.price_jumps.as_ref().map_or((0.0, 0.0), |jumps| jumps.simulate(&mut factors[LAGS], draws));
+        let (leap, leap_squares) =
+            self.price_jumps.as_ref().map_or((0.0, 0.0), |jumps| jumps.simulate(&mut factors[LAGS], draws));
         let x = self.lambda * variance + diffusion.value + leap;
         let stored = self.leverage.stored(x, shock, self.gamma, variance);
         self.roll(factors, rv, self.leverage.term(stored, self.physical_gamma, variance));
         let mut step = Step {
-            day: Day { x, rv: variance + leap_squares, jump: jump_variance + leap_squares, bv: rv, asymmetry: 0.0 },
+            day: Day {
+                x,
+                rv: variance + leap_squares,
+                jump: jump_variance + leap_squares,
+                bv: rv,
+                asymmetry: 0.0,
+            },
             variance: variance + leap_squares,
             surprise: rv - self.theta * (self.delta + noncentrality),
             ..Step::default()
@@ -186,13 +201,17 @@ impl Process for Gamma {
         let rv = fixed_point(intercept, self.persistence())?;
         let intensity = self.price_jumps.as_ref().map_or(Some(0.0), PriceJumps::long_run)?;
         let lags = [("rv", rv), ("rv_jump", jump), ("leverage", self.mean_stored(rv + jump))];
-        Some(lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, value)| state.with(name, vec![value; LAGS])))
+        Some(lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, value)| {
+            state.with(name, vec![value; LAGS])
+        }))
     }
 
     fn parameters(&self) -> Vec<(&'static str, f64)> {
         let mut changed = vec![("lambda", self.lambda), ("theta", self.theta), ("gamma", self.gamma)];
         for (names, weights) in [(BETAS, &self.betas), (ALPHAS, &self.alphas)] {
-            changed.extend((0..3).map(|group| (names[group].name, weights[GROUPS[group]] * [1.0, 4.0, 17.0][group])));
+            changed.extend(
+                (0..3).map(|group| (names[group].name, weights[GROUPS[group]] * [1.0, 4.0, 17.0][group])),
+            );
         }
         changed.extend([("jump_intensity", self.jump_intensity), ("jump_scale", self.jump_scale)]);
         changed.extend(self.price_jumps.iter().flat_map(PriceJumps::parameters));
@@ -208,7 +227,8 @@ impl Process for Gamma {
             return Vec::new();
         }
         // The least L is −1 − γ²V: the slope in V can outweigh β, and nothing offsets the constant.
-        let slope = |lag: usize| self.theta * (self.alphas[lag] * self.physical_gamma.powi(2) - self.betas[lag]);
+        let slope =
+            |lag: usize| self.theta * (self.alphas[lag] * self.physical_gamma.powi(2) - self.betas[lag]);
         vec![slope(0), 4.0 * slope(1), 17.0 * slope(5), 0.2 * self.alphas.iter().sum::<f64>()]
     }
 

@@ -33,7 +33,10 @@ pub fn chart() -> Chart {
         values.set("sigma", values.get("sigma") * gamma);
     }
     Chart {
-        slots: vec![Parameter::non_negative("alpha", 0.5, "alpha·gamma²"), Parameter::positive("sigma", 5e-3, "sigma·gamma")],
+        slots: vec![
+            Parameter::non_negative("alpha", 0.5, "alpha·gamma²"),
+            Parameter::positive("sigma", 5e-3, "sigma·gamma"),
+        ],
         enter: |values| rescale(values, 1),
         leave: |values| rescale(values, -1),
     }
@@ -42,7 +45,13 @@ pub fn chart() -> Chart {
 /// A starting point for a variance factor of this mean.
 pub fn guess(sample: &Sample, level: f64) -> Guess {
     let (alpha, gamma) = (0.02 * level, 6.5 / level.sqrt());
-    let variance = [("omega", 0.015 * level), ("alpha", alpha), ("beta", 0.12), ("gamma", gamma), ("sigma", 3.0 * alpha)];
+    let variance = [
+        ("omega", 0.015 * level),
+        ("alpha", alpha),
+        ("beta", 0.12),
+        ("gamma", gamma),
+        ("sigma", 3.0 * alpha),
+    ];
     [&variance[..], &[("lambda", sample.mean(|day| day.x) / sample.variance), ("rho", 0.2)]].concat()
 }
 

@@ -39,7 +39,8 @@ pub fn kind() -> Kind {
         name: "bpjvm",
         summary: "Bipower and jump variation drive variance and a jump intensity",
         source: "A reconstruction of Christoffersen, Feunou and Jeon (2015)",
-        parameters: [&own[..], &normal_jumps::PARAMETERS, &variance::MEASURED, &[normal_jumps::PREMIUM]].concat(),
+        parameters: [&own[..], &normal_jumps::PARAMETERS, &variance::MEASURED, &[normal_jumps::PREMIUM]]
+            .concat(),
         state: vec![H, StateField::amount("intensity", "The next day's expected number of jumps")],
         needs: vec![Need::Returns, Need::Rv, Need::Jumps],
         process: Some(build),
@@ -92,12 +93,23 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
                 let (stretch, law) = physical.tilted(t, nu);
                 stretch * (law.mean + 0.5 * law.variance).exp_m1() + drift
             };
-            let reach = (0..40).map(|doublings| 2f64.powi(doublings)).find(|&reach| excess(-reach) < 0.0 && excess(reach) > 0.0);
+            let reach = (0..40)
+                .map(|doublings| 2f64.powi(doublings))
+                .find(|&reach| excess(-reach) < 0.0 && excess(reach) > 0.0);
             let t = reach.and_then(|reach| root(excess, -reach, reach));
-            physical.tilted(t.ok_or_else(|| Error::at("/lambda_y", "no tilt of the jumps offsets this `lambda_y`, so there is no risk-neutral measure"))?, nu)
+            physical.tilted(
+                t.ok_or_else(|| {
+                    Error::at(
+                        "/lambda_y",
+                        "no tilt of the jumps offsets this `lambda_y`, so there is no risk-neutral measure",
+                    )
+                })?,
+                nu,
+            )
         }
     };
-    let (variance, update) = (read_variance(values).under(measure, values), values.each(["omega_y", "b_y", "a_y"]));
+    let (variance, update) =
+        (read_variance(values).under(measure, values), values.each(["omega_y", "b_y", "a_y"]));
     Ok(Box::new(Bpjvm { variance, drift, update, size, stretch }))
 }
 
@@ -115,12 +127,14 @@ impl Recursion for Bpjvm {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
         let [intercept, decay, excitement] = self.update;
-        let (mut variance, mut a, mut e) = (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
+        let (mut variance, mut a, mut e) =
+            (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
         for &gap in gaps {
             for _ in 0..gap {
                 variance.step(&self.variance);
                 a = e.scale_add(intercept, a);
-                e = (self.size.expectation(z, e * excitement) - 1.0).scale_add(self.stretch, e.scale_add(decay, z * self.drift));
+                e = (self.size.expectation(z, e * excitement) - 1.0)
+                    .scale_add(self.stretch, e.scale_add(decay, z * self.drift));
             }
             out.emit(variance.constant() + a);
             out.emit(variance.b);
@@ -139,7 +153,12 @@ impl Process for Bpjvm {
         let mut step = self.variance.simulate(factors, draws);
         let (sum, squares) = self.size.draw(draws.poisson(self.stretch * intensity), draws);
         factors[1] = intercept + decay * intensity + excitement * squares;
-        step.day = Day { x: step.day.x + self.drift * intensity + sum, rv: step.day.rv + squares, jump: squares, ..step.day };
+        step.day = Day {
+            x: step.day.x + self.drift * intensity + sum,
+            rv: step.day.rv + squares,
+            jump: squares,
+            ..step.day
+        };
         step.variance += squares;
         step
     }
@@ -155,12 +174,17 @@ impl Process for Bpjvm {
     }
 
     fn long_run(&self) -> Option<State> {
-        Some(self.variance.long_run()?.with("intensity", vec![fixed_point(self.update[0], self.intensity_slope())?]))
+        Some(
+            self.variance
+                .long_run()?
+                .with("intensity", vec![fixed_point(self.update[0], self.intensity_slope())?]),
+        )
     }
 
     fn parameters(&self) -> Vec<(&'static str, f64)> {
         let scaled = [("omega_y", self.update[0] * self.stretch), ("a_y", self.update[2] * self.stretch)];
-        [[("lambda", self.variance.lambda), ("gamma", self.variance.gamma)], scaled, self.size.parameters()].concat()
+        [[("lambda", self.variance.lambda), ("gamma", self.variance.gamma)], scaled, self.size.parameters()]
+            .concat()
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
@@ -185,9 +209,28 @@ impl Family for Estimator {
         let (level, jump) = (sample.mean(Day::continuous), sample.mean(|day| day.jump));
         // Matches the mean and variance of jump variation.
         let size = central_moment(sample.days.iter().map(|day| day.jump), 2) / (3.0 * jump);
-        let variance = [("omega_z", 0.035 * level), ("b_z", 0.63), ("a_z", 0.335), ("sigma", 0.06 * level), ("gamma", 6.0 / level.sqrt())];
-        let jumps = [("omega_y", 0.1 * jump / size), ("b_y", 0.85), ("a_y", 0.05 / size), ("jump_mean", 0.0), ("jump_sd", size.sqrt())];
-        vec![[&variance[..], &jumps, &[("lambda", sample.mean(|day| day.x) / sample.variance), ("lambda_y", 0.0), ("rho", 0.2)]].concat()]
+        let variance = [
+            ("omega_z", 0.035 * level),
+            ("b_z", 0.63),
+            ("a_z", 0.335),
+            ("sigma", 0.06 * level),
+            ("gamma", 6.0 / level.sqrt()),
+        ];
+        let jumps = [
+            ("omega_y", 0.1 * jump / size),
+            ("b_y", 0.85),
+            ("a_y", 0.05 / size),
+            ("jump_mean", 0.0),
+            ("jump_sd", size.sqrt()),
+        ];
+        vec![
+            [
+                &variance[..],
+                &jumps,
+                &[("lambda", sample.mean(|day| day.x) / sample.variance), ("lambda_y", 0.0), ("rho", 0.2)],
+            ]
+            .concat(),
+        ]
     }
 }
 
@@ -205,7 +248,12 @@ impl<R: Real> Filter<R> for BpjvmFilter<R> {
     fn start(values: &Values<R>, sample: &Sample) -> Self {
         let (mean, variance) = (values.get("jump_mean"), values.get("jump_sd").square());
         let second = mean.square() + variance;
-        let moments = [read_drift(values) + mean, second, mean * (second + variance * 2.0), second.square() * 3.0 - mean.square().square() * 2.0];
+        let moments = [
+            read_drift(values) + mean,
+            second,
+            mean * (second + variance * 2.0),
+            second.square() * 3.0 - mean.square().square() * 2.0,
+        ];
         Self {
             variance: read_variance(values),
             update: values.each(["omega_y", "b_y", "a_y"]),

@@ -53,7 +53,12 @@ fn chart() -> Chart {
     }
     let alpha = |name| Parameter::real(name, 1e-6, "").within(Range::AtLeast(LEAST_ALPHA));
     Chart {
-        slots: vec![alpha("alpha1"), alpha("alpha2"), Parameter::real("gamma1", 2e-4, "alpha1·gamma1"), Parameter::real("gamma2", 2e-4, "alpha2·gamma2")],
+        slots: vec![
+            alpha("alpha1"),
+            alpha("alpha2"),
+            Parameter::real("gamma1", 2e-4, "alpha1·gamma1"),
+            Parameter::real("gamma2", 2e-4, "alpha2·gamma2"),
+        ],
         enter: |values| rescale(values, 1),
         leave: |values| rescale(values, -1),
     }
@@ -72,14 +77,17 @@ struct Component<R = f64> {
 
 impl<R: Real> Component<R> {
     fn read(values: &Values<R>) -> Self {
-        let [alphas, betas, gammas] = [["alpha1", "alpha2"], ["beta1", "beta2"], ["gamma1", "gamma2"]].map(|names| values.each(names));
+        let [alphas, betas, gammas] =
+            [["alpha1", "alpha2"], ["beta1", "beta2"], ["gamma1", "gamma2"]].map(|names| values.each(names));
         Self { lambda: values.get("lambda"), omega: values.get("omega"), alphas, betas, gammas, shift: 0.0 }
     }
 
     /// The next factors, given the day's variance and its physical deviation √h·ε.
     fn advance(&self, factors: [R; 2], h: R, deviation: R) -> [R; 2] {
         let excess = deviation.square() / h - 1.0;
-        let next = |i: usize| self.betas[i] * factors[i] + self.alphas[i] * (excess - self.gammas[i] * deviation * 2.0);
+        let next = |i: usize| {
+            self.betas[i] * factors[i] + self.alphas[i] * (excess - self.gammas[i] * deviation * 2.0)
+        };
         [next(0), next(1) + self.omega]
     }
 }
@@ -95,7 +103,8 @@ impl Recursion for Component {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
         let (feedback, zero) = (self.feedback(), z.constant(0.0));
-        let slopes = [self.alphas[0] * (self.gammas[0] + self.shift), self.alphas[1] * (self.gammas[1] + self.shift)];
+        let slopes =
+            [self.alphas[0] * (self.gammas[0] + self.shift), self.alphas[1] * (self.gammas[1] + self.shift)];
         let (mut a, mut short, mut long, mut logs) = (zero, zero, zero, LogSum::new(z));
         for &gap in gaps {
             for _ in 0..gap {
@@ -147,7 +156,11 @@ impl Process for Component {
     }
 
     fn parameters(&self) -> Vec<(&'static str, f64)> {
-        vec![("lambda", self.lambda), ("gamma1", self.gammas[0] + self.shift), ("gamma2", self.gammas[1] + self.shift)]
+        vec![
+            ("lambda", self.lambda),
+            ("gamma1", self.gammas[0] + self.shift),
+            ("gamma2", self.gammas[1] + self.shift),
+        ]
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
@@ -156,7 +169,10 @@ impl Process for Component {
 
     /// The worst shock takes Σα and (Σαγ)²h/Σα from the next variance. The level's intercept can offset the first.
     fn deficits(&self) -> Vec<f64> {
-        let (total, slope) = (self.alphas[0] + self.alphas[1], self.alphas[0] * self.gammas[0] + self.alphas[1] * self.gammas[1]);
+        let (total, slope) = (
+            self.alphas[0] + self.alphas[1],
+            self.alphas[0] * self.gammas[0] + self.alphas[1] * self.gammas[1],
+        );
         vec![(total - self.omega) * 1e5, slope * slope / total.max(1e-30) - 0.5 * self.betas[0]]
     }
 }
@@ -170,7 +186,12 @@ impl Family for Estimator {
         let (level, root) = (sample.variance, sample.variance.sqrt());
         let guess = |(alpha, gamma1): (f64, f64)| {
             let short = [("alpha1", alpha * level), ("beta1", 0.8), ("gamma1", gamma1 / root)];
-            let long = [("alpha2", alpha * level), ("beta2", 0.985), ("gamma2", 1.0 / root), ("omega", 0.015 * level)];
+            let long = [
+                ("alpha2", alpha * level),
+                ("beta2", 0.985),
+                ("gamma2", 1.0 / root),
+                ("omega", 0.015 * level),
+            ];
             [&short[..], &long, &[("lambda", sample.mean(|day| day.x) / level)]].concat()
         };
         [(0.008, 4.0), (0.003, 2.0)].map(guess).into()

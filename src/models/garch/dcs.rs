@@ -30,12 +30,15 @@ pub fn kind() -> Kind {
     };
     kind.parameters.extend([
         Parameter::real("lambda_y", 1e-4, "Coefficient of the skewness factor in the mean return").physical(),
-        Parameter::real("eta", 0.005, "Weight of the inverse Gaussian shock in the return").within(Range::Between(-0.49, 0.49)),
+        Parameter::real("eta", 0.005, "Weight of the inverse Gaussian shock in the return")
+            .within(Range::Between(-0.49, 0.49)),
         Parameter::real("w", 0.05, "Intercept of the skewness factor"),
         Parameter::real("b", 0.5, "Weight of its last value"),
         Parameter::non_negative("c", 0.2, "Weight of its shock"),
         Parameter::positive("d", 1.0, "Weight of that shock in realized skewness").physical(),
-        Parameter::positive("rs_scale", 1.0, "Realized skewness for one unit of the factor").physical().or(1.0),
+        Parameter::positive("rs_scale", 1.0, "Realized skewness for one unit of the factor")
+            .physical()
+            .or(1.0),
         Parameter::premium("nu_skew", 0.1, "Skewness risk premium"),
     ]);
     kind.state.push(StateField::amount("s", "The next day's skewness factor"));
@@ -56,7 +59,8 @@ struct Skew<R = f64> {
 
 impl<R: Real> Skew<R> {
     fn read(values: &Values<R>) -> Self {
-        let [lambda, eta, w, b, c, d, rs_scale] = values.each(["lambda_y", "eta", "w", "b", "c", "d", "rs_scale"]);
+        let [lambda, eta, w, b, c, d, rs_scale] =
+            values.each(["lambda_y", "eta", "w", "b", "c", "d", "rs_scale"]);
         Self { lambda, eta, w, b, c, d, rs_scale }
     }
 
@@ -79,7 +83,11 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
         return Ok(Box::new(Dcs { variance, skew: p, stretch: 1.0 }));
     }
     let g = 1.0 - 2.0 * values.get("nu_skew");
-    ensure(g > f64::max(0.0, 2.0 * p.eta), "/nu_skew", "`nu_skew` must be below 1/2 and below 1/2 - eta, or there is no risk-neutral measure")?;
+    ensure(
+        g > f64::max(0.0, 2.0 * p.eta),
+        "/nu_skew",
+        "`nu_skew` must be below 1/2 and below 1/2 - eta, or there is no risk-neutral measure",
+    )?;
     let skew = Skew { lambda: 0.0, eta: p.eta / g, w: p.w * g.sqrt(), c: p.c / g.sqrt(), ..p };
     Ok(Box::new(Dcs { variance, skew, stretch: g.sqrt() }))
 }
@@ -89,7 +97,8 @@ impl Recursion for Dcs {
     fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
         let Skew { eta, w, b, c, .. } = self.skew;
         let of_return = z * self.skew.drift() + (z * (2.0 * eta)).root_deficit();
-        let (mut variance, mut a, mut e) = (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
+        let (mut variance, mut a, mut e) =
+            (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
         for &gap in gaps {
             for _ in 0..gap {
                 variance.step(&self.variance);
@@ -156,7 +165,14 @@ impl Family for Estimator {
     fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let asymmetry = sample.mean(|day| day.asymmetry);
         let mut guess = arv::guess(sample, sample.mean(|day| day.rv) - asymmetry);
-        guess.extend([("lambda_y", 0.0), ("eta", -asymmetry.sqrt()), ("w", 0.04), ("b", 0.8), ("c", 0.16), ("d", 1.15)]);
+        guess.extend([
+            ("lambda_y", 0.0),
+            ("eta", -asymmetry.sqrt()),
+            ("w", 0.04),
+            ("b", 0.8),
+            ("c", 0.16),
+            ("d", 1.15),
+        ]);
         vec![guess]
     }
 }
@@ -179,11 +195,13 @@ impl<R: Real> DcsFilter<R> {
         let (h, s, root) = (self.h, self.s, self.h.sqrt());
         let z = (-self.variance.lambda * h - self.skew.drift() * s + x) / root;
         let (density, cdf) = normal_plus_inverse_gaussian(z, self.skew.eta / root, s);
-        let quantile = normal_quantile((cdf.value() * (1.0 - 2.0 * TAIL) + TAIL).clamp(0.5 * TAIL, 1.0 - 0.5 * TAIL));
+        let quantile =
+            normal_quantile((cdf.value() * (1.0 - 2.0 * TAIL) + TAIL).clamp(0.5 * TAIL, 1.0 - 0.5 * TAIL));
         let score = R::chain(quantile, [(normal_pdf(quantile).recip(), cdf)]);
         let (spread, covariance) = self.variance.measure_moments(h);
         let correlation = covariance / (spread * (h + self.skew.eta.square() * s)).sqrt();
-        let given_news = ln_normal(score - correlation * news / spread.sqrt(), correlation.square().complement());
+        let given_news =
+            ln_normal(score - correlation * news / spread.sqrt(), correlation.square().complement());
         ((density + TAIL) / root).ln() + given_news - ln_normal(score, R::of(1.0))
     }
 }

@@ -32,9 +32,23 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
         return Ok(Box::new(p));
     }
     let k = 1.0 - 2.0 * p.alpha * values.get("xi");
-    ensure(k > 0.0, "/xi", format_args!("`xi` must be below 1/(2·alpha) = {:.6e}, or there is no risk-neutral measure", 0.5 / p.alpha))?;
+    ensure(
+        k > 0.0,
+        "/xi",
+        format_args!(
+            "`xi` must be below 1/(2·alpha) = {:.6e}, or there is no risk-neutral measure",
+            0.5 / p.alpha
+        ),
+    )?;
     let gamma = (p.lambda + p.gamma) * k + 0.5;
-    Ok(Box::new(Variance { lambda: -0.5, omega: p.omega / k, alpha: p.alpha / (k * k), gamma, stretch: k.recip(), ..p }))
+    Ok(Box::new(Variance {
+        lambda: -0.5,
+        omega: p.omega / k,
+        alpha: p.alpha / (k * k),
+        gamma,
+        stretch: k.recip(),
+        ..p
+    }))
 }
 
 struct Estimator;
@@ -45,7 +59,13 @@ impl Family for Estimator {
     fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let level = sample.variance;
         let lambda = sample.mean(|day| day.x) / level;
-        vec![vec![("lambda", lambda), ("omega", 0.005 * level), ("alpha", 0.03 * level), ("beta", 0.82), ("gamma", 2.2 / level.sqrt())]]
+        vec![vec![
+            ("lambda", lambda),
+            ("omega", 0.005 * level),
+            ("alpha", 0.03 * level),
+            ("beta", 0.82),
+            ("gamma", 2.2 / level.sqrt()),
+        ]]
     }
 }
 

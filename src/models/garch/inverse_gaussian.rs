@@ -21,8 +21,13 @@ pub fn ig_garch() -> Kind {
         summary: "GARCH with skewed, inverse Gaussian shocks",
         source: "Christoffersen, Heston and Jacobs (2006)",
         parameters: vec![
-            Parameter::real("v", 1000.0, "Coefficient of variance in the return, of the opposite sign to eta"),
-            Parameter::real("eta", 5e-4, "Weight of the shock in the return").within(Range::Between(-0.49, 0.49)),
+            Parameter::real(
+                "v",
+                1000.0,
+                "Coefficient of variance in the return, of the opposite sign to eta",
+            ),
+            Parameter::real("eta", 5e-4, "Weight of the shock in the return")
+                .within(Range::Between(-0.49, 0.49)),
             Parameter::real("w", 1e-6, "Intercept of the variance"),
             Parameter::non_negative("a", 1e6, "Weight of the shock's inverse"),
             Parameter::real("b", 1.0, "Weight of the last variance"),
@@ -46,7 +51,8 @@ pub fn ig_arv() -> Kind {
         example: r#""v": 772, "eta": -0.0013, "w": 4e-6, "a": 100000, "b": 0.1, "c": 1.15e-6, "d": 1.14"#,
         ..ig_garch()
     };
-    kind.parameters.push(Parameter::positive("d", 1.0, "Weight of the variance shock in realized variance").physical());
+    kind.parameters
+        .push(Parameter::positive("d", 1.0, "Weight of the variance shock in realized variance").physical());
     kind.needs.push(Need::Rv);
     kind
 }
@@ -63,13 +69,23 @@ fn chart() -> Chart {
         enter: |values| {
             let model = InverseGaussian::read(values);
             let alpha = model.a * model.eta.powi(4);
-            let slots = [("v", model.v + model.eta.recip()), ("a", alpha), ("b", model.slope()), ("c", (model.c - alpha) / model.eta)];
+            let slots = [
+                ("v", model.v + model.eta.recip()),
+                ("a", alpha),
+                ("b", model.slope()),
+                ("c", (model.c - alpha) / model.eta),
+            ];
             slots.into_iter().for_each(|(name, value)| values.set(name, value));
         },
         leave: |values| {
             let [lambda, eta, alpha, persistence, loading] = values.each(["v", "eta", "a", "b", "c"]);
             let c = alpha + eta * loading;
-            let slots = [("v", lambda - eta.recip()), ("a", alpha / eta.powi(4)), ("b", persistence - (c + alpha) / (eta * eta)), ("c", c)];
+            let slots = [
+                ("v", lambda - eta.recip()),
+                ("a", alpha / eta.powi(4)),
+                ("b", persistence - (c + alpha) / (eta * eta)),
+                ("c", c),
+            ];
             slots.into_iter().for_each(|(name, value)| values.set(name, value));
         },
     }
@@ -110,16 +126,31 @@ impl<R: Real> InverseGaussian<R> {
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let p = InverseGaussian::read(values);
-    ensure(p.eta.abs() >= 1e-6, "/eta", "`eta` must be at least 1e-6 in size; its limit at 0 is heston_nandi")?;
+    ensure(
+        p.eta.abs() >= 1e-6,
+        "/eta",
+        "`eta` must be at least 1e-6 in size; its limit at 0 is heston_nandi",
+    )?;
     if measure == Measure::P {
         return Ok(Box::new(p));
     }
     let root_g = -(2.0 + p.v * p.v * p.eta.powi(3)) / (2.0 * p.v * p.eta);
-    let (g, rule) = (root_g * root_g, "`v` must have the opposite sign to `eta`, with v²·|eta|³ below 2, or there is no risk-neutral measure");
+    let (g, rule) = (
+        root_g * root_g,
+        "`v` must have the opposite sign to `eta`, with v²·|eta|³ below 2, or there is no risk-neutral measure",
+    );
     ensure(p.v * p.eta < 0.0 && (p.v * p.v * p.eta.powi(3)).abs() < 2.0, "/v", rule)?;
     let (eta, stretch) = (p.eta / g, root_g.powi(-3));
     let v = -2.0 / (eta * ((1.0 - 2.0 * eta).sqrt() + 1.0));
-    Ok(Box::new(InverseGaussian { v, eta, w: p.w * stretch, c: p.c * root_g.powi(-5), a: p.a * root_g.powi(5), stretch, ..p }))
+    Ok(Box::new(InverseGaussian {
+        v,
+        eta,
+        w: p.w * stretch,
+        c: p.c * root_g.powi(-5),
+        a: p.a * root_g.powi(5),
+        stretch,
+        ..p
+    }))
 }
 
 impl Recursion for InverseGaussian {
@@ -135,10 +166,12 @@ impl Recursion for InverseGaussian {
         for &gap in gaps {
             for _ in 0..gap {
                 // 1 − p·r, from 1 − p and 1 − r, which are tiny.
-                let (of_inverse, of_shock) = ((b * (2.0 * alpha)).root_deficit(), b.scale_add(2.0 * self.c, shared).root_deficit());
+                let (of_inverse, of_shock) =
+                    ((b * (2.0 * alpha)).root_deficit(), b.scale_add(2.0 * self.c, shared).root_deficit());
                 logs.add_ln(of_inverse.one_minus(1.0));
                 a = b.scale_add(self.w, a);
-                b = (of_inverse + of_shock - of_inverse * of_shock).scale_add(inverse_square, b.scale_add(self.b, linear));
+                b = (of_inverse + of_shock - of_inverse * of_shock)
+                    .scale_add(inverse_square, b.scale_add(self.b, linear));
             }
             out.emit(a - logs.total());
             out.emit(b);
@@ -158,7 +191,12 @@ impl Process for InverseGaussian {
         factors[0] = self.next(h, if self.d.is_some() { draws.inverse_gaussian(delta) } else { in_return });
         let surprise = factors[0] - self.expected(h);
         let rv = h + self.d.unwrap_or(0.0) * surprise;
-        Step { day: Day { x: self.v * h + self.eta * in_return, rv, bv: rv, ..Day::default() }, variance: h, surprise, ..Step::default() }
+        Step {
+            day: Day { x: self.v * h + self.eta * in_return, rv, bv: rv, ..Day::default() },
+            variance: h,
+            surprise,
+            ..Step::default()
+        }
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {
@@ -197,8 +235,16 @@ impl Family for Estimator {
         // A return above v·h is impossible, so η starts small; the second guess is for a wilder sample.
         let guess = |eta: f64| {
             let loading = if kind.index("d").is_some() { -0.3 } else { -0.13 };
-            let coordinates = [("v", sample.mean(|day| day.x) / level), ("a", 0.03 * level), ("b", 0.96), ("c", loading * root)];
-            let mut values = Values::with(kind, &[&coordinates[..], &[("eta", eta * root), ("w", 0.01 * level), ("d", 3.0)]].concat());
+            let coordinates = [
+                ("v", sample.mean(|day| day.x) / level),
+                ("a", 0.03 * level),
+                ("b", 0.96),
+                ("c", loading * root),
+            ];
+            let mut values = Values::with(
+                kind,
+                &[&coordinates[..], &[("eta", eta * root), ("w", 0.01 * level), ("d", 3.0)]].concat(),
+            );
             (chart().leave)(&mut values);
             kind.parameters.iter().map(|parameter| parameter.name).zip(values.all).collect()
         };
@@ -214,7 +260,11 @@ struct IgFilter<R> {
 
 impl<R: Real> Filter<R> for IgFilter<R> {
     fn start(values: &Values<R>, sample: &Sample) -> Self {
-        Self { model: InverseGaussian::read(values), h: R::of(sample.variance.max(FILTER_FLOOR)), floored: false }
+        Self {
+            model: InverseGaussian::read(values),
+            h: R::of(sample.variance.max(FILTER_FLOOR)),
+            floored: false,
+        }
     }
 
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
@@ -231,7 +281,8 @@ impl<R: Real> Filter<R> for IgFilter<R> {
             }
             None => {
                 // A return that the model all but rules out counts as one of ten standard deviations.
-                let least = delta.value().powi(2) / (delta.value() + 50.0 + (100.0 * delta.value() + 2500.0).sqrt());
+                let least =
+                    delta.value().powi(2) / (delta.value() + 50.0 + (100.0 * delta.value() + 2500.0).sqrt());
                 impossible = shock.value() < least;
                 model.next(h, shock.at_least(least))
             }

@@ -22,7 +22,8 @@ pub const PARAMETERS: [Parameter; 4] = [
 ];
 /// What a model that is driven by a realized measure adds.
 pub const MEASURED: [Parameter; 3] = [
-    Parameter::real("rho", 0.5, "Correlation of the return and variance shocks").within(Range::Between(-1.0, 1.0)),
+    Parameter::real("rho", 0.5, "Correlation of the return and variance shocks")
+        .within(Range::Between(-1.0, 1.0)),
     Parameter::positive("sigma", 1e-5, "Weight of the variance shock in the realized measure"),
     Parameter::premium("chi", 5.0, "Variance risk premium, added to gamma"),
 ];
@@ -43,7 +44,8 @@ pub struct Variance<R = f64> {
 
 impl<R: Real> Variance<R> {
     pub fn read(values: &Values<R>) -> Self {
-        let [lambda, omega, alpha, beta, gamma, sigma] = values.each(["lambda", "omega", "alpha", "beta", "gamma", "sigma"]);
+        let [lambda, omega, alpha, beta, gamma, sigma] =
+            values.each(["lambda", "omega", "alpha", "beta", "gamma", "sigma"]);
         let rho = if values.has("rho") { values.get("rho") } else { R::of(1.0) };
         Self { lambda, omega, alpha, beta, gamma, rho, sigma, stretch: 1.0 }
     }
@@ -63,7 +65,10 @@ impl<R: Real> Variance<R> {
 
     /// The variance of the realized measure, and its covariance with the return.
     pub fn measure_moments(&self, h: R) -> (R, R) {
-        (self.sigma.square() * (self.gamma.square() * h * 4.0 + 2.0), self.rho * self.gamma * self.sigma * h * -2.0)
+        (
+            self.sigma.square() * (self.gamma.square() * h * 4.0 + 2.0),
+            self.rho * self.gamma * self.sigma * h * -2.0,
+        )
     }
 }
 
@@ -87,7 +92,11 @@ pub struct Coefficients<N> {
 impl<N: Number> Coefficients<N> {
     #[inline(always)]
     pub fn new(factor: &Variance, z: N) -> Self {
-        Self { shock: Shock::new(z, factor.lambda, factor.gamma, factor.rho), a: z.constant(0.0), b: z.constant(0.0) }
+        Self {
+            shock: Shock::new(z, factor.lambda, factor.gamma, factor.rho),
+            a: z.constant(0.0),
+            b: z.constant(0.0),
+        }
     }
 
     #[inline(always)]
@@ -126,7 +135,11 @@ impl Process for Variance {
         let (h, shock, tied_share) = (factors[0].max(SIMULATION_FLOOR), draws.shock(), self.rho * self.rho);
         let root = h.sqrt();
         let tied = Gaussian { value: self.rho * root * shock, variance: tied_share * h };
-        let free = if tied_share < 1.0 { Gaussian::new(h - tied.variance, draws.shock()) } else { Gaussian::default() };
+        let free = if tied_share < 1.0 {
+            Gaussian::new(h - tied.variance, draws.shock())
+        } else {
+            Gaussian::default()
+        };
         let news = (shock - self.gamma * root).powi(2) - 1.0 - self.gamma * self.gamma * h;
         factors[0] = self.expected(h) + self.alpha * news;
         let rv = h + self.sigma * news;

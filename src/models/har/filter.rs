@@ -61,7 +61,8 @@ impl Family for Estimator {
             mean(sizes().filter(|size| *size > 0.0)).recip(),
             -mean(sizes().filter(|size| *size < 0.0)).recip(),
         ];
-        let with_jumps = |guess: Guess| [guess, KOU.iter().map(|parameter| parameter.name).zip(kou).collect()].concat();
+        let with_jumps =
+            |guess: Guess| [guess, KOU.iter().map(|parameter| parameter.name).zip(kou).collect()].concat();
         let plain = (!kind.needs.contains(&Need::Jumps)).then(|| regress(false)).flatten();
         plain.into_iter().chain(kind.index("p_up").and_then(|_| regress(true)).map(with_jumps)).collect()
     }
@@ -78,9 +79,11 @@ pub struct HarFilter<R> {
 impl<R: Real> Filter<R> for HarFilter<R> {
     fn start(values: &Values<R>, sample: &Sample) -> Self {
         let coefficients = values.each(COEFFICIENTS);
-        let has_jumps = values.kind.needs.contains(&Need::Jumps) || values.get("jump_intensity").value() > 0.0;
+        let has_jumps =
+            values.kind.needs.contains(&Need::Jumps) || values.get("jump_intensity").value() > 0.0;
         let plain = coefficients.map(R::value);
-        let residual_variance = mean(Memory::new(has_jumps).rows(sample).map(|(row, seen)| (seen - dot(&plain, &row)).powi(2)));
+        let residual_variance =
+            mean(Memory::new(has_jumps).rows(sample).map(|(row, seen)| (seen - dot(&plain, &row)).powi(2)));
         let kou = has_jumps.then(|| values.each(KOU.map(|parameter| parameter.name)));
         Self { coefficients, residual_variance, kou, memory: Memory::new(has_jumps) }
     }
@@ -90,7 +93,11 @@ impl<R: Real> Filter<R> for HarFilter<R> {
         if !scored {
             return Score::NONE;
         }
-        let residual = self.coefficients.iter().zip(row).fold(R::of(seen), |left, (coefficient, value)| left - *coefficient * value);
+        let residual = self
+            .coefficients
+            .iter()
+            .zip(row)
+            .fold(R::of(seen), |left, (coefficient, value)| left - *coefficient * value);
         let jumps = self.kou.map(|[intensity, up, rate_up, rate_down]| match day.jump_size() {
             None => -intensity,
             Some(size) => {
@@ -107,6 +114,8 @@ impl<R: Real> Filter<R> for HarFilter<R> {
 
     fn state(&self) -> State {
         let Memory { volatility, returns, .. } = &self.memory;
-        State::default().with("vol", volatility.oldest_first(|value| value)).with("returns", returns.oldest_first(|value| value))
+        State::default()
+            .with("vol", volatility.oldest_first(|value| value))
+            .with("returns", returns.oldest_first(|value| value))
     }
 }

@@ -45,7 +45,10 @@ pub fn har_rv() -> Kind {
             Parameter::real("beta_m", 0.3, "Weight of the mean of the last 22"),
             Parameter { role: Role::Premium, ..scale },
         ],
-        state: vec![StateField { power: 0.5, ..StateField::variance("vol", "Daily volatility, not annualised").lagged(LAGS) }],
+        state: vec![StateField {
+            power: 0.5,
+            ..StateField::variance("vol", "Daily volatility, not annualised").lagged(LAGS)
+        }],
         needs: vec![Need::Rv],
         process: Some(build),
         history: Some(&filter::Estimator),
@@ -79,8 +82,14 @@ pub fn har_leverage() -> Kind {
         Parameter::real("gamma_w", 0.1, "Weight of the mean of the last 5, if negative"),
         Parameter::real("gamma_m", 0.1, "Weight of the mean of the last 22, if negative"),
     ]);
-    kind.parameters.extend(KOU.into_iter().zip([0.0, 0.5, 300.0, 300.0]).map(|(parameter, default)| parameter.or(default)));
-    kind.state.push(StateField { range: Range::Between(-1.0, 1.0), power: 0.5, ..StateField::variance("returns", "Daily log returns").lagged(LAGS) });
+    kind.parameters.extend(
+        KOU.into_iter().zip([0.0, 0.5, 300.0, 300.0]).map(|(parameter, default)| parameter.or(default)),
+    );
+    kind.state.push(StateField {
+        range: Range::Between(-1.0, 1.0),
+        power: 0.5,
+        ..StateField::variance("returns", "Daily log returns").lagged(LAGS)
+    });
     kind.needs.push(Need::Returns);
     kind
 }
@@ -103,7 +112,8 @@ struct Har {
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let [intensity, up, rate_up, rate_down] = values.each(KOU.map(|parameter| parameter.name));
-    let sides = [(up, rate_up), (1.0 - up, -rate_down)].map(|(share, rate)| Exponential { intensity: intensity * share, mean: rate.recip() });
+    let sides = [(up, rate_up), (1.0 - up, -rate_down)]
+        .map(|(share, rate)| Exponential { intensity: intensity * share, mean: rate.recip() });
     let jumps: Vec<_> = sides.into_iter().filter(|side| side.intensity > 0.0).collect();
     let compensator = -jumps.iter().map(|side| side.intensity * side.mean / (1.0 - side.mean)).sum::<f64>();
     let scale = if measure == Measure::Q { values.get("scale") } else { 1.0 };
@@ -140,7 +150,8 @@ impl Recursion for Har {
     fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
         let mut per_day = z * self.compensator;
         for side in &self.jumps {
-            per_day = (z * z.one_minus(side.mean).positive().recip()).scale_add(side.intensity * side.mean, per_day);
+            per_day = (z * z.one_minus(side.mean).positive().recip())
+                .scale_add(side.intensity * side.mean, per_day);
         }
         for _ in gaps {
             out.emit(z.constant(0.0));
@@ -152,7 +163,10 @@ impl Recursion for Har {
 
 impl Process for Har {
     fn factors(&self, state: &State) -> Vec<f64> {
-        ["vol", "returns"].into_iter().flat_map(|name| (0..LAGS).map(move |lag| state.lag(name, lag))).collect()
+        ["vol", "returns"]
+            .into_iter()
+            .flat_map(|name| (0..LAGS).map(move |lag| state.lag(name, lag)))
+            .collect()
     }
 
     fn loadings(&self, factors: &[f64], days: u32) -> Vec<f64> {
@@ -172,14 +186,21 @@ impl Process for Har {
         }
         let x = -0.5 * diffusion.variance + diffusion.value + self.compensator + leap;
         Self::roll(factors, volatility, x);
-        let day = Day { x, rv: volatility * volatility + squares, jump: squares, bv: volatility * volatility, asymmetry: 0.0 };
+        let day = Day {
+            x,
+            rv: volatility * volatility + squares,
+            jump: squares,
+            bv: volatility * volatility,
+            asymmetry: 0.0,
+        };
         let mut step = Step { day, variance: diffusion.variance + squares, ..Step::default() };
         *(if self.has_leverage() { &mut step.tied } else { &mut step.free }) = diffusion;
         step
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {
-        self.drift(factors) + self.jumps.iter().map(|side| 2.0 * side.intensity * side.mean * side.mean).sum::<f64>()
+        self.drift(factors)
+            + self.jumps.iter().map(|side| 2.0 * side.intensity * side.mean * side.mean).sum::<f64>()
     }
 
     fn persistence(&self) -> f64 {

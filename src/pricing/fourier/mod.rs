@@ -42,9 +42,15 @@ impl std::fmt::Display for Failure {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.write_str(match self {
             Self::NoClosedForm => "the model has no closed form",
-            Self::Grows => "the recursion is not a distribution (its characteristic function exceeds 1 in size)",
-            Self::NegativeDensity => "the recursion is not a distribution (its density is negative beyond the tolerance)",
-            Self::DecaysTooSlowly => "the characteristic function does not decay enough to reach the tolerance",
+            Self::Grows => {
+                "the recursion is not a distribution (its characteristic function exceeds 1 in size)"
+            }
+            Self::NegativeDensity => {
+                "the recursion is not a distribution (its density is negative beyond the tolerance)"
+            }
+            Self::DecaysTooSlowly => {
+                "the characteristic function does not decay enough to reach the tolerance"
+            }
         })
     }
 }
@@ -67,16 +73,25 @@ const TEST_STRIKES: usize = 32;
 /// Slices computed together, which bounds the memory that their series take.
 const BATCH: usize = 128;
 
-pub fn price(dynamics: &Dynamics, slices: &[Slice], settings: &Settings, watch: &Watch) -> Result<Vec<Result<Vec<Value>, Failure>>> {
-    let Some(transform) = dynamics.process.transform() else { return Ok(vec![Err(Failure::NoClosedForm); slices.len()]) };
+pub fn price(
+    dynamics: &Dynamics,
+    slices: &[Slice],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Result<Vec<Value>, Failure>>> {
+    let Some(transform) = dynamics.process.transform() else {
+        return Ok(vec![Err(Failure::NoClosedForm); slices.len()]);
+    };
     let engine = Engine { dynamics, transform, settings, watch };
     let mut results = Vec::with_capacity(slices.len());
     for batch in slices.chunks(BATCH) {
         let mut tails = Tails::probe(engine, batch);
-        let plans: Vec<Plan> = batch.iter().zip(&tails).map(|(slice, tails)| plan(slice, tails, settings)).collect();
+        let plans: Vec<Plan> =
+            batch.iter().zip(&tails).map(|(slice, tails)| plan(slice, tails, settings)).collect();
         series::expand(engine, batch, &plans, |index, series| {
             let (slice, tails) = (&batch[index], &mut tails[index]);
-            let mut values = series.and_then(|series| evaluate(&series, slice, tails, &plans[index], settings));
+            let mut values =
+                series.and_then(|series| evaluate(&series, slice, tails, &plans[index], settings));
             if let (Ok(values), true) = (&mut values, settings.wings) {
                 wings::refine(engine, slice, tails, values)?;
             }
@@ -98,27 +113,48 @@ fn plan(slice: &Slice, tails: &Tails, settings: &Settings) -> Plan {
     let [lowest, highest] = Side::BOTH.map(|side| {
         let reach = tails.reach(side, error.ln());
         let farthest = slice.log_strikes.iter().map(|k| side.sign() * k).fold(0.0, f64::max);
-        let within = slice.log_strikes.iter().map(|k| side.sign() * k).filter(|distance| *distance <= reach).fold(0.0, f64::max);
+        let within = slice
+            .log_strikes
+            .iter()
+            .map(|k| side.sign() * k)
+            .filter(|distance| *distance <= reach)
+            .fold(0.0, f64::max);
         (side.sign() * within, RELATIVE_ERROR * tails.ln_bound(side.sign() * farthest).exp())
     });
     // A little more accuracy here is cheaper than a tilted series, if it saves one.
-    for (_, wanted) in [lowest, highest].into_iter().filter(|(_, wanted)| settings.wings && *wanted > LEAST_ERROR) {
+    for (_, wanted) in
+        [lowest, highest].into_iter().filter(|(_, wanted)| settings.wings && *wanted > LEAST_ERROR)
+    {
         error = error.min(wanted);
     }
     let ends = [lowest.0, highest.0];
     let period = ends.map(|k| tails.period(0.0, k, (0.25 * error).ln())).into_iter().fold(0.0, f64::max);
-    Plan { tilt: 0.0, period, ln_tail: (0.5 * error).ln() - 0.5 * highest.0, aliasing: 0.5 * error, covers: ends }
+    Plan {
+        tilt: 0.0,
+        period,
+        ln_tail: (0.5 * error).ln() - 0.5 * highest.0,
+        aliasing: 0.5 * error,
+        covers: ends,
+    }
 }
 
-fn evaluate(series: &Series, slice: &Slice, tails: &Tails, plan: &Plan, settings: &Settings) -> Result<Vec<Value>, Failure> {
+fn evaluate(
+    series: &Series,
+    slice: &Slice,
+    tails: &Tails,
+    plan: &Plan,
+    settings: &Settings,
+) -> Result<Vec<Value>, Failure> {
     if !series.converged {
         return Err(Failure::DecaysTooSlowly);
     }
     let slack = 0.5 * settings.tolerance;
     let [left, right] = Side::BOTH.map(|side| tails.reach(side, slack.ln()).min(series.period));
-    let tests: Vec<f64> = (0..TEST_STRIKES).map(|i| (left + right) * i as f64 / (TEST_STRIKES - 1) as f64 - left).collect();
+    let tests: Vec<f64> =
+        (0..TEST_STRIKES).map(|i| (left + right) * i as f64 / (TEST_STRIKES - 1) as f64 - left).collect();
     // Aliasing adds convex terms, so this holds even where the period is too short to price.
-    let mut calls: Vec<_> = tests.iter().zip(series.values(&tests, false)).map(|(k, value)| call(*k, value.price)).collect();
+    let mut calls: Vec<_> =
+        tests.iter().zip(series.values(&tests, false)).map(|(k, value)| call(*k, value.price)).collect();
     let convex = is_convex(&mut calls, |strike| slack * strike.max(1.0));
 
     let mut values = series.values(&slice.log_strikes, settings.greeks);

@@ -68,16 +68,19 @@ pub(super) fn expand<T>(
         let (group, later) = rest.split_at(1 + rest[1..].iter().take_while(|index| shares(index)).count());
         rest = later;
         let alpha = 0.5 + plans[longest].tilt;
-        let mut active: Vec<(usize, Series)> = group.iter().map(|&index| (index, Series::new(alpha, period, slices[index].days))).collect();
+        let mut active: Vec<(usize, Series)> =
+            group.iter().map(|&index| (index, Series::new(alpha, period, slices[index].days))).collect();
         let mut block = 0;
         while !active.is_empty() {
             engine.watch.check()?;
             let days = distinct(active.iter().map(|(_, series)| series.days));
-            let rows = engine.dynamics.coefficients.complex(engine.transform, alpha, TAU / period, block, &days);
+            let rows =
+                engine.dynamics.coefficients.complex(engine.transform, alpha, TAU / period, block, &days);
             let mut at = 0;
             while let Some((index, series)) = active.get_mut(at) {
                 let row = rows[days.partition_point(|day| *day < series.days)].blocks();
-                let outcome = series.extend(row, &slices[*index]).map(|()| series.is_complete(engine, &plans[*index]));
+                let outcome =
+                    series.extend(row, &slices[*index]).map(|()| series.is_complete(engine, &plans[*index]));
                 if outcome == Ok(false) {
                     at += 1;
                 } else {
@@ -93,7 +96,16 @@ pub(super) fn expand<T>(
 
 impl Series {
     fn new(alpha: f64, period: f64, days: u32) -> Self {
-        Self { alpha, period, days, ln_mgf: 0.0, terms: Vec::with_capacity(16), mass: 0.0, last: 1.0, converged: false }
+        Self {
+            alpha,
+            period,
+            days,
+            ln_mgf: 0.0,
+            terms: Vec::with_capacity(16),
+            mass: 0.0,
+            last: 1.0,
+            converged: false,
+        }
     }
 
     fn frequency(&self) -> f64 {
@@ -122,15 +134,21 @@ impl Series {
 
     fn is_complete(&mut self, engine: Engine, plan: &Plan) -> bool {
         let (terms, share) = (self.terms.len() * LANES, if plan.tilt == 0.0 { 1 } else { 16 });
-        self.converged = self.remainder().ln() + self.ln_mgf <= plan.ln_tail && self.frequency() >= engine.dynamics.process.revives_until();
+        self.converged = self.remainder().ln() + self.ln_mgf <= plan.ln_tail
+            && self.frequency() >= engine.dynamics.process.revives_until();
         // A transform that turns upward has given all it can: its least remainder is behind it.
-        let wants_gamma = engine.settings.greeks && plan.tilt == 0.0 && terms < GAMMA_TERMS && self.gamma_remainder() > GAMMA_AIM;
+        let wants_gamma = engine.settings.greeks
+            && plan.tilt == 0.0
+            && terms < GAMMA_TERMS
+            && self.gamma_remainder() > GAMMA_AIM;
         let exhausted = terms * share >= MAX_TERMS.min(MAX_STEPS / self.days as usize);
         (self.converged && !(wants_gamma && self.is_falling())) || exhausted
     }
 
     fn is_falling(&self) -> bool {
-        self.terms.last().is_some_and(|[re, im]| re[LANES - 1].hypot(im[LANES - 1]) < re[LANES - 4].hypot(im[LANES - 4]))
+        self.terms
+            .last()
+            .is_some_and(|[re, im]| re[LANES - 1].hypot(im[LANES - 1]) < re[LANES - 4].hypot(im[LANES - 4]))
     }
 
     /// Errors cover truncation and rounding, and leave aliasing to the caller.
@@ -140,7 +158,10 @@ impl Series {
 
     #[inline(always)]
     fn nodes<S: Simd>(&self, simd: S, block: usize) -> ComplexLanes<S> {
-        ComplexLanes { re: Lanes::splat(simd, self.alpha), im: Lanes::counting(simd, (block * LANES) as f64) * (TAU / self.period) }
+        ComplexLanes {
+            re: Lanes::splat(simd, self.alpha),
+            im: Lanes::counting(simd, (block * LANES) as f64) * (TAU / self.period),
+        }
     }
 }
 
@@ -155,7 +176,8 @@ impl Kernel for Extension<'_> {
         let Self(series, coefficients, slice) = self;
         let coefficients = coefficients.as_chunks::<2>().0;
         let z = series.nodes(simd, series.terms.len());
-        let mut exponent = z.scale_add(-slice.drift, ComplexLanes::load(simd, &coefficients[0][0], &coefficients[0][1]));
+        let mut exponent =
+            z.scale_add(-slice.drift, ComplexLanes::load(simd, &coefficients[0][0], &coefficients[0][1]));
         for ([re, im], loading) in coefficients[1..].iter().zip(&slice.loadings) {
             exponent = ComplexLanes::load(simd, re, im).scale_add(*loading, exponent);
         }
@@ -177,7 +199,10 @@ fn sum<S: Simd>(coefficients: &[[Block; 2]], rotation: ComplexLanes<S>) -> Lanes
     let mut total = rotation.constant(0.0);
     for [re, im] in coefficients.iter().rev() {
         for lane in (0..LANES).rev() {
-            total = total.mul_add(rotation, ComplexLanes { re: rotation.re.constant(re[lane]), im: rotation.re.constant(im[lane]) });
+            total = total.mul_add(
+                rotation,
+                ComplexLanes { re: rotation.re.constant(re[lane]), im: rotation.re.constant(im[lane]) },
+            );
         }
     }
     total.re
@@ -206,7 +231,8 @@ impl Kernel for Sums<'_> {
             }
         }
         orders.iter_mut().filter_map(|order| order.first_mut()).for_each(|first| first[0][0] *= 0.5);
-        let error = series.remainder() + magnitude * 2e-16 * (4.0 + f64::from(series.days).sqrt() + series.ln_mgf.abs());
+        let error = series.remainder()
+            + magnitude * 2e-16 * (4.0 + f64::from(series.days).sqrt() + series.ln_mgf.abs());
         let resolved = alpha != 0.5 || series.gamma_remainder() < GAMMA_LIMIT;
         // Σ e^(−n|x|) over n ≥ 1, signed as x, as an exponent and a factor.
         let [(forward_exponent, forward_factor), (strike_exponent, strike_factor)] =
@@ -222,12 +248,20 @@ impl Kernel for Sums<'_> {
             let of_forward = (-ln_scale + forward_exponent).exp() * forward_factor;
             let of_strike = (k - ln_scale + strike_exponent).exp() * strike_factor;
             let prices = (sum(&orders[0], rotation) - of_forward + of_strike).store();
-            let (deltas, gammas) = ((sum(&orders[1], rotation) - of_forward).store(), sum(&orders[2], rotation).store());
+            let (deltas, gammas) =
+                ((sum(&orders[1], rotation) - of_forward).store(), sum(&orders[2], rotation).store());
             let (scales, strikes, ln_scales) = (ln_scale.exp().store(), k.exp().store(), ln_scale.store());
             for (lane, &k) in chunk.iter().enumerate() {
                 // Between the poles the sum is the call less the forward, which is the put less the strike.
-                let (intrinsic, slope) = if alpha != 0.5 { (0.0, 0.0) } else if k >= 0.0 { (1.0, 1.0) } else { (strikes[lane], 0.0) };
-                let (scale, ln_scale) = if ln_scales[lane] < LN_SMALLEST { (1.0, ln_scales[lane]) } else { (scales[lane], 0.0) };
+                let (intrinsic, slope) = if alpha != 0.5 {
+                    (0.0, 0.0)
+                } else if k >= 0.0 {
+                    (1.0, 1.0)
+                } else {
+                    (strikes[lane], 0.0)
+                };
+                let (scale, ln_scale) =
+                    if ln_scales[lane] < LN_SMALLEST { (1.0, ln_scales[lane]) } else { (scales[lane], 0.0) };
                 values.push(Value {
                     price: prices[lane] * scale + intrinsic,
                     error: error * scale,

@@ -53,7 +53,9 @@ const LAST_RUNG: i32 = 6;
 fn rung(index: i32) -> Block {
     const STEPS: [f64; PER_SIDE] = [1.0, 1.41, 2.0, 2.83, 4.0, 5.66, 8.0, 11.3];
     let first = 0.25 * 16f64.powi(index);
-    std::array::from_fn(|lane| if lane < PER_SIDE { -first * STEPS[lane] } else { 1.0 + first * STEPS[lane - PER_SIDE] })
+    std::array::from_fn(|lane| {
+        if lane < PER_SIDE { -first * STEPS[lane] } else { 1.0 + first * STEPS[lane - PER_SIDE] }
+    })
 }
 
 impl Tail {
@@ -77,7 +79,8 @@ impl Tail {
     fn is_open(&self) -> bool {
         const ENOUGH: f64 = 22.0;
         let [.., before, last] = self.probes[..] else { return false };
-        self.edge.is_infinite() && last.s * (last.ln_mgf - before.ln_mgf) / (last.s - before.s) - last.ln_mgf < ENOUGH
+        self.edge.is_infinite()
+            && last.s * (last.ln_mgf - before.ln_mgf) / (last.s - before.s) - last.ln_mgf < ENOUGH
     }
 
     /// Whether the first rung began beyond the arguments that matter.
@@ -101,15 +104,21 @@ impl Tails {
         };
         let mut all: Vec<Self> = slices.iter().map(|_| Self([tail(), tail()])).collect();
         for index in [FIRST_RUNG, 0].into_iter().chain(FIRST_RUNG + 1..=LAST_RUNG) {
-            let wants = |tails: &Self| index == FIRST_RUNG || tails.0.iter().any(if index == 0 { Tail::starts_late } else { Tail::is_open });
-            let days = distinct(slices.iter().zip(&all).filter(|(_, tails)| wants(tails)).map(|(slice, _)| slice.days));
+            let wants = |tails: &Self| {
+                index == FIRST_RUNG
+                    || tails.0.iter().any(if index == 0 { Tail::starts_late } else { Tail::is_open })
+            };
+            let days = distinct(
+                slices.iter().zip(&all).filter(|(_, tails)| wants(tails)).map(|(slice, _)| slice.days),
+            );
             if days.is_empty() {
                 continue;
             }
             let z = rung(index);
             let rows = engine.dynamics.coefficients.real(engine.transform, &z, &days);
             for (slice, tails) in slices.iter().zip(&mut all).filter(|(_, tails)| wants(tails)) {
-                let probes = dispatch(Probes(&z, rows[days.partition_point(|day| *day < slice.days)].blocks(), slice));
+                let probes =
+                    dispatch(Probes(&z, rows[days.partition_point(|day| *day < slice.days)].blocks(), slice));
                 tails.0.iter_mut().zip(probes.chunks(PER_SIDE)).for_each(|(tail, probes)| tail.add(probes));
             }
         }
@@ -122,7 +131,9 @@ impl Tails {
 
     /// Adds a block of probes, evenly spaced strictly between two values of s.
     pub(super) fn probe_between(&mut self, engine: Engine, slice: &Slice, side: Side, low: f64, high: f64) {
-        let z = std::array::from_fn(|lane| 0.5 + side.sign() * (low + (high - low) * (lane + 1) as f64 / (LANES + 1) as f64));
+        let z = std::array::from_fn(|lane| {
+            0.5 + side.sign() * (low + (high - low) * (lane + 1) as f64 / (LANES + 1) as f64)
+        });
         let rows = engine.dynamics.coefficients.real(engine.transform, &z, &[slice.days]);
         self.0[side as usize].add(&dispatch(Probes(&z, rows[0].blocks(), slice)));
     }
@@ -134,7 +145,11 @@ impl Tails {
 
     /// The distance in log strike beyond which the time value is below exp(`ln_error`).
     pub fn reach(&self, side: Side, ln_error: f64) -> f64 {
-        let distances = self.tail(side).probes.iter().map(|probe| (probe.ln_bound - ln_error) / (probe.s - 0.5 * side.sign()));
+        let distances = self
+            .tail(side)
+            .probes
+            .iter()
+            .map(|probe| (probe.ln_bound - ln_error) / (probe.s - 0.5 * side.sign()));
         distances.fold(f64::INFINITY, f64::min).max(0.0)
     }
 
@@ -144,7 +159,10 @@ impl Tails {
             let (tilt, distance) = (side.sign() * tilt, side.sign() * log_strike);
             let beyond = self.tail(side).probes.iter().filter(|probe| probe.s > tilt);
             // At least one e-folding a period, so that the later images add no more than the first.
-            let periods = beyond.map(|probe| (0.5 * log_strike + probe.ln_bound - probe.s * distance - ln_error).max(1.0) / (probe.s - tilt));
+            let periods = beyond.map(|probe| {
+                (0.5 * log_strike + probe.ln_bound - probe.s * distance - ln_error).max(1.0)
+                    / (probe.s - tilt)
+            });
             periods.fold(f64::INFINITY, f64::min)
         };
         of_side(Side::Puts).max(of_side(Side::Calls))

@@ -29,7 +29,12 @@ pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &
     for side in Side::BOTH {
         let mut pending: Vec<Pending> = (slice.log_strikes.iter().enumerate())
             .filter(|&(index, &k)| Side::of(k) == side && !is_settled(&values[index]))
-            .map(|(index, k)| Pending { index, distance: k.abs(), ln_share: (0.3 * RELATIVE_ERROR).ln(), attempts: 0 })
+            .map(|(index, k)| Pending {
+                index,
+                distance: k.abs(),
+                ln_share: (0.3 * RELATIVE_ERROR).ln(),
+                attempts: 0,
+            })
             .collect();
         pending.sort_by(|a, b| a.distance.total_cmp(&b.distance));
         while let Some(farthest) = pending.last() {
@@ -40,18 +45,38 @@ pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &
             };
             let served = pending.split_off(pending.len() - ln_errors.len());
             let log_strikes: Vec<f64> = served.iter().map(|strike| slice.log_strikes[strike.index]).collect();
-            let sum = |_, series: Result<series::Series, _>| Ok(series.ok().map(|series| (series.values(&log_strikes, engine.settings.greeks), series.converged)));
-            let Some(Some((tilted, converged))) = series::expand(engine, std::slice::from_ref(slice), &[plan], sum)?.pop() else { continue };
+            let sum = |_, series: Result<series::Series, _>| {
+                Ok(series
+                    .ok()
+                    .map(|series| (series.values(&log_strikes, engine.settings.greeks), series.converged)))
+            };
+            let Some(Some((tilted, converged))) =
+                series::expand(engine, std::slice::from_ref(slice), &[plan], sum)?.pop()
+            else {
+                continue;
+            };
             for ((strike, mut value), ln_error) in served.into_iter().zip(tilted).zip(ln_errors) {
                 value.error += (ln_error - value.ln_scale).exp();
                 let known = &mut values[strike.index];
-                let agrees = (value.time_value() - known.time_value()).abs() <= 2.0 * known.error + 1e-3 * value.time_value();
-                if agrees && value.price > 0.0 && (known.price == 0.0 || value.error / value.price < known.error / known.price) {
+                let agrees = (value.time_value() - known.time_value()).abs()
+                    <= 2.0 * known.error + 1e-3 * value.time_value();
+                if agrees
+                    && value.price > 0.0
+                    && (known.price == 0.0 || value.error / value.price < known.error / known.price)
+                {
                     *known = value;
                 }
                 // The bound was loose; aim lower, unless the price is plainly negative.
-                if converged && !is_settled(known) && strike.attempts + 1 < ATTEMPTS && value.price > -value.error {
-                    pending.push(Pending { ln_share: strike.ln_share - 6.0, attempts: strike.attempts + 1, ..strike });
+                if converged
+                    && !is_settled(known)
+                    && strike.attempts + 1 < ATTEMPTS
+                    && value.price > -value.error
+                {
+                    pending.push(Pending {
+                        ln_share: strike.ln_share - 6.0,
+                        attempts: strike.attempts + 1,
+                        ..strike
+                    });
                 }
             }
             pending.sort_by(|a, b| a.distance.total_cmp(&b.distance));
@@ -95,7 +120,9 @@ fn plan(tails: &Tails, side: Side, pending: &[Pending]) -> Option<(Plan, Vec<f64
     let plan = Plan {
         tilt,
         period: (first..=last).map(|at| period(s, at)).fold(0.0, f64::max),
-        ln_tail: (first..=last).map(|at| ln_error(at) - (0.5 - tilt) * log_strike(at)).fold(f64::INFINITY, f64::min),
+        ln_tail: (first..=last)
+            .map(|at| ln_error(at) - (0.5 - tilt) * log_strike(at))
+            .fold(f64::INFINITY, f64::min),
         aliasing: 0.0,
         covers: [log_strike(first), log_strike(last)],
     };

@@ -14,13 +14,19 @@ use crate::pricing::{Settings, Value};
 /// Points at which the free Gaussian part of each path is sampled.
 const STRATA: usize = 8;
 
-pub fn values(paths: &[Totals], log_strikes: &[f64], settings: &Settings, first_path: usize) -> Result<Vec<Value>> {
+pub fn values(
+    paths: &[Totals],
+    log_strikes: &[f64],
+    settings: &Settings,
+    first_path: usize,
+) -> Result<Vec<Value>> {
     let sample = Weighted::new(paths, settings, first_path)?;
     let deviation = central_moment(paths.iter().map(|path| path.x), 2).sqrt();
     // Gamma is the density, read from the mass within this distance of the strike.
     let window = 0.06 * deviation;
     let offsets: &[f64] = if settings.greeks { &[0.0, -window, window] } else { &[0.0] };
-    let mut edges: Vec<f64> = log_strikes.iter().flat_map(|k| offsets.iter().map(move |offset| (k + offset).exp())).collect();
+    let mut edges: Vec<f64> =
+        log_strikes.iter().flat_map(|k| offsets.iter().map(move |offset| (k + offset).exp())).collect();
     edges.sort_by(f64::total_cmp);
     let edge_of = |log_strike: f64| edges.partition_point(|edge| *edge < log_strike.exp());
     let own_edges: Vec<usize> = log_strikes.iter().map(|k| edge_of(*k)).collect();
@@ -31,7 +37,10 @@ pub fn values(paths: &[Totals], log_strikes: &[f64], settings: &Settings, first_
     let mut projections = DMatrix::zeros(basis.ncols(), log_strikes.len());
     for group in 0..GROUPS {
         let below = sample.cumulative(group, &edges);
-        let payoffs = DVector::from_iterator(own_edges.len(), own_edges.iter().map(|&at| payoff(&below, at, edges[at]).0));
+        let payoffs = DVector::from_iterator(
+            own_edges.len(),
+            own_edges.iter().map(|&at| payoff(&below, at, edges[at]).0),
+        );
         squares.iter_mut().zip(&payoffs).for_each(|(sum, payoff)| *sum += payoff * payoff);
         projections.ger(1.0, &basis.row(group).transpose(), &payoffs, 1.0);
         below_all.iter_mut().zip(below).for_each(|(sum, (mass, money))| *sum = (sum.0 + mass, sum.1 + money));
@@ -52,7 +61,11 @@ pub fn values(paths: &[Totals], log_strikes: &[f64], settings: &Settings, first_
 /// The out-of-the-money payoff and its slope, from the mass and the money below each edge.
 fn payoff(below: &[(f64, f64)], at: usize, strike: f64) -> (f64, f64) {
     let ((mass, money), (all_mass, all_money)) = (below[at], below[below.len() - 1]);
-    if strike < 1.0 { (strike * mass - money, -money) } else { (all_money - money - strike * (all_mass - mass), all_money - money) }
+    if strike < 1.0 {
+        (strike * mass - money, -money)
+    } else {
+        (all_money - money - strike * (all_mass - mass), all_money - money)
+    }
 }
 
 /// Terminal prices over the forward, several a path where it is stratified, with each path's weight.
@@ -66,18 +79,28 @@ impl Weighted {
     fn new(paths: &[Totals], settings: &Settings, first_path: usize) -> Result<Self> {
         let equal = || vec![1.0 / paths.len() as f64; paths.len()];
         if !settings.reduce_variance {
-            return Ok(Self { prices: paths.iter().map(|path| path.x.exp()).collect(), weights: equal(), controls: None });
+            return Ok(Self {
+                prices: paths.iter().map(|path| path.x.exp()).collect(),
+                weights: equal(),
+                controls: None,
+            });
         }
         let mut prices: Vec<f64> = if paths.iter().any(|path| path.free_variance > 0.0) {
             let mut draws = Draws::independent(!settings.seed, first_path as u64);
-            let mut stratum = |index: usize| normal_quantile((index as f64 + draws.uniform()) / STRATA as f64);
-            let points = |path: &Totals| std::array::from_fn::<_, STRATA, _>(|i| (path.x - path.free + path.free_variance.sqrt() * stratum(i)).exp());
+            let mut stratum =
+                |index: usize| normal_quantile((index as f64 + draws.uniform()) / STRATA as f64);
+            let points = |path: &Totals| {
+                std::array::from_fn::<_, STRATA, _>(|i| {
+                    (path.x - path.free + path.free_variance.sqrt() * stratum(i)).exp()
+                })
+            };
             paths.iter().flat_map(points).collect()
         } else {
             paths.iter().map(|path| path.x.exp()).collect()
         };
         let controls = weights::controls(paths);
-        let (weights, controls) = weights::matching(&controls).map_or_else(|| (equal(), None), |weights| (weights, Some(controls)));
+        let (weights, controls) =
+            weights::matching(&controls).map_or_else(|| (equal(), None), |weights| (weights, Some(controls)));
         let by_path = prices.chunks(prices.len() / paths.len()).zip(&weights);
         let forward: f64 = by_path.map(|(points, weight)| weight * mean(points.iter().copied())).sum();
         // Far from 1, the sample has missed the tail that carries the forward, and its errors would mislead.
@@ -90,7 +113,8 @@ impl Weighted {
 
     fn group(&self, group: usize) -> impl Iterator<Item = (usize, &[f64])> {
         let (size, points) = (self.weights.len() / GROUPS, self.prices.len() / self.weights.len());
-        (group * size..(group + 1) * size).map(move |path| (path, &self.prices[path * points..(path + 1) * points]))
+        (group * size..(group + 1) * size)
+            .map(move |path| (path, &self.prices[path * points..(path + 1) * points]))
     }
 
     /// A group's mass and money below each edge, and then in all.
@@ -112,9 +136,13 @@ impl Weighted {
     /// An orthonormal basis, over the groups, of the variation that weighting removes.
     fn explained_by(&self) -> DMatrix<f64> {
         let mut sums = DMatrix::<f64>::zeros(GROUPS, CONTROLS + 1);
-        for (group, path) in (0..GROUPS).flat_map(|group| self.group(group).map(move |(path, _)| (group, path))) {
+        for (group, path) in
+            (0..GROUPS).flat_map(|group| self.group(group).map(move |(path, _)| (group, path)))
+        {
             sums[(group, 0)] += self.weights[path];
-            for (column, control) in self.controls.iter().flat_map(|controls| controls[path].iter()).enumerate() {
+            for (column, control) in
+                self.controls.iter().flat_map(|controls| controls[path].iter()).enumerate()
+            {
                 sums[(group, column + 1)] += self.weights[path] * control;
             }
         }

@@ -24,20 +24,40 @@ pub const MATURITIES: usize = 16;
 const GROUPS: usize = 128;
 
 /// Values for each maturity's log strikes. Maturities ascend, and are distinct.
-pub fn price(process: &dyn Process, factors: &[f64], slices: &[(u32, &[f64])], settings: &Settings, watch: &Watch) -> Result<Vec<Vec<Value>>> {
+pub fn price(
+    process: &dyn Process,
+    factors: &[f64],
+    slices: &[(u32, &[f64])],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Vec<Value>>> {
     let batches = settings.paths.div_ceil(BATCH);
     let size = settings.paths.div_ceil(batches).next_multiple_of(2 * GROUPS);
-    let mut totals: Vec<Vec<Value>> = slices.iter().map(|(_, strikes)| vec![Value::default(); strikes.len()]).collect();
+    let mut totals: Vec<Vec<Value>> =
+        slices.iter().map(|(_, strikes)| vec![Value::default(); strikes.len()]).collect();
     for (slices, totals) in slices.chunks(MATURITIES).zip(totals.chunks_mut(MATURITIES)) {
         let days: Vec<u32> = slices.iter().map(|slice| slice.0).collect();
         for batch in 0..batches {
-            let walked = paths::walk(process, factors, batch * size..(batch + 1) * size, &days, settings, watch, |totals| *totals)?;
-            totals.par_iter_mut().zip(slices).enumerate().try_for_each(|(at, (totals, (_, log_strikes)))| {
-                let paths: Vec<_> = walked.iter().skip(at).step_by(days.len()).copied().collect();
-                let values = estimate::values(&paths, log_strikes, settings, batch * size)?;
-                totals.iter_mut().zip(values).for_each(|(total, value)| accumulate(total, value, batches as f64));
-                watch.check()
-            })?;
+            let walked = paths::walk(
+                process,
+                factors,
+                batch * size..(batch + 1) * size,
+                &days,
+                settings,
+                watch,
+                |totals| *totals,
+            )?;
+            totals.par_iter_mut().zip(slices).enumerate().try_for_each(
+                |(at, (totals, (_, log_strikes)))| {
+                    let paths: Vec<_> = walked.iter().skip(at).step_by(days.len()).copied().collect();
+                    let values = estimate::values(&paths, log_strikes, settings, batch * size)?;
+                    totals
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(total, value)| accumulate(total, value, batches as f64));
+                    watch.check()
+                },
+            )?;
             watch.report((batch + 1) as f64 / batches as f64)?;
         }
     }

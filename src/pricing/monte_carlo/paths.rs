@@ -40,7 +40,10 @@ impl Totals {
 }
 
 pub fn exploded() -> Error {
-    Error::at("/model", "the simulated variance explodes: these parameters are too far from stationary for this maturity")
+    Error::at(
+        "/model",
+        "the simulated variance explodes: these parameters are too far from stationary for this maturity",
+    )
 }
 
 /// What `record` makes of each path at each of the ascending `days`, path after path.

@@ -16,12 +16,21 @@ pub fn controls(paths: &[Totals]) -> Vec<Controls> {
         let (m, q) = (path.tied, path.tied_variance);
         let forward = (path.x - path.free + 0.5 * path.free_variance).exp_m1();
         let fourth = m.powi(4) - 6.0 * m * m * q + 3.0 * q * q;
-        Controls::from([forward, m * m - q, m * (m * m - 3.0 * q), fourth, path.surprise, path.lasting_surprise])
+        Controls::from([
+            forward,
+            m * m - q,
+            m * (m * m - 3.0 * q),
+            fourth,
+            path.surprise,
+            path.lasting_surprise,
+        ])
     };
     let mut controls: Vec<Controls> = paths.iter().map(of).collect();
-    let squares = controls.iter().fold(Controls::zeros(), |sum, control| sum + control.component_mul(control));
+    let squares =
+        controls.iter().fold(Controls::zeros(), |sum, control| sum + control.component_mul(control));
     // A control that is zero but for rounding is left out.
-    let scales = (squares / paths.len() as f64).map(|square| if square > 1e-25 { square.sqrt().recip() } else { 0.0 });
+    let scales =
+        (squares / paths.len() as f64).map(|square| if square > 1e-25 { square.sqrt().recip() } else { 0.0 });
     controls.iter_mut().for_each(|control| control.component_mul_assign(&scales));
     controls
 }
@@ -33,7 +42,8 @@ pub fn matching(controls: &[Controls]) -> Option<Vec<f64>> {
     let mut multipliers = Controls::zeros();
     let mut weights = vec![0.0; controls.len()];
     for _ in 0..25 {
-        let (mut total, mut first, mut second) = (0.0, Controls::zeros(), SMatrix::<f64, CONTROLS, CONTROLS>::zeros());
+        let (mut total, mut first, mut second) =
+            (0.0, Controls::zeros(), SMatrix::<f64, CONTROLS, CONTROLS>::zeros());
         for (weight, control) in weights.iter_mut().zip(controls) {
             *weight = multipliers.dot(control).exp();
             total += *weight;
@@ -42,7 +52,8 @@ pub fn matching(controls: &[Controls]) -> Option<Vec<f64>> {
         }
         let mean = first / total;
         let gradient = mean + multipliers * RIDGE;
-        let covariance = second / total - mean * mean.transpose() + SMatrix::<f64, CONTROLS, CONTROLS>::identity() * RIDGE;
+        let covariance =
+            second / total - mean * mean.transpose() + SMatrix::<f64, CONTROLS, CONTROLS>::identity() * RIDGE;
         let step = covariance.cholesky()?.solve(&gradient);
         if step.dot(&gradient) < 1e-11 {
             weights.iter_mut().for_each(|weight| *weight /= total);

@@ -45,7 +45,21 @@ pub struct Chain {
     pub reading: Reading,
 }
 
-const NUMBERS: [&str; 13] = ["bid", "ask", "price", "last", "implied_vol", "strike", "days", "calendar_days", "spot", "spot_bid", "spot_ask", "forward", "rate"];
+const NUMBERS: [&str; 13] = [
+    "bid",
+    "ask",
+    "price",
+    "last",
+    "implied_vol",
+    "strike",
+    "days",
+    "calendar_days",
+    "spot",
+    "spot_bid",
+    "spot_ask",
+    "forward",
+    "rate",
+];
 
 pub fn too_many(most: usize) -> Error {
     Error::TooLarge(format!("there are more than {most} options, which is the limit for one request"))
@@ -53,17 +67,29 @@ pub fn too_many(most: usize) -> Error {
 
 pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     let layout = Layout::new(hints.columns.as_deref())?;
-    let mut grid = Grid::open(source, hints, &|header| layout.knows(header), "strike, type, expiry, bid and ask, or an option symbol")?;
+    let mut grid = Grid::open(
+        source,
+        hints,
+        &|header| layout.knows(header),
+        "strike, type, expiry, bid and ask, or an option symbol",
+    )?;
     let mut legs = layout.legs(&grid)?;
     let mut faults = Faults::default();
     for leg in &mut legs {
         look_at_values(&mut grid, leg)?;
     }
     check_complete(&grid, &legs[0], facts)?;
-    let columns = |meanings: &[&str]| legs.iter().flat_map(|leg| meanings.iter().filter_map(|meaning| leg.get(meaning))).collect::<Vec<_>>();
+    let columns = |meanings: &[&str]| {
+        legs.iter().flat_map(|leg| meanings.iter().filter_map(|meaning| leg.get(meaning))).collect::<Vec<_>>()
+    };
     let stated_expiry = |row: &Row| Some(symbol::parse(row.get(legs[0].get("symbol")?))?.expiry);
-    let witness = legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&Row) -> Option<Date>));
-    let cells = Cells::settle(&mut grid, hints, Survey { numbers: &columns(&NUMBERS), dates: &columns(&["expiry", "quote_date"]), witness })?;
+    let witness =
+        legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&Row) -> Option<Date>));
+    let cells = Cells::settle(
+        &mut grid,
+        hints,
+        Survey { numbers: &columns(&NUMBERS), dates: &columns(&["expiry", "quote_date"]), witness },
+    )?;
 
     let (mut quotes, mut american) = (Vec::new(), None);
     let readers: Vec<RowReader> = legs.iter().map(|leg| RowReader::new(&cells, leg, facts)).collect();
@@ -88,15 +114,21 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
 /// Meanings by the names that `columns` takes.
 fn names(legs: &[Leg]) -> Vec<(String, usize)> {
     let name = |leg: &Leg, meaning: &str| match SIDES.iter().find(|side| Some(side.0) == leg.kind) {
-        Some((_, side)) if legs.iter().any(|other| other.get(meaning) != leg.get(meaning)) => format!("{side}_{meaning}"),
+        Some((_, side)) if legs.iter().any(|other| other.get(meaning) != leg.get(meaning)) => {
+            format!("{side}_{meaning}")
+        }
         _ => meaning.into(),
     };
-    legs.iter().flat_map(|leg| leg.columns.iter().map(move |(meaning, column)| (name(leg, meaning), *column))).collect()
+    legs.iter()
+        .flat_map(|leg| leg.columns.iter().map(move |(meaning, column)| (name(leg, meaning), *column)))
+        .collect()
 }
 
 /// Some headers mean different things to different vendors; the first value tells which.
 fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
-    let is_number = |cell: &str| [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some());
+    let is_number = |cell: &str| {
+        [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some())
+    };
     for meaning in ["symbol", "underlying", "expiry", "settlement", "calendar_days"] {
         let Some(column) = leg.get(meaning) else { continue };
         let Some(first) = grid.first_value(column)? else { continue };
@@ -113,7 +145,12 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
             }
             "settlement" if row::settlement(&first).is_none() => "",
             // Beside an expiry, a time to maturity that is no whole number is not needed.
-            "calendar_days" if leg.get("expiry").or(leg.get("symbol")).is_some() && (leg.get("quote_date").is_some() || first.parse::<u16>().is_err()) => "",
+            "calendar_days"
+                if leg.get("expiry").or(leg.get("symbol")).is_some()
+                    && (leg.get("quote_date").is_some() || first.parse::<u16>().is_err()) =>
+            {
+                ""
+            }
             _ => continue,
         };
         leg.columns.remove(meaning);
@@ -124,13 +161,18 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
     // Quotes beat a stated price, a last trade may be stale, and a vendor's volatility rests on its own forward.
     let priced = leg.get("ask").or(leg.get("price")).is_some();
     let dated = leg.get("expiry").or(leg.get("symbol")).is_some();
-    let unused = [("last", priced), ("implied_vol", priced || leg.get("last").is_some()), ("calendar_days", leg.get("days").is_some() && !dated)];
+    let unused = [
+        ("last", priced),
+        ("implied_vol", priced || leg.get("last").is_some()),
+        ("calendar_days", leg.get("days").is_some() && !dated),
+    ];
     leg.columns.retain(|meaning, _| !unused.contains(&(meaning, true)));
     Ok(())
 }
 
 fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
-    let has = |meanings: &[&str]| meanings.iter().chain(&["symbol"]).any(|meaning| leg.get(meaning).is_some());
+    let has =
+        |meanings: &[&str]| meanings.iter().chain(&["symbol"]).any(|meaning| leg.get(meaning).is_some());
     let mut faults = Faults::default();
     let mut require = |holds: bool, pointer: &str, what: &str, remedy: &str| {
         if !holds {
@@ -138,10 +180,27 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
         }
     };
     require(has(&["strike"]), "/columns", "the strike", "name it with columns=strike:HEADER");
-    require(has(&["type"]) || leg.kind.or(facts.kind).is_some(), "/type", "the option type", "give `type` as call or put");
-    require(has(&["expiry", "days", "calendar_days"]) || facts.expiry.is_some() || facts.days.is_some(), "/expiry", "the expiry", "give `expiry` and `valuation_date`, or `days`");
-    let titled = [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| title::spot(&grid.titles, decimal).is_some());
-    require(leg.get("spot").or(leg.get("spot_ask")).is_some() || facts.spot.is_some() || titled, "/spot", "the level of the index", "give `spot`");
+    require(
+        has(&["type"]) || leg.kind.or(facts.kind).is_some(),
+        "/type",
+        "the option type",
+        "give `type` as call or put",
+    );
+    require(
+        has(&["expiry", "days", "calendar_days"]) || facts.expiry.is_some() || facts.days.is_some(),
+        "/expiry",
+        "the expiry",
+        "give `expiry` and `valuation_date`, or `days`",
+    );
+    let titled = [Decimal::Point, Decimal::Comma]
+        .into_iter()
+        .any(|decimal| title::spot(&grid.titles, decimal).is_some());
+    require(
+        leg.get("spot").or(leg.get("spot_ask")).is_some() || facts.spot.is_some() || titled,
+        "/spot",
+        "the level of the index",
+        "give `spot`",
+    );
     faults.finish()
 }
 
@@ -149,22 +208,37 @@ impl Chain {
     /// What only the whole of a column shows.
     fn settle_units(&mut self, leg: &Leg, headers: &[String], facts: &Facts) -> Result<()> {
         let (quotes, notes) = (&mut self.quotes, &mut self.reading.notes);
-        let typical = |quotes: &[Quote], of: fn(&Quote) -> Option<f64>| median(&mut quotes.iter().filter_map(of).collect::<Vec<_>>());
+        let typical = |quotes: &[Quote], of: fn(&Quote) -> Option<f64>| {
+            median(&mut quotes.iter().filter_map(of).collect::<Vec<_>>())
+        };
         let level = facts.spot.or(self.spot).unwrap_or_else(|| typical(quotes, |quote| quote.spot.get()));
         let strikes_over_spot = typical(quotes, |quote| Some(quote.strike)) / level;
-        if leg.get("strike").is_some_and(|column| normalise(&headers[column]) == "strikeprice") && (200.0..5000.0).contains(&strikes_over_spot) {
+        if leg.get("strike").is_some_and(|column| normalise(&headers[column]) == "strikeprice")
+            && (200.0..5000.0).contains(&strikes_over_spot)
+        {
             quotes.iter_mut().for_each(|quote| quote.strike /= 1000.0);
-            notes.push("strikes are in thousandths, as OptionMetrics gives them, and were divided by 1000".into());
+            notes.push(
+                "strikes are in thousandths, as OptionMetrics gives them, and were divided by 1000".into(),
+            );
         }
         if typical(quotes, |quote| quote.implied_vol.get()) > 3.0 {
-            quotes.iter_mut().for_each(|quote| quote.implied_vol = quote.implied_vol.get().map(|percent| percent / 100.0).into());
+            quotes.iter_mut().for_each(|quote| {
+                quote.implied_vol = quote.implied_vol.get().map(|percent| percent / 100.0).into()
+            });
             notes.push("implied volatilities are in percent, and were divided by 100".into());
         }
         let implied = |quote: &Quote| quote.expiry?.checked_sub(i32::from(quote.calendar_days?).days()).ok();
-        if let Some(date) = quotes.first().and_then(implied).filter(|date| self.valuation_date.is_none() && quotes.iter().all(|quote| implied(quote) == Some(*date))) {
+        if let Some(date) = quotes.first().and_then(implied).filter(|date| {
+            self.valuation_date.is_none() && quotes.iter().all(|quote| implied(quote) == Some(*date))
+        }) {
             self.valuation_date = Some(date);
             notes.push(format!("the file's date, {date}, follows from its expiries and days to expiry"));
         }
-        ensure(quotes.is_empty() || !quotes.iter().all(|quote| quote.calendar_days == Some(0) && quote.expiry.is_none()), "/expiry", "every time to expiry is under a day; if the column is in years, give `expiry` or `days`")
+        ensure(
+            quotes.is_empty()
+                || !quotes.iter().all(|quote| quote.calendar_days == Some(0) && quote.expiry.is_none()),
+            "/expiry",
+            "every time to expiry is under a day; if the column is in years, give `expiry` or `days`",
+        )
     }
 }

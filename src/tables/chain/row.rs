@@ -21,11 +21,15 @@ fn option_type(cell: &str) -> Option<OptionType> {
 }
 
 pub fn settlement(cell: &str) -> Option<Settlement> {
-    one_of(cell, &["am", "open"]).then_some(Settlement::Am).or_else(|| one_of(cell, &["pm", "close"]).then_some(Settlement::Pm))
+    one_of(cell, &["am", "open"])
+        .then_some(Settlement::Am)
+        .or_else(|| one_of(cell, &["pm", "close"]).then_some(Settlement::Pm))
 }
 
 fn settlement_flag(cell: &str) -> Option<Settlement> {
-    one_of(cell, &["1", "1.0", "true"]).then_some(Settlement::Am).or_else(|| one_of(cell, &["0", "0.0", "false"]).then_some(Settlement::Pm))
+    one_of(cell, &["1", "1.0", "true"])
+        .then_some(Settlement::Am)
+        .or_else(|| one_of(cell, &["0", "0.0", "false"]).then_some(Settlement::Pm))
 }
 
 macro_rules! columns {
@@ -43,7 +47,31 @@ macro_rules! columns {
         }
     };
 }
-columns!(bid, ask, price, last, implied_vol, symbol, strike, id, expiry, days, calendar_days, quote_date, spot, spot_bid, spot_ask, underlying, root, settlement, am_settlement, style, forward, rate, dividend_yield);
+columns!(
+    bid,
+    ask,
+    price,
+    last,
+    implied_vol,
+    symbol,
+    strike,
+    id,
+    expiry,
+    days,
+    calendar_days,
+    quote_date,
+    spot,
+    spot_bid,
+    spot_ask,
+    underlying,
+    root,
+    settlement,
+    am_settlement,
+    style,
+    forward,
+    rate,
+    dividend_yield
+);
 
 pub struct RowReader<'a> {
     cells: &'a Cells,
@@ -60,18 +88,33 @@ impl<'a> RowReader<'a> {
     pub fn quote(&self, row: &Row) -> Result<Quote, Fault> {
         let Self { cells, columns, facts, .. } = self;
         let number = |column| cells.number(row, column);
-        let text = |column: Option<usize>| column.map(|column| row.get(column)).filter(|cell| !numbers::is_missing(cell));
+        let text = |column: Option<usize>| {
+            column.map(|column| row.get(column)).filter(|cell| !numbers::is_missing(cell))
+        };
         let count = |column| {
-            let whole = |cell: &str| numbers::parse(cell, cells.decimal()).filter(|days| (0.0..65_000.0).contains(days) && (days - days.round()).abs() < 0.05);
-            cells.read(row, column, whole, "is not a whole number of days").map(|days| days.map(|days| days.round() as u16))
+            let whole = |cell: &str| {
+                numbers::parse(cell, cells.decimal())
+                    .filter(|days| (0.0..65_000.0).contains(days) && (days - days.round()).abs() < 0.05)
+            };
+            cells
+                .read(row, column, whole, "is not a whole number of days")
+                .map(|days| days.map(|days| days.round() as u16))
         };
         let symbol = text(columns.symbol).and_then(symbol::parse);
         let lacks = |what: &str, column: Option<usize>| match (column, columns.symbol) {
             (Some(column), _) => cells.fault(row, column, &format!("must give the {what}")),
-            (None, Some(column)) => cells.fault(row, column, &format!("is not an option symbol, and nothing else gives the {what}")),
+            (None, Some(column)) => cells.fault(
+                row,
+                column,
+                &format!("is not an option symbol, and nothing else gives the {what}"),
+            ),
             (None, None) => Fault::in_file(row.line, None, format!("has no {what}")),
         };
-        let kind = cells.read(row, columns.kind, option_type, "is neither call nor put")?.or(symbol.map(|symbol| symbol.kind)).or(self.kind).or(facts.kind);
+        let kind = cells
+            .read(row, columns.kind, option_type, "is neither call nor put")?
+            .or(symbol.map(|symbol| symbol.kind))
+            .or(self.kind)
+            .or(facts.kind);
         let (days, calendar_days) = (count(columns.days)?.map(u32::from), count(columns.calendar_days)?);
         let own_expiry = cells.date(row, columns.expiry)?.or(symbol.map(|symbol| symbol.expiry));
         let (expiry, days) = match own_expiry {
@@ -80,18 +123,33 @@ impl<'a> RowReader<'a> {
             None if facts.expiry.is_some() || facts.days.is_some() => (facts.expiry, facts.days),
             None => return Err(lacks("expiry", columns.expiry.or(columns.days).or(columns.calendar_days))),
         };
-        let spot_mid = number(columns.spot_bid)?.zip(number(columns.spot_ask)?).map(|(bid, ask)| 0.5 * (bid + ask));
+        let spot_mid =
+            number(columns.spot_bid)?.zip(number(columns.spot_ask)?).map(|(bid, ask)| 0.5 * (bid + ask));
         let stated_settlement = cells.read(row, columns.settlement, settlement, "is neither am nor pm")?;
         Ok(Quote {
-            id: text(columns.id).or(text(columns.symbol)).filter(|_| facts.keep_ids).map(|id| Box::new(Id::Text(id.into()))),
+            id: text(columns.id)
+                .or(text(columns.symbol))
+                .filter(|_| facts.keep_ids)
+                .map(|id| Box::new(Id::Text(id.into()))),
             kind: kind.ok_or_else(|| lacks("option type", columns.kind))?,
-            strike: number(columns.strike)?.or(symbol.map(|symbol| symbol.strike)).ok_or_else(|| lacks("strike", columns.strike))?,
+            strike: number(columns.strike)?
+                .or(symbol.map(|symbol| symbol.strike))
+                .ok_or_else(|| lacks("strike", columns.strike))?,
             days,
             expiry,
             calendar_days,
-            settlement: stated_settlement.or(cells.read(row, columns.am_settlement, settlement_flag, "is neither 0 nor 1")?),
+            settlement: stated_settlement.or(cells.read(
+                row,
+                columns.am_settlement,
+                settlement_flag,
+                "is neither 0 nor 1",
+            )?),
             root: symbol.map(|symbol| symbol.root).or(text(columns.root)).map(Settlement::of_root),
-            quote_date: cells.date(row, columns.quote_date)?.map(Ok).or(columns.quote_date.map(|_| Err(lacks("date", columns.quote_date)))).transpose()?,
+            quote_date: cells
+                .date(row, columns.quote_date)?
+                .map(Ok)
+                .or(columns.quote_date.map(|_| Err(lacks("date", columns.quote_date))))
+                .transpose()?,
             spot: number(columns.spot)?.or(spot_mid).into(),
             // Vendors write 0 or -99.99 for a forward or a volatility that they lack.
             forward: number(columns.forward)?.filter(|forward| *forward > 0.0).into(),
@@ -111,7 +169,9 @@ impl<'a> RowReader<'a> {
         if cell(self.columns.style).is_some_and(|style| one_of(style, &["a", "american"])) {
             return Some(format!("line {} gives the exercise style as American", row.line));
         }
-        let root = cell(self.columns.root).or(cell(self.columns.underlying)).or_else(|| Some(symbol::parse(cell(self.columns.symbol)?)?.root))?;
+        let root = cell(self.columns.root)
+            .or(cell(self.columns.underlying))
+            .or_else(|| Some(symbol::parse(cell(self.columns.symbol)?)?.root))?;
         one_of(root, &AMERICAN).then(|| format!("options on {} are American", excerpt(root)))
     }
 }

@@ -21,19 +21,37 @@ fn labelled(titles: &[Vec<String>]) -> impl Iterator<Item = (String, &str, Optio
 
 /// A labelled level, or the number after the name in Cboe's first line.
 pub fn spot(titles: &[Vec<String>], decimal: Decimal) -> Option<f64> {
-    let number = |text: &str| numbers::parse(text, decimal).or_else(|| numbers::parse(text, Decimal::Point)).filter(|spot| *spot > 0.0);
-    let by_label = labelled(titles).filter(|(label, ..)| ["last", "spot", "spotprice", "underlyingprice", "underlyingvalue"].contains(&label.as_str())).find_map(|(_, value, _)| number(value));
-    by_label.or_else(|| titles.iter().find_map(|row| row.get(1).filter(|_| row[0].ends_with(')') && row.len() > 2).and_then(|cell| number(cell))))
+    let number = |text: &str| {
+        numbers::parse(text, decimal)
+            .or_else(|| numbers::parse(text, Decimal::Point))
+            .filter(|spot| *spot > 0.0)
+    };
+    let by_label = labelled(titles)
+        .filter(|(label, ..)| {
+            ["last", "spot", "spotprice", "underlyingprice", "underlyingvalue"].contains(&label.as_str())
+        })
+        .find_map(|(_, value, _)| number(value));
+    by_label.or_else(|| {
+        titles.iter().find_map(|row| {
+            row.get(1).filter(|_| row[0].ends_with(')') && row.len() > 2).and_then(|cell| number(cell))
+        })
+    })
 }
 
 /// The session that a labelled date, or Cboe's `May 13 2019 @ 04:47 ET`, belongs to.
 pub fn valuation_date(titles: &[Vec<String>], order: Option<DateOrder>, calendar: &Calendar) -> Option<Date> {
     let zone = TimeZone::get(NEW_YORK).ok()?;
     let dated = labelled(titles).filter(|(label, value, next)| {
-        ["date", "asof", "quotedate", "valuationdate"].contains(&label.as_str()) || value.contains('@') || next.is_some_and(|next| next.contains('@'))
+        ["date", "asof", "quotedate", "valuationdate"].contains(&label.as_str())
+            || value.contains('@')
+            || next.is_some_and(|next| next.contains('@'))
     });
     // A comma inside the date splits it over two cells.
-    let moment = dated.filter_map(|(_, value, next)| next.and_then(|next| dates::parse(&format!("{value} {next}"))).or_else(|| dates::parse(value))).next()?;
+    let moment = dated
+        .filter_map(|(_, value, next)| {
+            next.and_then(|next| dates::parse(&format!("{value} {next}"))).or_else(|| dates::parse(value))
+        })
+        .next()?;
     let date = moment.day.resolve(order)?;
     Some(moment.local(date, &zone).map_or(date, |local| calendar.session_at(local)))
 }

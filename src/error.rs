@@ -147,3 +147,8 @@ pub fn excerpt(text: &str) -> String {
     }
     short
 }
+
+/// A key as a segment of a JSON pointer.
+pub fn pointer_to(key: &str) -> String {
+    format!("/{}", excerpt(key).replace('~', "~0").replace('/', "~1"))
+}

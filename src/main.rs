@@ -1,1 +1,5 @@
-fn main() {}
+//! The `smilecast` program.
+
+fn main() -> std::process::ExitCode {
+    smilecast::run()
+}

@@ -22,6 +22,8 @@ use crate::numerics::regression::least_squares;
 use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Pricer, Settings};
 
+/// The model of the recommended recipe.
+pub const RECOMMENDED: &str = "p_lharg";
 /// The recommended pull toward the starting values, when all parameters move.
 pub const REGULARISATION: f64 = 0.003;
 

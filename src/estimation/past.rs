@@ -76,9 +76,21 @@ impl Past {
         match &self.anchor {
             Anchor::None => Ok(None),
             Anchor::Level(vix) => Ok(Some(*vix)),
-            Anchor::Series(series) => series.vix.get(&close).copied().map(Some).ok_or_else(|| {
-                Error::at("/anchor", format!("the state is anchored to VIX, and the series has no `vix` on {close}; add it, or give `vix`, or set `anchor` to none"))
-            }),
+            Anchor::Series(series) => {
+                // Until the day's close is posted, the VIX that goes with the latest state will do.
+                let latest =
+                    series::until(&series.days, close).last().and_then(|row| row.date).unwrap_or(close);
+                let vix = series.vix.range(latest..=close).next_back().map(|(_, vix)| *vix);
+                let remedy = "add it, or give `vix`, or set `anchor` to none";
+                vix.map(Some).ok_or_else(|| {
+                    Error::at(
+                        "/anchor",
+                        format!(
+                            "the state is anchored to VIX, and the series has no `vix` on {latest}; {remedy}"
+                        ),
+                    )
+                })
+            }
         }
     }
 

@@ -15,7 +15,7 @@ use super::{YEAR, black, parity};
 use crate::error::{Error, Fault, Faults, Result, ensure};
 
 /// Prices and strikes outside this span are taken for mistakes.
-const MONEY: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
+pub const MONEY: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
 /// Annual rates and yields beyond this are refused.
 const MAX_RATE: f64 = 25.0;
 
@@ -170,6 +170,14 @@ pub fn by_expiry(contracts: &[Contract]) -> Vec<Vec<usize>> {
     groups.into_values().collect()
 }
 
+pub fn check_spot(spot: Option<f64>) -> Result<()> {
+    ensure(
+        spot.is_none_or(|spot| MONEY.contains(&spot)),
+        "/spot",
+        "`spot` must be positive, from 1e-9 to 1e15",
+    )
+}
+
 /// Checks a request's rate and yield, and warns of one that looks like a percentage.
 pub fn check_rates(rate: Option<f64>, dividend_yield: Option<f64>, warnings: &mut Vec<String>) -> Result<()> {
     for (name, value) in [("rate", rate), ("dividend_yield", dividend_yield)] {
@@ -195,11 +203,7 @@ pub fn resolve(
     terms: &Terms,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Contract>> {
-    ensure(
-        terms.spot.is_none_or(|spot| MONEY.contains(&spot)),
-        "/spot",
-        "must be positive, from 1e-9 to 1e15",
-    )?;
+    check_spot(terms.spot)?;
     check_rates(terms.rate, terms.dividend_yield, warnings)?;
     if terms.spot.is_none() && !quotes.is_empty() && quotes.iter().all(|quote| quote.spot.get().is_none()) {
         return Err(Error::at("/spot", "`spot` is required: the options do not give the level of the index"));

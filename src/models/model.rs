@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use super::kind::Kind;
 use super::process::{Measure, Process};
 use super::{State, catalogue};
-use crate::error::{Error, Fault, Faults, Result, excerpt};
+use crate::error::{Error, Fault, Faults, Result, pointer_to};
 use crate::numerics::real::Real;
 
 /// A value for each of a kind's parameters, valid or not.
@@ -70,11 +70,6 @@ impl std::ops::Deref for Model {
     fn deref(&self) -> &Values {
         &self.0
     }
-}
-
-/// A key as a segment of a JSON pointer.
-pub(super) fn pointer_to(key: &str) -> String {
-    format!("/{}", excerpt(key).replace('~', "~0").replace('/', "~1"))
 }
 
 impl Model {

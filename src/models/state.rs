@@ -3,8 +3,7 @@
 use serde_json::Value;
 
 use super::kind::{Kind, StateField};
-use super::model::pointer_to;
-use crate::error::{Error, Result, ensure, excerpt};
+use crate::error::{Error, Result, ensure, excerpt, pointer_to};
 
 /// Named arrays, oldest first; a number is an array of one.
 #[derive(Debug, Clone, Default, PartialEq)]

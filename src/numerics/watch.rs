@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
 
 use crate::error::{Error, Result};
 
@@ -16,6 +17,7 @@ pub struct Watch {
 #[derive(Default)]
 struct Shared {
     stopped: AtomicBool,
+    deadline: Option<Instant>,
     progress_bits: AtomicU64,
 }
 
@@ -26,12 +28,18 @@ impl Default for Watch {
 }
 
 impl Watch {
+    /// A handle that stops by itself.
+    pub fn until(deadline: Instant) -> Self {
+        Self { shared: Arc::new(Shared { deadline: Some(deadline), ..Shared::default() }), span: (0.0, 1.0) }
+    }
+
     pub fn stop(&self) {
         self.shared.stopped.store(true, Relaxed);
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.shared.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+        let is_late = self.shared.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        if is_late || self.shared.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
     }
 
     /// Records that `fraction` of this handle's part is done, and checks for a stop.

@@ -91,6 +91,11 @@ impl Pricer {
         })
     }
 
+    /// Whether every price comes from simulation.
+    pub fn is_simulated(&self) -> bool {
+        self.risk_neutral.as_ref().is_some_and(|dynamics| dynamics.process.transform().is_none())
+    }
+
     pub fn cached_bytes(&self) -> usize {
         [&self.physical, &self.risk_neutral]
             .into_iter()

@@ -65,15 +65,18 @@ fn scan(text: impl Read, delimiter: u8, mut visit: impl FnMut(Row) -> Result<Con
     while reader.read_record(&mut cells).map_err(failed)? {
         let line = (reader.position().line() - 1) as u32;
         let spanned = cells.as_slice().bytes().filter(|byte| *byte == b'\n').count() as u32;
+        let start = cells.position().map_or(0, csv::Position::line);
+        let ran_to_end =
+            cells.as_slice().ends_with('\n') && reader.position().line() == start + u64::from(spanned);
         if spanned > 0
-            && (reader.is_done()
+            && (ran_to_end
                 || cells.iter().any(|cell| {
                     cell.lines()
                         .skip(1)
                         .any(|rest| rest.matches(char::from(delimiter)).count() >= cells.len().max(3) - 1)
                 }))
         {
-            let opened = (line + u32::from(reader.is_done())).saturating_sub(spanned);
+            let opened = (line + u32::from(ran_to_end)).saturating_sub(spanned);
             return Err(Fault::in_file(
                 opened,
                 None,

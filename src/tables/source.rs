@@ -87,6 +87,24 @@ impl Source {
         Box::new(Metered { inner, read: 0, limit: self.max_bytes, progress: None })
     }
 
+    pub fn is_archive(&self) -> Result<bool> {
+        Ok(peek(self.open(false)?.0, 4)?.0 == b"PK\x03\x04")
+    }
+
+    /// The bytes once decompressed; an error if that is over the limit.
+    pub fn size(&self) -> Result<u64> {
+        if self.is_archive()? {
+            return Ok(super::workbook::survey(&self.read_all()?, self)?.0);
+        }
+        let (mut stream, gzip) = self.open(false)?;
+        match &self.content {
+            Content::Bytes(bytes) if !gzip => Ok(bytes.as_ref().len() as u64),
+            // A file on disk is the caller's own, and too long to read twice.
+            Content::Path(path) => Ok(path.metadata().map_or(0, |metadata| metadata.len())),
+            Content::Bytes(_) => io::copy(&mut stream, &mut io::sink()).map_err(unreadable),
+        }
+    }
+
     pub fn read_all(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.open(false)?.0.read_to_end(&mut bytes).map_err(unreadable)?;

@@ -17,10 +17,9 @@ fn damaged(error: impl std::fmt::Display) -> Error {
     Error::at("", format!("the workbook or archive cannot be read: {error}"))
 }
 
-pub fn open(source: &Source) -> Result<Archive> {
-    let bytes = source.read_all()?;
-    let mut zip = zip::ZipArchive::new(Cursor::new(&bytes)).map_err(damaged)?;
-    // An archive's stated sizes can lie, so the limit is checked by inflating it.
+/// An archive's inflated size, and the indices of its files. Stated sizes can lie, so it is inflated to see.
+pub fn survey(bytes: &[u8], source: &Source) -> Result<(u64, Vec<usize>)> {
+    let mut zip = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let (mut total, mut files) = (0, Vec::new());
     for index in 0..zip.len() {
         let entry = zip.by_index(index).map_err(damaged)?;
@@ -32,6 +31,13 @@ pub fn open(source: &Source) -> Result<Archive> {
             return Err(too_large(source.max_bytes));
         }
     }
+    Ok((total, files))
+}
+
+pub fn open(source: &Source) -> Result<Archive> {
+    let bytes = source.read_all()?;
+    let files = survey(&bytes, source)?.1;
+    let mut zip = zip::ZipArchive::new(Cursor::new(&bytes)).map_err(damaged)?;
     if let [only] = files[..] {
         let mut content = Vec::new();
         zip.by_index(only).map_err(damaged)?.read_to_end(&mut content).map_err(unreadable)?;

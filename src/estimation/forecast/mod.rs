@@ -2,8 +2,9 @@
 //!
 //! The target at horizon h is the mean daily realized volatility over the next h days.
 
-pub mod accuracy;
+mod accuracy;
 pub mod linear;
+pub mod table;
 
 use super::fit::{Fitter, Options};
 use crate::error::Result;

@@ -1,0 +1,187 @@
+//! The commands that run a use case. Their flags are the request's own fields.
+
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, value_parser};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::Value;
+
+use super::output::{self, Style};
+use super::{Database, parsed, read_file};
+use crate::error::{Error, Result};
+use crate::numerics::watch::Watch;
+use crate::service::cases::*;
+use crate::service::fields::{self, Field, Shape};
+use crate::service::input::Input;
+use crate::service::jobs::{Job, Outcome};
+use crate::service::{Context, Request, UseCase};
+use crate::tables::source::{Content, Shared};
+
+struct Entry {
+    name: &'static str,
+    about: &'static str,
+    /// The field that FILE stands for.
+    table: &'static str,
+    fields: fn() -> &'static [Field],
+    run: fn(&mut Context, Input, Style) -> Result<output::Printed>,
+}
+
+impl Entry {
+    const fn of<U: UseCase>(name: &'static str, about: &'static str) -> Self {
+        let run = |context: &mut Context, input, style| output::prepare(&context.run::<U>(input)?, style);
+        Self { name, about, table: U::TABLE, fields: fields::of::<U>, run }
+    }
+
+    const fn of_job<J: Job>(name: &'static str, about: &'static str) -> Self {
+        let run = |context: &mut Context, input, style| {
+            let mut finished = context.perform::<J>(input)?;
+            let stored = context.service.store.write(|transaction| finished.commit(transaction))?;
+            output::prepare(&Outcome::from_stored(&stored)?, style)
+        };
+        Self { name, about, table: <J as Request>::TABLE, fields: fields::of::<J>, run }
+    }
+}
+
+const ENTRIES: [Entry; 12] = [
+    Entry::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices"),
+    Entry::of_job::<FitRequest>("fit", "Fit a model to a daily series"),
+    Entry::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes"),
+    Entry::of_job::<EvaluationRequest>("evaluate", "Compare parameter sets on option quotes"),
+    Entry::of::<PriceRequest>("price", "Price an option chain"),
+    Entry::of::<ImpliedRequest>("implied", "The market's implied volatilities in a chain"),
+    Entry::of::<SurfaceRequest>("surface", "A model's implied volatility surface"),
+    Entry::of::<MomentsRequest>("moments", "The log return's moments by horizon"),
+    Entry::of::<DensityRequest>("density", "The log return's density and quantiles"),
+    Entry::of::<SimulationRequest>("simulate", "Simulate paths of price and variance"),
+    Entry::of::<VarianceRequest>("forecast", "Expected variance by horizon, with VIX and SKEW"),
+    Entry::of_job::<ComparisonRequest>("compare-forecasts", "Compare rolling forecasts of volatility"),
+];
+
+/// A daily table comes as `--series FILE`, and the other tables as FILE.
+fn flags(entry: &Entry) -> impl Iterator<Item = &'static Field> + use<> {
+    (entry.fields)().iter().filter(|field| !field.is_table())
+}
+
+fn flag(field: &'static Field) -> Arg {
+    let choices: Vec<&str> =
+        field.schema["enum"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
+    let help = match field.name.as_str() {
+        "series" => "A daily table's file, or a stored series".into(),
+        "model" | "state" => format!("{} JSON, or a file of it", field.about),
+        _ if choices.is_empty() => field.about.clone(),
+        _ => format!("{} [{}]", field.about, choices.join(", ")),
+    };
+    let flag = Arg::new(&field.name).long(field.name.replace('_', "-")).help(help.trim().to_owned());
+    let flag = if field.name == "series" { flag.alias("history") } else { flag };
+    match field.shape {
+        Shape::Flag => {
+            flag.num_args(0..=1).require_equals(true).default_missing_value("true").value_name("BOOL")
+        }
+        Shape::Number => flag.allow_hyphen_values(true).value_name("N"),
+        Shape::List(_) => flag.allow_hyphen_values(true).action(ArgAction::Append).value_name("A,B"),
+        Shape::Object(_) => flag.value_name("JSON"),
+        Shape::Text => flag.value_name(if field.schema["format"] == "date" { "DATE" } else { "TEXT" }),
+    }
+}
+
+pub fn commands() -> impl Iterator<Item = Command> {
+    ENTRIES.iter().map(|entry| {
+        let (about, required) = match entry.table {
+            "history" => ("A daily table, in place of --series", false),
+            "prices" => ("Intraday prices", true),
+            _ => ("An option chain or panel", true),
+        };
+        let file = Arg::new("FILE").value_parser(value_parser!(PathBuf)).required(required);
+        let format =
+            Arg::new("format").long("format").value_parser(value_parser!(Style)).default_value("table");
+        let command = Command::new(entry.name)
+            .arg(file.help(format!("{about}: CSV, gzip or xlsx; - for standard input")))
+            .arg(format.help("How to print the result").value_name("FORMAT"))
+            .args(flags(entry).map(flag));
+        Database::augment_args(command).about(entry.about)
+    })
+}
+
+/// The readers open a file more than once, which a pipe does not allow.
+fn content(path: &Path) -> Result<Content> {
+    Ok(if path.is_file() {
+        Content::Path(path.into())
+    } else {
+        Content::Bytes(Shared::new(read_file(path)?))
+    })
+}
+
+fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
+    let mut input = Input {
+        table: matches.get_one::<PathBuf>("FILE").map(|path| content(path)).transpose()?,
+        ..Input::default()
+    };
+    for field in flags(entry) {
+        for text in matches.get_many::<String>(&field.name).into_iter().flatten() {
+            let (name, path) = (field.name.clone(), Path::new(text));
+            if name == "series"
+                && (path.is_file() || text.contains(std::path::is_separator) || text.ends_with(".csv"))
+            {
+                input.history = Some(content(path)?);
+            } else if matches!(field.shape, Shape::Object(_)) && !text.trim_start().starts_with('{') {
+                input.fields.extend(from_file(name, path, matches)?);
+            } else {
+                input.fields.push((name, text.clone()));
+            }
+        }
+    }
+    Ok(input)
+}
+
+/// A JSON file's object. The report of a fit or a calibration serves as its model, with its `rv_scale`.
+fn from_file(name: String, path: &Path, matches: &ArgMatches) -> Result<Vec<(String, String)>> {
+    let json: Value = serde_json::from_slice(&read_file(path)?)
+        .map_err(|error| Error::Malformed(format!("{}: {error}", path.display())))?;
+    let inner = [&json["constrained"][&name], &json[&name]].into_iter().find(|inner| inner.is_object());
+    let is_unset =
+        |key: &str| name == "model" && matches.try_get_one::<String>(key).is_ok_and(|given| given.is_none());
+    let beside = ["rv_scale", "anchor"].into_iter().filter(|key| !json[key].is_null() && is_unset(key));
+    let mut fields: Vec<_> = beside
+        .map(|key| (key.into(), json[key].as_str().map_or_else(|| json[key].to_string(), String::from)))
+        .collect();
+    fields.push((name, inner.unwrap_or(&json).to_string()));
+    Ok(fields)
+}
+
+pub fn run(name: &str, matches: &ArgMatches) -> Result<()> {
+    let entry = ENTRIES
+        .iter()
+        .find(|entry| entry.name == name)
+        .ok_or_else(|| Error::Malformed(format!("unknown command {name}")))?;
+    let (input, style) = (input(entry, matches)?, matches.get_one("format").copied().unwrap_or(Style::Table));
+    let saves = input.fields.iter().any(|(name, _)| name == "save_as");
+    let printed = parsed::<Database>(matches).with(saves, |service| {
+        let watch = Watch::default();
+        with_progress(name, &watch, || {
+            (entry.run)(&mut Context::new(service, watch.clone(), service.memory.reserve()), input, style)
+        })
+    })?;
+    printed.show()
+}
+
+/// Draws a bar on a terminal, once the work has taken long enough to want one.
+fn with_progress<T>(name: &str, watch: &Watch, work: impl FnOnce() -> T) -> T {
+    const STEPS: f64 = 1000.0;
+    let style = ProgressStyle::with_template("{prefix} {wide_bar} {percent:>3}% {elapsed}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(STEPS as u64).with_style(style).with_prefix(name.to_owned());
+    let (working, done) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while done.recv_timeout(Duration::from_millis(200)) == Err(RecvTimeoutError::Timeout) {
+                bar.set_position((watch.progress() * STEPS) as u64);
+                bar.tick();
+            }
+            bar.finish_and_clear();
+        });
+        let _working = working;
+        work()
+    })
+}

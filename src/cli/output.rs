@@ -1,0 +1,163 @@
+//! Results on standard output, and warnings and errors on standard error.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::ValueEnum;
+use serde_json::Value;
+
+use crate::error::{Error, Fault, Result};
+use crate::service::reply::{Format, Tabular, render, to_value};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Style {
+    /// For reading: rounded, and without empty or repeating columns
+    Table,
+    Csv,
+    /// The HTTP reply
+    Json,
+    /// A JSON array
+    Rows,
+    /// A surface as x, y and z
+    Grid,
+}
+
+pub struct Printed {
+    bytes: Vec<u8>,
+    warnings: Vec<String>,
+}
+
+impl Printed {
+    pub fn show(self) -> Result<()> {
+        print(&self.bytes)?;
+        self.warnings.iter().for_each(|warning| eprintln!("warning: {}", plain(warning)));
+        Ok(())
+    }
+}
+
+pub fn prepare<T: Tabular>(reply: &T, style: Style) -> Result<Printed> {
+    let mut bytes = match style {
+        Style::Table => readable(reply).into_bytes(),
+        Style::Csv => render(reply, Format::Csv)?.bytes,
+        Style::Json => render(reply, Format::Json)?.bytes,
+        Style::Rows => render(reply, Format::Rows)?.bytes,
+        Style::Grid => render(reply, Format::Grid)?.bytes,
+    };
+    if !bytes.ends_with(b"\n") {
+        bytes.push(b'\n');
+    }
+    Ok(Printed { bytes, warnings: reply.warnings().to_vec() })
+}
+
+/// A reader that has seen enough, such as `head`, is no error.
+pub fn print(bytes: &[u8]) -> Result<()> {
+    match std::io::stdout().lock().write_all(bytes) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::Internal(format!("cannot write: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn fail(error: Error) -> ExitCode {
+    let as_flag = |fault: &Fault| match fault.pointer.as_deref().and_then(|pointer| pointer.strip_prefix('/'))
+    {
+        Some(path) if fault.line.is_none() => match path.split_once('/').unwrap_or((path, "")) {
+            ("options" | "quotes" | "prices" | "history", _) => fault.detail.clone(),
+            (field, _) => format!("--{}: {}", field.replace('_', "-"), fault.detail),
+        },
+        _ => fault.to_string(),
+    };
+    let lines = if let Error::Invalid(faults) = &error {
+        faults.iter().map(as_flag).collect()
+    } else {
+        vec![error.to_string()]
+    };
+    lines.iter().for_each(|line| eprintln!("error: {}", plain(line)));
+    ExitCode::FAILURE
+}
+
+/// A file's text must not drive the terminal.
+fn plain(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+fn cell(value: &Value) -> String {
+    match (value, value.as_f64()) {
+        (Value::Null, _) => String::new(),
+        (Value::String(text), _) => plain(text),
+        (Value::Array(items), _) => items.iter().map(cell).collect::<Vec<_>>().join(", "),
+        (Value::Object(members), _) => {
+            let shown =
+                members.iter().map(|(name, value)| (name, cell(value))).filter(|(_, text)| !text.is_empty());
+            shown.map(|(name, text)| format!("{name} {text}")).collect::<Vec<_>>().join(", ")
+        }
+        (_, Some(number)) if number.fract() == 0.0 && number.abs() < 1e9 => format!("{number:.0}"),
+        (_, Some(number)) if !(1e-3..1e7).contains(&number.abs()) => format!("{number:.3e}"),
+        (_, Some(number)) if number.abs() >= 100.0 => format!("{number:.2}"),
+        (_, Some(number)) => format!("{number:.4}"),
+        _ => value.to_string(),
+    }
+}
+
+/// The reply's single values, then its rows. A column that repeats one value joins the former.
+fn readable<T: Tabular>(reply: &T) -> String {
+    const LONG: [&str; 9] = [
+        "results",
+        "warnings",
+        "fitted",
+        "model",
+        "state",
+        "std_errors",
+        "constrained",
+        "reading",
+        "quantiles",
+    ];
+    let whole = to_value(reply);
+    let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
+    let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
+    facts.extend(["columns", "notes"].map(|part| (format!("file {part}"), cell(&whole["reading"][part]))));
+    let mut columns: Vec<Vec<String>> = Vec::new();
+    if let Some(grid) = reply.grid() {
+        columns.push(["days".into()].into_iter().chain(grid.y.iter().map(u32::to_string)).collect());
+        let percent = |volatility: Option<f64>| {
+            volatility.map_or("-".into(), |volatility| format!("{:.2}", 100.0 * volatility))
+        };
+        let column = |(at, point): (usize, &f64)| {
+            [point.to_string()].into_iter().chain(grid.z.iter().map(|smile| percent(smile[at]))).collect()
+        };
+        columns.extend(grid.x.iter().enumerate().map(column));
+        facts.push(("table".into(), "implied volatility, in percent".into()));
+    } else {
+        let rows: Vec<Value> = reply.rows().iter().map(to_value).collect();
+        for (name, first) in rows.first().and_then(Value::as_object).into_iter().flatten() {
+            if (rows.len() > 3 || first.is_null()) && rows.iter().all(|row| row[name] == *first) {
+                facts.extend(whole.get(name).is_none().then(|| (name.clone(), cell(first))));
+            } else {
+                columns.push(
+                    [name.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[name]))).collect(),
+                );
+            }
+        }
+    }
+    facts.retain(|(_, text)| !text.is_empty());
+    let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    facts
+        .iter()
+        .map(|(name, text)| format!("{name:width$}  {text}\n"))
+        .chain(["\n".into()])
+        .chain(aligned(&columns))
+        .collect()
+}
+
+fn aligned(columns: &[Vec<String>]) -> impl Iterator<Item = String> + '_ {
+    let widths: Vec<usize> = columns
+        .iter()
+        .map(|cells| cells.iter().map(|cell| cell.chars().count().min(60)).max().unwrap_or(0))
+        .collect();
+    (0..columns.first().map_or(0, Vec::len)).map(move |row| {
+        let cells: Vec<String> =
+            columns.iter().zip(&widths).map(|(cells, width)| format!("{:>width$}", cells[row])).collect();
+        cells.join("  ") + "\n"
+    })
+}

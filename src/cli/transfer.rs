@@ -1,0 +1,36 @@
+//! `smilecast export` and `import`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Command};
+
+use super::{Database, output, read_file};
+use crate::error::Result;
+use crate::service::input::parse;
+use crate::service::reply::to_value;
+use crate::service::transfer::{Export, Imported};
+
+#[derive(Args)]
+pub struct Import {
+    /// What `export` wrote; - for standard input
+    file: PathBuf,
+    #[command(flatten)]
+    database: Database,
+}
+
+pub fn commands() -> [Command; 2] {
+    [
+        Database::augment_args(Command::new("export")).about("Print every version of every parameter set"),
+        Import::augment_args(Command::new("import")).about("Add exported parameter sets to the store"),
+    ]
+}
+
+pub(super) fn export(database: &Database) -> Result<()> {
+    output::print(format!("{:#}\n", to_value(&database.with(false, |service| service.export())?)).as_bytes())
+}
+
+pub fn import(Import { file, database }: &Import) -> Result<()> {
+    let export: Export = parse(&read_file(file)?)?;
+    let Imported { added, unchanged } = database.with(true, |service| export.import(service))?;
+    output::print(format!("{added} version(s) added, {unchanged} already there\n").as_bytes())
+}

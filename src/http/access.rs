@@ -1,0 +1,112 @@
+//! Who may read and who may write: API keys, and the origins of web pages.
+
+use std::net::IpAddr;
+
+use axum::http::{HeaderMap, HeaderValue, Method, header};
+use sha2::{Digest, Sha256};
+use subtle::{Choice, ConstantTimeEq};
+
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Scope {
+    /// Everything that leaves parameter sets and series as they are.
+    Read,
+    Write,
+}
+
+/// Keys are held as hashes, which also makes every comparison the same length.
+pub struct Access {
+    read_keys: Vec<[u8; 32]>,
+    write_keys: Vec<[u8; 32]>,
+    /// Whether the operator asked for no keys, so that any host name may be ours.
+    anonymous: bool,
+    pub origins: Vec<HeaderValue>,
+}
+
+fn digest(key: &[u8]) -> [u8; 32] {
+    Sha256::digest(key).into()
+}
+
+impl Access {
+    pub fn new(
+        read_keys: &[String],
+        write_keys: &[String],
+        anonymous: bool,
+        origins: &[String],
+    ) -> Result<Self> {
+        let given = |items: &[String]| -> Vec<String> {
+            items.iter().map(|item| item.trim().into()).filter(|item: &String| !item.is_empty()).collect()
+        };
+        let digests = |keys| given(keys).iter().map(|key| digest(key.as_bytes())).collect();
+        let origin = |origin: &String| {
+            let header = HeaderValue::from_str(origin.trim_end_matches('/'))
+                .ok()
+                .filter(|_| origin == "*" || origin.contains("://"));
+            header.ok_or_else(|| {
+                Error::Malformed(format!("`{origin}` is not an origin, such as https://example.com"))
+            })
+        };
+        let origins = given(origins).iter().map(origin).collect::<Result<_>>()?;
+        Ok(Self { read_keys: digests(read_keys), write_keys: digests(write_keys), anonymous, origins })
+    }
+
+    pub fn has_keys(&self) -> bool {
+        !(self.read_keys.is_empty() && self.write_keys.is_empty())
+    }
+
+    pub fn allows_any_origin(&self) -> bool {
+        self.origins.iter().any(|origin| origin == "*")
+    }
+
+    pub fn scope(&self, method: &Method, headers: &HeaderMap) -> Result<Scope> {
+        if self.has_keys() { self.scope_of_key(headers) } else { self.scope_of_page(method, headers) }
+    }
+
+    fn scope_of_key(&self, headers: &HeaderMap) -> Result<Scope> {
+        let bearer =
+            headers.get(header::AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked(7));
+        let bearer = bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer ")).map(|(_, key)| key);
+        let Some(key) = bearer.or(headers.get("x-api-key").map(HeaderValue::as_bytes)) else {
+            return Err(Error::Unauthorized(
+                "send an API key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`".into(),
+            ));
+        };
+        let given = digest(key.trim_ascii());
+        let is_among = |keys: &[[u8; 32]]| {
+            bool::from(keys.iter().fold(Choice::from(0), |found, key| found | key.ct_eq(&given)))
+        };
+        match (is_among(&self.write_keys), is_among(&self.read_keys)) {
+            (true, _) => Ok(Scope::Write),
+            (_, true) => Ok(Scope::Read),
+            _ => Err(Error::Unauthorized("that API key is not known".into())),
+        }
+    }
+
+    /// A browser names the page behind every request that is not a GET. Other clients name none.
+    fn scope_of_page(&self, method: &Method, headers: &HeaderMap) -> Result<Scope> {
+        let Some(origin) = headers.get(header::ORIGIN) else { return Ok(Scope::Write) };
+        let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+        let is_same = origin
+            .to_str()
+            .ok()
+            .and_then(|origin| origin.split_once("://"))
+            .is_some_and(|(_, rest)| rest == host);
+        // A foreign name can be pointed at 127.0.0.1, so matching the Host header is not enough.
+        if (is_same && (self.anonymous || is_loopback(host)))
+            || (origin != "*" && self.origins.contains(origin))
+        {
+            Ok(Scope::Write)
+        } else if method.is_safe() || self.allows_any_origin() {
+            Ok(Scope::Read)
+        } else {
+            Err(Error::Forbidden("this web page's origin is not among `--cors-origins`".into()))
+        }
+    }
+}
+
+fn is_loopback(host: &str) -> bool {
+    let name = host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name);
+    name == "localhost"
+        || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+}

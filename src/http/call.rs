@@ -1,0 +1,253 @@
+//! Takes one request through admission, off the async threads, and back to a response.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::body::{Body, Bytes};
+use axum::extract::FromRequest;
+use axum::http::{HeaderValue, header, request::Parts};
+use axum::response::Response;
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::timeout;
+
+use super::access::Scope;
+use super::{App, body};
+use crate::error::{Error, Result, excerpt};
+use crate::numerics::watch::Watch;
+use crate::service::input::Input;
+use crate::service::memory::Reservation;
+use crate::service::reply::{Format, Rendered, Tabular, render};
+use crate::service::{Context, Request, UseCase};
+use crate::store::Retry;
+use crate::tables::source::Content;
+
+pub const WARNING: &str = "smilecast-warning";
+
+/// An authorised request that holds a place in the queue.
+pub struct Call {
+    pub app: Arc<App>,
+    pub parts: Parts,
+    pub scope: Scope,
+    pub format: Format,
+    /// The query's fields, and after `receive` the body.
+    input: Input,
+    body: Body,
+    memory: Reservation,
+    place: OwnedSemaphorePermit,
+}
+
+fn overloaded() -> Error {
+    metrics::counter!("smilecast_shed_total").increment(1);
+    Error::Unavailable("the service is at capacity; try again shortly".into())
+}
+
+impl FromRequest<Arc<App>> for Call {
+    type Rejection = Error;
+
+    async fn from_request(request: axum::extract::Request, app: &Arc<App>) -> Result<Self> {
+        let (parts, body) = request.into_parts();
+        let admit = || {
+            let scope = app.access.scope(&parts.method, &parts.headers)?;
+            let place = app.pending.clone().try_acquire_owned().map_err(|_| overloaded())?;
+            Ok((scope, place, split_query(parts.uri.query().unwrap_or_default())?))
+        };
+        match admit() {
+            Ok((scope, place, (format, fields))) => {
+                let (input, memory) = (Input { fields, ..Input::default() }, app.service.memory.reserve());
+                Ok(Self { app: app.clone(), parts, scope, format, input, body, memory, place })
+            }
+            Err(error) => {
+                body::discard(body, &parts.headers).await;
+                Err(error)
+            }
+        }
+    }
+}
+
+fn split_query(query: &str) -> Result<(Format, Vec<(String, String)>)> {
+    let (formats, fields): (Vec<_>, _) =
+        form_urlencoded::parse(query.as_bytes()).into_owned().partition(|(name, _)| name == "format");
+    let parse = |(_, name): &(String, String)| {
+        Format::deserialize(serde_json::Value::from(name.as_str())).map_err(|_| {
+            Error::at(
+                "/format",
+                format!("`format` must be json, rows, csv or grid, and is `{}`", excerpt(name)),
+            )
+        })
+    };
+    Ok((formats.last().map(parse).transpose()?.unwrap_or_default(), fields))
+}
+
+/// Stops a computation when its client goes away, or its deadline passes.
+struct StopOnDrop(Watch);
+
+impl Drop for StopOnDrop {
+    fn drop(&mut self) {
+        self.0.stop();
+    }
+}
+
+impl Call {
+    fn deadline(&self) -> Duration {
+        Duration::from_secs(self.app.service.limits.deadline_seconds)
+    }
+
+    pub async fn writing(self) -> Result<Self> {
+        if self.scope == Scope::Write {
+            return Ok(self);
+        }
+        body::discard(self.body, &self.parts.headers).await;
+        Err(Error::Forbidden("this needs the write scope".into()))
+    }
+
+    pub async fn receive<R: Request>(mut self) -> Result<Self> {
+        let (limit, deadline, headers) =
+            (self.app.service.limits.body_bytes(R::BULK), self.deadline(), &self.parts.headers);
+        let received =
+            timeout(deadline, body::receive(&mut self.body, headers, limit, &mut self.memory)).await;
+        match received
+            .unwrap_or_else(|_| Err(Error::Malformed("the body did not arrive within the deadline".into())))
+        {
+            Ok(bytes) => body::sort(bytes, headers, R::TABLE, &mut self.input, &mut self.memory).await?,
+            Err(error) => {
+                drop(self.memory);
+                body::discard(self.body, headers).await;
+                return Err(error);
+            }
+        }
+        Ok(self)
+    }
+
+    /// The request's `Idempotency-Key`, as a function that hashes the input off the async threads.
+    pub fn retry(&self) -> Result<impl FnOnce(&Input) -> Option<Retry> + use<>> {
+        let key =
+            self.parts.headers.get("idempotency-key").map(|key| key.to_str().unwrap_or_default().to_owned());
+        if key.as_ref().is_some_and(|key| !(1..=255).contains(&key.len())) {
+            return Err(Error::Malformed("an Idempotency-Key is 1 to 255 ASCII characters".into()));
+        }
+        let target = format!("{} {}", self.parts.method, self.parts.uri.path());
+        Ok(move |input: &Input| {
+            let key = key?;
+            let mut hash = Sha256::new_with_prefix(format!("{target} {:?}", input.fields));
+            for part in [&input.json.clone().map(Content::Bytes), &input.table, &input.history] {
+                let bytes = if let Some(Content::Bytes(bytes)) = part { bytes.as_ref() } else { &[] };
+                hash.update(Sha256::digest(bytes));
+            }
+            Some(Retry { key, fingerprint: crate::service::reply::hex(&hash.finalize()) })
+        })
+    }
+
+    /// Runs work that mostly waits for the store.
+    pub async fn store<T: Send + 'static>(
+        self,
+        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let slots = self.app.storing.clone();
+        Ok(self.run(slots, work).await?.0)
+    }
+
+    /// As [`Self::store`], for a table in the requested format.
+    pub async fn list<T: Tabular>(
+        self,
+        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
+    ) -> Result<Response> {
+        let (slots, format) = (self.app.storing.clone(), self.format);
+        let (rendered, memory) =
+            self.run(slots, move |context, input| render(&work(context, input)?, format)).await?;
+        Ok(respond(rendered, Some(memory)))
+    }
+
+    pub async fn compute<U: UseCase>(self) -> Result<Response> {
+        self.receive::<U>().await?.compute_received::<U>().await
+    }
+
+    /// A change of threads costs more than an option or two, so those get a moment on this one first.
+    pub async fn compute_small_at_once<U: UseCase>(self) -> Result<Response> {
+        const MOMENT: Duration = Duration::from_micros(150);
+        let call = self.receive::<U>().await?;
+        let Input { json, table, history, .. } = &call.input;
+        if json.as_ref().is_some_and(|json| json.as_ref().len() < 600 && json.as_ref().starts_with(b"{"))
+            && table.is_none()
+            && history.is_none()
+        {
+            let service = &call.app.service;
+            let mut context =
+                Context::new(service, Watch::until(Instant::now() + MOMENT), service.memory.reserve());
+            context.brief = true;
+            if let Ok(reply) = context.run::<U>(call.input.clone()) {
+                return Ok(respond(render(&reply, call.format)?, None));
+            }
+        }
+        call.compute_received::<U>().await
+    }
+
+    async fn compute_received<U: UseCase>(self) -> Result<Response> {
+        let (slots, format) = (self.app.computing.clone(), self.format);
+        let (rendered, memory) =
+            self.run(slots, move |context, input| render(&context.run::<U>(input)?, format)).await?;
+        Ok(respond(rendered, Some(memory)))
+    }
+
+    async fn run<T: Send + 'static>(
+        self,
+        slots: Arc<Semaphore>,
+        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
+    ) -> Result<(T, Reservation)> {
+        /// A request that has queued this long is better tried elsewhere.
+        const PATIENCE: Duration = Duration::from_secs(10);
+        let (deadline, Self { app, input, memory, place, .. }) = (self.deadline(), self);
+        let slot = timeout(PATIENCE.min(deadline), slots.acquire_owned())
+            .await
+            .ok()
+            .and_then(Result::ok)
+            .ok_or_else(overloaded)?;
+        let guard = StopOnDrop(Watch::default());
+        let watch = guard.0.clone();
+        let task = tokio::task::spawn_blocking(move || {
+            let _held = (slot, place);
+            let mut context = Context::new(&app.service, watch, memory);
+            work(&mut context, input).map(|result| (result, context.memory))
+        });
+        let late = |_| {
+            Error::Unavailable(format!(
+                "the request passed its deadline of {} seconds, and was stopped",
+                deadline.as_secs()
+            ))
+        };
+        timeout(deadline, task)
+            .await
+            .map_err(late)?
+            .map_err(|_| Error::Internal("the computation failed unexpectedly".into()))?
+    }
+}
+
+/// A reply's bytes, which count against the budget until they have been sent.
+struct Held {
+    bytes: Vec<u8>,
+    _memory: Option<Reservation>,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+pub fn respond(Rendered { format, bytes, warnings }: Rendered, mut memory: Option<Reservation>) -> Response {
+    /// Proxies refuse long headers.
+    const MOST_WARNINGS: usize = 6;
+    memory.iter_mut().for_each(|memory| memory.shrink_to(bytes.len()));
+    let mut response = Response::new(Bytes::from_owner(Held { bytes, _memory: memory }).into());
+    let kind = if format == Format::Csv { "text/csv; charset=utf-8" } else { "application/json" };
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        let plain: String =
+            warning.chars().take(300).map(|c| if c.is_ascii_graphic() { c } else { ' ' }).collect();
+        if let Ok(value) = HeaderValue::from_str(plain.trim()) {
+            response.headers_mut().append(WARNING, value);
+        }
+    }
+    response
+}

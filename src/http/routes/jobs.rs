@@ -1,0 +1,212 @@
+//! The routes that run as jobs, and the jobs themselves.
+
+use std::time::{Duration, Instant};
+
+use axum::Json;
+use axum::extract::Path;
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::error::{Error, Result};
+use crate::http::access::Scope;
+use crate::http::call::{Call, respond};
+use crate::http::problem::Problem;
+use crate::http::spec::Query;
+use crate::service::cases::*;
+use crate::service::jobs::{Job, JobState};
+use crate::service::reply::{Format, no_grid, render};
+use crate::store::jobs::JobStatus;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(fits))
+        .routes(routes!(calibrations))
+        .routes(routes!(evaluations))
+        .routes(routes!(forecast_comparisons))
+        .routes(routes!(read_job, cancel_job))
+}
+
+#[derive(Serialize, ToSchema)]
+struct JobReply {
+    id: String,
+    kind: String,
+    status: JobStatus,
+    /// From 0 to 1.
+    progress: f64,
+    /// More than 1 if a replica was lost while it ran.
+    attempts: i64,
+    created_at: Option<String>,
+    finished_at: Option<String>,
+    /// What its route answers with 200.
+    #[schema(value_type = Option<Object>)]
+    result: Option<serde_json::Value>,
+    error: Option<Problem>,
+}
+
+impl JobReply {
+    fn new(id: String, JobState { record, outcome }: JobState) -> Self {
+        let time =
+            |milliseconds| jiff::Timestamp::from_millisecond(milliseconds).ok().map(|time| time.to_string());
+        let (result, error) = match outcome {
+            Some(Ok(outcome)) => (Some(outcome.reply), None),
+            other => (None, other.and_then(Result::err).map(Problem::from)),
+        };
+        let crate::store::jobs::Job { kind, status, progress, attempts, created_at, finished_at, .. } =
+            record;
+        Self {
+            id,
+            kind,
+            status,
+            progress,
+            attempts,
+            created_at: time(created_at),
+            finished_at: finished_at.and_then(time),
+            result,
+            error,
+        }
+    }
+}
+
+macro_rules! job {
+    ($(#[$doc:meta])* $name:ident, $path:tt, $request:ident -> $reply:ident) => {
+        $(#[$doc])*
+        #[utoipa::path(post, path = $path, tag = "Estimation", request_body = $request,
+            params(
+                ("Prefer" = Option<String>, Header, description = "`wait=N` waits N seconds for the result; 30 by default."),
+                ("Idempotency-Key" = Option<String>, Header, description = "A retry with the same key joins the same job."),
+                Query::<$request>
+            ),
+            responses(
+                (status = 200, description = "The result.", body = $reply),
+                (status = 202, description = "Still at work; Location names the job.", body = JobReply)
+            ))]
+        async fn $name(call: Call) -> Result<Response> {
+            submit::<$request>(call).await
+        }
+    };
+}
+
+job! {
+    /// Fit a model
+    ///
+    /// Maximum likelihood on a daily series, with robust standard errors. `save_as` stores the result with its provenance.
+    fits, "/v1/fits", FitRequest -> FitReply
+}
+
+job! {
+    /// Calibrate to quotes
+    ///
+    /// Moves a model's premia, all its parameters or named ones to match one chain or a panel.
+    /// Given only a `series` and quotes, it runs the recommended recipe.
+    calibrations, "/v1/calibrations", CalibrationRequest -> CalibrationReply
+}
+
+job! {
+    /// Evaluate on quotes
+    ///
+    /// Pricing errors of several sets side by side, overall and by bucket, optionally recalibrating before each date.
+    evaluations, "/v1/evaluations", EvaluationRequest -> EvaluationReply
+}
+
+job! {
+    /// Compare forecasts
+    ///
+    /// Rolling forecasts of realized volatility, with their losses, Mincer-Zarnowitz and Diebold-Mariano tests,
+    /// and the model confidence set.
+    forecast_comparisons, "/v1/forecast-comparisons", ComparisonRequest -> ComparisonReply
+}
+
+/// RFC 7240's `wait`, or none for `respond-async` alone.
+fn patience(headers: &HeaderMap) -> Duration {
+    let preferences = || {
+        headers
+            .get_all("prefer")
+            .iter()
+            .filter_map(|value| value.to_str().ok())
+            .flat_map(|value| value.split([',', ';']))
+    };
+    let wait = preferences().find_map(|preference| {
+        let (name, seconds) = preference.split_once('=')?;
+        seconds
+            .trim_matches([' ', '"'])
+            .parse::<u64>()
+            .ok()
+            .filter(|_| name.trim().eq_ignore_ascii_case("wait"))
+    });
+    let is_async = preferences().any(|preference| preference.trim().eq_ignore_ascii_case("respond-async"));
+    Duration::from_secs(wait.unwrap_or(if is_async { 0 } else { 30 }).min(3600))
+}
+
+async fn submit<J: Job>(call: Call) -> Result<Response> {
+    let call = call.receive::<J>().await?;
+    let (service, format, may_save, retry) =
+        (call.app.service.clone(), call.format, call.scope == Scope::Write, call.retry()?);
+    if format == Format::Grid {
+        return Err(no_grid());
+    }
+    let (until, mut pause) = (Instant::now() + patience(&call.parts.headers), Duration::from_millis(4));
+    let (id, mut state) = call
+        .store(move |context, input| {
+            let retry = retry(&input);
+            context.submit::<J>(input, may_save, retry.as_ref())
+        })
+        .await?;
+    while state.record.status.is_open() && Instant::now() < until && !service.signal.is_stopping() {
+        tokio::time::sleep(pause).await;
+        pause = pause.mul_f32(1.2).min(Duration::from_millis(250));
+        let (service, id) = (service.clone(), id.clone());
+        // The job is safe in the store, so a failure to look at it is no failure of this request.
+        if let Ok(Ok(newer)) = tokio::task::spawn_blocking(move || service.job(&id)).await {
+            state = newer;
+        }
+    }
+    let location = HeaderValue::from_str(&format!("/v1/jobs/{id}"))
+        .map_err(|error| Error::Internal(error.to_string()))?;
+    let mut response = match state.outcome {
+        Some(outcome) => respond(render(&outcome?, format)?, None),
+        None if state.record.status == JobStatus::Cancelled => {
+            return Err(Error::Conflict("the job was cancelled".into()));
+        }
+        None => (StatusCode::ACCEPTED, Json(JobReply::new(id, state))).into_response(),
+    };
+    response.headers_mut().insert(header::LOCATION, location);
+    Ok(response)
+}
+
+/// Read a job
+///
+/// Its status and progress, then its result or error. Finished jobs are kept for a week.
+/// With `format` rows or csv, the answer is a finished job's table.
+#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "Estimation",
+    params(("id" = String, Path, description = "From the Location of a job's route.")),
+    responses((status = 200, description = "The job.", body = JobReply)))]
+async fn read_job(Path(id): Path<String>, call: Call) -> Result<Response> {
+    if call.format == Format::Json {
+        return call
+            .store(move |context, _| {
+                context.service.job(&id).map(|state| Json(JobReply::new(id, state)).into_response())
+            })
+            .await;
+    }
+    call.list(move |context, _| {
+        context.service.job(&id)?.outcome.ok_or_else(|| Error::Conflict("the job has no result".into()))?
+    })
+    .await
+}
+
+/// Cancel a job
+///
+/// A job that is waiting or running stops, and saves nothing. One that has ended stays as it is.
+#[utoipa::path(delete, path = "/v1/jobs/{id}", tag = "Estimation",
+    params(("id" = String, Path, description = "From the Location of a job's route.")),
+    responses((status = 200, description = "The job.", body = JobReply)))]
+async fn cancel_job(Path(id): Path<String>, call: Call) -> Result<Json<JobReply>> {
+    call.writing()
+        .await?
+        .store(move |context, _| context.service.cancel_job(&id).map(|state| Json(JobReply::new(id, state))))
+        .await
+}

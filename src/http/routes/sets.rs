@@ -1,0 +1,101 @@
+//! Parameter sets.
+
+use axum::Json;
+use axum::extract::Path;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::error::Result;
+use crate::http::call::Call;
+use crate::service::sets::{NewSet, ParameterSet, ParameterSets};
+use crate::service::transfer::{Export, Imported};
+
+const TAG: &str = "Parameter sets";
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_sets, create_set))
+        .routes(routes!(read_set, archive_set))
+        .routes(routes!(list_versions))
+        .routes(routes!(export_sets))
+        .routes(routes!(import_sets))
+}
+
+/// List parameter sets
+///
+/// The latest version of every set that is not archived, the published presets among them.
+#[utoipa::path(get, path = "/v1/parameter-sets", tag = TAG, responses((status = 200, description = "By name.", body = ParameterSets)))]
+async fn list_sets(call: Call) -> Result<Response> {
+    call.list(|context, _| context.service.sets()).await
+}
+
+/// Store a parameter set
+///
+/// A name in use gets its next version. A version never changes.
+#[utoipa::path(post, path = "/v1/parameter-sets", tag = TAG, request_body = NewSet,
+    params(("Idempotency-Key" = Option<String>, Header, description = "A retry with the same key makes no second version.")),
+    responses((status = 201, description = "The new version.", body = ParameterSet)))]
+async fn create_set(call: Call) -> Result<Response> {
+    let call = call.writing().await?.receive::<NewSet>().await?;
+    let retry = call.retry()?;
+    let set = call.store(|context, input| {
+        let retry = retry(&input);
+        context.read::<NewSet>(input)?.create(retry.as_ref(), context)
+    });
+    let set = set.await?;
+    Ok((
+        StatusCode::CREATED,
+        [(header::LOCATION, format!("/v1/parameter-sets/{}", set.parameter_set))],
+        Json(set),
+    )
+        .into_response())
+}
+
+/// Read a parameter set
+///
+/// With its risk-neutral parameters, its persistence, and the fit or calibration that made it.
+#[utoipa::path(get, path = "/v1/parameter-sets/{name}", tag = TAG,
+    params(("name" = String, Path, description = "`name` or `name@version`.", example = "spx-zm-jlharg")),
+    responses((status = 200, description = "The version.", body = ParameterSet)))]
+async fn read_set(Path(name): Path<String>, call: Call) -> Result<Json<ParameterSet>> {
+    call.store(move |context, _| Ok(Json(context.set(&name)?.describe()))).await
+}
+
+/// Archive a parameter set
+///
+/// The name leaves the list and no longer resolves; `name@version` still prices.
+#[utoipa::path(delete, path = "/v1/parameter-sets/{name}", tag = TAG, params(("name" = String, Path, example = "flat")),
+    responses((status = 204, description = "Archived.")))]
+async fn archive_set(Path(name): Path<String>, call: Call) -> Result<StatusCode> {
+    call.writing().await?.store(move |context, _| context.service.archive(&name)).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// List a set's versions
+///
+/// Every version, archived or not.
+#[utoipa::path(get, path = "/v1/parameter-sets/{name}/versions", tag = TAG, params(("name" = String, Path, example = "spx-zm-jlharg")),
+    responses((status = 200, description = "Oldest first.", body = ParameterSets)))]
+async fn list_versions(Path(name): Path<String>, call: Call) -> Result<Response> {
+    call.list(move |context, _| context.service.versions(&name)).await
+}
+
+/// Export parameter sets
+///
+/// Every version of every set, as one document that /v1/import takes.
+#[utoipa::path(get, path = "/v1/export", tag = TAG, responses((status = 200, description = "The document.", body = Export)))]
+async fn export_sets(call: Call) -> Result<Json<Export>> {
+    call.store(|context, _| context.service.export().map(Json)).await
+}
+
+/// Import parameter sets
+///
+/// Adds each version under its own number. If one is taken by other content, the answer is 409 and nothing is added.
+#[utoipa::path(post, path = "/v1/import", tag = TAG, request_body = Export,
+    responses((status = 200, description = "What was added.", body = Imported)))]
+async fn import_sets(call: Call) -> Result<Json<Imported>> {
+    let call = call.writing().await?.receive::<Export>().await?;
+    call.store(|context, input| context.read::<Export>(input)?.import(context.service).map(Json)).await
+}

@@ -1,0 +1,137 @@
+//! Adds to the generated OpenAPI document what all routes share: formats, files, queries and errors.
+
+use serde_json::{Value, json};
+use utoipa::openapi::path::{Parameter, ParameterIn};
+use utoipa::{IntoParams, OpenApi, ToSchema};
+
+use super::problem::{self, Problem};
+use crate::service::fields::{self, Field, Shape};
+use crate::service::reply::{Format, Grid, to_value};
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "Smilecast",
+        description = "Prices European index options from realized volatility. Rates are annual, continuous and decimal; \
+                       variances are daily and decimal. Wherever JSON takes a table, the body may be the file itself, \
+                       with the other fields in the query string."
+    ),
+    components(schemas(Problem, Grid, Format))
+)]
+pub struct Base;
+
+/// A request's fields as query parameters.
+pub struct Query<T>(std::marker::PhantomData<T>);
+
+impl<T: ToSchema + 'static> IntoParams for Query<T> {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
+        let example = &to_value(&T::schema())["examples"][0];
+        let parameter = |field: &Field| {
+            let mut schema = field.schema.clone();
+            schema.as_object_mut()?.shift_remove("description");
+            let mut parameter = json!({"name": field.name, "in": "query", "required": false, "description": field.about, "schema": schema});
+            match field.shape {
+                Shape::List(_) => parameter["explode"] = false.into(),
+                Shape::Object(_) => {
+                    parameter["schema"] = json!({"type": "string", "contentMediaType": "application/json"})
+                }
+                _ => {}
+            }
+            if let Some(value) = example.get(&field.name) {
+                parameter["example"] = value.clone();
+            }
+            serde_json::from_value(parameter).ok()
+        };
+        fields::of::<T>().iter().filter(|field| !field.is_table()).filter_map(parameter).collect()
+    }
+}
+
+pub fn complete(generated: &utoipa::openapi::OpenApi) -> String {
+    let mut spec = to_value(generated);
+    let schemas = spec["components"]["schemas"].clone();
+    spec["components"]["securitySchemes"] = json!({
+        "bearer": {"type": "http", "scheme": "bearer"},
+        "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+    });
+    spec["components"]["responses"] = json!({"Problem": {
+        "description": "An RFC 9457 problem. 422 lists `errors`; 503 comes with Retry-After.",
+        "content": {problem::MEDIA_TYPE: {"schema": reference("Problem")}},
+    }});
+    for (path, item) in spec["paths"].as_object_mut().into_iter().flatten() {
+        for (method, operation) in item.as_object_mut().into_iter().flatten() {
+            add_files(operation, &schemas);
+            add_formats(operation, &schemas, path == "/v1/surface");
+            if path.starts_with("/v1") || path == "/metrics" {
+                operation["security"] = json!([{}, {"bearer": []}, {"header": []}]);
+            }
+            if path.starts_with("/v1") && method == "get" {
+                operation["responses"]["304"] =
+                    json!({"description": "The ETag in If-None-Match still holds."});
+            }
+            operation["responses"]["default"] = json!({"$ref": "#/components/responses/Problem"});
+        }
+    }
+    format!("{spec:#}\n")
+}
+
+fn reference(name: &str) -> Value {
+    json!({"$ref": format!("#/components/schemas/{name}")})
+}
+
+fn target<'a>(content: &Value, schemas: &'a Value) -> &'a Value {
+    &schemas[content["application/json"]["schema"]["$ref"]
+        .as_str()
+        .and_then(|path| path.rsplit('/').next())
+        .unwrap_or_default()]
+}
+
+/// A POST that lists query parameters takes a file in place of JSON.
+fn add_files(operation: &mut Value, schemas: &Value) {
+    let is_field = |parameter: &&mut Value| parameter["in"] == "query";
+    let Some(content) = operation.pointer("/requestBody/content") else { return };
+    let example = target(content, schemas)["examples"][0].clone();
+    let mut takes_files = false;
+    for parameter in
+        operation.get_mut("parameters").and_then(Value::as_array_mut).into_iter().flatten().filter(is_field)
+    {
+        // The example is in the body, and a field may not come twice.
+        parameter.as_object_mut().map(|parameter| parameter.shift_remove("example"));
+        takes_files = true;
+    }
+    let content = &mut operation["requestBody"]["content"];
+    content["application/json"]["example"] = example;
+    if takes_files {
+        let file = json!({"type": "string", "format": "binary"});
+        content["text/csv"] = json!({"schema": {"type": "string"}});
+        content["application/octet-stream"] = json!({"schema": file});
+        content["multipart/form-data"] =
+            json!({"schema": {"type": "object", "properties": {"file": file, "history": file}}});
+    }
+}
+
+/// A reply with `results` is a table.
+fn add_formats(operation: &mut Value, schemas: &Value, has_grid: bool) {
+    let reply = target(&operation["responses"]["200"]["content"], schemas);
+    if !reply["allOf"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .chain([reply])
+        .any(|part| part["properties"].get("results").is_some())
+    {
+        return;
+    }
+    let content = &mut operation["responses"]["200"]["content"];
+    let rows = json!({"type": "array", "items": {"type": "object"}, "description": "With format=rows."});
+    let choices: Vec<Value> = [content["application/json"]["schema"].take(), rows]
+        .into_iter()
+        .chain(has_grid.then(|| reference("Grid")))
+        .collect();
+    content["application/json"]["schema"] = json!({"anyOf": choices});
+    content["text/csv"] = json!({"schema": {"type": "string"}});
+    let about = "With rows and csv, warnings come as Smilecast-Warning headers.";
+    let mut parameters =
+        vec![json!({"name": "format", "in": "query", "description": about, "schema": reference("Format")})];
+    parameters.append(operation["parameters"].as_array_mut().unwrap_or(&mut Vec::new()));
+    operation["parameters"] = parameters.into();
+}

@@ -1,0 +1,143 @@
+//! What a replica keeps between requests: nothing that it cannot fetch or compute again.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use moka::policy::EvictionPolicy;
+use moka::sync::Cache;
+
+use super::sets::Set;
+use super::{Context, Service};
+use crate::error::{Error, Result};
+use crate::market::series::{Observation, Series};
+use crate::models::Model;
+use crate::pricing::Pricer;
+use crate::store::Store;
+
+/// How long a copy is used before the store is asked again, which bounds how stale a replica can be.
+const FRESH: Duration = Duration::from_millis(500);
+
+#[derive(Clone)]
+pub struct Kept<T> {
+    value: T,
+    bytes: usize,
+    checked: Instant,
+}
+
+/// A stored series, and the revision that it was read at.
+pub type Revised = (Arc<Series>, Arc<str>);
+
+pub struct Caches {
+    pub sets: Cache<String, Kept<Arc<Set>>>,
+    pub series: Cache<String, Kept<Revised>>,
+    pricers: Cache<Vec<u64>, Kept<Arc<Pricer>>>,
+}
+
+fn bounded<K, T>(bytes: u64) -> Cache<K, Kept<T>>
+where
+    K: std::hash::Hash + Eq + Send + Sync + 'static,
+    T: Clone + Send + Sync + 'static,
+{
+    const OVERHEAD: usize = 4096;
+    let weigh = |_: &K, kept: &Kept<T>| u32::try_from(kept.bytes + OVERHEAD).unwrap_or(u32::MAX);
+    Cache::builder().max_capacity(bytes).weigher(weigh).eviction_policy(EvictionPolicy::lru()).build()
+}
+
+impl Caches {
+    pub fn new(bytes: u64) -> Self {
+        Self { sets: bounded(bytes / 8), series: bounded(bytes / 8 * 3), pricers: bounded(bytes / 2) }
+    }
+
+    pub fn keep_set(&self, reference: String, set: Arc<Set>) {
+        self.sets.insert(reference, Kept { bytes: set.bytes, value: set, checked: Instant::now() });
+    }
+}
+
+impl Service {
+    pub fn cached_bytes(&self) -> u64 {
+        let Caches { sets, series, pricers } = &self.caches;
+        sets.weighted_size() + series.weighted_size() + pricers.weighted_size()
+    }
+}
+
+pub fn series_bytes(series: &Series) -> usize {
+    series.days.len() * size_of::<Observation>() + series.vix.len() * 32
+}
+
+/// A model's pricer. Dropping it tells the cache how much its coefficients have grown.
+pub struct Lent<'a> {
+    caches: &'a Caches,
+    key: Vec<u64>,
+    pricer: Arc<Pricer>,
+    weighed: Option<usize>,
+}
+
+impl std::ops::Deref for Lent<'_> {
+    type Target = Pricer;
+
+    fn deref(&self) -> &Pricer {
+        &self.pricer
+    }
+}
+
+impl Drop for Lent<'_> {
+    fn drop(&mut self) {
+        let bytes = self.pricer.cached_bytes();
+        if self.weighed != Some(bytes) {
+            let kept = Kept { value: self.pricer.clone(), bytes, checked: Instant::now() };
+            self.caches.pricers.insert(std::mem::take(&mut self.key), kept);
+            self.caches.pricers.run_pending_tasks();
+        }
+    }
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn pricer(&self, model: &Model) -> Lent<'a> {
+        let caches = &self.service.caches;
+        let kind = std::ptr::from_ref(model.kind).addr() as u64;
+        let key: Vec<u64> = model.all.iter().map(|value| value.to_bits()).chain([kind]).collect();
+        match caches.pricers.get(&key) {
+            Some(kept) => Lent { caches, key, pricer: kept.value, weighed: Some(kept.bytes) },
+            None => Lent { caches, key, pricer: Arc::new(Pricer::new(model.clone())), weighed: None },
+        }
+    }
+
+    /// A fresh copy, else what `fetch` finds given the old one, else the old one if the store is down.
+    pub(super) fn through<T: Clone + Send + Sync + 'static>(
+        &mut self,
+        cache: &Cache<String, Kept<T>>,
+        (key, can_change): (&str, bool),
+        fetch: impl FnOnce(&Store, Option<Kept<T>>) -> Result<Option<(T, usize)>>,
+    ) -> Result<Option<T>> {
+        let (old, checked, store) = (cache.get(key), Instant::now(), &self.service.store);
+        let fetched = match &old {
+            Some(kept) if !can_change || checked - kept.checked < FRESH => {
+                return Ok(old.map(|kept| kept.value));
+            }
+            _ if self.brief => return Err(Error::Stopped),
+            Some(_) => fetch(&store.impatient(), old.clone()),
+            None => fetch(store, None),
+        };
+        match (fetched, old) {
+            (Ok(Some((value, bytes))), _) => {
+                cache.insert(key.into(), Kept { value: value.clone(), bytes, checked });
+                Ok(Some(value))
+            }
+            (Ok(None), _) => {
+                cache.invalidate(key);
+                Ok(None)
+            }
+            (Err(Error::Unavailable(_)), Some(kept)) => {
+                self.warn(format!("the store cannot be reached, so `{key}` is this replica's last copy"));
+                Ok(Some(kept.value))
+            }
+            (Err(error), _) => Err(error),
+        }
+    }
+}
+
+impl<T> Kept<T> {
+    pub fn into_parts(self) -> (T, usize) {
+        (self.value, self.bytes)
+    }
+}

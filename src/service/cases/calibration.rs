@@ -1,0 +1,335 @@
+//! Calibrates a model to option quotes, and reports its errors on them.
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::fit::{Fitted, Provenance, VERSION, hash};
+use crate::error::{Error, Result, ensure};
+use crate::estimation::calibrate::{self, Calibration, Free, Loss, RECOMMENDED};
+use crate::estimation::evaluate::{Errors, Scorecard, by_date};
+use crate::estimation::fit;
+use crate::estimation::past::{Anchor, Past};
+use crate::market::filters::{FilterCounts, Filters, Observed};
+use crate::market::quote::Quote;
+use crate::models::{Model, catalogue};
+use crate::pricing::{Pricer, Settings};
+use crate::service::chain::Facts;
+use crate::service::choice::{Chosen, PastChoice, StateSource};
+use crate::service::jobs::Job;
+use crate::service::reply::{tabular, to_value};
+use crate::service::request::check_window;
+use crate::service::sets::{Anchoring, Definition, Summary, check_description, check_name};
+use crate::service::{Context, Request, UseCase};
+use crate::tables::Reading;
+
+request! {
+    #[schema(examples(json!({
+        "parameter_set": "spx-p-lharg", "free": "premia", "spot": 100, "rate": 0.04, "dividend_yield": 0.015,
+        "quotes": [{"type": "call", "strike": 100, "days": 252, "implied_vol": 0.21}]
+    })))]
+    CalibrationRequest [model chain engine past] {
+        /// One chain, or a panel whose rows have a `quote_date`.
+        #[serde(alias = "options")]
+        quotes: Option<Vec<Quote>>,
+        /// A model to fit to the series and start from, in place of a set. With neither, the recommended recipe runs.
+        fit: Option<String>,
+        /// `all` by default.
+        free: Option<Freed>,
+        loss: Option<Loss>,
+        /// The pull toward the starting values; 0 turns it off.
+        regularisation: Option<f64>,
+        /// The first quote date to use.
+        from: Option<Date>,
+        /// The last.
+        until: Option<Date>,
+        filters: Option<Filters>,
+        /// 200 by default.
+        max_iterations: Option<u16>,
+        /// Saves the result as this set's next version.
+        save_as: Option<String>,
+        /// Kept with the saved set.
+        description: Option<String>,
+    }
+}
+
+/// `premia`, `all`, `joint`, or the names of parameters.
+#[derive(Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected premia, all, joint, or a list of parameter names")]
+pub(super) enum Freed {
+    Word(String),
+    Names(Vec<String>),
+}
+
+pub(super) fn options(
+    free: Option<Freed>,
+    loss: Option<Loss>,
+    regularisation: Option<f64>,
+    settings: Settings,
+) -> Result<calibrate::Options> {
+    ensure(
+        regularisation.is_none_or(|pull| (0.0..=1e6).contains(&pull)),
+        "/regularisation",
+        "`regularisation` must be from 0 to 1e6",
+    )?;
+    let names = match free {
+        Some(Freed::Word(word)) => word.split(',').map(|name| name.trim().into()).collect(),
+        Some(Freed::Names(names)) => names,
+        None => vec!["all".into()],
+    };
+    let free = match names.concat().as_str() {
+        "premia" => Free::Premia,
+        "all" => Free::All,
+        "joint" => Free::Joint,
+        _ => Free::Named(names),
+    };
+    Ok(calibrate::Options { free, loss, regularisation, max_iterations: None, settings })
+}
+
+/// The quotes that pass the filters, by date.
+pub(super) struct Filtered {
+    pub quotes: Vec<Observed>,
+    pub counts: FilterCounts,
+    pub reading: Option<Reading>,
+}
+
+impl Filtered {
+    pub fn load<R: Request>(
+        (facts, inline): (Facts, Option<Vec<Quote>>),
+        filters: Option<Filters>,
+        window: (Option<Date>, Option<Date>),
+        context: &mut Context,
+    ) -> Result<Self> {
+        check_window(window.0, window.1)?;
+        let chain = facts.load::<R>(inline, context)?;
+        let (quotes, counts) = filters.unwrap_or_default().apply(&chain.contracts, &chain.quotes, window)?;
+        Ok(Self { quotes, counts, reading: chain.reading })
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct CalibrationReply {
+    /// As `name@version`, if it was saved.
+    parameter_set: Option<String>,
+    #[serde(flatten)]
+    report: CalibrationReport,
+    reading: Option<Reading>,
+    warnings: Vec<String>,
+    results: Vec<CalibratedRow>,
+}
+
+tabular!(CalibrationReply, CalibratedRow);
+
+#[derive(Serialize, ToSchema)]
+struct CalibrationReport {
+    #[schema(value_type = Object)]
+    model: Value,
+    /// The set that it started from.
+    started_from: Option<String>,
+    converged: bool,
+    iterations: usize,
+    /// On the quotes that it was calibrated to.
+    #[serde(flatten)]
+    errors: Errors,
+    #[schema(value_type = Vec<String>)]
+    free: Vec<&'static str>,
+    #[schema(value_type = Vec<String>)]
+    at_bound: Vec<&'static str>,
+    loss: Loss,
+    regularisation: f64,
+    anchor: Option<Anchoring>,
+    state_source: StateSource,
+    state_lag: u32,
+    rv_scale: Option<f64>,
+    /// Of the history, after a joint calibration.
+    log_likelihood: Option<f64>,
+    #[serde(flatten)]
+    summary: Summary,
+    filters: FilterCounts,
+    #[serde(flatten)]
+    provenance: Provenance,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct CalibratedRow {
+    parameter: &'static str,
+    start: f64,
+    estimate: f64,
+    free: bool,
+    at_bound: bool,
+}
+
+impl Request for CalibrationRequest {
+    const TABLE: &'static str = "quotes";
+    const BULK: bool = true;
+}
+
+impl Job for CalibrationRequest {
+    const KIND: &'static str = "calibration";
+
+    fn save_as(&self) -> Option<&str> {
+        self.save_as.as_deref()
+    }
+}
+
+impl CalibrationRequest {
+    /// The model to start from, and the report of the fit that it came from.
+    fn start<'a>(
+        &mut self,
+        mut past: PastChoice,
+        last: Date,
+        context: &mut Context<'a>,
+    ) -> Result<(Chosen<'a>, Option<Value>)> {
+        let choice = self.choice();
+        if choice.parameter_set.is_some() || choice.model.is_some() {
+            ensure(self.fit.is_none(), "/fit", "give one of `parameter_set`, `model` and `fit`")?;
+            let chosen = choice.resolve(&past, context)?;
+            let fit = chosen.set.as_ref().and_then(|set| set.definition.fit.clone());
+            return Ok((chosen, fit));
+        }
+        let kind = catalogue::find(self.fit.as_deref().unwrap_or(RECOMMENDED))
+            .map_err(|detail| Error::at("/fit", detail))?;
+        if kind.history.is_none() {
+            return Ok((choice.with_model(None, &Model::example(kind), &past, context)?, None));
+        }
+        let has_past = past.series.is_some() || past.history.is_some();
+        ensure(
+            has_past,
+            "/parameter_set",
+            "give a `parameter_set` or `model` to start from, or a `series` to fit one to",
+        )?;
+        let fitted = Fitted::new(
+            (kind, &fit::Options::default()),
+            &past,
+            (None, Some(last)),
+            &context.watch.part(0.0, 0.1),
+            context,
+        )?;
+        if self.fit.is_none() && past.anchor.is_none() && !past.observed(context)?.0.vix.is_empty() {
+            past.anchor = Some(Anchoring::Vix);
+        }
+        past.preparation = fitted.preparation();
+        Ok((choice.with_model(None, fitted.model(), &past, context)?, Some(to_value(&fitted.report()))))
+    }
+}
+
+fn errors_on(
+    quotes: &[Observed],
+    model: (&Pricer, &Past),
+    settings: &Settings,
+    context: &mut Context,
+) -> Result<Errors> {
+    let (mut card, watch) = (Scorecard::default(), context.watch.quiet());
+    for quotes in by_date(quotes) {
+        card.add_date(model, quotes, None, settings, &watch, &mut context.warnings)?;
+    }
+    Ok(card.overall())
+}
+
+impl UseCase for CalibrationRequest {
+    type Reply = CalibrationReply;
+
+    fn run(mut self, context: &mut Context) -> Result<CalibrationReply> {
+        check_description(self.description.as_deref())?;
+        self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
+        let settings = self.settings(context)?;
+        // A simulated model is priced hundreds of times over, so by default on fewer paths.
+        let searching = Settings { paths: self.paths.map_or(8192, |_| settings.paths), ..settings };
+        let mut options = options(self.free.take(), self.loss, self.regularisation, searching)?;
+        options.max_iterations = self.max_iterations.map(usize::from);
+        let (past, table) = (self.past(context)?, (self.facts()?, self.quotes.take()));
+        let Filtered { quotes, counts, reading } =
+            Filtered::load::<Self>(table, self.filters, (self.from, self.until), context)?;
+        let (first, last) = (quotes[0].contract.date, quotes[quotes.len() - 1].contract.date);
+        ensure(
+            self.vix.is_none() || first == last,
+            "/vix",
+            "one `vix` cannot anchor several dates; use `anchor` with a series",
+        )?;
+        let (chosen, fit) = self.start(past, last, context)?;
+        let (start, watch) = (&chosen.pricer.model, context.watch.part(0.1, 1.0));
+        let Calibration {
+            model,
+            free,
+            at_bound,
+            loss,
+            regularisation,
+            converged,
+            iterations,
+            rv_scale,
+            log_likelihood,
+        } = calibrate::calibrate(start, &quotes, &chosen.past, &options, &watch, &mut context.warnings)?;
+        if !converged {
+            context.warn("the calibration stopped before it converged; `max_iterations` allows it longer");
+        }
+
+        let mut past = chosen.past.clone();
+        past.preparation.rv_scale = rv_scale.or(past.preparation.rv_scale);
+        let pricer = context.pricer(&model);
+        let anchor =
+            (!matches!(past.anchor, Anchor::None) && !model.kind.state.is_empty()).then_some(Anchoring::Vix);
+        let bytes = |Observed { contract, price, .. }: &Observed| {
+            [contract.strike, contract.tenor.years, contract.forward, *price].map(f64::to_le_bytes).concat()
+        };
+        let (observations, data_hash, series) =
+            (quotes.len(), hash(quotes.iter().map(bytes)), chosen.series.clone());
+        let row = |(index, parameter): (usize, &crate::models::kind::Parameter)| CalibratedRow {
+            parameter: parameter.name,
+            start: start.all[index],
+            estimate: model.all[index],
+            free: free.contains(&parameter.name),
+            at_bound: at_bound.contains(&parameter.name),
+        };
+        let results = model.kind.parameters.iter().enumerate().map(row).collect();
+        let report = CalibrationReport {
+            model: model.to_json(),
+            started_from: chosen.reference(),
+            converged,
+            iterations,
+            errors: errors_on(&quotes, (&pricer, &past), &settings, context)?,
+            free,
+            at_bound,
+            loss,
+            regularisation,
+            anchor,
+            state_source: chosen.source,
+            state_lag: past.lag,
+            rv_scale: past.preparation.rv_scale,
+            log_likelihood,
+            summary: Summary::of(&model),
+            filters: counts,
+            provenance: Provenance {
+                series,
+                from: Some(first),
+                until: Some(last),
+                observations,
+                data_hash,
+                software_version: VERSION,
+            },
+        };
+        if let Some(name) = self.save_as {
+            let found = past.state(&pricer, last, &watch, &mut Vec::new())?;
+            let has_state =
+                !model.kind.state.is_empty() && (chosen.source != StateSource::LongRun || anchor.is_some());
+            let definition = Definition {
+                state: has_state.then(|| found.state.to_json(model.kind)),
+                state_date: has_state.then_some(found.date.unwrap_or(last)),
+                series: chosen.series.clone(),
+                anchor,
+                description: self.description,
+                fit,
+                calibration: Some(to_value(&report)),
+                ..Definition::new(&model, past.preparation)
+            };
+            context.to_save = Some((name, definition));
+        }
+        Ok(CalibrationReply {
+            parameter_set: None,
+            report,
+            reading,
+            warnings: context.take_warnings(),
+            results,
+        })
+    }
+}

@@ -1,0 +1,228 @@
+//! Compares forecasts of realized volatility on a rolling window.
+
+use jiff::civil::Date;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::{Error, Result, ensure, excerpt};
+use crate::estimation::forecast::linear::{Linear, arfima, gph};
+use crate::estimation::forecast::table::{Accuracy, accuracies};
+use crate::estimation::forecast::{Design, Paths, of_model, of_refitted};
+use crate::estimation::{fit, past};
+use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
+use crate::market::series::{self, Observation};
+use crate::models::catalogue;
+use crate::numerics::stats::distinct;
+use crate::numerics::watch::Watch;
+use crate::service::jobs::Job;
+use crate::service::reply::tabular;
+use crate::service::request::check_window;
+use crate::service::{Context, Request, UseCase};
+
+const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];
+
+request! {
+    #[schema(examples(json!({"series": "sample", "window": 500, "horizons": [1, 5]})))]
+    ComparisonRequest [history] {
+        /// Of `har`, `ar1`, `ar3`, `ar22` and `arfima`, which are the default, and any model's type, which is refitted.
+        models: Option<Vec<String>>,
+        /// Stored sets to add, with their parameters held.
+        parameter_sets: Option<Vec<String>>,
+        /// Days in the rolling window; 1,000 by default, or half of a shorter series.
+        window: Option<usize>,
+        /// Days ahead; 1, 5 and 10 by default.
+        #[serde(alias = "days")]
+        horizons: Option<Vec<u32>>,
+        /// Days between the fits of a model's type; 250 by default.
+        refit_every: Option<usize>,
+        /// The series' first day to use.
+        from: Option<Date>,
+        /// Its last.
+        until: Option<Date>,
+        /// Of the confidence set's bootstrap.
+        seed: Option<u64>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ComparisonReply {
+    /// The first model, which the Diebold-Mariano tests are against.
+    benchmark: String,
+    window: usize,
+    /// The first and last closes that forecasts were made at.
+    from: Option<Date>,
+    until: Option<Date>,
+    /// ARFIMA's order of integration, estimated on the first window.
+    d: Option<f64>,
+    warnings: Vec<String>,
+    /// By horizon, then by model.
+    results: Vec<ComparisonRow>,
+}
+
+tabular!(ComparisonReply, ComparisonRow);
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct ComparisonRow {
+    model: String,
+    horizon: u32,
+    #[serde(flatten)]
+    accuracy: Accuracy,
+}
+
+impl Request for ComparisonRequest {
+    const TABLE: &'static str = "history";
+}
+
+impl Job for ComparisonRequest {
+    const KIND: &'static str = "forecast_comparison";
+}
+
+/// The days that every forecaster sees.
+struct Contest<'a> {
+    rows: &'a [Observation],
+    first: usize,
+    pointer: &'static str,
+    preparation: Preparation,
+    volatility: Vec<f64>,
+    design: Design,
+    d: Option<f64>,
+}
+
+impl Contest<'_> {
+    fn sample(&self, needs: &[Need], rv_scale: Option<f64>) -> Result<Sample> {
+        let preparation = Preparation { rv_scale, ..self.preparation };
+        Sample::new(self.rows, self.first, &[needs, &[Need::Rv]].concat(), &preparation)
+            .map_err(|detail| Error::at(self.pointer, detail))
+    }
+
+    fn forecasts(&self, name: &str, refit_every: usize, watch: &Watch) -> Result<Paths> {
+        let (values, design) = (&self.volatility, self.design);
+        match name {
+            "har" => Linear::Har.forecasts(values, design, watch),
+            "ar1" => Linear::Autoregression(1).forecasts(values, design, watch),
+            "ar3" => Linear::Autoregression(3).forecasts(values, design, watch),
+            "ar22" => Linear::Autoregression(22).forecasts(values, design, watch),
+            "arfima" => arfima(values, self.d.unwrap_or(0.0), design, watch),
+            _ => {
+                let unknown = || {
+                    format!("`{}` is neither one of {} nor a dynamic model", excerpt(name), LINEAR.join(", "))
+                };
+                let kind = catalogue::find(name)
+                    .ok()
+                    .filter(|kind| kind.history.is_some())
+                    .ok_or_else(|| Error::at("/models", unknown()))?;
+                let needs = [fit::needs(kind, &fit::Options::default()), vec![Need::Returns]].concat();
+                of_refitted(kind, &self.sample(&needs, None)?, design, refit_every, watch)
+            }
+        }
+    }
+}
+
+impl UseCase for ComparisonRequest {
+    type Reply = ComparisonReply;
+
+    fn run(mut self, context: &mut Context) -> Result<ComparisonReply> {
+        const LEAST_FORECASTS: usize = 30;
+        check_window(self.from, self.until)?;
+        let past = self.history(context)?;
+        let (mut names, sets) =
+            (self.models.unwrap_or(LINEAR.map(String::from).into()), self.parameter_sets.unwrap_or_default());
+        let (horizons, refit_every) =
+            (distinct(self.horizons.unwrap_or(vec![1, 5, 10])), self.refit_every.unwrap_or(250));
+        ensure(
+            (1..=30).contains(&(names.len() + sets.len())),
+            "/models",
+            "name from 1 to 30 models and sets",
+        )?;
+        ensure(
+            (1..=10).contains(&horizons.len()) && horizons.iter().all(|days| (1..=66).contains(days)),
+            "/horizons",
+            "`horizons` must hold 1 to 10 numbers of days, each from 1 to 66",
+        )?;
+        ensure(
+            (1..=100_000).contains(&refit_every),
+            "/refit_every",
+            "`refit_every` must be from 1 to 100000",
+        )?;
+
+        let (observed, pointer) = past.observed(context)?;
+        let rows = self.until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
+        // A first row with only a close has no return, and every model must see the same days.
+        let lends_close = rows.first().is_some_and(|row| row.log_return.is_none() && row.close.is_some());
+        let first = rows
+            .partition_point(|row| row.date.is_some() && row.date < self.from)
+            .max(usize::from(lends_close));
+        let (count, horizon) = (rows.len() - first, horizons[horizons.len() - 1] as usize);
+        let window = self.window.unwrap_or(1000.min(count / 2).max(fit::LEAST_DAYS));
+        ensure(
+            window >= fit::LEAST_DAYS,
+            "/window",
+            format_args!("`window` must be at least {}", fit::LEAST_DAYS),
+        )?;
+        let needed = window.saturating_add(horizon + LEAST_FORECASTS);
+        ensure(
+            count >= needed,
+            pointer,
+            format_args!("too short a history: this `window` needs {needed} days, and there are {count}"),
+        )?;
+        let design = Design { window, end: count - horizon + 1, horizon };
+        let mut contest = Contest {
+            rows,
+            first,
+            pointer,
+            preparation: past.preparation,
+            volatility: Vec::new(),
+            design,
+            d: None,
+        };
+        contest.volatility = contest.sample(&[], None)?.days.iter().map(|day| day.rv.sqrt()).collect();
+        contest.d = gph(&contest.volatility[..window]).filter(|_| names.iter().any(|name| name == "arfima"));
+
+        let forecast = |(step, name): (usize, &String)| {
+            contest.forecasts(name, refit_every, &context.watch.step(step, names.len()))
+        };
+        let mut paths: Vec<Paths> = names.iter().enumerate().map(forecast).collect::<Result<_>>()?;
+        for name in &sets {
+            let set = context.set(name)?;
+            ensure(
+                set.model.kind.history.is_some(),
+                "/parameter_sets",
+                format_args!("`{name}` has no dynamics to forecast with"),
+            )?;
+            let rv_scale = past
+                .preparation
+                .rv_scale
+                .or(set.definition.rv_scale)
+                .or_else(|| measure_rv_scale(&rows[first..first + window], 0));
+            paths.push(of_model(
+                &set.model,
+                &contest.sample(&past::needs(&set.model), rv_scale)?,
+                window..design.end,
+                horizon,
+            ));
+            names.push(set.reference());
+            context.warn(format!("{name} keeps its parameters throughout; if they were fitted to these days, it is judged in sample"));
+        }
+        let mut results = Vec::new();
+        for horizon in horizons {
+            context.watch.check()?;
+            let table =
+                accuracies(&contest.volatility[window..], &paths, horizon as usize, self.seed.unwrap_or(0));
+            results.extend(names.iter().zip(table).map(|(model, accuracy)| ComparisonRow {
+                model: model.clone(),
+                horizon,
+                accuracy,
+            }));
+        }
+        let [from, until] = [window, design.end - 1].map(|seen| rows[first + seen - 1].date);
+        Ok(ComparisonReply {
+            benchmark: names.swap_remove(0),
+            window,
+            from,
+            until,
+            d: contest.d,
+            warnings: context.take_warnings(),
+            results,
+        })
+    }
+}

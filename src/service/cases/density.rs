@@ -1,0 +1,220 @@
+//! The distribution of the log return: its moments, and its density, CDF and quantiles.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{DEFAULT_DAYS, Horizons, Standing};
+use crate::error::{Result, ensure};
+use crate::market::YEAR;
+use crate::models::Measure;
+use crate::numerics::stats::finite;
+use crate::pricing::Method;
+use crate::pricing::distribution::{Moments, laws};
+use crate::service::choice::Basis;
+use crate::service::reply::tabular;
+use crate::service::{Context, Request, UseCase};
+
+request! {
+    #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21, 252]})))]
+    MomentsRequest [model market engine past] {
+        measure: Option<Measure>,
+        /// Trading days; nine horizons from 5 to 252 by default.
+        days: Option<Vec<u32>>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct MomentsReply {
+    #[serde(flatten)]
+    basis: Basis,
+    measure: Measure,
+    warnings: Vec<String>,
+    results: Vec<MomentsRow>,
+}
+
+tabular!(MomentsReply, MomentsRow);
+
+/// Of ln(S_T/S_0), carry included.
+#[derive(Clone, Serialize, ToSchema)]
+pub struct MomentsRow {
+    days: u32,
+    mean: f64,
+    /// Over the whole horizon.
+    variance: f64,
+    /// Annual.
+    volatility: f64,
+    skewness: f64,
+    excess_kurtosis: f64,
+    method: Method,
+}
+
+impl Request for MomentsRequest {
+    const TABLE: &'static str = "history";
+}
+
+impl UseCase for MomentsRequest {
+    type Reply = MomentsReply;
+
+    fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
+        let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
+        let horizons = Horizons::new(self.days.take().unwrap_or(DEFAULT_DAYS.into()), 1, 1, context)?;
+        let Standing { chosen, state, basis, carry, .. } =
+            Standing::new(self.choice(), &self.past(context)?, self.market()?, context)?;
+        let laws = laws(
+            chosen.pricer.dynamics(measure)?,
+            &state,
+            &horizons.ascending,
+            &settings,
+            &context.watch,
+            &mut context.warnings,
+        )?;
+        let row = |(days, at): (u32, usize)| {
+            let Moments { mean, variance, skewness, excess_kurtosis } = laws[at].moments;
+            let (mean, volatility) =
+                (mean + carry * f64::from(days), (variance * YEAR / f64::from(days)).sqrt());
+            MomentsRow {
+                days,
+                mean,
+                variance,
+                volatility,
+                skewness,
+                excess_kurtosis,
+                method: laws[at].method(),
+            }
+        };
+        Ok(MomentsReply {
+            basis,
+            measure,
+            warnings: context.take_warnings(),
+            results: horizons.each().map(row).collect(),
+        })
+    }
+}
+
+request! {
+    #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21], "points": 21})))]
+    DensityRequest [model market engine past] {
+        measure: Option<Measure>,
+        /// Trading days; 21 by default.
+        days: Option<Vec<u32>>,
+        /// How many evenly spaced log returns; 401 by default. They span all but 2e-6 of the mass.
+        points: Option<usize>,
+        /// The log returns themselves, in place of `points`.
+        log_returns: Option<Vec<f64>>,
+        /// Probabilities; from 0.01 to 0.99 by default.
+        #[serde(alias = "probabilities")]
+        quantiles: Option<Vec<f64>>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct DensityReply {
+    #[serde(flatten)]
+    basis: Basis,
+    measure: Measure,
+    warnings: Vec<String>,
+    quantiles: Vec<Quantile>,
+    /// By days, then by log return.
+    results: Vec<DensityRow>,
+}
+
+tabular!(DensityReply, DensityRow);
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct DensityRow {
+    days: u32,
+    /// ln(S_T/S_0), carry included.
+    log_return: f64,
+    /// S_T, from a spot of 100 unless one is given.
+    price: Option<f64>,
+    /// Of the log return; null where it is too sharp to resolve.
+    density: Option<f64>,
+    cdf: f64,
+    method: Method,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Quantile {
+    days: u32,
+    probability: f64,
+    log_return: f64,
+    price: Option<f64>,
+}
+
+impl Request for DensityRequest {
+    const TABLE: &'static str = "history";
+}
+
+pub(super) fn check_probabilities(probabilities: &[f64]) -> Result<()> {
+    ensure(probabilities.len() <= 200, "/quantiles", "`quantiles` must hold at most 200 probabilities")?;
+    probabilities.iter().enumerate().try_for_each(|(at, probability)| {
+        ensure(
+            (1e-6..=1.0 - 1e-6).contains(probability),
+            &format!("/quantiles/{at}"),
+            "a probability must be from 0.000001 to 0.999999",
+        )
+    })
+}
+
+impl UseCase for DensityRequest {
+    type Reply = DensityReply;
+
+    fn run(mut self, context: &mut Context) -> Result<DensityReply> {
+        let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
+        let probabilities =
+            self.quantiles.take().unwrap_or(vec![0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99]);
+        check_probabilities(&probabilities)?;
+        let (given, count) = (self.log_returns.take(), self.points.unwrap_or(401));
+        ensure(
+            given.is_none() || self.points.is_none(),
+            "/points",
+            "give `points` or `log_returns`, not both",
+        )?;
+        ensure(count >= 2, "/points", "`points` must be at least 2")?;
+        ensure(
+            given.iter().flatten().all(|x| x.abs() <= 50.0),
+            "/log_returns",
+            "`log_returns` must be from -50 to 50",
+        )?;
+        let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
+        let horizons = Horizons::new(self.days.take().unwrap_or(vec![21]), 1, rows_each, context)?;
+        let Standing { chosen, state, basis, spot, carry } =
+            Standing::new(self.choice(), &self.past(context)?, self.market()?, context)?;
+        let (watch, mut quantiles, mut results) = (&context.watch, Vec::new(), Vec::new());
+        let laws = laws(
+            chosen.pricer.dynamics(measure)?,
+            &state,
+            &horizons.ascending,
+            &settings,
+            watch,
+            &mut context.warnings,
+        )?;
+        let price = |log_return: f64| finite(spot * log_return.exp());
+        for (days, at) in horizons.each() {
+            let (law, drift) = (&laws[at], carry * f64::from(days));
+            let mut levels = law.quantiles(&[&probabilities[..], &[1e-6, 1.0 - 1e-6]].concat(), watch)?;
+            levels.iter_mut().for_each(|level| *level += drift);
+            let (low, high) = (levels[probabilities.len()], levels[probabilities.len() + 1]);
+            let spread =
+                || (0..count).map(|step| low + (high - low) * step as f64 / (count - 1) as f64).collect();
+            let points: Vec<f64> = given.clone().unwrap_or_else(spread);
+            let values = law.at(&points.iter().map(|point| point - drift).collect::<Vec<_>>(), watch)?;
+            results.extend(points.into_iter().zip(values).map(|(log_return, (density, cdf))| DensityRow {
+                days,
+                log_return,
+                price: price(log_return),
+                density,
+                cdf,
+                method: law.method(),
+            }));
+            let quantile = |(&probability, log_return)| Quantile {
+                days,
+                probability,
+                log_return,
+                price: price(log_return),
+            };
+            quantiles.extend(probabilities.iter().zip(levels).map(quantile));
+        }
+        Ok(DensityReply { basis, measure, warnings: context.take_warnings(), quantiles, results })
+    }
+}

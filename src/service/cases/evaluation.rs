@@ -1,0 +1,286 @@
+//! Compares parameter sets on option quotes, as they stand or recalibrated before each date.
+
+use jiff::civil::Date;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::calibration::{Filtered, Freed, options};
+use crate::error::{Result, ensure};
+use crate::estimation::calibrate::{self, Loss};
+use crate::estimation::evaluate::{Errors, Scorecard, by_date};
+use crate::market::filters::{FilterCounts, Filters, Observed};
+use crate::market::quote::Quote;
+use crate::market::series::Series;
+use crate::numerics::stats::finite;
+use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
+use crate::service::choice::{Choice, Chosen, StateSource};
+use crate::service::jobs::Job;
+use crate::service::reply::Tabular;
+use crate::service::request::check_window;
+use crate::service::{Context, Request, UseCase};
+use crate::tables::Reading;
+
+request! {
+    #[schema(examples(json!({
+        "parameter_sets": ["spx-harg", "spx-zm-jlharg"], "spot": 100, "rate": 0.04, "dividend_yield": 0.015,
+        "quotes": [{"type": "put", "strike": 95, "days": 63, "bid": 1.5, "ask": 1.7}]
+    })))]
+    EvaluationRequest [chain engine past] {
+        /// The sets to compare.
+        parameter_sets: Vec<String>,
+        /// One chain, or a panel whose rows have a `quote_date`.
+        #[serde(alias = "options")]
+        quotes: Option<Vec<Quote>>,
+        /// The one of the sets that ratios are to; the first by default.
+        benchmark: Option<String>,
+        /// The first quote date to judge.
+        from: Option<Date>,
+        /// The last.
+        until: Option<Date>,
+        filters: Option<Filters>,
+        /// Recalibrates each set before every date, on earlier dates only.
+        walk_forward: Option<bool>,
+        /// How many earlier quote dates each recalibration uses; 6 by default.
+        window: Option<u16>,
+        /// What a recalibration moves; `all` by default.
+        free: Option<Freed>,
+        loss: Option<Loss>,
+        /// A recalibration's pull toward the set's values.
+        regularisation: Option<f64>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct EvaluationReply {
+    benchmark: String,
+    /// The first and last dates judged.
+    from: Date,
+    until: Date,
+    filters: FilterCounts,
+    reading: Option<Reading>,
+    warnings: Vec<String>,
+    results: Vec<Evaluated>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Evaluated {
+    /// As `name@version`.
+    parameter_set: String,
+    model_type: &'static str,
+    state_source: StateSource,
+    #[serde(flatten)]
+    overall: Compared,
+    buckets: Vec<Bucket>,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+struct Compared {
+    #[serde(flatten)]
+    errors: Errors,
+    /// Over the benchmark's.
+    iv_rmse_ratio: Option<f64>,
+    price_rmse_ratio: Option<f64>,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+struct Bucket {
+    /// `moneyness`, `standardised_moneyness`, `maturity` (calendar days), `moneyness_by_maturity`, `vix` or `date`.
+    by: &'static str,
+    bucket: String,
+    #[serde(flatten)]
+    compared: Compared,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct EvaluationRow {
+    parameter_set: String,
+    #[serde(flatten)]
+    bucket: Bucket,
+}
+
+impl Tabular for EvaluationReply {
+    type Row = EvaluationRow;
+
+    /// Every set's overall row, then their buckets.
+    fn rows(&self) -> std::borrow::Cow<'_, [EvaluationRow]> {
+        let row =
+            |set: &Evaluated, bucket| EvaluationRow { parameter_set: set.parameter_set.clone(), bucket };
+        let overall = self
+            .results
+            .iter()
+            .map(|set| row(set, Bucket { by: "all", bucket: "all".into(), compared: set.overall }));
+        let each = |at: usize| self.results.iter().map(move |set| row(set, set.buckets[at].clone()));
+        overall.chain((0..self.results[0].buckets.len()).flat_map(each)).collect()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl Compared {
+    fn new(errors: Errors, benchmark: Errors) -> Self {
+        let ratio = |of: fn(&Errors) -> Option<f64>| finite(of(&errors)? / of(&benchmark)?);
+        Self {
+            errors,
+            iv_rmse_ratio: ratio(|errors| errors.iv_rmse),
+            price_rmse_ratio: ratio(|errors| errors.price_rmse),
+        }
+    }
+}
+
+impl Request for EvaluationRequest {
+    const TABLE: &'static str = "quotes";
+    const BULK: bool = true;
+}
+
+impl Job for EvaluationRequest {
+    const KIND: &'static str = "evaluation";
+}
+
+/// What every set is put through.
+struct Trial<'a> {
+    dates: Vec<&'a [Observed]>,
+    /// The index of the first date that is judged; those before it only calibrate.
+    first: usize,
+    /// The earlier dates in each recalibration, if walking forward.
+    window: Option<usize>,
+    options: calibrate::Options,
+    /// For the buckets by VIX.
+    series: Option<&'a Series>,
+}
+
+impl Trial<'_> {
+    fn score(&self, chosen: &Chosen, watch: &Watch, warnings: &mut Vec<String>) -> Result<Scorecard> {
+        let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.date);
+        let made =
+            chosen.set.iter().flat_map(|set| [&set.definition.fit, &set.definition.calibration]).flatten();
+        if let Some(seen) = made
+            .filter_map(|report| report["until"].as_str()?.parse::<Date>().ok())
+            .max()
+            .filter(|seen| *seen >= start)
+        {
+            warnings
+                .push(format!("it was made from data up to {seen}, so the dates up to then are in sample"));
+        }
+        if chosen.source == StateSource::LongRun
+            || (chosen.source == StateSource::Stored && self.dates.len() > 1)
+        {
+            warnings.push(
+                "every date is priced from the same state; name a `series` to give each its own".into(),
+            );
+        }
+        for (at, quotes) in self.dates.iter().enumerate().skip(self.first) {
+            let watch = watch.step(at - self.first, self.dates.len() - self.first);
+            let recalibrate = |window: usize| {
+                let earlier = self.dates[at.saturating_sub(window)..at].concat();
+                calibrate::calibrate(
+                    &chosen.pricer.model,
+                    &earlier,
+                    &chosen.past,
+                    &self.options,
+                    &watch,
+                    warnings,
+                )
+            };
+            let recalibrated =
+                self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
+            let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.date).copied());
+            let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
+            card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), warnings)?;
+            watch.report(1.0)?;
+        }
+        Ok(card)
+    }
+}
+
+impl UseCase for EvaluationRequest {
+    type Reply = EvaluationReply;
+
+    fn run(mut self, context: &mut Context) -> Result<EvaluationReply> {
+        let names = std::mem::take(&mut self.parameter_sets);
+        ensure(
+            (1..=50).contains(&names.len()),
+            "/parameter_sets",
+            "`parameter_sets` must name from 1 to 50 sets",
+        )?;
+        ensure(self.window != Some(0), "/window", "`window` must be at least 1")?;
+        check_window(self.from, self.until)?;
+        let window = (self.walk_forward == Some(true)).then(|| self.window.unwrap_or(6).into());
+        let tuned = self.window.is_some()
+            || self.free.is_some()
+            || self.loss.is_some()
+            || self.regularisation.is_some();
+        ensure(
+            window.is_some() || !tuned,
+            "/walk_forward",
+            "`window`, `free`, `loss` and `regularisation` need `walk_forward`",
+        )?;
+        let options = options(self.free.take(), self.loss, self.regularisation, self.settings(context)?)?;
+        let past = self.past(context)?;
+        let choose = |name: &String| {
+            Choice { parameter_set: Some(name.clone()), ..Choice::default() }.resolve(&past, context)
+        };
+        let sets: Vec<Chosen> = names.iter().map(choose).collect::<Result<_>>()?;
+        let is_benchmark = |at: &usize| {
+            self.benchmark
+                .as_ref()
+                .is_none_or(|name| *name == names[*at] || Some(name) == sets[*at].reference().as_ref())
+        };
+        let benchmark = (0..sets.len()).find(is_benchmark);
+        ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
+
+        let (table, span) =
+            ((self.facts()?, self.quotes.take()), (self.from.filter(|_| window.is_none()), self.until));
+        let Filtered { quotes, counts, reading } =
+            Filtered::load::<Self>(table, self.filters, span, context)?;
+        let dates = by_date(&quotes);
+        let first = dates
+            .partition_point(|quotes| Some(quotes[0].contract.date) < self.from)
+            .max(usize::from(window.is_some()));
+        ensure(
+            first < dates.len(),
+            "/quotes",
+            "walking forward needs a quote date to judge, and an earlier one to calibrate on",
+        )?;
+        let linked = sets
+            .iter()
+            .find_map(|chosen| chosen.series.as_deref())
+            .map(|name| context.series(name))
+            .transpose()?;
+        let series = past.history.as_deref().filter(|history| !history.vix.is_empty()).or(linked.as_deref());
+        let (from, until) = (dates[first][0].contract.date, quotes[quotes.len() - 1].contract.date);
+        let (trial, mut cards) = (Trial { dates, first, window, options, series }, Vec::new());
+        for (step, (chosen, name)) in sets.iter().zip(&names).enumerate() {
+            let mut warnings = Vec::new();
+            cards.push(trial.score(chosen, &context.watch.step(step, sets.len()), &mut warnings)?);
+            context.warnings.extend(warnings.into_iter().map(|warning| format!("{name}: {warning}")));
+        }
+        let standard = &cards[benchmark.unwrap_or(0)];
+        let evaluated = |(chosen, card): (&Chosen, &Scorecard)| Evaluated {
+            parameter_set: chosen.reference().unwrap_or_default(),
+            model_type: chosen.pricer.model.kind.name,
+            state_source: chosen.source,
+            overall: Compared::new(card.overall(), standard.overall()),
+            buckets: (card.buckets().zip(standard.buckets()))
+                .map(|((by, bucket, errors), (.., theirs))| Bucket {
+                    by,
+                    bucket,
+                    compared: Compared::new(errors, theirs),
+                })
+                .collect(),
+        };
+        let results: Vec<Evaluated> = sets.iter().zip(&cards).map(evaluated).collect();
+        let benchmark = results[benchmark.unwrap_or(0)].parameter_set.clone();
+        Ok(EvaluationReply {
+            benchmark,
+            from,
+            until,
+            filters: counts,
+            reading,
+            warnings: context.take_warnings(),
+            results,
+        })
+    }
+}

@@ -1,0 +1,378 @@
+//! Fits a model to a daily series, and reports on it.
+
+use std::collections::BTreeMap;
+
+use jiff::civil::Date;
+use serde::Serialize;
+use serde_json::{Map, Value};
+use sha2::{Digest, Sha256};
+use utoipa::ToSchema;
+
+use crate::error::{Error, Result, ensure, excerpt, pointer_to};
+use crate::estimation::fit::{self, Estimate, Fit, Fitter, Options};
+use crate::market::YEAR;
+use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
+use crate::market::series::{self, Observation};
+use crate::models::{Kind, Model, catalogue};
+use crate::numerics::watch::Watch;
+use crate::service::choice::PastChoice;
+use crate::service::input::Object;
+use crate::service::jobs::Job;
+use crate::service::reply::{hex, tabular, to_text, to_value};
+use crate::service::request::check_window;
+use crate::service::sets::{Definition, Summary, check_description, check_name};
+use crate::service::{Context, Request, UseCase};
+use crate::tables::Reading;
+
+request! {
+    #[schema(examples(json!({"type": "p_lharg", "series": "sample", "save_as": "sample-p-lharg"})))]
+    FitRequest [history] {
+        /// The model to fit.
+        #[serde(rename = "type")]
+        kind: String,
+        /// The window's first day.
+        from: Option<Date>,
+        /// Its last.
+        until: Option<Date>,
+        /// Saves the fit as this set's next version.
+        save_as: Option<String>,
+        /// Kept with the saved set.
+        description: Option<String>,
+        /// Saves it even if it did not converge.
+        save_unconverged: Option<bool>,
+        /// Parameters to hold at these values, such as {"rs_scale": 1}.
+        fixed: Option<Object>,
+        /// Matches the long-run variance to the sample's.
+        variance_targeting: Option<bool>,
+        /// Matches the third moment too, for `dcs`.
+        skewness_targeting: Option<bool>,
+        /// Fits the optional jumps of `har_leverage`.
+        jumps: Option<bool>,
+        /// Lags of the Newey-West errors; by default none, or the rule of thumb for the HAR family.
+        newey_west_lags: Option<u8>,
+        /// 400 by default.
+        max_iterations: Option<u16>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct FitReply {
+    /// As `name@version`, if it was saved.
+    parameter_set: Option<String>,
+    #[serde(flatten)]
+    report: FitReport,
+    reading: Option<Reading>,
+    warnings: Vec<String>,
+    results: Vec<EstimateRow>,
+    /// Up to 1,000 days, evenly spread.
+    fitted: Vec<FittedDay>,
+}
+
+tabular!(FitReply, EstimateRow);
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct FitReport {
+    /// The unconstrained optimum.
+    #[serde(flatten)]
+    optimum: Optimum,
+    /// Whether that is a distribution on the sample's states.
+    priceable: bool,
+    /// If it is not, the best found that is. This is then what is saved.
+    constrained: Option<Optimum>,
+    rv_scale: f64,
+    #[serde(flatten)]
+    provenance: Provenance,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Optimum {
+    #[schema(value_type = Object)]
+    model: Value,
+    converged: bool,
+    iterations: usize,
+    /// Robust; null for a parameter at a bound.
+    #[schema(value_type = BTreeMap<String, Option<f64>>)]
+    std_errors: Map<String, Value>,
+    /// `total`, and those of `variance`, `returns` and `jumps` that the model describes.
+    #[schema(value_type = BTreeMap<String, f64>)]
+    log_likelihood: BTreeMap<&'static str, f64>,
+    aic: f64,
+    bic: f64,
+    #[serde(flatten)]
+    summary: Summary,
+    #[schema(value_type = Vec<String>)]
+    at_bound: Vec<&'static str>,
+    /// The share of days on which the filter was held at a floor.
+    floor_share: f64,
+}
+
+/// What a result was made from.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Provenance {
+    pub series: Option<String>,
+    pub from: Option<Date>,
+    pub until: Option<Date>,
+    pub observations: usize,
+    /// SHA-256 of the rows that were used.
+    pub data_hash: String,
+    pub software_version: &'static str,
+}
+
+pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+pub(super) fn hash(parts: impl Iterator<Item = impl AsRef<[u8]>>) -> String {
+    hex(&parts.fold(Sha256::new(), Sha256::chain_update).finalize())
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct EstimateRow {
+    parameter: &'static str,
+    estimate: f64,
+    std_error: Option<f64>,
+    at_bound: bool,
+    /// Where the unconstrained optimum cannot be priced.
+    constrained: Option<f64>,
+}
+
+/// Annual volatilities.
+#[derive(Serialize, ToSchema)]
+struct FittedDay {
+    date: Option<Date>,
+    /// Expected for the next day, at this close.
+    volatility: f64,
+    /// This day's, after `rv_scale`.
+    realized: Option<f64>,
+}
+
+/// A fit and what it was made from.
+pub(super) struct Fitted {
+    fit: Fit,
+    sample: Sample,
+    preparation: Preparation,
+    provenance: Provenance,
+}
+
+impl Fitted {
+    pub fn new(
+        (kind, options): (&'static Kind, &Options),
+        past: &PastChoice,
+        (from, until): (Option<Date>, Option<Date>),
+        watch: &Watch,
+        context: &mut Context,
+    ) -> Result<Self> {
+        let (observed, pointer) = past.observed(context)?;
+        let rows = until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
+        let (first, needs) =
+            (rows.partition_point(|row| row.date.is_some() && row.date < from), fit::needs(kind, options));
+        let measured = || measure_rv_scale(&rows[first..], 0).filter(|_| needs.contains(&Need::Rv));
+        let rv_scale = past.preparation.rv_scale.or_else(measured);
+        if rv_scale.is_none() && needs.contains(&Need::Rv) {
+            context.warn(
+                "`rv_scale` was taken as 1: none was given, and the series has no returns to measure it on",
+            );
+        }
+        let preparation = Preparation {
+            rv_scale: rv_scale.or(needs.contains(&Need::Rv).then_some(1.0)),
+            ..past.preparation
+        };
+        let sample =
+            Sample::new(rows, first, &needs, &preparation).map_err(|detail| Error::at(pointer, detail))?;
+        let provenance = Provenance {
+            series: past.series.clone().filter(|_| past.history.is_none()),
+            from: sample.dates.first().copied(),
+            until: sample.dates.last().copied(),
+            observations: sample.days.len(),
+            data_hash: hash(rows[first..].iter().map(|row| to_text(&Observation { vix: None, ..*row }))),
+            software_version: VERSION,
+        };
+        Ok(Self { fit: Fitter::new(kind, &sample, options)?.fit(watch)?, sample, preparation, provenance })
+    }
+
+    /// The estimate to price with, if there is one.
+    fn usable(&self) -> Option<&Estimate> {
+        if self.fit.priceable { Some(&self.fit.unconstrained) } else { self.fit.constrained.as_ref() }
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.usable().unwrap_or(&self.fit.unconstrained).optimum.model
+    }
+
+    pub fn preparation(&self) -> Preparation {
+        self.preparation
+    }
+
+    pub fn report(self) -> FitReport {
+        let Fit { unconstrained, priceable, constrained } = &self.fit;
+        let (optimum, constrained) = (Optimum::new(unconstrained), constrained.as_ref().map(Optimum::new));
+        FitReport {
+            optimum,
+            priceable: *priceable,
+            constrained,
+            rv_scale: self.sample.rv_scale,
+            provenance: self.provenance,
+        }
+    }
+
+    fn rows(&self) -> Vec<EstimateRow> {
+        let Estimate { optimum, errors, .. } = &self.fit.unconstrained;
+        let row = |(index, parameter): (usize, &crate::models::kind::Parameter)| EstimateRow {
+            parameter: parameter.name,
+            estimate: optimum.model.all[index],
+            std_error: errors.errors.get(index).copied().flatten(),
+            at_bound: optimum.at_bound.contains(&parameter.name),
+            constrained: self.fit.constrained.as_ref().map(|estimate| estimate.optimum.model.all[index]),
+        };
+        optimum.model.kind.parameters.iter().enumerate().map(row).collect()
+    }
+
+    fn days(&self) -> Vec<FittedDay> {
+        let annual = |variance: f64| (variance.max(0.0) * YEAR).sqrt();
+        let day = |(index, variance): (usize, f64)| FittedDay {
+            date: self.sample.dates.get(index).copied(),
+            volatility: annual(variance),
+            realized: Some(self.sample.days[index].rv).filter(|rv| *rv > 0.0).map(annual),
+        };
+        fit::fitted_variance(self.model(), &self.sample, 1000).into_iter().map(day).collect()
+    }
+
+    /// A set that is linked to the series, and holds the window's last state.
+    fn definition(&self) -> Definition {
+        let (model, sample) = (self.model(), &self.sample);
+        let last =
+            model.kind.history.and_then(|history| history.states(model, sample, &[sample.days.len()]).pop());
+        Definition {
+            state: last.map(|(state, _)| state.to_json(model.kind)),
+            state_date: self.provenance.until,
+            series: self.provenance.series.clone(),
+            ..Definition::new(model, self.preparation)
+        }
+    }
+}
+
+impl Optimum {
+    fn new(Estimate { optimum, likelihood, errors, estimated }: &Estimate) -> Self {
+        let (model, total, count) = (&optimum.model, likelihood.total(), estimated.len() as f64);
+        let parts = ["variance", "returns", "jumps"].into_iter().zip(likelihood.parts);
+        let error = |&index: &usize| {
+            (model.kind.parameters[index].name.into(), errors.errors.get(index).copied().flatten().into())
+        };
+        Self {
+            model: model.to_json(),
+            converged: optimum.converged,
+            iterations: optimum.iterations,
+            std_errors: estimated.iter().map(error).collect(),
+            log_likelihood: parts
+                .filter_map(|(name, part)| Some((name, part?)))
+                .chain([("total", total)])
+                .collect(),
+            aic: 2.0 * count - 2.0 * total,
+            bic: count * (likelihood.days as f64).ln() - 2.0 * total,
+            summary: Summary::of(model),
+            at_bound: optimum.at_bound.clone(),
+            floor_share: likelihood.floored_days as f64 / likelihood.days as f64,
+        }
+    }
+}
+
+impl Request for FitRequest {
+    const TABLE: &'static str = "history";
+}
+
+impl Job for FitRequest {
+    const KIND: &'static str = "fit";
+
+    fn save_as(&self) -> Option<&str> {
+        self.save_as.as_deref()
+    }
+}
+
+impl FitRequest {
+    fn options(&self, kind: &'static Kind) -> Result<Options> {
+        let given = self
+            .fixed
+            .as_ref()
+            .map(|fixed| fixed.0.as_object().ok_or_else(|| Error::at("/fixed", "must be an object")));
+        let fixed = |(name, value): (&String, &Value)| {
+            let fault = |detail: String| Error::at(format!("/fixed{}", pointer_to(name)), detail);
+            let index = kind
+                .index(name)
+                .ok_or_else(|| fault(format!("{} has no parameter `{}`", kind.name, excerpt(name))))?;
+            let (parameter, value) =
+                (&kind.parameters[index], value.as_f64().ok_or_else(|| fault("must be a number".into()))?);
+            parameter
+                .range
+                .broken_by(value)
+                .map_or(Ok((parameter.name, value)), |rule| Err(fault(format!("`{name}` {rule}"))))
+        };
+        let jumps = self.jumps.unwrap_or(false);
+        ensure(
+            !jumps || kind.index("jump_intensity").is_some(),
+            "/jumps",
+            format_args!("{} has no optional jumps", kind.name),
+        )?;
+        Ok(Options {
+            fixed: given.transpose()?.into_iter().flatten().map(fixed).collect::<Result<_>>()?,
+            jumps,
+            variance_targeting: self.variance_targeting.unwrap_or(false),
+            skewness_targeting: self.skewness_targeting.unwrap_or(false),
+            newey_west_lags: self.newey_west_lags.map(usize::from),
+            max_iterations: self.max_iterations.map(usize::from),
+        })
+    }
+}
+
+impl UseCase for FitRequest {
+    type Reply = FitReply;
+
+    fn run(mut self, context: &mut Context) -> Result<FitReply> {
+        let kind = catalogue::find(&self.kind).map_err(|detail| Error::at("/type", detail))?;
+        check_window(self.from, self.until)?;
+        check_description(self.description.as_deref())?;
+        self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
+        let (options, past, watch) = (self.options(kind)?, self.history(context)?, context.watch.clone());
+        let fitted = Fitted::new((kind, &options), &past, (self.from, self.until), &watch, context)?;
+        let (usable, unconstrained) = (fitted.usable(), &fitted.fit.unconstrained);
+        let converged = usable.unwrap_or(unconstrained).optimum.converged;
+        let cautions = [
+            (!converged || !unconstrained.optimum.converged, "the fit did not converge"),
+            (
+                !unconstrained.errors.robust,
+                "the Hessian is not positive definite, so standard errors come from the scores alone",
+            ),
+            (
+                !fitted.fit.priceable,
+                "the unconstrained optimum is not a distribution from some of the sample's states",
+            ),
+            (
+                fitted.fit.constrained.is_some(),
+                "`constrained` is the best fit found that can be priced, and is what `save_as` saves",
+            ),
+        ];
+        context
+            .warnings
+            .extend(cautions.into_iter().filter(|caution| caution.0).map(|caution| caution.1.into()));
+        let name = match self.save_as {
+            Some(_) if usable.is_none() => Err("nothing was saved: no fit was found that can be priced"),
+            Some(_) if !converged && self.save_unconverged != Some(true) => {
+                Err("nothing was saved; `save_unconverged` saves it anyway")
+            }
+            name => Ok(name),
+        };
+        let (definition, results, days, report) =
+            (fitted.definition(), fitted.rows(), fitted.days(), fitted.report());
+        let definition =
+            Definition { description: self.description, fit: Some(to_value(&report)), ..definition };
+        match name {
+            Ok(name) => context.to_save = name.map(|name| (name, definition)),
+            Err(why) => context.warn(why),
+        }
+        Ok(FitReply {
+            parameter_set: None,
+            report,
+            reading: past.reading,
+            warnings: context.take_warnings(),
+            results,
+            fitted: days,
+        })
+    }
+}

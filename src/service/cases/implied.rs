@@ -1,0 +1,117 @@
+//! The market's implied volatilities and forwards, with no model.
+
+use jiff::civil::Date;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::Result;
+use crate::market::contract::{Contract, Source};
+use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
+use crate::service::chain::Chain;
+use crate::service::reply::tabular;
+use crate::service::{Context, Request, UseCase};
+use crate::tables::Reading;
+
+request! {
+    #[schema(examples(json!({
+        "spot": 5000, "rate": 0.04, "dividend_yield": 0.015,
+        "quotes": [{"type": "put", "strike": 4800, "days": 21, "bid": 24.1, "ask": 24.6}]
+    })))]
+    ImpliedRequest [chain calendar file] {
+        #[serde(alias = "options")]
+        quotes: Option<Vec<Quote>>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ImpliedReply {
+    valuation_date: Date,
+    reading: Option<Reading>,
+    warnings: Vec<String>,
+    /// In the request's order.
+    results: Vec<ImpliedRow>,
+}
+
+tabular!(ImpliedReply, ImpliedRow);
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct ImpliedRow {
+    #[schema(value_type = Option<Id>)]
+    id: Option<Box<Id>>,
+    #[serde(rename = "type")]
+    kind: OptionType,
+    strike: f64,
+    quote_date: Date,
+    expiry: Option<Date>,
+    settlement: Settlement,
+    days: Option<u32>,
+    years: Option<f64>,
+    spot: f64,
+    forward: Option<f64>,
+    forward_source: Option<Source>,
+    rate: Option<f64>,
+    rate_source: Option<Source>,
+    bid: Option<f64>,
+    ask: Option<f64>,
+    market_price: Option<f64>,
+    /// Of `market_price`.
+    market_implied_vol: Option<f64>,
+    /// The same, under the name that a table of quotes gives it.
+    implied_vol: Option<f64>,
+    bid_implied_vol: Option<f64>,
+    ask_implied_vol: Option<f64>,
+    status: Status,
+}
+
+impl Request for ImpliedRequest {
+    const TABLE: &'static str = "quotes";
+}
+
+impl UseCase for ImpliedRequest {
+    type Reply = ImpliedReply;
+
+    fn run(self, context: &mut Context) -> Result<ImpliedReply> {
+        const BYTES_A_ROW: usize = 800;
+        let Chain { quotes, contracts, valuation_date, reading } =
+            self.facts()?.load::<Self>(self.quotes, context)?;
+        context.memory.grow(quotes.len(), BYTES_A_ROW)?;
+        let results = quotes
+            .into_iter()
+            .zip(&contracts)
+            .map(|(quote, contract)| ImpliedRow::new(quote, contract))
+            .collect();
+        Ok(ImpliedReply { valuation_date, reading, warnings: context.take_warnings(), results })
+    }
+}
+
+impl ImpliedRow {
+    fn new(quote: Quote, contract: &Contract) -> Self {
+        let (market_price, volatility) = contract.market(&quote);
+        let (open, live) =
+            (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
+        let implied = |side: fn((f64, f64)) -> f64| live?.implied_vol(side(quote.spread()?)).ok();
+        Self {
+            kind: contract.kind,
+            strike: contract.strike,
+            quote_date: contract.date,
+            expiry: contract.expiry,
+            settlement: contract.settlement,
+            days: open.map(|contract| contract.tenor.days),
+            years: open.map(|contract| contract.tenor.years),
+            spot: contract.spot,
+            forward: open.map(|contract| contract.forward),
+            forward_source: live.map(|contract| contract.forward_source),
+            rate: live.map(|contract| contract.rate),
+            rate_source: live.map(|contract| contract.rate_source),
+            bid: quote.bid.get(),
+            ask: quote.ask.get(),
+            market_price,
+            market_implied_vol: volatility.ok(),
+            implied_vol: volatility.ok(),
+            bid_implied_vol: implied(|spread| spread.0),
+            ask_implied_vol: implied(|spread| spread.1),
+            status: volatility.err().unwrap_or(Status::Ok),
+            id: quote.id,
+        }
+    }
+}

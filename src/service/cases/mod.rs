@@ -1,0 +1,85 @@
+//! One file for each thing that can be computed: its request, its reply, and the steps between.
+
+mod calibration;
+mod comparison;
+mod density;
+mod evaluation;
+mod fit;
+mod implied;
+mod mgf;
+mod models;
+mod prices;
+mod realized;
+mod simulation;
+mod surface;
+mod variance;
+
+pub use calibration::{CalibrationReply, CalibrationRequest};
+pub use comparison::{ComparisonReply, ComparisonRequest};
+pub use density::{DensityReply, DensityRequest, MomentsReply, MomentsRequest};
+pub use evaluation::{EvaluationReply, EvaluationRequest};
+pub use fit::{FitReply, FitRequest};
+pub use implied::{ImpliedReply, ImpliedRequest};
+pub use mgf::{MgfReply, MgfRequest};
+pub use models::Models;
+pub use prices::{PriceReply, PriceRequest};
+pub use realized::{RealizedReply, RealizedRequest};
+pub use simulation::{SimulationReply, SimulationRequest};
+pub use surface::{SurfaceReply, SurfaceRequest};
+pub use variance::{VarianceReply, VarianceRequest};
+
+use super::Context;
+use super::choice::{Basis, Choice, Chosen, PastChoice};
+use super::request::Market;
+use crate::error::Result;
+use crate::market::{YEAR, contract};
+use crate::models::State;
+use crate::numerics::stats::distinct;
+
+/// From a week to a year.
+const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];
+
+/// A model at one date's close, for the use cases that price no option.
+struct Standing<'a> {
+    chosen: Chosen<'a>,
+    state: State,
+    basis: Basis,
+    spot: f64,
+    /// The rate less the yield, for one trading day.
+    carry: f64,
+}
+
+impl<'a> Standing<'a> {
+    fn new(choice: Choice, past: &PastChoice, market: Market, context: &mut Context<'a>) -> Result<Self> {
+        contract::check_spot(market.spot)?;
+        contract::check_rates(market.rate, market.dividend_yield, &mut context.warnings)?;
+        let chosen = choice.resolve(past, context)?;
+        let (state, basis) =
+            chosen.state(market.valuation_date.unwrap_or_else(|| past.calendar.today()), context)?;
+        let carry = (market.rate.unwrap_or(0.0) - market.dividend_yield.unwrap_or(0.0)) / YEAR;
+        Ok(Self { chosen, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), carry })
+    }
+}
+
+const DEFAULT_SPOT: f64 = 100.0;
+
+/// Horizons as they were asked for, and as the engines take them.
+struct Horizons {
+    asked: Vec<u32>,
+    ascending: Vec<u32>,
+}
+
+impl Horizons {
+    /// Each horizon gives `points` rows.
+    fn new(asked: Vec<u32>, least: u32, points: usize, context: &mut Context) -> Result<Self> {
+        context.service.limits.check_days(&asked, least)?;
+        context.service.limits.check_grid(asked.len(), points)?;
+        context.memory.grow(asked.len() * points, 400)?;
+        Ok(Self { ascending: distinct(asked.iter().copied()), asked })
+    }
+
+    /// Each horizon asked for, with its place among the ascending ones.
+    fn each(&self) -> impl Iterator<Item = (u32, usize)> + '_ {
+        self.asked.iter().map(|&days| (days, self.ascending.partition_point(|known| *known < days)))
+    }
+}

@@ -1,0 +1,184 @@
+//! Daily realized measures from intraday prices.
+
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::error::{Error, Fault, Result, ensure, excerpt};
+use crate::market::calendar::NEW_YORK;
+use crate::market::intraday::{Aggregator, Cleaning, RealizedDay, Sampling, Settings};
+use crate::market::realized::Threshold;
+use crate::service::reply::tabular;
+use crate::service::{Context, Request, UseCase};
+use crate::tables::source::Source;
+use crate::tables::{Reading, dates, intraday};
+
+request! {
+    #[schema(examples(json!({"interval_seconds": 60, "prices": [
+        {"timestamp": "2024-01-02 09:30:00", "price": 100.0}, {"timestamp": "2024-01-02 09:31:00", "price": 100.1},
+        {"timestamp": "2024-01-02 09:32:00", "price": 99.9}, {"timestamp": "2024-01-02 09:33:00", "price": 100.05}
+    ]})))]
+    RealizedRequest [file] {
+        /// Ticks or bars of one instrument.
+        #[serde(alias = "ticks")]
+        prices: Option<Vec<IntradayPrice>>,
+        /// The spacing of the clock grid; 300 by default.
+        interval_seconds: Option<f64>,
+        /// Samples every so many ticks, in place of a clock grid.
+        every_ticks: Option<usize>,
+        /// The session's first time; 09:30 by default.
+        session_open: Option<String>,
+        /// Its last; 16:00 by default.
+        session_close: Option<String>,
+        /// The exchange's zone, to which times with an offset are moved; America/New_York by default.
+        time_zone: Option<String>,
+        /// Mean absolute deviations beyond which a price is dropped; 10 by default, and 0 drops none.
+        outlier_deviations: Option<f64>,
+        /// The neighbours that a price is judged against; 50 by default.
+        outlier_neighbours: Option<usize>,
+        /// The slow scale of `tsrv`, in ticks; 10 by default.
+        slow_scale: Option<usize>,
+        /// The multiple of local variance over which a squared return is a jump; 9 by default.
+        threshold_multiple: Option<f64>,
+        /// The half-width of the local variance's kernel, in returns; 25 by default.
+        threshold_bandwidth: Option<usize>,
+        /// The test behind `rv_jump`.
+        jump_test: Option<JumpTest>,
+        /// The test's one-sided level; 0.01 by default.
+        significance: Option<f64>,
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct IntradayPrice {
+    /// A date and a time, such as 2024-01-02T09:30:00.125.
+    timestamp: String,
+    price: Option<f64>,
+}
+
+/// `ratio` takes `bv` from `rv` on a jump day, and `threshold` takes `tbv`.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum JumpTest {
+    #[default]
+    Ratio,
+    Threshold,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct RealizedReply {
+    cleaning: Cleaning,
+    reading: Option<Reading>,
+    warnings: Vec<String>,
+    /// Ready to store as a series.
+    results: Vec<RealizedDay>,
+}
+
+tabular!(RealizedReply, RealizedDay);
+
+impl Request for RealizedRequest {
+    const TABLE: &'static str = "prices";
+    const BULK: bool = true;
+}
+
+/// The value or its default, if it is within the range.
+fn within<T: PartialOrd + std::fmt::Display>(
+    value: Option<T>,
+    name: &str,
+    [least, default, most]: [T; 3],
+) -> Result<T> {
+    let value = value.unwrap_or(default);
+    ensure(
+        value >= least && value <= most,
+        &format!("/{name}"),
+        format_args!("`{name}` must be from {least} to {most}"),
+    )?;
+    Ok(value)
+}
+
+impl RealizedRequest {
+    fn settings(&self) -> Result<Settings> {
+        let time = |text: &Option<String>, pointer: &str, default: &str| {
+            let parsed = dates::parse_time(text.as_deref().unwrap_or(default));
+            parsed
+                .map(|(time, _)| time)
+                .ok_or_else(|| Error::at(pointer, format!("must be a time, such as {default}")))
+        };
+        let (open, close) = (
+            time(&self.session_open, "/session_open", "09:30")?,
+            time(&self.session_close, "/session_close", "16:00")?,
+        );
+        ensure(open < close, "/session_close", "`session_close` must be after `session_open`")?;
+        let sampling = match (self.interval_seconds, self.every_ticks) {
+            (seconds, None) => {
+                Sampling::Seconds(within(seconds, "interval_seconds", [1.0, 300.0, 43_200.0])?)
+            }
+            (None, ticks) => Sampling::Ticks(within(ticks, "every_ticks", [1, 1, 1_000_000])?),
+            _ => return Err(Error::at("/every_ticks", "give `interval_seconds` or `every_ticks`, not both")),
+        };
+        Ok(Settings {
+            open,
+            close,
+            sampling,
+            outlier_deviations: within(self.outlier_deviations, "outlier_deviations", [0.0, 10.0, 1e9])?,
+            outlier_neighbours: within(self.outlier_neighbours, "outlier_neighbours", [4, 50, 500])?,
+            slow_scale: within(self.slow_scale, "slow_scale", [2, 10, 100_000])?,
+            threshold: Threshold {
+                multiple: within(self.threshold_multiple, "threshold_multiple", [1.0, 9.0, 1e4])?,
+                bandwidth: within(self.threshold_bandwidth, "threshold_bandwidth", [2, 25, 200])?,
+            },
+            threshold_test: self.jump_test.unwrap_or_default() == JumpTest::Threshold,
+            significance: within(self.significance, "significance", [1e-9, 0.01, 0.5])?,
+        })
+    }
+}
+
+impl UseCase for RealizedRequest {
+    type Reply = RealizedReply;
+
+    fn run(self, context: &mut Context) -> Result<RealizedReply> {
+        let (mut days, name) =
+            (Aggregator::new(self.settings()?), self.time_zone.as_deref().unwrap_or(NEW_YORK));
+        let zone = TimeZone::get(name)
+            .map_err(|_| Error::at("/time_zone", format!("`{}` is not an IANA time zone", excerpt(name))))?;
+        let reading = match (&self.prices, context.files.table.take()) {
+            (Some(prices), None) => {
+                for (index, IntradayPrice { timestamp, price }) in prices.iter().enumerate() {
+                    let local = dates::parse(timestamp)
+                        .and_then(|moment| moment.local(moment.day.resolve(None)?, &zone));
+                    let local =
+                        local.ok_or_else(|| "must be a date and a time, such as 2024-01-02T09:30:00".into());
+                    let fault = |detail: String| Fault::in_row(Self::TABLE, index, None, "timestamp", detail);
+                    local.and_then(|local| days.push(local, *price)).map_err(fault)?;
+                    context.watch.check()?;
+                }
+                None
+            }
+            (None, Some(file)) => {
+                context.make_room(&file)?;
+                let file = Source { watch: context.watch.clone(), ..file };
+                Some(intraday::read(&file, &self.hints(), &zone, |moment, price| days.push(moment, price))?)
+            }
+            _ => return Err(Error::at("/prices", "give either `prices` or a file")),
+        };
+        let (results, cleaning) = days.finish();
+        let Cleaning { read, outside_session, non_positive, unusable_days, .. } = cleaning;
+        let counts = format!(
+            "of {read} prices, {outside_session} are outside the session and {non_positive} are not positive"
+        );
+        let causes = format_args!(
+            "no day has three sampled returns that move: {counts}; check `session_open`, `time_zone` and `interval_seconds`"
+        );
+        ensure(read == 0 || !results.is_empty(), "/prices", causes)?;
+        if unusable_days > 0 {
+            context.warn(format!(
+                "{unusable_days} day(s) had too few prices, or none that moved, and were left out"
+            ));
+        }
+        if 2 * (outside_session + non_positive) > read {
+            context.warn(format!("{counts}; check `session_open`, `session_close` and `time_zone`"));
+        }
+        Ok(RealizedReply { cleaning, reading, warnings: context.take_warnings(), results })
+    }
+}

@@ -1,0 +1,139 @@
+//! From a request's options, inline or in a file, to resolved contracts.
+
+use jiff::civil::Date;
+
+use super::request::{Market, check_date};
+use super::{Context, Request};
+use crate::error::{Error, Result, ensure};
+use crate::market::calendar::Calendar;
+use crate::market::contract::{self, Contract, Terms};
+use crate::market::quote::{OptionType, Quote, Settlement};
+use crate::market::sanity;
+use crate::tables::source::Source;
+use crate::tables::{self, Hints, Reading};
+
+/// What a request says of all its options.
+pub struct Facts {
+    pub option_type: Option<OptionType>,
+    pub expiry: Option<Date>,
+    pub days: Option<u32>,
+    pub settlement: Option<Settlement>,
+    pub market: Market,
+    pub calendar: Calendar,
+    pub hints: Hints,
+}
+
+pub struct Chain {
+    pub quotes: Vec<Quote>,
+    pub contracts: Vec<Contract>,
+    /// The last one, in a panel.
+    pub valuation_date: Date,
+    pub reading: Option<Reading>,
+}
+
+impl Facts {
+    pub fn load<R: Request>(mut self, inline: Option<Vec<Quote>>, context: &mut Context) -> Result<Chain> {
+        let (limits, table) = (context.service.limits, R::TABLE);
+        check_date(self.expiry, "/expiry")?;
+        ensure(self.expiry.is_none() || self.days.is_none(), "/days", "give `days` or `expiry`, not both")?;
+        let (mut quotes, reading) = match (inline, context.files.table.take()) {
+            (Some(mut quotes), None) => {
+                for quote in quotes.iter_mut().filter(|quote| quote.days.is_none() && quote.expiry.is_none())
+                {
+                    (quote.days, quote.expiry) = (self.days, self.expiry);
+                }
+                (quotes, None)
+            }
+            (None, Some(file)) => {
+                self.read::<R>(&file, context).map(|(quotes, reading)| (quotes, Some(reading)))?
+            }
+            (Some(_), Some(_)) => {
+                return Err(Error::at(format!("/{table}"), format!("give `{table}` or a file, not both")));
+            }
+            (None, None) => {
+                return Err(Error::at(format!("/{table}"), format!("`{table}` is required, or a file")));
+            }
+        };
+        if quotes.len() > limits.rows(R::BULK) {
+            return Err(tables::chain::too_many(limits.rows(R::BULK)));
+        }
+        let Market { spot, rate, dividend_yield, valuation_date: stated } = self.market;
+        contract::date_expiries(&mut quotes, stated);
+        let latest = quotes.iter().filter_map(|quote| quote.quote_date).max();
+        let valuation_date = stated.or(latest).unwrap_or_else(|| self.calendar.today());
+        if reading.is_some() && stated.or(latest).is_none() {
+            check_undated(&quotes, valuation_date, context)?;
+        }
+        let (settlement, calendar, max_days) = (self.settlement, self.calendar, limits.max_days);
+        let terms = Terms { spot, rate, dividend_yield, settlement, valuation_date, calendar, max_days };
+        context.memory.grow(quotes.len(), size_of::<Contract>())?;
+        let contracts = contract::resolve(&quotes, table, &terms, &mut context.warnings)?;
+        sanity::warn(&contracts, &quotes, &mut context.warnings);
+        let valuation_date = contracts.iter().map(|contract| contract.date).max().unwrap_or(valuation_date);
+        Ok(Chain { quotes, contracts, valuation_date, reading })
+    }
+
+    /// The request's spot and date replace a file's own, unless the file is a panel of several dates.
+    fn read<R: Request>(&mut self, file: &Source, context: &mut Context) -> Result<(Vec<Quote>, Reading)> {
+        /// The fewest bytes that an option usually takes in a file.
+        const BYTES_A_QUOTE: usize = 16;
+        let max_options = context.service.limits.rows(R::BULK);
+        let size = context.make_room(file)?;
+        context.memory.grow(max_options.min(size / BYTES_A_QUOTE), size_of::<Quote>())?;
+        let facts = tables::chain::Facts {
+            kind: self.option_type,
+            expiry: self.expiry,
+            days: self.days,
+            spot: self.market.spot,
+            calendar: self.calendar.clone(),
+            keep_ids: !R::BULK,
+            max_options,
+        };
+        let tables::chain::Chain { mut quotes, spot, valuation_date, american, reading } =
+            tables::chain::read(file, &self.hints, &facts)?;
+        context.warnings.extend(american.map(|why| format!("{why}; {}", sanity::AMERICAN)));
+        let (market, first) = (&mut self.market, quotes.first().and_then(|quote| quote.quote_date));
+        if quotes.iter().any(|quote| quote.quote_date != first) {
+            if market.valuation_date.take().is_some() {
+                context.warn(
+                    "`valuation_date` was ignored: the file holds several dates, and each row has its own",
+                );
+            }
+        } else {
+            let own = first.or(valuation_date);
+            if let Some((own, stated)) = own.zip(market.valuation_date).filter(|(own, stated)| own != stated)
+            {
+                context.warn(format!("the file is of {own}, and was valued at {stated} as asked"));
+            }
+            market.valuation_date = market.valuation_date.or(own);
+            for quote in &mut quotes {
+                (quote.quote_date, quote.spot) = (None, market.spot.or(quote.spot.get()).into());
+            }
+        }
+        market.spot = market.spot.or(spot);
+        Ok((quotes, reading))
+    }
+}
+
+/// An old file without a date would come back as a table of nulls.
+fn check_undated(quotes: &[Quote], today: Date, context: &mut Context) -> Result<()> {
+    let expiries = || quotes.iter().filter_map(|quote| quote.expiry);
+    ensure(
+        2 * expiries().filter(|expiry| *expiry < today).count() <= quotes.len(),
+        "/valuation_date",
+        "`valuation_date` is required: the file gives no date of its own, and most of its options have expired",
+    )?;
+    if expiries().next().is_some() && quotes.iter().any(Quote::is_quoted) {
+        context.warn(format!("the file gives no date, so its quotes were taken to be of {today}; `valuation_date` says otherwise"));
+    }
+    Ok(())
+}
+
+impl Context<'_> {
+    /// Checks a file's size before it is parsed, and returns it. A workbook is held whole, twice over.
+    pub(super) fn make_room(&mut self, file: &Source) -> Result<usize> {
+        let size = file.size()? as usize;
+        self.memory.grow(size, if file.is_archive()? { 3 } else { 0 })?;
+        Ok(size)
+    }
+}

@@ -1,0 +1,251 @@
+//! Resolves the model that a request names, and where its state comes from.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Context;
+use super::cache::Lent;
+use super::input::Object;
+use super::sets::{Anchoring, Set, check_preparation};
+use crate::error::{Error, Result, ensure};
+use crate::estimation::past::{Anchor, Found, Origin, Past};
+use crate::market::calendar::Calendar;
+use crate::market::sample::Preparation;
+use crate::market::series::{Observation, Series};
+use crate::models::{Model, State};
+use crate::pricing::valuation::States;
+use crate::tables::{Hints, Reading};
+
+#[derive(Default)]
+pub struct Choice {
+    pub parameter_set: Option<String>,
+    pub model: Option<Object>,
+    pub state: Option<Object>,
+    pub vix: Option<f64>,
+}
+
+/// What a request says of history.
+#[derive(Clone)]
+pub struct PastChoice {
+    pub series: Option<String>,
+    pub history: Option<Arc<Series>>,
+    pub reading: Option<Reading>,
+    pub preparation: Preparation,
+    pub calendar: Calendar,
+    pub anchor: Option<Anchoring>,
+    pub lag: u32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum StateSource {
+    State,
+    History,
+    Series,
+    /// The state kept with the parameter set.
+    Stored,
+    LongRun,
+    /// The model has no state.
+    None,
+}
+
+/// What a result was computed from.
+#[derive(Serialize, ToSchema)]
+pub struct Basis {
+    /// As `name@version`; null for an inline model.
+    parameter_set: Option<String>,
+    model_type: &'static str,
+    /// The last one, in a panel of several; the state's fields go with it.
+    pub valuation_date: Date,
+    state_source: StateSource,
+    state_date: Option<Date>,
+    rv_scale: Option<f64>,
+    /// What the state was anchored to.
+    vix: Option<f64>,
+}
+
+pub struct Chosen<'a> {
+    pub set: Option<Arc<Set>>,
+    pub pricer: Lent<'a>,
+    pub past: Past,
+    pub source: StateSource,
+    /// The stored series that was read.
+    pub series: Option<String>,
+}
+
+impl PastChoice {
+    pub fn new(
+        series: Option<String>,
+        rows: Option<Vec<Observation>>,
+        preparation: Preparation,
+        calendar: Calendar,
+        hints: Hints,
+        context: &mut Context,
+    ) -> Result<Self> {
+        check_preparation(&preparation)?;
+        let file = context.files.history.take();
+        // Hints describe the request's main table.
+        let hints = if context.files.table.is_some() { Hints::default() } else { hints };
+        let (mut history, mut reading) = (None, None);
+        if rows.is_some() || file.is_some() {
+            let (rows, how) = super::series::read(rows, file, ("history", false), &hints, context)?;
+            (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
+        }
+        Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: 0 })
+    }
+
+    /// The request's own observations, with the pointer of their field; an error if it gives none.
+    pub fn observed(&self, context: &mut Context) -> Result<(Arc<Series>, &'static str)> {
+        match (&self.history, &self.series) {
+            (Some(history), _) => Ok((history.clone(), "/history")),
+            (None, Some(name)) => Ok((context.series(name)?, "/series")),
+            (None, None) => Err(Error::at("/series", "`series` is required, or a daily table as `history`")),
+        }
+    }
+}
+
+impl Choice {
+    pub fn resolve<'a>(self, past: &PastChoice, context: &mut Context<'a>) -> Result<Chosen<'a>> {
+        let (set, model) = match (&self.parameter_set, &self.model) {
+            (Some(reference), None) => {
+                context.set(reference).map(|set| (Some(set.clone()), set.model.clone()))?
+            }
+            (None, Some(json)) => (None, Model::from_json(&json.0).map_err(|error| error.under("/model"))?),
+            (Some(_), Some(_)) => {
+                return Err(Error::at("/model", "give `parameter_set` or `model`, not both"));
+            }
+            (None, None) => {
+                return Err(Error::at("/parameter_set", "`parameter_set` or `model` is required"));
+            }
+        };
+        self.with_model(set, &model, past, context)
+    }
+
+    pub fn with_model<'a>(
+        self,
+        set: Option<Arc<Set>>,
+        model: &Model,
+        choice: &PastChoice,
+        context: &mut Context<'a>,
+    ) -> Result<Chosen<'a>> {
+        ensure(
+            self.vix.is_none_or(|vix| (1.0..=500.0).contains(&vix)),
+            "/vix",
+            "`vix` is in percent, from 1 to 500",
+        )?;
+        let (kept, stateful) = (set.as_ref().map(|set| &set.definition), !model.kind.state.is_empty());
+        let state = self
+            .state
+            .map(|json| State::from_json(model.kind, &json.0).map_err(|error| error.under("/state")));
+        let state = state.transpose()?;
+        // A set's own anchor and series give way to a state that is stated outright.
+        let kept_anchor = kept.and_then(|kept| kept.anchor).filter(|_| state.is_none());
+        let anchored =
+            stateful && self.vix.is_none() && choice.anchor.or(kept_anchor) == Some(Anchoring::Vix);
+        let history_has_vix = choice.history.as_ref().is_some_and(|history| !history.vix.is_empty());
+        let needs_series = (state.is_none() && choice.history.is_none()) || (anchored && !history_has_vix);
+        let linked = kept.and_then(|kept| kept.series.clone()).filter(|_| stateful && needs_series);
+        let name = choice.series.clone().or(linked);
+        let series = name.as_deref().map(|name| context.series(name)).transpose()?;
+
+        let stored =
+            set.as_ref().and_then(|set| Some(Origin::Given(set.state.clone()?, set.definition.state_date)));
+        let (origin, source) = match (state, &choice.history, &series, stored) {
+            _ if !stateful => (Origin::LongRun, StateSource::None),
+            (Some(state), ..) => (Origin::Given(state, None), StateSource::State),
+            (_, Some(history), ..) => (Origin::Observed(history.clone(), "/history"), StateSource::History),
+            (_, _, Some(series), _) => (Origin::Observed(series.clone(), "/series"), StateSource::Series),
+            (.., Some(stored)) => (stored, StateSource::Stored),
+            _ => (Origin::LongRun, StateSource::LongRun),
+        };
+        let with_vix = choice.history.clone().filter(|_| history_has_vix).or(series).filter(|_| anchored);
+        let anchor = self.vix.map(Anchor::Level).or(with_vix.map(Anchor::Series)).unwrap_or(Anchor::None);
+        if anchored && matches!(anchor, Anchor::None) {
+            ensure(
+                choice.anchor.is_none(),
+                "/anchor",
+                "anchoring needs `vix`, or a series with a `vix` column",
+            )?;
+            if source != StateSource::Stored {
+                context
+                    .warn("this set was calibrated with its state anchored to VIX, and no `vix` was given");
+            }
+        }
+        let (own, theirs) = (choice.preparation, kept.map(|kept| kept.preparation()).unwrap_or_default());
+        let preparation = Preparation {
+            rv_scale: own.rv_scale.or(theirs.rv_scale),
+            rv_measure: own.rv_measure.or(theirs.rv_measure),
+            intervals: own.intervals.or(theirs.intervals),
+        };
+        let pricer = context.pricer(model);
+        if context.brief && (matches!(origin, Origin::Observed(..)) || pricer.is_simulated()) {
+            return Err(Error::Stopped);
+        }
+        let past = Past { origin, preparation, anchor, lag: choice.lag, calendar: choice.calendar.clone() };
+        Ok(Chosen { set, pricer, past, source, series: name })
+    }
+}
+
+impl Chosen<'_> {
+    pub fn reference(&self) -> Option<String> {
+        self.set.as_ref().map(|set| set.reference())
+    }
+
+    /// The state at a date's close, with the warnings that it calls for.
+    pub fn state(&self, date: Date, context: &mut Context) -> Result<(State, Basis)> {
+        let Found { state, date: state_date, rv_scale, vix } =
+            self.past.state(&self.pricer, date, &context.watch, &mut context.warnings)?;
+        match state_date {
+            _ if self.source == StateSource::LongRun => context.warn(if vix.is_some() {
+                "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape"
+            } else {
+                "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`"
+            }),
+            Some(state_date) if state_date > date => {
+                context.warn(format!("the stored state is of {state_date}, after the valuation date {date}"));
+            }
+            Some(state_date) => {
+                let sessions = self.past.calendar.count(state_date, date);
+                if sessions > self.past.lag.max(1) {
+                    context.warn(format!("the state is stale: it is of {state_date}, {sessions} sessions before {date}"));
+                }
+            }
+            None => {}
+        }
+        let (parameter_set, model_type) = (self.reference(), self.pricer.model.kind.name);
+        Ok((
+            state,
+            Basis {
+                parameter_set,
+                model_type,
+                valuation_date: date,
+                state_source: self.source,
+                state_date,
+                rv_scale,
+                vix,
+            },
+        ))
+    }
+
+    /// The states at `last` and at the other dates, and the basis of `last`.
+    pub fn states(
+        &self,
+        last: Date,
+        dates: impl Iterator<Item = Date>,
+        context: &mut Context,
+    ) -> Result<(States, Basis)> {
+        let (state, basis) = self.state(last, context)?;
+        let mut states = States::from([(last, state)]);
+        for date in dates.filter(|date| *date != last) {
+            if let std::collections::btree_map::Entry::Vacant(slot) = states.entry(date) {
+                context.watch.check()?;
+                context.memory.grow(1, 2048)?;
+                slot.insert(self.state(date, context)?.0);
+            }
+        }
+        Ok((states, basis))
+    }
+}

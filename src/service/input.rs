@@ -1,0 +1,157 @@
+//! From what a caller sent to a typed request and its files.
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+use serde_path_to_error::Segment;
+use utoipa::ToSchema;
+
+use super::{Context, Request, fields};
+use crate::error::{Error, Result, pointer_to};
+use crate::tables::daily::MAX_DAYS;
+use crate::tables::source::{Content, Shared, Source, is_gzip};
+
+/// A request as it arrived. JSON and files may be compressed.
+#[derive(Clone, Default)]
+pub struct Input {
+    pub json: Option<Shared>,
+    /// Fields as text, from a query string, a form or flags.
+    pub fields: Vec<(String, String)>,
+    /// The file that stands for the request's table.
+    pub table: Option<Content>,
+    /// A daily series beside it.
+    pub history: Option<Content>,
+}
+
+#[derive(Default)]
+pub struct Files {
+    pub table: Option<Source>,
+    pub history: Option<Source>,
+}
+
+/// A small JSON object. Its size is checked first, since a tree of values costs many times its text.
+#[derive(Debug, Clone, serde::Serialize, ToSchema)]
+#[schema(value_type = Object)]
+pub struct Object(pub serde_json::Value);
+
+impl<'de> Deserialize<'de> for Object {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        const MOST: usize = 1 << 20;
+        let raw = Box::<RawValue>::deserialize(input)?;
+        if raw.get().len() > MOST {
+            return Err(serde::de::Error::custom(format!("must be under {MOST} bytes")));
+        }
+        serde_json::from_str(raw.get())
+            .map(Self)
+            .map_err(|error| serde::de::Error::custom(without_position(&error)))
+    }
+}
+
+impl Input {
+    pub(super) fn open<R: Request>(self, context: &mut Context) -> Result<(R, Files)> {
+        let (limits, watch) = (context.service.limits, context.watch.clone());
+        let source =
+            |content| Source { content, max_bytes: limits.body_bytes(R::BULK), watch: watch.quiet() };
+        let mut files = Files { table: self.table.map(source), history: self.history.map(source) };
+        if R::TABLE == "history" {
+            files.history = files.history.or(files.table.take());
+        }
+        let mut json = self.json.unwrap_or_else(|| Shared::new(b"{}"));
+        if is_gzip(json.as_ref()) {
+            let compressed = source(Content::Bytes(json));
+            context.memory.grow(compressed.size()? as usize, 2)?;
+            json = Shared::new(compressed.read_all()?);
+        }
+        let text = json.as_ref().strip_prefix(b"\xef\xbb\xbf").unwrap_or(json.as_ref()).trim_ascii();
+        reserve_for_rows::<R>(text, context)?;
+        let request = if self.fields.is_empty() && text.starts_with(b"{") {
+            parse(text)?
+        } else {
+            context.memory.grow(text.len(), 1)?;
+            parse(&merged::<R>(text, &self.fields)?)?
+        };
+        Ok((request, files))
+    }
+}
+
+/// One object, of the text's members and the other fields. A bare array is the request's table.
+fn merged<R: Request>(text: &[u8], pairs: &[(String, String)]) -> Result<Vec<u8>> {
+    let mut merged =
+        serde_json::Value::from(fields::to_json(fields::of::<R>(), pairs)?).to_string().into_bytes();
+    merged.pop();
+    let rest = text.get(1..).unwrap_or_default().trim_ascii_start();
+    if merged.len() > 1 && !(text.starts_with(b"{") && rest.starts_with(b"}")) {
+        merged.push(b',');
+    }
+    match text.first() {
+        Some(b'{') => merged.extend(rest),
+        Some(b'[') => {
+            [format!("\"{}\":", R::TABLE).as_bytes(), text, b"}"].iter().for_each(|part| merged.extend(*part))
+        }
+        _ => {
+            return parse::<serde::de::IgnoredAny>(text)
+                .and(Err(Error::at("", "the body must be a JSON object")));
+        }
+    }
+    Ok(merged)
+}
+
+/// Counts the elements of a long text's arrays before any is built.
+fn reserve_for_rows<R: Request>(text: &[u8], context: &mut Context) -> Result<()> {
+    const SHORT: usize = 1 << 17;
+    const BYTES_A_ROW: usize = 200;
+    if text.len() < SHORT {
+        return context.memory.grow(text.len(), 4);
+    }
+    // One bit for each open bracket: set for an array.
+    let (mut nesting, mut elements, mut bytes) = (0u128, 0, text.iter());
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'"' => {
+                while let Some(inside) = bytes.next().filter(|inside| **inside != b'"') {
+                    if *inside == b'\\' {
+                        bytes.next();
+                    }
+                }
+            }
+            b'[' | b'{' => nesting = nesting << 1 | u128::from(*byte == b'['),
+            b']' | b'}' => nesting >>= 1,
+            b',' => elements += (nesting & 1) as usize,
+            _ => {}
+        }
+    }
+    let most = context.service.limits.rows(R::BULK);
+    if elements > most + MAX_DAYS {
+        return Err(Error::TooLarge(format!("the request holds {elements} rows, and the limit is {most}")));
+    }
+    context.memory.grow(elements, BYTES_A_ROW)
+}
+
+fn without_position(error: &serde_json::Error) -> String {
+    const MOST: usize = 900;
+    let message = error.to_string();
+    message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause).chars().take(MOST).collect()
+}
+
+pub fn parse<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
+    // Tracking the path is slow, so it is left to a second reading.
+    serde_json::from_slice(text).map_err(|error| {
+        let tracked =
+            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(text));
+        let segment = |segment: &Segment| match segment {
+            Segment::Seq { index } => format!("/{index}"),
+            Segment::Map { key } => pointer_to(key),
+            Segment::Enum { .. } | Segment::Unknown => String::new(),
+        };
+        let mut pointer: String = tracked.err().iter().flat_map(|error| error.path()).map(segment).collect();
+        let cause = without_position(&error);
+        for prefix in ["missing field `", "duplicate field `"] {
+            pointer.extend(cause.strip_prefix(prefix).map(|name| pointer_to(name.trim_end_matches('`'))));
+        }
+        if error.is_data() || cause == "number out of range" {
+            Error::at(pointer, cause)
+        } else {
+            Error::Malformed(format!("the body is not valid JSON: {error}"))
+        }
+    })
+}

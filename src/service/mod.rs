@@ -1,0 +1,129 @@
+//! The use cases, which the HTTP routes and the command line share.
+//!
+//! Each is a request type that implements [`UseCase`]: it resolves what it names, computes, and returns
+//! a reply. They block, and know nothing of HTTP.
+
+#[macro_use]
+mod request;
+
+pub mod cases;
+pub mod fields;
+pub mod input;
+pub mod jobs;
+pub mod limits;
+pub mod memory;
+pub mod reply;
+pub mod series;
+pub mod sets;
+pub mod transfer;
+pub mod worker;
+
+mod cache;
+mod chain;
+mod choice;
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use utoipa::ToSchema;
+
+use self::cache::Caches;
+use self::input::{Files, Input};
+use self::limits::Limits;
+use self::memory::{Budget, Reservation};
+use self::reply::Tabular;
+use self::sets::Definition;
+use crate::error::Result;
+use crate::numerics::watch::Watch;
+use crate::store::Store;
+
+pub struct Service {
+    pub store: Store,
+    pub limits: Limits,
+    pub memory: Arc<Budget>,
+    pub signal: worker::Signal,
+    caches: Caches,
+}
+
+impl Service {
+    /// Adds any preset that the store lacks.
+    pub fn new(store: Store, limits: Limits) -> Result<Self> {
+        let (memory, caches) = (Budget::new(limits.max_memory_bytes), Caches::new(limits.cache_bytes));
+        let service = Self { store, limits, memory, signal: worker::Signal::default(), caches };
+        sets::seed(&service)?;
+        Ok(service)
+    }
+}
+
+/// A request that can be read from JSON, from a query string, or from those and a file.
+pub trait Request: DeserializeOwned + ToSchema + 'static {
+    /// The field that a file, or a bare array, stands for.
+    const TABLE: &'static str;
+    /// Whether the table can be a panel or intraday prices, which have higher limits.
+    const BULK: bool = false;
+}
+
+pub trait UseCase: Request {
+    type Reply: Tabular;
+
+    fn run(self, context: &mut Context) -> Result<Self::Reply>;
+}
+
+/// What one run of a use case works with, and what it leaves beside its reply.
+pub struct Context<'a> {
+    pub service: &'a Service,
+    pub watch: Watch,
+    pub memory: Reservation,
+    /// Stops rather than wait for the store, filter a history or simulate.
+    pub brief: bool,
+    files: Files,
+    warnings: Vec<String>,
+    /// A parameter set to add, with its name. Whoever runs the job commits it.
+    to_save: Option<(String, Definition)>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(service: &'a Service, watch: Watch, memory: Reservation) -> Self {
+        Self {
+            service,
+            watch,
+            memory,
+            brief: false,
+            files: Files::default(),
+            warnings: Vec::new(),
+            to_save: None,
+        }
+    }
+
+    /// Parses the request, and keeps its files for when they are needed.
+    pub fn read<R: Request>(&mut self, input: Input) -> Result<R> {
+        let (request, files) = input.open(self)?;
+        self.files = files;
+        Ok(request)
+    }
+
+    pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
+        self.read::<U>(input)?.run(self)
+    }
+
+    fn warn(&mut self, warning: impl Into<String>) {
+        self.warnings.push(warning.into());
+    }
+
+    /// Each warning once. A panel can give one a date, so there is a limit.
+    fn take_warnings(&mut self) -> Vec<String> {
+        const MOST: usize = 30;
+        let mut kept = Vec::new();
+        for warning in std::mem::take(&mut self.warnings) {
+            if kept.contains(&warning) {
+                continue;
+            }
+            if kept.len() == MOST {
+                kept.push("further warnings were left out".into());
+                break;
+            }
+            kept.push(warning);
+        }
+        kept
+    }
+}

@@ -1,0 +1,126 @@
+//! Replies as tables, in each format.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::fields;
+use crate::error::{Error, Result};
+use crate::tables::write;
+
+/// `json` is the whole reply; `rows` a bare array; `csv` the same rows; `grid` a surface for Plotly.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Format {
+    #[default]
+    Json,
+    Rows,
+    Csv,
+    Grid,
+}
+
+/// Implied volatility by point and maturity, as Plotly's surface trace takes it.
+#[derive(Serialize, ToSchema)]
+pub struct Grid {
+    /// Moneyness, strikes or deltas.
+    pub x: Vec<f64>,
+    /// Trading days.
+    pub y: Vec<u32>,
+    /// `z[y][x]`
+    pub z: Vec<Vec<Option<f64>>>,
+    pub warnings: Vec<String>,
+}
+
+pub trait Tabular: Serialize {
+    /// Flat, with the same keys each time.
+    type Row: Serialize + ToSchema + Clone + 'static;
+
+    fn rows(&self) -> Cow<'_, [Self::Row]>;
+
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
+
+    fn grid(&self) -> Option<Grid> {
+        None
+    }
+}
+
+/// For a reply whose `results` are flat already.
+macro_rules! tabular {
+    ($reply:ty, $row:ty $(, $more:item)?) => {
+        impl crate::service::reply::Tabular for $reply {
+            type Row = $row;
+
+            fn rows(&self) -> std::borrow::Cow<'_, [$row]> {
+                (&self.results).into()
+            }
+
+            fn warnings(&self) -> &[String] {
+                &self.warnings
+            }
+
+            $($more)?
+        }
+    };
+}
+pub(super) use tabular;
+
+pub struct Rendered {
+    pub format: Format,
+    pub bytes: Vec<u8>,
+    /// Those that the format has no place for.
+    pub warnings: Vec<String>,
+}
+
+pub fn no_grid() -> Error {
+    Error::at("/format", "only a surface has a `grid`; use json, rows or csv")
+}
+
+pub fn render<T: Tabular>(reply: &T, format: Format) -> Result<Rendered> {
+    let bytes = match format {
+        Format::Json => json(reply)?,
+        Format::Rows => json(&reply.rows())?,
+        Format::Grid => json(&reply.grid().ok_or_else(no_grid)?)?,
+        Format::Csv => {
+            let rows = reply.rows();
+            let header: Vec<String> = match rows.first().map(to_value) {
+                Some(serde_json::Value::Object(first)) => first.into_iter().map(|(key, _)| key).collect(),
+                _ => (fields::of::<T::Row>().iter())
+                    .filter(|field| field.schema.get("writeOnly").is_none())
+                    .map(|field| field.name.clone())
+                    .collect(),
+            };
+            write::csv(&header, &rows)?
+        }
+    };
+    let warnings =
+        if matches!(format, Format::Rows | Format::Csv) { reply.warnings().to_vec() } else { Vec::new() };
+    Ok(Rendered { format, bytes, warnings })
+}
+
+fn json(value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(1024);
+    serde_json::to_writer(&mut bytes, value).map_err(|error| Error::Internal(error.to_string()))?;
+    Ok(bytes)
+}
+
+/// Our own types always serialise.
+pub fn to_value(value: &impl Serialize) -> serde_json::Value {
+    serde_json::to_value(value).unwrap_or_default()
+}
+
+pub fn to_text(value: &impl Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default()
+}
+
+/// Reads back a document that the store kept for us.
+pub fn from_stored<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
+    serde_json::from_str(text)
+        .map_err(|error| Error::Internal(format!("a stored document cannot be read: {error}")))
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}

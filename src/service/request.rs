@@ -1,0 +1,224 @@
+//! The groups of fields that requests share.
+//!
+//! serde's `flatten` would lose the path of an error and let unknown fields through, so a macro writes
+//! each group's fields into the request, with a method that hands them over.
+
+use jiff::civil::Date;
+
+use super::Context;
+use crate::error::{Result, ensure};
+use crate::market::calendar::{Calendar, Exchange, is_plausible};
+use crate::pricing::{Method, Settings};
+
+macro_rules! request {
+    ($(#[$meta:meta])* $name:ident [] { $($fields:tt)* }) => {
+        #[derive(serde::Deserialize, utoipa::ToSchema)]
+        #[serde(deny_unknown_fields)]
+        $(#[$meta])*
+        pub struct $name { $($fields)* }
+    };
+    ($(#[$meta:meta])* $name:ident [model $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [$($rest)*] {
+            /// A stored set: `name` for its latest version, or `name@3`.
+            parameter_set: Option<String>,
+            /// An inline model in place of a set: its `type` and its parameters.
+            model: Option<crate::service::input::Object>,
+            /// The model's state, stated outright.
+            state: Option<crate::service::input::Object>,
+            /// Anchors the state to this VIX, in percent.
+            vix: Option<f64>,
+            $($fields)*
+        } }
+        impl $name {
+            fn choice(&mut self) -> crate::service::choice::Choice {
+                crate::service::choice::Choice {
+                    parameter_set: self.parameter_set.take(),
+                    model: self.model.take(),
+                    state: self.state.take(),
+                    vix: self.vix,
+                }
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [past $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [history $($rest)*] {
+            $($fields)*
+            /// `vix` anchors the state to the series' VIX; `none` turns off a set's own anchor.
+            anchor: Option<crate::service::sets::Anchoring>,
+            /// Sessions by which the state and VIX precede the valuation date; 1 suits intraday quotes.
+            state_lag: Option<u32>,
+        } }
+        impl $name {
+            fn past(&mut self, context: &mut crate::service::Context) -> crate::error::Result<crate::service::choice::PastChoice> {
+                let (anchor, lag) = (self.anchor, self.state_lag.unwrap_or(0));
+                crate::error::ensure(lag <= 250, "/state_lag", "must be from 0 to 250")?;
+                Ok(crate::service::choice::PastChoice { anchor, lag, ..self.history(context)? })
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [history $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [calendar file $($rest)*] {
+            $($fields)*
+            /// A stored daily series.
+            series: Option<String>,
+            /// Daily observations, oldest first, in place of a series.
+            #[serde(alias = "observations")]
+            history: Option<Vec<crate::market::series::Observation>>,
+            /// Multiplies realized measures, for the overnight move. By default the set's, else measured.
+            rv_scale: Option<f64>,
+            /// What a model without jumps takes as realized variance.
+            rv_measure: Option<crate::market::sample::RvMeasure>,
+            /// Intraday returns a day, for the jump test of a series without `rv_jump`; 78 by default.
+            intervals: Option<u32>,
+        } }
+        impl $name {
+            fn history(&mut self, context: &mut crate::service::Context) -> crate::error::Result<crate::service::choice::PastChoice> {
+                let Self { rv_scale, rv_measure, intervals, .. } = *self;
+                let preparation = crate::market::sample::Preparation { rv_scale, rv_measure, intervals };
+                let (series, rows) = (self.series.take(), self.history.take());
+                crate::service::choice::PastChoice::new(series, rows, preparation, self.calendar()?, self.hints(), context)
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [calendar $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [$($rest)*] {
+            $($fields)*
+            /// The rule for trading days; NYSE's by default.
+            calendar: Option<crate::market::calendar::Exchange>,
+            /// Further days without a session.
+            holidays: Option<Vec<jiff::civil::Date>>,
+        } }
+        impl $name {
+            fn calendar(&self) -> crate::error::Result<crate::market::calendar::Calendar> {
+                crate::service::request::calendar(self.calendar, self.holidays.as_deref())
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [file $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [$($rest)*] {
+            $($fields)*
+            /// Overrides a file's columns, as `meaning:header` pairs: `strike:K,expiry:Maturity`.
+            columns: Option<String>,
+            /// A file's decimal mark, where its numbers leave a doubt.
+            decimal: Option<crate::tables::Decimal>,
+            /// The order of a file's dates, where they leave a doubt.
+            date_order: Option<crate::tables::DateOrder>,
+            /// The sheet of a workbook.
+            sheet: Option<String>,
+        } }
+        impl $name {
+            fn hints(&self) -> crate::tables::Hints {
+                let Self { decimal, date_order, .. } = *self;
+                crate::tables::Hints { columns: self.columns.clone(), decimal, date_order, sheet: self.sheet.clone() }
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [market $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [$($rest)*] {
+            $($fields)*
+            /// The level of the index.
+            spot: Option<f64>,
+            /// Annual, continuous and decimal.
+            rate: Option<f64>,
+            /// Annual, continuous and decimal.
+            dividend_yield: Option<f64>,
+            /// The day whose close is priced from. By default the file's own date, else today's session.
+            valuation_date: Option<jiff::civil::Date>,
+        } }
+        impl $name {
+            fn market(&self) -> crate::error::Result<crate::service::request::Market> {
+                let Self { spot, rate, dividend_yield, valuation_date, .. } = *self;
+                crate::service::request::check_date(valuation_date, "/valuation_date")?;
+                Ok(crate::service::request::Market { spot, rate, dividend_yield, valuation_date })
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [chain $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [market $($rest)*] {
+            $($fields)*
+            /// The option type, for a file that lacks it.
+            #[serde(rename = "type")]
+            option_type: Option<crate::market::quote::OptionType>,
+            /// The expiry of options that state none.
+            expiry: Option<jiff::civil::Date>,
+            /// The same as trading days.
+            days: Option<u32>,
+            /// The settlement of options that state none; `pm` by default.
+            settlement: Option<crate::market::quote::Settlement>,
+        } }
+        impl $name {
+            fn facts(&self) -> crate::error::Result<crate::service::chain::Facts> {
+                let Self { option_type, expiry, days, settlement, .. } = *self;
+                let (market, calendar, hints) = (self.market()?, self.calendar()?, self.hints());
+                Ok(crate::service::chain::Facts { option_type, expiry, days, settlement, market, calendar, hints })
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [engine $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [$($rest)*] {
+            $($fields)*
+            method: Option<crate::pricing::Method>,
+            /// The largest error of a closed-form price, as a share of spot; 1e-9 by default.
+            tolerance: Option<f64>,
+            /// Monte Carlo paths; 65,536 by default.
+            paths: Option<usize>,
+            /// The same seed gives the same paths; 0 by default.
+            seed: Option<u64>,
+        } }
+        impl $name {
+            fn settings(&self, context: &crate::service::Context) -> crate::error::Result<crate::pricing::Settings> {
+                crate::service::request::settings(self.method, self.tolerance, (self.paths, self.seed), context)
+            }
+        }
+    };
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Market {
+    pub spot: Option<f64>,
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub valuation_date: Option<Date>,
+}
+
+pub fn check_date(date: Option<Date>, pointer: &str) -> Result<()> {
+    ensure(date.is_none_or(is_plausible), pointer, "must be between 1900 and 2199")
+}
+
+pub fn check_window(from: Option<Date>, until: Option<Date>) -> Result<()> {
+    ensure(from.zip(until).is_none_or(|(from, until)| from <= until), "/from", "`from` is after `until`")
+}
+
+pub fn calendar(exchange: Option<Exchange>, holidays: Option<&[Date]>) -> Result<Calendar> {
+    const MOST: usize = 5000;
+    let holidays = holidays.unwrap_or_default();
+    ensure(holidays.len() <= MOST, "/holidays", format_args!("must hold at most {MOST} dates"))?;
+    Ok(Calendar::new(exchange.unwrap_or_default(), holidays.to_vec()))
+}
+
+pub fn settings(
+    method: Option<Method>,
+    tolerance: Option<f64>,
+    (paths, seed): (Option<usize>, Option<u64>),
+    context: &Context,
+) -> Result<Settings> {
+    /// Fewer paths than this give no usable standard error, so they are made up to it.
+    const LEAST_PATHS: usize = 1024;
+    let (limits, usual) = (&context.service.limits, Settings::default());
+    let (tolerance, paths) =
+        (tolerance.unwrap_or(usual.tolerance), paths.unwrap_or(usual.paths.min(limits.max_paths)));
+    ensure((1e-12..=0.01).contains(&tolerance), "/tolerance", "`tolerance` must be from 1e-12 to 0.01")?;
+    ensure(
+        (1..=limits.max_paths).contains(&paths),
+        "/paths",
+        format_args!("`paths` must be from 1 to {}", limits.max_paths),
+    )?;
+    Ok(Settings {
+        method: method.unwrap_or_default(),
+        tolerance,
+        paths: paths.max(LEAST_PATHS),
+        seed: seed.unwrap_or(usual.seed),
+        max_work: if context.brief { 0 } else { limits.max_work },
+        ..usual
+    })
+}

@@ -1,0 +1,354 @@
+//! Parameter sets: what one holds, and how they are named, stored and listed.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::input::Object;
+use super::reply::{Tabular, from_stored, to_text};
+use super::request::check_date;
+use super::{Context, Request, Service};
+use crate::error::{Error, Result, ensure, excerpt};
+use crate::market::YEAR;
+use crate::market::sample::{Preparation, RvMeasure};
+use crate::models::{Measure, Model, State, catalogue};
+use crate::numerics::stats::finite;
+use crate::store::Retry;
+use crate::store::sets::Version;
+
+/// Whether the state is moved so that the model's VIX is the series' own.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Anchoring {
+    Vix,
+    None,
+}
+
+/// What one version of a set holds. This is also its stored form, so fields may be added and never changed.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Definition {
+    #[schema(value_type = Object)]
+    pub model: Value,
+    /// Used where no series or history is.
+    #[schema(value_type = Option<Object>)]
+    pub state: Option<Value>,
+    pub state_date: Option<Date>,
+    pub series: Option<String>,
+    pub rv_scale: Option<f64>,
+    pub rv_measure: Option<RvMeasure>,
+    pub intervals: Option<u32>,
+    pub anchor: Option<Anchoring>,
+    pub description: Option<String>,
+    /// For a published estimate, the paper and its table.
+    pub source: Option<String>,
+    pub sample_period: Option<String>,
+    /// The report of the fit that made it, or that its calibration started from.
+    #[schema(value_type = Option<Object>)]
+    pub fit: Option<Value>,
+    #[schema(value_type = Option<Object>)]
+    pub calibration: Option<Value>,
+    /// RFC 3339; null for a preset.
+    pub created_at: Option<String>,
+}
+
+impl Definition {
+    pub fn new(model: &Model, Preparation { rv_scale, rv_measure, intervals }: Preparation) -> Self {
+        let created_at = Some(format!("{:.0}", jiff::Timestamp::now()));
+        Self { model: model.to_json(), rv_scale, rv_measure, intervals, created_at, ..Self::default() }
+    }
+
+    pub fn preparation(&self) -> Preparation {
+        Preparation { rv_scale: self.rv_scale, rv_measure: self.rv_measure, intervals: self.intervals }
+    }
+
+    pub(super) fn parse(&self) -> Result<(Model, Option<State>)> {
+        let model = Model::from_json(&self.model).map_err(|error| error.under("/model"))?;
+        let state = self.state.as_ref().map(|state| State::from_json(model.kind, state)).transpose();
+        Ok((model, state.map_err(|error| error.under("/state"))?))
+    }
+}
+
+pub fn check_preparation(preparation: &Preparation) -> Result<()> {
+    let Preparation { rv_scale, intervals, .. } = preparation;
+    ensure(
+        rv_scale.is_none_or(|scale| (1e-3..=1e3).contains(&scale)),
+        "/rv_scale",
+        "`rv_scale` must be from 0.001 to 1000",
+    )?;
+    ensure(intervals.is_none_or(|intervals| intervals >= 3), "/intervals", "`intervals` must be at least 3")
+}
+
+pub fn check_name(name: &str, pointer: &str) -> Result<()> {
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
+    let holds = plain && name.len() <= 100 && name.starts_with(|c: char| c.is_ascii_alphanumeric());
+    ensure(
+        holds,
+        pointer,
+        "a name is 1 to 100 letters, digits, dots, hyphens or underscores, beginning with a letter or digit",
+    )
+}
+
+pub fn check_description(description: Option<&str>) -> Result<()> {
+    ensure(
+        description.is_none_or(|text| text.len() <= 4000),
+        "/description",
+        "`description` must be under 4000 bytes",
+    )
+}
+
+/// One version, ready to price with.
+pub struct Set {
+    name: String,
+    version: i64,
+    archived: bool,
+    pub definition: Definition,
+    pub model: Model,
+    pub state: Option<State>,
+    /// In memory, roughly.
+    pub bytes: usize,
+}
+
+impl Set {
+    fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
+        let definition: Definition = from_stored(&document)?;
+        let (model, state) = definition.parse()?;
+        Ok(Self { name, version, archived, definition, model, state, bytes: 10 * document.len() })
+    }
+
+    pub fn reference(&self) -> String {
+        format!("{}@{}", self.name, self.version)
+    }
+
+    pub fn describe(&self) -> ParameterSet {
+        let summary = Summary::of(&self.model);
+        let Self { name, version, archived, definition, .. } = self;
+        let (name, definition, q_parameters) = (name.clone(), definition.clone(), self.model.risk_neutral());
+        ParameterSet {
+            name,
+            version: *version,
+            parameter_set: self.reference(),
+            archived: *archived,
+            definition,
+            q_parameters,
+            summary,
+        }
+    }
+}
+
+/// What a model's parameters imply.
+#[derive(Clone, Copy, Serialize, ToSchema)]
+pub struct Summary {
+    /// Under P.
+    persistence: Option<f64>,
+    q_persistence: Option<f64>,
+    /// Annual, under P; null where there is no long-run mean.
+    long_run_volatility: Option<f64>,
+}
+
+impl Summary {
+    pub fn of(model: &Model) -> Self {
+        let [persistence, q_persistence] = [Measure::P, Measure::Q].map(|measure| model.persistence(measure));
+        let long_run_volatility =
+            model.long_run_variance().and_then(|variance| finite((variance * YEAR).sqrt()));
+        Self { persistence, q_persistence, long_run_volatility }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ParameterSet {
+    name: String,
+    version: i64,
+    /// `name@version`
+    pub parameter_set: String,
+    archived: bool,
+    #[serde(flatten)]
+    definition: Definition,
+    /// The risk-neutral dynamics, by the names of their physical counterparts.
+    #[schema(value_type = Object)]
+    q_parameters: Map<String, Value>,
+    #[serde(flatten)]
+    summary: Summary,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ParameterSets {
+    results: Vec<ParameterSet>,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct SetRow {
+    name: String,
+    version: i64,
+    model_type: String,
+    series: Option<String>,
+    persistence: Option<f64>,
+    long_run_volatility: Option<f64>,
+    created_at: Option<String>,
+    description: Option<String>,
+}
+
+impl Tabular for ParameterSets {
+    type Row = SetRow;
+
+    fn rows(&self) -> std::borrow::Cow<'_, [SetRow]> {
+        let row = |ParameterSet { name, version, definition, summary, .. }: &ParameterSet| SetRow {
+            name: name.clone(),
+            version: *version,
+            model_type: definition.model["type"].as_str().unwrap_or_default().into(),
+            series: definition.series.clone(),
+            persistence: summary.persistence,
+            long_run_volatility: summary.long_run_volatility,
+            created_at: definition.created_at.clone(),
+            description: definition.description.clone(),
+        };
+        self.results.iter().map(row).collect()
+    }
+}
+
+request! {
+    #[schema(examples(json!({"name": "flat", "model": {"type": "black_scholes", "sigma": 0.2}, "description": "A benchmark"})))]
+    NewSet [] {
+        /// A name in use gets its next version.
+        name: String,
+        model: Object,
+        /// Used where no series or history is.
+        state: Option<Object>,
+        /// The close that `state` is of.
+        state_date: Option<Date>,
+        /// A stored series to take the state from.
+        series: Option<String>,
+        /// Multiplies the series' realized measures.
+        rv_scale: Option<f64>,
+        rv_measure: Option<RvMeasure>,
+        /// Intraday returns a day, for the jump test.
+        intervals: Option<u32>,
+        anchor: Option<Anchoring>,
+        description: Option<String>,
+    }
+}
+
+impl Request for NewSet {
+    const TABLE: &'static str = "";
+}
+
+impl NewSet {
+    pub fn create(self, retry: Option<&Retry>, context: &mut Context) -> Result<ParameterSet> {
+        let Self {
+            name,
+            model,
+            state,
+            state_date,
+            series,
+            rv_scale,
+            rv_measure,
+            intervals,
+            anchor,
+            description,
+        } = self;
+        let preparation = Preparation { rv_scale, rv_measure, intervals };
+        check_name(&name, "/name")?;
+        check_preparation(&preparation)?;
+        check_description(description.as_deref())?;
+        check_date(state_date, "/state_date")?;
+        let (model, state) =
+            Definition { model: model.0, state: state.map(|state| state.0), ..Definition::default() }
+                .parse()?;
+        if let Some(Err(Error::NotFound(detail))) = series.as_deref().map(|name| context.series(name)) {
+            return Err(Error::at("/series", detail));
+        }
+        let state = state.map(|state| state.to_json(model.kind));
+        let definition = Definition {
+            state,
+            state_date,
+            series,
+            anchor,
+            description,
+            ..Definition::new(&model, preparation)
+        };
+        let (service, document) = (context.service, to_text(&definition));
+        let outcome = service.store.write_once(retry, |transaction| {
+            Ok(to_text(&(transaction.add_set(&name, &document)?, &document)))
+        })?;
+        let (version, document) = from_stored(&outcome)?;
+        Ok(service.remember(Version { name, version, archived: false, document })?.describe())
+    }
+}
+
+fn not_found(reference: &str) -> Error {
+    Error::NotFound(format!("there is no `parameter_set` called `{}`, or it is archived", excerpt(reference)))
+}
+
+impl Context<'_> {
+    /// By `name` or `name@version`.
+    pub fn set(&mut self, reference: &str) -> Result<Arc<Set>> {
+        let (name, version) = match reference.split_once('@') {
+            Some((name, version)) => (name, Some(version.parse().map_err(|_| not_found(reference))?)),
+            None => (reference, None),
+        };
+        check_name(name, "").map_err(|_| not_found(reference))?;
+        let found = self.through(&self.service.caches.sets, (reference, version.is_none()), |store, _| {
+            let set = store.set(name, version)?.map(Set::new).transpose()?;
+            Ok(set.map(|set| (set.bytes, Arc::new(set))).map(|(bytes, set)| (set, bytes)))
+        })?;
+        found.ok_or_else(|| not_found(reference))
+    }
+}
+
+impl Service {
+    /// Caches a name's latest version, so that it prices at once here, and while the store is down.
+    pub(super) fn remember(&self, latest: Version) -> Result<Arc<Set>> {
+        let set = Arc::new(Set::new(latest)?);
+        self.caches.keep_set(set.reference(), set.clone());
+        self.caches.keep_set(set.name.clone(), set.clone());
+        Ok(set)
+    }
+
+    /// The latest version of every name that is not archived.
+    pub fn sets(&self) -> Result<ParameterSets> {
+        described(self.store.latest_sets()?)
+    }
+
+    pub fn versions(&self, name: &str) -> Result<ParameterSets> {
+        check_name(name, "").map_err(|_| not_found(name))?;
+        Some(described(self.store.versions(name)?)?)
+            .filter(|sets| !sets.results.is_empty())
+            .ok_or_else(|| not_found(name))
+    }
+
+    pub fn archive(&self, name: &str) -> Result<()> {
+        ensure(!name.contains('@'), "/name", "a version never changes; archive the name as a whole")?;
+        check_name(name, "").map_err(|_| not_found(name))?;
+        let existed = self.store.write(|transaction| transaction.archive_set(name))?;
+        self.caches.sets.invalidate(name);
+        existed.then_some(()).ok_or_else(|| not_found(name))
+    }
+}
+
+fn described(versions: Vec<Version>) -> Result<ParameterSets> {
+    Ok(ParameterSets {
+        results: versions
+            .into_iter()
+            .map(|version| Ok(Set::new(version)?.describe()))
+            .collect::<Result<_>>()?,
+    })
+}
+
+pub(super) fn seed(service: &Service) -> Result<()> {
+    service.store.write(|transaction| {
+        for catalogue::Preset { name, source, sample_period, model } in catalogue::presets() {
+            let description = Some(format!("Published estimates for the S&P 500: {source}"));
+            let (model, source, sample_period) =
+                (Model::from_json(&model)?.to_json(), Some(source), Some(sample_period));
+            let document =
+                to_text(&Definition { model, description, source, sample_period, ..Definition::default() });
+            transaction.restore_set(&Version { name, version: 1, archived: false, document })?;
+        }
+        Ok(())
+    })?;
+    // A set that only a later release can read must not keep this one from starting.
+    service.store.latest_sets()?.into_iter().for_each(|latest| drop(service.remember(latest)));
+    Ok(())
+}

@@ -1,0 +1,106 @@
+//! Moves parameter sets between stores, with their version numbers.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::input::Object;
+use super::reply::{from_stored, to_text};
+use super::request::check_date;
+use super::sets::{Definition, check_name, check_preparation};
+use super::{Request, Service};
+use crate::error::{Error, Result, ensure};
+use crate::store::sets::Version;
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"format": 1, "parameter_sets": [
+    {"name": "imported", "version": 1, "archived": false, "definition": {"model": {"type": "black_scholes", "sigma": 0.2}}}
+]})))]
+pub struct Export {
+    /// 1
+    format: u32,
+    parameter_sets: Vec<Exported>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Exported {
+    name: String,
+    version: i64,
+    archived: bool,
+    definition: Object,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Imported {
+    pub added: usize,
+    /// Versions that the store held already.
+    pub unchanged: usize,
+}
+
+impl Request for Export {
+    const TABLE: &'static str = "parameter_sets";
+}
+
+impl Export {
+    const FORMAT: u32 = 1;
+
+    /// Adds every version under its own number, or none if one is taken by something else.
+    pub fn import(self, service: &Service) -> Result<Imported> {
+        ensure(self.format == Self::FORMAT, "/format", "this release reads `format` 1")?;
+        let mut imported = Imported { added: 0, unchanged: 0 };
+        service.store.write(|transaction| {
+            for (index, entry) in self.parameter_sets.into_iter().enumerate() {
+                let (set, definition) =
+                    entry.checked().map_err(|error| error.under(&format!("/parameter_sets/{index}")))?;
+                match transaction.restore_set(&set)? {
+                    None => imported.added += 1,
+                    Some(held) if from_stored::<Definition>(&held)? == definition => imported.unchanged += 1,
+                    Some(_) => {
+                        let taken = format!(
+                            "`{}@{}` exists with other content; nothing was imported",
+                            set.name, set.version
+                        );
+                        return Err(Error::Conflict(taken));
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        service.caches.sets.invalidate_all();
+        Ok(imported)
+    }
+}
+
+impl Exported {
+    fn checked(self) -> Result<(Version, Definition)> {
+        let Self { name, version, archived, definition } = self;
+        check_name(&name, "/name")?;
+        ensure(
+            (1..=i64::from(i32::MAX)).contains(&version),
+            "/version",
+            "`version` must be from 1 to 2147483647",
+        )?;
+        let read = || {
+            let definition: Definition = super::input::parse(definition.0.to_string().as_bytes())?;
+            check_preparation(&definition.preparation())?;
+            check_date(definition.state_date, "/state_date")?;
+            definition.parse().map(|_| definition)
+        };
+        let definition = read().map_err(|error| error.under("/definition"))?;
+        Ok((Version { name, version, archived, document: to_text(&definition) }, definition))
+    }
+}
+
+impl Service {
+    /// Every version of every set.
+    pub fn export(&self) -> Result<Export> {
+        let entry = |Version { name, version, archived, document }| {
+            Ok(Exported { name, version, archived, definition: Object(from_stored(&document)?) })
+        };
+        Ok(Export {
+            format: Export::FORMAT,
+            parameter_sets: self.store.all_versions()?.into_iter().map(entry).collect::<Result<_>>()?,
+        })
+    }
+}

@@ -1,0 +1,161 @@
+//! The threads that claim jobs from the store and run them, below the priority of requests.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use super::jobs::{self, Finished};
+use super::reply::to_text;
+use super::{Context, Service};
+use crate::error::{Error, Result};
+use crate::numerics::watch::Watch;
+use crate::store::jobs::{Claim, JobStatus};
+
+const BEAT: Duration = Duration::from_millis(250);
+/// A job that has taken its process down this often is not tried again.
+const MAX_ATTEMPTS: i64 = 3;
+/// Jobs with more stored input than this run one at a time, which bounds their memory.
+const HEAVY_BYTES: usize = 2 << 20;
+
+/// Wakes idle workers, and tells them to stop.
+#[derive(Default)]
+pub struct Signal {
+    stopping: Mutex<bool>,
+    changed: Condvar,
+}
+
+impl Signal {
+    pub fn wake(&self) {
+        self.changed.notify_all();
+    }
+
+    /// Workers hand their jobs back to the queue, and end.
+    pub fn stop(&self) {
+        *self.stopping.lock().unwrap_or_else(PoisonError::into_inner) = true;
+        self.wake();
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        *self.stopping.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn pause(&self) {
+        let stopping = self.stopping.lock().unwrap_or_else(PoisonError::into_inner);
+        drop(self.changed.wait_timeout(stopping, BEAT));
+    }
+}
+
+struct Worker {
+    service: Arc<Service>,
+    pool: rayon::ThreadPool,
+    heavy: Mutex<()>,
+}
+
+pub fn start(service: &Arc<Service>, count: usize) -> Result<Vec<JoinHandle<()>>> {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(cores.max(count)).start_handler(|_| lower_priority());
+    let pool = pool.thread_name(|index| format!("job-{index}")).build();
+    let pool = pool.map_err(|error| Error::Internal(error.to_string()))?;
+    let worker = Arc::new(Worker { service: service.clone(), pool, heavy: Mutex::default() });
+    Ok(std::iter::repeat_n(worker, count).map(|worker| thread::spawn(move || worker.work())).collect())
+}
+
+/// Only Linux gives each thread a priority of its own.
+fn lower_priority() {
+    #[cfg(target_os = "linux")]
+    if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19) {
+        tracing::warn!(%error, "jobs will run at the priority of requests");
+    }
+}
+
+impl Worker {
+    fn work(&self) {
+        let Service { store, signal, .. } = &*self.service;
+        let mut next_purge = Instant::now();
+        while !signal.is_stopping() {
+            if Instant::now() >= next_purge && store.forget_old_records().is_ok() {
+                next_purge = Instant::now() + Duration::from_secs(3600);
+            }
+            match store.claim_job() {
+                Ok(Some(claim)) => self.attend(&claim),
+                _ => signal.pause(),
+            }
+        }
+    }
+
+    /// Keeps the lease while another thread computes, then records the end.
+    fn attend(&self, claim: &Claim) {
+        let Service { store, signal, limits, .. } = &*self.service;
+        let (watch, started) = (Watch::default(), Instant::now());
+        let is_late = || started.elapsed().as_secs() >= limits.job_deadline_seconds;
+        tracing::info!(job = claim.id, kind = claim.kind, attempt = claim.attempts, "job started");
+        let result = thread::scope(|scope| {
+            let (sender, done) = mpsc::channel();
+            let watch = &watch;
+            scope.spawn(move || sender.send(self.compute(claim, watch)).is_ok());
+            loop {
+                match done.recv_timeout(BEAT) {
+                    Ok(result) => return result,
+                    Err(RecvTimeoutError::Disconnected) => return Err(Error::Stopped),
+                    Err(RecvTimeoutError::Timeout) => {
+                        if signal.is_stopping()
+                            || is_late()
+                            || store.renew(claim, watch.progress()) == Ok(false)
+                        {
+                            watch.stop();
+                        }
+                    }
+                }
+            }
+        });
+        let mut result = match result {
+            Err(Error::Stopped) if is_late() => Err(Error::at(
+                "",
+                format!("the job passed its deadline of {} seconds", limits.job_deadline_seconds),
+            )),
+            // If even this fails, the lease lapses and the job is claimed again.
+            Err(Error::Stopped | Error::Unavailable(_)) => return drop(store.release(claim)),
+            other => other,
+        };
+        let status = if result.is_ok() { JobStatus::Succeeded } else { JobStatus::Failed };
+        let mut finish = || {
+            store.write(|transaction| {
+                transaction.finish_job(claim, status, |transaction| match &mut result {
+                    Ok(finished) => finished.commit(transaction),
+                    Err(error) => Ok(to_text(error)),
+                })
+            })
+        };
+        while matches!(finish(), Err(Error::Unavailable(_))) && !signal.is_stopping() {
+            signal.pause();
+        }
+        metrics::counter!("smilecast_jobs_total", "kind" => claim.kind.clone(), "status" => status.name())
+            .increment(1);
+        tracing::info!(
+            job = claim.id,
+            status = status.name(),
+            seconds = started.elapsed().as_secs_f64(),
+            "job ended"
+        );
+    }
+
+    fn compute(&self, claim: &Claim, watch: &Watch) -> Result<Finished> {
+        if claim.attempts > MAX_ATTEMPTS {
+            return Err(Error::Internal(format!(
+                "the job was interrupted {MAX_ATTEMPTS} times, and is given up"
+            )));
+        }
+        let parts = self.service.store.job_input(&claim.id)?;
+        let is_heavy = parts.iter().map(|(_, bytes)| bytes.len()).sum::<usize>() > HEAVY_BYTES;
+        let _turn = is_heavy.then(|| self.heavy.lock());
+        // What a job holds counts against requests, and is never itself refused.
+        let mut context = Context::new(&self.service, watch.clone(), self.service.memory.insist());
+        let perform = AssertUnwindSafe(|| jobs::perform(&claim.kind, jobs::unpack(parts)?, &mut context));
+        self.pool
+            .install(|| catch_unwind(perform))
+            .unwrap_or_else(|_| Err(Error::Internal("the job failed unexpectedly".into())))
+    }
+}

@@ -26,6 +26,10 @@ mod service;
 mod cli;
 mod http;
 
+#[cfg(feature = "probes")]
+#[doc(hidden)]
+pub mod probes;
+
 /// Runs the `smilecast` program on this process's arguments, and returns its exit status.
 pub fn run() -> std::process::ExitCode {
     cli::run()

@@ -4,28 +4,31 @@
 //! pull toward the start weighs the same against any size of error, and fades as the fit becomes exact.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
-use super::coordinates::{Coordinates, moved};
+use super::coordinates::Coordinates;
 use super::likelihood::{Likelihood, Penalised};
 pub use super::panel::Loss;
 use super::panel::Panel;
 use super::past::Past;
-use super::priceable::{deficits, extremes, is_priceable, sample_states, stationarity};
+use super::priceable::stationarity;
+use super::problem::Problem;
 use crate::error::{Error, Result, ensure, excerpt};
 use crate::market::filters::Observed;
 use crate::models::kind::Role;
 use crate::models::model::Values;
-use crate::models::{Kind, Measure, Model, State};
-use crate::numerics::optimise::{Local, Objective, Search};
+use crate::models::{Kind, Measure, Model};
+use crate::numerics::optimise::Search;
 use crate::numerics::regression::least_squares;
 use crate::numerics::watch::Watch;
-use crate::pricing::{Method, Pricer, Settings};
+use crate::pricing::{Method, Settings};
 
-/// The model of the recommended recipe.
-pub const RECOMMENDED: &str = "p_lharg";
-/// The recommended pull toward the starting values, when all parameters move.
-pub const REGULARISATION: f64 = 0.003;
+/// The default pull toward a fitted start, when all parameters move. It only settles what quotes leave open.
+const REGULARISATION: f64 = 0.003;
+
+/// The pull toward the recommended start, which is worth about six dates of quotes.
+pub fn recommended_regularisation(dates: usize) -> f64 {
+    (6.0 / dates as f64).min(1.0)
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Free {
@@ -214,162 +217,4 @@ fn regress(start: &Model, regressors: fn(f64, f64) -> Vec<f64>, quotes: &[Observ
         }
     }
     Model::new(Values { kind: start.kind, all })
-}
-
-struct Problem<'a> {
-    panel: &'a Panel<'a>,
-    penalised: Penalised<'a>,
-    likelihood: Option<Likelihood<'a>>,
-    regularisation: f64,
-    settings: Settings,
-    /// Whether every point must be a distribution on the stress states.
-    guarded: bool,
-    watch: Watch,
-}
-
-/// Keeps the log finite at an exact fit: about the engine's own error in volatility, squared.
-const LEAST_SQUARE: f64 = 1e-15;
-
-impl Problem<'_> {
-    fn pricer(&self, point: &[f64]) -> Option<Pricer> {
-        self.penalised.coordinates.model(point).map(Pricer::new)
-    }
-
-    fn residuals(&self, point: &[f64], settings: &Settings) -> Result<Option<DVector<f64>>> {
-        self.pricer(point).map_or(Ok(None), |pricer| self.panel.residuals(&pricer, settings, &self.watch))
-    }
-
-    /// The quote dates' states made much calmer and much wilder, and the history's own extremes.
-    fn stress_states(&self, pricer: &Pricer) -> Vec<State> {
-        let model = &pricer.model;
-        let seen = extremes(
-            model,
-            &self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>(),
-        );
-        let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)]
-            .into_iter()
-            .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
-        scaled.chain(self.panel.sample.iter().flat_map(|sample| sample_states(model, sample))).collect()
-    }
-
-    fn passes_guard(&self, point: &[f64]) -> Result<bool> {
-        self.pricer(point)
-            .map_or(Ok(false), |pricer| is_priceable(&pricer, || self.stress_states(&pricer), &self.watch))
-    }
-
-    /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
-    fn feasible_start(&mut self, may_move: bool, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
-        let coordinates = self.penalised.coordinates;
-        let mut point = coordinates.start.clone();
-        for stage in 0..if may_move { 12 } else { 1 } {
-            if self.passes_guard(&point)? && self.residuals(&point, &self.settings)?.is_some() {
-                return Ok(point);
-            }
-            // Each stage asks for deficits 0.6 times as large.
-            let allowed: Vec<f64> = coordinates
-                .model(&coordinates.start)
-                .iter()
-                .flat_map(deficits)
-                .map(|deficit| deficit * 0.6f64.powi(stage + 1))
-                .collect();
-            let excess = |model: &Model| {
-                (self.penalised.penalty)(model)?;
-                Some(
-                    deficits(model)
-                        .iter()
-                        .zip(&allowed)
-                        .map(|(deficit, allowed)| (deficit - allowed).max(0.0))
-                        .collect(),
-                )
-            };
-            let search = Search {
-                bounds: &coordinates.bounds,
-                tolerance: 1e-10,
-                max_iterations: 30,
-                learn_curvature_from: usize::MAX,
-            };
-            point = search
-                .minimise(&Penalised { coordinates, penalty: &excess }, &point, &self.watch)?
-                .map_or(point, |found| found.point);
-        }
-        self.guarded = false;
-        for tolerance in [1e-9, 1e-6, 1e-4] {
-            self.settings.tolerance = tolerance;
-            if self.residuals(&coordinates.start, &self.settings)?.is_some() {
-                warnings.push("from some states the model is not a distribution, and the free parameters cannot mend that; such prices will be simulated".into());
-                return Ok(coordinates.start.clone());
-            }
-        }
-        // Passes on the engine's own reason.
-        self.pricer(&coordinates.start)
-            .map(|pricer| self.panel.errors(&pricer, &self.settings, &self.watch))
-            .transpose()?;
-        Err(Error::at("/parameter_set", "the starting model cannot price these quotes"))
-    }
-
-    /// The weight of the log loss: one, or the number of quotes beside a likelihood.
-    fn weight(&self) -> f64 {
-        if self.likelihood.is_some() { self.panel.quotes.len() as f64 } else { 1.0 }
-    }
-
-    fn rest(&self) -> &dyn Objective {
-        self.likelihood.as_ref().map_or(&self.penalised, |likelihood| likelihood)
-    }
-
-    fn pull(&self, point: &[f64]) -> Local {
-        let (start, root) = (&self.penalised.coordinates.start, self.regularisation.sqrt());
-        let distances =
-            DVector::from_iterator(point.len(), point.iter().zip(start).map(|(at, from)| root * (at - from)));
-        Local::of_squares(&distances, &(DMatrix::identity(point.len(), point.len()) * root))
-    }
-
-    /// One column of the Jacobian. Each bumped model shares its coefficients across all dates.
-    fn slope(&self, point: &[f64], axis: usize, centre: &DVector<f64>) -> Result<DVector<f64>> {
-        let size = if self.settings.method == Method::MonteCarlo { 1e-2 } else { 1e-5 };
-        // A bump may cross the edge of the distribution test without being a bad derivative.
-        let lenient = Settings { tolerance: 1e-3, ..self.settings };
-        for step in [size, -size] {
-            if let Some(bumped) = self.residuals(&moved(point, axis, step), &lenient)? {
-                return Ok((bumped - centre) / step);
-            }
-        }
-        Ok(centre * 0.0)
-    }
-}
-
-fn mean_square(residuals: &DVector<f64>) -> f64 {
-    residuals.norm_squared() / residuals.len() as f64 + LEAST_SQUARE
-}
-
-impl Objective for Problem<'_> {
-    fn value(&self, point: &[f64]) -> Result<Option<f64>> {
-        let Some(rest) = self.rest().value(point)? else { return Ok(None) };
-        if self.guarded && !self.passes_guard(point)? {
-            return Ok(None);
-        }
-        let fit = |residuals: DVector<f64>| 0.5 * self.weight() * mean_square(&residuals).ln();
-        Ok(self
-            .residuals(point, &self.settings)?
-            .map(|residuals| fit(residuals) + rest + self.pull(point).value))
-    }
-
-    fn local(&self, point: &[f64]) -> Result<Option<Local>> {
-        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.residuals(point, &self.settings)?)
-        else {
-            return Ok(None);
-        };
-        let columns: Vec<DVector<f64>> = (0..point.len())
-            .into_par_iter()
-            .map(|axis| self.slope(point, axis, &centre))
-            .collect::<Result<_>>()?;
-        let factor = self.weight() / (mean_square(&centre) * centre.len() as f64);
-        let fit = Local {
-            value: 0.5 * self.weight() * mean_square(&centre).ln(),
-            gradient: DVector::from_fn(point.len(), |axis, _| factor * columns[axis].dot(&centre)),
-            curvature: DMatrix::from_fn(point.len(), point.len(), |row, column| {
-                factor * columns[row].dot(&columns[column])
-            }),
-        };
-        Ok(Some(fit.plus(rest).plus(self.pull(point))))
-    }
 }

@@ -53,11 +53,6 @@ impl Coordinates {
         Self { base, axes, charted: chart.is_some(), tied, start, bounds }
     }
 
-    /// The index among the kind's parameters of each coordinate.
-    pub fn free(&self) -> impl Iterator<Item = usize> + '_ {
-        self.axes.iter().map(|axis| axis.index)
-    }
-
     pub fn values(&self, point: &[f64]) -> Values {
         let (mut values, kind) = (self.base.clone(), self.base.kind);
         for (axis, at) in self.axes.iter().zip(point) {

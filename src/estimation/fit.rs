@@ -3,7 +3,9 @@
 use super::coordinates::Coordinates;
 use super::inference::{StandardErrors, standard_errors};
 use super::likelihood::{Likelihood, Penalised};
-use super::priceable::{self, MAX_PERSISTENCE, deficits, is_priceable, sample_states, stationarity};
+use super::priceable::{
+    self, MAX_PERSISTENCE, deficits_with_margin, is_priceable, sample_states, stationarity,
+};
 use crate::error::{Error, Result, ensure};
 use crate::market::sample::{Need, Sample};
 use crate::models::history::{self, History};
@@ -209,8 +211,18 @@ impl<'a> Fitter<'a> {
         }
     }
 
+    /// How far, in logs, the long-run variance is outside the band that a quasi-likelihood of RV is held to.
+    fn level_excess(&self, model: &Model) -> Option<f64> {
+        const BAND: f64 = 1.5;
+        if !(self.history.holds_level() && self.kind.needs.contains(&Need::Rv)) {
+            return Some(0.0);
+        }
+        Some(((model.long_run_variance()? / self.sample.mean(|day| day.rv)).ln().abs() - BAND.ln()).max(0.0))
+    }
+
     fn penalties(&self, model: &Model, pressure: Pressure) -> Option<Vec<f64>> {
         let mut residuals = vec![stationarity(model, Measure::P)?];
+        residuals.push(TARGET_WEIGHTS[1] * self.level_excess(model)?);
         if let Some(target) = self.targets.0 {
             residuals.push(pressure.targets * (model.long_run_variance()? / target).ln());
         }
@@ -221,7 +233,8 @@ impl<'a> Fitter<'a> {
             residuals.push(10.0 * pressure.targets * (third - target) / self.sample.variance.powf(1.5));
         }
         if pressure.deficits > 0.0 {
-            residuals.extend(deficits(model).into_iter().map(|deficit| pressure.deficits * deficit));
+            residuals
+                .extend(deficits_with_margin(model).into_iter().map(|deficit| pressure.deficits * deficit));
         }
         Some(residuals)
     }
@@ -252,16 +265,17 @@ impl<'a> Fitter<'a> {
             search.minimise(likelihood, &coordinates.start, watch)
         })?;
         Ok(found.and_then(|found| {
+            let model = coordinates.model(&found.point)?;
+            let limits = [
+                ("persistence", stationarity(&model, Measure::P)?),
+                ("long_run_volatility", self.level_excess(&model)?),
+            ];
             let at_bound = (0..free.len())
                 .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
                 .map(|axis| name(free[axis]))
+                .chain(limits.into_iter().filter(|(_, excess)| *excess > 0.0).map(|(name, _)| name))
                 .collect();
-            Some(Optimum {
-                model: coordinates.model(&found.point)?,
-                converged: found.converged,
-                iterations: found.iterations,
-                at_bound,
-            })
+            Some(Optimum { model, converged: found.converged, iterations: found.iterations, at_bound })
         }))
     }
 

@@ -11,5 +11,6 @@ mod inference;
 mod likelihood;
 mod panel;
 mod priceable;
+mod problem;
 #[cfg(test)]
 mod tests;

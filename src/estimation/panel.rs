@@ -8,12 +8,13 @@ use utoipa::ToSchema;
 use super::evaluate::{MATURITY, MONEYNESS};
 use super::past::{Origin, Past};
 use crate::error::{Error, Result};
-use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
+use crate::market::inversion::implied_all;
 use crate::market::sample::Sample;
 use crate::models::{Model, State};
 use crate::numerics::watch::Watch;
+use crate::pricing::Value;
 use crate::pricing::anchor::anchor;
 use crate::pricing::valuation::{States, values};
 use crate::pricing::{Pricer, Settings};
@@ -122,20 +123,28 @@ impl<'a> Panel<'a> {
         for quotes in self.quotes.chunks(CHUNK) {
             let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
             let values = values(pricer, &contracts, &states, settings, watch, &mut Vec::new())?;
-            errors.extend(
-                quotes.iter().zip(values).map(|(quote, value)| self.error(quote, value.time_value())),
-            );
+            errors.extend(self.errors_of(quotes, values.iter().map(Value::time_value)));
         }
         Ok(errors)
     }
 
-    fn error(&self, Observed { contract, price, implied_vol, .. }: &Observed, time_value: f64) -> f64 {
+    fn errors_of(&self, quotes: &[Observed], time_values: impl Iterator<Item = f64>) -> Vec<f64> {
+        let pairs = quotes.iter().zip(time_values);
         if self.loss == Loss::VegaWeighted {
-            return (contract.price(time_value) - price) / contract.black_vega(*implied_vol);
+            let error = |(quote, time_value): (&Observed, f64)| {
+                (quote.contract.price(time_value) - quote.price)
+                    / quote.contract.black_vega(quote.implied_vol)
+            };
+            return pairs.map(error).collect();
         }
-        let quoted = (price - contract.price(0.0)) / (contract.discount() * contract.forward);
-        let total = black::implied(contract.log_strike(), time_value.max(LEAST_TIME_VALUE.min(quoted)));
-        total.map_or(f64::NAN, |total| total / contract.tenor.years.sqrt() - implied_vol)
+        let option = |(Observed { contract, price, .. }, time_value): (&Observed, f64)| {
+            let quoted = (price - contract.price(0.0)) / (contract.discount * contract.forward);
+            (contract.log_strike(), time_value.max(LEAST_TIME_VALUE.min(quoted)))
+        };
+        let error = |(quote, total): (&Observed, Option<f64>)| {
+            total.map_or(f64::NAN, |total| total / quote.contract.tenor.years.sqrt() - quote.implied_vol)
+        };
+        quotes.iter().zip(implied_all(&pairs.map(option).collect::<Vec<_>>())).map(error).collect()
     }
 
     fn bucket_means(&self, errors: &[f64]) -> DVector<f64> {

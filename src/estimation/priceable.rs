@@ -1,11 +1,14 @@
 //! Keeping estimates where the engine can price them.
 
+use num_complex::Complex64;
+
 use crate::error::Result;
 use crate::market::sample::Sample;
+use crate::models::transform::combine;
 use crate::models::{Measure, Model, State};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::valuation::is_distribution;
+use crate::pricing::valuation::strains;
 
 /// Estimates are held below this persistence.
 pub const MAX_PERSISTENCE: f64 = 0.9995;
@@ -22,10 +25,22 @@ pub fn deficits(model: &Model) -> Vec<f64> {
         .collect()
 }
 
+/// The same with a margin, so that a penalty on them ends inside the region and not beside it.
+pub fn deficits_with_margin(model: &Model) -> Vec<f64> {
+    const MARGIN: f64 = 1e-3;
+    model
+        .process(Measure::Q)
+        .iter()
+        .flat_map(|process| process.deficits())
+        .map(|deficit| (deficit + MARGIN).max(0.0))
+        .collect()
+}
+
 /// A residual that holds persistence under its cap; `None` for a model without a long-run state.
 pub fn stationarity(model: &Model, measure: Measure) -> Option<f64> {
     model.long_run_state()?;
-    Some(2e4 * (model.persistence(measure).unwrap_or(0.0) - MAX_PERSISTENCE).max(0.0))
+    let slowest = model.process(measure).map_or(0.0, |process| process.slowest_factor());
+    Some(2e4 * (slowest - MAX_PERSISTENCE).max(0.0))
 }
 
 /// Days spread evenly over a sample, from the first full month to the last, as numbers of days seen.
@@ -62,9 +77,45 @@ pub fn sample_states(model: &Model, sample: &Sample) -> Vec<State> {
     extremes(model, &states.into_iter().map(|(state, _)| state).collect::<Vec<_>>())
 }
 
-/// Whether the recursion is a distribution from these states, which are asked for only if that is in doubt.
+/// A margin below the default tolerance, for states between those tested.
+const TOLERANCE: f64 = 3e-10;
+
+/// The root sum of squared strains from these states, which are asked for only if a variance can go negative.
+fn strain(
+    pricer: &Pricer,
+    states: impl FnOnce() -> Vec<State>,
+    tolerance: f64,
+    watch: &Watch,
+) -> Result<f64> {
+    if deficits(&pricer.model).iter().all(|deficit| *deficit == 0.0) {
+        return Ok(0.0);
+    }
+    Ok(strains(pricer, &states(), &MATURITIES, tolerance, watch)?.into_iter().fold(0.0, f64::hypot))
+}
+
+/// Whether the recursion is a distribution from these states.
 pub fn is_priceable(pricer: &Pricer, states: impl FnOnce() -> Vec<State>, watch: &Watch) -> Result<bool> {
-    // A margin below the default tolerance, for states between those tested.
-    Ok(deficits(&pricer.model).iter().all(|deficit| *deficit == 0.0)
-        || is_distribution(pricer, &states(), &MATURITIES, 3e-10, watch)?)
+    Ok(strain(pricer, states, TOLERANCE, watch)? == 0.0)
+}
+
+/// Rises from zero as a model nears the edge of [`is_priceable`], so that a search can slide along it.
+pub fn nearness_to_edge(pricer: &Pricer, states: impl FnOnce() -> Vec<State>, watch: &Watch) -> Result<f64> {
+    strain(pricer, states, TOLERANCE / 30.0, watch)
+}
+
+/// Rises from zero as the return's density grows a spike, which makes pricing slow and Greeks wild.
+pub fn sharpness(pricer: &Pricer, state: &State, days: u32) -> f64 {
+    /// By so many standard deviations of frequency, the characteristic function should be this small.
+    const DEVIATIONS: f64 = 150.0;
+    const LN_SIZE: f64 = -14.0;
+    let excess = || {
+        let process = &*pricer.dynamics(Measure::Q).ok()?.process;
+        let factors = process.factors(state);
+        let frequency = DEVIATIONS / (process.expect(&mut factors.clone()) * f64::from(days)).sqrt();
+        let coefficients = process.transform()?.complex(Complex64::new(0.5, frequency), &[days]);
+        // A transform that has turned upward is the other test's business.
+        Some(combine(&coefficients, &process.loadings(&factors, days)).re - LN_SIZE)
+            .filter(|_| process.deficits().is_empty())
+    };
+    excess().map_or(0.0, |excess| excess.max(0.0))
 }

@@ -1,6 +1,7 @@
 //! Simulate, then recover: for every model in the catalogue.
 
 use jiff::civil::date;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::calibrate::{self, Free, Loss};
 use super::fit::{Fitter, Options};
@@ -59,8 +60,12 @@ fn fits_recover_simulated_parameters() {
                 kind.name == "har_bpv" && ["p_up", "rate_up", "rate_down"].contains(&parameter.name);
             let close = match estimate.errors.errors[index] {
                 Some(error) => (found - truth.all[index]).abs() < 4.0 * error,
+                // At a bound there is no standard error, so the likelihood ratio stands in.
                 None => {
-                    estimate.optimum.at_bound.contains(&parameter.name) && truth.all[index] <= parameter.scale
+                    let critical =
+                        ChiSquared::new(estimate.estimated.len() as f64).unwrap().inverse_cdf(0.99);
+                    estimate.optimum.at_bound.contains(&parameter.name)
+                        && 2.0 * (estimate.likelihood.total() - at_truth) < critical
                 }
             };
             if !close && !by_definition {

@@ -35,7 +35,7 @@ pub async fn serve(
     let (router, signalled) =
         (super::router(service.clone(), access, metrics), signal().map_err(|error| failed(&error))?);
     let address = listener.local_addr().map_err(|error| failed(&error))?;
-    tracing::info!(%address, "listening on http://{address}");
+    tracing::info!(%address, simd = crate::service::instruction_set(), "listening on http://{address}");
     let (draining, is_draining) = tokio::sync::oneshot::channel();
     let stop = async move {
         signalled.await;

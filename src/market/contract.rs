@@ -10,6 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::calendar::{Calendar, calendar_days, is_plausible};
+use super::inversion::implied_all;
 use super::quote::{OptionType, Quote, Settlement, Status};
 use super::{YEAR, black, parity};
 use crate::error::{Error, Fault, Faults, Result, ensure};
@@ -67,7 +68,9 @@ pub struct Contract {
     /// The tenor at the next session's close.
     pub next_tenor: Tenor,
     pub forward: f64,
+    /// Set through [`Self::with_rate`], which keeps the discount factor in step.
     pub rate: f64,
+    pub discount: f64,
     pub forward_source: Source,
     pub rate_source: Source,
 }
@@ -82,8 +85,8 @@ impl Contract {
         self.tenor.days > 0
     }
 
-    pub fn discount(&self) -> f64 {
-        (-self.rate * self.tenor.years).exp()
+    pub fn with_rate(self, rate: f64) -> Self {
+        Self { rate, discount: (-rate * self.tenor.years).exp(), ..self }
     }
 
     pub fn log_strike(&self) -> f64 {
@@ -96,12 +99,12 @@ impl Contract {
 
     /// Against the forward; at the money counts for the call.
     pub fn is_out_of_the_money(&self) -> bool {
-        (self.log_strike() >= 0.0) == (self.kind == OptionType::Call)
+        (self.strike >= self.forward) == (self.kind == OptionType::Call)
     }
 
     /// The price for a time value in units of the forward.
     pub fn price(&self, time_value: f64) -> f64 {
-        self.discount() * (self.forward * time_value + (self.sign() * (self.forward - self.strike)).max(0.0))
+        self.discount * (self.forward * time_value + (self.sign() * (self.forward - self.strike)).max(0.0))
     }
 
     pub fn black_price(&self, volatility: f64) -> f64 {
@@ -111,32 +114,41 @@ impl Contract {
     /// Per 1.00 of volatility.
     pub fn black_vega(&self, volatility: f64) -> f64 {
         let root = self.tenor.years.sqrt();
-        self.discount() * self.forward * root * black::vega(self.log_strike(), volatility * root)
+        self.discount * self.forward * root * black::vega(self.log_strike(), volatility * root)
     }
 
-    /// The volatility that a quoted price implies, or why there is none.
-    pub fn implied_vol(&self, price: f64) -> Result<f64, Status> {
-        let time_value = (price - self.price(0.0)) / (self.discount() * self.forward);
+    /// A quoted price's time value, in units of the forward, or why it has none.
+    fn time_value(&self, price: f64) -> Result<f64, Status> {
+        let time_value = (price - self.price(0.0)) / (self.discount * self.forward);
         // Subtracting the intrinsic value leaves rounding, which must not be inverted.
         let noise = if self.is_out_of_the_money() {
             0.0
         } else {
             1e-12 * self.strike.max(self.forward) / self.forward
         };
-        if time_value <= noise {
-            return Err(Status::QuoteBelowIntrinsic);
-        }
-        let total = black::implied(self.log_strike(), time_value).ok_or(Status::QuoteAboveBound)?;
-        Ok(total / self.tenor.years.sqrt())
+        if time_value > noise { Ok(time_value) } else { Err(Status::QuoteBelowIntrinsic) }
+    }
+
+    /// The volatility that a quoted price implies, or why there is none.
+    pub fn implied_vol(&self, price: f64) -> Result<f64, Status> {
+        self.annual(black::implied(self.log_strike(), self.time_value(price)?))
+    }
+
+    fn annual(&self, total: Option<f64>) -> Result<f64, Status> {
+        total.map(|total| total / self.tenor.years.sqrt()).ok_or(Status::QuoteAboveBound)
     }
 
     /// The market's price, and its implied volatility or why there is none.
-    pub fn market(&self, quote: &Quote) -> (Option<f64>, Result<f64, Status>) {
+    pub fn market(&self, quote: &Quote) -> Quoted {
+        self.market_by(quote, |mid| self.implied_vol(mid))
+    }
+
+    fn market_by(&self, quote: &Quote, invert: impl FnOnce(f64) -> Result<f64, Status>) -> Quoted {
         let stated = quote.implied_vol.get().filter(|volatility| *volatility > 0.0);
         match (quote.mid(), stated) {
             (mid, _) if self.is_expired() => (mid, Err(Status::Expired)),
             (mid, _) if !self.is_live() => (mid, Err(Status::AtExpiry)),
-            (Some(mid), _) => (Some(mid), self.implied_vol(mid)),
+            (Some(mid), _) => (Some(mid), invert(mid)),
             _ if quote.is_crossed() => (None, Err(Status::CrossedQuote)),
             (None, Some(volatility)) => (Some(self.black_price(volatility)), Ok(volatility)),
             (None, None) => (None, Err(Status::NoQuote)),
@@ -152,13 +164,32 @@ impl Contract {
             self.spot * (self.forward / self.spot).powf(share)
         };
         let rate = if self.next_tenor.days == 0 { 0.0 } else { self.rate };
-        Self { tenor: self.next_tenor, forward, rate, ..*self }
+        Self { tenor: self.next_tenor, forward, ..*self }.with_rate(rate)
     }
 
     /// Options with equal keys share a forward.
     pub fn expiry_key(&self) -> (Date, u32, u64, Settlement) {
         (self.date, self.tenor.days, self.tenor.years.to_bits(), self.settlement)
     }
+}
+
+/// A market price, and its implied volatility or why there is none.
+pub type Quoted = (Option<f64>, Result<f64, Status>);
+
+/// [`Contract::market`] for a whole chain.
+pub fn markets(contracts: &[Contract], quotes: &[Quote]) -> Vec<Quoted> {
+    let options = || contracts.iter().zip(quotes);
+    let invertible = |(contract, quote): (&Contract, &Quote)| {
+        let time_value = contract.time_value(quote.mid().filter(|_| contract.is_live())?).ok()?;
+        Some((contract.log_strike(), time_value))
+    };
+    let mut totals = implied_all(&options().filter_map(invertible).collect::<Vec<_>>()).into_iter();
+    let market = |(contract, quote): (&Contract, &Quote)| {
+        contract.market_by(quote, |mid| {
+            contract.time_value(mid).and_then(|_| contract.annual(totals.next().flatten()))
+        })
+    };
+    options().map(market).collect()
 }
 
 /// The indices of the live contracts of each date and expiry.
@@ -227,9 +258,9 @@ pub fn resolve(
     }
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
         if matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
-            contract.forward /= contract.discount();
+            contract.forward /= contract.discount;
         }
-        if !((contract.forward / contract.spot).ln().abs() < 50.0
+        if !((1e-21..1e21).contains(&(contract.forward / contract.spot))
             && (contract.rate * contract.tenor.years).abs() < 50.0)
         {
             let detail = "the rate, yield or forward is too extreme for this maturity";
@@ -341,9 +372,11 @@ fn dated(
         next_tenor,
         forward,
         rate,
+        discount: 1.0,
         forward_source,
         rate_source,
-    })
+    }
+    .with_rate(rate))
 }
 
 fn tenor_between(calendar: &Calendar, from: Date, expiry: Date, settlement: Settlement) -> Tenor {

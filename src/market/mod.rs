@@ -5,6 +5,7 @@ pub mod calendar;
 pub mod contract;
 pub mod filters;
 pub mod intraday;
+pub mod inversion;
 mod parity;
 pub mod quote;
 pub mod realized;

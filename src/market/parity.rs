@@ -53,11 +53,11 @@ fn imply_on_date(contracts: &mut [Contract], quotes: &[Quote], expiries: &[Vec<u
         for &index in members {
             let contract = &mut contracts[index];
             if let (Source::Assumed, Some(estimate)) = (contract.rate_source, rate) {
-                (contract.rate, contract.rate_source) = (estimate.rate, Source::Parity);
+                *contract = Contract { rate_source: Source::Parity, ..contract.with_rate(estimate.rate) };
             }
             if contract.forward_source == Source::Assumed
                 && let Some(growth) =
-                    *growth.get_or_insert_with(|| forward_over_spot(pairs, contract.discount()))
+                    *growth.get_or_insert_with(|| forward_over_spot(pairs, contract.discount))
             {
                 (contract.forward, contract.forward_source) = (growth * contract.spot, Source::Parity);
             }

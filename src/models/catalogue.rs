@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use serde::Deserialize;
 
 use super::garch::{arv, bpjvm, component, dcs, heston_nandi, inverse_gaussian};
-use super::{Kind, gamma, har, quoted, varg};
+use super::{Kind, Model, crash, gamma, har, quoted, varg};
 
 static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
     vec![
@@ -18,6 +18,7 @@ static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
         gamma::p_jlharg(),
         gamma::zm_jlharg(),
         gamma::lharg_arj(),
+        crash::crash_lharg(),
         varg::varg_b(),
         heston_nandi::kind(),
         component::kind(),
@@ -56,4 +57,12 @@ pub struct Preset {
 
 pub fn presets() -> Vec<Preset> {
     serde_json::from_str(include_str!("presets.json")).expect("the embedded presets are valid")
+}
+
+/// Where the recommended calibration starts: typical S&P 500 values. docs/accuracy.md says how they were found.
+pub fn recommended(anchored: bool) -> Model {
+    let starts: serde_json::Value =
+        serde_json::from_str(include_str!("recipes.json")).expect("the embedded recipes are JSON");
+    Model::from_json(&starts[if anchored { "anchored" } else { "from_history" }])
+        .expect("the embedded recipes are valid")
 }

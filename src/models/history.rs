@@ -52,6 +52,9 @@ pub trait Family: Sync {
     /// Whether standard errors allow for serial correlation.
     const NEWEY_WEST: bool = false;
 
+    /// Whether the likelihood is so loose a guide to the level of variance that a fit must hold it near the sample's.
+    const HOLDS_LEVEL: bool = false;
+
     /// Points to start an optimiser from; names that a kind lacks are ignored.
     fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
 }
@@ -74,6 +77,7 @@ pub trait History: Sync {
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
     fn is_settled(&self, parameter: &str) -> bool;
     fn uses_newey_west(&self) -> bool;
+    fn holds_level(&self) -> bool;
     fn likelihood(&self, values: &Values, sample: &Sample) -> Likelihood;
     /// Hands over each scored day's log density with its gradient.
     fn narrow_scores(&self, values: &Values<Dual<8>>, sample: &Sample, take: &mut dyn FnMut(Dual<8>));
@@ -103,6 +107,10 @@ impl<F: Family> History for F {
 
     fn uses_newey_west(&self) -> bool {
         F::NEWEY_WEST
+    }
+
+    fn holds_level(&self) -> bool {
+        F::HOLDS_LEVEL
     }
 
     fn likelihood(&self, values: &Values, sample: &Sample) -> Likelihood {

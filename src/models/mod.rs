@@ -11,6 +11,7 @@ pub mod process;
 pub mod state;
 pub mod transform;
 
+mod crash;
 mod gamma;
 mod garch;
 mod har;

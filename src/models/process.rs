@@ -64,6 +64,11 @@ pub trait Process: Send + Sync {
     /// The coefficient of today's variance factor in tomorrow's expected one, summed over lags.
     fn persistence(&self) -> f64;
 
+    /// The persistence of whichever factor reverts most slowly, which may be a jump intensity or a skewness.
+    fn slowest_factor(&self) -> f64 {
+        self.persistence()
+    }
+
     /// The fixed point of the expected dynamics, if there is one.
     fn long_run(&self) -> Option<State>;
 

@@ -147,8 +147,7 @@ impl Process for Varg {
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
         let expected = self.factors[0].mean(factors[0]);
         for (factor, level) in self.factors.iter().zip(factors.iter_mut()) {
-            let shape = factor.shape + draws.poisson(factor.base + factor.slope * *level);
-            *level = factor.scale * draws.gamma(shape);
+            *level = factor.scale * draws.noncentral_gamma(factor.shape, factor.base + factor.slope * *level);
         }
         let (variance, [intercept, slope, error]) = (factors[0] + factors[1], self.measurement);
         let free = Gaussian::new(variance, draws.shock());
@@ -192,6 +191,7 @@ struct Estimator;
 
 impl Family for Estimator {
     type Filter<R: Real> = Kalman<R>;
+    const HOLDS_LEVEL: bool = true;
 
     fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let level = sample.mean(|day| day.rv);

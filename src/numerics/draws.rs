@@ -54,6 +54,24 @@ impl Draws {
         self.this_step.sample(rand_distr::Open01)
     }
 
+    /// Gamma(shape + Poisson(noncentrality)). Half of the shape can take all the noncentrality, as a squared normal.
+    #[inline]
+    pub fn noncentral_gamma(&mut self, shape: f64, noncentrality: f64) -> f64 {
+        if shape < 0.5 {
+            let count = self.poisson(noncentrality);
+            return self.gamma(shape + count);
+        }
+        0.5 * (self.normal() + (2.0 * noncentrality.max(0.0)).sqrt()).powi(2) + self.gamma(shape - 0.5)
+    }
+
+    /// The sum of a Poisson number of exponential jumps, and the expected sum of their squares given that.
+    #[inline]
+    pub fn exponential_jumps(&mut self, intensity: f64, mean: f64) -> (f64, f64) {
+        let count = self.poisson(intensity);
+        let sum = mean * self.gamma(count);
+        (sum, 2.0 * sum * sum / (count + 1.0))
+    }
+
     /// A Poisson count; 0 for a mean of 0 or less.
     #[inline]
     pub fn poisson(&mut self, mean: f64) -> f64 {
@@ -77,6 +95,9 @@ impl Draws {
     /// A unit-scale gamma; 0 for a shape of 0.
     #[inline]
     pub fn gamma(&mut self, shape: f64) -> f64 {
+        if shape == 0.0 {
+            return 0.0;
+        }
         Gamma::new(shape, 1.0).map_or(0.0, |gamma| gamma.sample(&mut self.this_step))
     }
 

@@ -65,7 +65,6 @@ pub struct Search<'a> {
 
 pub struct Minimum {
     pub point: Vec<f64>,
-    pub value: f64,
     pub converged: bool,
     pub iterations: usize,
 }
@@ -119,7 +118,7 @@ impl Search<'_> {
             values.push(there.value);
             (point, here) = (moved_to, there);
         }
-        Ok(Some(Minimum { point, value: here.value, converged, iterations }))
+        Ok(Some(Minimum { point, converged, iterations }))
     }
 
     /// Raises the damping until a step lowers the objective.

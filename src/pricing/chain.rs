@@ -5,6 +5,7 @@ use super::{Method, Pricer, Settings, Value};
 use crate::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
+use crate::market::inversion::implied_all;
 use crate::market::quote::Status;
 use crate::numerics::watch::Watch;
 
@@ -53,10 +54,10 @@ pub fn price(
             .quoted
             .map(|volatility| volatility(&pricer.model, contract.strike, contract.tenor.years))
     };
-    let mut priced: Vec<Priced> = contracts
-        .iter()
-        .zip(&now)
-        .map(|(contract, value)| Priced::new(contract, value, stated(contract)))
+    let options: Vec<(f64, f64)> =
+        contracts.iter().zip(&now).map(|(contract, value)| (contract.log_strike(), value.price)).collect();
+    let mut priced: Vec<Priced> = (contracts.iter().zip(&now).zip(implied_all(&options)))
+        .map(|((contract, value), total)| Priced::new(contract, value, total, stated(contract)))
         .collect();
     if !settings.greeks {
         return Ok((priced, Vec::new()));
@@ -110,7 +111,8 @@ fn thetas(
 }
 
 impl Priced {
-    fn new(contract: &Contract, value: &Value, stated_volatility: Option<f64>) -> Self {
+    /// `total` is the total volatility that `value.price` implies.
+    fn new(contract: &Contract, value: &Value, total: Option<f64>, stated_volatility: Option<f64>) -> Self {
         let price = (!contract.is_expired()).then(|| contract.price(value.time_value()));
         if !contract.is_live() {
             return Self {
@@ -121,8 +123,8 @@ impl Priced {
             };
         }
         let implied_vol =
-            stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value));
-        let std_error = value.simulated.then(|| value.error * contract.discount() * contract.forward);
+            stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value, total));
+        let std_error = value.simulated.then(|| value.error * contract.discount * contract.forward);
         Self {
             price,
             implied_vol,
@@ -132,20 +134,20 @@ impl Priced {
     }
 }
 
-fn implied_vol(contract: &Contract, value: &Value) -> Option<f64> {
+fn implied_vol(contract: &Contract, value: &Value, total: Option<f64>) -> Option<f64> {
     if value.price <= LEAST_SIGNAL * value.error {
         return None;
     }
-    let (k, root_years) = (contract.log_strike(), contract.tenor.years.sqrt());
+    let (k, root_years) = (|| contract.log_strike(), contract.tenor.years.sqrt());
     let total = if value.ln_scale == 0.0 {
-        black::implied(k, value.price)
+        total
     } else {
-        black::implied_from_ln(k, value.price.ln() + value.ln_scale)
+        black::implied_from_ln(k(), value.price.ln() + value.ln_scale)
     }?;
     // Vega·s is at least the time value until the price nears its bound, which spares most options the exact test.
     let plainly_good =
         total < 1.0 && value.error * total < 0.5 * MAX_VOLATILITY_ERROR * value.price * root_years;
-    let error = || (value.error.ln() + value.ln_scale - black::ln_vega(k, total)).exp() / root_years;
+    let error = || (value.error.ln() + value.ln_scale - black::ln_vega(k(), total)).exp() / root_years;
     let allowed = if value.simulated { 0.1 * total / root_years } else { MAX_VOLATILITY_ERROR };
     (plainly_good || error() <= allowed).then_some(total / root_years)
 }
@@ -164,7 +166,7 @@ impl Greeks {
                 rho: Some(0.0),
             };
         }
-        let unit = contract.discount() * contract.forward / contract.spot;
+        let unit = contract.discount * contract.forward / contract.spot;
         let forward_delta =
             if contract.is_out_of_the_money() { value.delta } else { value.delta + contract.sign() };
         let delta = unit * (forward_delta * contract.sign()).clamp(0.0, 1.0) * contract.sign();

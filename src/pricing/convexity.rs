@@ -6,10 +6,10 @@ pub fn call(log_strike: f64, time_value: f64) -> (f64, f64) {
     (strike, time_value + (1.0 - strike).max(0.0))
 }
 
-/// Whether no call lies further above the convex hull of the rest than its strike's `slack`.
+/// The furthest that a call lies above the convex hull of the rest, in units of its strike's `slack`.
 ///
 /// Comparing neighbours alone would miss a bulge that is spread over many close strikes.
-pub fn is_convex(calls: &mut [(f64, f64)], slack: impl Fn(f64) -> f64) -> bool {
+pub fn bulge(calls: &mut [(f64, f64)], slack: impl Fn(f64) -> f64) -> f64 {
     calls.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let above = |point: (f64, f64), left: (f64, f64), right: (f64, f64)| {
         let share = if right.0 > left.0 { (point.0 - left.0) / (right.0 - left.0) } else { 0.0 };
@@ -22,11 +22,12 @@ pub fn is_convex(calls: &mut [(f64, f64)], slack: impl Fn(f64) -> f64) -> bool {
         }
         hull.push(index);
     }
-    hull.windows(2).all(|ends| {
-        calls[ends[0] + 1..ends[1]]
-            .iter()
-            .all(|&point| above(point, calls[ends[0]], calls[ends[1]]) <= slack(point.0))
-    })
+    let calls = &*calls;
+    let between = |ends: &[usize]| {
+        let (left, right, slack) = (calls[ends[0]], calls[ends[1]], &slack);
+        calls[ends[0] + 1..ends[1]].iter().map(move |&point| above(point, left, right) / slack(point.0))
+    };
+    hull.windows(2).flat_map(between).fold(0.0, f64::max)
 }
 
 #[cfg(test)]
@@ -38,7 +39,7 @@ mod tests {
         let curve = |bend: f64| {
             (0..2000).map(|i| f64::from(i) / 2000.0).map(|k| (k, 1.0 - k + bend * k * k)).collect::<Vec<_>>()
         };
-        assert!(is_convex(&mut curve(1e-6), |_| 1e-9));
-        assert!(!is_convex(&mut curve(-1e-6), |_| 1e-9));
+        assert!(bulge(&mut curve(1e-6), |_| 1e-9) <= 1.0);
+        assert!(bulge(&mut curve(-1e-6), |_| 1e-9) > 1.0);
     }
 }

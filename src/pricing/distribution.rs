@@ -13,7 +13,7 @@ use crate::numerics::stats::{central_moment, mean, quantile};
 use crate::numerics::watch::Watch;
 
 /// The most simulated returns that are held at once.
-const MAX_SAMPLES: usize = 8_000_000;
+const MAX_SAMPLES: usize = 4_000_000;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Moments {

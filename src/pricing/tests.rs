@@ -78,7 +78,7 @@ fn ladder(days: u32, volatility: f64) -> Vec<Contract> {
 
 fn assert_no_arbitrage(contracts: &[Contract], priced: &[Priced], label: &str) {
     const TOLERANCE: f64 = 1e-7;
-    let (discount, forward) = (contracts[0].discount(), contracts[0].forward);
+    let (discount, forward) = (contracts[0].discount, contracts[0].forward);
     let mut calls = Vec::new();
     for (contract, pair) in contracts.iter().step_by(2).zip(priced.chunks(2)) {
         let (call, put, strike) = (pair[0].price.unwrap(), pair[1].price.unwrap(), contract.strike);

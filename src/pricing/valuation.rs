@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 
-use super::convexity::{call, is_convex};
+use super::convexity::{bulge, call};
 use super::fourier::{self, Failure, Slice};
 use super::pricer::Dynamics;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
@@ -60,7 +60,7 @@ pub fn values(
     let largest_unit = groups
         .iter()
         .map(|group| &contracts[group[0]])
-        .map(|first| first.discount() * first.forward / first.spot)
+        .map(|first| first.discount * first.forward / first.spot)
         .fold(1.0, f64::max);
     let scaled = Settings {
         tolerance: (settings.tolerance / largest_unit.log2().round().exp2()).max(1e-12),
@@ -105,15 +105,15 @@ pub fn values(
     Ok(values)
 }
 
-/// Whether the closed form, if there is one, prices every one of these maturities from every state.
-pub fn is_distribution(
+/// For each state and maturity, the log of the factor by which the closed form misses being a distribution; else 0.
+pub fn strains(
     pricer: &Pricer,
     states: &[State],
     days: &[u32],
     tolerance: f64,
     watch: &Watch,
-) -> Result<bool> {
-    let Ok(dynamics) = pricer.dynamics(Measure::Q) else { return Ok(true) };
+) -> Result<Vec<f64>> {
+    let Ok(dynamics) = pricer.dynamics(Measure::Q) else { return Ok(Vec::new()) };
     let mut slices = Vec::new();
     for factors in states.iter().map(|state| dynamics.process.factors(state)) {
         let slice = |&days: &u32| {
@@ -135,7 +135,7 @@ pub fn is_distribution(
         &Settings { tolerance, wings: false, ..Settings::default() },
         watch,
     )?;
-    Ok(results.iter().all(|result| matches!(result, Ok(_) | Err(Failure::NoClosedForm))))
+    Ok(results.into_iter().map(|result| result.err().map_or(0.0, Failure::excess)).collect())
 }
 
 /// Each slice's Fourier values, or `None` where it is to be simulated; an error if the method forbids that.
@@ -192,7 +192,7 @@ fn quoted(
             members.iter().map(|&index| call(contracts[index].log_strike(), values[index].price)).collect();
         let one_forward =
             members.iter().all(|&index| contracts[index].forward == contracts[members[0]].forward);
-        !one_forward || is_convex(&mut calls, |_| settings.tolerance)
+        !one_forward || bulge(&mut calls, |_| settings.tolerance) <= 1.0
     };
     if !by_expiry(contracts).iter().all(convex) {
         warnings.push(

@@ -55,6 +55,9 @@ impl Service {
     }
 }
 
+/// Which vector instructions the engine runs on.
+pub use crate::numerics::lanes::instruction_set;
+
 /// A request that can be read from JSON, from a query string, or from those and a file.
 pub trait Request: DeserializeOwned + ToSchema + 'static {
     /// The field that a file, or a bare array, stands for.

@@ -191,8 +191,12 @@ impl<R: Read> Read for LineFeeds<R> {
                 buffer[0] = b'\n';
                 return Ok(1);
             }
-            let mut kept = 0;
-            for at in 0..count {
+            let plain = buffer[..count]
+                .iter()
+                .fold(self.last != b'\r', |plain, byte| plain & !matches!(byte, b'\r' | 0x1a));
+            let mut kept = if plain { count } else { 0 };
+            self.last = buffer[..kept].last().copied().unwrap_or(self.last);
+            for at in kept..count {
                 let byte = buffer[at];
                 // Ctrl-Z ends some DOS files.
                 if !(byte == 0x1a || (byte == b'\n' && self.last == b'\r')) {

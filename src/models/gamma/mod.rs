@@ -6,7 +6,7 @@ mod filter;
 mod price_jumps;
 mod process;
 
-use super::kind::{Kind, LAMBDA, Parameter, StateField};
+use super::kind::{Chart, Kind, LAMBDA, Parameter, StateField};
 use super::lags::LAGS;
 use super::model::Values;
 use super::normal_jumps;
@@ -114,7 +114,27 @@ fn member(name: &'static str, summary: &'static str, example: &'static str) -> K
         kind.needs.push(Need::Returns);
     }
     kind.parameters.push(Parameter::premium("nu", 3000.0, "Variance risk premium"));
-    kind
+    Kind { chart: Some(chart(&kind)), ..kind }
+}
+
+/// Data pin down each term's share of expected variance far better than θ or γ.
+fn chart(kind: &Kind) -> Chart {
+    fn rescale(values: &mut Values, power: i32) {
+        let (theta, gamma) = (values.get("theta"), values.get("gamma").abs().max(1.0));
+        let gain =
+            if Leverage::of(values.kind) == Leverage::ZeroMean { 100.0 * gamma } else { gamma * gamma };
+        for (group, factor) in [(BETAS, theta), (ALPHAS, theta * gain)] {
+            group.iter().for_each(|term| values.set(term.name, values.get(term.name) * factor.powi(power)));
+        }
+        values.set("delta", values.get("delta") * theta.powi(power));
+    }
+    let terms = [BETAS, ALPHAS].concat().into_iter().filter(|term| kind.index(term.name).is_some());
+    let slots = terms.map(|term| Parameter { scale: 0.3, ..term }).chain([Parameter::positive(
+        "delta",
+        1e-5,
+        "theta·delta",
+    )]);
+    Chart { slots: slots.collect(), enter: |values| rescale(values, 1), leave: |values| rescale(values, -1) }
 }
 
 fn with_variance_jumps(mut kind: Kind) -> Kind {
@@ -135,7 +155,7 @@ pub fn arg() -> Kind {
     let mut kind = member("arg", "Autoregressive gamma variance, with one lag", example);
     kind.parameters.retain(|parameter| !["beta_w", "beta_m"].contains(&parameter.name));
     kind.state[0].lags = Some(1);
-    Kind { source: "Gourieroux and Jasiak (2006), as Lilla uses it", ..kind }
+    Kind { source: "Gourieroux and Jasiak (2006), as Lilla uses it", chart: Some(chart(&kind)), ..kind }
 }
 
 pub fn harg() -> Kind {

@@ -74,12 +74,16 @@ impl PriceJumps {
 
     pub fn expect(&self, intensity: &mut f64) -> f64 {
         let variance = *intensity * self.size.mean_square();
-        *intensity = self.base + (self.decay + self.excitement) * *intensity;
+        *intensity = self.base + self.persistence() * *intensity;
         variance
     }
 
+    pub fn persistence(&self) -> f64 {
+        self.decay + self.excitement
+    }
+
     pub fn long_run(&self) -> Option<f64> {
-        fixed_point(self.base, self.decay + self.excitement)
+        fixed_point(self.base, self.persistence())
     }
 
     pub fn parameters(&self) -> Vec<(&'static str, f64)> {

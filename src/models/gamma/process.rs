@@ -83,10 +83,10 @@ impl Gamma {
     #[inline]
     fn roll(&self, factors: &mut [f64], rv: f64, term: f64) {
         let known: &mut [f64; LAGS] = factors.first_chunk_mut().expect("a factor for each lag");
-        for lag in 0..LAGS {
-            known[lag] =
-                known.get(lag + 1).copied().unwrap_or(0.0) + self.betas[lag] * rv + self.alphas[lag] * term;
+        for lag in 0..LAGS - 1 {
+            known[lag] = known[lag + 1] + self.betas[lag] * rv + self.alphas[lag] * term;
         }
+        known[LAGS - 1] = self.betas[LAGS - 1] * rv + self.alphas[LAGS - 1] * term;
     }
 }
 
@@ -156,8 +156,7 @@ impl Process for Gamma {
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
         let noncentrality = factors[0].max(0.0);
-        let shape = self.delta + draws.poisson(noncentrality);
-        let rv = self.theta * draws.gamma(shape);
+        let rv = self.theta * draws.noncentral_gamma(self.delta, noncentrality);
         let jump_shape = draws.poisson(self.jump_intensity) * self.jump_shape;
         let jump_variance = self.jump_scale * draws.gamma(jump_shape);
         let (variance, shock) = (rv + jump_variance, draws.shock());
@@ -193,6 +192,10 @@ impl Process for Gamma {
     fn persistence(&self) -> f64 {
         let term_slope = self.mean_term(1.0) - self.mean_term(0.0);
         self.theta * (self.betas.iter().sum::<f64>() + self.alphas.iter().sum::<f64>() * term_slope)
+    }
+
+    fn slowest_factor(&self) -> f64 {
+        self.persistence().max(self.price_jumps.as_ref().map_or(0.0, PriceJumps::persistence))
     }
 
     fn long_run(&self) -> Option<State> {

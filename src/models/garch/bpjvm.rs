@@ -173,6 +173,10 @@ impl Process for Bpjvm {
         self.variance.persistence()
     }
 
+    fn slowest_factor(&self) -> f64 {
+        self.persistence().max(self.intensity_slope())
+    }
+
     fn long_run(&self) -> Option<State> {
         Some(
             self.variance
@@ -204,6 +208,7 @@ struct Estimator;
 
 impl Family for Estimator {
     type Filter<R: Real> = BpjvmFilter<R>;
+    const HOLDS_LEVEL: bool = true;
 
     fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let (level, jump) = (sample.mean(Day::continuous), sample.mean(|day| day.jump));

@@ -150,6 +150,13 @@ impl Process for Component {
         1.0 - short * long + to_short * long + to_long * short
     }
 
+    /// The larger eigenvalue of the two factors' expected dynamics.
+    fn slowest_factor(&self) -> f64 {
+        let [to_short, to_long] = self.feedback();
+        let (short, long) = (self.betas[0] + to_short, self.betas[1] + to_long);
+        0.5 * (short + long + ((short - long).powi(2) + 4.0 * to_short * to_long).max(0.0).sqrt())
+    }
+
     fn long_run(&self) -> Option<State> {
         let level = fixed_point(self.omega, self.betas[1]).filter(|_| self.betas[0] < 1.0)?;
         Some(State::of(&[("h", level), ("q", level)]))

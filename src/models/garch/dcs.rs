@@ -139,6 +139,10 @@ impl Process for Dcs {
         self.variance.persistence()
     }
 
+    fn slowest_factor(&self) -> f64 {
+        self.persistence().max(self.skew.b + self.skew.c)
+    }
+
     fn long_run(&self) -> Option<State> {
         Some(self.variance.long_run()?.with("s", vec![fixed_point(self.skew.w, self.skew.b + self.skew.c)?]))
     }

@@ -229,6 +229,7 @@ struct Estimator;
 
 impl Family for Estimator {
     type Filter<R: Real> = IgFilter<R>;
+    const HOLDS_LEVEL: bool = true;
 
     fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let (level, root) = (sample.variance, sample.variance.sqrt());

@@ -25,6 +25,9 @@ fn regressors(volatility: [f64; 3], returns: [f64; 3]) -> [f64; 7] {
     [1.0, day, week, month, falls[0], falls[1], falls[2]]
 }
 
+/// With leverage, a large σ lowers the mean return, which raises σ: on rare paths that runs away.
+const MAX_VOLATILITY: f64 = 0.25;
+
 const KOU: [Parameter; 4] = [
     Parameter::non_negative("jump_intensity", 0.1, "Jumps a day"),
     Parameter::real("p_up", 0.5, "Probability that a jump is upward").within(Range::Between(0.0, 1.0)),
@@ -128,7 +131,8 @@ impl Har {
     fn forecast(&self, factors: &[f64]) -> f64 {
         let sums = |lags: &[f64]| [lags[0], lags[1..5].iter().sum(), lags[5..LAGS].iter().sum()];
         let returns = if self.has_leverage() { sums(&factors[LAGS..]) } else { [0.0; 3] };
-        crate::numerics::stats::dot(&self.coefficients, &regressors(sums(factors), returns)).max(0.0)
+        crate::numerics::stats::dot(&self.coefficients, &regressors(sums(factors), returns))
+            .clamp(0.0, MAX_VOLATILITY)
     }
 
     fn roll(factors: &mut [f64], volatility: f64, x: f64) {
@@ -179,10 +183,8 @@ impl Process for Har {
         let diffusion = Gaussian::new((self.scale * volatility).powi(2), draws.shock());
         let (mut leap, mut squares) = (0.0, 0.0);
         for side in &self.jumps {
-            let count = draws.poisson(side.intensity);
-            let sum = side.mean * draws.gamma(count);
-            // The expected sum of squares of `count` exponentials with this sum.
-            (leap, squares) = (leap + sum, squares + 2.0 * sum * sum / (count + 1.0));
+            let (sum, sum_of_squares) = draws.exponential_jumps(side.intensity, side.mean);
+            (leap, squares) = (leap + sum, squares + sum_of_squares);
         }
         let x = -0.5 * diffusion.variance + diffusion.value + self.compensator + leap;
         Self::roll(factors, volatility, x);

@@ -12,7 +12,7 @@ mod wings;
 
 use self::series::{Plan, Series};
 use self::tails::{Side, Tails};
-use super::convexity::{call, is_convex};
+use super::convexity::{bulge, call};
 use super::pricer::Dynamics;
 use super::{Settings, Value};
 use crate::error::Result;
@@ -33,22 +33,34 @@ pub struct Slice {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Failure {
     NoClosedForm,
-    Grows,
-    NegativeDensity,
-    DecaysTooSlowly,
+    /// This and the rest hold the log of the factor by which the tolerance was missed.
+    Grows(f64),
+    NegativeDensity(f64),
+    DecaysTooSlowly(f64),
+}
+
+impl Failure {
+    pub fn excess(self) -> f64 {
+        match self {
+            Self::NoClosedForm => 0.0,
+            Self::Grows(excess) | Self::NegativeDensity(excess) | Self::DecaysTooSlowly(excess) => {
+                excess.max(1e-6).min(100.0)
+            }
+        }
+    }
 }
 
 impl std::fmt::Display for Failure {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.write_str(match self {
             Self::NoClosedForm => "the model has no closed form",
-            Self::Grows => {
+            Self::Grows(_) => {
                 "the recursion is not a distribution (its characteristic function exceeds 1 in size)"
             }
-            Self::NegativeDensity => {
+            Self::NegativeDensity(_) => {
                 "the recursion is not a distribution (its density is negative beyond the tolerance)"
             }
-            Self::DecaysTooSlowly => {
+            Self::DecaysTooSlowly(_) => {
                 "the characteristic function does not decay enough to reach the tolerance"
             }
         })
@@ -146,7 +158,7 @@ fn evaluate(
     settings: &Settings,
 ) -> Result<Vec<Value>, Failure> {
     if !series.converged {
-        return Err(Failure::DecaysTooSlowly);
+        return Err(Failure::DecaysTooSlowly(series.least_excess));
     }
     let slack = 0.5 * settings.tolerance;
     let [left, right] = Side::BOTH.map(|side| tails.reach(side, slack.ln()).min(series.period));
@@ -155,7 +167,7 @@ fn evaluate(
     // Aliasing adds convex terms, so this holds even where the period is too short to price.
     let mut calls: Vec<_> =
         tests.iter().zip(series.values(&tests, false)).map(|(k, value)| call(*k, value.price)).collect();
-    let convex = is_convex(&mut calls, |strike| slack * strike.max(1.0));
+    let mut worst = bulge(&mut calls, |strike| slack * strike.max(1.0));
 
     let mut values = series.values(&slice.log_strikes, settings.greeks);
     calls.clear();
@@ -168,11 +180,14 @@ fn evaluate(
         }
         let (strike, price) = call(k, value.price);
         let bounded = value.price.clamp(0.0, strike.min(1.0));
-        if (bounded - value.price).abs() > slack || value.price.is_nan() {
-            return Err(Failure::NegativeDensity);
-        }
+        worst = worst.max(if value.price.is_nan() {
+            f64::INFINITY
+        } else {
+            (bounded - value.price).abs() / slack
+        });
         value.price = bounded;
         calls.push((strike, price));
     }
-    if convex && is_convex(&mut calls, |_| slack) { Ok(values) } else { Err(Failure::NegativeDensity) }
+    worst = worst.max(bulge(&mut calls, |_| slack));
+    if worst <= 1.0 { Ok(values) } else { Err(Failure::NegativeDensity(worst.ln())) }
 }

@@ -47,6 +47,8 @@ pub struct Series {
     mass: f64,
     last: f64,
     pub converged: bool,
+    /// The log of the least remainder so far, over the one that is wanted.
+    pub least_excess: f64,
 }
 
 /// Builds every slice's series, longest periods first, and returns what `finish` makes of each.
@@ -105,6 +107,7 @@ impl Series {
             mass: 0.0,
             last: 1.0,
             converged: false,
+            least_excess: f64::INFINITY,
         }
     }
 
@@ -125,7 +128,7 @@ impl Series {
     fn extend(&mut self, coefficients: &[Block], slice: &Slice) -> Result<(), Failure> {
         let sizes = dispatch(Extension(self, coefficients, slice));
         if !sizes.iter().all(|size| *size <= 1.0 + 1e-7) {
-            return Err(Failure::Grows);
+            return Err(Failure::Grows(self.least_excess));
         }
         self.mass += sizes.iter().sum::<f64>();
         self.last = sizes[LANES - 2].max(sizes[LANES - 1]);
@@ -134,8 +137,9 @@ impl Series {
 
     fn is_complete(&mut self, engine: Engine, plan: &Plan) -> bool {
         let (terms, share) = (self.terms.len() * LANES, if plan.tilt == 0.0 { 1 } else { 16 });
-        self.converged = self.remainder().ln() + self.ln_mgf <= plan.ln_tail
-            && self.frequency() >= engine.dynamics.process.revives_until();
+        let excess = self.remainder().ln() + self.ln_mgf - plan.ln_tail;
+        self.least_excess = self.least_excess.min(excess);
+        self.converged = excess <= 0.0 && self.frequency() >= engine.dynamics.process.revives_until();
         // A transform that turns upward has given all it can: its least remainder is behind it.
         let wants_gamma = engine.settings.greeks
             && plan.tilt == 0.0

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::fit::{Fitted, Provenance, VERSION, hash};
 use crate::error::{Error, Result, ensure};
-use crate::estimation::calibrate::{self, Calibration, Free, Loss, RECOMMENDED};
+use crate::estimation::calibrate::{self, Calibration, Free, Loss, recommended_regularisation};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::estimation::fit;
 use crate::estimation::past::{Anchor, Past};
@@ -188,17 +188,23 @@ impl CalibrationRequest {
             let fit = chosen.set.as_ref().and_then(|set| set.definition.fit.clone());
             return Ok((chosen, fit));
         }
-        let kind = catalogue::find(self.fit.as_deref().unwrap_or(RECOMMENDED))
-            .map_err(|detail| Error::at("/fit", detail))?;
+        let has_past = past.series.is_some() || past.history.is_some();
+        let Some(name) = &self.fit else {
+            ensure(
+                has_past || choice.vix.is_some(),
+                "/parameter_set",
+                "give a `parameter_set` or `model` to start from, or a `series` for the recommended recipe",
+            )?;
+            if has_past && past.anchor.is_none() && !past.observed(context)?.0.vix.is_empty() {
+                past.anchor = Some(Anchoring::Vix);
+            }
+            let start = catalogue::recommended(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
+            return Ok((choice.with_model(None, &start, &past, context)?, None));
+        };
+        let kind = catalogue::find(name).map_err(|detail| Error::at("/fit", detail))?;
         if kind.history.is_none() {
             return Ok((choice.with_model(None, &Model::example(kind), &past, context)?, None));
         }
-        let has_past = past.series.is_some() || past.history.is_some();
-        ensure(
-            has_past,
-            "/parameter_set",
-            "give a `parameter_set` or `model` to start from, or a `series` to fit one to",
-        )?;
         let fitted = Fitted::new(
             (kind, &fit::Options::default()),
             &past,
@@ -206,9 +212,6 @@ impl CalibrationRequest {
             &context.watch.part(0.0, 0.1),
             context,
         )?;
-        if self.fit.is_none() && past.anchor.is_none() && !past.observed(context)?.0.vix.is_empty() {
-            past.anchor = Some(Anchoring::Vix);
-        }
         past.preparation = fitted.preparation();
         Ok((choice.with_model(None, fitted.model(), &past, context)?, Some(to_value(&fitted.report()))))
     }
@@ -247,6 +250,13 @@ impl UseCase for CalibrationRequest {
             "/vix",
             "one `vix` cannot anchor several dates; use `anchor` with a series",
         )?;
+        if self.parameter_set.is_none()
+            && self.model.is_none()
+            && self.fit.is_none()
+            && options.free == Free::All
+        {
+            options.regularisation.get_or_insert(recommended_regularisation(by_date(&quotes).len()));
+        }
         let (chosen, fit) = self.start(past, last, context)?;
         let (start, watch) = (&chosen.pricer.model, context.watch.part(0.1, 1.0));
         let Calibration {

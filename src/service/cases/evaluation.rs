@@ -46,7 +46,7 @@ request! {
         /// What a recalibration moves; `all` by default.
         free: Option<Freed>,
         loss: Option<Loss>,
-        /// A recalibration's pull toward the set's values.
+        /// A recalibration's pull toward the set's values; by default the one that the set was calibrated with.
         regularisation: Option<f64>,
     }
 }
@@ -171,18 +171,19 @@ impl Trial<'_> {
                 "every date is priced from the same state; name a `series` to give each its own".into(),
             );
         }
+        let own_pull = chosen
+            .set
+            .as_ref()
+            .and_then(|set| set.definition.calibration.as_ref()?["regularisation"].as_f64());
+        let options = calibrate::Options {
+            regularisation: self.options.regularisation.or(own_pull),
+            ..self.options.clone()
+        };
         for (at, quotes) in self.dates.iter().enumerate().skip(self.first) {
             let watch = watch.step(at - self.first, self.dates.len() - self.first);
             let recalibrate = |window: usize| {
                 let earlier = self.dates[at.saturating_sub(window)..at].concat();
-                calibrate::calibrate(
-                    &chosen.pricer.model,
-                    &earlier,
-                    &chosen.past,
-                    &self.options,
-                    &watch,
-                    warnings,
-                )
+                calibrate::calibrate(&chosen.pricer.model, &earlier, &chosen.past, &options, &watch, warnings)
             };
             let recalibrated =
                 self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));

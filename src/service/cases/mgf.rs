@@ -89,8 +89,13 @@ impl UseCase for MgfRequest {
             )?;
         }
         let horizons = Horizons::new(std::mem::take(&mut self.days), 0, self.z.len(), context)?;
-        let Standing { chosen, state, basis, carry, .. } =
-            Standing::new(self.choice(), &self.past(context)?, self.market()?, context)?;
+        let Standing { chosen, state, basis, carry, .. } = Standing::new(
+            self.choice(),
+            &self.past(context)?,
+            self.market()?,
+            self.measure.unwrap_or_default(),
+            context,
+        )?;
         let (measure, z): (_, Vec<Complex64>) = (
             self.measure.unwrap_or_default(),
             self.z.iter().map(|&[re, im]| Complex64::new(re, im)).collect(),

@@ -33,7 +33,8 @@ use super::choice::{Basis, Choice, Chosen, PastChoice};
 use super::request::Market;
 use crate::error::Result;
 use crate::market::{YEAR, contract};
-use crate::models::State;
+use crate::models::kind::Role;
+use crate::models::{Measure, State};
 use crate::numerics::stats::distinct;
 
 /// From a week to a year.
@@ -50,14 +51,40 @@ struct Standing<'a> {
 }
 
 impl<'a> Standing<'a> {
-    fn new(choice: Choice, past: &PastChoice, market: Market, context: &mut Context<'a>) -> Result<Self> {
+    fn new(
+        choice: Choice,
+        past: &PastChoice,
+        market: Market,
+        measure: Measure,
+        context: &mut Context<'a>,
+    ) -> Result<Self> {
         contract::check_spot(market.spot)?;
         contract::check_rates(market.rate, market.dividend_yield, &mut context.warnings)?;
         let chosen = choice.resolve(past, context)?;
+        check_physical(&chosen, measure, context);
         let (state, basis) =
             chosen.state(market.valuation_date.unwrap_or_else(|| past.calendar.today()), context)?;
         let carry = (market.rate.unwrap_or(0.0) - market.dividend_yield.unwrap_or(0.0)) / YEAR;
         Ok(Self { chosen, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), carry })
+    }
+}
+
+/// Warns where physical results are asked of dynamics that only option prices chose.
+fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
+    let Some(report) = chosen.set.as_ref().and_then(|set| set.definition.calibration.as_ref()) else {
+        return;
+    };
+    let was_freed =
+        |name: &str| report["free"].as_array().is_some_and(|free| free.iter().any(|freed| freed == name));
+    let moved = chosen
+        .pricer
+        .model
+        .kind
+        .parameters
+        .iter()
+        .any(|parameter| parameter.role == Role::Dynamics && was_freed(parameter.name));
+    if measure == Measure::P && moved && report["log_likelihood"].is_null() {
+        context.warn("this set's dynamics were calibrated to option prices alone, so its results under P are no forecast");
     }
 }
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::Result;
-use crate::market::contract::{Contract, Source};
+use crate::market::contract::{Contract, Quoted, Source, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::pricing::Settings;
 use crate::pricing::chain::{self, Greeks, Priced};
@@ -122,7 +122,8 @@ impl UseCase for PriceRequest {
         // In a file of quotes, a row without one needs a reason too.
         let all_quoted = reading.is_some() && quotes.iter().any(Quote::is_quoted);
         let greeks = greeks.into_iter().chain(std::iter::repeat(Greeks::default()));
-        let rows = quotes.into_iter().zip(&contracts).zip(priced.into_iter().zip(greeks));
+        let markets = markets(&contracts, &quotes);
+        let rows = quotes.into_iter().zip(markets).zip(&contracts).zip(priced.into_iter().zip(greeks));
         let results = rows
             .map(|((quote, contract), model)| PriceRow::new(quote, contract, model, all_quoted))
             .collect();
@@ -131,10 +132,15 @@ impl UseCase for PriceRequest {
 }
 
 impl PriceRow {
-    fn new(quote: Quote, contract: &Contract, (priced, greeks): (Priced, Greeks), all_quoted: bool) -> Self {
+    fn new(
+        (quote, (market_price, market_vol)): (Quote, Quoted),
+        contract: &Contract,
+        (priced, greeks): (Priced, Greeks),
+        all_quoted: bool,
+    ) -> Self {
         let (Priced { price, implied_vol, std_error, status }, Greeks { delta, gamma, vega, theta, rho }) =
             (priced, greeks);
-        let (market_price, market_vol) = contract.market(&quote);
+
         let market_status =
             market_vol.err().filter(|_| status == Status::Ok && (all_quoted || quote.is_quoted()));
         let verdict = price.zip(quote.spread()).map(|(price, (bid, ask))| match price {

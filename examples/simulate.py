@@ -1,0 +1,85 @@
+#!/usr/bin/env python3
+"""Writes the sample files. All of it is simulated: none is market data. Needs `smilecast` on PATH."""
+
+import csv
+import datetime
+import json
+import math
+import pathlib
+import random
+import subprocess
+from collections.abc import Iterator
+
+HERE = pathlib.Path(__file__).parent
+BARS = 78
+Row = dict[str, object]
+
+
+def smilecast(*arguments: str, table: str = "") -> list[Row]:
+    command = ["smilecast", *arguments, "--format", "rows"]
+    return json.loads(subprocess.run(command, input=table, check=True, text=True, capture_output=True).stdout)
+
+
+def sessions(after: datetime.date, count: int) -> list[str]:
+    """NYSE sessions, found as the dates on which Smilecast's day count rises."""
+    dates = ",".join(str(after + datetime.timedelta(days)) for days in range(1, 3 * count // 2 + 9))
+    rows = smilecast("surface", "--parameter-set=spx-harg", f"--valuation-date={after}", f"--expiries={dates}", "--moneyness=1")
+    return list({row["days"]: row["expiry"] for row in reversed(rows) if row["days"]}.values())[::-1][:count]
+
+
+def market(dates: list[str], seed: int = 7) -> Iterator[tuple[Row, list[float]]]:
+    """Each day's row and five-minute prices, from log variance with two memories, leverage and jumps."""
+    draw, price, fast, slow = random.Random(seed), 3500.0, 0.0, 0.0
+    for date in dates:
+        variance = 7e-5 * math.exp(fast + slow + 0.3 * draw.gauss(0, 1))
+        moves = [draw.gauss(1.6e-5, math.sqrt(variance / BARS)) for _ in range(BARS)]
+        if draw.random() < 0.08:
+            moves[draw.randrange(BARS)] += draw.gauss(-0.001, 0.007)
+        prices = [price * math.exp(draw.gauss(0, math.sqrt(variance / 4)))]
+        for move in moves:
+            prices.append(prices[-1] * math.exp(move))
+        shock, price = math.log(prices[-1] / price) / math.sqrt(1.3 * variance), prices[-1]
+        fast = 0.8 * fast - 0.2 * max(-4.0, min(4.0, shock)) + 0.15 * draw.gauss(0, 1)
+        slow = 0.985 * slow - 0.05 * max(-4.0, min(4.0, shock)) + 0.06 * draw.gauss(0, 1)
+        measures = {
+            "rv": sum(move * move for move in moves),
+            "bv": math.pi / 2 * sum(abs(a * b) for a, b in zip(moves, moves[1:])),
+            "rsv_down": sum(move * move for move in moves if move <= 0),
+        }
+        vix = 18.5 * math.exp(0.16 * fast + 0.4 * slow)
+        yield {"date": date, "close": f"{price:.2f}", **{k: f"{v:.4e}" for k, v in measures.items()}, "vix": f"{vix:.2f}"}, prices
+
+
+def quotes(day: Row) -> Iterator[Row]:
+    """A chain from the VIX-anchored spx-zm-jlharg, with a spread around it."""
+    spot = float(day["close"])
+    expiries = [e for e in ("2024-12-20", "2025-01-17", "2025-03-21", "2025-06-20") if e > day["date"]]
+    strikes = [round(spot * percent / 2500) * 25 for percent in range(82, 115, 3)]
+    table = "type,strike,expiry\n" + "".join(f"{t},{k},{e}\n" for e in expiries for k in strikes for t in ("call", "put"))
+    facts = [f"--spot={spot}", f"--vix={day['vix']}", f"--valuation-date={day['date']}", "--rate=0.04", "--dividend-yield=0.015"]
+    for row in smilecast("price", "-", "--parameter-set=spx-zm-jlharg", f"--series={HERE / 'daily.csv'}", *facts, table=table):
+        half = 0.05 + 0.006 * row["price"]
+        bid, ask = (f"{max(0.0, round(20 * (row['price'] + side * half)) / 20):.2f}" for side in (-1, 1))
+        yield {"quote_date": day["date"], "spot": spot, **{k: row[k] for k in ("expiry", "type")}, "strike": int(row["strike"]), "bid": bid, "ask": ask}
+
+
+def write(path: pathlib.Path, rows: list[Row]) -> None:
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def main() -> None:
+    days = list(market(sessions(datetime.date(2020, 12, 31), 1000)))
+    history = [row for row, _ in days if row["date"] <= "2024-12-18"]
+    write(HERE / "daily.csv", history)
+    bar = lambda date, index: datetime.datetime.fromisoformat(f"{date} 09:30") + datetime.timedelta(minutes=5 * index)
+    later = [(row["date"], prices) for row, prices in days[len(history) :]]
+    write(HERE / "intraday.csv", [{"timestamp": bar(d, i), "price": f"{p:.2f}"} for d, prices in later for i, p in enumerate(prices)])
+    write(HERE / "quotes.csv", [quote for day in history[-26::5] for quote in quotes(day)])
+    write(HERE / "chain.csv", list(quotes(history[-1])))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,204 @@
+//! A calibration's objective, and the guards that keep it where the model is a distribution.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::coordinates::moved;
+use super::likelihood::{Likelihood, Penalised};
+use super::panel::Panel;
+use super::priceable::{deficits, extremes, is_priceable, nearness_to_edge, sample_states, sharpness};
+use crate::error::{Error, Result};
+use crate::models::{Model, State};
+use crate::numerics::optimise::{Local, Objective, Search};
+use crate::numerics::watch::Watch;
+use crate::pricing::{Method, Pricer, Settings};
+
+pub struct Problem<'a> {
+    pub panel: &'a Panel<'a>,
+    pub penalised: Penalised<'a>,
+    pub likelihood: Option<Likelihood<'a>>,
+    pub regularisation: f64,
+    pub settings: Settings,
+    /// Whether every point must be a distribution on the stress states.
+    pub guarded: bool,
+    pub watch: Watch,
+}
+
+/// Keeps the log finite at an exact fit: about the engine's own error in volatility, squared.
+const LEAST_SQUARE: f64 = 1e-15;
+
+impl Problem<'_> {
+    fn pricer(&self, point: &[f64]) -> Option<Pricer> {
+        self.penalised.coordinates.model(point).map(Pricer::new)
+    }
+
+    fn residuals(&self, point: &[f64], settings: &Settings) -> Result<Option<DVector<f64>>> {
+        self.pricer(point).map_or(Ok(None), |pricer| self.panel.residuals(&pricer, settings, &self.watch))
+    }
+
+    /// The quote dates' states made much calmer and much wilder, and the history's own extremes.
+    fn stress_states(&self, pricer: &Pricer) -> Vec<State> {
+        let model = &pricer.model;
+        let seen = extremes(
+            model,
+            &self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>(),
+        );
+        let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)]
+            .into_iter()
+            .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
+        scaled.chain(self.panel.sample.iter().flat_map(|sample| sample_states(model, sample))).collect()
+    }
+
+    fn passes_guard(&self, point: &[f64]) -> Result<bool> {
+        self.pricer(point)
+            .map_or(Ok(false), |pricer| is_priceable(&pricer, || self.stress_states(&pricer), &self.watch))
+    }
+
+    /// Residuals that keep the search away from what the engine prices badly.
+    fn cautions(&self, point: &[f64], with_edge: bool) -> Result<Option<DVector<f64>>> {
+        let Some(pricer) = self.pricer(point) else { return Ok(None) };
+        let states =
+            self.panel.states(&pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>();
+        let shortest =
+            self.panel.quotes.iter().map(|quote| quote.contract.tenor.days).min().unwrap_or(0).max(5);
+        let sharp = extremes(&pricer.model, &states)
+            .first()
+            .map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
+        let near = if self.guarded && with_edge {
+            nearness_to_edge(&pricer, || self.stress_states(&pricer), &self.watch)?
+        } else {
+            0.0
+        };
+        Ok(Some(DVector::from_vec(vec![0.1 * sharp, 0.05 * near]) * self.weight().sqrt()))
+    }
+
+    fn local_cautions(&self, point: &[f64]) -> Result<Option<Local>> {
+        const STEP: f64 = 1e-4;
+        let Some(centre) = self.cautions(point, true)? else { return Ok(None) };
+        let mut jacobian = DMatrix::zeros(centre.len(), point.len());
+        for axis in (0..point.len()).filter(|_| centre.norm() > 0.0) {
+            if let Some(bumped) = self.cautions(&moved(point, axis, STEP), centre[1] > 0.0)? {
+                jacobian.set_column(axis, &((bumped - &centre) / STEP));
+            }
+        }
+        Ok(Some(Local::of_squares(&centre, &jacobian)))
+    }
+
+    /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
+    pub fn feasible_start(&mut self, may_move: bool, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+        let coordinates = self.penalised.coordinates;
+        let mut point = coordinates.start.clone();
+        for stage in 0..if may_move { 12 } else { 1 } {
+            if self.passes_guard(&point)? && self.residuals(&point, &self.settings)?.is_some() {
+                return Ok(point);
+            }
+            // Each stage asks for deficits 0.6 times as large.
+            let allowed: Vec<f64> = coordinates
+                .model(&coordinates.start)
+                .iter()
+                .flat_map(deficits)
+                .map(|deficit| deficit * 0.6f64.powi(stage + 1))
+                .collect();
+            let excess = |model: &Model| {
+                (self.penalised.penalty)(model)?;
+                Some(
+                    deficits(model)
+                        .iter()
+                        .zip(&allowed)
+                        .map(|(deficit, allowed)| (deficit - allowed).max(0.0))
+                        .collect(),
+                )
+            };
+            let search = Search {
+                bounds: &coordinates.bounds,
+                tolerance: 1e-10,
+                max_iterations: 30,
+                learn_curvature_from: usize::MAX,
+            };
+            point = search
+                .minimise(&Penalised { coordinates, penalty: &excess }, &point, &self.watch)?
+                .map_or(point, |found| found.point);
+        }
+        self.guarded = false;
+        for tolerance in [1e-9, 1e-6, 1e-4] {
+            self.settings.tolerance = tolerance;
+            if self.residuals(&coordinates.start, &self.settings)?.is_some() {
+                warnings.push("from some states the model is not a distribution, and the free parameters cannot mend that; such prices will be simulated".into());
+                return Ok(coordinates.start.clone());
+            }
+        }
+        // Passes on the engine's own reason.
+        self.pricer(&coordinates.start)
+            .map(|pricer| self.panel.errors(&pricer, &self.settings, &self.watch))
+            .transpose()?;
+        Err(Error::at("/parameter_set", "the starting model cannot price these quotes"))
+    }
+
+    /// The weight of the log loss: one, or the number of quotes beside a likelihood.
+    fn weight(&self) -> f64 {
+        if self.likelihood.is_some() { self.panel.quotes.len() as f64 } else { 1.0 }
+    }
+
+    fn rest(&self) -> &dyn Objective {
+        self.likelihood.as_ref().map_or(&self.penalised, |likelihood| likelihood)
+    }
+
+    fn pull(&self, point: &[f64]) -> Local {
+        let (start, root) = (&self.penalised.coordinates.start, self.regularisation.sqrt());
+        let distances =
+            DVector::from_iterator(point.len(), point.iter().zip(start).map(|(at, from)| root * (at - from)));
+        Local::of_squares(&distances, &(DMatrix::identity(point.len(), point.len()) * root))
+    }
+
+    /// One column of the Jacobian. Each bumped model shares its coefficients across all dates.
+    fn slope(&self, point: &[f64], axis: usize, centre: &DVector<f64>) -> Result<DVector<f64>> {
+        let size = if self.settings.method == Method::MonteCarlo { 1e-2 } else { 1e-5 };
+        // A bump may cross the edge of the distribution test without being a bad derivative.
+        let lenient = Settings { tolerance: 1e-3, ..self.settings };
+        for step in [size, -size] {
+            if let Some(bumped) = self.residuals(&moved(point, axis, step), &lenient)? {
+                return Ok((bumped - centre) / step);
+            }
+        }
+        Ok(centre * 0.0)
+    }
+}
+
+fn mean_square(residuals: &DVector<f64>) -> f64 {
+    residuals.norm_squared() / residuals.len() as f64 + LEAST_SQUARE
+}
+
+impl Objective for Problem<'_> {
+    fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+        let Some(rest) = self.rest().value(point)? else { return Ok(None) };
+        if self.guarded && !self.passes_guard(point)? {
+            return Ok(None);
+        }
+        let rest =
+            rest + self.cautions(point, true)?.map_or(f64::NAN, |cautions| 0.5 * cautions.norm_squared());
+        let fit = |residuals: DVector<f64>| 0.5 * self.weight() * mean_square(&residuals).ln();
+        Ok(self
+            .residuals(point, &self.settings)?
+            .map(|residuals| fit(residuals) + rest + self.pull(point).value))
+    }
+
+    fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.residuals(point, &self.settings)?)
+        else {
+            return Ok(None);
+        };
+        let columns: Vec<DVector<f64>> = (0..point.len())
+            .into_par_iter()
+            .map(|axis| self.slope(point, axis, &centre))
+            .collect::<Result<_>>()?;
+        let factor = self.weight() / (mean_square(&centre) * centre.len() as f64);
+        let fit = Local {
+            value: 0.5 * self.weight() * mean_square(&centre).ln(),
+            gradient: DVector::from_fn(point.len(), |axis, _| factor * columns[axis].dot(&centre)),
+            curvature: DMatrix::from_fn(point.len(), point.len(), |row, column| {
+                factor * columns[row].dot(&columns[column])
+            }),
+        };
+        Ok(self.local_cautions(point)?.map(|cautions| fit.plus(rest).plus(cautions).plus(self.pull(point))))
+    }
+}

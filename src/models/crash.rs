@@ -1,0 +1,424 @@
+//! This project's extension of `p_lharg`: two exponential memories in place of 22 lags, and crashes.
+//!
+//! RV ~ θ·Gamma(δ + Poisson((β_f·fast + β_s·slow)/θ)). Each memory is a moving average of the news
+//! (1 − w)·RV + w·(√RV − ε/γ)² + impact·J. Under Q the return also has exponential crashes J and rallies,
+//! and falls with the surprise in RV. A history does not show these, so they are premia.
+
+use super::history::{Family, Filter, Guess, Score};
+use super::kind::{Chart, Kind, LAMBDA, Parameter, Range, Role, StateField};
+use super::model::Values;
+use super::process::{Gaussian, Step, fixed_point};
+use super::shock::{Shock, gamma_stretch};
+use super::transform::{Emit, Recursion, Transform};
+use super::{Measure, Process, State};
+use crate::error::Result;
+use crate::market::sample::{Day, Need, Sample};
+use crate::numerics::draws::Draws;
+use crate::numerics::number::{LogSum, Number};
+use crate::numerics::real::{Real, ln_normal};
+use crate::numerics::special::NoncentralGamma;
+use crate::numerics::stats::mean;
+
+const BASE_VARIANCE: Parameter =
+    Parameter::non_negative("base_variance", 1e-5, "Daily variance that Q adds to the return");
+
+pub fn crash_lharg() -> Kind {
+    let share = |name, about| Parameter::real(name, 0.5, about).within(Range::Between(0.0, 1.0));
+    let premium = |parameter: Parameter, default| Parameter { role: Role::Premium, ..parameter.or(default) };
+    Kind {
+        name: "crash_lharg",
+        summary: "Leveraged gamma variance with a fast and a slow memory, and priced crashes",
+        source: "This project's extension of Majewski, Bormetti and Corsi (2015)",
+        parameters: vec![
+            LAMBDA,
+            Parameter::positive("theta", 1e-5, "Scale of the gamma law of realized variance"),
+            Parameter::positive("delta", 1.0, "Its shape"),
+            Parameter::non_negative("beta_fast", 0.5, "Weight of the fast memory in expected variance"),
+            Parameter::non_negative("beta_slow", 0.5, "Weight of the slow memory"),
+            Parameter::positive("days_fast", 5.0, "Days in which the fast memory fades by 1/e"),
+            Parameter::positive("days_slow", 50.0, "The same for the slow memory"),
+            share("leverage_fast", "Share of the leverage term in the fast memory's news"),
+            share("leverage_slow", "The same for the slow memory"),
+            Parameter::positive("gamma", 100.0, "The larger, the less a return moves the leverage term"),
+            Parameter::premium("nu", 3000.0, "Variance risk premium"),
+            premium(Parameter::non_negative("crash_base", 1e-3, "Crashes a day, at no variance"), 0.0),
+            premium(
+                Parameter::non_negative("crash_slope", 20.0, "Crashes a day for each unit of variance"),
+                0.0,
+            ),
+            premium(Parameter::positive("crash_size", 0.05, "Mean fall of the log price in a crash"), 0.05),
+            premium(
+                Parameter::non_negative("crash_impact", 0.03, "Variance news for each unit of a crash"),
+                0.0,
+            ),
+            premium(Parameter::non_negative("rally_base", 1e-3, "Rallies a day"), 0.0),
+            premium(
+                Parameter::positive("rally_size", 0.03, "Mean rise of the log price in a rally")
+                    .within(Range::Between(1e-3, 0.3)),
+                0.03,
+            ),
+            premium(
+                Parameter::non_negative(
+                    "coupling",
+                    100.0,
+                    "Fall of the log price for each unit of surprise in RV",
+                ),
+                0.0,
+            ),
+            premium(
+                Parameter::positive("variance_scale", 1.0, "The return's diffusive variance, over RV"),
+                1.0,
+            ),
+            premium(BASE_VARIANCE, 0.0),
+        ],
+        state: vec![
+            StateField::variance("fast", "The fast memory, a daily variance"),
+            // VIX says much of the next month and little of the next year.
+            StateField { power: 0.25, ..StateField::variance("slow", "The slow memory") },
+        ],
+        needs: vec![Need::Returns, Need::Rv],
+        process: Some(build),
+        history: Some(&Estimator),
+        // Quotes drive δ toward zero. A trace of other variance then keeps a one-day density smooth.
+        chart: Some(Chart {
+            slots: vec![BASE_VARIANCE.within(Range::AtLeast(1e-6))],
+            enter: |_| {},
+            leave: |_| {},
+        }),
+        example: r#""lambda": 1, "theta": 5e-6, "delta": 0.5, "beta_fast": 0.55, "beta_slow": 0.25, "days_fast": 4, "days_slow": 40, "leverage_fast": 0.8, "leverage_slow": 0.8, "gamma": 200, "crash_base": 0.0003, "crash_slope": 15, "crash_size": 0.05, "crash_impact": 0.02, "rally_base": 0.001, "coupling": 100, "variance_scale": 1.1, "base_variance": 1e-5"#,
+        ..Kind::default()
+    }
+}
+
+/// A memory's next value is decay·itself + of_rv·RV + of_leverage·(ε − γ√RV)², and any crash's impact.
+#[derive(Clone, Copy)]
+struct Memory<R> {
+    beta: R,
+    decay: R,
+    of_rv: R,
+    of_leverage: R,
+}
+
+impl<R: Real> Memory<R> {
+    fn both(values: &Values<R>) -> [Self; 2] {
+        [["beta_fast", "days_fast", "leverage_fast"], ["beta_slow", "days_slow", "leverage_slow"]].map(
+            |names| {
+                let [beta, days, share] = values.each(names);
+                let weight = -(-days.recip()).exp_m1();
+                let of_leverage = weight * share / values.get("gamma").square();
+                Self { beta, decay: weight.complement(), of_rv: weight * share.complement(), of_leverage }
+            },
+        )
+    }
+
+    fn next(&self, last: R, rv: f64, leverage: R) -> R {
+        self.decay * last + self.of_rv * rv + self.of_leverage * leverage
+    }
+}
+
+/// What Q adds to the return.
+#[derive(Clone, Copy, Default)]
+struct Premia {
+    crash_base: f64,
+    crash_slope: f64,
+    crash_size: f64,
+    crash_impact: f64,
+    rally_base: f64,
+    rally_size: f64,
+    coupling: f64,
+    variance_scale: f64,
+    base_variance: f64,
+}
+
+const PREMIA: [&str; 9] = [
+    "crash_base",
+    "crash_slope",
+    "crash_size",
+    "crash_impact",
+    "rally_base",
+    "rally_size",
+    "coupling",
+    "variance_scale",
+    "base_variance",
+];
+
+struct Crash {
+    lambda: f64,
+    theta: f64,
+    delta: f64,
+    gamma: f64,
+    memories: [Memory<f64>; 2],
+    premia: Premia,
+    /// The premia, in the order of [`PREMIA`].
+    stated: [f64; 9],
+}
+
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let ([lambda, theta, delta, gamma], memories) =
+        (values.each(["lambda", "theta", "delta", "gamma"]), Memory::both(values));
+    let stated = values.each(PREMIA);
+    if measure == Measure::P {
+        let premia = Premia { variance_scale: 1.0, ..Premia::default() };
+        return Ok(Box::new(Crash { lambda, theta, delta, gamma, memories, premia, stated }));
+    }
+    let k = gamma_stretch(("theta", theta), lambda, ("nu", values.get("nu")))?;
+    let [
+        crash_base,
+        crash_slope,
+        crash_size,
+        crash_impact,
+        rally_base,
+        rally_size,
+        coupling,
+        variance_scale,
+        base_variance,
+    ] = stated;
+    Ok(Box::new(Crash {
+        lambda: -0.5,
+        theta: theta * k,
+        delta,
+        gamma: gamma + lambda + 0.5,
+        memories: memories.map(|memory| Memory { beta: memory.beta * k * k, ..memory }),
+        premia: Premia {
+            crash_base,
+            crash_slope,
+            crash_size,
+            crash_impact,
+            rally_base,
+            rally_size,
+            coupling,
+            variance_scale,
+            base_variance,
+        },
+        stated,
+    }))
+}
+
+impl Crash {
+    fn feedback(&self, factors: &[f64]) -> f64 {
+        self.memories[0].beta * factors[0] + self.memories[1].beta * factors[1]
+    }
+
+    fn crashes(&self, rv: f64) -> f64 {
+        self.premia.crash_base + self.premia.crash_slope * rv
+    }
+
+    /// The drifts that make the price a martingale: a day's, each expected crash's, and each unit of feedback's.
+    fn offsets(&self) -> [f64; 3] {
+        let Premia { crash_size, rally_base, rally_size, coupling, base_variance, .. } = self.premia;
+        let daily = self.delta * (coupling * self.theta).ln_1p()
+            - 0.5 * base_variance
+            - rally_base * rally_size / (1.0 - rally_size);
+        [daily, crash_size / (1.0 + crash_size), coupling / (1.0 + coupling * self.theta)]
+    }
+
+    fn roll(&self, factors: &mut [f64], rv: f64, leverage: f64, fall: f64) {
+        for (memory, level) in self.memories.iter().zip(factors) {
+            *level =
+                memory.next(*level, rv, leverage) + (1.0 - memory.decay) * self.premia.crash_impact * fall;
+        }
+    }
+
+    fn roll_expected(&self, factors: &mut [f64], rv: f64) {
+        self.roll(factors, rv, 1.0 + self.gamma * self.gamma * rv, self.crashes(rv) * self.premia.crash_size);
+    }
+
+    /// Where the memories settle if RV stays at this level.
+    fn settled(&self, rv: f64) -> [f64; 2] {
+        let mut news = [0.0; 2];
+        self.roll_expected(&mut news, rv);
+        [0, 1].map(|at| news[at] / (1.0 - self.memories[at].decay))
+    }
+}
+
+/// E exp(load·X) − 1, for a standard exponential X.
+#[inline(always)]
+fn exponential<N: Number>(load: N) -> N {
+    load * load.one_minus(1.0).positive().recip()
+}
+
+impl Recursion for Crash {
+    #[inline(always)]
+    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+        let ([fast, slow], premia, [daily, per_crash, per_feedback]) =
+            (self.memories, self.premia, self.offsets());
+        let root = premia.variance_scale.sqrt();
+        let (mut shock, mut logs) = (
+            Shock::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0),
+            LogSum::new(z),
+        );
+        let mut each_day = z * daily + z * z * (0.5 * premia.base_variance);
+        if premia.rally_base > 0.0 {
+            each_day = exponential(z * premia.rally_size).scale_add(premia.rally_base, each_day);
+        }
+        let (mut a, mut b_fast, mut b_slow) = (z.constant(0.0), z.constant(0.0), z.constant(0.0));
+        for &gap in gaps {
+            for _ in 0..gap {
+                let c = b_fast.scale_add(fast.of_leverage, b_slow * slow.of_leverage);
+                let mut y = b_fast.scale_add(fast.of_rv, b_slow.scale_add(slow.of_rv, shock.step(c)));
+                if premia.crash_base > 0.0 || premia.crash_slope > 0.0 {
+                    let news = b_fast.scale_add(1.0 - fast.decay, b_slow * (1.0 - slow.decay));
+                    let one_crash = z.scale_add(
+                        per_crash,
+                        exponential(news.scale_add(premia.crash_impact, -z) * premia.crash_size),
+                    );
+                    (a, y) = (
+                        one_crash.scale_add(premia.crash_base, a),
+                        one_crash.scale_add(premia.crash_slope, y),
+                    );
+                }
+                let w = y.one_minus(self.theta);
+                let v = z.scale_add(per_feedback, y * w.recip());
+                logs.add_ln(w);
+                a = a + each_day;
+                (b_fast, b_slow) = (
+                    b_fast.scale_add(fast.decay, v * fast.beta),
+                    b_slow.scale_add(slow.decay, v * slow.beta),
+                );
+            }
+            out.emit(logs.total().scale_add(-self.delta, a + shock.constant()));
+            out.emit(b_fast);
+            out.emit(b_slow);
+        }
+    }
+}
+
+impl Process for Crash {
+    fn factors(&self, state: &State) -> Vec<f64> {
+        vec![state.get("fast"), state.get("slow")]
+    }
+
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+        let (premia, feedback, [daily, per_crash, per_feedback]) =
+            (self.premia, self.feedback(factors), self.offsets());
+        let (rv, shock) =
+            (self.theta * draws.noncentral_gamma(self.delta, feedback / self.theta), draws.shock());
+        let (tied, free) = (
+            Gaussian::new(premia.variance_scale * rv, shock),
+            Gaussian::new(premia.base_variance, draws.shock()),
+        );
+        let (fall, fall_squares) = draws.exponential_jumps(self.crashes(rv), premia.crash_size);
+        let (rise, rise_squares) = draws.exponential_jumps(premia.rally_base, premia.rally_size);
+        self.roll(factors, rv, (shock - self.gamma * rv.sqrt()).powi(2), fall);
+        let drift =
+            self.lambda * tied.variance + daily + per_crash * self.crashes(rv) + per_feedback * feedback;
+        let x = drift + tied.value + free.value + rise - fall - premia.coupling * rv;
+        let surprise = rv - self.theta * self.delta - feedback;
+        let variance = tied.variance
+            + free.variance
+            + fall_squares
+            + rise_squares
+            + (premia.coupling * surprise).powi(2);
+        Step { day: Day { x, rv, bv: rv, ..Day::default() }, variance, tied, free, surprise }
+    }
+
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        let (premia, feedback) = (self.premia, self.feedback(factors));
+        let rv = self.theta * self.delta + feedback;
+        self.roll_expected(factors, rv);
+        let jumps = 2.0
+            * (self.crashes(rv) * premia.crash_size.powi(2) + premia.rally_base * premia.rally_size.powi(2));
+        premia.variance_scale * rv
+            + premia.base_variance
+            + jumps
+            + premia.coupling.powi(2) * self.theta * (rv + feedback)
+    }
+
+    fn persistence(&self) -> f64 {
+        self.feedback(&self.settled(1.0)) - self.feedback(&self.settled(0.0))
+    }
+
+    fn long_run(&self) -> Option<State> {
+        let [fast, slow] = self.settled(fixed_point(
+            self.theta * self.delta + self.feedback(&self.settled(0.0)),
+            self.persistence(),
+        )?);
+        Some(State::of(&[("fast", fast), ("slow", slow)]))
+    }
+
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        let [fast, slow] = self.memories;
+        let moved = [
+            ("lambda", self.lambda),
+            ("theta", self.theta),
+            ("beta_fast", fast.beta),
+            ("beta_slow", slow.beta),
+            ("gamma", self.gamma),
+        ];
+        moved.into_iter().chain(PREMIA.into_iter().zip(self.stated)).collect()
+    }
+
+    fn transform(&self) -> Option<&dyn Transform> {
+        Some(self)
+    }
+}
+
+struct Estimator;
+
+impl Family for Estimator {
+    type Filter<R: Real> = MemoryFilter<R>;
+    const WARM_UP: usize = 22;
+    const SETTLED: &'static [&'static str] = &["lambda"];
+
+    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let level = sample.mean(|day| day.rv);
+        let law = [
+            ("lambda", sample.mean(|day| day.x) / level),
+            ("theta", 0.2 * level),
+            ("delta", 0.7),
+            ("gamma", 3.0 / level.sqrt()),
+        ];
+        let fast = [("beta_fast", 0.55), ("days_fast", 2.0), ("leverage_fast", 0.6)];
+        vec![[&law[..], &fast, &[("beta_slow", 0.25), ("days_slow", 20.0), ("leverage_slow", 0.6)]].concat()]
+    }
+}
+
+struct MemoryFilter<R> {
+    lambda: R,
+    gamma: R,
+    inverse_theta: R,
+    ln_theta: R,
+    law: NoncentralGamma<R>,
+    memories: [Memory<R>; 2],
+    levels: [R; 2],
+}
+
+impl<R: Real> Filter<R> for MemoryFilter<R> {
+    fn start(values: &Values<R>, sample: &Sample) -> Self {
+        let [lambda, theta, delta, gamma] = values.each(["lambda", "theta", "delta", "gamma"]);
+        let first_month = R::of(mean(sample.days.iter().take(Estimator::WARM_UP).map(|day| day.rv)));
+        let (law, memories) = (NoncentralGamma::new(delta), Memory::both(values));
+        Self {
+            lambda,
+            gamma,
+            inverse_theta: theta.recip(),
+            ln_theta: theta.ln(),
+            law,
+            memories,
+            levels: [first_month; 2],
+        }
+    }
+
+    fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
+        let (deviation, mut score) = (-self.lambda * day.rv + day.x, Score::NONE);
+        if scored {
+            let feedback = self.memories[0].beta * self.levels[0] + self.memories[1].beta * self.levels[1];
+            score.variance = Some(
+                self.law.ln_density(self.inverse_theta * day.rv, self.inverse_theta * feedback)
+                    - self.ln_theta,
+            );
+            score.returns = Some(ln_normal(deviation, R::of(day.rv)));
+        }
+        let leverage = (deviation - self.gamma * day.rv).square() / day.rv;
+        self.levels = [0, 1].map(|at| self.memories[at].next(self.levels[at], day.rv, leverage));
+        score
+    }
+
+    fn is_floored(&self) -> bool {
+        false
+    }
+
+    fn state(&self) -> State {
+        State::of(&[("fast", self.levels[0].value()), ("slow", self.levels[1].value())])
+    }
+}

@@ -1,0 +1,122 @@
+//! Runs the commands in the manual, and the clients that ship with it.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+/// The page's blocks in a language, as one script that calls this server.
+fn script(page: &str, language: &str, server: &Server) -> String {
+    let (page, fence) = (text(page), format!("```{language}\n"));
+    let blocks: Vec<&str> =
+        page.split(&fence).skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
+    assert!(!blocks.is_empty());
+    blocks.concat().replace("http://localhost:8080", &server.url)
+}
+
+/// Runs a script in the server's folder, so that commands and the service share a store.
+fn run(interpreter: &[&str], script: &str, server: &Server) -> String {
+    let folder = server.folder.path();
+    let _ = std::os::unix::fs::symlink(path("examples"), folder.join("examples"));
+    let search =
+        format!("{}:{}", Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let output = command(interpreter[0], folder)
+        .args(&interpreter[1..])
+        .arg(script)
+        .env("PATH", search)
+        .output()
+        .unwrap();
+    let printed = String::from_utf8_lossy(&output.stdout).into_owned();
+    assert!(
+        output.status.success() && !printed.contains("about:blank"),
+        "{printed}\n{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    printed
+}
+
+const BASH: [&str; 4] = ["bash", "-eo", "pipefail", "-c"];
+
+#[test]
+fn the_tutorial_runs() {
+    let server = Server::start();
+    let printed = run(&BASH, &script("docs/tutorial.md", "sh", &server), &server);
+    assert!(
+        ["rsv_down", "std_error", "fitted@1", "iv_rmse_ratio", "verdict", "\"state_date\":\"2024-12-23\""]
+            .iter()
+            .all(|word| printed.contains(word)),
+        "{printed}"
+    );
+}
+
+#[test]
+fn the_curl_examples_run() {
+    let server = Server::start();
+    let first: String = script("README.md", "sh", &server)
+        .split_inclusive('\n')
+        .filter(|line| !line.starts_with("cargo"))
+        .collect();
+    assert!(run(&BASH, &first, &server).contains("market_implied_vol"));
+    assert!(run(&BASH, &script("docs/clients.md", "sh", &server), &server).contains("succeeded"));
+}
+
+#[test]
+fn the_pandas_examples_run() {
+    let server = Server::start();
+    let has_pandas = |python: &&str| {
+        command(python, server.folder.path())
+            .args(["-c", "import pandas, requests"])
+            .output()
+            .is_ok_and(|output| output.status.success())
+    };
+    let Some(python) =
+        ["python3", "/usr/bin/python3"].into_iter().find(has_pandas).or_else(|| skip("pandas with requests"))
+    else {
+        return;
+    };
+    assert!(
+        run(&[python, "-c"], &script("docs/clients.md", "python", &server), &server)
+            .contains("implied_vol_diff")
+    );
+}
+
+#[test]
+fn the_grafana_panels_ask_for_columns_that_exist() {
+    let (server, dashboard): (_, Value) =
+        (Server::start(), serde_json::from_str(&text("deploy/grafana.json")).unwrap());
+    for target in dashboard["panels"].as_array().unwrap().iter().map(|panel| &panel["targets"][0]) {
+        let table = server
+            .get(
+                &target["url"]
+                    .as_str()
+                    .unwrap()
+                    .replace("${service}", "")
+                    .replace("${set}", "spx-harg")
+                    .replace("${vix}", ""),
+            )
+            .json(200);
+        assert!(
+            target["columns"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .all(|column| table[0][column["selector"].as_str().unwrap()].is_number()),
+            "{target}"
+        );
+    }
+}
+
+#[test]
+fn commands_report_errors_by_flag_and_leave_no_store_behind() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let run = |arguments: &str| command(PROGRAM, folder.path()).args(arguments.split(' ')).output().unwrap();
+    let refused = run("surface --parameter-set spx-harg --dividend-yield 99");
+    assert!(refused.status.code() == Some(1) && refused.stderr.starts_with(b"error: --dividend-yield: "));
+    let surface: Value = serde_json::from_slice(
+        &run("surface --parameter-set spx-harg --rate -0.01 --deltas -0.25,0.25 --format rows").stdout,
+    )
+    .unwrap();
+    assert_eq!((&surface[0]["type"], &surface[1]["delta"]), (&"put".into(), &0.25.into()));
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
+}

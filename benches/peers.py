@@ -43,7 +43,7 @@ def exact() -> np.ndarray:
 
 def pyfeng_cos() -> Workload:
     model = pyfeng.HestonCos(V0, vov=XI, mr=KAPPA, rho=RHO, theta=THETA, intr=RATE)
-    model.n_cos = 256
+    model.n_cos, model.pricing_formula = 256, "lefloch"
     return lambda: np.concatenate([model.price(STRIKES, SPOT, days / 365) for days in CALENDAR_DAYS])
 
 

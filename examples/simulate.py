@@ -7,6 +7,7 @@ import json
 import math
 import pathlib
 import random
+import statistics
 import subprocess
 from collections.abc import Iterator
 
@@ -15,9 +16,9 @@ BARS = 78
 Row = dict[str, object]
 
 
-def smilecast(*arguments: str, table: str = "") -> list[Row]:
+def smilecast(*arguments: str) -> list[Row]:
     command = ["smilecast", *arguments, "--format", "rows"]
-    return json.loads(subprocess.run(command, input=table, check=True, text=True, capture_output=True).stdout)
+    return json.loads(subprocess.run(command, check=True, text=True, capture_output=True).stdout)
 
 
 def sessions(after: datetime.date, count: int) -> list[str]:
@@ -51,16 +52,20 @@ def market(dates: list[str], seed: int = 7) -> Iterator[tuple[Row, list[float]]]
 
 
 def quotes(day: Row) -> Iterator[Row]:
-    """A chain from the VIX-anchored spx-zm-jlharg, with a spread around it."""
-    spot = float(day["close"])
-    expiries = [e for e in ("2024-12-20", "2025-01-17", "2025-03-21", "2025-06-20") if e > day["date"]]
-    strikes = [round(spot * percent / 2500) * 25 for percent in range(82, 115, 3)]
-    table = "type,strike,expiry\n" + "".join(f"{t},{k},{e}\n" for e in expiries for k in strikes for t in ("call", "put"))
-    facts = [f"--spot={spot}", f"--vix={day['vix']}", f"--valuation-date={day['date']}", "--rate=0.04", "--dividend-yield=0.015"]
-    for row in smilecast("price", "-", "--parameter-set=spx-zm-jlharg", f"--series={HERE / 'daily.csv'}", *facts, table=table):
-        half = 0.05 + 0.006 * row["price"]
-        bid, ask = (f"{max(0.0, round(20 * (row['price'] + side * half)) / 20):.2f}" for side in (-1, 1))
-        yield {"quote_date": day["date"], "spot": spot, **{k: row[k] for k in ("expiry", "type")}, "strike": int(row["strike"]), "bid": bid, "ask": ask}
+    """A chain from an SSVI smile (Gatheral and Jacquier 2014) that follows the day's VIX, with a spread around it."""
+    spot, today, normal = float(day["close"]), datetime.date.fromisoformat(day["date"]), statistics.NormalDist().cdf
+    for expiry in ("2024-12-20", "2025-01-17", "2025-03-21", "2025-06-20"):
+        years = (datetime.date.fromisoformat(expiry) - today).days / 365
+        forward, discount = spot * math.exp(0.025 * years), math.exp(-0.04 * years)
+        at_the_money = 0.027 * years + ((0.0085 * float(day["vix"])) ** 2 - 0.027) * (1 - math.exp(-4 * years)) / 4
+        for strike in (round(spot * percent / 2500) * 25 for percent in range(82, 115, 3)):
+            bend = 1.3 * at_the_money**-0.48 * math.log(strike / forward)
+            deviation = math.sqrt(at_the_money / 2 * (1 - 0.75 * bend + math.sqrt((bend - 0.75) ** 2 + 1 - 0.75**2)))
+            d1 = math.log(forward / strike) / deviation + deviation / 2
+            for kind, sign in (("call", 1), ("put", -1)):
+                price = sign * discount * (forward * normal(sign * d1) - strike * normal(sign * (d1 - deviation)))
+                bid, ask = (f"{max(0.0, round(20 * (price + side * (0.1 + 0.006 * price))) / 20):.2f}" for side in (-1, 1))
+                yield {"quote_date": today, "spot": spot, "expiry": expiry, "type": kind, "strike": strike, "bid": bid, "ask": ask}
 
 
 def write(path: pathlib.Path, rows: list[Row]) -> None:

@@ -90,7 +90,7 @@ fn cell(value: &Value) -> String {
         (Value::Object(members), _) => {
             let shown =
                 members.iter().map(|(name, value)| (name, cell(value))).filter(|(_, text)| !text.is_empty());
-            shown.map(|(name, text)| format!("{name} {text}")).collect::<Vec<_>>().join(", ")
+            shown.map(|(name, text)| if *name == text { text } else { format!("{name} = {text}") }).collect::<Vec<_>>().join(", ")
         }
         (_, Some(number)) if number.fract() == 0.0 && number.abs() < 1e9 => format!("{number:.0}"),
         (_, Some(number)) if !(1e-3..1e7).contains(&number.abs()) => format!("{number:.3e}"),
@@ -113,7 +113,9 @@ fn readable<T: Tabular>(reply: &T) -> String {
         "reading",
         "quantiles",
     ];
-    let whole = to_value(reply);
+    /// Columns that follow from others, and would make a chain too wide to read.
+const DERIVED: [&str; 4] = ["years", "market_price", "price_diff", "outside_spread"];
+let whole = to_value(reply);
     let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
     let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
     facts.extend(["columns", "notes"].map(|part| (format!("file {part}"), cell(&whole["reading"][part]))));
@@ -133,9 +135,8 @@ fn readable<T: Tabular>(reply: &T) -> String {
         for (name, first) in rows.first().and_then(Value::as_object).into_iter().flatten() {
             if (rows.len() > 3 || first.is_null()) && rows.iter().all(|row| row[name] == *first) {
                 facts.extend(whole.get(name).is_none().then(|| (name.clone(), cell(first))));
-            } else {
-                columns.push(
-                    [name.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[name]))).collect(),
+            } else if !DERIVED.contains(&name.as_str()) {
+ columns.push([name.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[name]))).collect(),
                 );
             }
         }

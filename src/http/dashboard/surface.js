@@ -74,8 +74,9 @@ const refresh = refresher("surface", async (signal) => {
 });
 
 form.addEventListener("submit", (event) => event.preventDefault());
-form.addEventListener("input", ({ target }) => {
-  if (target === vix) anchored.checked = true;
+form.addEventListener("change", ({ target }) => target !== vix && refresh());
+vix.addEventListener("input", () => {
+  anchored.checked = true;
   refresh();
 });
 

@@ -26,7 +26,7 @@ fn programs() -> Option<PathBuf> {
             .filter(|path| path.is_file())
             .max()
     };
-    on_path("initdb").or_else(debian)?.parent().map(Path::to_owned)
+    debian().or_else(|| on_path("initdb"))?.canonicalize().ok()?.parent().map(Path::to_owned)
 }
 
 impl Postgres {

@@ -1,0 +1,27 @@
+ARG BUILD_IMAGE=rust:1.95-slim-bookworm
+ARG RUNTIME_IMAGE=debian:bookworm-slim
+
+FROM ${BUILD_IMAGE} AS build
+WORKDIR /src
+# The dependencies, in a layer that only the manifest and the lock file invalidate.
+COPY Cargo.toml Cargo.lock ./
+RUN mkdir src benches && touch src/lib.rs && echo 'fn main() {}' > benches/engine.rs \
+    && cargo build --release --locked
+COPY build.rs ./
+COPY migrations migrations
+COPY src src
+RUN touch src/lib.rs && cargo build --release --locked && strip target/release/smilecast
+
+FROM ${RUNTIME_IMAGE}
+# For TLS to Postgres.
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /src/target/release/smilecast /usr/local/bin/
+COPY LICENSE NOTICE /usr/share/doc/smilecast/
+RUN install -d -o 10001 -g 10001 /data
+USER 10001:10001
+WORKDIR /data
+ENV SMILECAST_BIND=0.0.0.0:8080
+EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s --start-period=35s CMD ["smilecast", "health"]
+ENTRYPOINT ["smilecast"]
+CMD ["serve"]

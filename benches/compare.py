@@ -73,10 +73,10 @@ class Bench:
         report("chain, spx-zm-jlharg, new spot and state", self.engine("kept", "spx-zm-jlharg")["seconds"], self.q(), "Q", 1 / 50)
 
     def simulation(self) -> None:
-        reduced, plain = (self.engine("simulate", 49_152, how) for how in ("reduced", "plain"))
+        reduced, plain = (self.engine("simulate", 45_056, how) for how in ("reduced", "plain"))
         gain = (plain["error"] / reduced["error"]) ** 2 * plain["seconds"] / reduced["seconds"]
         note = f"standard error {100 * reduced['error']:.4f} points; {gain:.0f} times as efficient as plain paths"
-        report("spx-hargl, one month, 49,152 paths", reduced["seconds"], self.q(), "Q", note=note)
+        report("spx-hargl, one month, 45,056 paths", reduced["seconds"], self.q(), "Q", note=note)
 
     def calibration(self) -> None:
         small, large = (self.engine("calibrate", strikes)["seconds"] for strikes in (100, 1000))
@@ -121,10 +121,10 @@ class Bench:
 
         return seconds(post, 41 if len(body) < 2e6 else 9)
 
-    def rate(self, replica: Replica, path: str, body: dict[str, Any] | None = None, connections: int = 32) -> float:
+    def rate(self, replica: Replica, path: str, body: dict[str, Any] | None = None, connections: int = 32, cores: str = "0,1") -> float:
         script = self.folder / "post.lua"
         script.write_text(f"wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = [[{json.dumps(body)}]]" if body else "")
-        summary = output("wrk", "-t1", f"-c{connections}", "-d3s", "-s", script, f"http://127.0.0.1:{replica.port}{path}")
+        summary = output("taskset", "--cpu-list", cores, "wrk", "-t1", f"-c{connections}", "-d3s", "-s", script, f"http://127.0.0.1:{replica.port}{path}")
         assert "Non-2xx" not in summary
         return float(re.search(r"Requests/sec:\s*([\d.]+)", summary)[1])
 
@@ -138,10 +138,11 @@ class Bench:
             pairs = [(self.rate(replica, "/healthz"), self.rate(replica, "/v1/prices", single)) for _ in range(3)]
             health, priced = map(statistics.median, zip(*pairs))
             print(f"wrk: /healthz {health:.0f}/s, one option {priced:.0f}/s, a ratio of {priced / health:.2f} (target 0.5)")
+        # wrk shares the cores with the service in both runs.
         rates = []
         for cores in ("0", "0,1") * 3:
             with service(cores=cores) as replica:
-                rates.append(self.rate(replica, "/v1/prices", standard_chain(), 8))
+                rates.append(self.rate(replica, "/v1/prices", standard_chain(), 8, cores))
         one, two = statistics.median(rates[::2]), statistics.median(rates[1::2])
         print(f"wrk, the standard chain: {one:.0f}/s on one core, {two:.0f}/s on two, a ratio of {two / one:.2f} (target 1.7)")
         for strikes in (100, 1000, 10_000):

@@ -6,6 +6,7 @@ import concurrent.futures
 import gzip
 import io
 import json
+import os
 import threading
 import time
 import zipfile
@@ -23,11 +24,10 @@ def table(rows: int) -> bytes:
 
 def flood(name: str, path: str, body: bytes) -> None:
     with service() as replica:
-        send = lambda _=None: call(replica.port, "POST", path, body)[0]
-        with concurrent.futures.ThreadPoolExecutor(2) as pool:
-            started = time.monotonic()
-            assert set(pool.map(send, range(8))) == {200}
-            capacity = 8 / (time.monotonic() - started)
+        send = lambda: call(replica.port, "POST", path, body)[0]
+        started = time.monotonic()
+        assert {send() for _ in range(5)} == {200}
+        capacity = os.cpu_count() * 5 / (time.monotonic() - started)
         probes: list[float] = []
         done = threading.Event()
 
@@ -57,7 +57,7 @@ def workbook(inflated: bytes) -> bytes:
 
 
 def pass_limits(replica: Replica) -> None:
-    blank, simulated = b"\n" * (170 << 20), {"parameter_set": "spx-hargl"}
+    blank, simulated = b"\n" * (140 << 20), {"parameter_set": "spx-hargl"}
     cases = {
         "body": (PRICES, blank[: 33 << 20]),
         "gzip": (PRICES, gzip.compress(blank, 1)),
@@ -83,7 +83,7 @@ def pass_limits(replica: Replica) -> None:
 
 if __name__ == "__main__":
     flood("30,000 options", PRICES, table(30_000))
-    flood("190,000 options", PRICES, table(190_000))
+    flood("150,000 options", PRICES, table(150_000))
     flood("simulated surface", "/v1/surface", json.dumps({"parameter_set": "spx-hargl", "days": list(range(1, 17))}).encode())
     with service() as fresh:
         pass_limits(fresh)

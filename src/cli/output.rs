@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use serde_json::Value;
 
 use crate::error::{Error, Fault, Result};
-use crate::service::reply::{Format, Tabular, render, to_value};
+use crate::service::reply::{Format, Tabular, text, to_value};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Style {
@@ -38,10 +38,10 @@ impl Printed {
 pub fn prepare<T: Tabular>(reply: &T, style: Style) -> Result<Printed> {
     let mut bytes = match style {
         Style::Table => readable(reply).into_bytes(),
-        Style::Csv => render(reply, Format::Csv)?.bytes,
-        Style::Json => render(reply, Format::Json)?.bytes,
-        Style::Rows => render(reply, Format::Rows)?.bytes,
-        Style::Grid => render(reply, Format::Grid)?.bytes,
+        Style::Csv => text(reply, Format::Csv)?,
+        Style::Json => text(reply, Format::Json)?,
+        Style::Rows => text(reply, Format::Rows)?,
+        Style::Grid => text(reply, Format::Grid)?,
     };
     if !bytes.ends_with(b"\n") {
         bytes.push(b'\n');
@@ -90,7 +90,10 @@ fn cell(value: &Value) -> String {
         (Value::Object(members), _) => {
             let shown =
                 members.iter().map(|(name, value)| (name, cell(value))).filter(|(_, text)| !text.is_empty());
-            shown.map(|(name, text)| if *name == text { text } else { format!("{name} = {text}") }).collect::<Vec<_>>().join(", ")
+            shown
+                .map(|(name, text)| if *name == text { text } else { format!("{name} = {text}") })
+                .collect::<Vec<_>>()
+                .join(", ")
         }
         (_, Some(number)) if number.fract() == 0.0 && number.abs() < 1e9 => format!("{number:.0}"),
         (_, Some(number)) if !(1e-3..1e7).contains(&number.abs()) => format!("{number:.3e}"),
@@ -114,8 +117,8 @@ fn readable<T: Tabular>(reply: &T) -> String {
         "quantiles",
     ];
     /// Columns that follow from others, and would make a chain too wide to read.
-const DERIVED: [&str; 4] = ["years", "market_price", "price_diff", "outside_spread"];
-let whole = to_value(reply);
+    const DERIVED: [&str; 4] = ["years", "market_price", "price_diff", "outside_spread"];
+    let whole = to_value(reply);
     let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
     let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
     facts.extend(["columns", "notes"].map(|part| (format!("file {part}"), cell(&whole["reading"][part]))));
@@ -136,7 +139,8 @@ let whole = to_value(reply);
             if (rows.len() > 3 || first.is_null()) && rows.iter().all(|row| row[name] == *first) {
                 facts.extend(whole.get(name).is_none().then(|| (name.clone(), cell(first))));
             } else if !DERIVED.contains(&name.as_str()) {
- columns.push([name.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[name]))).collect(),
+                columns.push(
+                    [name.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[name]))).collect(),
                 );
             }
         }

@@ -93,7 +93,7 @@ impl<'a> Panel<'a> {
                 .into_iter()
                 .map(|(state, _)| state)
                 .collect(),
-            _ => vec![self.past.unfiltered(model)?; self.dates.len()],
+            _ => vec![self.past.unfiltered(pricer)?; self.dates.len()],
         };
         let anchored = |(&(date, _, vix), state): (&(Date, usize, Option<f64>), State)| match vix {
             Some(vix) => Ok((date, anchor(pricer, &state, vix, watch)?.state)),

@@ -9,7 +9,7 @@ use crate::market::calendar::Calendar;
 use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation, Series};
 use crate::models::model::Values;
-use crate::models::{Kind, Model, State};
+use crate::models::{Kind, State};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::anchor;
@@ -135,11 +135,11 @@ impl Past {
     }
 
     /// The state where there are no observations to filter.
-    pub fn unfiltered(&self, model: &Model) -> Result<State> {
+    pub fn unfiltered(&self, pricer: &Pricer) -> Result<State> {
         match &self.origin {
             Origin::Given(state, _) => Ok(state.clone()),
-            _ => model.long_run_state().ok_or_else(|| {
-                let persistence = model.persistence(crate::models::Measure::P).unwrap_or(0.0);
+            _ => pricer.long_run_state().ok_or_else(|| {
+                let persistence = pricer.model.persistence(crate::models::Measure::P).unwrap_or(0.0);
                 Error::at("/state", format!("a `state` is required: the model has no positive long-run mean (its persistence is {persistence:.4})"))
             }),
         }
@@ -182,7 +182,7 @@ impl Past {
                 }
             }
             _ => Found {
-                state: self.unfiltered(model)?,
+                state: self.unfiltered(pricer)?,
                 date: if let Origin::Given(_, date) = self.origin { date } else { None },
                 ..Found::default()
             },

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::body::{Body, Bytes};
+use axum::body::Body;
 use axum::extract::FromRequest;
-use axum::http::{HeaderValue, header, request::Parts};
+use axum::http::request::Parts;
 use axum::response::Response;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
@@ -13,17 +13,16 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 use super::access::Scope;
+use super::respond::respond;
 use super::{App, body};
 use crate::error::{Error, Result, excerpt};
 use crate::numerics::watch::Watch;
 use crate::service::input::Input;
 use crate::service::memory::Reservation;
-use crate::service::reply::{Format, Rendered, Tabular, render};
+use crate::service::reply::{Format, Tabular, render};
 use crate::service::{Context, Request, UseCase};
 use crate::store::Retry;
 use crate::tables::source::Content;
-
-pub const WARNING: &str = "smilecast-warning";
 
 /// An authorised request that holds a place in the queue.
 pub struct Call {
@@ -155,7 +154,7 @@ impl Call {
     ) -> Result<Response> {
         let (slots, format) = (self.app.storing.clone(), self.format);
         let (rendered, memory) =
-            self.run(slots, move |context, input| render(&work(context, input)?, format)).await?;
+            self.run(slots, move |context, input| render(work(context, input)?, format)).await?;
         Ok(respond(rendered, Some(memory)))
     }
 
@@ -177,7 +176,7 @@ impl Call {
                 Context::new(service, Watch::until(Instant::now() + MOMENT), service.memory.reserve());
             context.brief = true;
             if let Ok(reply) = context.run::<U>(call.input.clone()) {
-                return Ok(respond(render(&reply, call.format)?, None));
+                return Ok(respond(render(reply, call.format)?, None));
             }
         }
         call.compute_received::<U>().await
@@ -186,7 +185,7 @@ impl Call {
     async fn compute_received<U: UseCase>(self) -> Result<Response> {
         let (slots, format) = (self.app.computing.clone(), self.format);
         let (rendered, memory) =
-            self.run(slots, move |context, input| render(&context.run::<U>(input)?, format)).await?;
+            self.run(slots, move |context, input| render(context.run::<U>(input)?, format)).await?;
         Ok(respond(rendered, Some(memory)))
     }
 
@@ -207,7 +206,7 @@ impl Call {
         let watch = guard.0.clone();
         let task = tokio::task::spawn_blocking(move || {
             let _held = (slot, place);
-            let mut context = Context::new(&app.service, watch, memory);
+            let mut context = Context::new(&app.service, watch, memory.with_credit());
             work(&mut context, input).map(|result| (result, context.memory))
         });
         let late = |_| {
@@ -221,33 +220,4 @@ impl Call {
             .map_err(late)?
             .map_err(|_| Error::Internal("the computation failed unexpectedly".into()))?
     }
-}
-
-/// A reply's bytes, which count against the budget until they have been sent.
-struct Held {
-    bytes: Vec<u8>,
-    _memory: Option<Reservation>,
-}
-
-impl AsRef<[u8]> for Held {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
-    }
-}
-
-pub fn respond(Rendered { format, bytes, warnings }: Rendered, mut memory: Option<Reservation>) -> Response {
-    /// Proxies refuse long headers.
-    const MOST_WARNINGS: usize = 6;
-    memory.iter_mut().for_each(|memory| memory.shrink_to(bytes.len()));
-    let mut response = Response::new(Bytes::from_owner(Held { bytes, _memory: memory }).into());
-    let kind = if format == Format::Csv { "text/csv; charset=utf-8" } else { "application/json" };
-    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
-    for warning in warnings.iter().take(MOST_WARNINGS) {
-        let plain: String =
-            warning.chars().take(300).map(|c| if c.is_ascii_graphic() { c } else { ' ' }).collect();
-        if let Ok(value) = HeaderValue::from_str(plain.trim()) {
-            response.headers_mut().append(WARNING, value);
-        }
-    }
-    response
 }

@@ -15,7 +15,7 @@ use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 use tower_http::set_header::SetResponseHeaderLayer;
 
-use super::{App, call, problem};
+use super::{App, problem, respond};
 use crate::error::{Error, excerpt};
 use crate::service::reply::hex;
 
@@ -56,7 +56,7 @@ fn cors(app: &App) -> CorsLayer {
             header::LOCATION,
             header::RETRY_AFTER,
             REQUEST_ID,
-            HeaderName::from_static(call::WARNING),
+            HeaderName::from_static(respond::WARNING),
         ])
         .max_age(Duration::from_secs(600))
 }

@@ -8,6 +8,7 @@ mod call;
 mod dashboard;
 mod layers;
 mod problem;
+mod respond;
 mod routes;
 mod spec;
 

@@ -1,5 +1,7 @@
 //! Which days are trading sessions.
 
+use std::sync::LazyLock;
+
 use jiff::civil::{Date, DateTime, Weekday, date, time};
 use jiff::tz::TimeZone;
 use serde::Deserialize;
@@ -81,8 +83,8 @@ impl Calendar {
     }
 
     pub fn today(&self) -> Date {
-        let zone = TimeZone::get(NEW_YORK).unwrap_or(TimeZone::UTC);
-        self.on_or_before(zone.to_datetime(jiff::Timestamp::now()).date())
+        static ZONE: LazyLock<TimeZone> = LazyLock::new(|| TimeZone::get(NEW_YORK).unwrap_or(TimeZone::UTC));
+        self.on_or_before(ZONE.to_datetime(jiff::Timestamp::now()).date())
     }
 }
 

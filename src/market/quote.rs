@@ -126,9 +126,9 @@ fn root_settlement<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Option<
 }
 
 impl Quote {
-    /// The bid and ask, where there is an offer and it is not below the bid.
+    /// The bid and ask, where both are stated and the offer is not below the bid.
     pub fn spread(&self) -> Option<(f64, f64)> {
-        let (bid, ask) = (self.bid.get().unwrap_or(0.0), self.ask.get()?);
+        let (bid, ask) = (self.bid.get()?, self.ask.get()?);
         (ask > 0.0 && bid <= ask).then_some((bid, ask))
     }
 

@@ -4,7 +4,7 @@
 //! starts afresh, so a small change of parameters changes a path only a little.
 
 use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::{Distribution, Gamma, Poisson, StandardNormal};
+use rand_distr::{Distribution, Exp1, Gamma, Poisson, StandardNormal};
 use rand_xoshiro::SplitMix64;
 
 pub struct Draws {
@@ -95,10 +95,16 @@ impl Draws {
     /// A unit-scale gamma; 0 for a shape of 0.
     #[inline]
     pub fn gamma(&mut self, shape: f64) -> f64 {
-        if shape == 0.0 {
+        if shape <= 0.0 {
             return 0.0;
         }
-        Gamma::new(shape, 1.0).map_or(0.0, |gamma| gamma.sample(&mut self.this_step))
+        // rand_distr boosts a shape below 1 in the same way, but with a power, which costs a fifth of a step.
+        let (boosted, shrink) = if shape < 1.0 {
+            (shape + 1.0, (-self.this_step.sample::<f64, _>(Exp1) / shape).exp())
+        } else {
+            (shape, 1.0)
+        };
+        shrink * Gamma::new(boosted, 1.0).map_or(0.0, |gamma| gamma.sample(&mut self.this_step))
     }
 
     /// An inverse Gaussian with mean `delta` and shape `delta²`; 0 for a mean of 0.

@@ -1,11 +1,13 @@
 //! A model made ready to price, and the settings of its engines.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::coefficients::Coefficients;
 use crate::error::{Error, Result, ensure};
-use crate::models::{Measure, Model, Process};
+use crate::models::{Measure, Model, Process, State};
 
 /// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -70,6 +72,7 @@ pub struct Pricer {
     pub model: Model,
     physical: Option<Dynamics>,
     risk_neutral: Option<Dynamics>,
+    long_run: OnceLock<Option<State>>,
 }
 
 impl Pricer {
@@ -77,7 +80,12 @@ impl Pricer {
         let under = |measure| {
             model.process(measure).map(|process| Dynamics { process, coefficients: Coefficients::default() })
         };
-        Self { physical: under(Measure::P), risk_neutral: under(Measure::Q), model }
+        Self {
+            physical: under(Measure::P),
+            risk_neutral: under(Measure::Q),
+            long_run: OnceLock::new(),
+            model,
+        }
     }
 
     pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
@@ -89,6 +97,10 @@ impl Pricer {
                 format!("{name} has no dynamics: it gives prices and surfaces, and no MGF or paths"),
             )
         })
+    }
+
+    pub fn long_run_state(&self) -> Option<State> {
+        self.long_run.get_or_init(|| self.model.long_run_state()).clone()
     }
 
     /// Whether every price comes from simulation.

@@ -26,9 +26,9 @@ limits! {
     /// Bytes in a request, once decompressed
     max_body_bytes: u64 = 32 << 20, "SMILECAST_MAX_BODY_BYTES";
     /// The same for a panel of quotes or intraday prices
-    max_upload_bytes: u64 = 160 << 20, "SMILECAST_MAX_UPLOAD_BYTES";
+    max_upload_bytes: u64 = 128 << 20, "SMILECAST_MAX_UPLOAD_BYTES";
     /// Options in a chain to price
-    max_options: usize = 200_000, "SMILECAST_MAX_OPTIONS";
+    max_options: usize = 150_000, "SMILECAST_MAX_OPTIONS";
     /// Quotes in a panel, and rows of simulated paths
     max_quotes: usize = 1_250_000, "SMILECAST_MAX_QUOTES";
     /// Trading days to a maturity
@@ -47,8 +47,8 @@ limits! {
     max_pending: usize = 256, "SMILECAST_MAX_PENDING";
     /// Jobs waiting in the store
     max_queued_jobs: u32 = 100, "SMILECAST_MAX_QUEUED_JOBS";
-    /// Bytes that requests in progress may hold together
-    max_memory_bytes: u64 = 256 << 20, "SMILECAST_MAX_MEMORY_BYTES";
+    /// Bytes that requests in progress may hold together; one at a time may go past it
+    max_memory_bytes: u64 = 160 << 20, "SMILECAST_MAX_MEMORY_BYTES";
     /// Bytes of cached coefficients, sets and series
     cache_bytes: u64 = 64 << 20, "SMILECAST_CACHE_BYTES";
 }

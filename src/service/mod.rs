@@ -21,6 +21,7 @@ pub mod worker;
 mod cache;
 mod chain;
 mod choice;
+mod flat;
 
 use std::sync::Arc;
 

@@ -32,7 +32,7 @@ pub struct Grid {
     pub warnings: Vec<String>,
 }
 
-pub trait Tabular: Serialize {
+pub trait Tabular: Serialize + Sized {
     /// Flat, with the same keys each time.
     type Row: Serialize + ToSchema + Clone + 'static;
 
@@ -44,6 +44,10 @@ pub trait Tabular: Serialize {
 
     fn grid(&self) -> Option<Grid> {
         None
+    }
+
+    fn into_body(self, format: Format) -> Result<Body> {
+        text(&self, format).map(Body::Whole)
     }
 }
 
@@ -67,9 +71,15 @@ macro_rules! tabular {
 }
 pub(super) use tabular;
 
+pub enum Body {
+    Whole(Vec<u8>),
+    /// Each is written when it is asked for.
+    Chunks(Box<dyn Iterator<Item = Vec<u8>> + Send>),
+}
+
 pub struct Rendered {
     pub format: Format,
-    pub bytes: Vec<u8>,
+    pub body: Body,
     /// Those that the format has no place for.
     pub warnings: Vec<String>,
 }
@@ -78,26 +88,35 @@ pub fn no_grid() -> Error {
     Error::at("/format", "only a surface has a `grid`; use json, rows or csv")
 }
 
-pub fn render<T: Tabular>(reply: &T, format: Format) -> Result<Rendered> {
-    let bytes = match format {
-        Format::Json => json(reply)?,
-        Format::Rows => json(&reply.rows())?,
-        Format::Grid => json(&reply.grid().ok_or_else(no_grid)?)?,
-        Format::Csv => {
-            let rows = reply.rows();
-            let header: Vec<String> = match rows.first().map(to_value) {
-                Some(serde_json::Value::Object(first)) => first.into_iter().map(|(key, _)| key).collect(),
-                _ => (fields::of::<T::Row>().iter())
-                    .filter(|field| field.schema.get("writeOnly").is_none())
-                    .map(|field| field.name.clone())
-                    .collect(),
-            };
-            write::csv(&header, &rows)?
-        }
-    };
+pub fn render<T: Tabular>(reply: T, format: Format) -> Result<Rendered> {
     let warnings =
         if matches!(format, Format::Rows | Format::Csv) { reply.warnings().to_vec() } else { Vec::new() };
-    Ok(Rendered { format, bytes, warnings })
+    Ok(Rendered { format, body: reply.into_body(format)?, warnings })
+}
+
+/// A row's keys, from its schema.
+pub fn header<R: ToSchema + 'static>() -> Vec<String> {
+    fields::of::<R>()
+        .iter()
+        .filter(|field| field.schema.get("writeOnly").is_none())
+        .map(|field| field.name.clone())
+        .collect()
+}
+
+pub fn text<T: Tabular>(reply: &T, format: Format) -> Result<Vec<u8>> {
+    match format {
+        Format::Json => json(reply),
+        Format::Rows => json(&reply.rows()),
+        Format::Grid => json(&reply.grid().ok_or_else(no_grid)?),
+        Format::Csv => {
+            let rows = reply.rows();
+            let keys = match rows.first().map(to_value) {
+                Some(serde_json::Value::Object(first)) => first.into_iter().map(|(key, _)| key).collect(),
+                _ => header::<T::Row>(),
+            };
+            Ok(write::csv(&keys, &rows))
+        }
+    }
 }
 
 fn json(value: &impl Serialize) -> Result<Vec<u8>> {

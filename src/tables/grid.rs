@@ -197,6 +197,9 @@ impl Grid {
             encoding: encoding.name().into(),
             delimiter: char::from(delimiter).into(),
             header_line,
+            notes: Vec::from_iter((encoding.output_encoding() != encoding_rs::UTF_8).then(|| {
+                format!("the file is not Unicode, and its text was read as {}, which is a guess; numbers are unaffected", encoding.name())
+            })),
             ..Reading::default()
         };
         Ok(Self {
@@ -255,7 +258,7 @@ impl Grid {
             || row.cells().zip(&self.headers).all(|(cell, header)| cell == header)
             || (first.len() < 14
                 && ["total", "totals", "grandtotal", "sum"].contains(&normalise(first).as_str()))
-            || filled().all(|cell| cell.chars().all(|c| "-=:+".contains(c)))
+            || filled().all(|cell| cell.chars().all(|c| "-=:+`".contains(c)))
             || (filled().count() == 1 && self.headers.len() > 1 && is_words(first))
     }
 

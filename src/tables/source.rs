@@ -145,14 +145,21 @@ pub(super) fn detect_encoding(head: &[u8]) -> Result<&'static Encoding> {
         Some((encoding, _)) => encoding,
         None if zeros(1) => UTF_16LE,
         None if zeros(0) => UTF_16BE,
-        // The head may end in the middle of a character.
-        None if std::str::from_utf8(head).err().is_none_or(|error| error.error_len().is_none()) => UTF_8,
+        None if is_mostly_utf8(head) => UTF_8,
         None => {
             let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
             detector.feed(head, false);
             detector.guess(None, Utf8Detection::Deny)
         }
     })
+}
+
+/// The head may end in the middle of a character, and a stray byte does not make a code page.
+fn is_mostly_utf8(head: &[u8]) -> bool {
+    let (wide, stray) = head.utf8_chunks().fold((0, 0), |(wide, stray), chunk| {
+        (wide + chunk.valid().chars().filter(|c| !c.is_ascii()).count(), stray + chunk.invalid().len())
+    });
+    wide >= 4 * stray || std::str::from_utf8(head).is_err_and(|error| error.error_len().is_none())
 }
 
 struct Metered<R> {

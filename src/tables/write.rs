@@ -5,18 +5,17 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::ser::{CharEscape, Formatter};
 
-use crate::error::{Error, Result};
-
 /// A header, then each row's values. Rows serialise as objects with the header's keys, in its order.
-pub fn csv<R: Serialize>(header: &[String], rows: &[R]) -> Result<Vec<u8>> {
-    let mut out = header.join(",").into_bytes();
+pub fn csv<R: Serialize>(header: &[String], rows: &[R]) -> Vec<u8> {
+    let mut out = format!("{}\n", header.join(",")).into_bytes();
+    rows.iter().for_each(|row| csv_row(row, &mut out));
+    out
+}
+
+pub fn csv_row(row: &impl Serialize, out: &mut Vec<u8>) {
+    let mut serializer = serde_json::Serializer::with_formatter(&mut *out, Cells::default());
+    row.serialize(&mut serializer).expect("a flat row serialises, and memory takes any write");
     out.push(b'\n');
-    for row in rows {
-        let mut serializer = serde_json::Serializer::with_formatter(&mut out, Cells::default());
-        row.serialize(&mut serializer).map_err(|error| Error::Internal(error.to_string()))?;
-        out.push(b'\n');
-    }
-    Ok(out)
 }
 
 /// Lets serde_json spell the numbers, and leaves out its keys and brackets.
@@ -98,7 +97,7 @@ mod tests {
             json!({"id": "a,\"b\"\nc", "x": null}),
             json!({"id": " @x", "x": 1e-7}),
         ];
-        let text = String::from_utf8(super::csv(&["id".into(), "x".into()], &rows).unwrap()).unwrap();
+        let text = String::from_utf8(super::csv(&["id".into(), "x".into()], &rows)).unwrap();
         assert_eq!(text, "id,x\n\"'=1+1\",-1.5\n\"a,\"\"b\"\"\nc\",\n\"' @x\",1e-7\n");
     }
 }

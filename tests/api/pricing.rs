@@ -23,10 +23,12 @@ fn odd_options_keep_their_rows() {
         {"type": "call", "strike": 100, "expiry": "2019-05-09"},
         {"type": "call", "strike": 100, "days": 21, "bid": 3, "ask": 2},
         {"type": "call", "strike": 100, "days": 21, "price": 150},
+        {"type": "call", "strike": 100, "days": 21, "ask": 3},
     ]);
-    let reply = Server::start()
-        .post("/v1/prices", &with(&base(), json!({"options": options, "valuation_date": "2019-05-10"})))
-        .json(200);
+    let (server, request) =
+        (Server::start(), with(&base(), json!({"options": options, "valuation_date": "2019-05-10"})));
+    let reply = server.post("/v1/prices", &request).json(200);
+    assert_eq!(reply["results"].to_string(), server.post("/v1/prices?format=rows", &request).body);
     let [far, now, below, expired, ..] = rows(&reply) else { panic!() };
     assert!(
         (0.0..1e-7).contains(&number(&far["price"]))
@@ -39,7 +41,7 @@ fn odd_options_keep_their_rows() {
     assert!(below["market_implied_vol"].is_null() && below["implied_vol"].is_number());
     assert_eq!(
         column(&reply, "status")[1..],
-        ["at_expiry", "quote_below_intrinsic", "expired", "crossed_quote", "quote_above_bound"]
+        ["at_expiry", "quote_below_intrinsic", "expired", "crossed_quote", "quote_above_bound", "no_quote"]
     );
     assert!(
         reply["parameter_set"] == "spx-zm-jlharg@1"
@@ -115,12 +117,10 @@ fn expiries_count_sessions_and_calendar_days() {
 #[test]
 fn forwards_come_from_parity_and_quotes_are_judged() {
     let server = Server::start();
-    let reply = server.upload("/v1/implied-volatilities", text("examples/chain.csv"))
-        .json(200);
+    let reply = server.upload("/v1/implied-volatilities", text("examples/chain.csv")).json(200);
     for row in rows(&reply).iter().filter(|row| number(&row["days"]) > 15.0) {
         assert_eq!(row["forward_source"], "parity");
         assert_near(&row["forward"], number(&row["spot"]) * (0.025 * number(&row["years"])).exp(), 0.1);
-        
     }
     for (bid, verdict) in [(9.0, "rich"), (0.5, "cheap")] {
         let row = price(
@@ -218,6 +218,25 @@ fn strikes_by_delta_have_that_delta() {
             .json(200);
         assert_near(&by_strike["results"][0]["delta"], number(&row["delta"]), 1e-6);
     }
+}
+
+#[test]
+fn a_long_chain_is_whole_in_every_format() {
+    let server = Server::start();
+    let chain: String = (0..4321).map(|id| format!("{id},put,{},{}\n", 80 + id % 40, 5 + id % 7)).collect();
+    let price = |format: &str| {
+        server.upload(
+            &format!("/v1/prices?parameter_set=spx-harg&spot=100&format={format}"),
+            format!("id,type,strike,days\n{chain}"),
+        )
+    };
+    let (whole, csv) = (price("json").json(200), price("csv").body);
+    assert_eq!(column(&whole, "id"), (0..4321).map(|id| id.to_string()).collect::<Vec<_>>());
+    assert!(price("rows").json(200) == whole["results"]);
+    let at = csv.lines().next().unwrap().split(',').position(|key| key == "price").unwrap();
+    let prices: Vec<f64> =
+        csv.lines().skip(1).map(|line| line.split(',').nth(at).unwrap().parse().unwrap()).collect();
+    assert_eq!(column(&whole, "price"), prices);
 }
 
 #[test]

@@ -13,8 +13,9 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::error::{Error, Result};
 use crate::http::access::Scope;
-use crate::http::call::{Call, respond};
+use crate::http::call::Call;
 use crate::http::problem::Problem;
+use crate::http::respond::respond;
 use crate::http::spec::Query;
 use crate::service::cases::*;
 use crate::service::jobs::{Job, JobState};
@@ -167,7 +168,7 @@ async fn submit<J: Job>(call: Call) -> Result<Response> {
     let location = HeaderValue::from_str(&format!("/v1/jobs/{id}"))
         .map_err(|error| Error::Internal(error.to_string()))?;
     let mut response = match state.outcome {
-        Some(outcome) => respond(render(&outcome?, format)?, None),
+        Some(outcome) => respond(render(outcome?, format)?, None),
         None if state.record.status == JobStatus::Cancelled => {
             return Err(Error::Conflict("the job was cancelled".into()));
         }

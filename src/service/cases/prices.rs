@@ -11,7 +11,8 @@ use crate::pricing::Settings;
 use crate::pricing::chain::{self, Greeks, Priced};
 use crate::service::chain::Chain;
 use crate::service::choice::Basis;
-use crate::service::reply::tabular;
+use crate::service::flat::{self, flat_row};
+use crate::service::reply::{Body, Format, Tabular, no_grid};
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -29,19 +30,60 @@ request! {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct PriceReply {
+struct PriceHead {
     #[serde(flatten)]
     basis: Basis,
     reading: Option<Reading>,
     warnings: Vec<String>,
-    /// In the request's order.
-    results: Vec<PriceRow>,
 }
 
-tabular!(PriceReply, PriceRow);
+#[derive(Serialize, ToSchema)]
+pub struct PriceReply {
+    #[serde(flatten)]
+    head: PriceHead,
+    /// In the request's order.
+    #[schema(value_type = Vec<PriceRow>)]
+    results: Results,
+}
+
+/// What the rows are made from, which takes a fraction of their room.
+struct Results {
+    quotes: Vec<Quote>,
+    contracts: Vec<Contract>,
+    markets: Vec<Quoted>,
+    priced: Vec<Priced>,
+    /// Empty unless they were asked for.
+    greeks: Vec<Greeks>,
+    /// In a file of quotes, a row without one needs a reason too.
+    all_quoted: bool,
+}
+
+impl Serialize for Results {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_seq((0..self.quotes.len()).map(|index| self.row(index)))
+    }
+}
+
+impl Tabular for PriceReply {
+    type Row = PriceRow;
+
+    fn rows(&self) -> std::borrow::Cow<'_, [PriceRow]> {
+        (0..self.results.quotes.len()).map(|index| self.results.row(index)).collect()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.head.warnings
+    }
+
+    fn into_body(self, format: Format) -> Result<Body> {
+        let Self { head, results } = self;
+        let rows = (0..results.quotes.len()).map(move |index| results.row(index));
+        if format == Format::Grid { Err(no_grid()) } else { Ok(flat::body(&head, rows, format)) }
+    }
+}
 
 /// Where the market's quote stands against the model.
-#[derive(Clone, Copy, Serialize, ToSchema)]
+#[derive(Clone, Copy, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 enum Verdict {
     /// The bid is above the model's price.
@@ -51,47 +93,46 @@ enum Verdict {
     Fair,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-pub struct PriceRow {
-    #[schema(value_type = Option<Id>)]
-    id: Option<Box<Id>>,
-    #[serde(rename = "type")]
-    kind: OptionType,
-    strike: f64,
-    quote_date: Date,
-    expiry: Option<Date>,
-    settlement: Settlement,
-    /// Trading days, which are the model's steps.
-    days: Option<u32>,
-    years: Option<f64>,
-    spot: f64,
-    forward: Option<f64>,
-    forward_source: Option<Source>,
-    rate: Option<f64>,
-    rate_source: Option<Source>,
-    price: Option<f64>,
-    implied_vol: Option<f64>,
-    /// Of a simulated price.
-    std_error: Option<f64>,
-    /// To spot, with the state held and the forward moving in proportion.
-    delta: Option<f64>,
-    gamma: Option<f64>,
-    /// Black's, at the model's implied volatility, per 1.00.
-    vega: Option<f64>,
-    /// The change in price by the next session's close.
-    theta: Option<f64>,
-    /// Per 1.00 of rate, with the yield held.
-    rho: Option<f64>,
-    bid: Option<f64>,
-    ask: Option<f64>,
-    market_price: Option<f64>,
-    market_implied_vol: Option<f64>,
-    /// Model less market.
-    price_diff: Option<f64>,
-    implied_vol_diff: Option<f64>,
-    outside_spread: Option<bool>,
-    verdict: Option<Verdict>,
-    status: Status,
+flat_row! {
+    pub struct PriceRow {
+        id: Option<Id>,
+        r#type: OptionType,
+        strike: f64,
+        quote_date: Date,
+        expiry: Option<Date>,
+        settlement: Settlement,
+        /// Trading days, which are the model's steps.
+        days: Option<u32>,
+        years: Option<f64>,
+        spot: f64,
+        forward: Option<f64>,
+        forward_source: Option<Source>,
+        rate: Option<f64>,
+        rate_source: Option<Source>,
+        price: Option<f64>,
+        implied_vol: Option<f64>,
+        /// Of a simulated price.
+        std_error: Option<f64>,
+        /// To spot, with the state held and the forward moving in proportion.
+        delta: Option<f64>,
+        gamma: Option<f64>,
+        /// Black's, at the model's implied volatility, per 1.00.
+        vega: Option<f64>,
+        /// The change in price by the next session's close.
+        theta: Option<f64>,
+        /// Per 1.00 of rate, with the yield held.
+        rho: Option<f64>,
+        bid: Option<f64>,
+        ask: Option<f64>,
+        market_price: Option<f64>,
+        market_implied_vol: Option<f64>,
+        /// Model less market.
+        price_diff: Option<f64>,
+        implied_vol_diff: Option<f64>,
+        outside_spread: Option<bool>,
+        verdict: Option<Verdict>,
+        status: Status,
+    }
 }
 
 impl Request for PriceRequest {
@@ -102,8 +143,8 @@ impl UseCase for PriceRequest {
     type Reply = PriceReply;
 
     fn run(mut self, context: &mut Context) -> Result<PriceReply> {
-        /// A row, its working values and its text.
-        const BYTES_A_ROW: usize = 1200;
+        /// The engine's working values, with room for the allocator's waste.
+        const BYTES_A_ROW: usize = 800;
         let settings = Settings { greeks: self.greeks.unwrap_or(false), ..self.settings(context)? };
         let chosen = self.choice().resolve(&self.past(context)?, context)?;
         let Chain { quotes, contracts, valuation_date, reading } =
@@ -119,30 +160,21 @@ impl UseCase for PriceRequest {
             &context.watch,
             &mut context.warnings,
         )?;
-        // In a file of quotes, a row without one needs a reason too.
-        let all_quoted = reading.is_some() && quotes.iter().any(Quote::is_quoted);
-        let greeks = greeks.into_iter().chain(std::iter::repeat(Greeks::default()));
-        let markets = markets(&contracts, &quotes);
-        let rows = quotes.into_iter().zip(markets).zip(&contracts).zip(priced.into_iter().zip(greeks));
-        let results = rows
-            .map(|((quote, contract), model)| PriceRow::new(quote, contract, model, all_quoted))
-            .collect();
-        Ok(PriceReply { basis, reading, warnings: context.take_warnings(), results })
+        let (markets, all_quoted) =
+            (markets(&contracts, &quotes), reading.is_some() && quotes.iter().any(Quote::is_quoted));
+        let results = Results { quotes, contracts, markets, priced, greeks, all_quoted };
+        Ok(PriceReply { head: PriceHead { basis, reading, warnings: context.take_warnings() }, results })
     }
 }
 
-impl PriceRow {
-    fn new(
-        (quote, (market_price, market_vol)): (Quote, Quoted),
-        contract: &Contract,
-        (priced, greeks): (Priced, Greeks),
-        all_quoted: bool,
-    ) -> Self {
-        let (Priced { price, implied_vol, std_error, status }, Greeks { delta, gamma, vega, theta, rho }) =
-            (priced, greeks);
-
+impl Results {
+    fn row(&self, index: usize) -> PriceRow {
+        let (quote, contract, (market_price, market_vol)) =
+            (&self.quotes[index], &self.contracts[index], self.markets[index]);
+        let Priced { price, implied_vol, std_error, status } = self.priced[index];
+        let Greeks { delta, gamma, vega, theta, rho } = self.greeks.get(index).copied().unwrap_or_default();
         let market_status =
-            market_vol.err().filter(|_| status == Status::Ok && (all_quoted || quote.is_quoted()));
+            market_vol.err().filter(|_| status == Status::Ok && (self.all_quoted || quote.is_quoted()));
         let verdict = price.zip(quote.spread()).map(|(price, (bid, ask))| match price {
             _ if price < bid => Verdict::Rich,
             _ if price > ask => Verdict::Cheap,
@@ -151,8 +183,8 @@ impl PriceRow {
         let (open, live) =
             (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
         let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
-        Self {
-            kind: contract.kind,
+        PriceRow {
+            r#type: contract.kind,
             strike: contract.strike,
             quote_date: contract.date,
             expiry: contract.expiry,
@@ -178,10 +210,10 @@ impl PriceRow {
             market_implied_vol: market_vol.ok(),
             price_diff: less(price, market_price),
             implied_vol_diff: less(implied_vol, market_vol.ok()),
-            outside_spread: verdict.map(|verdict| !matches!(verdict, Verdict::Fair)),
+            outside_spread: verdict.map(|verdict| verdict != Verdict::Fair),
             verdict,
             status: market_status.unwrap_or(status),
-            id: quote.id,
+            id: quote.id.as_deref().cloned(),
         }
     }
 }

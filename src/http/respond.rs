@@ -1,0 +1,51 @@
+//! From a rendered table to a response.
+
+use std::convert::Infallible;
+
+use axum::body::Bytes;
+use axum::http::{HeaderValue, header};
+use axum::response::Response;
+
+use crate::service::memory::Reservation;
+use crate::service::reply::{Body, Format, Rendered};
+
+pub const WARNING: &str = "smilecast-warning";
+
+/// A reply's bytes, which count against the budget until they have been sent.
+struct Held {
+    bytes: Vec<u8>,
+    _memory: Option<Reservation>,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+pub fn respond(Rendered { format, body, warnings }: Rendered, mut memory: Option<Reservation>) -> Response {
+    /// Proxies refuse long headers.
+    const MOST_WARNINGS: usize = 6;
+    let mut response = Response::new(match body {
+        Body::Whole(bytes) => {
+            memory.iter_mut().for_each(|memory| memory.shrink_to(bytes.len()));
+            Bytes::from_owner(Held { bytes, _memory: memory }).into()
+        }
+        Body::Chunks(chunks) => {
+            axum::body::Body::from_stream(futures_util::stream::iter(chunks.map(move |chunk| {
+                let _held_to_the_end = &memory;
+                Ok::<_, Infallible>(chunk)
+            })))
+        }
+    });
+    let kind = if format == Format::Csv { "text/csv; charset=utf-8" } else { "application/json" };
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        let plain: String =
+            warning.chars().take(300).map(|c| if c.is_ascii_graphic() { c } else { ' ' }).collect();
+        if let Ok(value) = HeaderValue::from_str(plain.trim()) {
+            response.headers_mut().append(WARNING, value);
+        }
+    }
+    response
+}

@@ -124,7 +124,7 @@ impl Priced {
         }
         let implied_vol =
             stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value, total));
-        let std_error = value.simulated.then(|| value.error * contract.discount * contract.forward);
+        let std_error = value.simulated.then_some(value.error * contract.discount * contract.forward);
         Self {
             price,
             implied_vol,

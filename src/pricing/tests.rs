@@ -241,7 +241,8 @@ fn greeks_agree_with_bumps() {
 
 #[test]
 fn models_nest() {
-    let nestings: [(&str, &[(&str, f64)], &str); 9] = [
+    type Nesting<'a> = (&'a str, &'a [(&'a str, f64)], &'a str);
+    let nestings: [Nesting; 9] = [
         ("dcs", &[("w", 0.0)], "arv"),
         ("arv", &[("rho", 1.0), ("chi", 1.7)], "heston_nandi"),
         ("jharg", &[("jump_intensity", 0.0)], "harg"),

@@ -106,12 +106,12 @@ impl<'a> Context<'a> {
     pub(super) fn through<T: Clone + Send + Sync + 'static>(
         &mut self,
         cache: &Cache<String, Kept<T>>,
-        (key, can_change): (&str, bool),
+        key: &str,
         fetch: impl FnOnce(&Store, Option<Kept<T>>) -> Result<Option<(T, usize)>>,
     ) -> Result<Option<T>> {
         let (old, checked, store) = (cache.get(key), Instant::now(), &self.service.store);
         let fetched = match &old {
-            Some(kept) if !can_change || checked - kept.checked < FRESH => {
+            Some(kept) if checked - kept.checked < FRESH => {
                 return Ok(old.map(|kept| kept.value));
             }
             _ if self.brief => return Err(Error::Stopped),

@@ -14,7 +14,6 @@ use super::sets::Definition;
 use super::{Context, Service, UseCase};
 use crate::error::{Error, Result, excerpt};
 use crate::store::jobs::JobStatus;
-use crate::store::sets::Version;
 use crate::store::{Retry, Transaction};
 use crate::tables::source::{Content, Shared, is_gzip};
 
@@ -184,7 +183,7 @@ impl Service {
             && let Some((name, _)) =
                 outcome.reply["parameter_set"].as_str().and_then(|saved| saved.split_once('@'))
         {
-            self.store.set(name, None)?.map(|latest: Version| self.remember(latest)).transpose()?;
+            self.store.set(name, None)?.map(|latest| self.remember(latest)).transpose()?;
         }
         Ok(JobState { record, outcome })
     }

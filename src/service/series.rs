@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::cache::series_bytes;
-use super::reply::{from_stored, tabular, to_text};
+use super::reply::{Tabular, from_stored, to_text};
 use super::request::check_window;
 use super::sets::check_name;
 use super::{Context, Request, Service};
@@ -182,7 +182,7 @@ pub struct SeriesReply {
     results: Vec<Observation>,
 }
 
-impl super::reply::Tabular for SeriesReply {
+impl Tabular for SeriesReply {
     type Row = Observation;
 
     fn rows(&self) -> std::borrow::Cow<'_, [Observation]> {
@@ -205,11 +205,16 @@ impl SeriesQuery {
 
 #[derive(Serialize, ToSchema)]
 pub struct SeriesList {
-    warnings: Vec<String>,
     results: Vec<SeriesSummary>,
 }
 
-tabular!(SeriesList, SeriesSummary);
+impl Tabular for SeriesList {
+    type Row = SeriesSummary;
+
+    fn rows(&self) -> std::borrow::Cow<'_, [SeriesSummary]> {
+        (&self.results).into()
+    }
+}
 
 fn not_found(name: &str) -> Error {
     Error::NotFound(format!("there is no `series` called `{}`", excerpt(name)))
@@ -220,7 +225,7 @@ impl Service {
         let mut results: Vec<SeriesSummary> =
             self.store.series_summaries()?.iter().map(|text| from_stored(text)).collect::<Result<_>>()?;
         results.sort_by(|a, b| a.name.cmp(&b.name));
-        Ok(SeriesList { warnings: Vec::new(), results })
+        Ok(SeriesList { results })
     }
 
     pub fn delete_series(&self, name: &str) -> Result<()> {
@@ -234,7 +239,7 @@ impl Service {
 impl Context<'_> {
     pub(super) fn series(&mut self, name: &str) -> Result<Arc<Series>> {
         check_name(name, "").map_err(|_| not_found(name))?;
-        let found = self.through(&self.service.caches.series, (name, true), |store, old| {
+        let found = self.through(&self.service.caches.series, name, |store, old| {
             if let Some(((series, revision), bytes)) = old.map(|old| old.into_parts())
                 && store.series_revision(name)?.as_deref() == Some(&*revision)
             {

@@ -289,9 +289,9 @@ impl Context<'_> {
             None => (reference, None),
         };
         check_name(name, "").map_err(|_| not_found(reference))?;
-        let found = self.through(&self.service.caches.sets, (reference, version.is_none()), |store, _| {
+        let found = self.through(&self.service.caches.sets, reference, |store, _| {
             let set = store.set(name, version)?.map(Set::new).transpose()?;
-            Ok(set.map(|set| (set.bytes, Arc::new(set))).map(|(bytes, set)| (set, bytes)))
+            Ok(set.map(Arc::new).map(|set| (set.clone(), set.bytes)))
         })?;
         found.ok_or_else(|| not_found(reference))
     }

@@ -16,12 +16,14 @@ pub struct Cells {
     headers: Vec<String>,
 }
 
+pub type Witness<'a> = &'a dyn Fn(&Row) -> Option<Date>;
+
 /// The columns to survey.
 pub struct Survey<'a> {
     pub numbers: &'a [usize],
     pub dates: &'a [usize],
     /// A date column, and what else in a row states the same date.
-    pub witness: Option<(usize, &'a dyn Fn(&Row) -> Option<Date>)>,
+    pub witness: Option<(usize, Witness<'a>)>,
 }
 
 impl Cells {

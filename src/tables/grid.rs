@@ -148,7 +148,8 @@ impl Grid {
         let mut head = Vec::new();
         source.text(encoding, false)?.take(HEAD).read_to_end(&mut head).map_err(unreadable)?;
         head.truncate(head.iter().rposition(|byte| *byte == b'\n').map_or(0, |last| last + 1));
-        let mut best: Option<(usize, u8, Vec<(u32, Vec<String>)>)> = None;
+        type Lines = Vec<(u32, Vec<String>)>;
+        let mut best: Option<(usize, u8, Lines)> = None;
         for delimiter in DELIMITERS {
             let mut rows = Vec::new();
             // A wrong separator can garble the quoting; the rows before that still count.

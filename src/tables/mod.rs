@@ -5,19 +5,20 @@
 
 pub mod chain;
 pub mod daily;
+pub mod dates;
 pub mod intraday;
 pub mod source;
+pub mod symbol;
 pub mod write;
 
 mod columns;
 mod conventions;
-pub mod dates;
 mod grid;
 mod numbers;
-pub mod symbol;
+mod workbook;
+
 #[cfg(test)]
 mod tests;
-mod workbook;
 
 use std::collections::BTreeMap;
 

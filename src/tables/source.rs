@@ -201,9 +201,10 @@ impl<R: Read> Read for LineFeeds<R> {
             let plain = buffer[..count]
                 .iter()
                 .fold(self.last != b'\r', |plain, byte| plain & !matches!(byte, b'\r' | 0x1a));
-            let mut kept = if plain { count } else { 0 };
+            let first = if plain { count } else { 0 };
+            let mut kept = first;
             self.last = buffer[..kept].last().copied().unwrap_or(self.last);
-            for at in kept..count {
+            for at in first..count {
                 let byte = buffer[at];
                 // Ctrl-Z ends some DOS files.
                 if !(byte == 0x1a || (byte == b'\n' && self.last == b'\r')) {

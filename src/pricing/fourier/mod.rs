@@ -44,7 +44,7 @@ impl Failure {
         match self {
             Self::NoClosedForm => 0.0,
             Self::Grows(excess) | Self::NegativeDensity(excess) | Self::DecaysTooSlowly(excess) => {
-                excess.max(1e-6).min(100.0)
+                if excess.is_nan() { 100.0 } else { excess.clamp(1e-6, 100.0) }
             }
         }
     }

@@ -43,12 +43,12 @@ pub fn on_path(program: &str) -> Option<PathBuf> {
 /// Says that a test was skipped; in CI, fails it.
 pub fn skip<T>(missing: &str) -> Option<T> {
     assert!(std::env::var_os("CI").is_none(), "{missing} is not installed");
-    writeln!(
-        std::io::stderr(),
-        "skipped {}: {missing} is not installed",
+    // The test harness would swallow eprintln!.
+    let notice = format!(
+        "skipped {}: {missing} is not installed\n",
         std::thread::current().name().unwrap_or("a test")
-    )
-    .unwrap();
+    );
+    std::io::stderr().write_all(notice.as_bytes()).unwrap();
     None
 }
 

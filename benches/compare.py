@@ -19,7 +19,18 @@ import peers
 import simulate
 from harness import PROGRAM, ROOT, Replica, service, standard_chain
 
-GAMMA_MODELS = {"arg", "harg", "hargl", "p_lharg", "zm_lharg", "jharg", "p_jlharg", "zm_jlharg", "lharg_arj", "crash_lharg"}
+GAMMA_MODELS = {
+    "arg",
+    "harg",
+    "hargl",
+    "p_lharg",
+    "zm_lharg",
+    "jharg",
+    "p_jlharg",
+    "zm_jlharg",
+    "lharg_arj",
+    "crash_lharg",
+}
 
 
 def seconds(work: Callable[[], Any], runs: int = 11) -> float:
@@ -46,7 +57,15 @@ def report(name: str, taken: float, peer: float, unit: str, target: float | None
 
 class Bench:
     def __init__(self, folder: pathlib.Path) -> None:
-        build = ["cargo", "build", "--release", "--features=probes", "--bins", "--bench=engine", "--message-format=json"]
+        build = [
+            "cargo",
+            "build",
+            "--release",
+            "--features=probes",
+            "--bins",
+            "--bench=engine",
+            "--message-format=json",
+        ]
         artifacts = (json.loads(line).get("executable") or "" for line in output(*build).splitlines())
         self.program, self.folder = next(path for path in artifacts if "engine" in path), folder
         self.kinds, self.quantlib = self.engine("kinds"), peers.quantlib()
@@ -60,17 +79,31 @@ class Bench:
 
     def peers(self) -> None:
         exact, cos = peers.exact(), peers.pyfeng_cos()
-        rust = json.loads(output("cargo", "run", "--quiet", "--release", "--manifest-path=benches/fang_oost/Cargo.toml"))
+        rust = json.loads(
+            output("cargo", "run", "--quiet", "--release", "--manifest-path=benches/fang_oost/Cargo.toml")
+        )
         q, error = self.q(), lambda calls: f"worst error {abs(calls - exact).max() / 100:.0e} of spot"
         report("QuantLib, Heston, prices only (Q)", q, q, "Q", note=error(self.quantlib()))
         report("PyFENG COS, 256 terms", seconds(cos), q, "Q", note=error(cos()))
         report("fang_oost_option, 256 terms", rust["seconds"], q, "Q", note=error(np.array(rust["calls"])))
 
     def chains(self) -> None:
-        for name, share in [("spx-zm-lharg", 30), ("spx-zm-jlharg", 20), *((name, 10) for name, closed, _ in self.kinds if closed)]:
+        for name, share in [
+            ("spx-zm-lharg", 30),
+            ("spx-zm-jlharg", 20),
+            *((name, 10) for name, closed, _ in self.kinds if closed),
+        ]:
             ours = self.engine("chain", name, 100)
-            report(f"chain, {name}", ours["seconds"], self.q(), "Q", 1 / share, f"worst error {ours['error']:.0e} of spot")
-        report("chain, spx-zm-jlharg, new spot and state", self.engine("kept", "spx-zm-jlharg")["seconds"], self.q(), "Q", 1 / 50)
+            report(
+                f"chain, {name}", ours["seconds"], self.q(), "Q", 1 / share, f"worst error {ours['error']:.0e} of spot"
+            )
+        report(
+            "chain, spx-zm-jlharg, new spot and state",
+            self.engine("kept", "spx-zm-jlharg")["seconds"],
+            self.q(),
+            "Q",
+            1 / 50,
+        )
 
     def simulation(self) -> None:
         reduced, plain = (self.engine("simulate", 45_056, how) for how in ("reduced", "plain"))
@@ -93,7 +126,14 @@ class Bench:
         for name in (name for name, _, dynamic in self.kinds if dynamic):
             target = 1 if name == "heston_nandi" else 10 if name in GAMMA_MODELS else 100
             arch = seconds(peers.gjr_fit(returns), 5)
-            report(f"fit {name}", self.engine("fit", name, daily)["seconds"], arch, "A", target, f"arch's GJR (A) {1e3 * arch:.0f} ms")
+            report(
+                f"fit {name}",
+                self.engine("fit", name, daily)["seconds"],
+                arch,
+                "A",
+                target,
+                f"arch's GJR (A) {1e3 * arch:.0f} ms",
+            )
 
     def peak(self, *command: Any) -> float:
         """A command's peak memory, in MB."""
@@ -101,7 +141,10 @@ class Bench:
         return int((self.folder / "peak").read_text()) * 1024 / 1e6
 
     def ticks(self) -> None:
-        times = [f"{datetime.datetime(2024, 1, 1, 9, 30) + datetime.timedelta(seconds=0.585 * tick):%H:%M:%S.%f}" for tick in range(40_000)]
+        times = [
+            f"{datetime.datetime(2024, 1, 1, 9, 30) + datetime.timedelta(seconds=0.585 * tick):%H:%M:%S.%f}"
+            for tick in range(40_000)
+        ]
         with (path := self.folder / "ticks.csv").open("w") as file:
             file.write("timestamp,price\n")
             for day in np.busday_offset("2024-01-02", range(250)).astype(str).tolist():
@@ -109,7 +152,9 @@ class Bench:
                 file.writelines(f"{day} {at},{price:.2f}\n" for at, price in zip(times, prices.tolist()))
         started = time.perf_counter()
         peak = self.peak(PROGRAM, "realized", path, "--format=csv")
-        print(f"realized measures of 10 million ticks: {time.perf_counter() - started:.1f} s, {peak:.0f} MB (target 200 MB)")
+        print(
+            f"realized measures of 10 million ticks: {time.perf_counter() - started:.1f} s, {peak:.0f} MB (target 200 MB)"
+        )
 
     def posting(self, replica: Replica, path: str, body: bytes) -> float:
         connection = http.client.HTTPConnection("127.0.0.1", replica.port)
@@ -121,30 +166,63 @@ class Bench:
 
         return seconds(post, 41 if len(body) < 2e6 else 9)
 
-    def rate(self, replica: Replica, path: str, body: dict[str, Any] | None = None, connections: int = 32, cores: str = "0,1") -> float:
+    def rate(
+        self, replica: Replica, path: str, body: dict[str, Any] | None = None, connections: int = 32, cores: str = "0,1"
+    ) -> float:
         script = self.folder / "post.lua"
-        script.write_text(f"wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = [[{json.dumps(body)}]]" if body else "")
-        summary = output("taskset", "--cpu-list", cores, "wrk", "-t1", f"-c{connections}", "-d3s", "-s", script, f"http://127.0.0.1:{replica.port}{path}")
+        script.write_text(
+            f"wrk.method = 'POST'\nwrk.headers['Content-Type'] = 'application/json'\nwrk.body = [[{json.dumps(body)}]]"
+            if body
+            else ""
+        )
+        summary = output(
+            "taskset",
+            "--cpu-list",
+            cores,
+            "wrk",
+            "-t1",
+            f"-c{connections}",
+            "-d3s",
+            "-s",
+            script,
+            f"http://127.0.0.1:{replica.port}{path}",
+        )
         assert "Non-2xx" not in summary
         return float(re.search(r"Requests/sec:\s*([\d.]+)", summary)[1])
 
     def http(self, chain: pathlib.Path | None) -> None:
         with service() as replica:
             print(f"idle memory {replica.megabytes('VmRSS'):.0f} MB (target 40 MB)")
-            report("HTTP, the standard chain", self.posting(replica, "/v1/prices", json.dumps(standard_chain()).encode()), self.q(), "Q", 1 / 12)
+            report(
+                "HTTP, the standard chain",
+                self.posting(replica, "/v1/prices", json.dumps(standard_chain()).encode()),
+                self.q(),
+                "Q",
+                1 / 12,
+            )
             if chain:
-                report(f"HTTP, {chain.name}", self.posting(replica, "/v1/prices?parameter_set=spx-zm-jlharg", chain.read_bytes()), self.q(), "Q", 3)
+                report(
+                    f"HTTP, {chain.name}",
+                    self.posting(replica, "/v1/prices?parameter_set=spx-zm-jlharg", chain.read_bytes()),
+                    self.q(),
+                    "Q",
+                    3,
+                )
             single = {**standard_chain(), "options": [{"type": "put", "strike": 95, "days": 21}]}
             pairs = [(self.rate(replica, "/healthz"), self.rate(replica, "/v1/prices", single)) for _ in range(3)]
             health, priced = map(statistics.median, zip(*pairs))
-            print(f"wrk: /healthz {health:.0f}/s, one option {priced:.0f}/s, a ratio of {priced / health:.2f} (target 0.5)")
+            print(
+                f"wrk: /healthz {health:.0f}/s, one option {priced:.0f}/s, a ratio of {priced / health:.2f} (target 0.5)"
+            )
         # wrk shares the cores with the service in both runs.
         rates = []
         for cores in ("0", "0,1") * 3:
             with service(cores=cores) as replica:
                 rates.append(self.rate(replica, "/v1/prices", standard_chain(), 8, cores))
         one, two = statistics.median(rates[::2]), statistics.median(rates[1::2])
-        print(f"wrk, the standard chain: {one:.0f}/s on one core, {two:.0f}/s on two, a ratio of {two / one:.2f} (target 1.7)")
+        print(
+            f"wrk, the standard chain: {one:.0f}/s on one core, {two:.0f}/s on two, a ratio of {two / one:.2f} (target 1.7)"
+        )
         for strikes in (100, 1000, 10_000):
             with service() as replica:
                 taken = self.posting(replica, "/v1/prices", json.dumps(standard_chain(strikes)).encode())

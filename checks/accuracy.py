@@ -33,12 +33,20 @@ def row(*cells: Any) -> None:
 def judge(free: str, anchor: str, lag: int, **start: str) -> dict[str, Any] | None:
     shared = {"series": "first", "anchor": anchor, "state_lag": lag}
     made = ask("calibrations", QUOTES, until=BEFORE, free=free, save_as="judged", **start, **shared)
-    return ask("evaluations", QUOTES, parameter_sets="judged", **{"from": options.split}, **shared)["results"][0] if "model" in made else None
+    return (
+        ask("evaluations", QUOTES, parameter_sets="judged", **{"from": options.split}, **shared)["results"][0]
+        if "model" in made
+        else None
+    )
 
 
 def points(errors: dict[str, Any] | None) -> str:
     """With the count of prices that had no implied volatility, if any."""
-    return "–" if errors is None else f"{100 * errors['iv_rmse']:.2f}" + (f" ({errors['no_implied_vol']})" if errors["no_implied_vol"] else "")
+    return (
+        "–"
+        if errors is None
+        else f"{100 * errors['iv_rmse']:.2f}" + (f" ({errors['no_implied_vol']})" if errors["no_implied_vol"] else "")
+    )
 
 
 def recipe() -> None:
@@ -46,27 +54,61 @@ def recipe() -> None:
     row("recipe", "–", *map(points, results))
     for pair in zip(results[0]["buckets"], results[1]["buckets"]):
         if pair[0]["by"] in ("moneyness", "maturity", "date"):
-            row(pair[0]["by"], pair[0]["bucket"], pair[0]["count"], *(f"{points(errors)} ({100 * errors['iv_bias']:+.2f})" for errors in pair))
+            row(
+                pair[0]["by"],
+                pair[0]["bucket"],
+                pair[0]["count"],
+                *(f"{points(errors)} ({100 * errors['iv_bias']:+.2f})" for errors in pair),
+            )
     dates = [bucket["bucket"] for bucket in results[0]["buckets"] if bucket["by"] == "date"]
-    row("one day", *(points(ask("calibrations", QUOTES, series="first", until=date, **{"from": date})) for date in dates))
+    row(
+        "one day",
+        *(points(ask("calibrations", QUOTES, series="first", until=date, **{"from": date})) for date in dates),
+    )
     for anchor in ("none", "vix"):
         judge("all", anchor, 0)
-        row("walking forward", anchor, points(ask("evaluations", QUOTES, parameter_sets="judged", walk_forward="true", **{"from": options.split})["results"][0]))
+        row(
+            "walking forward",
+            anchor,
+            points(
+                ask("evaluations", QUOTES, parameter_sets="judged", walk_forward="true", **{"from": options.split})[
+                    "results"
+                ][0]
+            ),
+        )
 
 
 def fitted(model: str, series: str) -> list[str]:
     fit = ask("fits", type=model, series=series, until=BEFORE, save_as="fitted")
     used = fit["constrained"] or fit
-    surface = ask("surface", parameter_set=fit["parameter_set"], valuation_date=fit["until"], days=252, moneyness=1)["results"]
+    surface = ask("surface", parameter_set=fit["parameter_set"], valuation_date=fit["until"], days=252, moneyness=1)[
+        "results"
+    ]
     marked = f"{used['log_likelihood']['total']:.1f}{'' if fit['priceable'] else ' c'}"
-    return [marked, f"{used['persistence']:.3f}", f"{100 * used['long_run_volatility']:.1f}", f"{100 * surface[0]['implied_vol']:.1f}"]
+    return [
+        marked,
+        f"{used['persistence']:.3f}",
+        f"{100 * used['long_run_volatility']:.1f}",
+        f"{100 * surface[0]['implied_vol']:.1f}",
+    ]
 
 
 with service() as replica:
     ask("series/first", options.daily.read_bytes(), "PUT")
     ask("series/first/observations", options.vix.read_bytes())
-    series = ["first", *(["second"] if options.second_daily and ask("series/second", options.second_daily.read_bytes(), "PUT") else [])]
-    models = [model for model in ask("models", method="GET")["results"] if options.models is None or model["type"] in options.models]
+    series = [
+        "first",
+        *(
+            ["second"]
+            if options.second_daily and ask("series/second", options.second_daily.read_bytes(), "PUT")
+            else []
+        ),
+    ]
+    models = [
+        model
+        for model in ask("models", method="GET")["results"]
+        if options.models is None or model["type"] in options.models
+    ]
     recipe()
     for model in models:
         row(f"`{model['type']}`", *(points(judge(*way, fit=model["type"])) for way in WAYS))

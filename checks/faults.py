@@ -26,7 +26,9 @@ def start_postgres(folder: str, stack: contextlib.ExitStack) -> tuple[str, Calla
     os.chmod(folder, 0o777)
 
     def run(program: str, *arguments: str) -> None:
-        subprocess.run([programs / program, "-D", "data", *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL, **NOBODY)
+        subprocess.run(
+            [programs / program, "-D", "data", *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL, **NOBODY
+        )
 
     def restart() -> None:
         run("pg_ctl", "-m", "immediate", "stop")
@@ -47,7 +49,9 @@ def start_nginx(folder: str, replicas: list[Replica], stack: contextlib.ExitStac
         site = site.replace(f"replica-{number}:8080", f"127.0.0.1:{replica.port}")
     site = site.replace("listen 8080", f"listen 127.0.0.1:{port}")
     paths = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    pathlib.Path(folder, "nginx.conf").write_text(f"daemon off; pid nginx.pid; events {{}} http {{ access_log off; {paths} {site} }}")
+    pathlib.Path(folder, "nginx.conf").write_text(
+        f"daemon off; pid nginx.pid; events {{}} http {{ access_log off; {paths} {site} }}"
+    )
     os.chmod(folder, 0o777)
     nginx = subprocess.Popen(["nginx", "-p", folder, "-c", "nginx.conf", "-e", "nginx.log"])
     stack.callback(nginx.wait)
@@ -64,7 +68,11 @@ class Load:
         self.expected = self.prices(call(port, "POST", "/v1/prices", self.chain)[1])
         self.counts: collections.Counter[str] = collections.Counter()
         self.acknowledged: dict[str, int] = {}
-        self.threads = [threading.Thread(target=work, args=(name,), daemon=True) for work in (self.price, self.write) for name in "ab"]
+        self.threads = [
+            threading.Thread(target=work, args=(name,), daemon=True)
+            for work in (self.price, self.write)
+            for name in "ab"
+        ]
         for thread in self.threads:
             thread.start()
 
@@ -75,7 +83,13 @@ class Load:
     def price(self, _: str) -> None:
         while self.running:
             status, body, _ = call(self.port, "POST", "/v1/prices", self.chain)
-            self.counts["prices failed" if status != 200 else "prices right" if self.prices(body) == self.expected else "prices WRONG"] += 1
+            self.counts[
+                "prices failed"
+                if status != 200
+                else "prices right"
+                if self.prices(body) == self.expected
+                else "prices WRONG"
+            ] += 1
             time.sleep(0.01)
 
     def write(self, writer: str) -> None:
@@ -104,7 +118,12 @@ def check(store: str) -> None:
         read = lambda path, port=port: json.loads(reply[1]) if (reply := call(port, "GET", path))[0] == 200 else {}
 
         def lag(version: int) -> float:
-            call(replicas[0].port, "POST", "/v1/parameter-sets", {"name": "lag", "model": {"type": "black_scholes", "sigma": 0.2}})
+            call(
+                replicas[0].port,
+                "POST",
+                "/v1/parameter-sets",
+                {"name": "lag", "model": {"type": "black_scholes", "sigma": 0.2}},
+            )
             return wait_for(lambda: read("/v1/parameter-sets/lag", replicas[1].port).get("version") == version)
 
         slowest = max(map(lag, range(1, 6)))
@@ -121,7 +140,9 @@ def check(store: str) -> None:
         wait_for(lambda: read(job).get("status") == "succeeded", 300)
         load.stop()
 
-        stored = [(row["description"], row["version"]) for row in read("/v1/parameter-sets/written/versions")["results"]]
+        stored = [
+            (row["description"], row["version"]) for row in read("/v1/parameter-sets/written/versions")["results"]
+        ]
         assert sorted(stored) == sorted(load.acknowledged.items()), "the versions are not the acknowledged writes"
         assert len(read("/v1/parameter-sets/calibrated/versions")["results"]) == 1 and read(job)["attempts"] > 1
         assert not load.counts["prices WRONG"] and load.counts["prices right"] and slowest < 1

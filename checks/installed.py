@@ -15,10 +15,14 @@ from harness import ROOT, call, service, standard_chain
 def check(name: str, folder: str, *source: str) -> None:
     # A shared target folder spares compiling the dependencies again.
     settings = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/installed")}
-    subprocess.run(["cargo", "install", "--quiet", "--locked", "--root", name, *source], cwd=folder, env=settings, check=True)
+    subprocess.run(
+        ["cargo", "install", "--quiet", "--locked", "--root", name, *source], cwd=folder, env=settings, check=True
+    )
     harness.PROGRAM = pathlib.Path(folder, name, "bin/smilecast")
     with service() as replica:
-        assert all(call(replica.port, "GET", path)[0] == 200 for path in ("/", "/assets/vendor/plotly.min.js", "/docs/"))
+        assert all(
+            call(replica.port, "GET", path)[0] == 200 for path in ("/", "/assets/vendor/plotly.min.js", "/docs/")
+        )
         rows = json.loads(call(replica.port, "POST", "/v1/prices", standard_chain())[1])["results"]
         assert [row["status"] for row in rows] == ["ok"] * 1000
     print(f"from {name}: serves the dashboard, and prices the standard chain")

@@ -34,7 +34,9 @@ def flood(name: str, path: str, body: bytes) -> None:
         def probe() -> None:
             while not done.wait(0.1):
                 asked = time.monotonic()
-                probes.append(time.monotonic() - asked if call(replica.port, "GET", "/healthz")[0] == 200 else float("inf"))
+                probes.append(
+                    time.monotonic() - asked if call(replica.port, "GET", "/healthz")[0] == 200 else float("inf")
+                )
 
         threading.Thread(target=probe, daemon=True).start()
         with concurrent.futures.ThreadPoolExecutor(900) as pool:
@@ -46,7 +48,13 @@ def flood(name: str, path: str, body: bytes) -> None:
         statuses = collections.Counter(reply.result() for reply in replies)
         print(f"{name}: serves {capacity:.1f}/s, offered {10 * capacity:.0f}/s; {dict(statuses)}; ", end="")
         print(f"peak {replica.megabytes():.0f} MB; slowest /healthz {max(probes):.2f} s")
-        assert replica.megabytes() < CAP_MEGABYTES and max(probes) < 5 and statuses[200] and statuses[503] and send() == 200
+        assert (
+            replica.megabytes() < CAP_MEGABYTES
+            and max(probes) < 5
+            and statuses[200]
+            and statuses[503]
+            and send() == 200
+        )
 
 
 def workbook(inflated: bytes) -> bytes:
@@ -84,6 +92,10 @@ def pass_limits(replica: Replica) -> None:
 if __name__ == "__main__":
     flood("30,000 options", PRICES, table(30_000))
     flood("150,000 options", PRICES, table(150_000))
-    flood("simulated surface", "/v1/surface", json.dumps({"parameter_set": "spx-hargl", "days": list(range(1, 17))}).encode())
+    flood(
+        "simulated surface",
+        "/v1/surface",
+        json.dumps({"parameter_set": "spx-hargl", "days": list(range(1, 17))}).encode(),
+    )
     with service() as fresh:
         pass_limits(fresh)

@@ -24,7 +24,9 @@ def smilecast(*arguments: str) -> list[Row]:
 def sessions(after: datetime.date, count: int) -> list[str]:
     """NYSE sessions, found as the dates on which Smilecast's day count rises."""
     dates = ",".join(str(after + datetime.timedelta(days)) for days in range(1, 3 * count // 2 + 9))
-    rows = smilecast("surface", "--parameter-set=spx-harg", f"--valuation-date={after}", f"--expiries={dates}", "--moneyness=1")
+    rows = smilecast(
+        "surface", "--parameter-set=spx-harg", f"--valuation-date={after}", f"--expiries={dates}", "--moneyness=1"
+    )
     return list({row["days"]: row["expiry"] for row in reversed(rows) if row["days"]}.values())[::-1][:count]
 
 
@@ -48,7 +50,15 @@ def market(dates: list[str], seed: int = 7) -> Iterator[tuple[Row, list[float]]]
             "rsv_down": sum(move * move for move in moves if move <= 0),
         }
         vix = 18.5 * math.exp(0.16 * fast + 0.4 * slow)
-        yield {"date": date, "close": f"{price:.2f}", **{k: f"{v:.4e}" for k, v in measures.items()}, "vix": f"{vix:.2f}"}, prices
+        yield (
+            {
+                "date": date,
+                "close": f"{price:.2f}",
+                **{k: f"{v:.4e}" for k, v in measures.items()},
+                "vix": f"{vix:.2f}",
+            },
+            prices,
+        )
 
 
 def quotes(day: Row) -> Iterator[Row]:
@@ -64,8 +74,18 @@ def quotes(day: Row) -> Iterator[Row]:
             d1 = math.log(forward / strike) / deviation + deviation / 2
             for kind, sign in (("call", 1), ("put", -1)):
                 price = sign * discount * (forward * normal(sign * d1) - strike * normal(sign * (d1 - deviation)))
-                bid, ask = (f"{max(0.0, round(20 * (price + side * (0.1 + 0.006 * price))) / 20):.2f}" for side in (-1, 1))
-                yield {"quote_date": today, "spot": spot, "expiry": expiry, "type": kind, "strike": strike, "bid": bid, "ask": ask}
+                bid, ask = (
+                    f"{max(0.0, round(20 * (price + side * (0.1 + 0.006 * price))) / 20):.2f}" for side in (-1, 1)
+                )
+                yield {
+                    "quote_date": today,
+                    "spot": spot,
+                    "expiry": expiry,
+                    "type": kind,
+                    "strike": strike,
+                    "bid": bid,
+                    "ask": ask,
+                }
 
 
 def write(path: pathlib.Path, rows: list[Row]) -> None:
@@ -81,7 +101,10 @@ def main() -> None:
     write(HERE / "daily.csv", history)
     bar = lambda date, index: datetime.datetime.fromisoformat(f"{date} 09:30") + datetime.timedelta(minutes=5 * index)
     later = [(row["date"], prices) for row, prices in days[len(history) :]]
-    write(HERE / "intraday.csv", [{"timestamp": bar(d, i), "price": f"{p:.2f}"} for d, prices in later for i, p in enumerate(prices)])
+    write(
+        HERE / "intraday.csv",
+        [{"timestamp": bar(d, i), "price": f"{p:.2f}"} for d, prices in later for i, p in enumerate(prices)],
+    )
     write(HERE / "quotes.csv", [quote for day in history[-26::5] for quote in quotes(day)])
     write(HERE / "chain.csv", list(quotes(history[-1])))
 

@@ -129,7 +129,10 @@ impl Past {
             return 1.0;
         }
         self.preparation.rv_scale.or_else(|| measure_rv_scale(rows, DAYS_FOR_RV_SCALE)).unwrap_or_else(|| {
-            warnings.push(format!("`rv_scale` was taken as 1: none was given, and measuring it needs {DAYS_FOR_RV_SCALE} days of returns and `rv`"));
+            warnings.push(format!(
+                "`rv_scale` was taken as 1: none was given, and measuring it needs \
+                 {DAYS_FOR_RV_SCALE} days of returns and `rv`"
+            ));
             1.0
         })
     }
@@ -140,7 +143,13 @@ impl Past {
             Origin::Given(state, _) => Ok(state.clone()),
             _ => pricer.long_run_state().ok_or_else(|| {
                 let persistence = pricer.model.persistence(crate::models::Measure::P).unwrap_or(0.0);
-                Error::at("/state", format!("a `state` is required: the model has no positive long-run mean (its persistence is {persistence:.4})"))
+                Error::at(
+                    "/state",
+                    format!(
+                        "a `state` is required: the model has no positive long-run mean \
+                     (its persistence is {persistence:.4})"
+                    ),
+                )
             }),
         }
     }

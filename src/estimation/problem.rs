@@ -123,7 +123,11 @@ impl Problem<'_> {
         for tolerance in [1e-9, 1e-6, 1e-4] {
             self.settings.tolerance = tolerance;
             if self.residuals(&coordinates.start, &self.settings)?.is_some() {
-                warnings.push("from some states the model is not a distribution, and the free parameters cannot mend that; such prices will be simulated".into());
+                warnings.push(
+                    "from some states the model is not a distribution, and the free parameters \
+                     cannot mend that; such prices will be simulated"
+                        .into(),
+                );
                 return Ok(coordinates.start.clone());
             }
         }

@@ -279,7 +279,10 @@ fn warn_of_assumptions(contracts: &[Contract], warnings: &mut Vec<String>) {
         [("rate", count(|c| c.rate_source)), ("dividend_yield", count(|c| c.forward_source))]
     {
         if assumed > 0 {
-            warnings.push(format!("`{name}` was taken as 0 for {assumed} option(s): none was given, and put-call parity does not imply one"));
+            warnings.push(format!(
+                "`{name}` was taken as 0 for {assumed} option(s): none was given, and \
+                 put-call parity does not imply one"
+            ));
         }
     }
 }

@@ -162,7 +162,10 @@ pub(super) fn closed_form(
             return Err(Error::at("/method", format!("{at} {failure}; use `method` auto or monte_carlo")));
         }
         if *failure != Failure::NoClosedForm {
-            warnings.push(format!("{at} {failure}; those results come from Monte Carlo simulation, with variance floored at zero"));
+            warnings.push(format!(
+                "{at} {failure}; those results come from Monte Carlo \
+                 simulation, with variance floored at zero"
+            ));
         }
     }
     Ok(results.into_iter().map(Result::ok).collect())

@@ -124,7 +124,10 @@ fn check_undated(quotes: &[Quote], today: Date, context: &mut Context) -> Result
         "`valuation_date` is required: the file gives no date of its own, and most of its options have expired",
     )?;
     if expiries().next().is_some() && quotes.iter().any(Quote::is_quoted) {
-        context.warn(format!("the file gives no date, so its quotes were taken to be of {today}; `valuation_date` says otherwise"));
+        context.warn(format!(
+            "the file gives no date, so its quotes were taken to be of \
+             {today}; `valuation_date` says otherwise"
+        ));
     }
     Ok(())
 }

@@ -210,7 +210,8 @@ impl Chosen<'_> {
             Some(state_date) => {
                 let sessions = self.past.calendar.count(state_date, date);
                 if sessions > self.past.lag.max(1) {
-                    context.warn(format!("the state is stale: it is of {state_date}, {sessions} sessions before {date}"));
+                    context.warn(format!("the state is stale: it is of {state_date}, \
+                         {sessions} sessions before {date}"));
                 }
             }
             None => {}

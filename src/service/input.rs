@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::{Context, Request, fields};
 use crate::error::{Error, Result, pointer_to};
+use crate::tables::chain::too_many;
 use crate::tables::daily::MAX_DAYS;
 use crate::tables::source::{Content, Shared, Source, is_gzip};
 
@@ -56,6 +57,9 @@ impl Input {
         if R::TABLE == "history" {
             files.history = files.history.or(files.table.take());
         }
+        if let ("options" | "quotes", Some(file)) = (R::TABLE, &files.table) {
+            check_rows(file, limits.rows(R::BULK))?;
+        }
         let mut json = self.json.unwrap_or_else(|| Shared::new(b"{}"));
         if is_gzip(json.as_ref()) {
             let compressed = source(Content::Bytes(json));
@@ -71,6 +75,18 @@ impl Input {
             parse(&merged::<R>(text, &self.fields)?)?
         };
         Ok((request, files))
+    }
+}
+
+/// Refuses a chain that is plainly too long, before the time is spent to parse it.
+fn check_rows(file: &Source, most: usize) -> Result<()> {
+    /// For titles and remarks.
+    const SLACK: usize = 1000;
+    let is_upload = matches!(file.content, Content::Bytes(_));
+    if is_upload && !file.is_archive()? && file.has_more_rows_than(most.saturating_add(SLACK))? {
+        Err(too_many(most))
+    } else {
+        Ok(())
     }
 }
 

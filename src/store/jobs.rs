@@ -53,7 +53,8 @@ pub struct Claim {
 
 impl Store {
     pub fn job(&self, id: &str) -> Result<Option<Job>> {
-        let select = "SELECT kind, status, progress, attempts, created_at, finished_at, outcome FROM jobs WHERE id = $1";
+        let select = "SELECT kind, status, progress, attempts, created_at, \
+             finished_at, outcome FROM jobs WHERE id = $1";
         let row: Option<(_, String, _, _, _, _, _)> =
             self.run(sqlx::query_as(select).bind(id).fetch_optional(&self.pool))?;
         Ok(row.map(|(kind, status, progress, attempts, created_at, finished_at, outcome)| {
@@ -88,7 +89,8 @@ impl Store {
 
     /// Records progress and extends the lease; false if the claim no longer holds.
     pub fn renew(&self, claim: &Claim, progress: f64) -> Result<bool> {
-        let renew = "UPDATE jobs SET progress = $1, lease_until = $2 WHERE id = $3 AND claim = $4 AND status = 'running'";
+        let renew = "UPDATE jobs SET progress = $1, lease_until = $2 WHERE id = $3 AND \
+             claim = $4 AND status = 'running'";
         let query =
             sqlx::query(renew).bind(progress).bind(now() + LEASE_MS).bind(&claim.id).bind(&claim.token);
         Ok(self.run(query.execute(&self.pool))?.rows_affected() > 0)
@@ -152,7 +154,8 @@ impl Transaction<'_> {
 
     /// A job that has ended stays as it is.
     pub fn cancel_job(&mut self, id: &str) -> Result<()> {
-        let cancel = "UPDATE jobs SET status = 'cancelled', finished_at = $1 WHERE id = $2 AND status IN ('queued', 'running')";
+        let cancel = "UPDATE jobs SET status = 'cancelled', finished_at = $1 WHERE id = $2 \
+             AND status IN ('queued', 'running')";
         self.execute(sqlx::query(cancel).bind(now()).bind(id))?;
         self.drop_input(id)
     }

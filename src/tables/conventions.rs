@@ -41,28 +41,52 @@ impl Cells {
                     [Some(_), None] => decimal = decimal.or(Some(Decimal::Point)),
                     [None, Some(_)] => decimal = decimal.or(Some(Decimal::Comma)),
                     // 1.234 in a comma-separated file is a decimal; nothing else is safe to assume.
-                    [a, b] if a != b && (grid.delimiter == b';' || cell.contains(',')) && doubtful_number.is_none() => {
-                        doubtful_number = Some(cells.fault(row, column, "could have a decimal or a thousands mark; say which with decimal=point or decimal=comma"));
+                    [a, b]
+                        if a != b
+                            && (grid.delimiter == b';' || cell.contains(','))
+                            && doubtful_number.is_none() =>
+                    {
+                        doubtful_number = Some(cells.fault(
+                            row,
+                            column,
+                            "could have a decimal or a thousands mark; say which with \
+                             decimal=point or decimal=comma",
+                        ));
                     }
                     _ => {}
                 }
             }
             for &column in survey.dates.iter().filter(|_| hints.date_order.is_none()) {
-                let Some(Day::Depends(dates, mark)) = dates::parse(row.get(column)).map(|moment| moment.day) else { continue };
-                let witnessed = survey.witness.filter(|witness| witness.0 == column).and_then(|witness| witness.1(row));
+                let Some(Day::Depends(dates, mark)) = dates::parse(row.get(column)).map(|moment| moment.day)
+                else {
+                    continue;
+                };
+                let witnessed =
+                    survey.witness.filter(|witness| witness.0 == column).and_then(|witness| witness.1(row));
                 // A year comes first only between dashes, and a symbol may name the Saturday after.
-                let fits = |order: &DateOrder| (mark == '-' || *order != DateOrder::Ymd) && dates[*order as usize].is_some_and(|date| witnessed.is_none_or(|other| date.duration_until(other).as_hours().abs() <= 48));
+                let fits = |order: &DateOrder| {
+                    (mark == '-' || *order != DateOrder::Ymd)
+                        && dates[*order as usize].is_some_and(|date| {
+                            witnessed.is_none_or(|other| date.duration_until(other).as_hours().abs() <= 48)
+                        })
+                };
                 if orders.iter().any(fits) {
                     orders.retain(fits);
                 }
                 separator = mark;
-                if doubtful_date.is_none() && orders.iter().any(|order| dates[*order as usize] != dates[orders[0] as usize]) {
+                if doubtful_date.is_none()
+                    && orders.iter().any(|order| dates[*order as usize] != dates[orders[0] as usize])
+                {
                     doubtful_date = Some(cells.fault(row, column, ASK_ORDER));
                 }
             }
             seen += 1;
             let dates_settled = orders.len() == 1 || (separator == ' ' && seen > 1000);
-            Ok(if decimal.is_some() && dates_settled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+            Ok(if decimal.is_some() && dates_settled {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            })
         })?;
         if let (None, Some(fault)) = (decimal, doubtful_number) {
             return Err(fault.into());

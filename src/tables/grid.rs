@@ -199,7 +199,11 @@ impl Grid {
             delimiter: char::from(delimiter).into(),
             header_line,
             notes: Vec::from_iter((encoding.output_encoding() != encoding_rs::UTF_8).then(|| {
-                format!("the file is not Unicode, and its text was read as {}, which is a guess; numbers are unaffected", encoding.name())
+                format!(
+                    "the file is not Unicode, and its text was read as {}, which is \
+                     a guess; numbers are unaffected",
+                    encoding.name()
+                )
             })),
             ..Reading::default()
         };
@@ -294,7 +298,11 @@ impl Grid {
             .into());
         }
         if let Some(first) = remarks.first() {
-            self.reading.notes.push(format!("{} line(s) of remarks, totals or repeated headers were passed over, the first being line {first}", remarks.len()));
+            self.reading.notes.push(format!(
+                "{} line(s) of remarks, totals or repeated headers were passed \
+                 over, the first being line {first}",
+                remarks.len()
+            ));
         }
         self.reading.rows = count;
         self.reading.columns =

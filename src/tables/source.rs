@@ -105,6 +105,23 @@ impl Source {
         }
     }
 
+    /// Whether more than `most` lines hold a digit: a count of rows that is far quicker than reading them.
+    pub fn has_more_rows_than(&self, most: usize) -> Result<bool> {
+        let (mut stream, mut buffer) = (self.open(false)?.0, [0; 1 << 14]);
+        let (mut rows, mut has_digit) = (0, false);
+        while let count @ 1.. = stream.read(&mut buffer).map_err(unreadable)? {
+            for byte in &buffer[..count] {
+                let ends_line = matches!(byte, b'\n' | b'\r');
+                rows += usize::from(ends_line & has_digit);
+                has_digit = !ends_line & (has_digit | byte.is_ascii_digit());
+            }
+            if rows > most {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     pub fn read_all(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.open(false)?.0.read_to_end(&mut bytes).map_err(unreadable)?;

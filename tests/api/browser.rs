@@ -137,6 +137,7 @@ fn every_flow_works() {
     for view in ["surface", "fit", "chain"] {
         browser.click(&format!("#to-{view}"));
         browser.wait_until(&format!("!$('#{view}').hidden && !$('[aria-busy=true]') && document.documentElement.scrollWidth <= innerWidth"));
+        browser.wait_until(&format!("[...document.querySelectorAll('#{view} .chart')].every((chart) => !chart.offsetParent || chart.layout.width < 380)"));
         browser.photograph(&format!("narrow-{view}"));
     }
     assert_clean(&browser, &server, None);

@@ -75,6 +75,24 @@ fn every_dynamic_model_fits_and_then_prices() {
 }
 
 #[test]
+fn har_agrees_with_the_python_package_arch() {
+    // arch 9.0.0: HARX(sqrt(rv), lags=[1, 5, 22]).fit(), whose errors are White's.
+    let expected = [
+        (0.0009656212026549487, 0.00027468476154267585),
+        (0.2909013799114482, 0.04478917498176341),
+        (0.46054005700625994, 0.0649763428481398),
+        (0.13677286302286068, 0.05637337628991797),
+    ];
+    let fit = Server::start()
+        .upload("/v1/fits?type=har_rv&rv_scale=1&newey_west_lags=0", text("examples/daily.csv"))
+        .json(200);
+    for (row, (estimate, error)) in rows(&fit).iter().zip(expected) {
+        assert_near(&row["estimate"], estimate, 1e-12);
+        assert_near(&row["std_error"], error, 1e-4 * error);
+    }
+}
+
+#[test]
 fn a_fit_keeps_its_provenance_and_is_saved_only_if_it_converged() {
     let (server, request) = (
         Server::start().with_sample(),
@@ -147,12 +165,7 @@ fn the_recipe_beats_a_premium_out_of_sample_and_never_looks_ahead() {
             .json(200)
     };
     let judged = evaluate("", &quotes);
-    assert!(
-        number(&judged["results"][1]["iv_rmse_ratio"]) < 0.5
-            && number(&judged["results"][1]["iv_rmse"]) < 0.01,
-        "{}",
-        judged["results"][1]["iv_rmse"]
-    );
+    assert!(number(&judged["results"][1]["iv_rmse_ratio"]) < 0.25, "{}", judged["results"][1]["iv_rmse"]);
     let first_date = |reply: &Value| {
         reply["results"][1]["buckets"]
             .as_array()
@@ -197,10 +210,13 @@ fn each_kind_of_calibration_lowers_the_error() {
             .json(200)
     };
     let start = calibrate("parameter_set=spx-heston-nandi&max_iterations=0");
+    // A joint calibration gives up some of the history's likelihood for the quotes'.
+    let [fitted, joint] = [0, 200]
+        .map(|steps| calibrate(&format!("fit=heston_nandi&free=joint&loss=iv_rmse&max_iterations={steps}")));
+    assert!(["iv_rmse", "log_likelihood"].iter().all(|key| number(&joint[key]) < number(&fitted[key])));
     for query in [
         "free=premia",
         "free=gamma,xi",
-        "free=joint",
         "loss=vega_weighted",
         "loss=bucket_means",
         "filters.set=alitab&state_lag=1",

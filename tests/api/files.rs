@@ -81,6 +81,40 @@ fn a_made_up_cboe_download_prices_as_of_the_last_close() {
 }
 
 #[test]
+fn a_stray_byte_or_a_fence_spoils_no_text() {
+    let file =
+        [b"```\nid,type,strike,days,note\n", "Émile Zoë für Søren,put,90,5,".as_bytes(), b"\xff\n```\n"]
+            .concat();
+    assert_eq!(
+        column(&Server::start().upload(&format!("{PRICES}&spot=100"), file).json(200), "id"),
+        ["Émile Zoë für Søren"]
+    );
+}
+
+#[test]
+fn american_quotes_and_foreign_units_are_warned_of() {
+    let server = Server::start();
+    let chain = |sign: f64, floor: bool, unit: f64| {
+        let (rate, dividend_yield) = if sign > 0.0 { (0.0, 0.08) } else { (0.08, 0.0) };
+        let pair = |distance: f64| {
+            let strike = 100.0 - sign * distance;
+            let european = sign * (100.0 * f64::exp(-dividend_yield) - strike * f64::exp(-rate)) + 0.1;
+            let kinds = if sign > 0.0 { ["call", "put"] } else { ["put", "call"] };
+            kinds.into_iter().zip([if floor { distance } else { european }, 0.1]).map(move |(kind, mid)| {
+                json!({"type": kind, "strike": strike, "days": 252, "bid": unit * (mid - 0.05), "ask": unit * (mid + 0.05)})
+            })
+        };
+        let quotes: Vec<_> = [40.0, 45.0, 50.0, 55.0].into_iter().flat_map(pair).collect();
+        let request = json!({"spot": 100, "rate": rate, "dividend_yield": dividend_yield, "quotes": quotes});
+        server.post("/v1/implied-volatilities", &request).json(200)
+    };
+    for sign in [1.0, -1.0] {
+        assert_eq!(chain(sign, false, 1.0)["warnings"], json!([]));
+        assert!(warns(&chain(sign, true, 1.0), "American") && warns(&chain(sign, false, 0.01), "currency"));
+    }
+}
+
+#[test]
 fn what_a_file_lacks_is_asked_for() {
     let (server, file) = (Server::start(), "Level,Bid,Ask\n100,2,2.2\n");
     server.upload(PRICES, file).refuses(422, &["strike", "`type`", "`expiry`", "`spot`"]);

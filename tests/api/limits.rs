@@ -30,6 +30,7 @@ fn each_limit_is_named_when_it_is_passed() {
         format!("type,strike,days\n{}", "put,90,5\n".repeat(count))
     });
     server.upload(prices, chain(3)).json(200);
+    server.upload(prices, chain(1010)).refuses(413, &["more than 3 options"]);
     server.upload(prices, chain(4)).refuses(413, &["more than 3 options"]);
     server
         .post(prices, &json!(vec![json!({"type": "put", "strike": 90, "days": 5}); 4]))

@@ -41,9 +41,13 @@ export async function send(call, signal) {
   const headers = new Headers(call.headers);
   if (apiKey.get()) headers.set("Authorization", `Bearer ${apiKey.get()}`);
   if (call.file) headers.set("Content-Type", "application/octet-stream");
-  const response = await fetch(address(call), { method: call.method, body: call.file, headers, signal }).catch((error) => {
-    throw signal?.aborted ? error : new ApiError(0, ["The service cannot be reached, or the file has changed since it was chosen."]);
-  });
+  const response = await fetch(address(call), { method: call.method, body: call.file, headers, signal }).catch(
+    (error) => {
+      throw signal?.aborted
+        ? error
+        : new ApiError(0, ["The service cannot be reached, or the file has changed since it was chosen."]);
+    },
+  );
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
   throw new ApiError(response.status, messagesOf(problem));
@@ -64,5 +68,7 @@ export function curl(call, fileName = call.file?.name) {
     apiKey.get() ? '-H "Authorization: Bearer $SMILECAST_KEY"' : "",
     fileName ? `--data-binary ${quoted(`@${fileName}`)}` : "",
     quoted(address(call)),
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

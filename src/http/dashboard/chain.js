@@ -2,7 +2,20 @@
 
 import { curl, json, send } from "./api.js";
 import { drawLines } from "./charts.js";
-import { acceptDrops, byId, complain, element, offer, percent, refresher, say, selectIn, shared, typed, valuesOf } from "./dom.js";
+import {
+  acceptDrops,
+  byId,
+  complain,
+  element,
+  offer,
+  percent,
+  refresher,
+  say,
+  selectIn,
+  shared,
+  typed,
+  valuesOf,
+} from "./dom.js";
 import { fixed, showTable } from "./table.js";
 
 /** @typedef {Record<string, any>} Option a priced row, with the volatilities of its bid and ask */
@@ -52,43 +65,80 @@ function byExpiry(rows) {
 /** @returns {Promise<unknown>} */
 function showExpiry() {
   const all = expiries.get(expiry.value) ?? [];
-  const outside = all.filter((row) => (row.type === "call") === (row.strike >= row.forward));
+  const outside = all.filter((row) => (row.type === "call") === row.strike >= row.forward);
   // A file of calls alone has only one side to show.
   const rows = all.every((row) => row.type === all[0].type) ? all : outside;
   const banded = rows.filter((row) => row.bid_implied_vol !== null && row.ask_implied_vol !== null);
   /** @param {Option[]} from @param {string} key */
   const points = (from, key) => ({ x: from.map((row) => row.strike), y: from.map((row) => percent(row[key])) });
-  const market = banded.length > 1
-    ? [
-      { name: "", ...points(banded, "bid_implied_vol"), colour: "second", thin: true },
-      { name: "market, bid to ask", ...points(banded, "ask_implied_vol"), colour: "second", thin: true, band: true },
-    ]
-    : [{ name: "market", ...points(rows.filter((row) => row.market_implied_vol !== null), "market_implied_vol"), colour: "second" }];
+  const market =
+    banded.length > 1
+      ? [
+          { name: "", ...points(banded, "bid_implied_vol"), colour: "second", thin: true },
+          {
+            name: "market, bid to ask",
+            ...points(banded, "ask_implied_vol"),
+            colour: "second",
+            thin: true,
+            band: true,
+          },
+        ]
+      : [
+          {
+            name: "market",
+            ...points(
+              rows.filter((row) => row.market_implied_vol !== null),
+              "market_implied_vol",
+            ),
+            colour: "second",
+          },
+        ];
   showTable("chain-table", COLUMNS, rows);
-  return drawLines("chart-chain", ["Strike", "Implied volatility, %"], [...market, { name: "model", ...points(rows, "implied_vol"), colour: "accent" }]);
+  return drawLines(
+    "chart-chain",
+    ["Strike", "Implied volatility, %"],
+    [...market, { name: "model", ...points(rows, "implied_vol"), colour: "accent" }],
+  );
 }
 
 const refresh = refresher("chain", async (signal) => {
   const { prices, implied } = calls();
   shared.write("chain", valuesOf(form));
-  byId("chain-curl").textContent = [prices, implied].map((call) => curl(call, call.file?.name ?? "chain.csv")).join("\n");
-  if (!prices.file) return say("chain-status", "Choose a chain to see it against the model. Fill in a field only if the file lacks it.");
+  byId("chain-curl").textContent = [prices, implied]
+    .map((call) => curl(call, call.file?.name ?? "chain.csv"))
+    .join("\n");
+  if (!prices.file)
+    return say(
+      "chain-status",
+      "Choose a chain to see it against the model. Fill in a field only if the file lacks it.",
+    );
   say("chain-status", `Pricing ${prices.file.name}…`);
   const priced = await json(prices, signal);
   const market = (await json(implied, signal)).results;
-  expiries = byExpiry(priced.results.map((/** @type {Option} */ row, /** @type {number} */ at) => ({ ...market[at], ...row })));
-  const columns = Object.entries(priced.reading.columns).map(([meaning, header]) => `${meaning} = ${header}`).join(", ");
+  expiries = byExpiry(
+    priced.results.map((/** @type {Option} */ row, /** @type {number} */ at) => ({ ...market[at], ...row })),
+  );
+  const columns = Object.entries(priced.reading.columns)
+    .map(([meaning, header]) => `${meaning} = ${header}`)
+    .join(", ");
   byId("chain-about").textContent = [`Columns: ${columns}`, ...priced.reading.notes].join(". ");
   const summary = `${priced.results.length} options of ${priced.valuation_date}, priced with ${priced.parameter_set}.`;
   say("chain-status", expiries.size ? summary : `${summary} None has a session left.`, priced.warnings);
   byId("chain-results").hidden = expiries.size === 0;
   const month = [...expiries].find(([, rows]) => rows[0].days >= 20)?.[0];
-  offer(expiry, [...expiries.keys()].map((label) => [label, label]), expiries.has(expiry.value) ? expiry.value : month);
+  offer(
+    expiry,
+    [...expiries.keys()].map((label) => [label, label]),
+    expiries.has(expiry.value) ? expiry.value : month,
+  );
   await showExpiry();
 });
 
 async function download() {
-  const link = element("a", { download: "prices.csv", href: URL.createObjectURL(await (await send(calls({ format: "csv" }).prices)).blob()) });
+  const link = element("a", {
+    download: "prices.csv",
+    href: URL.createObjectURL(await (await send(calls({ format: "csv" }).prices)).blob()),
+  });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }

@@ -24,7 +24,8 @@ export function element(tag, properties, ...children) {
 }
 
 /** @param {HTMLFormElement} form @returns {Record<string, string>} */
-export const valuesOf = (form) => Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value)]));
+export const valuesOf = (form) =>
+  Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value)]));
 
 /** @param {HTMLFormElement} form @param {string} name @returns {HTMLSelectElement} */
 export const selectIn = (form, name) => /** @type {HTMLSelectElement} */ (form.elements.namedItem(name));
@@ -43,7 +44,11 @@ export const shared = {
   /** @param {string} view @param {Record<string, string>} values */
   write(view, values) {
     if (byId(view).hidden) return;
-    history.replaceState(null, "", `#${new URLSearchParams(Object.entries({ view, ...values }).filter(([, value]) => value))}`);
+    history.replaceState(
+      null,
+      "",
+      `#${new URLSearchParams(Object.entries({ view, ...values }).filter(([, value]) => value))}`,
+    );
   },
   /** A link may name an old version, which no list offers. @param {HTMLFormElement} form */
   fill(form) {
@@ -52,7 +57,8 @@ export const shared = {
       if (control instanceof HTMLSelectElement && ![...control.options].some((option) => option.value === value)) {
         control.add(new Option(value));
       }
-      if (control instanceof HTMLSelectElement || (control instanceof HTMLInputElement && control.name)) control.value = value;
+      if (control instanceof HTMLSelectElement || (control instanceof HTMLInputElement && control.name))
+        control.value = value;
     }
   },
 };

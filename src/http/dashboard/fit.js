@@ -2,12 +2,27 @@
 
 import { ApiError, curl, json, messagesOf, send } from "./api.js";
 import { drawLines } from "./charts.js";
-import { acceptDrops, byId, complain, element, offer, percent, refresher, say, selectIn, shared, typed, valuesOf } from "./dom.js";
+import {
+  acceptDrops,
+  byId,
+  complain,
+  element,
+  offer,
+  percent,
+  refresher,
+  say,
+  selectIn,
+  shared,
+  typed,
+  valuesOf,
+} from "./dom.js";
 import { fixed, showTable, significant } from "./table.js";
 
 /** @typedef {import("./api.js").Call} Call */
 
-const [seriesForm, fitForm, calibrateForm] = ["series-form", "fit-form", "calibrate-form"].map((id) => typed(id, HTMLFormElement));
+const [seriesForm, fitForm, calibrateForm] = ["series-form", "fit-form", "calibrate-form"].map((id) =>
+  typed(id, HTMLFormElement),
+);
 const [seriesFile, quotesFile] = ["series-file", "quotes-file"].map((id) => typed(id, HTMLInputElement));
 const progress = typed("job-progress", HTMLProgressElement);
 
@@ -21,23 +36,43 @@ function calls() {
   const [{ name, merge }, fit] = [valuesOf(seriesForm), valuesOf(fitForm)];
   const path = `v1/series/${encodeURIComponent(name)}`;
   return {
-    series: { file: seriesFile.files?.[0], ...(merge ? { method: "POST", path: `${path}/observations` } : { method: "PUT", path }) },
+    series: {
+      file: seriesFile.files?.[0],
+      ...(merge ? { method: "POST", path: `${path}/observations` } : { method: "PUT", path }),
+    },
     fit: { method: "POST", path: "v1/fits", query: fit },
-    calibrate: { method: "POST", path: "v1/calibrations", file: quotesFile.files?.[0], query: { series: fit.series, ...valuesOf(calibrateForm) } },
+    calibrate: {
+      method: "POST",
+      path: "v1/calibrations",
+      file: quotesFile.files?.[0],
+      query: { series: fit.series, ...valuesOf(calibrateForm) },
+    },
   };
 }
 
 function showCommands() {
   const { series, fit, calibrate } = calls();
-  const commands = [curl(series, series.file?.name ?? "daily.csv"), curl(fit), curl(calibrate, calibrate.file?.name ?? "quotes.csv")];
+  const commands = [
+    curl(series, series.file?.name ?? "daily.csv"),
+    curl(fit),
+    curl(calibrate, calibrate.file?.name ?? "quotes.csv"),
+  ];
   byId("fit-curl").textContent = commands.join("\n");
 }
 
 /** @param {import("./main.js").Catalogue} catalogue @param {{series?: string, set?: string}} [prefer] */
 function offerChoices({ series, models, choices }, prefer = {}) {
-  offer(selectIn(fitForm, "series"), series.map(({ name }) => [name, name]), prefer.series);
+  offer(
+    selectIn(fitForm, "series"),
+    series.map(({ name }) => [name, name]),
+    prefer.series,
+  );
   const dynamic = models.filter((model) => model.dynamic);
-  offer(selectIn(fitForm, "type"), dynamic.map(({ type }) => [type, type]), selectIn(fitForm, "type").value || "p_lharg");
+  offer(
+    selectIn(fitForm, "type"),
+    dynamic.map(({ type }) => [type, type]),
+    selectIn(fitForm, "type").value || "p_lharg",
+  );
   offer(selectIn(calibrateForm, "parameter_set"), [["", "the recommended recipe"], ...choices], prefer.set);
   showCommands();
 }
@@ -45,31 +80,63 @@ function offerChoices({ series, models, choices }, prefer = {}) {
 /** @param {any} report a fit's or a calibration's @returns {Promise<unknown> | undefined} */
 function showReport(report) {
   const points = fixed(2, 100);
-  const saved = report.parameter_set && element("a", { href: `#${new URLSearchParams({ view: "surface", set: report.parameter_set })}` }, report.parameter_set);
+  const saved =
+    report.parameter_set &&
+    element(
+      "a",
+      { href: `#${new URLSearchParams({ view: "surface", set: report.parameter_set })}` },
+      report.parameter_set,
+    );
   const facts = {
-    "Model": report.model.type,
+    Model: report.model.type,
     "Saved as": saved,
-    "Data": `${report.observations} ${report.fitted ? "days" : "quotes"}, ${report.from} to ${report.until}`,
-    "Converged": report.converged ? "yes" : "no",
+    Data: `${report.observations} ${report.fitted ? "days" : "quotes"}, ${report.from} to ${report.until}`,
+    Converged: report.converged ? "yes" : "no",
     "Log-likelihood": report.log_likelihood?.total?.toFixed(2),
     "Volatility RMSE": typeof report.iv_rmse === "number" && `${points(report.iv_rmse)} points`,
-    "Persistence": report.persistence && significant(report.persistence),
+    Persistence: report.persistence && significant(report.persistence),
     "Long-run volatility": report.long_run_volatility && `${points(report.long_run_volatility)}%`,
   };
   const known = Object.entries(facts).filter(([, value]) => value);
-  byId("fit-facts").replaceChildren(...known.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
-  const titles = { parameter: "Parameter", start: "Start", estimate: "Estimate", std_error: "Standard error", constrained: "Constrained", note: "Note" };
+  byId("fit-facts").replaceChildren(
+    ...known.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]),
+  );
+  const titles = {
+    parameter: "Parameter",
+    start: "Start",
+    estimate: "Estimate",
+    std_error: "Standard error",
+    constrained: "Constrained",
+    note: "Note",
+  };
   /** @type {Record<string, any>[]} */
-  const rows = report.results.map((/** @type {Record<string, any>} */ row) => ({ ...row, note: row.at_bound ? "at its bound" : row.free === false ? "held" : null }));
+  const rows = report.results.map((/** @type {Record<string, any>} */ row) => ({
+    ...row,
+    note: row.at_bound ? "at its bound" : row.free === false ? "held" : null,
+  }));
   const used = Object.entries(titles).filter(([key]) => rows.some((row) => (row[key] ?? null) !== null));
-  showTable("fit-table", used.map(([key, title]) => ({ key, title })), rows);
+  showTable(
+    "fit-table",
+    used.map(([key, title]) => ({ key, title })),
+    rows,
+  );
   [byId("fit-results").hidden, byId("fitted-card").hidden] = [false, !report.fitted];
   /** @param {string} key */
-  const line = (key) => ({ x: report.fitted.map((/** @type {any} */ day) => day.date), y: report.fitted.map((/** @type {any} */ day) => percent(day[key])) });
-  return report.fitted && drawLines("chart-fitted", ["", "Annual volatility, %"], [
-    { name: "realized", ...line("realized"), colour: "faint", thin: true },
-    { name: "fitted", ...line("volatility"), colour: "accent" },
-  ]);
+  const line = (key) => ({
+    x: report.fitted.map((/** @type {any} */ day) => day.date),
+    y: report.fitted.map((/** @type {any} */ day) => percent(day[key])),
+  });
+  return (
+    report.fitted &&
+    drawLines(
+      "chart-fitted",
+      ["", "Annual volatility, %"],
+      [
+        { name: "realized", ...line("realized"), colour: "faint", thin: true },
+        { name: "fitted", ...line("volatility"), colour: "accent" },
+      ],
+    )
+  );
 }
 
 const follow = refresher("fit", async (signal) => {
@@ -77,7 +144,11 @@ const follow = refresher("fit", async (signal) => {
   byId("fit-results").hidden = true;
   let job;
   try {
-    while (["queued", "running"].includes((job = await json({ path: `v1/jobs/${encodeURIComponent(jobId)}` }, signal)).status)) {
+    while (
+      ["queued", "running"].includes(
+        (job = await json({ path: `v1/jobs/${encodeURIComponent(jobId)}` }, signal)).status,
+      )
+    ) {
       [byId("job").hidden, progress.value] = [false, job.progress];
       say("fit-status", `The ${job.kind} is ${job.status}.`);
       await new Promise((resume) => setTimeout(resume, 250));
@@ -103,7 +174,11 @@ async function start(call) {
 async function upload() {
   const { name, count, first_date: first, last_date: last, columns, warnings } = await json(calls().series);
   offerChoices(await reload(), { series: name });
-  say("fit-status", `${name} holds ${count} days, ${first} to ${last}, with ${columns.replaceAll(",", ", ")}.`, warnings);
+  say(
+    "fit-status",
+    `${name} holds ${count} days, ${first} to ${last}, with ${columns.replaceAll(",", ", ")}.`,
+    warnings,
+  );
 }
 
 /** @param {HTMLFormElement} form @param {() => Promise<unknown>} action */
@@ -119,12 +194,21 @@ onSubmit(seriesForm, upload);
 onSubmit(fitForm, () => start(calls().fit));
 onSubmit(calibrateForm, () => start(calls().calibrate));
 [seriesFile, quotesFile].forEach(acceptDrops);
-byId("job-cancel").addEventListener("click", () => send({ method: "DELETE", path: `v1/jobs/${encodeURIComponent(jobId)}` }).catch((error) => complain("fit-status", error)));
+byId("job-cancel").addEventListener("click", () =>
+  send({ method: "DELETE", path: `v1/jobs/${encodeURIComponent(jobId)}` }).catch((error) =>
+    complain("fit-status", error),
+  ),
+);
 
 /** @param {import("./main.js").Catalogue} catalogue @param {typeof reload} fetchCatalogue @returns {Promise<void>} */
 export async function show(catalogue, fetchCatalogue) {
   [reload, jobId] = [fetchCatalogue, shared.read().job ?? jobId];
   offerChoices(catalogue);
   if (jobId) return follow();
-  say("fit-status", catalogue.series.length ? "Choose a series and a model to fit." : "There is no series yet. Start by uploading a daily table.");
+  say(
+    "fit-status",
+    catalogue.series.length
+      ? "Choose a series and a model to fit."
+      : "There is no series yet. Start by uploading a daily table.",
+  );
 }

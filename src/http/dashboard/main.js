@@ -20,7 +20,9 @@ const VIEWS = new Map(Object.entries({ surface, chain, fit }));
 
 /** @returns {Promise<Catalogue>} */
 async function catalogue() {
-  const lists = ["parameter-sets", "series", "models"].map(async (name) => (await json({ path: `v1/${name}` })).results);
+  const lists = ["parameter-sets", "series", "models"].map(
+    async (name) => (await json({ path: `v1/${name}` })).results,
+  );
   const [sets, series, models] = await Promise.all(lists);
   return { sets, series, models, choices: sets.map((/** @type {{name: string}} */ { name }) => [name, name]) };
 }
@@ -63,6 +65,7 @@ byId("key-form").addEventListener("submit", (event) => {
   route();
 });
 addEventListener("hashchange", route);
+addEventListener("resize", redraw);
 
 const chosen = localStorage.getItem("smilecast-theme");
 setTheme(chosen ? chosen === "dark" : matchMedia("(prefers-color-scheme: dark)").matches);

@@ -9,7 +9,12 @@ import { byId, offer, percent, refresher, say, selectIn, shared, typed, valuesOf
 
 const form = typed("surface-form", HTMLFormElement);
 const [anchored, vix] = ["anchored", "vix"].map((id) => typed(id, HTMLInputElement));
-const SMILES = [[10, "accent"], [21, "third"], [63, "fourth"], [252, "second"]];
+const SMILES = [
+  [10, "accent"],
+  [21, "third"],
+  [63, "fourth"],
+  [252, "second"],
+];
 
 /** @type {Catalogue["sets"]} */
 let sets = [];
@@ -32,7 +37,13 @@ function draw(models) {
     const [prefix, dash] = [index ? `${name}, ` : "", index ? "dot" : "solid"];
     const z = grid.z.map((/** @type {(number | null)[]} */ smile) => smile.map(percent));
     for (const [days, colour] of SMILES) {
-      smiles.push({ name: index && days !== 10 ? "" : `${prefix}${days} days`, x: grid.x, y: z[grid.y.indexOf(days)], colour: String(colour), dash });
+      smiles.push({
+        name: index && days !== 10 ? "" : `${prefix}${days} days`,
+        x: grid.x,
+        y: z[grid.y.indexOf(days)],
+        colour: String(colour),
+        dash,
+      });
     }
     laws.forEach((law, at) => {
       const [measure, label, colour] = at ? ["q", "risk-neutral (Q)", "accent"] : ["p", "physical (P)", "second"];
@@ -40,7 +51,11 @@ function draw(models) {
       const column = (rows, key) => rows.map((row) => row[key]);
       const shown = law.results.filter((/** @type {{cdf: number}} */ row) => row.cdf > 5e-4 && row.cdf < 1 - 1e-4);
       const line = { name: prefix + label, colour, dash };
-      terms.push({ ...line, x: column(term.results, "days"), y: column(term.results, `volatility_${measure}`).map(percent) });
+      terms.push({
+        ...line,
+        x: column(term.results, "days"),
+        y: column(term.results, `volatility_${measure}`).map(percent),
+      });
       densities.push({ ...line, x: column(shown, "log_return").map(percent), y: column(shown, "density") });
     });
     return { name, x: grid.x, y: grid.y, z };
@@ -62,14 +77,26 @@ const refresh = refresher("surface", async (signal) => {
   byId("surface-results").hidden = !values.set;
   if (!values.set) return say("surface-status", "There is no parameter set yet. Fit one under Fit and calibrate.");
   const names = [values.set, values.compare].filter(Boolean);
-  byId("surface-curl").textContent = names.flatMap((name) => callsFor(name, values)).map((call) => curl(call)).join("\n");
-  const load = async (/** @type {string} */ name) => ({ name, replies: await Promise.all(callsFor(name, values).map((call) => json(call, signal))) });
+  byId("surface-curl").textContent = names
+    .flatMap((name) => callsFor(name, values))
+    .map((call) => curl(call))
+    .join("\n");
+  const load = async (/** @type {string} */ name) => ({
+    name,
+    replies: await Promise.all(callsFor(name, values).map((call) => json(call, signal))),
+  });
   const models = await Promise.all(names.map(load));
   const term = models[0].replies[1];
   const month = term?.results.find((/** @type {{days: number}} */ row) => row.days === 21);
   if (month && !anchored.checked) vix.value = month.vix;
-  const summary = month ? `${term.parameter_set}: model VIX ${month.vix.toFixed(2)}, SKEW ${month.skew.toFixed(1)}, with no carry.` : "";
-  say("surface-status", summary, models.flatMap(({ replies }) => replies.flatMap((reply) => reply.warnings)));
+  const summary = month
+    ? `${term.parameter_set}: model VIX ${month.vix.toFixed(2)}, SKEW ${month.skew.toFixed(1)}, with no carry.`
+    : "";
+  say(
+    "surface-status",
+    summary,
+    models.flatMap(({ replies }) => replies.flatMap((reply) => reply.warnings)),
+  );
   await draw(models);
 });
 

@@ -6,7 +6,10 @@ import { byId, element } from "./dom.js";
 /** @typedef {Record<string, string | number | boolean | null>} Row */
 
 /** @param {number} digits @param {number} [factor] @returns {(value: number) => string} */
-export const fixed = (digits, factor = 1) => (value) => (factor * value).toFixed(digits);
+export const fixed =
+  (digits, factor = 1) =>
+  (value) =>
+    (factor * value).toFixed(digits);
 
 /** @param {number} value @returns {string} */
 export function significant(value) {
@@ -24,7 +27,8 @@ export function showTable(id, columns, rows) {
     return made;
   };
   /** @param {Row[]} ordered */
-  const fill = (ordered) => body.replaceChildren(...ordered.map((row) => element("tr", {}, ...columns.map((column) => cell(row, column)))));
+  const fill = (ordered) =>
+    body.replaceChildren(...ordered.map((row) => element("tr", {}, ...columns.map((column) => cell(row, column)))));
   const headers = columns.map(({ key, title }) => {
     const header = element("th", { scope: "col" }, element("button", { type: "button" }, title));
     header.addEventListener("click", () => {
@@ -32,7 +36,11 @@ export function showTable(id, columns, rows) {
       headers.forEach((other) => other.removeAttribute("aria-sort"));
       header.ariaSort = sign > 0 ? "ascending" : "descending";
       // Empty cells go last either way.
-      fill([...rows].sort(({ [key]: a }, { [key]: b }) => (a === b ? 0 : a === null ? 1 : b === null ? -1 : a < b ? -sign : sign)));
+      fill(
+        [...rows].sort(({ [key]: a }, { [key]: b }) =>
+          a === b ? 0 : a === null ? 1 : b === null ? -1 : a < b ? -sign : sign,
+        ),
+      );
     });
     return header;
   });

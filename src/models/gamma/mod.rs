@@ -14,7 +14,8 @@ use crate::market::sample::Need;
 use crate::numerics::real::Real;
 
 const MAJEWSKI: &str = "Majewski, Bormetti and Corsi (2015), Smile from the past";
-const ALITAB: &str = "Alitab, Bormetti, Corsi and Majewski (2019), A realized volatility approach to option pricing with continuous and jump variance components";
+const ALITAB: &str = "Alitab, Bormetti, Corsi and Majewski (2019), A realized volatility approach to option \
+     pricing with continuous and jump variance components";
 
 const BETAS: [Parameter; 3] = [
     Parameter::non_negative("beta_d", 1e4, "Weight of the last day's variance"),

@@ -201,7 +201,10 @@ impl UseCase for ComparisonRequest {
                 horizon,
             ));
             names.push(set.reference());
-            context.warn(format!("{name} keeps its parameters throughout; if they were fitted to these days, it is judged in sample"));
+            context.warn(format!(
+                "{name} keeps its parameters throughout; if they were fitted to \
+                 these days, it is judged in sample"
+            ));
         }
         let mut results = Vec::new();
         for horizon in horizons {

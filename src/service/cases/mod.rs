@@ -84,7 +84,10 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
         .iter()
         .any(|parameter| parameter.role == Role::Dynamics && was_freed(parameter.name));
     if measure == Measure::P && moved && report["log_likelihood"].is_null() {
-        context.warn("this set's dynamics were calibrated to option prices alone, so its results under P are no forecast");
+        context.warn(
+            "this set's dynamics were calibrated to option prices alone, so \
+             its results under P are no forecast",
+        );
     }
 }
 

@@ -168,7 +168,8 @@ impl UseCase for RealizedRequest {
             "of {read} prices, {outside_session} are outside the session and {non_positive} are not positive"
         );
         let causes = format_args!(
-            "no day has three sampled returns that move: {counts}; check `session_open`, `time_zone` and `interval_seconds`"
+            "no day has three sampled returns that move: {counts}; check \
+                 `session_open`, `time_zone` and `interval_seconds`"
         );
         ensure(read == 0 || !results.is_empty(), "/prices", causes)?;
         if unusable_days > 0 {

@@ -140,7 +140,10 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
             "underlying" if is_number(&first) => "spot",
             "expiry" if dates::parse(&first).is_none() && is_number(&first) => {
                 let header = excerpt(&grid.headers[column]);
-                grid.reading.notes.push(format!("`{header}` holds numbers, which were read as calendar days; for trading days give columns=days:{header}"));
+                grid.reading.notes.push(format!(
+                    "`{header}` holds numbers, which were read as calendar days; for \
+                     trading days give columns=days:{header}"
+                ));
                 "calendar_days"
             }
             "settlement" if row::settlement(&first).is_none() => "",

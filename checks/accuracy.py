@@ -32,7 +32,7 @@ def row(*cells: Any) -> None:
 
 def judge(free: str, anchor: str, lag: int, **start: str) -> dict[str, Any] | None:
     shared = {"series": "first", "anchor": anchor, "state_lag": lag}
-    made = ask("calibrations", QUOTES, until=BEFORE, free=free, save_as="judged", **start, **shared)
+    made = ask("calibrations", QUOTES, until=BEFORE, free=free, paths=1024, save_as="judged", **start, **shared)
     return (
         ask("evaluations", QUOTES, parameter_sets="judged", **{"from": options.split}, **shared)["results"][0]
         if "model" in made

@@ -66,7 +66,7 @@ pub fn start(service: &Arc<Service>, count: usize) -> Result<Vec<JoinHandle<()>>
 /// Only Linux gives each thread a priority of its own.
 fn lower_priority() {
     #[cfg(target_os = "linux")]
-    if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19) {
+    if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 10) {
         tracing::warn!(%error, "jobs will run at the priority of requests");
     }
 }

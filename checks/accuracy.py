@@ -33,11 +33,10 @@ def row(*cells: Any) -> None:
 def judge(free: str, anchor: str, lag: int, **start: str) -> dict[str, Any] | None:
     shared = {"series": "first", "anchor": anchor, "state_lag": lag}
     made = ask("calibrations", QUOTES, until=BEFORE, free=free, paths=1024, save_as="judged", **start, **shared)
-    return (
-        ask("evaluations", QUOTES, parameter_sets="judged", **{"from": options.split}, **shared)["results"][0]
-        if "model" in made
-        else None
-    )
+    if "model" not in made:
+        return None
+    judged = ask("evaluations", QUOTES, parameter_sets="judged", paths=16384, **{"from": options.split}, **shared)
+    return judged.get("results", [None])[0]
 
 
 def points(errors: dict[str, Any] | None) -> str:
@@ -111,6 +110,7 @@ with service() as replica:
     ]
     recipe()
     for model in models:
-        row(f"`{model['type']}`", *(points(judge(*way, fit=model["type"])) for way in WAYS))
+        steps = "200" if model["closed_form"] else "8"
+        row(f"`{model['type']}`", *(points(judge(*way, fit=model["type"], max_iterations=steps)) for way in WAYS))
     for model in (model["type"] for model in models if model["dynamic"]):
         row(f"`{model}`", *(cell for name in series for cell in fitted(model, name)))

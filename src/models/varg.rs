@@ -1,7 +1,7 @@
 //! VARG-B: a gamma variance factor, and a second that is zero between bursts.
 
 use super::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use super::kind::{Kind, LAMBDA, Parameter, StateField};
+use super::kind::{Kind, LAMBDA, Parameter, Range, StateField};
 use super::model::Values;
 use super::process::{Gaussian, Step, fixed_point};
 use super::shock::gamma_stretch;
@@ -45,6 +45,8 @@ pub fn varg_b() -> Kind {
             slots: vec![
                 Parameter::non_negative("beta1", 1.0, "mu1·beta1"),
                 Parameter::non_negative("beta2", 1.0, "mu2·beta2"),
+                // Below 1 the first factor piles up at zero, where the filter's normal likelihood is unbounded.
+                Parameter::real("delta", 1.0, "").within(Range::AtLeast(1.0)),
             ],
             enter: |values| rescale_betas(values, 1),
             leave: |values| rescale_betas(values, -1),
@@ -192,6 +194,8 @@ struct Estimator;
 impl Family for Estimator {
     type Filter<R: Real> = Kalman<R>;
     const HOLDS_LEVEL: bool = true;
+    /// Left free, it would stand in for the leverage that this model lacks.
+    const SETTLED: &'static [&'static str] = &["lambda"];
 
     fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let level = sample.mean(|day| day.rv);

@@ -14,7 +14,7 @@ from harness import ROOT, call, service, standard_chain
 
 def check(name: str, folder: str, *source: str) -> None:
     # A shared target folder spares compiling the dependencies again.
-    settings = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target")}
+    settings = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/installed")}
     subprocess.run(
         ["cargo", "install", "--quiet", "--locked", "--root", name, *source], cwd=folder, env=settings, check=True
     )

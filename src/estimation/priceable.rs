@@ -16,23 +16,20 @@ const MATURITIES: [u32; 5] = [2, 5, 21, 63, 252];
 
 /// The model's positive deficits: none means that no variance can go negative.
 pub fn deficits(model: &Model) -> Vec<f64> {
-    model
-        .process(Measure::Q)
-        .map(|process| process.deficits())
-        .unwrap_or_default()
-        .into_iter()
-        .map(|deficit| deficit.max(0.0))
-        .collect()
+    deficits_beyond(model, 0.0)
 }
 
 /// The same with a margin, so that a penalty on them ends inside the region and not beside it.
 pub fn deficits_with_margin(model: &Model) -> Vec<f64> {
-    const MARGIN: f64 = 1e-3;
+    deficits_beyond(model, -1e-3)
+}
+
+fn deficits_beyond(model: &Model, level: f64) -> Vec<f64> {
     model
         .process(Measure::Q)
         .iter()
         .flat_map(|process| process.deficits())
-        .map(|deficit| (deficit + MARGIN).max(0.0))
+        .map(|deficit| (deficit - level).max(0.0))
         .collect()
 }
 

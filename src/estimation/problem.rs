@@ -36,13 +36,16 @@ impl Problem<'_> {
         self.pricer(point).map_or(Ok(None), |pricer| self.panel.residuals(&pricer, settings, &self.watch))
     }
 
+    /// Of the quote dates' states, calmest first.
+    fn extreme_states(&self, pricer: &Pricer) -> Vec<State> {
+        let states: Vec<State> =
+            self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect();
+        extremes(&pricer.model, &states)
+    }
+
     /// The quote dates' states made much calmer and much wilder, and the history's own extremes.
     fn stress_states(&self, pricer: &Pricer) -> Vec<State> {
-        let model = &pricer.model;
-        let seen = extremes(
-            model,
-            &self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>(),
-        );
+        let (model, seen) = (&pricer.model, self.extreme_states(pricer));
         let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)]
             .into_iter()
             .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
@@ -57,13 +60,11 @@ impl Problem<'_> {
     /// Residuals that keep the search away from what the engine prices badly.
     fn cautions(&self, point: &[f64], with_edge: bool) -> Result<Option<DVector<f64>>> {
         let Some(pricer) = self.pricer(point) else { return Ok(None) };
-        let states =
-            self.panel.states(&pricer, &self.watch).unwrap_or_default().into_values().collect::<Vec<_>>();
+
         let shortest =
             self.panel.quotes.iter().map(|quote| quote.contract.tenor.days).min().unwrap_or(0).max(5);
-        let sharp = extremes(&pricer.model, &states)
-            .first()
-            .map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
+        let sharp =
+            self.extreme_states(&pricer).first().map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
         let near = if self.guarded && with_edge {
             nearness_to_edge(&pricer, || self.stress_states(&pricer), &self.watch)?
         } else {

@@ -116,31 +116,35 @@ impl<R: Real> Memory<R> {
     }
 }
 
-/// What Q adds to the return.
-#[derive(Clone, Copy, Default)]
-struct Premia {
-    crash_base: f64,
-    crash_slope: f64,
-    crash_size: f64,
-    crash_impact: f64,
-    rally_base: f64,
-    rally_size: f64,
-    coupling: f64,
-    variance_scale: f64,
-    base_variance: f64,
+macro_rules! premia {
+    ($($name:ident),*) => {
+        /// What Q adds to the return. Each field is the parameter of its name.
+        #[derive(Clone, Copy, Default)]
+        struct Premia { $($name: f64),* }
+
+        impl Premia {
+            fn read(values: &Values) -> Self {
+                Self { $($name: values.get(stringify!($name))),* }
+            }
+
+            fn named(self) -> Vec<(&'static str, f64)> {
+                vec![$((stringify!($name), self.$name)),*]
+            }
+        }
+    };
 }
 
-const PREMIA: [&str; 9] = [
-    "crash_base",
-    "crash_slope",
-    "crash_size",
-    "crash_impact",
-    "rally_base",
-    "rally_size",
-    "coupling",
-    "variance_scale",
-    "base_variance",
-];
+premia!(
+    crash_base,
+    crash_slope,
+    crash_size,
+    crash_impact,
+    rally_base,
+    rally_size,
+    coupling,
+    variance_scale,
+    base_variance
+);
 
 struct Crash {
     lambda: f64,
@@ -149,48 +153,23 @@ struct Crash {
     gamma: f64,
     memories: [Memory<f64>; 2],
     premia: Premia,
-    /// The premia, in the order of [`PREMIA`].
-    stated: [f64; 9],
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let ([lambda, theta, delta, gamma], memories) =
         (values.each(["lambda", "theta", "delta", "gamma"]), Memory::both(values));
-    let stated = values.each(PREMIA);
     if measure == Measure::P {
         let premia = Premia { variance_scale: 1.0, ..Premia::default() };
-        return Ok(Box::new(Crash { lambda, theta, delta, gamma, memories, premia, stated }));
+        return Ok(Box::new(Crash { lambda, theta, delta, gamma, memories, premia }));
     }
     let k = gamma_stretch(("theta", theta), lambda, ("nu", values.get("nu")))?;
-    let [
-        crash_base,
-        crash_slope,
-        crash_size,
-        crash_impact,
-        rally_base,
-        rally_size,
-        coupling,
-        variance_scale,
-        base_variance,
-    ] = stated;
     Ok(Box::new(Crash {
         lambda: -0.5,
         theta: theta * k,
         delta,
         gamma: gamma + lambda + 0.5,
         memories: memories.map(|memory| Memory { beta: memory.beta * k * k, ..memory }),
-        premia: Premia {
-            crash_base,
-            crash_slope,
-            crash_size,
-            crash_impact,
-            rally_base,
-            rally_size,
-            coupling,
-            variance_scale,
-            base_variance,
-        },
-        stated,
+        premia: Premia::read(values),
     }))
 }
 
@@ -345,7 +324,7 @@ impl Process for Crash {
             ("beta_slow", slow.beta),
             ("gamma", self.gamma),
         ];
-        moved.into_iter().chain(PREMIA.into_iter().zip(self.stated)).collect()
+        moved.into_iter().chain(self.premia.named()).collect()
     }
 
     fn transform(&self) -> Option<&dyn Transform> {

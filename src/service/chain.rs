@@ -2,9 +2,10 @@
 
 use jiff::civil::Date;
 
+use super::input::Table;
 use super::request::{Market, check_date};
 use super::{Context, Request};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::contract::{self, Contract, Terms};
 use crate::market::quote::{OptionType, Quote, Settlement};
@@ -36,22 +37,16 @@ impl Facts {
         let (limits, table) = (context.service.limits, R::TABLE);
         check_date(self.expiry, "/expiry")?;
         ensure(self.expiry.is_none() || self.days.is_none(), "/days", "give `days` or `expiry`, not both")?;
-        let (mut quotes, reading) = match (inline, context.files.table.take()) {
-            (Some(mut quotes), None) => {
+        let (mut quotes, reading) = match Table::given(inline, context.files.table.take(), table)? {
+            Table::Inline(mut quotes) => {
                 for quote in quotes.iter_mut().filter(|quote| quote.days.is_none() && quote.expiry.is_none())
                 {
                     (quote.days, quote.expiry) = (self.days, self.expiry);
                 }
                 (quotes, None)
             }
-            (None, Some(file)) => {
+            Table::File(file) => {
                 self.read::<R>(&file, context).map(|(quotes, reading)| (quotes, Some(reading)))?
-            }
-            (Some(_), Some(_)) => {
-                return Err(Error::at(format!("/{table}"), format!("give `{table}` or a file, not both")));
-            }
-            (None, None) => {
-                return Err(Error::at(format!("/{table}"), format!("`{table}` is required, or a file")));
             }
         };
         if quotes.len() > limits.rows(R::BULK) {

@@ -30,6 +30,25 @@ pub struct Files {
     pub history: Option<Source>,
 }
 
+/// A table that came in the JSON, or as a file.
+pub(super) enum Table<T> {
+    Inline(Vec<T>),
+    File(Source),
+}
+
+impl<T> Table<T> {
+    /// `name` is its field. It must come one way, and not both.
+    pub fn given(inline: Option<Vec<T>>, file: Option<Source>, name: &str) -> Result<Self> {
+        let fault = |detail: String| Err(Error::at(format!("/{name}"), detail));
+        match (inline, file) {
+            (Some(rows), None) => Ok(Self::Inline(rows)),
+            (None, Some(file)) => Ok(Self::File(file)),
+            (Some(_), Some(_)) => fault(format!("give `{name}` or a file, not both")),
+            (None, None) => fault(format!("`{name}` is required, or a file")),
+        }
+    }
+}
+
 /// A small JSON object. Its size is checked first, since a tree of values costs many times its text.
 #[derive(Debug, Clone, serde::Serialize, ToSchema)]
 #[schema(value_type = Object)]

@@ -15,7 +15,7 @@ use super::{Context, Service, UseCase};
 use crate::error::{Error, Result, excerpt};
 use crate::store::jobs::JobStatus;
 use crate::store::{Retry, Transaction};
-use crate::tables::source::{Content, Shared, is_gzip};
+use crate::tables::source::{Content, Shared, is_gzip, is_zip};
 
 pub trait Job: UseCase {
     /// Its name in the store, which never changes.
@@ -138,7 +138,7 @@ fn pack(input: &Input) -> Result<Vec<(&'static str, Vec<u8>)>> {
         ("history", in_memory(&input.history)),
     ] {
         let Some(bytes) = bytes.as_ref().map(Shared::as_ref) else { continue };
-        if bytes.len() < 1 << 20 || is_gzip(bytes) || bytes.starts_with(b"PK") {
+        if bytes.len() < 1 << 20 || is_gzip(bytes) || is_zip(bytes) {
             parts.push((part, bytes.to_vec()));
         } else {
             let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::cache::series_bytes;
+use super::input::Table;
 use super::reply::{Tabular, from_stored, to_text};
 use super::request::check_window;
 use super::sets::check_name;
@@ -28,15 +29,13 @@ pub(super) fn read(
     context: &mut Context,
 ) -> Result<(Vec<Observation>, Option<Reading>)> {
     let pointer = format!("/{table}");
-    let (mut rows, reading) = match (inline, file) {
-        (Some(rows), None) => (rows, None),
-        (None, Some(file)) => {
+    let (mut rows, reading) = match Table::given(inline, file, table)? {
+        Table::Inline(rows) => (rows, None),
+        Table::File(file) => {
             let size = context.make_room(&file)?;
             context.memory.grow(MAX_DAYS.min(size / 16), 2 * size_of::<Observation>())?;
             daily::read(&file, hints).map(|(rows, reading)| (rows, Some(reading)))?
         }
-        (Some(_), Some(_)) => return Err(Error::at(pointer, format!("give `{table}` or a file, not both"))),
-        (None, None) => return Err(Error::at(pointer, format!("`{table}` is required, or a file"))),
     };
     ensure(
         (1..=MAX_DAYS).contains(&rows.len()),

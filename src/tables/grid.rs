@@ -98,7 +98,7 @@ impl Grid {
         let head = source::peek(stream, HEAD)?.0;
         let in_memory =
             |bytes: Vec<u8>| Source { content: Content::Bytes(Shared::new(bytes)), ..source.clone() };
-        if !head.starts_with(b"PK\x03\x04") {
+        if !source::is_zip(&head) {
             return Self::of_text(
                 source.clone(),
                 source::detect_encoding(&head)?,

@@ -59,6 +59,10 @@ pub fn is_gzip(bytes: &[u8]) -> bool {
     bytes.starts_with(&[0x1f, 0x8b])
 }
 
+pub fn is_zip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04")
+}
+
 impl Source {
     pub fn of_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static, max_bytes: u64) -> Self {
         Self { content: Content::Bytes(Shared::new(bytes)), max_bytes, watch: Watch::default() }
@@ -88,7 +92,7 @@ impl Source {
     }
 
     pub fn is_archive(&self) -> Result<bool> {
-        Ok(peek(self.open(false)?.0, 4)?.0 == b"PK\x03\x04")
+        Ok(is_zip(&peek(self.open(false)?.0, 4)?.0))
     }
 
     /// The bytes once decompressed; an error if that is over the limit.

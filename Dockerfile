@@ -7,7 +7,6 @@ WORKDIR /src
 COPY Cargo.toml Cargo.lock ./
 RUN mkdir src benches && touch src/lib.rs && echo 'fn main() {}' > benches/engine.rs \
     && cargo build --release --locked
-COPY build.rs ./
 COPY migrations migrations
 COPY src src
 RUN touch src/lib.rs && cargo build --release --locked && strip target/release/smilecast

@@ -34,6 +34,7 @@ pub fn run() -> ExitCode {
     let outcome = match program.get_matches_from(arguments).subcommand() {
         Some(("serve", matches)) => serve::run(parsed(matches)),
         Some(("health", matches)) => serve::check_health(&parsed(matches)),
+        Some(("migrate", matches)) => transfer::migrate(&parsed(matches)),
         Some(("export", matches)) => transfer::export(&parsed(matches)),
         Some(("import", matches)) => transfer::import(&parsed(matches)),
         Some((name, matches)) => compute::run(name, matches),

@@ -1,4 +1,4 @@
-//! `smilecast export` and `import`.
+//! The commands on the store as a whole: `migrate`, `export` and `import`.
 
 use std::path::PathBuf;
 
@@ -18,8 +18,10 @@ pub struct Import {
     database: Database,
 }
 
-pub fn commands() -> [Command; 2] {
+pub fn commands() -> [Command; 3] {
     [
+        Database::augment_args(Command::new("migrate"))
+            .about("Create or upgrade the store's tables, and stop"),
         Database::augment_args(Command::new("export")).about("Print every version of every parameter set"),
         Import::augment_args(Command::new("import")).about("Add exported parameter sets to the store"),
     ]
@@ -33,4 +35,9 @@ pub fn import(Import { file, database }: &Import) -> Result<()> {
     let export: Export = parse(&read_file(file)?)?;
     let Imported { added, unchanged } = database.with(true, |service| export.import(service))?;
     output::print(format!("{added} version(s) added, {unchanged} already there\n").as_bytes())
+}
+
+/// Opening a store migrates it.
+pub(super) fn migrate(database: &Database) -> Result<()> {
+    database.with(true, |_| output::print(b"the store is up to date\n"))
 }

@@ -170,7 +170,11 @@ pub struct JobState {
 
 impl Service {
     pub fn job(&self, id: &str) -> Result<JobState> {
-        let record = if uuid::Uuid::try_parse(id).is_ok() { self.store.job(id)? } else { None };
+        let record = if uuid::Uuid::try_parse(id).is_ok() {
+            self.store.read(|reading| reading.job(id))?
+        } else {
+            None
+        };
         let mut record =
             record.ok_or_else(|| Error::NotFound(format!("there is no job `{}`", excerpt(id))))?;
         let outcome = match (record.status, record.outcome.take()) {

@@ -138,11 +138,10 @@ impl Observations {
         let (new, reading) =
             read(self.observations.take(), file, (Self::TABLE, true), &self.hints(), context)?;
         let written = service.store.write_once(retry, |transaction| {
+            let current = transaction.lock_series(name)?.and_then(|current| current.observations);
             let mut rows: Vec<Observation> = match change {
                 Change::Replace => Vec::new(),
-                Change::Merge => {
-                    from_stored(&transaction.lock_series(name)?.ok_or_else(|| not_found(name))?)?
-                }
+                Change::Merge => from_stored(&current.ok_or_else(|| not_found(name))?)?,
             };
             let corrected = series::merge(&mut rows, &new, &mut context.warnings)?;
             ensure(
@@ -151,7 +150,8 @@ impl Observations {
                 format_args!("a series has at most {MAX_DAYS} days"),
             )?;
             let report = SeriesReport::new(name, &rows, &calendar, context);
-            transaction.put_series(name, &to_text(&report.summary), &to_text(&rows))?;
+            let summary = to_text(&report.summary);
+            transaction.revise_series(name, summary.clone(), Some((&summary, to_text(&rows))))?;
             Ok(to_text(&SeriesWritten { report, added: new.len() - corrected, corrected, reading }))
         })?;
         // Reading it back keeps a copy to price from, should the store go down.
@@ -193,7 +193,8 @@ impl SeriesQuery {
     pub fn read(self, name: &str, context: &mut Context) -> Result<SeriesReply> {
         check_window(self.from, self.until)?;
         check_name(name, "").map_err(|_| not_found(name))?;
-        let (_, stored) = context.service.store.series(name)?.ok_or_else(|| not_found(name))?;
+        let stored = context.service.store.read(|reading| reading.series(name, None))?;
+        let stored = stored.and_then(|stored| stored.observations).ok_or_else(|| not_found(name))?;
         context.memory.grow(stored.len(), 5)?;
         let mut results: Vec<Observation> = from_stored(&stored)?;
         let report = SeriesReport::new(name, &results, &self.calendar()?, context);
@@ -229,7 +230,10 @@ impl Service {
 
     pub fn delete_series(&self, name: &str) -> Result<()> {
         check_name(name, "").map_err(|_| not_found(name))?;
-        let existed = self.store.write(|transaction| transaction.delete_series(name))?;
+        let existed = self.store.write(|transaction| {
+            let Some(current) = transaction.lock_series(name)? else { return Ok(false) };
+            transaction.revise_series(name, current.record, None).map(|_| true)
+        })?;
         self.caches.series.invalidate(name);
         existed.then_some(()).ok_or_else(|| not_found(name))
     }
@@ -240,11 +244,15 @@ impl Context<'_> {
         check_name(name, "").map_err(|_| not_found(name))?;
         let found = self.through(&self.service.caches.series, name, |store, old| {
             if let Some(((series, revision), bytes)) = old.map(|old| old.into_parts())
-                && store.series_revision(name)?.as_deref() == Some(&*revision)
+                && store.series_token(name)?.as_deref() == Some(&*revision)
             {
                 return Ok(Some(((series, revision), bytes)));
             }
-            let Some((revision, stored)) = store.series(name)? else { return Ok(None) };
+            let Some(crate::store::series::Revision { token: revision, observations: Some(stored), .. }) =
+                store.read(|reading| reading.series(name, None))?
+            else {
+                return Ok(None);
+            };
             let series = Series::new(&from_stored::<Vec<Observation>>(&stored)?);
             let bytes = series_bytes(&series);
             Ok(Some(((Arc::new(series), revision.into()), bytes)))

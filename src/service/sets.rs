@@ -321,7 +321,10 @@ impl Service {
     pub fn archive(&self, name: &str) -> Result<()> {
         ensure(!name.contains('@'), "/name", "a version never changes; archive the name as a whole")?;
         check_name(name, "").map_err(|_| not_found(name))?;
-        let existed = self.store.write(|transaction| transaction.archive_set(name))?;
+        let existed = self.store.write(|transaction| {
+            let existed = transaction.lock_existing_set(name)?.is_some();
+            transaction.archive_set(name).map(|()| existed)
+        })?;
         self.caches.sets.invalidate(name);
         existed.then_some(()).ok_or_else(|| not_found(name))
     }
@@ -336,18 +339,20 @@ fn described(versions: Vec<Version>) -> Result<ParameterSets> {
     })
 }
 
+/// Adds any preset that the store lacks, and caches the latest sets.
 pub(super) fn seed(service: &Service) -> Result<()> {
-    service.store.write(|transaction| {
-        for catalogue::Preset { name, source, sample_period, model } in catalogue::presets() {
-            let description = Some(format!("Published estimates for the S&P 500: {source}"));
-            let (model, source, sample_period) =
-                (Model::from_json(&model)?.to_json(), Some(source), Some(sample_period));
-            let document =
-                to_text(&Definition { model, description, source, sample_period, ..Definition::default() });
-            transaction.restore_set(&Version { name, version: 1, archived: false, document })?;
+    for catalogue::Preset { name, source, sample_period, model } in catalogue::presets() {
+        if service.store.set(&name, Some(1))?.is_some() {
+            continue;
         }
-        Ok(())
-    })?;
+        let description = Some(format!("Published estimates for the S&P 500: {source}"));
+        let model = Model::from_json(&model)?.to_json();
+        let (source, sample_period) = (Some(source), Some(sample_period));
+        let document =
+            to_text(&Definition { model, description, source, sample_period, ..Definition::default() });
+        let preset = Version { name, version: 1, archived: false, document };
+        service.store.write(|transaction| transaction.restore_set(&preset))?;
+    }
     // A set that only a later release can read must not keep this one from starting.
     service.store.latest_sets()?.into_iter().for_each(|latest| drop(service.remember(latest)));
     Ok(())

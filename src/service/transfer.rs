@@ -100,7 +100,12 @@ impl Service {
         };
         Ok(Export {
             format: Export::FORMAT,
-            parameter_sets: self.store.all_versions()?.into_iter().map(entry).collect::<Result<_>>()?,
+            parameter_sets: self
+                .store
+                .read(|reading| reading.all_versions())?
+                .into_iter()
+                .map(entry)
+                .collect::<Result<_>>()?,
         })
     }
 }

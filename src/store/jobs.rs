@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::database::Bound::{Bytes, Integer, Real, Text};
 use super::{Store, Transaction, now};
 use crate::error::Result;
 
@@ -52,81 +53,81 @@ pub struct Claim {
 }
 
 impl Store {
-    pub fn job(&self, id: &str) -> Result<Option<Job>> {
-        let select = "SELECT kind, status, progress, attempts, created_at, \
-             finished_at, outcome FROM jobs WHERE id = $1";
-        let row: Option<(_, String, _, _, _, _, _)> =
-            self.run(sqlx::query_as(select).bind(id).fetch_optional(&self.pool))?;
-        Ok(row.map(|(kind, status, progress, attempts, created_at, finished_at, outcome)| {
-            let status =
-                JobStatus::ALL.into_iter().find(|known| known.name() == status).unwrap_or(JobStatus::Running);
-            Job { kind, status, progress, attempts, created_at, finished_at, outcome }
-        }))
-    }
-
     /// Takes the oldest job that is waiting or abandoned.
     pub fn claim_job(&self) -> Result<Option<Claim>> {
-        // Postgres tests the outer condition again after waiting for a rival, so only one wins.
+        // Looking first spares an idle worker SQLite's write lock.
+        let oldest = "SELECT id FROM jobs WHERE status IN ('queued', 'running') AND lease_until < $1
+            ORDER BY created_at LIMIT 1";
+        let Some((id,)) = self.read(|reading| reading.optional::<(String,)>(oldest, &[Integer(now())]))?
+        else {
+            return Ok(None);
+        };
+        // The condition is tested again after waiting for a rival, so only one wins.
         let claim =
             "UPDATE jobs SET status = 'running', claim = $1, lease_until = $2, attempts = attempts + 1
-                     WHERE status IN ('queued', 'running') AND lease_until < $3 AND id = (
-                         SELECT id FROM jobs WHERE status IN ('queued', 'running') AND lease_until < $3
-                         ORDER BY created_at LIMIT 1)
-                     RETURNING id, kind, attempts";
+            WHERE id = $3 AND status IN ('queued', 'running') AND lease_until < $4 RETURNING kind, attempts";
         let token = uuid::Uuid::new_v4().to_string();
-        let query = sqlx::query_as(claim).bind(&token).bind(now() + LEASE_MS).bind(now());
-        let claimed = self.run(query.fetch_all(&self.pool))?.pop();
-        Ok(claimed.map(|(id, kind, attempts)| Claim { id, kind, attempts, token }))
+        let claimed = self.write(|writing| {
+            writing.optional(claim, &[Text(&token), Integer(now() + LEASE_MS), Text(&id), Integer(now())])
+        })?;
+        Ok(claimed.map(|(kind, attempts)| Claim { id, kind, attempts, token }))
     }
 
     pub fn job_input(&self, id: &str) -> Result<Vec<(String, Vec<u8>)>> {
-        self.run(
-            sqlx::query_as("SELECT part, content FROM job_inputs WHERE job = $1")
-                .bind(id)
-                .fetch_all(&self.pool),
-        )
+        self.read(|reading| reading.rows("SELECT part, content FROM job_inputs WHERE job = $1", &[Text(id)]))
     }
 
     /// Records progress and extends the lease; false if the claim no longer holds.
     pub fn renew(&self, claim: &Claim, progress: f64) -> Result<bool> {
-        let renew = "UPDATE jobs SET progress = $1, lease_until = $2 WHERE id = $3 AND \
-             claim = $4 AND status = 'running'";
-        let query =
-            sqlx::query(renew).bind(progress).bind(now() + LEASE_MS).bind(&claim.id).bind(&claim.token);
-        Ok(self.run(query.execute(&self.pool))?.rows_affected() > 0)
+        let renew = "UPDATE jobs SET progress = $1, lease_until = $2 WHERE id = $3 AND claim = $4 AND status = 'running'";
+        self.write(|writing| {
+            writing.execute(
+                renew,
+                &[Real(progress), Integer(now() + LEASE_MS), Text(&claim.id), Text(&claim.token)],
+            )
+        })
     }
 
     /// Hands a job back to the queue, without counting the attempt.
     pub fn release(&self, claim: &Claim) -> Result<()> {
         let release =
             "UPDATE jobs SET status = 'queued', lease_until = 0, progress = 0, attempts = attempts - 1
-                       WHERE id = $1 AND claim = $2 AND status = 'running'";
-        self.run(sqlx::query(release).bind(&claim.id).bind(&claim.token).execute(&self.pool)).map(drop)
+            WHERE id = $1 AND claim = $2 AND status = 'running'";
+        self.write(|writing| writing.execute(release, &[Text(&claim.id), Text(&claim.token)])).map(drop)
     }
 
     pub fn forget_old_records(&self) -> Result<()> {
-        for delete in
-            ["DELETE FROM jobs WHERE finished_at < $1", "DELETE FROM idempotency_keys WHERE created_at < $1"]
-        {
-            self.run(sqlx::query(delete).bind(now() - RETENTION_MS).execute(&self.pool))?;
-        }
-        Ok(())
+        let before = [Integer(now() - RETENTION_MS)];
+        self.write(|writing| {
+            writing.execute("DELETE FROM jobs WHERE finished_at < $1", &before)?;
+            writing.execute("DELETE FROM idempotency_keys WHERE created_at < $1", &before).map(drop)
+        })
     }
 }
 
 impl Transaction<'_> {
+    pub fn job(&mut self, id: &str) -> Result<Option<Job>> {
+        let select = "SELECT kind, status, progress, attempts, created_at, finished_at, outcome FROM jobs WHERE id = $1";
+        let row: Option<(_, String, _, _, _, _, _)> = self.optional(select, &[Text(id)])?;
+        Ok(row.map(|(kind, status, progress, attempts, created_at, finished_at, outcome)| {
+            // Only a later release could have written a status that this one lacks.
+            let status =
+                JobStatus::ALL.into_iter().find(|known| known.name() == status).unwrap_or(JobStatus::Running);
+            Job { kind, status, progress, attempts, created_at, finished_at, outcome }
+        }))
+    }
+
     /// The new job's id, or `None` if `most` are waiting already.
     pub fn add_job(&mut self, kind: &str, input: Vec<(&str, Vec<u8>)>, most: i64) -> Result<Option<String>> {
         let insert = "INSERT INTO jobs (id, kind, status, progress, attempts, created_at, lease_until)
-                      SELECT $1, $2, 'queued', 0, 0, $3, 0 WHERE (SELECT COUNT(*) FROM jobs WHERE status = 'queued') < $4";
+            SELECT $1, $2, 'queued', 0, 0, $3, 0 WHERE (SELECT COUNT(*) FROM jobs WHERE status = 'queued') < $4";
         let id = uuid::Uuid::new_v4().to_string();
-        if !self.execute(sqlx::query(insert).bind(&id).bind(kind).bind(now()).bind(most))? {
+        if !self.execute(insert, &[Text(&id), Text(kind), Integer(now()), Integer(most)])? {
             return Ok(None);
         }
         for (part, content) in input {
-            self.execute(
-                sqlx::query("INSERT INTO job_inputs VALUES ($1, $2, $3)").bind(&id).bind(part).bind(content),
-            )?;
+            let insert = "INSERT INTO job_inputs (job, part, content) VALUES ($1, $2, $3)";
+            self.execute(insert, &[Text(&id), Text(part), Bytes(&content)])?;
         }
         Ok(Some(id))
     }
@@ -139,14 +140,10 @@ impl Transaction<'_> {
         outcome: impl FnOnce(&mut Self) -> Result<String>,
     ) -> Result<()> {
         let end = "UPDATE jobs SET status = $1, progress = 1, finished_at = $2
-                   WHERE id = $3 AND claim = $4 AND status = 'running'";
-        if self
-            .execute(sqlx::query(end).bind(status.name()).bind(now()).bind(&claim.id).bind(&claim.token))?
-        {
+            WHERE id = $3 AND claim = $4 AND status = 'running'";
+        if self.execute(end, &[Text(status.name()), Integer(now()), Text(&claim.id), Text(&claim.token)])? {
             let outcome = outcome(self)?;
-            self.execute(
-                sqlx::query("UPDATE jobs SET outcome = $1 WHERE id = $2").bind(outcome).bind(&claim.id),
-            )?;
+            self.execute("UPDATE jobs SET outcome = $1 WHERE id = $2", &[Text(&outcome), Text(&claim.id)])?;
             self.drop_input(&claim.id)?;
         }
         Ok(())
@@ -154,13 +151,12 @@ impl Transaction<'_> {
 
     /// A job that has ended stays as it is.
     pub fn cancel_job(&mut self, id: &str) -> Result<()> {
-        let cancel = "UPDATE jobs SET status = 'cancelled', finished_at = $1 WHERE id = $2 \
-             AND status IN ('queued', 'running')";
-        self.execute(sqlx::query(cancel).bind(now()).bind(id))?;
+        let cancel = "UPDATE jobs SET status = 'cancelled', finished_at = $1 WHERE id = $2 AND status IN ('queued', 'running')";
+        self.execute(cancel, &[Integer(now()), Text(id)])?;
         self.drop_input(id)
     }
 
     fn drop_input(&mut self, id: &str) -> Result<()> {
-        self.execute(sqlx::query("DELETE FROM job_inputs WHERE job = $1").bind(id)).map(drop)
+        self.execute("DELETE FROM job_inputs WHERE job = $1", &[Text(id)]).map(drop)
     }
 }

@@ -1,46 +1,113 @@
-//! Daily series, each one document with a revision that changes on every write.
+//! Daily series, each one document, with its recent revisions.
+//!
+//! Release 0.1 writes the table `series` alone. What it left there has no entry in `series_revisions`: it counts
+//! as the next revision, and is copied there before anything replaces it.
 
+use super::database::Bound::{Integer, MaybeText, Text};
 use super::{Store, Transaction};
 use crate::error::Result;
 
-impl Store {
-    pub fn series_revision(&self, name: &str) -> Result<Option<String>> {
-        self.run(
-            sqlx::query_scalar("SELECT revision FROM series WHERE name = $1")
-                .bind(name)
-                .fetch_optional(&self.pool),
-        )
-    }
+/// Revisions kept of each name. A long history takes a megabyte, and this is ten weeks of daily writes.
+pub const KEPT_REVISIONS: i64 = 50;
 
-    /// The revision and the observations.
-    pub fn series(&self, name: &str) -> Result<Option<(String, String)>> {
-        let query = sqlx::query_as("SELECT revision, observations FROM series WHERE name = $1");
-        self.run(query.bind(name).fetch_optional(&self.pool))
+/// A series as one write left it.
+pub struct Revision {
+    pub number: i64,
+    /// Different for every write, even one by release 0.1.
+    pub token: String,
+    /// What the write did; for one by release 0.1, the series' summary.
+    pub record: String,
+    /// `None` after a deletion.
+    pub observations: Option<String>,
+}
+
+impl Store {
+    /// The current revision's token, which is cheap to ask for.
+    pub fn series_token(&self, name: &str) -> Result<Option<String>> {
+        let select = "SELECT revision FROM series WHERE name = $1";
+        Ok(self.read(|reading| reading.optional(select, &[Text(name)]))?.map(|(token,)| token))
     }
 
     pub fn series_summaries(&self) -> Result<Vec<String>> {
-        self.run(sqlx::query_scalar("SELECT summary FROM series").fetch_all(&self.pool))
+        let rows = self.read(|reading| reading.rows("SELECT summary FROM series", &[]))?;
+        Ok(rows.into_iter().map(|(summary,)| summary).collect())
     }
 }
 
 impl Transaction<'_> {
-    /// The observations, held against other writers until the transaction ends.
-    pub fn lock_series(&mut self, name: &str) -> Result<Option<String>> {
-        let lock = sqlx::query_scalar(
-            "UPDATE series SET revision = revision WHERE name = $1 RETURNING observations",
-        );
-        self.store.run(lock.bind(name).fetch_optional(&mut *self.inner))
+    /// The revision of that number if it is still kept; else the current one, unless the series is deleted.
+    pub fn series(&mut self, name: &str, number: Option<i64>) -> Result<Option<Revision>> {
+        let Some(number) = number else { return self.current_series(name) };
+        let select =
+            "SELECT revision, record, observations FROM series_revisions WHERE name = $1 AND number = $2";
+        match self.optional(select, &[Text(name), Integer(number)])? {
+            Some((token, record, observations)) => Ok(Some(Revision { number, token, record, observations })),
+            None => Ok(self.current_series(name)?.filter(|current| current.number == number)),
+        }
     }
 
-    pub fn put_series(&mut self, name: &str, summary: &str, observations: &str) -> Result<()> {
-        let put = "INSERT INTO series VALUES ($1, $2, $3, $4) ON CONFLICT (name) DO UPDATE
-                   SET revision = excluded.revision, summary = excluded.summary, observations = excluded.observations";
-        let revision = uuid::Uuid::new_v4().to_string();
-        self.execute(sqlx::query(put).bind(name).bind(revision).bind(summary).bind(observations)).map(drop)
+    fn current_series(&mut self, name: &str) -> Result<Option<Revision>> {
+        let select = "SELECT s.revision, COALESCE(r.record, s.summary), s.observations, COALESCE(r.number,
+                (SELECT COALESCE(MAX(number), 0) + 1 FROM series_revisions WHERE name = $1))
+            FROM series s LEFT JOIN series_revisions r ON r.name = s.name AND r.revision = s.revision
+            WHERE s.name = $1";
+        let row = self.optional(select, &[Text(name)])?;
+        Ok(row.map(|(token, record, observations, number)| Revision { number, token, record, observations }))
     }
 
-    /// Whether it existed.
-    pub fn delete_series(&mut self, name: &str) -> Result<bool> {
-        self.execute(sqlx::query("DELETE FROM series WHERE name = $1").bind(name))
+    /// Each kept revision's number and record, oldest first.
+    pub fn series_records(&mut self, name: &str) -> Result<Vec<(i64, String)>> {
+        let select = "SELECT number, record FROM series_revisions WHERE name = $1 ORDER BY number";
+        let mut records: Vec<(i64, String)> = self.rows(select, &[Text(name)])?;
+        let latest = records.last().map_or(0, |(number, _)| *number);
+        let unrecorded = self.current_series(name)?.filter(|current| current.number > latest);
+        records.extend(unrecorded.map(|current| (current.number, current.record)));
+        Ok(records)
+    }
+
+    /// The current revision, with the name held against other writers until the transaction ends.
+    pub fn lock_series(&mut self, name: &str) -> Result<Option<Revision>> {
+        let lock = "INSERT INTO series_names (name) VALUES ($1) ON CONFLICT (name) DO UPDATE SET name = excluded.name";
+        self.execute(lock, &[Text(name)])?;
+        // This is the lock that release 0.1 takes.
+        self.execute("UPDATE series SET revision = revision WHERE name = $1", &[Text(name)])?;
+        let current = self.current_series(name)?;
+        current.iter().try_for_each(|current| self.keep_revision(name, current))?;
+        Ok(current)
+    }
+
+    /// Makes a locked series' next revision: its summary and observations, or with none its deletion.
+    pub fn revise_series(
+        &mut self,
+        name: &str,
+        record: String,
+        content: Option<(&str, String)>,
+    ) -> Result<Revision> {
+        let token = uuid::Uuid::new_v4().to_string();
+        if let Some((summary, observations)) = &content {
+            let put = "INSERT INTO series (name, revision, summary, observations) VALUES ($1, $2, $3, $4)
+                ON CONFLICT (name) DO UPDATE
+                SET revision = excluded.revision, summary = excluded.summary, observations = excluded.observations";
+            self.execute(put, &[Text(name), Text(&token), Text(summary), Text(observations)])?;
+        } else {
+            self.execute("DELETE FROM series WHERE name = $1", &[Text(name)])?;
+        }
+        let next = "SELECT COALESCE(MAX(number), 0) + 1 FROM series_revisions WHERE name = $1";
+        let (number,) = self.one(next, &[Text(name)])?;
+        let revision =
+            Revision { number, token, record, observations: content.map(|(_, observations)| observations) };
+        self.keep_revision(name, &revision)?;
+        let forget = "DELETE FROM series_revisions WHERE name = $1 AND number <= $2";
+        self.execute(forget, &[Text(name), Integer(number - KEPT_REVISIONS)])?;
+        Ok(revision)
+    }
+
+    fn keep_revision(&mut self, name: &str, revision: &Revision) -> Result<()> {
+        let Revision { number, token, record, observations } = revision;
+        let insert = "INSERT INTO series_revisions (name, number, revision, record, observations)
+            VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
+        let values =
+            [Text(name), Integer(*number), Text(token), Text(record), MaybeText(observations.as_deref())];
+        self.execute(insert, &values).map(drop)
     }
 }

@@ -1,5 +1,6 @@
 //! Versions of parameter sets. A version never changes.
 
+use super::database::Bound::{self, Integer, Text};
 use super::{Store, Transaction};
 use crate::error::Result;
 
@@ -13,41 +14,45 @@ pub struct Version {
 
 macro_rules! select {
     ($rest:literal) => {
-        sqlx::query_as(concat!(
+        concat!(
             "SELECT s.name, s.version, n.archived, s.document
              FROM parameter_sets s JOIN parameter_set_names n ON n.name = s.name ",
             $rest
-        ))
+        )
     };
 }
-
-type Select<'a> = sqlx::query::QueryAs<'a, sqlx::Any, (String, i64, i64, String), sqlx::any::AnyArguments>;
 
 impl Store {
     /// One version, archived or not; else the latest of a name that is not archived.
     pub fn set(&self, name: &str, version: Option<i64>) -> Result<Option<Version>> {
-        let query = match version {
-            Some(version) => select!("WHERE s.name = $1 AND s.version = $2").bind(name).bind(version),
-            None => select!("WHERE s.name = $1 AND s.version = n.latest AND n.archived = 0").bind(name),
-        };
-        Ok(self.versions_of(query)?.pop())
+        let mut found = self.read(|reading| match version {
+            Some(version) => reading
+                .versions(select!("WHERE s.name = $1 AND s.version = $2"), &[Text(name), Integer(version)]),
+            None => reading.versions(
+                select!("WHERE s.name = $1 AND s.version = n.latest AND n.archived = 0"),
+                &[Text(name)],
+            ),
+        })?;
+        Ok(found.pop())
     }
 
     pub fn latest_sets(&self) -> Result<Vec<Version>> {
-        self.versions_of(select!("WHERE s.version = n.latest AND n.archived = 0"))
+        self.read(|reading| reading.versions(select!("WHERE s.version = n.latest AND n.archived = 0"), &[]))
     }
 
     pub fn versions(&self, name: &str) -> Result<Vec<Version>> {
-        self.versions_of(select!("WHERE s.name = $1").bind(name))
+        self.read(|reading| reading.versions(select!("WHERE s.name = $1"), &[Text(name)]))
     }
+}
 
-    pub fn all_versions(&self) -> Result<Vec<Version>> {
-        self.versions_of(select!(""))
+impl Transaction<'_> {
+    pub fn all_versions(&mut self) -> Result<Vec<Version>> {
+        self.versions(select!(""), &[])
     }
 
     /// Sorted here, since the two databases collate differently.
-    fn versions_of(&self, query: Select) -> Result<Vec<Version>> {
-        let mut rows = self.run(query.fetch_all(&self.pool))?;
+    fn versions(&mut self, select: &'static str, values: &[Bound]) -> Result<Vec<Version>> {
+        let mut rows: Vec<(String, i64, i64, String)> = self.rows(select, values)?;
         rows.sort();
         let version = |(name, version, archived, document)| Version {
             name,
@@ -57,38 +62,56 @@ impl Store {
         };
         Ok(rows.into_iter().map(version).collect())
     }
-}
 
-impl Transaction<'_> {
+    /// Holds a name against other writers, and returns its latest version unless it is new or archived.
+    ///
+    /// A new name gets a row, so the transaction must go on to add a version, or fail.
+    pub fn lock_set(&mut self, name: &str) -> Result<Option<i64>> {
+        let lock = "INSERT INTO parameter_set_names (name, latest, archived) VALUES ($1, 0, 1)
+            ON CONFLICT (name) DO UPDATE SET name = excluded.name RETURNING latest, archived";
+        let (latest, archived): (i64, i64) = self.one(lock, &[Text(name)])?;
+        Ok((archived == 0).then_some(latest))
+    }
+
     /// Adds a name's next version. The name's row is locked, so concurrent writers get distinct ones.
     pub fn add_set(&mut self, name: &str, document: &str) -> Result<i64> {
-        let next = "INSERT INTO parameter_set_names VALUES ($1, 1, 0) ON CONFLICT (name)
-                    DO UPDATE SET latest = parameter_set_names.latest + 1, archived = 0 RETURNING latest";
-        let version = self.store.run(sqlx::query_scalar(next).bind(name).fetch_one(&mut *self.inner))?;
+        let next = "INSERT INTO parameter_set_names (name, latest, archived) VALUES ($1, 1, 0)
+            ON CONFLICT (name) DO UPDATE SET latest = parameter_set_names.latest + 1, archived = 0
+            RETURNING latest";
+        let (version,) = self.one(next, &[Text(name)])?;
         self.insert_version(name, version, document)?;
         Ok(version)
     }
 
     /// Adds a version under its own number. If that is taken, returns the document that holds it.
     pub fn restore_set(&mut self, set: &Version) -> Result<Option<String>> {
-        let raise = "INSERT INTO parameter_set_names VALUES ($1, $2, $3) ON CONFLICT (name)
-                     DO UPDATE SET latest = excluded.latest, archived = excluded.archived
-                     WHERE parameter_set_names.latest < excluded.latest";
-        self.execute(sqlx::query(raise).bind(&set.name).bind(set.version).bind(i64::from(set.archived)))?;
+        let raise = "INSERT INTO parameter_set_names (name, latest, archived) VALUES ($1, $2, $3)
+            ON CONFLICT (name) DO UPDATE SET latest = excluded.latest, archived = excluded.archived
+            WHERE parameter_set_names.latest < excluded.latest";
+        self.execute(raise, &[Text(&set.name), Integer(set.version), Integer(set.archived.into())])?;
         if self.insert_version(&set.name, set.version, &set.document)? {
             return Ok(None);
         }
-        let held = sqlx::query_scalar("SELECT document FROM parameter_sets WHERE name = $1 AND version = $2");
-        self.store.run(held.bind(&set.name).bind(set.version).fetch_optional(&mut *self.inner))
+        let held = "SELECT document FROM parameter_sets WHERE name = $1 AND version = $2";
+        Ok(self.optional(held, &[Text(&set.name), Integer(set.version)])?.map(|(document,)| document))
     }
 
     fn insert_version(&mut self, name: &str, version: i64, document: &str) -> Result<bool> {
-        let insert = sqlx::query("INSERT INTO parameter_sets VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
-        self.execute(insert.bind(name).bind(version).bind(document))
+        let insert =
+            "INSERT INTO parameter_sets (name, version, document) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        self.execute(insert, &[Text(name), Integer(version), Text(document)])
     }
 
-    /// Whether the name exists.
-    pub fn archive_set(&mut self, name: &str) -> Result<bool> {
-        self.execute(sqlx::query("UPDATE parameter_set_names SET archived = 1 WHERE name = $1").bind(name))
+    /// Holds a name against other writers, if it exists, and returns its latest version and whether it is archived.
+    pub fn lock_existing_set(&mut self, name: &str) -> Result<Option<(i64, bool)>> {
+        let lock =
+            "UPDATE parameter_set_names SET latest = latest WHERE name = $1 RETURNING latest, archived";
+        Ok(self
+            .optional::<(i64, i64)>(lock, &[Text(name)])?
+            .map(|(latest, archived)| (latest, archived != 0)))
+    }
+
+    pub fn archive_set(&mut self, name: &str) -> Result<()> {
+        self.execute("UPDATE parameter_set_names SET archived = 1 WHERE name = $1", &[Text(name)]).map(drop)
     }
 }

@@ -1,7 +1,7 @@
-//! Writes that happen whole, and once however often they are retried.
+//! Work that happens whole, and writes that happen once however often they are retried.
 
-use sqlx::Any;
-
+use super::database::Bound::{self, Integer, Text};
+use super::database::{Access, Row, Session};
 use super::{Store, now};
 use crate::error::{Error, Result};
 
@@ -12,24 +12,34 @@ pub struct Retry {
     pub fingerprint: String,
 }
 
-/// Every transaction opens with a write, so SQLite never has to upgrade a read lock.
 pub struct Transaction<'a> {
-    pub(super) store: &'a Store,
-    pub(super) inner: sqlx::Transaction<'static, Any>,
+    store: &'a Store,
+    access: Access,
+    session: Session,
 }
 
 impl Store {
+    /// Runs `work`, which must change nothing.
+    pub fn read<T>(&self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
+        self.transact(Access::Read, work)
+    }
+
     /// Commits what `change` does, unless it fails.
     pub fn write<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
-        // A rollback is spawned when the transaction is dropped.
+        self.transact(Access::Write, change)
+    }
+
+    fn transact<T>(&self, access: Access, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
+        // A rollback is spawned when the session is dropped.
         let _runtime = self.runtime.enter();
-        let mut transaction = Transaction { store: self, inner: self.run(self.pool.begin())? };
-        let outcome = change(&mut transaction)?;
-        self.run(transaction.inner.commit())?;
+        let session = self.run(access, self.database.begin(access))?;
+        let mut transaction = Transaction { store: self, access, session };
+        let outcome = work(&mut transaction)?;
+        self.run(access, transaction.session.commit())?;
         Ok(outcome)
     }
 
-    /// As [`Self::write`]; a key that was seen before gets the outcome that it had then.
+    /// As [`Self::write`]; a key that was seen before gets the outcome that it had then, which is never empty.
     pub fn write_once(
         &self,
         retry: Option<&Retry>,
@@ -38,10 +48,10 @@ impl Store {
         let Some(Retry { key, fingerprint }) = retry else { return self.write(change) };
         self.write(|transaction| {
             // A concurrent retry waits here for the first to commit.
-            let take = "INSERT INTO idempotency_keys VALUES ($1, $2, '', $3)
-                        ON CONFLICT (name) DO UPDATE SET name = excluded.name RETURNING fingerprint, outcome";
-            let query = sqlx::query_as(take).bind(key).bind(fingerprint).bind(now());
-            let (first, outcome): (String, String) = self.run(query.fetch_one(&mut *transaction.inner))?;
+            let take = "INSERT INTO idempotency_keys (name, fingerprint, outcome, created_at) VALUES ($1, $2, '', $3)
+                ON CONFLICT (name) DO UPDATE SET name = excluded.name RETURNING fingerprint, outcome";
+            let (first, outcome): (String, String) =
+                transaction.one(take, &[Text(key), Text(fingerprint), Integer(now())])?;
             if first != *fingerprint {
                 return Err(Error::Conflict("this Idempotency-Key was used for a different request".into()));
             }
@@ -49,19 +59,28 @@ impl Store {
                 return Ok(outcome);
             }
             let outcome = change(transaction)?;
-            let record = sqlx::query("UPDATE idempotency_keys SET outcome = $1 WHERE name = $2");
-            transaction.execute(record.bind(&outcome).bind(key))?;
+            let record = "UPDATE idempotency_keys SET outcome = $1 WHERE name = $2";
+            transaction.execute(record, &[Text(&outcome), Text(key)])?;
             Ok(outcome)
         })
     }
 }
 
 impl Transaction<'_> {
+    pub(super) fn rows<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Vec<T>> {
+        self.store.run(self.access, self.session.rows(sql, values))
+    }
+
+    pub(super) fn optional<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Option<T>> {
+        Ok(self.rows(sql, values)?.pop())
+    }
+
+    pub(super) fn one<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<T> {
+        self.optional(sql, values)?.ok_or_else(|| Error::Internal("the store returned no row".into()))
+    }
+
     /// Whether the statement changed a row.
-    pub(super) fn execute(
-        &mut self,
-        query: sqlx::query::Query<'_, Any, sqlx::any::AnyArguments>,
-    ) -> Result<bool> {
-        Ok(self.store.run(query.execute(&mut *self.inner))?.rows_affected() > 0)
+    pub(super) fn execute(&mut self, sql: &'static str, values: &[Bound]) -> Result<bool> {
+        self.store.run(self.access, self.session.execute(sql, values))
     }
 }

@@ -6,6 +6,7 @@
 #![deny(missing_docs)]
 
 mod error;
+mod notice;
 
 mod numerics;
 

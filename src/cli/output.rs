@@ -105,9 +105,10 @@ fn cell(value: &Value) -> String {
 
 /// The reply's single values, then its rows. A column that repeats one value joins the former.
 fn readable<T: Tabular>(reply: &T) -> String {
-    const LONG: [&str; 9] = [
+    const LONG: [&str; 10] = [
         "results",
         "warnings",
+        "notices",
         "fitted",
         "model",
         "state",

@@ -17,6 +17,7 @@ use crate::market::filters::Observed;
 use crate::models::kind::Role;
 use crate::models::model::Values;
 use crate::models::{Kind, Measure, Model};
+use crate::notice::Notice;
 use crate::numerics::optimise::Search;
 use crate::numerics::regression::least_squares;
 use crate::numerics::watch::Watch;
@@ -108,7 +109,7 @@ pub fn calibrate(
     past: &Past,
     options: &Options,
     watch: &Watch,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Calibration> {
     let (kind, joint) = (start.kind, options.free == Free::Joint);
     let free = free_parameters(start, &options.free)?;
@@ -117,7 +118,7 @@ pub fn calibrate(
     let regularisation = options
         .regularisation
         .unwrap_or(if options.free == Free::All && kind.quoted.is_none() { REGULARISATION } else { 0.0 });
-    let panel = Panel::new(quotes, past, start, loss, warnings)?;
+    let panel = Panel::new(quotes, past, start, loss, notices)?;
     let rv_scale = panel.sample.as_ref().map(|sample| sample.rv_scale);
     let mut result = Calibration {
         model: start.clone(),
@@ -131,7 +132,7 @@ pub fn calibrate(
         log_likelihood: None,
     };
     if quotes.len() < free.len() {
-        warnings.push(format!("{} quote(s) cannot identify {} parameters", quotes.len(), free.len()));
+        notices.push(Notice::Underdetermined { quotes: quotes.len(), parameters: free.len() });
     }
     if let (Some(regressors), Free::All, Loss::IvRmse) = (kind.regressors, &options.free, loss) {
         return Ok(Calibration { model: regress(start, regressors, quotes)?, ..result });
@@ -174,7 +175,7 @@ pub fn calibrate(
         guarded: true,
         watch: watch.quiet(),
     };
-    let point = problem.feasible_start(options.free != Free::Premia, warnings)?;
+    let point = problem.feasible_start(options.free != Free::Premia, notices)?;
     let tolerance = if joint {
         1e-2
     } else if simulated {

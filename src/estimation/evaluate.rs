@@ -9,6 +9,7 @@ use super::past::Past;
 use crate::error::Result;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
+use crate::notice::Notice;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
@@ -131,16 +132,16 @@ impl Scorecard {
         vix: Option<f64>,
         settings: &Settings,
         watch: &Watch,
-        warnings: &mut Vec<String>,
+        notices: &mut Vec<Notice>,
     ) -> Result<()> {
         let date = quotes[0].contract.date;
         if !pricer.model.kind.state.is_empty() {
             past.check_covers(date)?;
         }
-        let states = [(date, past.state(pricer, date, watch, warnings)?.state)].into();
+        let states = [(date, past.state(pricer, date, watch, notices)?.state)].into();
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         for (quote, priced) in
-            quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, warnings)?.0)
+            quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, notices)?.0)
         {
             let (moneyness, maturity) = (MONEYNESS.bucket(quote), MATURITY.bucket(quote));
             let always = [

@@ -13,6 +13,7 @@ use crate::market::filters::Observed;
 use crate::market::inversion::implied_all;
 use crate::market::sample::Sample;
 use crate::models::{Model, State};
+use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::pricing::Value;
 use crate::pricing::anchor::anchor;
@@ -56,21 +57,19 @@ impl<'a> Panel<'a> {
         past: &'a Past,
         model: &Model,
         loss: Loss,
-        warnings: &mut Vec<String>,
+        notices: &mut Vec<Notice>,
     ) -> Result<Self> {
         let mut days: Vec<Date> = quotes.iter().map(|quote| quote.contract.date).collect();
         days.dedup();
         let stateful = !model.kind.state.is_empty();
         days.iter().filter(|_| stateful).try_for_each(|date| past.check_covers(*date))?;
         // The scale is measured up to the first date, so that none is priced with a later day's data.
-        let rv_scale = past.sample(model, days[0], warnings)?.map(|sample| sample.rv_scale);
+        let rv_scale = past.sample(model, days[0], notices)?.map(|sample| sample.rv_scale);
         let mut scaled = past.clone();
         scaled.preparation.rv_scale = rv_scale;
-        let sample = scaled.sample(model, days[days.len() - 1], warnings)?;
+        let sample = scaled.sample(model, days[days.len() - 1], notices)?;
         if stateful && days.len() > 1 && !matches!(past.origin, Origin::Observed(..)) {
-            warnings.push(
-                "every quote date starts from the same state: name a `series` to give each its own".into(),
-            );
+            notices.push(Notice::SharedState);
         }
         let seen = |date: Date| {
             sample.as_ref().map_or(0, |sample| {

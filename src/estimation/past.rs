@@ -10,6 +10,7 @@ use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measur
 use crate::market::series::{self, Observation, Series};
 use crate::models::model::Values;
 use crate::models::{Kind, State};
+use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::anchor;
@@ -95,7 +96,7 @@ impl Past {
     }
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
-    pub fn sample(&self, values: &Values, date: Date, warnings: &mut Vec<String>) -> Result<Option<Sample>> {
+    pub fn sample(&self, values: &Values, date: Date, notices: &mut Vec<Notice>) -> Result<Option<Sample>> {
         let (Origin::Observed(series, pointer), Some(_)) = (&self.origin, values.kind.history) else {
             return Ok(None);
         };
@@ -103,7 +104,7 @@ impl Past {
         let rows = series::until(&series.days, close);
         let needs = needs(values);
         let preparation =
-            Preparation { rv_scale: Some(self.rv_scale(rows, &needs, warnings)), ..self.preparation };
+            Preparation { rv_scale: Some(self.rv_scale(rows, &needs, notices)), ..self.preparation };
         let sample =
             Sample::new(rows, 0, &needs, &preparation).map_err(|detail| Error::at(*pointer, detail))?;
         let (least, count) = (least_days(values.kind), sample.days.len());
@@ -124,15 +125,12 @@ impl Past {
         Ok(Some(sample))
     }
 
-    fn rv_scale(&self, rows: &[Observation], needs: &[Need], warnings: &mut Vec<String>) -> f64 {
+    fn rv_scale(&self, rows: &[Observation], needs: &[Need], notices: &mut Vec<Notice>) -> f64 {
         if !needs.contains(&Need::Rv) {
             return 1.0;
         }
         self.preparation.rv_scale.or_else(|| measure_rv_scale(rows, DAYS_FOR_RV_SCALE)).unwrap_or_else(|| {
-            warnings.push(format!(
-                "`rv_scale` was taken as 1: none was given, and measuring it needs \
-                 {DAYS_FOR_RV_SCALE} days of returns and `rv`"
-            ));
+            notices.push(Notice::UnscaledVariance);
             1.0
         })
     }
@@ -160,16 +158,16 @@ impl Past {
         pricer: &Pricer,
         date: Date,
         watch: &Watch,
-        warnings: &mut Vec<String>,
+        notices: &mut Vec<Notice>,
     ) -> Result<Found> {
         let (model, kind) = (&pricer.model, pricer.model.kind);
         if kind.state.is_empty() {
             if matches!(self.anchor, Anchor::Level(_)) {
-                warnings.push(format!("`vix` was ignored: {} has no state to anchor", kind.name));
+                notices.push(Notice::VixIgnored { model: kind.name });
             }
             return Ok(Found::default());
         }
-        let mut found = match (self.sample(model, date, warnings)?, kind.history) {
+        let mut found = match (self.sample(model, date, notices)?, kind.history) {
             (Some(sample), Some(history)) => {
                 let (state, floored) = history.states(model, &sample, &[sample.days.len()]).swap_remove(0);
                 ensure(
@@ -178,10 +176,7 @@ impl Past {
                     "filtering the history gives no finite state: the parameters are explosive",
                 )?;
                 if floored {
-                    warnings.push(
-                        "the filtered state stands at its floor: the model does not describe the latest days"
-                            .into(),
-                    );
+                    notices.push(Notice::StateAtFloor);
                 }
                 Found {
                     state,
@@ -200,9 +195,7 @@ impl Past {
         if let Some(vix) = found.vix {
             let anchored = anchor(pricer, &found.state, vix, watch)?;
             found.state = anchored.state;
-            warnings.extend(anchored.nearest.map(|nearest| {
-                format!("`vix` {vix} cannot be matched by moving the state; the model's VIX is {nearest:.2}")
-            }));
+            notices.extend(anchored.nearest.map(|reached| Notice::VixUnmatched { wanted: vix, reached }));
         }
         Ok(found)
     }

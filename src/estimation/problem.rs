@@ -9,6 +9,7 @@ use super::panel::Panel;
 use super::priceable::{deficits, extremes, is_priceable, nearness_to_edge, sample_states, sharpness};
 use crate::error::{Error, Result};
 use crate::models::{Model, State};
+use crate::notice::Notice;
 use crate::numerics::optimise::{Local, Objective, Search};
 use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Pricer, Settings};
@@ -86,7 +87,7 @@ impl Problem<'_> {
     }
 
     /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
-    pub fn feasible_start(&mut self, may_move: bool, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    pub fn feasible_start(&mut self, may_move: bool, notices: &mut Vec<Notice>) -> Result<Vec<f64>> {
         let coordinates = self.penalised.coordinates;
         let mut point = coordinates.start.clone();
         for stage in 0..if may_move { 12 } else { 1 } {
@@ -124,11 +125,7 @@ impl Problem<'_> {
         for tolerance in [1e-9, 1e-6, 1e-4] {
             self.settings.tolerance = tolerance;
             if self.residuals(&coordinates.start, &self.settings)?.is_some() {
-                warnings.push(
-                    "from some states the model is not a distribution, and the free parameters \
-                     cannot mend that; such prices will be simulated"
-                        .into(),
-                );
+                notices.push(Notice::Unguarded);
                 return Ok(coordinates.start.clone());
             }
         }

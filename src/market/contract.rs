@@ -14,6 +14,7 @@ use super::inversion::implied_all;
 use super::quote::{OptionType, Quote, Settlement, Status};
 use super::{YEAR, black, parity};
 use crate::error::{Error, Fault, Faults, Result, ensure};
+use crate::notice::Notice;
 
 /// Prices and strikes outside this span are taken for mistakes.
 pub const MONEY: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
@@ -209,19 +210,22 @@ pub fn check_spot(spot: Option<f64>) -> Result<()> {
     )
 }
 
+/// The two annual rates that make a forward.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Carry {
+    Rate,
+    DividendYield,
+}
+
 /// Checks a request's rate and yield, and warns of one that looks like a percentage.
-pub fn check_rates(rate: Option<f64>, dividend_yield: Option<f64>, warnings: &mut Vec<String>) -> Result<()> {
-    for (name, value) in [("rate", rate), ("dividend_yield", dividend_yield)] {
+pub fn check_rates(rate: Option<f64>, dividend_yield: Option<f64>, notices: &mut Vec<Notice>) -> Result<()> {
+    for (carry, pointer, value) in
+        [(Carry::Rate, "/rate", rate), (Carry::DividendYield, "/dividend_yield", dividend_yield)]
+    {
         let Some(value) = value else { continue };
-        ensure(
-            value.abs() <= MAX_RATE,
-            &format!("/{name}"),
-            "must be an annual decimal, such as 0.04 for 4%",
-        )?;
+        ensure(value.abs() <= MAX_RATE, pointer, "must be an annual decimal, such as 0.04 for 4%")?;
         if value.abs() >= 0.25 {
-            warnings.push(format!(
-                "`{name}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04"
-            ));
+            notices.push(Notice::PercentCarry { carry, value });
         }
     }
     Ok(())
@@ -232,10 +236,10 @@ pub fn resolve(
     quotes: &[Quote],
     table: &str,
     terms: &Terms,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Vec<Contract>> {
     check_spot(terms.spot)?;
-    check_rates(terms.rate, terms.dividend_yield, warnings)?;
+    check_rates(terms.rate, terms.dividend_yield, notices)?;
     if terms.spot.is_none() && !quotes.is_empty() && quotes.iter().all(|quote| quote.spot.get().is_none()) {
         return Err(Error::at("/spot", "`spot` is required: the options do not give the level of the index"));
     }
@@ -252,7 +256,7 @@ pub fn resolve(
     let largest = |field: fn(&Quote) -> Option<f64>| {
         quotes.iter().filter_map(field).max_by(|a, b| a.abs().total_cmp(&b.abs()))
     };
-    check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), warnings)?;
+    check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), notices)?;
     if quotes.iter().any(Quote::is_quoted) {
         parity::imply(&mut contracts, quotes);
     }
@@ -267,23 +271,18 @@ pub fn resolve(
             return Err(Fault::in_row(table, index, quotes[index].line, "forward", detail).into());
         }
     }
-    warn_of_assumptions(&contracts, warnings);
+    warn_of_assumptions(&contracts, notices);
     Ok(contracts)
 }
 
-fn warn_of_assumptions(contracts: &[Contract], warnings: &mut Vec<String>) {
+fn warn_of_assumptions(contracts: &[Contract], notices: &mut Vec<Notice>) {
     let count = |source: fn(&Contract) -> Source| {
         contracts.iter().filter(|c| c.is_live() && source(c) == Source::Assumed).count()
     };
-    for (name, assumed) in
-        [("rate", count(|c| c.rate_source)), ("dividend_yield", count(|c| c.forward_source))]
+    for (carry, options) in
+        [(Carry::Rate, count(|c| c.rate_source)), (Carry::DividendYield, count(|c| c.forward_source))]
     {
-        if assumed > 0 {
-            warnings.push(format!(
-                "`{name}` was taken as 0 for {assumed} option(s): none was given, and \
-                 put-call parity does not imply one"
-            ));
-        }
+        notices.extend((options > 0).then_some(Notice::AssumedCarry { carry, options }));
     }
 }
 

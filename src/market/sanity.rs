@@ -2,27 +2,20 @@
 
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
+use crate::notice::Notice;
 use crate::numerics::stats::median;
 
-pub const AMERICAN: &str =
-    "early exercise is not priced, so options in the money will look dear in the market";
-
-pub fn warn(contracts: &[Contract], quotes: &[Quote], warnings: &mut Vec<String>) {
+pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
     if !quotes.iter().any(Quote::is_quoted) {
         return;
     }
     if let Some(ratio) = odd_scale(contracts, quotes) {
-        warnings.push(format!(
-            "in-the-money quotes are about {ratio:.2e} times their intrinsic value: they do not look like prices in \
-             the strike's currency (quoted in the underlying, in cents or per contract?), or `spot` is wrong"
-        ));
+        notices.push(Notice::OddQuoteScale { ratio });
     } else if [OptionType::Put, OptionType::Call]
         .into_iter()
         .any(|kind| looks_american(contracts, quotes, kind))
     {
-        warnings.push(format!(
-            "the quotes look American, as those deep in the money stay at their exercise value; {AMERICAN}"
-        ));
+        notices.push(Notice::LooksAmerican);
     }
 }
 

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::calendar::{Calendar, is_plausible};
 use crate::error::{Fault, Faults, Result};
+use crate::notice::Notice;
 use crate::numerics::stats::{mean, median, root_mean_square};
 
 /// One trading day. Returns are decimal, and variances daily and decimal.
@@ -128,14 +129,14 @@ impl Observation {
     }
 }
 
-const UNITS: &str = "give daily, decimal variances, so a day of 1% volatility is 0.0001";
+pub const UNITS: &str = "give daily, decimal variances, so a day of 1% volatility is 0.0001";
 
 /// Checks rows as they arrive and puts them in date order. `table` is the JSON field that holds them.
 pub fn check(
     rows: &mut Vec<Observation>,
     table: &str,
     need_dates: bool,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<()> {
     let fault = |index: usize, row: &Observation, field: &str, detail: String| {
         let on = row.date.map(|date| format!("on {date}, ")).unwrap_or_default();
@@ -159,7 +160,7 @@ pub fn check(
     let mut order: Vec<usize> = (0..rows.len()).collect();
     order.sort_by_key(|&index| rows[index].date);
     if !order.is_sorted() {
-        warnings.push("the rows were not in date order, and were sorted".into());
+        notices.push(Notice::RowsSorted);
     }
     let mut sorted: Vec<Observation> = Vec::with_capacity(rows.len());
     for index in order {
@@ -179,10 +180,7 @@ pub fn check(
         }
     }
     if sorted.len() < rows.len() {
-        warnings.push(format!(
-            "{} duplicate row(s) repeated a day exactly, and were dropped",
-            rows.len() - sorted.len()
-        ));
+        notices.push(Notice::RepeatedRows { count: rows.len() - sorted.len() });
     }
     *rows = sorted;
     Ok(())
@@ -237,7 +235,7 @@ fn wrong_units(rows: &[Observation]) -> Option<(&'static str, String)> {
 pub fn merge(
     series: &mut Vec<Observation>,
     rows: &[Observation],
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<usize> {
     let usual = median(&mut series.iter().rev().take(250).filter_map(|row| row.rv).collect::<Vec<_>>());
     let mut corrected = 0;
@@ -272,13 +270,10 @@ pub fn merge(
             Err(_) => added.push(row),
         }
     }
-    if let Some((index, row)) =
-        rows.iter().enumerate().find(|(_, row)| row.rv.is_some_and(|rv| rv > 60.0 * usual))
+    if let Some((date, rv)) =
+        rows.iter().filter_map(|row| Some((row.date, row.rv?))).find(|(_, rv)| *rv > 60.0 * usual)
     {
-        warnings.push(format!(
-            "`rv` on {} is over 60 times its recent median; unless the market crashed, {UNITS}",
-            row.label(index)
-        ));
+        notices.push(Notice::VarianceSpike { date, multiple: rv / usual });
     }
     series.append(&mut added);
     series.sort_by_key(|row| row.date);
@@ -295,7 +290,7 @@ pub fn gaps(rows: &[Observation], calendar: &Calendar) -> Vec<Date> {
 }
 
 /// Warns of columns that some days lack.
-pub fn warn_of_holes(rows: &[Observation], warnings: &mut Vec<String>) {
+pub fn warn_of_holes(rows: &[Observation], notices: &mut Vec<Notice>) {
     for (column, name) in Observation::NUMBERS.into_iter().enumerate().skip(2) {
         let lacks = |row: &&Observation| {
             let mut row = **row;
@@ -303,8 +298,7 @@ pub fn warn_of_holes(rows: &[Observation], warnings: &mut Vec<String>) {
         };
         let missing = rows.iter().filter(lacks).count();
         if let Some(first) = rows.iter().find(lacks).filter(|_| missing < rows.len()) {
-            warnings
-                .push(format!("`{name}` is missing on {missing} day(s), the first being {}", first.label(0)));
+            notices.push(Notice::MissingValues { column: name, days: missing, first: first.date });
         }
     }
 }

@@ -7,6 +7,7 @@ use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::inversion::implied_all;
 use crate::market::quote::Status;
+use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 
 /// The largest error in a closed-form implied volatility that is still reported.
@@ -44,9 +45,9 @@ pub fn price(
     states: &States,
     settings: &Settings,
     watch: &Watch,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
-    let now = values(pricer, contracts, states, settings, watch, warnings)?;
+    let now = values(pricer, contracts, states, settings, watch, notices)?;
     let stated = |contract: &Contract| {
         pricer
             .model

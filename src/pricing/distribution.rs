@@ -8,6 +8,7 @@ use super::valuation::closed_form;
 use super::{Method, Settings};
 use crate::error::{Error, Result, ensure};
 use crate::models::State;
+use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, mean, quantile};
 use crate::numerics::watch::Watch;
@@ -46,7 +47,7 @@ pub fn laws<'a>(
     days: &[u32],
     settings: &Settings,
     watch: &Watch,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Vec<Law<'a>>> {
     let (process, factors) = (&*dynamics.process, dynamics.process.factors(state));
     let at = |z: f64| {
@@ -60,7 +61,7 @@ pub fn laws<'a>(
     };
     let slices: Vec<Slice> = days.iter().zip(at(1.0)).map(slice).collect();
     let settings = Settings { wings: false, greeks: false, ..*settings };
-    let usable = closed_form(dynamics, &slices, &settings, watch, warnings)?;
+    let usable = closed_form(dynamics, &slices, &settings, watch, notices)?;
     let simulated: Vec<u32> =
         days.iter().zip(&usable).filter(|(_, values)| values.is_none()).map(|(days, _)| *days).collect();
     let mut returns = Vec::new();

@@ -17,6 +17,7 @@ mod monte_carlo;
 #[cfg(test)]
 mod tests;
 
+pub use fourier::Failure;
 pub use pricer::{Method, Pricer, Settings};
 
 /// What an engine finds for the out-of-the-money option at one strike, in units of the forward.

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::market::black;
 use crate::market::contract::{Contract, by_expiry};
 use crate::models::{Measure, State};
+use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 
@@ -25,14 +26,14 @@ pub fn values(
     states: &States,
     settings: &Settings,
     watch: &Watch,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Vec<Value>> {
     if let (Some(volatility), false) = (pricer.model.kind.quoted, settings.method == Method::MonteCarlo) {
         return Ok(quoted(
             contracts,
             |contract| volatility(&pricer.model, contract.strike, contract.tenor.years),
             settings,
-            warnings,
+            notices,
         ));
     }
     let dynamics = pricer.dynamics(Measure::Q)?;
@@ -66,7 +67,7 @@ pub fn values(
         tolerance: (settings.tolerance / largest_unit.log2().round().exp2()).max(1e-12),
         ..*settings
     };
-    let mut results = closed_form(dynamics, &slices, &scaled, watch, warnings)?;
+    let mut results = closed_form(dynamics, &slices, &scaled, watch, notices)?;
 
     let mut to_simulate = BTreeMap::<_, Vec<usize>>::new();
     for at in (0..slices.len()).filter(|&at| results[at].is_none()) {
@@ -144,7 +145,7 @@ pub(super) fn closed_form(
     slices: &[Slice],
     settings: &Settings,
     watch: &Watch,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Result<Vec<Option<Vec<Value>>>> {
     if settings.method == Method::MonteCarlo {
         return Ok(vec![None; slices.len()]);
@@ -154,28 +155,29 @@ pub(super) fn closed_form(
         let days = distinct(
             slices.iter().zip(&results).filter(|(_, result)| result.is_err()).map(|(slice, _)| slice.days),
         );
-        let at = match days[..] {
-            [first, .., last] => format!("at {} maturities from {first} to {last} days", days.len()),
-            _ => format!("at {} day(s)", days[0]),
-        };
         if settings.method == Method::Fourier {
+            let at = at_maturities(&days);
             return Err(Error::at("/method", format!("{at} {failure}; use `method` auto or monte_carlo")));
         }
         if *failure != Failure::NoClosedForm {
-            warnings.push(format!(
-                "{at} {failure}; those results come from Monte Carlo \
-                 simulation, with variance floored at zero"
-            ));
+            notices.push(Notice::Simulated { days, failure: *failure });
         }
     }
     Ok(results.into_iter().map(Result::ok).collect())
+}
+
+pub fn at_maturities(days: &[u32]) -> String {
+    match days {
+        [first, .., last] => format!("at {} maturities from {first} to {last} days", days.len()),
+        _ => format!("at {} day(s)", days[0]),
+    }
 }
 
 fn quoted(
     contracts: &[Contract],
     volatility: impl Fn(&Contract) -> f64,
     settings: &Settings,
-    warnings: &mut Vec<String>,
+    notices: &mut Vec<Notice>,
 ) -> Vec<Value> {
     let value = |contract: &Contract| {
         let (k, s) = (contract.log_strike(), volatility(contract) * contract.tenor.years.sqrt());
@@ -198,9 +200,7 @@ fn quoted(
         !one_forward || bulge(&mut calls, |_| settings.tolerance) <= 1.0
     };
     if !by_expiry(contracts).iter().all(convex) {
-        warnings.push(
-            "these volatilities give prices that are not convex in the strike, and so allow arbitrage".into(),
-        );
+        notices.push(Notice::NotConvex);
     }
     values
 }

@@ -128,7 +128,10 @@ impl<'a> Context<'a> {
                 Ok(None)
             }
             (Err(Error::Unavailable(_)), Some(kept)) => {
-                self.warn(format!("the store cannot be reached, so `{key}` is this replica's last copy"));
+                self.warn(
+                    "store_down",
+                    format!("the store cannot be reached, so `{key}` is this replica's last copy"),
+                );
                 Ok(Some(kept.value))
             }
             (Err(error), _) => Err(error),

@@ -62,8 +62,8 @@ impl Facts {
         let (settlement, calendar, max_days) = (self.settlement, self.calendar, limits.max_days);
         let terms = Terms { spot, rate, dividend_yield, settlement, valuation_date, calendar, max_days };
         context.memory.grow(quotes.len(), size_of::<Contract>())?;
-        let contracts = contract::resolve(&quotes, table, &terms, &mut context.warnings)?;
-        sanity::warn(&contracts, &quotes, &mut context.warnings);
+        let contracts = contract::resolve(&quotes, table, &terms, &mut context.notices)?;
+        sanity::warn(&contracts, &quotes, &mut context.notices);
         let valuation_date = contracts.iter().map(|contract| contract.date).max().unwrap_or(valuation_date);
         Ok(Chain { quotes, contracts, valuation_date, reading })
     }
@@ -86,11 +86,14 @@ impl Facts {
         };
         let tables::chain::Chain { mut quotes, spot, valuation_date, american, reading } =
             tables::chain::read(file, &self.hints, &facts)?;
-        context.warnings.extend(american.map(|why| format!("{why}; {}", sanity::AMERICAN)));
+        if let Some(why) = american {
+            context.warn("american", format!("{why}; {}", super::wording::AMERICAN));
+        }
         let (market, first) = (&mut self.market, quotes.first().and_then(|quote| quote.quote_date));
         if quotes.iter().any(|quote| quote.quote_date != first) {
             if market.valuation_date.take().is_some() {
                 context.warn(
+                    "valuation_date_ignored",
                     "`valuation_date` was ignored: the file holds several dates, and each row has its own",
                 );
             }
@@ -98,7 +101,10 @@ impl Facts {
             let own = first.or(valuation_date);
             if let Some((own, stated)) = own.zip(market.valuation_date).filter(|(own, stated)| own != stated)
             {
-                context.warn(format!("the file is of {own}, and was valued at {stated} as asked"));
+                context.warn(
+                    "valuation_date_differs",
+                    format!("the file is of {own}, and was valued at {stated} as asked"),
+                );
             }
             market.valuation_date = market.valuation_date.or(own);
             for quote in &mut quotes {
@@ -119,10 +125,13 @@ fn check_undated(quotes: &[Quote], today: Date, context: &mut Context) -> Result
         "`valuation_date` is required: the file gives no date of its own, and most of its options have expired",
     )?;
     if expiries().next().is_some() && quotes.iter().any(Quote::is_quoted) {
-        context.warn(format!(
-            "the file gives no date, so its quotes were taken to be of \
+        context.warn(
+            "undated_file",
+            format!(
+                "the file gives no date, so its quotes were taken to be of \
              {today}; `valuation_date` says otherwise"
-        ));
+            ),
+        );
     }
     Ok(())
 }

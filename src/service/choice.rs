@@ -170,8 +170,10 @@ impl Choice {
                 "anchoring needs `vix`, or a series with a `vix` column",
             )?;
             if source != StateSource::Stored {
-                context
-                    .warn("this set was calibrated with its state anchored to VIX, and no `vix` was given");
+                context.warn(
+                    "no_vix",
+                    "this set was calibrated with its state anchored to VIX, and no `vix` was given",
+                );
             }
         }
         let (own, theirs) = (choice.preparation, kept.map(|kept| kept.preparation()).unwrap_or_default());
@@ -197,20 +199,20 @@ impl Chosen<'_> {
     /// The state at a date's close, with the warnings that it calls for.
     pub fn state(&self, date: Date, context: &mut Context) -> Result<(State, Basis)> {
         let Found { state, date: state_date, rv_scale, vix } =
-            self.past.state(&self.pricer, date, &context.watch, &mut context.warnings)?;
+            self.past.state(&self.pricer, date, &context.watch, &mut context.notices)?;
         match state_date {
-            _ if self.source == StateSource::LongRun => context.warn(if vix.is_some() {
+            _ if self.source == StateSource::LongRun => context.warn("long_run_state", if vix.is_some() {
                 "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape"
             } else {
                 "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`"
             }),
             Some(state_date) if state_date > date => {
-                context.warn(format!("the stored state is of {state_date}, after the valuation date {date}"));
+                context.warn("future_state", format!("the stored state is of {state_date}, after the valuation date {date}"));
             }
             Some(state_date) => {
                 let sessions = self.past.calendar.count(state_date, date);
                 if sessions > self.past.lag.max(1) {
-                    context.warn(format!("the state is stale: it is of {state_date}, \
+                    context.warn("stale_state", format!("the state is stale: it is of {state_date}, \
                          {sessions} sessions before {date}"));
                 }
             }

@@ -22,6 +22,7 @@ mod cache;
 mod chain;
 mod choice;
 mod flat;
+mod wording;
 
 use std::sync::Arc;
 
@@ -35,6 +36,7 @@ use self::memory::{Budget, Reservation};
 use self::reply::Tabular;
 use self::sets::Definition;
 use crate::error::Result;
+use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::store::Store;
 
@@ -81,7 +83,9 @@ pub struct Context<'a> {
     /// Stops rather than wait for the store, filter a history or simulate.
     pub brief: bool,
     files: Files,
-    warnings: Vec<String>,
+    /// The engine's findings that are not yet in `worded`.
+    notices: Vec<Notice>,
+    worded: Vec<wording::Warning>,
     /// A parameter set to add, with its name. Whoever runs the job commits it.
     to_save: Option<(String, Definition)>,
 }
@@ -94,7 +98,8 @@ impl<'a> Context<'a> {
             memory,
             brief: false,
             files: Files::default(),
-            warnings: Vec::new(),
+            notices: Vec::new(),
+            worded: Vec::new(),
             to_save: None,
         }
     }
@@ -108,26 +113,5 @@ impl<'a> Context<'a> {
 
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
         self.read::<U>(input)?.run(self)
-    }
-
-    fn warn(&mut self, warning: impl Into<String>) {
-        self.warnings.push(warning.into());
-    }
-
-    /// Each warning once. A panel can give one a date, so there is a limit.
-    fn take_warnings(&mut self) -> Vec<String> {
-        const MOST: usize = 30;
-        let mut kept = Vec::new();
-        for warning in std::mem::take(&mut self.warnings) {
-            if kept.contains(&warning) {
-                continue;
-            }
-            if kept.len() == MOST {
-                kept.push("further warnings were left out".into());
-                break;
-            }
-            kept.push(warning);
-        }
-        kept
     }
 }

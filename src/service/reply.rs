@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fields;
+use super::wording::Warnings;
 use crate::error::{Error, Result};
 use crate::tables::write;
 
@@ -29,7 +30,8 @@ pub struct Grid {
     pub y: Vec<u32>,
     /// `z[y][x]`
     pub z: Vec<Vec<Option<f64>>>,
-    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub warnings: Warnings,
 }
 
 pub trait Tabular: Serialize + Sized {

@@ -15,6 +15,7 @@ use super::{Context, Request, Service};
 use crate::error::{Error, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::series::{self, Observation, Series};
+use crate::service::wording::Warnings;
 use crate::store::Retry;
 use crate::tables::daily::{self, MAX_DAYS};
 use crate::tables::source::Source;
@@ -42,7 +43,7 @@ pub(super) fn read(
         &pointer,
         format_args!("a daily table has from 1 to {MAX_DAYS} rows"),
     )?;
-    series::check(&mut rows, table, need_dates || reading.is_some(), &mut context.warnings)?;
+    series::check(&mut rows, table, need_dates || reading.is_some(), &mut context.notices)?;
     Ok((rows, reading))
 }
 
@@ -64,7 +65,8 @@ pub struct SeriesReport {
     summary: SeriesSummary,
     /// Sessions between the first and last days that have no row.
     gaps: Vec<Date>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
 }
 
 impl SeriesReport {
@@ -77,12 +79,15 @@ impl SeriesReport {
             .collect();
         let gaps = series::gaps(&days, calendar);
         if let Some(first) = gaps.first() {
-            context.warn(format!(
-                "{} session(s) are missing, the first being {first}; models step over them",
-                gaps.len()
-            ));
+            context.warn(
+                "gaps",
+                format!(
+                    "{} session(s) are missing, the first being {first}; models step over them",
+                    gaps.len()
+                ),
+            );
         }
-        series::warn_of_holes(&days, &mut context.warnings);
+        series::warn_of_holes(&days, &mut context.notices);
         let [first_date, last_date] = [days.first(), days.last()].map(|row| row.and_then(|row| row.date));
         let summary = SeriesSummary {
             name: name.into(),
@@ -143,7 +148,7 @@ impl Observations {
                 Change::Replace => Vec::new(),
                 Change::Merge => from_stored(&current.ok_or_else(|| not_found(name))?)?,
             };
-            let corrected = series::merge(&mut rows, &new, &mut context.warnings)?;
+            let corrected = series::merge(&mut rows, &new, &mut context.notices)?;
             ensure(
                 rows.len() <= MAX_DAYS,
                 "/observations",

@@ -21,6 +21,7 @@ use crate::service::jobs::Job;
 use crate::service::reply::{tabular, to_value};
 use crate::service::request::check_window;
 use crate::service::sets::{Anchoring, Definition, Summary, check_description, check_name};
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -115,7 +116,8 @@ pub struct CalibrationReply {
     #[serde(flatten)]
     report: CalibrationReport,
     reading: Option<Reading>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     results: Vec<CalibratedRow>,
 }
 
@@ -225,7 +227,7 @@ fn errors_on(
 ) -> Result<Errors> {
     let (mut card, watch) = (Scorecard::default(), context.watch.quiet());
     for quotes in by_date(quotes) {
-        card.add_date(model, quotes, None, settings, &watch, &mut context.warnings)?;
+        card.add_date(model, quotes, None, settings, &watch, &mut context.notices)?;
     }
     Ok(card.overall())
 }
@@ -269,9 +271,12 @@ impl UseCase for CalibrationRequest {
             iterations,
             rv_scale,
             log_likelihood,
-        } = calibrate::calibrate(start, &quotes, &chosen.past, &options, &watch, &mut context.warnings)?;
+        } = calibrate::calibrate(start, &quotes, &chosen.past, &options, &watch, &mut context.notices)?;
         if !converged {
-            context.warn("the calibration stopped before it converged; `max_iterations` allows it longer");
+            context.warn(
+                "unconverged",
+                "the calibration stopped before it converged; `max_iterations` allows it longer",
+            );
         }
 
         let mut past = chosen.past.clone();

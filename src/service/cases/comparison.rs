@@ -17,6 +17,7 @@ use crate::numerics::watch::Watch;
 use crate::service::jobs::Job;
 use crate::service::reply::tabular;
 use crate::service::request::check_window;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 
 const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];
@@ -54,7 +55,8 @@ pub struct ComparisonReply {
     until: Option<Date>,
     /// ARFIMA's order of integration, estimated on the first window.
     d: Option<f64>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     /// By horizon, then by model.
     results: Vec<ComparisonRow>,
 }
@@ -201,10 +203,13 @@ impl UseCase for ComparisonRequest {
                 horizon,
             ));
             names.push(set.reference());
-            context.warn(format!(
-                "{name} keeps its parameters throughout; if they were fitted to \
+            context.warn(
+                "in_sample",
+                format!(
+                    "{name} keeps its parameters throughout; if they were fitted to \
                  these days, it is judged in sample"
-            ));
+                ),
+            );
         }
         let mut results = Vec::new();
         for horizon in horizons {

@@ -12,6 +12,7 @@ use crate::pricing::Method;
 use crate::pricing::distribution::{Moments, laws};
 use crate::service::choice::Basis;
 use crate::service::reply::tabular;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -28,7 +29,8 @@ pub struct MomentsReply {
     #[serde(flatten)]
     basis: Basis,
     measure: Measure,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     results: Vec<MomentsRow>,
 }
 
@@ -66,7 +68,7 @@ impl UseCase for MomentsRequest {
             &horizons.ascending,
             &settings,
             &context.watch,
-            &mut context.warnings,
+            &mut context.notices,
         )?;
         let row = |(days, at): (u32, usize)| {
             let Moments { mean, variance, skewness, excess_kurtosis } = laws[at].moments;
@@ -112,7 +114,8 @@ pub struct DensityReply {
     #[serde(flatten)]
     basis: Basis,
     measure: Measure,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     quantiles: Vec<Quantile>,
     /// By days, then by log return.
     results: Vec<DensityRow>,
@@ -187,7 +190,7 @@ impl UseCase for DensityRequest {
             &horizons.ascending,
             &settings,
             watch,
-            &mut context.warnings,
+            &mut context.notices,
         )?;
         let price = |log_return: f64| finite(spot * log_return.exp());
         for (days, at) in horizons.each() {

@@ -11,6 +11,7 @@ use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
 use crate::market::series::Series;
+use crate::notice::Notice;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
@@ -18,6 +19,7 @@ use crate::service::choice::{Choice, Chosen, StateSource};
 use crate::service::jobs::Job;
 use crate::service::reply::Tabular;
 use crate::service::request::check_window;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -59,7 +61,8 @@ pub struct EvaluationReply {
     until: Date,
     filters: FilterCounts,
     reading: Option<Reading>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     results: Vec<Evaluated>,
 }
 
@@ -152,7 +155,7 @@ struct Trial<'a> {
 }
 
 impl Trial<'_> {
-    fn score(&self, chosen: &Chosen, watch: &Watch, warnings: &mut Vec<String>) -> Result<Scorecard> {
+    fn score(&self, chosen: &Chosen, watch: &Watch, context: &mut Context) -> Result<Scorecard> {
         let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.date);
         let made =
             chosen.set.iter().flat_map(|set| [&set.definition.fit, &set.definition.calibration]).flatten();
@@ -161,15 +164,15 @@ impl Trial<'_> {
             .max()
             .filter(|seen| *seen >= start)
         {
-            warnings
-                .push(format!("it was made from data up to {seen}, so the dates up to then are in sample"));
+            context.warn(
+                "in_sample",
+                format!("it was made from data up to {seen}, so the dates up to then are in sample"),
+            );
         }
         if chosen.source == StateSource::LongRun
             || (chosen.source == StateSource::Stored && self.dates.len() > 1)
         {
-            warnings.push(
-                "every date is priced from the same state; name a `series` to give each its own".into(),
-            );
+            context.notices.push(Notice::SharedState);
         }
         let own_pull = chosen
             .set
@@ -183,13 +186,20 @@ impl Trial<'_> {
             let watch = watch.step(at - self.first, self.dates.len() - self.first);
             let recalibrate = |window: usize| {
                 let earlier = self.dates[at.saturating_sub(window)..at].concat();
-                calibrate::calibrate(&chosen.pricer.model, &earlier, &chosen.past, &options, &watch, warnings)
+                calibrate::calibrate(
+                    &chosen.pricer.model,
+                    &earlier,
+                    &chosen.past,
+                    &options,
+                    &watch,
+                    &mut context.notices,
+                )
             };
             let recalibrated =
                 self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
             let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.date).copied());
             let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
-            card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), warnings)?;
+            card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;
             watch.report(1.0)?;
         }
         Ok(card)
@@ -254,9 +264,8 @@ impl UseCase for EvaluationRequest {
         let (from, until) = (dates[first][0].contract.date, quotes[quotes.len() - 1].contract.date);
         let (trial, mut cards) = (Trial { dates, first, window, options, series }, Vec::new());
         for (step, (chosen, name)) in sets.iter().zip(&names).enumerate() {
-            let mut warnings = Vec::new();
-            cards.push(trial.score(chosen, &context.watch.step(step, sets.len()), &mut warnings)?);
-            context.warnings.extend(warnings.into_iter().map(|warning| format!("{name}: {warning}")));
+            let watch = context.watch.step(step, sets.len());
+            cards.push(context.about(name, |context| trial.score(chosen, &watch, context))?);
         }
         let standard = &cards[benchmark.unwrap_or(0)];
         let evaluated = |(chosen, card): (&Chosen, &Scorecard)| Evaluated {

@@ -21,6 +21,7 @@ use crate::service::jobs::Job;
 use crate::service::reply::{hex, tabular, to_text, to_value};
 use crate::service::request::check_window;
 use crate::service::sets::{Definition, Summary, check_description, check_name};
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -62,7 +63,8 @@ pub struct FitReply {
     #[serde(flatten)]
     report: FitReport,
     reading: Option<Reading>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     results: Vec<EstimateRow>,
     /// Up to 1,000 days, evenly spread.
     fitted: Vec<FittedDay>,
@@ -168,6 +170,7 @@ impl Fitted {
         let rv_scale = past.preparation.rv_scale.or_else(measured);
         if rv_scale.is_none() && needs.contains(&Need::Rv) {
             context.warn(
+                "unscaled_variance",
                 "`rv_scale` was taken as 1: none was given, and the series has no returns to measure it on",
             );
         }
@@ -334,23 +337,26 @@ impl UseCase for FitRequest {
         let (usable, unconstrained) = (fitted.usable(), &fitted.fit.unconstrained);
         let converged = usable.unwrap_or(unconstrained).optimum.converged;
         let cautions = [
-            (!converged || !unconstrained.optimum.converged, "the fit did not converge"),
+            (!converged || !unconstrained.optimum.converged, "unconverged", "the fit did not converge"),
             (
                 !unconstrained.errors.robust,
+                "errors_not_robust",
                 "the Hessian is not positive definite, so standard errors come from the scores alone",
             ),
             (
                 !fitted.fit.priceable,
+                "not_a_distribution",
                 "the unconstrained optimum is not a distribution from some of the sample's states",
             ),
             (
                 fitted.fit.constrained.is_some(),
+                "constrained_fit",
                 "`constrained` is the best fit found that can be priced, and is what `save_as` saves",
             ),
         ];
-        context
-            .warnings
-            .extend(cautions.into_iter().filter(|caution| caution.0).map(|caution| caution.1.into()));
+        for (_, code, message) in cautions.into_iter().filter(|(applies, ..)| *applies) {
+            context.warn(code, message);
+        }
         let name = match self.save_as {
             Some(_) if usable.is_none() => Err("nothing was saved: no fit was found that can be priced"),
             Some(_) if !converged && self.save_unconverged != Some(true) => {
@@ -364,7 +370,7 @@ impl UseCase for FitRequest {
             Definition { description: self.description, fit: Some(to_value(&report)), ..definition };
         match name {
             Ok(name) => context.to_save = name.map(|name| (name, definition)),
-            Err(why) => context.warn(why),
+            Err(why) => context.warn("not_saved", why),
         }
         Ok(FitReply {
             parameter_set: None,

@@ -9,6 +9,7 @@ use crate::market::contract::{Contract, Source};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::service::chain::Chain;
 use crate::service::reply::tabular;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -27,7 +28,8 @@ request! {
 pub struct ImpliedReply {
     valuation_date: Date,
     reading: Option<Reading>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     /// In the request's order.
     results: Vec<ImpliedRow>,
 }

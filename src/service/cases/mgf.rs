@@ -10,6 +10,7 @@ use crate::models::Measure;
 use crate::pricing::mgf::{MgfStatus, log_mgf};
 use crate::service::choice::Basis;
 use crate::service::reply::Tabular;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -28,7 +29,8 @@ pub struct MgfReply {
     #[serde(flatten)]
     basis: Basis,
     measure: Measure,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     /// By days, then by z.
     results: Vec<MgfValue>,
 }

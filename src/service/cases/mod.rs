@@ -59,7 +59,7 @@ impl<'a> Standing<'a> {
         context: &mut Context<'a>,
     ) -> Result<Self> {
         contract::check_spot(market.spot)?;
-        contract::check_rates(market.rate, market.dividend_yield, &mut context.warnings)?;
+        contract::check_rates(market.rate, market.dividend_yield, &mut context.notices)?;
         let chosen = choice.resolve(past, context)?;
         check_physical(&chosen, measure, context);
         let (state, basis) =
@@ -85,6 +85,7 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
         .any(|parameter| parameter.role == Role::Dynamics && was_freed(parameter.name));
     if measure == Measure::P && moved && report["log_likelihood"].is_null() {
         context.warn(
+            "no_forecast",
             "this set's dynamics were calibrated to option prices alone, so \
              its results under P are no forecast",
         );

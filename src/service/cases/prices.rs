@@ -13,6 +13,7 @@ use crate::service::chain::Chain;
 use crate::service::choice::Basis;
 use crate::service::flat::{self, flat_row};
 use crate::service::reply::{Body, Format, Tabular, no_grid};
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -34,7 +35,8 @@ struct PriceHead {
     #[serde(flatten)]
     basis: Basis,
     reading: Option<Reading>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -158,7 +160,7 @@ impl UseCase for PriceRequest {
             &states,
             &settings,
             &context.watch,
-            &mut context.warnings,
+            &mut context.notices,
         )?;
         let (markets, all_quoted) =
             (markets(&contracts, &quotes), reading.is_some() && quotes.iter().any(Quote::is_quoted));

@@ -9,6 +9,7 @@ use crate::market::calendar::NEW_YORK;
 use crate::market::intraday::{Aggregator, Cleaning, RealizedDay, Sampling, Settings};
 use crate::market::realized::Threshold;
 use crate::service::reply::tabular;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::source::Source;
 use crate::tables::{Reading, dates, intraday};
@@ -70,7 +71,8 @@ enum JumpTest {
 pub struct RealizedReply {
     cleaning: Cleaning,
     reading: Option<Reading>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     /// Ready to store as a series.
     results: Vec<RealizedDay>,
 }
@@ -173,12 +175,16 @@ impl UseCase for RealizedRequest {
         );
         ensure(read == 0 || !results.is_empty(), "/prices", causes)?;
         if unusable_days > 0 {
-            context.warn(format!(
-                "{unusable_days} day(s) had too few prices, or none that moved, and were left out"
-            ));
+            context.warn(
+                "unusable_days",
+                format!("{unusable_days} day(s) had too few prices, or none that moved, and were left out"),
+            );
         }
         if 2 * (outside_session + non_positive) > read {
-            context.warn(format!("{counts}; check `session_open`, `session_close` and `time_zone`"));
+            context.warn(
+                "prices_dropped",
+                format!("{counts}; check `session_open`, `session_close` and `time_zone`"),
+            );
         }
         Ok(RealizedReply { cleaning, reading, warnings: context.take_warnings(), results })
     }

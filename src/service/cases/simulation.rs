@@ -12,6 +12,7 @@ use crate::pricing::Settings;
 use crate::pricing::simulation::{Path, simulate};
 use crate::service::choice::Basis;
 use crate::service::reply::tabular;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -38,7 +39,8 @@ pub struct SimulationReply {
     seed: u64,
     /// The price on day 0; 100 unless given.
     spot: f64,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     /// By path or quantile, then by day.
     results: Vec<SimulationRow>,
 }

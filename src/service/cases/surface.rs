@@ -14,6 +14,7 @@ use crate::pricing::surface::strike_at_deltas;
 use crate::service::choice::Basis;
 use crate::service::reply::{Grid, tabular};
 use crate::service::request::Market;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -40,7 +41,8 @@ pub struct SurfaceReply {
     basis: Basis,
     /// 100 unless given.
     spot: f64,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     /// By maturity, then by point.
     results: Vec<SurfaceRow>,
     #[serde(skip)]
@@ -142,7 +144,7 @@ impl SurfaceRequest {
         };
         limits.check_grid(quotes.len(), points)?;
         context.memory.grow(quotes.len() * points, 700)?;
-        contract::resolve(&quotes, name, terms, &mut context.warnings)
+        contract::resolve(&quotes, name, terms, &mut context.notices)
     }
 }
 
@@ -193,7 +195,7 @@ impl UseCase for SurfaceRequest {
             &states,
             &settings,
             &context.watch,
-            &mut context.warnings,
+            &mut context.notices,
         )?;
         let rows = contracts.iter().zip(priced).zip(each_point.into_iter().zip(found));
         let results = rows

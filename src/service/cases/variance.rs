@@ -12,6 +12,7 @@ use crate::pricing::distribution::laws;
 use crate::pricing::expectation::{log_contract, total_variance};
 use crate::service::choice::Basis;
 use crate::service::reply::tabular;
+use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -32,7 +33,8 @@ pub struct VarianceReply {
     /// The state that was forecast from.
     #[schema(value_type = Object)]
     state: serde_json::Value,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    warnings: Warnings,
     results: Vec<VarianceRow>,
 }
 
@@ -71,7 +73,7 @@ impl UseCase for VarianceRequest {
             Standing::new(self.choice(), &self.past(context)?, self.market()?, Measure::P, context)?;
         let (p, q) = (chosen.pricer.dynamics(Measure::P)?, chosen.pricer.dynamics(Measure::Q)?);
         let (days, watch) = (&horizons.ascending, &context.watch);
-        let laws = laws(q, &state, days, &settings, watch, &mut context.warnings)?;
+        let laws = laws(q, &state, days, &settings, watch, &mut context.notices)?;
         let (under_p, under_q) = (
             total_variance(&*p.process, &state, days, watch)?,
             total_variance(&*q.process, &state, days, watch)?,

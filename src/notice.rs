@@ -1,0 +1,69 @@
+//! What the engine finds doubtful, as data. The service words each notice, and gives it a code.
+
+use jiff::civil::Date;
+
+use crate::market::contract::Carry;
+use crate::pricing::Failure;
+
+/// Something that a caller should know of a result.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Notice {
+    /// An annual rate or yield is so large that it was probably meant as a percentage.
+    PercentCarry {
+        carry: Carry,
+        value: f64,
+    },
+    /// Nothing gave a rate or a yield for so many options, so it was taken as zero.
+    AssumedCarry {
+        carry: Carry,
+        options: usize,
+    },
+    /// Quotes in the money are this many times their intrinsic value.
+    OddQuoteScale {
+        ratio: f64,
+    },
+    /// Quotes deep in the money stay at their exercise value.
+    LooksAmerican,
+    /// The closed form could not be trusted at these maturities, in trading days.
+    Simulated {
+        days: Vec<u32>,
+        failure: Failure,
+    },
+    /// Volatilities that a model states outright allow arbitrage.
+    NotConvex,
+    RowsSorted,
+    RepeatedRows {
+        count: usize,
+    },
+    /// A column of a history has no value on some days.
+    MissingValues {
+        column: &'static str,
+        days: usize,
+        first: Option<Date>,
+    },
+    /// Realized variance on a day is this many times its recent median.
+    VarianceSpike {
+        date: Option<Date>,
+        multiple: f64,
+    },
+    /// Realized variance was left on the scale of trading hours.
+    UnscaledVariance,
+    /// The model has no state for VIX to move.
+    VixIgnored {
+        model: &'static str,
+    },
+    VixUnmatched {
+        wanted: f64,
+        reached: f64,
+    },
+    /// The filter had to hold a variance that would have gone negative.
+    StateAtFloor,
+    /// Several dates were priced from one state.
+    SharedState,
+    Underdetermined {
+        quotes: usize,
+        parameters: usize,
+    },
+    /// A calibration could not keep the model a distribution from every state.
+    Unguarded,
+}

@@ -1,0 +1,93 @@
+//! The code and the message of each of the engine's notices.
+
+use jiff::civil::Date;
+
+use crate::market::contract::Carry;
+use crate::market::sample::DAYS_FOR_RV_SCALE;
+use crate::market::series::UNITS;
+use crate::notice::Notice;
+
+pub const AMERICAN: &str =
+    "early exercise is not priced, so options in the money will look dear in the market";
+
+fn field(carry: Carry) -> &'static str {
+    match carry {
+        Carry::Rate => "rate",
+        Carry::DividendYield => "dividend_yield",
+    }
+}
+
+/// An inline history need not be dated.
+fn day(date: Option<Date>) -> String {
+    date.map_or_else(|| "an undated day".into(), |date| date.to_string())
+}
+
+pub fn word(notice: &Notice) -> (&'static str, String) {
+    match *notice {
+        Notice::PercentCarry { carry, value } => (
+            "percent_carry",
+            format!("`{}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04", field(carry)),
+        ),
+        Notice::AssumedCarry { carry, options } => (
+            "assumed_carry",
+            format!("`{}` was taken as 0 for {options} option(s): none was given, and put-call parity does not \
+                 imply one", field(carry)),
+        ),
+        Notice::OddQuoteScale { ratio } => (
+            "odd_quote_scale",
+            format!("in-the-money quotes are about {ratio:.2e} times their intrinsic value: they do not look like \
+                 prices in the strike's currency (quoted in the underlying, in cents or per contract?), or \
+                 `spot` is wrong"),
+        ),
+        Notice::LooksAmerican => (
+            "american",
+            format!("the quotes look American, as those deep in the money stay at their exercise value; \
+                 {AMERICAN}"),
+        ),
+        Notice::Simulated { ref days, failure } => (
+            "simulated",
+            format!("{} {failure}; those results come from Monte Carlo simulation, with variance floored at \
+                 zero", crate::pricing::valuation::at_maturities(days)),
+        ),
+        Notice::NotConvex => (
+            "not_convex",
+            "these volatilities give prices that are not convex in the strike, and so allow arbitrage".into(),
+        ),
+        Notice::RowsSorted => ("rows_sorted", "the rows were not in date order, and were sorted".into()),
+        Notice::RepeatedRows { count } => (
+            "repeated_rows", format!("{count} duplicate row(s) repeated a day exactly, and were dropped"),
+        ),
+        Notice::MissingValues { column, days, first } => (
+            "missing_values", format!("`{column}` is missing on {days} day(s), the first being {}", day(first)),
+        ),
+        Notice::VarianceSpike { date, multiple } => (
+            "variance_spike",
+            format!("`rv` on {} is {multiple:.0} times its recent median; unless the market crashed, {UNITS}", day(date)),
+        ),
+        Notice::UnscaledVariance => (
+            "unscaled_variance",
+            format!("`rv_scale` was taken as 1: none was given, and measuring it needs {DAYS_FOR_RV_SCALE} days \
+                 of returns and `rv`"),
+        ),
+        Notice::VixIgnored { model } => ("vix_ignored", format!("`vix` was ignored: {model} has no state to anchor")),
+        Notice::VixUnmatched { wanted, reached } => (
+            "vix_unmatched",
+            format!("`vix` {wanted} cannot be matched by moving the state; the model's VIX is {reached:.2}"),
+        ),
+        Notice::StateAtFloor => (
+            "state_at_floor",
+            "the filtered state stands at its floor: the model does not describe the latest days".into(),
+        ),
+        Notice::SharedState => (
+            "shared_state", "every date is priced from the same state; name a `series` to give each its own".into(),
+        ),
+        Notice::Underdetermined { quotes, parameters } => (
+            "underdetermined", format!("{quotes} quote(s) cannot identify {parameters} parameters"),
+        ),
+        Notice::Unguarded => (
+            "not_a_distribution",
+            "from some states the model is not a distribution, and the free parameters cannot mend that; such \
+             prices will be simulated".into(),
+        ),
+    }
+}

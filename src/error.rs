@@ -23,6 +23,9 @@ pub enum Error {
     NotFound(String),
     #[error("{0}")]
     Conflict(String),
+    /// The resource is not as the caller required.
+    #[error("{0}")]
+    PreconditionFailed(String),
     #[error("{0}")]
     TooLarge(String),
     #[error("{0}")]
@@ -121,7 +124,7 @@ impl From<Fault> for Error {
 pub struct Faults(Vec<Fault>);
 
 impl Faults {
-    const MOST: usize = 20;
+    pub const MOST: usize = 20;
 
     pub fn push(&mut self, fault: Fault) {
         if !self.is_full() {

@@ -66,4 +66,29 @@ pub enum Notice {
     },
     /// A calibration could not keep the model a distribution from every state.
     Unguarded,
+    /// Sessions between a history's first and last rows have no row.
+    Gaps {
+        sessions: usize,
+        first: Date,
+    },
+    RowsWithoutSession {
+        rows: usize,
+        first: Date,
+    },
+    /// Days were left out of a sample, since their one-day returns are not known.
+    ReturnsUnknown {
+        days: usize,
+        first: Option<Date>,
+    },
+    /// A day's log return is larger than any index has had.
+    SuspectReturn {
+        date: Option<Date>,
+        value: f64,
+    },
+    ClosesLookLikeVix,
+    /// Stated returns are not the ratios of the closes beside them.
+    ReturnsDisagree {
+        days: usize,
+        first: Option<Date>,
+    },
 }

@@ -115,8 +115,17 @@ pub fn simulated_error(paths: usize, reduce_variance: bool) -> f64 {
 pub fn fit(name: &str, table: Vec<u8>) -> impl FnMut() + use<> {
     let (kind, options) = (catalogue::find(name).unwrap(), fit::Options::default());
     let rows = tables::daily::read(&Source::of_bytes(table, u64::MAX), &Hints::default()).unwrap().0;
-    let preparation = Preparation { rv_scale: measure_rv_scale(&rows, 0), ..Preparation::default() };
-    let sample = Sample::new(&rows, 0, &fit::needs(kind, &options), &preparation).unwrap();
+    let preparation =
+        Preparation { rv_scale: measure_rv_scale(&rows, 0, &Calendar::default()), ..Preparation::default() };
+    let sample = Sample::new(
+        &rows,
+        0,
+        &fit::needs(kind, &options),
+        &preparation,
+        &Calendar::default(),
+        &mut Vec::new(),
+    )
+    .unwrap();
     move || drop(black_box(Fitter::new(kind, &sample, &options).unwrap().fit(&Watch::default()).unwrap()))
 }
 

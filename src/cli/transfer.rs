@@ -6,6 +6,7 @@ use clap::{Args, Command};
 
 use super::{Database, output, read_file};
 use crate::error::Result;
+use crate::service::guard::Guard;
 use crate::service::input::parse;
 use crate::service::reply::to_value;
 use crate::service::transfer::{Export, Imported};
@@ -33,7 +34,8 @@ pub(super) fn export(database: &Database) -> Result<()> {
 
 pub fn import(Import { file, database }: &Import) -> Result<()> {
     let export: Export = parse(&read_file(file)?)?;
-    let Imported { added, unchanged } = database.with(true, |service| export.import(service))?;
+    let Imported { added, unchanged } =
+        database.with(true, |service| export.import(&Guard::default(), service))?;
     output::print(format!("{added} version(s) added, {unchanged} already there\n").as_bytes())
 }
 

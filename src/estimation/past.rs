@@ -105,8 +105,8 @@ impl Past {
         let needs = needs(values);
         let preparation =
             Preparation { rv_scale: Some(self.rv_scale(rows, &needs, notices)), ..self.preparation };
-        let sample =
-            Sample::new(rows, 0, &needs, &preparation).map_err(|detail| Error::at(*pointer, detail))?;
+        let sample = Sample::new(rows, 0, &needs, &preparation, &self.calendar, notices)
+            .map_err(|detail| Error::at(*pointer, detail))?;
         let (least, count) = (least_days(values.kind), sample.days.len());
         let starts = series
             .days
@@ -129,10 +129,13 @@ impl Past {
         if !needs.contains(&Need::Rv) {
             return 1.0;
         }
-        self.preparation.rv_scale.or_else(|| measure_rv_scale(rows, DAYS_FOR_RV_SCALE)).unwrap_or_else(|| {
-            notices.push(Notice::UnscaledVariance);
-            1.0
-        })
+        self.preparation
+            .rv_scale
+            .or_else(|| measure_rv_scale(rows, DAYS_FOR_RV_SCALE, &self.calendar))
+            .unwrap_or_else(|| {
+                notices.push(Notice::UnscaledVariance);
+                1.0
+            })
     }
 
     /// The state where there are no observations to filter.

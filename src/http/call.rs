@@ -8,21 +8,20 @@ use axum::extract::FromRequest;
 use axum::http::request::Parts;
 use axum::response::Response;
 use serde::Deserialize;
-use sha2::{Digest, Sha256};
+
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 use super::access::Scope;
 use super::respond::respond;
-use super::{App, body};
+use super::{App, body, conditions};
 use crate::error::{Error, Result, excerpt};
 use crate::numerics::watch::Watch;
+use crate::service::guard::Guard;
 use crate::service::input::Input;
 use crate::service::memory::Reservation;
 use crate::service::reply::{Format, Tabular, render};
 use crate::service::{Context, Request, UseCase};
-use crate::store::Retry;
-use crate::tables::source::Content;
 
 /// An authorised request that holds a place in the queue.
 pub struct Call {
@@ -119,40 +118,35 @@ impl Call {
         Ok(self)
     }
 
-    /// The request's `Idempotency-Key`, as a function that hashes the input off the async threads.
-    pub fn retry(&self) -> Result<impl FnOnce(&Input) -> Option<Retry> + use<>> {
-        let key =
-            self.parts.headers.get("idempotency-key").map(|key| key.to_str().unwrap_or_default().to_owned());
-        if key.as_ref().is_some_and(|key| !(1..=255).contains(&key.len())) {
-            return Err(Error::Malformed("an Idempotency-Key is 1 to 255 ASCII characters".into()));
-        }
-        let target = format!("{} {}", self.parts.method, self.parts.uri.path());
-        Ok(move |input: &Input| {
-            let key = key?;
-            let mut hash = Sha256::new_with_prefix(format!("{target} {:?}", input.fields));
-            for part in [&input.json.clone().map(Content::Bytes), &input.table, &input.history] {
-                let bytes = if let Some(Content::Bytes(bytes)) = part { bytes.as_ref() } else { &[] };
-                hash.update(Sha256::digest(bytes));
-            }
-            Some(Retry { key, fingerprint: crate::service::reply::hex(&hash.finalize()) })
-        })
+    /// Runs a write, with the request's idempotency key and preconditions.
+    pub async fn write<T: Send + 'static>(
+        mut self,
+        work: impl FnOnce(&mut Context, Input, &Guard) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (slots, guard) = (self.app.writing.clone(), conditions::guard(&self.parts)?);
+        self.input.preconditions = conditions::preconditions(&self.parts.headers);
+        let guarded = move |context: &mut Context, input: Input| {
+            let guard = guard(&input);
+            work(context, input, &guard)
+        };
+        Ok(self.run(slots, guarded).await?.0)
     }
 
-    /// Runs work that mostly waits for the store.
-    pub async fn store<T: Send + 'static>(
+    /// Runs a read of the store.
+    pub async fn read<T: Send + 'static>(
         self,
         work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let slots = self.app.storing.clone();
+        let slots = self.app.reading.clone();
         Ok(self.run(slots, work).await?.0)
     }
 
-    /// As [`Self::store`], for a table in the requested format.
+    /// As [`Self::read`], for a table in the requested format.
     pub async fn list<T: Tabular>(
         self,
         work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
     ) -> Result<Response> {
-        let (slots, format) = (self.app.storing.clone(), self.format);
+        let (slots, format) = (self.app.reading.clone(), self.format);
         let (rendered, memory) =
             self.run(slots, move |context, input| render(work(context, input)?, format)).await?;
         Ok(respond(rendered, Some(memory)))

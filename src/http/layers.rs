@@ -4,20 +4,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::body::Body;
+
 use axum::extract::{MatchedPath, Request};
 use axum::http::{HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
-use sha2::{Digest, Sha256};
+
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 use tower_http::set_header::SetResponseHeaderLayer;
 
-use super::{App, problem, respond};
+use super::{App, conditions, problem, respond};
 use crate::error::{Error, excerpt};
-use crate::service::reply::hex;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -89,27 +88,10 @@ async fn observe(request: Request, next: Next) -> Response {
 /// Makes every error a problem, and gives every GET an entity tag.
 async fn finish(request: Request, next: Next) -> Response {
     let is_probe = ["/healthz", "/readyz", "/metrics"].contains(&request.uri().path());
-    let (is_tagged, known) =
-        (request.method().is_safe() && !is_probe, request.headers().get(header::IF_NONE_MATCH).cloned());
+    let held = (request.method().is_safe() && !is_probe).then(|| conditions::held_tags(request.headers()));
     let response = problem::everywhere(next.run(request).await).await;
-    if is_tagged && response.status() == StatusCode::OK { tagged(response, known).await } else { response }
-}
-
-async fn tagged(response: Response, known: Option<HeaderValue>) -> Response {
-    let (mut parts, body) = response.into_parts();
-    let bytes = axum::body::to_bytes(body, usize::MAX).await.unwrap_or_default();
-    let tag = format!("\"{}\"", hex(&Sha256::digest(&bytes)[..16]));
-    let candidates = known.as_ref().and_then(|known| known.to_str().ok()).unwrap_or_default().split(',');
-    let is_known = candidates
-        .map(|candidate| candidate.trim().trim_start_matches("W/"))
-        .any(|candidate| candidate == tag || candidate == "*");
-    parts.headers.extend(HeaderValue::from_str(&tag).ok().map(|tag| (header::ETAG, tag)));
-    parts.headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
-    if !is_known {
-        return Response::from_parts(parts, bytes.into());
+    match held {
+        Some(held) if response.status() == StatusCode::OK => conditions::tag_read(response, &held).await,
+        _ => conditions::tag_written(response),
     }
-    parts.status = StatusCode::NOT_MODIFIED;
-    parts.headers.remove(header::CONTENT_TYPE);
-    parts.headers.remove(header::CONTENT_LENGTH);
-    Response::from_parts(parts, Body::empty())
 }

@@ -5,6 +5,7 @@ pub mod server;
 
 mod body;
 mod call;
+mod conditions;
 mod dashboard;
 mod layers;
 mod problem;
@@ -30,23 +31,26 @@ struct App {
     pending: Arc<Semaphore>,
     /// Two to a core, so that one long computation does not hold up the short ones.
     computing: Arc<Semaphore>,
-    /// Work that mostly waits for the store.
-    storing: Arc<Semaphore>,
+    /// Reads, which mostly wait for the store.
+    reading: Arc<Semaphore>,
+    /// Writes, which may wait long for a lock, and must not hold up reads.
+    writing: Arc<Semaphore>,
     spec: axum::body::Bytes,
 }
 
 fn router(service: Arc<Service>, access: Access, metrics: PrometheusHandle) -> Router {
     let (router, description) = routes::all().split_for_parts();
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let [pending, computing, storing] =
-        [service.limits.max_pending, 2 * cores, 8].map(|permits| Arc::new(Semaphore::new(permits)));
+    let [pending, computing, reading, writing] =
+        [service.limits.max_pending, 2 * cores, 4, 4].map(|permits| Arc::new(Semaphore::new(permits)));
     let app = Arc::new(App {
         service,
         access,
         metrics,
         pending,
         computing,
-        storing,
+        reading,
+        writing,
         spec: spec::complete(&description).into(),
     });
     let viewer = SwaggerUi::new("/docs").config(Config::new(["/openapi.json"]).validator_url("none"));

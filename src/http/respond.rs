@@ -6,6 +6,7 @@ use axum::body::Bytes;
 use axum::http::{HeaderValue, header};
 use axum::response::Response;
 
+use super::conditions::Version;
 use crate::service::memory::Reservation;
 use crate::service::reply::{Body, Format, Rendered};
 
@@ -23,7 +24,10 @@ impl AsRef<[u8]> for Held {
     }
 }
 
-pub fn respond(Rendered { format, body, warnings }: Rendered, mut memory: Option<Reservation>) -> Response {
+pub fn respond(
+    Rendered { format, body, warnings, version }: Rendered,
+    mut memory: Option<Reservation>,
+) -> Response {
     /// Proxies refuse long headers.
     const MOST_WARNINGS: usize = 6;
     let mut response = Response::new(match body {
@@ -40,6 +44,7 @@ pub fn respond(Rendered { format, body, warnings }: Rendered, mut memory: Option
     });
     let kind = if format == Format::Csv { "text/csv; charset=utf-8" } else { "application/json" };
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
+    version.map(|version| response.extensions_mut().insert(Version(version)));
     for warning in warnings.iter().take(MOST_WARNINGS) {
         let plain: String =
             warning.chars().take(300).map(|c| if c.is_ascii_graphic() { c } else { ' ' }).collect();

@@ -7,7 +7,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::YEAR;
-use super::series::{self, Observation};
+use super::calendar::Calendar;
+use super::series::Observation;
+use super::series::spacing::{self, Return};
+use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, mean};
 
@@ -82,8 +85,9 @@ pub struct Sample {
 }
 
 /// mean(return²)/mean(rv), over the days that have both.
-pub fn measure_rv_scale(rows: &[Observation], least_days: usize) -> Option<f64> {
-    let both = || series::returns(rows).zip(rows).filter_map(|(x, row)| Some((x?, row.rv?)));
+pub fn measure_rv_scale(rows: &[Observation], least_days: usize, calendar: &Calendar) -> Option<f64> {
+    let returns = spacing::returns(rows, calendar);
+    let both = || returns.iter().zip(rows).filter_map(|(x, row)| Some((x.daily()?, row.rv?)));
     let scale = mean(both().map(|(x, _)| x * x)) / mean(both().map(|(_, rv)| rv));
     (scale.is_normal() && rows.len() >= least_days && both().count() + 1 >= least_days).then_some(scale)
 }
@@ -105,30 +109,39 @@ impl Sample {
         first: usize,
         needs: &[Need],
         preparation: &Preparation,
+        calendar: &Calendar,
+        notices: &mut Vec<Notice>,
     ) -> Result<Self, String> {
+        if let Some(stretch) = spacing::not_daily(&rows[first..], calendar) {
+            return Err(stretch.to_string());
+        }
+        spacing::report(&rows[first..], calendar, notices);
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
             && needs.contains(&Need::Rv)
             && !needs.contains(&Need::Jumps);
         let (intervals, critical) = (f64::from(preparation.intervals.unwrap_or(78)), normal_quantile(0.99));
         let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
-        let mut rate = 0.0;
-        for (index, (row, log_return)) in rows.iter().zip(series::returns(rows)).enumerate() {
+        let (mut rate, mut left_out) = (0.0, Vec::new());
+        for (index, (row, own_return)) in rows.iter().zip(spacing::returns(rows, calendar)).enumerate() {
             rate = row.rate.unwrap_or(rate);
-            if index < first
-                || (index == 0
-                    && log_return.is_none()
-                    && row.close.is_some()
-                    && needs.contains(&Need::Returns))
-            {
-                continue;
+            match own_return {
+                _ if index < first => continue,
+                Return::Filler => continue,
+                Return::Unknowable if needs.contains(&Need::Returns) => {
+                    // The first row only lends its close, as everyone expects.
+                    left_out.extend((index > 0).then_some(row.date));
+                    continue;
+                }
+                _ => {}
             }
+            let label = || row.date.map_or_else(|| format!("row {}", index + 1), |date| date.to_string());
             let required = |need: Need, columns: &str, value: Option<f64>| match value {
                 None if needs.contains(&need) || (strip_jumps && need == Need::Jumps) => {
-                    Err(format!("{columns} is missing on {}, and this model needs it", row.label(index)))
+                    Err(format!("{columns} is missing on {}, and this model needs it", label()))
                 }
                 value => Ok(value.unwrap_or(0.0)),
             };
-            let x = required(Need::Returns, "`log_return` (or `close`)", log_return)? - rate / YEAR;
+            let x = required(Need::Returns, "`log_return` (or `close`)", own_return.daily())? - rate / YEAR;
             let rv = required(Need::Rv, "`rv`", row.rv)?;
             let tested =
                 |bv: f64| if jump_statistic(rv, bv, 1.0, intervals) > critical { rv - bv } else { 0.0 };
@@ -147,6 +160,7 @@ impl Sample {
             days.push(Day { x, rv, jump, bv, asymmetry });
             dates.extend(row.date);
         }
+        notices.extend(left_out.first().map(|&first| Notice::ReturnsUnknown { days: left_out.len(), first }));
         let mut sample = Self { dates, ..Self::of_days(days) };
         sample.rescale(preparation.rv_scale.unwrap_or(1.0));
         Ok(sample)

@@ -10,10 +10,12 @@ use super::Context;
 use super::cache::Lent;
 use super::input::Object;
 use super::sets::{Anchoring, Set, check_preparation};
+use super::wording::series::in_whole;
 use crate::error::{Error, Result, ensure};
 use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::market::calendar::Calendar;
 use crate::market::sample::Preparation;
+use crate::market::series::check;
 use crate::market::series::{Observation, Series};
 use crate::models::{Model, State};
 use crate::pricing::valuation::States;
@@ -91,7 +93,8 @@ impl PastChoice {
         let hints = if context.files.table.is_some() { Hints::default() } else { hints };
         let (mut history, mut reading) = (None, None);
         if rows.is_some() || file.is_some() {
-            let (rows, how) = super::series::read(rows, file, ("history", false), &hints, context)?;
+            let (rows, how) = super::series::table(rows, file, ("history", false), &hints, context)?;
+            check::whole(&rows, &calendar, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
         }
         Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: 0 })

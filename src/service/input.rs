@@ -6,6 +6,7 @@ use serde_json::value::RawValue;
 use serde_path_to_error::Segment;
 use utoipa::ToSchema;
 
+use super::guard::Preconditions;
 use super::{Context, Request, fields};
 use crate::error::{Error, Result, pointer_to};
 use crate::tables::chain::too_many;
@@ -22,6 +23,8 @@ pub struct Input {
     pub table: Option<Content>,
     /// A daily series beside it.
     pub history: Option<Content>,
+    /// What a write requires of the resource. A job keeps them until it saves.
+    pub preconditions: Preconditions,
 }
 
 #[derive(Default)]

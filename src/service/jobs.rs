@@ -8,13 +8,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::cases::{CalibrationRequest, ComparisonRequest, EvaluationRequest, FitRequest};
+use super::guard::{Guard, Preconditions};
 use super::input::Input;
 use super::reply::{Tabular, from_stored, to_text, to_value};
 use super::sets::Definition;
+use super::sets::label;
 use super::{Context, Service, UseCase};
 use crate::error::{Error, Result, excerpt};
+use crate::store::Transaction;
 use crate::store::jobs::JobStatus;
-use crate::store::{Retry, Transaction};
 use crate::tables::source::{Content, Shared, is_gzip, is_zip};
 
 pub trait Job: UseCase {
@@ -79,12 +81,14 @@ impl Tabular for Outcome {
 pub struct Finished {
     stored: Stored,
     to_save: Option<(String, Definition)>,
+    preconditions: Preconditions,
 }
 
 impl Finished {
     /// Saves any parameter set, and returns the outcome's stored form, which names its version.
     pub fn commit(&mut self, transaction: &mut Transaction) -> Result<String> {
         if let Some((name, definition)) = &self.to_save {
+            self.preconditions.check(&label(name), transaction.lock_set(name)?)?;
             let version = transaction.add_set(name, &to_text(definition))?;
             self.stored.reply["parameter_set"] = format!("{name}@{version}").into();
         }
@@ -94,9 +98,10 @@ impl Finished {
 
 impl Context<'_> {
     pub fn perform<J: Job>(&mut self, input: Input) -> Result<Finished> {
+        let preconditions = input.preconditions.clone();
         let reply = self.run::<J>(input)?;
         let stored = Stored { reply: to_value(&reply), rows: reply.rows().iter().map(to_value).collect() };
-        Ok(Finished { stored, to_save: self.to_save.take() })
+        Ok(Finished { stored, to_save: self.to_save.take(), preconditions })
     }
 
     /// Queues a request that parses, and returns the job with its id.
@@ -104,9 +109,10 @@ impl Context<'_> {
         &mut self,
         input: Input,
         may_save: bool,
-        retry: Option<&Retry>,
+        guard: &Guard,
     ) -> Result<(String, JobState)> {
-        if let Some(name) = self.read::<J>(input.clone())?.save_as() {
+        let save_as = self.read::<J>(input.clone())?.save_as().map(String::from);
+        if let Some(name) = &save_as {
             super::sets::check_name(name, "/save_as")?;
             if !may_save {
                 return Err(Error::Forbidden("`save_as` needs a key with the write scope".into()));
@@ -116,7 +122,14 @@ impl Context<'_> {
             file.size()?;
         }
         let (parts, most) = (pack(&input)?, self.service.limits.max_queued_jobs);
-        let id = self.service.store.write_once(retry, |transaction| {
+        let id = self.service.store.write_once(guard.retry.as_ref(), |transaction| {
+            // Checked now to spare the work, and again when the set is saved.
+            if let Some(name) = &save_as {
+                let latest = transaction
+                    .lock_existing_set(name)?
+                    .and_then(|(latest, archived)| (!archived).then_some(latest));
+                guard.preconditions.check(&label(name), latest)?;
+            }
             let full = || Error::Unavailable(format!("{most} jobs are waiting already; try again shortly"));
             transaction.add_job(J::KIND, parts, most.into())?.ok_or_else(full)
         })?;
@@ -132,6 +145,9 @@ fn pack(input: &Input) -> Result<Vec<(&'static str, Vec<u8>)>> {
         _ => None,
     };
     let mut parts = vec![("fields", to_text(&input.fields).into_bytes())];
+    if !input.preconditions.is_empty() {
+        parts.push(("preconditions", to_text(&input.preconditions).into_bytes()));
+    }
     for (part, bytes) in [
         ("json", input.json.clone()),
         ("table", in_memory(&input.table)),
@@ -154,6 +170,7 @@ pub(super) fn unpack(parts: Vec<(String, Vec<u8>)>) -> Result<Input> {
     for (part, bytes) in parts {
         match part.as_str() {
             "fields" => input.fields = from_stored(&String::from_utf8_lossy(&bytes))?,
+            "preconditions" => input.preconditions = from_stored(&String::from_utf8_lossy(&bytes))?,
             "json" => input.json = Some(Shared::new(bytes)),
             "table" => input.table = Some(Content::Bytes(Shared::new(bytes))),
             _ => input.history = Some(Content::Bytes(Shared::new(bytes))),
@@ -192,9 +209,12 @@ impl Service {
         Ok(JobState { record, outcome })
     }
 
-    pub fn cancel_job(&self, id: &str) -> Result<JobState> {
+    pub fn cancel_job(&self, id: &str, guard: &Guard) -> Result<JobState> {
         self.job(id)?;
-        self.store.write(|transaction| transaction.cancel_job(id))?;
+        self.store.write_once(guard.retry.as_ref(), |transaction| {
+            guard.preconditions.check("the job", transaction.job(id)?.map(|job| job.status.name()))?;
+            transaction.cancel_job(id).map(|()| id.into())
+        })?;
         self.job(id)
     }
 }

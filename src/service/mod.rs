@@ -8,6 +8,7 @@ mod request;
 
 pub mod cases;
 pub mod fields;
+pub mod guard;
 pub mod input;
 pub mod jobs;
 pub mod limits;
@@ -22,7 +23,7 @@ mod cache;
 mod chain;
 mod choice;
 mod flat;
-mod wording;
+pub mod wording;
 
 use std::sync::Arc;
 

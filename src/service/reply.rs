@@ -48,6 +48,11 @@ pub trait Tabular: Serialize + Sized {
         None
     }
 
+    /// The version of the stored resource that this shows, for a later write's precondition.
+    fn version(&self) -> Option<String> {
+        None
+    }
+
     fn into_body(self, format: Format) -> Result<Body> {
         text(&self, format).map(Body::Whole)
     }
@@ -84,6 +89,7 @@ pub struct Rendered {
     pub body: Body,
     /// Those that the format has no place for.
     pub warnings: Vec<String>,
+    pub version: Option<String>,
 }
 
 pub fn no_grid() -> Error {
@@ -93,7 +99,7 @@ pub fn no_grid() -> Error {
 pub fn render<T: Tabular>(reply: T, format: Format) -> Result<Rendered> {
     let warnings =
         if matches!(format, Format::Rows | Format::Csv) { reply.warnings().to_vec() } else { Vec::new() };
-    Ok(Rendered { format, body: reply.into_body(format)?, warnings })
+    Ok(Rendered { format, version: reply.version(), body: reply.into_body(format)?, warnings })
 }
 
 /// A row's keys, from its schema.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::guard::Guard;
 use super::input::Object;
 use super::reply::{Tabular, from_stored, to_text};
 use super::request::check_date;
@@ -16,7 +17,6 @@ use crate::market::YEAR;
 use crate::market::sample::{Preparation, RvMeasure};
 use crate::models::{Measure, Model, State, catalogue};
 use crate::numerics::stats::finite;
-use crate::store::Retry;
 use crate::store::sets::Version;
 
 /// Whether the state is moved so that the model's VIX is the series' own.
@@ -91,6 +91,20 @@ pub fn check_name(name: &str, pointer: &str) -> Result<()> {
     )
 }
 
+/// The name and any version in `name` or `name@3`, if both are well formed.
+pub fn split_reference(reference: &str) -> Option<(&str, Option<i64>)> {
+    let (name, version) = match reference.split_once('@') {
+        Some((name, version)) => (name, Some(version.parse().ok()?)),
+        None => (reference, None),
+    };
+    check_name(name, "").ok().map(|()| (name, version))
+}
+
+/// How a message names a set.
+pub fn label(name: &str) -> String {
+    format!("the parameter set `{name}`")
+}
+
 pub fn check_description(description: Option<&str>) -> Result<()> {
     ensure(
         description.is_none_or(|text| text.len() <= 4000),
@@ -160,7 +174,7 @@ impl Summary {
 #[derive(Serialize, ToSchema)]
 pub struct ParameterSet {
     name: String,
-    version: i64,
+    pub version: i64,
     /// `name@version`
     pub parameter_set: String,
     archived: bool,
@@ -235,7 +249,7 @@ impl Request for NewSet {
 }
 
 impl NewSet {
-    pub fn create(self, retry: Option<&Retry>, context: &mut Context) -> Result<ParameterSet> {
+    pub fn create(self, guard: &Guard, context: &mut Context) -> Result<ParameterSet> {
         let Self {
             name,
             model,
@@ -269,7 +283,8 @@ impl NewSet {
             ..Definition::new(&model, preparation)
         };
         let (service, document) = (context.service, to_text(&definition));
-        let outcome = service.store.write_once(retry, |transaction| {
+        let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
+            guard.preconditions.check(&label(&name), transaction.lock_set(&name)?)?;
             Ok(to_text(&(transaction.add_set(&name, &document)?, &document)))
         })?;
         let (version, document) = from_stored(&outcome)?;
@@ -284,11 +299,7 @@ fn not_found(reference: &str) -> Error {
 impl Context<'_> {
     /// By `name` or `name@version`.
     pub fn set(&mut self, reference: &str) -> Result<Arc<Set>> {
-        let (name, version) = match reference.split_once('@') {
-            Some((name, version)) => (name, Some(version.parse().map_err(|_| not_found(reference))?)),
-            None => (reference, None),
-        };
-        check_name(name, "").map_err(|_| not_found(reference))?;
+        let (name, version) = split_reference(reference).ok_or_else(|| not_found(reference))?;
         let found = self.through(&self.service.caches.sets, reference, |store, _| {
             let set = store.set(name, version)?.map(Set::new).transpose()?;
             Ok(set.map(Arc::new).map(|set| (set.clone(), set.bytes)))
@@ -318,15 +329,19 @@ impl Service {
             .ok_or_else(|| not_found(name))
     }
 
-    pub fn archive(&self, name: &str) -> Result<()> {
+    pub fn archive(&self, name: &str, guard: &Guard) -> Result<()> {
         ensure(!name.contains('@'), "/name", "a version never changes; archive the name as a whole")?;
         check_name(name, "").map_err(|_| not_found(name))?;
-        let existed = self.store.write(|transaction| {
-            let existed = transaction.lock_existing_set(name)?.is_some();
-            transaction.archive_set(name).map(|()| existed)
+        let existed = self.store.write_once(guard.retry.as_ref(), |transaction| {
+            let found = transaction.lock_existing_set(name)?;
+            guard
+                .preconditions
+                .check(&label(name), found.and_then(|(latest, archived)| (!archived).then_some(latest)))?;
+            transaction.archive_set(name)?;
+            Ok(to_text(&found.is_some()))
         })?;
         self.caches.sets.invalidate(name);
-        existed.then_some(()).ok_or_else(|| not_found(name))
+        from_stored::<bool>(&existed)?.then_some(()).ok_or_else(|| not_found(name))
     }
 }
 

@@ -3,13 +3,16 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::guard::Guard;
 use super::input::Object;
 use super::reply::{from_stored, to_text};
 use super::request::check_date;
 use super::sets::{Definition, check_name, check_preparation};
 use super::{Request, Service};
 use crate::error::{Error, Result, ensure};
+use crate::store::Transaction;
 use crate::store::sets::Version;
+use sha2::{Digest, Sha256};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -31,7 +34,7 @@ struct Exported {
     definition: Object,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub struct Imported {
     pub added: usize,
     /// Versions that the store held already.
@@ -46,10 +49,13 @@ impl Export {
     const FORMAT: u32 = 1;
 
     /// Adds every version under its own number, or none if one is taken by something else.
-    pub fn import(self, service: &Service) -> Result<Imported> {
+    pub fn import(self, guard: &Guard, service: &Service) -> Result<Imported> {
         ensure(self.format == Self::FORMAT, "/format", "this release reads `format` 1")?;
         let mut imported = Imported { added: 0, unchanged: 0 };
-        service.store.write(|transaction| {
+        let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
+            if !guard.preconditions.is_empty() {
+                guard.preconditions.check("the export", Some(Self::of(transaction)?.version()))?;
+            }
             for (index, entry) in self.parameter_sets.into_iter().enumerate() {
                 let (set, definition) =
                     entry.checked().map_err(|error| error.under(&format!("/parameter_sets/{index}")))?;
@@ -65,10 +71,23 @@ impl Export {
                     }
                 }
             }
-            Ok(())
+            Ok(to_text(&imported))
         })?;
         service.caches.sets.invalidate_all();
-        Ok(imported)
+        from_stored(&outcome)
+    }
+
+    fn of(transaction: &mut Transaction) -> Result<Self> {
+        let entry = |Version { name, version, archived, document }| {
+            Ok(Exported { name, version, archived, definition: Object(from_stored(&document)?) })
+        };
+        let parameter_sets = transaction.all_versions()?.into_iter().map(entry).collect::<Result<_>>()?;
+        Ok(Self { format: Self::FORMAT, parameter_sets })
+    }
+
+    /// Changes with any set, so that an import can require that none has.
+    pub fn version(&self) -> String {
+        super::reply::hex(&Sha256::digest(to_text(self))[..8])
     }
 }
 
@@ -95,17 +114,6 @@ impl Exported {
 impl Service {
     /// Every version of every set.
     pub fn export(&self) -> Result<Export> {
-        let entry = |Version { name, version, archived, document }| {
-            Ok(Exported { name, version, archived, definition: Object(from_stored(&document)?) })
-        };
-        Ok(Export {
-            format: Export::FORMAT,
-            parameter_sets: self
-                .store
-                .read(|reading| reading.all_versions())?
-                .into_iter()
-                .map(entry)
-                .collect::<Result<_>>()?,
-        })
+        self.store.read(Export::of)
     }
 }

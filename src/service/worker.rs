@@ -120,18 +120,12 @@ impl Worker {
             Err(Error::Stopped | Error::Unavailable(_)) => return drop(store.release(claim)),
             other => other,
         };
-        let status = if result.is_ok() { JobStatus::Succeeded } else { JobStatus::Failed };
-        let mut finish = || {
-            store.write(|transaction| {
-                transaction.finish_job(claim, status, |transaction| match &mut result {
-                    Ok(finished) => finished.commit(transaction),
-                    Err(error) => Ok(to_text(error)),
-                })
-            })
-        };
-        while matches!(finish(), Err(Error::Unavailable(_))) && !signal.is_stopping() {
-            signal.pause();
+        let mut recorded = self.record(claim, &mut result);
+        // A set that cannot be saved fails the job, which would otherwise run again to the same end.
+        if let Err(error) = recorded {
+            recorded = self.record(claim, &mut Err(error));
         }
+        let Ok(Some(status)) = recorded else { return };
         metrics::counter!("smilecast_jobs_total", "kind" => claim.kind.clone(), "status" => status.name())
             .increment(1);
         tracing::info!(
@@ -140,6 +134,25 @@ impl Worker {
             seconds = started.elapsed().as_secs_f64(),
             "job ended"
         );
+    }
+
+    /// Ends the job, waiting for a store that is down; `None` if the service stops first.
+    fn record(&self, claim: &Claim, result: &mut Result<Finished>) -> Result<Option<JobStatus>> {
+        let Service { store, signal, .. } = &*self.service;
+        let status = if result.is_ok() { JobStatus::Succeeded } else { JobStatus::Failed };
+        loop {
+            let written = store.write(|transaction| {
+                transaction.finish_job(claim, status, |transaction| match result {
+                    Ok(finished) => finished.commit(transaction),
+                    Err(error) => Ok(to_text(error)),
+                })
+            });
+            match written {
+                Err(Error::Unavailable(_)) if signal.is_stopping() => return Ok(None),
+                Err(Error::Unavailable(_)) => signal.pause(),
+                other => return other.map(|()| Some(status)),
+            }
+        }
     }
 
     fn compute(&self, claim: &Claim, watch: &Watch) -> Result<Finished> {

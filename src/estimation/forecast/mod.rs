@@ -13,7 +13,7 @@ use crate::models::{Kind, Measure, Model};
 use crate::numerics::watch::Watch;
 
 /// Forecasts are made after each number of days in `window..end`, for every day up to `horizon`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Design {
     pub window: usize,
     pub end: usize,

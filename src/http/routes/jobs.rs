@@ -14,6 +14,7 @@ use super::Routes;
 use crate::error::{Error, Result};
 use crate::http::access::Scope;
 use crate::http::call::Call;
+use crate::http::conditions::Version;
 use crate::http::problem::Problem;
 use crate::http::respond::respond;
 use crate::http::spec::Query;
@@ -21,6 +22,7 @@ use crate::service::cases::*;
 use crate::service::jobs::{Job, JobState};
 use crate::service::reply::{Format, no_grid, render};
 use crate::store::jobs::JobStatus;
+use axum::Extension;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -69,6 +71,12 @@ impl JobReply {
             result,
             error,
         }
+    }
+}
+
+impl IntoResponse for JobReply {
+    fn into_response(self) -> Response {
+        (Extension(Version(self.status.name().into())), Json(self)).into_response()
     }
 }
 
@@ -144,18 +152,13 @@ fn patience(headers: &HeaderMap) -> Duration {
 
 async fn submit<J: Job>(call: Call) -> Result<Response> {
     let call = call.receive::<J>().await?;
-    let (service, format, may_save, retry) =
-        (call.app.service.clone(), call.format, call.scope == Scope::Write, call.retry()?);
+    let (service, format, may_save) = (call.app.service.clone(), call.format, call.scope == Scope::Write);
     if format == Format::Grid {
         return Err(no_grid());
     }
     let (until, mut pause) = (Instant::now() + patience(&call.parts.headers), Duration::from_millis(4));
-    let (id, mut state) = call
-        .store(move |context, input| {
-            let retry = retry(&input);
-            context.submit::<J>(input, may_save, retry.as_ref())
-        })
-        .await?;
+    let (id, mut state) =
+        call.write(move |context, input, guard| context.submit::<J>(input, may_save, guard)).await?;
     while state.record.status.is_open() && Instant::now() < until && !service.signal.is_stopping() {
         tokio::time::sleep(pause).await;
         pause = pause.mul_f32(1.2).min(Duration::from_millis(250));
@@ -188,8 +191,8 @@ async fn submit<J: Job>(call: Call) -> Result<Response> {
 async fn read_job(Path(id): Path<String>, call: Call) -> Result<Response> {
     if call.format == Format::Json {
         return call
-            .store(move |context, _| {
-                context.service.job(&id).map(|state| Json(JobReply::new(id, state)).into_response())
+            .read(move |context, _| {
+                context.service.job(&id).map(|state| JobReply::new(id, state).into_response())
             })
             .await;
     }
@@ -205,9 +208,10 @@ async fn read_job(Path(id): Path<String>, call: Call) -> Result<Response> {
 #[utoipa::path(delete, path = "/v1/jobs/{id}", tag = "Estimation",
     params(("id" = String, Path, description = "From the Location of a job's route.")),
     responses((status = 200, description = "The job.", body = JobReply)))]
-async fn cancel_job(Path(id): Path<String>, call: Call) -> Result<Json<JobReply>> {
-    call.writing()
-        .await?
-        .store(move |context, _| context.service.cancel_job(&id).map(|state| Json(JobReply::new(id, state))))
-        .await
+async fn cancel_job(Path(id): Path<String>, call: Call) -> Result<Response> {
+    let call = call.writing().await?;
+    call.write(move |context, _, guard| {
+        context.service.cancel_job(&id, guard).map(|state| JobReply::new(id, state).into_response())
+    })
+    .await
 }

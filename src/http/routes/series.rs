@@ -9,8 +9,13 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::error::Result;
 use crate::http::call::Call;
+use crate::http::conditions::Version;
 use crate::http::spec::Query;
-use crate::service::series::{Change, Observations, SeriesList, SeriesQuery, SeriesReply, SeriesWritten};
+use crate::service::series::{
+    Action, Observations, Restore, Revisions, SeriesList, SeriesQuery, SeriesReply, SeriesWritten,
+};
+use axum::Extension;
+use axum::response::IntoResponse;
 
 const TAG: &str = "Series";
 
@@ -19,6 +24,8 @@ pub fn routes() -> Routes {
         .routes(routes!(list_series))
         .routes(routes!(put_series, read_series, delete_series))
         .routes(routes!(post_observations))
+        .routes(routes!(list_revisions))
+        .routes(routes!(restore_series))
 }
 
 /// List the series
@@ -31,12 +38,13 @@ async fn list_series(call: Call) -> Result<Response> {
 
 /// Store a series
 ///
-/// Creates or replaces a daily table of returns and realized measures.
+/// Creates or replaces a daily table of returns and realized measures. A write that would move stored values
+/// implausibly gets 409, unless it says `force`.
 #[utoipa::path(put, path = "/v1/series/{name}", tag = TAG, request_body = Observations,
     params(("name" = String, Path, example = "scratch"), Query::<Observations>),
     responses((status = 200, description = "What was read, with gaps and warnings.", body = SeriesWritten)))]
-async fn put_series(Path(name): Path<String>, call: Call) -> Result<Json<SeriesWritten>> {
-    write(name, Change::Replace, call).await
+async fn put_series(Path(name): Path<String>, call: Call) -> Result<Response> {
+    write(name, Action::Replace, call).await
 }
 
 /// Add or correct days
@@ -46,23 +54,48 @@ async fn put_series(Path(name): Path<String>, call: Call) -> Result<Json<SeriesW
 #[utoipa::path(post, path = "/v1/series/{name}/observations", tag = TAG, request_body = Observations,
     params(("name" = String, Path, example = "scratch"), Query::<Observations>),
     responses((status = 200, description = "What was read, with gaps and warnings.", body = SeriesWritten)))]
-async fn post_observations(Path(name): Path<String>, call: Call) -> Result<Json<SeriesWritten>> {
-    write(name, Change::Merge, call).await
+async fn post_observations(Path(name): Path<String>, call: Call) -> Result<Response> {
+    write(name, Action::Merge, call).await
 }
 
-async fn write(name: String, change: Change, call: Call) -> Result<Json<SeriesWritten>> {
+async fn write(name: String, action: Action, call: Call) -> Result<Response> {
     let call = call.writing().await?.receive::<Observations>().await?;
-    let retry = call.retry()?;
-    let written = call.store(move |context, input| {
-        let retry = retry(&input);
-        context.read::<Observations>(input)?.write(&name, change, retry.as_ref(), context)
-    });
-    written.await.map(Json)
+    call.write(move |context, input, guard| {
+        context.read::<Observations>(input)?.write(&name, action, guard, context)
+    })
+    .await
+    .map(tagged)
+}
+
+fn tagged(written: SeriesWritten) -> Response {
+    (written.version.clone().map(|version| Extension(Version(version))), Json(written)).into_response()
+}
+
+/// List a series' revisions
+///
+/// The last 50 writes, deletions among them, with what each changed.
+#[utoipa::path(get, path = "/v1/series/{name}/revisions", tag = TAG, params(("name" = String, Path, example = "scratch")),
+    responses((status = 200, description = "Oldest first.", body = Revisions)))]
+async fn list_revisions(Path(name): Path<String>, call: Call) -> Result<Response> {
+    call.list(move |context, _| context.service.revisions(&name)).await
+}
+
+/// Restore a revision
+///
+/// Its days become the next revision, even if the series has been deleted since.
+#[utoipa::path(post, path = "/v1/series/{name}/restore", tag = TAG, request_body = Restore,
+    params(("name" = String, Path, example = "scratch")),
+    responses((status = 200, description = "What changed.", body = SeriesWritten)))]
+async fn restore_series(Path(name): Path<String>, call: Call) -> Result<Response> {
+    let call = call.writing().await?.receive::<Restore>().await?;
+    call.write(move |context, input, guard| context.read::<Restore>(input)?.write(&name, guard, context))
+        .await
+        .map(tagged)
 }
 
 /// Read a series
 ///
-/// Its observations, with its gaps.
+/// Its observations, with its gaps. `name@3` reads an earlier revision.
 #[utoipa::path(get, path = "/v1/series/{name}", tag = TAG, params(("name" = String, Path, example = "scratch"), Query::<SeriesQuery>),
     responses((status = 200, description = "Oldest first.", body = SeriesReply)))]
 async fn read_series(Path(name): Path<String>, call: Call) -> Result<Response> {
@@ -71,10 +104,11 @@ async fn read_series(Path(name): Path<String>, call: Call) -> Result<Response> {
 
 /// Delete a series
 ///
-/// A set that is linked to it then needs another `series`, a `history` or a `state`.
+/// A set that is linked to it then needs another `series`, a `history` or a `state`. Its revisions are
+/// kept, and can be restored.
 #[utoipa::path(delete, path = "/v1/series/{name}", tag = TAG, params(("name" = String, Path, example = "scratch")),
     responses((status = 204, description = "Deleted.")))]
 async fn delete_series(Path(name): Path<String>, call: Call) -> Result<StatusCode> {
-    call.writing().await?.store(move |context, _| context.service.delete_series(&name)).await?;
+    call.writing().await?.write(move |context, _, guard| context.delete_series(&name, guard)).await?;
     Ok(StatusCode::NO_CONTENT)
 }

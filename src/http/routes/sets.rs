@@ -9,8 +9,10 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::error::Result;
 use crate::http::call::Call;
+use crate::http::conditions::Version;
 use crate::service::sets::{NewSet, ParameterSet, ParameterSets};
 use crate::service::transfer::{Export, Imported};
+use axum::Extension;
 
 const TAG: &str = "Parameter sets";
 
@@ -39,18 +41,18 @@ async fn list_sets(call: Call) -> Result<Response> {
     responses((status = 201, description = "The new version.", body = ParameterSet)))]
 async fn create_set(call: Call) -> Result<Response> {
     let call = call.writing().await?.receive::<NewSet>().await?;
-    let retry = call.retry()?;
-    let set = call.store(|context, input| {
-        let retry = retry(&input);
-        context.read::<NewSet>(input)?.create(retry.as_ref(), context)
-    });
-    let set = set.await?;
+    let set =
+        call.write(|context, input, guard| context.read::<NewSet>(input)?.create(guard, context)).await?;
     Ok((
         StatusCode::CREATED,
         [(header::LOCATION, format!("/v1/parameter-sets/{}", set.parameter_set))],
-        Json(set),
+        versioned(set),
     )
         .into_response())
+}
+
+fn versioned(set: ParameterSet) -> Response {
+    (Extension(Version(set.version.to_string())), Json(set)).into_response()
 }
 
 /// Read a parameter set
@@ -59,8 +61,8 @@ async fn create_set(call: Call) -> Result<Response> {
 #[utoipa::path(get, path = "/v1/parameter-sets/{name}", tag = TAG,
     params(("name" = String, Path, description = "`name` or `name@version`.", example = "spx-zm-jlharg")),
     responses((status = 200, description = "The version.", body = ParameterSet)))]
-async fn read_set(Path(name): Path<String>, call: Call) -> Result<Json<ParameterSet>> {
-    call.store(move |context, _| Ok(Json(context.set(&name)?.describe()))).await
+async fn read_set(Path(name): Path<String>, call: Call) -> Result<Response> {
+    call.read(move |context, _| Ok(versioned(context.set(&name)?.describe()))).await
 }
 
 /// Archive a parameter set
@@ -69,7 +71,7 @@ async fn read_set(Path(name): Path<String>, call: Call) -> Result<Json<Parameter
 #[utoipa::path(delete, path = "/v1/parameter-sets/{name}", tag = TAG, params(("name" = String, Path, example = "flat")),
     responses((status = 204, description = "Archived.")))]
 async fn archive_set(Path(name): Path<String>, call: Call) -> Result<StatusCode> {
-    call.writing().await?.store(move |context, _| context.service.archive(&name)).await?;
+    call.writing().await?.write(move |context, _, guard| context.service.archive(&name, guard)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -86,8 +88,9 @@ async fn list_versions(Path(name): Path<String>, call: Call) -> Result<Response>
 ///
 /// Every version of every set, as one document that /v1/import takes.
 #[utoipa::path(get, path = "/v1/export", tag = TAG, responses((status = 200, description = "The document.", body = Export)))]
-async fn export_sets(call: Call) -> Result<Json<Export>> {
-    call.store(|context, _| context.service.export().map(Json)).await
+async fn export_sets(call: Call) -> Result<Response> {
+    let tagged = |export: Export| (Extension(Version(export.version())), Json(export)).into_response();
+    call.read(move |context, _| context.service.export().map(tagged)).await
 }
 
 /// Import parameter sets
@@ -97,5 +100,8 @@ async fn export_sets(call: Call) -> Result<Json<Export>> {
     responses((status = 200, description = "What was added.", body = Imported)))]
 async fn import_sets(call: Call) -> Result<Json<Imported>> {
     let call = call.writing().await?.receive::<Export>().await?;
-    call.store(|context, input| context.read::<Export>(input)?.import(context.service).map(Json)).await
+    call.write(|context, input, guard| {
+        context.read::<Export>(input)?.import(guard, context.service).map(Json)
+    })
+    .await
 }

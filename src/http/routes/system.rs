@@ -45,7 +45,7 @@ async fn healthz() -> Json<Health> {
 /// 200 if the store answers, and 503 if it does not.
 #[utoipa::path(get, path = "/readyz", tag = TAG, responses((status = 200, description = "Ready.", body = Health)))]
 async fn readyz(State(app): State<Arc<App>>) -> Result<Json<Health>> {
-    let _slot = app.storing.clone().acquire_owned().await;
+    let _slot = app.reading.clone().acquire_owned().await;
     tokio::task::spawn_blocking(move || app.service.store.ping()).await.map_err(|_| Error::Stopped)??;
     Ok(Json(HEALTHY))
 }

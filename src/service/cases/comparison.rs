@@ -9,9 +9,11 @@ use crate::estimation::forecast::linear::{Linear, arfima, gph};
 use crate::estimation::forecast::table::{Accuracy, accuracies};
 use crate::estimation::forecast::{Design, Paths, of_model, of_refitted};
 use crate::estimation::{fit, past};
+use crate::market::calendar::Calendar;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
 use crate::models::catalogue;
+use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::service::jobs::Job;
@@ -85,16 +87,29 @@ struct Contest<'a> {
     first: usize,
     pointer: &'static str,
     preparation: Preparation,
+    calendar: &'a Calendar,
+    /// What every sample needs, so that all leave out the same days.
+    common: Vec<Need>,
     volatility: Vec<f64>,
     design: Design,
     d: Option<f64>,
 }
 
 impl Contest<'_> {
-    fn sample(&self, needs: &[Need], rv_scale: Option<f64>) -> Result<Sample> {
-        let preparation = Preparation { rv_scale, ..self.preparation };
-        Sample::new(self.rows, self.first, &[needs, &[Need::Rv]].concat(), &preparation)
-            .map_err(|detail| Error::at(self.pointer, detail))
+    fn sample(&self, needs: &[Need], preparation: Preparation, notices: &mut Vec<Notice>) -> Result<Sample> {
+        Sample::new(
+            self.rows,
+            self.first,
+            &[needs, &self.common].concat(),
+            &preparation,
+            self.calendar,
+            notices,
+        )
+        .map_err(|detail| Error::at(self.pointer, detail))
+    }
+
+    fn unscaled(&self, needs: &[Need], notices: &mut Vec<Notice>) -> Result<Sample> {
+        self.sample(needs, Preparation { rv_scale: None, ..self.preparation }, notices)
     }
 
     fn forecasts(&self, name: &str, refit_every: usize, watch: &Watch) -> Result<Paths> {
@@ -114,7 +129,7 @@ impl Contest<'_> {
                     .filter(|kind| kind.history.is_some())
                     .ok_or_else(|| Error::at("/models", unknown()))?;
                 let needs = [fit::needs(kind, &fit::Options::default()), vec![Need::Returns]].concat();
-                of_refitted(kind, &self.sample(&needs, None)?, design, refit_every, watch)
+                of_refitted(kind, &self.unscaled(&needs, &mut Vec::new())?, design, refit_every, watch)
             }
         }
     }
@@ -154,7 +169,24 @@ impl UseCase for ComparisonRequest {
         let first = rows
             .partition_point(|row| row.date.is_some() && row.date < self.from)
             .max(usize::from(lends_close));
-        let (count, horizon) = (rows.len() - first, horizons[horizons.len() - 1] as usize);
+        let uses_models = !sets.is_empty() || names.iter().any(|name| !LINEAR.contains(&name.as_str()));
+        let has_returns = rows.iter().any(|row| row.close.or(row.log_return).is_some());
+        let common =
+            [Need::Rv].into_iter().chain((uses_models && has_returns).then_some(Need::Returns)).collect();
+
+        let mut contest = Contest {
+            rows,
+            first,
+            pointer,
+            preparation: past.preparation,
+            calendar: &past.calendar,
+            common,
+            volatility: Vec::new(),
+            design: Design::default(),
+            d: None,
+        };
+        let days = contest.unscaled(&[], &mut context.notices)?;
+        let (count, horizon) = (days.days.len(), horizons[horizons.len() - 1] as usize);
         let window = self.window.unwrap_or(1000.min(count / 2).max(fit::LEAST_DAYS));
         ensure(
             window >= fit::LEAST_DAYS,
@@ -168,16 +200,8 @@ impl UseCase for ComparisonRequest {
             format_args!("too short a history: this `window` needs {needed} days, and there are {count}"),
         )?;
         let design = Design { window, end: count - horizon + 1, horizon };
-        let mut contest = Contest {
-            rows,
-            first,
-            pointer,
-            preparation: past.preparation,
-            volatility: Vec::new(),
-            design,
-            d: None,
-        };
-        contest.volatility = contest.sample(&[], None)?.days.iter().map(|day| day.rv.sqrt()).collect();
+        contest.design = design;
+        contest.volatility = days.days.iter().map(|day| day.rv.sqrt()).collect();
         contest.d = gph(&contest.volatility[..window]).filter(|_| names.iter().any(|name| name == "arfima"));
 
         let forecast = |(step, name): (usize, &String)| {
@@ -195,10 +219,14 @@ impl UseCase for ComparisonRequest {
                 .preparation
                 .rv_scale
                 .or(set.definition.rv_scale)
-                .or_else(|| measure_rv_scale(&rows[first..first + window], 0));
+                .or_else(|| measure_rv_scale(&rows[first..first + window], 0, &past.calendar));
             paths.push(of_model(
                 &set.model,
-                &contest.sample(&past::needs(&set.model), rv_scale)?,
+                &contest.sample(
+                    &past::needs(&set.model),
+                    Preparation { rv_scale, ..past.preparation },
+                    &mut Vec::new(),
+                )?,
                 window..design.end,
                 horizon,
             ));
@@ -222,7 +250,7 @@ impl UseCase for ComparisonRequest {
                 accuracy,
             }));
         }
-        let [from, until] = [window, design.end - 1].map(|seen| rows[first + seen - 1].date);
+        let [from, until] = [window, design.end - 1].map(|seen| days.dates.get(seen - 1).copied());
         Ok(ComparisonReply {
             benchmark: names.swap_remove(0),
             window,

@@ -166,7 +166,8 @@ impl Fitted {
         let rows = until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         let (first, needs) =
             (rows.partition_point(|row| row.date.is_some() && row.date < from), fit::needs(kind, options));
-        let measured = || measure_rv_scale(&rows[first..], 0).filter(|_| needs.contains(&Need::Rv));
+        let measured =
+            || measure_rv_scale(&rows[first..], 0, &past.calendar).filter(|_| needs.contains(&Need::Rv));
         let rv_scale = past.preparation.rv_scale.or_else(measured);
         if rv_scale.is_none() && needs.contains(&Need::Rv) {
             context.warn(
@@ -178,8 +179,8 @@ impl Fitted {
             rv_scale: rv_scale.or(needs.contains(&Need::Rv).then_some(1.0)),
             ..past.preparation
         };
-        let sample =
-            Sample::new(rows, first, &needs, &preparation).map_err(|detail| Error::at(pointer, detail))?;
+        let sample = Sample::new(rows, first, &needs, &preparation, &past.calendar, &mut context.notices)
+            .map_err(|detail| Error::at(pointer, detail))?;
         let provenance = Provenance {
             series: past.series.clone().filter(|_| past.history.is_none()),
             from: sample.dates.first().copied(),

@@ -1,6 +1,7 @@
 //! Puts what the engine finds into words, with the names of the fields that a caller can change.
 
 mod notices;
+pub mod series;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;

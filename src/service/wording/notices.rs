@@ -2,9 +2,9 @@
 
 use jiff::civil::Date;
 
+use super::series::UNITS;
 use crate::market::contract::Carry;
 use crate::market::sample::DAYS_FOR_RV_SCALE;
-use crate::market::series::UNITS;
 use crate::notice::Notice;
 
 pub const AMERICAN: &str =
@@ -18,7 +18,7 @@ fn field(carry: Carry) -> &'static str {
 }
 
 /// An inline history need not be dated.
-fn day(date: Option<Date>) -> String {
+pub fn day(date: Option<Date>) -> String {
     date.map_or_else(|| "an undated day".into(), |date| date.to_string())
 }
 
@@ -89,5 +89,21 @@ pub fn word(notice: &Notice) -> (&'static str, String) {
             "from some states the model is not a distribution, and the free parameters cannot mend that; such \
              prices will be simulated".into(),
         ),
+Notice::Gaps { sessions, first } => ("gaps",
+format!("the history has gaps: {sessions} session(s) are missing, the first being {first}. Models step \
+                 over them; if the market was shut, say so with `calendar` and `holidays`")),
+Notice::RowsWithoutSession { rows, first } => ("rows_without_session",
+format!("{rows} row(s) of the history are of days without a session, the first being {first}. Those that \
+                 only repeat a close are left out; for another market, give `calendar`")),
+Notice::ReturnsUnknown { days, first } => ("returns_unknown",
+format!("{days} day(s) were left out, the first being {}: the close of the session before is missing, and \
+                 no return may span a gap", day(first))),
+Notice::SuspectReturn { date, value } => ("suspect_return",
+format!("the log return on {} is {value:.2}, more than an index has ever moved in a day; is it a split, or \
+                 a wrong close?", day(date))),
+Notice::ClosesLookLikeVix => ("closes_look_like_vix",
+"these closes move as VIX does, and not as an index; if they are VIX, say columns=vix:HEADER".into()),
+Notice::ReturnsDisagree { days, first } => ("returns_disagree",
+format!("`log_return` and `close` conflict on {days} day(s), the first being {}; models use `log_return`", day(first))),
     }
 }

@@ -1,0 +1,100 @@
+//! Stored daily series, and their revisions.
+
+mod read;
+mod report;
+mod write;
+
+use std::sync::Arc;
+
+pub use self::read::{Revisions, SeriesList, SeriesQuery, SeriesReply};
+pub use self::report::Action;
+pub use self::write::{Observations, Restore, SeriesWritten};
+use super::Context;
+use super::cache::series_bytes;
+use super::input::Table;
+use super::reply::from_stored;
+use super::sets::check_name;
+use super::wording::series::in_rows;
+use crate::error::{Error, Result, ensure, excerpt};
+use crate::market::series::{Observation, Series, check};
+use crate::store::series::{KEPT_REVISIONS, Revision};
+use crate::tables::daily::{self, MAX_DAYS};
+use crate::tables::source::Source;
+use crate::tables::{Hints, Reading};
+
+/// A daily table whose rows are each sound, from the JSON field `table` or from a file.
+pub(super) fn table(
+    inline: Option<Vec<Observation>>,
+    file: Option<Source>,
+    (table, need_dates): (&str, bool),
+    hints: &Hints,
+    context: &mut Context,
+) -> Result<(Vec<Observation>, Option<Reading>)> {
+    let pointer = format!("/{table}");
+    let (mut rows, reading) = match Table::given(inline, file, table)? {
+        Table::Inline(rows) => (rows, None),
+        Table::File(file) => {
+            let size = context.make_room(&file)?;
+            context.memory.grow(MAX_DAYS.min(size / 16), 2 * size_of::<Observation>())?;
+            daily::read(&file, hints).map(|(rows, reading)| (rows, Some(reading)))?
+        }
+    };
+    ensure(
+        (1..=MAX_DAYS).contains(&rows.len()),
+        &pointer,
+        format_args!("a daily table has from 1 to {MAX_DAYS} rows"),
+    )?;
+    check::rows(&mut rows, need_dates || reading.is_some(), &mut context.notices)
+        .map_err(|flaws| in_rows(table, flaws))?;
+    Ok((rows, reading))
+}
+
+/// The name and any revision in `name` or `name@3`.
+fn split(reference: &str) -> Result<(&str, Option<i64>)> {
+    super::sets::split_reference(reference).ok_or_else(|| not_found(reference, None))
+}
+
+fn check_exists(name: &str) -> Result<()> {
+    check_name(name, "").map_err(|_| not_found(name, None))
+}
+
+fn not_found(name: &str, revision: Option<i64>) -> Error {
+    let name = excerpt(name);
+    Error::NotFound(match revision {
+        None => format!("there is no `series` called `{name}`"),
+        Some(number) => format!(
+            "the `series` `{name}` has no revision {number} that holds days; the last {KEPT_REVISIONS} are kept, \
+             and its /revisions lists them"
+        ),
+    })
+}
+
+/// What a precondition names a revision by. Its number alone would miss a write by release 0.1.
+fn version(revision: &Revision) -> String {
+    format!("{}.{}", revision.number, revision.token.get(..8).unwrap_or_default())
+}
+
+/// No rows after a deletion.
+fn rows_of(revision: &Revision) -> Result<Vec<Observation>> {
+    revision.observations.as_deref().map_or(Ok(Vec::new()), from_stored)
+}
+
+impl Context<'_> {
+    /// By `name` or `name@revision`.
+    pub(super) fn series(&mut self, reference: &str) -> Result<Arc<Series>> {
+        let (name, number) = split(reference)?;
+        let found = self.through(&self.service.caches.series, reference, |store, old| {
+            if let Some(((series, token), bytes)) = old.map(|old| old.into_parts())
+                && (number.is_some() || store.series_token(name)?.as_deref() == Some(&*token))
+            {
+                return Ok(Some(((series, token), bytes)));
+            }
+            let stored = store.read(|reading| reading.series(name, number))?;
+            let Some(stored) = stored.filter(|stored| stored.observations.is_some()) else { return Ok(None) };
+            let series = Series::new(&rows_of(&stored)?);
+            let bytes = series_bytes(&series);
+            Ok(Some(((Arc::new(series), stored.token.into()), bytes)))
+        })?;
+        found.map(|(series, _)| series).ok_or_else(|| not_found(name, number))
+    }
+}

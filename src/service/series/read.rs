@@ -1,0 +1,126 @@
+//! Reading a series, its revisions, and the list of them all.
+
+use std::borrow::Cow;
+
+use jiff::civil::Date;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::report::{Record, SeriesReport, SeriesSummary};
+use super::{check_exists, not_found, rows_of, split, version};
+use crate::error::Result;
+use crate::market::series::Observation;
+use crate::service::reply::{Tabular, from_stored};
+use crate::service::request::check_window;
+use crate::service::{Context, Request, Service};
+
+request! {
+    SeriesQuery [calendar] {
+        /// The first day to return.
+        from: Option<Date>,
+        /// The last day to return.
+        until: Option<Date>,
+        /// An earlier revision, in place of the current one.
+        revision: Option<u32>,
+    }
+}
+
+impl Request for SeriesQuery {
+    const TABLE: &'static str = "";
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct SeriesReply {
+    #[serde(flatten)]
+    report: SeriesReport,
+    results: Vec<Observation>,
+    #[serde(skip)]
+    version: String,
+}
+
+impl Tabular for SeriesReply {
+    type Row = Observation;
+
+    fn rows(&self) -> Cow<'_, [Observation]> {
+        (&self.results).into()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.report.warnings
+    }
+
+    fn version(&self) -> Option<String> {
+        Some(self.version.clone())
+    }
+}
+
+impl SeriesQuery {
+    pub fn read(self, reference: &str, context: &mut Context) -> Result<SeriesReply> {
+        check_window(self.from, self.until)?;
+        let (name, number) = split(reference)?;
+        let number = number.or(self.revision.map(i64::from));
+        let stored = context.service.store.read(|reading| reading.series(name, number))?;
+        let stored =
+            stored.filter(|stored| stored.observations.is_some()).ok_or_else(|| not_found(name, number))?;
+        context.memory.grow(stored.observations.as_ref().map_or(0, String::len), 5)?;
+        let mut results = rows_of(&stored)?;
+        let report = SeriesReport::new(name, stored.number, &results, &self.calendar()?, context);
+        results.retain(|row| row.date >= self.from && self.until.is_none_or(|until| row.date <= Some(until)));
+        Ok(SeriesReply { report, results, version: version(&stored) })
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct SeriesList {
+    results: Vec<SeriesSummary>,
+}
+
+impl Tabular for SeriesList {
+    type Row = SeriesSummary;
+
+    fn rows(&self) -> Cow<'_, [SeriesSummary]> {
+        (&self.results).into()
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Revisions {
+    results: Vec<RevisionRow>,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct RevisionRow {
+    revision: i64,
+    #[serde(flatten)]
+    record: Record,
+}
+
+impl Tabular for Revisions {
+    type Row = RevisionRow;
+
+    fn rows(&self) -> Cow<'_, [RevisionRow]> {
+        (&self.results).into()
+    }
+}
+
+impl Service {
+    pub fn list_series(&self) -> Result<SeriesList> {
+        let summaries = self.store.series_summaries()?;
+        let mut results: Vec<SeriesSummary> =
+            summaries.iter().map(|text| from_stored(text)).collect::<Result<_>>()?;
+        results.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(SeriesList { results })
+    }
+
+    /// A deleted series keeps its revisions.
+    pub fn revisions(&self, name: &str) -> Result<Revisions> {
+        check_exists(name)?;
+        let records = self.store.read(|reading| reading.series_records(name))?;
+        if records.is_empty() {
+            return Err(not_found(name, None));
+        }
+        let row =
+            |(revision, record): (i64, String)| Ok(RevisionRow { revision, record: from_stored(&record)? });
+        Ok(Revisions { results: records.into_iter().map(row).collect::<Result<_>>()? })
+    }
+}

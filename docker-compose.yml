@@ -36,11 +36,14 @@ services:
       - ./deploy/nginx.conf:/etc/nginx/conf.d/default.conf:ro
     ports:
       - "127.0.0.1:8080:8080"
+    # nginx looks up each replica once, so it restarts whenever compose replaces one.
     depends_on:
       replica-1:
         condition: service_healthy
+        restart: true
       replica-2:
         condition: service_healthy
+        restart: true
     restart: unless-stopped
 
 volumes:

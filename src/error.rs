@@ -30,7 +30,10 @@ pub enum Error {
     TooLarge(String),
     #[error("{0}")]
     UnsupportedMedia(String),
-    /// The store is out of reach or the service is full: worth retrying.
+    /// A queue or the memory budget is full: worth retrying.
+    #[error("{0}")]
+    Overloaded(String),
+    /// The store is out of reach, or time ran out: worth retrying.
     #[error("{0}")]
     Unavailable(String),
     /// The work was cancelled or ran out of time.

@@ -10,7 +10,7 @@ use tracing_subscriber::EnvFilter;
 
 use super::Database;
 use crate::error::{Error, Result};
-use crate::http::{access::Access, server};
+use crate::http::{access::Access, metrics, server};
 use crate::service::{limits::Limits, worker};
 
 #[derive(Args)]
@@ -117,9 +117,15 @@ pub fn run(options: Serve) -> Result<()> {
     let listener = listener.map_err(|error| {
         Error::Unavailable(format!("cannot listen on {address}: {error}; --bind chooses another"))
     })?;
+    let metrics = metrics::install(runtime.handle())?;
     let workers = worker::start(&service, options.job_workers.into())?;
-    let served =
-        runtime.block_on(server::serve(listener, service.clone(), access, seconds(options.drain_seconds)));
+    let served = runtime.block_on(server::serve(
+        listener,
+        service.clone(),
+        access,
+        metrics,
+        seconds(options.drain_seconds),
+    ));
     service.signal.stop();
     workers.into_iter().for_each(|worker| drop(worker.join()));
     service.store.close();

@@ -11,7 +11,8 @@ use http_body_util::BodyExt;
 use crate::error::{Error, Result, excerpt};
 use crate::service::input::Input;
 use crate::service::memory::Reservation;
-use crate::tables::source::{Content, Shared, Source, too_large};
+use crate::tables::source::{Content, Shared, Source, is_gzip, too_large};
+use tokio::task::spawn_blocking;
 
 fn text(headers: &HeaderMap, name: HeaderName) -> &str {
     headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
@@ -53,7 +54,7 @@ pub async fn discard(mut body: Body, headers: &HeaderMap) {
 pub async fn sort(
     bytes: Bytes,
     headers: &HeaderMap,
-    table: &str,
+    (table, limit): (&str, u64),
     input: &mut Input,
     memory: &mut Reservation,
 ) -> Result<()> {
@@ -71,6 +72,7 @@ pub async fn sort(
         .contains(&kind.as_str())
         || kind.contains("zip");
     if kind == "multipart/form-data" {
+        let bytes = if is_gzip(&bytes) { inflate(bytes, limit, memory).await? } else { bytes };
         memory.grow(bytes.len(), 2)?;
         return sort_form(bytes, declared, table, input).await;
     }
@@ -93,6 +95,15 @@ pub async fn sort(
         )));
     }
     Ok(())
+}
+
+/// Other bodies stay compressed until they are read, but a form must be split here.
+async fn inflate(bytes: Bytes, limit: u64, memory: &mut Reservation) -> Result<Bytes> {
+    let (source, failed) =
+        (Source::of_bytes(bytes, limit), |_| Error::Internal("the body could not be inflated".into()));
+    let measured = source.clone();
+    memory.grow(spawn_blocking(move || measured.size()).await.map_err(failed)?? as usize, 1)?;
+    Ok(spawn_blocking(move || source.read_all()).await.map_err(failed)??.into())
 }
 
 /// A table can begin with a bracket too, as `[QUOTE_DATE]`.

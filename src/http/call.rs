@@ -22,6 +22,7 @@ use crate::service::input::Input;
 use crate::service::memory::Reservation;
 use crate::service::reply::{Format, Tabular, render};
 use crate::service::{Context, Request, UseCase};
+use axum::http::{HeaderMap, header};
 
 /// An authorised request that holds a place in the queue.
 pub struct Call {
@@ -37,8 +38,7 @@ pub struct Call {
 }
 
 fn overloaded() -> Error {
-    metrics::counter!("smilecast_shed_total").increment(1);
-    Error::Unavailable("the service is at capacity; try again shortly".into())
+    Error::Overloaded("the service is at capacity; try again shortly".into())
 }
 
 impl FromRequest<Arc<App>> for Call {
@@ -49,7 +49,8 @@ impl FromRequest<Arc<App>> for Call {
         let admit = || {
             let scope = app.access.scope(&parts.method, &parts.headers)?;
             let place = app.pending.clone().try_acquire_owned().map_err(|_| overloaded())?;
-            Ok((scope, place, split_query(parts.uri.query().unwrap_or_default())?))
+            let (format, fields) = split_query(parts.uri.query().unwrap_or_default())?;
+            Ok((scope, place, (format.unwrap_or_else(|| accepted_format(&parts.headers)), fields)))
         };
         match admit() {
             Ok((scope, place, (format, fields))) => {
@@ -64,7 +65,9 @@ impl FromRequest<Arc<App>> for Call {
     }
 }
 
-fn split_query(query: &str) -> Result<(Format, Vec<(String, String)>)> {
+type Fields = Vec<(String, String)>;
+
+fn split_query(query: &str) -> Result<(Option<Format>, Fields)> {
     let (formats, fields): (Vec<_>, _) =
         form_urlencoded::parse(query.as_bytes()).into_owned().partition(|(name, _)| name == "format");
     let parse = |(_, name): &(String, String)| {
@@ -75,7 +78,28 @@ fn split_query(query: &str) -> Result<(Format, Vec<(String, String)>)> {
             )
         })
     };
-    Ok((formats.last().map(parse).transpose()?.unwrap_or_default(), fields))
+    Ok((formats.last().map(parse).transpose()?, fields))
+}
+
+/// CSV for a client whose `Accept` prefers it to JSON (RFC 9110, section 12.5.1).
+fn accepted_format(headers: &HeaderMap) -> Format {
+    let values = headers.get_all(header::ACCEPT).into_iter().filter_map(|value| value.to_str().ok());
+    let ranges: Vec<(&str, f32)> = values
+        .flat_map(|value| value.split(','))
+        .map(|range| {
+            let mut parts = range.split(';').map(str::trim);
+            let media_type = parts.next().unwrap_or_default();
+            (media_type, parts.find_map(|part| part.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0))
+        })
+        .collect();
+    let weight = |wanted: &str| {
+        ranges.iter().find(|(range, _)| range.eq_ignore_ascii_case(wanted)).map(|range| range.1)
+    };
+    match (weight("text/csv"), weight("application/json")) {
+        (Some(csv), Some(json)) if csv > json => Format::Csv,
+        (Some(csv), None) if csv > 0.0 && csv >= weight("*/*").unwrap_or(0.0) => Format::Csv,
+        _ => Format::Json,
+    }
 }
 
 /// Stops a computation when its client goes away, or its deadline passes.
@@ -108,7 +132,11 @@ impl Call {
         match received
             .unwrap_or_else(|_| Err(Error::Malformed("the body did not arrive within the deadline".into())))
         {
-            Ok(bytes) => body::sort(bytes, headers, R::TABLE, &mut self.input, &mut self.memory).await?,
+            // Some clients give every request a Content-Type, even a GET.
+            Ok(bytes) if bytes.is_empty() && self.parts.method.is_safe() => {}
+            Ok(bytes) => {
+                body::sort(bytes, headers, (R::TABLE, limit), &mut self.input, &mut self.memory).await?
+            }
             Err(error) => {
                 drop(self.memory);
                 body::discard(self.body, headers).await;

@@ -17,11 +17,18 @@ use tower_http::set_header::SetResponseHeaderLayer;
 
 use super::{App, conditions, problem, respond};
 use crate::error::{Error, excerpt};
+use tower_http::compression::predicate::SizeAbove;
+use tower_http::compression::{CompressionLayer, CompressionLevel};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub fn wrap(router: Router<Arc<App>>, app: &App) -> Router<Arc<App>> {
+    /// A reply under this size fits in one packet anyway.
+    const LEAST_TO_COMPRESS: u16 = 1400;
     let inner = (
+        CompressionLayer::new()
+            .quality(CompressionLevel::Fastest)
+            .compress_when(SizeAbove::new(LEAST_TO_COMPRESS.into())),
         SetResponseHeaderLayer::overriding(
             header::X_CONTENT_TYPE_OPTIONS,
             HeaderValue::from_static("nosniff"),
@@ -80,8 +87,7 @@ async fn observe(request: Request, next: Next) -> Response {
         failure,
         "request"
     );
-    metrics::counter!("smilecast_requests_total", "route" => route.to_owned(), "status" => status.as_str().to_owned()).increment(1);
-    metrics::histogram!("smilecast_request_seconds", "route" => route.to_owned()).record(seconds);
+    super::metrics::count_request(route, status, seconds);
     response
 }
 

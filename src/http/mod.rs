@@ -1,6 +1,7 @@
 //! The HTTP service. Nothing here knows of mathematics or SQL.
 
 pub mod access;
+pub mod metrics;
 pub mod server;
 
 mod body;

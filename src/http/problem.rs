@@ -42,7 +42,7 @@ impl From<Error> for Problem {
             Error::PreconditionFailed(_) => StatusCode::PRECONDITION_FAILED,
             Error::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
             Error::UnsupportedMedia(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            Error::Unavailable(_) | Error::Stopped => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Overloaded(_) | Error::Unavailable(_) | Error::Stopped => StatusCode::SERVICE_UNAVAILABLE,
             Error::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
         };
         let problem = Self::new(status, error.to_string());
@@ -70,8 +70,11 @@ pub struct Failure(pub String);
 
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        let failure =
-            matches!(self, Self::Internal(_) | Self::Unavailable(_)).then(|| Failure(self.to_string()));
+        if matches!(self, Self::Overloaded(_)) {
+            metrics::counter!(super::metrics::SHED).increment(1);
+        }
+        let failure = matches!(self, Self::Internal(_) | Self::Overloaded(_) | Self::Unavailable(_))
+            .then(|| Failure(self.to_string()));
         let mut response = Problem::from(self).into_response();
         failure.map(|failure| response.extensions_mut().insert(failure));
         response

@@ -44,6 +44,7 @@ pub fn respond(
     });
     let kind = if format == Format::Csv { "text/csv; charset=utf-8" } else { "application/json" };
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
+    response.headers_mut().insert(header::VARY, HeaderValue::from_static("accept"));
     version.map(|version| response.extensions_mut().insert(Version(version)));
     for warning in warnings.iter().take(MOST_WARNINGS) {
         let plain: String =

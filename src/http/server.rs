@@ -4,34 +4,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::serve::ListenerExt;
-use metrics_exporter_prometheus::PrometheusBuilder;
+use metrics_exporter_prometheus::PrometheusHandle;
 use tokio::net::TcpListener;
 
 use super::access::Access;
 use crate::error::{Error, Result};
 use crate::service::Service;
 
-const SECONDS: [f64; 12] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.5, 10.0, 60.0];
-
 /// Returns once a signal has come, and the requests in progress have ended or `drain` has passed.
 pub async fn serve(
     listener: TcpListener,
     service: Arc<Service>,
     access: Access,
+    metrics: PrometheusHandle,
     drain: Duration,
 ) -> Result<()> {
     let failed = |error: &dyn std::fmt::Display| Error::Internal(error.to_string());
-    let metrics = PrometheusBuilder::new()
-        .set_buckets(&SECONDS)
-        .and_then(PrometheusBuilder::install_recorder)
-        .map_err(|error| failed(&error))?;
-    let upkeep = metrics.clone();
-    tokio::spawn(async move {
-        loop {
-            tokio::time::sleep(Duration::from_secs(2)).await;
-            upkeep.run_upkeep();
-        }
-    });
     let (router, signalled) =
         (super::router(service.clone(), access, metrics), signal().map_err(|error| failed(&error))?);
     let address = listener.local_addr().map_err(|error| failed(&error))?;

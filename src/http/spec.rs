@@ -1,4 +1,4 @@
-//! Adds to the generated OpenAPI document what all routes share: formats, files, queries and errors.
+//! Adds to the generated OpenAPI document what all routes share: formats, files, queries, headers and errors.
 
 use serde_json::{Value, json};
 use utoipa::openapi::path::{Parameter, ParameterIn};
@@ -48,6 +48,7 @@ impl<T: ToSchema + 'static> IntoParams for Query<T> {
 
 pub fn complete(generated: &utoipa::openapi::OpenApi) -> String {
     let mut spec = to_value(generated);
+    open_free_objects(&mut spec);
     let schemas = spec["components"]["schemas"].clone();
     spec["components"]["securitySchemes"] = json!({
         "bearer": {"type": "http", "scheme": "bearer"},
@@ -55,18 +56,22 @@ pub fn complete(generated: &utoipa::openapi::OpenApi) -> String {
     });
     spec["components"]["responses"] = json!({"Problem": {
         "description": "An RFC 9457 problem. 422 lists `errors`; 503 comes with Retry-After.",
+        "headers": headers(&[RETRY_AFTER]),
         "content": {problem::MEDIA_TYPE: {"schema": reference("Problem")}},
     }});
     for (path, item) in spec["paths"].as_object_mut().into_iter().flatten() {
         for (method, operation) in item.as_object_mut().into_iter().flatten() {
             add_files(operation, &schemas);
-            add_formats(operation, &schemas, path == "/v1/surface");
+            add_formats(operation, &schemas, path, method);
             if path.starts_with("/v1") || path == "/metrics" {
                 operation["security"] = json!([{}, {"bearer": []}, {"header": []}]);
             }
             if path.starts_with("/v1") && method == "get" {
                 operation["responses"]["304"] =
                     json!({"description": "The ETag in If-None-Match still holds."});
+            }
+            if path.starts_with("/v1") {
+                add_headers(operation, path, method);
             }
             operation["responses"]["default"] = json!({"$ref": "#/components/responses/Problem"});
         }
@@ -104,34 +109,101 @@ fn add_files(operation: &mut Value, schemas: &Value) {
         let file = json!({"type": "string", "format": "binary"});
         content["text/csv"] = json!({"schema": {"type": "string"}});
         content["application/octet-stream"] = json!({"schema": file});
-        content["multipart/form-data"] =
-            json!({"schema": {"type": "object", "properties": {"file": file, "history": file}}});
+        content["multipart/form-data"] = json!({"schema": {
+            "type": "object",
+            "properties": {"file": file, "history": file, "request": {"type": "string", "contentMediaType": "application/json"}},
+            "additionalProperties": true,
+        }});
+        // The query may say all that there is to say.
+        operation["requestBody"]["required"] = false.into();
     }
 }
 
-/// A reply with `results` is a table.
-fn add_formats(operation: &mut Value, schemas: &Value, has_grid: bool) {
+/// A reply with `results` is a table, and so is a finished job.
+fn add_formats(operation: &mut Value, schemas: &Value, path: &str, method: &str) {
+    let (has_grid, is_job) = (path == "/v1/surface", (path, method) == ("/v1/jobs/{id}", "get"));
     let reply = target(&operation["responses"]["200"]["content"], schemas);
-    if !reply["allOf"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .chain([reply])
-        .any(|part| part["properties"].get("results").is_some())
+    if !is_job
+        && !reply["allOf"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .chain([reply])
+            .any(|part| part["properties"].get("results").is_some())
     {
         return;
     }
     let content = &mut operation["responses"]["200"]["content"];
-    let rows = json!({"type": "array", "items": {"type": "object"}, "description": "With format=rows."});
+    let rows = json!({"type": "array", "items": {"type": "object", "additionalProperties": true}, "description": "With format=rows."});
     let choices: Vec<Value> = [content["application/json"]["schema"].take(), rows]
         .into_iter()
         .chain(has_grid.then(|| reference("Grid")))
         .collect();
     content["application/json"]["schema"] = json!({"anyOf": choices});
     content["text/csv"] = json!({"schema": {"type": "string"}});
-    let about = "With rows and csv, warnings come as Smilecast-Warning headers.";
+    let about = "`Accept: text/csv` also chooses csv. With rows and csv, warnings come as headers.";
     let mut parameters =
         vec![json!({"name": "format", "in": "query", "description": about, "schema": reference("Format")})];
     parameters.append(operation["parameters"].as_array_mut().unwrap_or(&mut Vec::new()));
     operation["parameters"] = parameters.into();
+}
+
+/// A generator reads an object without properties as one that may have none.
+fn open_free_objects(schema: &mut Value) {
+    let is_object = schema["type"] == "object" || schema["type"][0] == "object";
+    if is_object && schema.get("properties").or(schema.get("additionalProperties")).is_none() {
+        schema["additionalProperties"] = true.into();
+    }
+    match schema {
+        Value::Object(members) => members.values_mut().for_each(open_free_objects),
+        Value::Array(items) => items.iter_mut().for_each(open_free_objects),
+        _ => {}
+    }
+}
+
+/// A header's name and description.
+type Header = (&'static str, &'static str);
+
+const REQUEST_ID: Header = ("X-Request-Id", "The request's own, or a new one. It is in the log.");
+const RETRY_AFTER: Header = ("Retry-After", "With 503, the seconds to wait.");
+const ETAG: Header = ("ETag", "For If-None-Match in a GET, or If-Match in a write.");
+const LOCATION: Header = ("Location", "The job, or the new version.");
+const WARNING: Header = ("Smilecast-Warning", "With rows and csv, one for each of the first six warnings.");
+const HELD: Header = ("If-None-Match", "The ETag of a copy that the client holds.");
+const GUARDS: [Header; 3] = [
+    ("Idempotency-Key", "A retry with the same key gets the first outcome, and has no second effect."),
+    (
+        "If-Match",
+        "Writes only if the resource is still at this ETag, else 412. For a job, that is the set in `save_as`.",
+    ),
+    ("If-None-Match", "`*` writes only if the resource does not exist, else 412."),
+];
+
+fn headers(own: &[Header]) -> Value {
+    let describe =
+        |(name, about): &Header| (*name, json!({"description": about, "schema": {"type": "string"}}));
+    own.iter().chain([&REQUEST_ID]).map(describe).collect()
+}
+
+fn add_headers(operation: &mut Value, path: &str, method: &str) {
+    let (is_read, is_job) = (method == "get", operation["responses"].get("202").is_some());
+    let is_stored = ["/v1/series", "/v1/parameter-sets", "/v1/import", "/v1/jobs"]
+        .iter()
+        .any(|root| path.starts_with(root));
+    let taken: &[Header] = match (is_read, is_stored || is_job) {
+        (true, _) => &[HELD],
+        (false, true) => &GUARDS,
+        (false, false) => &[],
+    };
+    let parameter = |(name, about): &Header| json!({"name": name, "in": "header", "required": false, "description": about, "schema": {"type": "string"}});
+    let own = operation["parameters"].as_array().cloned().unwrap_or_default();
+    operation["parameters"] = own.into_iter().chain(taken.iter().map(parameter)).collect();
+    for (status, response) in operation["responses"].as_object_mut().into_iter().flatten() {
+        let given = [
+            (is_read || (is_stored && status != "204" && path != "/v1/import")).then_some(ETAG),
+            (is_job || status == "201").then_some(LOCATION),
+            response["content"].get("text/csv").map(|_| WARNING),
+        ];
+        response["headers"] = headers(&given.into_iter().flatten().collect::<Vec<_>>());
+    }
 }

@@ -171,7 +171,52 @@ fn without_position(error: &serde_json::Error) -> String {
     message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause).chars().take(MOST).collect()
 }
 
+/// Reads JSON in which, as JSON Schema has it, 21.0 is an integer.
 pub fn parse<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
+    match serde_json::from_slice(text) {
+        Ok(parsed) => Ok(parsed),
+        Err(error) if error.is_data() => parse_strictly(&with_plain_integers(text)),
+        Err(_) => parse_strictly(text),
+    }
+}
+
+/// The text with each whole number spelled as an integer.
+fn with_plain_integers(text: &[u8]) -> Vec<u8> {
+    /// Above this a float's digits are no longer all its own.
+    const EXACT: f64 = (1u64 << 53) as f64;
+    let (mut plain, mut rest) = (Vec::with_capacity(text.len()), text);
+    while let Some(&first) = rest.first() {
+        let is_numeric = |byte: &&u8| byte.is_ascii_digit() || b"+-.eE".contains(byte);
+        let length = match first {
+            b'"' => string_length(rest),
+            b'-' | b'0'..=b'9' => rest.iter().take_while(is_numeric).count(),
+            _ => 1,
+        };
+        let token;
+        (token, rest) = rest.split_at(length);
+        let number =
+            (first != b'"' && length > 1).then(|| serde_json::from_slice::<f64>(token).ok()).flatten();
+        match number.filter(|number| number.fract() == 0.0 && number.abs() < EXACT) {
+            Some(whole) => plain.extend((whole as i64).to_string().bytes()),
+            None => plain.extend(token),
+        }
+    }
+    plain
+}
+
+/// Of the string that `text` begins with, quotation marks included.
+fn string_length(text: &[u8]) -> usize {
+    let mut at = 1;
+    while let Some(&byte) = text.get(at) {
+        at += if byte == b'\\' { 2 } else { 1 };
+        if byte == b'"' {
+            break;
+        }
+    }
+    at.min(text.len())
+}
+
+fn parse_strictly<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
     // Tracking the path is slow, so it is left to a second reading.
     serde_json::from_slice(text).map_err(|error| {
         let tracked =

@@ -29,6 +29,9 @@ pub trait Job: UseCase {
     }
 }
 
+pub const KINDS: [&str; 4] =
+    [FitRequest::KIND, CalibrationRequest::KIND, EvaluationRequest::KIND, ComparisonRequest::KIND];
+
 /// Runs a job of any kind.
 pub(super) fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> {
     match kind {
@@ -130,7 +133,7 @@ impl Context<'_> {
                     .and_then(|(latest, archived)| (!archived).then_some(latest));
                 guard.preconditions.check(&label(name), latest)?;
             }
-            let full = || Error::Unavailable(format!("{most} jobs are waiting already; try again shortly"));
+            let full = || Error::Overloaded(format!("{most} jobs are waiting already; try again shortly"));
             transaction.add_job(J::KIND, parts, most.into())?.ok_or_else(full)
         })?;
         self.service.signal.wake();

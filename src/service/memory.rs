@@ -67,7 +67,7 @@ impl Reservation {
             .is_err()
         {
             if self.credit != Credit::Allowed || budget.overdrawn.swap(true, Relaxed) {
-                return Err(Error::Unavailable(
+                return Err(Error::Overloaded(
                     "the service has no memory to spare; try again shortly".into(),
                 ));
             }

@@ -13,6 +13,8 @@ use crate::error::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::store::jobs::{Claim, JobStatus};
 
+pub const JOBS_ENDED: &str = "smilecast_jobs_total";
+
 const BEAT: Duration = Duration::from_millis(250);
 /// A job that has taken its process down this often is not tried again.
 const MAX_ATTEMPTS: i64 = 3;
@@ -126,8 +128,7 @@ impl Worker {
             recorded = self.record(claim, &mut Err(error));
         }
         let Ok(Some(status)) = recorded else { return };
-        metrics::counter!("smilecast_jobs_total", "kind" => claim.kind.clone(), "status" => status.name())
-            .increment(1);
+        metrics::counter!(JOBS_ENDED, "kind" => claim.kind.clone(), "status" => status.name()).increment(1);
         tracing::info!(
             job = claim.id,
             status = status.name(),

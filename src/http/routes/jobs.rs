@@ -85,8 +85,8 @@ macro_rules! job {
         $(#[$doc])*
         #[utoipa::path(post, path = $path, tag = "Estimation", request_body = $request,
             params(
-                ("Prefer" = Option<String>, Header, description = "`wait=N` waits N seconds for the result; 30 by default."),
-                ("Idempotency-Key" = Option<String>, Header, description = "A retry with the same key joins the same job."),
+                ("Prefer" = Option<String>, Header, description = "`wait=N` waits N seconds for the result; 30 by default, and at most 3600."),
+
                 Query::<$request>
             ),
             responses(
@@ -129,6 +129,9 @@ job! {
     forecast_comparisons, "/v1/forecast-comparisons", ComparisonRequest -> ComparisonReply
 }
 
+/// In seconds. deploy/nginx.conf waits a little longer than this.
+const LONGEST_WAIT: u64 = 3600;
+
 /// RFC 7240's `wait`, or none for `respond-async` alone.
 fn patience(headers: &HeaderMap) -> Duration {
     let preferences = || {
@@ -147,7 +150,7 @@ fn patience(headers: &HeaderMap) -> Duration {
             .filter(|_| name.trim().eq_ignore_ascii_case("wait"))
     });
     let is_async = preferences().any(|preference| preference.trim().eq_ignore_ascii_case("respond-async"));
-    Duration::from_secs(wait.unwrap_or(if is_async { 0 } else { 30 }).min(3600))
+    Duration::from_secs(wait.unwrap_or(if is_async { 0 } else { 30 }).min(LONGEST_WAIT))
 }
 
 async fn submit<J: Job>(call: Call) -> Result<Response> {

@@ -37,7 +37,6 @@ async fn list_sets(call: Call) -> Result<Response> {
 ///
 /// A name in use gets its next version. A version never changes.
 #[utoipa::path(post, path = "/v1/parameter-sets", tag = TAG, request_body = NewSet,
-    params(("Idempotency-Key" = Option<String>, Header, description = "A retry with the same key makes no second version.")),
     responses((status = 201, description = "The new version.", body = ParameterSet)))]
 async fn create_set(call: Call) -> Result<Response> {
     let call = call.writing().await?.receive::<NewSet>().await?;

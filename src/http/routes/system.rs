@@ -57,15 +57,7 @@ async fn readyz(State(app): State<Arc<App>>) -> Result<Json<Health>> {
     responses((status = 200, description = "The metrics.", body = String, content_type = "text/plain")))]
 async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<impl IntoResponse> {
     app.access.scope(&Method::GET, &headers)?;
-    let service = &app.service;
-    let gauges = [
-        ("smilecast_pending_requests", (service.limits.max_pending - app.pending.available_permits()) as f64),
-        ("smilecast_reserved_bytes", service.memory.used() as f64),
-        ("smilecast_cache_bytes", service.cached_bytes() as f64),
-        ("smilecast_store_up", f64::from(service.store.is_up())),
-    ];
-    gauges.into_iter().for_each(|(name, value)| ::metrics::gauge!(name).set(value));
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], app.metrics.render()))
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], crate::http::metrics::render(&app)))
 }
 
 /// This document

@@ -3,6 +3,7 @@
 use jiff::civil::Date;
 
 use crate::market::contract::Carry;
+use crate::market::intraday::BarStamp;
 use crate::pricing::Failure;
 
 /// Something that a caller should know of a result.
@@ -91,4 +92,25 @@ pub enum Notice {
         days: usize,
         first: Option<Date>,
     },
+    /// Nothing showed which end of a bar is stamped.
+    BarStampAssumed(BarStamp),
+    /// Bars have no open, so each day's first move is not measured.
+    FirstBarLost,
+    /// On so many days the grid was widened to the spacing of the prices, on the first to these seconds.
+    SparsePrices {
+        days: usize,
+        seconds: f64,
+    },
+    /// Prices span only a part of the session.
+    PartialDays {
+        days: usize,
+        first: Date,
+    },
+    /// Prices of days without a session were left out.
+    ClosedDays {
+        days: usize,
+        first: Date,
+    },
+    /// Prices come on weekends too, so no day was left out.
+    TradesEveryDay,
 }

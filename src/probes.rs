@@ -114,7 +114,10 @@ pub fn simulated_error(paths: usize, reduce_variance: bool) -> f64 {
 /// Fits a model to a daily table, standard errors included.
 pub fn fit(name: &str, table: Vec<u8>) -> impl FnMut() + use<> {
     let (kind, options) = (catalogue::find(name).unwrap(), fit::Options::default());
-    let rows = tables::daily::read(&Source::of_bytes(table, u64::MAX), &Hints::default()).unwrap().0;
+    let rows =
+        tables::daily::read(&Source::of_bytes(table, u64::MAX), &Hints::default(), &Calendar::default())
+            .unwrap()
+            .0;
     let preparation =
         Preparation { rv_scale: measure_rv_scale(&rows, 0, &Calendar::default()), ..Preparation::default() };
     let sample = Sample::new(
@@ -171,8 +174,8 @@ pub fn read_tables(bytes: &[u8]) {
     let facts =
         tables::chain::Facts { spot: Some(100.0), keep_ids: true, max_options: 10_000, ..Default::default() };
     drop(tables::chain::read(&source, &hints, &facts));
-    drop(tables::daily::read(&source, &hints));
-    drop(tables::intraday::read(&source, &hints, &jiff::tz::TimeZone::UTC, |_, _| Ok(())));
+    drop(tables::daily::read(&source, &hints, &facts.calendar));
+    drop(tables::intraday::read(&source, &hints, &facts.calendar, |_| Ok(())));
 }
 
 /// Runs the symbol parser on arbitrary text.

@@ -1,14 +1,14 @@
-//! Which days are trading sessions.
+//! Which days are trading sessions, and their hours.
 
 use std::sync::LazyLock;
 
-use jiff::civil::{Date, DateTime, Weekday, date, time};
+use jiff::civil::{Date, DateTime, Time, Weekday, date, time};
 use jiff::tz::TimeZone;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 /// The rule for trading days.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Exchange {
     #[default]
@@ -20,7 +20,27 @@ pub enum Exchange {
 pub struct Calendar {
     exchange: Exchange,
     holidays: Vec<Date>,
+    pub hours: Hours,
 }
+
+/// When a full session opens and closes, in the exchange's own zone.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Hours {
+    pub zone: TimeZone,
+    pub open: Time,
+    pub close: Time,
+}
+
+impl Default for Hours {
+    /// NYSE's.
+    fn default() -> Self {
+        static NEW_YORK: LazyLock<TimeZone> =
+            LazyLock::new(|| TimeZone::get("America/New_York").expect("the zones are bundled"));
+        Self { zone: NEW_YORK.clone(), open: time(9, 30, 0, 0), close: time(16, 0, 0, 0) }
+    }
+}
+
+const NYSE_EARLY_CLOSE: Time = time(13, 0, 0, 0);
 
 const NYSE_CLOSURES: [Date; 12] = [
     date(1985, 9, 27),
@@ -37,18 +57,26 @@ const NYSE_CLOSURES: [Date; 12] = [
     date(2025, 1, 9),
 ];
 
-pub const NEW_YORK: &str = "America/New_York";
+/// Early closes that follow no rule.
+const NYSE_SHORT_DAYS: [Date; 3] = [date(1997, 12, 26), date(1999, 12, 31), date(2003, 12, 26)];
 
 impl Calendar {
-    pub fn new(exchange: Exchange, mut holidays: Vec<Date>) -> Self {
+    pub fn new(exchange: Exchange, mut holidays: Vec<Date>, hours: Hours) -> Self {
         holidays.sort_unstable();
-        Self { exchange, holidays }
+        Self { exchange, holidays, hours }
     }
 
     pub fn is_session(&self, day: Date) -> bool {
         !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)
             && self.holidays.binary_search(&day).is_err()
             && !(self.exchange == Exchange::Nyse && is_nyse_holiday(day))
+    }
+
+    /// When that day's session ends, which on a half day is early.
+    pub fn close_on(&self, day: Date) -> Time {
+        let is_short =
+            self.exchange == Exchange::Nyse && is_nyse_half_day(day) && self.hours.open < NYSE_EARLY_CLOSE;
+        if is_short { self.hours.close.min(NYSE_EARLY_CLOSE) } else { self.hours.close }
     }
 
     /// The sessions after `day`, in order.
@@ -75,7 +103,7 @@ impl Calendar {
 
     /// The session that quotes saved at this local time belong to: before the open, the previous one.
     pub fn session_at(&self, moment: DateTime) -> Date {
-        if moment.time() < time(9, 30, 0, 0) {
+        if moment.time() < self.hours.open {
             self.before(moment.date())
         } else {
             self.on_or_before(moment.date())
@@ -83,8 +111,7 @@ impl Calendar {
     }
 
     pub fn today(&self) -> Date {
-        static ZONE: LazyLock<TimeZone> = LazyLock::new(|| TimeZone::get(NEW_YORK).unwrap_or(TimeZone::UTC));
-        self.on_or_before(ZONE.to_datetime(jiff::Timestamp::now()).date())
+        self.on_or_before(self.hours.zone.to_datetime(jiff::Timestamp::now()).date())
     }
 }
 
@@ -121,6 +148,22 @@ fn is_nyse_holiday(day: Date) -> bool {
         _ => false,
     };
     by_rule || NYSE_CLOSURES.contains(&day)
+}
+
+/// The eves of Independence Day and Christmas, and the day after Thanksgiving. The rules date from 1993 and 1995.
+fn is_nyse_half_day(day: Date) -> bool {
+    let (year, weekday) = (day.year(), day.weekday());
+    let by_rule = match (day.month(), day.day()) {
+        // Until 2013 a Thursday's holiday shortened the Friday after it, and not the Wednesday before.
+        (7, 3) => year >= 1995 && (weekday != Weekday::Wednesday || year >= 2013),
+        (7, 5) => (1995..2013).contains(&year) && weekday == Weekday::Friday,
+        (11, 23..=29) => year >= 1993 && weekday == Weekday::Friday,
+        (12, 24) => year >= 1993,
+        _ => false,
+    };
+    (by_rule || NYSE_SHORT_DAYS.contains(&day))
+        && !matches!(weekday, Weekday::Saturday | Weekday::Sunday)
+        && !is_nyse_holiday(day)
 }
 
 /// Gregorian Easter Sunday as a day of March, running past 31 into April (Gauss, as Lichtenberg put it).
@@ -170,6 +213,22 @@ mod tests {
         for open in [date(2021, 12, 31), date(1997, 1, 20), date(2021, 6, 18)] {
             assert!(nyse.is_session(open), "{open}");
         }
+    }
+
+    #[test]
+    fn half_days_are_those_that_the_exchange_announced() {
+        let nyse = Calendar::default();
+        let short = |year: i16| -> Vec<(i8, i8)> {
+            let sessions = nyse.sessions_after(date(year - 1, 12, 31)).take_while(|day| day.year() == year);
+            sessions
+                .filter(|day| nyse.close_on(*day) == time(13, 0, 0, 0))
+                .map(|day| (day.month(), day.day()))
+                .collect()
+        };
+        assert_eq!(short(2002), [(7, 5), (11, 29), (12, 24)]);
+        assert_eq!(short(2021), [(11, 26)]);
+        assert_eq!(short(2023), [(7, 3), (11, 24)]);
+        assert_eq!(short(2024), [(7, 3), (11, 29), (12, 24)]);
     }
 
     #[test]

@@ -293,7 +293,7 @@ fn check(quote: &Quote) -> Result<(), FieldFault> {
         [("strike", Some(quote.strike)), ("spot", quote.spot.get()), ("forward", quote.forward.get())];
     let not_negative = [("bid", quote.bid), ("ask", quote.ask), ("price", quote.price)];
     let rates = [("rate", quote.rate), ("dividend_yield", quote.dividend_yield)];
-    let dates = [("expiry", quote.expiry), ("quote_date", quote.quote_date)];
+    let dates = [("expiry", quote.expiry), ("quote_date", quote.stamp.map(|stamp| stamp.date))];
     if let Some((field, Some(value))) =
         positive.into_iter().find(|(_, value)| value.is_some_and(|v| !MONEY.contains(&v)))
     {
@@ -325,8 +325,9 @@ fn dated(
     terms: &Terms,
     tenors: &mut HashMap<(Date, Date, Settlement), [Tenor; 2]>,
 ) -> Result<Contract, FieldFault> {
-    let date = quote.quote_date.unwrap_or(terms.valuation_date);
-    let settlement = quote.settlement.or(quote.root).or(terms.settlement).unwrap_or_default();
+    let date = quote.stamp.map_or(terms.valuation_date, |stamp| stamp.session(&terms.calendar));
+    let settlement =
+        quote.settlement.or(quote.root.map(|root| root.settlement)).or(terms.settlement).unwrap_or_default();
     let too_long = |field| (field, format!("the longest maturity is {} trading days", terms.max_days));
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
         (Some(_), Some(_), _) => return Err(("days", "give `days` or `expiry`, not both".into())),
@@ -399,9 +400,11 @@ fn tenor_of_calendar_days(span: u16) -> Tenor {
 }
 
 /// Gives dated expiries to options that state calendar days, once their valuation date is known.
-pub fn date_expiries(quotes: &mut [Quote], valuation_date: Option<Date>) {
+pub fn date_expiries(quotes: &mut [Quote], valuation_date: Option<Date>, calendar: &Calendar) {
     for quote in quotes.iter_mut().filter(|quote| quote.expiry.is_none()) {
-        if let (Some(span), Some(from)) = (quote.calendar_days, quote.quote_date.or(valuation_date)) {
+        if let (Some(span), Some(from)) =
+            (quote.calendar_days, quote.stamp.map(|stamp| stamp.session(calendar)).or(valuation_date))
+        {
             quote.expiry = from.checked_add(i32::from(span).days()).ok();
         }
     }

@@ -12,6 +12,7 @@ pub mod realized;
 pub mod sample;
 pub mod sanity;
 pub mod series;
+pub mod stamp;
 
 /// Trading days in a year.
 pub const YEAR: f64 = 252.0;

@@ -1,5 +1,6 @@
 //! An option as a user states it, with any market quote.
 
+use super::stamp::Stamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -27,11 +28,21 @@ pub enum Settlement {
     Pm,
 }
 
-impl Settlement {
-    pub fn of_root(root: &str) -> Self {
-        let opening =
-            ["SPX", "NDX", "RUT", "DJX", "VIX"].iter().any(|known| known.eq_ignore_ascii_case(root));
-        if opening { Self::Am } else { Self::Pm }
+/// What an exchange's root symbol says of an option.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Root {
+    pub settlement: Settlement,
+    pub is_vix: bool,
+}
+
+impl Root {
+    pub fn new(symbol: &str) -> Self {
+        let is_among = |roots: &[&str]| {
+            roots.iter().any(|root| root.eq_ignore_ascii_case(symbol.trim_matches(['^', '$', '.', '_'])))
+        };
+        let is_vix = is_among(&["VIX", "VIXW"]);
+        let settles_at_open = is_vix || is_among(&["SPX", "NDX", "RUT", "DJX"]);
+        Self { settlement: if settles_at_open { Settlement::Am } else { Settlement::Pm }, is_vix }
     }
 }
 
@@ -44,8 +55,7 @@ pub enum Id {
 }
 
 /// An optional number in eight bytes, since a panel holds a million quotes.
-#[derive(Debug, Clone, Copy, Deserialize)]
-#[serde(from = "Option<f64>")]
+#[derive(Debug, Clone, Copy)]
 pub struct Maybe(f64);
 
 impl Maybe {
@@ -67,62 +77,32 @@ impl Default for Maybe {
 }
 
 /// A European option, and optionally its market quote.
-#[derive(Debug, Clone, Default, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone, Default)]
 pub struct Quote {
-    #[schema(value_type = Option<Id>)]
     pub id: Option<Box<Id>>,
-    #[serde(rename = "type")]
     pub kind: OptionType,
     pub strike: f64,
-    /// Trading days to expiry. Give this or `expiry`.
+    /// Trading days to expiry, in place of `expiry`.
     pub days: Option<u32>,
-    #[schema(value_type = Option<String>, format = Date)]
     pub expiry: Option<Date>,
-    pub settlement: Option<Settlement>,
-    /// The exchange's root symbol, which implies the settlement: SPX is AM, SPXW is PM.
-    #[serde(default, deserialize_with = "root_settlement")]
-    #[schema(value_type = Option<String>)]
-    pub root: Option<Settlement>,
-    /// This row's valuation date, in a panel of several.
-    #[schema(value_type = Option<String>, format = Date)]
-    pub quote_date: Option<Date>,
-    /// This row's level of the index.
-    #[serde(default)]
-    #[schema(value_type = Option<f64>)]
-    pub spot: Maybe,
-    #[serde(default)]
-    #[schema(value_type = Option<f64>)]
-    pub forward: Maybe,
-    #[serde(default)]
-    #[schema(value_type = Option<f64>)]
-    pub rate: Maybe,
-    #[serde(default)]
-    #[schema(value_type = Option<f64>)]
-    pub dividend_yield: Maybe,
-    #[serde(default)]
-    #[schema(value_type = Option<f64>)]
-    pub bid: Maybe,
-    #[serde(default)]
-    #[schema(value_type = Option<f64>)]
-    pub ask: Maybe,
-    /// The market's price, used where there is no bid and ask.
-    #[serde(default, alias = "market_price", alias = "mid")]
-    #[schema(value_type = Option<f64>)]
-    pub price: Maybe,
-    /// The market's implied volatility, decimal, used where there is no price.
-    #[serde(default, alias = "market_implied_vol")]
-    #[schema(value_type = Option<f64>)]
-    pub implied_vol: Maybe,
     /// Some files give these in place of an expiry.
-    #[serde(skip)]
     pub calendar_days: Option<u16>,
-    #[serde(skip)]
+    pub settlement: Option<Settlement>,
+    pub root: Option<Root>,
+    /// When it was quoted, in a panel of several dates.
+    pub stamp: Option<Stamp>,
+    pub spot: Maybe,
+    pub forward: Maybe,
+    pub rate: Maybe,
+    pub dividend_yield: Maybe,
+    pub bid: Maybe,
+    pub ask: Maybe,
+    /// Used where there is no bid and ask.
+    pub price: Maybe,
+    /// Used where there is no price.
+    pub implied_vol: Maybe,
+    /// Of the file that it came from.
     pub line: Option<u32>,
-}
-
-fn root_settlement<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Option<Settlement>, D::Error> {
-    Ok(Option::<String>::deserialize(input)?.as_deref().map(Settlement::of_root))
 }
 
 impl Quote {

@@ -10,6 +10,7 @@ use crate::market::calendar::Calendar;
 use crate::market::contract::{self, Contract, Terms};
 use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::sanity;
+use crate::market::stamp::Stamp;
 use crate::tables::source::Source;
 use crate::tables::{self, Hints, Reading};
 
@@ -52,9 +53,10 @@ impl Facts {
         if quotes.len() > limits.rows(R::BULK) {
             return Err(tables::chain::too_many(limits.rows(R::BULK)));
         }
-        let Market { spot, rate, dividend_yield, valuation_date: stated } = self.market;
-        contract::date_expiries(&mut quotes, stated);
-        let latest = quotes.iter().filter_map(|quote| quote.quote_date).max();
+        let Market { spot, rate, dividend_yield, stamp } = self.market;
+        let stated = stamp.map(|stamp| stamp.session(&self.calendar));
+        contract::date_expiries(&mut quotes, stated, &self.calendar);
+        let latest = quotes.iter().filter_map(|quote| Some(quote.stamp?.session(&self.calendar))).max();
         let valuation_date = stated.or(latest).unwrap_or_else(|| self.calendar.today());
         if reading.is_some() && stated.or(latest).is_none() {
             check_undated(&quotes, valuation_date, context)?;
@@ -84,31 +86,33 @@ impl Facts {
             keep_ids: !R::BULK,
             max_options,
         };
-        let tables::chain::Chain { mut quotes, spot, valuation_date, american, reading } =
+        let tables::chain::Chain { mut quotes, spot, stamp, american, reading } =
             tables::chain::read(file, &self.hints, &facts)?;
         if let Some(why) = american {
             context.warn("american", format!("{why}; {}", super::wording::AMERICAN));
         }
-        let (market, first) = (&mut self.market, quotes.first().and_then(|quote| quote.quote_date));
-        if quotes.iter().any(|quote| quote.quote_date != first) {
-            if market.valuation_date.take().is_some() {
+        let session = |stamp: Option<Stamp>| stamp.map(|stamp| stamp.session(&self.calendar));
+        let (market, first) = (&mut self.market, quotes.first().and_then(|quote| quote.stamp));
+        if quotes.iter().any(|quote| quote.stamp != first && session(quote.stamp) != session(first)) {
+            if market.stamp.take().is_some() {
                 context.warn(
                     "valuation_date_ignored",
                     "`valuation_date` was ignored: the file holds several dates, and each row has its own",
                 );
             }
         } else {
-            let own = first.or(valuation_date);
-            if let Some((own, stated)) = own.zip(market.valuation_date).filter(|(own, stated)| own != stated)
+            let own = first.or(stamp);
+            if let Some((own, stated)) =
+                session(own).zip(session(market.stamp)).filter(|(own, stated)| own != stated)
             {
                 context.warn(
                     "valuation_date_differs",
                     format!("the file is of {own}, and was valued at {stated} as asked"),
                 );
             }
-            market.valuation_date = market.valuation_date.or(own);
+            market.stamp = market.stamp.or(own);
             for quote in &mut quotes {
-                (quote.quote_date, quote.spot) = (None, market.spot.or(quote.spot.get()).into());
+                (quote.stamp, quote.spot) = (None, market.spot.or(quote.spot.get()).into());
             }
         }
         market.spot = market.spot.or(spot);

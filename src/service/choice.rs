@@ -8,12 +8,12 @@ use utoipa::ToSchema;
 
 use super::Context;
 use super::cache::Lent;
+use super::calendar::StatedCalendar;
 use super::input::Object;
 use super::sets::{Anchoring, Set, check_preparation};
 use super::wording::series::in_whole;
 use crate::error::{Error, Result, ensure};
 use crate::estimation::past::{Anchor, Found, Origin, Past};
-use crate::market::calendar::Calendar;
 use crate::market::sample::Preparation;
 use crate::market::series::check;
 use crate::market::series::{Observation, Series};
@@ -36,7 +36,7 @@ pub struct PastChoice {
     pub history: Option<Arc<Series>>,
     pub reading: Option<Reading>,
     pub preparation: Preparation,
-    pub calendar: Calendar,
+    pub calendar: StatedCalendar,
     pub anchor: Option<Anchoring>,
     pub lag: u32,
 }
@@ -83,18 +83,19 @@ impl PastChoice {
         series: Option<String>,
         rows: Option<Vec<Observation>>,
         preparation: Preparation,
-        calendar: Calendar,
+        calendar: StatedCalendar,
         hints: Hints,
         context: &mut Context,
     ) -> Result<Self> {
         check_preparation(&preparation)?;
-        let file = context.files.history.take();
+        let (file, resolved) = (context.files.history.take(), calendar.resolve()?);
         // Hints describe the request's main table.
         let hints = if context.files.table.is_some() { Hints::default() } else { hints };
         let (mut history, mut reading) = (None, None);
         if rows.is_some() || file.is_some() {
-            let (rows, how) = super::series::table(rows, file, ("history", false), &hints, context)?;
-            check::whole(&rows, &calendar, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
+            let (rows, how) =
+                super::series::table(rows, file, ("history", false), &hints, &resolved, context)?;
+            check::whole(&rows, &resolved, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
         }
         Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: 0 })
@@ -189,7 +190,8 @@ impl Choice {
         if context.brief && (matches!(origin, Origin::Observed(..)) || pricer.is_simulated()) {
             return Err(Error::Stopped);
         }
-        let past = Past { origin, preparation, anchor, lag: choice.lag, calendar: choice.calendar.clone() };
+        let past =
+            Past { origin, preparation, anchor, lag: choice.lag, calendar: choice.calendar.resolve()? };
         Ok(Chosen { set, pricer, past, source, series: name })
     }
 }

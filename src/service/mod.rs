@@ -20,9 +20,11 @@ pub mod transfer;
 pub mod worker;
 
 mod cache;
+mod calendar;
 mod chain;
 mod choice;
 mod flat;
+mod wire;
 pub mod wording;
 
 use std::sync::Arc;

@@ -7,7 +7,9 @@ use jiff::civil::Date;
 
 use super::Context;
 use crate::error::{Result, ensure};
-use crate::market::calendar::{Calendar, Exchange, is_plausible};
+use crate::market::calendar::Calendar;
+use crate::market::calendar::is_plausible;
+use crate::market::stamp::Stamp;
 use crate::pricing::{Method, Settings};
 
 macro_rules! request {
@@ -76,21 +78,33 @@ macro_rules! request {
                 let Self { rv_scale, rv_measure, intervals, .. } = *self;
                 let preparation = crate::market::sample::Preparation { rv_scale, rv_measure, intervals };
                 let (series, rows) = (self.series.take(), self.history.take());
-                crate::service::choice::PastChoice::new(series, rows, preparation, self.calendar()?, self.hints(), context)
+                crate::service::choice::PastChoice::new(series, rows, preparation, self.calendar(), self.hints(), context)
             }
         }
     };
     ($(#[$meta:meta])* $name:ident [calendar $($rest:ident)*] { $($fields:tt)* }) => {
         request! { $(#[$meta])* $name [$($rest)*] {
             $($fields)*
-            /// The rule for trading days; NYSE's by default.
+            /// The rule for trading days. By default the set's; else NYSE's, or `weekdays` with other hours.
             calendar: Option<crate::market::calendar::Exchange>,
             /// Further days without a session.
             holidays: Option<Vec<jiff::civil::Date>>,
+            /// The exchange's zone, to which times with an offset are moved; America/New_York by default.
+            time_zone: Option<String>,
+            /// The session's first time; 09:30 by default.
+            session_open: Option<String>,
+            /// Its last; 16:00 by default.
+            session_close: Option<String>,
         } }
         impl $name {
-            fn calendar(&self) -> crate::error::Result<crate::market::calendar::Calendar> {
-                crate::service::request::calendar(self.calendar, self.holidays.as_deref())
+            fn calendar(&self) -> crate::service::calendar::StatedCalendar {
+                crate::service::calendar::StatedCalendar {
+                    calendar: self.calendar,
+                    holidays: self.holidays.clone(),
+                    time_zone: self.time_zone.clone(),
+                    session_open: self.session_open.clone(),
+                    session_close: self.session_close.clone(),
+                }
             }
         }
     };
@@ -123,13 +137,14 @@ macro_rules! request {
             /// Annual, continuous and decimal.
             dividend_yield: Option<f64>,
             /// The day whose close is priced from. By default the file's own date, else today's session.
-            valuation_date: Option<jiff::civil::Date>,
+            #[schema(value_type = Option<String>, format = Date)]
+            valuation_date: Option<crate::market::stamp::Stamp>,
         } }
         impl $name {
-            fn market(&self) -> crate::error::Result<crate::service::request::Market> {
+            fn market(&self) -> crate::service::request::Market {
                 let Self { spot, rate, dividend_yield, valuation_date, .. } = *self;
-                crate::service::request::check_date(valuation_date, "/valuation_date")?;
-                Ok(crate::service::request::Market { spot, rate, dividend_yield, valuation_date })
+
+                crate::service::request::Market { spot, rate, dividend_yield, stamp: valuation_date }
             }
         }
     };
@@ -147,10 +162,10 @@ macro_rules! request {
             settlement: Option<crate::market::quote::Settlement>,
         } }
         impl $name {
-            fn facts(&self) -> crate::error::Result<crate::service::chain::Facts> {
+            fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::chain::Facts {
                 let Self { option_type, expiry, days, settlement, .. } = *self;
-                let (market, calendar, hints) = (self.market()?, self.calendar()?, self.hints());
-                Ok(crate::service::chain::Facts { option_type, expiry, days, settlement, market, calendar, hints })
+                let (market, hints) = (self.market(), self.hints());
+                crate::service::chain::Facts { option_type, expiry, days, settlement, market, calendar, hints }
             }
         }
     };
@@ -178,7 +193,14 @@ pub struct Market {
     pub spot: Option<f64>,
     pub rate: Option<f64>,
     pub dividend_yield: Option<f64>,
-    pub valuation_date: Option<Date>,
+    /// When to value, if the request says.
+    pub stamp: Option<Stamp>,
+}
+
+impl Market {
+    pub fn valuation_date(&self, calendar: &Calendar) -> Date {
+        self.stamp.map_or_else(|| calendar.today(), |stamp| stamp.session(calendar))
+    }
 }
 
 pub fn check_date(date: Option<Date>, pointer: &str) -> Result<()> {
@@ -187,13 +209,6 @@ pub fn check_date(date: Option<Date>, pointer: &str) -> Result<()> {
 
 pub fn check_window(from: Option<Date>, until: Option<Date>) -> Result<()> {
     ensure(from.zip(until).is_none_or(|(from, until)| from <= until), "/from", "`from` is after `until`")
-}
-
-pub fn calendar(exchange: Option<Exchange>, holidays: Option<&[Date]>) -> Result<Calendar> {
-    const MOST: usize = 5000;
-    let holidays = holidays.unwrap_or_default();
-    ensure(holidays.len() <= MOST, "/holidays", format_args!("must hold at most {MOST} dates"))?;
-    Ok(Calendar::new(exchange.unwrap_or_default(), holidays.to_vec()))
 }
 
 pub fn settings(

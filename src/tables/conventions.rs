@@ -5,10 +5,12 @@ use std::ops::ControlFlow;
 use jiff::civil::Date;
 
 use super::Hints;
-use super::dates::{self, DateOrder, Day, Moment};
+use super::dates::{self, DateOrder, Day};
 use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal, is_missing};
 use crate::error::{Fault, Result, excerpt};
+use crate::market::calendar::Calendar;
+use crate::market::stamp::Stamp;
 
 pub struct Cells {
     decimal: Decimal,
@@ -134,7 +136,7 @@ impl Cells {
         self.read(row, column, |cell| numbers::parse(cell, self.decimal), problem)
     }
 
-    pub fn moment(&self, row: &Row, column: Option<usize>) -> Result<Option<(Date, Moment)>, Fault> {
+    pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let (Some(moment), Some(column)) =
             (self.read(row, column, dates::parse, "is not a date; write it as 2024-01-31")?, column)
         else {
@@ -145,11 +147,12 @@ impl Cells {
         } else {
             ASK_ORDER
         };
-        Ok(Some((moment.day.resolve(self.order).ok_or_else(|| self.fault(row, column, problem))?, moment)))
+        moment.resolve(self.order).map(Some).ok_or_else(|| self.fault(row, column, problem))
     }
 
-    pub fn date(&self, row: &Row, column: Option<usize>) -> Result<Option<Date>, Fault> {
-        Ok(self.moment(row, column)?.map(|(date, _)| date))
+    /// An expiry, or the date of a daily row.
+    pub fn day(&self, row: &Row, column: Option<usize>, calendar: &Calendar) -> Result<Option<Date>, Fault> {
+        Ok(self.stamp(row, column)?.map(|stamp| stamp.day(calendar)))
     }
 }
 

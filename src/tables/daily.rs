@@ -8,6 +8,7 @@ use super::grid::{Grid, Row};
 use super::source::Source;
 use super::{Hints, Reading};
 use crate::error::{Fault, Faults, Result, ensure};
+use crate::market::calendar::Calendar;
 use crate::market::series::Observation;
 
 /// Longer than any market's history.
@@ -43,7 +44,7 @@ const COLUMNS: &Vocabulary = &[
     ("vix", &["vix", "vixclose", "vixcls"]),
 ];
 
-pub fn read(source: &Source, hints: &Hints) -> Result<(Vec<Observation>, Reading)> {
+pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
     let layout = Plain::new(COLUMNS, hints.columns.as_deref())?;
     let mut grid = Grid::open(
         source,
@@ -80,7 +81,7 @@ pub fn read(source: &Source, hints: &Hints) -> Result<(Vec<Observation>, Reading
     let cells = Cells::settle(&mut grid, hints, Survey { numbers: &numbers, dates: &[date], witness: None })?;
     let observation = |row: &Row| -> Result<Observation, Fault> {
         let mut observation = Observation {
-            date: cells.date(row, Some(date))?,
+            date: cells.day(row, Some(date), calendar)?,
             line: Some(row.line),
             ..Observation::default()
         };

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::market::calendar::is_plausible;
+use crate::market::stamp::Stamp;
 
 /// The order of the parts of an all-numeric date such as 01/02/2024.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -28,12 +29,13 @@ pub enum Day {
     Depends([Option<Date>; 3], char),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// A stamp whose date may still depend on the order of its parts.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Moment {
     pub day: Day,
     pub time: Option<Time>,
     /// Where the text states one.
-    pub offset: Option<Offset>,
+    pub zone: Option<TimeZone>,
 }
 
 impl Day {
@@ -52,11 +54,17 @@ impl Day {
 }
 
 impl Moment {
-    /// The wall-clock time in `zone`; text without an offset is taken to be in it already.
-    pub fn local(self, date: Date, zone: &TimeZone) -> Option<DateTime> {
-        let written = date.to_datetime(self.time?);
-        self.offset.map_or(Some(written), |offset| Some(zone.to_datetime(offset.to_timestamp(written).ok()?)))
+    /// `None` if the order is needed and unknown, or gives no date.
+    pub fn resolve(&self, order: Option<DateOrder>) -> Option<Stamp> {
+        let date = self.day.resolve(order)?;
+        Some(self.time.map_or(date.into(), |time| stamp(date, time, self.zone.as_ref())))
     }
+}
+
+/// A named zone's offset depends on the date.
+pub fn stamp(date: Date, time: Time, zone: Option<&TimeZone>) -> Stamp {
+    let offset = zone.and_then(|zone| Some(zone.to_offset(zone.to_timestamp(date.to_datetime(time)).ok()?)));
+    Stamp { date, time: Some(time), offset }
 }
 
 const MONTHS: [&str; 12] = [
@@ -112,16 +120,15 @@ pub fn parse(text: &str) -> Option<Moment> {
         let hour = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
         (parse_day(&text[..hour])?, &text[hour..])
     } else {
-        return parse_number(text)
-            .or_else(|| Some(Moment { day: parse_day(text)?, time: None, offset: None }));
+        return parse_number(text).or_else(|| Some(Moment { day: parse_day(text)?, time: None, zone: None }));
     };
     let clock = clock.trim_start_matches([' ', 'T', ',', '@']);
-    let (time, offset) = if clock.is_empty() {
+    let (time, zone) = if clock.is_empty() {
         (None, None)
     } else {
-        parse_time(clock).map(|(time, offset)| (Some(time), offset))?
+        parse_time(clock).map(|(time, zone)| (Some(time), zone))?
     };
-    Some(Moment { day, time, offset })
+    Some(Moment { day, time, zone })
 }
 
 /// YYYYMMDD, a spreadsheet's serial day, or a Unix time in seconds or a finer unit.
@@ -132,11 +139,11 @@ fn parse_number(text: &str) -> Option<Moment> {
         digits::<i64>(whole)?,
         if fraction.is_empty() { 0.0 } else { digits::<f64>(fraction)? / 10f64.powi(fraction.len() as i32) },
     );
-    let at = |moment: DateTime, timed: bool, offset| {
+    let at = |moment: DateTime, timed: bool, zone| {
         is_plausible(moment.date()).then(|| Moment {
             day: Day::Certain(moment.date()),
             time: timed.then(|| moment.time()),
-            offset,
+            zone,
         })
     };
     match whole.len() {
@@ -152,7 +159,7 @@ fn parse_number(text: &str) -> Option<Moment> {
             let instant =
                 Timestamp::from_nanosecond(i128::from(number) * unit + (fraction * unit as f64) as i128)
                     .ok()?;
-            at(Offset::UTC.to_datetime(instant), true, Some(Offset::UTC))
+            at(Offset::UTC.to_datetime(instant), true, Some(TimeZone::UTC))
         }
         _ => None,
     }
@@ -201,7 +208,7 @@ fn parse_day(text: &str) -> Option<Day> {
 }
 
 /// `H:MM[:SS[.fraction]] [AM|PM] [zone]`
-pub fn parse_time(text: &str) -> Option<(Time, Option<Offset>)> {
+pub fn parse_time(text: &str) -> Option<(Time, Option<TimeZone>)> {
     let (clock, rest) =
         text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len()));
     let (whole, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
@@ -221,7 +228,27 @@ pub fn parse_time(text: &str) -> Option<(Time, Option<Offset>)> {
         );
     }
     let time = Time::new(hour, minute, second, nanosecond).ok().filter(|_| parts.next().is_none())?;
-    Some((time, if rest.is_empty() || rest == "ET" { None } else { Some(parse_offset(rest)?) }))
+    Some((time, if rest.is_empty() { None } else { Some(parse_zone(rest)?) }))
+}
+
+/// An offset, a name such as `US/Eastern` or `[America/New_York]`, or an offset with a name after it.
+fn parse_zone(text: &str) -> Option<TimeZone> {
+    const REGIONS: [(&str, &str); 4] = [
+        ("ET", "America/New_York"),
+        ("CT", "America/Chicago"),
+        ("MT", "America/Denver"),
+        ("PT", "America/Los_Angeles"),
+    ];
+    let first = text.split(['[', ']', '(', ')', ' ']).find(|part| !part.is_empty())?;
+    // In `EST 2024` or `Z later` the rest would be lost.
+    let rest = text.split_once(first)?.1.trim_start_matches([']', ')', ' ']);
+    if !(rest.is_empty() || rest.starts_with(['[', '(']) || parse_offset(rest).is_some()) {
+        return None;
+    }
+    let name = REGIONS.iter().find(|(short, _)| *short == first).map_or(first, |(_, name)| name);
+    parse_offset(first)
+        .map(TimeZone::fixed)
+        .or_else(|| TimeZone::get(name).ok().filter(|_| name.contains('/')))
 }
 
 fn parse_offset(text: &str) -> Option<Offset> {
@@ -294,17 +321,21 @@ mod tests {
 
     #[test]
     fn stated_zones_are_converted() {
-        let zone = TimeZone::get("America/New_York").unwrap();
+        let nyse = crate::market::calendar::Calendar::default();
         for text in [
             "October 1, 2025 at 6:01 PM EDT",
             "2025-10-01 22:01:00+00:00",
             "Oct 1 2025 @ 18:01 ET",
             "1 Oct 2025 11:01 PM GMT+1",
             "1759356060000",
+            "2025-10-01 18:01:00 US/Eastern",
+            "2025-10-01T17:01:00[America/Chicago]",
+            "2025-10-01T18:01:00-04:00[America/New_York]",
+            "Wed Oct 01 2025 15:01:00 GMT-0700 (Pacific Daylight Time)",
         ] {
             let moment = parse(text).unwrap();
             assert_eq!(
-                moment.local(moment.day.resolve(None).unwrap(), &zone),
+                moment.resolve(None).unwrap().local(&nyse),
                 Some(date(2025, 10, 1).at(18, 1, 0, 0)),
                 "{text}"
             );

@@ -3,15 +3,16 @@
 use std::ops::ControlFlow;
 
 use jiff::civil::DateTime;
-use jiff::tz::TimeZone;
 
-use super::columns::{Plain, Vocabulary};
+use super::columns::{Plain, Vocabulary, normalise};
 use super::conventions::{Cells, Survey};
-use super::dates::{self, Moment, parse_time};
+use super::dates::{self, parse_time};
 use super::grid::{Grid, Row};
 use super::source::Source;
 use super::{Hints, Reading};
 use crate::error::{Fault, Result};
+use crate::market::calendar::Calendar;
+use crate::market::intraday::Record;
 
 const COLUMNS: &Vocabulary = &[
     ("timestamp", &["timestamp", "datetime", "ts", "dt", "tsevent", "siptimestamp"]),
@@ -19,19 +20,33 @@ const COLUMNS: &Vocabulary = &[
     ("time", &["time", "timem", "tradetime"]),
     (
         "price",
-        &["price", "tradeprice", "close", "last", "lastprice", "px", "mid", "midprice", "value", "level"],
+        &[
+            "price",
+            "tradeprice",
+            "close",
+            "closeprice",
+            "last",
+            "lastprice",
+            "px",
+            "mid",
+            "midprice",
+            "value",
+            "level",
+            "c",
+        ],
     ),
     ("bid", &["bid", "bidprice"]),
     ("ask", &["ask", "askprice", "offer"]),
     ("symbol", &["symbol", "ticker", "symroot", "instrument"]),
+    ("open", &["open", "openprice", "o"]),
 ];
 
-/// Hands `take` each row's local time in `zone` and its price. An error from it is placed at that row.
+/// Hands `take` each row, on the exchange's clock. An error from it is placed at that row.
 pub fn read(
     source: &Source,
     hints: &Hints,
-    zone: &TimeZone,
-    mut take: impl FnMut(DateTime, Option<f64>) -> Result<(), String>,
+    calendar: &Calendar,
+    mut take: impl FnMut(Record) -> Result<(), String>,
 ) -> Result<Reading> {
     let layout = Plain::new(COLUMNS, hints.columns.as_deref())?;
     let mut grid =
@@ -58,20 +73,20 @@ pub fn read(
         _ => return Err(grid.lacks("the price", "name it with columns=price:HEADER").into()),
     };
     let (clock, symbol) = (columns[2].filter(|column| *column != stamp), columns[6]);
+    let open = columns[7].filter(|_| columns[3].is_some());
+    let is_bar = open.is_some() || normalise(&grid.headers[prices[0]]).starts_with("close");
     let cells = Cells::settle(&mut grid, hints, Survey { numbers: &prices, dates: &[stamp], witness: None })?;
     let moment = |row: &Row| -> Result<DateTime, Fault> {
-        let (date, mut moment) =
-            cells.moment(row, Some(stamp))?.ok_or_else(|| cells.fault(row, stamp, "must hold a date"))?;
+        let mut written =
+            cells.stamp(row, Some(stamp))?.ok_or_else(|| cells.fault(row, stamp, "must hold a date"))?;
         let time_of = |cell: &str| {
             parse_time(cell)
-                .or_else(|| dates::parse(cell).and_then(|moment| Some((moment.time?, moment.offset))))
+                .or_else(|| dates::parse(cell).and_then(|moment| Some((moment.time?, moment.zone))))
         };
-        if let Some((time, offset)) =
-            cells.read(row, clock, time_of, "is not a time; write it as 09:30:00")?
-        {
-            moment = Moment { time: Some(time), offset, ..moment };
+        if let Some((time, zone)) = cells.read(row, clock, time_of, "is not a time; write it as 09:30:00")? {
+            written = dates::stamp(written.date, time, zone.as_ref());
         }
-        moment.local(date, zone).ok_or_else(|| cells.fault(row, stamp, "has no time of day"))
+        written.local(calendar).ok_or_else(|| cells.fault(row, stamp, "has no time of day"))
     };
     let used = COLUMNS
         .iter()
@@ -79,7 +94,7 @@ pub fn read(
         .filter_map(|((meaning, _), column)| Some((meaning.to_string(), (*column)?)));
     let used: Vec<_> = used
         .filter(|(_, column)| {
-            [Some(stamp), clock, symbol].contains(&Some(*column)) || prices.contains(column)
+            [Some(stamp), clock, symbol, open].contains(&Some(*column)) || prices.contains(column)
         })
         .collect();
     let mut instrument: Option<String> = None;
@@ -95,7 +110,8 @@ pub fn read(
                 .zip(cells.number(row, Some(column))?.filter(|side| *side > 0.0))
                 .map(|(sum, side)| sum + side / prices.len() as f64);
         }
-        take(moment(row)?, price).map_err(|detail| Fault::in_file(row.line, None, detail))?;
+        take(Record { moment: moment(row)?, price, is_bar, open: cells.number(row, open)? })
+            .map_err(|detail| Fault::in_file(row.line, None, detail))?;
         Ok(ControlFlow::Continue(()))
     })?;
     Ok(grid.reading)

@@ -8,6 +8,7 @@ use super::chain::{self, Chain, Facts};
 use super::source::Source;
 use super::*;
 use crate::error::{Error, Result};
+use crate::market::calendar::Calendar;
 use crate::market::quote::{OptionType, Settlement};
 
 const EXPIRY: Date = date(2024, 3, 15);
@@ -71,7 +72,11 @@ fn cboe_downloads_give_their_spot_date_and_settlement() {
         let chain = read_with(text.clone(), Hints::default(), Facts::default()).unwrap();
         assert_standard(&chain, &text);
         assert_eq!(
-            (chain.spot, chain.valuation_date, chain.quotes[0].root),
+            (
+                chain.spot,
+                chain.stamp.map(|stamp| stamp.session(&Calendar::default())),
+                chain.quotes[0].root.map(|root| root.settlement)
+            ),
             (Some(5001.5), Some(date(2024, 1, 5)), Some(Settlement::Am))
         );
     }
@@ -196,20 +201,24 @@ fn compressed_files_are_limited_by_their_full_size() {
 #[test]
 fn daily_and_intraday_tables() {
     let source = |text: &'static str| Source::of_bytes(text, 1 << 20);
-    let (days, _) =
-        daily::read(&source(";Close;RV5;VIX\n13.02.2024;4.953,17;1,5E-04;-\n"), &Hints::default()).unwrap();
+    let (days, _) = daily::read(
+        &source(";Close;RV5;VIX\n13.02.2024;4.953,17;1,5E-04;-\n"),
+        &Hints::default(),
+        &Calendar::default(),
+    )
+    .unwrap();
     assert_eq!(
         (days[0].date, days[0].close, days[0].rv, days[0].vix),
         (Some(date(2024, 2, 13)), Some(4953.17), Some(1.5e-4), None)
     );
-    let zone = jiff::tz::TimeZone::get("America/New_York").unwrap();
+
     for text in [
         "timestamp,price\n2024-02-13T14:30:01.5Z,10.5\n",
         "Date,Time,Bid,Ask\n02/13/2024,9:30:01.500 AM,10,11\n",
     ] {
         let mut ticks = Vec::new();
-        intraday::read(&source(text), &Hints::default(), &zone, |moment, price| {
-            ticks.push((moment, price));
+        intraday::read(&source(text), &Hints::default(), &Calendar::default(), |record| {
+            ticks.push((record.moment, record.price));
             Ok(())
         })
         .unwrap();

@@ -243,7 +243,8 @@ impl UseCase for CalibrationRequest {
         let searching = Settings { paths: self.paths.map_or(8192, |_| settings.paths), ..settings };
         let mut options = options(self.free.take(), self.loss, self.regularisation, searching)?;
         options.max_iterations = self.max_iterations.map(usize::from);
-        let (past, table) = (self.past(context)?, (self.facts()?, self.quotes.take()));
+        let (past, table) =
+            (self.past(context)?, (self.facts(self.calendar().resolve()?), self.quotes.take()));
         let Filtered { quotes, counts, reading } =
             Filtered::load::<Self>(table, self.filters, (self.from, self.until), context)?;
         let (first, last) = (quotes[0].contract.date, quotes[quotes.len() - 1].contract.date);

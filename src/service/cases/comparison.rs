@@ -162,7 +162,7 @@ impl UseCase for ComparisonRequest {
             "`refit_every` must be from 1 to 100000",
         )?;
 
-        let (observed, pointer) = past.observed(context)?;
+        let ((observed, pointer), calendar) = (past.observed(context)?, past.calendar.resolve()?);
         let rows = self.until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         // A first row with only a close has no return, and every model must see the same days.
         let lends_close = rows.first().is_some_and(|row| row.log_return.is_none() && row.close.is_some());
@@ -179,7 +179,7 @@ impl UseCase for ComparisonRequest {
             first,
             pointer,
             preparation: past.preparation,
-            calendar: &past.calendar,
+            calendar: &calendar,
             common,
             volatility: Vec::new(),
             design: Design::default(),
@@ -219,7 +219,7 @@ impl UseCase for ComparisonRequest {
                 .preparation
                 .rv_scale
                 .or(set.definition.rv_scale)
-                .or_else(|| measure_rv_scale(&rows[first..first + window], 0, &past.calendar));
+                .or_else(|| measure_rv_scale(&rows[first..first + window], 0, &calendar));
             paths.push(of_model(
                 &set.model,
                 &contest.sample(

@@ -61,7 +61,7 @@ impl UseCase for MomentsRequest {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
         let horizons = Horizons::new(self.days.take().unwrap_or(DEFAULT_DAYS.into()), 1, 1, context)?;
         let Standing { chosen, state, basis, carry, .. } =
-            Standing::new(self.choice(), &self.past(context)?, self.market()?, measure, context)?;
+            Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let laws = laws(
             chosen.pricer.dynamics(measure)?,
             &state,
@@ -182,7 +182,7 @@ impl UseCase for DensityRequest {
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
         let horizons = Horizons::new(self.days.take().unwrap_or(vec![21]), 1, rows_each, context)?;
         let Standing { chosen, state, basis, spot, carry } =
-            Standing::new(self.choice(), &self.past(context)?, self.market()?, measure, context)?;
+            Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let (watch, mut quantiles, mut results) = (&context.watch, Vec::new(), Vec::new());
         let laws = laws(
             chosen.pricer.dynamics(measure)?,

@@ -242,8 +242,10 @@ impl UseCase for EvaluationRequest {
         let benchmark = (0..sets.len()).find(is_benchmark);
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
-        let (table, span) =
-            ((self.facts()?, self.quotes.take()), (self.from.filter(|_| window.is_none()), self.until));
+        let (table, span) = (
+            (self.facts(self.calendar().resolve()?), self.quotes.take()),
+            (self.from.filter(|_| window.is_none()), self.until),
+        );
         let Filtered { quotes, counts, reading } =
             Filtered::load::<Self>(table, self.filters, span, context)?;
         let dates = by_date(&quotes);

@@ -162,12 +162,12 @@ impl Fitted {
         watch: &Watch,
         context: &mut Context,
     ) -> Result<Self> {
-        let (observed, pointer) = past.observed(context)?;
+        let ((observed, pointer), calendar) = (past.observed(context)?, past.calendar.resolve()?);
         let rows = until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         let (first, needs) =
             (rows.partition_point(|row| row.date.is_some() && row.date < from), fit::needs(kind, options));
         let measured =
-            || measure_rv_scale(&rows[first..], 0, &past.calendar).filter(|_| needs.contains(&Need::Rv));
+            || measure_rv_scale(&rows[first..], 0, &calendar).filter(|_| needs.contains(&Need::Rv));
         let rv_scale = past.preparation.rv_scale.or_else(measured);
         if rv_scale.is_none() && needs.contains(&Need::Rv) {
             context.warn(
@@ -179,7 +179,7 @@ impl Fitted {
             rv_scale: rv_scale.or(needs.contains(&Need::Rv).then_some(1.0)),
             ..past.preparation
         };
-        let sample = Sample::new(rows, first, &needs, &preparation, &past.calendar, &mut context.notices)
+        let sample = Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)
             .map_err(|detail| Error::at(pointer, detail))?;
         let provenance = Provenance {
             series: past.series.clone().filter(|_| past.history.is_none()),

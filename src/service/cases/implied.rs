@@ -75,7 +75,7 @@ impl UseCase for ImpliedRequest {
     fn run(self, context: &mut Context) -> Result<ImpliedReply> {
         const BYTES_A_ROW: usize = 800;
         let Chain { quotes, contracts, valuation_date, reading } =
-            self.facts()?.load::<Self>(self.quotes, context)?;
+            self.facts(self.calendar().resolve()?).load::<Self>(self.quotes, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let results = quotes
             .into_iter()

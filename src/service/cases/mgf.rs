@@ -94,7 +94,7 @@ impl UseCase for MgfRequest {
         let Standing { chosen, state, basis, carry, .. } = Standing::new(
             self.choice(),
             &self.past(context)?,
-            self.market()?,
+            self.market(),
             self.measure.unwrap_or_default(),
             context,
         )?;

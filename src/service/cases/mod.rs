@@ -62,8 +62,7 @@ impl<'a> Standing<'a> {
         contract::check_rates(market.rate, market.dividend_yield, &mut context.notices)?;
         let chosen = choice.resolve(past, context)?;
         check_physical(&chosen, measure, context);
-        let (state, basis) =
-            chosen.state(market.valuation_date.unwrap_or_else(|| past.calendar.today()), context)?;
+        let (state, basis) = chosen.state(market.valuation_date(&chosen.past.calendar), context)?;
         let carry = (market.rate.unwrap_or(0.0) - market.dividend_yield.unwrap_or(0.0)) / YEAR;
         Ok(Self { chosen, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), carry })
     }

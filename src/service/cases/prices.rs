@@ -150,7 +150,7 @@ impl UseCase for PriceRequest {
         let settings = Settings { greeks: self.greeks.unwrap_or(false), ..self.settings(context)? };
         let chosen = self.choice().resolve(&self.past(context)?, context)?;
         let Chain { quotes, contracts, valuation_date, reading } =
-            self.facts()?.load::<Self>(self.options, context)?;
+            self.facts(chosen.past.calendar.clone()).load::<Self>(self.options, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let (states, basis) =
             chosen.states(valuation_date, contracts.iter().map(|contract| contract.date), context)?;

@@ -1,12 +1,13 @@
 //! Daily realized measures from intraday prices.
 
-use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::error::{Error, Fault, Result, ensure, excerpt};
-use crate::market::calendar::NEW_YORK;
-use crate::market::intraday::{Aggregator, Cleaning, RealizedDay, Sampling, Settings};
+use crate::error::{Error, Fault, Result, ensure};
+
+use crate::market::intraday::{
+    Aggregator, BarStamp, Cleaning, RealizedDay, Record, Repeated, Sampling, Settings,
+};
 use crate::market::realized::Threshold;
 use crate::service::reply::tabular;
 use crate::service::wording::Warnings;
@@ -19,7 +20,7 @@ request! {
         {"timestamp": "2024-01-02 09:30:00", "price": 100.0}, {"timestamp": "2024-01-02 09:31:00", "price": 100.1},
         {"timestamp": "2024-01-02 09:32:00", "price": 99.9}, {"timestamp": "2024-01-02 09:33:00", "price": 100.05}
     ]})))]
-    RealizedRequest [file] {
+    RealizedRequest [calendar file] {
         /// Ticks or bars of one instrument.
         #[serde(alias = "ticks")]
         prices: Option<Vec<IntradayPrice>>,
@@ -27,12 +28,8 @@ request! {
         interval_seconds: Option<f64>,
         /// Samples every so many ticks, in place of a clock grid.
         every_ticks: Option<usize>,
-        /// The session's first time; 09:30 by default.
-        session_open: Option<String>,
-        /// Its last; 16:00 by default.
-        session_close: Option<String>,
-        /// The exchange's zone, to which times with an offset are moved; America/New_York by default.
-        time_zone: Option<String>,
+        /// Which end of a bar its timestamp marks; by default found from the stamps.
+        bar_stamp: Option<BarStamp>,
         /// Mean absolute deviations beyond which a price is dropped; 10 by default, and 0 drops none.
         outlier_deviations: Option<f64>,
         /// The neighbours that a price is judged against; 50 by default.
@@ -55,7 +52,10 @@ request! {
 struct IntradayPrice {
     /// A date and a time, such as 2024-01-02T09:30:00.125.
     timestamp: String,
+    /// A trade's price, or a bar's close.
     price: Option<f64>,
+    /// A bar's first price.
+    open: Option<f64>,
 }
 
 /// `ratio` takes `bv` from `rv` on a jump day, and `threshold` takes `tbv`.
@@ -101,17 +101,6 @@ fn within<T: PartialOrd + std::fmt::Display>(
 
 impl RealizedRequest {
     fn settings(&self) -> Result<Settings> {
-        let time = |text: &Option<String>, pointer: &str, default: &str| {
-            let parsed = dates::parse_time(text.as_deref().unwrap_or(default));
-            parsed
-                .map(|(time, _)| time)
-                .ok_or_else(|| Error::at(pointer, format!("must be a time, such as {default}")))
-        };
-        let (open, close) = (
-            time(&self.session_open, "/session_open", "09:30")?,
-            time(&self.session_close, "/session_close", "16:00")?,
-        );
-        ensure(open < close, "/session_close", "`session_close` must be after `session_open`")?;
         let sampling = match (self.interval_seconds, self.every_ticks) {
             (seconds, None) => {
                 Sampling::Seconds(within(seconds, "interval_seconds", [1.0, 300.0, 43_200.0])?)
@@ -120,8 +109,8 @@ impl RealizedRequest {
             _ => return Err(Error::at("/every_ticks", "give `interval_seconds` or `every_ticks`, not both")),
         };
         Ok(Settings {
-            open,
-            close,
+            calendar: self.calendar().resolve()?,
+            bar_stamp: self.bar_stamp,
             sampling,
             outlier_deviations: within(self.outlier_deviations, "outlier_deviations", [0.0, 10.0, 1e9])?,
             outlier_neighbours: within(self.outlier_neighbours, "outlier_neighbours", [4, 50, 500])?,
@@ -140,19 +129,26 @@ impl UseCase for RealizedRequest {
     type Reply = RealizedReply;
 
     fn run(self, context: &mut Context) -> Result<RealizedReply> {
-        let (mut days, name) =
-            (Aggregator::new(self.settings()?), self.time_zone.as_deref().unwrap_or(NEW_YORK));
-        let zone = TimeZone::get(name)
-            .map_err(|_| Error::at("/time_zone", format!("`{}` is not an IANA time zone", excerpt(name))))?;
+        let settings = self.settings()?;
+        let (calendar, mut days) = (settings.calendar.clone(), Aggregator::new(settings));
+        let mut take = |record| {
+            days.push(record).map_err(|Repeated(date)| {
+                format!("{date} appears again after other days: sort by time, and give one instrument")
+            })
+        };
         let reading = match (&self.prices, context.files.table.take()) {
             (Some(prices), None) => {
-                for (index, IntradayPrice { timestamp, price }) in prices.iter().enumerate() {
-                    let local = dates::parse(timestamp)
-                        .and_then(|moment| moment.local(moment.day.resolve(None)?, &zone));
+                for (index, IntradayPrice { timestamp, price, open }) in prices.iter().enumerate() {
+                    let local =
+                        dates::parse(timestamp).and_then(|moment| moment.resolve(None)?.local(&calendar));
                     let local =
                         local.ok_or_else(|| "must be a date and a time, such as 2024-01-02T09:30:00".into());
                     let fault = |detail: String| Fault::in_row(Self::TABLE, index, None, "timestamp", detail);
-                    local.and_then(|local| days.push(local, *price)).map_err(fault)?;
+                    local
+                        .and_then(|moment| {
+                            take(Record { moment, price: *price, is_bar: open.is_some(), open: *open })
+                        })
+                        .map_err(fault)?;
                     context.watch.check()?;
                 }
                 None
@@ -160,11 +156,11 @@ impl UseCase for RealizedRequest {
             (None, Some(file)) => {
                 context.make_room(&file)?;
                 let file = Source { watch: context.watch.clone(), ..file };
-                Some(intraday::read(&file, &self.hints(), &zone, |moment, price| days.push(moment, price))?)
+                Some(intraday::read(&file, &self.hints(), &calendar, take)?)
             }
             _ => return Err(Error::at("/prices", "give either `prices` or a file")),
         };
-        let (results, cleaning) = days.finish();
+        let (results, cleaning) = days.finish(&mut context.notices);
         let Cleaning { read, outside_session, non_positive, unusable_days, .. } = cleaning;
         let counts = format!(
             "of {read} prices, {outside_session} are outside the session and {non_positive} are not positive"
@@ -173,7 +169,7 @@ impl UseCase for RealizedRequest {
             "no day has three sampled returns that move: {counts}; check \
                  `session_open`, `time_zone` and `interval_seconds`"
         );
-        ensure(read == 0 || !results.is_empty(), "/prices", causes)?;
+        ensure(read == 0 || cleaning.closed_days > 0 || !results.is_empty(), "/prices", causes)?;
         if unusable_days > 0 {
             context.warn(
                 "unusable_days",

@@ -91,7 +91,7 @@ impl UseCase for SimulationRequest {
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
         let Standing { chosen, state, basis, spot, carry } =
-            Standing::new(self.choice(), &self.past(context)?, self.market()?, measure, context)?;
+            Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         ensure(carry * f64::from(days) < 50.0, "/rate", "the rate or yield is too extreme for this horizon")?;
         let mut results = vec![SimulationRow::default(); rows];
         let record = |day: u32, today: &[Path]| {

@@ -154,7 +154,7 @@ impl UseCase for SurfaceRequest {
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
         let (settings, past, (axis, points)) = (self.settings(context)?, self.past(context)?, self.points()?);
         let chosen = self.choice().resolve(&past, context)?;
-        let Market { spot, rate, dividend_yield, valuation_date } = self.market()?;
+        let market @ Market { spot, rate, dividend_yield, .. } = self.market();
         let is_by_strike = chosen.pricer.model.kind.regressors.is_some();
         ensure(
             spot.is_some() || !is_by_strike,
@@ -162,9 +162,9 @@ impl UseCase for SurfaceRequest {
             "`spot` is required: this model's volatility depends on the strike itself",
         )?;
         let (spot, valuation_date) =
-            (spot.unwrap_or(DEFAULT_SPOT), valuation_date.unwrap_or_else(|| past.calendar.today()));
+            (spot.unwrap_or(DEFAULT_SPOT), market.valuation_date(&chosen.past.calendar));
         let (settlement, calendar, max_days) =
-            (self.settlement, past.calendar, context.service.limits.max_days);
+            (self.settlement, chosen.past.calendar.clone(), context.service.limits.max_days);
         let terms =
             Terms { spot: Some(spot), rate, dividend_yield, settlement, valuation_date, calendar, max_days };
         let maturities = self.maturities(&terms, points.len(), context)?;

@@ -70,7 +70,7 @@ impl UseCase for VarianceRequest {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
         let horizons = Horizons::new(self.days.take().unwrap_or(DEFAULT_DAYS.into()), 1, 1, context)?;
         let Standing { chosen, state, basis, .. } =
-            Standing::new(self.choice(), &self.past(context)?, self.market()?, Measure::P, context)?;
+            Standing::new(self.choice(), &self.past(context)?, self.market(), Measure::P, context)?;
         let (p, q) = (chosen.pricer.dynamics(Measure::P)?, chosen.pricer.dynamics(Measure::Q)?);
         let (days, watch) = (&horizons.ascending, &context.watch);
         let laws = laws(q, &state, days, &settings, watch, &mut context.notices)?;

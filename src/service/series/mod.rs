@@ -16,6 +16,7 @@ use super::reply::from_stored;
 use super::sets::check_name;
 use super::wording::series::in_rows;
 use crate::error::{Error, Result, ensure, excerpt};
+use crate::market::calendar::Calendar;
 use crate::market::series::{Observation, Series, check};
 use crate::store::series::{KEPT_REVISIONS, Revision};
 use crate::tables::daily::{self, MAX_DAYS};
@@ -28,6 +29,7 @@ pub(super) fn table(
     file: Option<Source>,
     (table, need_dates): (&str, bool),
     hints: &Hints,
+    calendar: &Calendar,
     context: &mut Context,
 ) -> Result<(Vec<Observation>, Option<Reading>)> {
     let pointer = format!("/{table}");
@@ -36,7 +38,7 @@ pub(super) fn table(
         Table::File(file) => {
             let size = context.make_room(&file)?;
             context.memory.grow(MAX_DAYS.min(size / 16), 2 * size_of::<Observation>())?;
-            daily::read(&file, hints).map(|(rows, reading)| (rows, Some(reading)))?
+            daily::read(&file, hints, calendar).map(|(rows, reading)| (rows, Some(reading)))?
         }
     };
     ensure(

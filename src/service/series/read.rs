@@ -64,7 +64,7 @@ impl SeriesQuery {
             stored.filter(|stored| stored.observations.is_some()).ok_or_else(|| not_found(name, number))?;
         context.memory.grow(stored.observations.as_ref().map_or(0, String::len), 5)?;
         let mut results = rows_of(&stored)?;
-        let report = SeriesReport::new(name, stored.number, &results, &self.calendar()?, context);
+        let report = SeriesReport::new(name, stored.number, &results, &self.calendar().resolve()?, context);
         results.retain(|row| row.date >= self.from && self.until.is_none_or(|until| row.date <= Some(until)));
         Ok(SeriesReply { report, results, version: version(&stored) })
     }

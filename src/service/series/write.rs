@@ -142,9 +142,9 @@ impl Observations {
         context: &mut Context,
     ) -> Result<SeriesWritten> {
         check_name(name, "/name")?;
-        let (calendar, file) = (self.calendar()?, context.files.table.take());
+        let (calendar, file) = (self.calendar().resolve()?, context.files.table.take());
         let (posted, reading) =
-            table(self.observations.take(), file, (Self::TABLE, true), &self.hints(), context)?;
+            table(self.observations.take(), file, (Self::TABLE, true), &self.hints(), &calendar, context)?;
         let refuse = |doubt: Option<Doubt>| match doubt.filter(|_| self.force != Some(true)) {
             Some(doubt) => Err(refused_write(doubt, header_of_possible_vix(&posted, reading.as_ref()))),
             None => Ok(()),
@@ -186,7 +186,7 @@ impl Restore {
     /// The old days come back as they were, unjudged: that is what an undo is for.
     pub fn write(self, name: &str, guard: &Guard, context: &mut Context) -> Result<SeriesWritten> {
         check_exists(name)?;
-        let (calendar, number) = (self.calendar()?, Some(self.revision.into()));
+        let (calendar, number) = (self.calendar().resolve()?, Some(self.revision.into()));
         commit(name, guard, context, |stored, transaction, context| {
             let wanted = transaction.series(name, number)?.filter(|wanted| wanted.observations.is_some());
             let rows = rows_of(&wanted.ok_or_else(|| not_found(name, number))?)?;

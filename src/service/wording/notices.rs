@@ -4,6 +4,7 @@ use jiff::civil::Date;
 
 use super::series::UNITS;
 use crate::market::contract::Carry;
+use crate::market::intraday::BarStamp;
 use crate::market::sample::DAYS_FOR_RV_SCALE;
 use crate::notice::Notice;
 
@@ -105,5 +106,21 @@ Notice::ClosesLookLikeVix => ("closes_look_like_vix",
 "these closes move as VIX does, and not as an index; if they are VIX, say columns=vix:HEADER".into()),
 Notice::ReturnsDisagree { days, first } => ("returns_disagree",
 format!("`log_return` and `close` conflict on {days} day(s), the first being {}; models use `log_return`", day(first))),
+Notice::BarStampAssumed(stamp) => ("bar_stamp_assumed",
+format!("the bars were taken to be stamped at their {}, as nothing shows which end it is; `bar_stamp` says \
+                 otherwise", if stamp == BarStamp::Start { "start" } else { "end" })),
+Notice::FirstBarLost => ("first_bar_lost",
+"the bars have no `open`, so the move in each day's first bar is lost, and `rv` is too low".into()),
+Notice::SparsePrices { days, seconds } => ("sparse_prices",
+format!("on {days} day(s) the prices are further apart than `interval_seconds`, and were sampled at their \
+                 own spacing, such as {seconds} seconds")),
+Notice::PartialDays { days, first } => ("partial_days",
+format!("on {days} day(s), the first being {first}, the prices span only a part of the session, so `rv` is \
+                 too low; check `time_zone`, `session_open` and `session_close`")),
+Notice::ClosedDays { days, first } => ("closed_days",
+format!("{days} day(s) without a session were left out, the first being {first}; for another market, give \
+                 `calendar`")),
+Notice::TradesEveryDay => ("trades_every_day",
+"the prices come on weekends too, so every day was kept, holidays included".into()),
     }
 }

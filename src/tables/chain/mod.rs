@@ -20,6 +20,7 @@ use super::{Hints, Reading, dates, symbol};
 use crate::error::{Error, Fault, Faults, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{OptionType, Quote};
+use crate::market::stamp::Stamp;
 use crate::numerics::stats::median;
 
 /// What the caller adds for a file that lacks it.
@@ -39,7 +40,7 @@ pub struct Chain {
     pub quotes: Vec<Quote>,
     /// From the title rows.
     pub spot: Option<f64>,
-    pub valuation_date: Option<Date>,
+    pub stamp: Option<Stamp>,
     /// Why the options are thought to be American.
     pub american: Option<String>,
     pub reading: Reading,
@@ -105,8 +106,8 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     })?;
     faults.finish()?;
     let spot = title::spot(&grid.titles, cells.decimal());
-    let valuation_date = title::valuation_date(&grid.titles, grid.reading.date_order, &facts.calendar);
-    let mut chain = Chain { quotes, spot, valuation_date, american, reading: grid.reading };
+    let stamp = title::stamp(&grid.titles, grid.reading.date_order);
+    let mut chain = Chain { quotes, spot, stamp, american, reading: grid.reading };
     chain.settle_units(&legs[0], &grid.headers, facts)?;
     Ok(chain)
 }
@@ -231,10 +232,12 @@ impl Chain {
             notes.push("implied volatilities are in percent, and were divided by 100".into());
         }
         let implied = |quote: &Quote| quote.expiry?.checked_sub(i32::from(quote.calendar_days?).days()).ok();
-        if let Some(date) = quotes.first().and_then(implied).filter(|date| {
-            self.valuation_date.is_none() && quotes.iter().all(|quote| implied(quote) == Some(*date))
-        }) {
-            self.valuation_date = Some(date);
+        if let Some(date) = quotes
+            .first()
+            .and_then(implied)
+            .filter(|date| self.stamp.is_none() && quotes.iter().all(|quote| implied(quote) == Some(*date)))
+        {
+            self.stamp = Some(date.into());
             notes.push(format!("the file's date, {date}, follows from its expiries and days to expiry"));
         }
         ensure(

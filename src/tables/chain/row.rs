@@ -3,7 +3,7 @@
 use super::Facts;
 use super::layout::Leg;
 use crate::error::{Fault, excerpt};
-use crate::market::quote::{Id, OptionType, Quote, Settlement};
+use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
 use crate::tables::conventions::Cells;
 use crate::tables::grid::Row;
 use crate::tables::{numbers, symbol};
@@ -116,7 +116,8 @@ impl<'a> RowReader<'a> {
             .or(self.kind)
             .or(facts.kind);
         let (days, calendar_days) = (count(columns.days)?.map(u32::from), count(columns.calendar_days)?);
-        let own_expiry = cells.date(row, columns.expiry)?.or(symbol.map(|symbol| symbol.expiry));
+        let own_expiry =
+            cells.day(row, columns.expiry, &facts.calendar)?.or(symbol.map(|symbol| symbol.expiry));
         let (expiry, days) = match own_expiry {
             Some(expiry) => (Some(expiry), None),
             None if days.is_some() || calendar_days.is_some() => (None, days),
@@ -144,9 +145,9 @@ impl<'a> RowReader<'a> {
                 settlement_flag,
                 "is neither 0 nor 1",
             )?),
-            root: symbol.map(|symbol| symbol.root).or(text(columns.root)).map(Settlement::of_root),
-            quote_date: cells
-                .date(row, columns.quote_date)?
+            root: symbol.map(|symbol| symbol.root).or(text(columns.root)).map(Root::new),
+            stamp: cells
+                .stamp(row, columns.quote_date)?
                 .map(Ok)
                 .or(columns.quote_date.map(|_| Err(lacks("date", columns.quote_date))))
                 .transpose()?,

@@ -1,9 +1,6 @@
 //! The facts in the rows above a chain's header.
 
-use jiff::civil::Date;
-use jiff::tz::TimeZone;
-
-use crate::market::calendar::{Calendar, NEW_YORK};
+use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
 use crate::tables::numbers::{self, Decimal};
 use crate::tables::{DateOrder, dates};
@@ -38,9 +35,8 @@ pub fn spot(titles: &[Vec<String>], decimal: Decimal) -> Option<f64> {
     })
 }
 
-/// The session that a labelled date, or Cboe's `May 13 2019 @ 04:47 ET`, belongs to.
-pub fn valuation_date(titles: &[Vec<String>], order: Option<DateOrder>, calendar: &Calendar) -> Option<Date> {
-    let zone = TimeZone::get(NEW_YORK).ok()?;
+/// A labelled date, or Cboe's `May 13 2019 @ 04:47 ET`.
+pub fn stamp(titles: &[Vec<String>], order: Option<DateOrder>) -> Option<Stamp> {
     let dated = labelled(titles).filter(|(label, value, next)| {
         ["date", "asof", "quotedate", "valuationdate"].contains(&label.as_str())
             || value.contains('@')
@@ -52,6 +48,5 @@ pub fn valuation_date(titles: &[Vec<String>], order: Option<DateOrder>, calendar
             next.and_then(|next| dates::parse(&format!("{value} {next}"))).or_else(|| dates::parse(value))
         })
         .next()?;
-    let date = moment.day.resolve(order)?;
-    Some(moment.local(date, &zone).map_or(date, |local| calendar.session_at(local)))
+    moment.resolve(order)
 }

@@ -1,0 +1,65 @@
+//! Bars: how long they are, which end of each is stamped, and the prices within the session that they show.
+
+use super::{Entry, Session, Tick};
+use crate::numerics::stats::median;
+
+/// The end of a bar that its timestamp marks.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum BarStamp {
+    Start,
+    End,
+}
+
+/// The usual seconds between a day's prices.
+#[derive(Debug, Clone, Copy)]
+pub struct Spacing {
+    pub seconds: f64,
+    /// Whether they keep to a grid of that step, as bars do and trades do not.
+    pub is_regular: bool,
+}
+
+/// `seconds` ascend.
+pub fn spacing(seconds: impl Iterator<Item = f64> + Clone) -> Option<Spacing> {
+    let mut steps: Vec<f64> =
+        seconds.clone().skip(1).zip(seconds).map(|(to, from)| to - from).filter(|step| *step > 0.0).collect();
+    let usual = median(&mut steps);
+    let on_grid = steps.iter().filter(|step| (*step / usual).fract() == 0.0).count();
+    // A session's last hourly bar is a short one.
+    let is_regular = usual >= 1.0 && 5 * on_grid >= 4 * steps.len();
+    usual.is_finite().then_some(Spacing { seconds: usual, is_regular })
+}
+
+/// What a day's first and last stamps show, if anything.
+pub fn evidence(entries: &[Entry], session: Session, length: f64) -> Option<BarStamp> {
+    let (first, last) = (entries.first()?.second, entries.last()?.second);
+    // Trading, extended or not, begins and ends on a half hour.
+    let is_round = |second: f64| second % 1800.0 == 0.0;
+    let ends_early = last < session.close && last + length >= session.close;
+    match (first, last) {
+        _ if first == session.open && ends_early => Some(BarStamp::Start),
+        _ if first > session.open && first - length <= session.open && last == session.close => {
+            Some(BarStamp::End)
+        }
+        _ if is_round(first) && !is_round(last) && is_round(last + length) => Some(BarStamp::Start),
+        _ if is_round(last) && !is_round(first) && is_round(first - length) => Some(BarStamp::End),
+        _ => None,
+    }
+}
+
+/// The session's first open, if the bars have opens, then each bar's close at the time that it ended.
+/// Also returns how many bars were within the session.
+pub fn prices(entries: &[Entry], session: Session, length: f64, stamp: BarStamp) -> (Vec<Tick>, usize) {
+    let start = |bar: &Entry| if stamp == BarStamp::Start { bar.second } else { bar.second - length };
+    let overlaps = |bar: &&Entry| start(bar) + length > session.open && start(bar) < session.close;
+    let within: Vec<&Entry> = entries.iter().filter(overlaps).collect();
+    // A bar that began before the open has a price of that time, unless nothing traded earlier.
+    let opens_session = |bar: &&&Entry| start(bar) >= session.open || bar.second == entries[0].second;
+    let opening = within
+        .first()
+        .filter(opens_session)
+        .and_then(|bar| Some(Tick { second: start(bar).max(session.open), price: bar.open? }));
+
+    let closing = |bar: &&Entry| Tick { second: (start(bar) + length).min(session.close), price: bar.price };
+    (opening.into_iter().chain(within.iter().map(closing)).collect(), within.len())
+}

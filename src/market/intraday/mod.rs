@@ -1,0 +1,364 @@
+//! From a stream of intraday prices to a daily table, with only a few days in memory at a time.
+
+mod bars;
+mod clean;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::civil::{Date, DateTime, Time, Weekday};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+pub use self::bars::BarStamp;
+use super::calendar::Calendar;
+use super::realized::{Threshold, measure, two_scale};
+use crate::notice::Notice;
+use crate::numerics::special::normal_quantile;
+use crate::numerics::stats::finite;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Sampling {
+    /// The previous tick, on a clock grid of so many seconds.
+    Seconds(f64),
+    Ticks(usize),
+}
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub calendar: Calendar,
+    /// Found from the stamps, if `None`.
+    pub bar_stamp: Option<BarStamp>,
+    pub sampling: Sampling,
+    /// In mean absolute deviations; 0 keeps every price.
+    pub outlier_deviations: f64,
+    pub outlier_neighbours: usize,
+    pub slow_scale: usize,
+    pub threshold: Threshold,
+    /// Whether `rv_jump` comes from the threshold test and `tbv`, or from the ratio test and `bv`.
+    pub threshold_test: bool,
+    pub significance: f64,
+}
+
+/// What cleaning did.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, ToSchema)]
+pub struct Cleaning {
+    pub read: u64,
+    pub outside_session: u64,
+    /// Zero, negative or empty prices.
+    pub non_positive: u64,
+    /// Prices merged into the median at their timestamp.
+    pub same_timestamp: u64,
+    pub outliers: u64,
+    /// Days left out, for too few prices or no move at all.
+    pub unusable_days: u64,
+    /// Days left out, since the exchange was shut.
+    pub closed_days: u64,
+}
+
+/// One day's measures. Variances are daily and decimal.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct RealizedDay {
+    #[schema(value_type = String, format = Date)]
+    pub date: Date,
+    pub close: f64,
+    /// From the previous session's close; null if that has no row.
+    pub log_return: Option<f64>,
+    pub rv: f64,
+    pub bv: f64,
+    pub rv_jump: f64,
+    pub rsv_down: f64,
+    pub rsv_up: f64,
+    pub tpq: f64,
+    pub tsrv: Option<f64>,
+    pub tbv: f64,
+    /// The ratio statistic for a jump.
+    pub jump_z: Option<f64>,
+    /// The threshold statistic C-Tz.
+    pub threshold_jump_z: Option<f64>,
+    /// The number of sampled returns.
+    pub intervals: usize,
+}
+
+/// One row of the input.
+#[derive(Debug, Clone, Copy)]
+pub struct Record {
+    /// On the exchange's clock.
+    pub moment: DateTime,
+    pub price: Option<f64>,
+    /// Whether `price` is a bar's close.
+    pub is_bar: bool,
+    pub open: Option<f64>,
+}
+
+/// A record with a usable price, by its second of the day.
+#[derive(Clone, Copy)]
+struct Entry {
+    second: f64,
+    price: f64,
+    open: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct Tick {
+    second: f64,
+    price: f64,
+}
+
+/// In seconds of the day.
+#[derive(Clone, Copy)]
+struct Session {
+    open: f64,
+    close: f64,
+}
+
+/// A day came again after other days.
+pub struct Repeated(pub Date);
+
+/// A day's measures, and what they were taken from.
+struct Measured {
+    row: RealizedDay,
+    /// The step of the grid, where the prices were too sparse for the one asked for.
+    widened_to: Option<f64>,
+    /// The share of the session that its prices span.
+    coverage: f64,
+    lacks_open: bool,
+}
+
+pub struct Aggregator {
+    settings: Settings,
+    has_bars: bool,
+    /// As stated, or as the first days show it.
+    stamp: Option<BarStamp>,
+    /// Days that wait for that to be settled, and last the day being read.
+    waiting: Vec<(Date, Vec<Entry>)>,
+    /// The days with a price in the session.
+    seen: BTreeSet<Date>,
+    days: BTreeMap<Date, Measured>,
+    cleaning: Cleaning,
+    notices: Vec<Notice>,
+}
+
+fn seconds(time: Time) -> f64 {
+    time.duration_since(Time::midnight()).as_secs_f64()
+}
+
+impl Aggregator {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            has_bars: settings.bar_stamp.is_some(),
+            stamp: settings.bar_stamp,
+            settings,
+            waiting: Vec::new(),
+            seen: BTreeSet::new(),
+            days: BTreeMap::new(),
+            cleaning: Cleaning::default(),
+            notices: Vec::new(),
+        }
+    }
+
+    /// Days may come in any order, and so may a day's prices, but each day's must come together.
+    pub fn push(&mut self, Record { moment, price, is_bar, open }: Record) -> Result<(), Repeated> {
+        self.cleaning.read += 1;
+        self.has_bars |= is_bar;
+        let (date, hours) = (moment.date(), &self.settings.calendar.hours);
+        let is_in_hours = (hours.open..=hours.close).contains(&moment.time());
+        let is_current = self.waiting.last().is_some_and(|(current, _)| *current == date);
+        // Bars outside the session still show which end is stamped.
+        if !is_in_hours && (!self.has_bars || (!is_current && self.seen.contains(&date))) {
+            self.cleaning.outside_session += 1;
+            return Ok(());
+        }
+        let usable = |price: Option<f64>| price.filter(|price| (1e-30..1e30).contains(price));
+        let Some(price) = usable(price) else {
+            self.cleaning.non_positive += 1;
+            return Ok(());
+        };
+        if !is_current {
+            self.measure_waiting(false);
+            if self.seen.contains(&date) {
+                return Err(Repeated(date));
+            }
+            self.waiting.push((date, Vec::new()));
+        }
+        if let Some((_, entries)) = self.waiting.last_mut() {
+            entries.push(Entry { second: seconds(moment.time()), price, open: usable(open) });
+        }
+        Ok(())
+    }
+
+    fn session(&self, date: Date) -> Session {
+        let calendar = &self.settings.calendar;
+        Session { open: seconds(calendar.hours.open), close: seconds(calendar.close_on(date)) }
+    }
+
+    /// The length of the day's bars, if it is of bars. `entries` are in order.
+    fn bar_length(&self, entries: &[Entry]) -> Option<f64> {
+        let spacing =
+            self.has_bars.then(|| bars::spacing(entries.iter().map(|entry| entry.second))).flatten();
+        spacing.filter(|spacing| spacing.is_regular).map(|spacing| spacing.seconds)
+    }
+
+    /// Called when the latest day is whole.
+    fn measure_waiting(&mut self, is_last: bool) {
+        /// Days to look through for one that shows which end is stamped.
+        const PATIENCE: usize = 5;
+        if let Some((date, mut entries)) = self.waiting.pop() {
+            entries.sort_by(|a, b| a.second.total_cmp(&b.second));
+            let session = self.session(date);
+            if entries.iter().any(|entry| (session.open..=session.close).contains(&entry.second)) {
+                self.seen.insert(date);
+            }
+            let length = self.bar_length(&entries);
+            self.stamp = self.stamp.or_else(|| bars::evidence(&entries, session, length?));
+            self.waiting.push((date, entries));
+            if self.stamp.is_none() && length.is_some() && !is_last && self.waiting.len() < PATIENCE {
+                return;
+            }
+        }
+        for (date, entries) in std::mem::take(&mut self.waiting) {
+            let measured = self.measure_day(date, &entries);
+            self.days.extend(measured.map(|measured| (date, measured)));
+        }
+    }
+
+    /// Most vendors stamp a bar at its start. Closes alone that show nothing are taken as prices of their time.
+    fn assume_stamp(&mut self, entries: &[Entry], session: Session) -> BarStamp {
+        let stamp = if entries[0].open.is_some() { BarStamp::Start } else { BarStamp::End };
+        let is_plain = stamp == BarStamp::End && entries[0].second == session.open;
+        self.notices.extend((!is_plain).then_some(Notice::BarStampAssumed(stamp)));
+        *self.stamp.insert(stamp)
+    }
+
+    /// The prices within the session, and whether its first bar's move is lost for want of an open.
+    fn ticks(&mut self, entries: &[Entry], session: Session) -> (Vec<Tick>, bool) {
+        let bar = self
+            .bar_length(entries)
+            .map(|length| (length, self.stamp.unwrap_or_else(|| self.assume_stamp(entries, session))));
+        let (ticks, used) = match bar {
+            Some((length, stamp)) if stamp == BarStamp::Start || entries[0].open.is_some() => {
+                bars::prices(entries, session, length, stamp)
+            }
+            _ => {
+                let within =
+                    entries.iter().filter(|entry| (session.open..=session.close).contains(&entry.second));
+                let ticks: Vec<Tick> =
+                    within.map(|&Entry { second, price, .. }| Tick { second, price }).collect();
+                let used = ticks.len();
+                (ticks, used)
+            }
+        };
+        self.cleaning.outside_session += (entries.len() - used) as u64;
+        let starts_late = ticks.first().is_some_and(|first| first.second > session.open);
+        (ticks, bar.is_some() && entries[0].open.is_none() && starts_late)
+    }
+
+    fn measure_day(&mut self, date: Date, entries: &[Entry]) -> Option<Measured> {
+        let session = self.session(date);
+        let (mut ticks, lacks_open) = self.ticks(entries, session);
+        self.cleaning.same_timestamp += clean::merge_simultaneous(&mut ticks);
+        self.cleaning.outliers += clean::drop_outliers(&mut ticks, &self.settings);
+        let (first, last) = (*ticks.first()?, *ticks.last()?);
+        let (sampled, widened_to) = sample(&ticks, self.settings.sampling, session);
+        let returns: Vec<f64> = sampled.windows(2).map(|pair| (pair[1] / pair[0]).ln()).collect();
+        let (settings, day) = (&self.settings, measure(&returns, self.settings.threshold));
+        let (statistic, continuous) =
+            if settings.threshold_test { (day.threshold_jump_z, day.tbv) } else { (day.jump_z, day.bv) };
+        let jumped = statistic > normal_quantile(1.0 - settings.significance);
+        let row = RealizedDay {
+            date,
+            close: last.price,
+            log_return: None,
+            rv: day.rv,
+            bv: day.bv,
+            rv_jump: if jumped { (day.rv - continuous).max(0.0) } else { 0.0 },
+            rsv_down: day.rsv_down,
+            rsv_up: day.rsv_up,
+            tpq: day.tpq,
+            tsrv: two_scale(&ticks, |tick| tick.price, settings.slow_scale),
+            tbv: day.tbv,
+            jump_z: finite(day.jump_z),
+            threshold_jump_z: finite(day.threshold_jump_z),
+            intervals: returns.len(),
+        };
+        let coverage = (last.second - first.second) / (session.close - session.open);
+        (returns.len() >= 3 && day.rv > 0.0).then_some(Measured { row, widened_to, coverage, lacks_open })
+    }
+
+    pub fn finish(mut self, notices: &mut Vec<Notice>) -> (Vec<RealizedDay>, Cleaning) {
+        self.measure_waiting(true);
+        notices.append(&mut self.notices);
+        self.cleaning.unusable_days =
+            self.seen.iter().filter(|date| !self.days.contains_key(date)).count() as u64;
+        self.drop_closed_days(notices);
+        let days: Vec<Measured> = self.days.into_values().collect();
+        report(&days, notices);
+        let mut rows: Vec<RealizedDay> = days.into_iter().map(|day| day.row).collect();
+        let mut missing = Vec::new();
+        for index in 1..rows.len() {
+            let (before, known) = (&rows[index - 1], missing.len());
+            missing.extend(
+                self.settings.calendar.sessions_after(before.date).take_while(|day| *day < rows[index].date),
+            );
+            rows[index].log_return =
+                (missing.len() == known).then(|| (rows[index].close / before.close).ln());
+        }
+        notices.extend(missing.first().map(|&first| Notice::Gaps { sessions: missing.len(), first }));
+        (rows, self.cleaning)
+    }
+
+    /// Futures and CFDs print on holidays. But a market that trades most weekends keeps no such calendar.
+    fn drop_closed_days(&mut self, notices: &mut Vec<Notice>) {
+        let calendar = &self.settings.calendar;
+        let closed: Vec<Date> =
+            self.days.keys().copied().filter(|date| !calendar.is_session(*date)).collect();
+        let Some(&first) = closed.first() else { return };
+        let weekends =
+            closed.iter().filter(|day| matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)).count();
+        if weekends > 2 && 5 * weekends > self.days.len() {
+            notices.push(Notice::TradesEveryDay);
+        } else {
+            self.days.retain(|date, _| calendar.is_session(*date));
+            self.cleaning.closed_days = closed.len() as u64;
+            notices.push(Notice::ClosedDays { days: closed.len(), first });
+        }
+    }
+}
+
+fn report(days: &[Measured], notices: &mut Vec<Notice>) {
+    /// Prices stamped in a zone an hour away span 85% of NYSE's session.
+    const MOST_OF_SESSION: f64 = 0.9;
+    let widened: Vec<f64> = days.iter().filter_map(|day| day.widened_to).collect();
+    notices.extend(widened.first().map(|&seconds| Notice::SparsePrices { days: widened.len(), seconds }));
+    notices.extend(days.iter().any(|day| day.lacks_open).then_some(Notice::FirstBarLost));
+    let partial: Vec<&Measured> = days.iter().filter(|day| day.coverage < MOST_OF_SESSION).collect();
+    notices
+        .extend(partial.first().map(|day| Notice::PartialDays { days: partial.len(), first: day.row.date }));
+}
+
+/// The prices to take returns of, and the step if it had to be wider than the one asked for.
+///
+/// A grid finer than the prices would put zeros between their returns. Bipower variation would then vanish, and
+/// every day would be a jump.
+fn sample(ticks: &[Tick], sampling: Sampling, session: Session) -> (Vec<f64>, Option<f64>) {
+    let every = |count: usize| ticks.iter().step_by(count).map(|tick| tick.price).collect();
+    match (sampling, bars::spacing(ticks.iter().map(|tick| tick.second))) {
+        (Sampling::Ticks(count), _) => (every(count), None),
+        (Sampling::Seconds(step), Some(spacing)) if spacing.seconds > step && spacing.is_regular => {
+            (every(1), Some(spacing.seconds))
+        }
+        (Sampling::Seconds(step), Some(spacing)) if spacing.seconds > step => {
+            let wider = (spacing.seconds / step).ceil() * step;
+            (on_grid(ticks, session.open, wider), Some(wider))
+        }
+        (Sampling::Seconds(step), _) => (on_grid(ticks, session.open, step), None),
+    }
+}
+
+/// The previous tick at each point. The grid spans the day's prices only, so a late start adds no empty returns.
+fn on_grid(ticks: &[Tick], open: f64, step: f64) -> Vec<f64> {
+    let position = |tick: &Tick| (tick.second - open) / step;
+    let (first, last) = (position(&ticks[0]).floor() as u32, position(&ticks[ticks.len() - 1]).ceil() as u32);
+    let previous =
+        |point: u32| ticks.partition_point(|tick| position(tick) <= f64::from(point)).saturating_sub(1);
+    (first..=last).map(|point| ticks[previous(point)].price).collect()
+}

@@ -1,0 +1,112 @@
+//! How the engine's quotes and timestamps are written in JSON.
+
+use jiff::civil::Date;
+use serde::{Deserialize, Deserializer};
+use utoipa::ToSchema;
+
+use crate::error::excerpt;
+use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
+use crate::market::stamp::Stamp;
+use crate::tables::dates;
+
+/// Gives a type of the engine's the schema of one that is declared here.
+macro_rules! described_by {
+    ($engine:ty, $wire:ty) => {
+        impl utoipa::PartialSchema for $engine {
+            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+                <$wire>::schema()
+            }
+        }
+
+        impl ToSchema for $engine {
+            fn name() -> std::borrow::Cow<'static, str> {
+                <$wire as ToSchema>::name()
+            }
+
+            fn schemas(named: &mut Vec<(String, utoipa::openapi::RefOr<utoipa::openapi::Schema>)>) {
+                <$wire>::schemas(named);
+            }
+        }
+    };
+}
+
+/// A European option, and optionally its market quote.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = Quote)]
+struct Fields {
+    #[schema(value_type = Option<Id>)]
+    id: Option<Box<Id>>,
+    #[serde(rename = "type")]
+    kind: OptionType,
+    strike: f64,
+    /// Trading days to expiry. Give this or `expiry`.
+    days: Option<u32>,
+    expiry: Option<Date>,
+    settlement: Option<Settlement>,
+    /// The exchange's root symbol, which implies the settlement: SPX is AM, SPXW is PM.
+    root: Option<String>,
+    /// This row's valuation date or timestamp, in a panel of several.
+    #[schema(value_type = Option<String>, format = Date)]
+    quote_date: Option<Stamp>,
+    /// This row's level of the index.
+    spot: Option<f64>,
+    forward: Option<f64>,
+    rate: Option<f64>,
+    dividend_yield: Option<f64>,
+    bid: Option<f64>,
+    ask: Option<f64>,
+    /// The market's price, used where there is no bid and ask.
+    #[serde(alias = "market_price", alias = "mid")]
+    price: Option<f64>,
+    /// The market's implied volatility, decimal, used where there is no price.
+    #[serde(alias = "market_implied_vol")]
+    implied_vol: Option<f64>,
+}
+
+described_by!(Quote, Fields);
+
+impl<'de> Deserialize<'de> for Quote {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let given = Fields::deserialize(input)?;
+        Ok(Self {
+            id: given.id,
+            kind: given.kind,
+            strike: given.strike,
+            days: given.days,
+            expiry: given.expiry,
+            settlement: given.settlement,
+            root: given.root.as_deref().map(Root::new),
+            stamp: given.quote_date,
+            spot: given.spot.into(),
+            forward: given.forward.into(),
+            rate: given.rate.into(),
+            dividend_yield: given.dividend_yield.into(),
+            bid: given.bid.into(),
+            ask: given.ask.into(),
+            price: given.price.into(),
+            implied_vol: given.implied_vol.into(),
+            ..Self::default()
+        })
+    }
+}
+
+/// A field is read as a file's cell is.
+impl<'de> Deserialize<'de> for Stamp {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(untagged, expecting = "expected a date or a timestamp")]
+        enum Written {
+            Text(String),
+            Number(u64),
+        }
+        let text = match Written::deserialize(input)? {
+            Written::Text(text) => text,
+            Written::Number(number) => number.to_string(),
+        };
+        dates::parse(text.trim()).and_then(|moment| moment.resolve(None)).ok_or_else(|| {
+            serde::de::Error::custom(format!(
+                "`{}` is not a date between 1900 and 2199; write it as 2024-01-31 or 2024-01-31T13:40:00-05:00", excerpt(&text)))
+        })
+    }
+}

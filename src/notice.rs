@@ -4,6 +4,8 @@ use jiff::civil::Date;
 
 use crate::market::contract::Carry;
 use crate::market::intraday::BarStamp;
+use crate::market::parity::DoubtedForward;
+use crate::market::quote::OptionType;
 use crate::pricing::Failure;
 
 /// Something that a caller should know of a result.
@@ -113,4 +115,50 @@ pub enum Notice {
     },
     /// Prices come on weekends too, so no day was left out.
     TradesEveryDay,
+    /// An expiry is on a day without a session, and settles in the one before.
+    ExpiryWithoutSession {
+        expiry: Date,
+        settles: Date,
+    },
+    /// Put-call parity gives a rate that no market has, which was not used.
+    ImplausibleRate {
+        rate: f64,
+    },
+    /// Forwards rest on a strike or two, of last trades or wide quotes.
+    ThinParity {
+        expiries: usize,
+        first: DoubtedForward,
+    },
+    /// Thin parity gave forwards that no carry explains, which were not used.
+    ParityRejected {
+        expiries: usize,
+        first: DoubtedForward,
+    },
+    /// Forwards were taken from the expiries beside them.
+    ForwardsInterpolated {
+        expiries: usize,
+    },
+    /// A forward that no carry explains was used, as given or as many strikes agree.
+    ForwardFarFromSpot(DoubtedForward),
+    /// The stated forward, or the one from the stated carry, is not the one that the quotes were made against.
+    ForwardContradicted {
+        stated: f64,
+        implied: DoubtedForward,
+    },
+    VixOptions {
+        options: usize,
+    },
+    MostlyExpired {
+        options: usize,
+    },
+    /// The nearest strike is this multiple of spot.
+    StrikesOffScale {
+        ratio: f64,
+    },
+    /// Quotes of this type move with the strike as those of the other do.
+    TypeLooksWrong(OptionType),
+    /// Contracts appear twice, at very different prices.
+    RepeatedContracts {
+        count: usize,
+    },
 }

@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use jiff::ToSpan;
-use jiff::civil::Date;
+use jiff::civil::{Date, Weekday};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -65,6 +65,8 @@ pub struct Contract {
     pub date: Date,
     pub expiry: Option<Date>,
     pub settlement: Settlement,
+    /// An option on VIX, which no model prices yet.
+    pub is_vix: bool,
     pub tenor: Tenor,
     /// The tenor at the next session's close.
     pub next_tenor: Tenor,
@@ -84,6 +86,11 @@ impl Contract {
     /// Whether any session is left.
     pub fn is_live(&self) -> bool {
         self.tenor.days > 0
+    }
+
+    /// VIX has no carry, so only its own quotes or the request can give its future.
+    pub fn is_invertible(&self) -> bool {
+        self.is_live() && (!self.is_vix || matches!(self.forward_source, Source::Given | Source::Parity))
     }
 
     pub fn with_rate(self, rate: f64) -> Self {
@@ -149,6 +156,8 @@ impl Contract {
         match (quote.mid(), stated) {
             (mid, _) if self.is_expired() => (mid, Err(Status::Expired)),
             (mid, _) if !self.is_live() => (mid, Err(Status::AtExpiry)),
+
+            (mid, _) if !self.is_invertible() => (mid, Err(Status::VixOption)),
             (Some(mid), _) => (Some(mid), invert(mid)),
             _ if quote.is_crossed() => (None, Err(Status::CrossedQuote)),
             (None, Some(volatility)) => (Some(self.black_price(volatility)), Ok(volatility)),
@@ -169,8 +178,8 @@ impl Contract {
     }
 
     /// Options with equal keys share a forward.
-    pub fn expiry_key(&self) -> (Date, u32, u64, Settlement) {
-        (self.date, self.tenor.days, self.tenor.years.to_bits(), self.settlement)
+    pub fn expiry_key(&self) -> (Date, bool, u32, u64, Settlement) {
+        (self.date, self.is_vix, self.tenor.days, self.tenor.years.to_bits(), self.settlement)
     }
 }
 
@@ -181,7 +190,7 @@ pub type Quoted = (Option<f64>, Result<f64, Status>);
 pub fn markets(contracts: &[Contract], quotes: &[Quote]) -> Vec<Quoted> {
     let options = || contracts.iter().zip(quotes);
     let invertible = |(contract, quote): (&Contract, &Quote)| {
-        let time_value = contract.time_value(quote.mid().filter(|_| contract.is_live())?).ok()?;
+        let time_value = contract.time_value(quote.mid().filter(|_| contract.is_invertible())?).ok()?;
         Some((contract.log_strike(), time_value))
     };
     let mut totals = implied_all(&options().filter_map(invertible).collect::<Vec<_>>()).into_iter();
@@ -200,6 +209,15 @@ pub fn by_expiry(contracts: &[Contract]) -> Vec<Vec<usize>> {
         groups.entry(contract.expiry_key()).or_default().push(index);
     }
     groups.into_values().collect()
+}
+
+/// Turns each bid and ask that is a volatility into its price, once the forwards are known.
+pub fn price_volatilities(contracts: &[Contract], quotes: &mut [Quote]) {
+    for (contract, quote) in contracts.iter().zip(quotes).filter(|(_, quote)| quote.in_volatility) {
+        let price = |volatility: f64| if volatility > 0.0 { contract.black_price(volatility) } else { 0.0 };
+        [quote.bid, quote.ask] =
+            [quote.bid, quote.ask].map(|side| side.get().filter(|_| contract.is_live()).map(price).into());
+    }
 }
 
 pub fn check_spot(spot: Option<f64>) -> Result<()> {
@@ -258,7 +276,7 @@ pub fn resolve(
     };
     check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), notices)?;
     if quotes.iter().any(Quote::is_quoted) {
-        parity::imply(&mut contracts, quotes);
+        parity::imply(&mut contracts, quotes, notices);
     }
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
         if matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
@@ -272,6 +290,7 @@ pub fn resolve(
         }
     }
     warn_of_assumptions(&contracts, notices);
+    warn_of_holidays(&contracts, &terms.calendar, notices);
     Ok(contracts)
 }
 
@@ -284,6 +303,19 @@ fn warn_of_assumptions(contracts: &[Contract], notices: &mut Vec<Notice>) {
     {
         notices.extend((options > 0).then_some(Notice::AssumedCarry { carry, options }));
     }
+}
+
+/// Monthly options were dated on Saturdays until 2015. Any other day without a session may mean another market.
+fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut Vec<Notice>) {
+    let expiries = contracts
+        .chunk_by(|a, b| a.expiry == b.expiry)
+        .filter_map(|run| run[0].expiry.filter(|_| run[0].is_live()));
+    let odd = expiries
+        .filter(|expiry| expiry.weekday() != Weekday::Saturday && !calendar.is_session(*expiry))
+        .min();
+    notices.extend(
+        odd.map(|expiry| Notice::ExpiryWithoutSession { expiry, settles: calendar.on_or_before(expiry) }),
+    );
 }
 
 type FieldFault = (&'static str, String);
@@ -329,6 +361,7 @@ fn dated(
     let settlement =
         quote.settlement.or(quote.root.map(|root| root.settlement)).or(terms.settlement).unwrap_or_default();
     let too_long = |field| (field, format!("the longest maturity is {} trading days", terms.max_days));
+    let is_vix = quote.root.is_some_and(|root| root.is_vix);
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
         (Some(_), Some(_), _) => return Err(("days", "give `days` or `expiry`, not both".into())),
         (Some(days), None, _) => [days, days.saturating_sub(1)].map(Tenor::of_days),
@@ -371,6 +404,7 @@ fn dated(
         date,
         expiry,
         settlement,
+        is_vix,
         tenor,
         next_tenor,
         forward,
@@ -383,6 +417,8 @@ fn dated(
 }
 
 fn tenor_between(calendar: &Calendar, from: Date, expiry: Date, settlement: Settlement) -> Tenor {
+    // An expiry dated on a Saturday or a holiday settles in the session before.
+    let expiry = calendar.on_or_before(expiry);
     let sessions = calendar.count(from, expiry);
     match sessions {
         0 => Tenor::default(),

@@ -131,6 +131,7 @@ impl Filters {
                 (low.unwrap_or(default_low) - 1e-9..=high.unwrap_or(default_high) + 1e-9).contains(&value)
             };
         let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
+        require(!contract.is_vix, "vix_option")?;
         let (price, implied_vol) = contract.market(quote);
         require(implied_vol != Err(Status::CrossedQuote), "crossed")?;
         let price = price.ok_or("zero_or_missing_quote")?;

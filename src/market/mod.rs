@@ -6,7 +6,7 @@ pub mod contract;
 pub mod filters;
 pub mod intraday;
 pub mod inversion;
-mod parity;
+pub mod parity;
 pub mod quote;
 pub mod realized;
 pub mod sample;

@@ -1,9 +1,13 @@
 //! Rates and forwards implied by put-call parity: call − put = discount · (forward − strike).
+//!
+//! Several strikes that agree are trusted, even against the spot, which is often the stale one. Fewer are trusted
+//! only if carry could explain them.
 
 use std::collections::BTreeMap;
 
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
+use crate::notice::Notice;
 use crate::numerics::stats::median;
 
 /// Strikes nearest the money that the slope, and so the rate, is fitted on.
@@ -14,10 +18,38 @@ const OWN_RATE_ERROR: f64 = 0.002;
 /// A mean with a larger standard error is not used.
 const POOLED_RATE_ERROR: f64 = 0.01;
 
+/// Rates that a market with listed index options has had. A slope outside them is of stale or American quotes.
+const PLAUSIBLE_RATES: std::ops::RangeInclusive<f64> = -0.02..=0.2;
+
+/// So many strikes, whose forwards lie within this share of spot of their median, make a firm forward.
+const FIRM_STRIKES: usize = 3;
+const FIRM_SCATTER: f64 = 0.005;
+
+/// No index yields more than this a year, less any cost of borrowing it.
+const MAX_YIELD: f64 = 0.08;
+
+/// How far a spot may be from the one that quotes were made against: for a thin forward to be used, and for a
+/// firm one to pass without remark.
+const THIN_SLACK: f64 = 0.005;
+const FIRM_SLACK: f64 = 0.02;
+
 struct Pair {
     strike: f64,
     call_less_put: f64,
     spot: f64,
+    /// Half the two spreads together; infinite where a side is only a last trade.
+    uncertainty: f64,
+}
+
+/// What an expiry's quotes say of its forward.
+#[derive(Clone, Copy)]
+struct Implied {
+    /// ln(forward/spot)
+    growth: f64,
+    strikes: usize,
+    is_firm: bool,
+    /// Whether even one strike pins it down, by narrow quotes on both sides.
+    is_tight: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -27,57 +59,195 @@ struct Estimate {
 }
 
 /// Fills in the rates and forwards that would otherwise be assumed.
-pub fn imply(contracts: &mut [Contract], quotes: &[Quote]) {
+pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
     let expiries = by_expiry(contracts);
-    let first_dates: Vec<_> = expiries.iter().map(|members| contracts[members[0]].date).collect();
+    let chains: Vec<_> =
+        expiries.iter().map(|members| (contracts[members[0]].date, contracts[members[0]].is_vix)).collect();
     let mut done = 0;
-    for same_date in first_dates.chunk_by(|a, b| a == b) {
-        imply_on_date(contracts, quotes, &expiries[done..done + same_date.len()]);
-        done += same_date.len();
+    for same in chains.chunk_by(|a, b| a == b) {
+        let expiries = &expiries[done..done + same.len()];
+        let pairs: Vec<Vec<Pair>> =
+            expiries.iter().map(|members| pairs(contracts, quotes, members)).collect();
+        imply_rates(contracts, expiries, &pairs, notices);
+        imply_forwards(contracts, expiries, &pairs, notices);
+        done += same.len();
     }
 }
 
-fn imply_on_date(contracts: &mut [Contract], quotes: &[Quote], expiries: &[Vec<usize>]) {
-    let fits: Vec<_> = (expiries.iter())
-        .map(|members| {
-            let pairs = pairs(contracts, quotes, members);
-            let wanted = members.iter().any(|&index| contracts[index].rate_source == Source::Assumed);
-            let estimate = wanted.then(|| fit_rate(&pairs, contracts[members[0]].tenor.years)).flatten();
-            (pairs, estimate)
-        })
-        .collect();
-    let pooled = pool(fits.iter().filter_map(|fit| fit.1));
-    for (members, (pairs, estimate)) in expiries.iter().zip(&fits) {
-        let rate = estimate.filter(|own| own.error < OWN_RATE_ERROR).or(pooled);
-        let mut growth = None;
+fn imply_rates(
+    contracts: &mut [Contract],
+    expiries: &[Vec<usize>],
+    pairs: &[Vec<Pair>],
+    notices: &mut Vec<Notice>,
+) {
+    let own_rate = |(members, pairs): (&Vec<usize>, &Vec<Pair>)| {
+        let is_wanted = members.iter().any(|&index| contracts[index].rate_source == Source::Assumed);
+        is_wanted.then(|| fit_rate(pairs, contracts[members[0]].tenor.years)).flatten()
+    };
+    let estimates: Vec<Option<Estimate>> = expiries.iter().zip(pairs).map(own_rate).collect();
+    let is_usual = |estimate: &Estimate| PLAUSIBLE_RATES.contains(&estimate.rate);
+    let pooled = pool(estimates.iter().flatten().copied());
+    notices.extend(
+        pooled.filter(|pooled| !is_usual(pooled)).map(|pooled| Notice::ImplausibleRate { rate: pooled.rate }),
+    );
+    for (members, own) in expiries.iter().zip(estimates) {
+        let own = own.filter(|own| own.error < OWN_RATE_ERROR);
+        let Some(Estimate { rate, .. }) = own.filter(is_usual).or(pooled.filter(is_usual)) else { continue };
         for &index in members {
-            let contract = &mut contracts[index];
-            if let (Source::Assumed, Some(estimate)) = (contract.rate_source, rate) {
-                *contract = Contract { rate_source: Source::Parity, ..contract.with_rate(estimate.rate) };
-            }
-            if contract.forward_source == Source::Assumed
-                && let Some(growth) =
-                    *growth.get_or_insert_with(|| forward_over_spot(pairs, contract.discount))
-            {
-                (contract.forward, contract.forward_source) = (growth * contract.spot, Source::Parity);
+            if contracts[index].rate_source == Source::Assumed {
+                contracts[index] =
+                    Contract { rate_source: Source::Parity, ..contracts[index].with_rate(rate) };
             }
         }
     }
+}
+
+/// Whether a rate and a yield could take the spot to this forward, give or take `slack`. VIX has no carry.
+fn is_plausible(contract: &Contract, growth: f64, slack: f64) -> bool {
+    let years = contract.tenor.years;
+    let (least_rate, most_rate) = match contract.rate_source {
+        Source::Assumed => (*PLAUSIBLE_RATES.start(), *PLAUSIBLE_RATES.end()),
+        _ => (contract.rate, contract.rate),
+    };
+    // Futures trade at a premium over the rate too, though a smaller one than any yield.
+    let carry = (least_rate - MAX_YIELD) * years - slack..=(most_rate + 0.5 * MAX_YIELD) * years + slack;
+    contract.is_vix || carry.contains(&growth)
+}
+
+/// A forward that was given, and that no carry explains.
+pub fn far_from_spot(contract: &Contract) -> Option<Notice> {
+    let Contract { expiry, forward, spot, .. } = *contract;
+    let is_far = contract.is_live()
+        && contract.forward_source == Source::Given
+        && !is_plausible(contract, (forward / spot).ln(), FIRM_SLACK);
+    is_far.then_some(Notice::ForwardFarFromSpot(DoubtedForward {
+        expiry,
+        days: contract.tenor.days,
+        forward,
+        spot,
+        strikes: 0,
+    }))
+}
+
+fn imply_forwards(
+    contracts: &mut [Contract],
+    expiries: &[Vec<usize>],
+    pairs: &[Vec<Pair>],
+    notices: &mut Vec<Notice>,
+) {
+    let mut trusted: Vec<Option<f64>> = Vec::new();
+    let (mut thin, mut rejected, mut far, mut contradicted) = (Vec::new(), Vec::new(), None, None);
+    for (members, pairs) in expiries.iter().zip(pairs) {
+        let first = &contracts[members[0]];
+        let implied = implied_growth(pairs, first.discount);
+        let is_wanted = members.iter().any(|&index| contracts[index].forward_source == Source::Assumed);
+        let used =
+            implied.filter(|implied| implied.is_firm || is_plausible(first, implied.growth, THIN_SLACK));
+        trusted.push(used.map(|used| used.growth));
+        let Some(Implied { growth, strikes, is_firm, is_tight }) = implied else { continue };
+        let doubted = DoubtedForward {
+            expiry: first.expiry,
+            days: first.tenor.days,
+            forward: first.spot * growth.exp(),
+            spot: first.spot,
+            strikes,
+        };
+        match (is_wanted, used) {
+            (false, _) => contradicted = contradicted.or(contradiction(first, doubted).filter(|_| is_firm)),
+            (true, None) => rejected.push(doubted),
+            (true, _) if is_firm => {
+                far = far.or((!is_plausible(first, growth, FIRM_SLACK)).then_some(doubted))
+            }
+            (true, _) => thin.extend((!is_tight).then_some(doubted)),
+        }
+    }
+    notices.extend(far.map(Notice::ForwardFarFromSpot).into_iter().chain(contradicted));
+    notices.extend(thin.first().map(|&first| Notice::ThinParity { expiries: thin.len(), first }));
+    notices.extend(rejected.first().map(|&first| Notice::ParityRejected { expiries: rejected.len(), first }));
+
+    let known: Vec<(f64, f64)> = expiries
+        .iter()
+        .zip(&trusted)
+        .filter_map(|(members, growth)| Some((contracts[members[0]].tenor.years, (*growth)?)))
+        .collect();
+    let mut borrowed = 0;
+    for (members, own) in expiries.iter().zip(trusted) {
+        let first = contracts[members[0]];
+        let Some(growth) = own.or_else(|| between_expiries(&known, &first)) else { continue };
+        let mut is_used = false;
+        for &index in members {
+            let contract = &mut contracts[index];
+            if contract.forward_source == Source::Assumed {
+                (contract.forward, contract.forward_source, is_used) =
+                    (contract.spot * growth.exp(), Source::Parity, true);
+            }
+        }
+        borrowed += usize::from(is_used && own.is_none());
+    }
+    notices.extend((borrowed > 0).then_some(Notice::ForwardsInterpolated { expiries: borrowed }));
+}
+
+/// A forward that parity gives, and that is in doubt.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct DoubtedForward {
+    pub expiry: Option<jiff::civil::Date>,
+    pub days: u32,
+    pub forward: f64,
+    pub spot: f64,
+    pub strikes: usize,
+}
+
+/// Where the request gave a forward or a yield, whether the quotes say otherwise.
+fn contradiction(contract: &Contract, implied: DoubtedForward) -> Option<Notice> {
+    // A forward from a yield is grown at the rate only once that is settled.
+    let stated = if contract.forward_source == Source::DividendYield {
+        contract.forward / contract.discount
+    } else {
+        contract.forward
+    };
+    ((stated / implied.forward).ln().abs() > FIRM_SCATTER)
+        .then_some(Notice::ForwardContradicted { stated, implied })
+}
+
+/// The growth of an expiry without a forward of its own, from the `known` years and growths of the others.
+fn between_expiries(known: &[(f64, f64)], contract: &Contract) -> Option<f64> {
+    /// Over less than this, an offset in the spot would pass for carry.
+    const LEAST_SPAN: f64 = 0.1;
+    let (first, last, years) =
+        (*known.first().filter(|_| !contract.is_vix)?, *known.last()?, contract.tenor.years);
+    let slope = |from: (f64, f64), to: (f64, f64)| (to.1 - from.1) / (to.0 - from.0);
+    if let Some(around) = known.windows(2).find(|pair| pair[0].0 <= years && years < pair[1].0) {
+        return Some(around[0].1 + slope(around[0], around[1]) * (years - around[0].0));
+    }
+    let carry = match () {
+        () if last.0 - first.0 >= LEAST_SPAN => slope(first, last),
+        () if last.0 >= LEAST_SPAN => last.1 / last.0,
+        () => contract.rate,
+    };
+    let nearest = if years < first.0 { first } else { last };
+    Some(nearest.1 + carry * (years - nearest.0))
 }
 
 /// Strikes with a firm quote on both sides, nearest the money first.
 fn pairs(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Vec<Pair> {
-    let mut sides = BTreeMap::<u64, ([Option<f64>; 2], f64)>::new();
+    let mut sides = BTreeMap::<u64, ([Option<(f64, f64)>; 2], f64)>::new();
     for &index in members {
         let (quote, spot) = (&quotes[index], contracts[index].spot);
         if let Some(mid) = quote.mid().filter(|_| !quote.has_zero_bid()) {
             let slot = sides.entry(quote.strike.to_bits()).or_insert(([None; 2], spot));
-            slot.0[usize::from(quote.kind == OptionType::Put)] = Some(mid);
+            slot.0[usize::from(quote.kind == OptionType::Put)] =
+                Some((mid, quote.spread().map_or(f64::INFINITY, |(bid, ask)| 0.5 * (ask - bid))));
         }
     }
     let mut pairs: Vec<Pair> = (sides.into_iter())
         .filter_map(|(strike, ([call, put], spot))| {
-            Some(Pair { strike: f64::from_bits(strike), call_less_put: call? - put?, spot })
+            let (call, put) = (call?, put?);
+            Some(Pair {
+                strike: f64::from_bits(strike),
+                call_less_put: call.0 - put.0,
+                spot,
+                uncertainty: call.1 + put.1,
+            })
         })
         .filter(|pair| (pair.strike / pair.spot).ln().abs() < 0.35)
         .collect();
@@ -114,10 +284,15 @@ fn pool(estimates: impl Iterator<Item = Estimate>) -> Option<Estimate> {
     (pooled.error < POOLED_RATE_ERROR).then_some(pooled)
 }
 
-fn forward_over_spot(pairs: &[Pair], discount: f64) -> Option<f64> {
-    let near = pairs.iter().take(STRIKES_FOR_FORWARD);
-    let growth = median(
-        &mut near.map(|pair| (pair.strike + pair.call_less_put / discount) / pair.spot).collect::<Vec<_>>(),
-    );
-    (0.2..5.0).contains(&growth).then_some(growth)
+/// The median over the strikes nearest the money.
+fn implied_growth(pairs: &[Pair], discount: f64) -> Option<Implied> {
+    let near = &pairs[..pairs.len().min(STRIKES_FOR_FORWARD)];
+    let mut ratios: Vec<f64> =
+        near.iter().map(|pair| (pair.strike + pair.call_less_put / discount) / pair.spot).collect();
+    let ratio = median(&mut ratios);
+    let agreeing = ratios.iter().filter(|own| (*own - ratio).abs() < FIRM_SCATTER).count();
+    let is_firm = agreeing >= FIRM_STRIKES && 2 * agreeing > near.len();
+    let is_tight =
+        agreeing == near.len() && near.iter().any(|pair| pair.uncertainty < 0.5 * THIN_SLACK * pair.spot);
+    (ratio > 0.0).then(|| Implied { growth: ratio.ln(), strikes: near.len(), is_firm, is_tight })
 }

@@ -101,6 +101,8 @@ pub struct Quote {
     pub price: Maybe,
     /// Used where there is no price.
     pub implied_vol: Maybe,
+    /// Whether the market is quoted in volatilities. Its middle is then `implied_vol`, and not that of the prices.
+    pub in_volatility: bool,
     /// Of the file that it came from.
     pub line: Option<u32>,
 }
@@ -119,9 +121,17 @@ impl Quote {
     /// The middle of the spread, else the stated price.
     pub fn mid(&self) -> Option<f64> {
         match self.spread() {
+            _ if self.in_volatility => None,
             Some((bid, ask)) => Some(0.5 * (bid + ask)),
             None => self.price.get().filter(|price| *price > 0.0 && !self.is_crossed()),
         }
+    }
+
+    /// Takes the bid, the ask and the price for volatilities, each this many to 1.00.
+    pub fn read_as_volatility(&mut self, unit: f64) {
+        self.implied_vol = self.mid().map(|mid| mid / unit).into();
+        [self.bid, self.ask] = [self.bid, self.ask].map(|side| side.get().map(|side| side / unit).into());
+        (self.price, self.in_volatility) = (None.into(), true);
     }
 
     pub fn has_zero_bid(&self) -> bool {
@@ -150,4 +160,6 @@ pub enum Status {
     CrossedQuote,
     QuoteBelowIntrinsic,
     QuoteAboveBound,
+    /// An option on VIX itself, which is not priced.
+    VixOption,
 }

@@ -1,4 +1,4 @@
-//! Signs that a chain's quotes are not European prices in the strike's currency.
+//! Signs that a chain is not what it was read as: European prices, in the strike's currency, of the stated types.
 
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
@@ -6,24 +6,75 @@ use crate::notice::Notice;
 use crate::numerics::stats::median;
 
 pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
+    let on_vix = contracts.iter().filter(|contract| contract.is_vix).count();
+    notices.extend((on_vix > 0).then_some(Notice::VixOptions { options: on_vix }));
+    notices.extend(
+        contracts
+            .chunk_by(|a, b| a.forward == b.forward)
+            .find_map(|run| super::parity::far_from_spot(&run[0])),
+    );
+    let expired = contracts.iter().filter(|contract| contract.is_expired()).count();
+    notices.extend((2 * expired > contracts.len()).then_some(Notice::MostlyExpired { options: expired }));
+    if let Some(ratio) = strikes_off_scale(contracts) {
+        return notices.push(Notice::StrikesOffScale { ratio });
+    }
     if !quotes.iter().any(Quote::is_quoted) {
         return;
     }
+    let expiries = by_expiry(contracts);
+    notices.extend(wrong_types(contracts, quotes, &expiries));
     if let Some(ratio) = odd_scale(contracts, quotes) {
         notices.push(Notice::OddQuoteScale { ratio });
     } else if [OptionType::Put, OptionType::Call]
         .into_iter()
-        .any(|kind| looks_american(contracts, quotes, kind))
+        .any(|kind| looks_american(contracts, quotes, &expiries, kind))
     {
         notices.push(Notice::LooksAmerican);
     }
+}
+
+/// Strike over spot for the nearest strike, if even that is an order of magnitude away.
+fn strikes_off_scale(contracts: &[Contract]) -> Option<f64> {
+    const FAR: f64 = 8.0;
+    let ratios = || contracts.iter().map(|contract| contract.strike / contract.spot);
+    let is_off = ratios().all(|ratio| !(FAR.recip()..FAR).contains(&ratio));
+    is_off.then(|| ratios().min_by(|a, b| a.ln().abs().total_cmp(&b.ln().abs()))).flatten()
+}
+
+/// A call is worth less as its strike rises, and a put more. One contract has one price.
+fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]) -> Option<Notice> {
+    let mut repeated = 0;
+    for kind in [OptionType::Call, OptionType::Put] {
+        let (mut right, mut wrong) = (0, 0);
+        for members in expiries {
+            let of_kind = members.iter().filter(|&&index| contracts[index].kind == kind);
+            let mut mids: Vec<(&Contract, f64)> =
+                of_kind.filter_map(|&index| Some((&contracts[index], quotes[index].mid()?))).collect();
+            mids.sort_by(|a, b| a.0.strike.total_cmp(&b.0.strike));
+            for pair in mids.windows(2) {
+                let [(low, low_mid), (high, high_mid)] = [pair[0], pair[1]];
+                let rise = (high_mid - low_mid) * low.sign();
+                if high.strike == low.strike {
+                    // Two snapshots of one day differ a little, and their spots say so.
+                    repeated +=
+                        usize::from(high.spot == low.spot && rise.abs() > 0.2 * high_mid.max(low_mid));
+                } else {
+                    (right, wrong) = (right + usize::from(rise < 0.0), wrong + usize::from(rise > 0.0));
+                }
+            }
+        }
+        if wrong >= 2 && wrong > 2 * right {
+            return Some(Notice::TypeLooksWrong(kind));
+        }
+    }
+    (repeated >= 2).then_some(Notice::RepeatedContracts { count: repeated })
 }
 
 fn odd_scale(contracts: &[Contract], quotes: &[Quote]) -> Option<f64> {
     let mut ratios: Vec<f64> = (contracts.iter().zip(quotes))
         .filter_map(|(contract, quote)| {
             let intrinsic = contract.sign() * (contract.spot - contract.strike);
-            (intrinsic > 0.05 * contract.spot).then_some(quote.mid()? / intrinsic)
+            (intrinsic > 0.05 * contract.spot && !contract.is_vix).then_some(quote.mid()? / intrinsic)
         })
         .collect();
     let ratio = median(&mut ratios);
@@ -31,9 +82,14 @@ fn odd_scale(contracts: &[Contract], quotes: &[Quote]) -> Option<f64> {
 }
 
 /// Where carry should take a European option well below its exercise value, an American's quote stays up.
-fn looks_american(contracts: &[Contract], quotes: &[Quote], kind: OptionType) -> bool {
+fn looks_american(
+    contracts: &[Contract],
+    quotes: &[Quote],
+    expiries: &[Vec<usize>],
+    kind: OptionType,
+) -> bool {
     let (mut tested, mut floored) = (0, 0);
-    for members in by_expiry(contracts) {
+    for members in expiries {
         let side = |same: bool| {
             members
                 .iter()
@@ -42,7 +98,9 @@ fn looks_american(contracts: &[Contract], quotes: &[Quote], kind: OptionType) ->
         };
         let opposite_asks: std::collections::HashMap<u64, f64> =
             side(false).filter_map(|(c, quote)| Some((c.strike.to_bits(), quote.spread()?.1))).collect();
-        for (option, quote) in side(true).filter(|(option, _)| option.forward_source != Source::Assumed) {
+        for (option, quote) in
+            side(true).filter(|(option, _)| option.forward_source != Source::Assumed && !option.is_vix)
+        {
             let (Some((bid, ask)), Some(opposite)) =
                 (quote.spread(), opposite_asks.get(&option.strike.to_bits()))
             else {

@@ -17,7 +17,7 @@ const LEAST_SIGNAL: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Priced {
-    /// `None` only for an expired option.
+    /// `None` only for an expired option, or one on VIX.
     pub price: Option<f64>,
     pub implied_vol: Option<f64>,
     /// Of the price, if it was simulated.
@@ -114,6 +114,9 @@ fn thetas(
 impl Priced {
     /// `total` is the total volatility that `value.price` implies.
     fn new(contract: &Contract, value: &Value, total: Option<f64>, stated_volatility: Option<f64>) -> Self {
+        if contract.is_vix && !contract.is_expired() {
+            return Self { price: None, implied_vol: None, std_error: None, status: Status::VixOption };
+        }
         let price = (!contract.is_expired()).then(|| contract.price(value.time_value()));
         if !contract.is_live() {
             return Self {

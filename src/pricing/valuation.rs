@@ -37,7 +37,9 @@ pub fn values(
         ));
     }
     let dynamics = pricer.dynamics(Measure::Q)?;
-    let mut order: Vec<usize> = (0..contracts.len()).filter(|&index| contracts[index].is_live()).collect();
+    let mut order: Vec<usize> = (0..contracts.len())
+        .filter(|&index| contracts[index].is_live() && !contracts[index].is_vix)
+        .collect();
     // A model of constant annual volatility steps through the option's own years.
     let stretch = |contract: &Contract| pricer.model.kind.quoted.map(|_| contract.tenor.years.to_bits());
     let key =

@@ -11,6 +11,7 @@ use crate::market::contract::{self, Contract, Terms};
 use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::sanity;
 use crate::market::stamp::Stamp;
+use crate::tables::chain::{Inferred, QuoteUnit};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints, Reading};
 
@@ -20,6 +21,8 @@ pub struct Facts {
     pub expiry: Option<Date>,
     pub days: Option<u32>,
     pub settlement: Option<Settlement>,
+    pub quotes_in: Option<QuoteUnit>,
+    pub strike_scale: Option<f64>,
     pub market: Market,
     pub calendar: Calendar,
     pub hints: Hints,
@@ -40,6 +43,16 @@ impl Facts {
         ensure(self.expiry.is_none() || self.days.is_none(), "/days", "give `days` or `expiry`, not both")?;
         let (mut quotes, reading) = match Table::given(inline, context.files.table.take(), table)? {
             Table::Inline(mut quotes) => {
+                ensure(
+                    self.quotes_in.is_none(),
+                    "/quotes_in",
+                    "is for a file; in JSON, give each option's `implied_vol`",
+                )?;
+                ensure(
+                    self.strike_scale.is_none(),
+                    "/strike_scale",
+                    "is for a file; in JSON, give the strikes themselves",
+                )?;
                 for quote in quotes.iter_mut().filter(|quote| quote.days.is_none() && quote.expiry.is_none())
                 {
                     (quote.days, quote.expiry) = (self.days, self.expiry);
@@ -65,6 +78,21 @@ impl Facts {
         let terms = Terms { spot, rate, dividend_yield, settlement, valuation_date, calendar, max_days };
         context.memory.grow(quotes.len(), size_of::<Contract>())?;
         let contracts = contract::resolve(&quotes, table, &terms, &mut context.notices)?;
+        contract::price_volatilities(&contracts, &mut quotes);
+        if spot.is_some()
+            && is_panel(
+                contracts
+                    .iter()
+                    .zip(&quotes)
+                    .filter(|(_, quote)| quote.spot.get().is_none())
+                    .map(|(contract, _)| contract),
+            )
+        {
+            context.warn(
+                "one_spot_for_panel",
+                "one `spot` served for several quote dates; give each row its own",
+            );
+        }
         sanity::warn(&contracts, &quotes, &mut context.notices);
         let valuation_date = contracts.iter().map(|contract| contract.date).max().unwrap_or(valuation_date);
         Ok(Chain { quotes, contracts, valuation_date, reading })
@@ -82,12 +110,22 @@ impl Facts {
             expiry: self.expiry,
             days: self.days,
             spot: self.market.spot,
+            quotes_in: self.quotes_in,
+            strike_scale: self.strike_scale,
             calendar: self.calendar.clone(),
             keep_ids: !R::BULK,
             max_options,
         };
-        let tables::chain::Chain { mut quotes, spot, stamp, american, reading } =
+        let tables::chain::Chain { mut quotes, spot, stamp, american, inferred, reading } =
             tables::chain::read(file, &self.hints, &facts)?;
+        for unit in inferred {
+            let remedy = match unit {
+                Inferred::StrikesInThousandths => "; `strike_scale` says otherwise",
+                Inferred::QuotesAreVolatilities => "; `quotes_in` says otherwise",
+                Inferred::VolatilitiesInPercent => "",
+            };
+            context.warn("units_inferred", format!("{}{remedy}", unit.note()));
+        }
         if let Some(why) = american {
             context.warn("american", format!("{why}; {}", super::wording::AMERICAN));
         }
@@ -118,6 +156,11 @@ impl Facts {
         market.spot = market.spot.or(spot);
         Ok((quotes, reading))
     }
+}
+
+/// Whether the contracts are of more than one date.
+pub fn is_panel<'a>(mut contracts: impl Iterator<Item = &'a Contract>) -> bool {
+    contracts.next().is_some_and(|first| contracts.any(|contract| contract.date != first.date))
 }
 
 /// An old file without a date would come back as a table of nulls.

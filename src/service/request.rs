@@ -160,12 +160,16 @@ macro_rules! request {
             days: Option<u32>,
             /// The settlement of options that state none; `pm` by default.
             settlement: Option<crate::market::quote::Settlement>,
+            /// What a file's bids, asks and prices are in; by default inferred.
+            quotes_in: Option<crate::tables::chain::QuoteUnit>,
+            /// Multiplies a file's strikes: 0.001 for thousandths. By default inferred.
+            strike_scale: Option<f64>,
         } }
         impl $name {
             fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::chain::Facts {
-                let Self { option_type, expiry, days, settlement, .. } = *self;
+                let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, .. } = *self;
                 let (market, hints) = (self.market(), self.hints());
-                crate::service::chain::Facts { option_type, expiry, days, settlement, market, calendar, hints }
+                crate::service::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, market, calendar, hints }
             }
         }
     };

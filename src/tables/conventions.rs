@@ -111,6 +111,11 @@ impl Cells {
 
     pub fn fault(&self, row: &Row, column: usize, problem: &str) -> Fault {
         let cell = row.get(column);
+        if cell == super::workbook::UNCALCULATED {
+            let detail =
+                "holds a formula that was never calculated; open the workbook in a spreadsheet, and save it";
+            return Fault::in_file(row.line, Some(&self.headers[column]), detail);
+        }
         let subject = if cell.is_empty() { "the empty cell".into() } else { format!("`{}`", excerpt(cell)) };
         Fault::in_file(row.line, Some(&self.headers[column]), format!("{subject} {problem}"))
     }

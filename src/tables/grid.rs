@@ -11,6 +11,7 @@ use super::source::{self, Content, HEAD, Shared, Source, unreadable};
 use super::workbook::{self, Archive};
 use super::{Hints, Reading};
 use crate::error::{Error, Fault, Result, excerpt};
+use crate::market::quote::OptionType;
 
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 const MAX_TITLE_ROWS: usize = 60;
@@ -27,6 +28,8 @@ pub struct Grid {
 
 pub struct Row<'a> {
     pub line: u32,
+    /// The nearest title or remark above it that names calls or puts.
+    pub section: Option<OptionType>,
     cells: &'a StringRecord,
     delimiter: u8,
 }
@@ -51,6 +54,22 @@ impl<'a> Row<'a> {
     pub fn get(&self, column: usize) -> &'a str {
         if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }
             .unwrap_or("")
+    }
+}
+
+/// The one type that a row of a single cell names, as `Puts` or `Call options, April`.
+fn section_of<'a>(cells: impl Iterator<Item = &'a str>) -> Option<OptionType> {
+    let filled: Vec<&str> = cells.filter(|cell| !cell.is_empty()).take(2).collect();
+    let [title] = filled[..] else { return None };
+    let names = |kind: &str| {
+        title
+            .split(|c: char| !c.is_alphanumeric())
+            .any(|word| word.trim_end_matches(['s', 'S']).eq_ignore_ascii_case(kind))
+    };
+    match (names("call"), names("put")) {
+        (true, false) => Some(OptionType::Call),
+        (false, true) => Some(OptionType::Put),
+        _ => None,
     }
 }
 
@@ -84,7 +103,7 @@ fn scan(text: impl Read, delimiter: u8, mut visit: impl FnMut(Row) -> Result<Con
             )
             .into());
         }
-        if visit(Row { line, cells: &cells, delimiter })?.is_break() {
+        if visit(Row { line, section: None, cells: &cells, delimiter })?.is_break() {
             break;
         }
     }
@@ -223,7 +242,7 @@ impl Grid {
         tracked: bool,
         mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>,
     ) -> Result<Vec<u32>> {
-        let mut remarks = Vec::new();
+        let (mut remarks, mut section) = (Vec::new(), self.opening_section());
         scan(self.source.text(self.encoding, tracked)?, self.delimiter, |row| {
             let Some(first) =
                 row.cells().find(|cell| !cell.is_empty()).filter(|_| row.line > self.reading.header_line)
@@ -231,6 +250,7 @@ impl Grid {
                 return Ok(ControlFlow::Continue(()));
             };
             if !first.starts_with(|c: char| c.is_ascii_digit()) && self.is_remark(&row, first) {
+                section = section_of(row.cells()).or(section);
                 remarks.extend((remarks.len() < 1000).then_some(row.line));
                 return Ok(ControlFlow::Continue(()));
             }
@@ -243,9 +263,14 @@ impl Grid {
                 );
                 return Err(Fault::in_file(row.line, None, detail).into());
             }
-            visit(&row)
+            visit(&Row { section, ..row })
         })?;
         Ok(remarks)
+    }
+
+    /// The type that the titles give to the rows below the header.
+    pub fn opening_section(&self) -> Option<OptionType> {
+        self.titles.iter().rev().find_map(|row| section_of(row.iter().map(String::as_str)))
     }
 
     /// A comment, a repeated header, a total, a rule, or a sentence on a row of its own.
@@ -259,12 +284,15 @@ impl Grid {
         };
         (first.starts_with('#')
             && !first.starts_with("#N")
+            && first != workbook::UNCALCULATED
             && (first.starts_with("# ") || filled().count() < 3))
             || row.cells().zip(&self.headers).all(|(cell, header)| cell == header)
             || (first.len() < 14
                 && ["total", "totals", "grandtotal", "sum"].contains(&normalise(first).as_str()))
             || filled().all(|cell| cell.chars().all(|c| "-=:+`".contains(c)))
-            || (filled().count() == 1 && self.headers.len() > 1 && is_words(first))
+            || (filled().count() == 1
+                && self.headers.len() > 1
+                && (is_words(first) || section_of(filled()).is_some()))
     }
 
     /// Reads every row, and records how.

@@ -26,14 +26,19 @@ fn strike(text: &str) -> Option<f64> {
 }
 
 /// `SPXW  190517C02875000`, with or without padding. Brokers write `.SPXW190517C2875`, with a plain strike.
+/// TD Ameritrade and Schwab write `SPXW_051719C2875`, with the month first.
 fn occ(text: &str) -> Option<Symbol<'_>> {
     let (head, digits) = text.split_at(text.rfind(['C', 'P', 'c', 'p'])?);
     let (root, day) = head.split_at(head.len().checked_sub(6)?);
+    let has_underscore = root.ends_with('_');
     let root = root.trim_start_matches("O:").trim_matches(['.', '-', '_', ' ', '^', '$']);
     let thousandths = digits.len() > 6 && !digits.contains('.') && !text.starts_with(['.', '-']);
+    let (first, middle, last) = (&day[..2], &day[2..4], &day[4..]);
+    let month_first =
+        || assemble(last, first.parse().ok()?, middle).filter(|_| has_underscore && !thousandths);
     Some(Symbol {
         root: Some(root).filter(|root| root.starts_with(|c: char| c.is_ascii_alphabetic()))?,
-        expiry: assemble(&day[..2], day[2..4].parse().ok()?, &day[4..])?,
+        expiry: month_first().or_else(|| assemble(first, middle.parse().ok()?, last))?,
         kind: if digits.starts_with(['C', 'c']) { OptionType::Call } else { OptionType::Put },
         strike: strike(&digits[1..])? / if thousandths { 1000.0 } else { 1.0 },
     })
@@ -83,6 +88,8 @@ mod tests {
             ("SPX   190517P00012500", "SPX", date(2019, 5, 17), OptionType::Put, 12.5),
             ("SPX 190517P2875000", "SPX", date(2019, 5, 17), OptionType::Put, 2875.0),
             (".SPXW190517C2875", "SPXW", date(2019, 5, 17), OptionType::Call, 2875.0),
+            ("SPXW_041224C5000", "SPXW", date(2024, 4, 12), OptionType::Call, 5000.0),
+            ("SPXW_240412P5000", "SPXW", date(2024, 4, 12), OptionType::Put, 5000.0),
             ("12 Mar 1300.00 (SPXW1209O1300-E)", "SPXW", date(2012, 3, 9), OptionType::Put, 1300.0),
             ("09 Jan 900.00 (SXB AT-E)", "SPX", date(2009, 1, 17), OptionType::Call, 900.0),
         ];

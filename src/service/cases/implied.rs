@@ -91,7 +91,9 @@ impl ImpliedRow {
         let (market_price, volatility) = contract.market(&quote);
         let (open, live) =
             (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
-        let implied = |side: fn((f64, f64)) -> f64| live?.implied_vol(side(quote.spread()?)).ok();
+        let implied = |side: fn((f64, f64)) -> f64| {
+            live.filter(|c| c.is_invertible())?.implied_vol(side(quote.spread()?)).ok()
+        };
         Self {
             kind: contract.kind,
             strike: contract.strike,

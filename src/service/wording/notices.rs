@@ -5,6 +5,8 @@ use jiff::civil::Date;
 use super::series::UNITS;
 use crate::market::contract::Carry;
 use crate::market::intraday::BarStamp;
+use crate::market::parity::DoubtedForward;
+use crate::market::quote::OptionType;
 use crate::market::sample::DAYS_FOR_RV_SCALE;
 use crate::notice::Notice;
 
@@ -23,6 +25,12 @@ pub fn day(date: Option<Date>) -> String {
     date.map_or_else(|| "an undated day".into(), |date| date.to_string())
 }
 
+fn describe(DoubtedForward { expiry, days, forward, spot, strikes }: DoubtedForward) -> String {
+    let maturity = expiry.map_or_else(|| format!("{days} days"), |expiry| expiry.to_string());
+    let basis = if strikes > 0 { format!(" from {strikes} strike(s)") } else { String::new() };
+    format!("the forward to {maturity} is {forward:.2}{basis}, against a spot of {spot}")
+}
+
 pub fn word(notice: &Notice) -> (&'static str, String) {
     match *notice {
         Notice::PercentCarry { carry, value } => (
@@ -38,7 +46,7 @@ pub fn word(notice: &Notice) -> (&'static str, String) {
             "odd_quote_scale",
             format!("in-the-money quotes are about {ratio:.2e} times their intrinsic value: they do not look like \
                  prices in the strike's currency (quoted in the underlying, in cents or per contract?), or \
-                 `spot` is wrong"),
+                 `spot` is wrong. If a file's quotes are volatilities, say so with `quotes_in`"),
         ),
         Notice::LooksAmerican => (
             "american",
@@ -122,5 +130,34 @@ format!("{days} day(s) without a session were left out, the first being {first};
                  `calendar`")),
 Notice::TradesEveryDay => ("trades_every_day",
 "the prices come on weekends too, so every day was kept, holidays included".into()),
+Notice::ExpiryWithoutSession { expiry, settles } => ("expiry_without_session",
+format!("the expiry {expiry} is not a session, so it settles on {settles}; for another market, give `calendar`")),
+Notice::ImplausibleRate { rate } => ("implausible_rate",
+format!("put-call parity implies a rate of {rate:.3}, which is implausible and was not used; give `rate`")),
+Notice::ThinParity { expiries, first } => ("thin_parity",
+format!("put-call parity is thin at {expiries} expiry date(s), and rests on last trades or wide quotes: {}. \
+                 Give `rate` and `dividend_yield` to be sure of the forward", describe(first))),
+Notice::ParityRejected { expiries, first } => ("parity_rejected",
+format!("put-call parity was not trusted at {expiries} expiry date(s), being thin and implausible: {}. Give \
+                 `rate` and `dividend_yield`, or each option's `forward`", describe(first))),
+Notice::ForwardsInterpolated { expiries } => ("forwards_interpolated",
+format!("the forwards of {expiries} expiry date(s) were taken from put-call parity at the others")),
+Notice::ForwardFarFromSpot(doubted) => ("forward_far_from_spot",
+format!("{}, which no carry explains. It was used; check that `spot` is of the same time and index",
+describe(doubted))),
+Notice::ForwardContradicted { stated, implied } => ("forward_contradicted",
+format!("by put-call parity {}, but the stated forward or carry gives {stated:.2}, which was used", describe(implied))),
+Notice::VixOptions { options } => ("vix_options",
+format!("{options} option(s) are on VIX itself, which the models do not price")),
+Notice::MostlyExpired { options } => ("mostly_expired",
+format!("{options} option(s), most of the chain, have expired; check the expiries and `valuation_date`")),
+Notice::StrikesOffScale { ratio } => ("strikes_off_scale",
+format!("even the nearest strike is {ratio:.2e} times `spot`; check `spot`, or for a file give `strike_scale`")),
+Notice::TypeLooksWrong(kind) => {
+let (read, seems) = if kind == OptionType::Call { ("calls", "puts") } else { ("puts", "calls") };
+("type_looks_wrong", format!("the {read}' quotes move with the strike as {seems}' do; check the option types")) }
+Notice::RepeatedContracts { count } => ("repeated_contracts",
+format!("{count} contract(s) appear twice at very different prices; the chain may mix types, expiries or \
+                 underlyings that no column tells apart")),
     }
 }

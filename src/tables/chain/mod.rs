@@ -3,6 +3,7 @@
 mod layout;
 mod row;
 mod title;
+mod units;
 
 use std::ops::ControlFlow;
 
@@ -11,7 +12,8 @@ use jiff::civil::Date;
 
 use self::layout::{Layout, Leg, SIDES};
 use self::row::RowReader;
-use super::columns::normalise;
+pub use self::units::{Inferred, QuoteUnit};
+
 use super::conventions::{Cells, Survey};
 use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal};
@@ -21,7 +23,6 @@ use crate::error::{Error, Fault, Faults, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::stamp::Stamp;
-use crate::numerics::stats::median;
 
 /// What the caller adds for a file that lacks it.
 #[derive(Debug, Clone, Default)]
@@ -30,6 +31,9 @@ pub struct Facts {
     pub expiry: Option<Date>,
     pub days: Option<u32>,
     pub spot: Option<f64>,
+    /// What the quotes are in, and what strikes are multiplied by; inferred if `None`.
+    pub quotes_in: Option<QuoteUnit>,
+    pub strike_scale: Option<f64>,
     pub calendar: Calendar,
     /// Whether to keep each row's symbol as its id.
     pub keep_ids: bool,
@@ -43,6 +47,7 @@ pub struct Chain {
     pub stamp: Option<Stamp>,
     /// Why the options are thought to be American.
     pub american: Option<String>,
+    pub inferred: Vec<Inferred>,
     pub reading: Reading,
 }
 
@@ -107,8 +112,9 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     faults.finish()?;
     let spot = title::spot(&grid.titles, cells.decimal());
     let stamp = title::stamp(&grid.titles, grid.reading.date_order);
-    let mut chain = Chain { quotes, spot, stamp, american, reading: grid.reading };
-    chain.settle_units(&legs[0], &grid.headers, facts)?;
+    let mut chain = Chain { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
+    chain.settle_units(facts)?;
+    chain.settle_date()?;
     Ok(chain)
 }
 
@@ -185,7 +191,7 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
     };
     require(has(&["strike"]), "/columns", "the strike", "name it with columns=strike:HEADER");
     require(
-        has(&["type"]) || leg.kind.or(facts.kind).is_some(),
+        has(&["type"]) || leg.kind.or(grid.opening_section()).or(facts.kind).is_some(),
         "/type",
         "the option type",
         "give `type` as call or put",
@@ -209,28 +215,9 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
 }
 
 impl Chain {
-    /// What only the whole of a column shows.
-    fn settle_units(&mut self, leg: &Leg, headers: &[String], facts: &Facts) -> Result<()> {
-        let (quotes, notes) = (&mut self.quotes, &mut self.reading.notes);
-        let typical = |quotes: &[Quote], of: fn(&Quote) -> Option<f64>| {
-            median(&mut quotes.iter().filter_map(of).collect::<Vec<_>>())
-        };
-        let level = facts.spot.or(self.spot).unwrap_or_else(|| typical(quotes, |quote| quote.spot.get()));
-        let strikes_over_spot = typical(quotes, |quote| Some(quote.strike)) / level;
-        if leg.get("strike").is_some_and(|column| normalise(&headers[column]) == "strikeprice")
-            && (200.0..5000.0).contains(&strikes_over_spot)
-        {
-            quotes.iter_mut().for_each(|quote| quote.strike /= 1000.0);
-            notes.push(
-                "strikes are in thousandths, as OptionMetrics gives them, and were divided by 1000".into(),
-            );
-        }
-        if typical(quotes, |quote| quote.implied_vol.get()) > 3.0 {
-            quotes.iter_mut().for_each(|quote| {
-                quote.implied_vol = quote.implied_vol.get().map(|percent| percent / 100.0).into()
-            });
-            notes.push("implied volatilities are in percent, and were divided by 100".into());
-        }
+    /// A file with both expiries and days to expiry gives its own date.
+    fn settle_date(&mut self) -> Result<()> {
+        let (quotes, notes) = (&self.quotes, &mut self.reading.notes);
         let implied = |quote: &Quote| quote.expiry?.checked_sub(i32::from(quote.calendar_days?).days()).ok();
         if let Some(date) = quotes
             .first()

@@ -114,6 +114,7 @@ impl<'a> RowReader<'a> {
             .read(row, columns.kind, option_type, "is neither call nor put")?
             .or(symbol.map(|symbol| symbol.kind))
             .or(self.kind)
+            .or(row.section)
             .or(facts.kind);
         let (days, calendar_days) = (count(columns.days)?.map(u32::from), count(columns.calendar_days)?);
         let own_expiry =
@@ -145,7 +146,13 @@ impl<'a> RowReader<'a> {
                 settlement_flag,
                 "is neither 0 nor 1",
             )?),
-            root: symbol.map(|symbol| symbol.root).or(text(columns.root)).map(Root::new),
+            root: symbol
+                .map(|symbol| symbol.root)
+                .or(text(columns.root))
+                .map(Root::new)
+                // An underlying says nothing of settlement, unless it is VIX.
+                .or(text(columns.underlying).map(Root::new).filter(|root| root.is_vix)),
+            in_volatility: false,
             stamp: cells
                 .stamp(row, columns.quote_date)?
                 .map(Ok)

@@ -161,4 +161,9 @@ pub enum Notice {
     RepeatedContracts {
         count: usize,
     },
+    /// A date has no VIX, so its state was moved as that of an earlier one is.
+    VixCarried {
+        date: Date,
+        from: Date,
+    },
 }

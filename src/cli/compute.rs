@@ -135,17 +135,28 @@ fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
     Ok(input)
 }
 
-/// A JSON file's object. The report of a fit or a calibration serves as its model, with its `rv_scale`.
+/// A JSON file's object. The report of a fit or a calibration serves as its model, with its conventions.
 fn from_file(name: String, path: &Path, matches: &ArgMatches) -> Result<Vec<(String, String)>> {
+    const CONVENTIONS: [&str; 10] = [
+        "rv_scale",
+        "rv_measure",
+        "intervals",
+        "anchor",
+        "state_lag",
+        "calendar",
+        "holidays",
+        "time_zone",
+        "session_open",
+        "session_close",
+    ];
     let json: Value = serde_json::from_slice(&read_file(path)?)
         .map_err(|error| Error::Malformed(format!("{}: {error}", path.display())))?;
     let inner = [&json["constrained"][&name], &json[&name]].into_iter().find(|inner| inner.is_object());
     let is_unset =
         |key: &str| name == "model" && matches.try_get_one::<String>(key).is_ok_and(|given| given.is_none());
-    let beside = ["rv_scale", "anchor"].into_iter().filter(|key| !json[key].is_null() && is_unset(key));
-    let mut fields: Vec<_> = beside
-        .map(|key| (key.into(), json[key].as_str().map_or_else(|| json[key].to_string(), String::from)))
-        .collect();
+    let beside = CONVENTIONS.into_iter().filter(|key| !json[key].is_null() && is_unset(key));
+    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+    let mut fields: Vec<_> = beside.map(|key| (key.into(), text(&json[key]))).collect();
     fields.push((name, inner.unwrap_or(&json).to_string()));
     Ok(fields)
 }

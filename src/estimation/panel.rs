@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::evaluate::{MATURITY, MONEYNESS};
-use super::past::{Origin, Past};
+use super::past::{Origin, Past, Target};
 use crate::error::{Error, Result};
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
@@ -16,7 +16,7 @@ use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::pricing::Value;
-use crate::pricing::anchor::anchor;
+
 use crate::pricing::valuation::{States, values};
 use crate::pricing::{Pricer, Settings};
 
@@ -47,8 +47,8 @@ pub struct Panel<'a> {
     pub loss: Loss,
     pub sample: Option<Sample>,
     past: &'a Past,
-    /// Each date, the sample's days up to it, and its VIX.
-    dates: Vec<(Date, usize, Option<f64>)>,
+    /// Each date, and what its state is anchored to.
+    dates: Vec<(Date, Option<Target>)>,
 }
 
 impl<'a> Panel<'a> {
@@ -71,34 +71,22 @@ impl<'a> Panel<'a> {
         if stateful && days.len() > 1 && !matches!(past.origin, Origin::Observed(..)) {
             notices.push(Notice::SharedState);
         }
-        let seen = |date: Date| {
-            sample.as_ref().map_or(0, |sample| {
-                sample.days.len()
-                    - sample.dates.iter().rev().take_while(|day| **day > past.close_for(date)).count()
-            })
-        };
         let dates = days
             .into_iter()
-            .map(|date| Ok((date, seen(date), if stateful { past.vix(date)? } else { None })))
+            .map(|date| Ok((date, if stateful { past.target(date)? } else { None })))
             .collect::<Result<_>>()?;
         Ok(Self { quotes, loss, sample, past, dates })
     }
 
     pub fn states(&self, pricer: &Pricer, watch: &Watch) -> Result<States> {
-        let model = &pricer.model;
-        let plain: Vec<State> = match (&self.sample, model.kind.history) {
-            (Some(sample), Some(history)) => history
-                .states(model, sample, &self.dates.iter().map(|date| date.1).collect::<Vec<_>>())
-                .into_iter()
-                .map(|(state, _)| state)
-                .collect(),
-            _ => vec![self.past.unfiltered(pricer)?; self.dates.len()],
-        };
-        let anchored = |(&(date, _, vix), state): (&(Date, usize, Option<f64>), State)| match vix {
-            Some(vix) => Ok((date, anchor(pricer, &state, vix, watch)?.state)),
+        let (past, sample) = (self.past, self.sample.as_ref());
+        let closes: Vec<Date> = self.dates.iter().map(|(date, _)| past.close_for(*date)).collect();
+        let anchored = |(&(date, target), (state, _)): (&(Date, Option<Target>), (State, bool))| match target
+        {
+            Some(target) => Ok((date, past.anchored(pricer, sample, &state, target, watch)?.state)),
             None => Ok((date, state)),
         };
-        self.dates.iter().zip(plain).map(anchored).collect()
+        self.dates.iter().zip(past.states_at(pricer, sample, &closes)?).map(anchored).collect()
     }
 
     /// `None` where the engine refuses the model.

@@ -11,9 +11,10 @@ use crate::market::series::{self, Observation, Series};
 use crate::models::model::Values;
 use crate::models::{Kind, State};
 use crate::notice::Notice;
+use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::anchor::anchor;
+use crate::pricing::anchor::{Anchored, anchor};
 
 /// A filter started from a sample's variance needs about a month to mean anything.
 const LEAST_DAYS: usize = 22;
@@ -33,6 +34,20 @@ pub enum Anchor {
     None,
     Level(f64),
     Series(Arc<Series>),
+    /// No VIX is at hand, so variances are multiplied by the factor that anchored them last.
+    Factor(f64),
+}
+
+/// How one date's state is anchored.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Target {
+    Vix(f64),
+    /// The day has no VIX, so it takes the factor that matched this earlier close to its own.
+    Earlier {
+        close: Date,
+        vix: f64,
+    },
+    Factor(f64),
 }
 
 #[derive(Clone)]
@@ -52,6 +67,8 @@ pub struct Found {
     pub date: Option<Date>,
     pub rv_scale: Option<f64>,
     pub vix: Option<f64>,
+    /// What anchoring multiplied its variances by.
+    pub factor: Option<f64>,
 }
 
 /// What a model needs to filter with these values, which may turn on optional jumps.
@@ -71,28 +88,69 @@ impl Past {
         (0..self.lag).fold(date, |day, _| self.calendar.before(day))
     }
 
-    /// The VIX to anchor to on this valuation date, if any; an error if the series lacks it.
-    pub fn vix(&self, date: Date) -> Result<Option<f64>> {
+    /// What to anchor to on this valuation date; an error if the series has no VIX up to then.
+    pub fn target(&self, date: Date) -> Result<Option<Target>> {
         let close = self.calendar.on_or_before(self.close_for(date));
-        match &self.anchor {
-            Anchor::None => Ok(None),
-            Anchor::Level(vix) => Ok(Some(*vix)),
-            Anchor::Series(series) => {
-                // Until the day's close is posted, the VIX that goes with the latest state will do.
-                let latest =
-                    series::until(&series.days, close).last().and_then(|row| row.date).unwrap_or(close);
-                let vix = series.vix.range(latest..=close).next_back().map(|(_, vix)| *vix);
-                let remedy = "add it, or give `vix`, or set `anchor` to none";
-                vix.map(Some).ok_or_else(|| {
-                    Error::at(
-                        "/anchor",
-                        format!(
-                            "the state is anchored to VIX, and the series has no `vix` on {latest}; {remedy}"
-                        ),
-                    )
-                })
+        let series = match &self.anchor {
+            Anchor::None => return Ok(None),
+            Anchor::Level(vix) => return Ok(Some(Target::Vix(*vix))),
+            Anchor::Factor(factor) => return Ok(Some(Target::Factor(*factor))),
+            Anchor::Series(series) => series,
+        };
+        let Some((&of, &vix)) = series.vix.range(..=close).next_back() else {
+            let detail = format!(
+                "the state is anchored to VIX, and the series has no `vix` up to {close}; add it, or give `vix`"
+            );
+            return Err(Error::at("/anchor", detail));
+        };
+        // Until the day's close is posted, the VIX that goes with the latest state will do.
+        let state_date = match &self.origin {
+            Origin::Observed(observed, _) => {
+                series::until(&observed.days, close).last().and_then(|row| row.date)
             }
-        }
+            _ => None,
+        };
+        let is_current = of >= state_date.unwrap_or_else(|| self.calendar.before(close));
+        Ok(Some(if is_current { Target::Vix(vix) } else { Target::Earlier { close: of, vix } }))
+    }
+
+    /// The state after each of these closes, in any order. Without a sample they are all one.
+    pub fn states_at(
+        &self,
+        pricer: &Pricer,
+        sample: Option<&Sample>,
+        closes: &[Date],
+    ) -> Result<Vec<(State, bool)>> {
+        let (Some(sample), Some(history)) = (sample, pricer.model.kind.history) else {
+            return Ok(vec![(self.unfiltered(pricer)?, false); closes.len()]);
+        };
+        let seen = |close: &Date| {
+            sample.days.len() - (sample.dates.len() - sample.dates.partition_point(|day| day <= close))
+        };
+        let ascending = distinct(closes.iter().map(seen));
+        let states = history.states(&pricer.model, sample, &ascending);
+        Ok(closes
+            .iter()
+            .map(|close| states[ascending.partition_point(|count| *count < seen(close))].clone())
+            .collect())
+    }
+
+    pub fn anchored(
+        &self,
+        pricer: &Pricer,
+        sample: Option<&Sample>,
+        state: &State,
+        target: Target,
+        watch: &Watch,
+    ) -> Result<Anchored> {
+        let factor = match target {
+            Target::Vix(vix) => return anchor(pricer, state, vix, watch),
+            Target::Earlier { close, vix } => {
+                anchor(pricer, &self.states_at(pricer, sample, &[close])?[0].0, vix, watch)?.factor
+            }
+            Target::Factor(factor) => factor,
+        };
+        Ok(Anchored { state: state.scaled(pricer.model.kind, factor), factor, nearest: None })
     }
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
@@ -170,37 +228,31 @@ impl Past {
             }
             return Ok(Found::default());
         }
-        let mut found = match (self.sample(model, date, notices)?, kind.history) {
-            (Some(sample), Some(history)) => {
-                let (state, floored) = history.states(model, &sample, &[sample.days.len()]).swap_remove(0);
-                ensure(
-                    state.is_finite(),
-                    "/model",
-                    "filtering the history gives no finite state: the parameters are explosive",
-                )?;
-                if floored {
-                    notices.push(Notice::StateAtFloor);
-                }
-                Found {
-                    state,
-                    date: sample.dates.last().copied(),
-                    rv_scale: kind.needs.contains(&Need::Rv).then_some(sample.rv_scale),
-                    vix: None,
-                }
-            }
-            _ => Found {
-                state: self.unfiltered(pricer)?,
-                date: if let Origin::Given(_, date) = self.origin { date } else { None },
-                ..Found::default()
-            },
+        let sample = self.sample(model, date, notices)?;
+        let (state, floored) = self.states_at(pricer, sample.as_ref(), &[date])?.swap_remove(0);
+        ensure(
+            state.is_finite(),
+            "/model",
+            "filtering the history gives no finite state: the parameters are explosive",
+        )?;
+        notices.extend(floored.then_some(Notice::StateAtFloor));
+        let state_date = match (&sample, &self.origin) {
+            (Some(sample), _) => sample.dates.last().copied(),
+            (None, Origin::Given(_, date)) => *date,
+            _ => None,
         };
-        found.vix = self.vix(date)?;
-        if let Some(vix) = found.vix {
-            let anchored = anchor(pricer, &found.state, vix, watch)?;
-            found.state = anchored.state;
-            notices.extend(anchored.nearest.map(|reached| Notice::VixUnmatched { wanted: vix, reached }));
+        let rv_scale =
+            sample.as_ref().filter(|_| kind.needs.contains(&Need::Rv)).map(|sample| sample.rv_scale);
+        let found = Found { state, date: state_date, rv_scale, vix: None, factor: None };
+        let Some(target) = self.target(date)? else { return Ok(found) };
+        let Anchored { state, factor, nearest } =
+            self.anchored(pricer, sample.as_ref(), &found.state, target, watch)?;
+        let vix = if let Target::Vix(vix) = target { Some(vix) } else { None };
+        notices.extend(vix.zip(nearest).map(|(wanted, reached)| Notice::VixUnmatched { wanted, reached }));
+        if let Target::Earlier { close, .. } = target {
+            notices.push(Notice::VixCarried { date, from: close });
         }
-        Ok(found)
+        Ok(Found { state, vix, factor: Some(factor), ..found })
     }
 
     /// Fails if the observations stop well before a quote date, whose state would then be stale.

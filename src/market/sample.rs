@@ -17,6 +17,9 @@ use crate::numerics::stats::{central_moment, mean};
 /// Days that a series needs before `rv_scale` is measured on it.
 pub const DAYS_FOR_RV_SCALE: usize = 250;
 
+/// Five-minute returns in a session of six and a half hours.
+pub const INTERVALS: u32 = 78;
+
 /// What a model reads from a series.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -49,6 +52,17 @@ pub struct Preparation {
     pub rv_measure: Option<RvMeasure>,
     /// Intraday returns a day, for the jump test of a series without `rv_jump`; 78 by default.
     pub intervals: Option<u32>,
+}
+
+impl Preparation {
+    /// Each setting of this one's, else the other's.
+    pub fn or(self, other: Self) -> Self {
+        Self {
+            rv_scale: self.rv_scale.or(other.rv_scale),
+            rv_measure: self.rv_measure.or(other.rv_measure),
+            intervals: self.intervals.or(other.intervals),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -119,7 +133,8 @@ impl Sample {
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
             && needs.contains(&Need::Rv)
             && !needs.contains(&Need::Jumps);
-        let (intervals, critical) = (f64::from(preparation.intervals.unwrap_or(78)), normal_quantile(0.99));
+        let (intervals, critical) =
+            (f64::from(preparation.intervals.unwrap_or(INTERVALS)), normal_quantile(0.99));
         let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
         let (mut rate, mut left_out) = (0.0, Vec::new());
         for (index, (row, own_return)) in rows.iter().zip(spacing::returns(rows, calendar)).enumerate() {

@@ -59,6 +59,9 @@ pub fn presets() -> Vec<Preset> {
     serde_json::from_str(include_str!("presets.json")).expect("the embedded presets are valid")
 }
 
+/// The last quote date that the recommended starting values were made from.
+pub const RECOMMENDED_UNTIL: jiff::civil::Date = jiff::civil::date(2019, 6, 5);
+
 /// Where the recommended calibration starts: typical S&P 500 values. docs/accuracy.md says how they were found.
 pub fn recommended(anchored: bool) -> Model {
     let starts: serde_json::Value =

@@ -23,6 +23,8 @@ pub fn vix(log_contract: f64, days: u32) -> f64 {
 
 pub struct Anchored {
     pub state: State,
+    /// What its variances were multiplied by.
+    pub factor: f64,
     /// The nearest VIX that the model can give, if it is not the one asked for.
     pub nearest: Option<f64>,
 }
@@ -42,7 +44,7 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
         Ok(vix(variance, DAYS))
     };
     let stop_at = |factor: f64, nearest: f64| {
-        Ok(Anchored { state: state.scaled(kind, factor), nearest: Some(nearest) })
+        Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: Some(nearest) })
     };
     let (mut low, mut high, lowest) = (0.0, 2.0, model_vix(0.0)?);
     if lowest > target {
@@ -62,7 +64,7 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
         })
     };
     match root(miss, low, high) {
-        Some(factor) => Ok(Anchored { state: state.scaled(kind, factor), nearest: None }),
+        Some(factor) => Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: None }),
         None => stop_at(1.0, model_vix(1.0)?),
     }
 }

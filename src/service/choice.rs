@@ -18,6 +18,7 @@ use crate::market::sample::Preparation;
 use crate::market::series::check;
 use crate::market::series::{Observation, Series};
 use crate::models::{Model, State};
+use crate::notice::Notice;
 use crate::pricing::valuation::States;
 use crate::tables::{Hints, Reading};
 
@@ -38,7 +39,7 @@ pub struct PastChoice {
     pub preparation: Preparation,
     pub calendar: StatedCalendar,
     pub anchor: Option<Anchoring>,
-    pub lag: u32,
+    pub lag: Option<u32>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
@@ -76,6 +77,8 @@ pub struct Chosen<'a> {
     pub source: StateSource,
     /// The stored series that was read.
     pub series: Option<String>,
+    /// The request's, over the set's.
+    pub calendar: StatedCalendar,
 }
 
 impl PastChoice {
@@ -98,7 +101,11 @@ impl PastChoice {
             check::whole(&rows, &resolved, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
         }
-        Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: 0 })
+        Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: None })
+    }
+
+    pub fn calendar_with(&self, set: Option<&Set>) -> StatedCalendar {
+        set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.calendar))
     }
 
     /// The request's own observations, with the pointer of their field; an error if it gives none.
@@ -112,7 +119,16 @@ impl PastChoice {
 }
 
 impl Choice {
+    /// The model, to compute with as it stands.
     pub fn resolve<'a>(self, past: &PastChoice, context: &mut Context<'a>) -> Result<Chosen<'a>> {
+        let has_vix = self.vix.is_some();
+        let chosen = self.resolve_start(past, context)?;
+        chosen.set.iter().try_for_each(|set| context.check_conventions(set, past, has_vix))?;
+        Ok(chosen)
+    }
+
+    /// The model, to start a calibration from, which may change any convention.
+    pub fn resolve_start<'a>(self, past: &PastChoice, context: &mut Context<'a>) -> Result<Chosen<'a>> {
         let (set, model) = match (&self.parameter_set, &self.model) {
             (Some(reference), None) => {
                 context.set(reference).map(|set| (Some(set.clone()), set.model.clone()))?
@@ -165,34 +181,42 @@ impl Choice {
             (.., Some(stored)) => (stored, StateSource::Stored),
             _ => (Origin::LongRun, StateSource::LongRun),
         };
-        let with_vix = choice.history.clone().filter(|_| history_has_vix).or(series).filter(|_| anchored);
-        let anchor = self.vix.map(Anchor::Level).or(with_vix.map(Anchor::Series)).unwrap_or(Anchor::None);
+        let with_vix = choice
+            .history
+            .clone()
+            .filter(|_| history_has_vix)
+            .or(series)
+            .filter(|series| anchored && !series.vix.is_empty());
+        let mut anchor = self.vix.map(Anchor::Level).or(with_vix.map(Anchor::Series)).unwrap_or(Anchor::None);
         if anchored && matches!(anchor, Anchor::None) {
             ensure(
                 choice.anchor.is_none(),
                 "/anchor",
                 "anchoring needs `vix`, or a series with a `vix` column",
             )?;
+            // The stored state is anchored already.
             if source != StateSource::Stored {
-                context.warn(
-                    "no_vix",
-                    "this set was calibrated with its state anchored to VIX, and no `vix` was given",
-                );
+                let factor =
+                    kept.and_then(|kept| kept.anchor_factor).filter(|_| source != StateSource::LongRun);
+                anchor = factor.map_or(Anchor::None, Anchor::Factor);
+                let outcome = if factor.is_some() {
+                    "the state was moved as on its last calibration date"
+                } else {
+                    "prices may be far off"
+                };
+                context.warn("no_vix", format!("this set was calibrated with its state anchored to VIX, and no `vix` was given, so {outcome}; \
+                     give `vix`, or a series with that column"));
             }
         }
-        let (own, theirs) = (choice.preparation, kept.map(|kept| kept.preparation()).unwrap_or_default());
-        let preparation = Preparation {
-            rv_scale: own.rv_scale.or(theirs.rv_scale),
-            rv_measure: own.rv_measure.or(theirs.rv_measure),
-            intervals: own.intervals.or(theirs.intervals),
-        };
+        let preparation = choice.preparation.or(kept.map(|kept| kept.preparation()).unwrap_or_default());
         let pricer = context.pricer(model);
         if context.brief && (matches!(origin, Origin::Observed(..)) || pricer.is_simulated()) {
             return Err(Error::Stopped);
         }
-        let past =
-            Past { origin, preparation, anchor, lag: choice.lag, calendar: choice.calendar.resolve()? };
-        Ok(Chosen { set, pricer, past, source, series: name })
+        let calendar = choice.calendar_with(set.as_deref());
+        let lag = choice.lag.or(set.as_ref().and_then(|set| set.state_lag())).unwrap_or(0);
+        let past = Past { origin, preparation, anchor, lag, calendar: calendar.resolve()? };
+        Ok(Chosen { set, pricer, past, source, series: name, calendar })
     }
 }
 
@@ -203,7 +227,7 @@ impl Chosen<'_> {
 
     /// The state at a date's close, with the warnings that it calls for.
     pub fn state(&self, date: Date, context: &mut Context) -> Result<(State, Basis)> {
-        let Found { state, date: state_date, rv_scale, vix } =
+        let Found { state, date: state_date, rv_scale, vix, .. } =
             self.past.state(&self.pricer, date, &context.watch, &mut context.notices)?;
         match state_date {
             _ if self.source == StateSource::LongRun => context.warn("long_run_state", if vix.is_some() {
@@ -253,6 +277,17 @@ impl Chosen<'_> {
                 context.memory.grow(1, 2048)?;
                 slot.insert(self.state(date, context)?.0);
             }
+        }
+        if states.len() > 1 && self.source != StateSource::None {
+            if matches!(self.past.anchor, Anchor::Level(_)) {
+                context.warn(
+                    "one_vix_for_panel",
+                    "one `vix` anchored every quote date; for each date's own, use `anchor` with a series",
+                );
+            }
+            context
+                .notices
+                .extend((!matches!(self.past.origin, Origin::Observed(..))).then_some(Notice::SharedState));
         }
         Ok((states, basis))
     }

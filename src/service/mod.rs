@@ -23,6 +23,7 @@ mod cache;
 mod calendar;
 mod chain;
 mod choice;
+mod conventions;
 mod flat;
 mod wire;
 pub mod wording;

@@ -47,13 +47,13 @@ macro_rules! request {
             $($fields)*
             /// `vix` anchors the state to the series' VIX; `none` turns off a set's own anchor.
             anchor: Option<crate::service::sets::Anchoring>,
-            /// Sessions by which the state and VIX precede the valuation date; 1 suits intraday quotes.
+            /// Sessions by which the state and VIX precede the valuation date; by default the set's, else 0.
             state_lag: Option<u32>,
         } }
         impl $name {
             fn past(&mut self, context: &mut crate::service::Context) -> crate::error::Result<crate::service::choice::PastChoice> {
-                let (anchor, lag) = (self.anchor, self.state_lag.unwrap_or(0));
-                crate::error::ensure(lag <= 250, "/state_lag", "must be from 0 to 250")?;
+                let (anchor, lag) = (self.anchor, self.state_lag);
+                crate::service::sets::check_lag(lag)?;
                 Ok(crate::service::choice::PastChoice { anchor, lag, ..self.history(context)? })
             }
         }

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::calendar::StatedCalendar;
+use super::conventions::Origins;
 use super::guard::Guard;
 use super::input::Object;
 use super::reply::{Tabular, from_stored, to_text};
@@ -41,6 +43,13 @@ pub struct Definition {
     pub rv_measure: Option<RvMeasure>,
     pub intervals: Option<u32>,
     pub anchor: Option<Anchoring>,
+    /// What anchoring last multiplied the state's variances by, which serves where no VIX is at hand.
+    pub anchor_factor: Option<f64>,
+    pub state_lag: Option<u32>,
+    #[serde(flatten)]
+    pub calendar: StatedCalendar,
+    /// The last date that it or any set that it came from has seen.
+    pub data_until: Option<Date>,
     pub description: Option<String>,
     /// For a published estimate, the paper and its table.
     pub source: Option<String>,
@@ -81,6 +90,10 @@ pub fn check_preparation(preparation: &Preparation) -> Result<()> {
     ensure(intervals.is_none_or(|intervals| intervals >= 3), "/intervals", "`intervals` must be at least 3")
 }
 
+pub fn check_lag(state_lag: Option<u32>) -> Result<()> {
+    ensure(state_lag.is_none_or(|lag| lag <= 250), "/state_lag", "must be from 0 to 250")
+}
+
 pub fn check_name(name: &str, pointer: &str) -> Result<()> {
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
     let holds = plain && name.len() <= 100 && name.starts_with(|c: char| c.is_ascii_alphanumeric());
@@ -119,6 +132,7 @@ pub struct Set {
     version: i64,
     archived: bool,
     pub definition: Definition,
+    pub origins: Origins,
     pub model: Model,
     pub state: Option<State>,
     /// In memory, roughly.
@@ -129,7 +143,16 @@ impl Set {
     fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
         let definition: Definition = from_stored(&document)?;
         let (model, state) = definition.parse()?;
-        Ok(Self { name, version, archived, definition, model, state, bytes: 10 * document.len() })
+        Ok(Self {
+            name,
+            version,
+            archived,
+            origins: Origins::of(&definition),
+            definition,
+            model,
+            state,
+            bytes: 10 * document.len(),
+        })
     }
 
     pub fn reference(&self) -> String {
@@ -139,7 +162,15 @@ impl Set {
     pub fn describe(&self) -> ParameterSet {
         let summary = Summary::of(&self.model);
         let Self { name, version, archived, definition, .. } = self;
-        let (name, definition, q_parameters) = (name.clone(), definition.clone(), self.model.risk_neutral());
+        let (name, definition, q_parameters) = (
+            name.clone(),
+            Definition {
+                state_lag: self.state_lag(),
+                data_until: self.own_data_until(),
+                ..definition.clone()
+            },
+            self.model.risk_neutral(),
+        );
         ParameterSet {
             name,
             version: *version,
@@ -224,7 +255,7 @@ impl Tabular for ParameterSets {
 
 request! {
     #[schema(examples(json!({"name": "flat", "model": {"type": "black_scholes", "sigma": 0.2}, "description": "A benchmark"})))]
-    NewSet [] {
+    NewSet [calendar] {
         /// A name in use gets its next version.
         name: String,
         model: Object,
@@ -240,6 +271,10 @@ request! {
         /// Intraday returns a day, for the jump test.
         intervals: Option<u32>,
         anchor: Option<Anchoring>,
+        /// Sessions by which its state and VIX precede the valuation date.
+        state_lag: Option<u32>,
+        /// The last date of the data that it was made from.
+        data_until: Option<Date>,
         description: Option<String>,
     }
 }
@@ -250,6 +285,12 @@ impl Request for NewSet {
 
 impl NewSet {
     pub fn create(self, guard: &Guard, context: &mut Context) -> Result<ParameterSet> {
+        let calendar = self.calendar();
+        let calendar = if calendar == StatedCalendar::default() {
+            calendar
+        } else {
+            calendar.resolve().and(calendar.settled())?
+        };
         let Self {
             name,
             model,
@@ -260,8 +301,13 @@ impl NewSet {
             rv_measure,
             intervals,
             anchor,
+            state_lag,
+            data_until,
             description,
+            ..
         } = self;
+        check_lag(state_lag)?;
+        check_date(data_until, "/data_until")?;
         let preparation = Preparation { rv_scale, rv_measure, intervals };
         check_name(&name, "/name")?;
         check_preparation(&preparation)?;
@@ -270,15 +316,19 @@ impl NewSet {
         let (model, state) =
             Definition { model: model.0, state: state.map(|state| state.0), ..Definition::default() }
                 .parse()?;
-        if let Some(Err(Error::NotFound(detail))) = series.as_deref().map(|name| context.series(name)) {
-            return Err(Error::at("/series", detail));
-        }
+        match series.as_deref().map(|name| context.series(name)).transpose() {
+            Err(Error::NotFound(detail)) => return Err(Error::at("/series", detail)),
+            other => other?,
+        };
         let state = state.map(|state| state.to_json(model.kind));
         let definition = Definition {
             state,
             state_date,
             series,
             anchor,
+            state_lag,
+            calendar,
+            data_until,
             description,
             ..Definition::new(&model, preparation)
         };

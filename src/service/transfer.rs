@@ -104,6 +104,13 @@ impl Exported {
             let definition: Definition = super::input::parse(definition.0.to_string().as_bytes())?;
             check_preparation(&definition.preparation())?;
             check_date(definition.state_date, "/state_date")?;
+            super::sets::check_lag(definition.state_lag)?;
+            definition.calendar.resolve()?;
+            ensure(
+                definition.anchor_factor.is_none_or(|factor| (0.0..=1e7).contains(&factor)),
+                "/anchor_factor",
+                "must be from 0 to 1e7",
+            )?;
             definition.parse().map(|_| definition)
         };
         let definition = read().map_err(|error| error.under("/definition"))?;

@@ -10,7 +10,7 @@ use crate::error::{Error, Result, ensure};
 use crate::estimation::calibrate::{self, Calibration, Free, Loss, recommended_regularisation};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::estimation::fit;
-use crate::estimation::past::{Anchor, Past};
+use crate::estimation::past::{Anchor, Origin, Past};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
 use crate::models::{Model, catalogue};
@@ -186,7 +186,7 @@ impl CalibrationRequest {
         let choice = self.choice();
         if choice.parameter_set.is_some() || choice.model.is_some() {
             ensure(self.fit.is_none(), "/fit", "give one of `parameter_set`, `model` and `fit`")?;
-            let chosen = choice.resolve(&past, context)?;
+            let chosen = choice.resolve_start(&past, context)?;
             let fit = chosen.set.as_ref().and_then(|set| set.definition.fit.clone());
             return Ok((chosen, fit));
         }
@@ -243,8 +243,9 @@ impl UseCase for CalibrationRequest {
         let searching = Settings { paths: self.paths.map_or(8192, |_| settings.paths), ..settings };
         let mut options = options(self.free.take(), self.loss, self.regularisation, searching)?;
         options.max_iterations = self.max_iterations.map(usize::from);
-        let (past, table) =
-            (self.past(context)?, (self.facts(self.calendar().resolve()?), self.quotes.take()));
+        let past = self.past(context)?;
+        let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
+        let table = (self.facts(past.calendar_with(named.as_deref()).resolve()?), self.quotes.take());
         let Filtered { quotes, counts, reading } =
             Filtered::load::<Self>(table, self.filters, (self.from, self.until), context)?;
         let (first, last) = (quotes[0].contract.date, quotes[quotes.len() - 1].contract.date);
@@ -253,11 +254,8 @@ impl UseCase for CalibrationRequest {
             "/vix",
             "one `vix` cannot anchor several dates; use `anchor` with a series",
         )?;
-        if self.parameter_set.is_none()
-            && self.model.is_none()
-            && self.fit.is_none()
-            && options.free == Free::All
-        {
+        let is_recipe = self.parameter_set.is_none() && self.model.is_none() && self.fit.is_none();
+        if is_recipe && options.free == Free::All {
             options.regularisation.get_or_insert(recommended_regularisation(by_date(&quotes).len()));
         }
         let (chosen, fit) = self.start(past, last, context)?;
@@ -322,17 +320,26 @@ impl UseCase for CalibrationRequest {
                 observations,
                 data_hash,
                 software_version: VERSION,
+                rv_measure: past.preparation.rv_measure,
+                intervals: past.preparation.intervals,
+                calendar: chosen.calendar.settled()?,
             },
         };
         if let Some(name) = self.save_as {
             let found = past.state(&pricer, last, &watch, &mut Vec::new())?;
             let has_state =
                 !model.kind.state.is_empty() && (chosen.source != StateSource::LongRun || anchor.is_some());
+            let inherited = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
+            let data_until = inherited.max(is_recipe.then_some(catalogue::RECOMMENDED_UNTIL)).max(Some(last));
             let definition = Definition {
                 state: has_state.then(|| found.state.to_json(model.kind)),
                 state_date: has_state.then_some(found.date.unwrap_or(last)),
                 series: chosen.series.clone(),
                 anchor,
+                anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),
+                state_lag: Some(past.lag),
+                calendar: report.provenance.calendar.clone(),
+                data_until,
                 description: self.description,
                 fit,
                 calibration: Some(to_value(&report)),

@@ -215,29 +215,29 @@ impl UseCase for ComparisonRequest {
                 "/parameter_sets",
                 format_args!("`{name}` has no dynamics to forecast with"),
             )?;
-            let rv_scale = past
-                .preparation
-                .rv_scale
-                .or(set.definition.rv_scale)
-                .or_else(|| measure_rv_scale(&rows[first..first + window], 0, &calendar));
+            context.check_conventions(&set, &past, false)?;
+            let preparation = past.preparation.or(set.definition.preparation());
+            let rv_scale =
+                preparation.rv_scale.or_else(|| measure_rv_scale(&rows[first..first + window], 0, &calendar));
             paths.push(of_model(
                 &set.model,
                 &contest.sample(
                     &past::needs(&set.model),
-                    Preparation { rv_scale, ..past.preparation },
+                    Preparation { rv_scale, ..preparation },
                     &mut Vec::new(),
                 )?,
                 window..design.end,
                 horizon,
             ));
             names.push(set.reference());
-            context.warn(
-                "in_sample",
-                format!(
-                    "{name} keeps its parameters throughout; if they were fitted to \
-                 these days, it is judged in sample"
-                ),
-            );
+            let seen = context.data_until(&set)?;
+            if seen.is_none() || seen >= days.dates.get(window).copied() {
+                let made = seen.map_or("if they were fitted to these days, it is judged".into(), |seen| {
+                    format!("it saw data up to {seen}, so the days up to then are")
+                });
+                context
+                    .warn("in_sample", format!("{name} keeps its parameters throughout; {made} in sample"));
+            }
         }
         let mut results = Vec::new();
         for horizon in horizons {

@@ -157,16 +157,11 @@ struct Trial<'a> {
 impl Trial<'_> {
     fn score(&self, chosen: &Chosen, watch: &Watch, context: &mut Context) -> Result<Scorecard> {
         let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.date);
-        let made =
-            chosen.set.iter().flat_map(|set| [&set.definition.fit, &set.definition.calibration]).flatten();
-        if let Some(seen) = made
-            .filter_map(|report| report["until"].as_str()?.parse::<Date>().ok())
-            .max()
-            .filter(|seen| *seen >= start)
-        {
+        let seen = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
+        if let Some(seen) = seen.filter(|seen| *seen >= start) {
             context.warn(
                 "in_sample",
-                format!("it was made from data up to {seen}, so the dates up to then are in sample"),
+                format!("it, or a set that it came from, was made from data up to {seen}, so the dates up to then are in sample"),
             );
         }
         if chosen.source == StateSource::LongRun
@@ -174,10 +169,7 @@ impl Trial<'_> {
         {
             context.notices.push(Notice::SharedState);
         }
-        let own_pull = chosen
-            .set
-            .as_ref()
-            .and_then(|set| set.definition.calibration.as_ref()?["regularisation"].as_f64());
+        let own_pull = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()?.regularisation);
         let options = calibrate::Options {
             regularisation: self.options.regularisation.or(own_pull),
             ..self.options.clone()
@@ -195,8 +187,14 @@ impl Trial<'_> {
                     &mut context.notices,
                 )
             };
-            let recalibrated =
-                self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
+            let recalibrated = self.window.map(recalibrate).transpose()?;
+            if recalibrated.as_ref().is_some_and(|calibration| !calibration.converged) {
+                context.warn(
+                    "unconverged",
+                    format!("its recalibration before {} did not converge", quotes[0].contract.date),
+                );
+            }
+            let recalibrated = recalibrated.map(|calibration| Pricer::new(calibration.model));
             let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.date).copied());
             let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
             card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;
@@ -229,9 +227,18 @@ impl UseCase for EvaluationRequest {
             "`window`, `free`, `loss` and `regularisation` need `walk_forward`",
         )?;
         let options = options(self.free.take(), self.loss, self.regularisation, self.settings(context)?)?;
-        let past = self.past(context)?;
+        let mut past = self.past(context)?;
+        // All sets price the same contracts, so the first that keeps a calendar lends it to the rest.
+        for name in &names {
+            let set = context.set(name)?;
+            if set.definition.calendar.calendar.is_some() {
+                past.calendar = past.calendar_with(Some(&set));
+                break;
+            }
+        }
         let choose = |name: &String| {
-            Choice { parameter_set: Some(name.clone()), ..Choice::default() }.resolve(&past, context)
+            let choice = Choice { parameter_set: Some(name.clone()), ..Choice::default() };
+            context.about(name, |context| choice.resolve(&past, context))
         };
         let sets: Vec<Chosen> = names.iter().map(choose).collect::<Result<_>>()?;
         let is_benchmark = |at: &usize| {
@@ -243,7 +250,7 @@ impl UseCase for EvaluationRequest {
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
         let (table, span) = (
-            (self.facts(self.calendar().resolve()?), self.quotes.take()),
+            (self.facts(past.calendar.resolve()?), self.quotes.take()),
             (self.from.filter(|_| window.is_none()), self.until),
         );
         let Filtered { quotes, counts, reading } =

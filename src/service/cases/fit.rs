@@ -11,10 +11,12 @@ use utoipa::ToSchema;
 use crate::error::{Error, Result, ensure, excerpt, pointer_to};
 use crate::estimation::fit::{self, Estimate, Fit, Fitter, Options};
 use crate::market::YEAR;
+use crate::market::sample::RvMeasure;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
 use crate::models::{Kind, Model, catalogue};
 use crate::numerics::watch::Watch;
+use crate::service::calendar::StatedCalendar;
 use crate::service::choice::PastChoice;
 use crate::service::input::Object;
 use crate::service::jobs::Job;
@@ -118,6 +120,11 @@ pub(super) struct Provenance {
     /// SHA-256 of the rows that were used.
     pub data_hash: String,
     pub software_version: &'static str,
+    /// The conventions that it was made under, where they were stated.
+    pub rv_measure: Option<RvMeasure>,
+    pub intervals: Option<u32>,
+    #[serde(flatten)]
+    pub calendar: StatedCalendar,
 }
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -188,6 +195,9 @@ impl Fitted {
             observations: sample.days.len(),
             data_hash: hash(rows[first..].iter().map(|row| to_text(&Observation { vix: None, ..*row }))),
             software_version: VERSION,
+            rv_measure: preparation.rv_measure,
+            intervals: preparation.intervals,
+            calendar: past.calendar.settled()?,
         };
         Ok(Self { fit: Fitter::new(kind, &sample, options)?.fit(watch)?, sample, preparation, provenance })
     }
@@ -248,6 +258,8 @@ impl Fitted {
             state: last.map(|(state, _)| state.to_json(model.kind)),
             state_date: self.provenance.until,
             series: self.provenance.series.clone(),
+            calendar: self.provenance.calendar.clone(),
+            data_until: self.provenance.until,
             ..Definition::new(model, self.preparation)
         }
     }

@@ -70,11 +70,10 @@ impl<'a> Standing<'a> {
 
 /// Warns where physical results are asked of dynamics that only option prices chose.
 fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
-    let Some(report) = chosen.set.as_ref().and_then(|set| set.definition.calibration.as_ref()) else {
+    let Some(report) = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()) else {
         return;
     };
-    let was_freed =
-        |name: &str| report["free"].as_array().is_some_and(|free| free.iter().any(|freed| freed == name));
+    let was_freed = |name: &str| report.free.iter().any(|freed| freed == name);
     let moved = chosen
         .pricer
         .model
@@ -82,7 +81,7 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
         .parameters
         .iter()
         .any(|parameter| parameter.role == Role::Dynamics && was_freed(parameter.name));
-    if measure == Measure::P && moved && report["log_likelihood"].is_null() {
+    if measure == Measure::P && moved && report.log_likelihood.is_null() {
         context.warn(
             "no_forecast",
             "this set's dynamics were calibrated to option prices alone, so \

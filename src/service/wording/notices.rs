@@ -159,5 +159,8 @@ let (read, seems) = if kind == OptionType::Call { ("calls", "puts") } else { ("p
 Notice::RepeatedContracts { count } => ("repeated_contracts",
 format!("{count} contract(s) appear twice at very different prices; the chain may mix types, expiries or \
                  underlyings that no column tells apart")),
+Notice::VixCarried { date, from } => ("vix_carried",
+format!("the series has no `vix` for {date}, so the state was moved by the factor that matches VIX on {from}; \
+                 add the day's VIX, or give `vix`")),
     }
 }

@@ -174,18 +174,23 @@ pub fn calibrate(
         settings,
         guarded: true,
         watch: watch.quiet(),
+        blind_axes: Default::default(),
     };
     let point = problem.feasible_start(options.free != Free::Premia, notices)?;
-    let tolerance = if joint {
-        1e-2
-    } else if simulated {
-        1e-3
-    } else {
-        1e-5
+    // Without a likelihood the objective is the log of the error, so these are shares of that error.
+    let (tolerance, stalled_tolerance) = match (joint, simulated) {
+        (true, _) => (1e-2, super::fit::STALLED_LIKELIHOOD),
+        (false, true) => (1e-3, 0.05),
+        (false, false) => (1e-5, 0.05),
     };
     let max_iterations = options.max_iterations.unwrap_or(if simulated { 25 } else { 200 });
-    let search =
-        Search { bounds: &coordinates.bounds, tolerance, max_iterations, learn_curvature_from: usize::MAX };
+    let search = Search {
+        bounds: &coordinates.bounds,
+        tolerance,
+        stalled_tolerance,
+        max_iterations,
+        learn_curvature_from: usize::MAX,
+    };
     let found = search.minimise(&problem, &point, watch)?;
     let found = found.ok_or_else(|| {
         Error::at("/parameter_set", "the starting model gives no finite error or likelihood on these data")
@@ -197,7 +202,13 @@ pub fn calibrate(
         .collect();
     result.log_likelihood =
         history.map(|(sample, history)| history.likelihood(&result.model, sample).total());
-    Ok(Calibration { converged: found.converged || simulated, iterations: found.iterations, ..result })
+    let unmovable: Vec<&'static str> =
+        problem.blind_axes().into_iter().map(|axis| name(&free[axis])).collect();
+    let converged = found.converged && unmovable.is_empty();
+    if !converged {
+        notices.push(Notice::Unconverged { stalled: found.iterations < max_iterations, unmovable });
+    }
+    Ok(Calibration { converged, iterations: found.iterations, ..result })
 }
 
 /// Least squares on implied volatility, leaving out terms that too few strikes or maturities cannot identify.

@@ -19,6 +19,9 @@ use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::expectation::log_mgf_derivatives;
 
+/// A rise in log-likelihood that no test could tell from none: half the 5% point of χ² with one degree of freedom.
+pub(super) const STALLED_LIKELIHOOD: f64 = 1.92;
+
 pub const LEAST_DAYS: usize = 100;
 
 #[derive(Debug, Clone, Default)]
@@ -259,8 +262,13 @@ impl<'a> Fitter<'a> {
             self.estimated.iter().copied().filter(|&index| !self.history.is_settled(name(index))).collect();
         let coordinates = Coordinates::new(start, &free, self.tied);
         let max_iterations = self.options.max_iterations.unwrap_or(400);
-        let search =
-            Search { bounds: &coordinates.bounds, tolerance: 1e-5, max_iterations, learn_curvature_from: 6 };
+        let search = Search {
+            bounds: &coordinates.bounds,
+            tolerance: 1e-5,
+            stalled_tolerance: STALLED_LIKELIHOOD,
+            max_iterations,
+            learn_curvature_from: 6,
+        };
         let found = self.with_likelihood(&coordinates, pressure, |likelihood| {
             search.minimise(likelihood, &coordinates.start, watch)
         })?;

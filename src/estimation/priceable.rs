@@ -19,6 +19,10 @@ pub fn deficits(model: &Model) -> Vec<f64> {
     deficits_beyond(model, 0.0)
 }
 
+pub fn can_go_negative(model: &Model) -> bool {
+    deficits(model).iter().any(|deficit| *deficit != 0.0)
+}
+
 /// The same with a margin, so that a penalty on them ends inside the region and not beside it.
 pub fn deficits_with_margin(model: &Model) -> Vec<f64> {
     deficits_beyond(model, -1e-3)
@@ -84,7 +88,7 @@ fn strain(
     tolerance: f64,
     watch: &Watch,
 ) -> Result<f64> {
-    if deficits(&pricer.model).iter().all(|deficit| *deficit == 0.0) {
+    if !can_go_negative(&pricer.model) {
         return Ok(0.0);
     }
     Ok(strains(pricer, &states(), &MATURITIES, tolerance, watch)?.into_iter().fold(0.0, f64::hypot))

@@ -1,12 +1,16 @@
 //! A calibration's objective, and the guards that keep it where the model is a distribution.
 
+use std::sync::{Mutex, PoisonError};
+
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::coordinates::moved;
 use super::likelihood::{Likelihood, Penalised};
 use super::panel::Panel;
-use super::priceable::{deficits, extremes, is_priceable, nearness_to_edge, sample_states, sharpness};
+use super::priceable::{
+    can_go_negative, deficits, extremes, is_priceable, nearness_to_edge, sample_states, sharpness,
+};
 use crate::error::{Error, Result};
 use crate::models::{Model, State};
 use crate::notice::Notice;
@@ -23,6 +27,8 @@ pub struct Problem<'a> {
     /// Whether every point must be a distribution on the stress states.
     pub guarded: bool,
     pub watch: Watch,
+    /// The axes along which the latest gradient could not be taken.
+    pub blind_axes: Mutex<Vec<usize>>,
 }
 
 /// Keeps the log finite at an exact fit: about the engine's own error in volatility, squared.
@@ -37,16 +43,18 @@ impl Problem<'_> {
         self.pricer(point).map_or(Ok(None), |pricer| self.panel.residuals(&pricer, settings, &self.watch))
     }
 
-    /// Of the quote dates' states, calmest first.
-    fn extreme_states(&self, pricer: &Pricer) -> Vec<State> {
-        let states: Vec<State> =
-            self.panel.states(pricer, &self.watch).unwrap_or_default().into_values().collect();
-        extremes(&pricer.model, &states)
+    /// Of the quote dates' states, calmest first; `None` where the engine refuses the model.
+    fn extreme_states(&self, pricer: &Pricer) -> Result<Option<Vec<State>>> {
+        match self.panel.states(pricer, &self.watch) {
+            Ok(states) => Ok(Some(extremes(&pricer.model, &states.into_values().collect::<Vec<_>>()))),
+            Err(Error::Invalid(_)) => Ok(None),
+            Err(other) => Err(other),
+        }
     }
 
-    /// The quote dates' states made much calmer and much wilder, and the history's own extremes.
-    fn stress_states(&self, pricer: &Pricer) -> Vec<State> {
-        let (model, seen) = (&pricer.model, self.extreme_states(pricer));
+    /// The `seen` states made much calmer and much wilder, and the history's own extremes.
+    fn stress_states(&self, pricer: &Pricer, seen: &[State]) -> Vec<State> {
+        let model = &pricer.model;
         let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)]
             .into_iter()
             .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
@@ -54,8 +62,16 @@ impl Problem<'_> {
     }
 
     fn passes_guard(&self, point: &[f64]) -> Result<bool> {
-        self.pricer(point)
-            .map_or(Ok(false), |pricer| is_priceable(&pricer, || self.stress_states(&pricer), &self.watch))
+        let Some(pricer) = self.pricer(point) else { return Ok(false) };
+        if !can_go_negative(&pricer.model) {
+            return Ok(true);
+        }
+        let Some(seen) = self.extreme_states(&pricer)? else { return Ok(false) };
+        is_priceable(&pricer, || self.stress_states(&pricer, &seen), &self.watch)
+    }
+
+    pub fn blind_axes(&self) -> Vec<usize> {
+        self.blind_axes.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Residuals that keep the search away from what the engine prices badly.
@@ -64,10 +80,10 @@ impl Problem<'_> {
 
         let shortest =
             self.panel.quotes.iter().map(|quote| quote.contract.tenor.days).min().unwrap_or(0).max(5);
-        let sharp =
-            self.extreme_states(&pricer).first().map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
+        let Some(seen) = self.extreme_states(&pricer)? else { return Ok(None) };
+        let sharp = seen.first().map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
         let near = if self.guarded && with_edge {
-            nearness_to_edge(&pricer, || self.stress_states(&pricer), &self.watch)?
+            nearness_to_edge(&pricer, || self.stress_states(&pricer, &seen), &self.watch)?
         } else {
             0.0
         };
@@ -114,6 +130,7 @@ impl Problem<'_> {
             let search = Search {
                 bounds: &coordinates.bounds,
                 tolerance: 1e-10,
+                stalled_tolerance: 0.0,
                 max_iterations: 30,
                 learn_curvature_from: usize::MAX,
             };
@@ -153,16 +170,16 @@ impl Problem<'_> {
     }
 
     /// One column of the Jacobian. Each bumped model shares its coefficients across all dates.
-    fn slope(&self, point: &[f64], axis: usize, centre: &DVector<f64>) -> Result<DVector<f64>> {
+    fn slope(&self, point: &[f64], axis: usize, centre: &DVector<f64>) -> Result<Option<DVector<f64>>> {
         let size = if self.settings.method == Method::MonteCarlo { 1e-2 } else { 1e-5 };
         // A bump may cross the edge of the distribution test without being a bad derivative.
         let lenient = Settings { tolerance: 1e-3, ..self.settings };
         for step in [size, -size] {
             if let Some(bumped) = self.residuals(&moved(point, axis, step), &lenient)? {
-                return Ok((bumped - centre) / step);
+                return Ok(Some((bumped - centre) / step));
             }
         }
-        Ok(centre * 0.0)
+        Ok(None)
     }
 }
 
@@ -189,10 +206,15 @@ impl Objective for Problem<'_> {
         else {
             return Ok(None);
         };
-        let columns: Vec<DVector<f64>> = (0..point.len())
+        let slopes: Vec<Option<DVector<f64>>> = (0..point.len())
             .into_par_iter()
             .map(|axis| self.slope(point, axis, &centre))
             .collect::<Result<_>>()?;
+        // An axis without a slope is held for this step, and the search cannot end converged while it is.
+        *self.blind_axes.lock().unwrap_or_else(PoisonError::into_inner) =
+            (0..point.len()).filter(|&axis| slopes[axis].is_none()).collect();
+        let columns: Vec<DVector<f64>> =
+            slopes.into_iter().map(|slope| slope.unwrap_or_else(|| &centre * 0.0)).collect();
         let factor = self.weight() / (mean_square(&centre) * centre.len() as f64);
         let fit = Local {
             value: 0.5 * self.weight() * mean_square(&centre).ln(),

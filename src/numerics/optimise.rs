@@ -58,6 +58,8 @@ pub struct Search<'a> {
     pub bounds: &'a [(f64, f64)],
     /// Converged once a Newton step promises less than this fall in the objective.
     pub tolerance: f64,
+    /// Kinks and walls can stop a search while a step still promises a fall. Below this one, it has converged.
+    pub stalled_tolerance: f64,
     pub max_iterations: usize,
     /// From this iteration on, BFGS updates correct the objective's estimate of its curvature.
     pub learn_curvature_from: usize,
@@ -68,6 +70,9 @@ pub struct Minimum {
     pub converged: bool,
     pub iterations: usize,
 }
+
+/// Marquardt's (1963) customary start, as a share of the curvature's diagonal.
+const INITIAL_DAMPING: f64 = 1e-3;
 
 impl Search<'_> {
     /// `None` if the objective is undefined at `start`.
@@ -80,14 +85,14 @@ impl Search<'_> {
         let mut point = self.clamped(start.iter().copied());
         let Some(mut here) = objective.local(&point)?.filter(Local::is_finite) else { return Ok(None) };
         let mut curvature = here.curvature.clone();
-        let (mut damping, mut converged, mut iterations) = (1e-3, false, 0);
+        let (mut damping, mut converged, mut iterations) = (INITIAL_DAMPING, false, 0);
         let mut values = vec![here.value];
         let mut fresh = true;
         while iterations < self.max_iterations {
             watch.report(1.0 - (-4.0 * iterations as f64 / self.max_iterations as f64).exp())?;
             let promised =
                 self.step(&point, &here.gradient, &curvature, 1e-9).map_or(f64::INFINITY, |step| step.1);
-            // Kinks and walls keep the promise from vanishing, so a long standstill counts too.
+
             let standstill =
                 values.iter().rev().nth(8).is_some_and(|past| past - here.value < 10.0 * self.tolerance);
             let next = if promised < self.tolerance || standstill {
@@ -97,11 +102,15 @@ impl Search<'_> {
             };
             let Some((moved_to, there)) = next else {
                 if fresh || standstill {
-                    converged = promised < 1e4 * self.tolerance || standstill;
+                    // Along a nearly flat direction, the undamped step promises a fall that is far out of reach.
+                    let near = self.step(&point, &here.gradient, &here.curvature, INITIAL_DAMPING);
+                    let remaining = near.map_or(promised, |step| step.1.min(promised));
+
+                    converged = remaining < self.stalled_tolerance;
                     break;
                 }
                 // Learnt curvature can go stale: confirm with the objective's own.
-                (curvature, damping, fresh) = (here.curvature.clone(), 1e-3, true);
+                (curvature, damping, fresh) = (here.curvature.clone(), INITIAL_DAMPING, true);
                 continue;
             };
             iterations += 1;
@@ -229,12 +238,44 @@ mod tests {
         }
     }
 
+    /// Falls steadily toward a wall at x = 0, beyond which it is undefined.
+    struct Wall;
+
+    impl Objective for Wall {
+        fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+            Ok(self.local(point)?.map(|local| local.value))
+        }
+
+        fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+            let residuals = DVector::from_vec(vec![point[0] + 10.0]);
+            Ok((point[0] >= 0.0).then(|| Local::of_squares(&residuals, &DMatrix::identity(1, 1))))
+        }
+    }
+
+    #[test]
+    fn a_search_that_stalls_far_from_a_minimum_has_not_converged() {
+        let search = Search {
+            bounds: &[(-50.0, 50.0)],
+            tolerance: 1e-2,
+            stalled_tolerance: 1.0,
+            max_iterations: 200,
+            learn_curvature_from: usize::MAX,
+        };
+        let found = search.minimise(&Wall, &[1.0], &Watch::default()).unwrap().unwrap();
+        assert!(!found.converged && found.iterations < 200 && found.point[0] < 0.1);
+    }
+
     #[test]
     fn finds_free_and_bounded_minima() {
         for (upper, learn_curvature_from) in [(5.0, 3), (5.0, usize::MAX), (0.5, 3), (0.5, usize::MAX)] {
             let bounds = [(-5.0, upper), (-5.0, 5.0)];
-            let search =
-                Search { bounds: &bounds, tolerance: 1e-14, max_iterations: 200, learn_curvature_from };
+            let search = Search {
+                bounds: &bounds,
+                tolerance: 1e-14,
+                stalled_tolerance: 1e-10,
+                max_iterations: 200,
+                learn_curvature_from,
+            };
             let found = search.minimise(&Valley, &[-1.2, 1.0], &Watch::default()).unwrap().unwrap();
             let x = f64::min(upper, 1.0);
             assert!(

@@ -271,12 +271,6 @@ impl UseCase for CalibrationRequest {
             rv_scale,
             log_likelihood,
         } = calibrate::calibrate(start, &quotes, &chosen.past, &options, &watch, &mut context.notices)?;
-        if !converged {
-            context.warn(
-                "unconverged",
-                "the calibration stopped before it converged; `max_iterations` allows it longer",
-            );
-        }
 
         let mut past = chosen.past.clone();
         past.preparation.rv_scale = rv_scale.or(past.preparation.rv_scale);

@@ -187,14 +187,8 @@ impl Trial<'_> {
                     &mut context.notices,
                 )
             };
-            let recalibrated = self.window.map(recalibrate).transpose()?;
-            if recalibrated.as_ref().is_some_and(|calibration| !calibration.converged) {
-                context.warn(
-                    "unconverged",
-                    format!("its recalibration before {} did not converge", quotes[0].contract.date),
-                );
-            }
-            let recalibrated = recalibrated.map(|calibration| Pricer::new(calibration.model));
+            let recalibrated =
+                self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
             let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.date).copied());
             let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
             card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;

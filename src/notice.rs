@@ -161,9 +161,15 @@ pub enum Notice {
     RepeatedContracts {
         count: usize,
     },
-    /// A date has no VIX, so its state was moved as that of an earlier one is.
+    /// A date has no VIX, so its state was anchored from that of an earlier one.
     VixCarried {
         date: Date,
         from: Date,
+    },
+    /// A calibration ran out of iterations, or `stalled` short of a minimum. The engine refused any change in the
+    /// `unmovable` parameters.
+    Unconverged {
+        stalled: bool,
+        unmovable: Vec<&'static str>,
     },
 }

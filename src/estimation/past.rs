@@ -42,9 +42,10 @@ pub enum Anchor {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Target {
     Vix(f64),
-    /// The day has no VIX, so it takes the factor that matched this earlier close to its own.
+    /// The day has no VIX, and the last one is of this close, so many sessions before.
     Earlier {
         close: Date,
+        sessions: u32,
         vix: f64,
     },
     Factor(f64),
@@ -111,7 +112,11 @@ impl Past {
             _ => None,
         };
         let is_current = of >= state_date.unwrap_or_else(|| self.calendar.before(close));
-        Ok(Some(if is_current { Target::Vix(vix) } else { Target::Earlier { close: of, vix } }))
+        Ok(Some(if is_current {
+            Target::Vix(vix)
+        } else {
+            Target::Earlier { close: of, sessions: self.calendar.count(of, close), vix }
+        }))
     }
 
     /// The state after each of these closes, in any order. Without a sample they are all one.
@@ -145,8 +150,13 @@ impl Past {
     ) -> Result<Anchored> {
         let factor = match target {
             Target::Vix(vix) => return anchor(pricer, state, vix, watch),
-            Target::Earlier { close, vix } => {
-                anchor(pricer, &self.states_at(pricer, sample, &[close])?[0].0, vix, watch)?.factor
+            // Either VIX has not moved, or the factor has not. On 2018 and 2019 a day's mean of the two guesses
+            // beat each, and the first is worth less as it ages.
+            Target::Earlier { close, sessions, vix } => {
+                let earlier_state = &self.states_at(pricer, sample, &[close])?[0].0;
+                let same_factor = anchor(pricer, earlier_state, vix, watch)?.factor;
+                let same_vix = anchor(pricer, state, vix, watch)?.factor;
+                same_factor + (same_vix - same_factor) / f64::from(1 + sessions)
             }
             Target::Factor(factor) => factor,
         };

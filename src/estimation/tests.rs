@@ -39,6 +39,24 @@ fn simulate(model: &Model, count: usize, seed: u64) -> Sample {
     Sample::of_days((0..count).map(day).collect())
 }
 
+/// A standard error as large as its parameter would excuse any estimate.
+fn is_informative(error: f64, index: usize, truth: &Model, found: &Model) -> bool {
+    let parameter = &truth.kind.parameters[index];
+    let value = |model: &Model, name| model.all[model.kind.index(name).unwrap()];
+    match parameter.name {
+        // The mean of 5,000 returns of 1% is known to 1.4 times their variance, and worse if two terms share it.
+        "lambda" => error < 3.0,
+        "lambda_y" => error < 3.0 * value(truth, "lambda_y").max(3e-4),
+        "jump_mean" => error < 0.2 * value(truth, "jump_sd"),
+        // Only its product with alpha1 is identified.
+        "gamma1" => {
+            let [found, truth] = [found, truth].map(|model| value(model, "alpha1") * value(model, "gamma1"));
+            (found / truth - 1.0).abs() < 0.5
+        }
+        _ => error < parameter.scale.max(truth.all[index].abs()),
+    }
+}
+
 #[test]
 fn fits_recover_simulated_parameters() {
     let mut misses = Vec::new();
@@ -53,13 +71,24 @@ fn fits_recover_simulated_parameters() {
             kind.name,
             estimate.likelihood.total()
         );
+        // What the parameters are for must be recovered too, whatever their errors say.
+        let found = &estimate.optimum.model;
+        let level = found.long_run_variance().unwrap() / truth.long_run_variance().unwrap();
+        let memory = found.persistence(Measure::P).unwrap() - truth.persistence(Measure::P).unwrap();
+        if (level - 1.0).abs() > 0.15 || memory.abs() > 0.04 {
+            misses
+                .push(format!("{}: {level} times the variance, and persistence off by {memory}", kind.name));
+        }
         for &index in &estimate.estimated {
             let (parameter, found) = (&kind.parameters[index], estimate.optimum.model.all[index]);
             // A jump is read with the sign of its day's return, which is the stated definition and not the truth.
             let by_definition =
                 kind.name == "har_bpv" && ["p_up", "rate_up", "rate_down"].contains(&parameter.name);
             let close = match estimate.errors.errors[index] {
-                Some(error) => (found - truth.all[index]).abs() < 4.0 * error,
+                Some(error) => {
+                    (found - truth.all[index]).abs() < 4.0 * error
+                        && is_informative(error, index, &truth, &estimate.optimum.model)
+                }
                 // At a bound there is no standard error, so the likelihood ratio stands in.
                 None => {
                     let critical =

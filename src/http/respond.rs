@@ -46,7 +46,10 @@ pub fn respond(
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
     response.headers_mut().insert(header::VARY, HeaderValue::from_static("accept"));
     version.map(|version| response.extensions_mut().insert(Version(version)));
-    for warning in warnings.iter().take(MOST_WARNINGS) {
+    let left_out = warnings.len().saturating_sub(MOST_WARNINGS);
+    let more =
+        (left_out > 0).then(|| format!("{left_out} more warning(s) were left out; format=json has them all"));
+    for warning in warnings.iter().take(MOST_WARNINGS).chain(&more) {
         let plain: String =
             warning.chars().take(300).map(|c| if c.is_ascii_graphic() { c } else { ' ' }).collect();
         if let Ok(value) = HeaderValue::from_str(plain.trim()) {

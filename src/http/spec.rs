@@ -195,7 +195,7 @@ fn add_headers(operation: &mut Value, path: &str, method: &str) {
         (false, true) => &GUARDS,
         (false, false) => &[],
     };
-    let parameter = |(name, about): &Header| json!({"name": name, "in": "header", "required": false, "description": about, "schema": {"type": "string"}});
+    let parameter = |(name, about): &Header| json!({"name": name, "in": "header", "required": false, "description": about, "schema": {"type": ["string", "null"]}});
     let own = operation["parameters"].as_array().cloned().unwrap_or_default();
     operation["parameters"] = own.into_iter().chain(taken.iter().map(parameter)).collect();
     for (status, response) in operation["responses"].as_object_mut().into_iter().flatten() {

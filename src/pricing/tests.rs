@@ -83,10 +83,6 @@ fn assert_no_arbitrage(contracts: &[Contract], priced: &[Priced], label: &str) {
     for (contract, pair) in contracts.iter().step_by(2).zip(priced.chunks(2)) {
         let (call, put, strike) = (pair[0].price.unwrap(), pair[1].price.unwrap(), contract.strike);
         assert!(
-            (call - put - discount * (forward - strike)).abs() < TOLERANCE,
-            "{label}: parity at {strike}"
-        );
-        assert!(
             call >= 0.0
                 && put >= 0.0
                 && call <= discount * forward + TOLERANCE
@@ -150,6 +146,44 @@ fn fourier_prices_agree_with_simulated_ones() {
             "{}",
             model.kind.name
         );
+    }
+}
+
+/// The engines give a call and its put one time value, so parity between them is no test. Here each is held to
+/// its own payoff on plain paths, in the money and out of it.
+#[test]
+fn calls_and_puts_each_match_their_own_payoff() {
+    const PATHS: usize = 40_000;
+    for model in dynamic_kinds().map(Model::example) {
+        let (state, mut returns) = (model.long_run_state().unwrap(), Vec::new());
+        let keep =
+            |_, paths: &[simulation::Path]| returns = paths.iter().map(|path| path.log_return).collect();
+        simulation::simulate(
+            &*model.process(Measure::Q).unwrap(),
+            &state,
+            (PATHS, 3),
+            10,
+            &Watch::default(),
+            keep,
+        )
+        .unwrap();
+        let options = [OptionType::Call, OptionType::Put]
+            .map(|kind| [97.0, 103.0].map(|strike| (kind, strike, 10)))
+            .concat();
+        let (priced, _) =
+            price(&model, &state, &contracts(100.0, 0.2, &options), Settings::default()).unwrap();
+        let (forward, discount) = (100.0 * f64::exp(0.19 * 10.0 / 252.0), f64::exp(-0.2 * 10.0 / 252.0));
+        for ((kind, strike, _), priced) in options.into_iter().zip(priced) {
+            let sign = if kind == OptionType::Call { 1.0 } else { -1.0 };
+            let payoffs = returns.iter().map(|x| discount * (sign * (forward * x.exp() - strike)).max(0.0));
+            let error = (central_moment(payoffs.clone(), 2) / PATHS as f64).sqrt();
+            let miss = priced.price.unwrap() - mean(payoffs);
+            assert!(
+                miss.abs() < 4.0 * error,
+                "{} {kind:?} {strike}: off by {miss} with error {error}",
+                model.kind.name
+            );
+        }
     }
 }
 
@@ -344,6 +378,7 @@ fn kept_coefficients_change_no_result() {
                 &Watch::default(),
                 &mut Vec::new()
             )
+            .unwrap()
         )
     };
     run(&pricer, 1.0);
@@ -360,6 +395,7 @@ fn simulated_prices_do_not_depend_on_the_thread_count() {
             format!(
                 "{:?}",
                 price(&model, &model.long_run_state().unwrap(), &ladder(5, 0.2), Settings::default())
+                    .unwrap()
             )
         })
     };
@@ -390,22 +426,25 @@ fn anchoring_matches_vix_or_says_how_near_it_gets() {
     let watch = Watch::default();
     for model in dynamic_kinds().filter(|kind| !kind.state.is_empty()).map(Model::example) {
         let (pricer, state) = (Pricer::new(model.clone()), model.long_run_state().unwrap());
-        for target in [2.0, 17.0, 85.0] {
+        let vix_of = |state: &State| {
+            let variance =
+                expectation::log_contract(&*model.process(Measure::Q).unwrap(), state, &[21], &watch)
+                    .unwrap()[0];
+            100.0 * (variance.max(0.0) * 365.0 / 30.0).sqrt()
+        };
+        // Only what the intercepts give with no variance at all is out of reach.
+        let floor = vix_of(&state.scaled(model.kind, 0.0));
+        assert!(floor < 22.0, "{}: {floor}", model.kind.name);
+        for target in [2.0, 17.0, 22.0, 85.0] {
             let anchored = anchor::anchor(&pricer, &state, target, &watch).unwrap();
-            let variance = expectation::log_contract(
-                &*model.process(Measure::Q).unwrap(),
-                &anchored.state,
-                &[21],
-                &watch,
-            )
-            .unwrap()[0];
-            let reached = 100.0 * (variance * 365.0 / 30.0).sqrt();
+            let reached = vix_of(&anchored.state);
             assert!(
-                (reached / anchored.nearest.unwrap_or(target) - 1.0).abs() < 2e-4,
+                (reached / floor.max(target) - 1.0).abs() < 2e-4,
                 "{} at {target}: {reached}",
                 model.kind.name
             );
-            assert!(target != 85.0 || anchored.nearest.is_none());
+            assert_eq!(anchored.nearest.is_some(), floor > target, "{} at {target}", model.kind.name);
+            assert!(anchored.nearest.is_none_or(|nearest| (nearest / floor - 1.0).abs() < 2e-4));
         }
     }
 }
@@ -460,6 +499,26 @@ proptest! {
         if has_closed_form(&model) && process.deficits().iter().all(|deficit| *deficit <= 0.0) {
             prop_assert!(priced.iter().all(|priced| priced.std_error.is_none() && priced.implied_vol.is_some()));
         }
+    }
+
+    #[test]
+    fn time_value_rises_with_maturity_at_equal_forward_moneyness(
+        name in any_kind(), days in any_days(), more in 1..30u32, volatility in 0.05..1.5,
+    ) {
+        let model = example(name);
+        prop_assume!(has_closed_form(&model));
+        let near = ladder(days, f64::min(volatility, 0.6));
+        let far = ladder(days + more, 0.2)[0];
+        let later = near.iter().map(|near| Contract { kind: near.kind, strike: near.strike / near.forward * far.forward, ..far });
+        let contracts: Vec<Contract> = near.iter().copied().chain(later).collect();
+        let settings = Settings { method: FOURIER, ..Settings::default() };
+        // A recursion that is no distribution is refused, which another test covers.
+        let Ok((priced, _)) = price(&model, &state_at(&model, volatility).unwrap(), &contracts, settings) else {
+            prop_assert!(model.process(Measure::Q).unwrap().deficits().iter().any(|deficit| *deficit > 0.0));
+            return Ok(());
+        };
+        let share = |at: usize| priced[at].price.unwrap() / (contracts[at].discount * contracts[at].forward);
+        prop_assert!((0..near.len()).all(|at| share(at) <= share(at + near.len()) + 2e-9));
     }
 
     /// Parameters range over a factor of 20 each way, either sign, and zero.

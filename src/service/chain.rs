@@ -118,6 +118,7 @@ impl Facts {
         };
         let tables::chain::Chain { mut quotes, spot, stamp, american, inferred, reading } =
             tables::chain::read(file, &self.hints, &facts)?;
+        context.warn_of_reading(&reading);
         for unit in inferred {
             let remedy = match unit {
                 Inferred::StrikesInThousandths => "; `strike_scale` says otherwise",

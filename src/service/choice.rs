@@ -161,6 +161,12 @@ impl Choice {
             .state
             .map(|json| State::from_json(model.kind, &json.0).map_err(|error| error.under("/state")));
         let state = state.transpose()?;
+        if self.vix.is_some() && choice.anchor == Some(Anchoring::None) {
+            context.warn(
+                "anchor_ignored",
+                "`anchor` is none, but `vix` was given, and the state was anchored to it",
+            );
+        }
         // A set's own anchor and series give way to a state that is stated outright.
         let kept_anchor = kept.and_then(|kept| kept.anchor).filter(|_| state.is_none());
         let anchored =

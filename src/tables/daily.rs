@@ -69,7 +69,12 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
         } else {
             "was read as a log return"
         };
-        grid.reading.notes.push(format!("`{}` {note}", crate::error::excerpt(&grid.headers[column])));
+        let note = format!("`{}` {note}", crate::error::excerpt(&grid.headers[column]));
+        if columns[1].is_some() {
+            grid.reading.notes.push(note)
+        } else {
+            grid.reading.doubt(note)
+        }
         columns[2] = columns[2].filter(|_| columns[1].is_none());
     }
     let numbers: Vec<usize> = columns[1..].iter().flatten().copied().collect();

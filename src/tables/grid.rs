@@ -145,7 +145,7 @@ impl Grid {
                 Some(Ok(first))
                     if known(&grid) == first.headers.iter().filter(|header| knows(header)).count() =>
                 {
-                    first.reading.notes.push(format!(
+                    first.reading.doubt(format!(
                         "sheet `{}` holds such a table too, and was not read; `sheet` chooses",
                         excerpt(&sheet)
                     ));

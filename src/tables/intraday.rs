@@ -66,6 +66,8 @@ pub fn read(
         .collect();
     if let (None, None, &[only]) = (columns[3], columns[4], &others[..]) {
         columns[3] = Some(only);
+        let header = crate::error::excerpt(&grid.headers[only]);
+        grid.reading.doubt(format!("`{header}` is the only other column, and was read as the price"));
     }
     let prices: Vec<usize> = match columns[3..6] {
         [Some(price), ..] => vec![price],

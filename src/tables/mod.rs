@@ -54,4 +54,14 @@ pub struct Reading {
     pub rows: usize,
     /// Whatever was inferred or passed over.
     pub notes: Vec<String>,
+    /// Those of the notes that could change a number, and so are warnings too.
+    #[serde(skip)]
+    pub doubts: Vec<String>,
+}
+
+impl Reading {
+    fn doubt(&mut self, note: String) {
+        self.notes.push(note.clone());
+        self.doubts.push(note);
+    }
 }

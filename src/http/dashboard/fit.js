@@ -28,17 +28,24 @@ const progress = typed("job-progress", HTMLProgressElement);
 
 /** The job on show. */
 let jobId = "";
+/** The names of the stored series. @type {string[]} */
+let storedSeries = [];
+/** What takes back the last upload. @type {Call | undefined} */
+let undo;
 /** Fetches the catalogue again. @type {() => Promise<import("./main.js").Catalogue>} */
 let reload;
 
 /** @returns {Record<"series" | "fit" | "calibrate", Call>} */
 function calls() {
-  const [{ name, merge }, fit] = [valuesOf(seriesForm), valuesOf(fitForm)];
+  const [{ name, closes, replace, force = "" }, fit] = [valuesOf(seriesForm), valuesOf(fitForm)];
   const path = `v1/series/${encodeURIComponent(name)}`;
   return {
     series: {
       file: seriesFile.files?.[0],
-      ...(merge ? { method: "POST", path: `${path}/observations` } : { method: "PUT", path }),
+      query: { columns: closes ? "vix:close" : "", force: force && "true" },
+      ...(storedSeries.includes(name) && !replace
+        ? { method: "POST", path: `${path}/observations` }
+        : { method: "PUT", path }),
     },
     fit: { method: "POST", path: "v1/fits", query: fit },
     calibrate: {
@@ -62,6 +69,7 @@ function showCommands() {
 
 /** @param {import("./main.js").Catalogue} catalogue @param {{series?: string, set?: string}} [prefer] */
 function offerChoices({ series, models, choices }, prefer = {}) {
+  storedSeries = series.map(({ name }) => name);
   offer(
     selectIn(fitForm, "series"),
     series.map(({ name }) => [name, name]),
@@ -171,14 +179,39 @@ async function start(call) {
   await follow();
 }
 
-async function upload() {
-  const { name, count, first_date: first, last_date: last, columns, warnings } = await json(calls().series);
+/** @param {any} written the reply to a write @returns {Promise<void>} */
+async function showWritten({ name, count, first_date: first, last_date: last, columns, changes, warnings }) {
   offerChoices(await reload(), { series: name });
-  say(
-    "fit-status",
-    `${name} holds ${count} days, ${first} to ${last}, with ${columns.replaceAll(",", ", ")}.`,
-    warnings,
-  );
+  /** @param {Record<string, any>} change */
+  const describe = (change) => {
+    const kinds = ["added", "changed", "removed"].filter((kind) => change[kind]);
+    return `${change.column}: ${kinds.map((kind) => `${change[kind]} ${kind}`).join(", ")}`;
+  };
+  const holds = `${name} holds ${count} days, ${first} to ${last}, with ${columns.replaceAll(",", ", ")}`;
+  say("fit-status", `${holds}. Values ${changes.length ? `of ${changes.map(describe).join("; ")}` : "are as they were"}.`, warnings);
+}
+
+async function upload() {
+  offerChoices(await reload());
+  const call = calls().series;
+  // Someone else may take the name meanwhile, and must not be overwritten unasked.
+  if (call.method === "PUT" && !valuesOf(seriesForm).replace) call.headers = { "If-None-Match": "*" };
+  const written = await json(call).catch((error) => {
+    if (error instanceof ApiError && error.status === 409)
+      error.messages.push('On this page: choose VIX under "Its closes are", or tick "Force a write that was refused".');
+    throw error;
+  });
+  const [path, headers] = [`v1/series/${encodeURIComponent(written.name)}/restore`, { "If-Match": `"${written.version}"` }];
+  undo = { method: "POST", path, headers, query: { revision: String(written.previous_revision) } };
+  byId("series-undo").hidden = written.previous_revision === null;
+  // Neither leave holds for the next file.
+  seriesForm.querySelectorAll("input").forEach((input) => (input.checked = false));
+  await showWritten(written);
+}
+
+async function undoUpload() {
+  byId("series-undo").hidden = true;
+  if (undo) await showWritten(await json(undo));
 }
 
 /** @param {HTMLFormElement} form @param {() => Promise<unknown>} action */
@@ -191,6 +224,7 @@ function onSubmit(form, action) {
 }
 
 onSubmit(seriesForm, upload);
+byId("series-undo").addEventListener("click", () => undoUpload().catch((error) => complain("fit-status", error)));
 onSubmit(fitForm, () => start(calls().fit));
 onSubmit(calibrateForm, () => start(calls().calibrate));
 [seriesFile, quotesFile].forEach(acceptDrops);

@@ -170,6 +170,12 @@ impl Fitted {
         context: &mut Context,
     ) -> Result<Self> {
         let ((observed, pointer), calendar) = (past.observed(context)?, past.calendar.resolve()?);
+        let is_dated = observed.days.iter().all(|row| row.date.is_some());
+        ensure(
+            is_dated || from.or(until).is_none(),
+            pointer,
+            "`from` and `until` need a history with dates",
+        )?;
         let rows = until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         let (first, needs) =
             (rows.partition_point(|row| row.date.is_some() && row.date < from), fit::needs(kind, options));

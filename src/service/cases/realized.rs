@@ -160,6 +160,7 @@ impl UseCase for RealizedRequest {
             }
             _ => return Err(Error::at("/prices", "give either `prices` or a file")),
         };
+        reading.iter().for_each(|reading| context.warn_of_reading(reading));
         let (results, cleaning) = days.finish(&mut context.notices);
         let Cleaning { read, outside_session, non_positive, unusable_days, .. } = cleaning;
         let counts = format!(

@@ -41,6 +41,7 @@ pub(super) fn table(
             daily::read(&file, hints, calendar).map(|(rows, reading)| (rows, Some(reading)))?
         }
     };
+    reading.iter().for_each(|reading| context.warn_of_reading(reading));
     ensure(
         (1..=MAX_DAYS).contains(&rows.len()),
         &pointer,

@@ -41,6 +41,10 @@ impl Context<'_> {
         self.worded.push(Warning { code: code.into(), message: message.into() });
     }
 
+    pub(super) fn warn_of_reading(&mut self, reading: &crate::tables::Reading) {
+        reading.doubts.iter().for_each(|doubt| self.warn("file_reading", doubt));
+    }
+
     fn word_notices(&mut self) {
         let word = |notice| {
             let (code, message) = notices::word(&notice);

@@ -160,7 +160,13 @@ Notice::RepeatedContracts { count } => ("repeated_contracts",
 format!("{count} contract(s) appear twice at very different prices; the chain may mix types, expiries or \
                  underlyings that no column tells apart")),
 Notice::VixCarried { date, from } => ("vix_carried",
-format!("the series has no `vix` for {date}, so the state was moved by the factor that matches VIX on {from}; \
+format!("the series has no `vix` for {date}, so the state was anchored from that of {from}, which may be points off; \
                  add the day's VIX, or give `vix`")),
+Notice::Unconverged { stalled, ref unmovable } => {
+let cause = match (stalled, unmovable.is_empty()) {
+(_, false) => format!("no change in {} could be priced", unmovable.join(", ")),
+(true, _) => "it stalled, as at the edge of where the model is a distribution; try another start".into(),
+(false, _) => "`max_iterations` allows it longer".into(), };
+("unconverged", format!("the calibration stopped before it converged: {cause}")) }
     }
 }

@@ -147,7 +147,7 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
             "underlying" if is_number(&first) => "spot",
             "expiry" if dates::parse(&first).is_none() && is_number(&first) => {
                 let header = excerpt(&grid.headers[column]);
-                grid.reading.notes.push(format!(
+                grid.reading.doubt(format!(
                     "`{header}` holds numbers, which were read as calendar days; for \
                      trading days give columns=days:{header}"
                 ));

@@ -158,3 +158,26 @@ fn every_flow_works() {
     assert_eq!(browser.evaluate("(location.href + document.body.innerText).includes('open-sesame')"), false);
     assert_clean(&browser, &guarded, Some("401"));
 }
+
+#[test]
+fn a_second_upload_is_merged_or_refused_and_can_be_undone() {
+    let Some(browser) = Browser::start() else { return };
+    let server = Server::start();
+    browser.open(&format!("{}/#view=fit", server.url));
+    browser.wait_for_text("#fit-status", "There is no series yet");
+    let upload = |file: &str, outcome: &str| {
+        choose_file(&browser, "#series-file", &format!("tests/fixtures/files/{file}"));
+        browser.click("#series-form button");
+        browser.wait_for_text("#fit-status", outcome);
+    };
+    let first_day = || server.get("/v1/series/history").json(200)["results"][0].take();
+    upload("index_daily.csv", "history holds 124 days");
+    upload("VIX_History.csv", "Nothing was changed");
+    browser.click("#series-form option[value=vix]");
+    upload("VIX_History.csv", "vix: 124 added");
+    browser.photograph("merged");
+    assert!(first_day()["close"] == 5000.06 && first_day()["vix"] == 15.12);
+    browser.click("#series-undo");
+    browser.wait_for_text("#fit-status", "vix: 124 removed");
+    assert!(first_day()["close"] == 5000.06 && first_day()["vix"].is_null());
+}

@@ -120,3 +120,14 @@ fn commands_report_errors_by_flag_and_leave_no_store_behind() {
     assert_eq!((&surface[0]["type"], &surface[1]["delta"]), (&"put".into(), &0.25.into()));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }
+
+#[test]
+fn every_notice_of_the_engine_is_in_the_manual() {
+    let (page, wording) = (text("docs/notices.md"), text("src/service/wording/notices.rs"));
+    let is_code = |literal: &&str| {
+        literal.contains('_') && literal.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')
+    };
+    let codes: Vec<&str> = wording.split("pub fn word").nth(1).unwrap().split('"').filter(is_code).collect();
+    assert!(codes.len() > 30);
+    codes.iter().for_each(|code| assert!(page.contains(&format!("`{code}`")), "{code}"));
+}

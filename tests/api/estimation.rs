@@ -54,6 +54,13 @@ fn realized_measures_extend_a_series_and_move_its_prices() {
 
 #[test]
 fn every_dynamic_model_fits_and_then_prices() {
+    let closes: Vec<f64> = text("examples/daily.csv")
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').nth(1).unwrap().parse().unwrap())
+        .collect();
+    let squares: f64 = closes.windows(2).map(|pair| (pair[1] / pair[0]).ln().powi(2)).sum();
+    let sample_volatility = (252.0 * squares / (closes.len() - 1) as f64).sqrt();
     let server = Server::start().with_sample();
     for model in rows(&server.get("/v1/models").json(200)).iter().filter(|model| model["dynamic"] == true) {
         let fit = server
@@ -66,10 +73,12 @@ fn every_dynamic_model_fits_and_then_prices() {
             fit["warnings"]
         );
         let surface = server.get("/v1/surface?parameter_set=fitted&valuation_date=2024-12-18&days=21,252&moneyness=0.95,1,1.05&paths=4096").json(200);
-        assert!(
-            rows(&surface).iter().all(|row| (0.05..0.5).contains(&number(&row["implied_vol"]))),
-            "{surface}"
-        );
+        // With no premia, a year at the money is near the sample's own volatility, and no point is far from it.
+        for row in rows(&surface) {
+            let allowed = if row["days"] == 252 && row["moneyness"] == 1.0 { 0.2 } else { 0.35 };
+            let ratio = number(&row["implied_vol"]) / sample_volatility;
+            assert!((ratio - 1.0).abs() < allowed, "{}: {ratio} at {row}", model["type"]);
+        }
         assert!(!warns(&surface, "distribution"), "{surface}");
     }
 }

@@ -2,13 +2,21 @@
 
 mod access;
 mod browser;
+mod chains;
+mod compatibility;
 mod contract;
+mod conventions;
+mod databases;
 mod distribution;
 mod documents;
 mod estimation;
 mod files;
+mod histories;
+mod intraday;
 mod limits;
 mod pricing;
+mod protocol;
 mod reference;
+mod revisions;
 mod store;
 mod support;

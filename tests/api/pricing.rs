@@ -252,3 +252,21 @@ fn an_empty_table_keeps_its_shape() {
     assert_eq!(server.post("/v1/prices?format=csv", &request).body.trim_end(), full.lines().next().unwrap());
     assert!(full.lines().nth(1).unwrap().starts_with("\"'=1+1\",put,"));
 }
+
+#[test]
+fn dated_greeks_agree_with_bumps_over_a_weekend() {
+    let server = Server::start();
+    let row = |date: &str, spot: f64, rate: f64| {
+        let request = json!({"parameter_set": "spx-p-lharg", "valuation_date": date, "spot": spot, "rate": rate,
+            "dividend_yield": 0.015, "greeks": true, "options": [{"type": "put", "strike": 98, "expiry": "2024-04-12"}]});
+        server.post("/v1/prices", &request).json(200)["results"][0].take()
+    };
+    let price = |date, spot, rate| number(&row(date, spot, rate)["price"]);
+    let (friday, monday) = ("2024-03-15", "2024-03-18");
+    let (greeks, centre) = (row(friday, 100.0, 0.04), price(friday, 100.0, 0.04));
+    let (up, down) = (price(friday, 100.02, 0.04), price(friday, 99.98, 0.04));
+    assert_near(&greeks["delta"], (up - down) / 0.04, 1e-5);
+    assert_near(&greeks["gamma"], (up - 2.0 * centre + down) / 4e-4, 1e-4);
+    assert_near(&greeks["theta"], price(monday, 100.0, 0.04) - centre, 1e-7);
+    assert_near(&greeks["rho"], (price(friday, 100.0, 0.041) - price(friday, 100.0, 0.039)) / 0.002, 1e-4);
+}

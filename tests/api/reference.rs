@@ -34,7 +34,7 @@ fn priced(server: &Server, case: &Value) -> Vec<(Value, Value, Value)> {
 }
 
 fn check_closed_forms(server: &Server) {
-    for case in ["prices", "presets_long_run", "third_party", "wings"].into_iter().flat_map(cases) {
+    for case in ["prices", "presets_long_run", "third_party", "wings", "crash"].into_iter().flat_map(cases) {
         for (row, call, put) in priced(server, &case) {
             let tolerance = row["tolerance"].as_f64().unwrap_or(1e-9 * number(&case["spot"]));
             let checks = [

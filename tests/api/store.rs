@@ -1,7 +1,5 @@
 //! Parameter sets, series and jobs: one suite, on SQLite and on Postgres.
 
-use std::thread;
-
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -16,36 +14,6 @@ fn flat(name: &str, sigma: f64) -> Value {
 
 fn volatility(server: &Server, set: &str) -> Value {
     server.get(&format!("/v1/surface?parameter_set={set}&days=5&moneyness=1")).json(200)["results"][0]["implied_vol"].take()
-}
-
-fn at_once<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    thread::scope(|scope| {
-        let work = &work;
-        (0..count)
-            .map(|index| scope.spawn(move || work(index)))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .map(|task| task.join().unwrap())
-            .collect()
-    })
-}
-
-macro_rules! on_both_stores {
-    ($($name:ident),* $(,)?) => {
-        mod sqlite {
-            $(#[test]
-            fn $name() {
-                let folder = tempfile::TempDir::new().unwrap();
-                super::$name(&format!("sqlite://{}", folder.path().join("new folder/store.db").display()));
-            })*
-        }
-        mod postgres {
-            $(#[test]
-            fn $name() {
-                super::Postgres::start().inspect(|cluster| super::$name(&cluster.url));
-            })*
-        }
-    };
 }
 
 on_both_stores!(
@@ -230,6 +198,36 @@ fn check_format_1(url: &str) {
         assert_near(&surface["results"][0]["implied_vol"], number(volatility), 1e-7);
     }
     eventually(|| (server.get("/v1/parameter-sets/queued").status == 200).then_some(()));
+    // What release 0.1 stored is the first revision, and outlives a write.
+    assert_eq!(
+        server.put("/v1/series/sample", "date,close\n2030-01-02,100\n").json(200)["previous_revision"],
+        1
+    );
+    assert_eq!(rows(&server.get("/v1/series/sample@1").json(200)).len(), 300);
+}
+
+/// Format 2 adds revisions of a series, and the conventions of a set.
+fn check_format_2(url: &str) {
+    let (server, expected): (_, Value) =
+        (Server::on(url), serde_json::from_str(&text("tests/fixtures/store-2.json")).unwrap());
+    assert_eq!(column(&server.get("/v1/series/sample/revisions").json(200), "action"), ["replace", "merge"]);
+    assert_eq!(rows(&server.get("/v1/series/sample@1").json(200)).len(), 120);
+    let kept = server.get("/v1/parameter-sets/lagged").json(200);
+    assert_eq!((&kept["state_lag"], &kept["holidays"]), (&json!(1), &json!(["2025-01-02"])));
+    let surface = server
+        .get("/v1/surface?parameter_set=lagged&valuation_date=2024-12-18&days=21&moneyness=0.95")
+        .json(200);
+    assert_near(&surface["results"][0]["implied_vol"], number(&expected["lagged"]), 1e-7);
+}
+
+#[test]
+fn stores_of_format_2_open_whole() {
+    let folder = TempDir::new().unwrap();
+    std::fs::copy(path("tests/fixtures/store-2.db"), folder.path().join("store.db")).unwrap();
+    check_format_2(&format!("sqlite://{}/store.db", folder.path().display()));
+    let Some(cluster) = Postgres::start() else { return };
+    cluster.restore(&text("tests/fixtures/store-2.sql"));
+    check_format_2(&cluster.url);
 }
 
 #[test]

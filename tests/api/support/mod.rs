@@ -22,6 +22,11 @@ pub fn text(relative: &str) -> String {
     std::fs::read_to_string(path(relative)).unwrap()
 }
 
+/// A made-up file from `tests/fixtures/files`.
+pub fn file(name: &str) -> Vec<u8> {
+    std::fs::read(path("tests/fixtures/files").join(name)).unwrap()
+}
+
 /// A command that the caller's own settings cannot reach.
 pub fn command(program: &str, folder: &Path) -> Command {
     let mut command = Command::new(program);
@@ -92,6 +97,38 @@ pub fn warns(reply: &Value, about: &str) -> bool {
     reply["warnings"].to_string().contains(about)
 }
 
+pub fn notices(reply: &Value, code: &str) -> bool {
+    reply["notices"].as_array().is_some_and(|notices| notices.iter().any(|notice| notice["code"] == code))
+}
+
+pub fn at_once<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let work = &work;
+        let tasks: Vec<_> = (0..count).map(|index| scope.spawn(move || work(index))).collect();
+        tasks.into_iter().map(|task| task.join().unwrap()).collect()
+    })
+}
+
+/// Runs each named function, which takes a store's URL, on SQLite and on Postgres.
+macro_rules! on_both_stores {
+    ($($name:ident),* $(,)?) => {
+        mod sqlite {
+            $(#[test]
+            fn $name() {
+                let folder = tempfile::TempDir::new().unwrap();
+                super::$name(&format!("sqlite://{}", folder.path().join("new folder/store.db").display()));
+            })*
+        }
+        mod postgres {
+            $(#[test]
+            fn $name() {
+                crate::support::postgres::Postgres::start().inspect(|cluster| super::$name(&cluster.url));
+            })*
+        }
+    };
+}
+pub(crate) use on_both_stores;
+
 /// The first object, with the second's members added or put in place of its own.
 pub fn with(base: &Value, more: Value) -> Value {
     let mut merged = base.as_object().unwrap().clone();
@@ -103,6 +140,7 @@ pub struct Reply {
     pub status: u16,
     pub headers: ureq::http::HeaderMap,
     pub body: String,
+    pub bytes: Vec<u8>,
 }
 
 impl Reply {
@@ -138,10 +176,12 @@ pub fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &[u8]) -
             request.header(*name, *value)
         });
     let (parts, mut body) = agent.run(request.body(body).unwrap())?.into_parts();
+    let bytes = body.with_config().limit(1 << 30).read_to_vec()?;
     Ok(Reply {
         status: parts.status.as_u16(),
         headers: parts.headers,
-        body: body.with_config().limit(1 << 30).read_to_string()?,
+        body: String::from_utf8_lossy(&bytes).into_owned(),
+        bytes,
     })
 }
 
@@ -215,6 +255,10 @@ impl Server {
 
     pub fn upload(&self, path: &str, file: impl AsRef<[u8]>) -> Reply {
         self.send("POST", path, &[("content-type", "text/csv")], file)
+    }
+
+    pub fn put(&self, path: &str, file: impl AsRef<[u8]>) -> Reply {
+        self.send("PUT", path, &[], file)
     }
 
     /// Submits a job that runs until it is stopped, and returns its location once it has begun.

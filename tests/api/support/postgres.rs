@@ -13,6 +13,7 @@ const NOBODY: u32 = 65_534;
 
 pub struct Postgres {
     pub url: String,
+    port: u16,
     programs: PathBuf,
     folder: TempDir,
 }
@@ -34,6 +35,7 @@ impl Postgres {
         let (port, folder) = (free_port(), TempDir::new().unwrap());
         let cluster = Self {
             url: format!("postgres://test@127.0.0.1:{port}/postgres"),
+            port,
             programs: programs().or_else(|| skip("Postgres"))?,
             folder,
         };
@@ -91,6 +93,33 @@ impl Postgres {
         Some(self.folder.path().join("data/server.crt"))
     }
 
+    /// Runs statements as the superuser, and returns what they print.
+    pub fn sql(&self, statements: &str) -> String {
+        let output = self
+            .command(&self.programs.join("psql"))
+            .args(["-Atq", "-c", statements, &self.url])
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap().trim().into()
+    }
+
+    /// PgBouncer in transaction mode, with fewer sessions than a replica has connections.
+    pub fn pooler(&self) -> Option<Pooler> {
+        let installed = on_path("pgbouncer")
+            .or_else(|| Some(PathBuf::from("/usr/sbin/pgbouncer")).filter(|path| path.is_file()));
+        let (program, port) = (installed.or_else(|| skip("PgBouncer"))?, free_port());
+        let settings = format!(
+            "[databases]\npostgres = host=127.0.0.1 port={} user=test\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
+             listen_port = {port}\nunix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n\
+             server_round_robin = 1\n",
+            self.port
+        );
+        std::fs::write(self.folder.path().join("pooler.ini"), settings).unwrap();
+        let process = self.command(&program).args(["-q", "pooler.ini"]).spawn().unwrap();
+        Some(Pooler { url: format!("postgres://test@127.0.0.1:{port}/postgres"), process })
+    }
+
     pub fn restore(&self, dump: &str) {
         std::fs::write(self.folder.path().join("dump.sql"), dump).unwrap();
         self.run("psql", &["-v", "ON_ERROR_STOP=1", "-f", "dump.sql", &self.url]);
@@ -103,5 +132,16 @@ impl Drop for Postgres {
             .command(&self.programs.join("pg_ctl"))
             .args(["-D", "data", "-m", "immediate", "stop"])
             .output();
+    }
+}
+
+pub struct Pooler {
+    pub url: String,
+    process: std::process::Child,
+}
+
+impl Drop for Pooler {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
     }
 }

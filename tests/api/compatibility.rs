@@ -1,0 +1,136 @@
+//! What release 0.1 promised: its spec, its flags and its replies. Later builds may only add to them.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+fn released(name: &str) -> Value {
+    serde_json::from_str(&text(&format!("tests/fixtures/release-0.1/{name}.json"))).unwrap()
+}
+
+fn members(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    value.as_object().into_iter().flatten()
+}
+
+fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// One line for each type, choice and required field in a schema, whichever way it is composed.
+fn outline(schema: &Value, spec: &Value, place: &str, lines: &mut BTreeSet<String>) {
+    if let Some(reference) = schema["$ref"].as_str() {
+        return outline(spec.pointer(&reference[1..]).unwrap(), spec, place, lines);
+    }
+    let types = items(&schema["type"]).iter().chain(schema.get("type").filter(|only| only.is_string()));
+    lines.extend(types.chain(items(&schema["enum"])).map(|allowed| format!("{place} may be {allowed}")));
+    lines.extend(items(&schema["required"]).iter().map(|name| format!("{place} requires {name}")));
+    for part in ["allOf", "oneOf", "anyOf"].iter().flat_map(|composition| items(&schema[composition])) {
+        outline(part, spec, place, lines);
+    }
+    members(&schema["properties"])
+        .for_each(|(name, field)| outline(field, spec, &format!("{place}.{name}"), lines));
+    schema.get("items").into_iter().for_each(|item| outline(item, spec, &format!("{place}[]"), lines));
+}
+
+/// The outlines of all requests, and of all replies.
+fn outlines(spec: &Value) -> (BTreeSet<String>, BTreeSet<String>) {
+    let (mut requests, mut replies) = Default::default();
+    for (path, item) in members(&spec["paths"]) {
+        for (method, operation) in members(item) {
+            let route = format!("{method} {path}");
+            for parameter in items(&operation["parameters"]) {
+                outline(
+                    &parameter["schema"],
+                    spec,
+                    &format!("{route} {} {}", parameter["in"], parameter["name"]),
+                    &mut requests,
+                );
+            }
+            for (media, content) in members(&operation["requestBody"]["content"]) {
+                outline(&content["schema"], spec, &format!("{route} {media}"), &mut requests);
+            }
+            for (status, reply) in members(&operation["responses"]) {
+                for (media, content) in members(&reply["content"]) {
+                    outline(&content["schema"], spec, &format!("{route} {status} {media}"), &mut replies);
+                }
+            }
+        }
+    }
+    (requests, replies)
+}
+
+#[test]
+fn the_spec_only_grows() {
+    let (old_requests, old_replies) = outlines(&released("openapi"));
+    let (requests, replies) = outlines(&Server::start().get("/openapi.json").json(200));
+    assert!(old_requests.len() > 1000 && old_replies.len() > 1000);
+    let is_required = |line: &&String| line.contains(" requires ");
+    let was_there = |line: &&String| {
+        let place = line.split(" requires ").next().unwrap();
+        old_requests.contains(&format!("{place} may be \"object\""))
+    };
+    let lost = old_requests
+        .difference(&requests)
+        .filter(|line| !is_required(line))
+        .chain(old_replies.difference(&replies));
+    let demanded = requests.difference(&old_requests).filter(is_required).filter(was_there);
+    assert_eq!(lost.chain(demanded).collect::<Vec<_>>(), [] as [&String; 0]);
+}
+
+#[test]
+fn every_flag_and_variable_is_still_there() {
+    for (name, flags) in members(&released("flags")) {
+        let help = command(PROGRAM, &std::env::temp_dir()).args([name, "--help"]).output().unwrap().stdout;
+        let help = String::from_utf8(help).unwrap();
+        let words: BTreeSet<&str> =
+            help.split(|c: char| !(c.is_ascii_alphanumeric() || "-_".contains(c))).collect();
+        items(flags).iter().for_each(|flag| assert!(words.contains(flag.as_str().unwrap()), "{name} {flag}"));
+    }
+}
+
+/// The recorded arrays are the first six elements of longer ones.
+fn assert_holds(old: &Value, new: &Value, place: &str) {
+    match old {
+        Value::Object(fields) => {
+            for (name, value) in fields {
+                assert_holds(
+                    value,
+                    new.get(name).unwrap_or_else(|| panic!("{place}.{name} is gone")),
+                    &format!("{place}.{name}"),
+                );
+            }
+        }
+        Value::Array(elements) => {
+            assert_eq!(elements.len(), items(new).len().min(6), "{place}");
+            elements
+                .iter()
+                .zip(items(new))
+                .for_each(|(old, new)| assert_holds(old, new, &format!("{place}[]")));
+        }
+        // Vector instructions differ between machines in the last digits, which a search then magnifies.
+        Value::Number(written) if written.is_f64() => {
+            assert!(
+                (number(new) - number(old)).abs() <= 1e-6 * number(old).abs() + 1e-12,
+                "{place}: {new} for {old}"
+            );
+        }
+        _ => assert_eq!(old, new, "{place}"),
+    }
+}
+
+#[test]
+fn replies_hold_all_that_they_held() {
+    let server = Server::start();
+    for call in items(&released("replies")) {
+        let body = match &call["body"] {
+            Value::Null => String::new(),
+            Value::String(file) => text(file),
+            json => json.to_string(),
+        };
+        let path = call["path"].as_str().unwrap();
+        let reply = server.send(call["method"].as_str().unwrap(), path, &[], body);
+        assert_holds(&call["reply"], &reply.json(number(&call["status"]) as u16), path);
+    }
+}

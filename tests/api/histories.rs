@@ -1,0 +1,79 @@
+//! The spacing and the gaps of a history, on every route.
+
+use crate::support::*;
+
+fn sample_without(dropped: impl Fn(&str) -> bool) -> String {
+    text("examples/daily.csv").split_inclusive('\n').filter(|line| !dropped(line)).collect()
+}
+
+#[test]
+fn no_return_spans_a_gap() {
+    let (server, gapped) = (Server::start(), sample_without(|line| line.starts_with("2023")));
+    let fit = server.upload("/v1/fits?type=heston_nandi", &gapped).json(200);
+    // The same days, each with its own return stated, but for the one after the gap.
+    let closes: Vec<(&str, f64)> = gapped
+        .lines()
+        .skip(1)
+        .map(|line| (&line[..10], line.split(',').nth(1).unwrap().parse().unwrap()))
+        .collect();
+    let daily = closes.windows(2).filter(|pair| pair[1].0 != "2024-01-02");
+    let returns: String =
+        daily.map(|pair| format!("{},{}\n", pair[1].0, (pair[1].1 / pair[0].1).ln())).collect();
+    assert_eq!(
+        fit["model"],
+        server.upload("/v1/fits?type=heston_nandi", format!("date,log_return\n{returns}")).json(200)["model"]
+    );
+    assert!(
+        notices(&fit, "gaps") && notices(&fit, "returns_unknown") && warns(&fit, "250 session(s)"),
+        "{}",
+        fit["warnings"]
+    );
+
+    server.put("/v1/series/gapped", &gapped).json(200);
+    let routes = [
+        server.get("/v1/surface?parameter_set=spx-harg&series=gapped&valuation_date=2024-12-18"),
+        server.upload("/v1/prices?parameter_set=spx-harg&series=gapped", text("examples/chain.csv")),
+        server.upload(
+            "/v1/calibrations?parameter_set=spx-harg&free=premia&series=gapped",
+            text("examples/chain.csv"),
+        ),
+        server.upload("/v1/evaluations?parameter_sets=spx-harg&series=gapped", text("examples/chain.csv")),
+        server.upload("/v1/forecast-comparisons?models=har,heston_nandi&horizons=1", &gapped),
+    ];
+    routes.iter().for_each(|reply| assert!(notices(&reply.json(200), "gaps"), "{}", reply.body));
+}
+
+#[test]
+fn a_blank_return_is_reported() {
+    let fit = Server::start().upload("/v1/fits?type=heston_nandi", file("blank_return.csv")).json(200);
+    assert!(warns(&fit, "1 session(s) are missing, the first being 2024-03-28"), "{}", fit["warnings"]);
+}
+
+#[test]
+fn a_history_that_is_not_daily_is_refused() {
+    let server = Server::start();
+    server.upload("/v1/fits?type=heston_nandi", file("investing_weekly.csv")).refuses(422, &["not daily"]);
+    server
+        .put("/v1/series/weekly", file("investing_weekly.csv"))
+        .refuses(422, &["not daily", "4.8 sessions"]);
+    let thinned =
+        sample_without(|line| line.starts_with("2021") && !["01", "08", "15", "22"].contains(&&line[8..10]));
+    server
+        .upload("/v1/surface?parameter_set=spx-heston-nandi", thinned)
+        .refuses(422, &["not daily: from 2021-"]);
+}
+
+#[test]
+fn closes_carried_over_weekends_are_no_days() {
+    let (server, plain) = (Server::start(), String::from_utf8(file("index_daily.csv")).unwrap());
+    let with_weekend = |line: &str| match line[..10].parse::<jiff::civil::Date>() {
+        Ok(day) if day.weekday() == jiff::civil::Weekday::Friday => {
+            format!("{line}\n{}{}\n", day.tomorrow().unwrap(), &line[10..])
+        }
+        _ => format!("{line}\n"),
+    };
+    let filled: String = plain.lines().map(with_weekend).collect();
+    let [clean, padded] =
+        [plain, filled].map(|history| server.upload("/v1/fits?type=heston_nandi", history).json(200));
+    assert!(padded["model"] == clean["model"] && notices(&padded, "rows_without_session"));
+}

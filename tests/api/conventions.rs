@@ -28,7 +28,7 @@ fn an_anchored_set_prices_a_day_without_vix_and_warns_of_an_override() {
     let history = text("examples/daily.csv");
     server.put("/v1/series/sample", history.trim_end().trim_end_matches("19.60")).json(200);
     let carried = month(&server, on_the_day);
-    assert!(notices(&carried, "vix_carried") && !warns(&carried, "anchor"), "{carried}");
+    assert!(notices(&carried, "vix_carried") && !warns(&carried, "`anchor`"), "{carried}");
     assert!((volatility(&carried) - volatility(&anchored)).abs() < 0.015, "{carried}");
 
     server.put("/v1/series/sample?columns=vix:", history).json(200);

@@ -37,9 +37,10 @@ pub struct Root {
 
 impl Root {
     pub fn new(symbol: &str) -> Self {
-        let is_among = |roots: &[&str]| {
-            roots.iter().any(|root| root.eq_ignore_ascii_case(symbol.trim_matches(['^', '$', '.', '_'])))
-        };
+        // Vendors dress a root as `^VIX`, `$VIX.X`, `I:VIX` or `VIX Index`.
+        let words = || symbol.split(|letter: char| !letter.is_ascii_alphanumeric());
+        let is_among =
+            |roots: &[&str]| words().any(|word| roots.iter().any(|root| root.eq_ignore_ascii_case(word)));
         let is_vix = is_among(&["VIX", "VIXW"]);
         let settles_at_open = is_vix || is_among(&["SPX", "NDX", "RUT", "DJX"]);
         Self { settlement: if settles_at_open { Settlement::Am } else { Settlement::Pm }, is_vix }

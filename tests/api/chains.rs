@@ -212,3 +212,28 @@ fn a_guess_about_a_file_reaches_a_reader_of_csv() {
     );
     assert!(reply.header("smilecast-warning").contains("read as calendar days"), "{:?}", reply.headers);
 }
+
+#[test]
+fn prices_are_not_taken_for_volatilities() {
+    let server = Server::start();
+    let read = |query: &str, rows: &str| {
+        let path = format!("/v1/implied-volatilities?valuation_date=2024-03-12&type=call&{query}");
+        server.upload(&path, format!("strike,last\n{rows}")).json(200)
+    };
+    let puts = read("spot=5000&expiry=2024-04-12", "4800,40\n4900,72\n5000,116\n5100,174\n5200,245\n");
+    assert!(notices(&puts, "type_looks_wrong") && !notices(&puts, "units_inferred"));
+    let ticks = read("spot=500&expiry=2024-03-13", "509,0.05\n515,0.04\n521,0.03\n529,0.03\n");
+    assert!(!notices(&ticks, "units_inferred"));
+}
+
+#[test]
+fn vix_is_known_however_its_symbol_is_dressed() {
+    let server = Server::start();
+    for symbol in ["$VIX.X", "I:VIX", "VIX Index"] {
+        let file = format!("ticker,expiry,strike,type,last\n{symbol},2024-04-17,15,call,2\n");
+        assert!(notices(
+            &server.upload("/v1/implied-volatilities?spot=14&valuation_date=2024-03-12", file).json(200),
+            "vix_options"
+        ));
+    }
+}

@@ -13,6 +13,7 @@ use jiff::civil::Date;
 use self::layout::{Layout, Leg, SIDES};
 use self::row::RowReader;
 pub use self::units::{Inferred, QuoteUnit};
+use crate::market::quote::Root;
 
 use super::conventions::{Cells, Survey};
 use super::grid::{Grid, Row};
@@ -142,7 +143,7 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
         let really = match meaning {
             "symbol" if symbol::parse(&first).is_some() => continue,
             "symbol" if is_number(&first) && leg.kind.is_some() => "price",
-            "symbol" if first.len() > 6 => "id",
+            "symbol" if first.len() > 6 && !Root::new(&first).is_vix => "id",
             "symbol" => "underlying",
             "underlying" if is_number(&first) => "spot",
             "expiry" if dates::parse(&first).is_none() && is_number(&first) => {

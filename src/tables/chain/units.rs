@@ -118,11 +118,20 @@ fn volatility_unit(quotes: &[Quote], spot: f64) -> Option<QuoteUnit> {
 }
 
 /// Whether one type and expiry's (intrinsic value, quote) pairs are too flat for prices; `None` if they cannot say.
+///
+/// It must hold whatever the type, which may be the thing that is wrong.
 fn is_flat(mut side: Vec<(f64, f64)>, spot: f64) -> Option<bool> {
-    side.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let ((farthest, far_quote), (nearest, near_quote)) = (*side.first()?, *side.last()?);
-    let reaches_money = nearest > -0.02 * spot;
-    // Over several times the near option's price, a price has lost most of itself.
-    let is_wide = nearest - farthest > f64::max(4.0 * near_quote, 0.02 * spot);
-    (side.len() >= 3 && reaches_money && is_wide).then_some(far_quote > 0.4 * near_quote)
+    /// Further out, a skew is as steep as a price.
+    const NEAR_MONEY: f64 = 0.15;
+    /// Unwanted options trade for this at every strike.
+    const TICK: f64 = 0.05;
+    side.retain(|(intrinsic, _)| intrinsic.abs() < NEAR_MONEY * spot);
+    let range = |of: fn(&(f64, f64)) -> f64| {
+        side.iter().map(of).reduce(f64::min).zip(side.iter().map(of).reduce(f64::max))
+    };
+    let ((farthest, nearest), (lowest, highest)) = (range(|pair| pair.0)?, range(|pair| pair.1)?);
+    let reaches_money = nearest > -0.01 * spot && highest > TICK;
+    // Three times its own size away from the money, a price has fallen to a seventh.
+    let is_wide = nearest - farthest > f64::max(6.0 * highest, 0.02 * spot);
+    (side.len() >= 3 && reaches_money && is_wide).then_some(lowest > 0.2 * highest)
 }

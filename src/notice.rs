@@ -172,4 +172,27 @@ pub enum Notice {
         stalled: bool,
         unmovable: Vec<&'static str>,
     },
+    /// Closes stay the same for days on end.
+    FilledCloses {
+        days: usize,
+        first: Option<Date>,
+    },
+    /// The squared return averages this multiple of realized variance.
+    OddRvScale {
+        scale: f64,
+    },
+    /// A stored history is not daily before this day, and was used from it on.
+    EarlyRowsUnused {
+        before: Option<Date>,
+    },
+    /// Sessions have a long stretch without a price.
+    SessionHoles {
+        days: usize,
+        first: Date,
+    },
+    /// Most sampled returns are zero.
+    FilledPrices {
+        days: usize,
+        first: Date,
+    },
 }

@@ -100,3 +100,25 @@ fn cleaning_removes_each_kind_of_bad_tick_and_counts_it() {
         .map(|key| &dirty["cleaning"][key]);
     assert_eq!(counts, [86, 2, 2, 2, 1]);
 }
+
+#[test]
+fn stamps_just_off_the_grid_are_on_it() {
+    let bars = |late: f64| {
+        let row = |minute: i32| {
+            format!("2024-03-12 {}:{:06.3},{}\n", clock(minute), late * f64::from(minute % 7), level(minute))
+        };
+        measures("", format!("time,price\n{}", (570..=960).step_by(5).map(row).collect::<String>()))["results"].clone()
+    };
+    assert_eq!(bars(0.05), bars(0.0));
+}
+
+#[test]
+fn holes_and_filled_prices_are_reported() {
+    let day = |price: fn(i32) -> Option<f64>| {
+        let row = |minute| Some(format!("2024-03-12 {},{}\n", clock(minute), price(minute)?));
+        measures("", format!("time,price\n{}", (570..=960).filter_map(row).collect::<String>()))
+    };
+    assert!(notices(&day(|minute| (!(660..840).contains(&minute)).then(|| level(minute))), "session_holes"));
+    assert!(notices(&day(|minute| Some(level(minute - minute % 15))), "filled_prices"));
+    assert_eq!(day(|minute| Some(level(minute)))["warnings"], json!([]));
+}

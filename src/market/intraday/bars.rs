@@ -3,6 +3,9 @@
 use super::{Entry, Session, Tick};
 use crate::numerics::stats::median;
 
+/// A spreadsheet's time with four decimals is off by up to so many seconds.
+pub const SLACK: f64 = 5.0;
+
 /// The end of a bar that its timestamp marks.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -62,4 +65,18 @@ pub fn prices(entries: &[Entry], session: Session, length: f64, stamp: BarStamp)
 
     let closing = |bar: &&Entry| Tick { second: (start(bar) + length).min(session.close), price: bar.price };
     (opening.into_iter().chain(within.iter().map(closing)).collect(), within.len())
+}
+
+/// Moves stamps that are all just off the minute, or the second, back on to it. Spreadsheets round a time of day,
+/// and feeds stamp a bar when it arrives.
+pub fn snap(entries: &mut [Entry]) {
+    /// The grid and how far from it a stamp may be, in seconds; and how many stamps rule out chance.
+    const GRIDS: [(f64, f64, usize); 2] = [(60.0, SLACK, 6), (1.0, 0.1, 20)];
+    for (grid, tolerance, least) in GRIDS {
+        let snapped = |entry: &Entry| (entry.second / grid).round() * grid;
+        let is_near = entries.iter().all(|entry| (entry.second - snapped(entry)).abs() <= tolerance);
+        if is_near && entries.chunk_by(|a, b| snapped(a) == snapped(b)).count() >= least {
+            return entries.iter_mut().for_each(|entry| entry.second = snapped(entry));
+        }
+    }
 }

@@ -122,6 +122,8 @@ struct Measured {
     /// The share of the session that its prices span.
     coverage: f64,
     lacks_open: bool,
+    has_hole: bool,
+    is_filled: bool,
 }
 
 pub struct Aggregator {
@@ -161,7 +163,8 @@ impl Aggregator {
         self.cleaning.read += 1;
         self.has_bars |= is_bar;
         let (date, hours) = (moment.date(), &self.settings.calendar.hours);
-        let is_in_hours = (hours.open..=hours.close).contains(&moment.time());
+        let is_in_hours = (seconds(hours.open) - bars::SLACK..=seconds(hours.close) + bars::SLACK)
+            .contains(&seconds(moment.time()));
         let is_current = self.waiting.last().is_some_and(|(current, _)| *current == date);
         // Bars outside the session still show which end is stamped.
         if !is_in_hours && (!self.has_bars || (!is_current && self.seen.contains(&date))) {
@@ -204,6 +207,7 @@ impl Aggregator {
         const PATIENCE: usize = 5;
         if let Some((date, mut entries)) = self.waiting.pop() {
             entries.sort_by(|a, b| a.second.total_cmp(&b.second));
+            bars::snap(&mut entries);
             let session = self.session(date);
             if entries.iter().any(|entry| (session.open..=session.close).contains(&entry.second)) {
                 self.seen.insert(date);
@@ -281,7 +285,10 @@ impl Aggregator {
             intervals: returns.len(),
         };
         let coverage = (last.second - first.second) / (session.close - session.open);
-        (returns.len() >= 3 && day.rv > 0.0).then_some(Measured { row, widened_to, coverage, lacks_open })
+        let is_filled = 2 * returns.iter().filter(|value| **value == 0.0).count() > returns.len();
+        let measured =
+            Measured { row, widened_to, coverage, lacks_open, has_hole: has_hole(&ticks), is_filled };
+        (returns.len() >= 3 && day.rv > 0.0).then_some(measured)
     }
 
     pub fn finish(mut self, notices: &mut Vec<Notice>) -> (Vec<RealizedDay>, Cleaning) {
@@ -330,9 +337,22 @@ fn report(days: &[Measured], notices: &mut Vec<Notice>) {
     let widened: Vec<f64> = days.iter().filter_map(|day| day.widened_to).collect();
     notices.extend(widened.first().map(|&seconds| Notice::SparsePrices { days: widened.len(), seconds }));
     notices.extend(days.iter().any(|day| day.lacks_open).then_some(Notice::FirstBarLost));
-    let partial: Vec<&Measured> = days.iter().filter(|day| day.coverage < MOST_OF_SESSION).collect();
-    notices
-        .extend(partial.first().map(|day| Notice::PartialDays { days: partial.len(), first: day.row.date }));
+    let having = |fault: fn(&Measured) -> bool| {
+        let mut found = days.iter().filter(|day| fault(day));
+        found.next().map(|first| (1 + found.count(), first.row.date))
+    };
+    notices.extend(
+        having(|day| day.coverage < MOST_OF_SESSION).map(|(days, first)| Notice::PartialDays { days, first }),
+    );
+    notices.extend(having(|day| day.has_hole).map(|(days, first)| Notice::SessionHoles { days, first }));
+    notices.extend(having(|day| day.is_filled).map(|(days, first)| Notice::FilledPrices { days, first }));
+}
+
+fn has_hole(ticks: &[Tick]) -> bool {
+    /// In seconds: twice the pause of a circuit breaker.
+    const LONG_PAUSE: f64 = 1800.0;
+    let usual = bars::spacing(ticks.iter().map(|tick| tick.second)).map_or(0.0, |spacing| spacing.seconds);
+    ticks.windows(2).any(|pair| pair[1].second - pair[0].second > LONG_PAUSE + 2.0 * usual)
 }
 
 /// The prices to take returns of, and the step if it had to be wider than the one asked for.

@@ -124,7 +124,7 @@ format!("on {days} day(s) the prices are further apart than `interval_seconds`, 
                  own spacing, such as {seconds} seconds")),
 Notice::PartialDays { days, first } => ("partial_days",
 format!("on {days} day(s), the first being {first}, the prices span only a part of the session, so `rv` is \
-                 too low; check `time_zone`, `session_open` and `session_close`")),
+                 too low. Stamps without an offset are read in `time_zone`, which is also the zone of `session_open` and `session_close`: for stamps in UTC, add a Z to each")),
 Notice::ClosedDays { days, first } => ("closed_days",
 format!("{days} day(s) without a session were left out, the first being {first}; for another market, give \
                  `calendar`")),
@@ -168,5 +168,29 @@ let cause = match (stalled, unmovable.is_empty()) {
 (true, _) => "it stalled, as at the edge of where the model is a distribution; try another start".into(),
 (false, _) => "`max_iterations` allows it longer".into(), };
 ("unconverged", format!("the calibration stopped before it converged: {cause}")) }
+        Notice::FilledCloses { days, first } => (
+            "filled_closes",
+            format!("the close is unchanged on {days} days in runs, the first being {}. If the history was filled \
+                 forward, remove those rows: the move that ends each run counts as one day's", day(first)),
+        ),
+        Notice::OddRvScale { scale } => (
+            "odd_rv_scale",
+            format!("the squared return averages {scale:.2} times `rv`, where an index has about 1.4; are the two \
+                 of one instrument, and in the same units?"),
+        ),
+        Notice::EarlyRowsUnused { before } => (
+            "early_rows_unused", format!("the history is not daily before {}, and was used from then on", day(before)),
+        ),
+        Notice::SessionHoles { days, first } => (
+            "session_holes",
+            format!("on {days} day(s), the first being {first}, a long stretch of the session has no price, so its \
+                 move counts as one return and may pass for a jump"),
+        ),
+        Notice::FilledPrices { days, first } => (
+            "filled_prices",
+            format!("on {days} day(s), the first being {first}, most sampled returns are zero, so `bv` is too low \
+                 and jumps are false. If the prices were filled forward, remove the copies; or raise \
+                 `interval_seconds`"),
+        ),
     }
 }

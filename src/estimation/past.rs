@@ -7,6 +7,7 @@ use jiff::civil::Date;
 use crate::error::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measure_rv_scale};
+use crate::market::series::spacing;
 use crate::market::series::{self, Observation, Series};
 use crate::models::model::Values;
 use crate::models::{Kind, State};
@@ -170,6 +171,13 @@ impl Past {
         };
         let close = self.close_for(date);
         let rows = series::until(&series.days, close);
+        let daily = &rows[spacing::daily_from(rows, &self.calendar)..];
+        let rows = if daily.len() < rows.len() && daily.len() >= least_days(values.kind) {
+            notices.push(Notice::EarlyRowsUnused { before: daily[0].date });
+            daily
+        } else {
+            rows
+        };
         let needs = needs(values);
         let preparation =
             Preparation { rv_scale: Some(self.rv_scale(rows, &needs, notices)), ..self.preparation };

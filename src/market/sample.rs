@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::YEAR;
 use super::calendar::Calendar;
 use super::series::Observation;
+use super::series::doubts;
 use super::series::spacing::{self, Return};
 use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;
@@ -130,6 +131,10 @@ impl Sample {
             return Err(stretch.to_string());
         }
         spacing::report(&rows[first..], calendar, notices);
+        let returns = spacing::returns(rows, calendar);
+        let daily: Vec<Option<f64>> = returns[first..].iter().map(|each| each.daily()).collect();
+        doubts::report_doubts(&rows[first..], &daily, notices);
+        notices.extend(doubts::recent_spike(&rows[first..], &daily).filter(|_| needs.contains(&Need::Rv)));
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
             && needs.contains(&Need::Rv)
             && !needs.contains(&Need::Jumps);
@@ -137,7 +142,7 @@ impl Sample {
             (f64::from(preparation.intervals.unwrap_or(INTERVALS)), normal_quantile(0.99));
         let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
         let (mut rate, mut left_out) = (0.0, Vec::new());
-        for (index, (row, own_return)) in rows.iter().zip(spacing::returns(rows, calendar)).enumerate() {
+        for (index, (row, own_return)) in rows.iter().zip(returns).enumerate() {
             rate = row.rate.unwrap_or(rate);
             match own_return {
                 _ if index < first => continue,

@@ -7,9 +7,6 @@ use super::database::Bound::{Integer, MaybeText, Text};
 use super::{Store, Transaction};
 use crate::error::Result;
 
-/// Revisions kept of each name. A long history takes a megabyte, and this is ten weeks of daily writes.
-pub const KEPT_REVISIONS: i64 = 50;
-
 /// A series as one write left it.
 pub struct Revision {
     pub number: i64,
@@ -97,9 +94,12 @@ impl Transaction<'_> {
         let revision =
             Revision { number, token, record, observations: content.map(|(_, observations)| observations) };
         self.keep_revision(name, &revision)?;
-        let forget = "DELETE FROM series_revisions WHERE name = $1 AND number <= $2";
-        self.execute(forget, &[Text(name), Integer(number - KEPT_REVISIONS)])?;
         Ok(revision)
+    }
+
+    pub fn forget_revision(&mut self, name: &str, number: i64) -> Result<()> {
+        let forget = "DELETE FROM series_revisions WHERE name = $1 AND number = $2";
+        self.execute(forget, &[Text(name), Integer(number)]).map(drop)
     }
 
     fn keep_revision(&mut self, name: &str, revision: &Revision) -> Result<()> {

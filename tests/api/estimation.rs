@@ -75,7 +75,11 @@ fn every_dynamic_model_fits_and_then_prices() {
         let surface = server.get("/v1/surface?parameter_set=fitted&valuation_date=2024-12-18&days=21,252&moneyness=0.95,1,1.05&paths=4096").json(200);
         // With no premia, a year at the money is near the sample's own volatility, and no point is far from it.
         for row in rows(&surface) {
-            let allowed = match (row["moneyness"] == 1.0, row["days"] == 252) { (true, true) => 0.2, (true, false) | (false, true) => 0.3, (false, false) => 0.5 };
+            let allowed = match (row["moneyness"] == 1.0, row["days"] == 252) {
+                (true, true) => 0.2,
+                (true, false) | (false, true) => 0.3,
+                (false, false) => 0.5,
+            };
             let ratio = number(&row["implied_vol"]) / sample_volatility;
             assert!((ratio - 1.0).abs() < allowed, "{}: {ratio} at {row}", model["type"]);
         }

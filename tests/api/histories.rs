@@ -77,3 +77,69 @@ fn closes_carried_over_weekends_are_no_days() {
         [plain, filled].map(|history| server.upload("/v1/fits?type=heston_nandi", history).json(200));
     assert!(padded["model"] == clean["model"] && notices(&padded, "rows_without_session"));
 }
+
+/// The sample's dates, each with the given columns of a row that `from` picks.
+fn sample_columns(header: &str, columns: &[&str], from: impl Fn(usize) -> usize) -> String {
+    let sample = text("examples/daily.csv");
+    let lines: Vec<Vec<&str>> = sample.lines().map(|line| line.split(',').collect()).collect();
+    let cell = |row: usize, name: &&str| {
+        lines[1 + from(row)][lines[0].iter().position(|each| each == name).unwrap()]
+    };
+    let line = |row: usize| {
+        format!(
+            "{},{}\n",
+            lines[1 + row][0],
+            columns.iter().map(|name| cell(row, name)).collect::<Vec<_>>().join(",")
+        )
+    };
+    format!("date,{header}\n") + &(0..lines.len() - 1).map(line).collect::<String>()
+}
+
+#[test]
+fn closes_that_were_filled_forward_are_reported() {
+    let filled = sample_columns("close", &["close"], |row| row - row % 5);
+    assert!(notices(
+        &Server::start().upload("/v1/fits?type=heston_nandi", filled).json(200),
+        "filled_closes"
+    ));
+}
+
+#[test]
+fn vix_is_not_taken_for_the_closes_that_a_series_lacks() {
+    let server = Server::start();
+    server.put("/v1/series/rv", sample_columns("rv", &["rv"], |row| row)).json(200);
+    server
+        .upload("/v1/series/rv/observations", sample_columns("close", &["vix"], |row| row))
+        .refuses(422, &["columns=vix:"]);
+}
+
+#[test]
+fn doubtful_units_are_reported_when_written_and_when_used() {
+    let server = Server::start().with_sample();
+    let merge = |file: &str| server.upload("/v1/series/sample/observations", file).json(200);
+    assert!(notices(&merge("date,rate\n2024-12-17,0.32\n"), "percent_carry"));
+    let close = rows(&server.get("/v1/series/sample").json(200)).last().unwrap()["close"].clone();
+    merge(&format!("date,close,rv\n2024-12-19,{close},0.0103\n"));
+    let surface = |date| {
+        server
+            .get(&format!("/v1/surface?parameter_set=spx-harg&series=sample&valuation_date={date}"))
+            .json(200)
+    };
+    assert!(
+        notices(&surface("2024-12-19"), "variance_spike")
+            && !notices(&surface("2024-12-18"), "variance_spike")
+    );
+}
+
+#[test]
+fn a_series_keeps_its_calendar() {
+    let server = Server::start();
+    server
+        .put("/v1/series/abroad?calendar=weekdays", "date,close\n2024-07-03,100\n2024-07-04,101\n")
+        .json(200);
+    let merged = server.upload("/v1/series/abroad/observations", "date,close\n2024-07-05,102\n").json(200);
+    assert!(
+        !notices(&merged, "rows_without_session")
+            && !notices(&server.get("/v1/series/abroad").json(200), "rows_without_session")
+    );
+}

@@ -101,8 +101,9 @@ fn every_write_can_be_undone(url: &str) {
     server.post("/v1/series/spx/restore", &json!({"revision": 3})).refuses(404, &["revision 3"]);
     assert_eq!(server.post("/v1/series/spx/restore", &json!({"revision": 1})).json(200)["revision"], 4);
     assert_eq!(stored(&server, "close"), closes);
-    at_once(4, |_| {
-        (0..13).for_each(|_| drop(server.put("/v1/series/busy", "date,close\n2025-01-02,100\n").json(200)))
+    at_once(4, |writer| {
+        let file = |write: usize| format!("date,close\n2025-01-02,{}\n", 1000 + 13 * writer + write);
+        (0..13).for_each(|write| drop(server.put("/v1/series/busy", file(write)).json(200)))
     });
     assert_eq!(
         column(&server.get("/v1/series/busy/revisions").json(200), "revision"),
@@ -179,4 +180,12 @@ fn a_job_checks_its_precondition_again_when_it_saves() {
         (&job["error"]["status"], &server.get("/v1/parameter-sets/a").json(200)["version"]),
         (&json!(412), &json!(1))
     );
+}
+
+#[test]
+fn a_feed_that_repeats_itself_leaves_the_earlier_states() {
+    let server = with_index();
+    (0..55).for_each(|_| drop(server.upload(MERGE, "date,vix\n2024-06-03,14\n").json(200)));
+    assert_eq!(rows(&server.get(&format!("{SPX}/revisions")).json(200)).len(), 50);
+    assert!(column(&server.get(&format!("{SPX}@1")).json(200), "vix").iter().all(Value::is_null));
 }

@@ -3,9 +3,11 @@
 use jiff::civil::Date;
 
 use super::Observation;
+use super::doubts::{MOST_RV_SCALE, report_doubts};
 use super::spacing::{self, NotDaily};
 use crate::market::YEAR;
 use crate::market::calendar::{Calendar, is_plausible};
+use crate::market::contract::Carry;
 use crate::notice::Notice;
 use crate::numerics::stats::{mean, root_mean_square};
 
@@ -17,6 +19,9 @@ const SUSPECT_RETURN: f64 = 0.25;
 
 /// A day of 50% volatility.
 const MAX_VARIANCE: f64 = 0.25;
+
+/// Treasury bills peaked at 0.17 in 1981. In percent they passed this even while rates were at zero.
+const SUSPECT_RATE: f64 = 0.2;
 
 /// A stated return that is further than this from its closes is no rounding of them.
 pub(super) const RETURN_ROUNDING: f64 = 1e-3;
@@ -56,6 +61,8 @@ pub enum Rule {
     Volatility(f64),
     TooSmall(f64),
     NotInUnitsOfRv,
+    /// The closes are at the level of VIX, and move far more than `rv` allows.
+    ClosesOfVix,
 }
 
 impl Flaw {
@@ -157,7 +164,15 @@ pub fn whole(rows: &[Observation], calendar: &Calendar, notices: &mut Vec<Notice
         })
     };
     notices.extend(days.iter().zip(&returns).find_map(suspect));
-    notices.extend(looks_like_vix(&days, &returns).then_some(Notice::ClosesLookLikeVix));
+    let has_rv = days.iter().any(|day| day.rv.is_some());
+    notices.extend((!has_rv && looks_like_vix(&days, &returns)).then_some(Notice::ClosesLookLikeVix));
+    report_doubts(&days, &returns, notices);
+    let highest_rate = rows.iter().filter_map(|row| row.rate).reduce(f64::max);
+    notices.extend(
+        highest_rate
+            .filter(|rate| *rate >= SUSPECT_RATE)
+            .map(|value| Notice::PercentCarry { carry: Carry::Rate, value }),
+    );
     let (_, apart) = disagreements(&days, calendar);
     notices.extend(apart.first().map(|&first| Notice::ReturnsDisagree { days: apart.len(), first }));
     Ok(())
@@ -193,6 +208,9 @@ fn wrong_units(days: &[Observation], returns: &[Option<f64>]) -> Option<(&'stati
     }
     let typical_rv = mean(days.iter().filter_map(|day| day.rv));
     let ratio = typical_rv / typical_return.powi(2);
+    if count >= LEAST_DAYS && ratio < 1.0 / MOST_RV_SCALE && looks_like_vix(days, returns) {
+        return Some(("close", Rule::ClosesOfVix));
+    }
     if count >= LEAST_DAYS && ratio.is_finite() && !USUAL_RATIO.contains(&ratio) {
         // An annualised variance is 252 times too large, and a volatility about one over the typical return.
         let is_nearer_annual = (ratio / YEAR).ln().abs() < (ratio * typical_return).ln().abs();
@@ -210,8 +228,7 @@ fn wrong_units(days: &[Observation], returns: &[Option<f64>]) -> Option<(&'stati
 
 /// VIX stays between 5 and 100 and moves by about 7% a day, where an index moves by 1%.
 fn looks_like_vix(days: &[Observation], returns: &[Option<f64>]) -> bool {
-    let is_level =
-        |day: &Observation| day.rv.is_none() && day.close.is_some_and(|close| (5.0..100.0).contains(&close));
+    let is_level = |day: &Observation| day.close.is_some_and(|close| (5.0..100.0).contains(&close));
     days.len() >= 20
         && days.iter().all(is_level)
         && root_mean_square(returns.iter().flatten().copied()) > 0.04

@@ -1,6 +1,7 @@
 //! A daily series of returns and realized measures.
 
 pub mod check;
+pub mod doubts;
 pub mod revise;
 pub mod spacing;
 

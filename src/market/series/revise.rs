@@ -6,6 +6,7 @@ use jiff::civil::Date;
 
 use super::Observation;
 use super::check::{RETURN_ROUNDING, disagreements};
+use super::doubts::{CRASH, RECENT_DAYS};
 use super::spacing::{self, close_to_close};
 use crate::market::calendar::Calendar;
 use crate::notice::Notice;
@@ -191,9 +192,6 @@ fn doubt_variance(
     calendar: &Calendar,
     notices: &mut Vec<Notice>,
 ) -> Option<Doubt> {
-    /// A crash can multiply variance by this for a day, and for longer only with returns to match.
-    const CRASH: f64 = 40.0;
-    const RECENT_DAYS: usize = 250;
     let usual =
         median(&mut before.iter().rev().filter_map(|row| row.rv).take(RECENT_DAYS).collect::<Vec<_>>());
     let old_days = by_date(before);

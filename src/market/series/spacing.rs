@@ -115,3 +115,12 @@ impl std::fmt::Display for NotDaily {
         )
     }
 }
+
+/// The index of the first row after the last stretch that is not daily. Release 0.1 stored series that have them.
+pub fn daily_from(rows: &[Observation], calendar: &Calendar) -> usize {
+    let mut first = 0;
+    while let Some(stretch) = not_daily(&rows[first..], calendar) {
+        first = rows.partition_point(|row| row.date < Some(stretch.until));
+    }
+    first
+}

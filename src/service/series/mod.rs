@@ -8,9 +8,11 @@ use std::sync::Arc;
 
 pub use self::read::{Revisions, SeriesList, SeriesQuery, SeriesReply};
 pub use self::report::Action;
+use self::report::Record;
 pub use self::write::{Observations, Restore, SeriesWritten};
 use super::Context;
 use super::cache::series_bytes;
+use super::calendar::StatedCalendar;
 use super::input::Table;
 use super::reply::from_stored;
 use super::sets::check_name;
@@ -18,10 +20,13 @@ use super::wording::series::in_rows;
 use crate::error::{Error, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::series::{Observation, Series, check};
-use crate::store::series::{KEPT_REVISIONS, Revision};
+use crate::store::series::Revision;
 use crate::tables::daily::{self, MAX_DAYS};
 use crate::tables::source::Source;
 use crate::tables::{Hints, Reading};
+
+/// Revisions kept of each name. A long history takes a megabyte, and this is ten weeks of daily writes.
+const KEPT_REVISIONS: usize = 50;
 
 /// A daily table whose rows are each sound, from the JSON field `table` or from a file.
 pub(super) fn table(
@@ -66,7 +71,7 @@ fn not_found(name: &str, revision: Option<i64>) -> Error {
     Error::NotFound(match revision {
         None => format!("there is no `series` called `{name}`"),
         Some(number) => format!(
-            "the `series` `{name}` has no revision {number} that holds days; the last {KEPT_REVISIONS} are kept, \
+            "the `series` `{name}` has no revision {number} that holds days; {KEPT_REVISIONS} are kept, \
              and its /revisions lists them"
         ),
     })
@@ -75,6 +80,12 @@ fn not_found(name: &str, revision: Option<i64>) -> Error {
 /// What a precondition names a revision by. Its number alone would miss a write by release 0.1.
 fn version(revision: &Revision) -> String {
     format!("{}.{}", revision.number, revision.token.get(..8).unwrap_or_default())
+}
+
+/// What a request states, and for the rest what the series was last written with.
+fn calendar_of(stated: &StatedCalendar, revision: Option<&Revision>) -> Result<StatedCalendar> {
+    let record = revision.map(|revision| from_stored::<Record>(&revision.record)).transpose()?;
+    Ok(stated.over(&record.map(|record| record.calendar).unwrap_or_default()))
 }
 
 /// No rows after a deletion.

@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::calendar_of;
 use super::report::{Record, SeriesReport, SeriesSummary};
 use super::{check_exists, not_found, rows_of, split, version};
 use crate::error::Result;
@@ -64,7 +65,8 @@ impl SeriesQuery {
             stored.filter(|stored| stored.observations.is_some()).ok_or_else(|| not_found(name, number))?;
         context.memory.grow(stored.observations.as_ref().map_or(0, String::len), 5)?;
         let mut results = rows_of(&stored)?;
-        let report = SeriesReport::new(name, stored.number, &results, &self.calendar().resolve()?, context);
+        let calendar = calendar_of(&self.calendar(), Some(&stored))?.resolve()?;
+        let report = SeriesReport::new(name, stored.number, &results, &calendar, context);
         results.retain(|row| row.date >= self.from && self.until.is_none_or(|until| row.date <= Some(until)));
         Ok(SeriesReply { report, results, version: version(&stored) })
     }

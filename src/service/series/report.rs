@@ -8,6 +8,7 @@ use crate::market::calendar::Calendar;
 use crate::market::series::revise::ColumnChange;
 use crate::market::series::{Observation, Series, check, spacing};
 use crate::service::Context;
+use crate::service::calendar::StatedCalendar;
 use crate::service::wording::Warnings;
 
 /// Stored beside a series, so that listing reads no observations.
@@ -88,10 +89,17 @@ pub struct Record {
     pub values_added: Option<usize>,
     pub values_changed: Option<usize>,
     pub values_removed: Option<usize>,
+    #[serde(flatten)]
+    pub calendar: StatedCalendar,
 }
 
 impl Record {
-    pub fn new(action: Action, summary: SeriesSummary, changes: &[ColumnChange]) -> Self {
+    pub fn new(
+        action: Action,
+        summary: SeriesSummary,
+        changes: &[ColumnChange],
+        calendar: StatedCalendar,
+    ) -> Self {
         let total = |count: fn(&ColumnChange) -> usize| Some(changes.iter().map(count).sum());
         Self {
             action: Some(action),
@@ -100,7 +108,12 @@ impl Record {
             values_added: total(|change| change.added),
             values_changed: total(|change| change.moves.len()),
             values_removed: total(|change| change.removed),
+            calendar,
         }
+    }
+
+    pub fn changed_nothing(&self) -> bool {
+        [self.values_added, self.values_changed, self.values_removed] == [Some(0); 3]
     }
 }
 

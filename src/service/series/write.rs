@@ -4,9 +4,14 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::report::{Action, ColumnReport, Record, SeriesReport, SeriesSummary};
+use super::{KEPT_REVISIONS, calendar_of};
 use super::{check_exists, not_found, rows_of, table, version};
 use crate::error::{Result, ensure};
 use crate::market::calendar::Calendar;
+use crate::market::series::Series;
+use crate::market::series::spacing;
+use crate::service::calendar::StatedCalendar;
+
 use crate::market::series::revise::{self, ColumnChange, Doubt};
 use crate::market::series::{Observation, check};
 use crate::service::guard::Guard;
@@ -79,20 +84,29 @@ impl<'a> Locked<'a> {
         Ok(Self { name, current, rows })
     }
 
+    /// `merged` less any early stretch that release 0.1 stored although it is not daily.
+    fn without_sparse_start<'b>(&self, merged: &'b [Observation], calendar: &Calendar) -> &'b [Observation] {
+        let days = Series::new(&self.rows).days;
+        let first = spacing::daily_from(&days, calendar);
+        let start = days.get(first).filter(|_| first > 0).and_then(|day| day.date);
+        &merged[merged.partition_point(|row| row.date < start)..]
+    }
+
     /// Stores `rows` as the next revision, and counts them all as added.
     fn revise(
         &self,
         action: Action,
         rows: &[Observation],
         changes: &[ColumnChange],
-        calendar: &Calendar,
+        calendar: &StatedCalendar,
         transaction: &mut Transaction,
         context: &mut Context,
     ) -> Result<SeriesWritten> {
         let summary = SeriesSummary::new(self.name, rows);
-        let record = to_text(&Record::new(action, summary.clone(), changes));
+        let record = to_text(&Record::new(action, summary.clone(), changes, calendar.clone()));
         let revision =
             transaction.revise_series(self.name, record, Some((&to_text(&summary), to_text(&rows))))?;
+        prune(self.name, transaction)?;
         let previous_revision = self.current.as_ref().map(|current| current.number);
         let lost: Vec<String> = (changes.iter().filter(|change| change.removed > 0))
             .map(|change| format!("{} of `{}`", change.removed, change.column))
@@ -105,7 +119,7 @@ impl<'a> Locked<'a> {
             );
         }
         Ok(SeriesWritten {
-            report: SeriesReport::new(self.name, revision.number, rows, calendar, context),
+            report: SeriesReport::new(self.name, revision.number, rows, &calendar.resolve()?, context),
             added: rows.len(),
             corrected: 0,
             previous_revision,
@@ -114,6 +128,23 @@ impl<'a> Locked<'a> {
             version: Some(version(&revision)),
         })
     }
+}
+
+/// Forgets the oldest revision, but first one that changed nothing: a feed that repeats itself must not use up
+/// the means to undo a mistake.
+fn prune(name: &str, transaction: &mut Transaction) -> Result<()> {
+    let records = transaction.series_records(name)?;
+    let earlier = &records[..records.len().saturating_sub(1)];
+    let is_repeat = |record: &str| from_stored::<Record>(record).is_ok_and(|record| record.changed_nothing());
+    // The oldest holds its days alone, whatever it changed.
+    let mut order: Vec<(bool, i64)> = earlier
+        .iter()
+        .enumerate()
+        .map(|(index, (number, record))| (index == 0 || !is_repeat(record), *number))
+        .collect();
+    order.sort_unstable();
+    let excess = records.len().saturating_sub(KEPT_REVISIONS);
+    order.into_iter().take(excess).try_for_each(|(_, number)| transaction.forget_revision(name, number))
 }
 
 /// Commits a write once, and reads the series back, which keeps a copy to price from should the store go down.
@@ -150,6 +181,9 @@ impl Observations {
             None => Ok(()),
         };
         commit(name, guard, context, |stored, transaction, context| {
+            let kept =
+                calendar_of(&self.calendar(), stored.current.as_ref().filter(|_| action == Action::Merge))?;
+            let calendar = kept.resolve()?;
             let rows = match (action, &stored.current) {
                 (Action::Merge, None) => return Err(not_found(name, None)),
                 (Action::Merge, Some(_)) => revise::merge(&stored.rows, &posted),
@@ -164,13 +198,15 @@ impl Observations {
             // Another instrument's closes break the checks too, and this says better why.
             let moved = revise::doubt_moves(&changes);
             refuse(moved.filter(|doubt| matches!(doubt, Doubt::Moves { column: "close", .. })))?;
-            check::whole(&rows, &calendar, &mut context.notices)
+            let judged =
+                if action == Action::Merge { stored.without_sparse_start(&rows, &calendar) } else { &rows };
+            check::whole(judged, &calendar, &mut context.notices)
                 .map_err(|flaw| in_whole(Self::TABLE, flaw))?;
             refuse(
                 moved.or_else(|| revise::doubt_fit(&stored.rows, &rows, &calendar, &mut context.notices)),
             )?;
             let added = if action == Action::Merge { rows.len() - stored.rows.len() } else { rows.len() };
-            let written = stored.revise(action, &rows, &changes, &calendar, transaction, context)?;
+            let written = stored.revise(action, &rows, &changes, &kept, transaction, context)?;
             Ok(SeriesWritten { added, corrected: posted.len() - added, reading: reading.clone(), ..written })
         })
     }
@@ -186,10 +222,11 @@ impl Restore {
     /// The old days come back as they were, unjudged: that is what an undo is for.
     pub fn write(self, name: &str, guard: &Guard, context: &mut Context) -> Result<SeriesWritten> {
         check_exists(name)?;
-        let (calendar, number) = (self.calendar().resolve()?, Some(self.revision.into()));
+        let number = Some(self.revision.into());
         commit(name, guard, context, |stored, transaction, context| {
             let wanted = transaction.series(name, number)?.filter(|wanted| wanted.observations.is_some());
-            let rows = rows_of(&wanted.ok_or_else(|| not_found(name, number))?)?;
+            let wanted = wanted.ok_or_else(|| not_found(name, number))?;
+            let (rows, calendar) = (rows_of(&wanted)?, calendar_of(&self.calendar(), Some(&wanted))?);
             let changes = revise::compare(&stored.rows, &rows);
             stored.revise(Action::Restore, &rows, &changes, &calendar, transaction, context)
         })
@@ -204,8 +241,14 @@ impl Context<'_> {
             let stored = Locked::take(name, guard, transaction)?;
             if stored.current.is_some() {
                 let changes = revise::compare(&stored.rows, &[]);
-                let record = Record::new(Action::Delete, SeriesSummary::new(name, &[]), &changes);
+                let record = Record::new(
+                    Action::Delete,
+                    SeriesSummary::new(name, &[]),
+                    &changes,
+                    StatedCalendar::default(),
+                );
                 transaction.revise_series(name, to_text(&record), None)?;
+                prune(name, transaction)?;
             }
             Ok(to_text(&stored.current.is_some()))
         })?;

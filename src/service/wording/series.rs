@@ -42,7 +42,8 @@ fn detail(Flaw { date, column, rule, .. }: Flaw) -> String {
         Rule::TooSmall(ratio) => {
             format!("and the rest average only {ratio:.1e} of the squared return; are returns in percent?")
         }
-        Rule::NotInUnitsOfRv => format!("and the rest are not in the units of `rv`: {UNITS}"),
+        Rule::ClosesOfVix => "and the rest move as VIX does, and far more than `rv` allows; if they are VIX, say columns=vix:HEADER".into(),
+Rule::NotInUnitsOfRv => format!("and the rest are not in the units of `rv`: {UNITS}"),
     };
     let on = date.map(|date| format!("on {date}, ")).unwrap_or_default();
     format!("{on}`{column}` {broken}")

@@ -2,10 +2,10 @@
 
 use jiff::civil::Date;
 
-use crate::market::contract::Carry;
 use crate::market::intraday::BarStamp;
 use crate::market::parity::DoubtedForward;
 use crate::market::quote::OptionType;
+use crate::market::terms::Carry;
 use crate::pricing::Failure;
 
 /// Something that a caller should know of a result.

@@ -6,10 +6,12 @@ use crate::estimation::calibrate::{self, Free};
 use crate::estimation::fit::{self, Fitter};
 use crate::estimation::past::{Anchor, Origin, Past};
 use crate::market::calendar::Calendar;
-use crate::market::contract::{self, Contract, Terms};
+use crate::market::clock::Instant;
+use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::sample::{Preparation, Sample, measure_rv_scale};
+use crate::market::terms::{self, Terms};
 use crate::models::{Model, catalogue};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
@@ -17,7 +19,8 @@ use crate::pricing::{Pricer, Settings};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints};
 
-const DATE: jiff::civil::Date = jiff::civil::date(2024, 1, 2);
+const DAY: jiff::civil::Date = jiff::civil::date(2024, 1, 2);
+const DATE: Instant = Instant { local: DAY.at(16, 0, 0, 0), date: DAY, is_open: false };
 const MATURITIES: [u32; 10] = [5, 10, 21, 42, 63, 84, 126, 168, 210, 252];
 
 /// Each model's type, and whether it is priced in closed form and can be fitted.
@@ -53,16 +56,9 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
     let quotes: Vec<Quote> =
         maturities.iter().flat_map(|&days| (0..strikes).map(move |step| quote(days, step))).collect();
     let (rate, dividend_yield, calendar) = (Some(0.02), Some(0.0), Calendar::default());
-    let terms = Terms {
-        spot: Some(spot),
-        rate,
-        dividend_yield,
-        settlement: None,
-        valuation_date: DATE,
-        calendar,
-        max_days: 252,
-    };
-    contract::resolve(&quotes, "options", &terms, &mut Vec::new()).unwrap()
+    let terms =
+        Terms { spot: Some(spot), rate, dividend_yield, settlement: None, at: DATE, calendar, max_days: 252 };
+    terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap()
 }
 
 fn price(pricer: &Pricer, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {

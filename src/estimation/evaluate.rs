@@ -30,7 +30,7 @@ pub const MONEYNESS: Split = Split {
 pub const MATURITY: Split = Split {
     name: "maturity",
     edges: &[50.0, 90.0, 160.0],
-    of: |quote| (quote.contract.tenor.years * 365.0).round(),
+    of: |quote| quote.contract.calendar_days().round(),
 };
 const STANDARDISED: Split =
     Split { name: "standardised_moneyness", edges: &[-3.0, -1.0, 1.0, 3.0], of: |quote| quote.standardised };
@@ -134,11 +134,11 @@ impl Scorecard {
         watch: &Watch,
         notices: &mut Vec<Notice>,
     ) -> Result<()> {
-        let date = quotes[0].contract.date;
+        let at = quotes[0].contract.at;
         if !pricer.model.kind.state.is_empty() {
-            past.check_covers(date)?;
+            past.check_covers(at)?;
         }
-        let states = [(date, past.state(pricer, date, watch, notices)?.state)].into();
+        let states = [(at, past.state(pricer, at, watch, notices)?.state)].into();
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         for (quote, priced) in
             quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, notices)?.0)
@@ -149,7 +149,7 @@ impl Scorecard {
                 Bucket::Standardised(STANDARDISED.bucket(quote)),
                 Bucket::Maturity(maturity),
                 Bucket::Cell(moneyness, maturity),
-                Bucket::Date(date),
+                Bucket::Date(at.date),
             ];
             for bucket in always.into_iter().chain(vix.map(|vix| Bucket::Vix(bucket_of(&VIX_EDGES, vix)))) {
                 self.buckets.entry(bucket).or_default().add(quote, &priced);
@@ -183,7 +183,7 @@ impl Scorecard {
     }
 }
 
-/// The quotes of each date, from quotes in date order.
+/// The quotes of each valuation time, from quotes in that order.
 pub fn by_date(quotes: &[Observed]) -> Vec<&[Observed]> {
-    quotes.chunk_by(|a, b| a.contract.date == b.contract.date).collect()
+    quotes.chunk_by(|a, b| a.contract.at == b.contract.at).collect()
 }

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::evaluate::{MATURITY, MONEYNESS};
 use super::past::{Origin, Past, Target};
 use crate::error::{Error, Result};
+use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::inversion::implied_all;
@@ -47,8 +48,8 @@ pub struct Panel<'a> {
     pub loss: Loss,
     pub sample: Option<Sample>,
     past: &'a Past,
-    /// Each date, and what its state is anchored to.
-    dates: Vec<(Date, Option<Target>)>,
+    /// Each valuation time, and what its state is anchored to.
+    dates: Vec<(Instant, Option<Target>)>,
 }
 
 impl<'a> Panel<'a> {
@@ -59,7 +60,7 @@ impl<'a> Panel<'a> {
         loss: Loss,
         notices: &mut Vec<Notice>,
     ) -> Result<Self> {
-        let mut days: Vec<Date> = quotes.iter().map(|quote| quote.contract.date).collect();
+        let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at).collect();
         days.dedup();
         let stateful = !model.kind.state.is_empty();
         days.iter().filter(|_| stateful).try_for_each(|date| past.check_covers(*date))?;
@@ -81,11 +82,11 @@ impl<'a> Panel<'a> {
     pub fn states(&self, pricer: &Pricer, watch: &Watch) -> Result<States> {
         let (past, sample) = (self.past, self.sample.as_ref());
         let closes: Vec<Date> = self.dates.iter().map(|(date, _)| past.close_for(*date)).collect();
-        let anchored = |(&(date, target), (state, _)): (&(Date, Option<Target>), (State, bool))| match target
-        {
-            Some(target) => Ok((date, past.anchored(pricer, sample, &state, target, watch)?.state)),
-            None => Ok((date, state)),
-        };
+        let anchored =
+            |(&(date, target), (state, _)): (&(Instant, Option<Target>), (State, bool))| match target {
+                Some(target) => Ok((date, past.anchored(pricer, sample, &state, target, watch)?.state)),
+                None => Ok((date, state)),
+            };
         self.dates.iter().zip(past.states_at(pricer, sample, &closes)?).map(anchored).collect()
     }
 

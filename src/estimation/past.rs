@@ -6,6 +6,7 @@ use jiff::civil::Date;
 
 use crate::error::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
+use crate::market::clock::Instant;
 use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::spacing;
 use crate::market::series::{self, Observation, Series};
@@ -85,14 +86,14 @@ pub fn least_days(kind: &Kind) -> usize {
 }
 
 impl Past {
-    /// The close that a valuation date is priced from.
-    pub fn close_for(&self, date: Date) -> Date {
-        (0..self.lag).fold(date, |day, _| self.calendar.before(day))
+    /// The close that an instant is priced from. In a session, a lag of one is no lag: that day's close is still to come.
+    pub fn close_for(&self, at: Instant) -> Date {
+        (0..self.lag.max(at.is_open.into())).fold(at.date, |day, _| self.calendar.before(day))
     }
 
     /// What to anchor to on this valuation date; an error if the series has no VIX up to then.
-    pub fn target(&self, date: Date) -> Result<Option<Target>> {
-        let close = self.calendar.on_or_before(self.close_for(date));
+    pub fn target(&self, at: Instant) -> Result<Option<Target>> {
+        let close = self.calendar.on_or_before(self.close_for(at));
         let series = match &self.anchor {
             Anchor::None => return Ok(None),
             Anchor::Level(vix) => return Ok(Some(Target::Vix(*vix))),
@@ -165,11 +166,11 @@ impl Past {
     }
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
-    pub fn sample(&self, values: &Values, date: Date, notices: &mut Vec<Notice>) -> Result<Option<Sample>> {
+    pub fn sample(&self, values: &Values, at: Instant, notices: &mut Vec<Notice>) -> Result<Option<Sample>> {
         let (Origin::Observed(series, pointer), Some(_)) = (&self.origin, values.kind.history) else {
             return Ok(None);
         };
-        let close = self.close_for(date);
+        let close = self.close_for(at);
         let rows = series::until(&series.days, close);
         let daily = &rows[spacing::daily_from(rows, &self.calendar)..];
         let rows = if daily.len() < rows.len() && daily.len() >= least_days(values.kind) {
@@ -182,7 +183,7 @@ impl Past {
         let preparation =
             Preparation { rv_scale: Some(self.rv_scale(rows, &needs, notices)), ..self.preparation };
         let sample = Sample::new(rows, 0, &needs, &preparation, &self.calendar, notices)
-            .map_err(|detail| Error::at(*pointer, detail))?;
+            .map_err(|error| Error::at(*pointer, error.to_string()))?;
         let (least, count) = (least_days(values.kind), sample.days.len());
         let starts = series
             .days
@@ -235,7 +236,7 @@ impl Past {
     pub fn state(
         &self,
         pricer: &Pricer,
-        date: Date,
+        at: Instant,
         watch: &Watch,
         notices: &mut Vec<Notice>,
     ) -> Result<Found> {
@@ -246,8 +247,8 @@ impl Past {
             }
             return Ok(Found::default());
         }
-        let sample = self.sample(model, date, notices)?;
-        let (state, floored) = self.states_at(pricer, sample.as_ref(), &[date])?.swap_remove(0);
+        let sample = self.sample(model, at, notices)?;
+        let (state, floored) = self.states_at(pricer, sample.as_ref(), &[at.date])?.swap_remove(0);
         ensure(
             state.is_finite(),
             "/model",
@@ -262,29 +263,30 @@ impl Past {
         let rv_scale =
             sample.as_ref().filter(|_| kind.needs.contains(&Need::Rv)).map(|sample| sample.rv_scale);
         let found = Found { state, date: state_date, rv_scale, vix: None, factor: None };
-        let Some(target) = self.target(date)? else { return Ok(found) };
+        let Some(target) = self.target(at)? else { return Ok(found) };
         let Anchored { state, factor, nearest } =
             self.anchored(pricer, sample.as_ref(), &found.state, target, watch)?;
         let vix = if let Target::Vix(vix) = target { Some(vix) } else { None };
         notices.extend(vix.zip(nearest).map(|(wanted, reached)| Notice::VixUnmatched { wanted, reached }));
         if let Target::Earlier { close, .. } = target {
-            notices.push(Notice::VixCarried { date, from: close });
+            notices.push(Notice::VixCarried { date: self.close_for(at), from: close });
         }
         Ok(Found { state, vix, factor: Some(factor), ..found })
     }
 
     /// Fails if the observations stop well before a quote date, whose state would then be stale.
-    pub fn check_covers(&self, date: Date) -> Result<()> {
+    pub fn check_covers(&self, at: Instant) -> Result<()> {
         /// Real series miss a session or two.
         const MAX_GAP: usize = 3;
         let Origin::Observed(series, pointer) = &self.origin else { return Ok(()) };
-        let close = self.close_for(date);
+        let close = self.close_for(at);
         let (Some(first), Some(end)) =
             (series.days.first().and_then(|row| row.date), series.days.last().and_then(|row| row.date))
         else {
             return Ok(());
         };
         let last = series::until(&series.days, close).last().and_then(|row| row.date);
+        let date = at.date;
         let covered = last.is_some_and(|last| {
             self.calendar.sessions_after(last).nth(MAX_GAP).is_none_or(|day| day > close)
         });

@@ -78,8 +78,14 @@ impl Problem<'_> {
     fn cautions(&self, point: &[f64], with_edge: bool) -> Result<Option<DVector<f64>>> {
         let Some(pricer) = self.pricer(point) else { return Ok(None) };
 
-        let shortest =
-            self.panel.quotes.iter().map(|quote| quote.contract.tenor.days).min().unwrap_or(0).max(5);
+        let shortest = self
+            .panel
+            .quotes
+            .iter()
+            .map(|quote| quote.contract.tenor.steps.whole())
+            .min()
+            .unwrap_or(0)
+            .max(5);
         let Some(seen) = self.extreme_states(&pricer)? else { return Ok(None) };
         let sharp = seen.first().map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
         let near = if self.guarded && with_edge {

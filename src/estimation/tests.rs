@@ -7,10 +7,11 @@ use super::calibrate::{self, Free, Loss};
 use super::fit::{Fitter, Options};
 use super::past::{Anchor, Origin, Past};
 use crate::market::calendar::Calendar;
-use crate::market::contract::{self, Terms};
+use crate::market::clock::Instant;
 use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::sample::{Day, Preparation, Sample};
+use crate::market::terms::{self, Terms};
 use crate::models::kind::Role;
 use crate::models::{Measure, Model, catalogue};
 use crate::numerics::draws::Draws;
@@ -150,7 +151,7 @@ fn targeting_matches_the_samples_moments() {
 }
 
 fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
-    let today = date(2024, 1, 2);
+    let today = Instant::close(date(2024, 1, 2), &Calendar::default());
     let quote = |days, strike| Quote { kind: OptionType::Put, strike, days: Some(days), ..Quote::default() };
     let quotes: Vec<Quote> = [15, 40, 90, 200]
         .into_iter()
@@ -161,11 +162,11 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         rate: Some(0.02),
         dividend_yield: Some(0.0),
         settlement: None,
-        valuation_date: today,
+        at: today,
         calendar: Calendar::default(),
         max_days: 999,
     };
-    let contracts = contract::resolve(&quotes, "quotes", &terms, &mut Vec::new()).unwrap();
+    let contracts = terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap();
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
     let states = [(today, past.state(&pricer, today, &watch, &mut Vec::new()).unwrap().state)].into();
     let (priced, _) =

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::contract::{Contract, by_expiry};
+use super::error::ChainError;
 use super::quote::{OptionType, Quote, Status};
-use crate::error::{Result, ensure};
 
 /// A named set of filters.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
@@ -54,7 +54,7 @@ pub struct Observed {
 }
 
 /// How many quotes came in, how many were used, and why the rest were not.
-#[derive(Debug, Clone, Default, Serialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, ToSchema)]
 pub struct FilterCounts {
     pub quotes: usize,
     pub used: usize,
@@ -78,12 +78,12 @@ impl Filters {
         contracts: &[Contract],
         quotes: &[Quote],
         window: (Option<Date>, Option<Date>),
-    ) -> Result<(Vec<Observed>, FilterCounts)> {
+    ) -> Result<(Vec<Observed>, FilterCounts), ChainError> {
         let mut counts = FilterCounts { quotes: quotes.len(), ..FilterCounts::default() };
         counts.drop("expired", contracts.iter().filter(|contract| !contract.is_live()).count());
         let mut kept = Vec::new();
         for members in by_expiry(contracts) {
-            let date = contracts[members[0]].date;
+            let date = contracts[members[0]].at.date;
             if window.0.is_some_and(|from| date < from) || window.1.is_some_and(|until| date > until) {
                 counts.drop("outside_dates", members.len());
                 continue;
@@ -102,19 +102,7 @@ impl Filters {
             kept.append(&mut expiry);
         }
         counts.used = kept.len();
-        let reasons: Vec<String> =
-            counts.dropped.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
-        let why = if reasons.is_empty() {
-            "none was given".into()
-        } else {
-            format!("dropped: {}", reasons.join(", "))
-        };
-        ensure(
-            counts.used > 0,
-            "/quotes",
-            format_args!("no quote of {} is left after filtering; {why}", counts.quotes),
-        )?;
-        Ok((kept, counts))
+        if kept.is_empty() { Err(ChainError::AllFiltered(counts)) } else { Ok((kept, counts)) }
     }
 
     fn judge(&self, contract: &Contract, quote: &Quote) -> Result<Observed, &'static str> {
@@ -139,7 +127,7 @@ impl Filters {
         // An implied volatility serves for both types, so neither is in the money.
         let either_side = quote.mid().is_none() || !self.out_of_the_money.unwrap_or(set != FilterSet::None);
         require(either_side || contract.is_out_of_the_money(), "in_the_money")?;
-        require(within(contract.tenor.years * 365.0, self.min_days, self.max_days, days), "maturity")?;
+        require(within(contract.calendar_days(), self.min_days, self.max_days, days), "maturity")?;
         require(
             within(contract.strike / contract.spot, self.min_moneyness, self.max_moneyness, moneyness),
             "moneyness",
@@ -162,7 +150,7 @@ fn standardise(expiry: &mut [Observed]) {
 
 /// The rules that need a whole expiry. His rule on the day of the last trade needs data that quotes lack.
 fn keer(expiry: &mut Vec<Observed>, counts: &mut FilterCounts) {
-    let weekly = expiry.first().is_some_and(|quote| quote.contract.tenor.years * 365.0 < 9.5);
+    let weekly = expiry.first().is_some_and(|quote| quote.contract.calendar_days() < 9.5);
     let mut keep = |expiry: &mut Vec<Observed>, reason, rule: &mut dyn FnMut(&Observed) -> bool| {
         let before = expiry.len();
         expiry.retain(|quote| rule(quote));

@@ -2,8 +2,11 @@
 
 pub mod black;
 pub mod calendar;
+pub mod clock;
 pub mod contract;
+pub mod error;
 pub mod filters;
+pub mod implied;
 pub mod intraday;
 pub mod inversion;
 pub mod parity;
@@ -12,7 +15,9 @@ pub mod realized;
 pub mod sample;
 pub mod sanity;
 pub mod series;
+pub mod snapshots;
 pub mod stamp;
+pub mod terms;
 
 /// Trading days in a year.
 pub const YEAR: f64 = 252.0;

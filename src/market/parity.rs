@@ -62,7 +62,7 @@ struct Estimate {
 pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
     let expiries = by_expiry(contracts);
     let chains: Vec<_> =
-        expiries.iter().map(|members| (contracts[members[0]].date, contracts[members[0]].is_vix)).collect();
+        expiries.iter().map(|members| (contracts[members[0]].at, contracts[members[0]].is_vix)).collect();
     let mut done = 0;
     for same in chains.chunk_by(|a, b| a == b) {
         let expiries = &expiries[done..done + same.len()];

@@ -5,7 +5,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum OptionType {
     #[default]
@@ -29,7 +29,7 @@ pub enum Settlement {
 }
 
 /// What an exchange's root symbol says of an option.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Root {
     pub settlement: Settlement,
     pub is_vix: bool,
@@ -151,7 +151,7 @@ pub enum Status {
     Ok,
     /// The expiry is before the valuation date.
     Expired,
-    /// No session is left: the price is intrinsic, and there is no volatility to imply.
+    /// It has settled: the price is intrinsic, and there is no volatility to imply.
     AtExpiry,
     /// The model's time value is too small, or too near its bound, to invert reliably.
     BelowResolution,

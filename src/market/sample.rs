@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::YEAR;
 use super::calendar::Calendar;
+use super::error::HistoryError;
 use super::series::Observation;
 use super::series::doubts;
 use super::series::spacing::{self, Return};
@@ -32,6 +33,18 @@ pub enum Need {
     Jumps,
     /// `rsv_down` or `rsv_up`; the other follows from `rv`.
     Semivariances,
+}
+
+impl Need {
+    /// The columns of a series that meet it.
+    pub fn columns(self) -> &'static str {
+        match self {
+            Self::Returns => "`log_return` (or `close`)",
+            Self::Rv => "`rv`",
+            Self::Jumps => "`rv_jump` (or `bv`)",
+            Self::Semivariances => "`rsv_down` (or `rsv_up`)",
+        }
+    }
 }
 
 /// What a model without jumps takes as its realized variance.
@@ -126,9 +139,9 @@ impl Sample {
         preparation: &Preparation,
         calendar: &Calendar,
         notices: &mut Vec<Notice>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, HistoryError> {
         if let Some(stretch) = spacing::not_daily(&rows[first..], calendar) {
-            return Err(stretch.to_string());
+            return Err(HistoryError::NotDaily(stretch));
         }
         spacing::report(&rows[first..], calendar, notices);
         let returns = spacing::returns(rows, calendar);
@@ -154,27 +167,23 @@ impl Sample {
                 }
                 _ => {}
             }
-            let label = || row.date.map_or_else(|| format!("row {}", index + 1), |date| date.to_string());
-            let required = |need: Need, columns: &str, value: Option<f64>| match value {
+            let required = |need: Need, value: Option<f64>| match value {
                 None if needs.contains(&need) || (strip_jumps && need == Need::Jumps) => {
-                    Err(format!("{columns} is missing on {}, and this model needs it", label()))
+                    Err(HistoryError::Missing { need, row: index, date: row.date })
                 }
                 value => Ok(value.unwrap_or(0.0)),
             };
-            let x = required(Need::Returns, "`log_return` (or `close`)", own_return.daily())? - rate / YEAR;
-            let rv = required(Need::Rv, "`rv`", row.rv)?;
+            let x = required(Need::Returns, own_return.daily())? - rate / YEAR;
+            let rv = required(Need::Rv, row.rv)?;
             let tested =
                 |bv: f64| if jump_statistic(rv, bv, 1.0, intervals) > critical { rv - bv } else { 0.0 };
             // A day that was all jump would leave no variance to standardise its return by.
-            let jump =
-                required(Need::Jumps, "`rv_jump` (or `bv`)", row.rv_jump.or_else(|| row.bv.map(tested)))?
-                    .min(0.999 * rv);
+            let jump = required(Need::Jumps, row.rv_jump.or_else(|| row.bv.map(tested)))?.min(0.999 * rv);
             let asymmetry = match (row.rsv_up, row.rsv_down) {
                 (Some(up), Some(down)) => Some(up - down),
                 (up, down) => up.or(down).map(|side| rv - 2.0 * side),
             };
-            let asymmetry =
-                required(Need::Semivariances, "`rsv_down` (or `rsv_up`)", asymmetry)?.abs().min(rv);
+            let asymmetry = required(Need::Semivariances, asymmetry)?.abs().min(rv);
             let bv = row.bv.unwrap_or(rv - jump);
             let (rv, jump) = if strip_jumps { (rv - jump, 0.0) } else { (rv, jump) };
             days.push(Day { x, rv, jump, bv, asymmetry });

@@ -2,12 +2,14 @@
 //!
 //! 1. One that states a zone is moved to the exchange's. One that states none is in it already.
 //! 2. Midnight is no time of day: it is how data frames, spreadsheets and Unix times write a date.
-//! 3. Quotes saved before the open, or on a day without a session, belong to the session before.
+//! 3. Quotes saved in a session are of that moment. At any other time they are of the last close.
 
+use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::Offset;
 
 use super::calendar::Calendar;
+use super::clock::Instant;
 
 /// A date, and perhaps a time, as written.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -40,9 +42,13 @@ impl Stamp {
         }
     }
 
-    /// The session that quotes with this stamp belong to. A date alone is taken at its word.
-    pub fn session(self, calendar: &Calendar) -> Date {
-        self.time_or_date(calendar).map_or_else(|date| date, |local| calendar.session_at(local))
+    /// When quotes with this stamp were made, if it is `delay` late. Out of hours they are those of the last close,
+    /// and a date alone is that day's close.
+    pub fn instant(self, calendar: &Calendar, delay: SignedDuration) -> Instant {
+        match self.time_or_date(calendar).map(|local| Instant::at(local.saturating_sub(delay), calendar)) {
+            Ok(at) if at.is_open => at,
+            Ok(Instant { date, .. }) | Err(date) => Instant::close(date, calendar),
+        }
     }
 
     /// The day that this names, as an expiry or as the label of a daily row. Those are no moment at which

@@ -78,6 +78,11 @@ pub trait Process: Send + Sync {
     /// The moment generating function, if it has a closed form.
     fn transform(&self) -> Option<&dyn Transform>;
 
+    /// For a model that runs on civil time, the factors with which `steps` of its own steps last `years`.
+    fn in_civil_time(&self, _steps: u32, _years: f64) -> Option<Vec<f64>> {
+        None
+    }
+
     /// What the transform's coefficients multiply.
     fn loadings(&self, factors: &[f64], _days: u32) -> Vec<f64> {
         factors.to_vec()

@@ -59,6 +59,7 @@ impl Recursion for Constant {
         let mut days = 0.0;
         for &gap in gaps {
             days += f64::from(gap);
+            out.emit(z.constant(0.0));
             out.emit((z * z - z) * (0.5 * self.variance * days));
         }
     }
@@ -70,8 +71,8 @@ impl Process for Constant {
         vec![1.0]
     }
 
-    fn loadings(&self, _: &[f64], _: u32) -> Vec<f64> {
-        Vec::new()
+    fn in_civil_time(&self, steps: u32, years: f64) -> Option<Vec<f64>> {
+        Some(vec![years * YEAR / f64::from(steps)])
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -85,8 +86,8 @@ impl Process for Constant {
         }
     }
 
-    fn expect(&self, _: &mut [f64]) -> f64 {
-        self.variance
+    fn expect(&self, factors: &mut [f64]) -> f64 {
+        self.variance * factors[0]
     }
 
     fn persistence(&self) -> f64 {

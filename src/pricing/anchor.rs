@@ -17,8 +17,8 @@ const DAYS: u32 = 21;
 const MAX_FACTOR: f64 = 1e6;
 
 /// The volatility index, in percent, of a log contract over so many steps.
-pub fn vix(log_contract: f64, days: u32) -> f64 {
-    100.0 * (log_contract.max(0.0) * f64::from(DAYS) / f64::from(days) * 365.0 / 30.0).sqrt()
+pub fn vix(log_contract: f64, steps: f64) -> f64 {
+    100.0 * (log_contract.max(0.0) * f64::from(DAYS) / steps * 365.0 / 30.0).sqrt()
 }
 
 pub struct Anchored {
@@ -39,9 +39,9 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
                 -2.0 * derivatives(combine(coefficients, &process.loadings(&process.factors(&state), DAYS)))
                     [1]
             }
-            None => log_contract(process, &state, &[DAYS], watch)?[0],
+            None => log_contract(process, &process.factors(&state), &[DAYS], watch)?[0],
         };
-        Ok(vix(variance, DAYS))
+        Ok(vix(variance, DAYS.into()))
     };
     let stop_at = |factor: f64, nearest: f64| {
         Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: Some(nearest) })

@@ -32,7 +32,7 @@ pub struct Greeks {
     pub gamma: Option<f64>,
     /// Black's, at the model's implied volatility, per 1.00.
     pub vega: Option<f64>,
-    /// The change in price by the next session's close.
+    /// The change in price one step on: from a close, by the next close.
     pub theta: Option<f64>,
     /// Per 1.00 of rate, with the yield held.
     pub rho: Option<f64>,
@@ -85,7 +85,7 @@ fn thetas(
 ) -> Result<Vec<f64>> {
     let next: Vec<Contract> = contracts
         .iter()
-        .map(|contract| if contract.is_live() { contract.next_session() } else { *contract })
+        .map(|contract| if contract.is_live() { contract.a_step_later() } else { *contract })
         .collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
     let value = |contracts: &[Contract], method| {

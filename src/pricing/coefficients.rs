@@ -24,6 +24,13 @@ impl Row {
     }
 }
 
+/// The points z = `re` + i·`step`·j, for j = 0, 1, 2 and so on.
+#[derive(Clone, Copy)]
+pub struct Line {
+    pub re: f64,
+    pub step: f64,
+}
+
 /// Two numbers and an index that identify a block of z.
 type Nodes = (u64, u64, usize);
 
@@ -41,25 +48,28 @@ impl Coefficients {
         self.0.read().unwrap_or_else(PoisonError::into_inner).bytes
     }
 
-    /// A row for each of the ascending `days`. The ends of `z` must determine the rest.
-    pub fn real(&self, transform: &dyn Transform, z: &Block, days: &[u32]) -> Vec<Row> {
-        self.rows((z[0].to_bits(), z[LANES - 1].to_bits(), usize::MAX), true, days, |days| {
-            transform.real_block(z, days)
+    /// A row at `shrink`·z for each of the ascending `days`. The ends of `z` must determine the rest.
+    pub fn real(&self, transform: &dyn Transform, z: &Block, shrink: f64, days: &[u32]) -> Vec<Row> {
+        let z = z.map(|z| z * shrink);
+        // A shrunk step belongs to one moment, and would only crowd out what comes again.
+        self.rows((z[0].to_bits(), z[LANES - 1].to_bits(), usize::MAX), shrink == 1.0, days, |days| {
+            transform.real_block(&z, days)
         })
     }
 
-    /// The same at z = `re` + i·`step`·j, for the `block`th run of j.
+    /// The same for the `block`th run of a line's points.
     pub fn complex(
         &self,
         transform: &dyn Transform,
-        re: f64,
-        step: f64,
+        line: Line,
         block: usize,
+        shrink: f64,
         days: &[u32],
     ) -> Vec<Row> {
+        let (re, step) = (line.re * shrink, line.step * shrink);
         let frequencies = std::array::from_fn(|lane| (block * LANES + lane) as f64 * step);
-        let nodes = (re.to_bits(), step.to_bits(), block);
-        self.rows(nodes, block <= MAX_KEPT_BLOCK, days, |days| {
+        let is_kept = block <= MAX_KEPT_BLOCK && shrink == 1.0;
+        self.rows((re.to_bits(), step.to_bits(), block), is_kept, days, |days| {
             transform.complex_block(re, &frequencies, days)
         })
     }

@@ -1,16 +1,19 @@
 //! The distribution of the log return: its moments, density, CDF and quantiles.
 
+use super::fraction::{Horizon, horizons};
+use crate::market::clock::Tenor;
+
 use super::expectation::log_mgf_derivatives;
 use super::fourier::{self, Slice};
 use super::monte_carlo::paths::walk;
 use super::pricer::Dynamics;
-use super::valuation::closed_form;
+use super::valuation::{closed_form, on_own_clock};
 use super::{Method, Settings};
 use crate::error::{Error, Result, ensure};
-use crate::models::State;
+use crate::models::{Process, State};
 use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;
-use crate::numerics::stats::{central_moment, mean, quantile};
+use crate::numerics::stats::{central_moment, distinct, mean, quantile};
 use crate::numerics::watch::Watch;
 
 /// The most simulated returns that are held at once.
@@ -34,62 +37,40 @@ enum Form<'a> {
     Closed {
         dynamics: &'a Dynamics,
         slice: Slice,
+        /// ln E[exp Σx], about which the slice is centred.
+        growth: f64,
         settings: Settings,
     },
     /// Sorted.
     Sample(Vec<f64>),
+    /// Two laws, and the weight of the second.
+    Mixture(Box<[Law<'a>; 2]>, f64),
 }
 
-/// The laws at each of the ascending, positive `days`.
+/// The law at each of `tenors`, none of which is over.
 pub fn laws<'a>(
     dynamics: &'a Dynamics,
     state: &State,
-    days: &[u32],
+    tenors: &[Tenor],
     settings: &Settings,
     watch: &Watch,
     notices: &mut Vec<Notice>,
 ) -> Result<Vec<Law<'a>>> {
-    let (process, factors) = (&*dynamics.process, dynamics.process.factors(state));
-    let at = |z: f64| {
-        log_mgf_derivatives(process, &factors, z, days).unwrap_or_else(|| vec![[0.0; 5]; days.len()])
-    };
-    let slice = |(&days, growth): (&u32, [f64; 5])| Slice {
-        days,
-        loadings: process.loadings(&factors, days),
-        drift: growth[0],
-        log_strikes: vec![0.0],
-    };
-    let slices: Vec<Slice> = days.iter().zip(at(1.0)).map(slice).collect();
-    let settings = Settings { wings: false, greeks: false, ..*settings };
-    let usable = closed_form(dynamics, &slices, &settings, watch, notices)?;
-    let simulated: Vec<u32> =
-        days.iter().zip(&usable).filter(|(_, values)| values.is_none()).map(|(days, _)| *days).collect();
-    let mut returns = Vec::new();
-    if let Some(&longest) = simulated.last() {
-        settings.check_work(longest.into())?;
-        ensure(
-            settings.paths * simulated.len() <= MAX_SAMPLES,
-            "/paths",
-            format_args!("`paths` times the number of simulated `days` must be at most {MAX_SAMPLES}"),
-        )?;
-        returns =
-            walk(process, &factors, 0..settings.paths, &simulated, &settings, watch, |totals| totals.x)?;
+    let (process, start) = (&*dynamics.process, dynamics.process.factors(state));
+    let clocks: Vec<_> = tenors.iter().map(|tenor| on_own_clock(process, &start, *tenor)).collect();
+    let mut laws = Vec::with_capacity(tenors.len());
+    for same_start in clocks.chunk_by(|a, b| a.0 == b.0) {
+        let wanted: Vec<Horizon> =
+            same_start.iter().flat_map(|(_, steps)| horizons(*steps)).map(|(_, horizon)| horizon).collect();
+        let mut parts = laws_at(dynamics, &same_start[0].0, &wanted, settings, watch, notices)?.into_iter();
+        let mixed = |(_, steps): &(_, _)| {
+            let weighted = horizons(*steps).map(|(weight, _)| weight).zip(parts.by_ref());
+            weighted
+                .reduce(|(_, first), (weight, second)| (1.0, Law::of_mixture([first, second], weight)))
+                .map(|(_, law)| law)
+        };
+        laws.extend(same_start.iter().filter_map(mixed));
     }
-    let law = |(slice, [_, mean, variance, third, fourth]): (Slice, [f64; 5])| match simulated
-        .binary_search(&slice.days)
-    {
-        Ok(at) => Law::of_sample(returns.iter().skip(at).step_by(simulated.len()).copied().collect()),
-        Err(_) => Law {
-            moments: Moments {
-                mean,
-                variance,
-                skewness: third / variance.powf(1.5),
-                excess_kurtosis: fourth / (variance * variance),
-            },
-            form: Form::Closed { dynamics, slice, settings: Settings { greeks: true, ..settings } },
-        },
-    };
-    let laws: Vec<Law> = slices.into_iter().zip(at(0.0)).map(law).collect();
     ensure(
         laws.iter().all(|law| law.moments.variance > 1e-20 && law.moments.excess_kurtosis.is_finite()),
         "/model",
@@ -98,19 +79,134 @@ pub fn laws<'a>(
     Ok(laws)
 }
 
+fn laws_at<'a>(
+    dynamics: &'a Dynamics,
+    factors: &[f64],
+    wanted: &[Horizon],
+    settings: &Settings,
+    watch: &Watch,
+    notices: &mut Vec<Notice>,
+) -> Result<Vec<Law<'a>>> {
+    let (process, steps) = (&*dynamics.process, distinct(wanted.iter().map(|horizon| horizon.steps)));
+    let [growths, cumulants] = [1.0, 0.0].map(|z| {
+        log_mgf_derivatives(process, factors, z, &steps).unwrap_or_else(|| vec![[0.0; 5]; steps.len()])
+    });
+    let row = |horizon: Horizon| steps.partition_point(|known| *known < horizon.steps);
+    let slice = |&horizon: &Horizon| {
+        let loadings = process.loadings(factors, horizon.steps);
+        let drift =
+            if horizon.is_shrunk() { horizon.drift(process, &loadings) } else { growths[row(horizon)][0] };
+        Slice { horizon, loadings, drift, log_strikes: vec![0.0] }
+    };
+    let (slices, settings): (Vec<Slice>, _) =
+        (wanted.iter().map(slice).collect(), Settings { wings: false, greeks: false, ..*settings });
+    let usable = closed_form(dynamics, &slices, &settings, watch, notices)?;
+    let unusable =
+        || wanted.iter().zip(&usable).filter(|(_, values)| values.is_none()).map(|(horizon, _)| *horizon);
+    let mut samples =
+        samples(process, factors, &unusable().collect::<Vec<_>>(), &settings, watch)?.into_iter();
+    let law = |(slice, values): (Slice, &Option<_>)| {
+        if let Some(sample) = values.is_none().then(|| samples.next()).flatten() {
+            return Law::of_sample(sample);
+        }
+        // Under P a fraction of a step earns that fraction of a step's premium.
+        let ([_, mean, variance, third, fourth], shrink) =
+            (cumulants[row(slice.horizon)], slice.horizon.shrink);
+        let growth = shrink * shrink * growths[row(slice.horizon)][0];
+        let moments = Moments {
+            mean: shrink * mean + (growth - slice.drift),
+            variance: shrink * shrink * variance,
+            skewness: third / variance.powf(1.5),
+            excess_kurtosis: fourth / (variance * variance),
+        };
+        Law {
+            moments,
+            form: Form::Closed { dynamics, slice, growth, settings: Settings { greeks: true, ..settings } },
+        }
+    };
+    Ok(slices.into_iter().zip(&usable).map(law).collect())
+}
+
+/// Simulated returns at each horizon.
+fn samples(
+    process: &dyn Process,
+    factors: &[f64],
+    wanted: &[Horizon],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Vec<f64>>> {
+    let steps = distinct(wanted.iter().map(|horizon| horizon.steps));
+    let Some(&longest) = steps.last() else { return Ok(Vec::new()) };
+    settings.check_work(longest.into())?;
+    ensure(
+        settings.paths * wanted.len() <= MAX_SAMPLES,
+        "/paths",
+        format_args!("`paths` times the number of simulated `days` must be at most {MAX_SAMPLES}"),
+    )?;
+    let returns = walk(process, factors, 0..settings.paths, &steps, settings, watch, |totals| totals.x)?;
+    let sample = |horizon: &Horizon| {
+        let whole =
+            returns.iter().skip(steps.partition_point(|known| *known < horizon.steps)).step_by(steps.len());
+        if !horizon.is_shrunk() {
+            return whole.copied().collect();
+        }
+        let ln_mgf = |z: f64| mean(whole.clone().map(|x| (z * x).exp())).ln();
+        let offset = horizon.shrink.powi(2) * ln_mgf(1.0) - ln_mgf(horizon.shrink);
+        whole.map(|x| horizon.shrink * x + offset).collect()
+    };
+    Ok(wanted.iter().map(sample).collect())
+}
+
+impl Moments {
+    /// Of a mixture, from each part's central moments about the common mean.
+    fn mixed(parts: [(f64, Self); 2]) -> Self {
+        let mean: f64 = parts.iter().map(|(weight, part)| weight * part.mean).sum();
+        let mut central = [0.0; 3];
+        for (weight, part) in parts {
+            let (off, second) = (part.mean - mean, part.variance);
+            let (third, fourth) =
+                (part.skewness * second.powf(1.5), (part.excess_kurtosis + 3.0) * second * second);
+            central[0] += weight * (second + off * off);
+            central[1] += weight * (third + 3.0 * second * off + off.powi(3));
+            central[2] += weight * (fourth + 4.0 * third * off + 6.0 * second * off * off + off.powi(4));
+        }
+        Self::of_central(mean, central)
+    }
+
+    pub fn of_central(mean: f64, [variance, third, fourth]: [f64; 3]) -> Self {
+        Self {
+            mean,
+            variance,
+            skewness: third / variance.powf(1.5),
+            excess_kurtosis: fourth / (variance * variance) - 3.0,
+        }
+    }
+}
+
 impl Law<'_> {
+    fn of_mixture(parts: [Self; 2], weight: f64) -> Self {
+        let moments = Moments::mixed([(1.0 - weight, parts[0].moments), (weight, parts[1].moments)]);
+        Self { moments, form: Form::Mixture(Box::new(parts), weight) }
+    }
+
     fn of_sample(mut returns: Vec<f64>) -> Self {
         returns.sort_by(f64::total_cmp);
-        let [variance, third, fourth] = [2, 3, 4].map(|order| central_moment(returns.iter().copied(), order));
-        let (skewness, excess_kurtosis) = (third / variance.powf(1.5), fourth / (variance * variance) - 3.0);
+        let central = [2, 3, 4].map(|order| central_moment(returns.iter().copied(), order));
         Self {
-            moments: Moments { mean: mean(returns.iter().copied()), variance, skewness, excess_kurtosis },
+            moments: Moments::of_central(mean(returns.iter().copied()), central),
             form: Form::Sample(returns),
         }
     }
 
+    /// Monte Carlo if any part of it is simulated.
     pub fn method(&self) -> Method {
-        if matches!(self.form, Form::Sample(_)) { Method::MonteCarlo } else { Method::Fourier }
+        match &self.form {
+            Form::Closed { .. } => Method::Fourier,
+            Form::Mixture(parts, _) if parts.iter().all(|part| part.method() == Method::Fourier) => {
+                Method::Fourier
+            }
+            _ => Method::MonteCarlo,
+        }
     }
 
     /// The density, where it can be resolved, and the CDF.
@@ -133,9 +229,18 @@ impl Law<'_> {
                     })
                     .collect())
             }
-            Form::Closed { dynamics, slice, settings } => {
+            Form::Mixture(parts, weight) => {
+                let blend = |first: f64, second: f64| first + weight * (second - first);
+                let both = parts[0].at(points, watch)?.into_iter().zip(parts[1].at(points, watch)?);
+                Ok(both
+                    .map(|(first, second)| {
+                        (first.0.zip(second.0).map(|(a, b)| blend(a, b)), blend(first.1, second.1))
+                    })
+                    .collect())
+            }
+            Form::Closed { dynamics, slice, growth, settings } => {
                 let slices = [Slice {
-                    log_strikes: points.iter().map(|x| (x - slice.drift).clamp(-600.0, 600.0)).collect(),
+                    log_strikes: points.iter().map(|x| (x - growth).clamp(-600.0, 600.0)).collect(),
                     ..slice.clone()
                 }];
                 // In units of the strike a far put's error is magnified, so those get the tilted series.
@@ -145,7 +250,7 @@ impl Law<'_> {
                 let values = values.map_err(|failure| {
                     Error::at(
                         "/method",
-                        format!("at {} day(s) {failure}; use `method` monte_carlo", slice.days),
+                        format!("at {} day(s) {failure}; use `method` monte_carlo", slice.horizon.steps),
                     )
                 })?;
                 let from_option = |(k, value): (&f64, super::Value)| {

@@ -3,8 +3,11 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Settings;
+use super::fraction::interpolate;
 use super::monte_carlo::paths::{Totals, walk};
+use super::valuation::on_own_clock;
 use crate::error::Result;
+use crate::market::clock::{Steps, Tenor};
 use crate::models::transform::combine;
 use crate::models::{Process, State};
 use crate::numerics::number::derivatives;
@@ -32,8 +35,13 @@ pub fn log_mgf_derivatives(
 }
 
 /// The expected sum of daily variances up to each of the ascending `days`.
-pub fn total_variance(process: &dyn Process, state: &State, days: &[u32], watch: &Watch) -> Result<Vec<f64>> {
-    let mut factors = process.factors(state);
+pub fn total_variance(
+    process: &dyn Process,
+    factors: &[f64],
+    days: &[u32],
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    let mut factors = factors.to_vec();
     if process.transform().is_none() {
         return simulated_mean(process, &factors, days, watch, |totals| totals.variance);
     }
@@ -46,17 +54,52 @@ pub fn total_variance(process: &dyn Process, state: &State, days: &[u32], watch:
 }
 
 /// −2·E[Σx] up to each of the ascending `days`: under Q, the variance that VIX measures.
-pub fn log_contract(process: &dyn Process, state: &State, days: &[u32], watch: &Watch) -> Result<Vec<f64>> {
-    let factors = process.factors(state);
-    match log_mgf_derivatives(process, &factors, 0.0, days) {
+pub fn log_contract(process: &dyn Process, factors: &[f64], days: &[u32], watch: &Watch) -> Result<Vec<f64>> {
+    match log_mgf_derivatives(process, factors, 0.0, days) {
         Some(cumulants) => Ok(cumulants.iter().map(|cumulants| -2.0 * cumulants[1]).collect()),
         // Returns without their martingale parts; e^x − 1 is one, and takes out the jumps' too.
-        None => simulated_mean(process, &factors, days, watch, |totals| {
+        None => simulated_mean(process, factors, days, watch, |totals| {
             let rest =
                 totals.x - totals.tied - totals.free + 0.5 * (totals.tied_variance + totals.free_variance);
             totals.tied_variance + totals.free_variance + 2.0 * (rest.exp_m1() - rest)
         }),
     }
+}
+
+/// [`total_variance`] at any tenors.
+pub fn total_variance_at(
+    process: &dyn Process,
+    state: &State,
+    tenors: &[Tenor],
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    at_tenors(process, state, tenors, |factors, days| total_variance(process, factors, days, watch))
+}
+
+/// [`log_contract`] at any tenors.
+pub fn log_contract_at(
+    process: &dyn Process,
+    state: &State,
+    tenors: &[Tenor],
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    at_tenors(process, state, tenors, |factors, days| log_contract(process, factors, days, watch))
+}
+
+fn at_tenors(
+    process: &dyn Process,
+    state: &State,
+    tenors: &[Tenor],
+    total: impl Fn(&[f64], &[u32]) -> Result<Vec<f64>>,
+) -> Result<Vec<f64>> {
+    let start = process.factors(state);
+    let clocks: Vec<_> = tenors.iter().map(|tenor| on_own_clock(process, &start, *tenor)).collect();
+    let mut totals = Vec::with_capacity(tenors.len());
+    for same_start in clocks.chunk_by(|a, b| a.0 == b.0) {
+        let times: Vec<Steps> = same_start.iter().map(|(_, steps)| *steps).collect();
+        totals.extend(interpolate(&times, |days| total(&same_start[0].0, days))?);
+    }
+    Ok(totals)
 }
 
 /// A mean, with the news about variance as control variates.

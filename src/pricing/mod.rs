@@ -4,6 +4,7 @@ pub mod anchor;
 pub mod chain;
 pub mod distribution;
 pub mod expectation;
+pub mod fraction;
 pub mod mgf;
 pub mod pricer;
 pub mod simulation;
@@ -36,6 +37,24 @@ pub struct Value {
 }
 
 impl Value {
+    /// The value under a mixture of two laws, of which the other has this weight.
+    fn mixed(self, other: Self, weight: f64) -> Self {
+        let ln_scale = self.ln_scale.max(other.ln_scale);
+        let [own, others] = [(1.0 - weight, self), (weight, other)]
+            .map(|(weight, value)| weight * (value.ln_scale - ln_scale).exp());
+        let blend = |own: f64, others: f64| own + weight * (others - own);
+        Self {
+            price: own * self.price + others * other.price,
+            // Two simulated values share their paths, so their errors add as if in step.
+            error: own * self.error + others * other.error,
+            ln_scale,
+            delta: blend(self.delta, other.delta),
+            gamma: self.gamma.zip(other.gamma).map(|(own, others)| blend(own, others)),
+            simulated: self.simulated || other.simulated,
+        }
+    }
+
+    /// Out of the money, in units of the forward.
     pub fn time_value(&self) -> f64 {
         if self.ln_scale == 0.0 { self.price } else { self.price * self.ln_scale.exp() }
     }

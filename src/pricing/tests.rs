@@ -1,6 +1,6 @@
 //! Tests that cover every model in the catalogue, and the engines against each other.
 
-use jiff::civil::{Date, date};
+use jiff::civil::date;
 use num_complex::Complex64;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -10,15 +10,18 @@ use super::chain::{self, Greeks, Priced};
 use super::*;
 use crate::error::Result;
 use crate::market::calendar::Calendar;
-use crate::market::contract::{self, Contract, Terms};
+use crate::market::clock::Instant;
+use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote};
+use crate::market::terms::{self, Terms};
 use crate::models::kind::Range;
 use crate::models::model::Values;
 use crate::models::{Kind, Measure, Model, State, catalogue};
 use crate::numerics::stats::{central_moment, mean};
 use crate::numerics::watch::Watch;
 
-const TODAY: Date = date(2024, 1, 2);
+const TODAY: Instant =
+    Instant { local: date(2024, 1, 2).at(16, 0, 0, 0), date: date(2024, 1, 2), is_open: false };
 const FOURIER: Method = Method::Fourier;
 
 fn dynamic_kinds() -> impl Iterator<Item = &'static Kind> {
@@ -43,11 +46,11 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         rate: Some(rate),
         dividend_yield: Some(0.01),
         settlement: None,
-        valuation_date: TODAY,
+        at: TODAY,
         calendar: Calendar::default(),
         max_days: 2000,
     };
-    contract::resolve(&quotes, "options", &terms, &mut Vec::new()).unwrap()
+    terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap()
 }
 
 fn price(
@@ -210,7 +213,8 @@ fn moments_and_expected_variance_agree_with_simulation_under_both_measures() {
                 model.kind.name
             );
         };
-        let expected = expectation::total_variance(&*process, &state, &[10], &watch).unwrap()[0];
+        let expected =
+            expectation::total_variance(&*process, &process.factors(&state), &[10], &watch).unwrap()[0];
         close(&variances, expected, if has_closed_form(&model) { 4.5 } else { 10.0 });
         if let Some(cumulants) =
             expectation::log_mgf_derivatives(&*process, &process.factors(&state), 0.0, &[10])
@@ -427,9 +431,9 @@ fn anchoring_matches_vix_or_says_how_near_it_gets() {
     for model in dynamic_kinds().filter(|kind| !kind.state.is_empty()).map(Model::example) {
         let (pricer, state) = (Pricer::new(model.clone()), model.long_run_state().unwrap());
         let vix_of = |state: &State| {
+            let process = model.process(Measure::Q).unwrap();
             let variance =
-                expectation::log_contract(&*model.process(Measure::Q).unwrap(), state, &[21], &watch)
-                    .unwrap()[0];
+                expectation::log_contract(&*process, &process.factors(state), &[21], &watch).unwrap()[0];
             100.0 * (variance.max(0.0) * 365.0 / 30.0).sqrt()
         };
         // Only what the intercepts give with no variance at all is out of reach.

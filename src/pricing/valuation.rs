@@ -2,24 +2,25 @@
 
 use std::collections::BTreeMap;
 
-use jiff::civil::Date;
-
 use super::convexity::{bulge, call};
 use super::fourier::{self, Failure, Slice};
+use super::fraction::{Horizon, horizons};
 use super::pricer::Dynamics;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
 use crate::error::{Error, Result};
 use crate::market::black;
+use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, by_expiry};
+use crate::models::Process;
 use crate::models::{Measure, State};
 use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 
-/// The state at the close of each valuation date.
-pub type States = BTreeMap<Date, State>;
+/// The state that each valuation time is priced from.
+pub type States = BTreeMap<Instant, State>;
 
-/// A value for each contract; zero for one with no session left.
+/// A value for each contract; zero for one with no time left.
 pub fn values(
     pricer: &Pricer,
     contracts: &[Contract],
@@ -37,75 +38,94 @@ pub fn values(
         ));
     }
     let dynamics = pricer.dynamics(Measure::Q)?;
-    let mut order: Vec<usize> = (0..contracts.len())
-        .filter(|&index| contracts[index].is_live() && !contracts[index].is_vix)
-        .collect();
-    // A model of constant annual volatility steps through the option's own years.
-    let stretch = |contract: &Contract| pricer.model.kind.quoted.map(|_| contract.tenor.years.to_bits());
-    let key =
-        |&index: &usize| (contracts[index].date, stretch(&contracts[index]), contracts[index].tenor.days);
-    order.sort_by_key(key);
-    let groups: Vec<&[usize]> = order.chunk_by(|a, b| key(a) == key(b)).collect();
-    let factors: BTreeMap<Date, Vec<f64>> =
-        states.iter().map(|(date, state)| (*date, dynamics.process.factors(state))).collect();
-    let slice = |group: &&[usize]| {
-        let first = &contracts[group[0]];
-        let loadings = dynamics.process.loadings(&factors[&first.date], first.tenor.days);
-        Slice {
-            days: first.tenor.days,
-            loadings,
-            drift: 0.0,
-            log_strikes: group.iter().map(|&index| contracts[index].log_strike()).collect(),
-        }
-    };
-    let slices: Vec<Slice> = groups.iter().map(slice).collect();
-    // The tolerance is a share of spot, and the engines work in units of the discounted forward.
-    let largest_unit = groups
-        .iter()
-        .map(|group| &contracts[group[0]])
-        .map(|first| first.discount * first.forward / first.spot)
-        .fold(1.0, f64::max);
-    let scaled = Settings {
-        tolerance: (settings.tolerance / largest_unit.log2().round().exp2()).max(1e-12),
-        ..*settings
-    };
-    let mut results = closed_form(dynamics, &slices, &scaled, watch, notices)?;
+    let process = &*dynamics.process;
+    let factors: BTreeMap<Instant, Vec<f64>> =
+        states.iter().map(|(at, state)| (*at, process.factors(state))).collect();
+    let mut groups = by_expiry(contracts);
+    groups.retain(|members| !contracts[members[0]].is_vix);
 
-    let mut to_simulate = BTreeMap::<_, Vec<usize>>::new();
-    for at in (0..slices.len()).filter(|&at| results[at].is_none()) {
-        let (date, stretch, _) = key(&groups[at][0]);
-        to_simulate.entry((date, stretch)).or_default().push(at);
+    let (mut parts, mut slices) = (Vec::new(), Vec::new());
+    for (group, members) in groups.iter().enumerate() {
+        let first = &contracts[members[0]];
+        let (factors, steps) = on_own_clock(process, &factors[&first.at], first.tenor);
+        let log_strikes: Vec<f64> = members.iter().map(|&index| contracts[index].log_strike()).collect();
+        for (weight, horizon) in horizons(steps) {
+            let loadings = process.loadings(&factors, horizon.steps);
+            let drift = if horizon.is_shrunk() { horizon.drift(process, &loadings) } else { 0.0 };
+            slices.push(Slice { horizon, loadings, drift, log_strikes: log_strikes.clone() });
+            parts.push(Part { group, weight, factors: factors.clone() });
+        }
     }
-    let longest = |members: &Vec<usize>| {
-        members
-            .chunks(monte_carlo::MATURITIES)
-            .map(|run| u64::from(slices[run[run.len() - 1]].days))
-            .sum::<u64>()
+
+    // The tolerance is a share of spot, and the engines work in units of the discounted forward.
+    let unit = |members: &Vec<usize>| {
+        let first = &contracts[members[0]];
+        first.discount * first.forward / first.spot
     };
-    settings.check_work(to_simulate.values().map(longest).sum())?;
-    for (step, ((date, stretch), members)) in to_simulate.iter().enumerate() {
-        let wanted: Vec<(u32, &[f64])> =
-            members.iter().map(|&at| (slices[at].days, &slices[at].log_strikes[..])).collect();
-        let tenor = contracts[groups[members[0]][0]].tenor;
-        let factors = stretch.map_or_else(
-            || factors[date].clone(),
-            |_| vec![tenor.years * crate::market::YEAR / f64::from(tenor.days)],
-        );
+    let largest_unit = groups.iter().map(unit).fold(1.0, f64::max).log2().round().exp2();
+    let scaled =
+        Settings { tolerance: (settings.tolerance / largest_unit).max(fourier::LEAST_ERROR), ..*settings };
+    let mut results = closed_form(dynamics, &slices, &scaled, watch, notices)?;
+    simulate_the_rest(process, &parts, &slices, &mut results, settings, watch)?;
+
+    let (mut values, mut last_group) = (vec![Value::default(); contracts.len()], None);
+    for (part, found) in parts.iter().zip(results) {
+        let is_second = last_group.replace(part.group) == Some(part.group);
+        for (&index, value) in groups[part.group].iter().zip(found.into_iter().flatten()) {
+            values[index] = if is_second { values[index].mixed(value, part.weight) } else { value };
+        }
+    }
+    Ok(values)
+}
+
+/// One of the one or two laws that an expiry's is a mixture of.
+struct Part {
+    group: usize,
+    weight: f64,
+    factors: Vec<f64>,
+}
+
+/// The factors and the steps that take a model through a tenor.
+pub(super) fn on_own_clock(process: &dyn Process, factors: &[f64], tenor: Tenor) -> (Vec<f64>, Steps) {
+    match process.in_civil_time(tenor.steps.begun(), tenor.years) {
+        Some(factors) => (factors, Steps(tenor.steps.begun().into())),
+        None => (factors.to_vec(), tenor.steps),
+    }
+}
+
+/// Fills in the results that have no closed form. Parts that start from the same factors share their paths.
+fn simulate_the_rest(
+    process: &dyn Process,
+    parts: &[Part],
+    slices: &[Slice],
+    results: &mut [Option<Vec<Value>>],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<()> {
+    let mut by_start = BTreeMap::<Vec<u64>, Vec<usize>>::new();
+    for at in (0..slices.len()).filter(|&at| results[at].is_none()) {
+        by_start
+            .entry(parts[at].factors.iter().map(|factor| factor.to_bits()).collect())
+            .or_default()
+            .push(at);
+    }
+    let steps = |at: usize| slices[at].horizon.steps;
+    by_start.values_mut().for_each(|members| members.sort_by_key(|&at| steps(at)));
+    let walks = by_start.values().flat_map(|members| members.chunks(monte_carlo::MATURITIES));
+    settings.check_work(walks.map(|walk| u64::from(steps(walk[walk.len() - 1]))).sum())?;
+    for (index, members) in by_start.values().enumerate() {
+        let wanted: Vec<(Horizon, &[f64])> =
+            members.iter().map(|&at| (slices[at].horizon, &slices[at].log_strikes[..])).collect();
         let simulated = monte_carlo::price(
-            &*dynamics.process,
-            &factors,
+            process,
+            &parts[members[0]].factors,
             &wanted,
             settings,
-            &watch.step(step, to_simulate.len()),
+            &watch.step(index, by_start.len()),
         )?;
         members.iter().zip(simulated).for_each(|(&at, values)| results[at] = Some(values));
     }
-    let mut values = vec![Value::default(); contracts.len()];
-    order
-        .into_iter()
-        .zip(results.into_iter().flatten().flatten())
-        .for_each(|(index, value)| values[index] = value);
-    Ok(values)
+    Ok(())
 }
 
 /// For each state and maturity, the log of the factor by which the closed form misses being a distribution; else 0.
@@ -124,7 +144,7 @@ pub fn strains(
             let reach =
                 3.0 * (dynamics.process.expect(&mut factors.clone()).max(4e-5) * f64::from(days)).sqrt();
             Slice {
-                days,
+                horizon: Horizon::whole(days),
                 loadings: dynamics.process.loadings(&factors, days),
                 drift: 0.0,
                 log_strikes: vec![-reach, 0.0, reach],
@@ -155,7 +175,11 @@ pub(super) fn closed_form(
     let results = fourier::price(dynamics, slices, settings, watch)?;
     if let Some(failure) = results.iter().find_map(|result| result.as_ref().err()) {
         let days = distinct(
-            slices.iter().zip(&results).filter(|(_, result)| result.is_err()).map(|(slice, _)| slice.days),
+            slices
+                .iter()
+                .zip(&results)
+                .filter(|(_, result)| result.is_err())
+                .map(|(slice, _)| slice.horizon.steps),
         );
         if settings.method == Method::Fourier {
             let at = at_maturities(&days);

@@ -4,16 +4,20 @@ use jiff::civil::Date;
 
 use super::input::Table;
 use super::request::{Market, check_date};
+use super::wording::errors::in_chain;
 use super::{Context, Request};
 use crate::error::{Result, ensure};
 use crate::market::calendar::Calendar;
-use crate::market::contract::{self, Contract, Terms};
+use crate::market::clock::Instant;
+use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement};
-use crate::market::sanity;
 use crate::market::stamp::Stamp;
+use crate::market::terms::{self, Terms};
+use crate::market::{implied, sanity, snapshots};
 use crate::tables::chain::{Inferred, QuoteUnit};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints, Reading};
+use jiff::SignedDuration;
 
 /// What a request says of all its options.
 pub struct Facts {
@@ -23,6 +27,7 @@ pub struct Facts {
     pub settlement: Option<Settlement>,
     pub quotes_in: Option<QuoteUnit>,
     pub strike_scale: Option<f64>,
+    pub delay_minutes: Option<u16>,
     pub market: Market,
     pub calendar: Calendar,
     pub hints: Hints,
@@ -32,7 +37,8 @@ pub struct Chain {
     pub quotes: Vec<Quote>,
     pub contracts: Vec<Contract>,
     /// The last one, in a panel.
-    pub valuation_date: Date,
+    pub at: Instant,
+    pub calendar: Calendar,
     pub reading: Option<Reading>,
 }
 
@@ -41,44 +47,46 @@ impl Facts {
         let (limits, table) = (context.service.limits, R::TABLE);
         check_date(self.expiry, "/expiry")?;
         ensure(self.expiry.is_none() || self.days.is_none(), "/days", "give `days` or `expiry`, not both")?;
-        let (mut quotes, reading) = match Table::given(inline, context.files.table.take(), table)? {
+        let delay = SignedDuration::from_mins(self.delay_minutes.unwrap_or(0).into());
+        let mut stated = self.market.stated(&self.calendar)?;
+        let (mut quotes, reading, latest) = match Table::given(inline, context.files.table.take(), table)? {
             Table::Inline(mut quotes) => {
-                ensure(
-                    self.quotes_in.is_none(),
-                    "/quotes_in",
-                    "is for a file; in JSON, give each option's `implied_vol`",
-                )?;
-                ensure(
-                    self.strike_scale.is_none(),
-                    "/strike_scale",
-                    "is for a file; in JSON, give the strikes themselves",
-                )?;
-                for quote in quotes.iter_mut().filter(|quote| quote.days.is_none() && quote.expiry.is_none())
-                {
-                    (quote.days, quote.expiry) = (self.days, self.expiry);
-                }
-                (quotes, None)
+                let latest = self.complete(&mut quotes, stated, delay)?;
+                (quotes, None, latest)
             }
             Table::File(file) => {
-                self.read::<R>(&file, context).map(|(quotes, reading)| (quotes, Some(reading)))?
+                let (mut quotes, title, reading) = self.read::<R>(&file, context)?;
+                let own = snapshots::align(&mut quotes, &self.calendar, delay);
+                if own.len() > 1 {
+                    if stated.take().is_some() {
+                        context.warn("valuation_date_ignored", "`valuation_date` or `valuation_time` was ignored: the file holds several, and each row has its own");
+                    }
+                } else {
+                    let own = own
+                        .first()
+                        .copied()
+                        .or(title.stamp.map(|stamp| stamp.instant(&self.calendar, delay)));
+                    stated = self.override_file(&mut quotes, own, stated, context);
+                }
+                self.market.spot = self.market.spot.or(title.spot);
+                (quotes, Some(reading), own.last().copied())
             }
         };
         if quotes.len() > limits.rows(R::BULK) {
             return Err(tables::chain::too_many(limits.rows(R::BULK)));
         }
-        let Market { spot, rate, dividend_yield, stamp } = self.market;
-        let stated = stamp.map(|stamp| stamp.session(&self.calendar));
-        contract::date_expiries(&mut quotes, stated, &self.calendar);
-        let latest = quotes.iter().filter_map(|quote| Some(quote.stamp?.session(&self.calendar))).max();
-        let valuation_date = stated.or(latest).unwrap_or_else(|| self.calendar.today());
+        let Market { spot, rate, dividend_yield, .. } = self.market;
+        terms::date_expiries(&mut quotes, stated.map(|at| at.date));
+        let at = stated.or(latest).unwrap_or_else(|| Instant::close(self.calendar.today(), &self.calendar));
         if reading.is_some() && stated.or(latest).is_none() {
-            check_undated(&quotes, valuation_date, context)?;
+            check_undated(&quotes, at.date, context)?;
         }
         let (settlement, calendar, max_days) = (self.settlement, self.calendar, limits.max_days);
-        let terms = Terms { spot, rate, dividend_yield, settlement, valuation_date, calendar, max_days };
+        let terms = Terms { spot, rate, dividend_yield, settlement, at, calendar, max_days };
         context.memory.grow(quotes.len(), size_of::<Contract>())?;
-        let contracts = contract::resolve(&quotes, table, &terms, &mut context.notices)?;
-        contract::price_volatilities(&contracts, &mut quotes);
+        let contracts =
+            terms::resolve(&quotes, &terms, &mut context.notices).map_err(|error| in_chain(table, error))?;
+        implied::price_volatilities(&contracts, &mut quotes);
         if spot.is_some()
             && is_panel(
                 contracts
@@ -94,12 +102,68 @@ impl Facts {
             );
         }
         sanity::warn(&contracts, &quotes, &mut context.notices);
-        let valuation_date = contracts.iter().map(|contract| contract.date).max().unwrap_or(valuation_date);
-        Ok(Chain { quotes, contracts, valuation_date, reading })
+        let at = contracts.iter().map(|contract| contract.at).max().unwrap_or(at);
+        Ok(Chain { quotes, contracts, at, calendar: terms.calendar, reading })
     }
 
-    /// The request's spot and date replace a file's own, unless the file is a panel of several dates.
-    fn read<R: Request>(&mut self, file: &Source, context: &mut Context) -> Result<(Vec<Quote>, Reading)> {
+    /// Fills in what options given as JSON leave out, and returns the latest time among them.
+    fn complete(
+        &self,
+        quotes: &mut [Quote],
+        stated: Option<Instant>,
+        delay: SignedDuration,
+    ) -> Result<Option<Instant>> {
+        ensure(
+            self.quotes_in.is_none(),
+            "/quotes_in",
+            "is for a file; in JSON, give each option's `implied_vol`",
+        )?;
+        ensure(
+            self.strike_scale.is_none(),
+            "/strike_scale",
+            "is for a file; in JSON, give the strikes themselves",
+        )?;
+        for quote in quotes.iter_mut() {
+            if quote.days.is_none() && quote.expiry.is_none() {
+                (quote.days, quote.expiry) = (self.days, self.expiry);
+            }
+            // A row that only repeats the date takes the request's time of day.
+            quote.stamp.take_if(|stamp| stated.is_some_and(|at| *stamp == at.date.into()));
+        }
+        Ok(snapshots::align(quotes, &self.calendar, delay).pop())
+    }
+
+    /// The request's spot and time replace those of a file that is one chain. Returns the time to value at.
+    fn override_file(
+        &self,
+        quotes: &mut [Quote],
+        own: Option<Instant>,
+        stated: Option<Instant>,
+        context: &mut Context,
+    ) -> Option<Instant> {
+        // A time of day adds to a file that has only the date.
+        let differs =
+            |(own, stated): &(Instant, Instant)| own.date != stated.date || (own.is_open && own != stated);
+        if let Some((own, stated)) = own.zip(stated).filter(differs) {
+            let name = |at: Instant| {
+                if at == Instant::close(at.date, &self.calendar) {
+                    format!("the close of {}", at.date)
+                } else {
+                    at.local.to_string()
+                }
+            };
+            context.warn(
+                "valuation_date_differs",
+                format!("the file is of {}, and was valued at {} as asked", name(own), name(stated)),
+            );
+        }
+        for quote in quotes {
+            (quote.stamp, quote.spot) = (None, self.market.spot.or(quote.spot.get()).into());
+        }
+        stated.or(own)
+    }
+
+    fn read<R: Request>(&self, file: &Source, context: &mut Context) -> Result<(Vec<Quote>, Title, Reading)> {
         /// The fewest bytes that an option usually takes in a file.
         const BYTES_A_QUOTE: usize = 16;
         let max_options = context.service.limits.rows(R::BULK);
@@ -116,7 +180,7 @@ impl Facts {
             keep_ids: !R::BULK,
             max_options,
         };
-        let tables::chain::Chain { mut quotes, spot, stamp, american, inferred, reading } =
+        let tables::chain::Chain { quotes, spot, stamp, american, inferred, reading } =
             tables::chain::read(file, &self.hints, &facts)?;
         context.warn_of_reading(&reading);
         for unit in inferred {
@@ -130,38 +194,19 @@ impl Facts {
         if let Some(why) = american {
             context.warn("american", format!("{why}; {}", super::wording::AMERICAN));
         }
-        let session = |stamp: Option<Stamp>| stamp.map(|stamp| stamp.session(&self.calendar));
-        let (market, first) = (&mut self.market, quotes.first().and_then(|quote| quote.stamp));
-        if quotes.iter().any(|quote| quote.stamp != first && session(quote.stamp) != session(first)) {
-            if market.stamp.take().is_some() {
-                context.warn(
-                    "valuation_date_ignored",
-                    "`valuation_date` was ignored: the file holds several dates, and each row has its own",
-                );
-            }
-        } else {
-            let own = first.or(stamp);
-            if let Some((own, stated)) =
-                session(own).zip(session(market.stamp)).filter(|(own, stated)| own != stated)
-            {
-                context.warn(
-                    "valuation_date_differs",
-                    format!("the file is of {own}, and was valued at {stated} as asked"),
-                );
-            }
-            market.stamp = market.stamp.or(own);
-            for quote in &mut quotes {
-                (quote.stamp, quote.spot) = (None, market.spot.or(quote.spot.get()).into());
-            }
-        }
-        market.spot = market.spot.or(spot);
-        Ok((quotes, reading))
+        Ok((quotes, Title { spot, stamp }, reading))
     }
+}
+
+/// What the rows above a file's header say.
+struct Title {
+    spot: Option<f64>,
+    stamp: Option<Stamp>,
 }
 
 /// Whether the contracts are of more than one date.
 pub fn is_panel<'a>(mut contracts: impl Iterator<Item = &'a Contract>) -> bool {
-    contracts.next().is_some_and(|first| contracts.any(|contract| contract.date != first.date))
+    contracts.next().is_some_and(|first| contracts.any(|contract| contract.at != first.at))
 }
 
 /// An old file without a date would come back as a table of nulls.

@@ -10,10 +10,12 @@ use super::Context;
 use super::cache::Lent;
 use super::calendar::StatedCalendar;
 use super::input::Object;
+use super::request::rfc_3339;
 use super::sets::{Anchoring, Set, check_preparation};
 use super::wording::series::in_whole;
 use crate::error::{Error, Result, ensure};
 use crate::estimation::past::{Anchor, Found, Origin, Past};
+use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
 use crate::market::series::check;
 use crate::market::series::{Observation, Series};
@@ -62,7 +64,9 @@ pub struct Basis {
     parameter_set: Option<String>,
     model_type: &'static str,
     /// The last one, in a panel of several; the state's fields go with it.
-    pub valuation_date: Date,
+    valuation_date: Date,
+    /// RFC 3339. Where only a date was given, its close.
+    valuation_time: String,
     state_source: StateSource,
     state_date: Option<Date>,
     rv_scale: Option<f64>,
@@ -231,10 +235,11 @@ impl Chosen<'_> {
         self.set.as_ref().map(|set| set.reference())
     }
 
-    /// The state at a date's close, with the warnings that it calls for.
-    pub fn state(&self, date: Date, context: &mut Context) -> Result<(State, Basis)> {
+    /// The state for an instant, with the warnings that it calls for.
+    pub fn state(&self, at: Instant, context: &mut Context) -> Result<(State, Basis)> {
+        let date = at.date;
         let Found { state, date: state_date, rv_scale, vix, .. } =
-            self.past.state(&self.pricer, date, &context.watch, &mut context.notices)?;
+            self.past.state(&self.pricer, at, &context.watch, &mut context.notices)?;
         match state_date {
             _ if self.source == StateSource::LongRun => context.warn("long_run_state", if vix.is_some() {
                 "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape"
@@ -260,6 +265,7 @@ impl Chosen<'_> {
                 parameter_set,
                 model_type,
                 valuation_date: date,
+                valuation_time: rfc_3339(at, &self.past.calendar),
                 state_source: self.source,
                 state_date,
                 rv_scale,
@@ -271,8 +277,8 @@ impl Chosen<'_> {
     /// The states at `last` and at the other dates, and the basis of `last`.
     pub fn states(
         &self,
-        last: Date,
-        dates: impl Iterator<Item = Date>,
+        last: Instant,
+        dates: impl Iterator<Item = Instant>,
         context: &mut Context,
     ) -> Result<(States, Basis)> {
         let (state, basis) = self.state(last, context)?;

@@ -25,6 +25,7 @@ mod chain;
 mod choice;
 mod conventions;
 mod flat;
+mod horizons;
 mod wire;
 pub mod wording;
 

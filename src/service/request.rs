@@ -9,8 +9,10 @@ use super::Context;
 use crate::error::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::calendar::is_plausible;
+use crate::market::clock::Instant;
 use crate::market::stamp::Stamp;
 use crate::pricing::{Method, Settings};
+use jiff::SignedDuration;
 
 macro_rules! request {
     ($(#[$meta:meta])* $name:ident [] { $($fields:tt)* }) => {
@@ -139,12 +141,15 @@ macro_rules! request {
             /// The day whose close is priced from. By default the file's own date, else today's session.
             #[schema(value_type = Option<String>, format = Date)]
             valuation_date: Option<crate::market::stamp::Stamp>,
+            /// The moment to price at: RFC 3339, or the exchange's time without an offset. By default the file's own.
+            #[schema(value_type = Option<String>)]
+            valuation_time: Option<crate::market::stamp::Stamp>,
         } }
         impl $name {
             fn market(&self) -> crate::service::request::Market {
-                let Self { spot, rate, dividend_yield, valuation_date, .. } = *self;
+                let Self { spot, rate, dividend_yield, valuation_date, valuation_time, .. } = *self;
 
-                crate::service::request::Market { spot, rate, dividend_yield, stamp: valuation_date }
+                crate::service::request::Market { spot, rate, dividend_yield, valuation_date, valuation_time }
             }
         }
     };
@@ -164,12 +169,31 @@ macro_rules! request {
             quotes_in: Option<crate::tables::chain::QuoteUnit>,
             /// Multiplies a file's strikes: 0.001 for thousandths. By default inferred.
             strike_scale: Option<f64>,
+            /// Minutes by which the quotes are older than their timestamps: 15 for Cboe's free downloads.
+            delay_minutes: Option<u16>,
         } }
         impl $name {
             fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::chain::Facts {
-                let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, .. } = *self;
+                let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, .. } = *self;
                 let (market, hints) = (self.market(), self.hints());
-                crate::service::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, market, calendar, hints }
+                crate::service::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints }
+            }
+        }
+    };
+    ($(#[$meta:meta])* $name:ident [horizons $($rest:ident)*] { $($fields:tt)* }) => {
+        request! { $(#[$meta])* $name [$($rest)*] {
+            $($fields)*
+            /// Model time with its fraction, in place of `days`.
+            steps: Option<Vec<f64>>,
+            /// Dates, in place of `days`.
+            expiries: Option<Vec<jiff::civil::Date>>,
+            /// Of the `expiries`; `pm` by default.
+            settlement: Option<crate::market::quote::Settlement>,
+        } }
+        impl $name {
+            fn horizons(&mut self) -> crate::service::horizons::Horizons {
+                let (days, steps, expiries) = (self.days.take(), self.steps.take(), self.expiries.take());
+                crate::service::horizons::Horizons { days, steps, expiries, settlement: self.settlement }
             }
         }
     };
@@ -197,14 +221,38 @@ pub struct Market {
     pub spot: Option<f64>,
     pub rate: Option<f64>,
     pub dividend_yield: Option<f64>,
-    /// When to value, if the request says.
-    pub stamp: Option<Stamp>,
+    pub valuation_date: Option<Stamp>,
+    pub valuation_time: Option<Stamp>,
 }
 
 impl Market {
-    pub fn valuation_date(&self, calendar: &Calendar) -> Date {
-        self.stamp.map_or_else(|| calendar.today(), |stamp| stamp.session(calendar))
+    /// When the request says to value. Unlike a stamp on quotes, a time out of hours is taken as it stands.
+    pub fn stated(&self, calendar: &Calendar) -> Result<Option<Instant>> {
+        let by_date = self.valuation_date.map(|stamp| stamp.instant(calendar, SignedDuration::ZERO));
+        let Some(time) = self.valuation_time else { return Ok(by_date) };
+        let at = time
+            .local(calendar)
+            .map_or_else(|| Instant::close(time.date, calendar), |local| Instant::at(local, calendar));
+        let agree = by_date.is_none_or(|other| [at.date, at.local.date()].contains(&other.date));
+        ensure(agree, "/valuation_time", "`valuation_time` is not on `valuation_date`; give one of them")?;
+        Ok(Some(at))
     }
+
+    /// What is stated, else today's close.
+    pub fn instant(&self, calendar: &Calendar) -> Result<Instant> {
+        Ok(self.stated(calendar)?.unwrap_or_else(|| Instant::close(calendar.today(), calendar)))
+    }
+}
+
+/// An instant as RFC 3339, with the exchange's offset.
+pub fn rfc_3339(at: Instant, calendar: &Calendar) -> String {
+    let seconds = calendar
+        .hours
+        .zone
+        .to_timestamp(at.local)
+        .map_or(0, |moment| calendar.hours.zone.to_offset(moment).seconds());
+    let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
+    format!("{}{sign}{:02}:{:02}", at.local, minutes / 60, minutes % 60)
 }
 
 pub fn check_date(date: Option<Date>, pointer: &str) -> Result<()> {

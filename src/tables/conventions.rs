@@ -105,6 +105,10 @@ impl Cells {
         Ok(cells)
     }
 
+    pub fn header(&self, column: usize) -> &str {
+        &self.headers[column]
+    }
+
     pub fn decimal(&self) -> Decimal {
         self.decimal
     }

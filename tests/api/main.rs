@@ -3,6 +3,7 @@
 mod access;
 mod browser;
 mod chains;
+mod clock;
 mod compatibility;
 mod contract;
 mod conventions;

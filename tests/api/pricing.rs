@@ -110,7 +110,9 @@ fn expiries_count_sessions_and_calendar_days() {
     ];
     for (more, days) in cases {
         let row = price(&server, with(&more, json!({"valuation_date": "2019-05-10"})), option.clone());
-        assert_eq!((&row["days"], &row["years"]), (&json!(days), &json!(42.0 / 365.0)));
+        let hours_early = if more["settlement"] == "am" { 6.5 } else { 0.0 };
+        assert_eq!(row["days"], days);
+        assert_near(&row["years"], (42.0 - hours_early / 24.0) / 365.0, 1e-16);
     }
 }
 

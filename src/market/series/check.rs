@@ -7,7 +7,7 @@ use super::doubts::{MOST_RV_SCALE, report_doubts};
 use super::spacing::{self, NotDaily};
 use crate::market::YEAR;
 use crate::market::calendar::{Calendar, is_plausible};
-use crate::market::contract::Carry;
+use crate::market::terms::Carry;
 use crate::notice::Notice;
 use crate::numerics::stats::{mean, root_mean_square};
 

@@ -12,19 +12,22 @@ mod wings;
 
 use self::series::{Plan, Series};
 use self::tails::{Side, Tails};
+use super::coefficients::{Line, Row};
 use super::convexity::{bulge, call};
+use super::fraction::Horizon;
 use super::pricer::Dynamics;
 use super::{Settings, Value};
 use crate::error::Result;
 use crate::models::transform::Transform;
+use crate::numerics::lanes::Block;
 use crate::numerics::watch::Watch;
 
 /// One maturity from one state.
 #[derive(Debug, Clone)]
 pub struct Slice {
-    pub days: u32,
+    pub horizon: Horizon,
     pub loadings: Vec<f64>,
-    /// ln E[exp Σx], which is taken out of the return: zero under Q.
+    /// ln E[exp X] for the horizon's return X, which is taken out of it: zero for whole steps under Q.
     pub drift: f64,
     pub log_strikes: Vec<f64>,
 }
@@ -74,12 +77,24 @@ struct Engine<'a> {
     transform: &'a dyn Transform,
     settings: &'a Settings,
     watch: &'a Watch,
+    /// Of every slice in hand. Shrinking the return by this factor is the same as shrinking the MGF's argument.
+    shrink: f64,
+}
+
+impl Engine<'_> {
+    fn real_rows(self, z: &Block, steps: &[u32]) -> Vec<Row> {
+        self.dynamics.coefficients.real(self.transform, z, self.shrink, steps)
+    }
+
+    fn complex_rows(self, line: Line, block: usize, steps: &[u32]) -> Vec<Row> {
+        self.dynamics.coefficients.complex(self.transform, line, block, self.shrink, steps)
+    }
 }
 
 /// The error aimed at, as a share of a price's upper bound, where an implied volatility is wanted.
 const RELATIVE_ERROR: f64 = 1e-6;
 /// Below this, rounding in the untilted series is what limits it.
-const LEAST_ERROR: f64 = 1e-12;
+pub const LEAST_ERROR: f64 = 1e-12;
 /// Strikes at which every slice's density is tested, whatever was asked for.
 const TEST_STRIKES: usize = 32;
 /// Slices computed together, which bounds the memory that their series take.
@@ -94,9 +109,11 @@ pub fn price(
     let Some(transform) = dynamics.process.transform() else {
         return Ok(vec![Err(Failure::NoClosedForm); slices.len()]);
     };
-    let engine = Engine { dynamics, transform, settings, watch };
+
     let mut results = Vec::with_capacity(slices.len());
-    for batch in slices.chunks(BATCH) {
+    let alike = slices.chunk_by(|a, b| a.horizon.shrink == b.horizon.shrink);
+    for batch in alike.flat_map(|alike| alike.chunks(BATCH)) {
+        let engine = Engine { dynamics, transform, settings, watch, shrink: batch[0].horizon.shrink };
         let mut tails = Tails::probe(engine, batch);
         let plans: Vec<Plan> =
             batch.iter().zip(&tails).map(|(slice, tails)| plan(slice, tails, settings)).collect();

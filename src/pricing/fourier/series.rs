@@ -13,6 +13,7 @@ use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
 use crate::numerics::stats::distinct;
 use crate::pricing::Value;
+use crate::pricing::coefficients::Line;
 
 /// What a series must achieve.
 pub struct Plan {
@@ -66,18 +67,20 @@ pub(super) fn expand<T>(
         // Periods come from a fixed ladder, so that a new state mostly finds its coefficients kept.
         let period = ((plans[longest].period.log2() * 6.0).ceil() / 6.0).exp2();
         // A day or two can need very many terms, so those share with nothing.
-        let shares = |&index: &usize| plans[index].period * SHARING > period && slices[index].days > 2;
+        let shares =
+            |&index: &usize| plans[index].period * SHARING > period && slices[index].horizon.steps > 2;
         let (group, later) = rest.split_at(1 + rest[1..].iter().take_while(|index| shares(index)).count());
         rest = later;
         let alpha = 0.5 + plans[longest].tilt;
-        let mut active: Vec<(usize, Series)> =
-            group.iter().map(|&index| (index, Series::new(alpha, period, slices[index].days))).collect();
+        let mut active: Vec<(usize, Series)> = group
+            .iter()
+            .map(|&index| (index, Series::new(alpha, period, slices[index].horizon.steps)))
+            .collect();
         let mut block = 0;
         while !active.is_empty() {
             engine.watch.check()?;
             let days = distinct(active.iter().map(|(_, series)| series.days));
-            let rows =
-                engine.dynamics.coefficients.complex(engine.transform, alpha, TAU / period, block, &days);
+            let rows = engine.complex_rows(Line { re: alpha, step: TAU / period }, block, &days);
             let mut at = 0;
             while let Some((index, series)) = active.get_mut(at) {
                 let row = rows[days.partition_point(|day| *day < series.days)].blocks();
@@ -139,7 +142,8 @@ impl Series {
         let (terms, share) = (self.terms.len() * LANES, if plan.tilt == 0.0 { 1 } else { 16 });
         let excess = self.remainder().ln() + self.ln_mgf - plan.ln_tail;
         self.least_excess = self.least_excess.min(excess);
-        self.converged = excess <= 0.0 && self.frequency() >= engine.dynamics.process.revives_until();
+        self.converged =
+            excess <= 0.0 && self.frequency() * engine.shrink >= engine.dynamics.process.revives_until();
         // A transform that turns upward has given all it can: its least remainder is behind it.
         let wants_gamma = engine.settings.greeks
             && plan.tilt == 0.0

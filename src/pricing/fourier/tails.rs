@@ -109,16 +109,23 @@ impl Tails {
                     || tails.0.iter().any(if index == 0 { Tail::starts_late } else { Tail::is_open })
             };
             let days = distinct(
-                slices.iter().zip(&all).filter(|(_, tails)| wants(tails)).map(|(slice, _)| slice.days),
+                slices
+                    .iter()
+                    .zip(&all)
+                    .filter(|(_, tails)| wants(tails))
+                    .map(|(slice, _)| slice.horizon.steps),
             );
             if days.is_empty() {
                 continue;
             }
             let z = rung(index);
-            let rows = engine.dynamics.coefficients.real(engine.transform, &z, &days);
+            let rows = engine.real_rows(&z, &days);
             for (slice, tails) in slices.iter().zip(&mut all).filter(|(_, tails)| wants(tails)) {
-                let probes =
-                    dispatch(Probes(&z, rows[days.partition_point(|day| *day < slice.days)].blocks(), slice));
+                let probes = dispatch(Probes(
+                    &z,
+                    rows[days.partition_point(|day| *day < slice.horizon.steps)].blocks(),
+                    slice,
+                ));
                 tails.0.iter_mut().zip(probes.chunks(PER_SIDE)).for_each(|(tail, probes)| tail.add(probes));
             }
         }
@@ -134,7 +141,7 @@ impl Tails {
         let z = std::array::from_fn(|lane| {
             0.5 + side.sign() * (low + (high - low) * (lane + 1) as f64 / (LANES + 1) as f64)
         });
-        let rows = engine.dynamics.coefficients.real(engine.transform, &z, &[slice.days]);
+        let rows = engine.real_rows(&z, &[slice.horizon.steps]);
         self.0[side as usize].add(&dispatch(Probes(&z, rows[0].blocks(), slice)));
     }
 

@@ -11,6 +11,7 @@ mod weights;
 
 use rayon::prelude::*;
 
+use super::fraction::Horizon;
 use super::{Settings, Value};
 use crate::error::Result;
 use crate::models::Process;
@@ -23,11 +24,11 @@ pub const MATURITIES: usize = 16;
 /// A batch's error is estimated from the spread of this many groups of its paths.
 const GROUPS: usize = 128;
 
-/// Values for each maturity's log strikes. Maturities ascend, and are distinct.
+/// Values for each maturity's log strikes. Their steps ascend.
 pub fn price(
     process: &dyn Process,
     factors: &[f64],
-    slices: &[(u32, &[f64])],
+    slices: &[(Horizon, &[f64])],
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Vec<Value>>> {
@@ -36,7 +37,7 @@ pub fn price(
     let mut totals: Vec<Vec<Value>> =
         slices.iter().map(|(_, strikes)| vec![Value::default(); strikes.len()]).collect();
     for (slices, totals) in slices.chunks(MATURITIES).zip(totals.chunks_mut(MATURITIES)) {
-        let days: Vec<u32> = slices.iter().map(|slice| slice.0).collect();
+        let days: Vec<u32> = slices.iter().map(|(horizon, _)| horizon.steps).collect();
         for batch in 0..batches {
             let walked = paths::walk(
                 process,
@@ -48,8 +49,11 @@ pub fn price(
                 |totals| *totals,
             )?;
             totals.par_iter_mut().zip(slices).enumerate().try_for_each(
-                |(at, (totals, (_, log_strikes)))| {
-                    let paths: Vec<_> = walked.iter().skip(at).step_by(days.len()).copied().collect();
+                |(at, (totals, (horizon, log_strikes)))| {
+                    let mut paths: Vec<_> = walked.iter().skip(at).step_by(days.len()).copied().collect();
+                    if horizon.is_shrunk() {
+                        paths::shrink(&mut paths, horizon.shrink);
+                    }
                     let values = estimate::values(&paths, log_strikes, settings, batch * size)?;
                     totals
                         .iter_mut()

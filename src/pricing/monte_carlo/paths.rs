@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::models::Process;
 use crate::models::process::Step;
 use crate::numerics::draws::Draws;
+use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
 use crate::pricing::Settings;
 
@@ -37,6 +38,18 @@ impl Totals {
         self.surprise += step.surprise;
         self.lasting_surprise += self.surprise;
     }
+}
+
+/// Multiplies each return by `factor`, and takes out the drift ln E[exp(factor·x)], as the paths estimate it.
+pub fn shrink(paths: &mut [Totals], factor: f64) {
+    for path in paths.iter_mut() {
+        [&mut path.x, &mut path.tied, &mut path.free].into_iter().for_each(|part| *part *= factor);
+        [&mut path.variance, &mut path.tied_variance, &mut path.free_variance]
+            .into_iter()
+            .for_each(|part| *part *= factor * factor);
+    }
+    let drift = mean(paths.iter().map(|path| (path.x - path.free + 0.5 * path.free_variance).exp())).ln();
+    paths.iter_mut().for_each(|path| path.x -= drift);
 }
 
 pub fn exploded() -> Error {

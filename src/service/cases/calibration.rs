@@ -11,6 +11,7 @@ use crate::estimation::calibrate::{self, Calibration, Free, Loss, recommended_re
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::estimation::fit;
 use crate::estimation::past::{Anchor, Origin, Past};
+use crate::market::clock::Instant;
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
 use crate::models::{Model, catalogue};
@@ -22,6 +23,7 @@ use crate::service::reply::{tabular, to_value};
 use crate::service::request::check_window;
 use crate::service::sets::{Anchoring, Definition, Summary, check_description, check_name};
 use crate::service::wording::Warnings;
+use crate::service::wording::errors::in_chain;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -104,7 +106,10 @@ impl Filtered {
     ) -> Result<Self> {
         check_window(window.0, window.1)?;
         let chain = facts.load::<R>(inline, context)?;
-        let (quotes, counts) = filters.unwrap_or_default().apply(&chain.contracts, &chain.quotes, window)?;
+        let (quotes, counts) = filters
+            .unwrap_or_default()
+            .apply(&chain.contracts, &chain.quotes, window)
+            .map_err(|error| in_chain(R::TABLE, error))?;
         Ok(Self { quotes, counts, reading: chain.reading })
     }
 }
@@ -180,7 +185,7 @@ impl CalibrationRequest {
     fn start<'a>(
         &mut self,
         mut past: PastChoice,
-        last: Date,
+        last: Instant,
         context: &mut Context<'a>,
     ) -> Result<(Chosen<'a>, Option<Value>)> {
         let choice = self.choice();
@@ -210,7 +215,7 @@ impl CalibrationRequest {
         let fitted = Fitted::new(
             (kind, &fit::Options::default()),
             &past,
-            (None, Some(last)),
+            (None, Some(last.last_close(&past.calendar.resolve()?))),
             &context.watch.part(0.0, 0.1),
             context,
         )?;
@@ -248,7 +253,7 @@ impl UseCase for CalibrationRequest {
         let table = (self.facts(past.calendar_with(named.as_deref()).resolve()?), self.quotes.take());
         let Filtered { quotes, counts, reading } =
             Filtered::load::<Self>(table, self.filters, (self.from, self.until), context)?;
-        let (first, last) = (quotes[0].contract.date, quotes[quotes.len() - 1].contract.date);
+        let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
         ensure(
             self.vix.is_none() || first == last,
             "/vix",
@@ -309,8 +314,8 @@ impl UseCase for CalibrationRequest {
             filters: counts,
             provenance: Provenance {
                 series,
-                from: Some(first),
-                until: Some(last),
+                from: Some(first.date),
+                until: Some(last.date),
                 observations,
                 data_hash,
                 software_version: VERSION,
@@ -324,10 +329,11 @@ impl UseCase for CalibrationRequest {
             let has_state =
                 !model.kind.state.is_empty() && (chosen.source != StateSource::LongRun || anchor.is_some());
             let inherited = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
-            let data_until = inherited.max(is_recipe.then_some(catalogue::RECOMMENDED_UNTIL)).max(Some(last));
+            let data_until =
+                inherited.max(is_recipe.then_some(catalogue::RECOMMENDED_UNTIL)).max(Some(last.date));
             let definition = Definition {
                 state: has_state.then(|| found.state.to_json(model.kind)),
-                state_date: has_state.then_some(found.date.unwrap_or(last)),
+                state_date: has_state.then_some(found.date.unwrap_or(last.date)),
                 series: chosen.series.clone(),
                 anchor,
                 anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),

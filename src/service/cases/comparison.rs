@@ -105,7 +105,7 @@ impl Contest<'_> {
             self.calendar,
             notices,
         )
-        .map_err(|detail| Error::at(self.pointer, detail))
+        .map_err(|error| Error::at(self.pointer, error.to_string()))
     }
 
     fn unscaled(&self, needs: &[Need], notices: &mut Vec<Notice>) -> Result<Sample> {

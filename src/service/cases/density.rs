@@ -3,9 +3,9 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, Horizons, Standing};
+use super::{DEFAULT_DAYS, Standing};
 use crate::error::{Result, ensure};
-use crate::market::YEAR;
+use crate::market::clock::Tenor;
 use crate::models::Measure;
 use crate::numerics::stats::finite;
 use crate::pricing::Method;
@@ -14,10 +14,11 @@ use crate::service::choice::Basis;
 use crate::service::reply::tabular;
 use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
+use jiff::civil::Date;
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21, 252]})))]
-    MomentsRequest [model market engine past] {
+    MomentsRequest [model market horizons engine past] {
         measure: Option<Measure>,
         /// Trading days; nine horizons from 5 to 252 by default.
         days: Option<Vec<u32>>,
@@ -48,6 +49,9 @@ pub struct MomentsRow {
     skewness: f64,
     excess_kurtosis: f64,
     method: Method,
+    /// The model's time, with its fraction.
+    steps: f64,
+    expiry: Option<Date>,
 }
 
 impl Request for MomentsRequest {
@@ -59,21 +63,21 @@ impl UseCase for MomentsRequest {
 
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
-        let horizons = Horizons::new(self.days.take().unwrap_or(DEFAULT_DAYS.into()), 1, 1, context)?;
-        let Standing { chosen, state, basis, carry, .. } =
-            Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let standing = Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, standing.clock(), context)?;
+        let Standing { chosen, state, basis, carry, .. } = standing;
         let laws = laws(
             chosen.pricer.dynamics(measure)?,
             &state,
-            &horizons.ascending,
+            &maturities.tenors,
             &settings,
             &context.watch,
             &mut context.notices,
         )?;
-        let row = |(days, at): (u32, usize)| {
+        let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
             let Moments { mean, variance, skewness, excess_kurtosis } = laws[at].moments;
-            let (mean, volatility) =
-                (mean + carry * f64::from(days), (variance * YEAR / f64::from(days)).sqrt());
+            let (mean, volatility, method) =
+                (mean + carry * years, (variance / years).sqrt(), laws[at].method());
             MomentsRow {
                 days,
                 mean,
@@ -81,21 +85,23 @@ impl UseCase for MomentsRequest {
                 volatility,
                 skewness,
                 excess_kurtosis,
-                method: laws[at].method(),
+                method,
+                steps: steps.0,
+                expiry: maturities.expiry(at),
             }
         };
         Ok(MomentsReply {
             basis,
             measure,
             warnings: context.take_warnings(),
-            results: horizons.each().map(row).collect(),
+            results: maturities.tenors.iter().enumerate().map(row).collect(),
         })
     }
 }
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21], "points": 21})))]
-    DensityRequest [model market engine past] {
+    DensityRequest [model market horizons engine past] {
         measure: Option<Measure>,
         /// Trading days; 21 by default.
         days: Option<Vec<u32>>,
@@ -134,6 +140,9 @@ pub struct DensityRow {
     density: Option<f64>,
     cdf: f64,
     method: Method,
+    /// The model's time, with its fraction.
+    steps: f64,
+    expiry: Option<Date>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -142,6 +151,8 @@ struct Quantile {
     probability: f64,
     log_return: f64,
     price: Option<f64>,
+    steps: f64,
+    expiry: Option<Date>,
 }
 
 impl Request for DensityRequest {
@@ -180,21 +191,22 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let horizons = Horizons::new(self.days.take().unwrap_or(vec![21]), 1, rows_each, context)?;
-        let Standing { chosen, state, basis, spot, carry } =
-            Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let standing = Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let maturities = self.horizons().resolve(&[21], rows_each, standing.clock(), context)?;
+        let Standing { chosen, state, basis, spot, carry, .. } = standing;
         let (watch, mut quantiles, mut results) = (&context.watch, Vec::new(), Vec::new());
         let laws = laws(
             chosen.pricer.dynamics(measure)?,
             &state,
-            &horizons.ascending,
+            &maturities.tenors,
             &settings,
             watch,
             &mut context.notices,
         )?;
         let price = |log_return: f64| finite(spot * log_return.exp());
-        for (days, at) in horizons.each() {
-            let (law, drift) = (&laws[at], carry * f64::from(days));
+        for (at, (law, tenor)) in laws.iter().zip(&maturities.tenors).enumerate() {
+            let (days, steps, expiry, drift) =
+                (tenor.days, tenor.steps.0, maturities.expiry(at), carry * tenor.years);
             let mut levels = law.quantiles(&[&probabilities[..], &[1e-6, 1.0 - 1e-6]].concat(), watch)?;
             levels.iter_mut().for_each(|level| *level += drift);
             let (low, high) = (levels[probabilities.len()], levels[probabilities.len() + 1]);
@@ -209,12 +221,16 @@ impl UseCase for DensityRequest {
                 density,
                 cdf,
                 method: law.method(),
+                steps,
+                expiry,
             }));
             let quantile = |(&probability, log_return)| Quantile {
                 days,
                 probability,
                 log_return,
                 price: price(log_return),
+                steps,
+                expiry,
             };
             quantiles.extend(probabilities.iter().zip(levels).map(quantile));
         }

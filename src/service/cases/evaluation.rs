@@ -156,7 +156,7 @@ struct Trial<'a> {
 
 impl Trial<'_> {
     fn score(&self, chosen: &Chosen, watch: &Watch, context: &mut Context) -> Result<Scorecard> {
-        let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.date);
+        let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.at.date);
         let seen = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
         if let Some(seen) = seen.filter(|seen| *seen >= start) {
             context.warn(
@@ -189,7 +189,7 @@ impl Trial<'_> {
             };
             let recalibrated =
                 self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
-            let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.date).copied());
+            let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.at.date).copied());
             let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
             card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;
             watch.report(1.0)?;
@@ -251,7 +251,7 @@ impl UseCase for EvaluationRequest {
             Filtered::load::<Self>(table, self.filters, span, context)?;
         let dates = by_date(&quotes);
         let first = dates
-            .partition_point(|quotes| Some(quotes[0].contract.date) < self.from)
+            .partition_point(|quotes| Some(quotes[0].contract.at.date) < self.from)
             .max(usize::from(window.is_some()));
         ensure(
             first < dates.len(),
@@ -264,7 +264,7 @@ impl UseCase for EvaluationRequest {
             .map(|name| context.series(name))
             .transpose()?;
         let series = past.history.as_deref().filter(|history| !history.vix.is_empty()).or(linked.as_deref());
-        let (from, until) = (dates[first][0].contract.date, quotes[quotes.len() - 1].contract.date);
+        let (from, until) = (dates[first][0].contract.at.date, quotes[quotes.len() - 1].contract.at.date);
         let (trial, mut cards) = (Trial { dates, first, window, options, series }, Vec::new());
         for (step, (chosen, name)) in sets.iter().zip(&names).enumerate() {
             let watch = context.watch.step(step, sets.len());

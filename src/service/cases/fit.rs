@@ -193,7 +193,7 @@ impl Fitted {
             ..past.preparation
         };
         let sample = Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)
-            .map_err(|detail| Error::at(pointer, detail))?;
+            .map_err(|error| Error::at(pointer, error.to_string()))?;
         let provenance = Provenance {
             series: past.series.clone().filter(|_| past.history.is_none()),
             from: sample.dates.first().copied(),

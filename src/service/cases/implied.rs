@@ -9,6 +9,7 @@ use crate::market::contract::{Contract, Source};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::service::chain::Chain;
 use crate::service::reply::tabular;
+use crate::service::request::rfc_3339;
 use crate::service::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
@@ -27,6 +28,8 @@ request! {
 #[derive(Serialize, ToSchema)]
 pub struct ImpliedReply {
     valuation_date: Date,
+    /// RFC 3339. Where only a date was given, its close.
+    valuation_time: String,
     reading: Option<Reading>,
     #[serde(flatten)]
     warnings: Warnings,
@@ -63,6 +66,8 @@ pub struct ImpliedRow {
     bid_implied_vol: Option<f64>,
     ask_implied_vol: Option<f64>,
     status: Status,
+    /// The model's time to settlement, with its fraction.
+    steps: Option<f64>,
 }
 
 impl Request for ImpliedRequest {
@@ -74,7 +79,7 @@ impl UseCase for ImpliedRequest {
 
     fn run(self, context: &mut Context) -> Result<ImpliedReply> {
         const BYTES_A_ROW: usize = 800;
-        let Chain { quotes, contracts, valuation_date, reading } =
+        let Chain { quotes, contracts, at, calendar, reading } =
             self.facts(self.calendar().resolve()?).load::<Self>(self.quotes, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let results = quotes
@@ -82,7 +87,13 @@ impl UseCase for ImpliedRequest {
             .zip(&contracts)
             .map(|(quote, contract)| ImpliedRow::new(quote, contract))
             .collect();
-        Ok(ImpliedReply { valuation_date, reading, warnings: context.take_warnings(), results })
+        Ok(ImpliedReply {
+            valuation_date: at.date,
+            valuation_time: rfc_3339(at, &calendar),
+            reading,
+            warnings: context.take_warnings(),
+            results,
+        })
     }
 }
 
@@ -97,7 +108,8 @@ impl ImpliedRow {
         Self {
             kind: contract.kind,
             strike: contract.strike,
-            quote_date: contract.date,
+            quote_date: contract.at.date,
+            steps: open.map(|contract| contract.tenor.steps.0),
             expiry: contract.expiry,
             settlement: contract.settlement,
             days: open.map(|contract| contract.tenor.days),

@@ -4,9 +4,11 @@ use num_complex::Complex64;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Horizons, Standing};
+use super::Standing;
 use crate::error::{Result, ensure};
+use crate::market::YEAR;
 use crate::models::Measure;
+use crate::numerics::stats::distinct;
 use crate::pricing::mgf::{MgfStatus, log_mgf};
 use crate::service::choice::Basis;
 use crate::service::reply::Tabular;
@@ -90,7 +92,11 @@ impl UseCase for MgfRequest {
                 "`z` must be at most 1e12 in size",
             )?;
         }
-        let horizons = Horizons::new(std::mem::take(&mut self.days), 0, self.z.len(), context)?;
+        let (limits, asked) = (context.service.limits, std::mem::take(&mut self.days));
+        limits.check_days(&asked, 0)?;
+        limits.check_grid(asked.len(), self.z.len())?;
+        context.memory.grow(asked.len() * self.z.len(), 400)?;
+        let ascending = distinct(asked.iter().copied());
         let Standing { chosen, state, basis, carry, .. } = Standing::new(
             self.choice(),
             &self.past(context)?,
@@ -102,15 +108,10 @@ impl UseCase for MgfRequest {
             self.measure.unwrap_or_default(),
             self.z.iter().map(|&[re, im]| Complex64::new(re, im)).collect(),
         );
-        let logs = log_mgf(
-            &*chosen.pricer.dynamics(measure)?.process,
-            &state,
-            &z,
-            &horizons.ascending,
-            &context.watch,
-        )?;
+        let logs =
+            log_mgf(&*chosen.pricer.dynamics(measure)?.process, &state, &z, &ascending, &context.watch)?;
         let value = |days: u32, z: Complex64, net_of_carry: Result<Complex64, MgfStatus>| {
-            let log = net_of_carry.map(|log| log + z * carry * f64::from(days));
+            let log = net_of_carry.map(|log| log + z * (carry / YEAR) * f64::from(days));
             let value = log
                 .and_then(|log| Some(log.exp()).filter(|value| value.is_finite()).ok_or(MgfStatus::Overflow));
             let parts = |number: Complex64| [number.re, number.im];
@@ -125,7 +126,11 @@ impl UseCase for MgfRequest {
         };
         let at_horizon =
             |(days, at): (u32, usize)| z.iter().zip(&logs).map(move |(z, logs)| value(days, *z, logs[at]));
-        let results = horizons.each().flat_map(at_horizon).collect();
+        let results = asked
+            .iter()
+            .map(|&days| (days, ascending.partition_point(|known| *known < days)))
+            .flat_map(at_horizon)
+            .collect();
         Ok(MgfReply { basis, measure, warnings: context.take_warnings(), results })
     }
 }

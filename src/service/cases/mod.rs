@@ -31,22 +31,25 @@ pub use variance::{VarianceReply, VarianceRequest};
 use super::Context;
 use super::choice::{Basis, Choice, Chosen, PastChoice};
 use super::request::Market;
+use super::wording::errors::in_chain;
 use crate::error::Result;
-use crate::market::{YEAR, contract};
+use crate::market::calendar::Calendar;
+use crate::market::clock::Instant;
+use crate::market::terms;
 use crate::models::kind::Role;
 use crate::models::{Measure, State};
-use crate::numerics::stats::distinct;
 
 /// From a week to a year.
 const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];
 
-/// A model at one date's close, for the use cases that price no option.
+/// A model at one instant, for the use cases that price no option.
 struct Standing<'a> {
     chosen: Chosen<'a>,
+    at: Instant,
     state: State,
     basis: Basis,
     spot: f64,
-    /// The rate less the yield, for one trading day.
+    /// The rate less the yield, annual.
     carry: f64,
 }
 
@@ -58,13 +61,19 @@ impl<'a> Standing<'a> {
         measure: Measure,
         context: &mut Context<'a>,
     ) -> Result<Self> {
-        contract::check_spot(market.spot)?;
-        contract::check_rates(market.rate, market.dividend_yield, &mut context.notices)?;
+        let checked = terms::check_spot(market.spot)
+            .and_then(|()| terms::check_rates(market.rate, market.dividend_yield, &mut context.notices));
+        checked.map_err(|error| in_chain("", error))?;
         let chosen = choice.resolve(past, context)?;
         check_physical(&chosen, measure, context);
-        let (state, basis) = chosen.state(market.valuation_date(&chosen.past.calendar), context)?;
-        let carry = (market.rate.unwrap_or(0.0) - market.dividend_yield.unwrap_or(0.0)) / YEAR;
-        Ok(Self { chosen, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), carry })
+        let at = market.instant(&chosen.past.calendar)?;
+        let (state, basis) = chosen.state(at, context)?;
+        let carry = market.rate.unwrap_or(0.0) - market.dividend_yield.unwrap_or(0.0);
+        Ok(Self { chosen, at, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), carry })
+    }
+
+    fn clock(&self) -> (Instant, &Calendar) {
+        (self.at, &self.chosen.past.calendar)
     }
 }
 
@@ -91,24 +100,3 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
 }
 
 const DEFAULT_SPOT: f64 = 100.0;
-
-/// Horizons as they were asked for, and as the engines take them.
-struct Horizons {
-    asked: Vec<u32>,
-    ascending: Vec<u32>,
-}
-
-impl Horizons {
-    /// Each horizon gives `points` rows.
-    fn new(asked: Vec<u32>, least: u32, points: usize, context: &mut Context) -> Result<Self> {
-        context.service.limits.check_days(&asked, least)?;
-        context.service.limits.check_grid(asked.len(), points)?;
-        context.memory.grow(asked.len() * points, 400)?;
-        Ok(Self { ascending: distinct(asked.iter().copied()), asked })
-    }
-
-    /// Each horizon asked for, with its place among the ascending ones.
-    fn each(&self) -> impl Iterator<Item = (u32, usize)> + '_ {
-        self.asked.iter().map(|&days| (days, self.ascending.partition_point(|known| *known < days)))
-    }
-}

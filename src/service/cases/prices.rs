@@ -5,7 +5,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::Result;
-use crate::market::contract::{Contract, Quoted, Source, markets};
+use crate::market::contract::{Contract, Source};
+use crate::market::implied::{Quoted, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::pricing::Settings;
 use crate::pricing::chain::{self, Greeks, Priced};
@@ -103,7 +104,7 @@ flat_row! {
         quote_date: Date,
         expiry: Option<Date>,
         settlement: Settlement,
-        /// Trading days, which are the model's steps.
+        /// The sessions after the valuation date.
         days: Option<u32>,
         years: Option<f64>,
         spot: f64,
@@ -120,7 +121,7 @@ flat_row! {
         gamma: Option<f64>,
         /// Black's, at the model's implied volatility, per 1.00.
         vega: Option<f64>,
-        /// The change in price by the next session's close.
+        /// The change in price one step on: from a close, by the next close.
         theta: Option<f64>,
         /// Per 1.00 of rate, with the yield held.
         rho: Option<f64>,
@@ -134,6 +135,8 @@ flat_row! {
         outside_spread: Option<bool>,
         verdict: Option<Verdict>,
         status: Status,
+        /// The model's time to settlement, with its fraction.
+        steps: Option<f64>,
     }
 }
 
@@ -149,11 +152,10 @@ impl UseCase for PriceRequest {
         const BYTES_A_ROW: usize = 800;
         let settings = Settings { greeks: self.greeks.unwrap_or(false), ..self.settings(context)? };
         let chosen = self.choice().resolve(&self.past(context)?, context)?;
-        let Chain { quotes, contracts, valuation_date, reading } =
+        let Chain { quotes, contracts, at, reading, .. } =
             self.facts(chosen.past.calendar.clone()).load::<Self>(self.options, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
-        let (states, basis) =
-            chosen.states(valuation_date, contracts.iter().map(|contract| contract.date), context)?;
+        let (states, basis) = chosen.states(at, contracts.iter().map(|contract| contract.at), context)?;
         let (priced, greeks) = chain::price(
             &chosen.pricer,
             &contracts,
@@ -188,7 +190,8 @@ impl Results {
         PriceRow {
             r#type: contract.kind,
             strike: contract.strike,
-            quote_date: contract.date,
+            quote_date: contract.at.date,
+            steps: open.map(|contract| contract.tenor.steps.0),
             expiry: contract.expiry,
             settlement: contract.settlement,
             days: open.map(|contract| contract.tenor.days),

@@ -90,8 +90,9 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let Standing { chosen, state, basis, spot, carry } =
+        let Standing { chosen, state, basis, spot, carry, .. } =
             Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let carry = carry / crate::market::YEAR;
         ensure(carry * f64::from(days) < 50.0, "/rate", "the rate or yield is too extreme for this horizon")?;
         let mut results = vec![SimulationRow::default(); rows];
         let record = |day: u32, today: &[Path]| {

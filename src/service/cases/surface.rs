@@ -7,14 +7,16 @@ use utoipa::ToSchema;
 use super::{DEFAULT_DAYS, DEFAULT_SPOT};
 use crate::error::{Error, Result, ensure};
 use crate::market::black;
-use crate::market::contract::{self, Contract, Terms};
+use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement, Status};
+use crate::market::terms::{self, Terms};
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::surface::strike_at_deltas;
 use crate::service::choice::Basis;
 use crate::service::reply::{Grid, tabular};
 use crate::service::request::Market;
 use crate::service::wording::Warnings;
+use crate::service::wording::errors::in_chain;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -82,6 +84,8 @@ pub struct SurfaceRow {
     /// Of a simulated price.
     std_error: Option<f64>,
     status: Status,
+    /// The model's time, with its fraction.
+    steps: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -109,7 +113,7 @@ impl SurfaceRequest {
         ensure(axis != Axis::Strikes || self.spot.is_some(), "/spot", "`spot` is required with `strikes`")?;
         let (name, range, rule) = match axis {
             Axis::Moneyness => ("moneyness", 1e-3..=20.0, "is strike over spot, from 0.001 to 20"),
-            Axis::Strikes => ("strikes", contract::MONEY, "must be positive, from 1e-9 to 1e15"),
+            Axis::Strikes => ("strikes", terms::MONEY, "must be positive, from 1e-9 to 1e15"),
             Axis::Deltas => {
                 ("deltas", 1e-6..=1.0 - 1e-6, "are between -1 and 1 and not 0, so a 25-delta put is -0.25")
             }
@@ -144,7 +148,7 @@ impl SurfaceRequest {
         };
         limits.check_grid(quotes.len(), points)?;
         context.memory.grow(quotes.len() * points, 700)?;
-        contract::resolve(&quotes, name, terms, &mut context.notices)
+        terms::resolve(&quotes, terms, &mut context.notices).map_err(|error| in_chain(name, error))
     }
 }
 
@@ -161,14 +165,12 @@ impl UseCase for SurfaceRequest {
             "/spot",
             "`spot` is required: this model's volatility depends on the strike itself",
         )?;
-        let (spot, valuation_date) =
-            (spot.unwrap_or(DEFAULT_SPOT), market.valuation_date(&chosen.past.calendar));
+        let (spot, at) = (spot.unwrap_or(DEFAULT_SPOT), market.instant(&chosen.past.calendar)?);
         let (settlement, calendar, max_days) =
             (self.settlement, chosen.past.calendar.clone(), context.service.limits.max_days);
-        let terms =
-            Terms { spot: Some(spot), rate, dividend_yield, settlement, valuation_date, calendar, max_days };
+        let terms = Terms { spot: Some(spot), rate, dividend_yield, settlement, at, calendar, max_days };
         let maturities = self.maturities(&terms, points.len(), context)?;
-        let (states, basis) = chosen.states(valuation_date, std::iter::empty(), context)?;
+        let (states, basis) = chosen.states(at, std::iter::empty(), context)?;
 
         let at = |maturity: &Contract, point: f64| {
             let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };
@@ -214,6 +216,7 @@ impl SurfaceRow {
             |volatility: f64| black::delta(contract.log_strike(), volatility * contract.tenor.years.sqrt());
         Self {
             days: contract.tenor.days,
+            steps: contract.tenor.steps.0,
             expiry: contract.expiry,
             years: contract.tenor.years,
             moneyness: if_found(Some(if axis == Axis::Moneyness {

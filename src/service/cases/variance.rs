@@ -3,13 +3,15 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, Horizons, Standing};
+use super::{DEFAULT_DAYS, Standing};
 use crate::error::{Result, ensure};
-use crate::market::YEAR;
+use crate::market::clock::Tenor;
+use jiff::civil::Date;
+
 use crate::models::Measure;
 use crate::pricing::anchor::vix;
 use crate::pricing::distribution::laws;
-use crate::pricing::expectation::{log_contract, total_variance};
+use crate::pricing::expectation::{log_contract_at, total_variance_at};
 use crate::service::choice::Basis;
 use crate::service::reply::tabular;
 use crate::service::wording::Warnings;
@@ -17,7 +19,7 @@ use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "days": [1, 21, 252]})))]
-    VarianceRequest [model market engine past] {
+    VarianceRequest [model market horizons engine past] {
         /// Trading days; nine horizons from 5 to 252 by default.
         #[serde(alias = "horizons")]
         days: Option<Vec<u32>>,
@@ -40,7 +42,7 @@ pub struct VarianceReply {
 
 tabular!(VarianceReply, VarianceRow);
 
-/// Variances are the expected mean up to the horizon, times 252.
+/// Variances are the expected total up to the horizon, over its years.
 #[derive(Clone, Serialize, ToSchema)]
 pub struct VarianceRow {
     days: u32,
@@ -57,6 +59,9 @@ pub struct VarianceRow {
     vix: f64,
     /// 100 less 10 times the skewness under Q, as Cboe's SKEW.
     skew: f64,
+    /// The model's time, with its fraction.
+    steps: f64,
+    expiry: Option<Date>,
 }
 
 impl Request for VarianceRequest {
@@ -68,23 +73,23 @@ impl UseCase for VarianceRequest {
 
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
-        let horizons = Horizons::new(self.days.take().unwrap_or(DEFAULT_DAYS.into()), 1, 1, context)?;
-        let Standing { chosen, state, basis, .. } =
+        let standing =
             Standing::new(self.choice(), &self.past(context)?, self.market(), Measure::P, context)?;
+        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, standing.clock(), context)?;
+        let Standing { chosen, state, basis, .. } = standing;
         let (p, q) = (chosen.pricer.dynamics(Measure::P)?, chosen.pricer.dynamics(Measure::Q)?);
-        let (days, watch) = (&horizons.ascending, &context.watch);
-        let laws = laws(q, &state, days, &settings, watch, &mut context.notices)?;
+        let (tenors, watch) = (&maturities.tenors, &context.watch);
+        let laws = laws(q, &state, tenors, &settings, watch, &mut context.notices)?;
         let (under_p, under_q) = (
-            total_variance(&*p.process, &state, days, watch)?,
-            total_variance(&*q.process, &state, days, watch)?,
+            total_variance_at(&*p.process, &state, tenors, watch)?,
+            total_variance_at(&*q.process, &state, tenors, watch)?,
         );
-        let log_contracts = log_contract(&*q.process, &state, days, watch)?;
+        let log_contracts = log_contract_at(&*q.process, &state, tenors, watch)?;
         let usable =
             under_p.iter().chain(&under_q).chain(&log_contracts).all(|total| (0.0..1e100).contains(total));
         ensure(usable, "/model", "from this state the expected variance is negative or explodes")?;
-        let row = |(days, at): (u32, usize)| {
-            let [variance_p, variance_q] =
-                [under_p[at], under_q[at]].map(|total| total * YEAR / f64::from(days));
+        let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
+            let [variance_p, variance_q] = [under_p[at], under_q[at]].map(|total| total / years);
             let variance = if measure == Measure::P { variance_p } else { variance_q };
             VarianceRow {
                 days,
@@ -95,11 +100,18 @@ impl UseCase for VarianceRequest {
                 volatility_q: variance_q.sqrt(),
                 variance,
                 volatility: variance.sqrt(),
-                vix: vix(log_contracts[at], days),
+                // The model's VIX counts 21 steps as 30 days. A dated expiry has its own count of days.
+                vix: match maturities.expiry(at) {
+                    Some(_) => 100.0 * (log_contracts[at] / years).sqrt(),
+                    None => vix(log_contracts[at], steps.0),
+                },
+                steps: steps.0,
+                expiry: maturities.expiry(at),
                 skew: 100.0 - 10.0 * laws[at].moments.skewness,
             }
         };
-        let (state, results) = (state.to_json(chosen.pricer.model.kind), horizons.each().map(row).collect());
+        let (state, results) =
+            (state.to_json(chosen.pricer.model.kind), tenors.iter().enumerate().map(row).collect());
         Ok(VarianceReply { basis, state, warnings: context.take_warnings(), results })
     }
 }

@@ -1,5 +1,6 @@
 //! Puts what the engine finds into words, with the names of the fields that a caller can change.
 
+pub mod errors;
 mod notices;
 pub mod series;
 

@@ -3,17 +3,17 @@
 use jiff::civil::Date;
 
 use super::series::UNITS;
-use crate::market::contract::Carry;
 use crate::market::intraday::BarStamp;
 use crate::market::parity::DoubtedForward;
 use crate::market::quote::OptionType;
 use crate::market::sample::DAYS_FOR_RV_SCALE;
+use crate::market::terms::Carry;
 use crate::notice::Notice;
 
 pub const AMERICAN: &str =
     "early exercise is not priced, so options in the money will look dear in the market";
 
-fn field(carry: Carry) -> &'static str {
+pub fn field(carry: Carry) -> &'static str {
     match carry {
         Carry::Rate => "rate",
         Carry::DividendYield => "dividend_yield",

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::market::quote::OptionType;
 use crate::tables::columns::{self, Vocabulary, ambiguous, best, locate, lookup, normalise};
 use crate::tables::grid::Grid;
+use jiff::civil::Time;
 
 const COLUMNS: &Vocabulary = &[
     ("bid", &["bid", "bestbid", "bidprice", "bidpx", "closebid", "bidclose"]),
@@ -93,20 +94,10 @@ const COLUMNS: &Vocabulary = &[
         "calendar_days",
         &["calendardays", "dte", "daystoexpiry", "daystoexpiration", "daystomaturity", "timetomaturity"],
     ),
+    ("quote_date", &["quotedate", "valuationdate", "date", "tradedate", "datadate", "asofdate", "asof"]),
     (
-        "quote_date",
-        &[
-            "quotedate",
-            "valuationdate",
-            "date",
-            "tradedate",
-            "datadate",
-            "asofdate",
-            "asof",
-            "quotedatetime",
-            "quotetime",
-            "timestamp",
-        ],
+        "quote_time",
+        &["quotedatetime", "quotetime", "valuationtime", "timestamp", "msofday", "quotetimehours"],
     ),
     (
         "spot",
@@ -185,6 +176,13 @@ fn recognise(header: &str) -> Option<Match> {
         })
     };
     plain.map(|(meaning, rank)| Match { meaning, rank, side: None }).or_else(sided)
+}
+
+/// The time of a snapshot whose columns carry it, as `bid_1545`.
+pub fn time_in_header(header: &str) -> Option<Time> {
+    let name = normalise(header);
+    let digits = name.strip_prefix("bid").filter(|digits| digits.len() == 4)?;
+    Time::new(digits.get(..2)?.parse().ok()?, digits.get(2..)?.parse().ok()?, 0, 0).ok()
 }
 
 fn parse_meaning(text: &str) -> Option<Match> {

@@ -95,11 +95,18 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     let cells = Cells::settle(
         &mut grid,
         hints,
-        Survey { numbers: &columns(&NUMBERS), dates: &columns(&["expiry", "quote_date"]), witness },
+        Survey {
+            numbers: &columns(&NUMBERS),
+            dates: &columns(&["expiry", "quote_date", "quote_time"]),
+            witness,
+        },
     )?;
 
     let (mut quotes, mut american) = (Vec::new(), None);
-    let readers: Vec<RowReader> = legs.iter().map(|leg| RowReader::new(&cells, leg, facts)).collect();
+    let readers: Vec<RowReader> = legs
+        .iter()
+        .map(|leg| RowReader::new(&cells, leg, facts, title::stamp(&grid.titles, grid.reading.date_order)))
+        .collect();
     grid.read(&names(&legs), |row| {
         for reader in &readers {
             reader.quote(row).map_or_else(|fault| faults.push(fault), |quote| quotes.push(quote));
@@ -132,12 +139,17 @@ fn names(legs: &[Leg]) -> Vec<(String, usize)> {
         .collect()
 }
 
+/// Whether a column counts the time of day as a number, which could otherwise pass for a date.
+fn is_clock(header: &str) -> bool {
+    row::time_of_day("0", header).is_some()
+}
+
 /// Some headers mean different things to different vendors; the first value tells which.
 fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
     let is_number = |cell: &str| {
         [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some())
     };
-    for meaning in ["symbol", "underlying", "expiry", "settlement", "calendar_days"] {
+    for meaning in ["symbol", "underlying", "expiry", "settlement", "quote_time", "calendar_days"] {
         let Some(column) = leg.get(meaning) else { continue };
         let Some(first) = grid.first_value(column)? else { continue };
         let really = match meaning {
@@ -153,6 +165,19 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
                      trading days give columns=days:{header}"
                 ));
                 "calendar_days"
+            }
+            "quote_time"
+                if leg.get("quote_date").is_none()
+                    && dates::parse(&first).is_some()
+                    && !is_clock(&grid.headers[column]) =>
+            {
+                "quote_date"
+            }
+            "quote_time"
+                if row::time_of_day(&first, &grid.headers[column]).is_none()
+                    && dates::parse(&first).is_none() =>
+            {
+                ""
             }
             "settlement" if row::settlement(&first).is_none() => "",
             // Beside an expiry, a time to maturity that is no whole number is not needed.

@@ -1,12 +1,18 @@
 //! One option from one row of a chain.
 
+use jiff::SignedDuration;
+use jiff::civil::Time;
+use jiff::tz::TimeZone;
+
 use super::Facts;
-use super::layout::Leg;
+use super::layout::{Leg, time_in_header};
 use crate::error::{Fault, excerpt};
 use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
+use crate::market::stamp::Stamp;
+use crate::tables::columns::normalise;
 use crate::tables::conventions::Cells;
 use crate::tables::grid::Row;
-use crate::tables::{numbers, symbol};
+use crate::tables::{dates, numbers, symbol};
 
 /// Widely traded underlyings whose listed options are American.
 const AMERICAN: [&str; 8] = ["SPY", "QQQ", "IWM", "DIA", "OEX", "GLD", "TLT", "EEM"];
@@ -24,6 +30,20 @@ pub fn settlement(cell: &str) -> Option<Settlement> {
     one_of(cell, &["am", "open"])
         .then_some(Settlement::Am)
         .or_else(|| one_of(cell, &["pm", "close"]).then_some(Settlement::Pm))
+}
+
+/// A clock's time, or a count of the milliseconds or hours that the header names.
+pub fn time_of_day(cell: &str, header: &str) -> Option<(Time, Option<TimeZone>)> {
+    dates::parse_time(cell).or_else(|| {
+        let unit = match normalise(header).as_str() {
+            "msofday" => 1e-3,
+            "quotetimehours" => 3600.0,
+            _ => return None,
+        };
+        let since_midnight =
+            SignedDuration::try_from_secs_f64((cell.parse::<f64>().ok()? * unit).round()).ok()?;
+        Some((Time::midnight().checked_add(since_midnight).ok()?, None))
+    })
 }
 
 fn settlement_flag(cell: &str) -> Option<Settlement> {
@@ -60,6 +80,7 @@ columns!(
     days,
     calendar_days,
     quote_date,
+    quote_time,
     spot,
     spot_bid,
     spot_ask,
@@ -78,11 +99,36 @@ pub struct RowReader<'a> {
     columns: Columns,
     kind: Option<OptionType>,
     facts: &'a Facts,
+    /// The date of rows that give only a time, and the time of rows that give only a date.
+    title: Option<Stamp>,
+    header_time: Option<Time>,
 }
 
 impl<'a> RowReader<'a> {
-    pub fn new(cells: &'a Cells, leg: &Leg, facts: &'a Facts) -> Self {
-        Self { cells, columns: Columns::of(leg), kind: leg.kind, facts }
+    pub fn new(cells: &'a Cells, leg: &Leg, facts: &'a Facts, title: Option<Stamp>) -> Self {
+        let header_time = leg.get("bid").and_then(|column| time_in_header(cells.header(column)));
+        Self { cells, columns: Columns::of(leg), kind: leg.kind, facts, title, header_time }
+    }
+
+    /// The row's date, with its time if a second column or the header gives one.
+    fn stamp(&self, row: &Row) -> Result<Option<Stamp>, Fault> {
+        let Self { cells, columns, .. } = self;
+        let own = cells.stamp(row, columns.quote_date)?;
+        if let (Some(column), None) = (columns.quote_date, own) {
+            return Err(cells.fault(row, column, "must give the date"));
+        }
+        let Some(column) = columns.quote_time.filter(|column| !numbers::is_missing(row.get(*column))) else {
+            return Ok(own.map(|own| Stamp { time: own.time.or(self.header_time), ..own }));
+        };
+        let Some(date) = own.or(self.title).map(|stamp| stamp.date) else { return Ok(None) };
+        if let Some((time, zone)) = time_of_day(row.get(column), cells.header(column)) {
+            return Ok(Some(dates::stamp(date, time, zone.as_ref())));
+        }
+        // A full timestamp of another day is of something else, such as the last trade.
+        let is_same_day = |full: &Stamp| {
+            full.date == date || full.local(&self.facts.calendar).is_some_and(|local| local.date() == date)
+        };
+        Ok(cells.stamp(row, Some(column))?.filter(is_same_day).or(own))
     }
 
     pub fn quote(&self, row: &Row) -> Result<Quote, Fault> {
@@ -153,11 +199,7 @@ impl<'a> RowReader<'a> {
                 // An underlying says nothing of settlement, unless it is VIX.
                 .or(text(columns.underlying).map(Root::new).filter(|root| root.is_vix)),
             in_volatility: false,
-            stamp: cells
-                .stamp(row, columns.quote_date)?
-                .map(Ok)
-                .or(columns.quote_date.map(|_| Err(lacks("date", columns.quote_date))))
-                .transpose()?,
+            stamp: self.stamp(row)?,
             spot: number(columns.spot)?.or(spot_mid).into(),
             // Vendors write 0 or -99.99 for a forward or a volatility that they lack.
             forward: number(columns.forward)?.filter(|forward| *forward > 0.0).into(),

@@ -1,0 +1,71 @@
+//! Why a chain cannot be resolved, or a history cannot be used.
+
+use jiff::civil::Date;
+
+use super::filters::FilterCounts;
+use super::sample::Need;
+use super::series::spacing::NotDaily;
+use super::terms::Carry;
+
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum ChainError {
+    #[error("the spot must be positive, from 1e-9 to 1e15")]
+    BadSpot,
+    #[error("the options do not give the level of the index")]
+    NoSpot,
+    #[error("{0} {rule}", rule = Problem::NotAnnualDecimal)]
+    BadCarry(Carry),
+    /// The first few, and never none.
+    #[error("option {}: `{}` {}", .0[0].index, .0[0].field, .0[0].problem)]
+    Options(Vec<OptionError>),
+    #[error("no quote of {} is left after filtering", .0.quotes)]
+    AllFiltered(FilterCounts),
+}
+
+/// What is wrong with one option.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct OptionError {
+    pub index: usize,
+    /// Of the file that it came from.
+    pub line: Option<u32>,
+    pub field: &'static str,
+    pub problem: Problem,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub enum Problem {
+    #[error("must be positive, from 1e-9 to 1e15, and is {0:?}")]
+    NotPositive(f64),
+    #[error("must not be negative, nor above 1e15")]
+    Negative,
+    #[error("must be an annual decimal, such as 0.04 for 4%")]
+    NotAnnualDecimal,
+    #[error("must be a decimal from 0 to 5, such as 0.2 for 20%")]
+    NotAVolatility,
+    #[error("must be between 1900 and 2199")]
+    ImplausibleDate,
+    #[error("give `days` or `expiry`, not both")]
+    TwoMaturities,
+    #[error("`days` or `expiry` is required")]
+    NoMaturity,
+    #[error("the longest maturity is {0} trading days")]
+    TooLong(u32),
+    #[error("is missing here, and the request gives none")]
+    Missing,
+    #[error("the rate, yield or forward is too extreme for this maturity")]
+    ExtremeCarry,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub enum HistoryError {
+    #[error("{0}")]
+    NotDaily(NotDaily),
+    #[error("{} is missing on {}, and this model needs it", .need.columns(), .date.map_or_else(|| format!("row {}", .row + 1), |date| date.to_string()))]
+    Missing { need: Need, row: usize, date: Option<Date> },
+    #[error("too short a history: {model} needs {least} days up to {close}, and there are {count}{}", .first.map(|first| format!("; it starts on {first}")).unwrap_or_default())]
+    TooShort { model: &'static str, least: usize, close: Date, count: usize, first: Option<Date> },
+    #[error("the quote date {date} is outside the series, or in a gap of it: it runs from {first} to {last}")]
+    Uncovered { date: Date, first: Date, last: Date },
+    #[error("the state is anchored to VIX, and the series has no `vix` up to {0}")]
+    NoVix(Date),
+}

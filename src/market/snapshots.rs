@@ -1,0 +1,53 @@
+//! Which rows of a chain were quoted together.
+//!
+//! Some vendors stamp each row with the time of its own last update. Those rows are still one chain, and parity
+//! needs them together. So a new snapshot begins only with another session, or when a contract comes again.
+
+use std::collections::{BTreeMap, HashSet};
+
+use jiff::SignedDuration;
+
+use super::calendar::Calendar;
+use super::clock::Instant;
+use super::quote::Quote;
+use super::stamp::Stamp;
+
+/// Gives each stamped quote its snapshot's latest time, less `delay`, and returns the distinct ones in order.
+pub fn align(quotes: &mut [Quote], calendar: &Calendar, delay: SignedDuration) -> Vec<Instant> {
+    let mut by_time = BTreeMap::<Instant, Vec<usize>>::new();
+    let mut first = 0;
+    for run in quotes.chunk_by(|a, b| a.stamp == b.stamp) {
+        if let Some(stamp) = run[0].stamp {
+            by_time.entry(stamp.instant(calendar, delay)).or_default().extend(first..first + run.len());
+        }
+        first += run.len();
+    }
+    let times: Vec<(Instant, Vec<usize>)> = by_time.into_iter().collect();
+    let mut snapshots: Vec<(Instant, Vec<usize>)> = Vec::new();
+    for session in times.chunk_by(|a, b| a.0.date == b.0.date) {
+        let contract = |&row: &usize| {
+            let Quote { kind, strike, expiry, days, calendar_days, settlement, root, .. } = quotes[row];
+            (kind, strike.to_bits(), expiry, days, calendar_days, settlement, root)
+        };
+        let mut seen = HashSet::new();
+        for (at, rows) in session {
+            match snapshots.last_mut() {
+                Some(open) if !seen.is_empty() && !rows.iter().any(|row| seen.contains(&contract(row))) => {
+                    open.0 = *at;
+                    open.1.extend(rows);
+                }
+                _ => {
+                    seen.clear();
+                    snapshots.push((*at, rows.clone()));
+                }
+            }
+            // A session of one time needs no such care, and a panel may have a million rows.
+            seen.extend(rows.iter().filter(|_| session.len() > 1).map(contract));
+        }
+    }
+    for (at, rows) in &snapshots {
+        let stamp = Stamp { date: at.date, time: at.is_open.then(|| at.local.time()), offset: None };
+        rows.iter().for_each(|&row| quotes[row].stamp = Some(stamp));
+    }
+    snapshots.into_iter().map(|(at, _)| at).collect()
+}

@@ -1,0 +1,236 @@
+//! Checks options as they were stated, and resolves them to contracts. Calendars are applied here, once.
+
+use std::collections::HashMap;
+
+use jiff::civil::{Date, Weekday};
+use jiff::{SignedDuration, ToSpan};
+
+use super::calendar::{Calendar, calendar_days, is_plausible};
+use super::clock::{Instant, Tenor};
+use super::contract::{Contract, Source};
+use super::error::{ChainError, OptionError, Problem};
+use super::parity;
+use super::quote::{Quote, Settlement};
+use crate::notice::Notice;
+
+/// Prices and strikes outside this span are taken for mistakes.
+pub const MONEY: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
+
+/// Annual rates and yields beyond this are refused: even as percentages they would be implausible.
+const MAX_RATE: f64 = 25.0;
+
+/// A rate or yield of this size is more likely a quarter of a percent than 25%.
+const SUSPECT_RATE: f64 = 0.25;
+
+/// Enough to show what kind of mistake a table holds.
+const MOST_ERRORS: usize = 20;
+
+/// What applies to every option that does not say otherwise.
+#[derive(Debug, Clone)]
+pub struct Terms {
+    pub spot: Option<f64>,
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub settlement: Option<Settlement>,
+    pub at: Instant,
+    pub calendar: Calendar,
+    pub max_days: u32,
+}
+
+/// The two annual rates that make a forward.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+pub enum Carry {
+    #[error("the rate")]
+    Rate,
+    #[error("the dividend yield")]
+    DividendYield,
+}
+
+pub fn check_spot(spot: Option<f64>) -> Result<(), ChainError> {
+    if spot.is_none_or(|spot| MONEY.contains(&spot)) { Ok(()) } else { Err(ChainError::BadSpot) }
+}
+
+/// Checks a rate and a yield, and notices one that looks like a percentage.
+pub fn check_rates(
+    rate: Option<f64>,
+    dividend_yield: Option<f64>,
+    notices: &mut Vec<Notice>,
+) -> Result<(), ChainError> {
+    for (carry, value) in [(Carry::Rate, rate), (Carry::DividendYield, dividend_yield)] {
+        let Some(value) = value else { continue };
+        if !(-MAX_RATE..=MAX_RATE).contains(&value) {
+            return Err(ChainError::BadCarry(carry));
+        }
+        notices.extend((value.abs() >= SUSPECT_RATE).then_some(Notice::PercentCarry { carry, value }));
+    }
+    Ok(())
+}
+
+/// One contract for each quote.
+pub fn resolve(
+    quotes: &[Quote],
+    terms: &Terms,
+    notices: &mut Vec<Notice>,
+) -> Result<Vec<Contract>, ChainError> {
+    check_spot(terms.spot)?;
+    check_rates(terms.rate, terms.dividend_yield, notices)?;
+    if terms.spot.is_none() && !quotes.is_empty() && quotes.iter().all(|quote| quote.spot.get().is_none()) {
+        return Err(ChainError::NoSpot);
+    }
+    let error =
+        |index: usize, (field, problem)| OptionError { index, line: quotes[index].line, field, problem };
+    let (mut contracts, mut errors, mut tenors) =
+        (Vec::with_capacity(quotes.len()), Vec::new(), HashMap::new());
+    for (index, quote) in quotes.iter().enumerate() {
+        match check(quote).and_then(|()| dated(quote, terms, &mut tenors)) {
+            Ok(contract) => contracts.push(contract),
+            Err(broken) => errors.extend((errors.len() < MOST_ERRORS).then(|| error(index, broken))),
+        }
+    }
+    if !errors.is_empty() {
+        return Err(ChainError::Options(errors));
+    }
+    let largest = |field: fn(&Quote) -> Option<f64>| {
+        quotes.iter().filter_map(field).max_by(|a, b| a.abs().total_cmp(&b.abs()))
+    };
+    check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), notices)?;
+    if quotes.iter().any(Quote::is_quoted) {
+        parity::imply(&mut contracts, quotes, notices);
+    }
+    for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
+        if matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
+            contract.forward /= contract.discount;
+        }
+        // Beyond e^±50 the engines' products of forwards and strikes would leave the range of a float.
+        if !((1e-21..1e21).contains(&(contract.forward / contract.spot))
+            && (contract.rate * contract.tenor.years).abs() < 50.0)
+        {
+            return Err(ChainError::Options(vec![error(index, ("forward", Problem::ExtremeCarry))]));
+        }
+    }
+    warn_of_assumptions(&contracts, notices);
+    warn_of_holidays(&contracts, &terms.calendar, notices);
+    Ok(contracts)
+}
+
+fn warn_of_assumptions(contracts: &[Contract], notices: &mut Vec<Notice>) {
+    let count = |source: fn(&Contract) -> Source| {
+        contracts.iter().filter(|c| c.is_live() && source(c) == Source::Assumed).count()
+    };
+    for (carry, options) in
+        [(Carry::Rate, count(|c| c.rate_source)), (Carry::DividendYield, count(|c| c.forward_source))]
+    {
+        notices.extend((options > 0).then_some(Notice::AssumedCarry { carry, options }));
+    }
+}
+
+/// Monthly options were dated on Saturdays until 2015. Any other day without a session may mean another market.
+fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut Vec<Notice>) {
+    let expiries = contracts
+        .chunk_by(|a, b| a.expiry == b.expiry)
+        .filter_map(|run| run[0].expiry.filter(|_| run[0].is_live()));
+    let odd = expiries
+        .filter(|expiry| expiry.weekday() != Weekday::Saturday && !calendar.is_session(*expiry))
+        .min();
+    notices.extend(
+        odd.map(|expiry| Notice::ExpiryWithoutSession { expiry, settles: calendar.on_or_before(expiry) }),
+    );
+}
+
+/// A field of a quote, and what is wrong with it.
+type Broken = (&'static str, Problem);
+
+fn check(quote: &Quote) -> Result<(), Broken> {
+    let refuse = |is_wrong: bool, field, problem| if is_wrong { Err((field, problem)) } else { Ok(()) };
+    for (field, value) in
+        [("strike", Some(quote.strike)), ("spot", quote.spot.get()), ("forward", quote.forward.get())]
+    {
+        value.map_or(Ok(()), |value| refuse(!MONEY.contains(&value), field, Problem::NotPositive(value)))?;
+    }
+    for (field, value) in [("bid", quote.bid), ("ask", quote.ask), ("price", quote.price)] {
+        refuse(
+            value.get().is_some_and(|value| !(0.0..=*MONEY.end()).contains(&value)),
+            field,
+            Problem::Negative,
+        )?;
+    }
+    for (field, value) in [("rate", quote.rate), ("dividend_yield", quote.dividend_yield)] {
+        refuse(value.get().is_some_and(|value| value.abs() > MAX_RATE), field, Problem::NotAnnualDecimal)?;
+    }
+    refuse(quote.expiry.is_some_and(|date| !is_plausible(date)), "expiry", Problem::ImplausibleDate)?;
+    // A volatility beside a price is not used, so a vendor's nonsense there is no error.
+    let is_odd = quote.implied_vol.get().is_some_and(|volatility| !(0.0..=5.0).contains(&volatility));
+    refuse(is_odd && quote.mid().is_none(), "implied_vol", Problem::NotAVolatility)
+}
+
+/// The tenors now and a step later, for each valuation time, expiry and settlement.
+type Tenors = HashMap<(Instant, Date, Settlement), [Tenor; 2]>;
+
+/// The contract, its forward not yet grown at the rate.
+fn dated(quote: &Quote, terms: &Terms, known: &mut Tenors) -> Result<Contract, Broken> {
+    let calendar = &terms.calendar;
+    let at = quote.stamp.map_or(terms.at, |stamp| stamp.instant(calendar, SignedDuration::ZERO));
+    let settlement =
+        quote.settlement.or(quote.root.map(|root| root.settlement)).or(terms.settlement).unwrap_or_default();
+    let too_long = |field| (field, Problem::TooLong(terms.max_days));
+    let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
+        (Some(_), Some(_), _) => return Err(("days", Problem::TwoMaturities)),
+        (Some(days), None, _) => [days, days.saturating_sub(1)].map(Tenor::of_days),
+        // Refused before its sessions are counted, which would take long.
+        (None, Some(expiry), _)
+            if i64::from(calendar_days(at.date, expiry)) > 2 * i64::from(terms.max_days) + 10 =>
+        {
+            return Err(too_long("expiry"));
+        }
+        (None, Some(expiry), _) => *known.entry((at, expiry, settlement)).or_insert_with(|| {
+            [at, at.a_step_later(calendar)].map(|from| from.until(expiry, settlement, calendar))
+        }),
+        (None, None, Some(span)) => [span, span.saturating_sub(1)].map(Tenor::of_calendar_days),
+        (None, None, None) => return Err(("days", Problem::NoMaturity)),
+    };
+    if tenor.days > terms.max_days {
+        return Err(too_long(if quote.expiry.is_some() { "expiry" } else { "days" }));
+    }
+    let spot = quote.spot.get().or(terms.spot).ok_or(("spot", Problem::Missing))?;
+    let (rate, rate_source) =
+        quote.rate.get().or(terms.rate).map_or((0.0, Source::Assumed), |rate| (rate, Source::Given));
+    let (forward, forward_source) =
+        match (quote.forward.get(), quote.dividend_yield.get().or(terms.dividend_yield)) {
+            _ if tenor.is_over() => (spot, Source::Given),
+            (Some(forward), _) => (forward, Source::Given),
+            (None, Some(dividend_yield)) => {
+                (spot * (-dividend_yield * tenor.years).exp(), Source::DividendYield)
+            }
+            (None, None) => (spot, Source::Assumed),
+        };
+    let (&Quote { kind, strike, expiry, .. }, is_vix) = (quote, quote.root.is_some_and(|root| root.is_vix));
+    let discount = (-rate * tenor.years).exp();
+    Ok(Contract {
+        kind,
+        strike,
+        spot,
+        at,
+        expiry,
+        settlement,
+        is_vix,
+        tenor,
+        next_tenor,
+        forward,
+        rate,
+        discount,
+        forward_source,
+        rate_source,
+    })
+}
+
+/// Gives dated expiries to options that state calendar days, once their valuation date is known.
+/// Their stamps have been aligned, so that each one's date is its session.
+pub fn date_expiries(quotes: &mut [Quote], valuation_date: Option<Date>) {
+    for quote in quotes.iter_mut().filter(|quote| quote.expiry.is_none()) {
+        if let (Some(span), Some(from)) =
+            (quote.calendar_days, quote.stamp.map(|stamp| stamp.date).or(valuation_date))
+        {
+            quote.expiry = from.checked_add(i32::from(span).days()).ok();
+        }
+    }
+}

@@ -6,6 +6,7 @@
 #![deny(missing_docs)]
 
 mod error;
+mod fault;
 mod notice;
 
 mod numerics;

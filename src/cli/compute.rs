@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::output::{self, Style};
 use super::{Database, parsed, read_file};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::service::cases::*;
 use crate::service::fields::{self, Field, Shape};

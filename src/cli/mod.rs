@@ -11,7 +11,7 @@ use std::time::Duration;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use tokio::runtime::Runtime;
 
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::service::Service;
 use crate::service::limits::Limits;
 use crate::store::{IN_MEMORY, Store};

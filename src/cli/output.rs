@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::ValueEnum;
 use serde_json::Value;
 
-use crate::error::{Error, Fault, Result};
+use crate::fault::{Error, Fault, Result};
 use crate::service::reply::{Format, Tabular, text, to_value};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

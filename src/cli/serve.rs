@@ -9,7 +9,7 @@ use clap::{Args, Command, ValueEnum, builder::BoolishValueParser};
 use tracing_subscriber::EnvFilter;
 
 use super::Database;
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::http::{access::Access, metrics, server};
 use crate::service::{limits::Limits, worker};
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Command};
 
 use super::{Database, output, read_file};
-use crate::error::Result;
+use crate::fault::Result;
 use crate::service::guard::Guard;
 use crate::service::input::parse;
 use crate::service::reply::to_value;

@@ -12,7 +12,7 @@ use super::panel::Panel;
 use super::past::Past;
 use super::priceable::stationarity;
 use super::problem::Problem;
-use crate::error::{Error, Result, ensure, excerpt};
+use crate::error::{EstimationError, Result, excerpt, require};
 use crate::market::filters::Observed;
 use crate::models::kind::Role;
 use crate::models::model::Values;
@@ -83,22 +83,19 @@ fn free_parameters(model: &Model, free: &Free) -> Result<Vec<usize>> {
         Free::All => with_role(&[Role::Premium, Role::Dynamics]),
         Free::Joint => with_role(&[Role::Premium, Role::Dynamics, Role::Physical]),
         Free::Named(names) => {
-            let find = |(at, name): (usize, &String)| {
-                kind.index(name).ok_or_else(|| {
-                    Error::at(
-                        format!("/free/{at}"),
-                        format!("{} has no parameter `{}`", kind.name, excerpt(name)),
-                    )
+            let find = |(index, name): (usize, &String)| {
+                kind.index(name).ok_or_else(|| EstimationError::UnknownParameter {
+                    model: kind.name,
+                    name: excerpt(name),
+                    index,
                 })
             };
-            crate::numerics::stats::distinct(names.iter().enumerate().map(find).collect::<Result<Vec<_>>>()?)
+            crate::numerics::stats::distinct(
+                names.iter().enumerate().map(find).collect::<Result<Vec<_>, _>>()?,
+            )
         }
     };
-    ensure(
-        !indices.is_empty(),
-        "/free",
-        format_args!("that frees none of {}'s parameters; try `all`", kind.name),
-    )?;
+    require(!indices.is_empty(), EstimationError::NoneFree(kind.name))?;
     Ok(indices)
 }
 
@@ -138,11 +135,7 @@ pub fn calibrate(
         return Ok(Calibration { model: regress(start, regressors, quotes)?, ..result });
     }
     let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
-    ensure(
-        history.is_some() == joint,
-        "/free",
-        "`joint` needs a dynamic model and a `series` or `history` for its likelihood",
-    )?;
+    require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
 
     let is_tied = kind.tie.as_ref().is_some_and(|tie| {
         !result.free.contains(&tie.parameter)
@@ -192,9 +185,7 @@ pub fn calibrate(
         learn_curvature_from: usize::MAX,
     };
     let found = search.minimise(&problem, &point, watch)?;
-    let found = found.ok_or_else(|| {
-        Error::at("/parameter_set", "the starting model gives no finite error or likelihood on these data")
-    })?;
+    let found = found.ok_or(EstimationError::StartNotFinite)?;
     result.model = Model::new(coordinates.values(&found.point))?;
     result.at_bound = (0..free.len())
         .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
@@ -228,5 +219,5 @@ fn regress(start: &Model, regressors: fn(f64, f64) -> Vec<f64>, quotes: &[Observ
             None => drop(kept.pop()),
         }
     }
-    Model::new(Values { kind: start.kind, all })
+    Ok(Model::new(Values { kind: start.kind, all })?)
 }

@@ -1,12 +1,13 @@
 //! Maximum likelihood under P, for any model with a filter.
 
 use super::coordinates::Coordinates;
+use super::error::Span;
 use super::inference::{StandardErrors, standard_errors};
 use super::likelihood::{Likelihood, Penalised};
 use super::priceable::{
     self, MAX_PERSISTENCE, deficits_with_margin, is_priceable, sample_states, stationarity,
 };
-use crate::error::{Error, Result, ensure};
+use crate::error::{EstimationError, Result, require};
 use crate::market::sample::{Need, Sample};
 use crate::models::history::{self, History};
 use crate::models::kind::Role;
@@ -93,13 +94,10 @@ const TARGET_WEIGHTS: [f64; 3] = [30.0, 300.0, 3000.0];
 
 impl<'a> Fitter<'a> {
     pub fn new(kind: &'static Kind, sample: &'a Sample, options: &'a Options) -> Result<Self> {
-        let history = kind.history.ok_or_else(|| {
-            Error::at("/type", format!("{} has no dynamics to fit; calibrate it to quotes", kind.name))
-        })?;
-        ensure(
+        let history = kind.history.ok_or(EstimationError::NothingToFit(kind.name))?;
+        require(
             kind.targets_skewness || !options.skewness_targeting,
-            "/skewness_targeting",
-            format_args!("{} has no skewness factor to target", kind.name),
+            EstimationError::NoSkewnessFactor(kind.name),
         )?;
         check_sample(sample, &needs(kind, options))?;
         let is_fixed = |name: &str| options.fixed.iter().any(|(fixed, _)| *fixed == name);
@@ -113,7 +111,7 @@ impl<'a> Fitter<'a> {
                 && (options.jumps || !optional)
         };
         let estimated: Vec<usize> = (0..kind.parameters.len()).filter(is_estimated).collect();
-        ensure(!estimated.is_empty(), "/fixed", "every parameter is fixed, so there is nothing to fit")?;
+        require(!estimated.is_empty(), EstimationError::AllFixed)?;
         let variance =
             if kind.needs.contains(&Need::Rv) { sample.mean(|day| day.rv) } else { sample.variance };
         let third = central_moment(sample.days.iter().map(|day| day.x), 3);
@@ -179,20 +177,8 @@ impl<'a> Fitter<'a> {
                 .chain(reached.map(|optimum| (height(&optimum), optimum)))
                 .max_by(|a, b| a.0.total_cmp(&b.0));
         }
-        best.map(|best| best.1).ok_or_else(|| {
-            let cause = if self.options.fixed.is_empty() {
-                "the series is too regular, or has too few jumps"
-            } else {
-                "check the `fixed` values"
-            };
-            Error::at(
-                "/series",
-                format!(
-                    "{} has no valid, stationary starting point with a finite likelihood: {cause}",
-                    self.kind.name
-                ),
-            )
-        })
+        let has_fixed = !self.options.fixed.is_empty();
+        Ok(best.ok_or(EstimationError::NoStart { model: self.kind.name, has_fixed })?.1)
     }
 
     /// A regression's guess can be explosive on a short window; shrinks its free coefficients until it is not.
@@ -308,37 +294,21 @@ impl<'a> Fitter<'a> {
     }
 }
 
-fn check_sample(sample: &Sample, needs: &[Need]) -> Result<()> {
+fn check_sample(sample: &Sample, needs: &[Need]) -> Result<(), EstimationError> {
+    /// A jump's law has up to four parameters.
+    const LEAST_JUMPS: usize = 5;
     let count = sample.days.len();
-    ensure(
-        count >= LEAST_DAYS,
-        "/series",
-        format_args!("too short a history: a fit needs {LEAST_DAYS} days, and the window has {count}"),
-    )?;
-    let span = sample
-        .dates
-        .first()
-        .zip(sample.dates.last())
-        .map(|(first, last)| format!(" from {first} to {last}"))
-        .unwrap_or_default();
-    ensure(
+    require(count >= LEAST_DAYS, EstimationError::TooShort { least: LEAST_DAYS, count })?;
+    let span = Span(sample.dates.first().copied().zip(sample.dates.last().copied()));
+    require(
         !needs.contains(&Need::Returns) || sample.variance > 1e-14,
-        "/series",
-        format_args!("the returns are constant{span}, so there is nothing to fit"),
+        EstimationError::ConstantReturns(span),
     )?;
     let rv_spread =
         central_moment(sample.days.iter().map(|day| day.rv), 2).sqrt() / sample.mean(|day| day.rv);
-    ensure(
-        !needs.contains(&Need::Rv) || rv_spread > 1e-6,
-        "/series",
-        format_args!("`rv` is constant{span}, so there is nothing to fit"),
-    )?;
+    require(!needs.contains(&Need::Rv) || rv_spread > 1e-6, EstimationError::ConstantVariance(span))?;
     let jumps = sample.days.iter().filter(|day| day.jump > 0.0).count();
-    ensure(
-        !needs.contains(&Need::Jumps) || jumps >= 5,
-        "/series",
-        format_args!("only {jumps} day(s){span} have a jump, too few for a jump model"),
-    )
+    require(!needs.contains(&Need::Jumps) || jumps >= LEAST_JUMPS, EstimationError::TooFewJumps(jumps, span))
 }
 
 /// The next day's expected variance after evenly spread days, with each one's index in the sample.

@@ -1,6 +1,7 @@
 //! Fitting, calibration, evaluation and forecasting, for any model. Nothing here does I/O.
 
 pub mod calibrate;
+pub mod error;
 pub mod evaluate;
 pub mod fit;
 pub mod forecast;

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::evaluate::{MATURITY, MONEYNESS};
 use super::past::{Origin, Past, Target};
-use crate::error::{Error, Result};
+use crate::error::{Result, unless_refused};
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
@@ -97,12 +97,10 @@ impl<'a> Panel<'a> {
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Option<DVector<f64>>> {
-        match self.errors(pricer, settings, watch) {
-            Ok(errors) if self.loss == Loss::BucketMeans => Ok(Some(self.bucket_means(&errors))),
-            Ok(errors) => Ok(errors.iter().all(|error| error.is_finite()).then(|| DVector::from_vec(errors))),
-            Err(Error::Invalid(_)) => Ok(None),
-            Err(other) => Err(other),
-        }
+        Ok(unless_refused(self.errors(pricer, settings, watch))?.and_then(|errors| match self.loss {
+            Loss::BucketMeans => Some(self.bucket_means(&errors)),
+            _ => errors.iter().all(|error| error.is_finite()).then(|| DVector::from_vec(errors)),
+        }))
     }
 
     pub fn errors(&self, pricer: &Pricer, settings: &Settings, watch: &Watch) -> Result<Vec<f64>> {

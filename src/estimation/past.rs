@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use crate::error::{Error, Result, ensure};
+use crate::error::{HistoryError, PricingError, Result, require};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measure_rv_scale};
@@ -25,8 +25,7 @@ const LEAST_DAYS: usize = 22;
 pub enum Origin {
     /// A state, and the date that it is for if that is known.
     Given(State, Option<Date>),
-    /// Observations, with the pointer of the field that gave them.
-    Observed(Arc<Series>, &'static str),
+    Observed(Arc<Series>),
     LongRun,
 }
 
@@ -101,14 +100,11 @@ impl Past {
             Anchor::Series(series) => series,
         };
         let Some((&of, &vix)) = series.vix.range(..=close).next_back() else {
-            let detail = format!(
-                "the state is anchored to VIX, and the series has no `vix` up to {close}; add it, or give `vix`"
-            );
-            return Err(Error::at("/anchor", detail));
+            return Err(HistoryError::NoVix(close).into());
         };
         // Until the day's close is posted, the VIX that goes with the latest state will do.
         let state_date = match &self.origin {
-            Origin::Observed(observed, _) => {
+            Origin::Observed(observed) => {
                 series::until(&observed.days, close).last().and_then(|row| row.date)
             }
             _ => None,
@@ -167,7 +163,7 @@ impl Past {
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
     pub fn sample(&self, values: &Values, at: Instant, notices: &mut Vec<Notice>) -> Result<Option<Sample>> {
-        let (Origin::Observed(series, pointer), Some(_)) = (&self.origin, values.kind.history) else {
+        let (Origin::Observed(series), Some(_)) = (&self.origin, values.kind.history) else {
             return Ok(None);
         };
         let close = self.close_for(at);
@@ -182,22 +178,12 @@ impl Past {
         let needs = needs(values);
         let preparation =
             Preparation { rv_scale: Some(self.rv_scale(rows, &needs, notices)), ..self.preparation };
-        let sample = Sample::new(rows, 0, &needs, &preparation, &self.calendar, notices)
-            .map_err(|error| Error::at(*pointer, error.to_string()))?;
+        let sample = Sample::new(rows, 0, &needs, &preparation, &self.calendar, notices)?;
         let (least, count) = (least_days(values.kind), sample.days.len());
-        let starts = series
-            .days
-            .first()
-            .and_then(|row| row.date)
-            .map(|first| format!("; it starts on {first}"))
-            .unwrap_or_default();
-        ensure(
+        let first = series.days.first().and_then(|row| row.date);
+        require(
             count >= least,
-            pointer,
-            format_args!(
-                "too short a history: {} needs {least} days up to {close}, and there are {count}{starts}",
-                values.kind.name
-            ),
+            HistoryError::TooShort { model: values.kind.name, least, close, count, first },
         )?;
         Ok(Some(sample))
     }
@@ -221,13 +207,7 @@ impl Past {
             Origin::Given(state, _) => Ok(state.clone()),
             _ => pricer.long_run_state().ok_or_else(|| {
                 let persistence = pricer.model.persistence(crate::models::Measure::P).unwrap_or(0.0);
-                Error::at(
-                    "/state",
-                    format!(
-                        "a `state` is required: the model has no positive long-run mean \
-                     (its persistence is {persistence:.4})"
-                    ),
-                )
+                PricingError::NoLongRunState { persistence }.into()
             }),
         }
     }
@@ -249,11 +229,7 @@ impl Past {
         }
         let sample = self.sample(model, at, notices)?;
         let (state, floored) = self.states_at(pricer, sample.as_ref(), &[at.date])?.swap_remove(0);
-        ensure(
-            state.is_finite(),
-            "/model",
-            "filtering the history gives no finite state: the parameters are explosive",
-        )?;
+        require(state.is_finite(), PricingError::StateNotFinite)?;
         notices.extend(floored.then_some(Notice::StateAtFloor));
         let state_date = match (&sample, &self.origin) {
             (Some(sample), _) => sample.dates.last().copied(),
@@ -278,7 +254,7 @@ impl Past {
     pub fn check_covers(&self, at: Instant) -> Result<()> {
         /// Real series miss a session or two.
         const MAX_GAP: usize = 3;
-        let Origin::Observed(series, pointer) = &self.origin else { return Ok(()) };
+        let Origin::Observed(series) = &self.origin else { return Ok(()) };
         let close = self.close_for(at);
         let (Some(first), Some(end)) =
             (series.days.first().and_then(|row| row.date), series.days.last().and_then(|row| row.date))
@@ -290,12 +266,6 @@ impl Past {
         let covered = last.is_some_and(|last| {
             self.calendar.sessions_after(last).nth(MAX_GAP).is_none_or(|day| day > close)
         });
-        ensure(
-            covered,
-            pointer,
-            format_args!(
-                "the quote date {date} is outside the series, or in a gap of it: it runs from {first} to {end}"
-            ),
-        )
+        Ok(require(covered, HistoryError::Uncovered { date, first, last: end })?)
     }
 }

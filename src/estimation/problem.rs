@@ -11,7 +11,7 @@ use super::panel::Panel;
 use super::priceable::{
     can_go_negative, deficits, extremes, is_priceable, nearness_to_edge, sample_states, sharpness,
 };
-use crate::error::{Error, Result};
+use crate::error::{EstimationError, Result, unless_refused};
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::numerics::optimise::{Local, Objective, Search};
@@ -45,11 +45,8 @@ impl Problem<'_> {
 
     /// Of the quote dates' states, calmest first; `None` where the engine refuses the model.
     fn extreme_states(&self, pricer: &Pricer) -> Result<Option<Vec<State>>> {
-        match self.panel.states(pricer, &self.watch) {
-            Ok(states) => Ok(Some(extremes(&pricer.model, &states.into_values().collect::<Vec<_>>()))),
-            Err(Error::Invalid(_)) => Ok(None),
-            Err(other) => Err(other),
-        }
+        let states = unless_refused(self.panel.states(pricer, &self.watch))?;
+        Ok(states.map(|states| extremes(&pricer.model, &states.into_values().collect::<Vec<_>>())))
     }
 
     /// The `seen` states made much calmer and much wilder, and the history's own extremes.
@@ -156,7 +153,7 @@ impl Problem<'_> {
         self.pricer(&coordinates.start)
             .map(|pricer| self.panel.errors(&pricer, &self.settings, &self.watch))
             .transpose()?;
-        Err(Error::at("/parameter_set", "the starting model cannot price these quotes"))
+        Err(EstimationError::StartCannotPrice.into())
     }
 
     /// The weight of the log loss: one, or the number of quotes beside a likelihood.

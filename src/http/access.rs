@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, HeaderValue, Method, header};
 use sha2::{Digest, Sha256};
 use subtle::{Choice, ConstantTimeEq};
 
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Scope {

@@ -8,7 +8,7 @@ use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::{HeaderMap, HeaderName, header};
 use http_body_util::BodyExt;
 
-use crate::error::{Error, Result, excerpt};
+use crate::fault::{Error, Result, excerpt};
 use crate::service::input::Input;
 use crate::service::memory::Reservation;
 use crate::tables::source::{Content, Shared, Source, is_gzip, too_large};

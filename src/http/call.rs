@@ -15,7 +15,7 @@ use tokio::time::timeout;
 use super::access::Scope;
 use super::respond::respond;
 use super::{App, body, conditions};
-use crate::error::{Error, Result, excerpt};
+use crate::fault::{Error, Result, excerpt};
 use crate::numerics::watch::Watch;
 use crate::service::guard::Guard;
 use crate::service::input::Input;

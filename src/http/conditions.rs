@@ -9,7 +9,7 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::Response;
 use sha2::{Digest, Sha256};
 
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::service::guard::{Guard, Preconditions};
 use crate::service::input::Input;
 use crate::service::reply::hex;

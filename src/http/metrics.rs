@@ -7,7 +7,7 @@ use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gau
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
 use super::App;
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::service::jobs::KINDS;
 use crate::service::worker::JOBS_ENDED;
 use crate::store::jobs::JobStatus;

@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::{Error, Fault};
+use crate::fault::{Error, Fault};
 use crate::service::reply::to_text;
 
 pub const MEDIA_TYPE: &str = "application/problem+json";

@@ -8,7 +8,7 @@ use metrics_exporter_prometheus::PrometheusHandle;
 use tokio::net::TcpListener;
 
 use super::access::Access;
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::service::Service;
 
 /// Returns once a signal has come, and the requests in progress have ended or `drain` has passed.

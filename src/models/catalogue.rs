@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use serde::Deserialize;
 
+use super::error::ModelError;
 use super::garch::{arv, bpjvm, component, dcs, heston_nandi, inverse_gaussian};
 use super::{Kind, Model, crash, gamma, har, quoted, varg};
 
@@ -39,11 +40,15 @@ pub fn all() -> &'static [Kind] {
     &KINDS
 }
 
-pub fn find(name: &str) -> Result<&'static Kind, String> {
-    all().iter().find(|kind| kind.name == name).ok_or_else(|| {
-        let names: Vec<&str> = all().iter().map(|kind| kind.name).collect();
-        format!("unknown model `{}`; expected one of {}", crate::error::excerpt(name), names.join(", "))
-    })
+pub fn names() -> Vec<&'static str> {
+    all().iter().map(|kind| kind.name).collect()
+}
+
+pub fn find(name: &str) -> Result<&'static Kind, ModelError> {
+    all()
+        .iter()
+        .find(|kind| kind.name == name)
+        .ok_or_else(|| ModelError::UnknownType(crate::error::excerpt(name)))
 }
 
 /// A paper's estimates for the S&P 500.

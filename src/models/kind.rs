@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 use super::history::History;
 use super::model::Values;
 use super::process::{Measure, Process};
-use crate::error::Result;
 use crate::market::sample::Need;
+use crate::models::error::Result;
 
 pub type Build = fn(&Values, Measure) -> Result<Box<dyn Process>>;
 

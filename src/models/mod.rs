@@ -4,6 +4,7 @@
 //! A family supplies a [`Kind`], a [`Process`] and a [`history::Filter`], and is listed in [`catalogue`].
 
 pub mod catalogue;
+pub mod error;
 pub mod history;
 pub mod kind;
 pub mod model;

@@ -2,10 +2,12 @@
 
 use serde_json::{Map, Value};
 
-use super::kind::Kind;
+use super::error::FieldError;
+use super::error::{ModelError, Problem};
+use super::kind::{Kind, Parameter};
 use super::process::{Measure, Process};
 use super::{State, catalogue};
-use crate::error::{Error, Fault, Faults, Result, pointer_to};
+use crate::models::error::Result;
 use crate::numerics::real::Real;
 
 /// A value for each of a kind's parameters, valid or not.
@@ -74,19 +76,18 @@ impl std::ops::Deref for Model {
 
 impl Model {
     pub fn new(values: Values) -> Result<Self> {
-        let mut faults = Faults::default();
-        for (parameter, &value) in values.kind.parameters.iter().zip(&values.all) {
-            let broken = if value.is_nan() {
-                Some(format!("is required by {}", values.kind.name))
+        let broken = |(parameter, &value): (&Parameter, &f64)| {
+            let problem = if value.is_nan() {
+                Problem::Required { model: values.kind.name }
             } else {
-                parameter.range.broken_by(value)
+                Problem::OutOfRange { range: parameter.range, value }
             };
-            if let Some(rule) = broken {
-                faults
-                    .push(Fault::at(format!("/{}", parameter.name), format!("`{}` {rule}", parameter.name)));
-            }
-        }
-        faults.finish()?;
+            problem.of(parameter.name)
+        };
+        let all = values.kind.parameters.iter().zip(&values.all);
+        ModelError::check(
+            all.filter(|(parameter, value)| !parameter.range.contains(**value)).map(broken).collect(),
+        )?;
         if let Some(build) = values.kind.process {
             build(&values, Measure::P)?;
             build(&values, Measure::Q)?;
@@ -95,42 +96,33 @@ impl Model {
     }
 
     pub fn from_json(json: &Value) -> Result<Self> {
-        let fields = json
-            .as_object()
-            .ok_or_else(|| Error::at("", "a model is an object with a `type` and its parameters"))?;
-        let name = fields
-            .get("type")
-            .and_then(Value::as_str)
-            .ok_or_else(|| Error::at("/type", "`type` is required, as a string"))?;
-        let kind = catalogue::find(name).map_err(|detail| Error::at("/type", detail))?;
-        let mut values = Values::with(kind, &[]);
-        let mut faults = Faults::default();
+        let fields = json.as_object().ok_or(ModelError::NotAnObject)?;
+        let kind = catalogue::find(fields.get("type").and_then(Value::as_str).ok_or(ModelError::NoType)?)?;
+        let (mut values, mut errors) = (Values::with(kind, &[]), Vec::new());
         for (key, value) in fields.iter().filter(|(key, _)| *key != "type") {
-            let entries: Vec<(String, &Value)> = match value {
-                Value::Array(items) if values.has(&format!("{key}/0")) => items
-                    .iter()
-                    .enumerate()
-                    .map(|(i, item)| (format!("{}/{i}", pointer_to(key)), item))
-                    .collect(),
-                _ => vec![(pointer_to(key), value)],
-            };
-            for (pointer, value) in entries {
-                let name = &pointer[1..];
-                match value.as_f64() {
-                    _ if !values.has(name) => {
-                        let known: Vec<&str> =
-                            kind.parameters.iter().map(|parameter| parameter.name).collect();
-                        faults.push(Fault::at(
-                            &pointer,
-                            format!("unknown field `{name}`; {} has {}", kind.name, known.join(", ")),
-                        ));
-                    }
-                    Some(number) => values.set(name, number),
-                    None => faults.push(Fault::at(&pointer, format!("`{name}` must be a number"))),
+            let entries: Vec<(Option<usize>, &Value)> = match value {
+                Value::Array(items) if kind.index(&format!("{key}/0")).is_some() => {
+                    (0..).map(Some).zip(items).collect()
                 }
+                _ => vec![(None, value)],
+            };
+            for (index, value) in entries {
+                let name = index.map_or_else(|| key.clone(), |index| format!("{key}/{index}"));
+                let problem = match (kind.index(&name).filter(|_| !key.contains('/')), value.as_f64()) {
+                    (Some(at), Some(number)) => {
+                        values.all[at] = number;
+                        continue;
+                    }
+                    (Some(_), None) => Problem::NotANumber,
+                    (None, _) => Problem::Unknown {
+                        model: kind.name,
+                        known: kind.parameters.iter().map(|parameter| parameter.name).collect(),
+                    },
+                };
+                errors.push(FieldError { name: key.clone(), index, problem });
             }
         }
-        faults.finish()?;
+        ModelError::check(errors)?;
         Self::new(values)
     }
 

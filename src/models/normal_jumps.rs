@@ -2,7 +2,8 @@
 
 use super::kind::Parameter;
 use super::model::Values;
-use crate::error::{Result, ensure};
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 
@@ -38,11 +39,11 @@ impl NormalJumps {
     /// 1 + 2ν·s², by which Q divides the variance.
     pub fn narrowing(self, nu: f64) -> Result<f64> {
         let narrowing = 1.0 + 2.0 * nu * self.variance;
-        let rule = format_args!(
-            "`nu_jump` must exceed -1/(2·jump_sd²) = {:.6e}, or there is no risk-neutral measure",
-            -0.5 / self.variance
-        );
-        ensure(narrowing > 0.0, "/nu_jump", rule).map(|()| narrowing)
+        if narrowing > 0.0 {
+            Ok(narrowing)
+        } else {
+            Err(no_measure(PREMIUM.name, "exceed -1/(2·jump_sd²)", Some(-0.5 / self.variance)))
+        }
     }
 
     /// Weights the density by exp(t·X − ν·X²): the factor on the intensity, and the new law.

@@ -1,6 +1,8 @@
 //! The Gaussian integral behind every leverage term:
 //! E exp(z√h·ε₁ + c(ε₂ − γ√h)²) = exp(−½ ln(1 − 2c) + h·G), with corr(ε₁, ε₂) = ρ.
 
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::numerics::number::{LogSum, Number};
 
 /// The parts of G that do not change from step to step, and the running Σ ln(1 − 2c).
@@ -44,14 +46,13 @@ impl<N: Number> Shock<N> {
 }
 
 /// The factor k = 1/(1 − scale·(⅛ − λ²/2 − ν)) by which Q stretches a gamma variance.
-pub fn gamma_stretch(scale: (&str, f64), lambda: f64, premium: (&str, f64)) -> crate::error::Result<f64> {
+pub fn gamma_stretch(scale: (&str, f64), lambda: f64, premium: (&str, f64)) -> Result<f64> {
     let ((scale_name, scale), (name, nu)) = (scale, premium);
     let offset = 0.125 - 0.5 * lambda * lambda;
     let shrink = 1.0 - scale * (offset - nu);
-    let rule = format_args!(
-        "`{name}` must exceed 1/8 - lambda²/2 - 1/{scale_name} = {:.6e}, or there is no risk-neutral measure",
-        offset - 1.0 / scale
-    );
-    crate::error::ensure(shrink > 0.0, &format!("/{name}"), rule)?;
-    Ok(shrink.recip())
+    if shrink > 0.0 {
+        Ok(shrink.recip())
+    } else {
+        Err(no_measure(name, format!("exceed 1/8 - lambda²/2 - 1/{scale_name}"), Some(offset - 1.0 / scale)))
+    }
 }

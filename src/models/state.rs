@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
+use super::error::{FieldError, ModelError, Problem};
 use super::kind::{Kind, StateField};
-use crate::error::{Error, Result, ensure, excerpt, pointer_to};
+use crate::models::error::Result;
 
 /// Named arrays, oldest first; a number is an array of one.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -52,27 +53,19 @@ impl State {
     }
 
     pub fn from_json(kind: &Kind, json: &Value) -> Result<Self> {
-        let names =
-            || kind.state.iter().map(|field| format!("`{}`", field.name)).collect::<Vec<_>>().join(", ");
-        let fields = json.as_object().ok_or_else(|| {
-            Error::at("", format!("the state of {} is an object with {}", kind.name, names()))
-        })?;
+        let (model, names) = (kind.name, || kind.state.iter().map(|field| field.name).collect());
+        let fields =
+            json.as_object().ok_or_else(|| ModelError::StateNotAnObject { model, fields: names() })?;
         if let Some(key) = fields.keys().find(|key| kind.state.iter().all(|field| field.name != *key)) {
-            let has = if kind.state.is_empty() { "no fields".into() } else { names() };
-            return Err(Error::at(
-                pointer_to(key),
-                format!("unknown field `{}`; the state of {} has {has}", excerpt(key), kind.name),
-            ));
+            let problem = Problem::UnknownInState { model, known: names() };
+            return Err(FieldError { name: key.clone(), index: None, problem }.into());
         }
         let mut state = Self::default();
         for field in &kind.state {
             match fields.get(field.name) {
                 Some(value) => state = state.with(field.name, read_field(field, value)?),
-                None => ensure(
-                    field.optional,
-                    &pointer_to(field.name),
-                    format_args!("`{}` is required by {}", field.name, kind.name),
-                )?,
+                None if field.optional => {}
+                None => return Err(Problem::Required { model }.of(field.name).into()),
             }
         }
         Ok(state)
@@ -87,27 +80,18 @@ impl State {
     }
 }
 
-fn read_field(field: &StateField, json: &Value) -> Result<Vec<f64>> {
-    let (name, pointer) = (field.name, pointer_to(field.name));
-    let number = |json: &Value, pointer: String| match json.as_f64() {
-        None => Err(Error::at(pointer, format!("`{name}` must hold numbers"))),
-        Some(value) => field
-            .range
-            .broken_by(value)
-            .map_or(Ok(value), |rule| Err(Error::at(pointer, format!("`{name}` {rule}")))),
+fn read_field(field: &StateField, json: &Value) -> Result<Vec<f64>, FieldError> {
+    let error = |index, problem| FieldError { name: field.name.into(), index, problem };
+    let number = |index: Option<usize>, json: &Value| match json.as_f64() {
+        Some(value) if field.range.contains(value) => Ok(value),
+        Some(value) => Err(error(index, Problem::OutOfRange { range: field.range, value })),
+        None => Err(error(index, Problem::NotANumber)),
     };
     match (field.lags, json) {
-        (None | Some(1), Value::Number(_)) => Ok(vec![number(json, pointer)?]),
-        (None, _) => Err(Error::at(pointer, format!("`{name}` must be a number"))),
-        (Some(lags), Value::Array(items)) if items.len() >= lags => items
-            .iter()
-            .enumerate()
-            .skip(items.len() - lags)
-            .map(|(i, item)| number(item, format!("{pointer}/{i}")))
-            .collect(),
-        (Some(lags), _) => Err(Error::at(
-            pointer,
-            format!("`{name}` must be an array of at least {lags} values, oldest first"),
-        )),
+        (None, _) | (Some(1), Value::Number(_)) => Ok(vec![number(None, json)?]),
+        (Some(lags), Value::Array(items)) if items.len() >= lags => {
+            (items.len() - lags..items.len()).map(|index| number(Some(index), &items[index])).collect()
+        }
+        (Some(least), _) => Err(error(None, Problem::NotAnArray { least })),
     }
 }

@@ -9,7 +9,7 @@ use super::monte_carlo::paths::walk;
 use super::pricer::Dynamics;
 use super::valuation::{closed_form, on_own_clock};
 use super::{Method, Settings};
-use crate::error::{Error, Result, ensure};
+use crate::error::{PricingError, Result, require};
 use crate::models::{Process, State};
 use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;
@@ -71,10 +71,9 @@ pub fn laws<'a>(
         };
         laws.extend(same_start.iter().filter_map(mixed));
     }
-    ensure(
+    require(
         laws.iter().all(|law| law.moments.variance > 1e-20 && law.moments.excess_kurtosis.is_finite()),
-        "/model",
-        "from this state the return has no variance, and so no density",
+        PricingError::NoVariance,
     )?;
     Ok(laws)
 }
@@ -138,11 +137,7 @@ fn samples(
     let steps = distinct(wanted.iter().map(|horizon| horizon.steps));
     let Some(&longest) = steps.last() else { return Ok(Vec::new()) };
     settings.check_work(longest.into())?;
-    ensure(
-        settings.paths * wanted.len() <= MAX_SAMPLES,
-        "/paths",
-        format_args!("`paths` times the number of simulated `days` must be at most {MAX_SAMPLES}"),
-    )?;
+    require(settings.paths * wanted.len() <= MAX_SAMPLES, PricingError::TooManySamples(MAX_SAMPLES))?;
     let returns = walk(process, factors, 0..settings.paths, &steps, settings, watch, |totals| totals.x)?;
     let sample = |horizon: &Horizon| {
         let whole =
@@ -247,12 +242,8 @@ impl Law<'_> {
                 let settings =
                     Settings { wings: slices[0].log_strikes.iter().any(|k| *k < -2.0), ..*settings };
                 let values = fourier::price(dynamics, &slices, &settings, watch)?.swap_remove(0);
-                let values = values.map_err(|failure| {
-                    Error::at(
-                        "/method",
-                        format!("at {} day(s) {failure}; use `method` monte_carlo", slice.horizon.steps),
-                    )
-                })?;
+                let values = values
+                    .map_err(|failure| PricingError::Fourier { days: vec![slice.horizon.steps], failure })?;
                 let from_option = |(k, value): (&f64, super::Value)| {
                     let cdf = (value.time_value() - value.delta) * (-k).exp() + f64::from(*k >= 0.0);
                     (value.gamma.map(|gamma| gamma * (-k).exp()), cdf.clamp(0.0, 1.0))

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result};
+use crate::error::{PricingError, Result};
 use crate::models::transform::combine;
 use crate::models::{Process, State};
 use crate::numerics::number::derivatives;
@@ -30,9 +30,7 @@ pub fn log_mgf(
     days: &[u32],
     watch: &Watch,
 ) -> Result<Vec<Vec<Result<Complex64, MgfStatus>>>> {
-    let transform = process.transform().ok_or_else(|| {
-        Error::at("/model/type", "this model has no closed-form MGF; /v1/moments and /v1/density simulate it")
-    })?;
+    let transform = process.transform().ok_or(PricingError::NoClosedForm)?;
     let factors = process.factors(state);
     let loadings: Vec<Vec<f64>> = days.iter().map(|&days| process.loadings(&factors, days)).collect();
     let at = |&z: &Complex64| {

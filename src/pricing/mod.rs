@@ -3,6 +3,7 @@
 pub mod anchor;
 pub mod chain;
 pub mod distribution;
+pub mod error;
 pub mod expectation;
 pub mod fraction;
 pub mod mgf;

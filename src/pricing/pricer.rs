@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::coefficients::Coefficients;
-use crate::error::{Error, Result, ensure};
+use crate::error::{PricingError, Result, require};
 use crate::models::{Measure, Model, Process, State};
 
 /// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
@@ -53,11 +53,10 @@ impl Default for Settings {
 impl Settings {
     pub fn check_work(&self, days: u64) -> Result<()> {
         let work = days.saturating_mul(self.paths as u64);
-        let rule = format_args!(
-            "{} paths of {days} days in all exceed the limit of {} simulated days; use fewer `paths`",
-            self.paths, self.max_work
-        );
-        ensure(work <= self.max_work, "/paths", rule)
+        Ok(require(
+            work <= self.max_work,
+            PricingError::TooMuchWork { paths: self.paths, days, most: self.max_work },
+        )?)
     }
 }
 
@@ -90,13 +89,7 @@ impl Pricer {
 
     pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
         let dynamics = if measure == Measure::P { &self.physical } else { &self.risk_neutral };
-        let name = self.model.kind.name;
-        dynamics.as_ref().ok_or_else(|| {
-            Error::at(
-                "/model/type",
-                format!("{name} has no dynamics: it gives prices and surfaces, and no MGF or paths"),
-            )
-        })
+        Ok(dynamics.as_ref().ok_or(PricingError::NoDynamics(self.model.kind.name))?)
     }
 
     pub fn long_run_state(&self) -> Option<State> {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::monte_carlo::paths::exploded;
+use super::error::PricingError;
 use crate::error::Result;
 use crate::market::sample::Day;
 use crate::models::{Process, State};
@@ -43,7 +43,7 @@ pub fn simulate(
             let step = process.simulate(&mut path.factors, &mut path.draws);
             (path.log_return, path.variance, path.day) =
                 (path.log_return + step.day.x, step.variance, step.day);
-            if path.log_return < 300.0 && path.variance < 1e6 { Ok(()) } else { Err(exploded()) }
+            if path.log_return < 300.0 && path.variance < 1e6 { Ok(()) } else { Err(PricingError::Explodes) }
         })?;
         visit(day, &paths);
         watch.report(f64::from(day) / f64::from(days))?;

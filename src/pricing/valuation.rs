@@ -7,7 +7,7 @@ use super::fourier::{self, Failure, Slice};
 use super::fraction::{Horizon, horizons};
 use super::pricer::Dynamics;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
-use crate::error::{Error, Result};
+use crate::error::{PricingError, Result};
 use crate::market::black;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, by_expiry};
@@ -182,21 +182,13 @@ pub(super) fn closed_form(
                 .map(|(slice, _)| slice.horizon.steps),
         );
         if settings.method == Method::Fourier {
-            let at = at_maturities(&days);
-            return Err(Error::at("/method", format!("{at} {failure}; use `method` auto or monte_carlo")));
+            return Err(PricingError::Fourier { days, failure: *failure }.into());
         }
         if *failure != Failure::NoClosedForm {
             notices.push(Notice::Simulated { days, failure: *failure });
         }
     }
     Ok(results.into_iter().map(Result::ok).collect())
-}
-
-pub fn at_maturities(days: &[u32]) -> String {
-    match days {
-        [first, .., last] => format!("at {} maturities from {first} to {last} days", days.len()),
-        _ => format!("at {} day(s)", days[0]),
-    }
 }
 
 fn quoted(

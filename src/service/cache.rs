@@ -8,7 +8,7 @@ use moka::sync::Cache;
 
 use super::sets::Set;
 use super::{Context, Service};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::market::series::{Observation, Series};
 use crate::models::Model;
 use crate::pricing::Pricer;

@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result, ensure, excerpt};
+use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::calendar::{Calendar, Exchange, Hours};
 use crate::tables::dates;
 

@@ -6,7 +6,7 @@ use super::input::Table;
 use super::request::{Market, check_date};
 use super::wording::errors::in_chain;
 use super::{Context, Request};
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;

@@ -13,8 +13,8 @@ use super::input::Object;
 use super::request::rfc_3339;
 use super::sets::{Anchoring, Set, check_preparation};
 use super::wording::series::in_whole;
-use crate::error::{Error, Result, ensure};
 use crate::estimation::past::{Anchor, Found, Origin, Past};
+use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
 use crate::market::series::check;
@@ -103,6 +103,7 @@ impl PastChoice {
             let (rows, how) =
                 super::series::table(rows, file, ("history", false), &hints, &resolved, context)?;
             check::whole(&rows, &resolved, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
+            context.has_history = true;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
         }
         Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: None })
@@ -112,11 +113,11 @@ impl PastChoice {
         set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.calendar))
     }
 
-    /// The request's own observations, with the pointer of their field; an error if it gives none.
-    pub fn observed(&self, context: &mut Context) -> Result<(Arc<Series>, &'static str)> {
+    /// The request's own observations; an error if it gives none.
+    pub fn observed(&self, context: &mut Context) -> Result<Arc<Series>> {
         match (&self.history, &self.series) {
-            (Some(history), _) => Ok((history.clone(), "/history")),
-            (None, Some(name)) => Ok((context.series(name)?, "/series")),
+            (Some(history), _) => Ok(history.clone()),
+            (None, Some(name)) => context.series(name),
             (None, None) => Err(Error::at("/series", "`series` is required, or a daily table as `history`")),
         }
     }
@@ -137,7 +138,9 @@ impl Choice {
             (Some(reference), None) => {
                 context.set(reference).map(|set| (Some(set.clone()), set.model.clone()))?
             }
-            (None, Some(json)) => (None, Model::from_json(&json.0).map_err(|error| error.under("/model"))?),
+            (None, Some(json)) => {
+                (None, Model::from_json(&json.0).map_err(|error| Error::from(error).under("/model"))?)
+            }
             (Some(_), Some(_)) => {
                 return Err(Error::at("/model", "give `parameter_set` or `model`, not both"));
             }
@@ -161,9 +164,9 @@ impl Choice {
             "`vix` is in percent, from 1 to 500",
         )?;
         let (kept, stateful) = (set.as_ref().map(|set| &set.definition), !model.kind.state.is_empty());
-        let state = self
-            .state
-            .map(|json| State::from_json(model.kind, &json.0).map_err(|error| error.under("/state")));
+        let state = self.state.map(|json| {
+            State::from_json(model.kind, &json.0).map_err(|error| Error::from(error).under("/state"))
+        });
         let state = state.transpose()?;
         if self.vix.is_some() && choice.anchor == Some(Anchoring::None) {
             context.warn(
@@ -186,8 +189,8 @@ impl Choice {
         let (origin, source) = match (state, &choice.history, &series, stored) {
             _ if !stateful => (Origin::LongRun, StateSource::None),
             (Some(state), ..) => (Origin::Given(state, None), StateSource::State),
-            (_, Some(history), ..) => (Origin::Observed(history.clone(), "/history"), StateSource::History),
-            (_, _, Some(series), _) => (Origin::Observed(series.clone(), "/series"), StateSource::Series),
+            (_, Some(history), ..) => (Origin::Observed(history.clone()), StateSource::History),
+            (_, _, Some(series), _) => (Origin::Observed(series.clone()), StateSource::Series),
             (.., Some(stored)) => (stored, StateSource::Stored),
             _ => (Origin::LongRun, StateSource::LongRun),
         };

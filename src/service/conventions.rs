@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::Context;
 use super::choice::PastChoice;
 use super::sets::{Anchoring, Definition, Set};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 
 /// What is read back from the report of a fit or a calibration. Sets of release 0.1 keep these nowhere else.
 #[derive(Default, Deserialize)]

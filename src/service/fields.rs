@@ -7,7 +7,7 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result, excerpt, pointer_to};
+use crate::fault::{Error, Result, excerpt, pointer_to};
 
 pub struct Field {
     pub name: String,

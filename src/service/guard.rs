@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::store::Retry;
 
 #[derive(Debug, Clone, Default)]

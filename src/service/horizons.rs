@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 
 use super::Context;
-use crate::error::{Error, Result, ensure};
+use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::{Calendar, calendar_days};
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::quote::Settlement;

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use super::guard::Preconditions;
 use super::{Context, Request, fields};
-use crate::error::{Error, Result, pointer_to};
+use crate::fault::{Error, Result, pointer_to};
 use crate::tables::chain::too_many;
 use crate::tables::daily::MAX_DAYS;
 use crate::tables::source::{Content, Shared, Source, is_gzip};

@@ -14,7 +14,7 @@ use super::reply::{Tabular, from_stored, to_text, to_value};
 use super::sets::Definition;
 use super::sets::label;
 use super::{Context, Service, UseCase};
-use crate::error::{Error, Result, excerpt};
+use crate::fault::{Error, Result, excerpt};
 use crate::store::Transaction;
 use crate::store::jobs::JobStatus;
 use crate::tables::source::{Content, Shared, is_gzip, is_zip};

@@ -1,6 +1,6 @@
 //! What one request may ask for, and what one process will hold.
 
-use crate::error::{Error, Result, ensure};
+use crate::fault::{Error, Result, ensure};
 
 macro_rules! limits {
     ($(#[doc = $doc:literal] $name:ident: $type:ty = $default:expr, $variable:literal;)*) => {

@@ -40,7 +40,7 @@ use self::limits::Limits;
 use self::memory::{Budget, Reservation};
 use self::reply::Tabular;
 use self::sets::Definition;
-use crate::error::Result;
+use crate::fault::Result;
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::store::Store;
@@ -88,6 +88,8 @@ pub struct Context<'a> {
     /// Stops rather than wait for the store, filter a history or simulate.
     pub brief: bool,
     files: Files,
+    /// Whether the observations came with the request, and not from a stored series.
+    has_history: bool,
     /// The engine's findings that are not yet in `worded`.
     notices: Vec<Notice>,
     worded: Vec<wording::Warning>,
@@ -103,6 +105,7 @@ impl<'a> Context<'a> {
             memory,
             brief: false,
             files: Files::default(),
+            has_history: false,
             notices: Vec::new(),
             worded: Vec::new(),
             to_save: None,
@@ -117,6 +120,9 @@ impl<'a> Context<'a> {
     }
 
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
-        self.read::<U>(input)?.run(self)
+        let request = self.read::<U>(input)?;
+        request
+            .run(self)
+            .map_err(|error| if self.has_history { wording::errors::in_history(error) } else { error })
     }
 }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::fields;
 use super::wording::Warnings;
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::tables::write;
 
 /// `json` is the whole reply; `rows` a bare array; `csv` the same rows; `grid` a surface for Plotly.

@@ -6,7 +6,7 @@
 use jiff::civil::Date;
 
 use super::Context;
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::calendar::is_plausible;
 use crate::market::clock::Instant;
@@ -53,7 +53,7 @@ macro_rules! request {
             state_lag: Option<u32>,
         } }
         impl $name {
-            fn past(&mut self, context: &mut crate::service::Context) -> crate::error::Result<crate::service::choice::PastChoice> {
+            fn past(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::choice::PastChoice> {
                 let (anchor, lag) = (self.anchor, self.state_lag);
                 crate::service::sets::check_lag(lag)?;
                 Ok(crate::service::choice::PastChoice { anchor, lag, ..self.history(context)? })
@@ -76,7 +76,7 @@ macro_rules! request {
             intervals: Option<u32>,
         } }
         impl $name {
-            fn history(&mut self, context: &mut crate::service::Context) -> crate::error::Result<crate::service::choice::PastChoice> {
+            fn history(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::choice::PastChoice> {
                 let Self { rv_scale, rv_measure, intervals, .. } = *self;
                 let preparation = crate::market::sample::Preparation { rv_scale, rv_measure, intervals };
                 let (series, rows) = (self.series.take(), self.history.take());
@@ -209,7 +209,7 @@ macro_rules! request {
             seed: Option<u64>,
         } }
         impl $name {
-            fn settings(&self, context: &crate::service::Context) -> crate::error::Result<crate::pricing::Settings> {
+            fn settings(&self, context: &crate::service::Context) -> crate::fault::Result<crate::pricing::Settings> {
                 crate::service::request::settings(self.method, self.tolerance, (self.paths, self.seed), context)
             }
         }

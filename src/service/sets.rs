@@ -14,7 +14,7 @@ use super::input::Object;
 use super::reply::{Tabular, from_stored, to_text};
 use super::request::check_date;
 use super::{Context, Request, Service};
-use crate::error::{Error, Result, ensure, excerpt};
+use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::YEAR;
 use crate::market::sample::{Preparation, RvMeasure};
 use crate::models::{Measure, Model, State, catalogue};
@@ -74,9 +74,9 @@ impl Definition {
     }
 
     pub(super) fn parse(&self) -> Result<(Model, Option<State>)> {
-        let model = Model::from_json(&self.model).map_err(|error| error.under("/model"))?;
+        let model = Model::from_json(&self.model).map_err(|error| Error::from(error).under("/model"))?;
         let state = self.state.as_ref().map(|state| State::from_json(model.kind, state)).transpose();
-        Ok((model, state.map_err(|error| error.under("/state"))?))
+        Ok((model, state.map_err(|error| Error::from(error).under("/state"))?))
     }
 }
 

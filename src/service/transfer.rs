@@ -9,7 +9,7 @@ use super::reply::{from_stored, to_text};
 use super::request::check_date;
 use super::sets::{Definition, check_name, check_preparation};
 use super::{Request, Service};
-use crate::error::{Error, Result, ensure};
+use crate::fault::{Error, Result, ensure};
 use crate::store::Transaction;
 use crate::store::sets::Version;
 use sha2::{Digest, Sha256};

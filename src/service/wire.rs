@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
-use crate::error::excerpt;
+use crate::fault::excerpt;
 use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::dates;

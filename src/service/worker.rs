@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::jobs::{self, Finished};
 use super::reply::to_text;
 use super::{Context, Service};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::store::jobs::{Claim, JobStatus};
 

@@ -9,7 +9,7 @@ use tokio::runtime::Handle;
 
 use super::database::Database;
 use super::{Store, health, migrate};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 
 pub const IN_MEMORY: &str = "sqlite::memory:";
 

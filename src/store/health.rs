@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Store;
 use super::database::{Access, Database};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 
 /// The pauses between probes, while the store is up and while it is down.
 const WATCHING: Duration = Duration::from_millis(1000);

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::database::Bound::{Bytes, Integer, Real, Text};
 use super::{Store, Transaction, now};
-use crate::error::Result;
+use crate::fault::Result;
 
 /// A job whose worker has been silent this long is taken by another.
 const LEASE_MS: i64 = 6_000;

@@ -21,7 +21,7 @@ use tokio::runtime::Handle;
 pub use self::connect::IN_MEMORY;
 use self::database::{Access, Database};
 pub use self::transaction::{Retry, Transaction};
-use crate::error::Result;
+use crate::fault::Result;
 
 #[derive(Clone)]
 pub struct Store {

@@ -5,7 +5,7 @@
 
 use super::database::Bound::{Integer, MaybeText, Text};
 use super::{Store, Transaction};
-use crate::error::Result;
+use crate::fault::Result;
 
 /// A series as one write left it.
 pub struct Revision {

@@ -2,7 +2,7 @@
 
 use super::database::Bound::{self, Integer, Text};
 use super::{Store, Transaction};
-use crate::error::Result;
+use crate::fault::Result;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Version {

@@ -3,7 +3,7 @@
 use super::database::Bound::{self, Integer, Text};
 use super::database::{Access, Row, Session};
 use super::{Store, now};
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 
 /// A caller's idempotency key, and a hash of the request that it came with.
 #[derive(Debug, Clone)]

@@ -1,6 +1,6 @@
 //! Recognising columns by what their headers mean.
 
-use crate::error::{Error, Result, excerpt};
+use crate::fault::{Error, Result, excerpt};
 
 /// A meaning, and the headers that carry it, best first and normalised.
 pub type Vocabulary = [(&'static str, &'static [&'static str])];

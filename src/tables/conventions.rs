@@ -8,7 +8,7 @@ use super::Hints;
 use super::dates::{self, DateOrder, Day};
 use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal, is_missing};
-use crate::error::{Fault, Result, excerpt};
+use crate::fault::{Fault, Result, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::stamp::Stamp;
 

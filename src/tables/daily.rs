@@ -7,7 +7,7 @@ use super::conventions::{Cells, Survey};
 use super::grid::{Grid, Row};
 use super::source::Source;
 use super::{Hints, Reading};
-use crate::error::{Fault, Faults, Result, ensure};
+use crate::fault::{Fault, Faults, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::series::Observation;
 
@@ -69,7 +69,7 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
         } else {
             "was read as a log return"
         };
-        let note = format!("`{}` {note}", crate::error::excerpt(&grid.headers[column]));
+        let note = format!("`{}` {note}", crate::fault::excerpt(&grid.headers[column]));
         if columns[1].is_some() {
             grid.reading.notes.push(note)
         } else {

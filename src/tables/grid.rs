@@ -10,7 +10,7 @@ use super::columns::{list, normalise};
 use super::source::{self, Content, HEAD, Shared, Source, unreadable};
 use super::workbook::{self, Archive};
 use super::{Hints, Reading};
-use crate::error::{Error, Fault, Result, excerpt};
+use crate::fault::{Error, Fault, Result, excerpt};
 use crate::market::quote::OptionType;
 
 const DELIMITERS: [u8; 5] = *b",;\t| ";

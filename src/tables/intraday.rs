@@ -10,7 +10,7 @@ use super::dates::{self, parse_time};
 use super::grid::{Grid, Row};
 use super::source::Source;
 use super::{Hints, Reading};
-use crate::error::{Fault, Result};
+use crate::fault::{Fault, Result};
 use crate::market::calendar::Calendar;
 use crate::market::intraday::Record;
 
@@ -66,7 +66,7 @@ pub fn read(
         .collect();
     if let (None, None, &[only]) = (columns[3], columns[4], &others[..]) {
         columns[3] = Some(only);
-        let header = crate::error::excerpt(&grid.headers[only]);
+        let header = crate::fault::excerpt(&grid.headers[only]);
         grid.reading.doubt(format!("`{header}` is the only other column, and was read as the price"));
     }
     let prices: Vec<usize> = match columns[3..6] {

@@ -8,7 +8,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
 
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 
 /// Bytes that several readers can share.

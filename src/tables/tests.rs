@@ -7,7 +7,7 @@ use jiff::civil::{Date, date};
 use super::chain::{self, Chain, Facts};
 use super::source::Source;
 use super::*;
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{OptionType, Settlement};
 

@@ -6,7 +6,7 @@ use std::io::{Cursor, Read};
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::source::{Source, too_large, unreadable};
-use crate::error::{Error, Result, ensure, excerpt};
+use crate::fault::{Error, Result, ensure, excerpt};
 
 pub enum Archive {
     Workbook(Box<Xlsx<Cursor<Vec<u8>>>>),

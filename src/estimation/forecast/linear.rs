@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use super::{Design, Paths};
-use crate::error::{Error, Result};
+use crate::error::{EstimationError, Result};
 use crate::numerics::regression::{inverse_positive_definite, least_squares};
 use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
@@ -50,9 +50,7 @@ impl Linear {
             }
             if seen >= design.window {
                 watch.check()?;
-                let inverse = inverse_positive_definite(&gram).ok_or_else(|| {
-                    Error::at("/series", "`rv` is constant over a window, so no forecast can be fitted")
-                })?;
+                let inverse = inverse_positive_definite(&gram).ok_or(EstimationError::ConstantWindow)?;
                 let (coefficients, mut recent) = (inverse * &moment, values[seen - lags..seen].to_vec());
                 (0..design.horizon).for_each(|_| recent.push(coefficients.dot(&self.regressors(&recent))));
                 paths.push(recent.split_off(lags));

@@ -4,7 +4,7 @@ use axum::response::Response;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::error::Result;
+use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::spec::Query;
 use crate::service::cases::*;

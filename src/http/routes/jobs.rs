@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::error::{Error, Result};
+use crate::fault::{Error, Result};
 use crate::http::access::Scope;
 use crate::http::call::Call;
 use crate::http::conditions::Version;

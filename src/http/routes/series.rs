@@ -7,7 +7,7 @@ use axum::response::Response;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::error::Result;
+use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::conditions::Version;
 use crate::http::spec::Query;

@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::error::Result;
+use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::conditions::Version;
 use crate::service::sets::{NewSet, ParameterSet, ParameterSets};

@@ -1,7 +1,8 @@
 //! Jumps in the price whose intensity rises with each jump: the second half of `lharg_arj`.
 
-use crate::error::{Result, ensure};
 use crate::models::Measure;
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::models::kind::Parameter;
 use crate::models::model::Values;
 use crate::models::normal_jumps::{self, NormalJumps};
@@ -47,11 +48,9 @@ impl PriceJumps {
                 physical.tilted((mean * narrowing - physical.mean) / physical.variance, nu)
             }
         };
-        ensure(
-            stretch.is_normal(),
-            "/lambda_jump",
-            "`lambda_jump` and `nu_jump` are too extreme to give a risk-neutral intensity",
-        )?;
+        if !stretch.is_normal() {
+            return Err(no_measure("lambda_jump", "be less extreme, or else `nu_jump`", None));
+        }
         Ok(Self { size, drift, base: base * stretch, decay, excitement: excitement * stretch, stretch })
     }
 

@@ -4,8 +4,8 @@
 
 use super::price_jumps::PriceJumps;
 use super::{ALPHAS, BETAS, Leverage, lag_weights};
-use crate::error::Result;
 use crate::market::sample::Day;
+use crate::models::error::Result;
 use crate::models::lags::{LAGS, Lags};
 use crate::models::model::Values;
 use crate::models::process::{Gaussian, Step, fixed_point};

@@ -2,8 +2,9 @@
 
 use super::H;
 use super::variance::{self, Coefficients, Variance};
-use crate::error::{Error, Result};
 use crate::market::sample::{Day, Need, Sample};
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Chart, Kind, LAMBDA, Parameter, StateField};
 use crate::models::model::Values;
@@ -97,15 +98,9 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
                 .map(|doublings| 2f64.powi(doublings))
                 .find(|&reach| excess(-reach) < 0.0 && excess(reach) > 0.0);
             let t = reach.and_then(|reach| root(excess, -reach, reach));
-            physical.tilted(
-                t.ok_or_else(|| {
-                    Error::at(
-                        "/lambda_y",
-                        "no tilt of the jumps offsets this `lambda_y`, so there is no risk-neutral measure",
-                    )
-                })?,
-                nu,
-            )
+            let t =
+                t.ok_or_else(|| no_measure("lambda_y", "be one that some tilt of the jumps offsets", None))?;
+            physical.tilted(t, nu)
         }
     };
     let (variance, update) =

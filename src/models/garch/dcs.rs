@@ -2,8 +2,9 @@
 
 use super::variance::{Coefficients, Variance};
 use super::{SKEWNESS_PAPER, arv};
-use crate::error::{Result, ensure};
 use crate::market::sample::{Day, Need, Sample};
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Kind, Parameter, Range, StateField, Tie};
 use crate::models::model::Values;
@@ -83,11 +84,9 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
         return Ok(Box::new(Dcs { variance, skew: p, stretch: 1.0 }));
     }
     let g = 1.0 - 2.0 * values.get("nu_skew");
-    ensure(
-        g > f64::max(0.0, 2.0 * p.eta),
-        "/nu_skew",
-        "`nu_skew` must be below 1/2 and below 1/2 - eta, or there is no risk-neutral measure",
-    )?;
+    if g <= f64::max(0.0, 2.0 * p.eta) {
+        return Err(no_measure("nu_skew", "be below 1/2 and below 1/2 - eta", None));
+    }
     let skew = Skew { lambda: 0.0, eta: p.eta / g, w: p.w * g.sqrt(), c: p.c / g.sqrt(), ..p };
     Ok(Box::new(Dcs { variance, skew, stretch: g.sqrt() }))
 }

@@ -2,8 +2,9 @@
 
 use super::H;
 use super::variance::{self, Variance};
-use crate::error::{Result, ensure};
 use crate::market::sample::{Day, Need, Sample};
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Kind, LAMBDA, Parameter};
 use crate::models::model::Values;
@@ -32,14 +33,9 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
         return Ok(Box::new(p));
     }
     let k = 1.0 - 2.0 * p.alpha * values.get("xi");
-    ensure(
-        k > 0.0,
-        "/xi",
-        format_args!(
-            "`xi` must be below 1/(2·alpha) = {:.6e}, or there is no risk-neutral measure",
-            0.5 / p.alpha
-        ),
-    )?;
+    if k <= 0.0 {
+        return Err(no_measure("xi", "be below 1/(2·alpha)", Some(0.5 / p.alpha)));
+    }
     let gamma = (p.lambda + p.gamma) * k + 0.5;
     Ok(Box::new(Variance {
         lambda: -0.5,

@@ -3,8 +3,10 @@
 //! In `ig_garch` the two shocks are one. In `ig_arv` they are independent, and RV reveals the second.
 
 use super::{H, SKEWNESS_PAPER};
-use crate::error::{Result, ensure};
 use crate::market::sample::{Day, Need, Sample};
+use crate::models::error::Problem;
+use crate::models::error::Result;
+use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Chart, Kind, Parameter, Range};
 use crate::models::model::Values;
@@ -126,20 +128,19 @@ impl<R: Real> InverseGaussian<R> {
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let p = InverseGaussian::read(values);
-    ensure(
-        p.eta.abs() >= 1e-6,
-        "/eta",
-        "`eta` must be at least 1e-6 in size; its limit at 0 is heston_nandi",
-    )?;
+    /// Below this the terms in 1/η² cancel to rounding.
+    const LEAST_ETA: f64 = 1e-6;
+    if p.eta.abs() < LEAST_ETA {
+        return Err(Problem::Degenerate { least: LEAST_ETA, limit: "heston_nandi" }.of("eta").into());
+    }
     if measure == Measure::P {
         return Ok(Box::new(p));
     }
     let root_g = -(2.0 + p.v * p.v * p.eta.powi(3)) / (2.0 * p.v * p.eta);
-    let (g, rule) = (
-        root_g * root_g,
-        "`v` must have the opposite sign to `eta`, with v²·|eta|³ below 2, or there is no risk-neutral measure",
-    );
-    ensure(p.v * p.eta < 0.0 && (p.v * p.v * p.eta.powi(3)).abs() < 2.0, "/v", rule)?;
+    let g = root_g * root_g;
+    if p.v * p.eta >= 0.0 || (p.v * p.v * p.eta.powi(3)).abs() >= 2.0 {
+        return Err(no_measure("v", "have the opposite sign to `eta`, with v²·|eta|³ below 2", None));
+    }
     let (eta, stretch) = (p.eta / g, root_g.powi(-3));
     let v = -2.0 / (eta * ((1.0 - 2.0 * eta).sqrt() + 1.0));
     Ok(Box::new(InverseGaussian {

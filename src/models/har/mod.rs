@@ -10,8 +10,8 @@ use super::model::Values;
 use super::process::{Gaussian, Step, fixed_point};
 use super::transform::{Emit, Recursion, Transform};
 use super::{Measure, Process, State};
-use crate::error::Result;
 use crate::market::sample::{Day, Need};
+use crate::models::error::Result;
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::GROUPS;
-use super::paths::{Totals, exploded};
+use super::paths::Totals;
 use super::weights::{self, CONTROLS};
 use crate::error::Result;
 use crate::numerics::draws::Draws;
@@ -105,7 +105,7 @@ impl Weighted {
         let forward: f64 = by_path.map(|(points, weight)| weight * mean(points.iter().copied())).sum();
         // Far from 1, the sample has missed the tail that carries the forward, and its errors would mislead.
         if !(0.5..2.0).contains(&forward) {
-            return Err(exploded());
+            return Err(crate::error::PricingError::Explodes.into());
         }
         prices.iter_mut().for_each(|price| *price /= forward);
         Ok(Self { prices, weights, controls })

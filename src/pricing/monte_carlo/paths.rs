@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, PricingError, Result};
 use crate::models::Process;
 use crate::models::process::Step;
 use crate::numerics::draws::Draws;
@@ -52,13 +52,6 @@ pub fn shrink(paths: &mut [Totals], factor: f64) {
     paths.iter_mut().for_each(|path| path.x -= drift);
 }
 
-pub fn exploded() -> Error {
-    Error::at(
-        "/model",
-        "the simulated variance explodes: these parameters are too far from stationary for this maturity",
-    )
-}
-
 /// What `record` makes of each path at each of the ascending `days`, path after path.
 pub fn walk<T: Send + Default + Clone>(
     process: &dyn Process,
@@ -86,7 +79,7 @@ pub fn walk<T: Send + Default + Clone>(
                 *slot = record(&totals);
             }
             if !(totals.x.abs() < 1e12 && totals.variance < 1e12) {
-                return Err(exploded());
+                return Err(Error::from(PricingError::Explodes));
             }
         }
         watch.check()

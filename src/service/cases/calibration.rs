@@ -6,11 +6,11 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::fit::{Fitted, Provenance, VERSION, hash};
-use crate::error::{Error, Result, ensure};
 use crate::estimation::calibrate::{self, Calibration, Free, Loss, recommended_regularisation};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::estimation::fit;
 use crate::estimation::past::{Anchor, Origin, Past};
+use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
@@ -202,13 +202,13 @@ impl CalibrationRequest {
                 "/parameter_set",
                 "give a `parameter_set` or `model` to start from, or a `series` for the recommended recipe",
             )?;
-            if has_past && past.anchor.is_none() && !past.observed(context)?.0.vix.is_empty() {
+            if has_past && past.anchor.is_none() && !past.observed(context)?.vix.is_empty() {
                 past.anchor = Some(Anchoring::Vix);
             }
             let start = catalogue::recommended(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
             return Ok((choice.with_model(None, &start, &past, context)?, None));
         };
-        let kind = catalogue::find(name).map_err(|detail| Error::at("/fit", detail))?;
+        let kind = catalogue::find(name).map_err(|error| Error::at("/fit", error.to_string()))?;
         if kind.history.is_none() {
             return Ok((choice.with_model(None, &Model::example(kind), &past, context)?, None));
         }

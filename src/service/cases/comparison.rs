@@ -4,11 +4,11 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result, ensure, excerpt};
 use crate::estimation::forecast::linear::{Linear, arfima, gph};
 use crate::estimation::forecast::table::{Accuracy, accuracies};
 use crate::estimation::forecast::{Design, Paths, of_model, of_refitted};
 use crate::estimation::{fit, past};
+use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
@@ -20,6 +20,7 @@ use crate::service::jobs::Job;
 use crate::service::reply::tabular;
 use crate::service::request::check_window;
 use crate::service::wording::Warnings;
+use crate::service::wording::errors::SERIES;
 use crate::service::{Context, Request, UseCase};
 
 const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];
@@ -85,7 +86,7 @@ impl Job for ComparisonRequest {
 struct Contest<'a> {
     rows: &'a [Observation],
     first: usize,
-    pointer: &'static str,
+
     preparation: Preparation,
     calendar: &'a Calendar,
     /// What every sample needs, so that all leave out the same days.
@@ -105,7 +106,7 @@ impl Contest<'_> {
             self.calendar,
             notices,
         )
-        .map_err(|error| Error::at(self.pointer, error.to_string()))
+        .map_err(Error::from)
     }
 
     fn unscaled(&self, needs: &[Need], notices: &mut Vec<Notice>) -> Result<Sample> {
@@ -114,7 +115,7 @@ impl Contest<'_> {
 
     fn forecasts(&self, name: &str, refit_every: usize, watch: &Watch) -> Result<Paths> {
         let (values, design) = (&self.volatility, self.design);
-        match name {
+        let paths = match name {
             "har" => Linear::Har.forecasts(values, design, watch),
             "ar1" => Linear::Autoregression(1).forecasts(values, design, watch),
             "ar3" => Linear::Autoregression(3).forecasts(values, design, watch),
@@ -131,7 +132,8 @@ impl Contest<'_> {
                 let needs = [fit::needs(kind, &fit::Options::default()), vec![Need::Returns]].concat();
                 of_refitted(kind, &self.unscaled(&needs, &mut Vec::new())?, design, refit_every, watch)
             }
-        }
+        };
+        Ok(paths?)
     }
 }
 
@@ -162,7 +164,7 @@ impl UseCase for ComparisonRequest {
             "`refit_every` must be from 1 to 100000",
         )?;
 
-        let ((observed, pointer), calendar) = (past.observed(context)?, past.calendar.resolve()?);
+        let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
         let rows = self.until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         // A first row with only a close has no return, and every model must see the same days.
         let lends_close = rows.first().is_some_and(|row| row.log_return.is_none() && row.close.is_some());
@@ -177,7 +179,6 @@ impl UseCase for ComparisonRequest {
         let mut contest = Contest {
             rows,
             first,
-            pointer,
             preparation: past.preparation,
             calendar: &calendar,
             common,
@@ -196,7 +197,7 @@ impl UseCase for ComparisonRequest {
         let needed = window.saturating_add(horizon + LEAST_FORECASTS);
         ensure(
             count >= needed,
-            pointer,
+            SERIES,
             format_args!("too short a history: this `window` needs {needed} days, and there are {count}"),
         )?;
         let design = Design { window, end: count - horizon + 1, horizon };

@@ -5,9 +5,9 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::calibration::{Filtered, Freed, options};
-use crate::error::{Result, ensure};
 use crate::estimation::calibrate::{self, Loss};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
+use crate::fault::{Result, ensure};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
 use crate::market::series::Series;

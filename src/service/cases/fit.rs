@@ -8,8 +8,8 @@ use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
-use crate::error::{Error, Result, ensure, excerpt, pointer_to};
 use crate::estimation::fit::{self, Estimate, Fit, Fitter, Options};
+use crate::fault::{Error, Result, ensure, excerpt, pointer_to};
 use crate::market::YEAR;
 use crate::market::sample::RvMeasure;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
@@ -24,6 +24,7 @@ use crate::service::reply::{hex, tabular, to_text, to_value};
 use crate::service::request::check_window;
 use crate::service::sets::{Definition, Summary, check_description, check_name};
 use crate::service::wording::Warnings;
+use crate::service::wording::errors::SERIES;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -169,13 +170,9 @@ impl Fitted {
         watch: &Watch,
         context: &mut Context,
     ) -> Result<Self> {
-        let ((observed, pointer), calendar) = (past.observed(context)?, past.calendar.resolve()?);
+        let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
         let is_dated = observed.days.iter().all(|row| row.date.is_some());
-        ensure(
-            is_dated || from.or(until).is_none(),
-            pointer,
-            "`from` and `until` need a history with dates",
-        )?;
+        ensure(is_dated || from.or(until).is_none(), SERIES, "`from` and `until` need a history with dates")?;
         let rows = until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         let (first, needs) =
             (rows.partition_point(|row| row.date.is_some() && row.date < from), fit::needs(kind, options));
@@ -192,8 +189,7 @@ impl Fitted {
             rv_scale: rv_scale.or(needs.contains(&Need::Rv).then_some(1.0)),
             ..past.preparation
         };
-        let sample = Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)
-            .map_err(|error| Error::at(pointer, error.to_string()))?;
+        let sample = Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)?;
         let provenance = Provenance {
             series: past.series.clone().filter(|_| past.history.is_none()),
             from: sample.dates.first().copied(),
@@ -347,7 +343,7 @@ impl UseCase for FitRequest {
     type Reply = FitReply;
 
     fn run(mut self, context: &mut Context) -> Result<FitReply> {
-        let kind = catalogue::find(&self.kind).map_err(|detail| Error::at("/type", detail))?;
+        let kind = catalogue::find(&self.kind).map_err(|error| Error::at("/type", error.to_string()))?;
         check_window(self.from, self.until)?;
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;

@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::error::Result;
+use crate::fault::Result;
 use crate::market::contract::{Contract, Source};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::service::chain::Chain;

@@ -5,7 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Standing;
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::YEAR;
 use crate::models::Measure;
 use crate::numerics::stats::distinct;

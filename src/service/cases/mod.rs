@@ -32,7 +32,7 @@ use super::Context;
 use super::choice::{Basis, Choice, Chosen, PastChoice};
 use super::request::Market;
 use super::wording::errors::in_chain;
-use crate::error::Result;
+use crate::fault::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::terms;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::error::{Error, Fault, Result, ensure};
+use crate::fault::{Error, Fault, Result, ensure};
 
 use crate::market::intraday::{
     Aggregator, BarStamp, Cleaning, RealizedDay, Record, Repeated, Sampling, Settings,

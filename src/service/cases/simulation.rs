@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::Standing;
 use super::density::check_probabilities;
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::models::Measure;
 use crate::numerics::stats::quantile;
 use crate::pricing::Settings;

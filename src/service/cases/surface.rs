@@ -5,7 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{DEFAULT_DAYS, DEFAULT_SPOT};
-use crate::error::{Error, Result, ensure};
+use crate::fault::{Error, Result, ensure};
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement, Status};

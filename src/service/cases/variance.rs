@@ -4,7 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{DEFAULT_DAYS, Standing};
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::clock::Tenor;
 use jiff::civil::Date;
 

@@ -17,7 +17,7 @@ use super::input::Table;
 use super::reply::from_stored;
 use super::sets::check_name;
 use super::wording::series::in_rows;
-use crate::error::{Error, Result, ensure, excerpt};
+use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::series::{Observation, Series, check};
 use crate::store::series::Revision;

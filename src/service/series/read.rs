@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::calendar_of;
 use super::report::{Record, SeriesReport, SeriesSummary};
 use super::{check_exists, not_found, rows_of, split, version};
-use crate::error::Result;
+use crate::fault::Result;
 use crate::market::series::Observation;
 use crate::service::reply::{Tabular, from_stored};
 use crate::service::request::check_window;

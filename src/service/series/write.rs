@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::report::{Action, ColumnReport, Record, SeriesReport, SeriesSummary};
 use super::{KEPT_REVISIONS, calendar_of};
 use super::{check_exists, not_found, rows_of, table, version};
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::series::Series;
 use crate::market::series::spacing;

@@ -1,8 +1,10 @@
 //! Places each of the engine's errors at the field that a caller can change, and adds the remedy.
 
 use super::notices::field;
-use crate::error::{Error, Fault};
+use crate::error::{self as engine, EstimationError, HistoryError, ModelError, PricingError};
+use crate::fault::{Error, Fault, Faults, pointer_to};
 use crate::market::error::{ChainError, OptionError, Problem};
+use crate::models::error::FieldError;
 
 /// `table` is the JSON field that holds the options.
 pub fn in_chain(table: &str, error: ChainError) -> Error {
@@ -29,4 +31,96 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
             Error::at(format!("/{table}"), format!("{error}; {why}"))
         }
     }
+}
+
+impl From<engine::Error> for Error {
+    fn from(error: engine::Error) -> Self {
+        match error {
+            engine::Error::Stopped => Self::Stopped,
+            engine::Error::Model(error) => error.into(),
+            engine::Error::Chain(error) => in_chain("options", error),
+            engine::Error::History(error) => error.into(),
+            engine::Error::Pricing(error) => error.into(),
+            engine::Error::Estimation(error) => error.into(),
+        }
+    }
+}
+
+/// The pointers start at the model or the state itself.
+impl From<ModelError> for Error {
+    fn from(error: ModelError) -> Self {
+        let place = |error: &FieldError| {
+            let element = error.index.map(|index| format!("/{index}")).unwrap_or_default();
+            Fault::at(pointer_to(&error.name) + &element, error.to_string())
+        };
+        match &error {
+            ModelError::NotAnObject | ModelError::StateNotAnObject { .. } => Self::at("", error.to_string()),
+            ModelError::NoType | ModelError::UnknownType(_) => Self::at("/type", error.to_string()),
+            ModelError::Fields(errors) => {
+                Self::Invalid(errors.iter().take(Faults::MOST).map(place).collect())
+            }
+        }
+    }
+}
+
+impl From<HistoryError> for Error {
+    fn from(error: HistoryError) -> Self {
+        match error {
+            HistoryError::NoVix(_) => Self::at("/anchor", format!("{error}; add it, or give `vix`")),
+            _ => Self::at(SERIES, error.to_string()),
+        }
+    }
+}
+
+impl From<PricingError> for Error {
+    fn from(error: PricingError) -> Self {
+        let (pointer, remedy) = match error {
+            PricingError::NoDynamics(_) => ("/model/type", ""),
+            PricingError::NoClosedForm => ("/model/type", "; /v1/moments and /v1/density simulate it"),
+            PricingError::Fourier { .. } => ("/method", "; use `method` auto or monte_carlo"),
+            PricingError::TooMuchWork { .. } | PricingError::TooManySamples(_) => {
+                ("/paths", "; use fewer `paths`")
+            }
+            PricingError::Explodes | PricingError::NoVariance | PricingError::StateNotFinite => {
+                ("/model", "")
+            }
+            PricingError::NoLongRunState { .. } => ("/state", ", so a `state` is required"),
+        };
+        Self::at(pointer, format!("{error}{remedy}"))
+    }
+}
+
+impl From<EstimationError> for Error {
+    fn from(error: EstimationError) -> Self {
+        use EstimationError::*;
+        let (pointer, remedy) = match error {
+            UnknownParameter { index, .. } => return Self::at(format!("/free/{index}"), error.to_string()),
+            NothingToFit(_) => ("/type", ""),
+            NoSkewnessFactor(_) => ("/skewness_targeting", ""),
+            AllFixed => ("/fixed", ""),
+            NoStart { has_fixed: true, .. } => (SERIES, ": check the `fixed` values"),
+            NoStart { has_fixed: false, .. } => (SERIES, ": the series is too regular, or has too few jumps"),
+            TooShort { .. } | ConstantReturns(_) | ConstantVariance(_) | TooFewJumps(..) | ConstantWindow => {
+                (SERIES, "")
+            }
+            NoneFree(_) => ("/free", "; try `all`"),
+            JointWithoutHistory => ("/free", "; `joint` takes it from `series` or `history`"),
+            StartCannotPrice | StartNotFinite => ("/parameter_set", ""),
+        };
+        Self::at(pointer, format!("{error}{remedy}"))
+    }
+}
+
+/// Where a fault in the observations is put, until it is known that they came as `history`.
+pub const SERIES: &str = "/series";
+
+/// Moves the faults in the observations to the field `history`.
+pub fn in_history(mut error: Error) -> Error {
+    if let Error::Invalid(faults) = &mut error {
+        faults
+            .iter_mut()
+            .filter(|fault| fault.pointer.as_deref() == Some(SERIES))
+            .for_each(|fault| fault.pointer = Some("/history".into()));
+    }
+    error
 }

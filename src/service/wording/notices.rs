@@ -56,7 +56,7 @@ pub fn word(notice: &Notice) -> (&'static str, String) {
         Notice::Simulated { ref days, failure } => (
             "simulated",
             format!("{} {failure}; those results come from Monte Carlo simulation, with variance floored at \
-                 zero", crate::pricing::valuation::at_maturities(days)),
+                 zero", crate::pricing::error::at_maturities(days)),
         ),
         Notice::NotConvex => (
             "not_convex",

@@ -1,7 +1,7 @@
 //! Why a history, or a write to one, is refused.
 
 use super::notices::day;
-use crate::error::{Error, Fault, Faults};
+use crate::fault::{Error, Fault, Faults};
 use crate::market::series::check::{Flaw, Rule};
 use crate::market::series::revise::{Doubt, Move};
 

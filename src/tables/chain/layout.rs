@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::Result;
+use crate::fault::Result;
 use crate::market::quote::OptionType;
 use crate::tables::columns::{self, Vocabulary, ambiguous, best, locate, lookup, normalise};
 use crate::tables::grid::Grid;

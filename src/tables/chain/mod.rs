@@ -20,7 +20,7 @@ use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal};
 use super::source::Source;
 use super::{Hints, Reading, dates, symbol};
-use crate::error::{Error, Fault, Faults, Result, ensure, excerpt};
+use crate::fault::{Error, Fault, Faults, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::stamp::Stamp;

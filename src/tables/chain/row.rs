@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::Facts;
 use super::layout::{Leg, time_in_header};
-use crate::error::{Fault, excerpt};
+use crate::fault::{Fault, excerpt};
 use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;

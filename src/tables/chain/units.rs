@@ -7,7 +7,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::{Chain, Facts};
-use crate::error::{Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::quote::{OptionType, Quote};
 use crate::numerics::stats::median;
 

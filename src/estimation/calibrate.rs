@@ -14,8 +14,8 @@ use super::priceable::stationarity;
 use super::problem::Problem;
 use crate::error::{EstimationError, Result, excerpt, require};
 use crate::market::filters::Observed;
-use crate::models::kind::Role;
 use crate::models::model::Values;
+use crate::models::parameter::Role;
 use crate::models::{Kind, Measure, Model};
 use crate::notice::Notice;
 use crate::numerics::optimise::Search;
@@ -25,11 +25,6 @@ use crate::pricing::{Method, Settings};
 
 /// The default pull toward a fitted start, when all parameters move. It only settles what quotes leave open.
 const REGULARISATION: f64 = 0.003;
-
-/// The pull toward the recommended start, which is worth about six dates of quotes.
-pub fn recommended_regularisation(dates: usize) -> f64 {
-    (6.0 / dates as f64).min(1.0)
-}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Free {
@@ -64,13 +59,11 @@ pub struct Calibration {
 
 fn free_parameters(model: &Model, free: &Free) -> Result<Vec<usize>> {
     let kind: &Kind = model.kind;
-    let tie = kind.tie.as_ref().map(|tie| tie.parameter);
+    let tie = kind.tie.as_ref().map(|tie| tie.parameter.name);
     // Optional jumps that are off stay off.
     let in_use = |index: usize| {
         let parameter = &kind.parameters[index];
-        !(parameter.role == Role::Dynamics
-            && parameter.default.is_some()
-            && model.get("jump_intensity") == 0.0)
+        !(parameter.role == Role::Dynamics && parameter.default.is_some() && !model.has_optional_jumps())
             && tie != Some(parameter.name)
     };
     let with_role = |roles: &[Role]| {
@@ -138,15 +131,17 @@ pub fn calibrate(
     require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
 
     let is_tied = kind.tie.as_ref().is_some_and(|tie| {
-        !result.free.contains(&tie.parameter)
+        !result.free.contains(&tie.parameter.name)
             && (start.get(tie.parameter) / (tie.value)(start) - 1.0).abs() < 1e-9
     });
     let coordinates = Coordinates::new(start, &free, is_tied);
     // A start that is itself explosive can only be required not to break anything else.
     let stationary = start.long_run_state().is_some();
+    /// Quotes often want Q near a unit root, so its cap is far softer than P's.
+    const Q_STIFFNESS: f64 = 0.01;
     let penalty = |model: &Model| {
         if stationary {
-            Some(vec![stationarity(model, Measure::P)?, 0.01 * stationarity(model, Measure::Q)?])
+            Some(vec![stationarity(model, Measure::P)?, Q_STIFFNESS * stationarity(model, Measure::Q)?])
         } else {
             Some(Vec::new())
         }

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::models::Model;
-use crate::models::kind::{Parameter, Range};
 use crate::models::model::Values;
+use crate::models::parameter::{Parameter, Range};
 
 /// A positive parameter stays within this many e-foldings of its typical size.
 const LOG_REACH: f64 = 16.0;

@@ -5,13 +5,14 @@ use super::error::Span;
 use super::inference::{StandardErrors, standard_errors};
 use super::likelihood::{Likelihood, Penalised};
 use super::priceable::{
-    self, MAX_PERSISTENCE, deficits_with_margin, is_priceable, sample_states, stationarity,
+    self, MAX_PERSISTENCE, is_priceable, negativity_with_margin, sample_states, stationarity,
 };
 use crate::error::{EstimationError, Result, require};
 use crate::market::sample::{Need, Sample};
 use crate::models::history::{self, History};
-use crate::models::kind::Role;
 use crate::models::model::Values;
+use crate::models::parameter::Parameter;
+use crate::models::parameter::Role;
 use crate::models::{Kind, Measure, Model};
 use crate::numerics::optimise::Search;
 use crate::numerics::regression::default_lags;
@@ -28,7 +29,7 @@ pub const LEAST_DAYS: usize = 100;
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     /// Parameters held at these values.
-    pub fixed: Vec<(&'static str, f64)>,
+    pub fixed: Vec<(Parameter, f64)>,
     /// Whether to fit the jumps of a model in which they are optional.
     pub jumps: bool,
     pub variance_targeting: bool,
@@ -64,10 +65,8 @@ pub struct Fit {
 
 /// What a fit reads from a series.
 pub fn needs(kind: &Kind, options: &Options) -> Vec<Need> {
-    let extra = [
-        (kind.index("lambda").is_some() || options.jumps).then_some(Need::Returns),
-        options.jumps.then_some(Need::Jumps),
-    ];
+    let extra =
+        [(kind.fits_returns || options.jumps).then_some(Need::Returns), options.jumps.then_some(Need::Jumps)];
     kind.needs.iter().copied().chain(extra.into_iter().flatten()).collect()
 }
 
@@ -75,7 +74,7 @@ pub fn needs(kind: &Kind, options: &Options) -> Vec<Need> {
 #[derive(Clone, Copy)]
 struct Pressure {
     targets: f64,
-    deficits: f64,
+    negativity: f64,
 }
 
 pub struct Fitter<'a> {
@@ -100,8 +99,8 @@ impl<'a> Fitter<'a> {
             EstimationError::NoSkewnessFactor(kind.name),
         )?;
         check_sample(sample, &needs(kind, options))?;
-        let is_fixed = |name: &str| options.fixed.iter().any(|(fixed, _)| *fixed == name);
-        let tie = kind.tie.as_ref().map(|tie| tie.parameter).filter(|name| !is_fixed(name));
+        let is_fixed = |name: &str| options.fixed.iter().any(|(fixed, _)| fixed.name == name);
+        let tie = kind.tie.as_ref().map(|tie| tie.parameter.name).filter(|name| !is_fixed(name));
         let is_estimated = |index: &usize| {
             let parameter = &kind.parameters[*index];
             let optional = parameter.role == Role::Dynamics && parameter.default.is_some();
@@ -121,7 +120,7 @@ impl<'a> Fitter<'a> {
     }
 
     pub fn fit(&self, watch: &Watch) -> Result<Fit> {
-        let free = Pressure { targets: TARGET_WEIGHTS[2], deficits: 0.0 };
+        let free = Pressure { targets: TARGET_WEIGHTS[2], negativity: 0.0 };
         let mut optimum = self.maximise(&watch.part(0.0, 0.6))?;
         let passes = |optimum: &Optimum| {
             is_priceable(
@@ -137,8 +136,10 @@ impl<'a> Fitter<'a> {
         };
         // The gentlest pull toward positive variances that the engine accepts.
         const STAGES: usize = 9;
+        /// It starts too weak to matter, and triples until it outweighs any likelihood.
+        const FIRST_PULL: f64 = 4.0;
         for stage in (0..STAGES).filter(|_| !fit.priceable) {
-            let pressure = Pressure { deficits: 4.0 * 3f64.powi(stage as i32), ..free };
+            let pressure = Pressure { negativity: FIRST_PULL * 3f64.powi(stage as i32), ..free };
             let Some(next) =
                 self.climb(&optimum.model, pressure, &watch.part(0.6, 1.0).step(stage, STAGES))?
             else {
@@ -168,7 +169,7 @@ impl<'a> Fitter<'a> {
             let mut reached = None;
             for (stage, &targets) in weights.iter().enumerate() {
                 let watch = watch.step(index, guesses.len()).step(stage, weights.len());
-                reached = self.climb(&start, Pressure { targets, deficits: 0.0 }, &watch)?;
+                reached = self.climb(&start, Pressure { targets, negativity: 0.0 }, &watch)?;
                 reached.iter().for_each(|optimum| start = (*optimum.model).clone());
             }
             let height = |optimum: &Optimum| self.history.likelihood(&optimum.model, self.sample).total();
@@ -183,8 +184,11 @@ impl<'a> Fitter<'a> {
 
     /// A regression's guess can be explosive on a short window; shrinks its free coefficients until it is not.
     fn make_stationary(&self, start: &mut Values) {
-        for _ in 0..40 {
-            let clamp = |(value, parameter): (&mut f64, &crate::models::kind::Parameter)| {
+        /// Together these take a persistence of 3 below 1.
+        const SHRINK: f64 = 0.97;
+        const ROUNDS: usize = 40;
+        for _ in 0..ROUNDS {
+            let clamp = |(value, parameter): (&mut f64, &Parameter)| {
                 *value = value.clamp(parameter.range.bounds().0, parameter.range.bounds().1)
             };
             start.all.iter_mut().zip(&self.kind.parameters).for_each(clamp);
@@ -196,12 +200,13 @@ impl<'a> Fitter<'a> {
             self.estimated
                 .iter()
                 .filter(|&&index| !self.history.is_settled(self.kind.parameters[index].name))
-                .for_each(|&index| start.all[index] *= 0.97);
+                .for_each(|&index| start.all[index] *= SHRINK);
         }
     }
 
     /// How far, in logs, the long-run variance is outside the band that a quasi-likelihood of RV is held to.
     fn level_excess(&self, model: &Model) -> Option<f64> {
+        /// A factor on variance, which is about 20% on volatility.
         const BAND: f64 = 1.5;
         if !(self.history.holds_level() && self.kind.needs.contains(&Need::Rv)) {
             return Some(0.0);
@@ -219,11 +224,14 @@ impl<'a> Fitter<'a> {
             let process = model.process(Measure::P)?;
             let third =
                 log_mgf_derivatives(&*process, &process.factors(&process.long_run()?), 0.0, &[1])?[0][3];
-            residuals.push(10.0 * pressure.targets * (third - target) / self.sample.variance.powf(1.5));
-        }
-        if pressure.deficits > 0.0 {
+            /// A day's skewness is about a tenth of one.
+            const PER_SKEWNESS: f64 = 10.0;
             residuals
-                .extend(deficits_with_margin(model).into_iter().map(|deficit| pressure.deficits * deficit));
+                .push(PER_SKEWNESS * pressure.targets * (third - target) / self.sample.variance.powf(1.5));
+        }
+        if pressure.negativity > 0.0 {
+            residuals
+                .extend(negativity_with_margin(model).into_iter().map(|excess| pressure.negativity * excess));
         }
         Some(residuals)
     }

@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::market::sample::Sample;
 use crate::models::Model;
 use crate::models::history::History;
-use crate::models::kind::Role;
 use crate::models::model::Values;
+use crate::models::parameter::Role;
 use crate::numerics::optimise::{Local, Objective};
 use crate::numerics::real::{Dual, gradient, with_gradient};
 

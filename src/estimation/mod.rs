@@ -6,6 +6,7 @@ pub mod evaluate;
 pub mod fit;
 pub mod forecast;
 pub mod past;
+pub mod recipe;
 
 mod coordinates;
 mod inference;

@@ -75,8 +75,7 @@ pub struct Found {
 
 /// What a model needs to filter with these values, which may turn on optional jumps.
 pub fn needs(values: &Values) -> Vec<Need> {
-    let jumps = (values.get("jump_intensity") > 0.0 && !values.kind.needs.contains(&Need::Jumps))
-        .then_some(Need::Jumps);
+    let jumps = values.has_optional_jumps().then_some(Need::Jumps);
     values.kind.needs.iter().copied().chain(jumps).collect()
 }
 

@@ -8,32 +8,34 @@ use crate::models::transform::combine;
 use crate::models::{Measure, Model, State};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::valuation::strains;
+use crate::pricing::valuation::distribution_misses;
 
 /// Estimates are held below this persistence.
 pub const MAX_PERSISTENCE: f64 = 0.9995;
+/// From two days to a year: where a model is tested for being a distribution.
 const MATURITIES: [u32; 5] = [2, 5, 21, 63, 252];
 
-/// The model's positive deficits: none means that no variance can go negative.
-pub fn deficits(model: &Model) -> Vec<f64> {
-    deficits_beyond(model, 0.0)
+/// By how much each of the model's conditions for positive variance fails; zero where it holds.
+pub fn negativity(model: &Model) -> Vec<f64> {
+    negativity_beyond(model, 0.0)
 }
 
 pub fn can_go_negative(model: &Model) -> bool {
-    deficits(model).iter().any(|deficit| *deficit != 0.0)
+    negativity(model).iter().any(|excess| *excess != 0.0)
 }
 
 /// The same with a margin, so that a penalty on them ends inside the region and not beside it.
-pub fn deficits_with_margin(model: &Model) -> Vec<f64> {
-    deficits_beyond(model, -1e-3)
+pub fn negativity_with_margin(model: &Model) -> Vec<f64> {
+    const MARGIN: f64 = 1e-3;
+    negativity_beyond(model, -MARGIN)
 }
 
-fn deficits_beyond(model: &Model, level: f64) -> Vec<f64> {
+fn negativity_beyond(model: &Model, level: f64) -> Vec<f64> {
     model
         .process(Measure::Q)
         .iter()
-        .flat_map(|process| process.deficits())
-        .map(|deficit| (deficit - level).max(0.0))
+        .flat_map(|process| process.negativity())
+        .map(|excess| (excess - level).max(0.0))
         .collect()
 }
 
@@ -41,7 +43,9 @@ fn deficits_beyond(model: &Model, level: f64) -> Vec<f64> {
 pub fn stationarity(model: &Model, measure: Measure) -> Option<f64> {
     model.long_run_state()?;
     let slowest = model.process(measure).map_or(0.0, |process| process.slowest_factor());
-    Some(2e4 * (slowest - MAX_PERSISTENCE).max(0.0))
+    /// The 5e-4 between the cap and a unit root then costs 50 in log-likelihood.
+    const STIFFNESS: f64 = 2e4;
+    Some(STIFFNESS * (slowest - MAX_PERSISTENCE).max(0.0))
 }
 
 /// Days spread evenly over a sample, from the first full month to the last, as numbers of days seen.
@@ -81,8 +85,12 @@ pub fn sample_states(model: &Model, sample: &Sample) -> Vec<State> {
 /// A margin below the default tolerance, for states between those tested.
 const TOLERANCE: f64 = 3e-10;
 
-/// The root sum of squared strains from these states, which are asked for only if a variance can go negative.
-fn strain(
+/// A model is near the edge if it fails at a tolerance so many times tighter.
+const EDGE_WIDTH: f64 = 30.0;
+
+/// The root sum of squared [`distribution_misses`] from these states,
+/// which are asked for only if a variance can go negative.
+fn total_miss(
     pricer: &Pricer,
     states: impl FnOnce() -> Vec<State>,
     tolerance: f64,
@@ -91,17 +99,19 @@ fn strain(
     if !can_go_negative(&pricer.model) {
         return Ok(0.0);
     }
-    Ok(strains(pricer, &states(), &MATURITIES, tolerance, watch)?.into_iter().fold(0.0, f64::hypot))
+    Ok(distribution_misses(pricer, &states(), &MATURITIES, tolerance, watch)?
+        .into_iter()
+        .fold(0.0, f64::hypot))
 }
 
 /// Whether the recursion is a distribution from these states.
 pub fn is_priceable(pricer: &Pricer, states: impl FnOnce() -> Vec<State>, watch: &Watch) -> Result<bool> {
-    Ok(strain(pricer, states, TOLERANCE, watch)? == 0.0)
+    Ok(total_miss(pricer, states, TOLERANCE, watch)? == 0.0)
 }
 
 /// Rises from zero as a model nears the edge of [`is_priceable`], so that a search can slide along it.
 pub fn nearness_to_edge(pricer: &Pricer, states: impl FnOnce() -> Vec<State>, watch: &Watch) -> Result<f64> {
-    strain(pricer, states, TOLERANCE / 30.0, watch)
+    total_miss(pricer, states, TOLERANCE / EDGE_WIDTH, watch)
 }
 
 /// Rises from zero as the return's density grows a spike, which makes pricing slow and Greeks wild.
@@ -116,7 +126,7 @@ pub fn sharpness(pricer: &Pricer, state: &State, days: u32) -> f64 {
         let coefficients = process.transform()?.complex(Complex64::new(0.5, frequency), &[days]);
         // A transform that has turned upward is the other test's business.
         Some(combine(&coefficients, &process.loadings(&factors, days)).re - LN_SIZE)
-            .filter(|_| process.deficits().is_empty())
+            .filter(|_| process.negativity().is_empty())
     };
     excess().map_or(0.0, |excess| excess.max(0.0))
 }

@@ -9,7 +9,7 @@ use super::coordinates::moved;
 use super::likelihood::{Likelihood, Penalised};
 use super::panel::Panel;
 use super::priceable::{
-    can_go_negative, deficits, extremes, is_priceable, nearness_to_edge, sample_states, sharpness,
+    can_go_negative, extremes, is_priceable, nearness_to_edge, negativity, sample_states, sharpness,
 };
 use crate::error::{EstimationError, Result, unless_refused};
 use crate::models::{Model, State};
@@ -34,6 +34,20 @@ pub struct Problem<'a> {
 /// Keeps the log finite at an exact fit: about the engine's own error in volatility, squared.
 const LEAST_SQUARE: f64 = 1e-15;
 
+/// The weights of the two barriers, whose residuals are in e-foldings. The objective is the log of the error, so one
+/// e-folding of a spike in the density costs 0.5% of the error, and one of nearness to the edge 0.125%. That turns a
+/// search along a barrier, and is too little to show in a fit that stays clear of it.
+const SHARPNESS_WEIGHT: f64 = 0.1;
+const EDGE_WEIGHT: f64 = 0.05;
+
+/// The calmest and wildest states seen are multiplied by these, since a set is used on days that it has not seen.
+/// From VIX at 17, that reaches 9 and 48.
+const CALMER: f64 = 0.3;
+const WILDER: f64 = 8.0;
+
+/// Every model's density is sharp over a day or two, so a spike is looked for at a week or more.
+const SHARPNESS_DAYS: u32 = 5;
+
 impl Problem<'_> {
     fn pricer(&self, point: &[f64]) -> Option<Pricer> {
         self.penalised.coordinates.model(point).map(Pricer::new)
@@ -52,7 +66,7 @@ impl Problem<'_> {
     /// The `seen` states made much calmer and much wilder, and the history's own extremes.
     fn stress_states(&self, pricer: &Pricer, seen: &[State]) -> Vec<State> {
         let model = &pricer.model;
-        let scaled = [(seen.first(), 0.3), (seen.get(3), 8.0)]
+        let scaled = [(seen.first(), CALMER), (seen.get(3), WILDER)]
             .into_iter()
             .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
         scaled.chain(self.panel.sample.iter().flat_map(|sample| sample_states(model, sample))).collect()
@@ -72,7 +86,7 @@ impl Problem<'_> {
     }
 
     /// Residuals that keep the search away from what the engine prices badly.
-    fn cautions(&self, point: &[f64], with_edge: bool) -> Result<Option<DVector<f64>>> {
+    fn barriers(&self, point: &[f64], with_edge: bool) -> Result<Option<DVector<f64>>> {
         let Some(pricer) = self.pricer(point) else { return Ok(None) };
 
         let shortest = self
@@ -82,7 +96,7 @@ impl Problem<'_> {
             .map(|quote| quote.contract.tenor.steps.whole())
             .min()
             .unwrap_or(0)
-            .max(5);
+            .max(SHARPNESS_DAYS);
         let Some(seen) = self.extreme_states(&pricer)? else { return Ok(None) };
         let sharp = seen.first().map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
         let near = if self.guarded && with_edge {
@@ -90,15 +104,15 @@ impl Problem<'_> {
         } else {
             0.0
         };
-        Ok(Some(DVector::from_vec(vec![0.1 * sharp, 0.05 * near]) * self.weight().sqrt()))
+        Ok(Some(DVector::from_vec(vec![SHARPNESS_WEIGHT * sharp, EDGE_WEIGHT * near]) * self.weight().sqrt()))
     }
 
-    fn local_cautions(&self, point: &[f64]) -> Result<Option<Local>> {
+    fn local_barriers(&self, point: &[f64]) -> Result<Option<Local>> {
         const STEP: f64 = 1e-4;
-        let Some(centre) = self.cautions(point, true)? else { return Ok(None) };
+        let Some(centre) = self.barriers(point, true)? else { return Ok(None) };
         let mut jacobian = DMatrix::zeros(centre.len(), point.len());
         for axis in (0..point.len()).filter(|_| centre.norm() > 0.0) {
-            if let Some(bumped) = self.cautions(&moved(point, axis, STEP), centre[1] > 0.0)? {
+            if let Some(bumped) = self.barriers(&moved(point, axis, STEP), centre[1] > 0.0)? {
                 jacobian.set_column(axis, &((bumped - &centre) / STEP));
             }
         }
@@ -108,25 +122,28 @@ impl Problem<'_> {
     /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
     pub fn feasible_start(&mut self, may_move: bool, notices: &mut Vec<Notice>) -> Result<Vec<f64>> {
         let coordinates = self.penalised.coordinates;
+        /// Each stage allows this share of the last one's negativity, so the last allows 0.2% of the start's.
+        const SHARE: f64 = 0.6;
+        const STAGES: i32 = 12;
         let mut point = coordinates.start.clone();
-        for stage in 0..if may_move { 12 } else { 1 } {
+        for stage in 0..if may_move { STAGES } else { 1 } {
             if self.passes_guard(&point)? && self.residuals(&point, &self.settings)?.is_some() {
                 return Ok(point);
             }
-            // Each stage asks for deficits 0.6 times as large.
+
             let allowed: Vec<f64> = coordinates
                 .model(&coordinates.start)
                 .iter()
-                .flat_map(deficits)
-                .map(|deficit| deficit * 0.6f64.powi(stage + 1))
+                .flat_map(negativity)
+                .map(|excess| excess * SHARE.powi(stage + 1))
                 .collect();
             let excess = |model: &Model| {
                 (self.penalised.penalty)(model)?;
                 Some(
-                    deficits(model)
+                    negativity(model)
                         .iter()
                         .zip(&allowed)
-                        .map(|(deficit, allowed)| (deficit - allowed).max(0.0))
+                        .map(|(excess, allowed)| (excess - allowed).max(0.0))
                         .collect(),
                 )
             };
@@ -174,6 +191,7 @@ impl Problem<'_> {
 
     /// One column of the Jacobian. Each bumped model shares its coefficients across all dates.
     fn slope(&self, point: &[f64], axis: usize, centre: &DVector<f64>) -> Result<Option<DVector<f64>>> {
+        // A step must rise above the engine's noise, which is far larger in a simulation.
         let size = if self.settings.method == Method::MonteCarlo { 1e-2 } else { 1e-5 };
         // A bump may cross the edge of the distribution test without being a bad derivative.
         let lenient = Settings { tolerance: 1e-3, ..self.settings };
@@ -197,7 +215,7 @@ impl Objective for Problem<'_> {
             return Ok(None);
         }
         let rest =
-            rest + self.cautions(point, true)?.map_or(f64::NAN, |cautions| 0.5 * cautions.norm_squared());
+            rest + self.barriers(point, true)?.map_or(f64::NAN, |barriers| 0.5 * barriers.norm_squared());
         let fit = |residuals: DVector<f64>| 0.5 * self.weight() * mean_square(&residuals).ln();
         Ok(self
             .residuals(point, &self.settings)?
@@ -226,6 +244,6 @@ impl Objective for Problem<'_> {
                 factor * columns[row].dot(&columns[column])
             }),
         };
-        Ok(self.local_cautions(point)?.map(|cautions| fit.plus(rest).plus(cautions).plus(self.pull(point))))
+        Ok(self.local_barriers(point)?.map(|barriers| fit.plus(rest).plus(barriers).plus(self.pull(point))))
     }
 }

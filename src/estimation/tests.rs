@@ -12,7 +12,7 @@ use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::sample::{Day, Preparation, Sample};
 use crate::market::terms::{self, Terms};
-use crate::models::kind::Role;
+use crate::models::parameter::Role;
 use crate::models::{Measure, Model, catalogue};
 use crate::numerics::draws::Draws;
 use crate::numerics::stats::central_moment;
@@ -114,7 +114,7 @@ fn large_kou_jumps_are_recovered() {
     let mut values = (*example("har_bpv")).clone();
     [("c", 2e-4), ("jump_intensity", 0.03), ("rate_up", 25.0), ("rate_down", 15.0)]
         .into_iter()
-        .for_each(|(name, value)| values.set(name, value));
+        .for_each(|(name, value)| values.set(values.parameter(name), value));
     let truth = Model::new(values).unwrap();
     let estimate = Fitter::new(truth.kind, &simulate(&truth, 8000, 4), &Options::default())
         .unwrap()
@@ -144,7 +144,9 @@ fn targeting_matches_the_samples_moments() {
         let target = if name == "heston_nandi" { sample.variance } else { sample.mean(|day| day.rv) };
         assert!((model.long_run_variance().unwrap() / target - 1.0).abs() < 1e-4, "{name}");
         if name == "dcs" {
-            let third = 3.0 * model.get("eta").powi(3) * model.long_run_state().unwrap().get("s");
+            let third = 3.0
+                * model.get(model.parameter("eta")).powi(3)
+                * model.long_run_state().unwrap().get(model.kind.state[1]);
             assert!((third / central_moment(sample.days.iter().map(|day| day.x), 3) - 1.0).abs() < 1e-3);
         }
     }

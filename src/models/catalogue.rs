@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::error::ModelError;
 use super::garch::{arv, bpjvm, component, dcs, heston_nandi, inverse_gaussian};
-use super::{Kind, Model, crash, gamma, har, quoted, varg};
+use super::{Kind, crash, gamma, har, quoted, varg};
 
 static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
     vec![
@@ -62,15 +62,4 @@ pub struct Preset {
 
 pub fn presets() -> Vec<Preset> {
     serde_json::from_str(include_str!("presets.json")).expect("the embedded presets are valid")
-}
-
-/// The last quote date that the recommended starting values were made from.
-pub const RECOMMENDED_UNTIL: jiff::civil::Date = jiff::civil::date(2019, 6, 5);
-
-/// Where the recommended calibration starts: typical S&P 500 values. docs/accuracy.md says how they were found.
-pub fn recommended(anchored: bool) -> Model {
-    let starts: serde_json::Value =
-        serde_json::from_str(include_str!("recipes.json")).expect("the embedded recipes are JSON");
-    Model::from_json(&starts[if anchored { "anchored" } else { "from_history" }])
-        .expect("the embedded recipes are valid")
 }

@@ -1,12 +1,24 @@
 //! This project's extension of `p_lharg`: two exponential memories in place of 22 lags, and crashes.
 //!
-//! RV ~ θ·Gamma(δ + Poisson((β_f·fast + β_s·slow)/θ)). Each memory is a moving average of the news
-//! (1 − w)·RV + w·(√RV − ε/γ)² + impact·J. Under Q the return also has exponential crashes J and rallies,
-//! and falls with the surprise in RV. A history does not show these, so they are premia.
+//! RV ~ θ·Gamma(δ + Poisson(m/θ)), where m = β_f·fast + β_s·slow. Each memory is a moving average of the news
+//! (1 − w)·RV + w·(√RV − ε/γ)² + impact·J. Under Q the return also has exponential crashes J, at the rate base +
+//! slope·RV, and rallies, and falls with the surprise in RV. A history does not show these, so they are premia.
+//!
+//! The recursion is ours. Let the log MGF from tomorrow be a + b_f·fast + b_s·slow, and integrate out the day's draws
+//! in turn, with E(u) = u/(1 − u), which is E[exp(u·X)] − 1 for a standard exponential X.
+//!
+//! 1. ε. The memories load c = Σ b·of_leverage on (ε − γ√RV)². The Gaussian integral of `shock` turns that and the
+//!    return's diffusion into −½·ln(1 − 2c) and a load on RV, which with Σ b·of_rv makes y.
+//! 2. Crashes. Each moves the exponent by J·(impact·Σ b·(1 − decay) − z), so each expected one is worth
+//!    E(size·that load) plus z times its compensator. The base rate adds this to a, and the slope adds it to y.
+//! 3. Rallies and the base variance depend on nothing, and add a constant to a.
+//! 4. RV. E[exp(y·RV)] = (1 − θy)^−δ·exp(m·y/(1 − θy)), so a loses δ·ln(1 − θy), and each b becomes
+//!    decay·b + β·v, where v = y/(1 − θy) + z times the coupling's compensator.
 
 use super::history::{Family, Filter, Guess, Score};
-use super::kind::{Chart, Kind, LAMBDA, Parameter, Range, Role, StateField};
+use super::kind::{Chart, Kind, StateField};
 use super::model::Values;
+use super::parameter::{LAMBDA, Parameter, Range, Role};
 use super::process::{Gaussian, Step, fixed_point};
 use super::shock::{Shock, gamma_stretch};
 use super::transform::{Emit, Recursion, Transform};
@@ -19,69 +31,52 @@ use crate::numerics::real::{Real, ln_normal};
 use crate::numerics::special::NoncentralGamma;
 use crate::numerics::stats::mean;
 
-const BASE_VARIANCE: Parameter =
-    Parameter::non_negative("base_variance", 1e-5, "Daily variance that Q adds to the return");
+parameters! {
+    /// The premia, from `crash_base` on, are what Q adds to the return.
+    Parameters {
+        lambda: LAMBDA,
+        theta: Parameter::positive(1e-5, "Scale of the gamma law of realized variance"),
+        delta: Parameter::positive(1.0, "Its shape"),
+        beta_fast: Parameter::non_negative(0.5, "Weight of the fast memory in expected variance"),
+        beta_slow: Parameter::non_negative(0.5, "Weight of the slow memory"),
+        days_fast: Parameter::positive(5.0, "Days in which the fast memory fades by 1/e"),
+        days_slow: Parameter::positive(50.0, "The same for the slow memory"),
+        leverage_fast: Parameter::real(0.5, "Share of the leverage term in the fast memory's news")
+            .within(Range::Between(0.0, 1.0)),
+        leverage_slow: Parameter::real(0.5, "The same for the slow memory").within(Range::Between(0.0, 1.0)),
+        gamma: Parameter::positive(100.0, "The larger, the less a return moves the leverage term"),
+        nu: Parameter::premium(3000.0, "Variance risk premium"),
+        crash_base: Parameter::non_negative(1e-3, "Crashes a day, at no variance").priced(0.0),
+        crash_slope: Parameter::non_negative(20.0, "Crashes a day for each unit of variance").priced(0.0),
+        crash_size: Parameter::positive(0.05, "Mean fall of the log price in a crash").priced(0.05),
+        crash_impact: Parameter::non_negative(0.03, "Variance news for each unit of a crash").priced(0.0),
+        rally_base: Parameter::non_negative(1e-3, "Rallies a day").priced(0.0),
+        rally_size: Parameter::positive(0.03, "Mean rise of the log price in a rally")
+            .within(Range::Between(1e-3, 0.3)).priced(0.03),
+        coupling: Parameter::non_negative(100.0, "Fall of the log price for each unit of surprise in RV")
+            .priced(0.0),
+        variance_scale: Parameter::positive(1.0, "The return's diffusive variance, over RV").priced(1.0),
+        base_variance: Parameter::non_negative(1e-5, "Daily variance that Q adds to the return").priced(0.0),
+    }
+}
+
+const FAST: StateField = StateField::variance("fast", "The fast memory, a daily variance");
+/// VIX says much of the next month and little of the next year, so anchoring moves this less.
+const SLOW: StateField = StateField { power: 0.25, ..StateField::variance("slow", "The slow memory") };
 
 pub fn crash_lharg() -> Kind {
-    let share = |name, about| Parameter::real(name, 0.5, about).within(Range::Between(0.0, 1.0));
-    let premium = |parameter: Parameter, default| Parameter { role: Role::Premium, ..parameter.or(default) };
     Kind {
         name: "crash_lharg",
         summary: "Leveraged gamma variance with a fast and a slow memory, and priced crashes",
         source: "This project's extension of Majewski, Bormetti and Corsi (2015)",
-        parameters: vec![
-            LAMBDA,
-            Parameter::positive("theta", 1e-5, "Scale of the gamma law of realized variance"),
-            Parameter::positive("delta", 1.0, "Its shape"),
-            Parameter::non_negative("beta_fast", 0.5, "Weight of the fast memory in expected variance"),
-            Parameter::non_negative("beta_slow", 0.5, "Weight of the slow memory"),
-            Parameter::positive("days_fast", 5.0, "Days in which the fast memory fades by 1/e"),
-            Parameter::positive("days_slow", 50.0, "The same for the slow memory"),
-            share("leverage_fast", "Share of the leverage term in the fast memory's news"),
-            share("leverage_slow", "The same for the slow memory"),
-            Parameter::positive("gamma", 100.0, "The larger, the less a return moves the leverage term"),
-            Parameter::premium("nu", 3000.0, "Variance risk premium"),
-            premium(Parameter::non_negative("crash_base", 1e-3, "Crashes a day, at no variance"), 0.0),
-            premium(
-                Parameter::non_negative("crash_slope", 20.0, "Crashes a day for each unit of variance"),
-                0.0,
-            ),
-            premium(Parameter::positive("crash_size", 0.05, "Mean fall of the log price in a crash"), 0.05),
-            premium(
-                Parameter::non_negative("crash_impact", 0.03, "Variance news for each unit of a crash"),
-                0.0,
-            ),
-            premium(Parameter::non_negative("rally_base", 1e-3, "Rallies a day"), 0.0),
-            premium(
-                Parameter::positive("rally_size", 0.03, "Mean rise of the log price in a rally")
-                    .within(Range::Between(1e-3, 0.3)),
-                0.03,
-            ),
-            premium(
-                Parameter::non_negative(
-                    "coupling",
-                    100.0,
-                    "Fall of the log price for each unit of surprise in RV",
-                ),
-                0.0,
-            ),
-            premium(
-                Parameter::positive("variance_scale", 1.0, "The return's diffusive variance, over RV"),
-                1.0,
-            ),
-            premium(BASE_VARIANCE, 0.0),
-        ],
-        state: vec![
-            StateField::variance("fast", "The fast memory, a daily variance"),
-            // VIX says much of the next month and little of the next year.
-            StateField { power: 0.25, ..StateField::variance("slow", "The slow memory") },
-        ],
+        parameters: DECLARED.all(),
+        state: vec![FAST, SLOW],
         needs: vec![Need::Returns, Need::Rv],
-        process: Some(build),
+        process: Some(&build),
         history: Some(&Estimator),
         // Quotes drive δ toward zero. A trace of other variance then keeps a one-day density smooth.
         chart: Some(Chart {
-            slots: vec![BASE_VARIANCE.within(Range::AtLeast(1e-6))],
+            slots: vec![DECLARED.base_variance.within(Range::AtLeast(1e-6))],
             enter: |_| {},
             leave: |_| {},
         }),
@@ -100,15 +95,13 @@ struct Memory<R> {
 }
 
 impl<R: Real> Memory<R> {
-    fn both(values: &Values<R>) -> [Self; 2] {
-        [["beta_fast", "days_fast", "leverage_fast"], ["beta_slow", "days_slow", "leverage_slow"]].map(
-            |names| {
-                let [beta, days, share] = values.each(names);
-                let weight = -(-days.recip()).exp_m1();
-                let of_leverage = weight * share / values.get("gamma").square();
-                Self { beta, decay: weight.complement(), of_rv: weight * share.complement(), of_leverage }
-            },
-        )
+    fn both(p: &Parameters<R>) -> [Self; 2] {
+        let memory = |beta: R, days: R, share: R| {
+            let weight = -(-days.recip()).exp_m1();
+            let of_leverage = weight * share / p.gamma.square();
+            Self { beta, decay: weight.complement(), of_rv: weight * share.complement(), of_leverage }
+        };
+        [memory(p.beta_fast, p.days_fast, p.leverage_fast), memory(p.beta_slow, p.days_slow, p.leverage_slow)]
     }
 
     fn next(&self, last: R, rv: f64, leverage: R) -> R {
@@ -116,60 +109,42 @@ impl<R: Real> Memory<R> {
     }
 }
 
-macro_rules! premia {
-    ($($name:ident),*) => {
-        /// What Q adds to the return. Each field is the parameter of its name.
-        #[derive(Clone, Copy, Default)]
-        struct Premia { $($name: f64),* }
-
-        impl Premia {
-            fn read(values: &Values) -> Self {
-                Self { $($name: values.get(stringify!($name))),* }
-            }
-
-            fn named(self) -> Vec<(&'static str, f64)> {
-                vec![$((stringify!($name), self.$name)),*]
-            }
-        }
-    };
-}
-
-premia!(
-    crash_base,
-    crash_slope,
-    crash_size,
-    crash_impact,
-    rally_base,
-    rally_size,
-    coupling,
-    variance_scale,
-    base_variance
-);
-
 struct Crash {
     lambda: f64,
     theta: f64,
     delta: f64,
     gamma: f64,
     memories: [Memory<f64>; 2],
-    premia: Premia,
+    /// Only the premia are read from these.
+    premia: Parameters,
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let ([lambda, theta, delta, gamma], memories) =
-        (values.each(["lambda", "theta", "delta", "gamma"]), Memory::both(values));
+    let given = Parameters::read(values);
+    let (Parameters { lambda, theta, delta, gamma, .. }, memories) = (given, Memory::both(&given));
     if measure == Measure::P {
-        let premia = Premia { variance_scale: 1.0, ..Premia::default() };
+        let premia = Parameters {
+            crash_base: 0.0,
+            crash_slope: 0.0,
+            crash_size: 0.0,
+            crash_impact: 0.0,
+            rally_base: 0.0,
+            rally_size: 0.0,
+            coupling: 0.0,
+            variance_scale: 1.0,
+            base_variance: 0.0,
+            ..given
+        };
         return Ok(Box::new(Crash { lambda, theta, delta, gamma, memories, premia }));
     }
-    let k = gamma_stretch(("theta", theta), lambda, ("nu", values.get("nu")))?;
+    let k = gamma_stretch(values, DECLARED.theta, lambda, DECLARED.nu)?;
     Ok(Box::new(Crash {
         lambda: -0.5,
         theta: theta * k,
         delta,
         gamma: gamma + lambda + 0.5,
         memories: memories.map(|memory| Memory { beta: memory.beta * k * k, ..memory }),
-        premia: Premia::read(values),
+        premia: given,
     }))
 }
 
@@ -184,7 +159,7 @@ impl Crash {
 
     /// The drifts that make the price a martingale: a day's, each expected crash's, and each unit of feedback's.
     fn offsets(&self) -> [f64; 3] {
-        let Premia { crash_size, rally_base, rally_size, coupling, base_variance, .. } = self.premia;
+        let Parameters { crash_size, rally_base, rally_size, coupling, base_variance, .. } = self.premia;
         let daily = self.delta * (coupling * self.theta).ln_1p()
             - 0.5 * base_variance
             - rally_base * rally_size / (1.0 - rally_size);
@@ -219,13 +194,11 @@ fn exponential<N: Number>(load: N) -> N {
 impl Recursion for Crash {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
-        let ([fast, slow], premia, [daily, per_crash, per_feedback]) =
-            (self.memories, self.premia, self.offsets());
+        let ([fast, slow], premia) = (self.memories, self.premia);
+        let [daily, per_crash, per_feedback] = self.offsets();
         let root = premia.variance_scale.sqrt();
-        let (mut shock, mut logs) = (
-            Shock::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0),
-            LogSum::new(z),
-        );
+        let mut shock = Shock::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0);
+        let mut logs = LogSum::new(z);
         let mut each_day = z * daily + z * z * (0.5 * premia.base_variance);
         if premia.rally_base > 0.0 {
             each_day = exponential(z * premia.rally_size).scale_add(premia.rally_base, each_day);
@@ -236,24 +209,18 @@ impl Recursion for Crash {
                 let c = b_fast.scale_add(fast.of_leverage, b_slow * slow.of_leverage);
                 let mut y = b_fast.scale_add(fast.of_rv, b_slow.scale_add(slow.of_rv, shock.step(c)));
                 if premia.crash_base > 0.0 || premia.crash_slope > 0.0 {
-                    let news = b_fast.scale_add(1.0 - fast.decay, b_slow * (1.0 - slow.decay));
-                    let one_crash = z.scale_add(
-                        per_crash,
-                        exponential(news.scale_add(premia.crash_impact, -z) * premia.crash_size),
-                    );
-                    (a, y) = (
-                        one_crash.scale_add(premia.crash_base, a),
-                        one_crash.scale_add(premia.crash_slope, y),
-                    );
+                    let load_on_news = b_fast.scale_add(1.0 - fast.decay, b_slow * (1.0 - slow.decay));
+                    let load_on_fall = load_on_news.scale_add(premia.crash_impact, -z);
+                    let one_crash = z.scale_add(per_crash, exponential(load_on_fall * premia.crash_size));
+                    a = one_crash.scale_add(premia.crash_base, a);
+                    y = one_crash.scale_add(premia.crash_slope, y);
                 }
                 let w = y.one_minus(self.theta);
                 let v = z.scale_add(per_feedback, y * w.recip());
                 logs.add_ln(w);
                 a = a + each_day;
-                (b_fast, b_slow) = (
-                    b_fast.scale_add(fast.decay, v * fast.beta),
-                    b_slow.scale_add(slow.decay, v * slow.beta),
-                );
+                b_fast = b_fast.scale_add(fast.decay, v * fast.beta);
+                b_slow = b_slow.scale_add(slow.decay, v * slow.beta);
             }
             out.emit(logs.total().scale_add(-self.delta, a + shock.constant()));
             out.emit(b_fast);
@@ -264,7 +231,7 @@ impl Recursion for Crash {
 
 impl Process for Crash {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![state.get("fast"), state.get("slow")]
+        vec![state.get(FAST), state.get(SLOW)]
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -312,19 +279,22 @@ impl Process for Crash {
             self.theta * self.delta + self.feedback(&self.settled(0.0)),
             self.persistence(),
         )?);
-        Some(State::of(&[("fast", fast), ("slow", slow)]))
+        Some(State::of(&[(FAST, fast), (SLOW, slow)]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
         let [fast, slow] = self.memories;
         let moved = [
-            ("lambda", self.lambda),
-            ("theta", self.theta),
-            ("beta_fast", fast.beta),
-            ("beta_slow", slow.beta),
-            ("gamma", self.gamma),
+            (DECLARED.lambda, self.lambda),
+            (DECLARED.theta, self.theta),
+            (DECLARED.beta_fast, fast.beta),
+            (DECLARED.beta_slow, slow.beta),
+            (DECLARED.gamma, self.gamma),
         ];
-        moved.into_iter().chain(self.premia.named()).collect()
+        let premia = DECLARED.all().into_iter().zip(self.premia.all());
+        let added = premia
+            .filter(|(parameter, _)| parameter.role == Role::Premium && parameter.name != DECLARED.nu.name);
+        moved.into_iter().chain(added).collect()
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
@@ -337,18 +307,41 @@ struct Estimator;
 impl Family for Estimator {
     type Filter<R: Real> = MemoryFilter<R>;
     const WARM_UP: usize = 22;
-    const SETTLED: &'static [&'static str] = &["lambda"];
+    const SETTLED: &'static [Parameter] = &[DECLARED.lambda];
 
-    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> MemoryFilter<R> {
+        let given = Parameters::read(values);
+        let Parameters { lambda, theta, delta, gamma, .. } = given;
+        let first_month = R::of(mean(sample.days.iter().take(Estimator::WARM_UP).map(|day| day.rv)));
+        let (law, memories) = (NoncentralGamma::new(delta), Memory::both(&given));
+        MemoryFilter {
+            lambda,
+            gamma,
+            inverse_theta: theta.recip(),
+            ln_theta: theta.ln(),
+            law,
+            memories,
+            levels: [first_month; 2],
+        }
+    }
+
+    fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let level = sample.mean(|day| day.rv);
         let law = [
-            ("lambda", sample.mean(|day| day.x) / level),
-            ("theta", 0.2 * level),
-            ("delta", 0.7),
-            ("gamma", 3.0 / level.sqrt()),
+            (DECLARED.lambda, sample.mean(|day| day.x) / level),
+            (DECLARED.theta, 0.2 * level),
+            (DECLARED.delta, 0.7),
+            (DECLARED.gamma, 3.0 / level.sqrt()),
         ];
-        let fast = [("beta_fast", 0.55), ("days_fast", 2.0), ("leverage_fast", 0.6)];
-        vec![[&law[..], &fast, &[("beta_slow", 0.25), ("days_slow", 20.0), ("leverage_slow", 0.6)]].concat()]
+        let fast = [(DECLARED.beta_fast, 0.55), (DECLARED.days_fast, 2.0), (DECLARED.leverage_fast, 0.6)];
+        vec![
+            [
+                &law[..],
+                &fast,
+                &[(DECLARED.beta_slow, 0.25), (DECLARED.days_slow, 20.0), (DECLARED.leverage_slow, 0.6)],
+            ]
+            .concat(),
+        ]
     }
 }
 
@@ -363,21 +356,6 @@ struct MemoryFilter<R> {
 }
 
 impl<R: Real> Filter<R> for MemoryFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let [lambda, theta, delta, gamma] = values.each(["lambda", "theta", "delta", "gamma"]);
-        let first_month = R::of(mean(sample.days.iter().take(Estimator::WARM_UP).map(|day| day.rv)));
-        let (law, memories) = (NoncentralGamma::new(delta), Memory::both(values));
-        Self {
-            lambda,
-            gamma,
-            inverse_theta: theta.recip(),
-            ln_theta: theta.ln(),
-            law,
-            memories,
-            levels: [first_month; 2],
-        }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (deviation, mut score) = (-self.lambda * day.rv + day.x, Score::NONE);
         if scored {
@@ -398,6 +376,6 @@ impl<R: Real> Filter<R> for MemoryFilter<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("fast", self.levels[0].value()), ("slow", self.levels[1].value())])
+        State::of(&[(FAST, self.levels[0].value()), (SLOW, self.levels[1].value())])
     }
 }

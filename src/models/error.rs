@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::kind::Range;
+use super::parameter::Range;
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum ModelError {

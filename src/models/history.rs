@@ -5,6 +5,7 @@
 use super::State;
 use super::kind::Kind;
 use super::model::Values;
+use super::parameter::Parameter;
 use crate::market::sample::{Day, Sample};
 use crate::numerics::real::{Dual, Real};
 
@@ -32,7 +33,6 @@ impl<R: Real> Score<R> {
 }
 
 pub trait Filter<R: Real> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self;
     /// Takes in a day and, if `scored`, returns its log density given the days before.
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R>;
     /// Whether the model had to be held at a floor on the day just observed, or for the next.
@@ -40,7 +40,7 @@ pub trait Filter<R: Real> {
     fn state(&self) -> State;
 }
 
-pub type Guess = Vec<(&'static str, f64)>;
+pub type Guess = Vec<(Parameter, f64)>;
 
 /// How a family is estimated.
 pub trait Family: Sync {
@@ -48,15 +48,18 @@ pub trait Family: Sync {
     /// Days that fill the lags, and are left out of the likelihood.
     const WARM_UP: usize = 0;
     /// Parameters whose starting values are their estimates.
-    const SETTLED: &'static [&'static str] = &[];
+    const SETTLED: &'static [Parameter] = &[];
     /// Whether standard errors allow for serial correlation.
     const NEWEY_WEST: bool = false;
 
     /// Whether the likelihood is so loose a guide to the level of variance that a fit must hold it near the sample's.
     const HOLDS_LEVEL: bool = false;
 
-    /// Points to start an optimiser from; names that a kind lacks are ignored.
-    fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
+    /// The filter before the sample's first day.
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> Self::Filter<R>;
+
+    /// Points to start an optimiser from; parameters that a member lacks are ignored.
+    fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -86,8 +89,13 @@ pub trait History: Sync {
     fn states(&self, values: &Values, sample: &Sample, after: &[usize]) -> Vec<(State, bool)>;
 }
 
-fn score_days<F: Family, R: Real>(values: &Values<R>, sample: &Sample, mut take: impl FnMut(Score<R>, bool)) {
-    let mut filter = F::Filter::<R>::start(values, sample);
+fn score_days<F: Family, R: Real>(
+    family: &F,
+    values: &Values<R>,
+    sample: &Sample,
+    mut take: impl FnMut(Score<R>, bool),
+) {
+    let mut filter = family.start(values, sample);
     for (index, day) in sample.days.iter().enumerate() {
         let score = filter.observe(day, index >= F::WARM_UP);
         if index >= F::WARM_UP {
@@ -98,11 +106,11 @@ fn score_days<F: Family, R: Real>(values: &Values<R>, sample: &Sample, mut take:
 
 impl<F: Family> History for F {
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
-        F::guesses(kind, sample)
+        Family::guesses(self, kind, sample)
     }
 
     fn is_settled(&self, parameter: &str) -> bool {
-        F::SETTLED.contains(&parameter)
+        F::SETTLED.iter().any(|settled| settled.name == parameter)
     }
 
     fn uses_newey_west(&self) -> bool {
@@ -115,7 +123,7 @@ impl<F: Family> History for F {
 
     fn likelihood(&self, values: &Values, sample: &Sample) -> Likelihood {
         let mut total = Likelihood::default();
-        score_days::<F, f64>(values, sample, |score, floored| {
+        score_days(self, values, sample, |score, floored| {
             for (sum, part) in total.parts.iter_mut().zip(score.parts()) {
                 *sum = part.map(|part| sum.unwrap_or(0.0) + part);
             }
@@ -126,15 +134,15 @@ impl<F: Family> History for F {
     }
 
     fn narrow_scores(&self, values: &Values<Dual<8>>, sample: &Sample, take: &mut dyn FnMut(Dual<8>)) {
-        score_days::<F, _>(values, sample, |score, _| take(score.total()));
+        score_days(self, values, sample, |score, _| take(score.total()));
     }
 
     fn wide_scores(&self, values: &Values<Dual<16>>, sample: &Sample, take: &mut dyn FnMut(Dual<16>)) {
-        score_days::<F, _>(values, sample, |score, _| take(score.total()));
+        score_days(self, values, sample, |score, _| take(score.total()));
     }
 
     fn states(&self, values: &Values, sample: &Sample, after: &[usize]) -> Vec<(State, bool)> {
-        let mut filter = F::Filter::<f64>::start(values, sample);
+        let mut filter = self.start(values, sample);
         let mut seen = 0;
         let state_after = |&count: &usize| {
             for day in &sample.days[std::mem::replace(&mut seen, count)..count] {

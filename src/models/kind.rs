@@ -1,27 +1,36 @@
 //! The description of a model type, from which everything generic works.
 
-use serde::Serialize;
-use utoipa::ToSchema;
-
 use super::history::History;
 use super::model::Values;
+use super::parameter::{Parameter, Range};
 use super::process::{Measure, Process};
 use crate::market::sample::Need;
 use crate::models::error::Result;
 
-pub type Build = fn(&Values, Measure) -> Result<Box<dyn Process>>;
+/// Makes a model's dynamics under a measure, and fails where its parameters break a joint rule.
+pub trait Build: Sync {
+    fn under(&self, values: &Values, measure: Measure) -> Result<Box<dyn Process>>;
+}
+
+impl<F: Fn(&Values, Measure) -> Result<Box<dyn Process>> + Sync> Build for F {
+    fn under(&self, values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+        self(values, measure)
+    }
+}
 
 #[derive(Default)]
 pub struct Kind {
-    /// The JSON `type`.
     pub name: &'static str,
     pub summary: &'static str,
     pub source: &'static str,
     pub parameters: Vec<Parameter>,
     pub state: Vec<StateField>,
     pub needs: Vec<Need>,
-    /// The dynamics under a measure; fails where parameters break a joint rule.
-    pub process: Option<Build>,
+    /// Whether a fit reads returns, though the state does not.
+    pub fits_returns: bool,
+    /// The parameter that is zero unless jumps are wanted, in a model that may do without them.
+    pub jump_switch: Option<Parameter>,
+    pub process: Option<&'static dyn Build>,
     /// Implied volatility by strike and years, for a model that states it outright.
     pub quoted: Option<fn(&Values, f64, f64) -> f64>,
     pub history: Option<&'static dyn History>,
@@ -45,111 +54,19 @@ pub struct Chart {
 
 /// A parameter that a fit derives from the others, unless it is fixed.
 pub struct Tie {
-    pub parameter: &'static str,
+    pub parameter: Parameter,
     pub value: fn(&Values) -> f64,
 }
 
 impl Kind {
+    pub fn has(&self, parameter: Parameter) -> bool {
+        self.index(parameter.name).is_some()
+    }
+
     pub fn index(&self, parameter: &str) -> Option<usize> {
         self.parameters.iter().position(|known| known.name == parameter)
     }
 }
-
-/// What identifies a parameter.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    /// Both history and option prices.
-    Dynamics,
-    /// History alone.
-    Physical,
-    /// Option prices alone.
-    Premium,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Range {
-    Any,
-    Positive,
-    AtLeast(f64),
-    Between(f64, f64),
-}
-
-impl Range {
-    /// No parameter of a daily model comes near this.
-    const HUGE: f64 = 1e15;
-
-    pub fn bounds(self) -> (f64, f64) {
-        match self {
-            Self::Any => (-Self::HUGE, Self::HUGE),
-            Self::Positive => (1e-30, Self::HUGE),
-            Self::AtLeast(low) => (low, Self::HUGE),
-            Self::Between(low, high) => (low, high),
-        }
-    }
-
-    pub fn contains(self, value: f64) -> bool {
-        (self.bounds().0..=self.bounds().1).contains(&value)
-    }
-
-    /// The rule that `value` breaks, if any.
-    pub fn broken_by(self, value: f64) -> Option<String> {
-        let rule = match self {
-            _ if self.contains(value) => return None,
-            Self::Between(low, high) => format!("from {low} to {high}"),
-            _ if value.abs() > Self::HUGE => "at most 1e15 in size".into(),
-            Self::Positive => "positive".into(),
-            Self::AtLeast(low) => format!("at least {low}"),
-            Self::Any => "a number".into(),
-        };
-        Some(format!("must be {rule}, and is {value:?}"))
-    }
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Parameter {
-    /// The JSON field; `name/i` is element i of an array.
-    pub name: &'static str,
-    pub about: &'static str,
-    pub range: Range,
-    /// A typical size, for optimisers.
-    pub scale: f64,
-    pub role: Role,
-    pub default: Option<f64>,
-}
-
-impl Parameter {
-    pub const fn real(name: &'static str, scale: f64, about: &'static str) -> Self {
-        Self { name, about, range: Range::Any, scale, role: Role::Dynamics, default: None }
-    }
-
-    pub const fn positive(name: &'static str, scale: f64, about: &'static str) -> Self {
-        Self::real(name, scale, about).within(Range::Positive)
-    }
-
-    pub const fn non_negative(name: &'static str, scale: f64, about: &'static str) -> Self {
-        Self::real(name, scale, about).within(Range::AtLeast(0.0))
-    }
-
-    pub const fn premium(name: &'static str, scale: f64, about: &'static str) -> Self {
-        Self { role: Role::Premium, ..Self::real(name, scale, about).or(0.0) }
-    }
-
-    pub const fn within(self, range: Range) -> Self {
-        Self { range, ..self }
-    }
-
-    pub const fn physical(self) -> Self {
-        Self { role: Role::Physical, ..self }
-    }
-
-    pub const fn or(self, default: f64) -> Self {
-        Self { default: Some(default), ..self }
-    }
-}
-
-pub const LAMBDA: Parameter =
-    Parameter::real("lambda", 1.0, "Coefficient of variance in the mean return").physical();
 
 #[derive(Debug, Clone, Copy)]
 pub struct StateField {

@@ -3,6 +3,9 @@
 //!
 //! A family supplies a [`Kind`], a [`Process`] and a [`history::Filter`], and is listed in [`catalogue`].
 
+#[macro_use]
+pub mod parameter;
+
 pub mod catalogue;
 pub mod error;
 pub mod history;

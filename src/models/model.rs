@@ -4,7 +4,8 @@ use serde_json::{Map, Value};
 
 use super::error::FieldError;
 use super::error::{ModelError, Problem};
-use super::kind::{Kind, Parameter};
+use super::kind::Kind;
+use super::parameter::Parameter;
 use super::process::{Measure, Process};
 use super::{State, catalogue};
 use crate::models::error::Result;
@@ -18,33 +19,42 @@ pub struct Values<R = f64> {
 }
 
 impl<R: Real> Values<R> {
-    pub fn has(&self, name: &str) -> bool {
-        self.kind.index(name).is_some()
+    /// A parameter that this member lacks has the value at which the family nests it.
+    pub fn get(&self, parameter: Parameter) -> R {
+        debug_assert!(
+            self.kind.has(parameter) || !parameter.nested.is_nan(),
+            "{} lacks {}",
+            self.kind.name,
+            parameter.name
+        );
+        self.kind.index(parameter.name).map_or(R::of(parameter.nested), |index| self.all[index])
     }
 
-    /// Zero for a parameter that this kind lacks, which is how one family serves nested models.
-    pub fn get(&self, name: &str) -> R {
-        self.kind.index(name).map_or(R::of(0.0), |index| self.all[index])
-    }
-
-    pub fn each<const N: usize>(&self, names: [&str; N]) -> [R; N] {
-        names.map(|name| self.get(name))
+    /// Whether jumps that the model may do without are on.
+    pub fn has_optional_jumps(&self) -> bool {
+        self.kind.jump_switch.is_some_and(|switch| self.get(switch).value() > 0.0)
     }
 }
 
 impl Values {
     /// Defaults, and NaN where there is none, overlaid with those of `given` that the kind has.
-    pub fn with(kind: &'static Kind, given: &[(&str, f64)]) -> Self {
+    pub fn with(kind: &'static Kind, given: &[(Parameter, f64)]) -> Self {
         let all = kind.parameters.iter().map(|parameter| parameter.default.unwrap_or(f64::NAN)).collect();
         let mut values = Self { kind, all };
-        given.iter().for_each(|(name, value)| values.set(name, *value));
+        given.iter().for_each(|&(parameter, value)| values.set(parameter, value));
         values
     }
 
-    pub fn set(&mut self, name: &str, value: f64) {
-        if let Some(index) = self.kind.index(name) {
+    /// Does nothing in a member of the family that lacks the parameter.
+    pub fn set(&mut self, parameter: Parameter, value: f64) {
+        if let Some(index) = self.kind.index(parameter.name) {
             self.all[index] = value;
         }
+    }
+
+    /// Multiplies a parameter, if the member has it.
+    pub fn rescale(&mut self, parameter: Parameter, factor: f64) {
+        self.set(parameter, self.get(parameter) * factor);
     }
 
     pub fn to_json(&self) -> Value {
@@ -89,8 +99,8 @@ impl Model {
             all.filter(|(parameter, value)| !parameter.range.contains(**value)).map(broken).collect(),
         )?;
         if let Some(build) = values.kind.process {
-            build(&values, Measure::P)?;
-            build(&values, Measure::Q)?;
+            build.under(&values, Measure::P)?;
+            build.under(&values, Measure::Q)?;
         }
         Ok(Self(values))
     }
@@ -136,7 +146,7 @@ impl Model {
 
     /// `None` for a model that only quotes volatilities.
     pub fn process(&self, measure: Measure) -> Option<Box<dyn Process>> {
-        self.kind.process?(self, measure).ok()
+        self.kind.process?.under(self, measure).ok()
     }
 
     /// The fixed point of the expected dynamics under P, if there is one.
@@ -159,12 +169,20 @@ impl Model {
         let changed = self.process(Measure::Q).map(|process| process.parameters()).unwrap_or_default();
         (self.kind.parameters.iter().zip(&self.all))
             .filter_map(|(parameter, &value)| {
-                match changed.iter().find(|(name, _)| *name == parameter.name) {
-                    Some(&(name, value)) => Some((name.into(), value.into())),
-                    None => (parameter.role == super::kind::Role::Dynamics)
+                match changed.iter().find(|(moved, _)| moved.name == parameter.name) {
+                    Some(&(_, value)) => Some((parameter.name.into(), value.into())),
+                    None => (parameter.role == super::parameter::Role::Dynamics)
                         .then(|| (parameter.name.into(), value.into())),
                 }
             })
             .collect()
+    }
+}
+
+#[cfg(test)]
+impl Values {
+    /// For tests, which name parameters across families.
+    pub fn parameter(&self, name: &str) -> Parameter {
+        self.kind.parameters[self.kind.index(name).expect("a parameter of this model")]
     }
 }

@@ -1,17 +1,20 @@
 //! Normally distributed jumps in the log price.
 
-use super::kind::Parameter;
 use super::model::Values;
+use super::parameter::Parameter;
 use crate::models::error::Result;
 use crate::models::error::no_measure;
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 
-pub const PARAMETERS: [Parameter; 2] = [
-    Parameter::real("jump_mean", 0.003, "Mean of a jump in the log price"),
-    Parameter::positive("jump_sd", 0.005, "Standard deviation of a jump"),
-];
-pub const PREMIUM: Parameter = Parameter::premium("nu_jump", 2000.0, "Premium on squared jumps");
+parameters! {
+    /// A jump's law, and the premium on its square.
+    Parameters {
+        jump_mean: Parameter::real(0.003, "Mean of a jump in the log price"),
+        jump_sd: Parameter::positive(0.005, "Standard deviation of a jump"),
+        nu_jump: Parameter::premium(2000.0, "Premium on squared jumps"),
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub struct NormalJumps {
@@ -21,7 +24,8 @@ pub struct NormalJumps {
 
 impl NormalJumps {
     pub fn read(values: &Values) -> Self {
-        Self { mean: values.get("jump_mean"), variance: values.get("jump_sd").powi(2) }
+        let Parameters { jump_mean, jump_sd, .. } = Parameters::read(values);
+        Self { mean: jump_mean, variance: jump_sd.powi(2) }
     }
 
     pub fn mean_square(self) -> f64 {
@@ -42,7 +46,7 @@ impl NormalJumps {
         if narrowing > 0.0 {
             Ok(narrowing)
         } else {
-            Err(no_measure(PREMIUM.name, "exceed -1/(2·jump_sd²)", Some(-0.5 / self.variance)))
+            Err(no_measure(DECLARED.nu_jump.name, "exceed -1/(2·jump_sd²)", Some(-0.5 / self.variance)))
         }
     }
 
@@ -71,7 +75,7 @@ impl NormalJumps {
         if self.mean.abs() > 2.0 * sd { 3.0 / sd } else { 0.0 }
     }
 
-    pub fn parameters(self) -> [(&'static str, f64); 2] {
-        [("jump_mean", self.mean), ("jump_sd", self.variance.sqrt())]
+    pub fn parameters(self) -> [(Parameter, f64); 2] {
+        [(DECLARED.jump_mean, self.mean), (DECLARED.jump_sd, self.variance.sqrt())]
     }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::State;
+use super::parameter::Parameter;
 use super::transform::Transform;
 use crate::market::sample::Day;
 use crate::numerics::draws::Draws;
@@ -73,7 +74,7 @@ pub trait Process: Send + Sync {
     fn long_run(&self) -> Option<State>;
 
     /// The parameters that a change of measure moves, as they stand under this one.
-    fn parameters(&self) -> Vec<(&'static str, f64)>;
+    fn parameters(&self) -> Vec<(Parameter, f64)>;
 
     /// The moment generating function, if it has a closed form.
     fn transform(&self) -> Option<&dyn Transform>;
@@ -89,7 +90,7 @@ pub trait Process: Send + Sync {
     }
 
     /// Sizes, of order one, that are all at most zero where no variance can go negative.
-    fn deficits(&self) -> Vec<f64> {
+    fn negativity(&self) -> Vec<f64> {
         Vec::new()
     }
 

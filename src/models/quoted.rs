@@ -1,6 +1,10 @@
 //! Benchmarks that state an implied volatility outright, and have no state.
 
-use super::kind::{Kind, Parameter, Range};
+use super::Measure;
+use super::error::Result;
+use super::kind::Kind;
+use super::model::Values;
+use super::parameter::{Parameter, Range};
 use super::process::{Gaussian, Step};
 use super::transform::{Emit, Recursion, Transform};
 use super::{Process, State};
@@ -10,15 +14,24 @@ use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 use crate::numerics::stats::dot;
 
+parameters! {
+    /// Black and Scholes' one.
+    Parameters {
+        sigma: Parameter::real(0.2, "Annual volatility, decimal").within(Range::Between(1e-6, 5.0)),
+    }
+}
+
+fn build(values: &Values, _: Measure) -> Result<Box<dyn Process>> {
+    Ok(Box::new(Constant { variance: Parameters::read(values).sigma.powi(2) / YEAR }))
+}
+
 pub fn black_scholes() -> Kind {
     Kind {
         name: "black_scholes",
         summary: "Constant volatility",
         source: "Black and Scholes (1973)",
-        parameters: vec![
-            Parameter::real("sigma", 0.2, "Annual volatility, decimal").within(Range::Between(1e-6, 5.0)),
-        ],
-        process: Some(|values, _| Ok(Box::new(Constant { variance: values.get("sigma").powi(2) / YEAR }))),
+        parameters: DECLARED.all(),
+        process: Some(&build),
         quoted: Some(|values, _, _| values.all[0]),
         example: r#""sigma": 0.2"#,
         ..Kind::default()
@@ -31,12 +44,12 @@ pub fn practitioner_bs() -> Kind {
         summary: "Implied volatility as a quadratic in strike and maturity, floored at 1%",
         source: "Dumas, Fleming and Whaley (1998), as Keer (2024) uses it",
         parameters: vec![
-            Parameter::real("coefficients/0", 0.1, "Constant"),
-            Parameter::real("coefficients/1", 1e-4, "Of the strike K"),
-            Parameter::real("coefficients/2", 1e-7, "Of K²"),
-            Parameter::real("coefficients/3", 0.1, "Of the years to expiry τ"),
-            Parameter::real("coefficients/4", 0.1, "Of τ²"),
-            Parameter::real("coefficients/5", 1e-4, "Of K·τ"),
+            Parameter::real(0.1, "Constant").named("coefficients/0"),
+            Parameter::real(1e-4, "Of the strike K").named("coefficients/1"),
+            Parameter::real(1e-7, "Of K²").named("coefficients/2"),
+            Parameter::real(0.1, "Of the years to expiry τ").named("coefficients/3"),
+            Parameter::real(0.1, "Of τ²").named("coefficients/4"),
+            Parameter::real(1e-4, "Of K·τ").named("coefficients/5"),
         ],
         quoted: Some(|values, strike, years| dot(&values.all, &regressors(strike, years)).max(0.01)),
         regressors: Some(regressors),
@@ -98,7 +111,7 @@ impl Process for Constant {
         Some(State::default())
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
         Vec::new()
     }
 

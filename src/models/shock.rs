@@ -3,6 +3,8 @@
 
 use crate::models::error::Result;
 use crate::models::error::no_measure;
+use crate::models::model::Values;
+use crate::models::parameter::Parameter;
 use crate::numerics::number::{LogSum, Number};
 
 /// The parts of G that do not change from step to step, and the running Σ ln(1 − 2c).
@@ -45,9 +47,10 @@ impl<N: Number> Shock<N> {
     }
 }
 
-/// The factor k = 1/(1 − scale·(⅛ − λ²/2 − ν)) by which Q stretches a gamma variance.
-pub fn gamma_stretch(scale: (&str, f64), lambda: f64, premium: (&str, f64)) -> Result<f64> {
-    let ((scale_name, scale), (name, nu)) = (scale, premium);
+/// The factor k = 1/(1 − scale·(⅛ − λ²/2 − ν)) by which Q stretches a gamma variance: Majewski et al.'s (3.14).
+pub fn gamma_stretch(values: &Values, scale: Parameter, lambda: f64, premium: Parameter) -> Result<f64> {
+    let (scale_name, name) = (scale.name, premium.name);
+    let (scale, nu) = (values.get(scale), values.get(premium));
     let offset = 0.125 - 0.5 * lambda * lambda;
     let shrink = 1.0 - scale * (offset - nu);
     if shrink > 0.0 {

@@ -11,12 +11,12 @@ use crate::models::error::Result;
 pub struct State(Vec<(&'static str, Vec<f64>)>);
 
 impl State {
-    pub fn of(numbers: &[(&'static str, f64)]) -> Self {
-        Self(numbers.iter().map(|&(name, value)| (name, vec![value])).collect())
+    pub fn of(numbers: &[(StateField, f64)]) -> Self {
+        Self(numbers.iter().map(|&(field, value)| (field.name, vec![value])).collect())
     }
 
-    pub fn with(mut self, name: &'static str, values: Vec<f64>) -> Self {
-        self.0.push((name, values));
+    pub fn with(mut self, field: StateField, values: Vec<f64>) -> Self {
+        self.0.push((field.name, values));
         self
     }
 
@@ -25,12 +25,12 @@ impl State {
     }
 
     /// The value `lag` days before the latest; zero where the state has none.
-    pub fn lag(&self, name: &str, lag: usize) -> f64 {
-        self.field(name).iter().rev().nth(lag).copied().unwrap_or(0.0)
+    pub fn lag(&self, field: StateField, lag: usize) -> f64 {
+        self.field(field.name).iter().rev().nth(lag).copied().unwrap_or(0.0)
     }
 
-    pub fn get(&self, name: &str) -> f64 {
-        self.lag(name, 0)
+    pub fn get(&self, field: StateField) -> f64 {
+        self.lag(field, 0)
     }
 
     pub fn is_finite(&self) -> bool {
@@ -63,7 +63,7 @@ impl State {
         let mut state = Self::default();
         for field in &kind.state {
             match fields.get(field.name) {
-                Some(value) => state = state.with(field.name, read_field(field, value)?),
+                Some(value) => state = state.with(*field, read_field(field, value)?),
                 None if field.optional => {}
                 None => return Err(Problem::Required { model }.of(field.name).into()),
             }
@@ -73,8 +73,8 @@ impl State {
 
     pub fn to_json(&self, kind: &Kind) -> Value {
         let write = |field: &StateField| match field.lags {
-            Some(lags) => (0..lags).rev().map(|lag| self.lag(field.name, lag)).collect(),
-            None => Value::from(self.get(field.name)),
+            Some(lags) => (0..lags).rev().map(|lag| self.lag(*field, lag)).collect(),
+            None => Value::from(self.get(*field)),
         };
         Value::Object(kind.state.iter().map(|field| (field.name.into(), write(field))).collect())
     }

@@ -1,8 +1,21 @@
-//! VARG-B: a gamma variance factor, and a second that is zero between bursts.
+//! VARG-B: a gamma variance factor, and a second that is zero between bursts. The dynamics are Lilla's (1) to (4):
+//!
+//! ```text
+//! x = λ(f₁ + f₂) + √(f₁ + f₂)·ε,    f₁′ ~ μ₁·Gamma(δ + Poisson(β₁f₁)),    f₂′ ~ μ₂·Gamma(Poisson(d₂ + β₂f₂))
+//! ```
+//!
+//! The log MGF is a + b₁f₁ + b₂f₂. With uᵢ = μᵢ(zλ + z²/2 + bᵢ), a day further back is (14) to (16):
+//!
+//! ```text
+//! a ← a − δ·ln(1 − u₁) + d₂·u₂/(1 − u₂),    bᵢ ← βᵢ·uᵢ/(1 − uᵢ)
+//! ```
+//!
+//! Q is Proposition 5.
 
 use super::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use super::kind::{Kind, LAMBDA, Parameter, Range, StateField};
+use super::kind::{Kind, StateField};
 use super::model::Values;
+use super::parameter::{LAMBDA, Parameter, Range};
 use super::process::{Gaussian, Step, fixed_point};
 use super::shock::gamma_stretch;
 use super::transform::{Emit, Recursion, Transform};
@@ -13,40 +26,43 @@ use crate::numerics::draws::Draws;
 use crate::numerics::number::{LogSum, Number};
 use crate::numerics::real::{Real, ln_normal};
 
+parameters! {
+    /// In the order and the names of the paper.
+    Parameters {
+        lambda: LAMBDA,
+        delta: Parameter::positive(1.0, "Shape of the first factor"),
+        mu1: Parameter::positive(3e-6, "Scale of the first factor"),
+        beta1: Parameter::non_negative(1e5, "Its autoregressive weight"),
+        mu2: Parameter::positive(1e-4, "Scale of the bursts"),
+        beta2: Parameter::non_negative(3e3, "Their autoregressive weight"),
+        d2: Parameter::non_negative(0.05, "Their base intensity"),
+        eta0: Parameter::real(1e-5, "Intercept of measured RV").physical().or(0.0),
+        eta1: Parameter::positive(1.0, "Slope of measured RV in the factors").physical().or(1.0),
+        sigma: Parameter::non_negative(1e-5, "Standard deviation of the error in RV").physical().or(0.0),
+        nu1: Parameter::premium(3000.0, "Premium on the first factor"),
+        nu2: Parameter::premium(500.0, "Premium on the bursts"),
+    }
+}
+
+const F1: StateField = StateField::variance("f1", "Today's first factor");
+const F2: StateField = StateField::variance("f2", "Today's burst factor");
+
 pub fn varg_b() -> Kind {
     Kind {
         name: "varg_b",
         summary: "Two latent gamma factors, one of them volatility bursts",
         source: "Lilla, Volatility bursts: a discrete-time option model with multiple volatility components",
-        parameters: vec![
-            LAMBDA,
-            Parameter::positive("delta", 1.0, "Shape of the first factor"),
-            Parameter::positive("mu1", 3e-6, "Scale of the first factor"),
-            Parameter::non_negative("beta1", 1e5, "Its autoregressive weight"),
-            Parameter::positive("mu2", 1e-4, "Scale of the bursts"),
-            Parameter::non_negative("beta2", 3e3, "Their autoregressive weight"),
-            Parameter::non_negative("d2", 0.05, "Their base intensity"),
-            Parameter::real("eta0", 1e-5, "Intercept of measured RV").physical().or(0.0),
-            Parameter::positive("eta1", 1.0, "Slope of measured RV in the factors").physical().or(1.0),
-            Parameter::non_negative("sigma", 1e-5, "Standard deviation of the error in RV")
-                .physical()
-                .or(0.0),
-            Parameter::premium("nu1", 3000.0, "Premium on the first factor"),
-            Parameter::premium("nu2", 500.0, "Premium on the bursts"),
-        ],
-        state: vec![
-            StateField::variance("f1", "Today's first factor"),
-            StateField::variance("f2", "Today's burst factor"),
-        ],
+        parameters: DECLARED.all(),
+        state: vec![F1, F2],
         needs: vec![Need::Returns, Need::Rv],
-        process: Some(build),
+        process: Some(&build),
         history: Some(&Estimator),
         chart: Some(super::kind::Chart {
             slots: vec![
-                Parameter::non_negative("beta1", 1.0, "mu1·beta1"),
-                Parameter::non_negative("beta2", 1.0, "mu2·beta2"),
+                DECLARED.beta1.charted(Parameter::non_negative(1.0, "mu1·beta1")),
+                DECLARED.beta2.charted(Parameter::non_negative(1.0, "mu2·beta2")),
                 // Below 1 the first factor piles up at zero, where the filter's normal likelihood is unbounded.
-                Parameter::real("delta", 1.0, "").within(Range::AtLeast(1.0)),
+                DECLARED.delta.charted(Parameter::real(1.0, "")).within(Range::AtLeast(1.0)),
             ],
             enter: |values| rescale_betas(values, 1),
             leave: |values| rescale_betas(values, -1),
@@ -58,9 +74,9 @@ pub fn varg_b() -> Kind {
 }
 
 fn rescale_betas(values: &mut Values, power: i32) {
-    for (beta, mu) in [("beta1", "mu1"), ("beta2", "mu2")] {
-        values.set(beta, values.get(beta) * values.get(mu).powi(power));
-    }
+    let Parameters { mu1, mu2, .. } = Parameters::read(values);
+    values.rescale(DECLARED.beta1, mu1.powi(power));
+    values.rescale(DECLARED.beta2, mu2.powi(power));
 }
 
 /// f′ ~ scale·Gamma(shape + Poisson(base + slope·f))
@@ -73,9 +89,7 @@ struct Factor<R> {
 }
 
 impl<R: Real> Factor<R> {
-    fn both(values: &Values<R>) -> [Self; 2] {
-        let [delta, mu1, beta1, mu2, beta2, d2] =
-            values.each(["delta", "mu1", "beta1", "mu2", "beta2", "d2"]);
+    fn both(&Parameters { delta, mu1, beta1, mu2, beta2, d2, .. }: &Parameters<R>) -> [Self; 2] {
         [
             Self { scale: mu1, shape: delta, base: R::of(0.0), slope: beta1 },
             Self { scale: mu2, shape: R::of(0.0), base: d2, slope: beta2 },
@@ -102,16 +116,19 @@ struct Varg {
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let (mut lambda, mut factors) = (values.get("lambda"), Factor::both(values));
+    let p = Parameters::read(values);
+    let (mut lambda, mut factors) = (p.lambda, Factor::both(&p));
     if measure == Measure::Q {
-        for (factor, (scale, premium)) in factors.iter_mut().zip([("mu1", "nu1"), ("mu2", "nu2")]) {
-            let k = gamma_stretch((scale, factor.scale), lambda, (premium, values.get(premium)))?;
+        for (factor, (scale, premium)) in
+            factors.iter_mut().zip([(DECLARED.mu1, DECLARED.nu1), (DECLARED.mu2, DECLARED.nu2)])
+        {
+            let k = gamma_stretch(values, scale, lambda, premium)?;
             *factor =
                 Factor { scale: factor.scale * k, base: factor.base * k, slope: factor.slope * k, ..*factor };
         }
         lambda = -0.5;
     }
-    Ok(Box::new(Varg { lambda, factors, measurement: values.each(["eta0", "eta1", "sigma"]) }))
+    Ok(Box::new(Varg { lambda, factors, measurement: [p.eta0, p.eta1, p.sigma] }))
 }
 
 impl Recursion for Varg {
@@ -143,7 +160,7 @@ impl Recursion for Varg {
 
 impl Process for Varg {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![state.get("f1"), state.get("f2")]
+        vec![state.get(F1), state.get(F2)]
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -169,18 +186,18 @@ impl Process for Varg {
 
     fn long_run(&self) -> Option<State> {
         let [f1, f2] = self.factors.map(|factor| fixed_point(factor.mean(0.0), factor.persistence()));
-        Some(State::of(&[("f1", f1?), ("f2", f2?)]))
+        Some(State::of(&[(F1, f1?), (F2, f2?)]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
         let [first, bursts] = self.factors;
         vec![
-            ("lambda", self.lambda),
-            ("mu1", first.scale),
-            ("beta1", first.slope),
-            ("mu2", bursts.scale),
-            ("beta2", bursts.slope),
-            ("d2", bursts.base),
+            (DECLARED.lambda, self.lambda),
+            (DECLARED.mu1, first.scale),
+            (DECLARED.beta1, first.slope),
+            (DECLARED.mu2, bursts.scale),
+            (DECLARED.beta2, bursts.slope),
+            (DECLARED.d2, bursts.base),
         ]
     }
 
@@ -195,29 +212,43 @@ impl Family for Estimator {
     type Filter<R: Real> = Kalman<R>;
     const HOLDS_LEVEL: bool = true;
     /// Left free, it would stand in for the leverage that this model lacks.
-    const SETTLED: &'static [&'static str] = &["lambda"];
+    const SETTLED: &'static [Parameter] = &[DECLARED.lambda];
 
-    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> Kalman<R> {
+        let level = sample.mean(|day| day.rv);
+        let p = Parameters::read(values);
+        Kalman {
+            factors: Factor::both(&p),
+            lambda: p.lambda,
+            measurement: [p.eta0, p.eta1, p.sigma],
+            mean: [level, 0.0].map(R::of),
+            variances: [level * level, 0.0].map(R::of),
+            covariance: R::of(0.0),
+            floored: false,
+        }
+    }
+
+    fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let level = sample.mean(|day| day.rv);
         let guess = |(mu1, mu2): (f64, f64)| {
             let factors = [
-                ("mu1", mu1 * level),
-                ("beta1", 0.95 / (mu1 * level)),
-                ("mu2", mu2 * level),
-                ("beta2", 0.4 / (mu2 * level)),
+                (DECLARED.mu1, mu1 * level),
+                (DECLARED.beta1, 0.95 / (mu1 * level)),
+                (DECLARED.mu2, mu2 * level),
+                (DECLARED.beta2, 0.4 / (mu2 * level)),
             ];
             let levels = [
-                ("delta", 0.7 * 0.05 / mu1),
-                ("d2", 0.3 * 0.6 / mu2),
-                ("lambda", sample.mean(|day| day.x) / level),
+                (DECLARED.delta, 0.7 * 0.05 / mu1),
+                (DECLARED.d2, 0.3 * 0.6 / mu2),
+                (DECLARED.lambda, sample.mean(|day| day.x) / level),
             ];
-            [&factors[..], &levels, &[("sigma", 0.1 * level)]].concat()
+            [&factors[..], &levels, &[(DECLARED.sigma, 0.1 * level)]].concat()
         };
         [(0.03, 1.0), (0.02, 0.1)].map(guess).into()
     }
 }
 
-/// The extended Kalman filter of Lilla's section 3.1.
+/// The extended Kalman filter of Lilla's (9) to (12), with the moments of (7) and (8).
 struct Kalman<R> {
     factors: [Factor<R>; 2],
     lambda: R,
@@ -245,19 +276,6 @@ impl<R: Real> Kalman<R> {
 }
 
 impl<R: Real> Filter<R> for Kalman<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let level = sample.mean(|day| day.rv);
-        Self {
-            factors: Factor::both(values),
-            lambda: values.get("lambda"),
-            measurement: values.each(["eta0", "eta1", "sigma"]),
-            mean: [level, 0.0].map(R::of),
-            variances: [level * level, 0.0].map(R::of),
-            covariance: R::of(0.0),
-            floored: false,
-        }
-    }
-
     fn observe(&mut self, day: &Day, _: bool) -> Score<R> {
         for (i, factor) in self.factors.iter().enumerate() {
             self.variances[i] =
@@ -279,6 +297,6 @@ impl<R: Real> Filter<R> for Kalman<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("f1", self.mean[0].value()), ("f2", self.mean[1].value())])
+        State::of(&[(F1, self.mean[0].value()), (F2, self.mean[1].value())])
     }
 }

@@ -116,11 +116,11 @@ impl Kernel for Inversion {
         for block in 0..blocks as usize {
             let u = Lanes::counting(simd, (block * LANES) as f64 + 0.5) * step;
             let iu = ComplexLanes { re: zero, im: u };
-            let deficit = (iu * (2.0 * weight)).root_deficit();
-            let phi = deficit.scale_add(delta, ComplexLanes { re: u * u * -0.5, im: u * -z }).exp();
-            let by_weight = phi * iu * deficit.one_minus(1.0).recip() * delta;
+            let excess = (iu * (2.0 * weight)).root_deficit();
+            let phi = excess.scale_add(delta, ComplexLanes { re: u * u * -0.5, im: u * -z }).exp();
+            let by_weight = phi * iu * excess.one_minus(1.0).recip() * delta;
             let inverse_u = u.recip();
-            for (i, term) in [phi, -(phi * iu), by_weight, phi * deficit].into_iter().enumerate() {
+            for (i, term) in [phi, -(phi * iu), by_weight, phi * excess].into_iter().enumerate() {
                 sums[0][i] = sums[0][i] + term.re;
                 sums[1][i] = sums[1][i] - term.im * inverse_u;
             }

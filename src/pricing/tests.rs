@@ -14,8 +14,8 @@ use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::terms::{self, Terms};
-use crate::models::kind::Range;
 use crate::models::model::Values;
+use crate::models::parameter::Range;
 use crate::models::{Kind, Measure, Model, State, catalogue};
 use crate::numerics::stats::{central_moment, mean};
 use crate::numerics::watch::Watch;
@@ -293,17 +293,23 @@ fn models_nest() {
     ];
     for (name, changes, parent) in nestings {
         let mut values = (*example(name)).clone();
-        changes.iter().for_each(|(name, value)| values.set(name, *value));
+        for (name, value) in changes {
+            if let Some(index) = values.kind.index(name) {
+                values.all[index] = *value;
+            }
+        }
         let mut shared: Vec<(&str, f64)> =
             values.kind.parameters.iter().map(|parameter| parameter.name).zip(values.all.clone()).collect();
         if name == "varg_b" {
             shared.extend([
-                ("theta", values.get("mu1")),
-                ("beta_d", values.get("beta1")),
-                ("nu", values.get("nu1")),
+                ("theta", values.get(values.parameter("mu1"))),
+                ("beta_d", values.get(values.parameter("beta1"))),
+                ("nu", values.get(values.parameter("nu1"))),
             ]);
         }
-        let parent = Values::with(catalogue::find(parent).unwrap(), &shared);
+        let parent = catalogue::find(parent).unwrap();
+        let of_parent = |(name, value)| Some((parent.parameters[parent.index(name)?], value));
+        let parent = Values::with(parent, &shared.into_iter().filter_map(of_parent).collect::<Vec<_>>());
         let [own, parents] = [values, parent].map(|values| {
             let model = Model::new(values).unwrap();
             price(
@@ -331,8 +337,8 @@ fn a_recursion_that_is_no_distribution_is_refused_or_simulated() {
     let model = Model::from_json(&json).unwrap();
     let rv = 0.05_f64.powi(2) / 252.0;
     let calm = State::default()
-        .with("rv", vec![rv; 22])
-        .with("leverage", vec![(0.5 - 160.0 * rv.sqrt()).powi(2); 22]);
+        .with(catalogue::find("zm_lharg").unwrap().state[0], vec![rv; 22])
+        .with(catalogue::find("zm_lharg").unwrap().state[1], vec![(0.5 - 160.0 * rv.sqrt()).powi(2); 22]);
     for days in [1, 2, 5, 21, 63] {
         let (contracts, settings) = (ladder(days, 0.15), Settings { paths: 4096, ..Settings::default() });
         let refusal = price(&model, &calm, &contracts, Settings { method: FOURIER, ..settings }).unwrap_err();
@@ -500,7 +506,7 @@ proptest! {
         let (priced, _) = price(&model, &state_at(&model, volatility).unwrap(), &contracts, settings).unwrap();
         assert_no_arbitrage(&contracts, &priced, name);
         let process = model.process(Measure::Q).unwrap();
-        if has_closed_form(&model) && process.deficits().iter().all(|deficit| *deficit <= 0.0) {
+        if has_closed_form(&model) && process.negativity().iter().all(|excess| *excess <= 0.0) {
             prop_assert!(priced.iter().all(|priced| priced.std_error.is_none() && priced.implied_vol.is_some()));
         }
     }
@@ -518,7 +524,7 @@ proptest! {
         let settings = Settings { method: FOURIER, ..Settings::default() };
         // A recursion that is no distribution is refused, which another test covers.
         let Ok((priced, _)) = price(&model, &state_at(&model, volatility).unwrap(), &contracts, settings) else {
-            prop_assert!(model.process(Measure::Q).unwrap().deficits().iter().any(|deficit| *deficit > 0.0));
+            prop_assert!(model.process(Measure::Q).unwrap().negativity().iter().any(|excess| *excess > 0.0));
             return Ok(());
         };
         let share = |at: usize| priced[at].price.unwrap() / (contracts[at].discount * contracts[at].forward);

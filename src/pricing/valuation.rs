@@ -129,7 +129,7 @@ fn simulate_the_rest(
 }
 
 /// For each state and maturity, the log of the factor by which the closed form misses being a distribution; else 0.
-pub fn strains(
+pub fn distribution_misses(
     pricer: &Pricer,
     states: &[State],
     days: &[u32],
@@ -141,8 +141,11 @@ pub fn strains(
     for factors in states.iter().map(|state| dynamics.process.factors(state)) {
         let slice = |&days: &u32| {
             // Strikes some deviations out lengthen the period, so that one tail cannot mask the other.
-            let reach =
-                3.0 * (dynamics.process.expect(&mut factors.clone()).max(4e-5) * f64::from(days)).sqrt();
+            const DEVIATIONS: f64 = 3.0;
+            /// A volatility of 10%, to which even a calm state soon returns.
+            const LEAST_VARIANCE: f64 = 4e-5;
+            let daily = dynamics.process.expect(&mut factors.clone()).max(LEAST_VARIANCE);
+            let reach = DEVIATIONS * (daily * f64::from(days)).sqrt();
             Slice {
                 horizon: Horizon::whole(days),
                 loadings: dynamics.process.loadings(&factors, days),

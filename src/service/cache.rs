@@ -65,14 +65,14 @@ pub fn series_bytes(series: &Series) -> usize {
 }
 
 /// A model's pricer. Dropping it tells the cache how much its coefficients have grown.
-pub struct Lent<'a> {
+pub struct CachedPricer<'a> {
     caches: &'a Caches,
     key: Vec<u64>,
     pricer: Arc<Pricer>,
     weighed: Option<usize>,
 }
 
-impl std::ops::Deref for Lent<'_> {
+impl std::ops::Deref for CachedPricer<'_> {
     type Target = Pricer;
 
     fn deref(&self) -> &Pricer {
@@ -80,7 +80,7 @@ impl std::ops::Deref for Lent<'_> {
     }
 }
 
-impl Drop for Lent<'_> {
+impl Drop for CachedPricer<'_> {
     fn drop(&mut self) {
         let bytes = self.pricer.cached_bytes();
         if self.weighed != Some(bytes) {
@@ -92,13 +92,13 @@ impl Drop for Lent<'_> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn pricer(&self, model: &Model) -> Lent<'a> {
+    pub(super) fn pricer(&self, model: &Model) -> CachedPricer<'a> {
         let caches = &self.service.caches;
         let kind = std::ptr::from_ref(model.kind).addr() as u64;
         let key: Vec<u64> = model.all.iter().map(|value| value.to_bits()).chain([kind]).collect();
         match caches.pricers.get(&key) {
-            Some(kept) => Lent { caches, key, pricer: kept.value, weighed: Some(kept.bytes) },
-            None => Lent { caches, key, pricer: Arc::new(Pricer::new(model.clone())), weighed: None },
+            Some(kept) => CachedPricer { caches, key, pricer: kept.value, weighed: Some(kept.bytes) },
+            None => CachedPricer { caches, key, pricer: Arc::new(Pricer::new(model.clone())), weighed: None },
         }
     }
 

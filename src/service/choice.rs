@@ -7,7 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Context;
-use super::cache::Lent;
+use super::cache::CachedPricer;
 use super::calendar::StatedCalendar;
 use super::input::Object;
 use super::request::rfc_3339;
@@ -76,7 +76,7 @@ pub struct Basis {
 
 pub struct Chosen<'a> {
     pub set: Option<Arc<Set>>,
-    pub pricer: Lent<'a>,
+    pub pricer: CachedPricer<'a>,
     pub past: Past,
     pub source: StateSource,
     /// The stored series that was read.

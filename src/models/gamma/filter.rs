@@ -1,65 +1,104 @@
 //! The gamma family's state and exact likelihood.
+//!
+//! A day's density is the noncentral gamma one of RV given Θ, times the normal one of x given V, times that of its
+//! jumps. Each factor is read off the dynamics in the parent module.
 
 use super::{ALPHAS, BETAS, Leverage, lag_weights, price_jumps};
+use super::{DECLARED, INTENSITY, LEVERAGE, Parameters, RV, RV_JUMP};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::history::{Family, Filter, Guess, Score};
 use crate::models::lags::{LAGS, Lags};
 use crate::models::model::Values;
+use crate::models::normal_jumps;
+use crate::models::parameter::Parameter;
 use crate::models::{Kind, State};
 use crate::numerics::real::{Real, ln_normal};
 use crate::numerics::special::{NoncentralGamma, ln_gamma};
 use crate::numerics::stats::{mean, root_mean_square};
 
-pub struct Estimator;
-
 /// The day's gamma variance, and the variance of its normal shock.
 fn variances(kind: &Kind) -> fn(&Day) -> (f64, f64) {
-    match (kind.needs.contains(&Need::Jumps), kind.index("jump_scale")) {
+    match (kind.needs.contains(&Need::Jumps), kind.has(DECLARED.jump_scale)) {
         (false, _) => |day| (day.rv, day.rv),
-        (true, Some(_)) => |day| (day.continuous(), day.rv),
-        (true, None) => |day| (day.continuous(), day.continuous()),
+        (true, true) => |day| (day.continuous(), day.rv),
+        (true, false) => |day| (day.continuous(), day.continuous()),
     }
 }
 
-impl Family for Estimator {
+impl Family for Leverage {
     type Filter<R: Real> = GammaFilter<R>;
     const WARM_UP: usize = LAGS;
-    const SETTLED: &'static [&'static str] = &["lambda"];
+    const SETTLED: &'static [Parameter] = &[DECLARED.lambda];
 
-    fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> GammaFilter<R> {
+        let Parameters { lambda, theta, delta, gamma, .. } = Parameters::read(values);
+        let jumps = if values.kind.has(DECLARED.jump_scale) {
+            Jumps::Variance(CompoundGamma::new(values))
+        } else if values.kind.has(normal_jumps::DECLARED.jump_mean) {
+            let (size, own) = (normal_jumps::Parameters::read(values), price_jumps::Parameters::read(values));
+            Jumps::Price {
+                drift: price_jumps::drift(values),
+                mean: size.jump_mean,
+                variance: size.jump_sd.square(),
+                update: [own.intensity_base, own.intensity_decay, own.intensity_jump],
+                intensity: R::of(sample.mean(|day| f64::from(day.jump > 0.0))),
+            }
+        } else {
+            Jumps::None
+        };
+        GammaFilter {
+            split: variances(values.kind),
+            leverage: *self,
+            lambda,
+            gamma,
+            inverse_theta: theta.recip(),
+            ln_theta: theta.ln(),
+            betas: lag_weights(values, BETAS),
+            alphas: lag_weights(values, ALPHAS),
+            law: NoncentralGamma::new(delta),
+            jumps,
+            rv: Lags::new(0.0),
+            rv_jump: Lags::new(0.0),
+            stored: Lags::new(0.0),
+            terms: Lags::new(R::of(0.0)),
+            floored: false,
+        }
+    }
+
+    fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let split = variances(kind);
         let level = sample.mean(|day| split(day).0);
         let theta = 0.25 * level;
         // With jumps in the price, only the other days show the diffusion's mean.
-        let price_jumps = kind.index("jump_mean").is_some();
+        let price_jumps = kind.has(normal_jumps::DECLARED.jump_mean);
         let counted = |day: &Day| if price_jumps && day.jump > 0.0 { 0.0 } else { 1.0 };
         let lambda = sample.mean(|day| counted(day) * day.x) / sample.mean(|day| counted(day) * split(day).1);
         let share = sample.mean(|day| f64::from(day.jump > 0.0)).clamp(1e-3, 0.9);
         let sizes = || sample.days.iter().filter_map(Day::jump_size);
         let (size, gamma) = (root_mean_square(sizes()), 2.5 / level.sqrt());
-        let (beta, alpha) = match Leverage::of(kind) {
+        let (beta, alpha) = match self {
             Leverage::Binary => (0.22, 0.15 / theta),
             Leverage::Parabolic => (0.15, 0.1 / (theta * gamma * gamma)),
-            _ if kind.index("beta_w").is_none() => (0.7, 0.0),
+            _ if !kind.has(DECLARED.beta_w) => (0.7, 0.0),
             _ => (0.26, 0.1),
         };
         let mut guess = vec![
-            ("lambda", lambda),
-            ("theta", theta),
-            ("delta", 1.0),
-            ("gamma", gamma),
-            ("jump_intensity", -(1.0 - share).ln()),
-            ("jump_shape", 1.0),
-            ("jump_scale", size * size),
-            ("lambda_jump", 0.0),
-            ("jump_mean", mean(sizes())),
-            ("jump_sd", size),
-            ("intensity_base", 0.1 * share),
-            ("intensity_decay", 0.85),
-            ("intensity_jump", 0.05),
+            (DECLARED.lambda, lambda),
+            (DECLARED.theta, theta),
+            (DECLARED.delta, 1.0),
+            (DECLARED.gamma, gamma),
+            (DECLARED.jump_intensity, -(1.0 - share).ln()),
+            (DECLARED.jump_shape, 1.0),
+            (DECLARED.jump_scale, size * size),
+            (price_jumps::DECLARED.lambda_jump, 0.0),
+            (normal_jumps::DECLARED.jump_mean, mean(sizes())),
+            (normal_jumps::DECLARED.jump_sd, size),
+            (price_jumps::DECLARED.intensity_base, 0.1 * share),
+            (price_jumps::DECLARED.intensity_decay, 0.85),
+            (price_jumps::DECLARED.intensity_jump, 0.05),
         ];
-        guess.extend(BETAS.map(|parameter| (parameter.name, beta / theta)));
-        guess.extend(ALPHAS.map(|parameter| (parameter.name, alpha)));
+        guess.extend(BETAS.map(|parameter| (parameter, beta / theta)));
+        guess.extend(ALPHAS.map(|parameter| (parameter, alpha)));
         vec![guess]
     }
 }
@@ -89,39 +128,6 @@ enum Jumps<R> {
 }
 
 impl<R: Real> Filter<R> for GammaFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let jumps = if values.has("jump_scale") {
-            Jumps::Variance(CompoundGamma::new(values))
-        } else if values.has("jump_mean") {
-            Jumps::Price {
-                drift: price_jumps::drift(values),
-                mean: values.get("jump_mean"),
-                variance: values.get("jump_sd").square(),
-                update: values.each(["intensity_base", "intensity_decay", "intensity_jump"]),
-                intensity: R::of(sample.mean(|day| f64::from(day.jump > 0.0))),
-            }
-        } else {
-            Jumps::None
-        };
-        Self {
-            split: variances(values.kind),
-            leverage: Leverage::of(values.kind),
-            lambda: values.get("lambda"),
-            gamma: values.get("gamma"),
-            inverse_theta: values.get("theta").recip(),
-            ln_theta: values.get("theta").ln(),
-            betas: lag_weights(values, BETAS),
-            alphas: lag_weights(values, ALPHAS),
-            law: NoncentralGamma::new(values.get("delta")),
-            jumps,
-            rv: Lags::new(0.0),
-            rv_jump: Lags::new(0.0),
-            stored: Lags::new(0.0),
-            terms: Lags::new(R::of(0.0)),
-            floored: false,
-        }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (rv, variance) = (self.split)(day);
         let mut score = Score::NONE;
@@ -166,8 +172,8 @@ impl<R: Real> Filter<R> for GammaFilter<R> {
 
     fn state(&self) -> State {
         let intensity = if let Jumps::Price { intensity, .. } = self.jumps { intensity.value() } else { 0.0 };
-        let lags = [("rv", &self.rv), ("rv_jump", &self.rv_jump), ("leverage", &self.stored)];
-        lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, lags)| {
+        let lags = [(RV, &self.rv), (RV_JUMP, &self.rv_jump), (LEVERAGE, &self.stored)];
+        lags.into_iter().fold(State::of(&[(INTENSITY, intensity)]), |state, (name, lags)| {
             state.with(name, lags.oldest_first(|value| value))
         })
     }
@@ -186,12 +192,15 @@ impl<R: Real> CompoundGamma<R> {
     const MOST_JUMPS: u32 = 60;
 
     fn new(values: &Values<R>) -> Self {
-        let [intensity, shape, scale] = values.each(["jump_intensity", "jump_shape", "jump_scale"]);
+        let Parameters { jump_intensity: intensity, jump_shape: shape, jump_scale: scale, .. } =
+            Parameters::read(values);
         let weight = |n: f64| intensity.ln() * n - (shape * n).ln_gamma() - ln_gamma(n + 1.0);
         Self { intensity, shape, scale, weights: (1..=Self::MOST_JUMPS).map(|n| weight(n.into())).collect() }
     }
 
     fn ln_density(&self, total: f64) -> R {
+        /// A term so many e-foldings below the largest is lost in rounding.
+        const NEGLIGIBLE: f64 = 35.0;
         if total == 0.0 {
             return -self.intensity;
         }
@@ -203,7 +212,7 @@ impl<R: Real> CompoundGamma<R> {
         let peak = plain.clone().fold(f64::NEG_INFINITY, f64::max);
         let last = plain
             .enumerate()
-            .filter(|(_, exponent)| *exponent > peak - 35.0)
+            .filter(|(_, exponent)| *exponent > peak - NEGLIGIBLE)
             .last()
             .map_or(0, |(index, _)| index);
         let sum = exponents().take(last + 1).fold(R::of(0.0), |sum, exponent| sum + (exponent - peak).exp());

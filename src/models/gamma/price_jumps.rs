@@ -1,27 +1,38 @@
-//! Jumps in the price whose intensity rises with each jump: the second half of `lharg_arj`.
+//! Jumps in the price whose intensity rises with each jump: the second half of `lharg_arj`. The definition is ours.
+//!
+//! A day has n ~ Poisson(ι) jumps of size N(m, s²), each adds d + its size to the return, and ι′ = base + decay·ι +
+//! excitement·n. If e is the coefficient of ι′ in the log MGF, Poisson's generating function gives that of ι:
+//!
+//! ```text
+//! a ← a + base·e,    e ← decay·e + exp(z(d + m) + z²s²/2 + excitement·e) − 1
+//! ```
 
 use crate::models::Measure;
 use crate::models::error::Result;
 use crate::models::error::no_measure;
-use crate::models::kind::Parameter;
 use crate::models::model::Values;
 use crate::models::normal_jumps::{self, NormalJumps};
+use crate::models::parameter::Parameter;
 use crate::models::process::fixed_point;
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 use crate::numerics::real::Real;
 
-pub const PARAMETERS: [Parameter; 5] = [
-    Parameter::real("lambda_jump", 10.0, "Coefficient of jump variance in the mean return"),
-    Parameter::non_negative("intensity_base", 0.005, "Intercept of the daily jump intensity"),
-    Parameter::non_negative("intensity_decay", 0.5, "Weight of the last intensity"),
-    Parameter::non_negative("intensity_jump", 0.03, "Rise in the intensity for each jump"),
-    normal_jumps::PREMIUM,
-];
+parameters! {
+    /// How jumps are rewarded, and how their intensity moves.
+    Parameters {
+        lambda_jump: Parameter::real(10.0, "Coefficient of jump variance in the mean return"),
+        intensity_base: Parameter::non_negative(0.005, "Intercept of the daily jump intensity"),
+        intensity_decay: Parameter::non_negative(0.5, "Weight of the last intensity"),
+        intensity_jump: Parameter::non_negative(0.03, "Rise in the intensity for each jump"),
+    }
+}
 
 /// d, which every jump adds to the return beside its own size.
 pub fn drift<R: Real>(values: &Values<R>) -> R {
-    let [premium, mean, sd] = values.each(["lambda_jump", "jump_mean", "jump_sd"]);
+    let normal_jumps::Parameters { jump_mean: mean, jump_sd: sd, .. } =
+        normal_jumps::Parameters::read(values);
+    let premium = values.get(DECLARED.lambda_jump);
     premium * (mean.square() + sd.square()) - mean - sd.square() * 0.5
 }
 
@@ -37,8 +48,9 @@ pub struct PriceJumps {
 
 impl PriceJumps {
     pub fn new(values: &Values, measure: Measure) -> Result<Self> {
-        let [base, decay, excitement, nu] =
-            values.each(["intensity_base", "intensity_decay", "intensity_jump", "nu_jump"]);
+        let Parameters { intensity_base: base, intensity_decay: decay, intensity_jump: excitement, .. } =
+            Parameters::read(values);
+        let nu = values.get(normal_jumps::DECLARED.nu_jump);
         let (physical, drift) = (NormalJumps::read(values), drift(values));
         let (stretch, size) = match measure {
             Measure::P => (1.0, physical),
@@ -49,7 +61,7 @@ impl PriceJumps {
             }
         };
         if !stretch.is_normal() {
-            return Err(no_measure("lambda_jump", "be less extreme, or else `nu_jump`", None));
+            return Err(no_measure(DECLARED.lambda_jump.name, "be less extreme, or else `nu_jump`", None));
         }
         Ok(Self { size, drift, base: base * stretch, decay, excitement: excitement * stretch, stretch })
     }
@@ -85,8 +97,11 @@ impl PriceJumps {
         fixed_point(self.base, self.persistence())
     }
 
-    pub fn parameters(&self) -> Vec<(&'static str, f64)> {
-        [[("intensity_base", self.base), ("intensity_jump", self.excitement)], self.size.parameters()]
-            .concat()
+    pub fn parameters(&self) -> Vec<(Parameter, f64)> {
+        [
+            [(DECLARED.intensity_base, self.base), (DECLARED.intensity_jump, self.excitement)],
+            self.size.parameters(),
+        ]
+        .concat()
     }
 }

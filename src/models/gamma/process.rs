@@ -1,13 +1,27 @@
 //! The gamma family's dynamics.
 //!
 //! The factors are the parts already known of the next 22 days' noncentralities, then any jump intensity.
+//!
+//! The log MGF is a + Σ bᵢ·RVᵢ + Σ cᵢ·Lᵢ. A day further back, by Majewski et al.'s (3.7) to (3.9),
+//!
+//! ```text
+//! y = zλ + (z²/2 + γ²c₁ − 2c₁γz)/(1 − 2c₁)        the load on the day's variance
+//! w = 1 − θ(y + b₁),    v = (1 − w)/w
+//! a ← a − δ·ln w − ½·ln(1 − 2c₁),    bᵢ ← bᵢ₊₁ + βᵢ·v,    cᵢ ← cᵢ₊₁ + αᵢ·v
+//! ```
+//!
+//! Zero-mean leverage takes γ²c₁ from y and c₁ from a. Jumps in variance add intensity·((1 − scale·y)^−shape − 1) to
+//! a, as in Alitab et al.'s (17) to (19).
 
-use super::price_jumps::PriceJumps;
+use super::price_jumps::{self, PriceJumps};
 use super::{ALPHAS, BETAS, Leverage, lag_weights};
+use super::{DECLARED, GROUP_SIZES, INTENSITY, LEVERAGE, Parameters, RV, RV_JUMP};
 use crate::market::sample::Day;
 use crate::models::error::Result;
+use crate::models::kind::Build;
 use crate::models::lags::{LAGS, Lags};
 use crate::models::model::Values;
+use crate::models::parameter::Parameter;
 use crate::models::process::{Gaussian, Step, fixed_point};
 use crate::models::shock::{Shock, gamma_stretch};
 use crate::models::transform::{Emit, Recursion, Transform};
@@ -33,33 +47,40 @@ struct Gamma {
 /// The first lag of each group.
 const GROUPS: [usize; 3] = [0, 1, 5];
 
-pub fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let [lambda, theta, delta, gamma] = values.each(["lambda", "theta", "delta", "gamma"]);
-    let [jump_intensity, jump_shape, jump_scale] =
-        values.each(["jump_intensity", "jump_shape", "jump_scale"]);
-    let stretch = |scale: &str, premium: &str| match measure {
-        Measure::P => Ok(1.0),
-        Measure::Q => gamma_stretch((scale, values.get(scale)), lambda, (premium, values.get(premium))),
-    };
-    let (k, jump_k) = (stretch("theta", "nu")?, stretch("jump_scale", "nu_jump")?);
-    let by_lag = |weights: [f64; 3]| {
-        std::array::from_fn(|lag| k * weights[GROUPS.partition_point(|first| *first <= lag) - 1])
-    };
-    let measure_lambda = if measure == Measure::Q { -0.5 } else { lambda };
-    Ok(Box::new(Gamma {
-        lambda: measure_lambda,
-        theta: theta * k,
-        delta,
-        betas: by_lag(lag_weights(values, BETAS)),
-        alphas: by_lag(lag_weights(values, ALPHAS)),
-        leverage: Leverage::of(values.kind),
-        gamma: gamma + (lambda - measure_lambda),
-        physical_gamma: gamma,
-        jump_intensity: jump_intensity * jump_k.powf(jump_shape),
-        jump_shape,
-        jump_scale: jump_scale * jump_k,
-        price_jumps: values.has("intensity_base").then(|| PriceJumps::new(values, measure)).transpose()?,
-    }))
+impl Build for Leverage {
+    /// Q is Majewski et al.'s (3.14), and Alitab et al.'s (7) for the jumps.
+    fn under(&self, values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+        let Parameters { lambda, theta, delta, gamma, jump_intensity, jump_shape, jump_scale, .. } =
+            Parameters::read(values);
+        let stretch = |scale, premium| match measure {
+            Measure::P => Ok(1.0),
+            Measure::Q => gamma_stretch(values, scale, lambda, premium),
+        };
+        let (k, jump_k) =
+            (stretch(DECLARED.theta, DECLARED.nu)?, stretch(DECLARED.jump_scale, DECLARED.nu_jump)?);
+        let by_lag = |weights: [f64; 3]| {
+            std::array::from_fn(|lag| k * weights[GROUPS.partition_point(|first| *first <= lag) - 1])
+        };
+        let measure_lambda = if measure == Measure::Q { -0.5 } else { lambda };
+        Ok(Box::new(Gamma {
+            lambda: measure_lambda,
+            theta: theta * k,
+            delta,
+            betas: by_lag(lag_weights(values, BETAS)),
+            alphas: by_lag(lag_weights(values, ALPHAS)),
+            leverage: *self,
+            gamma: gamma + (lambda - measure_lambda),
+            physical_gamma: gamma,
+            jump_intensity: jump_intensity * jump_k.powf(jump_shape),
+            jump_shape,
+            jump_scale: jump_scale * jump_k,
+            price_jumps: values
+                .kind
+                .has(price_jumps::DECLARED.intensity_base)
+                .then(|| PriceJumps::new(values, measure))
+                .transpose()?,
+        }))
+    }
 }
 
 impl Gamma {
@@ -142,15 +163,15 @@ impl Process for Gamma {
     fn factors(&self, state: &State) -> Vec<f64> {
         let mut factors = vec![0.0; LAGS];
         for lag in (0..LAGS).rev() {
-            let rv = state.lag("rv", lag);
+            let rv = state.lag(RV, lag);
             let term = self.leverage.term(
-                state.lag("leverage", lag),
+                state.lag(LEVERAGE, lag),
                 self.physical_gamma,
-                rv + state.lag("rv_jump", lag),
+                rv + state.lag(RV_JUMP, lag),
             );
             self.roll(&mut factors, rv, term);
         }
-        factors.extend(self.price_jumps.as_ref().map(|jumps| jumps.stretch * state.get("intensity")));
+        factors.extend(self.price_jumps.as_ref().map(|jumps| jumps.stretch * state.get(INTENSITY)));
         factors
     }
 
@@ -189,6 +210,7 @@ impl Process for Gamma {
         variance + self.price_jumps.as_ref().map_or(0.0, |jumps| jumps.expect(&mut factors[LAGS]))
     }
 
+    /// The left side of Majewski et al.'s condition for stationarity, (3.10).
     fn persistence(&self) -> f64 {
         let term_slope = self.mean_term(1.0) - self.mean_term(0.0);
         self.theta * (self.betas.iter().sum::<f64>() + self.alphas.iter().sum::<f64>() * term_slope)
@@ -203,20 +225,20 @@ impl Process for Gamma {
         let intercept = self.theta * (self.delta + self.alphas.iter().sum::<f64>() * self.mean_term(jump));
         let rv = fixed_point(intercept, self.persistence())?;
         let intensity = self.price_jumps.as_ref().map_or(Some(0.0), PriceJumps::long_run)?;
-        let lags = [("rv", rv), ("rv_jump", jump), ("leverage", self.mean_stored(rv + jump))];
-        Some(lags.into_iter().fold(State::of(&[("intensity", intensity)]), |state, (name, value)| {
+        let lags = [(RV, rv), (RV_JUMP, jump), (LEVERAGE, self.mean_stored(rv + jump))];
+        Some(lags.into_iter().fold(State::of(&[(INTENSITY, intensity)]), |state, (name, value)| {
             state.with(name, vec![value; LAGS])
         }))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
-        let mut changed = vec![("lambda", self.lambda), ("theta", self.theta), ("gamma", self.gamma)];
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        let mut changed =
+            vec![(DECLARED.lambda, self.lambda), (DECLARED.theta, self.theta), (DECLARED.gamma, self.gamma)];
         for (names, weights) in [(BETAS, &self.betas), (ALPHAS, &self.alphas)] {
-            changed.extend(
-                (0..3).map(|group| (names[group].name, weights[GROUPS[group]] * [1.0, 4.0, 17.0][group])),
-            );
+            changed.extend((0..3).map(|group| (names[group], weights[GROUPS[group]] * GROUP_SIZES[group])));
         }
-        changed.extend([("jump_intensity", self.jump_intensity), ("jump_scale", self.jump_scale)]);
+        changed
+            .extend([(DECLARED.jump_intensity, self.jump_intensity), (DECLARED.jump_scale, self.jump_scale)]);
         changed.extend(self.price_jumps.iter().flat_map(PriceJumps::parameters));
         changed
     }
@@ -225,14 +247,17 @@ impl Process for Gamma {
         (self.leverage != Leverage::Binary).then_some(self)
     }
 
-    fn deficits(&self) -> Vec<f64> {
+    fn negativity(&self) -> Vec<f64> {
         if self.leverage != Leverage::ZeroMean {
             return Vec::new();
         }
         // The least L is −1 − γ²V: the slope in V can outweigh β, and nothing offsets the constant.
         let slope =
             |lag: usize| self.theta * (self.alphas[lag] * self.physical_gamma.powi(2) - self.betas[lag]);
-        vec![slope(0), 4.0 * slope(1), 17.0 * slope(5), 0.2 * self.alphas.iter().sum::<f64>()]
+        let slopes = GROUPS.into_iter().zip(GROUP_SIZES).map(|(first, size)| size * slope(first));
+        /// Puts the constant, which δ partly hides, on the scale of the slopes.
+        const CONSTANT_WEIGHT: f64 = 0.2;
+        slopes.chain([CONSTANT_WEIGHT * self.alphas.iter().sum::<f64>()]).collect()
     }
 
     fn revives_until(&self) -> f64 {

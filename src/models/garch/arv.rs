@@ -1,12 +1,19 @@
 //! ARV: Heston-Nandi's recursion, driven by realized variance.
+//!
+//! The measure is RV = h + σ((ε₂ − γ√h)² − 1 − γ²h), so it reveals the shock to variance, and the filter is
+//! h′ = E[h′] + (α/σ)(RV − h). The quasi-likelihood takes x and RV as jointly normal, with their exact first two
+//! moments. This is the skewness paper's own model, (6) to (16), without its second factor.
 
 use super::H;
-use super::variance::{self, Variance};
+use super::variance::{self, DECLARED, Variance};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::State;
+use crate::models::error::Result;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use crate::models::kind::{Chart, Kind, LAMBDA, Parameter};
+use crate::models::kind::{Chart, Kind};
 use crate::models::model::Values;
+use crate::models::parameter::Parameter;
+use crate::models::{Measure, Process};
 use crate::numerics::real::{Real, ln_normal};
 
 pub fn kind() -> Kind {
@@ -14,10 +21,10 @@ pub fn kind() -> Kind {
         name: "arv",
         summary: "Affine variance driven by realized variance",
         source: "Christoffersen, Feunou, Jacobs and Meddahi (2014), as the skewness paper states it",
-        parameters: [&[LAMBDA][..], &variance::PARAMETERS, &variance::MEASURED].concat(),
+        parameters: [&variance::OF_RETURNS[..], &variance::MEASURED].concat(),
         state: vec![H],
         needs: vec![Need::Returns, Need::Rv],
-        process: Some(|values, measure| Ok(Box::new(Variance::read(values).under(measure, values)))),
+        process: Some(&build),
         history: Some(&Estimator),
         chart: Some(chart()),
         example: r#""lambda": 1.2, "omega": 1.5e-6, "alpha": 2e-6, "beta": 0.46, "gamma": 500, "rho": 0.7, "sigma": 3.5e-6, "chi": 3"#,
@@ -25,17 +32,21 @@ pub fn kind() -> Kind {
     }
 }
 
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    Ok(Box::new(Variance::read(values).under(measure, values)))
+}
+
 /// Data pin down αγ² and σγ far better than γ, so those are the coordinates.
 pub fn chart() -> Chart {
     fn rescale(values: &mut Values, power: i32) {
-        let gamma = values.get("gamma").abs().max(1.0).powi(power);
-        values.set("alpha", values.get("alpha") * gamma * gamma);
-        values.set("sigma", values.get("sigma") * gamma);
+        let gamma = values.get(DECLARED.gamma).abs().max(1.0).powi(power);
+        values.set(DECLARED.alpha, values.get(DECLARED.alpha) * gamma * gamma);
+        values.set(DECLARED.sigma, values.get(DECLARED.sigma) * gamma);
     }
     Chart {
         slots: vec![
-            Parameter::non_negative("alpha", 0.5, "alpha·gamma²"),
-            Parameter::positive("sigma", 5e-3, "sigma·gamma"),
+            DECLARED.alpha.charted(Parameter::non_negative(0.5, "alpha·gamma²")),
+            DECLARED.sigma.charted(Parameter::positive(5e-3, "sigma·gamma")),
         ],
         enter: |values| rescale(values, 1),
         leave: |values| rescale(values, -1),
@@ -46,13 +57,14 @@ pub fn chart() -> Chart {
 pub fn guess(sample: &Sample, level: f64) -> Guess {
     let (alpha, gamma) = (0.02 * level, 6.5 / level.sqrt());
     let variance = [
-        ("omega", 0.015 * level),
-        ("alpha", alpha),
-        ("beta", 0.12),
-        ("gamma", gamma),
-        ("sigma", 3.0 * alpha),
+        (DECLARED.omega, 0.015 * level),
+        (DECLARED.alpha, alpha),
+        (DECLARED.beta, 0.12),
+        (DECLARED.gamma, gamma),
+        (DECLARED.sigma, 3.0 * alpha),
     ];
-    [&variance[..], &[("lambda", sample.mean(|day| day.x) / sample.variance), ("rho", 0.2)]].concat()
+    [&variance[..], &[(DECLARED.lambda, sample.mean(|day| day.x) / sample.variance), (DECLARED.rho, 0.2)]]
+        .concat()
 }
 
 struct Estimator;
@@ -60,7 +72,11 @@ struct Estimator;
 impl Family for Estimator {
     type Filter<R: Real> = MeasuredFilter<R>;
 
-    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> MeasuredFilter<R> {
+        MeasuredFilter { factor: Variance::read(values), h: R::of(sample.mean(|day| day.rv)) }
+    }
+
+    fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
         vec![guess(sample, sample.mean(|day| day.rv))]
     }
 }
@@ -71,10 +87,6 @@ struct MeasuredFilter<R> {
 }
 
 impl<R: Real> Filter<R> for MeasuredFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        Self { factor: Variance::read(values), h: R::of(sample.mean(|day| day.rv)) }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let h = self.h;
         self.h = self.factor.after_measuring(h, day.rv);
@@ -93,6 +105,6 @@ impl<R: Real> Filter<R> for MeasuredFilter<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("h", self.h.value())])
+        State::of(&[(H, self.h.value())])
     }
 }

@@ -1,4 +1,12 @@
 //! BPJVM: variance driven by bipower variation, and a jump intensity driven by jump variation.
+//!
+//! The variance is `arv`'s. A day has Poisson(ι) jumps X ~ N(m, s²), the return gains d·ι + ΣX, and
+//! ι′ = ω_y + b_y·ι + a_y·ΣX². The source gives no recursion in this form, so this is ours, from Poisson's generating
+//! function. With e the coefficient of ι,
+//!
+//! ```text
+//! a ← a + ω_y·e,    e ← b_y·e + z·d + E[exp(zX + a_y·e·X²)] − 1
+//! ```
 
 use super::H;
 use super::variance::{self, Coefficients, Variance};
@@ -6,9 +14,10 @@ use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::Result;
 use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use crate::models::kind::{Chart, Kind, LAMBDA, Parameter, StateField};
+use crate::models::kind::{Chart, Kind, StateField};
 use crate::models::model::Values;
 use crate::models::normal_jumps::{self, NormalJumps};
+use crate::models::parameter::Parameter;
 use crate::models::process::{Step, fixed_point};
 use crate::models::transform::{Emit, Recursion, Transform};
 use crate::models::{Measure, Process, State};
@@ -18,39 +27,58 @@ use crate::numerics::optimise::root;
 use crate::numerics::real::{Real, ln_normal};
 use crate::numerics::stats::central_moment;
 
+parameters! {
+    /// Beside those of the Gaussian factor and of a normal jump.
+    Parameters {
+        lambda_y: Parameter::real(3e-4, "Coefficient of the jump intensity in the mean return"),
+        omega_z: Parameter::non_negative(3e-6, "Intercept of the variance"),
+        b_z: Parameter::non_negative(0.5, "Weight of the last variance"),
+        a_z: Parameter::non_negative(0.5, "Weight of bipower variation"),
+        omega_y: Parameter::non_negative(0.01, "Intercept of the jump intensity"),
+        b_y: Parameter::non_negative(0.5, "Weight of the last intensity"),
+        a_y: Parameter::non_negative(500.0, "Weight of jump variation"),
+    }
+}
+
+const INTENSITY: StateField = StateField::amount("intensity", "The next day's expected number of jumps");
+
+impl<R: Real> Parameters<R> {
+    /// The intensity's intercept, and the weights of its last value and of jump variation.
+    fn update(&self) -> [R; 3] {
+        [self.omega_y, self.b_y, self.a_y]
+    }
+}
+
 pub fn kind() -> Kind {
-    let own = [
-        LAMBDA,
-        Parameter::real("lambda_y", 3e-4, "Coefficient of the jump intensity in the mean return"),
-        Parameter::non_negative("omega_z", 3e-6, "Intercept of the variance"),
-        Parameter::non_negative("b_z", 0.5, "Weight of the last variance"),
-        Parameter::non_negative("a_z", 0.5, "Weight of bipower variation"),
-        variance::GAMMA,
-        Parameter::non_negative("omega_y", 0.01, "Intercept of the jump intensity"),
-        Parameter::non_negative("b_y", 0.5, "Weight of the last intensity"),
-        Parameter::non_negative("a_y", 500.0, "Weight of jump variation"),
-    ];
+    let (own, shared, size) = (DECLARED, variance::DECLARED, normal_jumps::DECLARED);
+    let of_variance = [shared.lambda, own.lambda_y, own.omega_z, own.b_z, own.a_z, shared.gamma];
+    let of_jumps = [own.omega_y, own.b_y, own.a_y, size.jump_mean, size.jump_sd];
     fn rescale(values: &mut Values, power: i32) {
         let size = NormalJumps::read(values).mean_square().powi(power);
-        values.set("a_y", values.get("a_y") * size);
-        values.set("omega_y", values.get("omega_y") * size);
-        values.set("sigma", values.get("sigma") * values.get("gamma").abs().max(1.0).powi(power));
+        values.set(DECLARED.a_y, values.get(DECLARED.a_y) * size);
+        values.set(DECLARED.omega_y, values.get(DECLARED.omega_y) * size);
+        values.set(
+            variance::DECLARED.sigma,
+            values.get(variance::DECLARED.sigma)
+                * values.get(variance::DECLARED.gamma).abs().max(1.0).powi(power),
+        );
     }
     Kind {
         name: "bpjvm",
         summary: "Bipower and jump variation drive variance and a jump intensity",
         source: "A reconstruction of Christoffersen, Feunou and Jeon (2015)",
-        parameters: [&own[..], &normal_jumps::PARAMETERS, &variance::MEASURED, &[normal_jumps::PREMIUM]]
-            .concat(),
-        state: vec![H, StateField::amount("intensity", "The next day's expected number of jumps")],
+        parameters: [&of_variance[..], &of_jumps, &variance::MEASURED, &[size.nu_jump]].concat(),
+        state: vec![H, INTENSITY],
         needs: vec![Need::Returns, Need::Rv, Need::Jumps],
-        process: Some(build),
+        process: Some(&build),
         history: Some(&Estimator),
         chart: Some(Chart {
             slots: vec![
-                Parameter::non_negative("a_y", 0.1, "a_y times the mean squared jump"),
-                Parameter::non_negative("omega_y", 1e-6, "omega_y times the mean squared jump"),
-                Parameter::positive("sigma", 5e-3, "sigma·gamma"),
+                DECLARED.a_y.charted(Parameter::non_negative(0.1, "a_y times the mean squared jump")),
+                DECLARED
+                    .omega_y
+                    .charted(Parameter::non_negative(1e-6, "omega_y times the mean squared jump")),
+                variance::DECLARED.sigma.charted(Parameter::positive(5e-3, "sigma·gamma")),
             ],
             enter: |values| rescale(values, 1),
             leave: |values| rescale(values, -1),
@@ -63,14 +91,18 @@ pub fn kind() -> Kind {
 
 /// The variance equation, rearranged to Heston and Nandi's form.
 fn read_variance<R: Real>(values: &Values<R>) -> Variance<R> {
-    let ([omega, b, a], factor) = (values.each(["omega_z", "b_z", "a_z"]), Variance::read(values));
+    let Parameters { omega_z: omega, b_z: b, a_z: a, .. } = Parameters::read(values);
+    let factor = Variance::read(values);
     let alpha = a * factor.sigma;
     Variance { omega: omega - alpha, alpha, beta: b + a - alpha * factor.gamma.square(), ..factor }
 }
 
 /// d, the coefficient of the intensity in the return.
 fn read_drift<R: Real>(values: &Values<R>) -> R {
-    values.get("lambda_y") - (values.get("jump_mean") + values.get("jump_sd").square() * 0.5).exp_m1()
+    values.get(DECLARED.lambda_y)
+        - (values.get(normal_jumps::DECLARED.jump_mean)
+            + values.get(normal_jumps::DECLARED.jump_sd).square() * 0.5)
+            .exp_m1()
 }
 
 struct Bpjvm {
@@ -84,7 +116,8 @@ struct Bpjvm {
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let (physical, drift, nu) = (NormalJumps::read(values), read_drift(values), values.get("nu_jump"));
+    let (physical, drift, nu) =
+        (NormalJumps::read(values), read_drift(values), values.get(normal_jumps::DECLARED.nu_jump));
     let (stretch, size) = match measure {
         Measure::P => (1.0, physical),
         Measure::Q => {
@@ -98,13 +131,14 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
                 .map(|doublings| 2f64.powi(doublings))
                 .find(|&reach| excess(-reach) < 0.0 && excess(reach) > 0.0);
             let t = reach.and_then(|reach| root(excess, -reach, reach));
-            let t =
-                t.ok_or_else(|| no_measure("lambda_y", "be one that some tilt of the jumps offsets", None))?;
+            let t = t.ok_or_else(|| {
+                no_measure(DECLARED.lambda_y.name, "be one that some tilt of the jumps offsets", None)
+            })?;
             physical.tilted(t, nu)
         }
     };
     let (variance, update) =
-        (read_variance(values).under(measure, values), values.each(["omega_y", "b_y", "a_y"]));
+        (read_variance(values).under(measure, values), Parameters::read(values).update());
     Ok(Box::new(Bpjvm { variance, drift, update, size, stretch }))
 }
 
@@ -140,7 +174,7 @@ impl Recursion for Bpjvm {
 
 impl Process for Bpjvm {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![state.get("h"), state.get("intensity")]
+        vec![state.get(H), state.get(INTENSITY)]
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -176,22 +210,32 @@ impl Process for Bpjvm {
         Some(
             self.variance
                 .long_run()?
-                .with("intensity", vec![fixed_point(self.update[0], self.intensity_slope())?]),
+                .with(INTENSITY, vec![fixed_point(self.update[0], self.intensity_slope())?]),
         )
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
-        let scaled = [("omega_y", self.update[0] * self.stretch), ("a_y", self.update[2] * self.stretch)];
-        [[("lambda", self.variance.lambda), ("gamma", self.variance.gamma)], scaled, self.size.parameters()]
-            .concat()
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        let scaled = [
+            (DECLARED.omega_y, self.update[0] * self.stretch),
+            (DECLARED.a_y, self.update[2] * self.stretch),
+        ];
+        [
+            [
+                (variance::DECLARED.lambda, self.variance.lambda),
+                (variance::DECLARED.gamma, self.variance.gamma),
+            ],
+            scaled,
+            self.size.parameters(),
+        ]
+        .concat()
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
         Some(self)
     }
 
-    fn deficits(&self) -> Vec<f64> {
-        self.variance.deficits()
+    fn negativity(&self) -> Vec<f64> {
+        self.variance.negativity()
     }
 
     fn revives_until(&self) -> f64 {
@@ -205,29 +249,54 @@ impl Family for Estimator {
     type Filter<R: Real> = BpjvmFilter<R>;
     const HOLDS_LEVEL: bool = true;
 
-    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> BpjvmFilter<R> {
+        let (mean, variance) = (
+            values.get(normal_jumps::DECLARED.jump_mean),
+            values.get(normal_jumps::DECLARED.jump_sd).square(),
+        );
+        let second = mean.square() + variance;
+        let moments = [
+            read_drift(values) + mean,
+            second,
+            mean * (second + variance * 2.0),
+            second.square() * 3.0 - mean.square().square() * 2.0,
+        ];
+        BpjvmFilter {
+            variance: read_variance(values),
+            update: Parameters::read(values).update(),
+            moments,
+            h: R::of(sample.mean(Day::continuous)),
+            intensity: second.recip() * sample.mean(|day| day.jump),
+        }
+    }
+
+    fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let (level, jump) = (sample.mean(Day::continuous), sample.mean(|day| day.jump));
         // Matches the mean and variance of jump variation.
         let size = central_moment(sample.days.iter().map(|day| day.jump), 2) / (3.0 * jump);
         let variance = [
-            ("omega_z", 0.035 * level),
-            ("b_z", 0.63),
-            ("a_z", 0.335),
-            ("sigma", 0.06 * level),
-            ("gamma", 6.0 / level.sqrt()),
+            (DECLARED.omega_z, 0.035 * level),
+            (DECLARED.b_z, 0.63),
+            (DECLARED.a_z, 0.335),
+            (variance::DECLARED.sigma, 0.06 * level),
+            (variance::DECLARED.gamma, 6.0 / level.sqrt()),
         ];
         let jumps = [
-            ("omega_y", 0.1 * jump / size),
-            ("b_y", 0.85),
-            ("a_y", 0.05 / size),
-            ("jump_mean", 0.0),
-            ("jump_sd", size.sqrt()),
+            (DECLARED.omega_y, 0.1 * jump / size),
+            (DECLARED.b_y, 0.85),
+            (DECLARED.a_y, 0.05 / size),
+            (normal_jumps::DECLARED.jump_mean, 0.0),
+            (normal_jumps::DECLARED.jump_sd, size.sqrt()),
         ];
         vec![
             [
                 &variance[..],
                 &jumps,
-                &[("lambda", sample.mean(|day| day.x) / sample.variance), ("lambda_y", 0.0), ("rho", 0.2)],
+                &[
+                    (variance::DECLARED.lambda, sample.mean(|day| day.x) / sample.variance),
+                    (DECLARED.lambda_y, 0.0),
+                    (variance::DECLARED.rho, 0.2),
+                ],
             ]
             .concat(),
         ]
@@ -245,24 +314,6 @@ struct BpjvmFilter<R> {
 }
 
 impl<R: Real> Filter<R> for BpjvmFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let (mean, variance) = (values.get("jump_mean"), values.get("jump_sd").square());
-        let second = mean.square() + variance;
-        let moments = [
-            read_drift(values) + mean,
-            second,
-            mean * (second + variance * 2.0),
-            second.square() * 3.0 - mean.square().square() * 2.0,
-        ];
-        Self {
-            variance: read_variance(values),
-            update: values.each(["omega_y", "b_y", "a_y"]),
-            moments,
-            h: R::of(sample.mean(Day::continuous)),
-            intensity: second.recip() * sample.mean(|day| day.jump),
-        }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (h, intensity, [intercept, decay, excitement]) = (self.h, self.intensity, self.update);
         self.h = self.variance.after_measuring(h, day.continuous());
@@ -287,6 +338,6 @@ impl<R: Real> Filter<R> for BpjvmFilter<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("h", self.h.value()), ("intensity", self.intensity.value())])
+        State::of(&[(H, self.h.value()), (INTENSITY, self.intensity.value())])
     }
 }

@@ -1,12 +1,23 @@
 //! Component GARCH: variance reverts to a level that itself moves slowly.
 //!
-//! The factors are the short-run component h − q and the level q.
+//! The factors are the short-run component f₁ = h − q and the level f₂ = q. In Christoffersen et al.'s model each
+//! moves by fᵢ′ = βᵢfᵢ + αᵢ(ε² − 1 − 2γᵢ√h·ε), and the level also by ω. With the log MGF a + b₁f₁ + b₂f₂ and
+//! c = Σ bᵢαᵢ, the Gaussian integral over ε gives
+//!
+//! ```text
+//! y = zλ + (z − 2Σ bᵢαᵢγᵢ)²/(2(1 − 2c)),    a ← a + ωb₂ − c − ½·ln(1 − 2c),    bᵢ ← βᵢbᵢ + y
+//! ```
+//!
+//! Q moves ε by (λ + ½)√h, which adds that to each γᵢ and feeds h back into both factors.
 
 use super::H;
+use super::PER_VARIANCE;
 use crate::market::sample::{Day, Need, Sample};
+use crate::models::error::Result;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use crate::models::kind::{Chart, Kind, LAMBDA, Parameter, Range, StateField};
+use crate::models::kind::{Chart, Kind, StateField};
 use crate::models::model::Values;
+use crate::models::parameter::{LAMBDA, Parameter, Range};
 use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
 use crate::models::transform::{Emit, Recursion, Transform};
 use crate::models::{Measure, Process, State};
@@ -14,28 +25,31 @@ use crate::numerics::draws::Draws;
 use crate::numerics::number::{LogSum, Number};
 use crate::numerics::real::{Real, ln_normal};
 
+parameters! {
+    /// 1 is the short-run component, and 2 the long-run one.
+    Parameters {
+        lambda: LAMBDA,
+        omega: Parameter::non_negative(1e-6, "Intercept of the long-run component"),
+        alpha1: Parameter::non_negative(1e-6, "Weight of the short-run shock"),
+        beta1: Parameter::non_negative(0.5, "Persistence of the short-run component"),
+        gamma1: Parameter::real(100.0, "Asymmetry of the short-run shock"),
+        alpha2: Parameter::non_negative(1e-6, "Weight of the long-run shock"),
+        beta2: Parameter::non_negative(0.5, "Persistence of the long-run component"),
+        gamma2: Parameter::real(100.0, "Asymmetry of the long-run shock"),
+    }
+}
+
+const Q: StateField = StateField::variance("q", "Its long-run component");
+
 pub fn kind() -> Kind {
     Kind {
         name: "component_garch",
         summary: "Affine GARCH with short-run and long-run components",
         source: "Christoffersen, Jacobs, Ornthanalai and Wang (2008)",
-        parameters: vec![
-            LAMBDA,
-            Parameter::non_negative("omega", 1e-6, "Intercept of the long-run component"),
-            Parameter::non_negative("alpha1", 1e-6, "Weight of the short-run shock"),
-            Parameter::non_negative("beta1", 0.5, "Persistence of the short-run component"),
-            Parameter::real("gamma1", 100.0, "Asymmetry of the short-run shock"),
-            Parameter::non_negative("alpha2", 1e-6, "Weight of the long-run shock"),
-            Parameter::non_negative("beta2", 0.5, "Persistence of the long-run component"),
-            Parameter::real("gamma2", 100.0, "Asymmetry of the long-run shock"),
-        ],
-        state: vec![H, StateField::variance("q", "Its long-run component")],
+        parameters: DECLARED.all(),
+        state: vec![H, Q],
         needs: vec![Need::Returns],
-        process: Some(|values, measure| {
-            let physical = Component::read(values);
-            let shift = if measure == Measure::Q { physical.lambda + 0.5 } else { 0.0 };
-            Ok(Box::new(Component { lambda: physical.lambda - shift, shift, ..physical }))
-        }),
+        process: Some(&build),
         history: Some(&Estimator),
         chart: Some(chart()),
         example: r#""lambda": 2, "omega": 3e-6, "alpha1": 1.2e-6, "beta1": 0.7, "gamma1": 350, "alpha2": 1.2e-6, "beta2": 0.975, "gamma2": 90"#,
@@ -43,21 +57,27 @@ pub fn kind() -> Kind {
     }
 }
 
+fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
+    let physical = Component::read(values);
+    let shift = if measure == Measure::Q { physical.lambda + 0.5 } else { 0.0 };
+    Ok(Box::new(Component { lambda: physical.lambda - shift, shift, ..physical }))
+}
+
 /// Data pin down each αγ far better than α, which often tends to zero as γ grows.
 fn chart() -> Chart {
     const LEAST_ALPHA: f64 = 1e-9;
     fn rescale(values: &mut Values, power: i32) {
-        for (alpha, gamma) in [("alpha1", "gamma1"), ("alpha2", "gamma2")] {
+        for (alpha, gamma) in [(DECLARED.alpha1, DECLARED.gamma1), (DECLARED.alpha2, DECLARED.gamma2)] {
             values.set(gamma, values.get(gamma) * values.get(alpha).max(0.1 * LEAST_ALPHA).powi(power));
         }
     }
-    let alpha = |name| Parameter::real(name, 1e-6, "").within(Range::AtLeast(LEAST_ALPHA));
+    let alpha = |alpha: Parameter| alpha.within(Range::AtLeast(LEAST_ALPHA));
     Chart {
         slots: vec![
-            alpha("alpha1"),
-            alpha("alpha2"),
-            Parameter::real("gamma1", 2e-4, "alpha1·gamma1"),
-            Parameter::real("gamma2", 2e-4, "alpha2·gamma2"),
+            alpha(DECLARED.alpha1),
+            alpha(DECLARED.alpha2),
+            DECLARED.gamma1.charted(Parameter::real(2e-4, "alpha1·gamma1")),
+            DECLARED.gamma2.charted(Parameter::real(2e-4, "alpha2·gamma2")),
         ],
         enter: |values| rescale(values, 1),
         leave: |values| rescale(values, -1),
@@ -77,9 +97,15 @@ struct Component<R = f64> {
 
 impl<R: Real> Component<R> {
     fn read(values: &Values<R>) -> Self {
-        let [alphas, betas, gammas] =
-            [["alpha1", "alpha2"], ["beta1", "beta2"], ["gamma1", "gamma2"]].map(|names| values.each(names));
-        Self { lambda: values.get("lambda"), omega: values.get("omega"), alphas, betas, gammas, shift: 0.0 }
+        let p = Parameters::read(values);
+        Self {
+            lambda: p.lambda,
+            omega: p.omega,
+            alphas: [p.alpha1, p.alpha2],
+            betas: [p.beta1, p.beta2],
+            gammas: [p.gamma1, p.gamma2],
+            shift: 0.0,
+        }
     }
 
     /// The next factors, given the day's variance and its physical deviation √h·ε.
@@ -125,7 +151,7 @@ impl Recursion for Component {
 
 impl Process for Component {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![state.get("h") - state.get("q"), state.get("q")]
+        vec![state.get(H) - state.get(Q), state.get(Q)]
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -159,14 +185,14 @@ impl Process for Component {
 
     fn long_run(&self) -> Option<State> {
         let level = fixed_point(self.omega, self.betas[1]).filter(|_| self.betas[0] < 1.0)?;
-        Some(State::of(&[("h", level), ("q", level)]))
+        Some(State::of(&[(H, level), (Q, level)]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
         vec![
-            ("lambda", self.lambda),
-            ("gamma1", self.gammas[0] + self.shift),
-            ("gamma2", self.gammas[1] + self.shift),
+            (DECLARED.lambda, self.lambda),
+            (DECLARED.gamma1, self.gammas[0] + self.shift),
+            (DECLARED.gamma2, self.gammas[1] + self.shift),
         ]
     }
 
@@ -175,12 +201,12 @@ impl Process for Component {
     }
 
     /// The worst shock takes Σα and (Σαγ)²h/Σα from the next variance. The level's intercept can offset the first.
-    fn deficits(&self) -> Vec<f64> {
+    fn negativity(&self) -> Vec<f64> {
         let (total, slope) = (
             self.alphas[0] + self.alphas[1],
             self.alphas[0] * self.gammas[0] + self.alphas[1] * self.gammas[1],
         );
-        vec![(total - self.omega) * 1e5, slope * slope / total.max(1e-30) - 0.5 * self.betas[0]]
+        vec![(total - self.omega) * PER_VARIANCE, slope * slope / total.max(1e-30) - 0.5 * self.betas[0]]
     }
 }
 
@@ -189,17 +215,23 @@ struct Estimator;
 impl Family for Estimator {
     type Filter<R: Real> = ComponentFilter<R>;
 
-    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> ComponentFilter<R> {
+        let start = R::of(sample.variance.max(FILTER_FLOOR));
+        ComponentFilter { model: Component::read(values), h: start, level: start }
+    }
+
+    fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let (level, root) = (sample.variance, sample.variance.sqrt());
         let guess = |(alpha, gamma1): (f64, f64)| {
-            let short = [("alpha1", alpha * level), ("beta1", 0.8), ("gamma1", gamma1 / root)];
+            let short =
+                [(DECLARED.alpha1, alpha * level), (DECLARED.beta1, 0.8), (DECLARED.gamma1, gamma1 / root)];
             let long = [
-                ("alpha2", alpha * level),
-                ("beta2", 0.985),
-                ("gamma2", 1.0 / root),
-                ("omega", 0.015 * level),
+                (DECLARED.alpha2, alpha * level),
+                (DECLARED.beta2, 0.985),
+                (DECLARED.gamma2, 1.0 / root),
+                (DECLARED.omega, 0.015 * level),
             ];
-            [&short[..], &long, &[("lambda", sample.mean(|day| day.x) / level)]].concat()
+            [&short[..], &long, &[(DECLARED.lambda, sample.mean(|day| day.x) / level)]].concat()
         };
         [(0.008, 4.0), (0.003, 2.0)].map(guess).into()
     }
@@ -212,11 +244,6 @@ struct ComponentFilter<R> {
 }
 
 impl<R: Real> Filter<R> for ComponentFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let start = R::of(sample.variance.max(FILTER_FLOOR));
-        Self { model: Component::read(values), h: start, level: start }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (h, deviation) = (self.h, -self.model.lambda * self.h + day.x);
         let [short, level] = self.model.advance([h - self.level, self.level], h, deviation);
@@ -231,6 +258,6 @@ impl<R: Real> Filter<R> for ComponentFilter<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("h", self.h.value()), ("q", self.level.value())])
+        State::of(&[(H, self.h.value()), (Q, self.level.value())])
     }
 }

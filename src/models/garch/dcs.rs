@@ -1,13 +1,24 @@
 //! Dynamic conditional skewness: `arv` plus an inverse Gaussian factor, driven by realized skewness.
+//!
+//! By the paper's (6) to (16), the return gains (λ_y − ξ)s + η·y₁ and the factor moves by s′ = w + b·s + c·y₂, where y₁
+//! and y₂ are IG(s). As E[exp(u·y)] = exp(s(1 − √(1 − 2u))), the coefficient e of s follows (56) to (59):
+//!
+//! ```text
+//! a ← a + w·e,    e ← b·e + z(λ_y − ξ) + (1 − √(1 − 2ηz)) + (1 − √(1 − 2c·e))
+//! ```
+//!
+//! Q is the paper's Appendix C.
 
 use super::variance::{Coefficients, Variance};
+use super::{H, PER_VARIANCE};
 use super::{SKEWNESS_PAPER, arv};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::Result;
 use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use crate::models::kind::{Kind, Parameter, Range, StateField, Tie};
+use crate::models::kind::{Kind, StateField, Tie};
 use crate::models::model::Values;
+use crate::models::parameter::{Parameter, Range};
 use crate::models::process::{Step, fixed_point};
 use crate::models::transform::{Emit, Recursion, Transform};
 use crate::models::{Measure, Process, State};
@@ -16,58 +27,48 @@ use crate::numerics::number::Number;
 use crate::numerics::real::{Real, ln_inverse_gaussian, ln_normal};
 use crate::numerics::special::{normal_pdf, normal_plus_inverse_gaussian, normal_quantile};
 
+parameters! {
+    /// Those of the skewness factor.
+    Parameters {
+        lambda_y: Parameter::real(1e-4, "Coefficient of the skewness factor in the mean return").physical(),
+        eta: Parameter::real(0.005, "Weight of the inverse Gaussian shock in the return")
+            .within(Range::Between(-0.49, 0.49)),
+        w: Parameter::real(0.05, "Intercept of the skewness factor"),
+        b: Parameter::real(0.5, "Weight of its last value"),
+        c: Parameter::non_negative(0.2, "Weight of its shock"),
+        d: Parameter::positive(1.0, "Weight of that shock in realized skewness").physical(),
+        rs_scale: Parameter::positive(1.0, "Realized skewness for one unit of the factor").physical().or(1.0),
+        nu_skew: Parameter::premium(0.1, "Skewness risk premium"),
+    }
+}
+
+const S: StateField = StateField::amount("s", "The next day's skewness factor");
+
 pub fn kind() -> Kind {
     let mut kind = Kind {
         name: "dcs",
         summary: "ARV with a skewness factor driven by the two semivariances",
         source: SKEWNESS_PAPER,
-        process: Some(build),
+        process: Some(&build),
         history: Some(&Estimator),
         targets_skewness: true,
-        tie: Some(Tie { parameter: "rs_scale", value: |values| values.get("eta").powi(2) }),
+        tie: Some(Tie { parameter: DECLARED.rs_scale, value: |values| values.get(DECLARED.eta).powi(2) }),
         example: r#""lambda": 1.2, "omega": 1.5e-6, "alpha": 2e-6, "beta": 0.46, "gamma": 500, "rho": 0.6, "sigma": 3.5e-6, "chi": 3,
             "lambda_y": 0.0001, "eta": -0.005, "w": 0.2, "b": 0.55, "c": 0.25, "d": 1.02, "rs_scale": 2.5e-5, "nu_skew": 0.1"#,
         ..arv::kind()
     };
-    kind.parameters.extend([
-        Parameter::real("lambda_y", 1e-4, "Coefficient of the skewness factor in the mean return").physical(),
-        Parameter::real("eta", 0.005, "Weight of the inverse Gaussian shock in the return")
-            .within(Range::Between(-0.49, 0.49)),
-        Parameter::real("w", 0.05, "Intercept of the skewness factor"),
-        Parameter::real("b", 0.5, "Weight of its last value"),
-        Parameter::non_negative("c", 0.2, "Weight of its shock"),
-        Parameter::positive("d", 1.0, "Weight of that shock in realized skewness").physical(),
-        Parameter::positive("rs_scale", 1.0, "Realized skewness for one unit of the factor")
-            .physical()
-            .or(1.0),
-        Parameter::premium("nu_skew", 0.1, "Skewness risk premium"),
-    ]);
-    kind.state.push(StateField::amount("s", "The next day's skewness factor"));
+    kind.parameters.extend(DECLARED.all());
+    kind.state.push(S);
     kind.needs.push(Need::Semivariances);
     kind
 }
 
-#[derive(Clone, Copy)]
-struct Skew<R = f64> {
-    lambda: R,
-    eta: R,
-    w: R,
-    b: R,
-    c: R,
-    d: R,
-    rs_scale: R,
-}
+type Skew<R = f64> = Parameters<R>;
 
 impl<R: Real> Skew<R> {
-    fn read(values: &Values<R>) -> Self {
-        let [lambda, eta, w, b, c, d, rs_scale] =
-            values.each(["lambda_y", "eta", "w", "b", "c", "d", "rs_scale"]);
-        Self { lambda, eta, w, b, c, d, rs_scale }
-    }
-
     /// λ_y − ξ, the coefficient of s in the return.
     fn drift(&self) -> R {
-        self.lambda - self.eta * 2.0 / ((self.eta * 2.0).complement().sqrt() + 1.0)
+        self.lambda_y - self.eta * 2.0 / ((self.eta * 2.0).complement().sqrt() + 1.0)
     }
 }
 
@@ -83,11 +84,11 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     if measure == Measure::P {
         return Ok(Box::new(Dcs { variance, skew: p, stretch: 1.0 }));
     }
-    let g = 1.0 - 2.0 * values.get("nu_skew");
+    let g = 1.0 - 2.0 * p.nu_skew;
     if g <= f64::max(0.0, 2.0 * p.eta) {
-        return Err(no_measure("nu_skew", "be below 1/2 and below 1/2 - eta", None));
+        return Err(no_measure(DECLARED.nu_skew.name, "be below 1/2 and below 1/2 - eta", None));
     }
-    let skew = Skew { lambda: 0.0, eta: p.eta / g, w: p.w * g.sqrt(), c: p.c / g.sqrt(), ..p };
+    let skew = Skew { lambda_y: 0.0, eta: p.eta / g, w: p.w * g.sqrt(), c: p.c / g.sqrt(), ..p };
     Ok(Box::new(Dcs { variance, skew, stretch: g.sqrt() }))
 }
 
@@ -113,7 +114,7 @@ impl Recursion for Dcs {
 
 impl Process for Dcs {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![state.get("h"), self.stretch * state.get("s")]
+        vec![state.get(H), self.stretch * state.get(S)]
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -143,20 +144,24 @@ impl Process for Dcs {
     }
 
     fn long_run(&self) -> Option<State> {
-        Some(self.variance.long_run()?.with("s", vec![fixed_point(self.skew.w, self.skew.b + self.skew.c)?]))
+        Some(self.variance.long_run()?.with(S, vec![fixed_point(self.skew.w, self.skew.b + self.skew.c)?]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
-        let Skew { lambda, eta, w, c, .. } = self.skew;
-        [self.variance.parameters(), vec![("lambda_y", lambda), ("eta", eta), ("w", w), ("c", c)]].concat()
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        let Skew { lambda_y, eta, w, c, .. } = self.skew;
+        [
+            self.variance.parameters(),
+            vec![(DECLARED.lambda_y, lambda_y), (DECLARED.eta, eta), (DECLARED.w, w), (DECLARED.c, c)],
+        ]
+        .concat()
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
         Some(self)
     }
 
-    fn deficits(&self) -> Vec<f64> {
-        vec![-self.skew.w * self.skew.eta.powi(2) * 1e5, -self.skew.b]
+    fn negativity(&self) -> Vec<f64> {
+        vec![-self.skew.w * self.skew.eta.powi(2) * PER_VARIANCE, -self.skew.b]
     }
 }
 
@@ -165,22 +170,29 @@ struct Estimator;
 impl Family for Estimator {
     type Filter<R: Real> = DcsFilter<R>;
 
-    fn guesses(_: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> DcsFilter<R> {
+        let skew = Skew::read(values);
+        let h = R::of(sample.mean(|day| day.rv - day.asymmetry).max(FILTER_FLOOR));
+        let s = (skew.rs_scale.recip() * sample.mean(|day| day.asymmetry)).at_least(SKEW_FLOOR);
+        DcsFilter { variance: Variance::read(values), skew, h, s }
+    }
+
+    fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let asymmetry = sample.mean(|day| day.asymmetry);
         let mut guess = arv::guess(sample, sample.mean(|day| day.rv) - asymmetry);
         guess.extend([
-            ("lambda_y", 0.0),
-            ("eta", -asymmetry.sqrt()),
-            ("w", 0.04),
-            ("b", 0.8),
-            ("c", 0.16),
-            ("d", 1.15),
+            (DECLARED.lambda_y, 0.0),
+            (DECLARED.eta, -asymmetry.sqrt()),
+            (DECLARED.w, 0.04),
+            (DECLARED.b, 0.8),
+            (DECLARED.c, 0.16),
+            (DECLARED.d, 1.15),
         ]);
         vec![guess]
     }
 }
 
-/// The quasi-likelihood of the paper's section 4.1.
+/// The quasi-likelihood of the paper's (41) to (55).
 struct DcsFilter<R> {
     variance: Variance<R>,
     skew: Skew<R>,
@@ -210,13 +222,6 @@ impl<R: Real> DcsFilter<R> {
 }
 
 impl<R: Real> Filter<R> for DcsFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let skew = Skew::read(values);
-        let h = R::of(sample.mean(|day| day.rv - day.asymmetry).max(FILTER_FLOOR));
-        let s = (skew.rs_scale.recip() * sample.mean(|day| day.asymmetry)).at_least(SKEW_FLOOR);
-        Self { variance: Variance::read(values), skew, h, s }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (Skew { w, b, c, d, rs_scale, .. }, s, measure) = (self.skew, self.s, day.rv - day.asymmetry);
         let shock = s + (rs_scale.recip() * day.asymmetry - s) / d;
@@ -237,6 +242,6 @@ impl<R: Real> Filter<R> for DcsFilter<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("h", self.h.value()), ("s", self.s.value())])
+        State::of(&[(H, self.h.value()), (S, self.s.value())])
     }
 }

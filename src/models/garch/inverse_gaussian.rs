@@ -1,15 +1,25 @@
 //! GARCH with inverse Gaussian shocks: x = v·h + η·y₁ and h′ = w + b·h + c·y₂ + a·h²/y₂, y ~ IG(h/η²).
 //!
-//! In `ig_garch` the two shocks are one. In `ig_arv` they are independent, and RV reveals the second.
+//! In `ig_garch`, the skewness paper's (24) and (25), the two shocks are one. In `ig_arv`, its (17) to (21), they are
+//! independent, and RV reveals the second. Let the log MGF be A + B·h, p = √(1 − 2aη⁴B) and r = √(1 − 2cB − 2ηz). The
+//! joint transform of y and 1/y gives Christoffersen, Heston and Jacobs' recursion:
+//!
+//! ```text
+//! A ← A + wB − ln p,    B ← bB + zv + (1 − p·r)/η²
+//! ```
+//!
+//! In `ig_arv`, 2ηz leaves r, and adds (1 − √(1 − 2ηz))/η² to B.
 
+use super::PER_VARIANCE;
 use super::{H, SKEWNESS_PAPER};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::Problem;
 use crate::models::error::Result;
 use crate::models::error::no_measure;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
-use crate::models::kind::{Chart, Kind, Parameter, Range};
+use crate::models::kind::{Chart, Kind};
 use crate::models::model::Values;
+use crate::models::parameter::{Parameter, Range};
 use crate::models::process::{SIMULATION_FLOOR, Step, fixed_point};
 use crate::models::transform::{Emit, Recursion, Transform};
 use crate::models::{Measure, Process, State};
@@ -17,27 +27,29 @@ use crate::numerics::draws::Draws;
 use crate::numerics::number::{LogSum, Number};
 use crate::numerics::real::{Real, ln_inverse_gaussian, ln_normal};
 
+parameters! {
+    /// Only `ig_arv` has `d`.
+    Parameters {
+        v: Parameter::real(1000.0, "Coefficient of variance in the return, of the opposite sign to eta"),
+        eta: Parameter::real(5e-4, "Weight of the shock in the return").within(Range::Between(-0.49, 0.49)),
+        w: Parameter::real(1e-6, "Intercept of the variance"),
+        a: Parameter::non_negative(1e6, "Weight of the shock's inverse"),
+        b: Parameter::real(1.0, "Weight of the last variance"),
+        c: Parameter::non_negative(3e-6, "Weight of the shock"),
+        d: Parameter::positive(1.0, "Weight of the variance shock in realized variance")
+            .physical().nests_at(0.0),
+    }
+}
+
 pub fn ig_garch() -> Kind {
     Kind {
         name: "ig_garch",
         summary: "GARCH with skewed, inverse Gaussian shocks",
         source: "Christoffersen, Heston and Jacobs (2006)",
-        parameters: vec![
-            Parameter::real(
-                "v",
-                1000.0,
-                "Coefficient of variance in the return, of the opposite sign to eta",
-            ),
-            Parameter::real("eta", 5e-4, "Weight of the shock in the return")
-                .within(Range::Between(-0.49, 0.49)),
-            Parameter::real("w", 1e-6, "Intercept of the variance"),
-            Parameter::non_negative("a", 1e6, "Weight of the shock's inverse"),
-            Parameter::real("b", 1.0, "Weight of the last variance"),
-            Parameter::non_negative("c", 3e-6, "Weight of the shock"),
-        ],
+        parameters: vec![DECLARED.v, DECLARED.eta, DECLARED.w, DECLARED.a, DECLARED.b, DECLARED.c],
         state: vec![H],
         needs: vec![Need::Returns],
-        process: Some(build),
+        process: Some(&build),
         history: Some(&Estimator),
         chart: Some(chart()),
         example: r#""v": 1252, "eta": -0.0008, "w": 1e-6, "a": 7500000, "b": -9.7, "c": 3.75e-6"#,
@@ -53,8 +65,7 @@ pub fn ig_arv() -> Kind {
         example: r#""v": 772, "eta": -0.0013, "w": 4e-6, "a": 100000, "b": 0.1, "c": 1.15e-6, "d": 1.14"#,
         ..ig_garch()
     };
-    kind.parameters
-        .push(Parameter::positive("d", 1.0, "Weight of the variance shock in realized variance").physical());
+    kind.parameters.push(DECLARED.d);
     kind.needs.push(Need::Rv);
     kind
 }
@@ -63,30 +74,33 @@ pub fn ig_arv() -> Kind {
 fn chart() -> Chart {
     Chart {
         slots: vec![
-            Parameter::real("v", 1.0, "v + 1/eta, the coefficient of variance in the mean return"),
-            Parameter::non_negative("a", 1e-6, "a·eta⁴"),
-            Parameter::real("b", 1.0, "Persistence"),
-            Parameter::real("c", 1e-3, "(c − a·eta⁴)/eta"),
+            DECLARED
+                .v
+                .charted(Parameter::real(1.0, "v + 1/eta, the coefficient of variance in the mean return")),
+            DECLARED.a.charted(Parameter::non_negative(1e-6, "a·eta⁴")),
+            DECLARED.b.charted(Parameter::real(1.0, "Persistence")),
+            DECLARED.c.charted(Parameter::real(1e-3, "(c − a·eta⁴)/eta")),
         ],
         enter: |values| {
             let model = InverseGaussian::read(values);
             let alpha = model.a * model.eta.powi(4);
             let slots = [
-                ("v", model.v + model.eta.recip()),
-                ("a", alpha),
-                ("b", model.slope()),
-                ("c", (model.c - alpha) / model.eta),
+                (DECLARED.v, model.v + model.eta.recip()),
+                (DECLARED.a, alpha),
+                (DECLARED.b, model.slope()),
+                (DECLARED.c, (model.c - alpha) / model.eta),
             ];
             slots.into_iter().for_each(|(name, value)| values.set(name, value));
         },
         leave: |values| {
-            let [lambda, eta, alpha, persistence, loading] = values.each(["v", "eta", "a", "b", "c"]);
+            let Parameters { v: lambda, eta, a: alpha, b: persistence, c: loading, .. } =
+                Parameters::read(values);
             let c = alpha + eta * loading;
             let slots = [
-                ("v", lambda - eta.recip()),
-                ("a", alpha / eta.powi(4)),
-                ("b", persistence - (c + alpha) / (eta * eta)),
-                ("c", c),
+                (DECLARED.v, lambda - eta.recip()),
+                (DECLARED.a, alpha / eta.powi(4)),
+                (DECLARED.b, persistence - (c + alpha) / (eta * eta)),
+                (DECLARED.c, c),
             ];
             slots.into_iter().for_each(|(name, value)| values.set(name, value));
         },
@@ -109,8 +123,8 @@ struct InverseGaussian<R = f64> {
 
 impl<R: Real> InverseGaussian<R> {
     fn read(values: &Values<R>) -> Self {
-        let [v, eta, w, a, b, c] = values.each(["v", "eta", "w", "a", "b", "c"]);
-        Self { v, eta, w, a, b, c, d: values.has("d").then(|| values.get("d")), stretch: 1.0 }
+        let Parameters { v, eta, w, a, b, c, d } = Parameters::read(values);
+        Self { v, eta, w, a, b, c, d: values.kind.has(DECLARED.d).then_some(d), stretch: 1.0 }
     }
 
     fn slope(&self) -> R {
@@ -131,7 +145,9 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     /// Below this the terms in 1/η² cancel to rounding.
     const LEAST_ETA: f64 = 1e-6;
     if p.eta.abs() < LEAST_ETA {
-        return Err(Problem::Degenerate { least: LEAST_ETA, limit: "heston_nandi" }.of("eta").into());
+        return Err(Problem::Degenerate { least: LEAST_ETA, limit: "heston_nandi" }
+            .of(DECLARED.eta.name)
+            .into());
     }
     if measure == Measure::P {
         return Ok(Box::new(p));
@@ -139,7 +155,11 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let root_g = -(2.0 + p.v * p.v * p.eta.powi(3)) / (2.0 * p.v * p.eta);
     let g = root_g * root_g;
     if p.v * p.eta >= 0.0 || (p.v * p.v * p.eta.powi(3)).abs() >= 2.0 {
-        return Err(no_measure("v", "have the opposite sign to `eta`, with v²·|eta|³ below 2", None));
+        return Err(no_measure(
+            DECLARED.v.name,
+            "have the opposite sign to `eta`, with v²·|eta|³ below 2",
+            None,
+        ));
     }
     let (eta, stretch) = (p.eta / g, root_g.powi(-3));
     let v = -2.0 / (eta * ((1.0 - 2.0 * eta).sqrt() + 1.0));
@@ -182,7 +202,7 @@ impl Recursion for InverseGaussian {
 
 impl Process for InverseGaussian {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![self.stretch * state.get("h")]
+        vec![self.stretch * state.get(H)]
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
@@ -210,19 +230,25 @@ impl Process for InverseGaussian {
     }
 
     fn long_run(&self) -> Option<State> {
-        Some(State::of(&[("h", fixed_point(self.expected(0.0), self.slope())?)]))
+        Some(State::of(&[(H, fixed_point(self.expected(0.0), self.slope())?)]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
-        vec![("v", self.v), ("eta", self.eta), ("w", self.w), ("a", self.a), ("c", self.c)]
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        vec![
+            (DECLARED.v, self.v),
+            (DECLARED.eta, self.eta),
+            (DECLARED.w, self.w),
+            (DECLARED.a, self.a),
+            (DECLARED.c, self.c),
+        ]
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
         Some(self)
     }
 
-    fn deficits(&self) -> Vec<f64> {
-        vec![-self.w * 1e5, -self.b - 2.0 * (self.a * self.c).sqrt()]
+    fn negativity(&self) -> Vec<f64> {
+        vec![-self.w * PER_VARIANCE, -self.b - 2.0 * (self.a * self.c).sqrt()]
     }
 }
 
@@ -232,23 +258,35 @@ impl Family for Estimator {
     type Filter<R: Real> = IgFilter<R>;
     const HOLDS_LEVEL: bool = true;
 
-    fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> IgFilter<R> {
+        IgFilter {
+            model: InverseGaussian::read(values),
+            h: R::of(sample.variance.max(FILTER_FLOOR)),
+            floored: false,
+        }
+    }
+
+    fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let (level, root) = (sample.variance, sample.variance.sqrt());
         // A return above v·h is impossible, so η starts small; the second guess is for a wilder sample.
         let guess = |eta: f64| {
-            let loading = if kind.index("d").is_some() { -0.3 } else { -0.13 };
+            let loading = if kind.has(DECLARED.d) { -0.3 } else { -0.13 };
             let coordinates = [
-                ("v", sample.mean(|day| day.x) / level),
-                ("a", 0.03 * level),
-                ("b", 0.96),
-                ("c", loading * root),
+                (DECLARED.v, sample.mean(|day| day.x) / level),
+                (DECLARED.a, 0.03 * level),
+                (DECLARED.b, 0.96),
+                (DECLARED.c, loading * root),
             ];
             let mut values = Values::with(
                 kind,
-                &[&coordinates[..], &[("eta", eta * root), ("w", 0.01 * level), ("d", 3.0)]].concat(),
+                &[
+                    &coordinates[..],
+                    &[(DECLARED.eta, eta * root), (DECLARED.w, 0.01 * level), (DECLARED.d, 3.0)],
+                ]
+                .concat(),
             );
             (chart().leave)(&mut values);
-            kind.parameters.iter().map(|parameter| parameter.name).zip(values.all).collect()
+            kind.parameters.iter().copied().zip(values.all).collect()
         };
         [-0.03, -0.008].map(guess).into()
     }
@@ -261,14 +299,6 @@ struct IgFilter<R> {
 }
 
 impl<R: Real> Filter<R> for IgFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        Self {
-            model: InverseGaussian::read(values),
-            h: R::of(sample.variance.max(FILTER_FLOOR)),
-            floored: false,
-        }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (model, h) = (&self.model, self.h);
         let (delta, shock) = (h / model.eta.square(), (-model.v * h + day.x) / model.eta);
@@ -298,6 +328,6 @@ impl<R: Real> Filter<R> for IgFilter<R> {
     }
 
     fn state(&self) -> State {
-        State::of(&[("h", self.h.value())])
+        State::of(&[(H, self.h.value())])
     }
 }

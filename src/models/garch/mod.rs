@@ -13,3 +13,6 @@ use super::kind::StateField;
 const SKEWNESS_PAPER: &str = "Option pricing with dynamic conditional skewness (working paper, 2024)";
 
 const H: StateField = StateField::variance("h", "Variance of the next day's return");
+
+/// Puts a daily variance on the scale of one, as [`crate::models::Process::negativity`] wants it.
+const PER_VARIANCE: f64 = 1e5;

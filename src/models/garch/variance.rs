@@ -1,10 +1,24 @@
 //! The Gaussian variance factor of `heston_nandi`, `arv`, `dcs` and `bpjvm`:
-//! x = λh + √h·ε₁ and h′ = ω + βh + α(ε₂ − γ√h)², with corr(ε₁, ε₂) = ρ.
+//!
+//! ```text
+//! x = λh + √h·ε₁,    h′ = ω + βh + α(ε₂ − γ√h)²,    corr(ε₁, ε₂) = ρ
+//! ```
+//!
+//! The log MGF is a + b·h. With c = αb, and G(c) from the integral in `shock`, a day further back is
+//!
+//! ```text
+//! a ← a + ωb − ½·ln(1 − 2c),    b ← βb + zλ + G(c)
+//! ```
+//!
+//! which is the Gaussian part of the skewness paper's (56) to (59), and Heston and Nandi's recursion at ρ = 1.
 
+use super::H;
+use super::PER_VARIANCE;
 use crate::market::sample::Day;
 use crate::models::history::FILTER_FLOOR;
-use crate::models::kind::{Parameter, Range};
 use crate::models::model::Values;
+use crate::models::parameter::LAMBDA;
+use crate::models::parameter::{Parameter, Range};
 use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
 use crate::models::shock::Shock;
 use crate::models::transform::{Emit, Recursion, Transform};
@@ -13,20 +27,24 @@ use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 use crate::numerics::real::Real;
 
-pub const GAMMA: Parameter = Parameter::real("gamma", 100.0, "Asymmetry of the variance shock");
-pub const PARAMETERS: [Parameter; 4] = [
-    Parameter::non_negative("omega", 1e-6, "Intercept of the variance"),
-    Parameter::non_negative("alpha", 3e-6, "Weight of the variance shock"),
-    Parameter::non_negative("beta", 0.5, "Weight of the last variance"),
-    GAMMA,
-];
-/// What a model that is driven by a realized measure adds.
-pub const MEASURED: [Parameter; 3] = [
-    Parameter::real("rho", 0.5, "Correlation of the return and variance shocks")
-        .within(Range::Between(-1.0, 1.0)),
-    Parameter::positive("sigma", 1e-5, "Weight of the variance shock in the realized measure"),
-    Parameter::premium("chi", 5.0, "Variance risk premium, added to gamma"),
-];
+parameters! {
+    /// `rho`, `sigma` and `chi` belong to a model that a realized measure drives.
+    Parameters {
+        lambda: LAMBDA,
+        omega: Parameter::non_negative(1e-6, "Intercept of the variance").nests_at(0.0),
+        alpha: Parameter::non_negative(3e-6, "Weight of the variance shock").nests_at(0.0),
+        beta: Parameter::non_negative(0.5, "Weight of the last variance").nests_at(0.0),
+        gamma: Parameter::real(100.0, "Asymmetry of the variance shock"),
+        rho: Parameter::real(0.5, "Correlation of the return and variance shocks")
+            .within(Range::Between(-1.0, 1.0)).nests_at(1.0),
+        sigma: Parameter::positive(1e-5, "Weight of the variance shock in the realized measure").nests_at(0.0),
+        chi: Parameter::premium(5.0, "Variance risk premium, added to gamma").nests_at(0.0),
+    }
+}
+
+pub const OF_RETURNS: [Parameter; 5] =
+    [DECLARED.lambda, DECLARED.omega, DECLARED.alpha, DECLARED.beta, DECLARED.gamma];
+pub const MEASURED: [Parameter; 3] = [DECLARED.rho, DECLARED.sigma, DECLARED.chi];
 
 #[derive(Clone, Copy)]
 pub struct Variance<R = f64> {
@@ -44,9 +62,7 @@ pub struct Variance<R = f64> {
 
 impl<R: Real> Variance<R> {
     pub fn read(values: &Values<R>) -> Self {
-        let [lambda, omega, alpha, beta, gamma, sigma] =
-            values.each(["lambda", "omega", "alpha", "beta", "gamma", "sigma"]);
-        let rho = if values.has("rho") { values.get("rho") } else { R::of(1.0) };
+        let Parameters { lambda, omega, alpha, beta, gamma, rho, sigma, .. } = Parameters::read(values);
         Self { lambda, omega, alpha, beta, gamma, rho, sigma, stretch: 1.0 }
     }
 
@@ -77,7 +93,7 @@ impl Variance {
     pub fn under(self, measure: Measure, values: &Values) -> Self {
         match measure {
             Measure::P => self,
-            Measure::Q => Self { lambda: -0.5, gamma: self.gamma + values.get("chi"), ..self },
+            Measure::Q => Self { lambda: -0.5, gamma: self.gamma + values.get(DECLARED.chi), ..self },
         }
     }
 }
@@ -127,7 +143,7 @@ impl Recursion for Variance {
 
 impl Process for Variance {
     fn factors(&self, state: &State) -> Vec<f64> {
-        vec![self.stretch * state.get("h")]
+        vec![self.stretch * state.get(H)]
     }
 
     #[inline]
@@ -157,18 +173,23 @@ impl Process for Variance {
     }
 
     fn long_run(&self) -> Option<State> {
-        Some(State::of(&[("h", fixed_point(self.expected(0.0), self.slope())?)]))
+        Some(State::of(&[(H, fixed_point(self.expected(0.0), self.slope())?)]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
-        vec![("lambda", self.lambda), ("omega", self.omega), ("alpha", self.alpha), ("gamma", self.gamma)]
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        vec![
+            (DECLARED.lambda, self.lambda),
+            (DECLARED.omega, self.omega),
+            (DECLARED.alpha, self.alpha),
+            (DECLARED.gamma, self.gamma),
+        ]
     }
 
     fn transform(&self) -> Option<&dyn Transform> {
         Some(self)
     }
 
-    fn deficits(&self) -> Vec<f64> {
-        vec![-self.omega * 1e5, -self.beta]
+    fn negativity(&self) -> Vec<f64> {
+        vec![-self.omega * PER_VARIANCE, -self.beta]
     }
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{COEFFICIENTS, KOU, regressors};
+use super::{DECLARED, Parameters, RETURNS, VOL, regressors};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::history::{Family, Filter, Guess, Score};
 use crate::models::lags::{LAGS, Lags};
@@ -46,13 +46,24 @@ impl Family for Estimator {
     const NEWEY_WEST: bool = true;
 
     /// The estimates themselves: without jumps, and with them.
-    fn guesses(kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
-        let width = COEFFICIENTS.iter().filter(|name| kind.index(name).is_some()).count();
+    fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> HarFilter<R> {
+        let p = Parameters::read(values);
+        let coefficients = p.coefficients();
+        let has_jumps = values.kind.needs.contains(&Need::Jumps) || values.has_optional_jumps();
+        let plain = coefficients.map(R::value);
+        let residual_variance =
+            mean(Memory::new(has_jumps).rows(sample).map(|(row, seen)| (seen - dot(&plain, &row)).powi(2)));
+        let kou = has_jumps.then(|| p.kou());
+        HarFilter { coefficients, residual_variance, kou, memory: Memory::new(has_jumps) }
+    }
+
+    fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
+        let width = DECLARED.coefficients().into_iter().filter(|coefficient| kind.has(*coefficient)).count();
         let regress = |bipower: bool| -> Option<Guess> {
             let rows: Vec<_> = Memory::new(bipower).rows(sample).collect();
             let design = DMatrix::from_fn(rows.len(), width, |row, column| rows[row].0[column]);
             let fitted = least_squares(&design, &DVector::from_fn(rows.len(), |row, _| rows[row].1))?;
-            Some(COEFFICIENTS.into_iter().zip(fitted.iter().copied()).collect())
+            Some(DECLARED.coefficients().into_iter().zip(fitted.iter().copied()).collect())
         };
         let sizes = || sample.days.iter().skip(LAGS).filter_map(Day::jump_size);
         let kou = [
@@ -61,10 +72,12 @@ impl Family for Estimator {
             mean(sizes().filter(|size| *size > 0.0)).recip(),
             -mean(sizes().filter(|size| *size < 0.0)).recip(),
         ];
-        let with_jumps =
-            |guess: Guess| [guess, KOU.iter().map(|parameter| parameter.name).zip(kou).collect()].concat();
+        let with_jumps = |guess: Guess| [guess, DECLARED.kou().into_iter().zip(kou).collect()].concat();
         let plain = (!kind.needs.contains(&Need::Jumps)).then(|| regress(false)).flatten();
-        plain.into_iter().chain(kind.index("p_up").and_then(|_| regress(true)).map(with_jumps)).collect()
+        plain
+            .into_iter()
+            .chain(kind.has(DECLARED.p_up).then(|| regress(true)).flatten().map(with_jumps))
+            .collect()
     }
 }
 
@@ -77,17 +90,6 @@ pub struct HarFilter<R> {
 }
 
 impl<R: Real> Filter<R> for HarFilter<R> {
-    fn start(values: &Values<R>, sample: &Sample) -> Self {
-        let coefficients = values.each(COEFFICIENTS);
-        let has_jumps =
-            values.kind.needs.contains(&Need::Jumps) || values.get("jump_intensity").value() > 0.0;
-        let plain = coefficients.map(R::value);
-        let residual_variance =
-            mean(Memory::new(has_jumps).rows(sample).map(|(row, seen)| (seen - dot(&plain, &row)).powi(2)));
-        let kou = has_jumps.then(|| values.each(KOU.map(|parameter| parameter.name)));
-        Self { coefficients, residual_variance, kou, memory: Memory::new(has_jumps) }
-    }
-
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
         let (row, seen) = self.memory.take(day);
         if !scored {
@@ -115,7 +117,7 @@ impl<R: Real> Filter<R> for HarFilter<R> {
     fn state(&self) -> State {
         let Memory { volatility, returns, .. } = &self.memory;
         State::default()
-            .with("vol", volatility.oldest_first(|value| value))
-            .with("returns", returns.oldest_first(|value| value))
+            .with(VOL, volatility.oldest_first(|value| value))
+            .with(RETURNS, returns.oldest_first(|value| value))
     }
 }

@@ -1,12 +1,17 @@
 //! Keer's HAR models: returns are Gaussian along iterated forecasts of daily volatility.
 //!
+//! The forecast is Corsi's regression, Keer's (4) and (5): σ′ = c + β_d·σ + β_w·(mean of 5) + β_m·(mean of 22), to which
+//! leverage adds the negative parts of the same means of returns. Without leverage the path of σ is known, so over n
+//! days the log MGF is (z² − z)/2·Σσ², plus n times that of a day's compensated Kou jumps.
+//!
 //! The factors are the last 22 volatilities, latest first, then as many returns.
 
 mod filter;
 
-use super::kind::{Kind, Parameter, Range, Role, StateField};
+use super::kind::{Kind, StateField};
 use super::lags::LAGS;
 use super::model::Values;
+use super::parameter::{Parameter, Range};
 use super::process::{Gaussian, Step, fixed_point};
 use super::transform::{Emit, Recursion, Transform};
 use super::{Measure, Process, State};
@@ -15,8 +20,44 @@ use crate::models::error::Result;
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 
-/// The coefficients, in the order of [`regressors`].
-const COEFFICIENTS: [&str; 7] = ["c", "beta_d", "beta_w", "beta_m", "gamma_d", "gamma_w", "gamma_m"];
+parameters! {
+    /// The regression's coefficients, the premium, and Kou's jumps.
+    Parameters {
+        c: Parameter::non_negative(1e-3, "Intercept of daily volatility"),
+        beta_d: Parameter::real(0.3, "Weight of the last volatility"),
+        beta_w: Parameter::real(0.3, "Weight of the mean of the last 5"),
+        beta_m: Parameter::real(0.3, "Weight of the mean of the last 22"),
+        scale: Parameter::positive(1.0, "Risk-neutral over physical volatility").priced(1.0),
+        gamma_d: Parameter::real(0.1, "Weight of the last return, if negative").nests_at(0.0),
+        gamma_w: Parameter::real(0.1, "Weight of the mean of the last 5, if negative").nests_at(0.0),
+        gamma_m: Parameter::real(0.1, "Weight of the mean of the last 22, if negative").nests_at(0.0),
+        jump_intensity: Parameter::non_negative(0.1, "Jumps a day").nests_at(0.0),
+        p_up: Parameter::real(0.5, "Probability that a jump is upward")
+            .within(Range::Between(0.0, 1.0)).nests_at(0.0),
+        rate_up: Parameter::real(100.0, "One over the mean upward jump")
+            .within(Range::AtLeast(1.001)).nests_at(0.0),
+        rate_down: Parameter::positive(100.0, "One over the mean downward jump").nests_at(0.0),
+    }
+}
+
+impl<R: Copy> Parameters<R> {
+    /// In the order of [`regressors`].
+    fn coefficients(&self) -> [R; 7] {
+        [self.c, self.beta_d, self.beta_w, self.beta_m, self.gamma_d, self.gamma_w, self.gamma_m]
+    }
+
+    fn kou(&self) -> [R; 4] {
+        [self.jump_intensity, self.p_up, self.rate_up, self.rate_down]
+    }
+}
+
+const VOL: StateField =
+    StateField { power: 0.5, ..StateField::variance("vol", "Daily volatility, not annualised").lagged(LAGS) };
+const RETURNS: StateField = StateField {
+    range: Range::Between(-1.0, 1.0),
+    power: 0.5,
+    ..StateField::variance("returns", "Daily log returns").lagged(LAGS)
+};
 
 /// From the latest value and the sums of lags 2–5 and 6–22, of volatility and of returns.
 fn regressors(volatility: [f64; 3], returns: [f64; 3]) -> [f64; 7] {
@@ -28,32 +69,15 @@ fn regressors(volatility: [f64; 3], returns: [f64; 3]) -> [f64; 7] {
 /// With leverage, a large σ lowers the mean return, which raises σ: on rare paths that runs away.
 const MAX_VOLATILITY: f64 = 0.25;
 
-const KOU: [Parameter; 4] = [
-    Parameter::non_negative("jump_intensity", 0.1, "Jumps a day"),
-    Parameter::real("p_up", 0.5, "Probability that a jump is upward").within(Range::Between(0.0, 1.0)),
-    Parameter::real("rate_up", 100.0, "One over the mean upward jump").within(Range::AtLeast(1.001)),
-    Parameter::positive("rate_down", 100.0, "One over the mean downward jump"),
-];
-
 pub fn har_rv() -> Kind {
-    let scale = Parameter::positive("scale", 1.0, "Risk-neutral over physical volatility").or(1.0);
     Kind {
         name: "har_rv",
         summary: "Gaussian returns along HAR forecasts of realized volatility",
         source: "Keer (2024), A simple HAR option pricing framework; Corsi (2009)",
-        parameters: vec![
-            Parameter::non_negative("c", 1e-3, "Intercept of daily volatility"),
-            Parameter::real("beta_d", 0.3, "Weight of the last volatility"),
-            Parameter::real("beta_w", 0.3, "Weight of the mean of the last 5"),
-            Parameter::real("beta_m", 0.3, "Weight of the mean of the last 22"),
-            Parameter { role: Role::Premium, ..scale },
-        ],
-        state: vec![StateField {
-            power: 0.5,
-            ..StateField::variance("vol", "Daily volatility, not annualised").lagged(LAGS)
-        }],
+        parameters: vec![DECLARED.c, DECLARED.beta_d, DECLARED.beta_w, DECLARED.beta_m, DECLARED.scale],
+        state: vec![VOL],
         needs: vec![Need::Rv],
-        process: Some(build),
+        process: Some(&build),
         history: Some(&filter::Estimator),
         example: r#""c": 0.001, "beta_d": 0.3, "beta_w": 0.4, "beta_m": 0.18, "scale": 1.2"#,
         ..Kind::default()
@@ -68,7 +92,7 @@ pub fn har_bpv() -> Kind {
             "jump_intensity": 0.13, "p_up": 0.45, "rate_up": 300, "rate_down": 200"#,
         ..har_rv()
     };
-    kind.parameters.extend(KOU);
+    kind.parameters.extend(DECLARED.kou());
     kind.needs.extend([Need::Returns, Need::Jumps]);
     kind
 }
@@ -80,19 +104,16 @@ pub fn har_leverage() -> Kind {
         example: r#""c": 0.001, "beta_d": 0.2, "beta_w": 0.35, "beta_m": 0.2, "gamma_d": -0.15, "gamma_w": -0.2, "gamma_m": -0.15, "scale": 1.1"#,
         ..har_rv()
     };
-    kind.parameters.extend([
-        Parameter::real("gamma_d", 0.1, "Weight of the last return, if negative"),
-        Parameter::real("gamma_w", 0.1, "Weight of the mean of the last 5, if negative"),
-        Parameter::real("gamma_m", 0.1, "Weight of the mean of the last 22, if negative"),
-    ]);
+    kind.parameters.extend([DECLARED.gamma_d, DECLARED.gamma_w, DECLARED.gamma_m]);
+    kind.jump_switch = Some(DECLARED.jump_intensity);
     kind.parameters.extend(
-        KOU.into_iter().zip([0.0, 0.5, 300.0, 300.0]).map(|(parameter, default)| parameter.or(default)),
+        DECLARED
+            .kou()
+            .into_iter()
+            .zip([0.0, 0.5, 300.0, 300.0])
+            .map(|(parameter, default)| parameter.or(default)),
     );
-    kind.state.push(StateField {
-        range: Range::Between(-1.0, 1.0),
-        power: 0.5,
-        ..StateField::variance("returns", "Daily log returns").lagged(LAGS)
-    });
+    kind.state.push(RETURNS);
     kind.needs.push(Need::Returns);
     kind
 }
@@ -114,13 +135,14 @@ struct Har {
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let [intensity, up, rate_up, rate_down] = values.each(KOU.map(|parameter| parameter.name));
+    let p = Parameters::read(values);
+    let [intensity, up, rate_up, rate_down] = p.kou();
     let sides = [(up, rate_up), (1.0 - up, -rate_down)]
         .map(|(share, rate)| Exponential { intensity: intensity * share, mean: rate.recip() });
     let jumps: Vec<_> = sides.into_iter().filter(|side| side.intensity > 0.0).collect();
     let compensator = -jumps.iter().map(|side| side.intensity * side.mean / (1.0 - side.mean)).sum::<f64>();
-    let scale = if measure == Measure::Q { values.get("scale") } else { 1.0 };
-    Ok(Box::new(Har { coefficients: values.each(COEFFICIENTS), scale, jumps, compensator }))
+    let scale = if measure == Measure::Q { p.scale } else { 1.0 };
+    Ok(Box::new(Har { coefficients: p.coefficients(), scale, jumps, compensator }))
 }
 
 impl Har {
@@ -167,10 +189,7 @@ impl Recursion for Har {
 
 impl Process for Har {
     fn factors(&self, state: &State) -> Vec<f64> {
-        ["vol", "returns"]
-            .into_iter()
-            .flat_map(|name| (0..LAGS).map(move |lag| state.lag(name, lag)))
-            .collect()
+        [VOL, RETURNS].into_iter().flat_map(|name| (0..LAGS).map(move |lag| state.lag(name, lag))).collect()
     }
 
     fn loadings(&self, factors: &[f64], days: u32) -> Vec<f64> {
@@ -211,11 +230,11 @@ impl Process for Har {
 
     fn long_run(&self) -> Option<State> {
         let volatility = fixed_point(self.coefficients[0], self.persistence())?;
-        Some(State::default().with("vol", vec![volatility; LAGS]).with("returns", vec![0.0; LAGS]))
+        Some(State::default().with(VOL, vec![volatility; LAGS]).with(RETURNS, vec![0.0; LAGS]))
     }
 
-    fn parameters(&self) -> Vec<(&'static str, f64)> {
-        vec![("scale", self.scale)]
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        vec![(DECLARED.scale, self.scale)]
     }
 
     fn transform(&self) -> Option<&dyn Transform> {

@@ -29,6 +29,8 @@ pub struct Plan {
 
 /// Slices share frequencies, and so one pass of the recursion, if their periods are within this ratio.
 const SHARING: f64 = 2.0;
+/// Rounding a period up to the ladder then wastes at most 12% of the terms.
+const RUNGS_AN_OCTAVE: f64 = 6.0;
 /// Limits on the terms of one series, alone and times its days; a tilted one gets a sixteenth.
 const MAX_TERMS: usize = 1 << 19;
 const MAX_STEPS: usize = 1 << 23;
@@ -65,7 +67,7 @@ pub(super) fn expand<T>(
     let mut rest = &order[..];
     while let Some(&longest) = rest.first() {
         // Periods come from a fixed ladder, so that a new state mostly finds its coefficients kept.
-        let period = ((plans[longest].period.log2() * 6.0).ceil() / 6.0).exp2();
+        let period = ((plans[longest].period.log2() * RUNGS_AN_OCTAVE).ceil() / RUNGS_AN_OCTAVE).exp2();
         // A day or two can need very many terms, so those share with nothing.
         let shares =
             |&index: &usize| plans[index].period * SHARING > period && slices[index].horizon.steps > 2;
@@ -118,7 +120,8 @@ impl Series {
         (self.terms.len() * LANES - 1) as f64 * TAU / self.period
     }
 
-    /// A bound on the terms left out, if the transform's size does not rise again.
+    /// A bound on the terms left out, if the transform's size does not rise again: they are then below
+    /// (2/L)·last/u², and their sum below the integral (1/π)·∫ last/u² du from the last frequency on.
     fn remainder(&self) -> f64 {
         self.last / (PI * self.frequency())
     }
@@ -216,6 +219,13 @@ fn sum<S: Simd>(coefficients: &[[Block; 2]], rotation: ComplexLanes<S>) -> Lanes
     total.re
 }
 
+/// The weight of all the images of an intrinsic value, Σ e^(−n|x|) over n ≥ 1, signed as x. It comes as the exponent
+/// −|x| and the factor ±1/(1 − e^(−|x|)), so that the exponent can join others before it underflows.
+fn images(x: f64) -> (f64, f64) {
+    let exponent = -x.abs();
+    (exponent, -x.signum() / exponent.exp_m1())
+}
+
 impl Kernel for Sums<'_> {
     type Output = Vec<Value>;
 
@@ -239,12 +249,12 @@ impl Kernel for Sums<'_> {
             }
         }
         orders.iter_mut().filter_map(|order| order.first_mut()).for_each(|first| first[0][0] *= 0.5);
-        let error = series.remainder()
-            + magnitude * 2e-16 * (4.0 + f64::from(series.days).sqrt() + series.ln_mgf.abs());
+        // Each term carries a few roundings of its own, a random walk of them from the recursion, and its exponent's.
+        let roundings = 4.0 + f64::from(series.days).sqrt() + series.ln_mgf.abs();
+        let error = series.remainder() + magnitude * f64::EPSILON * roundings;
         let resolved = alpha != 0.5 || series.gamma_remainder() < GAMMA_LIMIT;
-        // Σ e^(−n|x|) over n ≥ 1, signed as x, as an exponent and a factor.
-        let [(forward_exponent, forward_factor), (strike_exponent, strike_factor)] =
-            [(alpha - 1.0) * period, alpha * period].map(|x| (-x.abs(), -x.signum() / (-x.abs()).exp_m1()));
+        let (forward_exponent, forward_factor) = images((alpha - 1.0) * period);
+        let (strike_exponent, strike_factor) = images(alpha * period);
 
         let mut values = Vec::with_capacity(log_strikes.len());
         for chunk in log_strikes.chunks(LANES) {

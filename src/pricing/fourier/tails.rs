@@ -2,6 +2,9 @@
 //!
 //! For p = ½ ± s with s ≥ ½, the call (+) or put (−) at log strike k is worth at most
 //! exp(k/2 + C(s) ∓ s·k), where C(s) = ln M(p) + q·ln q − (1 + q)·ln(1 + q) and q = s − ½.
+//!
+//! This is Markov's inequality: the payoff (S − K)⁺ is at most Sᵖ·K^(−q)·q^q/p^p,
+//! with equality at S = K·p/q, and the expectation of Sᵖ is M(p). The put is the same with 1/S for S.
 
 use super::{Engine, Slice};
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
@@ -77,6 +80,7 @@ impl Tail {
 
     /// Whether larger arguments could still tighten a bound that matters.
     fn is_open(&self) -> bool {
+        /// In e-foldings: the bound at this probe's saddle point is then 3e-10, about the tolerance.
         const ENOUGH: f64 = 22.0;
         let [.., before, last] = self.probes[..] else { return false };
         self.edge.is_infinite()
@@ -85,7 +89,9 @@ impl Tail {
 
     /// Whether the first rung began beyond the arguments that matter.
     fn starts_late(&self) -> bool {
-        self.probes.get(2).is_none_or(|probe| probe.ln_mgf > 12.0)
+        /// A log MGF this large belongs to prices of 1e-5 and less.
+        const FAR_OUT: f64 = 12.0;
+        self.probes.get(2).is_none_or(|probe| probe.ln_mgf > FAR_OUT)
     }
 
     /// The probe that best bounds the option this far out, and its C(s) − s·distance.

@@ -10,7 +10,13 @@ use crate::pricing::Value;
 const SETTLED: f64 = 3e-5;
 /// How far, in logs, a series' terms may exceed a price's bound: the digits lost to cancellation.
 const MAX_LOSS: f64 = 10.0;
+/// The first attempt aims this far under the wanted error, since a price is below its bound.
+const FIRST_AIM: f64 = 0.3;
+/// Each later one aims lower by so many e-foldings.
+const LOWER_AIM: f64 = 6.0;
 const ATTEMPTS: u8 = 3;
+/// Probes resolve a saddle point once it hides less than this, which leaves some of [`MAX_LOSS`] for nearby strikes.
+const RESOLVED: f64 = 0.7 * MAX_LOSS;
 
 struct Pending {
     index: usize,
@@ -32,7 +38,7 @@ pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &
             .map(|(index, k)| Pending {
                 index,
                 distance: k.abs(),
-                ln_share: (0.3 * RELATIVE_ERROR).ln(),
+                ln_share: (FIRST_AIM * RELATIVE_ERROR).ln(),
                 attempts: 0,
             })
             .collect();
@@ -73,7 +79,7 @@ pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &
                     && value.price > -value.error
                 {
                     pending.push(Pending {
-                        ln_share: strike.ln_share - 6.0,
+                        ln_share: strike.ln_share - LOWER_AIM,
                         attempts: strike.attempts + 1,
                         ..strike
                     });
@@ -95,7 +101,7 @@ fn sharpen(engine: Engine, slice: &Slice, tails: &mut Tails, side: Side, distanc
         let rise = before.ln_bound - before.s * distance - least;
         // By convexity, the bound can fall no faster past the best probe than it did before it.
         let room = if at == 0 { f64::INFINITY } else { rise * (beyond - best.s) / (best.s - before.s) };
-        if rise < 0.7 * MAX_LOSS && room < 0.7 * MAX_LOSS {
+        if rise < RESOLVED && room < RESOLVED {
             return;
         }
         tails.probe_between(engine, slice, side, before.s, beyond);

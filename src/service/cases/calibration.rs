@@ -6,10 +6,11 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::fit::{Fitted, Provenance, VERSION, hash};
-use crate::estimation::calibrate::{self, Calibration, Free, Loss, recommended_regularisation};
+use crate::estimation::calibrate::{self, Calibration, Free, Loss};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::estimation::fit;
 use crate::estimation::past::{Anchor, Origin, Past};
+use crate::estimation::recipe;
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::filters::{FilterCounts, Filters, Observed};
@@ -205,7 +206,7 @@ impl CalibrationRequest {
             if has_past && past.anchor.is_none() && !past.observed(context)?.vix.is_empty() {
                 past.anchor = Some(Anchoring::Vix);
             }
-            let start = catalogue::recommended(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
+            let start = recipe::start(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
             return Ok((choice.with_model(None, &start, &past, context)?, None));
         };
         let kind = catalogue::find(name).map_err(|error| Error::at("/fit", error.to_string()))?;
@@ -261,7 +262,7 @@ impl UseCase for CalibrationRequest {
         )?;
         let is_recipe = self.parameter_set.is_none() && self.model.is_none() && self.fit.is_none();
         if is_recipe && options.free == Free::All {
-            options.regularisation.get_or_insert(recommended_regularisation(by_date(&quotes).len()));
+            options.regularisation.get_or_insert(recipe::regularisation(by_date(&quotes).len()));
         }
         let (chosen, fit) = self.start(past, last, context)?;
         let (start, watch) = (&chosen.pricer.model, context.watch.part(0.1, 1.0));
@@ -287,7 +288,7 @@ impl UseCase for CalibrationRequest {
         };
         let (observations, data_hash, series) =
             (quotes.len(), hash(quotes.iter().map(bytes)), chosen.series.clone());
-        let row = |(index, parameter): (usize, &crate::models::kind::Parameter)| CalibratedRow {
+        let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| CalibratedRow {
             parameter: parameter.name,
             start: start.all[index],
             estimate: model.all[index],
@@ -329,8 +330,7 @@ impl UseCase for CalibrationRequest {
             let has_state =
                 !model.kind.state.is_empty() && (chosen.source != StateSource::LongRun || anchor.is_some());
             let inherited = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
-            let data_until =
-                inherited.max(is_recipe.then_some(catalogue::RECOMMENDED_UNTIL)).max(Some(last.date));
+            let data_until = inherited.max(is_recipe.then_some(recipe::DATA_UNTIL)).max(Some(last.date));
             let definition = Definition {
                 state: has_state.then(|| found.state.to_json(model.kind)),
                 state_date: has_state.then_some(found.date.unwrap_or(last.date)),

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, Standing};
+use super::{DEFAULT_DAYS, ModelAt};
 use crate::fault::{Result, ensure};
 use crate::market::clock::Tenor;
 use crate::models::Measure;
@@ -63,9 +63,9 @@ impl UseCase for MomentsRequest {
 
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
-        let standing = Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
-        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, standing.clock(), context)?;
-        let Standing { chosen, state, basis, carry, .. } = standing;
+        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
+        let ModelAt { chosen, state, basis, carry, .. } = model_at;
         let laws = laws(
             chosen.pricer.dynamics(measure)?,
             &state,
@@ -191,9 +191,9 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let standing = Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
-        let maturities = self.horizons().resolve(&[21], rows_each, standing.clock(), context)?;
-        let Standing { chosen, state, basis, spot, carry, .. } = standing;
+        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let maturities = self.horizons().resolve(&[21], rows_each, model_at.clock(), context)?;
+        let ModelAt { chosen, state, basis, spot, carry, .. } = model_at;
         let (watch, mut quantiles, mut results) = (&context.watch, Vec::new(), Vec::new());
         let laws = laws(
             chosen.pricer.dynamics(measure)?,

@@ -231,7 +231,7 @@ impl Fitted {
 
     fn rows(&self) -> Vec<EstimateRow> {
         let Estimate { optimum, errors, .. } = &self.fit.unconstrained;
-        let row = |(index, parameter): (usize, &crate::models::kind::Parameter)| EstimateRow {
+        let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| EstimateRow {
             parameter: parameter.name,
             estimate: optimum.model.all[index],
             std_error: errors.errors.get(index).copied().flatten(),
@@ -320,11 +320,11 @@ impl FitRequest {
             parameter
                 .range
                 .broken_by(value)
-                .map_or(Ok((parameter.name, value)), |rule| Err(fault(format!("`{name}` {rule}"))))
+                .map_or(Ok((*parameter, value)), |rule| Err(fault(format!("`{name}` {rule}"))))
         };
         let jumps = self.jumps.unwrap_or(false);
         ensure(
-            !jumps || kind.index("jump_intensity").is_some(),
+            !jumps || kind.jump_switch.is_some() || kind.needs.contains(&Need::Jumps),
             "/jumps",
             format_args!("{} has no optional jumps", kind.name),
         )?;
@@ -351,7 +351,7 @@ impl UseCase for FitRequest {
         let fitted = Fitted::new((kind, &options), &past, (self.from, self.until), &watch, context)?;
         let (usable, unconstrained) = (fitted.usable(), &fitted.fit.unconstrained);
         let converged = usable.unwrap_or(unconstrained).optimum.converged;
-        let cautions = [
+        let barriers = [
             (!converged || !unconstrained.optimum.converged, "unconverged", "the fit did not converge"),
             (
                 !unconstrained.errors.robust,
@@ -369,7 +369,7 @@ impl UseCase for FitRequest {
                 "`constrained` is the best fit found that can be priced, and is what `save_as` saves",
             ),
         ];
-        for (_, code, message) in cautions.into_iter().filter(|(applies, ..)| *applies) {
+        for (_, code, message) in barriers.into_iter().filter(|(applies, ..)| *applies) {
             context.warn(code, message);
         }
         let name = match self.save_as {

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Standing;
+use super::ModelAt;
 use crate::fault::{Result, ensure};
 use crate::market::YEAR;
 use crate::models::Measure;
@@ -97,7 +97,7 @@ impl UseCase for MgfRequest {
         limits.check_grid(asked.len(), self.z.len())?;
         context.memory.grow(asked.len() * self.z.len(), 400)?;
         let ascending = distinct(asked.iter().copied());
-        let Standing { chosen, state, basis, carry, .. } = Standing::new(
+        let ModelAt { chosen, state, basis, carry, .. } = ModelAt::new(
             self.choice(),
             &self.past(context)?,
             self.market(),

@@ -36,14 +36,14 @@ use crate::fault::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::terms;
-use crate::models::kind::Role;
+use crate::models::parameter::Role;
 use crate::models::{Measure, State};
 
 /// From a week to a year.
 const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];
 
 /// A model at one instant, for the use cases that price no option.
-struct Standing<'a> {
+struct ModelAt<'a> {
     chosen: Chosen<'a>,
     at: Instant,
     state: State,
@@ -53,7 +53,7 @@ struct Standing<'a> {
     carry: f64,
 }
 
-impl<'a> Standing<'a> {
+impl<'a> ModelAt<'a> {
     fn new(
         choice: Choice,
         past: &PastChoice,

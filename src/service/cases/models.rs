@@ -4,7 +4,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::market::sample::Need;
-use crate::models::kind::{Parameter, Range, Role, StateField};
+use crate::models::kind::StateField;
+use crate::models::parameter::{Parameter, Range, Role};
 use crate::models::{Kind, Model, catalogue};
 use crate::pricing::Pricer;
 use crate::service::reply::Tabular;

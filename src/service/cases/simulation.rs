@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Standing;
+use super::ModelAt;
 use super::density::check_probabilities;
 use crate::fault::{Result, ensure};
 use crate::models::Measure;
@@ -90,8 +90,8 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let Standing { chosen, state, basis, spot, carry, .. } =
-            Standing::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let ModelAt { chosen, state, basis, spot, carry, .. } =
+            ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let carry = carry / crate::market::YEAR;
         ensure(carry * f64::from(days) < 50.0, "/rate", "the rate or yield is too extreme for this horizon")?;
         let mut results = vec![SimulationRow::default(); rows];

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, Standing};
+use super::{DEFAULT_DAYS, ModelAt};
 use crate::fault::{Result, ensure};
 use crate::market::clock::Tenor;
 use jiff::civil::Date;
@@ -73,10 +73,9 @@ impl UseCase for VarianceRequest {
 
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
-        let standing =
-            Standing::new(self.choice(), &self.past(context)?, self.market(), Measure::P, context)?;
-        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, standing.clock(), context)?;
-        let Standing { chosen, state, basis, .. } = standing;
+        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), Measure::P, context)?;
+        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
+        let ModelAt { chosen, state, basis, .. } = model_at;
         let (p, q) = (chosen.pricer.dynamics(Measure::P)?, chosen.pricer.dynamics(Measure::Q)?);
         let (tenors, watch) = (&maturities.tenors, &context.watch);
         let laws = laws(q, &state, tenors, &settings, watch, &mut context.notices)?;

@@ -1,0 +1,20 @@
+//! The recommended calibration: where it starts, and how firmly it is held there.
+
+use crate::models::Model;
+
+/// The last quote date that the recommended starting values were made from.
+pub const DATA_UNTIL: jiff::civil::Date = jiff::civil::date(2019, 6, 5);
+
+/// Where the recommended calibration starts: typical S&P 500 values. docs/accuracy.md says how they were found.
+pub fn start(anchored: bool) -> Model {
+    let starts: serde_json::Value =
+        serde_json::from_str(include_str!("recipes.json")).expect("the embedded recipes are JSON");
+    Model::from_json(&starts[if anchored { "anchored" } else { "from_history" }])
+        .expect("the embedded recipes are valid")
+}
+
+/// The pull toward the recommended start, which is worth about six dates of quotes.
+pub fn regularisation(dates: usize) -> f64 {
+    const WORTH_DATES: f64 = 6.0;
+    (WORTH_DATES / dates as f64).min(1.0)
+}

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use super::past::Past;
 use crate::error::Result;
@@ -55,7 +54,7 @@ impl Split {
 }
 
 /// Errors are model less market. Volatilities are decimal, so 0.0079 is 0.79 points.
-#[derive(Debug, Clone, Copy, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Serialize)]
 pub struct Errors {
     pub count: usize,
     pub iv_rmse: Option<f64>,

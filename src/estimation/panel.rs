@@ -3,7 +3,6 @@
 use jiff::civil::Date;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::evaluate::{MATURITY, MONEYNESS};
 use super::past::{Origin, Past, Target};
@@ -22,7 +21,7 @@ use crate::pricing::valuation::{States, values};
 use crate::pricing::{Pricer, Settings};
 
 /// What a calibration minimises.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Loss {
     /// The root mean square error in implied volatility.

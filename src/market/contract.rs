@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use super::black;
 use super::clock::{Instant, Tenor};
 use super::quote::{OptionType, Settlement};
 
 /// Where a forward or a rate came from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Source {
     Given,

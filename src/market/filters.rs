@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::contract::{Contract, by_expiry};
 use super::error::ChainError;
 use super::quote::{OptionType, Quote, Status};
 
 /// A named set of filters.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum FilterSet {
     /// Out of the money, 10–365 calendar days, strike/spot 0.8–1.2, mid from 0.05, volatility under 70%.
@@ -26,7 +25,7 @@ pub enum FilterSet {
 }
 
 /// Changes to the named set of filters.
-#[derive(Debug, Clone, Copy, Default, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Filters {
     pub set: Option<FilterSet>,
@@ -54,12 +53,11 @@ pub struct Observed {
 }
 
 /// How many quotes came in, how many were used, and why the rest were not.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct FilterCounts {
     pub quotes: usize,
     pub used: usize,
     /// By the first filter that each failed.
-    #[schema(value_type = BTreeMap<String, usize>)]
     pub dropped: BTreeMap<&'static str, usize>,
 }
 

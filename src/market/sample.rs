@@ -4,7 +4,6 @@ use std::f64::consts::PI;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::YEAR;
 use super::calendar::Calendar;
@@ -23,7 +22,7 @@ pub const DAYS_FOR_RV_SCALE: usize = 250;
 pub const INTERVALS: u32 = 78;
 
 /// What a model reads from a series.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Need {
     /// `log_return` or `close`.
@@ -48,7 +47,7 @@ impl Need {
 }
 
 /// What a model without jumps takes as its realized variance.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum RvMeasure {
     /// The whole of `rv`.
@@ -59,7 +58,7 @@ pub enum RvMeasure {
 }
 
 /// How observations become a sample. A parameter set keeps these for later days.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Preparation {
     /// Multiplies every realized measure, to make up for the overnight move.
     pub rv_scale: Option<f64>,

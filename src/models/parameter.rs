@@ -1,7 +1,6 @@
 //! A model's parameters: each one's range and role, and the struct that a family reads them into.
 
 use serde::Serialize;
-use utoipa::ToSchema;
 
 /// Declares a family's parameters once: a struct of numbers of any type, and `DECLARED`, the same struct with each
 /// parameter's description. A field's name is the parameter's, so a misspelt one does not compile.
@@ -30,7 +29,7 @@ macro_rules! parameters {
 }
 
 /// What identifies a parameter.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
     /// Both history and option prices.

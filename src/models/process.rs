@@ -1,7 +1,6 @@
 //! A model's dynamics under one measure.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::State;
 use super::parameter::Parameter;
@@ -10,7 +9,7 @@ use crate::market::sample::Day;
 use crate::numerics::draws::Draws;
 
 /// `p` is the physical measure, and `q` the risk-neutral one.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Measure {
     #[serde(alias = "P")]

@@ -2,7 +2,6 @@
 
 use num_complex::Complex64;
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use crate::error::{PricingError, Result};
 use crate::models::transform::combine;
@@ -10,7 +9,7 @@ use crate::models::{Process, State};
 use crate::numerics::number::derivatives;
 use crate::numerics::watch::Watch;
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum MgfStatus {
     Ok,

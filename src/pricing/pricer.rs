@@ -3,14 +3,13 @@
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::coefficients::Coefficients;
 use crate::error::{PricingError, Result, require};
 use crate::models::{Measure, Model, Process, State};
 
 /// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Method {
     #[default]

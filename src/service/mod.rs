@@ -26,7 +26,7 @@ mod choice;
 mod conventions;
 mod flat;
 mod horizons;
-mod wire;
+mod schema;
 pub mod wording;
 
 use std::sync::Arc;

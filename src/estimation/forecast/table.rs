@@ -1,14 +1,13 @@
 //! Every forecaster's losses and tests at one horizon.
 
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use super::Paths;
 use super::accuracy::{confidence_set, diebold_mariano, mincer_zarnowitz};
 use crate::numerics::stats::{finite, mean};
 
 /// Of the mean daily volatility over the horizon, decimal.
-#[derive(Debug, Clone, Copy, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Serialize)]
 pub struct Accuracy {
     pub count: usize,
     pub rmse: Option<f64>,

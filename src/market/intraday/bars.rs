@@ -7,7 +7,7 @@ use crate::numerics::stats::median;
 pub const SLACK: f64 = 5.0;
 
 /// The end of a bar that its timestamp marks.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum BarStamp {
     Start,

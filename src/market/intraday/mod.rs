@@ -7,7 +7,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::civil::{Date, DateTime, Time, Weekday};
 use serde::Serialize;
-use utoipa::ToSchema;
 
 pub use self::bars::BarStamp;
 use super::calendar::Calendar;
@@ -40,7 +39,7 @@ pub struct Settings {
 }
 
 /// What cleaning did.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 pub struct Cleaning {
     pub read: u64,
     pub outside_session: u64,
@@ -56,9 +55,8 @@ pub struct Cleaning {
 }
 
 /// One day's measures. Variances are daily and decimal.
-#[derive(Debug, Clone, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize)]
 pub struct RealizedDay {
-    #[schema(value_type = String, format = Date)]
     pub date: Date,
     pub close: f64,
     /// From the previous session's close; null if that has no row.

@@ -10,14 +10,12 @@ use std::collections::BTreeMap;
 use jiff::civil::Date;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 /// One trading day. Returns are decimal, and variances daily and decimal.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Observation {
     /// Optional only in an inline `history`.
-    #[schema(value_type = Option<String>, format = Date)]
     pub date: Option<Date>,
     pub close: Option<f64>,
     pub log_return: Option<f64>,
@@ -37,22 +35,16 @@ pub struct Observation {
     pub line: Option<u32>,
     // The other columns of a table of realized measures, so that one can be stored as it is.
     #[serde(default, skip_serializing)]
-    #[schema(value_type = Option<f64>, write_only)]
     pub tpq: IgnoredAny,
     #[serde(default, skip_serializing)]
-    #[schema(value_type = Option<f64>, write_only)]
     pub tsrv: IgnoredAny,
     #[serde(default, skip_serializing)]
-    #[schema(value_type = Option<f64>, write_only)]
     pub tbv: IgnoredAny,
     #[serde(default, skip_serializing)]
-    #[schema(value_type = Option<f64>, write_only)]
     pub jump_z: IgnoredAny,
     #[serde(default, skip_serializing)]
-    #[schema(value_type = Option<f64>, write_only)]
     pub threshold_jump_z: IgnoredAny,
     #[serde(default, skip_serializing)]
-    #[schema(value_type = Option<f64>, write_only)]
     pub intervals: IgnoredAny,
 }
 

@@ -9,27 +9,6 @@ use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::dates;
 
-/// Gives a type of the engine's the schema of one that is declared here.
-macro_rules! described_by {
-    ($engine:ty, $wire:ty) => {
-        impl utoipa::PartialSchema for $engine {
-            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
-                <$wire>::schema()
-            }
-        }
-
-        impl ToSchema for $engine {
-            fn name() -> std::borrow::Cow<'static, str> {
-                <$wire as ToSchema>::name()
-            }
-
-            fn schemas(named: &mut Vec<(String, utoipa::openapi::RefOr<utoipa::openapi::Schema>)>) {
-                <$wire>::schemas(named);
-            }
-        }
-    };
-}
-
 /// A European option, and optionally its market quote.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

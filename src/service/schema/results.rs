@@ -1,0 +1,104 @@
+//! The settings and results of models, pricing and estimation.
+
+schema! {
+    /// Errors are model less market. Volatilities are decimal, so 0.0079 is 0.79 points.
+    struct Errors mirrors crate::estimation::evaluate::Errors {
+        count: usize,
+        iv_rmse: Option<f64>,
+        iv_bias: Option<f64>,
+        price_rmse: Option<f64>,
+        price_bias: Option<f64>,
+        /// The share of model prices between the bid and the ask.
+        inside_spread: Option<f64>,
+        /// Model prices with no implied volatility. They count in the price errors alone.
+        no_implied_vol: usize,
+    }
+}
+
+schema! {
+    /// Of the mean daily volatility over the horizon, decimal.
+    struct Accuracy mirrors crate::estimation::forecast::table::Accuracy {
+        count: usize,
+        rmse: Option<f64>,
+        mae: Option<f64>,
+        /// On variances; null if any forecast is not positive.
+        qlike: Option<f64>,
+        /// The Mincer-Zarnowitz regression of the outcome on the forecast.
+        mz_intercept: Option<f64>,
+        mz_slope: Option<f64>,
+        mz_r_squared: Option<f64>,
+        /// Of intercept 0 and slope 1.
+        mz_wald: Option<f64>,
+        mz_p_value: Option<f64>,
+        /// Diebold-Mariano on squared errors; positive is worse than the benchmark.
+        dm_statistic: Option<f64>,
+        dm_p_value: Option<f64>,
+        /// The model is in the confidence set at any level below this.
+        mcs_p_value: f64,
+        /// At 10%.
+        in_confidence_set: bool,
+    }
+}
+
+schema! {
+    /// What a calibration minimises.
+    #[serde(rename_all = "snake_case")]
+    enum Loss mirrors crate::estimation::calibrate::Loss {
+        /// The root mean square error in implied volatility.
+        #[serde(alias = "iv", alias = "implied_vol")]
+        IvRmse,
+        /// The same in price, each error divided by the market's vega.
+        #[serde(alias = "vega", alias = "vwrmse")]
+        VegaWeighted,
+        /// The same over the mean volatilities of Alitab et al.'s 5 by 4 grid of moneyness and maturity.
+        #[serde(alias = "buckets", alias = "grid")]
+        BucketMeans,
+    }
+}
+
+schema! {
+    /// What identifies a parameter.
+    #[serde(rename_all = "snake_case")]
+    enum Role mirrors crate::models::parameter::Role {
+        /// Both history and option prices.
+        Dynamics,
+        /// History alone.
+        Physical,
+        /// Option prices alone.
+        Premium,
+    }
+}
+
+schema! {
+    /// `p` is the physical measure, and `q` the risk-neutral one.
+    #[serde(rename_all = "snake_case")]
+    enum Measure mirrors crate::models::process::Measure {
+        #[serde(alias = "P")]
+        P,
+        #[serde(alias = "Q")]
+        Q,
+    }
+}
+
+schema! {
+    #[serde(rename_all = "snake_case")]
+    enum MgfStatus mirrors crate::pricing::mgf::MgfStatus {
+        Ok,
+        /// The expectation is infinite at the real part of z.
+        Diverges,
+        /// The recursion is larger than at the real part of z, which no distribution's MGF can be.
+        NotADistribution,
+        /// Only the log fits in a floating-point number.
+        Overflow,
+    }
+}
+
+schema! {
+    /// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
+    #[serde(rename_all = "snake_case")]
+    enum Method mirrors crate::pricing::pricer::Method {
+        Auto,
+        Fourier,
+        MonteCarlo,
+    }
+}

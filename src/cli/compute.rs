@@ -13,9 +13,10 @@ use super::{Database, parsed, read_file};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::service::cases::*;
-use crate::service::fields::{self, Field, Shape};
-use crate::service::input::Input;
 use crate::service::jobs::{Job, Outcome};
+use crate::service::requests::fields;
+use crate::service::requests::fields::{Field, Shape};
+use crate::service::requests::input::Input;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::source::{Content, Shared};
 

@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use serde_json::Value;
 
 use crate::fault::{Error, Fault, Result};
-use crate::service::reply::{Format, Tabular, text, to_value};
+use crate::service::replies::{Format, Tabular, text, to_value};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Style {

@@ -11,7 +11,8 @@ use tracing_subscriber::EnvFilter;
 use super::Database;
 use crate::fault::{Error, Result};
 use crate::http::{access::Access, metrics, server};
-use crate::service::{limits::Limits, worker};
+use crate::service::jobs::worker;
+use crate::service::limits::Limits;
 
 #[derive(Args)]
 pub struct Address {

@@ -6,10 +6,10 @@ use clap::{Args, Command};
 
 use super::{Database, output, read_file};
 use crate::fault::Result;
-use crate::service::guard::Guard;
-use crate::service::input::parse;
-use crate::service::reply::to_value;
-use crate::service::transfer::{Export, Imported};
+use crate::service::replies::to_value;
+use crate::service::requests::guard::Guard;
+use crate::service::requests::input::parse;
+use crate::service::stored::transfer::{Export, Imported};
 
 #[derive(Args)]
 pub struct Import {

@@ -7,7 +7,6 @@ use nalgebra::{DMatrix, DVector};
 
 use super::coordinates::Coordinates;
 use super::likelihood::{Likelihood, Penalised};
-pub use super::panel::Loss;
 use super::panel::Panel;
 use super::past::Past;
 use super::priceable::stationarity;
@@ -22,6 +21,8 @@ use crate::numerics::optimise::Search;
 use crate::numerics::regression::least_squares;
 use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Settings};
+
+pub use super::panel::Loss;
 
 /// The default pull toward a fitted start, when all parameters move. It only settles what quotes leave open.
 const REGULARISATION: f64 = 0.003;

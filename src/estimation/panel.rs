@@ -15,10 +15,8 @@ use crate::market::sample::Sample;
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
-use crate::pricing::Value;
-
 use crate::pricing::valuation::{States, values};
-use crate::pricing::{Pricer, Settings};
+use crate::pricing::{Pricer, Settings, Value};
 
 /// What a calibration minimises.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]

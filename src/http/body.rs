@@ -7,12 +7,12 @@ use axum::body::{Body, Bytes};
 use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::{HeaderMap, HeaderName, header};
 use http_body_util::BodyExt;
+use tokio::task::spawn_blocking;
 
 use crate::fault::{Error, Result, excerpt};
-use crate::service::input::Input;
 use crate::service::memory::Reservation;
+use crate::service::requests::input::Input;
 use crate::tables::source::{Content, Shared, Source, is_gzip, too_large};
-use tokio::task::spawn_blocking;
 
 fn text(headers: &HeaderMap, name: HeaderName) -> &str {
     headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()

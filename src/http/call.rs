@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use axum::body::Body;
 use axum::extract::FromRequest;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, header};
 use axum::response::Response;
 use serde::Deserialize;
-
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
@@ -17,12 +17,11 @@ use super::respond::respond;
 use super::{App, body, conditions};
 use crate::fault::{Error, Result, excerpt};
 use crate::numerics::watch::Watch;
-use crate::service::guard::Guard;
-use crate::service::input::Input;
 use crate::service::memory::Reservation;
-use crate::service::reply::{Format, Tabular, render};
+use crate::service::replies::{Format, Tabular, render};
+use crate::service::requests::guard::Guard;
+use crate::service::requests::input::Input;
 use crate::service::{Context, Request, UseCase};
-use axum::http::{HeaderMap, header};
 
 /// An authorised request that holds a place in the queue.
 pub struct Call {

@@ -10,9 +10,9 @@ use axum::response::Response;
 use sha2::{Digest, Sha256};
 
 use crate::fault::{Error, Result};
-use crate::service::guard::{Guard, Preconditions};
-use crate::service::input::Input;
-use crate::service::reply::hex;
+use crate::service::replies::hex;
+use crate::service::requests::guard::{Guard, Preconditions};
+use crate::service::requests::input::Input;
 use crate::store::Retry;
 use crate::tables::source::Content;
 

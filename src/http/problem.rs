@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::fault::{Error, Fault};
-use crate::service::reply::to_text;
+use crate::service::replies::to_text;
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
 

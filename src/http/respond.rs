@@ -8,7 +8,7 @@ use axum::response::Response;
 
 use super::conditions::Version;
 use crate::service::memory::Reservation;
-use crate::service::reply::{Body, Format, Rendered};
+use crate::service::replies::{Body, Format, Rendered};
 
 pub const WARNING: &str = "smilecast-warning";
 

@@ -1,8 +1,9 @@
 //! An option as a user states it, with any market quote.
 
-use super::stamp::Stamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
+
+use super::stamp::Stamp;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

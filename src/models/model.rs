@@ -2,8 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::error::FieldError;
-use super::error::{ModelError, Problem};
+use super::error::{FieldError, ModelError, Problem};
 use super::kind::Kind;
 use super::parameter::Parameter;
 use super::process::{Measure, Process};

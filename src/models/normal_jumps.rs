@@ -2,8 +2,7 @@
 
 use super::model::Values;
 use super::parameter::Parameter;
-use crate::models::error::Result;
-use crate::models::error::no_measure;
+use crate::models::error::{Result, no_measure};
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
 

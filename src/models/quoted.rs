@@ -1,13 +1,12 @@
 //! Benchmarks that state an implied volatility outright, and have no state.
 
-use super::Measure;
 use super::error::Result;
 use super::kind::Kind;
 use super::model::Values;
 use super::parameter::{Parameter, Range};
 use super::process::{Gaussian, Step};
 use super::transform::{Emit, Recursion, Transform};
-use super::{Process, State};
+use super::{Measure, Process, State};
 use crate::market::YEAR;
 use crate::market::sample::Day;
 use crate::numerics::draws::Draws;

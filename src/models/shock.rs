@@ -1,8 +1,7 @@
 //! The Gaussian integral behind every leverage term:
 //! E exp(z√h·ε₁ + c(ε₂ − γ√h)²) = exp(−½ ln(1 − 2c) + h·G), with corr(ε₁, ε₂) = ρ.
 
-use crate::models::error::Result;
-use crate::models::error::no_measure;
+use crate::models::error::{Result, no_measure};
 use crate::models::model::Values;
 use crate::models::parameter::Parameter;
 use crate::numerics::number::{LogSum, Number};

@@ -6,10 +6,11 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::LazyLock;
 
-pub use fearless_simd::Simd;
 use fearless_simd::{Level, f64x4, prelude::*};
 
 use super::{elementary, number::Number};
+
+pub use fearless_simd::Simd;
 
 pub const LANES: usize = 16;
 

@@ -3,12 +3,13 @@
 use std::f64::consts::{PI, TAU};
 
 use implied_vol::{DefaultSpecialFn, SpecialFn};
-pub use statrs::function::gamma::{digamma, ln_gamma};
 
 use super::complex_lanes::ComplexLanes;
 use super::lanes::{Kernel, LANES, Lanes, Simd, dispatch};
 use super::number::Number;
 use super::real::Real;
+
+pub use statrs::function::gamma::{digamma, ln_gamma};
 
 pub fn normal_cdf(x: f64) -> f64 {
     DefaultSpecialFn::norm_cdf(x)

@@ -1,15 +1,14 @@
 //! The distribution of the log return: its moments, density, CDF and quantiles.
 
-use super::fraction::{Horizon, horizons};
-use crate::market::clock::Tenor;
-
 use super::expectation::log_mgf_derivatives;
 use super::fourier::{self, Slice};
+use super::fraction::{Horizon, horizons};
 use super::monte_carlo::paths::walk;
 use super::pricer::Dynamics;
 use super::valuation::{closed_form, on_own_clock};
 use super::{Method, Settings};
 use crate::error::{PricingError, Result, require};
+use crate::market::clock::Tenor;
 use crate::models::{Process, State};
 use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;

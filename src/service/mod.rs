@@ -4,42 +4,30 @@
 //! a reply. They block, and know nothing of HTTP.
 
 #[macro_use]
-mod request;
+mod groups;
 
 pub mod cases;
-pub mod fields;
-pub mod guard;
-pub mod input;
 pub mod jobs;
 pub mod limits;
 pub mod memory;
-pub mod reply;
-pub mod series;
-pub mod sets;
-pub mod transfer;
-pub mod worker;
+pub mod replies;
+pub mod requests;
+pub mod stored;
 
-mod cache;
-mod calendar;
-mod chain;
-mod choice;
-mod conventions;
-mod flat;
-mod horizons;
+mod resolve;
 mod schema;
-pub mod wording;
 
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
-use self::cache::Caches;
-use self::input::{Files, Input};
 use self::limits::Limits;
 use self::memory::{Budget, Reservation};
-use self::reply::Tabular;
-use self::sets::Definition;
+use self::replies::Tabular;
+use self::requests::input::{Files, Input};
+use self::stored::cache::Caches;
+use self::stored::set::Definition;
 use crate::fault::Result;
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
@@ -49,7 +37,7 @@ pub struct Service {
     pub store: Store,
     pub limits: Limits,
     pub memory: Arc<Budget>,
-    pub signal: worker::Signal,
+    pub signal: jobs::worker::Signal,
     caches: Caches,
 }
 
@@ -57,8 +45,8 @@ impl Service {
     /// Adds any preset that the store lacks.
     pub fn new(store: Store, limits: Limits) -> Result<Self> {
         let (memory, caches) = (Budget::new(limits.max_memory_bytes), Caches::new(limits.cache_bytes));
-        let service = Self { store, limits, memory, signal: worker::Signal::default(), caches };
-        sets::seed(&service)?;
+        let service = Self { store, limits, memory, signal: jobs::worker::Signal::default(), caches };
+        stored::sets::seed(&service)?;
         Ok(service)
     }
 }
@@ -92,7 +80,7 @@ pub struct Context<'a> {
     has_history: bool,
     /// The engine's findings that are not yet in `worded`.
     notices: Vec<Notice>,
-    worded: Vec<wording::Warning>,
+    worded: Vec<replies::wording::Warning>,
     /// A parameter set to add, with its name. Whoever runs the job commits it.
     to_save: Option<(String, Definition)>,
 }
@@ -121,8 +109,8 @@ impl<'a> Context<'a> {
 
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
         let request = self.read::<U>(input)?;
-        request
-            .run(self)
-            .map_err(|error| if self.has_history { wording::errors::in_history(error) } else { error })
+        request.run(self).map_err(|error| {
+            if self.has_history { replies::wording::errors::in_history(error) } else { error }
+        })
     }
 }

@@ -18,10 +18,11 @@ use std::time::Duration;
 
 use tokio::runtime::Handle;
 
-pub use self::connect::IN_MEMORY;
 use self::database::{Access, Database};
-pub use self::transaction::{Retry, Transaction};
 use crate::fault::Result;
+
+pub use self::connect::IN_MEMORY;
+pub use self::transaction::{Retry, Transaction};
 
 #[derive(Clone)]
 pub struct Store {

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use axum::Json;
 use axum::extract::Path;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -20,9 +20,8 @@ use crate::http::respond::respond;
 use crate::http::spec::Query;
 use crate::service::cases::*;
 use crate::service::jobs::{Job, JobState};
-use crate::service::reply::{Format, no_grid, render};
+use crate::service::replies::{Format, no_grid, render};
 use crate::store::jobs::JobStatus;
-use axum::Extension;
 
 pub fn routes() -> Routes {
     Routes::new()

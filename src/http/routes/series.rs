@@ -1,9 +1,9 @@
 //! Daily series.
 
-use axum::Json;
 use axum::extract::Path;
 use axum::http::StatusCode;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use utoipa_axum::routes;
 
 use super::Routes;
@@ -11,11 +11,9 @@ use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::conditions::Version;
 use crate::http::spec::Query;
-use crate::service::series::{
+use crate::service::stored::series::{
     Action, Observations, Restore, Revisions, SeriesList, SeriesQuery, SeriesReply, SeriesWritten,
 };
-use axum::Extension;
-use axum::response::IntoResponse;
 
 const TAG: &str = "Series";
 

@@ -1,18 +1,17 @@
 //! Parameter sets.
 
-use axum::Json;
 use axum::extract::Path;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use utoipa_axum::routes;
 
 use super::Routes;
 use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::conditions::Version;
-use crate::service::sets::{NewSet, ParameterSet, ParameterSets};
-use crate::service::transfer::{Export, Imported};
-use axum::Extension;
+use crate::service::stored::sets::{NewSet, ParameterSet, ParameterSets};
+use crate::service::stored::transfer::{Export, Imported};
 
 const TAG: &str = "Parameter sets";
 

@@ -8,12 +8,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::civil::{Date, DateTime, Time, Weekday};
 use serde::Serialize;
 
-pub use self::bars::BarStamp;
 use super::calendar::Calendar;
 use super::realized::{Threshold, measure, two_scale};
 use crate::notice::Notice;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::finite;
+
+pub use self::bars::BarStamp;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Sampling {

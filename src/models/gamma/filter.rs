@@ -3,15 +3,15 @@
 //! A day's density is the noncentral gamma one of RV given Θ, times the normal one of x given V, times that of its
 //! jumps. Each factor is read off the dynamics in the parent module.
 
-use super::{ALPHAS, BETAS, Leverage, lag_weights, price_jumps};
-use super::{DECLARED, INTENSITY, LEVERAGE, Parameters, RV, RV_JUMP};
+use super::{
+    ALPHAS, BETAS, DECLARED, INTENSITY, LEVERAGE, Leverage, Parameters, RV, RV_JUMP, lag_weights, price_jumps,
+};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::history::{Family, Filter, Guess, Score};
 use crate::models::lags::{LAGS, Lags};
 use crate::models::model::Values;
-use crate::models::normal_jumps;
 use crate::models::parameter::Parameter;
-use crate::models::{Kind, State};
+use crate::models::{Kind, State, normal_jumps};
 use crate::numerics::real::{Real, ln_normal};
 use crate::numerics::special::{NoncentralGamma, ln_gamma};
 use crate::numerics::stats::{mean, root_mean_square};

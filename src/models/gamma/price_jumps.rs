@@ -8,8 +8,7 @@
 //! ```
 
 use crate::models::Measure;
-use crate::models::error::Result;
-use crate::models::error::no_measure;
+use crate::models::error::{Result, no_measure};
 use crate::models::model::Values;
 use crate::models::normal_jumps::{self, NormalJumps};
 use crate::models::parameter::Parameter;

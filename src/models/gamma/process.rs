@@ -14,8 +14,9 @@
 //! a, as in Alitab et al.'s (17) to (19).
 
 use super::price_jumps::{self, PriceJumps};
-use super::{ALPHAS, BETAS, Leverage, lag_weights};
-use super::{DECLARED, GROUP_SIZES, INTENSITY, LEVERAGE, Parameters, RV, RV_JUMP};
+use super::{
+    ALPHAS, BETAS, DECLARED, GROUP_SIZES, INTENSITY, LEVERAGE, Leverage, Parameters, RV, RV_JUMP, lag_weights,
+};
 use crate::market::sample::Day;
 use crate::models::error::Result;
 use crate::models::kind::Build;

@@ -7,13 +7,12 @@
 use super::H;
 use super::variance::{self, DECLARED, Variance};
 use crate::market::sample::{Day, Need, Sample};
-use crate::models::State;
 use crate::models::error::Result;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Chart, Kind};
 use crate::models::model::Values;
 use crate::models::parameter::Parameter;
-use crate::models::{Measure, Process};
+use crate::models::{Measure, Process, State};
 use crate::numerics::real::{Real, ln_normal};
 
 pub fn kind() -> Kind {

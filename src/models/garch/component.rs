@@ -10,8 +10,7 @@
 //!
 //! Q moves ε by (λ + ½)√h, which adds that to each γᵢ and feeds h back into both factors.
 
-use super::H;
-use super::PER_VARIANCE;
+use super::{H, PER_VARIANCE};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::Result;
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};

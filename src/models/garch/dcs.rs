@@ -10,11 +10,9 @@
 //! Q is the paper's Appendix C.
 
 use super::variance::{Coefficients, Variance};
-use super::{H, PER_VARIANCE};
-use super::{SKEWNESS_PAPER, arv};
+use super::{H, PER_VARIANCE, SKEWNESS_PAPER, arv};
 use crate::market::sample::{Day, Need, Sample};
-use crate::models::error::Result;
-use crate::models::error::no_measure;
+use crate::models::error::{Result, no_measure};
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Kind, StateField, Tie};
 use crate::models::model::Values;

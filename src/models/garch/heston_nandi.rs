@@ -6,8 +6,7 @@
 use super::H;
 use super::variance::{self, DECLARED, Variance};
 use crate::market::sample::{Day, Need, Sample};
-use crate::models::error::Result;
-use crate::models::error::no_measure;
+use crate::models::error::{Result, no_measure};
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::Kind;
 use crate::models::model::Values;

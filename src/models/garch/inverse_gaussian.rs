@@ -10,12 +10,9 @@
 //!
 //! In `ig_arv`, 2ηz leaves r, and adds (1 − √(1 − 2ηz))/η² to B.
 
-use super::PER_VARIANCE;
-use super::{H, SKEWNESS_PAPER};
+use super::{H, PER_VARIANCE, SKEWNESS_PAPER};
 use crate::market::sample::{Day, Need, Sample};
-use crate::models::error::Problem;
-use crate::models::error::Result;
-use crate::models::error::no_measure;
+use crate::models::error::{Problem, Result, no_measure};
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Chart, Kind};
 use crate::models::model::Values;

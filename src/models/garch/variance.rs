@@ -12,13 +12,11 @@
 //!
 //! which is the Gaussian part of the skewness paper's (56) to (59), and Heston and Nandi's recursion at ρ = 1.
 
-use super::H;
-use super::PER_VARIANCE;
+use super::{H, PER_VARIANCE};
 use crate::market::sample::Day;
 use crate::models::history::FILTER_FLOOR;
 use crate::models::model::Values;
-use crate::models::parameter::LAMBDA;
-use crate::models::parameter::{Parameter, Range};
+use crate::models::parameter::{LAMBDA, Parameter, Range};
 use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
 use crate::models::shock::Shock;
 use crate::models::transform::{Emit, Recursion, Transform};

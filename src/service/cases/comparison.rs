@@ -17,10 +17,10 @@ use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::service::jobs::Job;
-use crate::service::reply::tabular;
-use crate::service::request::check_window;
-use crate::service::wording::Warnings;
-use crate::service::wording::errors::SERIES;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::replies::wording::errors::SERIES;
+use crate::service::requests::checks::check_window;
 use crate::service::{Context, Request, UseCase};
 
 const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];

@@ -1,5 +1,6 @@
 //! The distribution of the log return: its moments, and its density, CDF and quantiles.
 
+use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -10,11 +11,10 @@ use crate::models::Measure;
 use crate::numerics::stats::finite;
 use crate::pricing::Method;
 use crate::pricing::distribution::{Moments, laws};
-use crate::service::choice::Basis;
-use crate::service::reply::tabular;
-use crate::service::wording::Warnings;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
-use jiff::civil::Date;
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21, 252]})))]

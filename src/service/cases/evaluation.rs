@@ -15,11 +15,11 @@ use crate::notice::Notice;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::service::choice::{Choice, Chosen, StateSource};
 use crate::service::jobs::Job;
-use crate::service::reply::Tabular;
-use crate::service::request::check_window;
-use crate::service::wording::Warnings;
+use crate::service::replies::Tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::requests::checks::check_window;
+use crate::service::resolve::choice::{Choice, Chosen, StateSource};
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 

@@ -7,10 +7,10 @@ use utoipa::ToSchema;
 use crate::fault::Result;
 use crate::market::contract::{Contract, Source};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
-use crate::service::chain::Chain;
-use crate::service::reply::tabular;
-use crate::service::request::rfc_3339;
-use crate::service::wording::Warnings;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::requests::market::rfc_3339;
+use crate::service::resolve::chain::Chain;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 

@@ -10,9 +10,9 @@ use crate::market::YEAR;
 use crate::models::Measure;
 use crate::numerics::stats::distinct;
 use crate::pricing::mgf::{MgfStatus, log_mgf};
-use crate::service::choice::Basis;
-use crate::service::reply::Tabular;
-use crate::service::wording::Warnings;
+use crate::service::replies::Tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {

@@ -28,16 +28,16 @@ pub use simulation::{SimulationReply, SimulationRequest};
 pub use surface::{SurfaceReply, SurfaceRequest};
 pub use variance::{VarianceReply, VarianceRequest};
 
-use super::Context;
-use super::choice::{Basis, Choice, Chosen, PastChoice};
-use super::request::Market;
-use super::wording::errors::in_chain;
 use crate::fault::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::terms;
 use crate::models::parameter::Role;
 use crate::models::{Measure, State};
+use crate::service::Context;
+use crate::service::replies::wording::errors::in_chain;
+use crate::service::requests::market::Market;
+use crate::service::resolve::choice::{Basis, Choice, Chosen, PastChoice};
 
 /// From a week to a year.
 const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];

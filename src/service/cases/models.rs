@@ -8,7 +8,7 @@ use crate::models::kind::StateField;
 use crate::models::parameter::{Parameter, Range, Role};
 use crate::models::{Kind, Model, catalogue};
 use crate::pricing::Pricer;
-use crate::service::reply::Tabular;
+use crate::service::replies::Tabular;
 
 #[derive(Serialize, ToSchema)]
 pub struct Models {

@@ -10,11 +10,11 @@ use crate::market::implied::{Quoted, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::pricing::Settings;
 use crate::pricing::chain::{self, Greeks, Priced};
-use crate::service::chain::Chain;
-use crate::service::choice::Basis;
-use crate::service::flat::{self, flat_row};
-use crate::service::reply::{Body, Format, Tabular, no_grid};
-use crate::service::wording::Warnings;
+use crate::service::replies::flat::flat_row;
+use crate::service::replies::wording::Warnings;
+use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
+use crate::service::resolve::chain::Chain;
+use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 

@@ -4,13 +4,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::fault::{Error, Fault, Result, ensure};
-
 use crate::market::intraday::{
     Aggregator, BarStamp, Cleaning, RealizedDay, Record, Repeated, Sampling, Settings,
 };
 use crate::market::realized::Threshold;
-use crate::service::reply::tabular;
-use crate::service::wording::Warnings;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::source::Source;
 use crate::tables::{Reading, dates, intraday};

@@ -10,9 +10,9 @@ use crate::models::Measure;
 use crate::numerics::stats::quantile;
 use crate::pricing::Settings;
 use crate::pricing::simulation::{Path, simulate};
-use crate::service::choice::Basis;
-use crate::service::reply::tabular;
-use crate::service::wording::Warnings;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {

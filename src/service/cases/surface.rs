@@ -12,11 +12,11 @@ use crate::market::quote::{OptionType, Quote, Settlement, Status};
 use crate::market::terms::{self, Terms};
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::surface::strike_at_deltas;
-use crate::service::choice::Basis;
-use crate::service::reply::{Grid, tabular};
-use crate::service::request::Market;
-use crate::service::wording::Warnings;
-use crate::service::wording::errors::in_chain;
+use crate::service::replies::wording::Warnings;
+use crate::service::replies::wording::errors::in_chain;
+use crate::service::replies::{Grid, tabular};
+use crate::service::requests::market::Market;
+use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {

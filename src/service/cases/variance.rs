@@ -1,20 +1,19 @@
 //! Expected variance by horizon under both measures, with the model's VIX and SKEW.
 
+use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{DEFAULT_DAYS, ModelAt};
 use crate::fault::{Result, ensure};
 use crate::market::clock::Tenor;
-use jiff::civil::Date;
-
 use crate::models::Measure;
 use crate::pricing::anchor::vix;
 use crate::pricing::distribution::laws;
 use crate::pricing::expectation::{log_contract_at, total_variance_at};
-use crate::service::choice::Basis;
-use crate::service::reply::tabular;
-use crate::service::wording::Warnings;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use jiff::civil::Time;
+
 use crate::fault::Result;
 use crate::market::quote::OptionType;
 use crate::tables::columns::{self, Vocabulary, ambiguous, best, locate, lookup, normalise};
 use crate::tables::grid::Grid;
-use jiff::civil::Time;
 
 const COLUMNS: &Vocabulary = &[
     ("bid", &["bid", "bestbid", "bidprice", "bidpx", "closebid", "bidclose"]),

@@ -12,9 +12,6 @@ use jiff::civil::Date;
 
 use self::layout::{Layout, Leg, SIDES};
 use self::row::RowReader;
-pub use self::units::{Inferred, QuoteUnit};
-use crate::market::quote::Root;
-
 use super::conventions::{Cells, Survey};
 use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal};
@@ -22,8 +19,10 @@ use super::source::Source;
 use super::{Hints, Reading, dates, symbol};
 use crate::fault::{Error, Fault, Faults, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
-use crate::market::quote::{OptionType, Quote};
+use crate::market::quote::{OptionType, Quote, Root};
 use crate::market::stamp::Stamp;
+
+pub use self::units::{Inferred, QuoteUnit};
 
 /// What the caller adds for a file that lacks it.
 #[derive(Debug, Clone, Default)]

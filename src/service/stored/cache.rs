@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 
-use super::sets::Set;
-use super::{Context, Service};
 use crate::fault::{Error, Result};
 use crate::market::series::{Observation, Series};
 use crate::models::Model;
 use crate::pricing::Pricer;
+use crate::service::stored::set::Set;
+use crate::service::{Context, Service};
 use crate::store::Store;
 
 /// How long a copy is used before the store is asked again, which bounds how stale a replica can be.
@@ -92,7 +92,7 @@ impl Drop for CachedPricer<'_> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn pricer(&self, model: &Model) -> CachedPricer<'a> {
+    pub(in crate::service) fn pricer(&self, model: &Model) -> CachedPricer<'a> {
         let caches = &self.service.caches;
         let kind = std::ptr::from_ref(model.kind).addr() as u64;
         let key: Vec<u64> = model.all.iter().map(|value| value.to_bits()).chain([kind]).collect();
@@ -103,7 +103,7 @@ impl<'a> Context<'a> {
     }
 
     /// A fresh copy, else what `fetch` finds given the old one, else the old one if the store is down.
-    pub(super) fn through<T: Clone + Send + Sync + 'static>(
+    pub(in crate::service) fn through<T: Clone + Send + Sync + 'static>(
         &mut self,
         cache: &Cache<String, Kept<T>>,
         key: &str,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::reply::{Body, Format, header, to_text};
+use crate::service::replies::{Body, Format, header, to_text};
 use crate::tables::write;
 
 /// A row that writes the same text as serde, with its keys ready made and repeated values copied.
@@ -22,21 +22,21 @@ macro_rules! flat_row {
         #[derive(Clone, serde::Serialize, utoipa::ToSchema)]
         pub struct $name { $($(#[$meta])* $field: $($type)::+ $(<$inner>)?,)* }
 
-        impl crate::service::flat::FlatRow for $name {
+        impl crate::service::replies::flat::FlatRow for $name {
             fn write(
                 &self,
                 previous: Option<&Self>,
-                spans: &mut [std::ops::Range<usize>; crate::service::flat::MAX_COLUMNS],
+                spans: &mut [std::ops::Range<usize>; crate::service::replies::flat::MAX_COLUMNS],
                 out: &mut Vec<u8>,
             ) {
                 let (first, mut spans) = (out.len(), spans.iter_mut());
                 $(
                     out.extend_from_slice(b",\"");
-                    out.extend_from_slice(const { crate::service::flat::key(stringify!($field)) });
+                    out.extend_from_slice(const { crate::service::replies::flat::key(stringify!($field)) });
                     out.extend_from_slice(b"\":");
                     let is_repeat = previous.is_some_and(|previous| previous.$field == self.$field);
                     let span = spans.next().expect("a row has at most MAX_COLUMNS fields");
-                    crate::service::flat::write_value(&self.$field, is_repeat, span, out);
+                    crate::service::replies::flat::write_value(&self.$field, is_repeat, span, out);
                 )*
                 out[first] = b'{';
                 out.push(b'}');
@@ -44,7 +44,7 @@ macro_rules! flat_row {
         }
     };
 }
-pub(super) use flat_row;
+pub(in crate::service) use flat_row;
 
 /// A field's name, without the prefix that lets it be a keyword.
 pub const fn key(field: &str) -> &[u8] {

@@ -2,11 +2,11 @@
 
 use jiff::civil::Date;
 
-use super::Context;
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::{Calendar, calendar_days};
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::quote::Settlement;
+use crate::service::Context;
 
 /// About a second of a session.
 const LEAST_STEPS: f64 = 1e-5;

@@ -1,11 +1,8 @@
 //! From a request's options, inline or in a file, to resolved contracts.
 
+use jiff::SignedDuration;
 use jiff::civil::Date;
 
-use super::input::Table;
-use super::request::{Market, check_date};
-use super::wording::errors::in_chain;
-use super::{Context, Request};
 use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
@@ -14,10 +11,14 @@ use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::stamp::Stamp;
 use crate::market::terms::{self, Terms};
 use crate::market::{implied, sanity, snapshots};
+use crate::service::replies::wording::errors::in_chain;
+use crate::service::requests::checks::check_date;
+use crate::service::requests::input::Table;
+use crate::service::requests::market::Market;
+use crate::service::{Context, Request};
 use crate::tables::chain::{Inferred, QuoteUnit};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints, Reading};
-use jiff::SignedDuration;
 
 /// What a request says of all its options.
 pub struct Facts {
@@ -192,7 +193,7 @@ impl Facts {
             context.warn("units_inferred", format!("{}{remedy}", unit.note()));
         }
         if let Some(why) = american {
-            context.warn("american", format!("{why}; {}", super::wording::AMERICAN));
+            context.warn("american", format!("{why}; {}", crate::service::replies::wording::AMERICAN));
         }
         Ok((quotes, Title { spot, stamp }, reading))
     }
@@ -227,13 +228,4 @@ fn check_undated(quotes: &[Quote], today: Date, context: &mut Context) -> Result
         );
     }
     Ok(())
-}
-
-impl Context<'_> {
-    /// Checks a file's size before it is parsed, and returns it. A workbook is held whole, twice over.
-    pub(super) fn make_room(&mut self, file: &Source) -> Result<usize> {
-        let size = file.size()? as usize;
-        self.memory.grow(size, if file.is_archive()? { 3 } else { 0 })?;
-        Ok(size)
-    }
 }

@@ -4,20 +4,17 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::report::{Action, ColumnReport, Record, SeriesReport, SeriesSummary};
-use super::{KEPT_REVISIONS, calendar_of};
-use super::{check_exists, not_found, rows_of, table, version};
+use super::{KEPT_REVISIONS, calendar_of, check_exists, not_found, rows_of, version};
 use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
-use crate::market::series::Series;
-use crate::market::series::spacing;
-use crate::service::calendar::StatedCalendar;
-
 use crate::market::series::revise::{self, ColumnChange, Doubt};
-use crate::market::series::{Observation, check};
-use crate::service::guard::Guard;
-use crate::service::reply::{from_stored, to_text};
-use crate::service::sets::check_name;
-use crate::service::wording::series::{in_whole, refused_write};
+use crate::market::series::{Observation, Series, check, spacing};
+use crate::service::replies::wording::series::{in_whole, refused_write};
+use crate::service::replies::{from_stored, to_text};
+use crate::service::requests::calendar::StatedCalendar;
+use crate::service::requests::checks::check_name;
+use crate::service::requests::daily::table;
+use crate::service::requests::guard::Guard;
 use crate::service::{Context, Request};
 use crate::store::Transaction;
 use crate::store::series::Revision;

@@ -3,17 +3,6 @@
 //! serde's `flatten` would lose the path of an error and let unknown fields through, so a macro writes
 //! each group's fields into the request, with a method that hands them over.
 
-use jiff::civil::Date;
-
-use super::Context;
-use crate::fault::{Result, ensure};
-use crate::market::calendar::Calendar;
-use crate::market::calendar::is_plausible;
-use crate::market::clock::Instant;
-use crate::market::stamp::Stamp;
-use crate::pricing::{Method, Settings};
-use jiff::SignedDuration;
-
 macro_rules! request {
     ($(#[$meta:meta])* $name:ident [] { $($fields:tt)* }) => {
         #[derive(serde::Deserialize, utoipa::ToSchema)]
@@ -26,16 +15,16 @@ macro_rules! request {
             /// A stored set: `name` for its latest version, or `name@3`.
             parameter_set: Option<String>,
             /// An inline model in place of a set: its `type` and its parameters.
-            model: Option<crate::service::input::Object>,
+            model: Option<crate::service::requests::input::Object>,
             /// The model's state, stated outright.
-            state: Option<crate::service::input::Object>,
+            state: Option<crate::service::requests::input::Object>,
             /// Anchors the state to this VIX, in percent.
             vix: Option<f64>,
             $($fields)*
         } }
         impl $name {
-            fn choice(&mut self) -> crate::service::choice::Choice {
-                crate::service::choice::Choice {
+            fn choice(&mut self) -> crate::service::resolve::choice::Choice {
+                crate::service::resolve::choice::Choice {
                     parameter_set: self.parameter_set.take(),
                     model: self.model.take(),
                     state: self.state.take(),
@@ -48,15 +37,15 @@ macro_rules! request {
         request! { $(#[$meta])* $name [history $($rest)*] {
             $($fields)*
             /// `vix` anchors the state to the series' VIX; `none` turns off a set's own anchor.
-            anchor: Option<crate::service::sets::Anchoring>,
+            anchor: Option<crate::service::stored::set::Anchoring>,
             /// Sessions by which the state and VIX precede the valuation date; by default the set's, else 0.
             state_lag: Option<u32>,
         } }
         impl $name {
-            fn past(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::choice::PastChoice> {
+            fn past(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::resolve::choice::PastChoice> {
                 let (anchor, lag) = (self.anchor, self.state_lag);
-                crate::service::sets::check_lag(lag)?;
-                Ok(crate::service::choice::PastChoice { anchor, lag, ..self.history(context)? })
+                crate::service::requests::checks::check_lag(lag)?;
+                Ok(crate::service::resolve::choice::PastChoice { anchor, lag, ..self.history(context)? })
             }
         }
     };
@@ -76,11 +65,11 @@ macro_rules! request {
             intervals: Option<u32>,
         } }
         impl $name {
-            fn history(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::choice::PastChoice> {
+            fn history(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::resolve::choice::PastChoice> {
                 let Self { rv_scale, rv_measure, intervals, .. } = *self;
                 let preparation = crate::market::sample::Preparation { rv_scale, rv_measure, intervals };
                 let (series, rows) = (self.series.take(), self.history.take());
-                crate::service::choice::PastChoice::new(series, rows, preparation, self.calendar(), self.hints(), context)
+                crate::service::resolve::choice::PastChoice::new(series, rows, preparation, self.calendar(), self.hints(), context)
             }
         }
     };
@@ -99,8 +88,8 @@ macro_rules! request {
             session_close: Option<String>,
         } }
         impl $name {
-            fn calendar(&self) -> crate::service::calendar::StatedCalendar {
-                crate::service::calendar::StatedCalendar {
+            fn calendar(&self) -> crate::service::requests::calendar::StatedCalendar {
+                crate::service::requests::calendar::StatedCalendar {
                     calendar: self.calendar,
                     holidays: self.holidays.clone(),
                     time_zone: self.time_zone.clone(),
@@ -146,10 +135,10 @@ macro_rules! request {
             valuation_time: Option<crate::market::stamp::Stamp>,
         } }
         impl $name {
-            fn market(&self) -> crate::service::request::Market {
+            fn market(&self) -> crate::service::requests::market::Market {
                 let Self { spot, rate, dividend_yield, valuation_date, valuation_time, .. } = *self;
 
-                crate::service::request::Market { spot, rate, dividend_yield, valuation_date, valuation_time }
+                crate::service::requests::market::Market { spot, rate, dividend_yield, valuation_date, valuation_time }
             }
         }
     };
@@ -173,10 +162,10 @@ macro_rules! request {
             delay_minutes: Option<u16>,
         } }
         impl $name {
-            fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::chain::Facts {
+            fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::resolve::chain::Facts {
                 let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, .. } = *self;
                 let (market, hints) = (self.market(), self.hints());
-                crate::service::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints }
+                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints }
             }
         }
     };
@@ -191,9 +180,9 @@ macro_rules! request {
             settlement: Option<crate::market::quote::Settlement>,
         } }
         impl $name {
-            fn horizons(&mut self) -> crate::service::horizons::Horizons {
+            fn horizons(&mut self) -> crate::service::resolve::horizons::Horizons {
                 let (days, steps, expiries) = (self.days.take(), self.steps.take(), self.expiries.take());
-                crate::service::horizons::Horizons { days, steps, expiries, settlement: self.settlement }
+                crate::service::resolve::horizons::Horizons { days, steps, expiries, settlement: self.settlement }
             }
         }
     };
@@ -210,82 +199,8 @@ macro_rules! request {
         } }
         impl $name {
             fn settings(&self, context: &crate::service::Context) -> crate::fault::Result<crate::pricing::Settings> {
-                crate::service::request::settings(self.method, self.tolerance, (self.paths, self.seed), context)
+                crate::service::requests::engine::settings(self.method, self.tolerance, (self.paths, self.seed), context)
             }
         }
     };
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Market {
-    pub spot: Option<f64>,
-    pub rate: Option<f64>,
-    pub dividend_yield: Option<f64>,
-    pub valuation_date: Option<Stamp>,
-    pub valuation_time: Option<Stamp>,
-}
-
-impl Market {
-    /// When the request says to value. Unlike a stamp on quotes, a time out of hours is taken as it stands.
-    pub fn stated(&self, calendar: &Calendar) -> Result<Option<Instant>> {
-        let by_date = self.valuation_date.map(|stamp| stamp.instant(calendar, SignedDuration::ZERO));
-        let Some(time) = self.valuation_time else { return Ok(by_date) };
-        let at = time
-            .local(calendar)
-            .map_or_else(|| Instant::close(time.date, calendar), |local| Instant::at(local, calendar));
-        let agree = by_date.is_none_or(|other| [at.date, at.local.date()].contains(&other.date));
-        ensure(agree, "/valuation_time", "`valuation_time` is not on `valuation_date`; give one of them")?;
-        Ok(Some(at))
-    }
-
-    /// What is stated, else today's close.
-    pub fn instant(&self, calendar: &Calendar) -> Result<Instant> {
-        Ok(self.stated(calendar)?.unwrap_or_else(|| Instant::close(calendar.today(), calendar)))
-    }
-}
-
-/// An instant as RFC 3339, with the exchange's offset.
-pub fn rfc_3339(at: Instant, calendar: &Calendar) -> String {
-    let seconds = calendar
-        .hours
-        .zone
-        .to_timestamp(at.local)
-        .map_or(0, |moment| calendar.hours.zone.to_offset(moment).seconds());
-    let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
-    format!("{}{sign}{:02}:{:02}", at.local, minutes / 60, minutes % 60)
-}
-
-pub fn check_date(date: Option<Date>, pointer: &str) -> Result<()> {
-    ensure(date.is_none_or(is_plausible), pointer, "must be between 1900 and 2199")
-}
-
-pub fn check_window(from: Option<Date>, until: Option<Date>) -> Result<()> {
-    ensure(from.zip(until).is_none_or(|(from, until)| from <= until), "/from", "`from` is after `until`")
-}
-
-pub fn settings(
-    method: Option<Method>,
-    tolerance: Option<f64>,
-    (paths, seed): (Option<usize>, Option<u64>),
-    context: &Context,
-) -> Result<Settings> {
-    /// Fewer paths than this give no usable standard error, so they are made up to it.
-    const LEAST_PATHS: usize = 1024;
-    let (limits, usual) = (&context.service.limits, Settings::default());
-    let (tolerance, paths) =
-        (tolerance.unwrap_or(usual.tolerance), paths.unwrap_or(usual.paths.min(limits.max_paths)));
-    ensure((1e-12..=0.01).contains(&tolerance), "/tolerance", "`tolerance` must be from 1e-12 to 0.01")?;
-    ensure(
-        (1..=limits.max_paths).contains(&paths),
-        "/paths",
-        format_args!("`paths` must be from 1 to {}", limits.max_paths),
-    )?;
-    Ok(Settings {
-        method: method.unwrap_or_default(),
-        tolerance,
-        paths: paths.max(LEAST_PATHS),
-        seed: seed.unwrap_or(usual.seed),
-        max_work: if context.brief { 0 } else { limits.max_work },
-        ..usual
-    })
 }

@@ -1,5 +1,7 @@
 //! Long use cases as jobs in the store: submitting one, and seeing how it went.
 
+pub mod worker;
+
 use std::borrow::Cow;
 use std::io::Write;
 
@@ -7,14 +9,14 @@ use flate2::{Compression, write::GzEncoder};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::cases::{CalibrationRequest, ComparisonRequest, EvaluationRequest, FitRequest};
-use super::guard::{Guard, Preconditions};
-use super::input::Input;
-use super::reply::{Tabular, from_stored, to_text, to_value};
-use super::sets::Definition;
-use super::sets::label;
-use super::{Context, Service, UseCase};
 use crate::fault::{Error, Result, excerpt};
+use crate::service::cases::{CalibrationRequest, ComparisonRequest, EvaluationRequest, FitRequest};
+use crate::service::replies::{Tabular, from_stored, to_text, to_value};
+use crate::service::requests::guard::{Guard, Preconditions};
+use crate::service::requests::input::Input;
+use crate::service::stored::set::Definition;
+use crate::service::stored::sets::label;
+use crate::service::{Context, Service, UseCase};
 use crate::store::Transaction;
 use crate::store::jobs::JobStatus;
 use crate::tables::source::{Content, Shared, is_gzip, is_zip};
@@ -33,7 +35,7 @@ pub const KINDS: [&str; 4] =
     [FitRequest::KIND, CalibrationRequest::KIND, EvaluationRequest::KIND, ComparisonRequest::KIND];
 
 /// Runs a job of any kind.
-pub(super) fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> {
+pub(in crate::service) fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> {
     match kind {
         FitRequest::KIND => context.perform::<FitRequest>(input),
         CalibrationRequest::KIND => context.perform::<CalibrationRequest>(input),
@@ -116,7 +118,7 @@ impl Context<'_> {
     ) -> Result<(String, JobState)> {
         let save_as = self.read::<J>(input.clone())?.save_as().map(String::from);
         if let Some(name) = &save_as {
-            super::sets::check_name(name, "/save_as")?;
+            crate::service::requests::checks::check_name(name, "/save_as")?;
             if !may_save {
                 return Err(Error::Forbidden("`save_as` needs a key with the write scope".into()));
             }
@@ -168,7 +170,7 @@ fn pack(input: &Input) -> Result<Vec<(&'static str, Vec<u8>)>> {
     Ok(parts)
 }
 
-pub(super) fn unpack(parts: Vec<(String, Vec<u8>)>) -> Result<Input> {
+pub(in crate::service) fn unpack(parts: Vec<(String, Vec<u8>)>) -> Result<Input> {
     let mut input = Input::default();
     for (part, bytes) in parts {
         match part.as_str() {

@@ -1,79 +1,15 @@
 //! What a parameter set was made under, and what it has seen. A request that says otherwise is warned.
 
 use jiff::civil::Date;
-use serde::Deserialize;
 
-use super::Context;
-use super::choice::PastChoice;
-use super::sets::{Anchoring, Definition, Set};
 use crate::fault::{Error, Result};
-
-/// What is read back from the report of a fit or a calibration. Sets of release 0.1 keep these nowhere else.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub struct Made {
-    pub until: Option<Date>,
-    pub converged: Option<bool>,
-    /// The fit that was saved, where the optimum could not be priced.
-    pub constrained: Option<Box<Made>>,
-    pub started_from: Option<String>,
-    pub state_lag: Option<u32>,
-    pub regularisation: Option<f64>,
-    pub free: Vec<String>,
-    /// Null where a calibration saw no history.
-    pub log_likelihood: serde_json::Value,
-}
-
-impl Made {
-    /// An imported report may hold anything, and then says nothing.
-    fn read(report: Option<&serde_json::Value>) -> Option<Self> {
-        Self::deserialize(report?).ok()
-    }
-}
-
-/// The reports of a set.
-pub struct Origins {
-    pub fit: Option<Made>,
-    pub calibration: Option<Made>,
-}
-
-impl Origins {
-    pub fn of(definition: &Definition) -> Self {
-        Self {
-            fit: Made::read(definition.fit.as_ref()),
-            calibration: Made::read(definition.calibration.as_ref()),
-        }
-    }
-
-    /// Whether the last search that moved its parameters stopped short.
-    pub fn is_unconverged(&self) -> bool {
-        let saved_fit = self.fit.as_ref().map(|fit| fit.constrained.as_deref().unwrap_or(fit));
-        self.calibration.as_ref().or(saved_fit).is_some_and(|made| made.converged == Some(false))
-    }
-}
-
-impl Set {
-    pub fn state_lag(&self) -> Option<u32> {
-        self.definition.state_lag.or(self.origins.calibration.as_ref().and_then(|made| made.state_lag))
-    }
-
-    /// The last date of its own data. A paper's sample, given as `1990-2005`, runs to that year's end.
-    pub fn own_data_until(&self) -> Option<Date> {
-        let Origins { fit, calibration } = &self.origins;
-        let years = self
-            .definition
-            .sample_period
-            .iter()
-            .flat_map(|period| period.split(|c: char| !c.is_ascii_digit()));
-        let published = years.filter_map(|year| Date::new(year.parse().ok()?, 12, 31).ok());
-        let reported = [fit, calibration].into_iter().flatten().filter_map(|made| made.until);
-        published.chain(reported).chain(self.definition.data_until).max()
-    }
-}
+use crate::service::Context;
+use crate::service::resolve::choice::PastChoice;
+use crate::service::stored::set::{Anchoring, Set};
 
 impl Context<'_> {
     /// The last date that a set or any of its ancestors saw.
-    pub(super) fn data_until(&mut self, set: &Set) -> Result<Option<Date>> {
+    pub(in crate::service) fn data_until(&mut self, set: &Set) -> Result<Option<Date>> {
         /// An import could make a circle.
         const MOST_ANCESTORS: usize = 1000;
         // A set that keeps the date has counted its ancestors already.
@@ -99,7 +35,12 @@ impl Context<'_> {
     }
 
     /// Warns of a set that did not converge, and of each of its conventions that the request goes against.
-    pub(super) fn check_conventions(&mut self, set: &Set, asked: &PastChoice, has_vix: bool) -> Result<()> {
+    pub(in crate::service) fn check_conventions(
+        &mut self,
+        set: &Set,
+        asked: &PastChoice,
+        has_vix: bool,
+    ) -> Result<()> {
         let (kept, own) = (&set.definition, asked.preparation);
         if set.origins.is_unconverged() {
             self.warn(

@@ -6,22 +6,22 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Context;
-use super::cache::CachedPricer;
-use super::calendar::StatedCalendar;
-use super::input::Object;
-use super::request::rfc_3339;
-use super::sets::{Anchoring, Set, check_preparation};
-use super::wording::series::in_whole;
 use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
-use crate::market::series::check;
-use crate::market::series::{Observation, Series};
+use crate::market::series::{Observation, Series, check};
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::pricing::valuation::States;
+use crate::service::Context;
+use crate::service::replies::wording::series::in_whole;
+use crate::service::requests::calendar::StatedCalendar;
+use crate::service::requests::checks::check_preparation;
+use crate::service::requests::input::Object;
+use crate::service::requests::market::rfc_3339;
+use crate::service::stored::cache::CachedPricer;
+use crate::service::stored::set::{Anchoring, Set};
 use crate::tables::{Hints, Reading};
 
 #[derive(Default)]
@@ -100,8 +100,14 @@ impl PastChoice {
         let hints = if context.files.table.is_some() { Hints::default() } else { hints };
         let (mut history, mut reading) = (None, None);
         if rows.is_some() || file.is_some() {
-            let (rows, how) =
-                super::series::table(rows, file, ("history", false), &hints, &resolved, context)?;
+            let (rows, how) = crate::service::requests::daily::table(
+                rows,
+                file,
+                ("history", false),
+                &hints,
+                &resolved,
+                context,
+            )?;
             check::whole(&rows, &resolved, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
             context.has_history = true;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);

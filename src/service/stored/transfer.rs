@@ -1,18 +1,18 @@
 //! Moves parameter sets between stores, with their version numbers.
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
-use super::guard::Guard;
-use super::input::Object;
-use super::reply::{from_stored, to_text};
-use super::request::check_date;
-use super::sets::{Definition, check_name, check_preparation};
-use super::{Request, Service};
 use crate::fault::{Error, Result, ensure};
+use crate::service::replies::{from_stored, to_text};
+use crate::service::requests::checks::{check_date, check_name, check_preparation};
+use crate::service::requests::guard::Guard;
+use crate::service::requests::input::Object;
+use crate::service::stored::set::Definition;
+use crate::service::{Request, Service};
 use crate::store::Transaction;
 use crate::store::sets::Version;
-use sha2::{Digest, Sha256};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -87,7 +87,7 @@ impl Export {
 
     /// Changes with any set, so that an import can require that none has.
     pub fn version(&self) -> String {
-        super::reply::hex(&Sha256::digest(to_text(self))[..8])
+        crate::service::replies::hex(&Sha256::digest(to_text(self))[..8])
     }
 }
 
@@ -101,10 +101,11 @@ impl Exported {
             "`version` must be from 1 to 2147483647",
         )?;
         let read = || {
-            let definition: Definition = super::input::parse(definition.0.to_string().as_bytes())?;
+            let definition: Definition =
+                crate::service::requests::input::parse(definition.0.to_string().as_bytes())?;
             check_preparation(&definition.preparation())?;
             check_date(definition.state_date, "/state_date")?;
-            super::sets::check_lag(definition.state_lag)?;
+            crate::service::requests::checks::check_lag(definition.state_lag)?;
             definition.calendar.resolve()?;
             ensure(
                 definition.anchor_factor.is_none_or(|factor| (0.0..=1e7).contains(&factor)),

@@ -3,162 +3,32 @@
 use std::sync::Arc;
 
 use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::calendar::StatedCalendar;
-use super::conventions::Origins;
-use super::guard::Guard;
-use super::input::Object;
-use super::reply::{Tabular, from_stored, to_text};
-use super::request::check_date;
-use super::{Context, Request, Service};
+use super::set::{Anchoring, Definition, Set};
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::YEAR;
 use crate::market::sample::{Preparation, RvMeasure};
-use crate::models::{Measure, Model, State, catalogue};
+use crate::models::{Measure, Model, catalogue};
 use crate::numerics::stats::finite;
+use crate::service::replies::{Tabular, from_stored, to_text};
+use crate::service::requests::calendar::StatedCalendar;
+use crate::service::requests::checks::{
+    check_date, check_description, check_lag, check_name, check_preparation, split_reference,
+};
+use crate::service::requests::guard::Guard;
+use crate::service::requests::input::Object;
+use crate::service::{Context, Request, Service};
 use crate::store::sets::Version;
-
-/// Whether the state is moved so that the model's VIX is the series' own.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Anchoring {
-    Vix,
-    None,
-}
-
-/// What one version of a set holds. This is also its stored form, so fields may be added and never changed.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Definition {
-    #[schema(value_type = Object)]
-    pub model: Value,
-    /// Used where no series or history is.
-    #[schema(value_type = Option<Object>)]
-    pub state: Option<Value>,
-    pub state_date: Option<Date>,
-    pub series: Option<String>,
-    pub rv_scale: Option<f64>,
-    pub rv_measure: Option<RvMeasure>,
-    pub intervals: Option<u32>,
-    pub anchor: Option<Anchoring>,
-    /// What anchoring last multiplied the state's variances by, which serves where no VIX is at hand.
-    pub anchor_factor: Option<f64>,
-    pub state_lag: Option<u32>,
-    #[serde(flatten)]
-    pub calendar: StatedCalendar,
-    /// The last date that it or any set that it came from has seen.
-    pub data_until: Option<Date>,
-    pub description: Option<String>,
-    /// For a published estimate, the paper and its table.
-    pub source: Option<String>,
-    pub sample_period: Option<String>,
-    /// The report of the fit that made it, or that its calibration started from.
-    #[schema(value_type = Option<Object>)]
-    pub fit: Option<Value>,
-    #[schema(value_type = Option<Object>)]
-    pub calibration: Option<Value>,
-    /// RFC 3339; null for a preset.
-    pub created_at: Option<String>,
-}
-
-impl Definition {
-    pub fn new(model: &Model, Preparation { rv_scale, rv_measure, intervals }: Preparation) -> Self {
-        let created_at = Some(format!("{:.0}", jiff::Timestamp::now()));
-        Self { model: model.to_json(), rv_scale, rv_measure, intervals, created_at, ..Self::default() }
-    }
-
-    pub fn preparation(&self) -> Preparation {
-        Preparation { rv_scale: self.rv_scale, rv_measure: self.rv_measure, intervals: self.intervals }
-    }
-
-    pub(super) fn parse(&self) -> Result<(Model, Option<State>)> {
-        let model = Model::from_json(&self.model).map_err(|error| Error::from(error).under("/model"))?;
-        let state = self.state.as_ref().map(|state| State::from_json(model.kind, state)).transpose();
-        Ok((model, state.map_err(|error| Error::from(error).under("/state"))?))
-    }
-}
-
-pub fn check_preparation(preparation: &Preparation) -> Result<()> {
-    let Preparation { rv_scale, intervals, .. } = preparation;
-    ensure(
-        rv_scale.is_none_or(|scale| (1e-3..=1e3).contains(&scale)),
-        "/rv_scale",
-        "`rv_scale` must be from 0.001 to 1000",
-    )?;
-    ensure(intervals.is_none_or(|intervals| intervals >= 3), "/intervals", "`intervals` must be at least 3")
-}
-
-pub fn check_lag(state_lag: Option<u32>) -> Result<()> {
-    ensure(state_lag.is_none_or(|lag| lag <= 250), "/state_lag", "must be from 0 to 250")
-}
-
-pub fn check_name(name: &str, pointer: &str) -> Result<()> {
-    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
-    let holds = plain && name.len() <= 100 && name.starts_with(|c: char| c.is_ascii_alphanumeric());
-    ensure(
-        holds,
-        pointer,
-        "a name is 1 to 100 letters, digits, dots, hyphens or underscores, beginning with a letter or digit",
-    )
-}
-
-/// The name and any version in `name` or `name@3`, if both are well formed.
-pub fn split_reference(reference: &str) -> Option<(&str, Option<i64>)> {
-    let (name, version) = match reference.split_once('@') {
-        Some((name, version)) => (name, Some(version.parse().ok()?)),
-        None => (reference, None),
-    };
-    check_name(name, "").ok().map(|()| (name, version))
-}
 
 /// How a message names a set.
 pub fn label(name: &str) -> String {
     format!("the parameter set `{name}`")
 }
 
-pub fn check_description(description: Option<&str>) -> Result<()> {
-    ensure(
-        description.is_none_or(|text| text.len() <= 4000),
-        "/description",
-        "`description` must be under 4000 bytes",
-    )
-}
-
-/// One version, ready to price with.
-pub struct Set {
-    name: String,
-    version: i64,
-    archived: bool,
-    pub definition: Definition,
-    pub origins: Origins,
-    pub model: Model,
-    pub state: Option<State>,
-    /// In memory, roughly.
-    pub bytes: usize,
-}
-
 impl Set {
-    fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
-        let definition: Definition = from_stored(&document)?;
-        let (model, state) = definition.parse()?;
-        Ok(Self {
-            name,
-            version,
-            archived,
-            origins: Origins::of(&definition),
-            definition,
-            model,
-            state,
-            bytes: 10 * document.len(),
-        })
-    }
-
-    pub fn reference(&self) -> String {
-        format!("{}@{}", self.name, self.version)
-    }
-
     pub fn describe(&self) -> ParameterSet {
         let summary = Summary::of(&self.model);
         let Self { name, version, archived, definition, .. } = self;
@@ -360,7 +230,7 @@ impl Context<'_> {
 
 impl Service {
     /// Caches a name's latest version, so that it prices at once here, and while the store is down.
-    pub(super) fn remember(&self, latest: Version) -> Result<Arc<Set>> {
+    pub(in crate::service) fn remember(&self, latest: Version) -> Result<Arc<Set>> {
         let set = Arc::new(Set::new(latest)?);
         self.caches.keep_set(set.reference(), set.clone());
         self.caches.keep_set(set.name.clone(), set.clone());
@@ -405,7 +275,7 @@ fn described(versions: Vec<Version>) -> Result<ParameterSets> {
 }
 
 /// Adds any preset that the store lacks, and caches the latest sets.
-pub(super) fn seed(service: &Service) -> Result<()> {
+pub(in crate::service) fn seed(service: &Service) -> Result<()> {
     for catalogue::Preset { name, source, sample_period, model } in catalogue::presets() {
         if service.store.set(&name, Some(1))?.is_some() {
             continue;

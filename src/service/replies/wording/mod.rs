@@ -7,8 +7,9 @@ pub mod series;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::service::Context;
+
 pub use self::notices::AMERICAN;
-use super::Context;
 
 /// A warning, with a code for programs to act on.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -37,12 +38,12 @@ impl std::ops::Deref for Warnings {
 }
 
 impl Context<'_> {
-    pub(super) fn warn(&mut self, code: &str, message: impl Into<String>) {
+    pub(in crate::service) fn warn(&mut self, code: &str, message: impl Into<String>) {
         self.word_notices();
         self.worded.push(Warning { code: code.into(), message: message.into() });
     }
 
-    pub(super) fn warn_of_reading(&mut self, reading: &crate::tables::Reading) {
+    pub(in crate::service) fn warn_of_reading(&mut self, reading: &crate::tables::Reading) {
         reading.doubts.iter().for_each(|doubt| self.warn("file_reading", doubt));
     }
 
@@ -55,7 +56,7 @@ impl Context<'_> {
     }
 
     /// Runs `work`, and puts `subject` before each warning that it gives.
-    pub(super) fn about<T>(&mut self, subject: &str, work: impl FnOnce(&mut Self) -> T) -> T {
+    pub(in crate::service) fn about<T>(&mut self, subject: &str, work: impl FnOnce(&mut Self) -> T) -> T {
         self.word_notices();
         let before = self.worded.len();
         let outcome = work(self);
@@ -67,7 +68,7 @@ impl Context<'_> {
     }
 
     /// Each warning once. A panel can give one for every date, and those must not crowd out the rest.
-    pub(super) fn take_warnings(&mut self) -> Warnings {
+    pub(in crate::service) fn take_warnings(&mut self) -> Warnings {
         const MOST_OF_A_CODE: usize = 8;
         self.word_notices();
         let (mut notices, mut is_cut) = (Vec::<Warning>::new(), false);

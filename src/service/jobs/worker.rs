@@ -6,11 +6,11 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use super::jobs::{self, Finished};
-use super::reply::to_text;
-use super::{Context, Service};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
+use crate::service::jobs::Finished;
+use crate::service::replies::to_text;
+use crate::service::{Context, Service, jobs};
 use crate::store::jobs::{Claim, JobStatus};
 
 pub const JOBS_ENDED: &str = "smilecast_jobs_total";

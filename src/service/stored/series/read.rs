@@ -6,13 +6,12 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::calendar_of;
 use super::report::{Record, SeriesReport, SeriesSummary};
-use super::{check_exists, not_found, rows_of, split, version};
+use super::{calendar_of, check_exists, not_found, rows_of, split, version};
 use crate::fault::Result;
 use crate::market::series::Observation;
-use crate::service::reply::{Tabular, from_stored};
-use crate::service::request::check_window;
+use crate::service::replies::{Tabular, from_stored};
+use crate::service::requests::checks::check_window;
 use crate::service::{Context, Request, Service};
 
 request! {

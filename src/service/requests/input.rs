@@ -6,9 +6,10 @@ use serde_json::value::RawValue;
 use serde_path_to_error::Segment;
 use utoipa::ToSchema;
 
-use super::guard::Preconditions;
-use super::{Context, Request, fields};
 use crate::fault::{Error, Result, pointer_to};
+use crate::service::requests::fields;
+use crate::service::requests::guard::Preconditions;
+use crate::service::{Context, Request};
 use crate::tables::chain::too_many;
 use crate::tables::daily::MAX_DAYS;
 use crate::tables::source::{Content, Shared, Source, is_gzip};
@@ -34,7 +35,7 @@ pub struct Files {
 }
 
 /// A table that came in the JSON, or as a file.
-pub(super) enum Table<T> {
+pub(in crate::service) enum Table<T> {
     Inline(Vec<T>),
     File(Source),
 }
@@ -71,7 +72,7 @@ impl<'de> Deserialize<'de> for Object {
 }
 
 impl Input {
-    pub(super) fn open<R: Request>(self, context: &mut Context) -> Result<(R, Files)> {
+    pub(in crate::service) fn open<R: Request>(self, context: &mut Context) -> Result<(R, Files)> {
         let (limits, watch) = (context.service.limits, context.watch.clone());
         let source =
             |content| Source { content, max_bytes: limits.body_bytes(R::BULK), watch: watch.quiet() };
@@ -237,4 +238,13 @@ fn parse_strictly<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
             Error::Malformed(format!("the body is not valid JSON: {error}"))
         }
     })
+}
+
+impl Context<'_> {
+    /// Checks a file's size before it is parsed, and returns it. A workbook is held whole, twice over.
+    pub(in crate::service) fn make_room(&mut self, file: &Source) -> Result<usize> {
+        let size = file.size()? as usize;
+        self.memory.grow(size, if file.is_archive()? { 3 } else { 0 })?;
+        Ok(size)
+    }
 }

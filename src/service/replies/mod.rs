@@ -1,13 +1,16 @@
 //! Replies as tables, in each format.
 
+pub mod flat;
+pub mod wording;
+
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fields;
-use super::wording::Warnings;
 use crate::fault::{Error, Result};
+use crate::service::replies::wording::Warnings;
+use crate::service::requests::fields;
 use crate::tables::write;
 
 /// `json` is the whole reply; `rows` a bare array; `csv` the same rows; `grid` a surface for Plotly.
@@ -61,7 +64,7 @@ pub trait Tabular: Serialize + Sized {
 /// For a reply whose `results` are flat already.
 macro_rules! tabular {
     ($reply:ty, $row:ty $(, $more:item)?) => {
-        impl crate::service::reply::Tabular for $reply {
+        impl crate::service::replies::Tabular for $reply {
             type Row = $row;
 
             fn rows(&self) -> std::borrow::Cow<'_, [$row]> {
@@ -76,7 +79,7 @@ macro_rules! tabular {
         }
     };
 }
-pub(super) use tabular;
+pub(in crate::service) use tabular;
 
 pub enum Body {
     Whole(Vec<u8>),

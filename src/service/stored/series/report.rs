@@ -8,8 +8,8 @@ use crate::market::calendar::Calendar;
 use crate::market::series::revise::ColumnChange;
 use crate::market::series::{Observation, Series, check, spacing};
 use crate::service::Context;
-use crate::service::calendar::StatedCalendar;
-use crate::service::wording::Warnings;
+use crate::service::replies::wording::Warnings;
+use crate::service::requests::calendar::StatedCalendar;
 
 /// Stored beside a series, so that listing reads no observations.
 #[derive(Clone, Serialize, Deserialize, ToSchema)]

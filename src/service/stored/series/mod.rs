@@ -6,60 +6,26 @@ mod write;
 
 use std::sync::Arc;
 
+use self::report::Record;
+use crate::fault::{Error, Result, excerpt};
+use crate::market::series::{Observation, Series};
+use crate::service::Context;
+use crate::service::replies::from_stored;
+use crate::service::requests::calendar::StatedCalendar;
+use crate::service::requests::checks::check_name;
+use crate::service::stored::cache::series_bytes;
+use crate::store::series::Revision;
+
 pub use self::read::{Revisions, SeriesList, SeriesQuery, SeriesReply};
 pub use self::report::Action;
-use self::report::Record;
 pub use self::write::{Observations, Restore, SeriesWritten};
-use super::Context;
-use super::cache::series_bytes;
-use super::calendar::StatedCalendar;
-use super::input::Table;
-use super::reply::from_stored;
-use super::sets::check_name;
-use super::wording::series::in_rows;
-use crate::fault::{Error, Result, ensure, excerpt};
-use crate::market::calendar::Calendar;
-use crate::market::series::{Observation, Series, check};
-use crate::store::series::Revision;
-use crate::tables::daily::{self, MAX_DAYS};
-use crate::tables::source::Source;
-use crate::tables::{Hints, Reading};
 
 /// Revisions kept of each name. A long history takes a megabyte, and this is ten weeks of daily writes.
 const KEPT_REVISIONS: usize = 50;
 
-/// A daily table whose rows are each sound, from the JSON field `table` or from a file.
-pub(super) fn table(
-    inline: Option<Vec<Observation>>,
-    file: Option<Source>,
-    (table, need_dates): (&str, bool),
-    hints: &Hints,
-    calendar: &Calendar,
-    context: &mut Context,
-) -> Result<(Vec<Observation>, Option<Reading>)> {
-    let pointer = format!("/{table}");
-    let (mut rows, reading) = match Table::given(inline, file, table)? {
-        Table::Inline(rows) => (rows, None),
-        Table::File(file) => {
-            let size = context.make_room(&file)?;
-            context.memory.grow(MAX_DAYS.min(size / 16), 2 * size_of::<Observation>())?;
-            daily::read(&file, hints, calendar).map(|(rows, reading)| (rows, Some(reading)))?
-        }
-    };
-    reading.iter().for_each(|reading| context.warn_of_reading(reading));
-    ensure(
-        (1..=MAX_DAYS).contains(&rows.len()),
-        &pointer,
-        format_args!("a daily table has from 1 to {MAX_DAYS} rows"),
-    )?;
-    check::rows(&mut rows, need_dates || reading.is_some(), &mut context.notices)
-        .map_err(|flaws| in_rows(table, flaws))?;
-    Ok((rows, reading))
-}
-
 /// The name and any revision in `name` or `name@3`.
 fn split(reference: &str) -> Result<(&str, Option<i64>)> {
-    super::sets::split_reference(reference).ok_or_else(|| not_found(reference, None))
+    crate::service::requests::checks::split_reference(reference).ok_or_else(|| not_found(reference, None))
 }
 
 fn check_exists(name: &str) -> Result<()> {
@@ -95,7 +61,7 @@ fn rows_of(revision: &Revision) -> Result<Vec<Observation>> {
 
 impl Context<'_> {
     /// By `name` or `name@revision`.
-    pub(super) fn series(&mut self, reference: &str) -> Result<Arc<Series>> {
+    pub(in crate::service) fn series(&mut self, reference: &str) -> Result<Arc<Series>> {
         let (name, number) = split(reference)?;
         let found = self.through(&self.service.caches.series, reference, |store, old| {
             if let Some(((series, token), bytes)) = old.map(|old| old.into_parts())

@@ -1,0 +1,47 @@
+//! What a request says of the market: its level, its carry and its time.
+
+use jiff::SignedDuration;
+
+use crate::fault::{Result, ensure};
+use crate::market::calendar::Calendar;
+use crate::market::clock::Instant;
+use crate::market::stamp::Stamp;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Market {
+    pub spot: Option<f64>,
+    pub rate: Option<f64>,
+    pub dividend_yield: Option<f64>,
+    pub valuation_date: Option<Stamp>,
+    pub valuation_time: Option<Stamp>,
+}
+
+impl Market {
+    /// When the request says to value. Unlike a stamp on quotes, a time out of hours is taken as it stands.
+    pub fn stated(&self, calendar: &Calendar) -> Result<Option<Instant>> {
+        let by_date = self.valuation_date.map(|stamp| stamp.instant(calendar, SignedDuration::ZERO));
+        let Some(time) = self.valuation_time else { return Ok(by_date) };
+        let at = time
+            .local(calendar)
+            .map_or_else(|| Instant::close(time.date, calendar), |local| Instant::at(local, calendar));
+        let agree = by_date.is_none_or(|other| [at.date, at.local.date()].contains(&other.date));
+        ensure(agree, "/valuation_time", "`valuation_time` is not on `valuation_date`; give one of them")?;
+        Ok(Some(at))
+    }
+
+    /// What is stated, else today's close.
+    pub fn instant(&self, calendar: &Calendar) -> Result<Instant> {
+        Ok(self.stated(calendar)?.unwrap_or_else(|| Instant::close(calendar.today(), calendar)))
+    }
+}
+
+/// An instant as RFC 3339, with the exchange's offset.
+pub fn rfc_3339(at: Instant, calendar: &Calendar) -> String {
+    let seconds = calendar
+        .hours
+        .zone
+        .to_timestamp(at.local)
+        .map_or(0, |moment| calendar.hours.zone.to_offset(moment).seconds());
+    let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
+    format!("{}{sign}{:02}:{:02}", at.local, minutes / 60, minutes % 60)
+}

@@ -1,0 +1,10 @@
+//! Reading a request: its body, query and files, and the fields that several share.
+
+pub mod calendar;
+pub mod checks;
+pub mod daily;
+pub mod engine;
+pub mod fields;
+pub mod guard;
+pub mod input;
+pub mod market;

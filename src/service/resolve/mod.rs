@@ -1,0 +1,7 @@
+//! From what a request names to what the engine takes: a model with its state, contracts and maturities.
+
+pub mod chain;
+pub mod choice;
+pub mod horizons;
+
+mod conventions;

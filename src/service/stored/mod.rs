@@ -1,0 +1,7 @@
+//! The resources in the store, and a replica's copies of them.
+
+pub mod cache;
+pub mod series;
+pub mod set;
+pub mod sets;
+pub mod transfer;

@@ -1,0 +1,167 @@
+//! What one version of a parameter set holds, as stored and as ready to price with.
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::fault::{Error, Result};
+use crate::market::sample::{Preparation, RvMeasure};
+use crate::models::{Model, State};
+use crate::service::replies::from_stored;
+use crate::service::requests::calendar::StatedCalendar;
+use crate::store::sets::Version;
+
+/// Whether the state is moved so that the model's VIX is the series' own.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Anchoring {
+    Vix,
+    None,
+}
+
+/// What one version of a set holds. This is also its stored form, so fields may be added and never changed.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Definition {
+    #[schema(value_type = Object)]
+    pub model: Value,
+    /// Used where no series or history is.
+    #[schema(value_type = Option<Object>)]
+    pub state: Option<Value>,
+    pub state_date: Option<Date>,
+    pub series: Option<String>,
+    pub rv_scale: Option<f64>,
+    pub rv_measure: Option<RvMeasure>,
+    pub intervals: Option<u32>,
+    pub anchor: Option<Anchoring>,
+    /// What anchoring last multiplied the state's variances by, which serves where no VIX is at hand.
+    pub anchor_factor: Option<f64>,
+    pub state_lag: Option<u32>,
+    #[serde(flatten)]
+    pub calendar: StatedCalendar,
+    /// The last date that it or any set that it came from has seen.
+    pub data_until: Option<Date>,
+    pub description: Option<String>,
+    /// For a published estimate, the paper and its table.
+    pub source: Option<String>,
+    pub sample_period: Option<String>,
+    /// The report of the fit that made it, or that its calibration started from.
+    #[schema(value_type = Option<Object>)]
+    pub fit: Option<Value>,
+    #[schema(value_type = Option<Object>)]
+    pub calibration: Option<Value>,
+    /// RFC 3339; null for a preset.
+    pub created_at: Option<String>,
+}
+
+impl Definition {
+    pub fn new(model: &Model, Preparation { rv_scale, rv_measure, intervals }: Preparation) -> Self {
+        let created_at = Some(format!("{:.0}", jiff::Timestamp::now()));
+        Self { model: model.to_json(), rv_scale, rv_measure, intervals, created_at, ..Self::default() }
+    }
+
+    pub fn preparation(&self) -> Preparation {
+        Preparation { rv_scale: self.rv_scale, rv_measure: self.rv_measure, intervals: self.intervals }
+    }
+
+    pub(in crate::service) fn parse(&self) -> Result<(Model, Option<State>)> {
+        let model = Model::from_json(&self.model).map_err(|error| Error::from(error).under("/model"))?;
+        let state = self.state.as_ref().map(|state| State::from_json(model.kind, state)).transpose();
+        Ok((model, state.map_err(|error| Error::from(error).under("/state"))?))
+    }
+}
+
+/// What is read back from the report of a fit or a calibration. Sets of release 0.1 keep these nowhere else.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Made {
+    pub until: Option<Date>,
+    pub converged: Option<bool>,
+    /// The fit that was saved, where the optimum could not be priced.
+    pub constrained: Option<Box<Made>>,
+    pub started_from: Option<String>,
+    pub state_lag: Option<u32>,
+    pub regularisation: Option<f64>,
+    pub free: Vec<String>,
+    /// Null where a calibration saw no history.
+    pub log_likelihood: serde_json::Value,
+}
+
+impl Made {
+    /// An imported report may hold anything, and then says nothing.
+    fn read(report: Option<&serde_json::Value>) -> Option<Self> {
+        Self::deserialize(report?).ok()
+    }
+}
+
+/// The reports of a set.
+pub struct Origins {
+    pub fit: Option<Made>,
+    pub calibration: Option<Made>,
+}
+
+impl Origins {
+    pub fn of(definition: &Definition) -> Self {
+        Self {
+            fit: Made::read(definition.fit.as_ref()),
+            calibration: Made::read(definition.calibration.as_ref()),
+        }
+    }
+
+    /// Whether the last search that moved its parameters stopped short.
+    pub fn is_unconverged(&self) -> bool {
+        let saved_fit = self.fit.as_ref().map(|fit| fit.constrained.as_deref().unwrap_or(fit));
+        self.calibration.as_ref().or(saved_fit).is_some_and(|made| made.converged == Some(false))
+    }
+}
+
+/// One version, ready to price with.
+pub struct Set {
+    pub name: String,
+    pub version: i64,
+    pub archived: bool,
+    pub definition: Definition,
+    pub origins: Origins,
+    pub model: Model,
+    pub state: Option<State>,
+    /// In memory, roughly.
+    pub bytes: usize,
+}
+
+impl Set {
+    pub fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
+        let definition: Definition = from_stored(&document)?;
+        let (model, state) = definition.parse()?;
+        Ok(Self {
+            name,
+            version,
+            archived,
+            origins: Origins::of(&definition),
+            definition,
+            model,
+            state,
+            bytes: 10 * document.len(),
+        })
+    }
+
+    pub fn reference(&self) -> String {
+        format!("{}@{}", self.name, self.version)
+    }
+
+    pub fn state_lag(&self) -> Option<u32> {
+        self.definition.state_lag.or(self.origins.calibration.as_ref().and_then(|made| made.state_lag))
+    }
+
+    /// The last date of its own data. A paper's sample, given as `1990-2005`, runs to that year's end.
+    pub fn own_data_until(&self) -> Option<Date> {
+        let Origins { fit, calibration } = &self.origins;
+        let years = self
+            .definition
+            .sample_period
+            .iter()
+            .flat_map(|period| period.split(|c: char| !c.is_ascii_digit()));
+        let published = years.filter_map(|year| Date::new(year.parse().ok()?, 12, 31).ok());
+        let reported = [fit, calibration].into_iter().flatten().filter_map(|made| made.until);
+        published.chain(reported).chain(self.definition.data_until).max()
+    }
+}

@@ -1,38 +1,61 @@
 //! Smilecast prices European index options from realized volatility.
 //!
-//! Its interfaces are the HTTP API and the command line. The library exposes only the program itself.
+//! It is an HTTP service, a command line and this library. A [`Model`] prices a [`Chain`] of [`Contract`]s:
+//!
+//! ```
+//! use smilecast::{Chain, Contract, Maturity, Model};
+//!
+//! let model = Model::preset("spx-zm-jlharg")?.at_vix(17.0);
+//! let month = Maturity::Days(21);
+//! let chain = Chain::new(5000.0, [Contract::put(4800.0, month), Contract::call(5200.0, month)])
+//!     .with_carry(0.04, 0.015);
+//!
+//! let prices = model.price(&chain)?;
+//! let [put, call] = prices.rows[..] else { unreachable!() };
+//! assert!(put.implied_vol > call.implied_vol);
+//! # Ok::<(), smilecast::Error>(())
+//! ```
+//!
+//! With `default-features = false` the crate builds without the server, the store and the file readers.
 
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
+#![cfg_attr(
+    not(feature = "server"),
+    allow(dead_code, unused_imports, reason = "the service uses more of the engine")
+)]
 
 mod error;
-mod fault;
-mod notice;
-
-mod numerics;
-
+mod estimation;
+mod library;
 mod market;
-
 mod models;
-
+mod notice;
+mod numerics;
 mod pricing;
 
-mod estimation;
-
-mod tables;
-
-mod store;
-
-mod service;
-
+#[cfg(feature = "server")]
 mod cli;
+#[cfg(feature = "server")]
+mod fault;
+#[cfg(feature = "server")]
 mod http;
+#[cfg(feature = "server")]
+mod service;
+#[cfg(feature = "server")]
+mod store;
+#[cfg(feature = "server")]
+mod tables;
 
 #[cfg(feature = "probes")]
 #[doc(hidden)]
 pub mod probes;
 
+pub use jiff::civil::{Date, DateTime};
+pub use library::{Chain, Contract, Error, ErrorKind, Maturity, Model, Price, Prices};
+
 /// Runs the `smilecast` program on this process's arguments, and returns its exit status.
+#[cfg(feature = "server")]
 pub fn run() -> std::process::ExitCode {
     cli::run()
 }

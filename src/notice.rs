@@ -1,4 +1,4 @@
-//! What the engine finds doubtful, as data. The service words each notice, and gives it a code.
+//! What the engine finds doubtful, as data. The service words each notice.
 
 use jiff::civil::Date;
 
@@ -195,4 +195,60 @@ pub enum Notice {
         days: usize,
         first: Date,
     },
+}
+
+impl Notice {
+    /// Never changes between releases.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::PercentCarry { .. } => "percent_carry",
+            Self::AssumedCarry { .. } => "assumed_carry",
+            Self::OddQuoteScale { .. } => "odd_quote_scale",
+            Self::LooksAmerican { .. } => "american",
+            Self::Simulated { .. } => "simulated",
+            Self::NotConvex { .. } => "not_convex",
+            Self::RowsSorted { .. } => "rows_sorted",
+            Self::RepeatedRows { .. } => "repeated_rows",
+            Self::MissingValues { .. } => "missing_values",
+            Self::VarianceSpike { .. } => "variance_spike",
+            Self::UnscaledVariance { .. } => "unscaled_variance",
+            Self::VixIgnored { .. } => "vix_ignored",
+            Self::VixUnmatched { .. } => "vix_unmatched",
+            Self::StateAtFloor { .. } => "state_at_floor",
+            Self::SharedState { .. } => "shared_state",
+            Self::Underdetermined { .. } => "underdetermined",
+            Self::Unguarded { .. } => "not_a_distribution",
+            Self::Gaps { .. } => "gaps",
+            Self::RowsWithoutSession { .. } => "rows_without_session",
+            Self::ReturnsUnknown { .. } => "returns_unknown",
+            Self::SuspectReturn { .. } => "suspect_return",
+            Self::ClosesLookLikeVix { .. } => "closes_look_like_vix",
+            Self::ReturnsDisagree { .. } => "returns_disagree",
+            Self::BarStampAssumed { .. } => "bar_stamp_assumed",
+            Self::FirstBarLost { .. } => "first_bar_lost",
+            Self::SparsePrices { .. } => "sparse_prices",
+            Self::PartialDays { .. } => "partial_days",
+            Self::ClosedDays { .. } => "closed_days",
+            Self::TradesEveryDay { .. } => "trades_every_day",
+            Self::ExpiryWithoutSession { .. } => "expiry_without_session",
+            Self::ImplausibleRate { .. } => "implausible_rate",
+            Self::ThinParity { .. } => "thin_parity",
+            Self::ParityRejected { .. } => "parity_rejected",
+            Self::ForwardsInterpolated { .. } => "forwards_interpolated",
+            Self::ForwardFarFromSpot { .. } => "forward_far_from_spot",
+            Self::ForwardContradicted { .. } => "forward_contradicted",
+            Self::VixOptions { .. } => "vix_options",
+            Self::MostlyExpired { .. } => "mostly_expired",
+            Self::StrikesOffScale { .. } => "strikes_off_scale",
+            Self::TypeLooksWrong { .. } => "type_looks_wrong",
+            Self::RepeatedContracts { .. } => "repeated_contracts",
+            Self::VixCarried { .. } => "vix_carried",
+            Self::Unconverged { .. } => "unconverged",
+            Self::FilledCloses { .. } => "filled_closes",
+            Self::OddRvScale { .. } => "odd_rv_scale",
+            Self::EarlyRowsUnused { .. } => "early_rows_unused",
+            Self::SessionHoles { .. } => "session_holes",
+            Self::FilledPrices { .. } => "filled_prices",
+        }
+    }
 }

@@ -104,6 +104,15 @@ impl Model {
         Ok(Self(values))
     }
 
+    /// From parameters by name; those left out take their defaults.
+    pub fn named(kind: &'static Kind, given: &[(&str, f64)]) -> Result<Self> {
+        let mut values = Values::with(kind, &[]);
+        for &(name, value) in given {
+            values.all[kind.index(name).ok_or_else(|| unknown_in(kind).of(name))?] = value;
+        }
+        Self::new(values)
+    }
+
     pub fn from_json(json: &Value) -> Result<Self> {
         let fields = json.as_object().ok_or(ModelError::NotAnObject)?;
         let kind = catalogue::find(fields.get("type").and_then(Value::as_str).ok_or(ModelError::NoType)?)?;
@@ -123,10 +132,7 @@ impl Model {
                         continue;
                     }
                     (Some(_), None) => Problem::NotANumber,
-                    (None, _) => Problem::Unknown {
-                        model: kind.name,
-                        known: kind.parameters.iter().map(|parameter| parameter.name).collect(),
-                    },
+                    (None, _) => unknown_in(kind),
                 };
                 errors.push(FieldError { name: key.clone(), index, problem });
             }
@@ -175,6 +181,13 @@ impl Model {
                 }
             })
             .collect()
+    }
+}
+
+fn unknown_in(kind: &Kind) -> Problem {
+    Problem::Unknown {
+        model: kind.name,
+        known: kind.parameters.iter().map(|parameter| parameter.name).collect(),
     }
 }
 

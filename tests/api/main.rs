@@ -14,6 +14,7 @@ mod estimation;
 mod files;
 mod histories;
 mod intraday;
+mod library;
 mod limits;
 mod pricing;
 mod protocol;

@@ -4,7 +4,8 @@ use jiff::civil::Date;
 
 use super::Observation;
 use super::doubts::{MOST_RV_SCALE, report_doubts};
-use super::spacing::{self, NotDaily};
+use super::flaw::{Flaw, Rule};
+use super::spacing;
 use crate::market::YEAR;
 use crate::market::calendar::{Calendar, is_plausible};
 use crate::market::terms::Carry;
@@ -25,51 +26,6 @@ const SUSPECT_RATE: f64 = 0.2;
 
 /// A stated return that is further than this from its closes is no rounding of them.
 pub(super) const RETURN_ROUNDING: f64 = 1e-3;
-
-/// A broken rule, and where.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Flaw {
-    /// In the order given.
-    pub row: usize,
-    pub line: Option<u32>,
-    pub date: Option<Date>,
-    pub column: &'static str,
-    pub rule: Rule,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Rule {
-    Missing,
-    ImplausibleDate,
-    ConflictingDuplicate,
-    NotPositive(f64),
-    Negative(f64),
-    NotDecimal(f64),
-    NotDailyVariance(f64),
-    NotPercent(f64),
-    ExceedsRv,
-    /// The close is too far from the one before.
-    Leap {
-        from: f64,
-        to: f64,
-    },
-    NotDaily(NotDaily),
-    /// The column's returns have this root mean square.
-    ReturnsNotDecimal(f64),
-    /// The column averages this multiple of the squared return.
-    Annualised(f64),
-    Volatility(f64),
-    TooSmall(f64),
-    NotInUnitsOfRv,
-    /// The closes are at the level of VIX, and move far more than `rv` allows.
-    ClosesOfVix,
-}
-
-impl Flaw {
-    fn new(rows: &[Observation], row: usize, (column, rule): (&'static str, Rule)) -> Self {
-        Self { row, line: rows[row].line, date: rows[row].date, column, rule }
-    }
-}
 
 /// Checks each row by itself, and puts dated rows in order.
 pub fn rows(

@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod doubts;
+pub mod flaw;
 pub mod revise;
 pub mod spacing;
 

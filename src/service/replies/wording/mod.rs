@@ -7,6 +7,7 @@ pub mod series;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::notice::Notice;
 use crate::service::Context;
 
 pub use self::notices::AMERICAN;
@@ -48,10 +49,7 @@ impl Context<'_> {
     }
 
     fn word_notices(&mut self) {
-        let word = |notice| {
-            let (code, message) = notices::word(&notice);
-            Warning { code: code.into(), message }
-        };
+        let word = |notice: Notice| Warning { code: notice.code().into(), message: notices::word(&notice) };
         self.worded.extend(self.notices.drain(..).map(word));
     }
 

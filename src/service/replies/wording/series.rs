@@ -2,51 +2,12 @@
 
 use super::notices::day;
 use crate::fault::{Error, Fault, Faults};
-use crate::market::series::check::{Flaw, Rule};
+use crate::market::series::flaw::{Flaw, Rule, UNITS};
 use crate::market::series::revise::{Doubt, Move};
 
-pub const UNITS: &str = "give daily, decimal variances, so a day of 1% volatility is 0.0001";
-
-fn detail(Flaw { date, column, rule, .. }: Flaw) -> String {
-    let broken = match rule {
-        Rule::Missing => "is missing".into(),
-        Rule::ImplausibleDate => "must be between 1900 and 2199".into(),
-        Rule::ConflictingDuplicate => "is a duplicate, with different values".into(),
-        Rule::NotPositive(value) if column == "rv" => {
-            format!("must be positive, and is {value}; remove the day if the market was shut")
-        }
-        Rule::NotPositive(value) => format!("must be positive, and is {value}"),
-        Rule::Negative(value) => format!("must not be negative, and is {value}"),
-        Rule::NotDecimal(value) => {
-            format!("is {value}, which looks like a percentage: give decimals, so 1% is 0.01")
-        }
-        Rule::NotDailyVariance(value) => {
-            format!("is {value}, which looks annualised, in percent or a volatility: {UNITS}")
-        }
-        Rule::NotPercent(value) => format!("is {value}: give it in percent, such as 17.5"),
-        Rule::ExceedsRv => "is a part of `rv`, and exceeds it".into(),
-        Rule::Leap { from, to } => format!(
-            "goes from {from} to {to}, so the rows are not all of one index; for a file of VIX, say columns=vix:HEADER"
-        ),
-        Rule::NotDaily(stretch) => return stretch.to_string(),
-        Rule::ReturnsNotDecimal(typical) => {
-            format!("and the rest average {typical:.2} in size, which looks like percent: give decimals")
-        }
-        Rule::Annualised(ratio) | Rule::Volatility(ratio) => {
-            let guess =
-                if rule == Rule::Annualised(ratio) { "an annualised variance" } else { "a volatility" };
-            format!(
-                "and the rest average {ratio:.0} times the squared return, which looks like {guess}: {UNITS}"
-            )
-        }
-        Rule::TooSmall(ratio) => {
-            format!("and the rest average only {ratio:.1e} of the squared return; are returns in percent?")
-        }
-        Rule::ClosesOfVix => "and the rest move as VIX does, and far more than `rv` allows; if they are VIX, say columns=vix:HEADER".into(),
-Rule::NotInUnitsOfRv => format!("and the rest are not in the units of `rv`: {UNITS}"),
-    };
-    let on = date.map(|date| format!("on {date}, ")).unwrap_or_default();
-    format!("{on}`{column}` {broken}")
+fn detail(flaw: Flaw) -> String {
+    let may_be_vix = matches!(flaw.rule, Rule::Leap { .. } | Rule::ClosesOfVix);
+    format!("{flaw}{}", if may_be_vix { "; for a file of VIX, say columns=vix:HEADER" } else { "" })
 }
 
 /// Flaws in rows as they were given, in the JSON field `table` or in a file.

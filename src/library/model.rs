@@ -1,0 +1,118 @@
+//! A model, and where its state comes from.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+
+use super::{Chain, Error, ErrorKind, Prices};
+use crate::estimation::past::{Anchor, Origin, Past};
+use crate::market::calendar::Calendar;
+use crate::market::clock::Instant;
+use crate::market::sample::Preparation;
+use crate::market::series::{Observation, Series, check};
+use crate::models::{self, State, catalogue};
+use crate::notice::Notice;
+use crate::numerics::watch::Watch;
+use crate::pricing::{Pricer, Settings, chain};
+
+/// A model with its parameters. Its state is the long-run mean until it is given a history or a VIX.
+///
+/// It keeps the coefficients that it computes, and its clones share them, so one model is faster than many.
+#[derive(Clone)]
+pub struct Model {
+    pricer: Arc<Pricer>,
+    history: Option<Arc<Series>>,
+    vix: Option<f64>,
+    notices: Vec<Notice>,
+}
+
+impl std::fmt::Debug for Model {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "Model({})", self.pricer.model.to_json())
+    }
+}
+
+impl Model {
+    /// One of the types in docs/models.md, with its parameters by name.
+    ///
+    /// ```
+    /// use smilecast::Model;
+    ///
+    /// assert!(Model::new("black_scholes", &[("sigma", 0.2)]).is_ok());
+    /// let error = Model::new("black_scholes", &[("vol", 0.2)]).unwrap_err();
+    /// assert_eq!(error.to_string(), "unknown field `vol`; black_scholes has sigma");
+    /// ```
+    pub fn new(kind: &str, parameters: &[(&str, f64)]) -> Result<Self, Error> {
+        models::Model::named(catalogue::find(kind).map_err(Error::of)?, parameters)
+            .map(Self::of)
+            .map_err(Error::of)
+    }
+
+    /// A paper's estimates for the S&P 500, such as `spx-zm-jlharg`.
+    pub fn preset(name: &str) -> Result<Self, Error> {
+        let presets = catalogue::presets();
+        let Some(preset) = presets.iter().find(|preset| preset.name == name) else {
+            let names: Vec<&str> = presets.iter().map(|preset| preset.name.as_str()).collect();
+            return Err(Error::new(
+                ErrorKind::Model,
+                format!("there is no preset `{name}`; expected one of {}", names.join(", ")),
+            ));
+        };
+        models::Model::from_json(&preset.model).map(Self::of).map_err(Error::of)
+    }
+
+    /// With its state moved until the model's VIX is this one, in percent.
+    pub fn at_vix(self, vix: f64) -> Self {
+        Self { vix: Some(vix), ..self }
+    }
+
+    /// With its state taken from each trading day's date, close, realized variance and bipower variation, the last two
+    /// daily and decimal. Only days before a chain's valuation time are read.
+    pub fn with_history(self, days: impl IntoIterator<Item = (Date, f64, f64, f64)>) -> Result<Self, Error> {
+        let row = |(date, close, rv, bv)| Observation {
+            date: Some(date),
+            close: Some(close),
+            rv: Some(rv),
+            bv: Some(bv),
+            ..Observation::default()
+        };
+        let (mut rows, mut notices) = (days.into_iter().map(row).collect(), Vec::new());
+        check::rows(&mut rows, true, &mut notices)
+            .map_err(|flaws| flaws[0])
+            .and_then(|()| check::whole(&rows, &Calendar::default(), &mut notices))
+            .map_err(|flaw| Error::new(ErrorKind::History, flaw.to_string()))?;
+        Ok(Self { history: Some(Arc::new(Series::new(&rows))), notices, ..self })
+    }
+
+    /// Each contract's price, implied volatility and Greeks.
+    pub fn price(&self, chain: &Chain) -> Result<Prices, Error> {
+        let mut notices = self.notices.clone();
+        let (at, contracts) = chain.resolve(&mut notices)?;
+        let states = [(at, self.state(at, &mut notices)?)].into();
+        let settings = Settings { greeks: true, ..Settings::default() };
+        let priced =
+            chain::price(&self.pricer, &contracts, &states, &settings, &Watch::default(), &mut notices);
+        let is_long_run = self.history.is_none() && !self.pricer.model.kind.state.is_empty();
+        let codes = notices.iter().map(Notice::code).chain(is_long_run.then_some("long_run_state"));
+        Ok(Prices::new(priced.map_err(Error::of)?, codes.collect()))
+    }
+
+    fn of(model: models::Model) -> Self {
+        Self { pricer: Arc::new(Pricer::new(model)), history: None, vix: None, notices: Vec::new() }
+    }
+
+    fn state(&self, at: Instant, notices: &mut Vec<Notice>) -> Result<State, Error> {
+        if self.vix.is_some_and(|vix| !(1.0..=500.0).contains(&vix)) {
+            return Err(Error::new(ErrorKind::Model, "VIX is in percent, from 1 to 500"));
+        }
+        let past = Past {
+            origin: self.history.clone().map_or(Origin::LongRun, Origin::Observed),
+            preparation: Preparation::default(),
+            anchor: self.vix.map_or(Anchor::None, Anchor::Level),
+            lag: 0,
+            calendar: Calendar::default(),
+        };
+        past.check_covers(at).map_err(Error::of)?;
+        Ok(past.state(&self.pricer, at, &Watch::default(), notices).map_err(Error::of)?.state)
+    }
+}

@@ -17,8 +17,8 @@ const NIGHT_SHARE: f64 = 2.5 / 6.5;
 
 /// How a session's variance divides among thirteen equal parts, which are NYSE's half hours.
 ///
-/// These are SPY's realized shares over the same period, with 0.06 more for the last part. Minute bars miss the
-/// closing auction, and same-day options are priced for it: docs/accuracy.md has the test.
+/// These are SPY's realized shares over the same period, with 0.06 more for the last part, which is what
+/// same-day options ask for; minute bars miss the closing auction. docs/accuracy.md has the test.
 const HALF_HOUR_SHARES: [f64; 13] =
     [0.187, 0.133, 0.101, 0.078, 0.071, 0.057, 0.056, 0.052, 0.045, 0.048, 0.048, 0.045, 0.078 + 0.06];
 

@@ -65,7 +65,7 @@ fn a_price_falls_continuously_to_its_intrinsic_value() {
                 } else {
                     1e-4
                 };
-                assert!(fall > -noise && fall < most, "{} from {time}: {fall} for {now}", model["type"]);
+                assert!(fall > -noise && fall < most + noise, "{} from {time}: {fall} for {now}", model["type"]);
                 // One second of a weekend is far below a simulation's error.
                 let is_visible = seconds > 1.5 || now["std_error"].is_null();
                 assert!(

@@ -195,12 +195,17 @@ pub enum Notice {
         days: usize,
         first: Date,
     },
+    /// Rows that were stamped this far apart were valued together.
+    StampsMerged {
+        minutes: i64,
+    },
 }
 
 impl Notice {
     /// Never changes between releases.
     pub fn code(&self) -> &'static str {
         match self {
+            Self::StampsMerged { .. } => "stamps_merged",
             Self::PercentCarry { .. } => "percent_carry",
             Self::AssumedCarry { .. } => "assumed_carry",
             Self::OddQuoteScale { .. } => "odd_quote_scale",

@@ -73,9 +73,13 @@ impl Calendar {
 
     /// When that day's session ends, which on a half day is early.
     pub fn close_on(&self, day: Date) -> Time {
-        let is_short =
-            self.exchange == Exchange::Nyse && is_nyse_half_day(day) && self.hours.open < NYSE_EARLY_CLOSE;
-        if is_short { self.hours.close.min(NYSE_EARLY_CLOSE) } else { self.hours.close }
+        if self.exchange != Exchange::Nyse || !is_nyse_half_day(day) {
+            return self.hours.close;
+        }
+        // The hours may be stated in another zone than New York's.
+        let moment = Hours::default().zone.to_timestamp(day.to_datetime(NYSE_EARLY_CLOSE));
+        let early = moment.map_or(NYSE_EARLY_CLOSE, |moment| self.hours.zone.to_datetime(moment).time());
+        if self.hours.open < early { self.hours.close.min(early) } else { self.hours.close }
     }
 
     /// The sessions after `day`, in order.

@@ -4,7 +4,7 @@
 //! through the night, however long that is, and through the session at the rates of [`HALF_HOUR_SHARES`].
 
 use jiff::SignedDuration;
-use jiff::civil::{Date, DateTime};
+use jiff::civil::{Date, DateTime, Time};
 
 use super::YEAR;
 use super::calendar::Calendar;
@@ -103,6 +103,11 @@ impl Instant {
         let local = local.date().at(local.hour(), local.minute(), local.second(), 0);
         let date = calendar.session_at(local);
         Self { local, date, is_open: date == local.date() && local.time() < calendar.close_on(date) }
+    }
+
+    /// `None` outside a session.
+    pub fn time_of_day(self) -> Option<Time> {
+        self.is_open.then(|| self.local.time())
     }
 
     /// The latest day whose close is known.

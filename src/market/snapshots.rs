@@ -1,7 +1,8 @@
 //! Which rows of a chain were quoted together.
 //!
 //! Some vendors stamp each row with the time of its own last update. Those rows are still one chain, and parity
-//! needs them together. So a new snapshot begins only with another session, or when a contract comes again.
+//! needs them together. So a new snapshot begins only with another session, when a contract comes again, or
+//! when minutes have passed and the spot has moved.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -11,9 +12,18 @@ use super::calendar::Calendar;
 use super::clock::Instant;
 use super::quote::Quote;
 use super::stamp::Stamp;
+use crate::notice::Notice;
+
+/// A whole chain takes up to this long to save.
+const ONE_SWEEP: SignedDuration = SignedDuration::from_mins(5);
 
 /// Gives each stamped quote its snapshot's latest time, less `delay`, and returns the distinct ones in order.
-pub fn align(quotes: &mut [Quote], calendar: &Calendar, delay: SignedDuration) -> Vec<Instant> {
+pub fn align(
+    quotes: &mut [Quote],
+    calendar: &Calendar,
+    delay: SignedDuration,
+    notices: &mut Vec<Notice>,
+) -> Vec<Instant> {
     let mut by_time = BTreeMap::<Instant, Vec<usize>>::new();
     let mut first = 0;
     for run in quotes.chunk_by(|a, b| a.stamp == b.stamp) {
@@ -24,20 +34,30 @@ pub fn align(quotes: &mut [Quote], calendar: &Calendar, delay: SignedDuration) -
     }
     let times: Vec<(Instant, Vec<usize>)> = by_time.into_iter().collect();
     let mut snapshots: Vec<(Instant, Vec<usize>)> = Vec::new();
+    let mut longest = SignedDuration::ZERO;
     for session in times.chunk_by(|a, b| a.0.date == b.0.date) {
         let contract = |&row: &usize| {
             let Quote { kind, strike, expiry, days, calendar_days, settlement, root, .. } = quotes[row];
             (kind, strike.to_bits(), expiry, days, calendar_days, settlement, root)
         };
-        let mut seen = HashSet::new();
+        let (mut seen, mut began) = (HashSet::new(), session[0].0.local);
         for (at, rows) in session {
+            let span = began.duration_until(at.local);
+            let continues = |earlier: &[usize]| {
+                let has_moved = quotes[earlier[0]].spot.get() != quotes[rows[0]].spot.get();
+                !seen.is_empty()
+                    && (span <= ONE_SWEEP || !has_moved)
+                    && !rows.iter().any(|row| seen.contains(&contract(row)))
+            };
             match snapshots.last_mut() {
-                Some(open) if !seen.is_empty() && !rows.iter().any(|row| seen.contains(&contract(row))) => {
+                Some(open) if continues(&open.1) => {
+                    longest = longest.max(span);
                     open.0 = *at;
                     open.1.extend(rows);
                 }
                 _ => {
                     seen.clear();
+                    began = at.local;
                     snapshots.push((*at, rows.clone()));
                 }
             }
@@ -45,8 +65,9 @@ pub fn align(quotes: &mut [Quote], calendar: &Calendar, delay: SignedDuration) -
             seen.extend(rows.iter().filter(|_| session.len() > 1).map(contract));
         }
     }
+    notices.extend((longest > ONE_SWEEP).then(|| Notice::StampsMerged { minutes: longest.as_mins() }));
     for (at, rows) in &snapshots {
-        let stamp = Stamp { date: at.date, time: at.is_open.then(|| at.local.time()), offset: None };
+        let stamp = Stamp { date: at.date, time: at.time_of_day(), offset: None };
         rows.iter().for_each(|&row| quotes[row].stamp = Some(stamp));
     }
     snapshots.into_iter().map(|(at, _)| at).collect()

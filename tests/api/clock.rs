@@ -65,7 +65,11 @@ fn a_price_falls_continuously_to_its_intrinsic_value() {
                 } else {
                     1e-4
                 };
-                assert!(fall > -noise && fall < most + noise, "{} from {time}: {fall} for {now}", model["type"]);
+                assert!(
+                    fall > -noise && fall < most + noise,
+                    "{} from {time}: {fall} for {now}",
+                    model["type"]
+                );
                 // One second of a weekend is far below a simulation's error.
                 let is_visible = seconds > 1.5 || now["std_error"].is_null();
                 assert!(
@@ -224,4 +228,50 @@ fn another_exchange_states_its_zone_and_hours() {
     server
         .post("/v1/implied-volatilities", &with(&request, json!({"valuation_date": "2024-07-01"})))
         .refuses(422, &["/valuation_time"]);
+}
+
+#[test]
+fn rows_hours_apart_are_valued_apart_or_reported() {
+    let server = Server::start();
+    let implied = |later_spot: u32| {
+        let file = format!(
+            "quote_date,quote_time,spot,expiry,strike,type,bid,ask\n\
+            2024-03-11,09:45:00,5100,2024-03-11,5100,C,12,12.4\n2024-03-11,15:45:00,{later_spot},2024-03-11,5130,C,2,2.2\n"
+        );
+        server.upload("/v1/implied-volatilities", file).json(200)
+    };
+    assert_eq!(column(&implied(5130), "quote_time"), ["09:45:00", "15:45:00"]);
+    assert!(notices(&implied(5100), "stamps_merged"));
+}
+
+#[test]
+fn a_stored_state_of_the_evening_is_in_the_future_during_the_day() {
+    let server = Server::start();
+    let model =
+        json!({"type": "heston_nandi", "lambda": 1, "omega": 1e-6, "alpha": 3e-6, "beta": 0.8, "gamma": 190});
+    server
+        .post(
+            "/v1/parameter-sets",
+            &json!({"name": "kept", "model": model, "state": {"h": 1e-4}, "state_date": "2018-02-05"}),
+        )
+        .json(201);
+    let is_future = |time| {
+        notices(
+            &server
+                .get(&format!("/v1/moments?parameter_set=kept&valuation_time=2018-02-05T{time}"))
+                .json(200),
+            "future_state",
+        )
+    };
+    assert!(is_future("10:00:00") && !is_future("16:00:00"));
+}
+
+#[test]
+fn a_half_day_ends_at_one_in_new_york_in_any_zone() {
+    let path = "/v1/moments?parameter_set=spx-harg&calendar=nyse&time_zone=America/Chicago&session_open=08:30&session_close=15:00&expiries=2024-11-29";
+    let server = Server::start();
+    server.get(&format!("{path}&valuation_time=2024-11-29T11:30:00")).json(200);
+    server
+        .get(&format!("{path}&valuation_time=2024-11-29T12:30:00"))
+        .refuses(422, &["after the valuation time"]);
 }

@@ -1,6 +1,6 @@
 //! Dynamic conditional skewness: `arv` plus an inverse Gaussian factor, driven by realized skewness.
 //!
-//! By the paper's (6) to (16), the return gains (λ_y − ξ)s + η·y₁ and the factor moves by s′ = w + b·s + c·y₂, where y₁
+//! By the paper's (1) and (6) to (16), the return gains (λ_y − ξ)s + η·y₁ and the factor moves by s′ = w + b·s + c·y₂, where y₁
 //! and y₂ are IG(s). As E[exp(u·y)] = exp(s(1 − √(1 − 2u))), the coefficient e of s follows (56) to (59):
 //!
 //! ```text

@@ -333,7 +333,7 @@ impl UseCase for CalibrationRequest {
             let data_until = inherited.max(is_recipe.then_some(recipe::DATA_UNTIL)).max(Some(last.date));
             let definition = Definition {
                 state: has_state.then(|| found.state.to_json(model.kind)),
-                state_date: has_state.then_some(found.date.unwrap_or(last.date)),
+                state_date: has_state.then_some(found.date.unwrap_or(last.last_close(&past.calendar))),
                 series: chosen.series.clone(),
                 anchor,
                 anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),

@@ -13,6 +13,7 @@ use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::Chain;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
+use jiff::civil::Time;
 
 request! {
     #[schema(examples(json!({
@@ -68,6 +69,9 @@ pub struct ImpliedRow {
     status: Status,
     /// The model's time to settlement, with its fraction.
     steps: Option<f64>,
+    /// On the exchange's clock; null at a close.
+    #[schema(value_type = Option<String>)]
+    quote_time: Option<Time>,
 }
 
 impl Request for ImpliedRequest {
@@ -109,6 +113,7 @@ impl ImpliedRow {
             kind: contract.kind,
             strike: contract.strike,
             quote_date: contract.at.date,
+            quote_time: contract.at.time_of_day(),
             steps: open.map(|contract| contract.tenor.steps.0),
             expiry: contract.expiry,
             settlement: contract.settlement,

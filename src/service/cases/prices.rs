@@ -17,6 +17,7 @@ use crate::service::resolve::chain::Chain;
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
+use jiff::civil::Time;
 
 request! {
     #[schema(examples(json!({
@@ -137,6 +138,9 @@ flat_row! {
         status: Status,
         /// The model's time to settlement, with its fraction.
         steps: Option<f64>,
+        /// On the exchange's clock; null at a close.
+        #[schema(value_type = Option<String>)]
+        quote_time: Option<Time>,
     }
 }
 
@@ -191,6 +195,7 @@ impl Results {
             r#type: contract.kind,
             strike: contract.strike,
             quote_date: contract.at.date,
+            quote_time: contract.at.time_of_day(),
             steps: open.map(|contract| contract.tenor.steps.0),
             expiry: contract.expiry,
             settlement: contract.settlement,

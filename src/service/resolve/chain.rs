@@ -11,6 +11,7 @@ use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::stamp::Stamp;
 use crate::market::terms::{self, Terms};
 use crate::market::{implied, sanity, snapshots};
+use crate::notice::Notice;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
 use crate::service::requests::input::Table;
@@ -48,16 +49,21 @@ impl Facts {
         let (limits, table) = (context.service.limits, R::TABLE);
         check_date(self.expiry, "/expiry")?;
         ensure(self.expiry.is_none() || self.days.is_none(), "/days", "give `days` or `expiry`, not both")?;
+        ensure(
+            self.delay_minutes.is_none_or(|minutes| minutes <= 120),
+            "/delay_minutes",
+            "`delay_minutes` is in minutes, and must be from 0 to 120",
+        )?;
         let delay = SignedDuration::from_mins(self.delay_minutes.unwrap_or(0).into());
         let mut stated = self.market.stated(&self.calendar)?;
         let (mut quotes, reading, latest) = match Table::given(inline, context.files.table.take(), table)? {
             Table::Inline(mut quotes) => {
-                let latest = self.complete(&mut quotes, stated, delay)?;
+                let latest = self.complete(&mut quotes, stated, delay, &mut context.notices)?;
                 (quotes, None, latest)
             }
             Table::File(file) => {
                 let (mut quotes, title, reading) = self.read::<R>(&file, context)?;
-                let own = snapshots::align(&mut quotes, &self.calendar, delay);
+                let own = snapshots::align(&mut quotes, &self.calendar, delay, &mut context.notices);
                 if own.len() > 1 {
                     if stated.take().is_some() {
                         context.warn("valuation_date_ignored", "`valuation_date` or `valuation_time` was ignored: the file holds several, and each row has its own");
@@ -113,6 +119,7 @@ impl Facts {
         quotes: &mut [Quote],
         stated: Option<Instant>,
         delay: SignedDuration,
+        notices: &mut Vec<Notice>,
     ) -> Result<Option<Instant>> {
         ensure(
             self.quotes_in.is_none(),
@@ -131,7 +138,7 @@ impl Facts {
             // A row that only repeats the date takes the request's time of day.
             quote.stamp.take_if(|stamp| stated.is_some_and(|at| *stamp == at.date.into()));
         }
-        Ok(snapshots::align(quotes, &self.calendar, delay).pop())
+        Ok(snapshots::align(quotes, &self.calendar, delay, notices).pop())
     }
 
     /// The request's spot and time replace those of a file that is one chain. Returns the time to value at.

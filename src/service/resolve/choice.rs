@@ -255,8 +255,8 @@ impl Chosen<'_> {
             } else {
                 "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`"
             }),
-            Some(state_date) if state_date > date => {
-                context.warn("future_state", format!("the stored state is of {state_date}, after the valuation date {date}"));
+            Some(state_date) if state_date > at.last_close(&self.past.calendar) => {
+                context.warn("future_state", format!("the stored state is of the close of {state_date}, after the valuation time"));
             }
             Some(state_date) => {
                 let sessions = self.past.calendar.count(state_date, date);
@@ -303,7 +303,7 @@ impl Chosen<'_> {
             if matches!(self.past.anchor, Anchor::Level(_)) {
                 context.warn(
                     "one_vix_for_panel",
-                    "one `vix` anchored every quote date; for each date's own, use `anchor` with a series",
+                    "one `vix` anchored every valuation time; for each date's own, use `anchor` with a series",
                 );
             }
             context

@@ -208,5 +208,9 @@ pub fn word(notice: &Notice) -> String {
                 and jumps are false. If the prices were filled forward, remove the copies; or raise \
                 `interval_seconds`")
         }
+        Notice::StampsMerged { minutes } => {
+            format!("rows stamped up to {minutes} minutes apart were valued as one chain, at the latest; to value \
+                each at its own time, give each its own `spot`")
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! Why the engine gives no result.
 
-pub use crate::estimation::error::EstimationError;
+pub use crate::estimation::error::{EstimationError, MarkError};
 pub use crate::market::error::{ChainError, HistoryError};
 pub use crate::models::error::ModelError;
 pub use crate::pricing::error::PricingError;
@@ -21,6 +21,8 @@ pub enum Error {
     Pricing(#[from] PricingError),
     #[error(transparent)]
     Estimation(#[from] EstimationError),
+    #[error(transparent)]
+    Mark(#[from] MarkError),
 }
 
 /// Fails with `error` unless `holds`.

@@ -16,6 +16,8 @@
 //! # Ok::<(), smilecast::Error>(())
 //! ```
 //!
+//! A [`Mark`] prices from a chain's own quotes instead.
+//!
 //! With `default-features = false` the crate builds without the server, the store and the file readers.
 
 #![forbid(unsafe_code)]
@@ -52,7 +54,7 @@ mod tables;
 pub mod probes;
 
 pub use jiff::civil::{Date, DateTime};
-pub use library::{Chain, Contract, Error, ErrorKind, Maturity, Model, Price, Prices};
+pub use library::{Chain, Contract, Error, ErrorKind, Mark, Maturity, Model, Price, Prices};
 
 /// Runs the `smilecast` program on this process's arguments, and returns its exit status.
 #[cfg(feature = "server")]

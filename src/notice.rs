@@ -199,12 +199,28 @@ pub enum Notice {
     StampsMerged {
         minutes: i64,
     },
+    /// A mark's prior has no closed form at so many maturities, where a flat local variance stood in for it.
+    FlatPrior {
+        maturities: usize,
+    },
+    /// A mark is inside fewer of its quotes than is usual.
+    LooseMark {
+        inside: usize,
+        count: usize,
+    },
+    /// So many prices had no spread, and were given one from their scatter.
+    SpreadsAssumed {
+        quotes: usize,
+    },
 }
 
 impl Notice {
     /// Never changes between releases.
     pub fn code(&self) -> &'static str {
         match self {
+            Self::SpreadsAssumed { .. } => "spreads_assumed",
+            Self::LooseMark { .. } => "loose_mark",
+            Self::FlatPrior { .. } => "flat_prior",
             Self::StampsMerged { .. } => "stamps_merged",
             Self::PercentCarry { .. } => "percent_carry",
             Self::AssumedCarry { .. } => "assumed_carry",

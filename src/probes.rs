@@ -15,6 +15,7 @@ use crate::market::terms::{self, Terms};
 use crate::models::{Model, catalogue};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
+use crate::pricing::valuation::Valuer;
 use crate::pricing::{Pricer, Settings};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints};
@@ -56,14 +57,24 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
     let quotes: Vec<Quote> =
         maturities.iter().flat_map(|&days| (0..strikes).map(move |step| quote(days, step))).collect();
     let (rate, dividend_yield, calendar) = (Some(0.02), Some(0.0), Calendar::default());
-    let terms =
-        Terms { spot: Some(spot), rate, dividend_yield, settlement: None, at: DATE, calendar, max_days: 252 };
+    let terms = Terms {
+        remembered: None,
+        spot: Some(spot),
+        rate,
+        dividend_yield,
+        settlement: None,
+        at: DATE,
+        calendar,
+        max_days: 252,
+    };
     terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap()
 }
 
 fn price(pricer: &Pricer, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {
     let states = [(DATE, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, level))].into();
-    chain::price(pricer, contracts, &states, settings, &Watch::default(), &mut Vec::new()).unwrap().0
+    chain::price(Valuer::Model(pricer, &states), contracts, settings, &Watch::default(), &mut Vec::new())
+        .unwrap()
+        .0
 }
 
 /// Prices and inverts the standard chain. If `kept`, one pricer serves every call, each with a new spot and state.

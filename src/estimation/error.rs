@@ -1,6 +1,6 @@
 //! Why a fit, a calibration or a forecast cannot be made.
 
-use jiff::civil::Date;
+use jiff::civil::{Date, DateTime};
 
 /// The first and last days of a sample, if it is dated.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -43,4 +43,24 @@ pub enum EstimationError {
     StartCannotPrice,
     #[error("the starting model gives no finite error or likelihood on these data")]
     StartNotFinite,
+}
+
+/// Why a chain cannot be marked.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum MarkError {
+    #[error("the chain is empty, so there is nothing to mark")]
+    Empty,
+    #[error("a mark is of one moment, and the quotes run from {first} to {last}")]
+    SeveralTimes { first: DateTime, last: DateTime },
+    #[error("a mark has at most {0} expiries")]
+    TooManyExpiries(usize),
+    /// With a count of the options that each cause rules out.
+    #[error("a mark needs {least} usable quotes, and the chain has {usable}{}", .causes.iter().map(|(cause, count)| format!("; {count} option(s) are {cause}")).collect::<String>())]
+    TooFewQuotes { least: usize, usable: usize, causes: Vec<(&'static str, usize)> },
+    #[error(
+        "the quotes contradict each other: no surface without arbitrage was found within more than {inside} of {count}"
+    )]
+    Contradictory { inside: usize, count: usize },
+    #[error("{0} is priced by simulation, and a prior needs a closed form")]
+    SimulatedPrior(&'static str),
 }

@@ -12,6 +12,7 @@ use crate::notice::Notice;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
+use crate::pricing::valuation::Valuer;
 use crate::pricing::{Pricer, Settings};
 
 /// A way to split quotes: each bucket runs from above one edge up to and including the next.
@@ -139,8 +140,9 @@ impl Scorecard {
         }
         let states = [(at, past.state(pricer, at, watch, notices)?.state)].into();
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-        for (quote, priced) in
-            quotes.iter().zip(chain::price(pricer, &contracts, &states, settings, watch, notices)?.0)
+        for (quote, priced) in quotes
+            .iter()
+            .zip(chain::price(Valuer::Model(pricer, &states), &contracts, settings, watch, notices)?.0)
         {
             let (moneyness, maturity) = (MONEYNESS.bucket(quote), MATURITY.bucket(quote));
             let always = [

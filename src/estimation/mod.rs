@@ -5,6 +5,7 @@ pub mod error;
 pub mod evaluate;
 pub mod fit;
 pub mod forecast;
+pub mod mark;
 pub mod past;
 pub mod recipe;
 

@@ -16,6 +16,7 @@ use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::{Anchored, anchor};
+use std::collections::BTreeMap;
 
 /// A filter started from a sample's variance needs about a month to mean anything.
 const LEAST_DAYS: usize = 22;
@@ -34,6 +35,8 @@ pub enum Anchor {
     None,
     Level(f64),
     Series(Arc<Series>),
+    /// What the chain itself gives at its valuation times. One that gives none takes the nearest before, else after.
+    Quoted(BTreeMap<Instant, f64>),
     /// No VIX is at hand, so variances are multiplied by the factor that anchored them last.
     Factor(f64),
 }
@@ -95,6 +98,10 @@ impl Past {
             Anchor::None => return Ok(None),
             Anchor::Level(vix) => return Ok(Some(Target::Vix(*vix))),
             Anchor::Factor(factor) => return Ok(Some(Target::Factor(*factor))),
+            Anchor::Quoted(levels) => {
+                let nearest = levels.range(..=at).next_back().or(levels.first_key_value());
+                return Ok(nearest.map(|(_, vix)| Target::Vix(*vix)));
+            }
             Anchor::Series(series) => series,
         };
         let Some((&of, &vix)) = series.vix.range(..=close).next_back() else {

@@ -17,6 +17,7 @@ use crate::models::{Measure, Model, catalogue};
 use crate::numerics::draws::Draws;
 use crate::numerics::stats::central_moment;
 use crate::numerics::watch::Watch;
+use crate::pricing::valuation::Valuer;
 use crate::pricing::{Pricer, Settings, chain};
 
 fn example(name: &str) -> Model {
@@ -160,6 +161,7 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         .flat_map(|days| [90.0, 94.0, 97.0, 100.0, 103.0, 106.0].map(|strike| quote(days, strike)))
         .collect();
     let terms = Terms {
+        remembered: None,
         spot: Some(100.0),
         rate: Some(0.02),
         dividend_yield: Some(0.0),
@@ -171,8 +173,14 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
     let contracts = terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap();
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
     let states = [(today, past.state(&pricer, today, &watch, &mut Vec::new()).unwrap().state)].into();
-    let (priced, _) =
-        chain::price(&pricer, &contracts, &states, &Settings::default(), &watch, &mut Vec::new()).unwrap();
+    let (priced, _) = chain::price(
+        Valuer::Model(&pricer, &states),
+        &contracts,
+        &Settings::default(),
+        &watch,
+        &mut Vec::new(),
+    )
+    .unwrap();
     let observed = |(contract, priced): (_, chain::Priced)| Observed {
         contract,
         price: priced.price.unwrap(),

@@ -3,6 +3,7 @@
 use jiff::civil::{Date, DateTime};
 
 use super::{Error, ErrorKind};
+use crate::estimation::mark::Mark;
 use crate::market::calendar::{Calendar, is_plausible};
 use crate::market::clock::Instant;
 use crate::market::contract;
@@ -98,6 +99,7 @@ impl Chain {
 
     pub(super) fn resolve(
         &self,
+        mark: Option<&Mark>,
         notices: &mut Vec<Notice>,
     ) -> Result<(Instant, Vec<contract::Contract>), Error> {
         /// Twenty years.
@@ -106,10 +108,12 @@ impl Chain {
             return Err(Error::new(ErrorKind::Chain, "the valuation time must be between 1900 and 2199"));
         }
         let (calendar, (rate, dividend_yield)) = (Calendar::default(), self.carry.unzip());
-        let at = self
-            .time
-            .map_or_else(|| Instant::close(calendar.today(), &calendar), |time| Instant::at(time, &calendar));
+        let stated = self.time.map(|time| Instant::at(time, &calendar));
+        let at = stated
+            .or(mark.map(|mark| mark.at))
+            .unwrap_or_else(|| Instant::close(calendar.today(), &calendar));
         let terms = Terms {
+            remembered: mark.map(Mark::carry),
             spot: Some(self.spot),
             rate,
             dividend_yield,

@@ -1,9 +1,11 @@
 //! The public interface. Its types are opaque or open to new fields, so that the engine can change behind it.
 
 mod chain;
+mod mark;
 mod model;
 
 pub use self::chain::{Chain, Contract, Maturity, Price, Prices};
+pub use self::mark::Mark;
 pub use self::model::Model;
 use crate::error;
 
@@ -21,7 +23,7 @@ pub struct Error {
 pub enum ErrorKind {
     /// The model's name, parameters, state or VIX.
     Model,
-    /// The spot, the carry or a contract.
+    /// The spot, the carry, a contract or the quotes.
     Chain,
     /// The daily history.
     History,
@@ -44,7 +46,7 @@ impl Error {
         let error = error.into();
         let kind = match error {
             error::Error::Model(_) => ErrorKind::Model,
-            error::Error::Chain(_) => ErrorKind::Chain,
+            error::Error::Chain(_) | error::Error::Mark(_) => ErrorKind::Chain,
             error::Error::History(_) => ErrorKind::History,
             _ => ErrorKind::Computation,
         };

@@ -13,6 +13,7 @@ use crate::market::series::{Observation, Series, check};
 use crate::models::{self, State, catalogue};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
+use crate::pricing::valuation::Valuer;
 use crate::pricing::{Pricer, Settings, chain};
 
 /// A model with its parameters. Its state is the long-run mean until it is given a history or a VIX.
@@ -87,11 +88,16 @@ impl Model {
     /// Each contract's price, implied volatility and Greeks.
     pub fn price(&self, chain: &Chain) -> Result<Prices, Error> {
         let mut notices = self.notices.clone();
-        let (at, contracts) = chain.resolve(&mut notices)?;
+        let (at, contracts) = chain.resolve(None, &mut notices)?;
         let states = [(at, self.state(at, &mut notices)?)].into();
         let settings = Settings { greeks: true, ..Settings::default() };
-        let priced =
-            chain::price(&self.pricer, &contracts, &states, &settings, &Watch::default(), &mut notices);
+        let priced = chain::price(
+            Valuer::Model(&self.pricer, &states),
+            &contracts,
+            &settings,
+            &Watch::default(),
+            &mut notices,
+        );
         let is_long_run = self.history.is_none() && !self.pricer.model.kind.state.is_empty();
         let codes = notices.iter().map(Notice::code).chain(is_long_run.then_some("long_run_state"));
         Ok(Prices::new(priced.map_err(Error::of)?, codes.collect()))

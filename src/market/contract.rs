@@ -18,6 +18,8 @@ pub enum Source {
     Parity,
     /// Nothing gave it, so the rate or yield was taken as zero.
     Assumed,
+    /// The mark that it was priced from remembers it.
+    Mark,
 }
 
 #[derive(Debug, Clone, Copy)]

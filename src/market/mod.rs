@@ -4,6 +4,7 @@ pub mod black;
 pub mod calendar;
 pub mod clock;
 pub mod contract;
+pub mod curve;
 pub mod error;
 pub mod filters;
 pub mod implied;
@@ -18,6 +19,7 @@ pub mod series;
 pub mod snapshots;
 pub mod stamp;
 pub mod terms;
+pub mod vix;
 
 /// Trading days in a year.
 pub const YEAR: f64 = 252.0;

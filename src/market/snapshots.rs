@@ -67,7 +67,7 @@ pub fn align(
     }
     notices.extend((longest > ONE_SWEEP).then(|| Notice::StampsMerged { minutes: longest.as_mins() }));
     for (at, rows) in &snapshots {
-        let stamp = Stamp { date: at.date, time: at.time_of_day(), offset: None };
+        let stamp = Stamp::from(*at);
         rows.iter().for_each(|&row| quotes[row].stamp = Some(stamp));
     }
     snapshots.into_iter().map(|(at, _)| at).collect()

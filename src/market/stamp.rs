@@ -25,6 +25,12 @@ impl From<Date> for Stamp {
     }
 }
 
+impl From<Instant> for Stamp {
+    fn from(at: Instant) -> Self {
+        Self { date: at.date, time: at.time_of_day(), offset: None }
+    }
+}
+
 impl Stamp {
     /// The time on the exchange's clock, if there is a time.
     pub fn local(self, calendar: &Calendar) -> Option<DateTime> {

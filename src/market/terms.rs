@@ -8,6 +8,7 @@ use jiff::{SignedDuration, ToSpan};
 use super::calendar::{Calendar, calendar_days, is_plausible};
 use super::clock::{Instant, Tenor};
 use super::contract::{Contract, Source};
+use super::curve::Curve;
 use super::error::{ChainError, OptionError, Problem};
 use super::parity;
 use super::quote::{Quote, Settlement};
@@ -35,6 +36,8 @@ pub struct Terms {
     pub at: Instant,
     pub calendar: Calendar,
     pub max_days: u32,
+    /// A mark's forwards and rates, and the moment that they are of.
+    pub remembered: Option<(Instant, Curve)>,
 }
 
 /// The two annual rates that make a forward.
@@ -94,9 +97,16 @@ pub fn resolve(
         quotes.iter().filter_map(field).max_by(|a, b| a.abs().total_cmp(&b.abs()))
     };
     check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), notices)?;
+    // At its own moment a mark's forwards are the market's. At any other, the quotes know better.
+    let is_current =
+        |at: &Instant| terms.rate.is_none() && contracts.iter().all(|contract| contract.at == *at);
+    if let Some((_, curve)) = terms.remembered.as_ref().filter(|(at, _)| is_current(at)) {
+        curve.complete(&mut contracts);
+    }
     if quotes.iter().any(Quote::is_quoted) {
         parity::imply(&mut contracts, quotes, notices);
     }
+    terms.remembered.iter().for_each(|(_, curve)| curve.complete(&mut contracts));
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
         if matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
             contract.forward /= contract.discount;

@@ -1,7 +1,7 @@
 //! From the engines' values to prices, implied volatilities and Greeks.
 
-use super::valuation::{States, values};
-use super::{Method, Pricer, Settings, Value};
+use super::valuation::Valuer;
+use super::{Method, Settings, Value};
 use crate::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
@@ -40,30 +40,25 @@ pub struct Greeks {
 
 /// Each contract's price, and its Greeks if the settings ask for them.
 pub fn price(
-    pricer: &Pricer,
+    valuer: Valuer,
     contracts: &[Contract],
-    states: &States,
+
     settings: &Settings,
     watch: &Watch,
     notices: &mut Vec<Notice>,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
-    let now = values(pricer, contracts, states, settings, watch, notices)?;
-    let stated = |contract: &Contract| {
-        pricer
-            .model
-            .kind
-            .quoted
-            .map(|volatility| volatility(&pricer.model, contract.strike, contract.tenor.years))
-    };
+    let now = valuer.values(contracts, settings, watch, notices)?;
     let options: Vec<(f64, f64)> =
         contracts.iter().zip(&now).map(|(contract, value)| (contract.log_strike(), value.price)).collect();
     let mut priced: Vec<Priced> = (contracts.iter().zip(&now).zip(implied_all(&options)))
-        .map(|((contract, value), total)| Priced::new(contract, value, total, stated(contract)))
+        .map(|((contract, value), total)| {
+            Priced::new(contract, value, total, valuer.stated_volatility(contract))
+        })
         .collect();
     if !settings.greeks {
         return Ok((priced, Vec::new()));
     }
-    let thetas = thetas(pricer, contracts, &now, states, settings, watch)?;
+    let thetas = thetas(valuer, contracts, &now, settings, watch)?;
     let mut greeks = Vec::with_capacity(contracts.len());
     for (((contract, value), priced), theta) in contracts.iter().zip(&now).zip(&mut priced).zip(thetas) {
         greeks.push(Greeks::new(contract, value, priced, theta));
@@ -76,10 +71,10 @@ pub fn price(
 
 /// Both ends of a difference come from one engine, or a simulation's noise would swamp it.
 fn thetas(
-    pricer: &Pricer,
+    valuer: Valuer,
     contracts: &[Contract],
     now: &[Value],
-    states: &States,
+
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
@@ -89,7 +84,7 @@ fn thetas(
         .collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
     let value = |contracts: &[Contract], method| {
-        values(pricer, contracts, states, &Settings { method, ..plain }, watch, &mut Vec::new())
+        valuer.values(contracts, &Settings { method, ..plain }, watch, &mut Vec::new())
     };
     let (mut now, mut later) = (
         now.to_vec(),

@@ -3,6 +3,8 @@
 use super::expectation::log_mgf_derivatives;
 use super::fourier::{self, Slice};
 use super::fraction::{Horizon, horizons};
+use super::mark::Surface;
+use super::mark::smile::Smile;
 use super::monte_carlo::paths::walk;
 use super::pricer::Dynamics;
 use super::valuation::{closed_form, on_own_clock};
@@ -42,6 +44,7 @@ enum Form<'a> {
     },
     /// Sorted.
     Sample(Vec<f64>),
+    Marked(Smile<'a>),
     /// Two laws, and the weight of the second.
     Mixture(Box<[Law<'a>; 2]>, f64),
 }
@@ -177,7 +180,14 @@ impl Moments {
     }
 }
 
-impl Law<'_> {
+impl<'a> Law<'a> {
+    pub fn of_mark(surface: &'a Surface, tenor: Tenor) -> Self {
+        let smile = surface.smile(tenor.steps);
+        let mean = smile.mean(|x| x);
+        let central = [2, 3, 4].map(|order| smile.mean(|x| (x - mean).powi(order)));
+        Self { moments: Moments::of_central(mean, central), form: Form::Marked(smile) }
+    }
+
     fn of_mixture(parts: [Self; 2], weight: f64) -> Self {
         let moments = Moments::mixed([(1.0 - weight, parts[0].moments), (weight, parts[1].moments)]);
         Self { moments, form: Form::Mixture(Box::new(parts), weight) }
@@ -195,7 +205,7 @@ impl Law<'_> {
     /// Monte Carlo if any part of it is simulated.
     pub fn method(&self) -> Method {
         match &self.form {
-            Form::Closed { .. } => Method::Fourier,
+            Form::Closed { .. } | Form::Marked(_) => Method::Fourier,
             Form::Mixture(parts, _) if parts.iter().all(|part| part.method() == Method::Fourier) => {
                 Method::Fourier
             }
@@ -222,6 +232,9 @@ impl Law<'_> {
                         ((width > 0.0).then(|| 0.75 * kernel(x) / (count * width)), below(x) as f64 / count)
                     })
                     .collect())
+            }
+            Form::Marked(smile) => {
+                Ok(points.iter().map(|x| smile.at(*x)).map(|(density, cdf)| (Some(density), cdf)).collect())
             }
             Form::Mixture(parts, weight) => {
                 let blend = |first: f64, second: f64| first + weight * (second - first);

@@ -1,8 +1,8 @@
 //! Strikes at given Black forward deltas, each at the model's own implied volatility there.
 
+use super::Settings;
 use super::chain::{self, Priced};
-use super::valuation::States;
-use super::{Pricer, Settings};
+use super::valuation::Valuer;
 use crate::error::Result;
 use crate::market::contract::Contract;
 use crate::numerics::special::normal_quantile;
@@ -11,10 +11,10 @@ use crate::numerics::watch::Watch;
 /// Sets each live contract's strike to where its delta, negative for a put, is the one given.
 /// Returns which of them were found.
 pub fn strike_at_deltas(
-    pricer: &Pricer,
+    valuer: Valuer,
     contracts: &mut [Contract],
     deltas: &[f64],
-    states: &States,
+
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<bool>> {
@@ -24,7 +24,7 @@ pub fn strike_at_deltas(
             .iter_mut()
             .zip(&searches)
             .for_each(|(contract, search)| contract.strike = contract.forward * search.log_strike.exp());
-        let (priced, _) = chain::price(pricer, contracts, states, settings, watch, &mut Vec::new())?;
+        let (priced, _) = chain::price(valuer, contracts, settings, watch, &mut Vec::new())?;
         for ((search, contract), priced) in searches.iter_mut().zip(&*contracts).zip(&priced) {
             search.update(contract, priced);
         }

@@ -19,6 +19,7 @@ use crate::models::parameter::Range;
 use crate::models::{Kind, Measure, Model, State, catalogue};
 use crate::numerics::stats::{central_moment, mean};
 use crate::numerics::watch::Watch;
+use crate::pricing::valuation::Valuer;
 
 const TODAY: Instant =
     Instant { local: date(2024, 1, 2).at(16, 0, 0, 0), date: date(2024, 1, 2), is_open: false };
@@ -42,6 +43,7 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         .map(|&(kind, strike, days)| Quote { kind, strike, days: Some(days), ..Quote::default() })
         .collect();
     let terms = Terms {
+        remembered: None,
         spot: Some(spot),
         rate: Some(rate),
         dividend_yield: Some(0.01),
@@ -60,9 +62,8 @@ fn price(
     settings: Settings,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
     chain::price(
-        &Pricer::new(model.clone()),
+        Valuer::Model(&Pricer::new(model.clone()), &[(TODAY, state.clone())].into()),
         contracts,
-        &[(TODAY, state.clone())].into(),
         &settings,
         &Watch::default(),
         &mut Vec::new(),
@@ -381,9 +382,8 @@ fn kept_coefficients_change_no_result() {
         format!(
             "{:?}",
             chain::price(
-                pricer,
+                Valuer::Model(pricer, &states),
                 &contracts,
-                &states,
                 &Settings::default(),
                 &Watch::default(),
                 &mut Vec::new()

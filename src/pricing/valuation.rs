@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::convexity::{bulge, call};
 use super::fourier::{self, Failure, Slice};
 use super::fraction::{Horizon, horizons};
+use super::mark::Surface;
 use super::pricer::Dynamics;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
 use crate::error::{PricingError, Result};
@@ -18,6 +19,38 @@ use crate::numerics::watch::Watch;
 
 /// The state that each valuation time is priced from.
 pub type States = BTreeMap<Instant, State>;
+
+/// What values contracts.
+#[derive(Clone, Copy)]
+pub enum Valuer<'a> {
+    Model(&'a Pricer, &'a States),
+    Mark(&'a Surface),
+}
+
+impl Valuer<'_> {
+    pub fn values(
+        self,
+        contracts: &[Contract],
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Vec<Value>> {
+        match self {
+            Self::Model(pricer, states) => values(pricer, contracts, states, settings, watch, notices),
+            Self::Mark(surface) => Ok(surface.values(contracts)),
+        }
+    }
+
+    /// A contract's volatility, if the model states it outright.
+    pub fn stated_volatility(self, contract: &Contract) -> Option<f64> {
+        let Self::Model(pricer, _) = self else { return None };
+        pricer
+            .model
+            .kind
+            .quoted
+            .map(|volatility| volatility(&pricer.model, contract.strike, contract.tenor.years))
+    }
+}
 
 /// A value for each contract; zero for one with no time left.
 pub fn values(

@@ -138,7 +138,7 @@ macro_rules! request {
             fn market(&self) -> crate::service::requests::market::Market {
                 let Self { spot, rate, dividend_yield, valuation_date, valuation_time, .. } = *self;
 
-                crate::service::requests::market::Market { spot, rate, dividend_yield, valuation_date, valuation_time }
+                crate::service::requests::market::Market { spot, rate, dividend_yield, valuation_date, valuation_time, usual_time: None }
             }
         }
     };
@@ -165,7 +165,7 @@ macro_rules! request {
             fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::resolve::chain::Facts {
                 let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, .. } = *self;
                 let (market, hints) = (self.market(), self.hints());
-                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints }
+                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints, mark: None, one_date: false }
             }
         }
     };

@@ -1,4 +1,4 @@
-//! Versions of parameter sets. A version never changes.
+//! Versions of parameter sets. A version never changes, and goes only when it is pruned.
 
 use super::database::Bound::{self, Integer, Text};
 use super::{Store, Transaction};
@@ -109,6 +109,14 @@ impl Transaction<'_> {
         Ok(self
             .optional::<(i64, i64)>(lock, &[Text(name)])?
             .map(|(latest, archived)| (latest, archived != 0)))
+    }
+
+    /// Deletes all but the latest versions of a locked name, and returns their numbers.
+    pub fn prune_set(&mut self, name: &str, keep: i64) -> Result<Vec<i64>> {
+        let delete = "DELETE FROM parameter_sets WHERE name = $1 AND version NOT IN
+            (SELECT version FROM parameter_sets WHERE name = $1 ORDER BY version DESC LIMIT $2) RETURNING version";
+        let removed: Vec<(i64,)> = self.rows(delete, &[Text(name), Integer(keep)])?;
+        Ok(crate::numerics::stats::distinct(removed.into_iter().map(|(version,)| version)))
     }
 
     pub fn archive_set(&mut self, name: &str) -> Result<()> {

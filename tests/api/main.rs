@@ -16,6 +16,7 @@ mod histories;
 mod intraday;
 mod library;
 mod limits;
+mod marks;
 mod pricing;
 mod protocol;
 mod reference;

@@ -25,6 +25,7 @@ use crate::store::jobs::JobStatus;
 
 pub fn routes() -> Routes {
     Routes::new()
+        .routes(routes!(marks))
         .routes(routes!(fits))
         .routes(routes!(calibrations))
         .routes(routes!(evaluations))
@@ -96,6 +97,14 @@ macro_rules! job {
             submit::<$request>(call).await
         }
     };
+}
+
+job! {
+    /// Mark a chain
+    ///
+    /// A surface without arbitrage inside the chain's spreads, from the chain alone. `save_as` stores it as a parameter
+    /// set's next version, which every route can then price from.
+    marks, "/v1/marks", MarkRequest -> MarkReply
 }
 
 job! {

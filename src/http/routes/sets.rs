@@ -10,7 +10,8 @@ use super::Routes;
 use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::conditions::Version;
-use crate::service::stored::sets::{NewSet, ParameterSet, ParameterSets};
+use crate::http::spec::Query;
+use crate::service::stored::sets::{NewSet, ParameterSet, ParameterSets, Prune, Pruned};
 use crate::service::stored::transfer::{Export, Imported};
 
 const TAG: &str = "Parameter sets";
@@ -19,7 +20,7 @@ pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_sets, create_set))
         .routes(routes!(read_set, archive_set))
-        .routes(routes!(list_versions))
+        .routes(routes!(list_versions, prune_versions))
         .routes(routes!(export_sets))
         .routes(routes!(import_sets))
 }
@@ -80,6 +81,20 @@ async fn archive_set(Path(name): Path<String>, call: Call) -> Result<StatusCode>
     responses((status = 200, description = "Oldest first.", body = ParameterSets)))]
 async fn list_versions(Path(name): Path<String>, call: Call) -> Result<Response> {
     call.list(move |context, _| context.service.versions(&name)).await
+}
+
+/// Prune a set's versions
+///
+/// Deletes all but the latest `keep`, for good. Their numbers are never used again.
+#[utoipa::path(delete, path = "/v1/parameter-sets/{name}/versions", tag = TAG,
+    params(("name" = String, Path, example = "spx-zm-jlharg"), Query::<Prune>),
+    responses((status = 200, description = "What was deleted.", body = Pruned)))]
+async fn prune_versions(Path(name): Path<String>, call: Call) -> Result<Json<Pruned>> {
+    let call = call.writing().await?;
+    call.write(move |context, input, guard| {
+        context.read::<Prune>(input)?.apply(&name, guard, context.service).map(Json)
+    })
+    .await
 }
 
 /// Export parameter sets

@@ -2,10 +2,9 @@
 
 use jiff::civil::Date;
 
-use super::Observation;
 use super::doubts::{MOST_RV_SCALE, report_doubts};
 use super::flaw::{Flaw, Rule};
-use super::spacing;
+use super::{Observation, spacing};
 use crate::market::YEAR;
 use crate::market::calendar::{Calendar, is_plausible};
 use crate::market::terms::Carry;

@@ -14,6 +14,7 @@ use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
+use crate::market::vix;
 use crate::models::{Model, catalogue};
 use crate::pricing::{Pricer, Settings};
 use crate::service::jobs::Job;
@@ -27,6 +28,7 @@ use crate::service::stored::set::{Anchoring, Definition};
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
+use std::collections::BTreeMap;
 
 request! {
     #[schema(examples(json!({
@@ -96,6 +98,8 @@ pub(super) struct Filtered {
     pub quotes: Vec<Observed>,
     pub counts: FilterCounts,
     pub reading: Option<Reading>,
+    /// The chain's own, at each valuation time that gives one.
+    pub vix: BTreeMap<Instant, f64>,
 }
 
 impl Filtered {
@@ -111,7 +115,12 @@ impl Filtered {
             .unwrap_or_default()
             .apply(&chain.contracts, &chain.quotes, window)
             .map_err(|error| in_chain(R::TABLE, error))?;
-        Ok(Self { quotes, counts, reading: chain.reading })
+        Ok(Self {
+            quotes,
+            counts,
+            vix: vix::by_time(&chain.contracts, &chain.quotes),
+            reading: chain.reading,
+        })
     }
 }
 
@@ -147,6 +156,8 @@ struct CalibrationReport {
     loss: Loss,
     regularisation: f64,
     anchor: Option<Anchoring>,
+    /// What the state was anchored to on the last date.
+    vix: Option<f64>,
     state_source: StateSource,
     state_lag: u32,
     rv_scale: Option<f64>,
@@ -187,6 +198,7 @@ impl CalibrationRequest {
         &mut self,
         mut past: PastChoice,
         last: Instant,
+        own_vix: BTreeMap<Instant, f64>,
         context: &mut Context<'a>,
     ) -> Result<(Chosen<'a>, Option<Value>)> {
         let choice = self.choice();
@@ -198,11 +210,18 @@ impl CalibrationRequest {
         }
         let has_past = past.series.is_some() || past.history.is_some();
         let Some(name) = &self.fit else {
-            ensure(
-                has_past || choice.vix.is_some(),
-                "/parameter_set",
-                "give a `parameter_set` or `model` to start from, or a `series` for the recommended recipe",
-            )?;
+            if !has_past && choice.vix.is_none() {
+                ensure(
+                    !own_vix.is_empty() && past.anchor != Some(Anchoring::None),
+                    "/parameter_set",
+                    "give a `parameter_set` or `model` to start from; or for the recommended recipe a `series`, `vix`, or \
+                     quotes on both sides of 30 days, which give their own",
+                )?;
+                past.anchor = None;
+                let mut chosen = choice.with_model(None, &recipe::start(true), &past, context)?;
+                chosen.past.anchor = Anchor::Quoted(own_vix);
+                return Ok((chosen, None));
+            }
             if has_past && past.anchor.is_none() && !past.observed(context)?.vix.is_empty() {
                 past.anchor = Some(Anchoring::Vix);
             }
@@ -252,7 +271,7 @@ impl UseCase for CalibrationRequest {
         let past = self.past(context)?;
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
         let table = (self.facts(past.calendar_with(named.as_deref()).resolve()?), self.quotes.take());
-        let Filtered { quotes, counts, reading } =
+        let Filtered { quotes, counts, reading, vix } =
             Filtered::load::<Self>(table, self.filters, (self.from, self.until), context)?;
         let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
         ensure(
@@ -264,7 +283,7 @@ impl UseCase for CalibrationRequest {
         if is_recipe && options.free == Free::All {
             options.regularisation.get_or_insert(recipe::regularisation(by_date(&quotes).len()));
         }
-        let (chosen, fit) = self.start(past, last, context)?;
+        let (chosen, fit) = self.start(past, last, vix, context)?;
         let (start, watch) = (&chosen.pricer.model, context.watch.part(0.1, 1.0));
         let Calibration {
             model,
@@ -296,7 +315,9 @@ impl UseCase for CalibrationRequest {
             at_bound: at_bound.contains(&parameter.name),
         };
         let results = model.kind.parameters.iter().enumerate().map(row).collect();
+        let found = past.state(&pricer, last, &watch, &mut Vec::new())?;
         let report = CalibrationReport {
+            vix: found.vix,
             model: model.to_json(),
             started_from: chosen.reference(),
             converged,
@@ -326,7 +347,6 @@ impl UseCase for CalibrationRequest {
             },
         };
         if let Some(name) = self.save_as {
-            let found = past.state(&pricer, last, &watch, &mut Vec::new())?;
             let has_state =
                 !model.kind.state.is_empty() && (chosen.source != StateSource::LongRun || anchor.is_some());
             let inherited = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();

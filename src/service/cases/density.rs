@@ -10,7 +10,7 @@ use crate::market::clock::Tenor;
 use crate::models::Measure;
 use crate::numerics::stats::finite;
 use crate::pricing::Method;
-use crate::pricing::distribution::{Moments, laws};
+use crate::pricing::distribution::Moments;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::resolve::choice::Basis;
@@ -65,19 +65,11 @@ impl UseCase for MomentsRequest {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
         let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
-        let ModelAt { chosen, state, basis, carry, .. } = model_at;
-        let laws = laws(
-            chosen.pricer.dynamics(measure)?,
-            &state,
-            &maturities.tenors,
-            &settings,
-            &context.watch,
-            &mut context.notices,
-        )?;
+        let laws = model_at.laws(measure, &maturities.tenors, &settings, context)?;
         let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
             let Moments { mean, variance, skewness, excess_kurtosis } = laws[at].moments;
             let (mean, volatility, method) =
-                (mean + carry * years, (variance / years).sqrt(), laws[at].method());
+                (mean + model_at.carry(years) * years, (variance / years).sqrt(), laws[at].method());
             MomentsRow {
                 days,
                 mean,
@@ -90,12 +82,8 @@ impl UseCase for MomentsRequest {
                 expiry: maturities.expiry(at),
             }
         };
-        Ok(MomentsReply {
-            basis,
-            measure,
-            warnings: context.take_warnings(),
-            results: maturities.tenors.iter().enumerate().map(row).collect(),
-        })
+        let results = maturities.tenors.iter().enumerate().map(row).collect();
+        Ok(MomentsReply { basis: model_at.basis, measure, warnings: context.take_warnings(), results })
     }
 }
 
@@ -193,20 +181,13 @@ impl UseCase for DensityRequest {
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
         let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let maturities = self.horizons().resolve(&[21], rows_each, model_at.clock(), context)?;
-        let ModelAt { chosen, state, basis, spot, carry, .. } = model_at;
-        let (watch, mut quantiles, mut results) = (&context.watch, Vec::new(), Vec::new());
-        let laws = laws(
-            chosen.pricer.dynamics(measure)?,
-            &state,
-            &maturities.tenors,
-            &settings,
-            watch,
-            &mut context.notices,
-        )?;
+        let laws = model_at.laws(measure, &maturities.tenors, &settings, context)?;
+        let (watch, spot, mut quantiles, mut results) =
+            (&context.watch, model_at.spot, Vec::new(), Vec::new());
         let price = |log_return: f64| finite(spot * log_return.exp());
         for (at, (law, tenor)) in laws.iter().zip(&maturities.tenors).enumerate() {
             let (days, steps, expiry, drift) =
-                (tenor.days, tenor.steps.0, maturities.expiry(at), carry * tenor.years);
+                (tenor.days, tenor.steps.0, maturities.expiry(at), model_at.carry(tenor.years) * tenor.years);
             let mut levels = law.quantiles(&[&probabilities[..], &[1e-6, 1.0 - 1e-6]].concat(), watch)?;
             levels.iter_mut().for_each(|level| *level += drift);
             let (low, high) = (levels[probabilities.len()], levels[probabilities.len() + 1]);
@@ -234,6 +215,12 @@ impl UseCase for DensityRequest {
             };
             quantiles.extend(probabilities.iter().zip(levels).map(quantile));
         }
-        Ok(DensityReply { basis, measure, warnings: context.take_warnings(), quantiles, results })
+        Ok(DensityReply {
+            basis: model_at.basis,
+            measure,
+            warnings: context.take_warnings(),
+            quantiles,
+            results,
+        })
     }
 }

@@ -232,7 +232,9 @@ impl UseCase for EvaluationRequest {
         }
         let choose = |name: &String| {
             let choice = Choice { parameter_set: Some(name.clone()), ..Choice::default() };
-            context.about(name, |context| choice.resolve(&past, context))
+            context.about(name, |context| {
+                choice.resolve(&past, context).inspect(|chosen| chosen.warn_if_mark(context))
+            })
         };
         let sets: Vec<Chosen> = names.iter().map(choose).collect::<Result<_>>()?;
         let is_benchmark = |at: &usize| {
@@ -247,7 +249,7 @@ impl UseCase for EvaluationRequest {
             (self.facts(past.calendar.resolve()?), self.quotes.take()),
             (self.from.filter(|_| window.is_none()), self.until),
         );
-        let Filtered { quotes, counts, reading } =
+        let Filtered { quotes, counts, reading, .. } =
             Filtered::load::<Self>(table, self.filters, span, context)?;
         let dates = by_date(&quotes);
         let first = dates

@@ -1,19 +1,19 @@
 //! The market's implied volatilities and forwards, with no model.
 
-use jiff::civil::Date;
+use jiff::civil::{Date, Time};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::fault::Result;
 use crate::market::contract::{Contract, Source};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
+use crate::market::vix;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::Chain;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
-use jiff::civil::Time;
 
 request! {
     #[schema(examples(json!({
@@ -31,6 +31,8 @@ pub struct ImpliedReply {
     valuation_date: Date,
     /// RFC 3339. Where only a date was given, its close.
     valuation_time: String,
+    /// The chain's own, by Cboe's method, at the last valuation time; null without expiries on both sides of 30 days.
+    vix: Option<f64>,
     reading: Option<Reading>,
     #[serde(flatten)]
     warnings: Warnings,
@@ -86,6 +88,7 @@ impl UseCase for ImpliedRequest {
         let Chain { quotes, contracts, at, calendar, reading } =
             self.facts(self.calendar().resolve()?).load::<Self>(self.quotes, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
+        let vix = vix::by_time(&contracts, &quotes).remove(&at);
         let results = quotes
             .into_iter()
             .zip(&contracts)
@@ -94,6 +97,7 @@ impl UseCase for ImpliedRequest {
         Ok(ImpliedReply {
             valuation_date: at.date,
             valuation_time: rfc_3339(at, &calendar),
+            vix,
             reading,
             warnings: context.take_warnings(),
             results,

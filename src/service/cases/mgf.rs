@@ -97,21 +97,24 @@ impl UseCase for MgfRequest {
         limits.check_grid(asked.len(), self.z.len())?;
         context.memory.grow(asked.len() * self.z.len(), 400)?;
         let ascending = distinct(asked.iter().copied());
-        let ModelAt { chosen, state, basis, carry, .. } = ModelAt::new(
+        let model_at = ModelAt::new(
             self.choice(),
             &self.past(context)?,
             self.market(),
             self.measure.unwrap_or_default(),
             context,
         )?;
+        let ModelAt { chosen, state, .. } = &model_at;
+        chosen.warn_if_mark(context);
         let (measure, z): (_, Vec<Complex64>) = (
             self.measure.unwrap_or_default(),
             self.z.iter().map(|&[re, im]| Complex64::new(re, im)).collect(),
         );
         let logs =
-            log_mgf(&*chosen.pricer.dynamics(measure)?.process, &state, &z, &ascending, &context.watch)?;
+            log_mgf(&*chosen.pricer.dynamics(measure)?.process, state, &z, &ascending, &context.watch)?;
         let value = |days: u32, z: Complex64, net_of_carry: Result<Complex64, MgfStatus>| {
-            let log = net_of_carry.map(|log| log + z * (carry / YEAR) * f64::from(days));
+            let log = net_of_carry
+                .map(|log| log + z * (model_at.carry(f64::from(days) / YEAR) / YEAR) * f64::from(days));
             let value = log
                 .and_then(|log| Some(log.exp()).filter(|value| value.is_finite()).ok_or(MgfStatus::Overflow));
             let parts = |number: Complex64| [number.re, number.im];
@@ -131,6 +134,6 @@ impl UseCase for MgfRequest {
             .map(|&days| (days, ascending.partition_point(|known| *known < days)))
             .flat_map(at_horizon)
             .collect();
-        Ok(MgfReply { basis, measure, warnings: context.take_warnings(), results })
+        Ok(MgfReply { basis: model_at.basis, measure, warnings: context.take_warnings(), results })
     }
 }

@@ -6,6 +6,7 @@ mod density;
 mod evaluation;
 mod fit;
 mod implied;
+mod mark;
 mod mgf;
 mod models;
 mod prices;
@@ -20,6 +21,7 @@ pub use density::{DensityReply, DensityRequest, MomentsReply, MomentsRequest};
 pub use evaluation::{EvaluationReply, EvaluationRequest};
 pub use fit::{FitReply, FitRequest};
 pub use implied::{ImpliedReply, ImpliedRequest};
+pub use mark::{MarkReply, MarkRequest};
 pub use mgf::{MgfReply, MgfRequest};
 pub use models::Models;
 pub use prices::{PriceReply, PriceRequest};
@@ -28,12 +30,17 @@ pub use simulation::{SimulationReply, SimulationRequest};
 pub use surface::{SurfaceReply, SurfaceRequest};
 pub use variance::{VarianceReply, VarianceRequest};
 
+use std::sync::Arc;
+
+use crate::estimation::mark::Mark;
 use crate::fault::Result;
 use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
+use crate::market::clock::{Instant, Tenor};
 use crate::market::terms;
 use crate::models::parameter::Role;
 use crate::models::{Measure, State};
+use crate::pricing::Settings;
+use crate::pricing::distribution::{Law, laws};
 use crate::service::Context;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::market::Market;
@@ -49,8 +56,9 @@ struct ModelAt<'a> {
     state: State,
     basis: Basis,
     spot: f64,
-    /// The rate less the yield, annual.
-    carry: f64,
+    market: Market,
+    /// If the set is one.
+    mark: Option<Arc<Mark>>,
 }
 
 impl<'a> ModelAt<'a> {
@@ -66,10 +74,59 @@ impl<'a> ModelAt<'a> {
         checked.map_err(|error| in_chain("", error))?;
         let chosen = choice.resolve(past, context)?;
         check_physical(&chosen, measure, context);
+        let mark = chosen.mark()?;
+        let market = market.or_of(mark.as_deref());
         let at = market.instant(&chosen.past.calendar)?;
         let (state, basis) = chosen.state(at, context)?;
-        let carry = market.rate.unwrap_or(0.0) - market.dividend_yield.unwrap_or(0.0);
-        Ok(Self { chosen, at, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), carry })
+        Ok(Self { chosen, at, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), market, mark })
+    }
+
+    /// The annual rate less the yield, with a mark's rate and yield for those that the request does not state.
+    fn carry(&self, years: f64) -> f64 {
+        let kept = self.mark.as_ref().filter(|_| years > 0.0).map(|mark| mark.curve.at(years));
+        let rate = self.market.rate.or(kept.map(|kept| kept.rate)).unwrap_or(0.0);
+        let dividend_yield = self.market.dividend_yield.or(kept.map(|kept| kept.rate - kept.growth / years));
+        rate - dividend_yield.unwrap_or(0.0)
+    }
+
+    /// The mark, if there is one and it can answer under this measure.
+    fn answering_mark(
+        &self,
+        measure: Measure,
+        settings: &Settings,
+        context: &mut Context,
+    ) -> Result<Option<&Mark>> {
+        if measure == Measure::P {
+            self.chosen.warn_if_mark(context);
+            return Ok(None);
+        }
+        let answers = self.chosen.answering_mark(settings.method, [self.at].into_iter(), context)?.is_some();
+        Ok(self.mark.as_deref().filter(|_| answers))
+    }
+
+    fn laws(
+        &self,
+        measure: Measure,
+        tenors: &[Tenor],
+        settings: &Settings,
+        context: &mut Context,
+    ) -> Result<Vec<Law<'_>>> {
+        Ok(match self.answering_mark(measure, settings, context)? {
+            Some(mark) => {
+                /// Four numbers at each node.
+                const BYTES_A_LAW: usize = 20_000;
+                context.memory.grow(tenors.len(), BYTES_A_LAW)?;
+                tenors.iter().map(|tenor| Law::of_mark(&mark.surface, *tenor)).collect()
+            }
+            None => laws(
+                self.chosen.pricer.dynamics(measure)?,
+                &self.state,
+                tenors,
+                settings,
+                &context.watch,
+                &mut context.notices,
+            )?,
+        })
     }
 
     fn clock(&self) -> (Instant, &Calendar) {

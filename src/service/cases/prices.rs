@@ -1,23 +1,27 @@
 //! Prices, implied volatilities and Greeks of a chain, beside the market's.
 
-use jiff::civil::Date;
+use std::sync::Arc;
+
+use jiff::civil::{Date, Time};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::fault::Result;
+use crate::error::{MarkError, unless_refused};
+use crate::fault::{Error, Result, ensure};
 use crate::market::contract::{Contract, Source};
 use crate::market::implied::{Quoted, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
-use crate::pricing::Settings;
 use crate::pricing::chain::{self, Greeks, Priced};
+use crate::pricing::valuation::Valuer;
+use crate::pricing::{Method, Settings};
 use crate::service::replies::flat::flat_row;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
-use crate::service::resolve::chain::Chain;
+use crate::service::resolve::chain::{Chain, Facts};
 use crate::service::resolve::choice::Basis;
+use crate::service::resolve::marking::Marked;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
-use jiff::civil::Time;
 
 request! {
     #[schema(examples(json!({
@@ -58,6 +62,9 @@ struct Results {
     priced: Vec<Priced>,
     /// Empty unless they were asked for.
     greeks: Vec<Greeks>,
+    /// Empty unless the prices are a mark's.
+    priors: Vec<Priced>,
+    is_marked: bool,
     /// In a file of quotes, a row without one needs a reason too.
     all_quoted: bool,
 }
@@ -141,6 +148,9 @@ flat_row! {
         /// On the exchange's clock; null at a close.
         #[schema(value_type = Option<String>)]
         quote_time: Option<Time>,
+        /// The prior's, where `price` is a mark's. `verdict` is then against this.
+        model_price: Option<f64>,
+        model_implied_vol: Option<f64>,
     }
 }
 
@@ -155,23 +165,77 @@ impl UseCase for PriceRequest {
         /// The engine's working values, with room for the allocator's waste.
         const BYTES_A_ROW: usize = 800;
         let settings = Settings { greeks: self.greeks.unwrap_or(false), ..self.settings(context)? };
-        let chosen = self.choice().resolve(&self.past(context)?, context)?;
-        let Chain { quotes, contracts, at, reading, .. } =
-            self.facts(chosen.past.calendar.clone()).load::<Self>(self.options, context)?;
+        let (choice, past) = (self.choice(), self.past(context)?);
+        let (chosen, chain, states, basis, mark) = if choice.names_model() {
+            let chosen = choice.resolve(&past, context)?;
+            let facts = Facts { mark: chosen.mark()?, ..self.facts(chosen.past.calendar.clone()) };
+            let chain = facts.load::<Self>(self.options, context)?;
+            let times = || chain.contracts.iter().map(|contract| contract.at);
+            let (states, basis) = chosen.states(chain.at, times(), context)?;
+            let mark = chosen.answering_mark(settings.method, times(), context)?;
+            (chosen, chain, states, basis, mark)
+        } else {
+            let facts = Facts { one_date: true, ..self.facts(past.calendar.resolve()?) };
+            let chain = facts.load::<Self>(self.options, context)?;
+            ensure(
+                settings.method != Method::MonteCarlo,
+                "/method",
+                "a mark is not simulated; name a `parameter_set` or `model`",
+            )?;
+            let Marked { prior, state, basis, mark, .. } =
+                choice.mark(&past, &chain, needs_model, context)?;
+            let states = [(chain.at, state)].into();
+            (prior, chain, states, basis, Some(Arc::new(mark)))
+        };
+        let Chain { quotes, contracts, reading, .. } = chain;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
-        let (states, basis) = chosen.states(at, contracts.iter().map(|contract| contract.at), context)?;
-        let (priced, greeks) = chain::price(
-            &chosen.pricer,
-            &contracts,
-            &states,
-            &settings,
-            &context.watch,
-            &mut context.notices,
-        )?;
+        let model = Valuer::Model(&chosen.pricer, &states);
+        let valuer = mark.as_ref().map_or(model, |mark| Valuer::Mark(&mark.surface));
+        let (priced, greeks) =
+            chain::price(valuer, &contracts, &settings, &context.watch, &mut context.notices)?;
+        let priors =
+            if mark.is_some() { prior_prices(model, &contracts, &settings, context)? } else { Vec::new() };
         let (markets, all_quoted) =
             (markets(&contracts, &quotes), reading.is_some() && quotes.iter().any(Quote::is_quoted));
-        let results = Results { quotes, contracts, markets, priced, greeks, all_quoted };
+        let results = Results {
+            quotes,
+            contracts,
+            markets,
+            priced,
+            greeks,
+            priors,
+            is_marked: mark.is_some(),
+            all_quoted,
+        };
         Ok(PriceReply { head: PriceHead { basis, reading, warnings: context.take_warnings() }, results })
+    }
+}
+
+fn needs_model(error: MarkError) -> Error {
+    Error::at(
+        "/parameter_set",
+        format!("`parameter_set` or `model` is required, or else a chain that can be marked: {error}"),
+    )
+}
+
+/// None where the prior cannot price the chain, which takes nothing from the mark's own prices.
+fn prior_prices(
+    prior: Valuer,
+    contracts: &[Contract],
+    settings: &Settings,
+    context: &mut Context,
+) -> Result<Vec<Priced>> {
+    let settings = Settings { greeks: false, ..*settings };
+    match unless_refused(chain::price(prior, contracts, &settings, &context.watch, &mut Vec::new()))? {
+        Some((priced, _)) => Ok(priced),
+        None if context.brief => Err(Error::Stopped),
+        None => {
+            context.warn(
+                "no_model_prices",
+                "the prior cannot price this chain, so `model_price` and `verdict` are null",
+            );
+            Ok(Vec::new())
+        }
     }
 }
 
@@ -183,11 +247,15 @@ impl Results {
         let Greeks { delta, gamma, vega, theta, rho } = self.greeks.get(index).copied().unwrap_or_default();
         let market_status =
             market_vol.err().filter(|_| status == Status::Ok && (self.all_quoted || quote.is_quoted()));
-        let verdict = price.zip(quote.spread()).map(|(price, (bid, ask))| match price {
-            _ if price < bid => Verdict::Rich,
-            _ if price > ask => Verdict::Cheap,
-            _ => Verdict::Fair,
-        });
+        let prior = self.priors.get(index);
+        let model_price = prior.and_then(|prior| prior.price);
+        let against = |price: Option<f64>| {
+            price.zip(quote.spread()).map(|(price, (bid, ask))| match price {
+                _ if price < bid => Verdict::Rich,
+                _ if price > ask => Verdict::Cheap,
+                _ => Verdict::Fair,
+            })
+        };
         let (open, live) =
             (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
         let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
@@ -220,8 +288,10 @@ impl Results {
             market_implied_vol: market_vol.ok(),
             price_diff: less(price, market_price),
             implied_vol_diff: less(implied_vol, market_vol.ok()),
-            outside_spread: verdict.map(|verdict| verdict != Verdict::Fair),
-            verdict,
+            outside_spread: against(price).map(|verdict| verdict != Verdict::Fair),
+            verdict: against(if self.is_marked { model_price } else { price }),
+            model_price,
+            model_implied_vol: prior.and_then(|prior| prior.implied_vol),
             status: market_status.unwrap_or(status),
             id: quote.id.as_deref().cloned(),
         }

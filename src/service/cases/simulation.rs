@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::ModelAt;
 use super::density::check_probabilities;
 use crate::fault::{Result, ensure};
+use crate::market::YEAR;
 use crate::models::Measure;
 use crate::numerics::stats::quantile;
 use crate::pricing::Settings;
@@ -90,9 +91,10 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let ModelAt { chosen, state, basis, spot, carry, .. } =
-            ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
-        let carry = carry / crate::market::YEAR;
+        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let carry = model_at.carry(f64::from(days) / YEAR) / YEAR;
+        let ModelAt { chosen, state, basis, spot, .. } = model_at;
+        chosen.warn_if_mark(context);
         ensure(carry * f64::from(days) < 50.0, "/rate", "the rate or yield is too extreme for this horizon")?;
         let mut results = vec![SimulationRow::default(); rows];
         let record = |day: u32, today: &[Path]| {

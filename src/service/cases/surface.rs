@@ -5,6 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{DEFAULT_DAYS, DEFAULT_SPOT};
+use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result, ensure};
 use crate::market::black;
 use crate::market::contract::Contract;
@@ -12,6 +13,7 @@ use crate::market::quote::{OptionType, Quote, Settlement, Status};
 use crate::market::terms::{self, Terms};
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::surface::strike_at_deltas;
+use crate::pricing::valuation::Valuer;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
@@ -100,7 +102,7 @@ impl Request for SurfaceRequest {
 }
 
 impl SurfaceRequest {
-    fn points(&mut self) -> Result<(Axis, Vec<f64>)> {
+    fn points(&mut self, spot: Option<f64>) -> Result<(Axis, Vec<f64>)> {
         let (axis, points) = match (self.moneyness.take(), self.strikes.take(), self.deltas.take()) {
             (points, None, None) => (
                 Axis::Moneyness,
@@ -110,7 +112,7 @@ impl SurfaceRequest {
             (None, None, Some(points)) => (Axis::Deltas, points),
             _ => return Err(Error::at("/moneyness", "give one of `moneyness`, `strikes` and `deltas`")),
         };
-        ensure(axis != Axis::Strikes || self.spot.is_some(), "/spot", "`spot` is required with `strikes`")?;
+        ensure(axis != Axis::Strikes || spot.is_some(), "/spot", "`spot` is required with `strikes`")?;
         let (name, range, rule) = match axis {
             Axis::Moneyness => ("moneyness", 1e-3..=20.0, "is strike over spot, from 0.001 to 20"),
             Axis::Strikes => ("strikes", terms::MONEY, "must be positive, from 1e-9 to 1e15"),
@@ -156,9 +158,11 @@ impl UseCase for SurfaceRequest {
     type Reply = SurfaceReply;
 
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
-        let (settings, past, (axis, points)) = (self.settings(context)?, self.past(context)?, self.points()?);
+        let (settings, past) = (self.settings(context)?, self.past(context)?);
         let chosen = self.choice().resolve(&past, context)?;
-        let market @ Market { spot, rate, dividend_yield, .. } = self.market();
+        let mark = chosen.mark()?;
+        let market @ Market { spot, rate, dividend_yield, .. } = self.market().or_of(mark.as_deref());
+        let (axis, points) = self.points(spot)?;
         let is_by_strike = chosen.pricer.model.kind.regressors.is_some();
         ensure(
             spot.is_some() || !is_by_strike,
@@ -168,9 +172,22 @@ impl UseCase for SurfaceRequest {
         let (spot, at) = (spot.unwrap_or(DEFAULT_SPOT), market.instant(&chosen.past.calendar)?);
         let (settlement, calendar, max_days) =
             (self.settlement, chosen.past.calendar.clone(), context.service.limits.max_days);
-        let terms = Terms { spot: Some(spot), rate, dividend_yield, settlement, at, calendar, max_days };
+        let terms = Terms {
+            spot: Some(spot),
+            rate,
+            dividend_yield,
+            settlement,
+            at,
+            calendar,
+            max_days,
+            remembered: mark.as_deref().map(Mark::carry),
+        };
         let maturities = self.maturities(&terms, points.len(), context)?;
         let (states, basis) = chosen.states(at, std::iter::empty(), context)?;
+
+        let mark = chosen.answering_mark(settings.method, [at].into_iter(), context)?;
+        let valuer =
+            mark.as_ref().map_or(Valuer::Model(&chosen.pricer, &states), |mark| Valuer::Mark(&mark.surface));
 
         let at = |maturity: &Contract, point: f64| {
             let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };
@@ -181,24 +198,10 @@ impl UseCase for SurfaceRequest {
             maturities.iter().flat_map(|maturity| points.iter().map(|point| at(maturity, *point))).collect();
         let each_point = points.repeat(maturities.len());
         let found = match axis {
-            Axis::Deltas => strike_at_deltas(
-                &chosen.pricer,
-                &mut contracts,
-                &each_point,
-                &states,
-                &settings,
-                &context.watch,
-            )?,
+            Axis::Deltas => strike_at_deltas(valuer, &mut contracts, &each_point, &settings, &context.watch)?,
             _ => vec![true; contracts.len()],
         };
-        let (priced, _) = chain::price(
-            &chosen.pricer,
-            &contracts,
-            &states,
-            &settings,
-            &context.watch,
-            &mut context.notices,
-        )?;
+        let (priced, _) = chain::price(valuer, &contracts, &settings, &context.watch, &mut context.notices)?;
         let rows = contracts.iter().zip(priced).zip(each_point.into_iter().zip(found));
         let results = rows
             .map(|((contract, priced), (point, found))| {

@@ -9,7 +9,6 @@ use crate::fault::{Result, ensure};
 use crate::market::clock::Tenor;
 use crate::models::Measure;
 use crate::pricing::anchor::vix;
-use crate::pricing::distribution::laws;
 use crate::pricing::expectation::{log_contract_at, total_variance_at};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
@@ -74,15 +73,22 @@ impl UseCase for VarianceRequest {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
         let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), Measure::P, context)?;
         let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
-        let ModelAt { chosen, state, basis, .. } = model_at;
-        let (p, q) = (chosen.pricer.dynamics(Measure::P)?, chosen.pricer.dynamics(Measure::Q)?);
-        let (tenors, watch) = (&maturities.tenors, &context.watch);
-        let laws = laws(q, &state, tenors, &settings, watch, &mut context.notices)?;
-        let (under_p, under_q) = (
-            total_variance_at(&*p.process, &state, tenors, watch)?,
-            total_variance_at(&*q.process, &state, tenors, watch)?,
-        );
-        let log_contracts = log_contract_at(&*q.process, &state, tenors, watch)?;
+        let (pricer, state, tenors) = (&model_at.chosen.pricer, &model_at.state, &maturities.tenors);
+        let (p, q) = (&*pricer.dynamics(Measure::P)?.process, &*pricer.dynamics(Measure::Q)?.process);
+        let laws = model_at.laws(Measure::Q, tenors, &settings, context)?;
+        let is_marked = model_at.answering_mark(Measure::Q, &settings, context)?.is_some();
+        if measure == Measure::P {
+            model_at.chosen.warn_if_mark(context);
+        }
+        let watch = &context.watch;
+        let under_p = total_variance_at(p, state, tenors, watch)?;
+        // A mark has no paths, so its expected variance is the one that its options replicate.
+        let (under_q, log_contracts) = if is_marked {
+            let replicated: Vec<f64> = laws.iter().map(|law| -2.0 * law.moments.mean).collect();
+            (replicated.clone(), replicated)
+        } else {
+            (total_variance_at(q, state, tenors, watch)?, log_contract_at(q, state, tenors, watch)?)
+        };
         let usable =
             under_p.iter().chain(&under_q).chain(&log_contracts).all(|total| (0.0..1e100).contains(total));
         ensure(usable, "/model", "from this state the expected variance is negative or explodes")?;
@@ -109,7 +115,7 @@ impl UseCase for VarianceRequest {
             }
         };
         let (state, results) =
-            (state.to_json(chosen.pricer.model.kind), tenors.iter().enumerate().map(row).collect());
-        Ok(VarianceReply { basis, state, warnings: context.take_warnings(), results })
+            (state.to_json(pricer.model.kind), tenors.iter().enumerate().map(row).collect());
+        Ok(VarianceReply { basis: model_at.basis, state, warnings: context.take_warnings(), results })
     }
 }

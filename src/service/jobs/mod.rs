@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::fault::{Error, Result, excerpt};
-use crate::service::cases::{CalibrationRequest, ComparisonRequest, EvaluationRequest, FitRequest};
+use crate::service::cases::{
+    CalibrationRequest, ComparisonRequest, EvaluationRequest, FitRequest, MarkRequest,
+};
 use crate::service::replies::{Tabular, from_stored, to_text, to_value};
 use crate::service::requests::guard::{Guard, Preconditions};
 use crate::service::requests::input::Input;
@@ -31,12 +33,18 @@ pub trait Job: UseCase {
     }
 }
 
-pub const KINDS: [&str; 4] =
-    [FitRequest::KIND, CalibrationRequest::KIND, EvaluationRequest::KIND, ComparisonRequest::KIND];
+pub const KINDS: [&str; 5] = [
+    MarkRequest::KIND,
+    FitRequest::KIND,
+    CalibrationRequest::KIND,
+    EvaluationRequest::KIND,
+    ComparisonRequest::KIND,
+];
 
 /// Runs a job of any kind.
 pub(in crate::service) fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> {
     match kind {
+        MarkRequest::KIND => context.perform::<MarkRequest>(input),
         FitRequest::KIND => context.perform::<FitRequest>(input),
         CalibrationRequest::KIND => context.perform::<CalibrationRequest>(input),
         EvaluationRequest::KIND => context.perform::<EvaluationRequest>(input),

@@ -2,6 +2,7 @@
 
 use jiff::SignedDuration;
 
+use crate::estimation::mark::Mark;
 use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
@@ -14,6 +15,8 @@ pub struct Market {
     pub dividend_yield: Option<f64>,
     pub valuation_date: Option<Stamp>,
     pub valuation_time: Option<Stamp>,
+    /// What stands in for today's close.
+    pub usual_time: Option<Instant>,
 }
 
 impl Market {
@@ -29,9 +32,17 @@ impl Market {
         Ok(Some(at))
     }
 
+    /// With a mark's spot and time for those that it does not state.
+    pub fn or_of(self, mark: Option<&Mark>) -> Self {
+        Self { spot: self.spot.or(mark.map(|mark| mark.spot)), usual_time: mark.map(|mark| mark.at), ..self }
+    }
+
     /// What is stated, else today's close.
     pub fn instant(&self, calendar: &Calendar) -> Result<Instant> {
-        Ok(self.stated(calendar)?.unwrap_or_else(|| Instant::close(calendar.today(), calendar)))
+        Ok(self
+            .stated(calendar)?
+            .or(self.usual_time)
+            .unwrap_or_else(|| Instant::close(calendar.today(), calendar)))
     }
 }
 

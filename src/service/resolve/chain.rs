@@ -1,9 +1,12 @@
 //! From a request's options, inline or in a file, to resolved contracts.
 
+use std::sync::Arc;
+
 use jiff::SignedDuration;
 use jiff::civil::Date;
 
-use crate::fault::{Result, ensure};
+use crate::estimation::mark::Mark;
+use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
@@ -33,6 +36,10 @@ pub struct Facts {
     pub market: Market,
     pub calendar: Calendar,
     pub hints: Hints,
+    /// Supplies the time, spot, forwards and rates that nothing else does.
+    pub mark: Option<Arc<Mark>>,
+    /// Whether a stated time picks one chain out of a panel.
+    pub one_date: bool,
 }
 
 pub struct Chain {
@@ -63,7 +70,11 @@ impl Facts {
             }
             Table::File(file) => {
                 let (mut quotes, title, reading) = self.read::<R>(&file, context)?;
-                let own = snapshots::align(&mut quotes, &self.calendar, delay, &mut context.notices);
+                let mut own = snapshots::align(&mut quotes, &self.calendar, delay, &mut context.notices);
+                if let Some(wanted) = stated.filter(|_| self.one_date && own.len() > 1) {
+                    let picked = self.pick(&mut quotes, &own, wanted)?;
+                    (own, stated) = (vec![picked], Some(picked));
+                }
                 if own.len() > 1 {
                     if stated.take().is_some() {
                         context.warn("valuation_date_ignored", "`valuation_date` or `valuation_time` was ignored: the file holds several, and each row has its own");
@@ -83,13 +94,24 @@ impl Facts {
             return Err(tables::chain::too_many(limits.rows(R::BULK)));
         }
         let Market { spot, rate, dividend_yield, .. } = self.market;
+        let mark = self.mark.as_deref();
+        let stated = stated.or(mark.map(|mark| mark.at).filter(|_| latest.is_none()));
         terms::date_expiries(&mut quotes, stated.map(|at| at.date));
         let at = stated.or(latest).unwrap_or_else(|| Instant::close(self.calendar.today(), &self.calendar));
         if reading.is_some() && stated.or(latest).is_none() {
             check_undated(&quotes, at.date, context)?;
         }
         let (settlement, calendar, max_days) = (self.settlement, self.calendar, limits.max_days);
-        let terms = Terms { spot, rate, dividend_yield, settlement, at, calendar, max_days };
+        let terms = Terms {
+            spot: self.market.or_of(mark).spot,
+            rate,
+            dividend_yield,
+            settlement,
+            at,
+            calendar,
+            max_days,
+            remembered: mark.map(Mark::carry),
+        };
         context.memory.grow(quotes.len(), size_of::<Contract>())?;
         let contracts =
             terms::resolve(&quotes, &terms, &mut context.notices).map_err(|error| in_chain(table, error))?;
@@ -111,6 +133,25 @@ impl Facts {
         sanity::warn(&contracts, &quotes, &mut context.notices);
         let at = contracts.iter().map(|contract| contract.at).max().unwrap_or(at);
         Ok(Chain { quotes, contracts, at, calendar: terms.calendar, reading })
+    }
+
+    /// Keeps the latest snapshot of the wanted day that is not after the wanted time.
+    fn pick(&self, quotes: &mut Vec<Quote>, times: &[Instant], wanted: Instant) -> Result<Instant> {
+        let picked = *times
+            .iter()
+            .rfind(|at| at.date == wanted.date && at.local <= wanted.local)
+            .ok_or_else(|| {
+                let (first, last) = (times[0].local, times[times.len() - 1].local);
+                Error::at(
+                    "/valuation_date",
+                    format!(
+                        "the file has no quotes of {} up to that time; it runs from {first} to {last}",
+                        wanted.date
+                    ),
+                )
+            })?;
+        quotes.retain(|quote| quote.stamp == Some(picked.into()));
+        Ok(picked)
     }
 
     /// Fills in what options given as JSON leave out, and returns the latest time among them.
@@ -185,7 +226,7 @@ impl Facts {
             quotes_in: self.quotes_in,
             strike_scale: self.strike_scale,
             calendar: self.calendar.clone(),
-            keep_ids: !R::BULK,
+            keep_ids: !R::BULK || self.one_date,
             max_options,
         };
         let tables::chain::Chain { quotes, spot, stamp, american, inferred, reading } =

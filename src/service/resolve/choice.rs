@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::estimation::mark::Mark;
 use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
@@ -13,6 +14,7 @@ use crate::market::sample::Preparation;
 use crate::market::series::{Observation, Series, check};
 use crate::models::{Model, State};
 use crate::notice::Notice;
+use crate::pricing::Method;
 use crate::pricing::valuation::States;
 use crate::service::Context;
 use crate::service::replies::wording::series::in_whole;
@@ -71,7 +73,7 @@ pub struct Basis {
     state_date: Option<Date>,
     rv_scale: Option<f64>,
     /// What the state was anchored to.
-    vix: Option<f64>,
+    pub vix: Option<f64>,
 }
 
 pub struct Chosen<'a> {
@@ -244,11 +246,54 @@ impl Chosen<'_> {
         self.set.as_ref().map(|set| set.reference())
     }
 
+    /// The set's mark, if it is one.
+    pub fn mark(&self) -> Result<Option<Arc<Mark>>> {
+        self.set.as_ref().map_or(Ok(None), |set| set.mark())
+    }
+
+    /// The mark, if it is one and can answer by this method, with a warning if it is not of these instants.
+    pub fn answering_mark(
+        &self,
+        method: Method,
+        mut times: impl Iterator<Item = Instant>,
+        context: &mut Context,
+    ) -> Result<Option<Arc<Mark>>> {
+        if method == Method::MonteCarlo {
+            self.warn_if_mark(context);
+            return Ok(None);
+        }
+        let Some(mark) = self.mark()? else { return Ok(None) };
+        let has_other_state = !matches!(self.source, StateSource::Stored | StateSource::None)
+            || !matches!(self.past.anchor, Anchor::None);
+        if has_other_state || times.any(|at| at != mark.at) {
+            let time = rfc_3339(mark.at, &self.past.calendar);
+            context.warn(
+                "mark_held",
+                format!(
+                    "the mark is of {time}, and its volatilities were held by moneyness and time \
+                 to expiry; another time, `vix` or state moves only its prior"
+                ),
+            );
+        }
+        Ok(Some(mark))
+    }
+
+    /// For results that a mark's surface does not determine.
+    pub fn warn_if_mark(&self, context: &mut Context) {
+        if self.set.as_ref().is_some_and(|set| set.definition.mark.is_some()) {
+            context.warn(
+                "prior_used",
+                "this set is a mark, which fixes only the law under Q at each maturity; this \
+                 result uses its prior, and need not agree with its quotes",
+            );
+        }
+    }
+
     /// The state for an instant, with the warnings that it calls for.
     pub fn state(&self, at: Instant, context: &mut Context) -> Result<(State, Basis)> {
         let date = at.date;
-        let Found { state, date: state_date, rv_scale, vix, .. } =
-            self.past.state(&self.pricer, at, &context.watch, &mut context.notices)?;
+        let found = self.past.state(&self.pricer, at, &context.watch, &mut context.notices)?;
+        let (state_date, vix) = (found.date, found.vix);
         match state_date {
             _ if self.source == StateSource::LongRun => context.warn("long_run_state", if vix.is_some() {
                 "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape"
@@ -267,20 +312,21 @@ impl Chosen<'_> {
             }
             None => {}
         }
-        let (parameter_set, model_type) = (self.reference(), self.pricer.model.kind.name);
-        Ok((
-            state,
-            Basis {
-                parameter_set,
-                model_type,
-                valuation_date: date,
-                valuation_time: rfc_3339(at, &self.past.calendar),
-                state_source: self.source,
-                state_date,
-                rv_scale,
-                vix,
-            },
-        ))
+        let basis = self.basis(at, &found);
+        Ok((found.state, basis))
+    }
+
+    pub fn basis(&self, at: Instant, found: &Found) -> Basis {
+        Basis {
+            parameter_set: self.reference(),
+            model_type: self.pricer.model.kind.name,
+            valuation_date: at.date,
+            valuation_time: rfc_3339(at, &self.past.calendar),
+            state_source: self.source,
+            state_date: found.date,
+            rv_scale: found.rv_scale,
+            vix: found.vix,
+        }
     }
 
     /// The states at `last` and at the other dates, and the basis of `last`.

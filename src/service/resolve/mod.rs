@@ -3,5 +3,6 @@
 pub mod chain;
 pub mod choice;
 pub mod horizons;
+pub mod marking;
 
 mod conventions;

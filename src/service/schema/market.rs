@@ -22,6 +22,8 @@ schema! {
         Parity,
         /// Nothing gave it, so the rate or yield was taken as zero.
         Assumed,
+        /// The mark that it was priced from remembers it.
+        Mark,
     }
 }
 

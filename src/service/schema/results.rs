@@ -102,3 +102,24 @@ schema! {
         MonteCarlo,
     }
 }
+
+schema! {
+    /// Why a mark's price is outside a quote.
+    #[serde(rename_all = "snake_case")]
+    enum Reason mirrors crate::estimation::mark::Reason {
+        /// Its bid is above its ask.
+        Crossed,
+        /// It is offered below its intrinsic value.
+        BelowIntrinsic,
+        /// It is bid above the most that such an option can be worth.
+        AboveBound,
+        /// It is dearer than an option of its expiry that is nearer the money, or cheaper than one further out.
+        StrikeArbitrage,
+        /// It is dearer than a longer option, or cheaper than a shorter one.
+        CalendarArbitrage,
+        /// It is out of line with the strikes beside it.
+        Stale,
+        /// It is in the money, and disagrees with the option out of the money at its strike.
+        BreaksParity,
+    }
+}

@@ -45,7 +45,7 @@ where
 
 impl Caches {
     pub fn new(bytes: u64) -> Self {
-        Self { sets: bounded(bytes / 8), series: bounded(bytes / 8 * 3), pricers: bounded(bytes / 2) }
+        Self { sets: bounded(bytes / 4), series: bounded(bytes / 4), pricers: bounded(bytes / 2) }
     }
 
     pub fn keep_set(&self, reference: String, set: Arc<Set>) {

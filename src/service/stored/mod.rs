@@ -1,6 +1,7 @@
 //! The resources in the store, and a replica's copies of them.
 
 pub mod cache;
+pub mod mark;
 pub mod series;
 pub mod set;
 pub mod sets;

@@ -1,10 +1,14 @@
 //! What one version of a parameter set holds, as stored and as ready to price with.
 
+use std::sync::{Arc, OnceLock};
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::mark::StoredMark;
+use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result};
 use crate::market::sample::{Preparation, RvMeasure};
 use crate::models::{Model, State};
@@ -52,6 +56,9 @@ pub struct Definition {
     pub calibration: Option<Value>,
     /// RFC 3339; null for a preset.
     pub created_at: Option<String>,
+    /// If it is a mark, whose prior is then `model`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mark: Option<StoredMark>,
 }
 
 impl Definition {
@@ -126,12 +133,16 @@ pub struct Set {
     pub state: Option<State>,
     /// In memory, roughly.
     pub bytes: usize,
+    /// Built when it is first priced from, which a listing never does.
+    mark: OnceLock<Result<Arc<Mark>>>,
 }
 
 impl Set {
     pub fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
         let definition: Definition = from_stored(&document)?;
         let (model, state) = definition.parse()?;
+        // Parsed JSON takes ten times its text, and a mark's surface six.
+        let bytes = document.len() * if definition.mark.is_some() { 6 } else { 10 };
         Ok(Self {
             name,
             version,
@@ -140,8 +151,17 @@ impl Set {
             definition,
             model,
             state,
-            bytes: 10 * document.len(),
+            bytes,
+            mark: OnceLock::new(),
         })
+    }
+
+    pub fn mark(&self) -> Result<Option<Arc<Mark>>> {
+        self.definition
+            .mark
+            .as_ref()
+            .map(|stored| self.mark.get_or_init(|| stored.open().map(Arc::new)).clone())
+            .transpose()
     }
 
     pub fn reference(&self) -> String {

@@ -32,15 +32,13 @@ impl Set {
     pub fn describe(&self) -> ParameterSet {
         let summary = Summary::of(&self.model);
         let Self { name, version, archived, definition, .. } = self;
-        let (name, definition, q_parameters) = (
-            name.clone(),
-            Definition {
-                state_lag: self.state_lag(),
-                data_until: self.own_data_until(),
-                ..definition.clone()
-            },
-            self.model.risk_neutral(),
-        );
+        let mut definition = Definition {
+            state_lag: self.state_lag(),
+            data_until: self.own_data_until(),
+            ..definition.clone()
+        };
+        definition.mark.iter_mut().for_each(|mark| mark.surface = None);
+        let (name, q_parameters) = (name.clone(), self.model.risk_neutral());
         ParameterSet {
             name,
             version: *version,
@@ -212,6 +210,41 @@ impl NewSet {
     }
 }
 
+request! {
+    Prune [] {
+        /// How many of the latest versions to keep; at least 1.
+        keep: u32,
+    }
+}
+
+impl Request for Prune {
+    const TABLE: &'static str = "";
+}
+
+#[derive(Serialize, serde::Deserialize, ToSchema)]
+pub struct Pruned {
+    /// The versions that were deleted.
+    removed: Vec<i64>,
+}
+
+impl Prune {
+    pub fn apply(self, name: &str, guard: &Guard, service: &Service) -> Result<Pruned> {
+        check_name(name, "").map_err(|_| not_found(name))?;
+        ensure(self.keep >= 1, "/keep", "`keep` must be at least 1; to retire a name, archive it")?;
+        let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
+            let (latest, archived) = transaction.lock_existing_set(name)?.ok_or_else(|| not_found(name))?;
+            guard.preconditions.check(&label(name), (!archived).then_some(latest))?;
+            Ok(to_text(&Pruned { removed: transaction.prune_set(name, self.keep.into())? }))
+        })?;
+        let pruned: Pruned = from_stored(&outcome)?;
+        pruned
+            .removed
+            .iter()
+            .for_each(|version| service.caches.sets.invalidate(&format!("{name}@{version}")));
+        Ok(pruned)
+    }
+}
+
 fn not_found(reference: &str) -> Error {
     Error::NotFound(format!("there is no `parameter_set` called `{}`, or it is archived", excerpt(reference)))
 }
@@ -220,9 +253,14 @@ impl Context<'_> {
     /// By `name` or `name@version`.
     pub fn set(&mut self, reference: &str) -> Result<Arc<Set>> {
         let (name, version) = split_reference(reference).ok_or_else(|| not_found(reference))?;
-        let found = self.through(&self.service.caches.sets, reference, |store, _| {
-            let set = store.set(name, version)?.map(Set::new).transpose()?;
-            Ok(set.map(Arc::new).map(|set| (set.clone(), set.bytes)))
+        let found = self.through(&self.service.caches.sets, reference, |store, old| {
+            let Some(stored) = store.set(name, version)? else { return Ok(None) };
+            // A version never changes, so the surface that was built for it still serves.
+            let same = old
+                .map(|old| old.into_parts().0)
+                .filter(|old| (old.version, old.archived) == (stored.version, stored.archived));
+            let set = same.map_or_else(|| Set::new(stored).map(Arc::new), Ok)?;
+            Ok(Some((set.clone(), set.bytes)))
         })?;
         found.ok_or_else(|| not_found(reference))
     }

@@ -20,7 +20,7 @@ use crate::store::sets::Version;
     {"name": "imported", "version": 1, "archived": false, "definition": {"model": {"type": "black_scholes", "sigma": 0.2}}}
 ]})))]
 pub struct Export {
-    /// 1
+    /// 1, or 2 if it holds a mark.
     format: u32,
     parameter_sets: Vec<Exported>,
 }
@@ -46,11 +46,16 @@ impl Request for Export {
 }
 
 impl Export {
-    const FORMAT: u32 = 1;
+    /// Release 0.1 would take a mark for its prior, so it is made to refuse an export that has one.
+    const WITH_MARKS: u32 = 2;
 
     /// Adds every version under its own number, or none if one is taken by something else.
     pub fn import(self, guard: &Guard, service: &Service) -> Result<Imported> {
-        ensure(self.format == Self::FORMAT, "/format", "this release reads `format` 1")?;
+        ensure(
+            (1..=Self::WITH_MARKS).contains(&self.format),
+            "/format",
+            "this release reads `format` 1 and 2",
+        )?;
         let mut imported = Imported { added: 0, unchanged: 0 };
         let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
             if !guard.preconditions.is_empty() {
@@ -81,8 +86,10 @@ impl Export {
         let entry = |Version { name, version, archived, document }| {
             Ok(Exported { name, version, archived, definition: Object(from_stored(&document)?) })
         };
-        let parameter_sets = transaction.all_versions()?.into_iter().map(entry).collect::<Result<_>>()?;
-        Ok(Self { format: Self::FORMAT, parameter_sets })
+        let parameter_sets: Vec<Exported> =
+            transaction.all_versions()?.into_iter().map(entry).collect::<Result<_>>()?;
+        let has_marks = parameter_sets.iter().any(|set| set.definition.0["mark"].is_object());
+        Ok(Self { format: if has_marks { Self::WITH_MARKS } else { 1 }, parameter_sets })
     }
 
     /// Changes with any set, so that an import can require that none has.
@@ -107,6 +114,7 @@ impl Exported {
             check_date(definition.state_date, "/state_date")?;
             crate::service::requests::checks::check_lag(definition.state_lag)?;
             definition.calendar.resolve()?;
+            definition.mark.iter().try_for_each(|mark| mark.open().map(drop))?;
             ensure(
                 definition.anchor_factor.is_none_or(|factor| (0.0..=1e7).contains(&factor)),
                 "/anchor_factor",

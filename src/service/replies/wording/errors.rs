@@ -1,6 +1,7 @@
 //! Places each of the engine's errors at the field that a caller can change, and adds the remedy.
 
 use super::notices::field;
+use crate::error::MarkError;
 use crate::error::{self as engine, EstimationError, HistoryError, ModelError, PricingError};
 use crate::fault::{Error, Fault, Faults, pointer_to};
 use crate::market::error::{ChainError, OptionError, Problem};
@@ -42,6 +43,7 @@ impl From<engine::Error> for Error {
             engine::Error::History(error) => error.into(),
             engine::Error::Pricing(error) => error.into(),
             engine::Error::Estimation(error) => error.into(),
+            engine::Error::Mark(error) => error.into(),
         }
     }
 }
@@ -106,6 +108,23 @@ impl From<EstimationError> for Error {
             NoneFree(_) => ("/free", "; try `all`"),
             JointWithoutHistory => ("/free", "; `joint` takes it from `series` or `history`"),
             StartCannotPrice | StartNotFinite => ("/parameter_set", ""),
+        };
+        Self::at(pointer, format!("{error}{remedy}"))
+    }
+}
+
+impl From<MarkError> for Error {
+    fn from(error: MarkError) -> Self {
+        let (pointer, remedy) = match error {
+            MarkError::SeveralTimes { .. } => (
+                "/valuation_date",
+                "; send one chain, or pick it from a file with `valuation_date` or `valuation_time`",
+            ),
+            MarkError::SimulatedPrior(_) => ("/model/type", ""),
+            MarkError::Contradictory { .. } => {
+                ("/quotes", "; check the option types, the expiries, `spot` and the forwards")
+            }
+            _ => ("/quotes", ""),
         };
         Self::at(pointer, format!("{error}{remedy}"))
     }

@@ -212,5 +212,17 @@ pub fn word(notice: &Notice) -> String {
             format!("rows stamped up to {minutes} minutes apart were valued as one chain, at the latest; to value \
                 each at its own time, give each its own `spot`")
         }
+        Notice::FlatPrior { maturities } => {
+            format!("the prior's closed form fails at {maturities} maturities, where the mark starts from a flat \
+                volatility instead; the quotes are honoured all the same")
+        }
+        Notice::LooseMark { inside, count } => {
+            format!("the mark is inside only {inside} of {count} quotes; the rest are stale or allow arbitrage, or \
+                the forwards are wrong. /v1/marks names them")
+        }
+        Notice::SpreadsAssumed { quotes } => {
+            format!("{quotes} price(s) have no spread, and were given one of 0.1 volatility points either side, or \
+                more where they are scattered")
+        }
     }
 }

@@ -1,0 +1,111 @@
+//! Holds a finished mark against every quote of its chain.
+
+use std::collections::HashMap;
+
+use super::bands::Band;
+use super::{Markable, Reason};
+use crate::error::{MarkError, require};
+use crate::market::black;
+use crate::market::contract::by_expiry;
+use crate::notice::Notice;
+use crate::numerics::stats::{finite, root_mean_square};
+use crate::pricing::mark::Surface;
+
+/// A quote that the mark's price is outside of.
+#[derive(Debug, Clone, Copy)]
+pub struct Unhonoured {
+    pub index: usize,
+    pub reason: Reason,
+    pub price: f64,
+}
+
+/// How one expiry came out.
+#[derive(Debug, Clone, Copy)]
+pub struct Tally {
+    /// The index of one of its contracts.
+    pub example: usize,
+    /// The quotes with a bid that stand for their strikes, and how many of them hold the mark's price.
+    pub count: usize,
+    pub inside: usize,
+    pub atm_vol: Option<f64>,
+    /// Against the mids of those inside, in implied volatility.
+    pub rmse: Option<f64>,
+}
+
+pub struct Audit {
+    pub expiries: Vec<Tally>,
+    /// In the chain's order.
+    pub unhonoured: Vec<Unhonoured>,
+    /// Prices that were given a spread, for want of their own.
+    assumed: usize,
+}
+
+impl Audit {
+    pub(super) fn new(chain: &Markable, surface: &Surface) -> Self {
+        let fitted: HashMap<usize, &Band> =
+            chain.expiries.iter().flat_map(|expiry| &expiry.bands).map(|band| (band.index, band)).collect();
+        let (mut expiries, mut unhonoured) = (Vec::new(), Vec::new());
+        for members in
+            by_expiry(chain.contracts).into_iter().filter(|members| !chain.contracts[members[0]].is_vix)
+        {
+            let (example, tenor) = (members[0], chain.contracts[members[0]].tenor);
+            let (smile, mut count, mut inside, mut errors) = (surface.smile(tenor.steps), 0, 0, Vec::new());
+            let volatility = |strike: f64, time_value: f64| {
+                Some(black::implied(strike.ln(), time_value)? / tenor.years.sqrt())
+            };
+            for index in members {
+                let (contract, quote) = (&chain.contracts[index], &chain.quotes[index]);
+                let strike = contract.strike / contract.forward;
+                let (value, own) = (smile.time_value(strike), fitted.get(&index).map(|band| **band));
+                let band = own.or_else(|| Band::of(index, contract, quote).filter(|band| !band.is_assumed));
+                let is_inside = band.is_some_and(|band| (band.low..=band.high).contains(&value));
+                if let Some(own) = own.filter(Band::is_two_sided) {
+                    (count, inside) = (count + 1, inside + usize::from(is_inside));
+                    let both = volatility(strike, value).zip(volatility(strike, 0.5 * (own.low + own.high)));
+                    errors.extend(both.filter(|_| is_inside).map(|(marked, quoted)| marked - quoted));
+                }
+                let otherwise = if own.is_some() { Reason::Stale } else { Reason::BreaksParity };
+                let reason = if quote.is_crossed() {
+                    Some(Reason::Crossed)
+                } else {
+                    band.filter(|_| !is_inside).map(|band| band.set_aside.unwrap_or(otherwise))
+                };
+                unhonoured.extend(reason.map(|reason| Unhonoured {
+                    index,
+                    reason,
+                    price: contract.price(value),
+                }));
+            }
+            let (atm_vol, rmse) =
+                (volatility(1.0, smile.time_value(1.0)), finite(root_mean_square(errors.into_iter())));
+            expiries.push(Tally { example, count, inside, atm_vol, rmse });
+        }
+        unhonoured.sort_by_key(|quote| quote.index);
+        Self { expiries, unhonoured, assumed: fitted.values().filter(|band| band.is_assumed).count() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.expiries.iter().map(|tally| tally.count).sum()
+    }
+
+    fn inside(&self) -> usize {
+        self.expiries.iter().map(|tally| tally.inside).sum()
+    }
+
+    pub fn share_inside(&self) -> f64 {
+        self.inside() as f64 / self.count() as f64
+    }
+
+    /// Refuses a mark that most quotes contradict, and notices one that many do.
+    pub(super) fn judge(&self, notices: &mut Vec<Notice>) -> Result<(), MarkError> {
+        /// A screen's quotes are nearly all honoured, so fewer than this share means that something is amiss.
+        const USUAL_SHARE: f64 = 0.97;
+        let (count, inside) = (self.count(), self.inside());
+        require(2 * inside > count, MarkError::Contradictory { inside, count })?;
+        notices.extend(
+            ((inside as f64) < USUAL_SHARE * count as f64).then_some(Notice::LooseMark { inside, count }),
+        );
+        notices.extend((self.assumed > 0).then_some(Notice::SpreadsAssumed { quotes: self.assumed }));
+        Ok(())
+    }
+}

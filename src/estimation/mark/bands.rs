@@ -1,0 +1,104 @@
+//! What a chain's quotes ask of a mark: at each strike, a band of time values, in units of the forward.
+
+use std::collections::BTreeMap;
+
+use super::Reason;
+use crate::market::clock::Steps;
+use crate::market::contract::Contract;
+use crate::market::quote::Quote;
+
+/// A price without a spread is given one of so much volatility either side, and this share of the forward.
+const ASSUMED_VOLATILITY: f64 = 0.001;
+const ASSUMED_ROUNDING: f64 = 1e-6;
+
+/// Beside so many real spreads, a bare price is a last trade, and is not used.
+const ENOUGH_SPREADS: usize = 5;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Band {
+    /// Of the quote, in the chain.
+    pub index: usize,
+    /// As a share of the forward.
+    pub strike: f64,
+    /// Zero where the bid says nothing.
+    pub low: f64,
+    pub high: f64,
+    /// Whether the quote was a price without a spread.
+    pub is_assumed: bool,
+    /// Why it is not fitted, if it is not.
+    pub set_aside: Option<Reason>,
+}
+
+impl Band {
+    pub fn is_two_sided(&self) -> bool {
+        self.low > 0.0
+    }
+
+    pub fn is_used(&self) -> bool {
+        self.set_aside.is_none()
+    }
+
+    pub fn of(index: usize, contract: &Contract, quote: &Quote) -> Option<Self> {
+        let (strike, unit) = (contract.strike / contract.forward, contract.discount * contract.forward);
+        let time_value = |price: f64| (price - contract.price(0.0)) / unit;
+        let spread = quote.spread().filter(|(bid, ask)| bid < ask);
+        let (low, high, is_assumed) = match (spread, contract.market(quote)) {
+            (Some((bid, ask)), _) => (time_value(bid), time_value(ask), false),
+            (None, (Some(price), volatility)) => {
+                let vega = volatility.map_or(0.0, |volatility| contract.black_vega(volatility)) / unit;
+                let (mid, half) = (time_value(price), ASSUMED_VOLATILITY * vega + ASSUMED_ROUNDING);
+                ((mid - half).max(0.5 * mid), (mid + half).min(2.0 * mid), true)
+            }
+            (None, (None, _)) => {
+                (0.0, time_value(quote.ask.get().filter(|ask| *ask > 0.0 && !quote.is_crossed())?), false)
+            }
+        };
+        let set_aside = match () {
+            () if high <= 0.0 => Some(Reason::BelowIntrinsic),
+            () if low >= strike.min(1.0) => Some(Reason::AboveBound),
+            () => None,
+        };
+        Some(Self { index, strike, low: low.max(0.0), high, is_assumed, set_aside })
+    }
+}
+
+/// The bands of one maturity, by strike.
+#[derive(Debug, Clone)]
+pub struct Expiry {
+    pub steps: Steps,
+    pub bands: Vec<Band>,
+}
+
+impl Expiry {
+    /// The bands that are fitted and have a bid.
+    pub fn firm(&self) -> impl Iterator<Item = &Band> {
+        self.bands.iter().filter(|band| band.is_used() && band.is_two_sided())
+    }
+}
+
+/// By maturity. A strike is represented by its option out of the money, unless only the other has a spread.
+pub fn gather(contracts: &[Contract], quotes: &[Quote]) -> Vec<Expiry> {
+    let mut by_steps = BTreeMap::<u64, Vec<Band>>::new();
+    for (index, contract) in
+        contracts.iter().enumerate().filter(|(_, contract)| contract.is_live() && !contract.is_vix)
+    {
+        by_steps.entry(contract.tenor.steps.0.to_bits()).or_default().extend(Band::of(
+            index,
+            contract,
+            &quotes[index],
+        ));
+    }
+    let expiry = |(steps, mut bands): (u64, Vec<Band>)| {
+        if bands.iter().filter(|band| band.is_two_sided() && !band.is_assumed).count() >= ENOUGH_SPREADS {
+            bands.retain(|band| !band.is_assumed);
+        }
+        let listed = |band: &Band| contracts[band.index].strike;
+        let rank = |band: &Band| (band.is_assumed, !contracts[band.index].is_out_of_the_money());
+        bands.sort_by(|a, b| listed(a).total_cmp(&listed(b)).then(rank(a).cmp(&rank(b))));
+        let best = bands
+            .chunk_by(|a, b| listed(a) == listed(b))
+            .flat_map(|same| same.iter().filter(|band| rank(band) == rank(&same[0])));
+        Expiry { steps: Steps(f64::from_bits(steps)), bands: best.copied().collect() }
+    };
+    by_steps.into_iter().map(expiry).filter(|expiry| !expiry.bands.is_empty()).collect()
+}

@@ -1,0 +1,100 @@
+//! The prior of a chain that comes alone: the recommended model, calibrated to a sample of its quotes.
+
+use super::Markable;
+use crate::error::{Result, unless_refused};
+use crate::estimation::calibrate::{self, Free};
+use crate::estimation::past::{Anchor, Origin, Past};
+use crate::estimation::recipe;
+use crate::market::calendar::Calendar;
+use crate::market::filters::Observed;
+use crate::market::sample::Preparation;
+use crate::market::vix;
+use crate::models::Model;
+use crate::numerics::watch::Watch;
+use crate::pricing::Settings;
+
+/// The corrections do the close work, so a few expiries, strikes and iterations are enough.
+const EXPIRIES: usize = 8;
+const STRIKES: usize = 15;
+const ITERATIONS: usize = 12;
+
+/// From a week to two years: shorter ones are slow to price, and longer ones are slow and loosely quoted.
+const STEPS: std::ops::RangeInclusive<f64> = 5.0..=504.0;
+
+/// At most `most` of the items, evenly spread, the ends among them.
+fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
+    if items.len() <= most {
+        return items.to_vec();
+    }
+    (0..most).map(|pick| items[pick * (items.len() - 1) / (most - 1)]).collect()
+}
+
+impl Markable<'_> {
+    /// By Cboe's method, if the chain has the expiries for it.
+    pub fn vix(&self) -> Option<f64> {
+        vix::by_time(self.contracts, self.quotes).remove(&self.at())
+    }
+
+    /// What to anchor a prior to: the chain's VIX, else a guess at it from the expiry nearest a month.
+    pub fn level(&self) -> f64 {
+        /// The skew puts VIX about this far above the volatility at the money.
+        const OVER_THE_MONEY: f64 = 1.15;
+        const MONTH: f64 = 21.0;
+        let guess = || {
+            let steps = |index: usize| self.expiries[index].steps.0;
+            let off = |index: usize| (steps(index) / MONTH).ln().abs();
+            let (index, deviation) = self.listed().min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
+            Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index)))
+        };
+        self.vix().or_else(guess).unwrap_or(0.0).clamp(1.0, 500.0)
+    }
+
+    /// Where no calibration can be made, the recipe's start serves as it is.
+    pub fn recommended_prior(&self, vix: f64, calendar: &Calendar, watch: &Watch) -> Result<Model> {
+        let (start, sample) = (recipe::start(true), self.sample());
+        if sample.is_empty() {
+            return Ok(start);
+        }
+        let past = Past {
+            origin: Origin::LongRun,
+            preparation: Preparation::default(),
+            anchor: Anchor::Level(vix),
+            lag: 0,
+            calendar: calendar.clone(),
+        };
+        let options = calibrate::Options {
+            free: Free::All,
+            loss: None,
+            regularisation: Some(recipe::regularisation(1)),
+            max_iterations: Some(ITERATIONS),
+            settings: Settings::default(),
+        };
+        let found =
+            unless_refused(calibrate::calibrate(&start, &sample, &past, &options, watch, &mut Vec::new()))?;
+        Ok(found.map_or(start, |found| found.model))
+    }
+
+    fn sample(&self) -> Vec<Observed> {
+        /// In deviations. Beyond these a price is a tick or two, and its volatility is noise.
+        const REACH: std::ops::RangeInclusive<f64> = -6.0..=2.5;
+        let listed: Vec<(usize, f64)> =
+            self.listed().filter(|(index, _)| STEPS.contains(&self.expiries[*index].steps.0)).collect();
+        let of_expiry = |(index, deviation): (usize, f64)| {
+            let observed = self.expiries[index].firm().filter_map(|band| {
+                let (contract, quote) = (self.contracts[band.index], &self.quotes[band.index]);
+                let ((price, volatility), standardised) =
+                    (contract.market(quote), contract.log_strike() / deviation);
+                let observed = Observed {
+                    contract,
+                    price: price?,
+                    implied_vol: volatility.ok()?,
+                    spread: quote.spread(),
+                    standardised,
+                };
+                REACH.contains(&standardised).then_some(observed)
+            });
+            thinned(&observed.collect::<Vec<_>>(), STRIKES)
+        };
+        thinned(&listed, EXPIRIES).into_iter().flat_map(of_expiry).collect()
+    }
+}

@@ -1,0 +1,147 @@
+//! Fits one expiry in stages, and decides which of its quotes to give up.
+
+use super::Reason;
+use super::bands::{Band, Expiry};
+use super::correction::Correction;
+use super::misfit::{Shape, Stage, Target};
+use super::prior::LocalVariance;
+use super::search::Search;
+use crate::error::Result;
+use crate::market::black;
+use crate::numerics::stats::median;
+use crate::numerics::watch::Watch;
+use crate::pricing::mark::grid::Grid;
+use crate::pricing::mark::step::Distribution;
+
+/// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
+pub fn deviation(expiry: &Expiry) -> Option<f64> {
+    const NEAREST: usize = 5;
+    let mut bands: Vec<&Band> = expiry.firm().collect();
+    bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
+    let implied =
+        bands.iter().filter_map(|band| black::implied(band.strike.ln(), 0.5 * (band.low + band.high)));
+    Some(median(&mut implied.take(NEAREST).collect::<Vec<_>>())).filter(|deviation| *deviation > 1e-6)
+}
+
+/// Near each node, the lowest ask of any later expiry. This one must stay under it, or that one could not be met.
+pub fn ceilings(grid: &Grid, later: &[Expiry]) -> Vec<Band> {
+    let mut lowest: Vec<Option<&Band>> = vec![None; grid.size() + 1];
+    for band in
+        later.iter().flat_map(|expiry| &expiry.bands).filter(|band| band.is_used() && !band.is_assumed)
+    {
+        let slot = &mut lowest[grid.nodes.partition_point(|node| *node < band.strike)];
+        *slot = slot.filter(|known| known.high <= band.high).or(Some(band));
+    }
+    lowest.into_iter().flatten().copied().collect()
+}
+
+/// The stages. Wide bands find the level, from however far away. The true ones then find the shape, while a bad quote
+/// pulls no harder than a good one. Next a bad quote loses its hold, and last the walls force the rest inside.
+const ROUGH: Stage = Stage { least_half_width: 0.05, lets_go: false, wall: 1.0 };
+const CLOSE: Stage = Stage { least_half_width: 0.0, ..ROUGH };
+const SIFTING: Stage = Stage { lets_go: true, wall: 5.0, ..CLOSE };
+const FIRM: Stage = Stage { wall: 1000.0, ..SIFTING };
+
+/// A quote is given up if it is this many half widths away after sifting, or after the walls have had their try.
+const FAR: f64 = 4.0;
+const OUT_OF_REACH: f64 = 1.5;
+
+/// One expiry's problem.
+pub struct Fit<'a> {
+    pub grid: &'a Grid,
+    /// The distribution at the expiry before.
+    pub earlier: &'a Distribution,
+    /// On each rung since then.
+    pub priors: &'a [LocalVariance],
+    /// The total volatility at the money.
+    pub deviation: f64,
+    pub ceilings: Vec<Band>,
+}
+
+struct Attempt {
+    shifts: Vec<f64>,
+    bands: Vec<Band>,
+    outside: usize,
+}
+
+impl Fit<'_> {
+    /// The correction at each node. The bands that it gives up are set aside.
+    pub fn run(&self, bands: &mut Vec<Band>, watch: &Watch) -> Result<Vec<f64>> {
+        /// A few bad quotes leave fewer outside than this, or than one in so many.
+        const FEW: usize = 3;
+        const ONE_IN: usize = 30;
+        /// Before an election or a ruling, a market may really have two peaks.
+        const LENIENT: f64 = 1e-3;
+        let mut best = self.attempt(bands.clone(), 1.0, watch)?;
+        if best.outside >= FEW.max(bands.len() / ONE_IN) {
+            let lenient = self.attempt(bands.clone(), LENIENT, watch)?;
+            if 2 * lenient.outside <= best.outside {
+                best = lenient;
+            }
+        }
+        *bands = best.bands;
+        Ok(best.shifts)
+    }
+
+    fn attempt(&self, mut bands: Vec<Band>, strictness: f64, watch: &Watch) -> Result<Attempt> {
+        let used = || bands.iter().filter(|band| band.is_used());
+        let (correction, wanted) =
+            (Correction::new(self.grid, self.deviation, used().map(|band| band.strike)), used().count());
+        let shape = Shape::new(self.grid, &correction.positions, self.deviation, strictness);
+        let mut search = Search::new(self.grid, self.earlier, self.priors, correction, shape);
+        search.minimise(&self.targets(&bands), ROUGH, watch)?;
+        widen_assumed(self.grid, search.distribution(), &mut bands);
+        search.minimise(&self.targets(&bands), CLOSE, watch)?;
+        search.minimise(&self.targets(&bands), SIFTING, watch)?;
+        self.give_up(search.distribution(), &mut bands, FAR);
+        search.minimise(&self.targets(&bands), FIRM, watch)?;
+        if self.give_up(search.distribution(), &mut bands, OUT_OF_REACH) {
+            search.minimise(&self.targets(&bands), FIRM, watch)?;
+        }
+        let inside = bands
+            .iter()
+            .filter(|band| band.is_used() && self.miss(band, search.distribution()).abs() <= 1.0)
+            .count();
+        Ok(Attempt { shifts: search.shifts(), outside: wanted - inside, bands })
+    }
+
+    fn targets(&self, bands: &[Band]) -> Vec<Target> {
+        let own = bands.iter().filter(|band| band.is_used()).map(|band| Target::new(self.grid, band, false));
+        own.chain(self.ceilings.iter().map(|band| Target::new(self.grid, band, true))).collect()
+    }
+
+    fn miss(&self, band: &Band, distribution: &Distribution) -> f64 {
+        Target::new(self.grid, band, false).miss(distribution)
+    }
+
+    /// Returns whether any was further away than `limit`.
+    fn give_up(&self, fitted: &Distribution, bands: &mut [Band], limit: f64) -> bool {
+        let mut any = false;
+        for band in bands.iter_mut().filter(|band| band.is_used() && self.miss(band, fitted).abs() > limit) {
+            let is_under_earlier = self.miss(band, self.earlier) > 1.0;
+            band.set_aside = Some(if is_under_earlier { Reason::CalendarArbitrage } else { Reason::Stale });
+            any = true;
+        }
+        any
+    }
+}
+
+/// Prices without spreads are as uncertain as they are scattered about a rough fit.
+fn widen_assumed(grid: &Grid, fitted: &Distribution, bands: &mut [Band]) {
+    /// Nearly all of a normal scatter is within this multiple of its median size.
+    const COVER: f64 = 5.0;
+    /// In logs. Prices that are more scattered than this are no smile.
+    const MOST_HALF_WIDTH: f64 = 0.5;
+    let is_open = |band: &Band| band.is_assumed && band.is_used();
+    let mut misses: Vec<f64> = bands
+        .iter()
+        .filter(|band| is_open(band))
+        .map(|band| Target::new(grid, band, false).miss(fitted).abs())
+        .collect();
+    let factor = (COVER * median(&mut misses)).max(1.0);
+    for band in bands.iter_mut().filter(|band| is_open(band)) {
+        let own = Target::new(grid, band, false).half_width;
+        let stretch = ((factor * own).min(MOST_HALF_WIDTH) - own).max(0.0).exp();
+        (band.low, band.high) = (band.low / stretch, band.high * stretch);
+    }
+}

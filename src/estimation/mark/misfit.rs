@@ -1,0 +1,184 @@
+//! What a distribution costs: for missing its quotes, and for a density with more than one peak.
+
+use super::bands::Band;
+
+use crate::pricing::mark::grid::{Grid, Stencil};
+use crate::pricing::mark::step::Distribution;
+
+/// A wall stands this far from a band's middle, in half widths, so that a price which leans on it is still inside.
+const EDGE: f64 = 0.75;
+
+/// A miss past the wall counts in full up to this many half widths, which is just outside the band.
+const WALL_SCALE: f64 = 0.5;
+
+/// A later expiry's wall stands lower, to leave it room, and is weaker than this expiry's own.
+const CEILING_EDGE: f64 = 0.5;
+const CEILING_WEIGHT: f64 = 0.1;
+
+/// The weights of a density's squared curvature, and of its squared slope away from the peak. Rounding to a tick then
+/// raises no second peak.
+const ROUGHNESS_WEIGHT: f64 = 0.1;
+const SECOND_PEAK_WEIGHT: f64 = 300.0;
+
+/// A band in logs, where a wing that is ten times too cheap is as easy to mend as the middle.
+#[derive(Clone, Copy)]
+pub struct Target {
+    stencil: Stencil,
+    middle: f64,
+    pub half_width: f64,
+    is_two_sided: bool,
+    /// Whether it is a later expiry's ask, which this one must stay under.
+    is_ceiling: bool,
+}
+
+impl Target {
+    pub fn new(grid: &Grid, band: &Band, is_ceiling: bool) -> Self {
+        /// An ask alone is treated as if its bid were half of it.
+        const LONE_ASK: f64 = 0.5;
+        /// No spread is taken to be narrower, so that the arithmetic stays well conditioned.
+        const LEAST_HALF_WIDTH: f64 = 1e-5;
+        let low = if band.is_two_sided() { band.low } else { LONE_ASK * band.high };
+        let half_width = (0.5 * (band.high / low).ln()).max(LEAST_HALF_WIDTH);
+        Self {
+            stencil: grid.stencil(band.strike),
+            middle: 0.5 * (band.high.ln() + low.ln()),
+            half_width,
+            is_two_sided: band.is_two_sided() && !is_ceiling,
+            is_ceiling,
+        }
+    }
+
+    fn price(&self, distribution: &Distribution) -> f64 {
+        self.stencil.time_value(&distribution.values).max(1e-250)
+    }
+
+    /// −1 at the bid and 1 at the ask; never below 0 without a bid.
+    pub fn miss(&self, distribution: &Distribution) -> f64 {
+        let miss = (self.price(distribution).ln() - self.middle) / self.half_width;
+        if self.is_two_sided { miss } else { miss.max(0.0) }
+    }
+}
+
+/// How a stage of the fit weighs a miss.
+#[derive(Clone, Copy)]
+pub struct Stage {
+    /// Narrower bands are taken to be this wide, in logs.
+    pub least_half_width: f64,
+    /// Whether a far miss pulls less than a near one, and not just no harder.
+    pub lets_go: bool,
+    /// The weight of passing the edge of a band, beside 1 for leaving its middle.
+    pub wall: f64,
+}
+
+/// One term of the cost, as Gauss and Newton need it: a function of a few neighbouring time values or masses.
+pub struct Term {
+    pub cost: f64,
+    /// Half the cost's slope in the argument, and the weight that stands for half its curvature.
+    pub slope: f64,
+    pub weight: f64,
+    pub of_masses: bool,
+    /// The argument's derivative in each of these nodes' values.
+    pub nodes: [(usize, f64); 4],
+}
+
+/// The cost of a miss and its weight in reweighted least squares. Both are those of miss² while it is below `scale`.
+fn robust(miss: f64, scale: f64, lets_go: bool) -> (f64, f64) {
+    let grown = 1.0 + (miss / scale).powi(2);
+    if lets_go {
+        (scale * scale * grown.ln(), grown.recip())
+    } else {
+        (2.0 * scale * scale * (grown.sqrt() - 1.0), grown.sqrt().recip())
+    }
+}
+
+impl Stage {
+    /// `None` where a band without a bid is met with room to spare.
+    pub fn term(&self, target: &Target, distribution: &Distribution) -> Option<Term> {
+        let (price, half_width) = (target.price(distribution), target.half_width.max(self.least_half_width));
+        let miss = (price.ln() - target.middle) / half_width;
+        let edge = if target.is_ceiling { CEILING_EDGE } else { EDGE };
+        let beyond =
+            if target.is_two_sided { miss - miss.clamp(-edge, edge) } else { (miss - edge).max(0.0) };
+        if !target.is_two_sided && beyond == 0.0 {
+            return None;
+        }
+        let (pull_cost, pull_weight) =
+            if target.is_two_sided { robust(miss, 1.0, self.lets_go) } else { (0.0, 0.0) };
+        let (wall_cost, wall_weight) = robust(beyond, WALL_SCALE, self.lets_go);
+        let wall = match () {
+            () if beyond == 0.0 => 0.0,
+            () if target.is_ceiling => self.wall * CEILING_WEIGHT,
+            () => self.wall,
+        };
+        let Stencil { first, weights, .. } = target.stencil;
+        Some(Term {
+            cost: pull_cost + wall * wall_cost,
+            slope: pull_weight * miss + wall * wall_weight * beyond,
+            weight: pull_weight + wall * wall_weight,
+            of_masses: false,
+            nodes: std::array::from_fn(|at| (first + at, weights[at] / (price * half_width))),
+        })
+    }
+}
+
+/// The nodes at which a density's shape is judged.
+pub struct Shape {
+    samples: Vec<Sample>,
+    /// Multiplies its weights.
+    strictness: f64,
+}
+
+struct Sample {
+    node: usize,
+    position: f64,
+    /// The density for a unit of mass, in units of a normal law's peak.
+    height: f64,
+}
+
+impl Shape {
+    pub fn new(grid: &Grid, positions: &[f64], deviation: f64, strictness: f64) -> Self {
+        /// Several samples to a piece of the correction, out to where no density can be seen beside the peak.
+        const SPACING: f64 = 0.06;
+        const REACH: f64 = 3.0;
+        let per_peak = deviation * std::f64::consts::TAU.sqrt();
+        let mut samples: Vec<Sample> = Vec::new();
+        for node in (1..grid.size() - 1).filter(|&node| positions[node].abs() < REACH) {
+            if samples.last().is_none_or(|last| positions[node] - last.position >= SPACING) {
+                samples.push(Sample {
+                    node,
+                    position: positions[node],
+                    height: grid.height(node) * per_peak,
+                });
+            }
+        }
+        Self { samples, strictness }
+    }
+
+    /// The density's curvature, and any slope that runs away from its peak.
+    pub fn terms(&self, distribution: &Distribution, terms: &mut Vec<Term>) {
+        let density = |sample: &Sample| sample.height * distribution.masses[sample.node];
+        let square = |nodes: [(usize, f64); 4], weight: f64| {
+            let value: f64 = nodes.iter().map(|(node, factor)| factor * distribution.masses[*node]).sum();
+            Term { cost: weight * value * value, slope: weight * value, weight, of_masses: true, nodes }
+        };
+        let (rough, second_peak) = (self.strictness * ROUGHNESS_WEIGHT, self.strictness * SECOND_PEAK_WEIGHT);
+        for run in self.samples.windows(3) {
+            let (before, after) = (run[1].position - run[0].position, run[2].position - run[1].position);
+            let factors = [before.recip(), -before.recip() - after.recip(), after.recip()];
+            let nodes = std::array::from_fn(|at| {
+                run.get(at).map_or((0, 0.0), |sample| (sample.node, factors[at] * sample.height))
+            });
+            terms.push(square(nodes, rough * 2.0 / (before + after)));
+        }
+        let peak = (0..self.samples.len())
+            .max_by(|&a, &b| density(&self.samples[a]).total_cmp(&density(&self.samples[b])))
+            .unwrap_or(0);
+        for (at, pair) in self.samples.windows(2).enumerate() {
+            if (density(&pair[1]) > density(&pair[0])) != (at < peak) {
+                let nodes =
+                    [(pair[0].node, -pair[0].height), (pair[1].node, pair[1].height), (0, 0.0), (0, 0.0)];
+                terms.push(square(nodes, second_peak / (pair[1].position - pair[0].position)));
+            }
+        }
+    }
+}

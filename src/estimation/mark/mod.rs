@@ -1,0 +1,217 @@
+//! Marks a chain: corrects a model as little as possible, so that its prices lie inside the quotes.
+//!
+//! The model gives a local variance on each rung of a ladder of maturities ([`prior`]). Expiry by expiry, a smooth
+//! [`correction`] to it is [`search`]ed for, which brings prices into the quotes' [`bands`]. docs/marks.md explains it.
+
+pub mod audit;
+pub mod default_prior;
+
+mod bands;
+mod correction;
+mod expiry;
+mod misfit;
+mod prior;
+mod screen;
+mod search;
+
+use serde::Serialize;
+
+use self::audit::Audit;
+use self::bands::Expiry;
+use self::expiry::Fit;
+use self::prior::{LocalVariance, Prior};
+use crate::error::{MarkError, Result, require};
+use crate::market::black;
+use crate::market::clock::{Instant, Steps};
+use crate::market::contract::Contract;
+use crate::market::curve::Curve;
+use crate::market::quote::Quote;
+use crate::notice::Notice;
+use crate::numerics::stats::finite;
+use crate::numerics::stats::median;
+use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
+use crate::pricing::mark::grid::Grid;
+use crate::pricing::mark::step::Distribution;
+use crate::pricing::mark::{Level, Rung, Surface};
+use crate::pricing::valuation::States;
+
+/// A level, a skew and a curvature.
+const LEAST_QUOTES: usize = 3;
+
+/// Nodes times rungs. At four characters a level, a stored mark then stays under 250 KB.
+const MOST_LEVELS: usize = 54_000;
+
+/// Nodes are then about 3% of their distance from the money apart.
+const USUAL_NODES: usize = 520;
+
+/// Twice the listed expiries of SPX, which still leaves a usable grid.
+const MOST_EXPIRIES: usize = 150;
+
+/// Why a quote is not honoured.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reason {
+    Crossed,
+    BelowIntrinsic,
+    AboveBound,
+    StrikeArbitrage,
+    CalendarArbitrage,
+    Stale,
+    BreaksParity,
+}
+
+/// A surface, with the moment and the market that it is of.
+pub struct Mark {
+    pub at: Instant,
+    pub spot: f64,
+    pub curve: Curve,
+    pub surface: Surface,
+}
+
+impl Mark {
+    /// As [`crate::market::terms::Terms`] takes it.
+    pub fn carry(&self) -> (Instant, Curve) {
+        (self.at, self.curve.clone())
+    }
+}
+
+/// A chain of one valuation time, with enough quotes to mark.
+pub struct Markable<'a> {
+    contracts: &'a [Contract],
+    quotes: &'a [Quote],
+    expiries: Vec<Expiry>,
+}
+
+impl<'a> Markable<'a> {
+    pub fn new(contracts: &'a [Contract], quotes: &'a [Quote], watch: &Watch) -> Result<Self> {
+        let times = contracts.iter().map(|contract| contract.at);
+        let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
+        require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
+        let mut expiries = bands::gather(contracts, quotes);
+        require(expiries.len() <= MOST_EXPIRIES, MarkError::TooManyExpiries(MOST_EXPIRIES))?;
+        screen::set_aside_conflicts(&mut expiries, watch)?;
+        let chain = Self { contracts, quotes, expiries };
+        let usable = chain.listed().map(|(index, _)| chain.expiries[index].firm().count()).sum();
+        if usable < LEAST_QUOTES {
+            return Err(chain.too_few(usable).into());
+        }
+        Ok(chain)
+    }
+
+    fn too_few(&self, usable: usize) -> MarkError {
+        let count = |holds: fn(&Contract, &Quote) -> bool| {
+            self.contracts.iter().zip(self.quotes).filter(|(contract, quote)| holds(contract, quote)).count()
+        };
+        let bands = || self.expiries.iter().flat_map(|expiry| &expiry.bands);
+        let causes = [
+            ("expired", count(|contract, _| !contract.is_live())),
+            ("on VIX", count(|contract, _| contract.is_vix)),
+            ("unquoted", count(|_, quote| !quote.is_quoted())),
+            ("crossed", count(|_, quote| quote.is_crossed())),
+            (
+                "without a bid above their intrinsic value",
+                bands().filter(|band| band.is_used() && !band.is_two_sided()).count(),
+            ),
+            ("open to arbitrage", bands().filter(|band| !band.is_used()).count()),
+        ];
+        MarkError::TooFewQuotes {
+            least: LEAST_QUOTES,
+            usable,
+            causes: causes.into_iter().filter(|(_, count)| *count > 0).collect(),
+        }
+    }
+
+    /// The index of each expiry that can be fitted, and its total volatility at the money.
+    fn listed(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.expiries
+            .iter()
+            .enumerate()
+            .filter_map(|(index, expiry)| Some((index, expiry::deviation(expiry)?)))
+    }
+
+    pub fn at(&self) -> Instant {
+        self.contracts[0].at
+    }
+
+    /// `states` holds the prior's at the chain's time.
+    pub fn mark(
+        mut self,
+        pricer: &Pricer,
+        states: &States,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<(Mark, Audit)> {
+        require(!pricer.is_simulated(), MarkError::SimulatedPrior(pricer.model.kind.name))?;
+        let listed: Vec<(usize, f64)> = self.listed().collect();
+        let ladder = prior::ladder(
+            &listed.iter().map(|(index, _)| self.expiries[*index].steps).collect::<Vec<Steps>>(),
+        );
+        let scale = listed[0].1.clamp(*Grid::SCALES.start(), *Grid::SCALES.end());
+        let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / ladder.len()));
+        let priors =
+            Prior { pricer, states, template: self.contracts[0] }.local_variances(&grid, &ladder, watch)?;
+        let flat = priors.iter().filter(|prior| prior.is_flat).count();
+        notices.extend((flat > 0).then_some(Notice::FlatPrior { maturities: flat }));
+
+        let (mut rungs, mut latest) = (Vec::with_capacity(ladder.len()), Distribution::certain(&grid));
+        for (done, &(index, deviation)) in listed.iter().enumerate() {
+            let ceilings = expiry::ceilings(&grid, &self.expiries[index + 1..]);
+            let Expiry { steps, bands } = &mut self.expiries[index];
+            let own = &priors[rungs.len()..ladder.partition_point(|rung| rung <= steps)];
+            let shifts =
+                Fit { grid: &grid, earlier: &latest, priors: own, deviation, ceilings }.run(bands, watch)?;
+            for rung in own.iter().map(|prior| corrected(prior, &shifts)) {
+                latest = rung.after(&grid, &latest, 1.0);
+                rungs.push(rung);
+            }
+            watch.report((done + 1) as f64 / listed.len() as f64)?;
+        }
+        let last_steps = self.expiries[listed[listed.len() - 1].0].steps;
+        let deviation = black::implied(0.0, latest.values[grid.centre]).unwrap_or(0.0);
+        for prior in &priors[rungs.len()..] {
+            let rung = at_deviation(&grid, &latest, prior, deviation * (prior.steps.0 / last_steps.0).sqrt());
+            latest = rung.after(&grid, &latest, 1.0);
+            rungs.push(rung);
+        }
+
+        let spot = median(
+            &mut self
+                .contracts
+                .iter()
+                .filter(|contract| !contract.is_vix)
+                .map(|contract| contract.spot)
+                .collect::<Vec<_>>(),
+        );
+        let mark = Mark {
+            at: self.at(),
+            spot,
+            curve: Curve::of(self.contracts),
+            surface: Surface::new(grid, rungs),
+        };
+        let audit = Audit::new(&self, &mark.surface);
+        audit.judge(notices)?;
+        Ok((mark, audit))
+    }
+}
+
+fn corrected(prior: &LocalVariance, shifts: &[f64]) -> Rung {
+    let levels = prior.ln_variances.iter().zip(shifts).map(|(prior, shift)| Level::of_ln(prior + shift));
+    Rung { steps: prior.steps, levels: levels.collect() }
+}
+
+/// The prior's shape, at the level that gives this total volatility at the money. No quote says how a model's own level
+/// should drift beyond the last expiry, so there the volatility is held.
+fn at_deviation(grid: &Grid, earlier: &Distribution, prior: &LocalVariance, deviation: f64) -> Rung {
+    /// The gain is nearly in proportion to the variance, so each round takes out most of the error.
+    const ROUNDS: usize = 8;
+    let at_the_money = |distribution: &Distribution| distribution.values[grid.centre];
+    let wanted = black::time_value(0.0, deviation) - at_the_money(earlier);
+    let shifted = |shift: f64| corrected(prior, &vec![shift; grid.size()]);
+    let mut shift = 0.0;
+    for _ in 0..ROUNDS {
+        let gain = at_the_money(&shifted(shift).after(grid, earlier, 1.0)) - at_the_money(earlier);
+        shift += finite((wanted / gain).ln()).unwrap_or(0.0);
+    }
+    shifted(shift)
+}

@@ -1,0 +1,131 @@
+//! The prior as local variances: those by which the mark's steps would reproduce the model's own prices.
+//!
+//! Each is the step's equation solved for v, which is Dupire's formula over a finite time.
+
+use rayon::prelude::*;
+
+use crate::error::{Result, unless_refused};
+use crate::market::clock::{Steps, Tenor};
+use crate::market::contract::Contract;
+use crate::numerics::watch::Watch;
+use crate::pricing::mark::grid::Grid;
+use crate::pricing::valuation::{States, values};
+use crate::pricing::{Method, Pricer, Settings, Value};
+
+/// Maturities are added to the ladder until none is more than this multiple of the one before.
+const RATIO: f64 = 1.6;
+
+/// The ladder reaches five years, beyond which the last local variance goes on.
+const LAST_STEPS: f64 = 1260.0;
+
+/// A smaller gain in time value is too near the engine's error to divide by.
+const LEAST_GAIN: f64 = 2e-8;
+
+/// Where the prior has no closed form, a day has this variance. The fit sets the level in any case.
+const FLAT_VARIANCE: f64 = 1e-4;
+
+/// In the far wings a price falls by e over no less than this share of its distance from the money. That is where a
+/// normal law stands at six deviations, and it keeps every price within the range of a float.
+const LEAST_DECAY_LENGTH: f64 = 0.03;
+
+/// The listed maturities, which ascend, with others before, between and beyond them.
+pub fn ladder(listed: &[Steps]) -> Vec<Steps> {
+    /// The first step starts from a single point, and leaves a cusp that two more smooth away.
+    const LEAD_IN: f64 = 4.0;
+    let mut ladder = vec![(listed[0].0 / LEAD_IN).min(1.0)];
+    let end = Some(Steps(LAST_STEPS)).filter(|end| listed.last().is_some_and(|last| last.0 * RATIO < end.0));
+    for &Steps(to) in listed.iter().chain(&end) {
+        let from = ladder[ladder.len() - 1];
+        let parts = ((to / from).ln() / RATIO.ln()).ceil() as i32;
+        ladder.extend((1..parts).map(|part| from * (to / from).powf(f64::from(part) / f64::from(parts))));
+        ladder.push(to);
+    }
+    ladder.into_iter().map(Steps).collect()
+}
+
+pub struct Prior<'a> {
+    pub pricer: &'a Pricer,
+    pub states: &'a States,
+    /// Any contract of the chain, for its valuation time and its spot.
+    pub template: Contract,
+}
+
+/// The log of the local variance at each node, on the way to one maturity.
+pub struct LocalVariance {
+    pub steps: Steps,
+    pub ln_variances: Vec<f64>,
+    /// Whether the model gave nothing, so that it is the same at every strike.
+    pub is_flat: bool,
+}
+
+impl Prior<'_> {
+    pub fn local_variances(
+        &self,
+        grid: &Grid,
+        ladder: &[Steps],
+        watch: &Watch,
+    ) -> Result<Vec<LocalVariance>> {
+        let later: Vec<Option<Vec<f64>>> =
+            ladder.par_iter().map(|steps| self.time_values(grid, *steps, watch)).collect::<Result<_>>()?;
+        let at_first = Some(vec![0.0; grid.size()]);
+        let earlier = [(&Steps(0.0), &at_first)].into_iter().chain(ladder.iter().zip(&later));
+        let rung = |((from, earlier), (&steps, later)): (
+            (&Steps, &Option<Vec<f64>>),
+            (&Steps, &Option<Vec<f64>>),
+        )| {
+            let own = earlier
+                .as_ref()
+                .zip(later.as_ref())
+                .and_then(|(earlier, later)| implied(grid, earlier, later));
+            let (is_flat, span) = (own.is_none(), steps.0 - from.0);
+            let variances = own.unwrap_or_else(|| vec![FLAT_VARIANCE * span; grid.size()]);
+            let floored = |(variance, node): (f64, &f64)| {
+                (variance + 2.0 * (LEAST_DECAY_LENGTH * node.ln()).powi(2) * span / steps.0).ln()
+            };
+            LocalVariance {
+                steps,
+                ln_variances: variances.into_iter().zip(&grid.nodes).map(floored).collect(),
+                is_flat,
+            }
+        };
+        Ok(earlier.zip(ladder.iter().zip(&later)).map(rung).collect())
+    }
+
+    /// `None` where the closed form fails: a simulation is too noisy to take second differences of.
+    fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
+        let spot = self.template.spot;
+        let at_the_money =
+            Contract { tenor: Tenor::of_steps(steps), forward: spot, is_vix: false, ..self.template }
+                .with_rate(0.0);
+        let contracts: Vec<Contract> =
+            grid.nodes.iter().map(|node| Contract { strike: node * spot, ..at_the_money }).collect();
+        // A prior need only be nearly a distribution.
+        let settings =
+            Settings { method: Method::Fourier, tolerance: 1e-5, wings: false, ..Settings::default() };
+        let found =
+            unless_refused(values(self.pricer, &contracts, self.states, &settings, watch, &mut Vec::new()))?;
+        Ok(found.map(|values| values.iter().map(Value::time_value).collect()))
+    }
+}
+
+/// Outward from the money for as long as the prices resolve it, and constant from there on.
+fn implied(grid: &Grid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
+    let at = |node: usize| {
+        let (gain, density) = (later[node] - earlier[node], grid.mass(later, node) / grid.width(node));
+        (gain > LEAST_GAIN && density > 0.0).then(|| 2.0 * gain / (density * grid.nodes[node].powi(2)))
+    };
+    let mut variances = vec![at(grid.centre)?; grid.size()];
+    let outward: [Vec<usize>; 2] =
+        [(1..grid.centre).rev().collect(), (grid.centre + 1..grid.size() - 1).collect()];
+    for nodes in outward {
+        /// A larger change from one node to the next is the engine's noise, or a density on its way through zero.
+        const MOST_CHANGE: f64 = 2.0;
+        let (mut last, mut is_resolved) = (variances[grid.centre], true);
+        for node in nodes {
+            let own = at(node).filter(|own| is_resolved && (own / last).ln().abs() < MOST_CHANGE.ln());
+            (last, is_resolved) = (own.unwrap_or(last), own.is_some());
+            variances[node] = last;
+        }
+    }
+    Some(variances)
+}

@@ -1,0 +1,148 @@
+//! A chain's own VIX, by the method of Cboe's "Volatility Index Mathematics Methodology".
+//!
+//! An expiry's variance is σ² = (2/T)·Σ (ΔK/K²)·e^(RT)·Q(K) − (F/K₀ − 1)²/T, over the mids Q of the options out of the
+//! money. The two expiries around 30 days are then interpolated in σ²T.
+
+use std::collections::BTreeMap;
+
+use jiff::civil::Weekday;
+
+use super::clock::Instant;
+use super::contract::{Contract, Source, by_expiry};
+use super::quote::{OptionType, Quote, Settlement};
+
+const HORIZON: f64 = 30.0 / 365.0;
+
+/// Cboe's two expiries are within a week of the horizon.
+const WINDOW: f64 = 7.0 / 365.0;
+
+/// An expiry with fewer strikes on either side does not span its distribution.
+const LEAST_STRIKES: usize = 2;
+
+/// The mids of the put and the call: zero where the bid is.
+type Mids = [Option<f64>; 2];
+
+struct Term {
+    years: f64,
+    total_variance: f64,
+    is_standard: bool,
+}
+
+/// In percent, at each valuation time whose quoted expiries lie on both sides of 30 days.
+pub fn by_time(contracts: &[Contract], quotes: &[Quote]) -> BTreeMap<Instant, f64> {
+    let mut expiries = by_expiry(contracts);
+    expiries.retain(|members| !contracts[members[0]].is_vix);
+    let at = |members: &Vec<usize>| contracts[members[0]].at;
+    let chains = expiries.chunk_by(|a, b| at(a) == at(b));
+    chains.filter_map(|chain| Some((at(&chain[0]), of_chain(contracts, quotes, chain)?))).collect()
+}
+
+fn of_chain(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]) -> Option<f64> {
+    let opens_on = |expiry| {
+        expiries
+            .iter()
+            .map(|members| &contracts[members[0]])
+            .any(|other| other.expiry == expiry && other.settlement == Settlement::Am)
+    };
+    let term = |members: &Vec<usize>| {
+        let first = &contracts[members[0]];
+        // Cboe takes Fridays, and on a third Friday the options that settle at the open.
+        let is_standard = first.expiry.is_some_and(|expiry| expiry.weekday() == Weekday::Friday)
+            && (first.settlement == Settlement::Am || !opens_on(first.expiry))
+            && (first.tenor.years - HORIZON).abs() <= WINDOW;
+        Some(Term {
+            years: first.tenor.years,
+            total_variance: total_variance(contracts, quotes, members)?,
+            is_standard,
+        })
+    };
+    let (near, next) =
+        expiries.split_at(expiries.partition_point(|members| contracts[members[0]].tenor.years <= HORIZON));
+    let near = best(near.iter().rev().filter_map(term))?;
+    let total = if HORIZON - near.years < 1e-9 {
+        near.total_variance
+    } else {
+        let next = best(next.iter().filter_map(term))?;
+        let share = (HORIZON - near.years) / (next.years - near.years);
+        near.total_variance + share * (next.total_variance - near.total_variance)
+    };
+    Some(100.0 * (total / HORIZON).sqrt())
+}
+
+/// Of terms that run away from the horizon: the first that Cboe would take, else the nearest.
+fn best(mut terms: impl Iterator<Item = Term>) -> Option<Term> {
+    let nearest = terms.next()?;
+    if nearest.is_standard {
+        return Some(nearest);
+    }
+    terms
+        .take_while(|term| (term.years - HORIZON).abs() <= WINDOW)
+        .find(|term| term.is_standard)
+        .or(Some(nearest))
+}
+
+/// σ²T
+fn total_variance(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option<f64> {
+    let first = &contracts[members[0]];
+    let mut by_strike = BTreeMap::<u64, Mids>::new();
+    for &index in members {
+        let (contract, quote) = (&contracts[index], &quotes[index]);
+        let mid = if quote.has_zero_bid() { Some(0.0) } else { contract.market(quote).0 };
+        by_strike.entry(contract.strike.to_bits()).or_default()
+            [usize::from(contract.kind == OptionType::Call)] = mid;
+    }
+    let strikes: Vec<(f64, Mids)> =
+        by_strike.into_iter().map(|(bits, mids)| (f64::from_bits(bits), mids)).collect();
+    let forward = forward(first, &strikes);
+    let centre = strikes.partition_point(|(strike, _)| *strike <= forward).checked_sub(1)?;
+    let (central_strike, [put, call]) = strikes[centre];
+    // Where one of the two is not quoted, parity gives it.
+    let call_less_put = first.discount * (forward - central_strike);
+    let central_mid = 0.5
+        * (put.or(call.map(|call| call - call_less_put))? + call.or(put.map(|put| put + call_less_put))?);
+
+    let puts = wing(strikes[..centre].iter().rev().map(|(strike, mids)| (*strike, mids[0])));
+    let calls = wing(strikes[centre + 1..].iter().map(|(strike, mids)| (*strike, mids[1])));
+    if puts.len().min(calls.len()) < LEAST_STRIKES {
+        return None;
+    }
+    let used: Vec<(f64, f64)> =
+        puts.into_iter().rev().chain([(central_strike, central_mid)]).chain(calls).collect();
+    let contribution = |(index, (strike, mid)): (usize, &(f64, f64))| {
+        let (before, after) = (index.saturating_sub(1), (index + 1).min(used.len() - 1));
+        (used[after].0 - used[before].0) / (after - before) as f64 * mid / (strike * strike)
+    };
+    let total = 2.0 * used.iter().enumerate().map(contribution).sum::<f64>() / first.discount
+        - (forward / central_strike - 1.0).powi(2);
+    (total > 0.0).then_some(total)
+}
+
+/// By parity at the strike where the call and the put are closest, unless the forward was stated.
+fn forward(contract: &Contract, strikes: &[(f64, Mids)]) -> f64 {
+    /// A pair further than this from the forward that all the pairs give is stale.
+    const AGREEMENT: f64 = 0.005;
+    let difference = |&(strike, [put, call]): &(f64, Mids)| {
+        Some((strike, call.filter(|mid| *mid > 0.0)? - put.filter(|mid| *mid > 0.0)?))
+    };
+    let closest = strikes.iter().filter_map(difference).min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+    let implied = closest.map(|(strike, difference)| strike + difference / contract.discount);
+    implied
+        .filter(|implied| {
+            contract.forward_source != Source::Given && (implied / contract.forward - 1.0).abs() < AGREEMENT
+        })
+        .unwrap_or(contract.forward)
+}
+
+/// The strikes with a bid, outward until two in a row have none.
+fn wing(outward: impl Iterator<Item = (f64, Option<f64>)>) -> Vec<(f64, f64)> {
+    let (mut used, mut without_bid) = (Vec::new(), 0);
+    for (strike, mid) in outward.filter_map(|(strike, mid)| Some((strike, mid?))) {
+        without_bid = if mid > 0.0 { 0 } else { without_bid + 1 };
+        match without_bid {
+            0 => used.push((strike, mid)),
+            1 => {}
+            _ => break,
+        }
+    }
+    used
+}

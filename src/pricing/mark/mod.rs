@@ -1,0 +1,112 @@
+//! A mark's surface: a distribution at every maturity, free of static arbitrage whatever numbers it holds.
+//!
+//! It is a ladder of maturities, each reached from the one before by a [`step`] on one [`grid`].
+
+pub mod grid;
+pub mod smile;
+pub mod step;
+
+use self::grid::Grid;
+use self::smile::Smile;
+use self::step::{Distribution, Step};
+use super::Value;
+use crate::market::clock::Steps;
+use crate::market::contract::{Contract, by_expiry};
+
+/// The log of a local variance in three bytes, which resolve it to 3e-6. A surface is built from these alone, so it
+/// prices the same before and after it is stored.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Level(pub [u8; 3]);
+
+impl Level {
+    /// From far below a second's variance to far above a decade's.
+    pub const LN_RANGE: (f64, f64) = (-36.0, 6.0);
+    const UNIT: f64 = (Self::LN_RANGE.1 - Self::LN_RANGE.0) / 0xFF_FFFF as f64;
+
+    pub fn of_ln(ln_variance: f64) -> Self {
+        let (low, high) = Self::LN_RANGE;
+        let [_, bytes @ ..] =
+            (((ln_variance.clamp(low, high) - low) / Self::UNIT).round() as u32).to_be_bytes();
+        Self(bytes)
+    }
+
+    pub fn variance(self) -> f64 {
+        let [high, middle, low] = self.0;
+        (Self::LN_RANGE.0 + Self::UNIT * f64::from(u32::from_be_bytes([0, high, middle, low]))).exp()
+    }
+}
+
+/// A maturity of the ladder, and the local variance at each node since the one before.
+#[derive(Debug, Clone)]
+pub struct Rung {
+    pub steps: Steps,
+    pub levels: Vec<Level>,
+}
+
+impl Rung {
+    /// The distribution after this share of the rung's variance.
+    pub fn after(&self, grid: &Grid, earlier: &Distribution, share: f64) -> Distribution {
+        Step::new(grid, |node| share * self.levels[node].variance()).after(earlier)
+    }
+}
+
+pub struct Surface {
+    pub grid: Grid,
+    pub rungs: Vec<Rung>,
+    /// At time zero, then at each rung.
+    distributions: Vec<Distribution>,
+}
+
+impl Surface {
+    /// There is at least one rung, their steps ascend from above zero, and each has a level for every node.
+    pub fn new(grid: Grid, rungs: Vec<Rung>) -> Self {
+        let mut distributions = vec![Distribution::certain(&grid)];
+        for (index, rung) in rungs.iter().enumerate() {
+            distributions.push(rung.after(&grid, &distributions[index], 1.0));
+        }
+        Self { grid, rungs, distributions }
+    }
+
+    /// The distribution at a maturity above zero.
+    pub fn smile(&self, steps: Steps) -> Smile<'_> {
+        let index = self.rungs.partition_point(|rung| rung.steps < steps).min(self.rungs.len() - 1);
+        let start = index.checked_sub(1).map_or(0.0, |before| self.rungs[before].steps.0);
+        let (rung, later) = (&self.rungs[index], &self.distributions[index + 1]);
+        let share = (steps.0 - start) / (rung.steps.0 - start);
+        let distribution = match share {
+            1.0 => later.clone(),
+            ..1.0 => self.between(index, share),
+            _ => rung.after(&self.grid, later, share - 1.0),
+        };
+        Smile::new(&self.grid, distribution)
+    }
+
+    /// Part of a step rises too fast at first, and a mixture of its two ends too slowly. Each is free of arbitrage, and
+    /// so is any fixed blend of them. The blend taken makes variance at the money linear in time, at the midpoint.
+    fn between(&self, index: usize, share: f64) -> Distribution {
+        let (rung, earlier, later) =
+            (&self.rungs[index], &self.distributions[index], &self.distributions[index + 1]);
+        let stepped = rung.after(&self.grid, earlier, share);
+        if index == 0 {
+            return stepped;
+        }
+        let at_the_money = |distribution: &Distribution| distribution.values[self.grid.centre];
+        let (first, last) = (at_the_money(earlier), at_the_money(later));
+        let too_fast = at_the_money(&rung.after(&self.grid, earlier, 0.5));
+        let (too_slow, wanted) = (0.5 * (first + last), (0.5 * (first * first + last * last)).sqrt());
+        let weight = if too_fast > wanted { (too_fast - wanted) / (too_fast - too_slow) } else { 0.0 };
+        stepped.mixed(&earlier.mixed(later, share), weight.min(1.0))
+    }
+
+    /// A value for each contract; zero for one with no time left.
+    pub fn values(&self, contracts: &[Contract]) -> Vec<Value> {
+        let mut values = vec![Value::default(); contracts.len()];
+        for members in by_expiry(contracts) {
+            let smile = self.smile(contracts[members[0]].tenor.steps);
+            members.into_iter().for_each(|index| {
+                values[index] = smile.value(contracts[index].strike / contracts[index].forward)
+            });
+        }
+        values
+    }
+}

@@ -1,0 +1,87 @@
+//! What one of a mark's distributions says: prices, Greeks, probabilities and moments.
+
+use super::grid::Grid;
+use super::step::Distribution;
+use crate::pricing::Value;
+
+/// A distribution, ready to be read at any strike. Strikes are shares of the forward.
+pub struct Smile<'a> {
+    grid: &'a Grid,
+    distribution: Distribution,
+    /// The mass up to each node, and from each node on. Each keeps its precision in its own tail.
+    below: Vec<f64>,
+    above: Vec<f64>,
+}
+
+struct Local {
+    density: f64,
+    below: f64,
+    above: f64,
+}
+
+fn running_sums<'a>(masses: impl Iterator<Item = &'a f64>) -> Vec<f64> {
+    masses
+        .scan(0.0, |sum, mass| {
+            *sum += mass;
+            Some(*sum)
+        })
+        .collect()
+}
+
+impl<'a> Smile<'a> {
+    pub(super) fn new(grid: &'a Grid, distribution: Distribution) -> Self {
+        let (below, mut above) =
+            (running_sums(distribution.masses.iter()), running_sums(distribution.masses.iter().rev()));
+        above.reverse();
+        Self { grid, distribution, below, above }
+    }
+
+    /// Between two knots, one triangle falls and the next rises.
+    fn local(&self, strike: f64) -> Local {
+        let (covered, at) = self.grid.locate(strike);
+        let (left, right) = (self.grid.knots[at], self.grid.knots[at + 1]);
+        let peak = |node: usize| self.distribution.masses[node] * self.grid.height(node);
+        let falling = peak(at - 1) * (right - covered) / (right - left);
+        let rising = peak(at) * (covered - left) / (right - left);
+        let crossed = 0.5 * (rising * (covered - left) - falling * (right - covered));
+        let density = if covered == strike { falling + rising } else { 0.0 };
+        Local { density, below: self.below[at - 1] + crossed, above: self.above[at] - crossed }
+    }
+
+    pub fn time_value(&self, strike: f64) -> f64 {
+        self.grid.stencil(strike).time_value(&self.distribution.values)
+    }
+
+    /// The Greeks hold the smile fixed in moneyness, as a model's do when they hold its state.
+    pub fn value(&self, strike: f64) -> Value {
+        /// Sums of positive terms lose only a few roundings for each node.
+        const RELATIVE_ERROR: f64 = 1e-12;
+        let (price, local) = (self.time_value(strike), self.local(strike));
+        let exercised = if strike < 1.0 { -local.below } else { local.above };
+        Value {
+            price,
+            error: RELATIVE_ERROR * price,
+            delta: price + strike * exercised,
+            gamma: Some(strike * strike * local.density),
+            ..Value::default()
+        }
+    }
+
+    /// The density and the CDF of the log return.
+    pub fn at(&self, log_return: f64) -> (f64, f64) {
+        let strike = log_return.exp();
+        let local = self.local(strike);
+        (strike * local.density, local.below.clamp(0.0, 1.0))
+    }
+
+    /// The mean of a function of the log return, by Simpson's rule between knots.
+    pub fn mean(&self, of: impl Fn(f64) -> f64) -> f64 {
+        let of_node = |(node, (mass, knots)): (usize, (&f64, &[f64]))| {
+            let side = |foot: f64| {
+                (knots[1] - foot).abs() / 6.0 * (of(knots[1].ln()) + 2.0 * of((0.5 * (knots[1] + foot)).ln()))
+            };
+            mass * self.grid.height(node) * (side(knots[0]) + side(knots[2]))
+        };
+        self.distribution.masses.iter().zip(self.grid.knots.windows(3)).enumerate().map(of_node).sum()
+    }
+}

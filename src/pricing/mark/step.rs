@@ -1,0 +1,92 @@
+//! One step of time: from a distribution to a later one, by a local variance.
+//!
+//! This is the implicit step of Andreasen and Huge (2011), "Volatility interpolation". With v the variance of the log
+//! price over the step, at each strike K, the later calls C′ solve
+//!
+//! ```text
+//! C′ − C = ½·v·K²·∂²C′/∂K²
+//! ```
+//!
+//! On the grid, the gain u = C′ − C solves (S − D)·u = m, where m is the earlier masses, D takes changes of slope, and
+//! S is diagonal and positive. That matrix has a positive inverse. So for any v at all, the gain is positive, which
+//! rules out calendar arbitrage, and the new masses S·u are positive, which rules out butterflies.
+
+use super::grid::Grid;
+
+/// A distribution of the price over its forward.
+#[derive(Debug, Clone)]
+pub struct Distribution {
+    pub masses: Vec<f64>,
+    /// The time value at each node.
+    pub values: Vec<f64>,
+}
+
+impl Distribution {
+    /// Before any time has passed.
+    pub fn certain(grid: &Grid) -> Self {
+        let masses = (0..grid.size()).map(|node| f64::from(node == grid.centre)).collect();
+        Self { masses, values: vec![0.0; grid.size()] }
+    }
+
+    /// The mixture in which `other` has this weight.
+    pub fn mixed(&self, other: &Self, weight: f64) -> Self {
+        let blend = |own: &[f64], others: &[f64]| {
+            own.iter().zip(others).map(|(own, other)| (1.0 - weight) * own + weight * other).collect()
+        };
+        Self { masses: blend(&self.masses, &other.masses), values: blend(&self.values, &other.values) }
+    }
+}
+
+/// The step's matrix, factored. The two end nodes absorb what reaches them.
+pub struct Step<'a> {
+    grid: &'a Grid,
+    /// S: the mass at a node for a unit of gain there.
+    pub stiffness: Vec<f64>,
+    inverse_pivots: Vec<f64>,
+}
+
+impl<'a> Step<'a> {
+    pub fn new(grid: &'a Grid, variance: impl Fn(usize) -> f64) -> Self {
+        let (mut stiffness, mut inverse_pivots) = (vec![0.0; grid.size()], vec![0.0; grid.size()]);
+        // Each pivot less its link to the next node is kept apart, so that nothing is ever subtracted.
+        let mut from_below = grid.closeness[0];
+        for node in 1..grid.size() - 1 {
+            stiffness[node] = 2.0 * grid.width(node) / (variance(node) * grid.nodes[node].powi(2));
+            let (own, link) = (stiffness[node] + from_below, grid.closeness[node]);
+            inverse_pivots[node] = (own + link).recip();
+            from_below = link * own * inverse_pivots[node];
+        }
+        Self { grid, stiffness, inverse_pivots }
+    }
+
+    /// Turns masses into gains, in place. Each node has `width` of them, side by side.
+    pub fn solve(&self, rows: &mut [f64], width: usize) {
+        let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
+        rows[..width].fill(0.0);
+        rows[last * width..].fill(0.0);
+        for node in 1..last {
+            let (before, own) = rows[(node - 1) * width..(node + 1) * width].split_at_mut(width);
+            let (link, inverse) = (closeness[node - 1], self.inverse_pivots[node]);
+            own.iter_mut().zip(before).for_each(|(own, before)| *own = (*own + link * *before) * inverse);
+        }
+        for node in (1..last).rev() {
+            let (own, after) = rows[node * width..(node + 2) * width].split_at_mut(width);
+            let link = closeness[node] * self.inverse_pivots[node];
+            own.iter_mut().zip(after).for_each(|(own, after)| *own += link * *after);
+        }
+    }
+
+    pub fn after(&self, earlier: &Distribution) -> Distribution {
+        let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
+        let mut gains = earlier.masses.clone();
+        self.solve(&mut gains, 1);
+        let mut masses: Vec<f64> =
+            gains.iter().zip(&self.stiffness).map(|(gain, stiffness)| gain * stiffness).collect();
+        masses[0] = earlier.masses[0] + gains[1] * closeness[0];
+        masses[last] = earlier.masses[last] + gains[last - 1] * closeness[last - 1];
+        Distribution {
+            masses,
+            values: earlier.values.iter().zip(gains).map(|(value, gain)| value + gain).collect(),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Marks a request's chain, with the prior that it names or else the recommended one.
+
+use super::chain::Chain;
+use super::choice::{Basis, Choice, Chosen, PastChoice};
+use crate::error::{self as engine, MarkError};
+use crate::estimation::mark::audit::Audit;
+use crate::estimation::mark::{Mark, Markable};
+use crate::fault::{Error, Result};
+use crate::models::State;
+use crate::notice::Notice;
+use crate::service::Context;
+use crate::service::stored::set::Anchoring;
+
+/// The working values of a fit: the prior's prices and local variances, and each quote's band.
+const BYTES: usize = 8 << 20;
+const BYTES_A_QUOTE: usize = 200;
+
+pub struct Marked<'a> {
+    pub prior: Chosen<'a>,
+    pub state: State,
+    pub basis: Basis,
+    pub mark: Mark,
+    pub audit: Audit,
+    /// The chain's own.
+    pub vix: Option<f64>,
+}
+
+impl Choice {
+    pub fn names_model(&self) -> bool {
+        self.parameter_set.is_some() || self.model.is_some()
+    }
+
+    /// `refused` words a chain that cannot be marked.
+    pub fn mark<'a>(
+        mut self,
+        past: &PastChoice,
+        chain: &Chain,
+        refused: fn(MarkError) -> Error,
+        context: &mut Context<'a>,
+    ) -> Result<Marked<'a>> {
+        if context.brief {
+            return Err(Error::Stopped);
+        }
+        let word = |error| match error {
+            engine::Error::Mark(error) if !matches!(error, MarkError::SimulatedPrior(_)) => refused(error),
+            other => other.into(),
+        };
+        context.memory.grow(1, BYTES + chain.quotes.len() * BYTES_A_QUOTE)?;
+        let markable = Markable::new(&chain.contracts, &chain.quotes, &context.watch).map_err(word)?;
+        let (vix, level) = (markable.vix(), markable.level());
+        if self.state.is_none() && past.anchor != Some(Anchoring::None) {
+            self.vix.get_or_insert(level);
+        }
+        let prior = if self.names_model() {
+            self.resolve_start(past, context)?
+        } else {
+            let model = markable.recommended_prior(
+                self.vix.unwrap_or(level),
+                &chain.calendar,
+                &context.watch.part(0.0, 0.3),
+            )?;
+            self.with_model(None, &model, past, context)?
+        };
+        let found = prior.past.state(&prior.pricer, chain.at, &context.watch, &mut context.notices)?;
+        // The corrections set the level, whatever the prior makes of VIX.
+        context
+            .notices
+            .retain(|notice| !matches!(notice, Notice::VixUnmatched { .. } | Notice::VixIgnored { .. }));
+        let states = [(chain.at, found.state.clone())].into();
+        let (mark, audit) = markable
+            .mark(&prior.pricer, &states, &context.watch.part(0.3, 1.0), &mut context.notices)
+            .map_err(word)?;
+        Ok(Marked { basis: prior.basis(chain.at, &found), prior, state: found.state, mark, audit, vix })
+    }
+}

@@ -1,0 +1,147 @@
+//! A mark's stored form, which is part of a parameter set's document.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use jiff::civil::{Date, DateTime};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::estimation::mark::Mark;
+use crate::fault::{Result, ensure};
+use crate::market::calendar::is_plausible;
+use crate::market::clock::{Instant, Steps};
+use crate::market::curve::{Curve, Point};
+use crate::market::terms::MONEY;
+use crate::pricing::mark::grid::Grid;
+use crate::pricing::mark::{Level, Rung, Surface};
+
+/// What a mark says of its chain as a whole.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct MarkScore {
+    /// The quotes with a bid that stand for their strikes: those out of the money, where there are such.
+    pub count: usize,
+    /// The share of them whose spread holds the mark's price.
+    pub inside_spread: f64,
+    /// The chain's own, by Cboe's method; null unless it has expiries on both sides of 30 days.
+    pub vix: Option<f64>,
+}
+
+/// Fields may be added and never changed, and nor may what the grid and the steps make of them.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct StoredMark {
+    /// On the exchange's clock.
+    #[schema(value_type = String)]
+    time: DateTime,
+    /// Its session, and whether that was still running.
+    date: Date,
+    is_open: bool,
+    spot: f64,
+    #[serde(flatten)]
+    score: MarkScore,
+    carry: Vec<MarkCarry>,
+    /// Only an export has this.
+    pub surface: Option<MarkSurface>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+struct MarkCarry {
+    years: f64,
+    /// ln(forward/spot)
+    growth: f64,
+    rate: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct MarkSurface {
+    scale: f64,
+    nodes: usize,
+    steps: Vec<f64>,
+    /// In Base64: for each of `steps`, three bytes of log local variance at each node.
+    levels: String,
+}
+
+impl StoredMark {
+    pub fn new(Mark { at, spot, curve, surface }: &Mark, score: MarkScore) -> Self {
+        let levels: Vec<u8> =
+            surface.rungs.iter().flat_map(|rung| &rung.levels).flat_map(|level| level.0).collect();
+        let surface = MarkSurface {
+            scale: surface.grid.scale,
+            nodes: surface.grid.size(),
+            steps: surface.rungs.iter().map(|rung| rung.steps.0).collect(),
+            levels: STANDARD.encode(levels),
+        };
+        let carry =
+            curve.0.iter().map(|&Point { years, growth, rate }| MarkCarry { years, growth, rate }).collect();
+        Self {
+            time: at.local,
+            date: at.date,
+            is_open: at.is_open,
+            spot: *spot,
+            score,
+            carry,
+            surface: Some(surface),
+        }
+    }
+
+    /// It may have been imported, so nothing in it is trusted.
+    pub fn open(&self) -> Result<Mark> {
+        ensure(
+            is_plausible(self.date) && is_plausible(self.time.date()),
+            "/mark/date",
+            "must be between 1900 and 2199",
+        )?;
+        ensure(MONEY.contains(&self.spot), "/mark/spot", "must be positive, from 1e-9 to 1e15")?;
+        let is_sound = |point: &MarkCarry| point.growth.abs() < 50.0 && point.rate.abs() <= 25.0;
+        let holds = ascends(self.carry.iter().map(|point| point.years)) && self.carry.iter().all(is_sound);
+        ensure(
+            holds,
+            "/mark/carry",
+            "must ascend in `years` from above 0, with a plausible `growth` and `rate`",
+        )?;
+        let curve = Curve(
+            self.carry
+                .iter()
+                .map(|&MarkCarry { years, growth, rate }| Point { years, growth, rate })
+                .collect(),
+        );
+        let missing =
+            || crate::fault::Error::at("/mark/surface", "is required; only an export holds a whole mark");
+        let surface = self.surface.as_ref().ok_or_else(missing)?.open()?;
+        Ok(Mark {
+            at: Instant { local: self.time, date: self.date, is_open: self.is_open },
+            spot: self.spot,
+            curve,
+            surface,
+        })
+    }
+}
+
+impl MarkSurface {
+    fn open(&self) -> Result<Surface> {
+        let has_grid = Grid::SCALES.contains(&self.scale) && Grid::SIZES.contains(&self.nodes);
+        ensure(has_grid, "/mark/surface", "`scale` and `nodes` are not those of any mark")?;
+        ensure(ascends(self.steps.iter().copied()), "/mark/surface/steps", "must ascend from above 0")?;
+        let bytes = STANDARD.decode(&self.levels).unwrap_or_default();
+        ensure(
+            bytes.len() == 3 * self.nodes * self.steps.len(),
+            "/mark/surface/levels",
+            "must be Base64 of three bytes for each node and step",
+        )?;
+        let rung = |(steps, levels): (&f64, &[[u8; 3]])| Rung {
+            steps: Steps(*steps),
+            levels: levels.iter().copied().map(Level).collect(),
+        };
+        let rungs = self.steps.iter().zip(bytes.as_chunks().0.chunks(self.nodes)).map(rung).collect();
+        Ok(Surface::new(Grid::new(self.scale, self.nodes), rungs))
+    }
+}
+
+/// Whether there are any times, each later than the last by more than rounding, and none absurd.
+fn ascends(times: impl Iterator<Item = f64> + Clone) -> bool {
+    times.clone().next().is_some()
+        && [0.0]
+            .into_iter()
+            .chain(times.clone())
+            .zip(times)
+            .all(|(last, next)| last + 1e-12 < next && next < 1e6)
+}

@@ -1,4 +1,4 @@
-//! A chain's own VIX, by the method of Cboe's "Volatility Index Mathematics Methodology".
+//! A chain's own VIX, by Cboe's method.
 //!
 //! An expiry's variance is σ² = (2/T)·Σ (ΔK/K²)·e^(RT)·Q(K) − (F/K₀ − 1)²/T, over the mids Q of the options out of the
 //! money. The two expiries around 30 days are then interpolated in σ²T.

@@ -243,3 +243,13 @@ fn a_postgres_store_of_format_1_opens_whole() {
     cluster.restore(&text("tests/fixtures/store-1.sql"));
     check_format_1(&cluster.url);
 }
+
+#[test]
+fn a_mark_of_format_1_prices_as_it_did() {
+    let (server, kept): (_, Value) =
+        (Server::start(), serde_json::from_str(&text("tests/fixtures/mark-1.json")).unwrap());
+    server.post("/v1/import", &kept["export"]).json(200);
+    let prices = column(&server.post("/v1/surface", &kept["request"]).json(200), "price");
+    assert_eq!(prices.len(), 9);
+    prices.iter().enumerate().for_each(|(at, price)| assert_near(price, number(&kept["prices"][at]), 1e-8));
+}

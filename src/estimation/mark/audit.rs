@@ -76,8 +76,7 @@ impl Audit {
                     price: contract.price(value),
                 }));
             }
-            let (atm_vol, rmse) =
-                (volatility(1.0, smile.time_value(1.0)), finite(root_mean_square(errors.into_iter())));
+            let (atm_vol, rmse) = (volatility(1.0, smile.time_value(1.0)), finite(root_mean_square(errors)));
             expiries.push(Tally { example, count, inside, atm_vol, rmse });
         }
         unhonoured.sort_by_key(|quote| quote.index);

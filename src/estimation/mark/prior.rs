@@ -65,14 +65,12 @@ impl Prior<'_> {
         ladder: &[Steps],
         watch: &Watch,
     ) -> Result<Vec<LocalVariance>> {
-        let later: Vec<Option<Vec<f64>>> =
+        let mut values: Vec<Option<Vec<f64>>> =
             ladder.par_iter().map(|steps| self.time_values(grid, *steps, watch)).collect::<Result<_>>()?;
-        let at_first = Some(vec![0.0; grid.size()]);
-        let earlier = [(&Steps(0.0), &at_first)].into_iter().chain(ladder.iter().zip(&later));
-        let rung = |((from, earlier), (&steps, later)): (
-            (&Steps, &Option<Vec<f64>>),
-            (&Steps, &Option<Vec<f64>>),
-        )| {
+        values.insert(0, Some(vec![0.0; grid.size()]));
+        let rung = |(index, &steps): (usize, &Steps)| {
+            let from = index.checked_sub(1).map_or(Steps(0.0), |before| ladder[before]);
+            let (earlier, later) = (&values[index], &values[index + 1]);
             let own = earlier
                 .as_ref()
                 .zip(later.as_ref())
@@ -88,7 +86,7 @@ impl Prior<'_> {
                 is_flat,
             }
         };
-        Ok(earlier.zip(ladder.iter().zip(&later)).map(rung).collect())
+        Ok(ladder.iter().enumerate().map(rung).collect())
     }
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.

@@ -1,6 +1,6 @@
 //! One step of time: from a distribution to a later one, by a local variance.
 //!
-//! This is the implicit step of Andreasen and Huge (2011), "Volatility interpolation". With v the variance of the log
+//! This is the implicit step of Andreasen and Huge (2011). With v the variance of the log
 //! price over the step, at each strike K, the later calls C′ solve
 //!
 //! ```text

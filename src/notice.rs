@@ -212,12 +212,17 @@ pub enum Notice {
     SpreadsAssumed {
         quotes: usize,
     },
+    /// Forwards were taken from where the puts' volatilities meet the calls'.
+    ForwardsSpliced {
+        expiries: usize,
+    },
 }
 
 impl Notice {
     /// Never changes between releases.
     pub fn code(&self) -> &'static str {
         match self {
+            Self::ForwardsSpliced { .. } => "forwards_spliced",
             Self::SpreadsAssumed { .. } => "spreads_assumed",
             Self::LooseMark { .. } => "loose_mark",
             Self::FlatPrior { .. } => "flat_prior",

@@ -58,6 +58,7 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
         maturities.iter().flat_map(|&days| (0..strikes).map(move |step| quote(days, step))).collect();
     let (rate, dividend_yield, calendar) = (Some(0.02), Some(0.0), Calendar::default());
     let terms = Terms {
+        to_mark: false,
         remembered: None,
         spot: Some(spot),
         rate,

@@ -103,9 +103,24 @@ fn cell(value: &Value) -> String {
     }
 }
 
+/// A line for each of the first quotes that a mark does not honour.
+fn set_aside(reply: &Value) -> Vec<(String, String)> {
+    const MOST: usize = 12;
+    let quotes = reply["set_aside"].as_array().map_or(&[][..], Vec::as_slice);
+    let line = |quote: &Value| {
+        let [expiry, strike, kind, bid, ask, price, reason] =
+            ["expiry", "strike", "type", "bid", "ask", "price", "reason"].map(|field| cell(&quote[field]));
+        format!("{expiry} {strike} {kind}, {bid} to {ask}, marked {price}: {reason}")
+    };
+    let more =
+        (quotes.len() > MOST).then(|| format!("and {} more, which --format json lists", quotes.len() - MOST));
+    quotes.iter().take(MOST).map(line).chain(more).map(|text| ("set aside".into(), text)).collect()
+}
+
 /// The reply's single values, then its rows. A column that repeats one value joins the former.
 fn readable<T: Tabular>(reply: &T) -> String {
-    const LONG: [&str; 10] = [
+    const LONG: [&str; 11] = [
+        "set_aside",
         "results",
         "warnings",
         "notices",
@@ -123,6 +138,7 @@ fn readable<T: Tabular>(reply: &T) -> String {
     let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
     let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
     facts.extend(["columns", "notes"].map(|part| (format!("file {part}"), cell(&whole["reading"][part]))));
+    facts.extend(set_aside(&whole));
     let mut columns: Vec<Vec<String>> = Vec::new();
     if let Some(grid) = reply.grid() {
         columns.push(["days".into()].into_iter().chain(grid.y.iter().map(u32::to_string)).collect());

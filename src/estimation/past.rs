@@ -1,5 +1,6 @@
 //! Where a model's state on a date comes from. No later day is ever read.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -16,7 +17,6 @@ use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::{Anchored, anchor};
-use std::collections::BTreeMap;
 
 /// A filter started from a sample's variance needs about a month to mean anything.
 const LEAST_DAYS: usize = 22;

@@ -161,6 +161,7 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         .flat_map(|days| [90.0, 94.0, 97.0, 100.0, 103.0, 106.0].map(|strike| quote(days, strike)))
         .collect();
     let terms = Terms {
+        to_mark: false,
         remembered: None,
         spot: Some(100.0),
         rate: Some(0.02),

@@ -100,6 +100,7 @@ impl Chain {
     pub(super) fn resolve(
         &self,
         mark: Option<&Mark>,
+        to_mark: bool,
         notices: &mut Vec<Notice>,
     ) -> Result<(Instant, Vec<contract::Contract>), Error> {
         /// Twenty years.
@@ -113,6 +114,7 @@ impl Chain {
             .or(mark.map(|mark| mark.at))
             .unwrap_or_else(|| Instant::close(calendar.today(), &calendar));
         let terms = Terms {
+            to_mark,
             remembered: mark.map(Mark::carry),
             spot: Some(self.spot),
             rate,

@@ -48,7 +48,7 @@ impl Mark {
     /// Marks a chain of quoted contracts, from the recommended model.
     pub fn new(chain: &Chain) -> Result<Self, Error> {
         let (mut notices, watch) = (Vec::new(), Watch::default());
-        let (at, contracts) = chain.resolve(None, &mut notices)?;
+        let (at, contracts) = chain.resolve(None, true, &mut notices)?;
         let mut make = || {
             let markable = Markable::new(&contracts, &chain.quotes, &watch)?;
             let vix = markable.level();
@@ -74,7 +74,7 @@ impl Mark {
     /// Each contract's price, implied volatility and Greeks. A chain that states no time or carry takes the mark's.
     pub fn price(&self, chain: &Chain) -> Result<Prices, Error> {
         let mut notices = self.notices.clone();
-        let (at, contracts) = chain.resolve(Some(&self.mark), &mut notices)?;
+        let (at, contracts) = chain.resolve(Some(&self.mark), false, &mut notices)?;
         let settings = Settings { greeks: true, ..Settings::default() };
         let priced = chain::price(
             Valuer::Mark(&self.mark.surface),

@@ -88,7 +88,7 @@ impl Model {
     /// Each contract's price, implied volatility and Greeks.
     pub fn price(&self, chain: &Chain) -> Result<Prices, Error> {
         let mut notices = self.notices.clone();
-        let (at, contracts) = chain.resolve(None, &mut notices)?;
+        let (at, contracts) = chain.resolve(None, false, &mut notices)?;
         let states = [(at, self.state(at, &mut notices)?)].into();
         let settings = Settings { greeks: true, ..Settings::default() };
         let priced = chain::price(

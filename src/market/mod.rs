@@ -17,6 +17,7 @@ pub mod sample;
 pub mod sanity;
 pub mod series;
 pub mod snapshots;
+pub mod splice;
 pub mod stamp;
 pub mod terms;
 pub mod vix;

@@ -10,8 +10,8 @@ use super::clock::{Instant, Tenor};
 use super::contract::{Contract, Source};
 use super::curve::Curve;
 use super::error::{ChainError, OptionError, Problem};
-use super::parity;
 use super::quote::{Quote, Settlement};
+use super::{parity, splice};
 use crate::notice::Notice;
 
 /// Prices and strikes outside this span are taken for mistakes.
@@ -36,6 +36,8 @@ pub struct Terms {
     pub at: Instant,
     pub calendar: Calendar,
     pub max_days: u32,
+    /// Whether the quotes are to be marked, which needs a forward that joins the puts to the calls.
+    pub to_mark: bool,
     /// A mark's forwards and rates, and the moment that they are of.
     pub remembered: Option<(Instant, Curve)>,
 }
@@ -105,6 +107,9 @@ pub fn resolve(
     }
     if quotes.iter().any(Quote::is_quoted) {
         parity::imply(&mut contracts, quotes, notices);
+    }
+    if terms.to_mark {
+        splice::imply(&mut contracts, quotes, notices);
     }
     terms.remembered.iter().for_each(|(_, curve)| curve.complete(&mut contracts));
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {

@@ -101,8 +101,8 @@ fn total_variance(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -
     let central_mid = 0.5
         * (put.or(call.map(|call| call - call_less_put))? + call.or(put.map(|put| put + call_less_put))?);
 
-    let puts = wing(strikes[..centre].iter().rev().map(|(strike, mids)| (*strike, mids[0])));
-    let calls = wing(strikes[centre + 1..].iter().map(|(strike, mids)| (*strike, mids[1])));
+    let puts = wing(central_mid, strikes[..centre].iter().rev().map(|(strike, mids)| (*strike, mids[0])));
+    let calls = wing(central_mid, strikes[centre + 1..].iter().map(|(strike, mids)| (*strike, mids[1])));
     if puts.len().min(calls.len()) < LEAST_STRIKES {
         return None;
     }
@@ -134,9 +134,18 @@ fn forward(contract: &Contract, strikes: &[(f64, Mids)]) -> f64 {
 }
 
 /// The strikes with a bid, outward until two in a row have none.
-fn wing(outward: impl Iterator<Item = (f64, Option<f64>)>) -> Vec<(f64, f64)> {
-    let (mut used, mut without_bid) = (Vec::new(), 0);
+///
+/// Cboe's own feed has no wild quotes, so its method has no rule for them. Here one is passed over.
+fn wing(central_mid: f64, outward: impl Iterator<Item = (f64, Option<f64>)>) -> Vec<(f64, f64)> {
+    /// Prices fall outward, and a wide spread or a tick raises a mid by less than this over the few before it.
+    const WILD: f64 = 5.0;
+    const FEW: usize = 3;
+    let (mut used, mut without_bid) = (Vec::<(f64, f64)>::new(), 0);
     for (strike, mid) in outward.filter_map(|(strike, mid)| Some((strike, mid?))) {
+        let before = used.iter().rev().map(|(_, mid)| *mid).chain([central_mid]).take(FEW);
+        if mid > WILD * before.fold(0.0, f64::max) {
+            continue;
+        }
         without_bid = if mid > 0.0 { 0 } else { without_bid + 1 };
         match without_bid {
             0 => used.push((strike, mid)),

@@ -165,7 +165,7 @@ macro_rules! request {
             fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::resolve::chain::Facts {
                 let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, .. } = *self;
                 let (market, hints) = (self.market(), self.hints());
-                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints, mark: None, one_date: false }
+                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints, mark: None, to_mark: false }
             }
         }
     };

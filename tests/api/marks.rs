@@ -410,3 +410,40 @@ proptest! {
         assert_no_arbitrage(&server);
     }
 }
+
+#[test]
+fn a_file_takes_the_marks_spot() {
+    let server = Server::start();
+    mark(&server, &clean(&[21], 9));
+    assert_eq!(
+        server.upload("/v1/prices?parameter_set=today", "type,strike,days\ncall,5100,21\n").json(200)["results"]
+            [0]["spot"],
+        SPOT
+    );
+}
+
+#[test]
+fn a_wild_quote_does_not_move_vix() {
+    let (server, mut quotes) = (Server::start(), clean(&[15, 30], 41));
+    let before = number(&mark(&server, &quotes)["vix"]);
+    quotes[3]["ask"] = json!(9999);
+    assert_near(&mark(&server, &quotes)["vix"], before, 0.01);
+}
+
+#[test]
+fn of_two_expiries_in_the_wrong_order_the_odd_one_goes_whole() {
+    let mut quotes = clean(&[15, 20, 25, 45, 85], 41);
+    for quote in &mut quotes[41..82] {
+        let by = 0.5 * number(&quote["bid"]);
+        shift(quote, by);
+    }
+    assert!(set_aside(&mark(&Server::start(), &quotes)).iter().map(|(id, _)| *id).eq(41..82));
+}
+
+#[test]
+fn puts_and_calls_that_share_no_strike_give_their_forward() {
+    let request = json!({"spot": 4970, "rate": 0, "quotes": clean(&[21, 63], 41)});
+    let reply = Server::start().post("/v1/marks", &request).json(200);
+    rows(&reply).iter().for_each(|row| assert_near(&row["forward"], SPOT, 0.5));
+    assert!(notices(&reply, "forwards_spliced") && reply["inside_spread"] == 1.0);
+}

@@ -13,6 +13,10 @@ const SIZE_WEIGHT: f64 = 0.01;
 const SLOPE_WEIGHT: f64 = 0.1;
 const BEND_WEIGHT: f64 = 0.03;
 
+/// It runs this far beyond the last quote, at this much more cost, so that the far wings return to the prior's.
+const MARGIN_PIECES: usize = 6;
+const MARGIN_WEIGHT: f64 = 3.0;
+
 /// A cubic B-spline, evenly spaced in the *position* asinh(ln(strike)/deviation), and constant beyond its ends.
 pub struct Correction {
     /// Each node's position.
@@ -34,7 +38,8 @@ impl Correction {
         let (low, high) = strikes
             .map(within_grid)
             .fold((-LEAST_REACH, LEAST_REACH), |(low, high), at| (low.min(at), high.max(at)));
-        let (start, pieces) = ((low / SPACING).floor(), (high / SPACING).ceil() - (low / SPACING).floor());
+        let start = (low / SPACING).floor() - MARGIN_PIECES as f64;
+        let pieces = (high / SPACING).ceil() + MARGIN_PIECES as f64 - start;
         let weights = |position: &f64| {
             let along = (position / SPACING - start).clamp(0.0, pieces);
             let piece = along.floor().min(pieces - 1.0);
@@ -64,6 +69,9 @@ impl Correction {
                 let mut part = cost.view_mut((first, first), block.shape());
                 part += &block;
             }
+        }
+        for outer in (0..MARGIN_PIECES).flat_map(|from_end| [from_end, self.size - 1 - from_end]) {
+            cost[(outer, outer)] += MARGIN_WEIGHT * SPACING;
         }
         cost
     }

@@ -1,7 +1,6 @@
 //! What a distribution costs: for missing its quotes, and for a density with more than one peak.
 
 use super::bands::Band;
-
 use crate::pricing::mark::grid::{Grid, Stencil};
 use crate::pricing::mark::step::Distribution;
 
@@ -10,6 +9,9 @@ const EDGE: f64 = 0.75;
 
 /// A miss past the wall counts in full up to this many half widths, which is just outside the band.
 const WALL_SCALE: f64 = 0.5;
+
+/// An ask alone is a wide band, whose pull in the early stages would otherwise not bend a wing at all.
+const LONE_ASK_WALL: f64 = 20.0;
 
 /// A later expiry's wall stands lower, to leave it room, and is weaker than this expiry's own.
 const CEILING_EDGE: f64 = 0.5;
@@ -108,7 +110,8 @@ impl Stage {
         let wall = match () {
             () if beyond == 0.0 => 0.0,
             () if target.is_ceiling => self.wall * CEILING_WEIGHT,
-            () => self.wall,
+            () if target.is_two_sided => self.wall,
+() => self.wall.max(LONE_ASK_WALL),
         };
         let Stencil { first, weights, .. } = target.stencil;
         Some(Term {

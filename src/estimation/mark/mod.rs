@@ -27,8 +27,7 @@ use crate::market::contract::Contract;
 use crate::market::curve::Curve;
 use crate::market::quote::Quote;
 use crate::notice::Notice;
-use crate::numerics::stats::finite;
-use crate::numerics::stats::median;
+use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::mark::grid::Grid;
@@ -108,6 +107,10 @@ impl<'a> Markable<'a> {
             ("expired", count(|contract, _| !contract.is_live())),
             ("on VIX", count(|contract, _| contract.is_vix)),
             ("unquoted", count(|_, quote| !quote.is_quoted())),
+            (
+                "without an ask",
+                count(|_, quote| quote.bid.get().is_some() && quote.ask.get().is_none_or(|ask| ask == 0.0)),
+            ),
             ("crossed", count(|_, quote| quote.is_crossed())),
             (
                 "without a bid above their intrinsic value",

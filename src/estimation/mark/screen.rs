@@ -5,8 +5,10 @@
 //! This must come first: expiries are fitted in order, and one stale bid would hold up every later one.
 
 use super::Reason;
-use super::bands::Expiry;
+use super::bands::{Band, Expiry};
 use crate::error::Result;
+use crate::market::black;
+use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 
 #[derive(Clone, Copy)]
@@ -25,6 +27,12 @@ impl Entry {
 }
 
 pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()> {
+    while let Some(stale) = stale_expiry(expiries) {
+        expiries[stale]
+            .bands
+            .iter_mut()
+            .for_each(|band| band.set_aside = band.set_aside.or(Some(Reason::CalendarArbitrage)));
+    }
     for is_put in [true, false] {
         let entries = side(expiries, is_put);
         let mut conflicts = count_conflicts(&entries, expiries.len(), watch)?;
@@ -50,6 +58,56 @@ pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()>
         }
     }
     Ok(())
+}
+
+/// An expiry's total volatilities at the money: the least that its bids allow, and the most that its asks do.
+struct Level {
+    expiry: usize,
+    low: f64,
+    high: f64,
+    ln_volatility: f64,
+}
+
+impl Level {
+    fn of(index: usize, expiry: &Expiry) -> Option<Self> {
+        /// The median of so many quotes is no single bad one.
+        const NEAREST: usize = 3;
+        /// In deviations. Further out, the skew would pass for the level.
+        const AT_THE_MONEY: f64 = 0.5;
+        let mut bands: Vec<_> = expiry.firm().collect();
+        bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
+        let nearest = bands.get(..NEAREST)?;
+        let typical = |side: fn(&Band) -> f64| {
+            median(
+                &mut nearest
+                    .iter()
+                    .filter_map(|band| black::implied(band.strike.ln(), side(band)))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let (low, high) = (typical(|band| band.low), typical(|band| band.high));
+        let ln_volatility = 0.5 * (low * high / expiry.steps.0).ln();
+        (nearest[NEAREST - 1].strike.ln().abs() < AT_THE_MONEY * low).then_some(Self {
+            expiry: index,
+            low,
+            high,
+            ln_volatility,
+        })
+    }
+}
+
+/// Where an expiry is plainly dearer at the money than the next, whichever of the two is further from those around them.
+/// Quote by quote the conflicts would be even, and both would be spoilt.
+fn stale_expiry(expiries: &[Expiry]) -> Option<usize> {
+    const PLAINLY: f64 = 1.05;
+    const AROUND: usize = 2;
+    let levels: Vec<Level> =
+        expiries.iter().enumerate().filter_map(|(index, expiry)| Level::of(index, expiry)).collect();
+    let at = levels.windows(2).position(|pair| pair[0].low > PLAINLY * pair[1].high)?;
+    let around = levels[..at].iter().rev().take(AROUND).chain(levels[at + 2..].iter().take(AROUND));
+    let usual = finite(median(&mut around.map(|level| level.ln_volatility).collect::<Vec<_>>()))?;
+    let oddness = |level: &&Level| (level.ln_volatility - usual).abs();
+    levels[at..at + 2].iter().max_by(|a, b| oddness(a).total_cmp(&oddness(b))).map(|level| level.expiry)
 }
 
 /// The puts or the calls, from the money outward, and at one strike from the longest.

@@ -5,7 +5,6 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::correction::Correction;
-
 use super::misfit::{Shape, Stage, Target, Term};
 use super::prior::LocalVariance;
 use crate::error::Result;

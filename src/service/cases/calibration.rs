@@ -1,5 +1,7 @@
 //! Calibrates a model to option quotes, and reports its errors on them.
 
+use std::collections::BTreeMap;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -28,7 +30,6 @@ use crate::service::stored::set::{Anchoring, Definition};
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
-use std::collections::BTreeMap;
 
 request! {
     #[schema(examples(json!({

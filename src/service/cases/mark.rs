@@ -129,7 +129,7 @@ impl UseCase for MarkRequest {
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
         let past = self.past(context)?;
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let facts = Facts { one_date: true, ..self.facts(past.calendar_with(named.as_deref()).resolve()?) };
+        let facts = Facts { to_mark: true, ..self.facts(past.calendar_with(named.as_deref()).resolve()?) };
         let chain = facts.load::<Self>(self.quotes.take(), context)?;
         let Marked { prior, state, mark, audit, vix, .. } =
             self.choice().mark(&past, &chain, Error::from, context)?;

@@ -175,7 +175,7 @@ impl UseCase for PriceRequest {
             let mark = chosen.answering_mark(settings.method, times(), context)?;
             (chosen, chain, states, basis, mark)
         } else {
-            let facts = Facts { one_date: true, ..self.facts(past.calendar.resolve()?) };
+            let facts = Facts { to_mark: true, ..self.facts(past.calendar.resolve()?) };
             let chain = facts.load::<Self>(self.options, context)?;
             ensure(
                 settings.method != Method::MonteCarlo,

@@ -38,8 +38,8 @@ pub struct Facts {
     pub hints: Hints,
     /// Supplies the time, spot, forwards and rates that nothing else does.
     pub mark: Option<Arc<Mark>>,
-    /// Whether a stated time picks one chain out of a panel.
-    pub one_date: bool,
+    /// Whether the chain is to be marked. A stated time then picks one chain out of a panel.
+    pub to_mark: bool,
 }
 
 pub struct Chain {
@@ -71,7 +71,7 @@ impl Facts {
             Table::File(file) => {
                 let (mut quotes, title, reading) = self.read::<R>(&file, context)?;
                 let mut own = snapshots::align(&mut quotes, &self.calendar, delay, &mut context.notices);
-                if let Some(wanted) = stated.filter(|_| self.one_date && own.len() > 1) {
+                if let Some(wanted) = stated.filter(|_| self.to_mark && own.len() > 1) {
                     let picked = self.pick(&mut quotes, &own, wanted)?;
                     (own, stated) = (vec![picked], Some(picked));
                 }
@@ -103,6 +103,7 @@ impl Facts {
         }
         let (settlement, calendar, max_days) = (self.settlement, self.calendar, limits.max_days);
         let terms = Terms {
+            to_mark: self.to_mark,
             spot: self.market.or_of(mark).spot,
             rate,
             dividend_yield,
@@ -222,11 +223,11 @@ impl Facts {
             kind: self.option_type,
             expiry: self.expiry,
             days: self.days,
-            spot: self.market.spot,
+            spot: self.market.or_of(self.mark.as_deref()).spot,
             quotes_in: self.quotes_in,
             strike_scale: self.strike_scale,
             calendar: self.calendar.clone(),
-            keep_ids: !R::BULK || self.one_date,
+            keep_ids: !R::BULK || self.to_mark,
             max_options,
         };
         let tables::chain::Chain { quotes, spot, stamp, american, inferred, reading } =

@@ -211,6 +211,7 @@ impl NewSet {
 }
 
 request! {
+    #[schema(examples(json!({"keep": 10})))]
     Prune [] {
         /// How many of the latest versions to keep; at least 1.
         keep: u32,

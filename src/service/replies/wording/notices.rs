@@ -218,11 +218,15 @@ pub fn word(notice: &Notice) -> String {
         }
         Notice::LooseMark { inside, count } => {
             format!("the mark is inside only {inside} of {count} quotes; the rest are stale or allow arbitrage, or \
-                the forwards are wrong. /v1/marks names them")
+                the forwards are wrong. A mark's `set_aside` names them")
         }
         Notice::SpreadsAssumed { quotes } => {
             format!("{quotes} price(s) have no spread, and were given one of 0.1 volatility points either side, or \
                 more where they are scattered")
+        }
+        Notice::ForwardsSpliced { expiries } => {
+            format!("no strike has both a put and a call, so the forwards of {expiries} expiry date(s) are those at \
+                which their volatilities meet")
         }
     }
 }

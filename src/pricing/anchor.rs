@@ -21,6 +21,12 @@ pub fn vix(log_contract: f64, steps: f64) -> f64 {
     100.0 * (log_contract.max(0.0) * f64::from(DAYS) / steps * 365.0 / 30.0).sqrt()
 }
 
+/// The model's own VIX, from a state.
+pub fn model_vix(pricer: &Pricer, state: &State, watch: &Watch) -> Result<f64> {
+    let process = &*pricer.dynamics(Measure::Q)?.process;
+    Ok(vix(log_contract(process, &process.factors(state), &[DAYS], watch)?[0], DAYS.into()))
+}
+
 pub struct Anchored {
     pub state: State,
     /// What its variances were multiplied by.

@@ -6,6 +6,7 @@ pub mod distribution;
 pub mod error;
 pub mod expectation;
 pub mod fraction;
+pub mod hedge;
 pub mod mark;
 pub mod mgf;
 pub mod pricer;

@@ -12,6 +12,7 @@ mod distribution;
 mod documents;
 mod estimation;
 mod files;
+mod hedges;
 mod histories;
 mod intraday;
 mod library;

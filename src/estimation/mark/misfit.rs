@@ -111,7 +111,7 @@ impl Stage {
             () if beyond == 0.0 => 0.0,
             () if target.is_ceiling => self.wall * CEILING_WEIGHT,
             () if target.is_two_sided => self.wall,
-() => self.wall.max(LONE_ASK_WALL),
+            () => self.wall.max(LONE_ASK_WALL),
         };
         let Stencil { first, weights, .. } = target.stencil;
         Some(Term {

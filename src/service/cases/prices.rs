@@ -12,6 +12,7 @@ use crate::market::contract::{Contract, Source};
 use crate::market::implied::{Quoted, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
 use crate::pricing::chain::{self, Greeks, Priced};
+use crate::pricing::hedge::{self, Hedge};
 use crate::pricing::valuation::Valuer;
 use crate::pricing::{Method, Settings};
 use crate::service::replies::flat::flat_row;
@@ -31,7 +32,7 @@ request! {
     PriceRequest [model chain engine past] {
         #[serde(alias = "quotes")]
         options: Option<Vec<Quote>>,
-        /// Adds delta, gamma, vega, theta and rho.
+        /// Adds delta, gamma, vega, theta and rho, the two hedging deltas, and the sensitivity to VIX.
         greeks: Option<bool>,
     }
 }
@@ -62,6 +63,8 @@ struct Results {
     priced: Vec<Priced>,
     /// Empty unless they were asked for.
     greeks: Vec<Greeks>,
+    hedges: Vec<Hedge>,
+    volatility_by_vix: Vec<Option<f64>>,
     /// Empty unless the prices are a mark's.
     priors: Vec<Priced>,
     is_marked: bool,
@@ -151,6 +154,12 @@ flat_row! {
         /// The prior's, where `price` is a mark's. `verdict` is then against this.
         model_price: Option<f64>,
         model_implied_vol: Option<f64>,
+        /// Black's, at the market's implied volatility, else the model's.
+        black_delta: Option<f64>,
+        /// The holding of the index that leaves the least variance, given that volatility moves with it.
+        hedge_delta: Option<f64>,
+        /// The change in price for one point of VIX, with spot held.
+        vix_sensitivity: Option<f64>,
     }
 }
 
@@ -197,7 +206,24 @@ impl UseCase for PriceRequest {
             if mark.is_some() { prior_prices(model, &contracts, &settings, context)? } else { Vec::new() };
         let (markets, all_quoted) =
             (markets(&contracts, &quotes), reading.is_some() && quotes.iter().any(Quote::is_quoted));
+        let (mut hedges, mut volatility_by_vix) = (Vec::new(), Vec::new());
+        let of_model = if mark.is_some() { &priors } else { &priced };
+        if settings.greeks {
+            let volatility = |index: usize| markets[index].1.ok().or(priced[index].implied_vol);
+            hedges = hedge::hedges(valuer, &contracts, volatility, &settings, &context.watch)?;
+        }
+        if settings.greeks && !of_model.is_empty() {
+            volatility_by_vix = hedge::volatility_by_vix(
+                (&chosen.pricer, &states),
+                &contracts,
+                of_model,
+                &settings,
+                &context.watch,
+            )?;
+        }
         let results = Results {
+            hedges,
+            volatility_by_vix,
             quotes,
             contracts,
             markets,
@@ -247,6 +273,8 @@ impl Results {
         let Greeks { delta, gamma, vega, theta, rho } = self.greeks.get(index).copied().unwrap_or_default();
         let market_status =
             market_vol.err().filter(|_| status == Status::Ok && (self.all_quoted || quote.is_quoted()));
+        let Hedge { black_delta, hedge_delta } = self.hedges.get(index).copied().unwrap_or_default();
+        let volatility_by_vix = self.volatility_by_vix.get(index).copied().flatten();
         let prior = self.priors.get(index);
         let model_price = prior.and_then(|prior| prior.price);
         let against = |price: Option<f64>| {
@@ -290,6 +318,9 @@ impl Results {
             implied_vol_diff: less(implied_vol, market_vol.ok()),
             outside_spread: against(price).map(|verdict| verdict != Verdict::Fair),
             verdict: against(if self.is_marked { model_price } else { price }),
+            black_delta,
+            hedge_delta,
+            vix_sensitivity: vega.zip(volatility_by_vix).map(|(vega, slope)| vega * slope),
             model_price,
             model_implied_vol: prior.and_then(|prior| prior.implied_vol),
             status: market_status.unwrap_or(status),

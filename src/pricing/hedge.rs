@@ -1,0 +1,139 @@
+//! How to hedge an option, given that volatility moves with the index.
+//!
+//! Black's delta holds an option's own volatility, and a model's delta holds the smile by moneyness. In the market a
+//! fall raises the volatility at each strike, by a share of what the skew at the money suggests. So the hedge of least
+//! variance is Black's delta plus vega times that move:
+//!
+//! ```text
+//! hedge = Black's delta + φ(d₁)·skew·(share − tilt·d₁),    skew = ∂(σ√T)/∂ln K at the money
+//! ```
+//!
+//! This is ours. A model without a skew gives Black's delta.
+
+use super::chain::{self, Priced};
+use super::valuation::{States, Valuer};
+use super::{Pricer, Settings};
+use crate::error::Result;
+use crate::market::black;
+use crate::market::contract::{Contract, by_expiry};
+use crate::numerics::stats::finite;
+use crate::numerics::watch::Watch;
+use crate::pricing::anchor::model_vix;
+
+/// From a regression of daily changes in SPX options; docs/accuracy.md has it. High strikes move a little more.
+const SHARE: f64 = 0.3;
+const TILT: f64 = 0.15;
+
+/// The skew is taken between strikes this many deviations either side of the forward.
+const SKEW_REACH: f64 = 0.5;
+
+/// Small enough for a derivative, and far above the engine's error.
+const VARIANCE_BUMP: f64 = 1.002;
+
+/// Each is `None` where an option has no implied volatility.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Hedge {
+    pub black_delta: Option<f64>,
+    pub hedge_delta: Option<f64>,
+}
+
+fn volatilities(
+    valuer: Valuer,
+    contracts: &[Contract],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Option<f64>>> {
+    let (priced, _) =
+        chain::price(valuer, contracts, &Settings { greeks: false, ..*settings }, watch, &mut Vec::new())?;
+    Ok(priced.into_iter().map(|priced| priced.implied_vol).collect())
+}
+
+/// `volatility` gives each contract's: the market's where there is one.
+pub fn hedges(
+    valuer: Valuer,
+    contracts: &[Contract],
+    volatility: impl Fn(usize) -> Option<f64>,
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Hedge>> {
+    let mut expiries = by_expiry(contracts);
+    expiries.retain(|members| !contracts[members[0]].is_vix);
+    let skews = skews(
+        valuer,
+        &expiries.iter().map(|members| contracts[members[0]]).collect::<Vec<_>>(),
+        settings,
+        watch,
+    )?;
+    let mut hedges = vec![Hedge::default(); contracts.len()];
+    for (members, skew) in expiries.into_iter().zip(skews) {
+        for (index, volatility) in members.into_iter().filter_map(|index| Some((index, volatility(index)?))) {
+            let contract = &contracts[index];
+            let (k, total) = (contract.log_strike(), volatility * contract.tenor.years.sqrt());
+            let unit = contract.discount * contract.forward / contract.spot;
+            let in_the_money = if contract.is_out_of_the_money() { 0.0 } else { contract.sign() };
+            let black_delta = unit * (black::delta(k, total) + in_the_money);
+            let correction =
+                |skew: f64| unit * black::vega(k, total) * skew * (SHARE - TILT * black::d1(k, total));
+            hedges[index] = Hedge {
+                black_delta: Some(black_delta),
+                hedge_delta: skew.map(|skew| black_delta + correction(skew)),
+            };
+        }
+    }
+    Ok(hedges)
+}
+
+fn skews(
+    valuer: Valuer,
+    expiries: &[Contract],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Option<f64>>> {
+    let at = |expiry: &Contract, k: f64| Contract { strike: expiry.forward * k.exp(), ..*expiry };
+    let central = volatilities(
+        valuer,
+        &expiries.iter().map(|expiry| at(expiry, 0.0)).collect::<Vec<_>>(),
+        settings,
+        watch,
+    )?;
+    let either_side = |(expiry, volatility): (&Contract, &Option<f64>)| {
+        let reach = SKEW_REACH * volatility.unwrap_or(0.0) * expiry.tenor.years.sqrt();
+        [at(expiry, -reach), at(expiry, reach)]
+    };
+    let sides = volatilities(
+        valuer,
+        &expiries.iter().zip(&central).flat_map(either_side).collect::<Vec<_>>(),
+        settings,
+        watch,
+    )?;
+    let skew = |(sides, central): (&[Option<f64>], Option<f64>)| {
+        Some((sides[1]? - sides[0]?) / (2.0 * SKEW_REACH * central?))
+    };
+    Ok(sides.chunks(2).zip(central).map(skew).collect())
+}
+
+/// The change in each of a model's implied volatilities for a point of VIX, which moves the state as anchoring does.
+/// `priced` holds its prices from `states`.
+pub fn volatility_by_vix(
+    (pricer, states): (&Pricer, &States),
+    contracts: &[Contract],
+    priced: &[Priced],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Option<f64>>> {
+    let kind = pricer.model.kind;
+    if kind.state.is_empty() {
+        return Ok(vec![None; contracts.len()]);
+    }
+    let (mut bumped, mut rises) = (States::new(), std::collections::BTreeMap::new());
+    for (at, state) in states {
+        let higher = state.scaled(kind, VARIANCE_BUMP);
+        rises.insert(*at, model_vix(pricer, &higher, watch)? - model_vix(pricer, state, watch)?);
+        bumped.insert(*at, higher);
+    }
+    let after = volatilities(Valuer::Model(pricer, &bumped), contracts, settings, watch)?;
+    let slope = |((contract, before), after): ((&Contract, &Priced), Option<f64>)| {
+        finite((after? - before.implied_vol?) / rises[&contract.at])
+    };
+    Ok(contracts.iter().zip(priced).zip(after).map(slope).collect())
+}

@@ -216,12 +216,25 @@ pub enum Notice {
     ForwardsSpliced {
         expiries: usize,
     },
+    /// Daily ranges stood in for realized variance.
+    RangesUsed,
+    /// The state meets VIX, and misses another index by so many points.
+    TermsUnmatched {
+        points: f64,
+    },
+    /// The model has no slow level for the other indices to set.
+    TermsIgnored {
+        model: &'static str,
+    },
 }
 
 impl Notice {
     /// Never changes between releases.
     pub fn code(&self) -> &'static str {
         match self {
+            Self::TermsIgnored { .. } => "vix_terms_ignored",
+            Self::TermsUnmatched { .. } => "vix_terms_unmatched",
+            Self::RangesUsed { .. } => "ranges_used",
             Self::ForwardsSpliced { .. } => "forwards_spliced",
             Self::SpreadsAssumed { .. } => "spreads_assumed",
             Self::LooseMark { .. } => "loose_mark",

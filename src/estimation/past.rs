@@ -9,14 +9,14 @@ use crate::error::{HistoryError, PricingError, Result, require};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measure_rv_scale};
-use crate::market::series::{self, Observation, Series, spacing};
+use crate::market::series::{self, Indices, Observation, Series, spacing};
 use crate::models::model::Values;
 use crate::models::{Kind, State};
 use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::anchor::{Anchored, anchor};
+use crate::pricing::anchor::{Anchored, anchor, anchor_to_all};
 
 /// A filter started from a sample's variance needs about a month to mean anything.
 const LEAST_DAYS: usize = 22;
@@ -33,18 +33,35 @@ pub enum Origin {
 #[derive(Clone)]
 pub enum Anchor {
     None,
-    Level(f64),
-    Series(Arc<Series>),
+    Level(Indices),
+    /// A series' VIX, and if `with_terms` its other indices.
+    Series {
+        series: Arc<Series>,
+        with_terms: bool,
+    },
     /// What the chain itself gives at its valuation times. One that gives none takes the nearest before, else after.
     Quoted(BTreeMap<Instant, f64>),
     /// No VIX is at hand, so variances are multiplied by the factor that anchored them last.
     Factor(f64),
 }
 
+impl Anchor {
+    /// Whether it reads any index beside VIX.
+    pub fn has_terms(&self) -> bool {
+        match self {
+            Self::Level(indices) => indices.has_terms(),
+            Self::Series { series, with_terms } => {
+                *with_terms && series.vix.values().any(|indices| indices.has_terms())
+            }
+            _ => false,
+        }
+    }
+}
+
 /// How one date's state is anchored.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Target {
-    Vix(f64),
+    Vix(Indices),
     /// The day has no VIX, and the last one is of this close, so many sessions before.
     Earlier {
         close: Date,
@@ -94,17 +111,17 @@ impl Past {
     /// What to anchor to on this valuation date; an error if the series has no VIX up to then.
     pub fn target(&self, at: Instant) -> Result<Option<Target>> {
         let close = self.calendar.on_or_before(self.close_for(at));
-        let series = match &self.anchor {
+        let (series, with_terms) = match &self.anchor {
             Anchor::None => return Ok(None),
             Anchor::Level(vix) => return Ok(Some(Target::Vix(*vix))),
             Anchor::Factor(factor) => return Ok(Some(Target::Factor(*factor))),
             Anchor::Quoted(levels) => {
                 let nearest = levels.range(..=at).next_back().or(levels.first_key_value());
-                return Ok(nearest.map(|(_, vix)| Target::Vix(*vix)));
+                return Ok(nearest.map(|(_, vix)| Target::Vix((*vix).into())));
             }
-            Anchor::Series(series) => series,
+            Anchor::Series { series, with_terms } => (series, *with_terms),
         };
-        let Some((&of, &vix)) = series.vix.range(..=close).next_back() else {
+        let Some((&of, &indices)) = series.vix.range(..=close).next_back() else {
             return Err(HistoryError::NoVix(close).into());
         };
         // Until the day's close is posted, the VIX that goes with the latest state will do.
@@ -116,9 +133,9 @@ impl Past {
         };
         let is_current = of >= state_date.unwrap_or_else(|| self.calendar.before(close));
         Ok(Some(if is_current {
-            Target::Vix(vix)
+            Target::Vix(if with_terms { indices } else { indices.vix.into() })
         } else {
-            Target::Earlier { close: of, sessions: self.calendar.count(of, close), vix }
+            Target::Earlier { close: of, sessions: self.calendar.count(of, close), vix: indices.vix }
         }))
     }
 
@@ -152,7 +169,7 @@ impl Past {
         watch: &Watch,
     ) -> Result<Anchored> {
         let factor = match target {
-            Target::Vix(vix) => return anchor(pricer, state, vix, watch),
+            Target::Vix(indices) => return anchor_to_all(pricer, state, indices, watch),
             // Either VIX has not moved, or the factor has not. On 2018 and 2019 a day's mean of the two guesses
             // beat each, and the first is worth less as it ages.
             Target::Earlier { close, sessions, vix } => {
@@ -163,7 +180,7 @@ impl Past {
             }
             Target::Factor(factor) => factor,
         };
-        Ok(Anchored { state: state.scaled(pricer.model.kind, factor), factor, nearest: None })
+        Ok(Anchored { state: state.scaled(pricer.model.kind, factor), factor, nearest: None, term_miss: 0.0 })
     }
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
@@ -245,9 +262,15 @@ impl Past {
             sample.as_ref().filter(|_| kind.needs.contains(&Need::Rv)).map(|sample| sample.rv_scale);
         let found = Found { state, date: state_date, rv_scale, vix: None, factor: None };
         let Some(target) = self.target(at)? else { return Ok(found) };
-        let Anchored { state, factor, nearest } =
+        let Anchored { state, factor, nearest, term_miss } =
             self.anchored(pricer, sample.as_ref(), &found.state, target, watch)?;
-        let vix = if let Target::Vix(vix) = target { Some(vix) } else { None };
+        /// In points. The indices themselves move by this much in an hour.
+        const NEAR_ENOUGH: f64 = 1.0;
+        notices.extend((term_miss > NEAR_ENOUGH).then_some(Notice::TermsUnmatched { points: term_miss }));
+        if matches!(self.anchor, Anchor::Level(indices) if indices.has_terms()) && !kind.has_slow_level() {
+            notices.push(Notice::TermsIgnored { model: kind.name });
+        }
+        let vix = if let Target::Vix(indices) = target { Some(indices.vix) } else { None };
         notices.extend(vix.zip(nearest).map(|(wanted, reached)| Notice::VixUnmatched { wanted, reached }));
         if let Target::Earlier { close, .. } = target {
             notices.push(Notice::VixCarried { date: self.close_for(at), from: close });

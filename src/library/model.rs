@@ -114,7 +114,7 @@ impl Model {
         let past = Past {
             origin: self.history.clone().map_or(Origin::LongRun, Origin::Observed),
             preparation: Preparation::default(),
-            anchor: self.vix.map_or(Anchor::None, Anchor::Level),
+            anchor: self.vix.map_or(Anchor::None, |vix| Anchor::Level(vix.into())),
             lag: 0,
             calendar: Calendar::default(),
         };

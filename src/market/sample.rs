@@ -146,6 +146,10 @@ impl Sample {
         let daily: Vec<Option<f64>> = returns[first..].iter().map(|each| each.daily()).collect();
         doubts::report_doubts(&rows[first..], &daily, notices);
         notices.extend(doubts::recent_spike(&rows[first..], &daily).filter(|_| needs.contains(&Need::Rv)));
+        notices.extend(
+            (needs.contains(&Need::Rv) && rows[first..].iter().any(|row| row.high.is_some()))
+                .then_some(Notice::RangesUsed),
+        );
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
             && needs.contains(&Need::Rv)
             && !needs.contains(&Need::Jumps);

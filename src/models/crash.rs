@@ -62,7 +62,8 @@ parameters! {
 
 const FAST: StateField = StateField::variance("fast", "The fast memory, a daily variance");
 /// VIX says much of the next month and little of the next year, so anchoring moves this less.
-const SLOW: StateField = StateField { power: 0.25, ..StateField::variance("slow", "The slow memory") };
+const SLOW: StateField =
+    StateField { power: 0.25, is_slow: true, ..StateField::variance("slow", "The slow memory") };
 
 pub fn crash_lharg() -> Kind {
     Kind {

@@ -59,6 +59,10 @@ pub struct Tie {
 }
 
 impl Kind {
+    pub fn has_slow_level(&self) -> bool {
+        self.state.iter().any(|field| field.is_slow)
+    }
+
     pub fn has(&self, parameter: Parameter) -> bool {
         self.index(parameter.name).is_some()
     }
@@ -80,6 +84,8 @@ pub struct StateField {
     /// Anchoring multiplies the distance from `pivot` by the variance factor to this power.
     pub power: f64,
     pub pivot: f64,
+    /// Whether it is a slow level, which a longer index than VIX can set by itself.
+    pub is_slow: bool,
 }
 
 impl StateField {
@@ -93,6 +99,7 @@ impl StateField {
             optional: false,
             power: 1.0,
             pivot: 0.0,
+            is_slow: false,
         }
     }
 

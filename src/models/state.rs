@@ -39,8 +39,17 @@ impl State {
 
     /// The state with its variances multiplied by `factor`.
     pub fn scaled(&self, kind: &Kind, factor: f64) -> Self {
+        self.multiplied(kind, |field| factor.powf(field.power))
+    }
+
+    /// The state with its slow level multiplied by one factor, and the rest by another.
+    pub fn scaled_apart(&self, kind: &Kind, fast: f64, slow: f64) -> Self {
+        self.multiplied(kind, |field| if field.is_slow { slow } else { fast })
+    }
+
+    fn multiplied(&self, kind: &Kind, multiple_of: impl Fn(&StateField) -> f64) -> Self {
         let scale = |field: &StateField| {
-            let (multiple, floor) = (factor.powf(field.power), field.range.bounds().0);
+            let (multiple, floor) = (multiple_of(field), field.range.bounds().0);
             (
                 field.name,
                 self.field(field.name)

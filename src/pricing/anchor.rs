@@ -6,6 +6,7 @@
 use super::Pricer;
 use super::expectation::log_contract;
 use crate::error::Result;
+use crate::market::series::Indices;
 use crate::models::transform::combine;
 use crate::models::{Measure, State};
 use crate::numerics::number::derivatives;
@@ -33,6 +34,8 @@ pub struct Anchored {
     pub factor: f64,
     /// The nearest VIX that the model can give, if it is not the one asked for.
     pub nearest: Option<f64>,
+    /// By how many points it misses the worse of the other indices.
+    pub term_miss: f64,
 }
 
 pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Result<Anchored> {
@@ -50,7 +53,7 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
         Ok(vix(variance, DAYS.into()))
     };
     let stop_at = |factor: f64, nearest: f64| {
-        Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: Some(nearest) })
+        Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: Some(nearest), term_miss: 0.0 })
     };
     let (mut low, mut high, lowest) = (0.0, 2.0, model_vix(0.0)?);
     if lowest > target {
@@ -70,7 +73,56 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
         })
     };
     match root(miss, low, high) {
-        Some(factor) => Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: None }),
+        Some(factor) => {
+            Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: None, term_miss: 0.0 })
+        }
         None => stop_at(1.0, model_vix(1.0)?),
     }
+}
+
+/// Anchors to VIX, and with a slow level to the other indices too, as nearly as VIX leaves room for.
+///
+/// Each log contract is linear in the two multiples. VIX gives the fast one in terms of the slow one, and least squares
+/// on the other indices' relative errors gives that.
+pub fn anchor_to_all(pricer: &Pricer, state: &State, indices: Indices, watch: &Watch) -> Result<Anchored> {
+    /// 9, 30 and 93 calendar days.
+    const HORIZONS: [u32; 3] = [6, DAYS, 64];
+    /// The short index moves with the week's events, which no state holds, so beside the long one it counts for less.
+    const WEIGHTS: [f64; 3] = [0.1, 0.0, 1.0];
+    let (plain, kind) = (anchor(pricer, state, indices.vix, watch)?, pricer.model.kind);
+    if !(indices.has_terms() && kind.has_slow_level()) || plain.nearest.is_some() {
+        return Ok(plain);
+    }
+    let process = &*pricer.dynamics(Measure::Q)?.process;
+    let squared_indices = |fast: f64, slow: f64| -> Result<Vec<f64>> {
+        let totals =
+            log_contract(process, &process.factors(&state.scaled_apart(kind, fast, slow)), &HORIZONS, watch)?;
+        Ok(totals.into_iter().zip(HORIZONS).map(|(total, days)| vix(total, days.into()).powi(2)).collect())
+    };
+    let (base, with_fast, with_slow) =
+        (squared_indices(0.0, 0.0)?, squared_indices(1.0, 0.0)?, squared_indices(0.0, 1.0)?);
+    let (of_fast, of_slow) = (|at: usize| with_fast[at] - base[at], |at: usize| with_slow[at] - base[at]);
+    let room = indices.vix.powi(2) - base[1];
+    let fast = |slow: f64| (room - slow * of_slow(1)) / of_fast(1);
+    let squared = |at: usize, slow: f64| base[at] + fast(slow) * of_fast(at) + slow * of_slow(at);
+    let targets =
+        || [(0, indices.vix9d), (2, indices.vix3m)].into_iter().filter_map(|(at, index)| Some((at, index?)));
+    let (mut moment, mut curvature) = (0.0, 0.0);
+    for (at, index) in targets() {
+        let (miss, slope) = (
+            1.0 - squared(at, 0.0) / (index * index),
+            (squared(at, 1.0) - squared(at, 0.0)) / (index * index),
+        );
+        moment += WEIGHTS[at] * miss * slope;
+        curvature += WEIGHTS[at] * slope * slope;
+    }
+    /// Each part keeps this share of the room, so that no variance vanishes.
+    const LEAST_SHARE: f64 = 0.02;
+    let most_slow = room / of_slow(1);
+    let slow = (moment / curvature).max(LEAST_SHARE * most_slow).min((1.0 - LEAST_SHARE) * most_slow);
+    if !(slow.is_finite() && fast(slow).is_finite()) {
+        return Ok(plain);
+    }
+    let term_miss = targets().map(|(at, index)| (squared(at, slow).sqrt() - index).abs()).fold(0.0, f64::max);
+    Ok(Anchored { state: state.scaled_apart(kind, fast(slow), slow), term_miss, ..plain })
 }

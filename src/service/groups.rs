@@ -20,6 +20,10 @@ macro_rules! request {
             state: Option<crate::service::requests::input::Object>,
             /// Anchors the state to this VIX, in percent.
             vix: Option<f64>,
+            /// With `vix`, the 9-day index, which sets the state's short end.
+            vix9d: Option<f64>,
+            /// With `vix`, the 93-day index, which sets its slow level.
+            vix3m: Option<f64>,
             $($fields)*
         } }
         impl $name {
@@ -29,6 +33,8 @@ macro_rules! request {
                     model: self.model.take(),
                     state: self.state.take(),
                     vix: self.vix,
+                    vix9d: self.vix9d,
+                    vix3m: self.vix3m,
                 }
             }
         }

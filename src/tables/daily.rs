@@ -42,6 +42,10 @@ const COLUMNS: &Vocabulary = &[
     ("rsv_up", &["rsvup", "rsvpos", "rvp", "rsplus", "upsidesemivariance"]),
     ("rate", &["rate", "riskfreerate", "interestrate", "rf"]),
     ("vix", &["vix", "vixclose", "vixcls"]),
+    ("high", &["high", "highprice", "pxhigh"]),
+    ("low", &["low", "lowprice", "pxlow"]),
+    ("vix9d", &["vix9d", "vxst", "vix9dclose"]),
+    ("vix3m", &["vix3m", "vxv", "vxvcls", "vix3mclose"]),
 ];
 
 pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
@@ -76,6 +80,11 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
             grid.reading.doubt(note)
         }
         columns[2] = columns[2].filter(|_| columns[1].is_none());
+    }
+    // Beside `rv` a range is not needed, and without a close it is of something else, such as VIX.
+    let place = |meaning: &str| COLUMNS.iter().position(|(known, _)| *known == meaning).unwrap_or_default();
+    if columns[place("rv")].is_some() || columns[place("close")].is_none() {
+        (columns[place("high")], columns[place("low")]) = (None, None);
     }
     let numbers: Vec<usize> = columns[1..].iter().flatten().copied().collect();
     if numbers.is_empty() {

@@ -127,3 +127,31 @@ fn a_lag_reads_the_close_and_the_vix_before() {
     );
     assert_ne!(lagged["results"], at("valuation_date=2024-12-16")["results"]);
 }
+
+#[test]
+fn the_other_indices_set_the_slow_level_and_the_short_end() {
+    let server = Server::start().with_sample();
+    let models = server.get("/v1/models").json(200);
+    let model = rows(&models)
+        .iter()
+        .map(|kind| &kind["example"])
+        .find(|model| model["type"] == "crash_lharg")
+        .unwrap();
+    let indices = |more| {
+        let request = json!({"model": model, "days": [6, 21, 64], "valuation_date": "2024-12-18"});
+        column(&server.post("/v1/variance-term-structure", &with(&request, more)).json(200), "vix")
+    };
+    let (long, short) = (indices(json!({"vix": 30, "vix3m": 27})), indices(json!({"vix": 30, "vix9d": 31})));
+    [(&long[1], 30.0), (&long[2], 27.0), (&short[1], 30.0), (&short[0], 31.0)]
+        .iter()
+        .for_each(|(index, wanted)| assert_near(index, *wanted, 1e-8));
+    server
+        .upload("/v1/series/sample/observations?force=true", "date,vix,vix3m\n2024-12-18,30,27\n")
+        .json(200);
+    assert_near(&indices(json!({"series": "sample", "anchor": "vix"}))[2], 27.0, 1e-8);
+    assert!(notices(
+        &server.get("/v1/moments?parameter_set=spx-harg&vix=20&vix3m=21").json(200),
+        "vix_terms_ignored"
+    ));
+    server.get("/v1/moments?parameter_set=spx-harg&vix3m=21").refuses(422, &["needs `vix`"]);
+}

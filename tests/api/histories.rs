@@ -143,3 +143,38 @@ fn a_series_keeps_its_calendar() {
             && !notices(&server.get("/v1/series/abroad").json(200), "rows_without_session")
     );
 }
+
+#[test]
+fn daily_ranges_stand_in_for_realized_variance() {
+    let server = Server::start();
+    let measured = sample_columns("close,rv", &["close", "rv"], |row| row);
+    let bar = |line: &str| {
+        let cells: Vec<&str> = line.split(',').collect();
+        let [close, rv] = [cells[1], cells[2]].map(|cell| cell.parse::<f64>().unwrap());
+        format!("{},{close},{},{close},{close},0\n", cells[0], close * (4.0 * 2f64.ln() * rv).sqrt().exp())
+    };
+    let bars =
+        format!("Date,Open,High,Low,Close,Volume\n{}", measured.lines().skip(1).map(bar).collect::<String>());
+    let [from_rv, from_bars] =
+        [&measured, &bars].map(|file| server.upload("/v1/fits?type=har_rv", file).json(200));
+    assert_near(&from_bars["model"]["beta_d"], number(&from_rv["model"]["beta_d"]), 1e-8);
+    assert!(notices(&from_bars, "ranges_used") && !notices(&from_rv, "ranges_used"));
+
+    // An index's own bars must not replace the stored ones, and the series must survive being saved as CSV.
+    server.put("/v1/series/bars", &bars).json(200);
+    let stored = server
+        .upload(
+            "/v1/series/bars/observations?columns=vix3m:CLOSE",
+            "DATE,OPEN,HIGH,LOW,CLOSE\n12/17/2024,20,21,19,20.5\n",
+        )
+        .json(200);
+    assert_eq!(
+        (stored["changes"].as_array().unwrap().len(), &stored["changes"][0]["column"]),
+        (1, &serde_json::json!("vix3m"))
+    );
+    server.put("/v1/series/copy", server.get("/v1/series/bars?format=csv").body).json(200);
+    assert_eq!(
+        server.get("/v1/series/copy").json(200)["results"],
+        server.get("/v1/series/bars").json(200)["results"]
+    );
+}

@@ -58,7 +58,7 @@ impl Markable<'_> {
         let past = Past {
             origin: Origin::LongRun,
             preparation: Preparation::default(),
-            anchor: Anchor::Level(vix),
+            anchor: Anchor::Level(vix.into()),
             lag: 0,
             calendar: calendar.clone(),
         };

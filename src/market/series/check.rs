@@ -67,6 +67,8 @@ fn broken_rule(row: &Observation) -> Option<(&'static str, Rule)> {
         parts.into_iter().find_map(exceeds),
         outside(row.rate, -0.25, 0.5).map(|value| ("rate", Rule::NotDecimal(value))),
         outside(row.vix, 1.0, 500.0).map(|value| ("vix", Rule::NotPercent(value))),
+        outside(row.vix9d, 1.0, 500.0).map(|value| ("vix9d", Rule::NotPercent(value))),
+        outside(row.vix3m, 1.0, 500.0).map(|value| ("vix3m", Rule::NotPercent(value))),
     ];
     broken.into_iter().flatten().next()
 }

@@ -32,6 +32,17 @@ pub struct Observation {
     pub rate: Option<f64>,
     /// In percent.
     pub vix: Option<f64>,
+    /// The day's highest and lowest prices, whose range stands in for `rv` in a history that has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub high: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub low: Option<f64>,
+    /// VIX for 9 days, in percent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vix9d: Option<f64>,
+    /// VIX for 93 days, in percent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vix3m: Option<f64>,
     #[serde(skip)]
     pub line: Option<u32>,
     // The other columns of a table of realized measures, so that one can be stored as it is.
@@ -50,18 +61,55 @@ pub struct Observation {
 }
 
 impl Observation {
-    pub const NUMBERS: [&str; 9] =
-        ["close", "log_return", "rv", "bv", "rv_jump", "rsv_down", "rsv_up", "rate", "vix"];
+    pub const NUMBERS: [&str; 13] = [
+        "close",
+        "log_return",
+        "rv",
+        "bv",
+        "rv_jump",
+        "rsv_down",
+        "rsv_up",
+        "rate",
+        "vix",
+        "high",
+        "low",
+        "vix9d",
+        "vix3m",
+    ];
 
     /// In the order of [`Self::NUMBERS`].
-    pub fn numbers(&mut self) -> [&mut Option<f64>; 9] {
-        let Self { close, log_return, rv, bv, rv_jump, rsv_down, rsv_up, rate, vix, .. } = self;
-        [close, log_return, rv, bv, rv_jump, rsv_down, rsv_up, rate, vix]
+    pub fn numbers(&mut self) -> [&mut Option<f64>; 13] {
+        let Self {
+            close,
+            log_return,
+            rv,
+            bv,
+            rv_jump,
+            rsv_down,
+            rsv_up,
+            rate,
+            vix,
+            high,
+            low,
+            vix9d,
+            vix3m,
+            ..
+        } = self;
+        [close, log_return, rv, bv, rv_jump, rsv_down, rsv_up, rate, vix, high, low, vix9d, vix3m]
     }
 
     /// The same, to read.
-    pub fn values(mut self) -> [Option<f64>; 9] {
+    pub fn values(mut self) -> [Option<f64>; 13] {
         self.numbers().map(|value| *value)
+    }
+
+    /// Parkinson's (1980) estimate of the day's variance: ln(high/low)²/(4·ln 2).
+    fn range_variance(&self) -> Option<f64> {
+        /// A day without a range has the variance of one of 0.01%, since the gamma models cannot take zero.
+        const LEAST_RANGE: f64 = 1e-4;
+        let (high, low) =
+            self.high.zip(self.low).filter(|(high, low)| 0.0 < *low && low <= high && *high < 2.0 * low)?;
+        Some((high / low).ln().max(LEAST_RANGE).powi(2) / (4.0 * std::f64::consts::LN_2))
     }
 
     /// Whether it has a price, a return or a variance, and not just VIX or a rate.
@@ -75,20 +123,49 @@ pub fn until(rows: &[Observation], date: Date) -> &[Observation] {
     &rows[..rows.partition_point(|row| row.date.is_none_or(|day| day <= date))]
 }
 
+/// Cboe's volatility indices at one moment, in percent.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Indices {
+    pub vix: f64,
+    pub vix9d: Option<f64>,
+    pub vix3m: Option<f64>,
+}
+
+impl From<f64> for Indices {
+    fn from(vix: f64) -> Self {
+        Self { vix, vix9d: None, vix3m: None }
+    }
+}
+
+impl Indices {
+    pub fn has_terms(self) -> bool {
+        self.vix9d.or(self.vix3m).is_some()
+    }
+}
+
 /// Checked observations, ready to read.
 #[derive(Debug, Default)]
 pub struct Series {
-    /// The rows with a price, a return or a variance.
+    /// The rows with a price, a return or a variance. They keep `high` and `low` only where those gave their `rv`.
     pub days: Vec<Observation>,
     /// VIX often comes from another file, which covers other days.
-    pub vix: BTreeMap<Date, f64>,
+    pub vix: BTreeMap<Date, Indices>,
 }
 
 impl Series {
     pub fn new(rows: &[Observation]) -> Self {
+        // The two measures differ in level and in noise, so they are never mixed.
+        let has_rv = rows.iter().any(|row| row.rv.is_some());
+        let day = |row: &Observation| match row.range_variance().filter(|_| !has_rv) {
+            Some(variance) => Observation { rv: Some(variance), ..*row },
+            None => Observation { high: None, low: None, ..*row },
+        };
+        let indices = |row: &Observation| {
+            Some((row.date?, Indices { vix: row.vix?, vix9d: row.vix9d, vix3m: row.vix3m }))
+        };
         Self {
-            days: rows.iter().filter(|row| row.is_traded()).copied().collect(),
-            vix: rows.iter().filter_map(|row| Some((row.date?, row.vix?))).collect(),
+            days: rows.iter().filter(|row| row.is_traded()).map(day).collect(),
+            vix: rows.iter().filter_map(indices).collect(),
         }
     }
 }

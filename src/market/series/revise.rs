@@ -85,12 +85,12 @@ impl Leeway {
     /// Another vendor's figures pass. Another instrument's, or other units, do not.
     fn of(column: &str) -> Option<Self> {
         let (in_logs, single, typical) = match column {
-            "close" => (true, 0.5, 0.05),
+            "close" | "high" | "low" => (true, 0.5, 0.05),
             "log_return" => (false, 0.15, 0.003),
             // A volatility is about 100 times its variance, and an annual variance 252 times.
             "rv" | "bv" => (true, 50f64.ln(), 4f64.ln()),
             "rate" => (false, 0.1, 0.02),
-            "vix" => (true, 3f64.ln(), 0.15),
+            "vix" | "vix9d" | "vix3m" => (true, 3f64.ln(), 0.15),
             // The parts of `rv` are often zero, and are held to `rv` itself.
             _ => return None,
         };

@@ -46,7 +46,10 @@ pub fn returns(rows: &[Observation], calendar: &Calendar) -> Vec<Return> {
         let before = index.checked_sub(1).map(|before| &rows[before]);
         let from_closes = before.and_then(|before| close_to_close(before, row));
         let follows_gap = before.is_some_and(|before| skipped(before, row, calendar).next().is_some());
-        let is_shut = || row.rv.is_none() && row.date.is_some_and(|date| !calendar.is_session(date));
+        let is_shut = || {
+            (row.rv.is_none() || row.high.is_some())
+                && row.date.is_some_and(|date| !calendar.is_session(date))
+        };
         match (row.log_return, from_closes) {
             (stated, _) if stated.or(from_closes) == Some(0.0) && is_shut() => Return::Filler,
             (Some(stated), Some(spanning)) if follows_gap && (stated - spanning).abs() < SAME => {

@@ -358,6 +358,7 @@ impl UseCase for CalibrationRequest {
                 series: chosen.series.clone(),
                 anchor,
                 anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),
+                anchor_terms: past.anchor.has_terms().then_some(true),
                 state_lag: Some(past.lag),
                 calendar: report.provenance.calendar.clone(),
                 data_until,

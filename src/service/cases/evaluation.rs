@@ -189,7 +189,9 @@ impl Trial<'_> {
             };
             let recalibrated =
                 self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
-            let vix = self.series.and_then(|series| series.vix.get(&quotes[0].contract.at.date).copied());
+            let vix = self
+                .series
+                .and_then(|series| series.vix.get(&quotes[0].contract.at.date).map(|indices| indices.vix));
             let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
             card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;
             watch.report(1.0)?;

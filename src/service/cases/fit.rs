@@ -195,7 +195,9 @@ impl Fitted {
             from: sample.dates.first().copied(),
             until: sample.dates.last().copied(),
             observations: sample.days.len(),
-            data_hash: hash(rows[first..].iter().map(|row| to_text(&Observation { vix: None, ..*row }))),
+            data_hash: hash(rows[first..].iter().map(|row| {
+                to_text(&Observation { vix: None, vix9d: None, vix3m: None, high: None, low: None, ..*row })
+            })),
             software_version: VERSION,
             rv_measure: preparation.rv_measure,
             intervals: preparation.intervals,

@@ -11,7 +11,7 @@ use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
-use crate::market::series::{Observation, Series, check};
+use crate::market::series::{Indices, Observation, Series, check};
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::pricing::Method;
@@ -32,6 +32,8 @@ pub struct Choice {
     pub model: Option<Object>,
     pub state: Option<Object>,
     pub vix: Option<f64>,
+    pub vix9d: Option<f64>,
+    pub vix3m: Option<f64>,
 }
 
 /// What a request says of history.
@@ -166,11 +168,15 @@ impl Choice {
         choice: &PastChoice,
         context: &mut Context<'a>,
     ) -> Result<Chosen<'a>> {
-        ensure(
-            self.vix.is_none_or(|vix| (1.0..=500.0).contains(&vix)),
-            "/vix",
-            "`vix` is in percent, from 1 to 500",
-        )?;
+        for (name, index) in [("vix", self.vix), ("vix9d", self.vix9d), ("vix3m", self.vix3m)] {
+            let Some(index) = index else { continue };
+            ensure(
+                (1.0..=500.0).contains(&index),
+                &format!("/{name}"),
+                format_args!("`{name}` is in percent, from 1 to 500"),
+            )?;
+            ensure(self.vix.is_some(), "/vix", format_args!("`{name}` needs `vix` beside it"))?;
+        }
         let (kept, stateful) = (set.as_ref().map(|set| &set.definition), !model.kind.state.is_empty());
         let state = self.state.map(|json| {
             State::from_json(model.kind, &json.0).map_err(|error| Error::from(error).under("/state"))
@@ -208,7 +214,11 @@ impl Choice {
             .filter(|_| history_has_vix)
             .or(series)
             .filter(|series| anchored && !series.vix.is_empty());
-        let mut anchor = self.vix.map(Anchor::Level).or(with_vix.map(Anchor::Series)).unwrap_or(Anchor::None);
+        // A set that was calibrated to VIX alone prices as it did, whatever columns its series gains.
+        let with_terms = kept.is_none_or(|kept| kept.anchor_terms.unwrap_or(kept.calibration.is_none()));
+        let stated = self.vix.map(|vix| Anchor::Level(Indices { vix, vix9d: self.vix9d, vix3m: self.vix3m }));
+        let mut anchor =
+            stated.or(with_vix.map(|series| Anchor::Series { series, with_terms })).unwrap_or(Anchor::None);
         if anchored && matches!(anchor, Anchor::None) {
             ensure(
                 choice.anchor.is_none(),

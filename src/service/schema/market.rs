@@ -231,6 +231,17 @@ schema! {
         rate: Option<f64>,
         /// In percent.
         vix: Option<f64>,
+        /// The day's highest and lowest prices, whose range stands in for `rv` in a history that has none.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        high: Option<f64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        low: Option<f64>,
+        /// VIX for 9 days, in percent.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        vix9d: Option<f64>,
+        /// VIX for 93 days, in percent.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        vix3m: Option<f64>,
         #[serde(skip)]
         line: Option<u32>,
         #[serde(default, skip_serializing)]

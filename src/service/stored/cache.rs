@@ -61,7 +61,7 @@ impl Service {
 }
 
 pub fn series_bytes(series: &Series) -> usize {
-    series.days.len() * size_of::<Observation>() + series.vix.len() * 32
+    series.days.len() * size_of::<Observation>() + series.vix.len() * 64
 }
 
 /// A model's pricer. Dropping it tells the cache how much its coefficients have grown.

@@ -40,6 +40,9 @@ pub struct Definition {
     pub anchor: Option<Anchoring>,
     /// What anchoring last multiplied the state's variances by, which serves where no VIX is at hand.
     pub anchor_factor: Option<f64>,
+    /// Whether it is anchored to a series' `vix9d` and `vix3m` too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub anchor_terms: Option<bool>,
     pub state_lag: Option<u32>,
     #[serde(flatten)]
     pub calendar: StatedCalendar,

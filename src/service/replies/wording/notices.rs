@@ -228,5 +228,14 @@ pub fn word(notice: &Notice) -> String {
             format!("no strike has both a put and a call, so the forwards of {expiries} expiry date(s) are those at \
                 which their volatilities meet")
         }
+        Notice::RangesUsed => {
+            "the history has no `rv`, so Parkinson's estimate from each day's `high` and `low` stands in for it".into()
+        }
+        Notice::TermsUnmatched { points } => {
+            format!("the state matches `vix`, and misses `vix9d` or `vix3m` by {points:.1} points")
+        }
+        Notice::TermsIgnored { model } => {
+            format!("`vix9d` and `vix3m` were ignored: {model} has one level of variance, which `vix` sets")
+        }
     }
 }

@@ -67,7 +67,18 @@ impl SeriesQuery {
         let calendar = calendar_of(&self.calendar(), Some(&stored))?.resolve()?;
         let report = SeriesReport::new(name, stored.number, &results, &calendar, context);
         results.retain(|row| row.date >= self.from && self.until.is_none_or(|until| row.date <= Some(until)));
+        spell_out_optional_columns(&mut results);
         Ok(SeriesReply { report, results, version: version(&stored) })
+    }
+}
+
+/// The newer columns are written only where they have a value, and a table needs the same cells in every row. NaN is
+/// written as null.
+fn spell_out_optional_columns(rows: &mut [Observation]) {
+    for column in 0..Observation::NUMBERS.len() {
+        if rows.iter().any(|row| row.values()[column].is_some()) {
+            rows.iter_mut().for_each(|row| _ = row.numbers()[column].get_or_insert(f64::NAN));
+        }
     }
 }
 

@@ -7,10 +7,21 @@ pub const DATA_UNTIL: jiff::civil::Date = jiff::civil::date(2019, 6, 5);
 
 /// Where the recommended calibration starts: typical S&P 500 values. docs/accuracy.md says how they were found.
 pub fn start(anchored: bool) -> Model {
-    let starts: serde_json::Value =
+    embedded(if anchored { "anchored" } else { "from_history" })
+}
+
+/// The last quote date that [`spx`] was calibrated to.
+pub const SPX_UNTIL: jiff::civil::Date = jiff::civil::date(2026, 7, 22);
+
+/// The recommended model, calibrated across calm and wild days of fifteen years, for use with VIX and VIX3M.
+pub fn spx() -> Model {
+    embedded("spx")
+}
+
+fn embedded(name: &str) -> Model {
+    let all: serde_json::Value =
         serde_json::from_str(include_str!("recipes.json")).expect("the embedded recipes are JSON");
-    Model::from_json(&starts[if anchored { "anchored" } else { "from_history" }])
-        .expect("the embedded recipes are valid")
+    Model::from_json(&all[name]).expect("the embedded recipes are valid")
 }
 
 /// The pull toward the recommended start, which is worth about six dates of quotes.

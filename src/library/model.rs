@@ -6,6 +6,7 @@ use jiff::civil::Date;
 
 use super::{Chain, Error, ErrorKind, Prices};
 use crate::estimation::past::{Anchor, Origin, Past};
+use crate::estimation::recipe;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
@@ -49,14 +50,17 @@ impl Model {
             .map_err(Error::of)
     }
 
-    /// A paper's estimates for the S&P 500, such as `spx-zm-jlharg`.
+    /// For the S&P 500: `spx`, the recommended model, which needs a VIX; or a paper's estimates, such as `spx-zm-jlharg`.
     pub fn preset(name: &str) -> Result<Self, Error> {
+        if name == "spx" {
+            return Ok(Self::of(recipe::spx()));
+        }
         let presets = catalogue::presets();
         let Some(preset) = presets.iter().find(|preset| preset.name == name) else {
             let names: Vec<&str> = presets.iter().map(|preset| preset.name.as_str()).collect();
             return Err(Error::new(
                 ErrorKind::Model,
-                format!("there is no preset `{name}`; expected one of {}", names.join(", ")),
+                format!("there is no preset `{name}`; expected spx, or one of {}", names.join(", ")),
             ));
         };
         models::Model::from_json(&preset.model).map(Self::of).map_err(Error::of)

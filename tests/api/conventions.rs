@@ -155,3 +155,16 @@ fn the_other_indices_set_the_slow_level_and_the_short_end() {
     ));
     server.get("/v1/moments?parameter_set=spx-harg&vix3m=21").refuses(422, &["needs `vix`"]);
 }
+
+#[test]
+fn the_built_in_set_reaches_any_vix_with_a_sane_first_day() {
+    let server = Server::start();
+    for vix in [9.0, 13.0, 20.0, 45.0, 90.0] {
+        let ask = |route: &str| {
+            server.get(&format!("/v1/{route}&parameter_set=spx&vix={vix}")).json(200)["results"][0].clone()
+        };
+        assert_near(&ask("variance-term-structure?days=21")["vix"], vix, 1e-6);
+        let share = number(&ask("surface?days=1&moneyness=1")["implied_vol"]) / vix * 100.0;
+        assert!((0.45..1.3).contains(&share), "{share} of {vix}");
+    }
+}

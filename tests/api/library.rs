@@ -44,7 +44,7 @@ fn bad_input_is_an_error_of_its_kind() {
     let chain = |spot, strike| Chain::new(spot, [Contract::call(strike, Maturity::Days(5))]);
     let annualised = sample().into_iter().map(|(date, close, rv, bv)| (date, close, 252.0 * rv, 252.0 * bv));
     let errors = [
-        (Model::preset("spx").unwrap_err(), ErrorKind::Model),
+        (Model::preset("ndx").unwrap_err(), ErrorKind::Model),
         (model.clone().at_vix(f64::NAN).price(&chain(100.0, 100.0)).unwrap_err(), ErrorKind::Model),
         (model.price(&chain(f64::NAN, 100.0)).unwrap_err(), ErrorKind::Chain),
         (model.price(&chain(100.0, -1.0)).unwrap_err(), ErrorKind::Chain),

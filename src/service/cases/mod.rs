@@ -45,6 +45,7 @@ use crate::service::Context;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::market::Market;
 use crate::service::resolve::choice::{Basis, Choice, Chosen, PastChoice};
+use crate::service::stored::set::Set;
 
 /// From a week to a year.
 const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];
@@ -136,6 +137,10 @@ impl<'a> ModelAt<'a> {
 
 /// Warns where physical results are asked of dynamics that only option prices chose.
 fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
+    let is_built_in = |set: &&Arc<Set>| set.definition.source.is_some() && set.definition.anchor.is_some();
+    if measure == Measure::P && chosen.set.as_ref().filter(is_built_in).is_some() {
+        context.warn("no_forecast", NO_FORECAST);
+    }
     let Some(report) = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()) else {
         return;
     };
@@ -148,12 +153,11 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
         .iter()
         .any(|parameter| parameter.role == Role::Dynamics && was_freed(parameter.name));
     if measure == Measure::P && moved && report.log_likelihood.is_null() {
-        context.warn(
-            "no_forecast",
-            "this set's dynamics were calibrated to option prices alone, so \
-             its results under P are no forecast",
-        );
+        context.warn("no_forecast", NO_FORECAST);
     }
 }
+
+const NO_FORECAST: &str =
+    "this set's dynamics were calibrated to option prices alone, so its results under P are no forecast";
 
 const DEFAULT_SPOT: f64 = 100.0;

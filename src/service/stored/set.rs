@@ -183,7 +183,10 @@ impl Set {
             .sample_period
             .iter()
             .flat_map(|period| period.split(|c: char| !c.is_ascii_digit()));
-        let published = years.filter_map(|year| Date::new(year.parse().ok()?, 12, 31).ok());
+        // A set that keeps its own date needs no guess at it.
+        let published = years
+            .filter(|_| self.definition.data_until.is_none())
+            .filter_map(|year| Date::new(year.parse().ok()?, 12, 31).ok());
         let reported = [fit, calibration].into_iter().flatten().filter_map(|made| made.until);
         published.chain(reported).chain(self.definition.data_until).max()
     }

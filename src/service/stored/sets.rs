@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::set::{Anchoring, Definition, Set};
+use crate::estimation::recipe;
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::YEAR;
 use crate::market::sample::{Preparation, RvMeasure};
@@ -313,17 +314,36 @@ fn described(versions: Vec<Version>) -> Result<ParameterSets> {
     })
 }
 
+fn spx() -> Definition {
+    Definition {
+        model: recipe::spx().to_json(),
+        anchor: Some(Anchoring::Vix),
+        anchor_terms: Some(true),
+        data_until: Some(recipe::SPX_UNTIL),
+        description: Some(
+            "The recommended model for the S&P 500. Give it `vix`, and `vix3m` if you have it".into(),
+        ),
+        source: Some(
+            "Calibrated to Cboe's SPX quotes on 14 days, anchored to VIX and VIX3M; see docs/accuracy.md"
+                .into(),
+        ),
+        sample_period: Some("2011-01-24 to 2026-07-22".into()),
+        ..Definition::default()
+    }
+}
+
 /// Adds any preset that the store lacks, and caches the latest sets.
 pub(in crate::service) fn seed(service: &Service) -> Result<()> {
-    for catalogue::Preset { name, source, sample_period, model } in catalogue::presets() {
+    let published = |catalogue::Preset { name, source, sample_period, model }| {
+        let description = Some(format!("Published estimates for the S&P 500: {source}"));
+        let (source, sample_period) = (Some(source), Some(sample_period));
+        (name, Definition { model, description, source, sample_period, ..Definition::default() })
+    };
+    for (name, definition) in catalogue::presets().into_iter().map(published).chain([("spx".into(), spx())]) {
         if service.store.set(&name, Some(1))?.is_some() {
             continue;
         }
-        let description = Some(format!("Published estimates for the S&P 500: {source}"));
-        let model = Model::from_json(&model)?.to_json();
-        let (source, sample_period) = (Some(source), Some(sample_period));
-        let document =
-            to_text(&Definition { model, description, source, sample_period, ..Definition::default() });
+        let document = to_text(&Definition { model: definition.parse()?.0.to_json(), ..definition });
         let preset = Version { name, version: 1, archived: false, document };
         service.store.write(|transaction| transaction.restore_set(&preset))?;
     }

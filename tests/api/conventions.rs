@@ -168,3 +168,16 @@ fn the_built_in_set_reaches_any_vix_with_a_sane_first_day() {
         assert!((0.45..1.3).contains(&share), "{share} of {vix}");
     }
 }
+
+#[test]
+fn a_users_own_spx_takes_the_place_of_the_built_in_one() {
+    let server = Server::start();
+    let own = json!({"name": "spx", "model": {"type": "black_scholes", "sigma": 0.2}});
+    assert_eq!(server.post("/v1/parameter-sets", &own).json(201)["parameter_set"], "spx@1");
+    let kind = |reference: &str| {
+        server.get(&format!("/v1/parameter-sets/{reference}")).json(200)["model"]["type"].clone()
+    };
+    assert_eq!([kind("spx"), kind("spx@0")], ["black_scholes", "crash_lharg"]);
+    server.send("DELETE", "/v1/parameter-sets/spx", &[], "");
+    server.get("/v1/parameter-sets/spx").refuses(404, &[]);
+}

@@ -22,6 +22,7 @@ use crate::service::requests::checks::{
 use crate::service::requests::guard::Guard;
 use crate::service::requests::input::Object;
 use crate::service::{Context, Request, Service};
+use crate::store::Store;
 use crate::store::sets::Version;
 
 /// How a message names a set.
@@ -256,7 +257,12 @@ impl Context<'_> {
     pub fn set(&mut self, reference: &str) -> Result<Arc<Set>> {
         let (name, version) = split_reference(reference).ok_or_else(|| not_found(reference))?;
         let found = self.through(&self.service.caches.sets, reference, |store, old| {
-            let Some(stored) = store.set(name, version)? else { return Ok(None) };
+            let stored = match (store.set(name, version)?, name, version) {
+                (None, BUILT_IN, Some(0)) => Some(built_in()),
+                (None, BUILT_IN, None) => unless_replaced(store)?,
+                (stored, ..) => stored,
+            };
+            let Some(stored) = stored else { return Ok(None) };
             // A version never changes, so the surface that was built for it still serves.
             let same = old
                 .map(|old| old.into_parts().0)
@@ -279,14 +285,23 @@ impl Service {
 
     /// The latest version of every name that is not archived.
     pub fn sets(&self) -> Result<ParameterSets> {
-        described(self.store.latest_sets()?)
+        described(self.latest_sets()?)
+    }
+
+    fn latest_sets(&self) -> Result<Vec<Version>> {
+        let mut latest = self.store.latest_sets()?;
+        if latest.iter().all(|set| set.name != BUILT_IN) {
+            latest.extend(unless_replaced(&self.store)?);
+        }
+        latest.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(latest)
     }
 
     pub fn versions(&self, name: &str) -> Result<ParameterSets> {
         check_name(name, "").map_err(|_| not_found(name))?;
-        Some(described(self.store.versions(name)?)?)
-            .filter(|sets| !sets.results.is_empty())
-            .ok_or_else(|| not_found(name))
+        let mut versions = self.store.versions(name)?;
+        versions.extend((versions.is_empty() && name == BUILT_IN).then(built_in));
+        Some(described(versions)?).filter(|sets| !sets.results.is_empty()).ok_or_else(|| not_found(name))
     }
 
     pub fn archive(&self, name: &str, guard: &Guard) -> Result<()> {
@@ -314,8 +329,11 @@ fn described(versions: Vec<Version>) -> Result<ParameterSets> {
     })
 }
 
-fn spx() -> Definition {
-    Definition {
+/// It is kept out of the store, as version 0, since many stores and exports have a set of their own by this name.
+const BUILT_IN: &str = "spx";
+
+fn built_in() -> Version {
+    let definition = Definition {
         model: recipe::spx().to_json(),
         anchor: Some(Anchoring::Vix),
         anchor_terms: Some(true),
@@ -329,7 +347,13 @@ fn spx() -> Definition {
         ),
         sample_period: Some("2011-01-24 to 2026-07-22".into()),
         ..Definition::default()
-    }
+    };
+    Version { name: BUILT_IN.into(), version: 0, archived: false, document: to_text(&definition) }
+}
+
+/// The built-in set, unless the store has ever had one of its name.
+fn unless_replaced(store: &Store) -> Result<Option<Version>> {
+    Ok(store.versions(BUILT_IN)?.is_empty().then(built_in))
 }
 
 /// Adds any preset that the store lacks, and caches the latest sets.
@@ -339,7 +363,7 @@ pub(in crate::service) fn seed(service: &Service) -> Result<()> {
         let (source, sample_period) = (Some(source), Some(sample_period));
         (name, Definition { model, description, source, sample_period, ..Definition::default() })
     };
-    for (name, definition) in catalogue::presets().into_iter().map(published).chain([("spx".into(), spx())]) {
+    for (name, definition) in catalogue::presets().into_iter().map(published) {
         if service.store.set(&name, Some(1))?.is_some() {
             continue;
         }
@@ -348,6 +372,6 @@ pub(in crate::service) fn seed(service: &Service) -> Result<()> {
         service.store.write(|transaction| transaction.restore_set(&preset))?;
     }
     // A set that only a later release can read must not keep this one from starting.
-    service.store.latest_sets()?.into_iter().for_each(|latest| drop(service.remember(latest)));
+    service.latest_sets()?.into_iter().for_each(|latest| drop(service.remember(latest)));
     Ok(())
 }

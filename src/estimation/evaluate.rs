@@ -140,24 +140,30 @@ impl Scorecard {
         }
         let states = [(at, past.state(pricer, at, watch, notices)?.state)].into();
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-        for (quote, priced) in quotes
-            .iter()
-            .zip(chain::price(Valuer::Model(pricer, &states), &contracts, settings, watch, notices)?.0)
-        {
+        self.add(
+            quotes,
+            &chain::price(Valuer::Model(pricer, &states), &contracts, settings, watch, notices)?.0,
+            vix,
+        );
+        Ok(())
+    }
+
+    /// One date's quotes, however they were priced.
+    pub fn add(&mut self, quotes: &[Observed], priced: &[Priced], vix: Option<f64>) {
+        for (quote, priced) in quotes.iter().zip(priced) {
             let (moneyness, maturity) = (MONEYNESS.bucket(quote), MATURITY.bucket(quote));
             let always = [
                 Bucket::Moneyness(moneyness),
                 Bucket::Standardised(STANDARDISED.bucket(quote)),
                 Bucket::Maturity(maturity),
                 Bucket::Cell(moneyness, maturity),
-                Bucket::Date(at.date),
+                Bucket::Date(quote.contract.at.date),
             ];
             for bucket in always.into_iter().chain(vix.map(|vix| Bucket::Vix(bucket_of(&VIX_EDGES, vix)))) {
-                self.buckets.entry(bucket).or_default().add(quote, &priced);
+                self.buckets.entry(bucket).or_default().add(quote, priced);
             }
-            self.overall.add(quote, &priced);
+            self.overall.add(quote, priced);
         }
-        Ok(())
     }
 
     pub fn overall(&self) -> Errors {

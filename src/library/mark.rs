@@ -7,9 +7,8 @@ use crate::estimation::mark::{self, Markable};
 use crate::market::calendar::Calendar;
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::anchor;
 use crate::pricing::valuation::Valuer;
-use crate::pricing::{Pricer, Settings, chain};
+use crate::pricing::{Settings, chain};
 
 /// A surface without static arbitrage that lies inside a chain's spreads, and prices any strike and maturity.
 ///
@@ -51,9 +50,7 @@ impl Mark {
         let (at, contracts) = chain.resolve(None, true, &mut notices)?;
         let mut make = || {
             let markable = Markable::new(&contracts, &chain.quotes, &watch)?;
-            let vix = markable.level();
-            let prior = Pricer::new(markable.recommended_prior(vix, &Calendar::default(), &watch)?);
-            let state = anchor(&prior, &prior.long_run_state().unwrap_or_default(), vix, &watch)?.state;
+            let (prior, state) = markable.anchored_prior(&Calendar::default(), &watch)?;
             markable.mark(&prior, &[(at, state)].into(), &watch, &mut notices)
         };
         let (mark, audit) = make().map_err(Error::of)?;

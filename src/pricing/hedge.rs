@@ -21,7 +21,7 @@ use crate::numerics::watch::Watch;
 use crate::pricing::anchor::model_vix;
 
 /// From a regression of daily changes in SPX options; docs/accuracy.md has it. High strikes move a little more.
-const SHARE: f64 = 0.3;
+pub const SHARE: f64 = 0.3;
 const TILT: f64 = 0.15;
 
 /// The skew is taken between strikes this many deviations either side of the forward.

@@ -1,11 +1,12 @@
 //! Chooses an engine for each maturity, and gets every contract's value from it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::convexity::{bulge, call};
 use super::fourier::{self, Failure, Slice};
 use super::fraction::{Horizon, horizons};
-use super::mark::Surface;
+use super::mark::{self, Surface};
 use super::pricer::Dynamics;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
 use crate::error::{PricingError, Result};
@@ -20,11 +21,15 @@ use crate::numerics::watch::Watch;
 /// The state that each valuation time is priced from.
 pub type States = BTreeMap<Instant, State>;
 
+pub type Surfaces = BTreeMap<Instant, Arc<Surface>>;
+
 /// What values contracts.
 #[derive(Clone, Copy)]
 pub enum Valuer<'a> {
     Model(&'a Pricer, &'a States),
     Mark(&'a Surface),
+    /// A surface for each valuation time.
+    Marks(&'a Surfaces),
 }
 
 impl Valuer<'_> {
@@ -37,7 +42,8 @@ impl Valuer<'_> {
     ) -> Result<Vec<Value>> {
         match self {
             Self::Model(pricer, states) => values(pricer, contracts, states, settings, watch, notices),
-            Self::Mark(surface) => Ok(surface.values(contracts)),
+            Self::Mark(surface) => Ok(mark::values(contracts, |_| surface)),
+            Self::Marks(surfaces) => Ok(mark::values(contracts, |at| &surfaces[&at])),
         }
     }
 

@@ -83,7 +83,8 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
     }
     // Beside `rv` a range is not needed, and without a close it is of something else, such as VIX.
     let place = |meaning: &str| COLUMNS.iter().position(|(known, _)| *known == meaning).unwrap_or_default();
-    if columns[place("rv")].is_some() || columns[place("close")].is_none() {
+    let has_rv = columns[place("rv")].map(|column| grid.first_value(column)).transpose()?.flatten().is_some();
+    if has_rv || columns[place("close")].is_none() {
         (columns[place("high")], columns[place("low")]) = (None, None);
     }
     let numbers: Vec<usize> = columns[1..].iter().flatten().copied().collect();

@@ -81,11 +81,15 @@ fn shift(quote: &mut Value, by: f64) {
 
 /// At maturities before, at, between and beyond the listed ones.
 fn assert_no_arbitrage(server: &Server) {
+    assert_no_arbitrage_when(server, json!({}));
+}
+
+fn assert_no_arbitrage_when(server: &Server, more: Value) {
     const STRIKES: usize = 600;
     let moneyness: Vec<f64> =
         (0..STRIKES).map(|step| 0.2 + 1.8 * step as f64 / (STRIKES - 1) as f64).collect();
     let days = [1, 2, 3, 5, 6, 13, 20, 21, 22, 40, 63, 64, 200, 252, 700, 1260, 2500];
-    let surface = ask(server, "surface", json!({"days": days, "moneyness": moneyness}));
+    let surface = ask(server, "surface", with(&more, json!({"days": days, "moneyness": moneyness})));
     let call = |row: &Value| (number(&row["price"]) + (SPOT - number(&row["strike"])).max(0.0)) / SPOT;
     let calls: Vec<f64> = rows(&surface).iter().map(call).collect();
     for smile in calls.chunks(STRIKES) {
@@ -124,16 +128,17 @@ fn a_mark_recovers_the_law_between_its_strikes_and_expiries() {
 fn greeks_densities_and_moments_are_those_of_the_prices() {
     let server = Server::start();
     mark(&server, &chain(FLAT, &[21, 63], 31, |_| 0.0));
+    // Another spot would roll the mark. With the state held, it is the same as scaling strike and price.
     let priced = |spot: f64, days: u32| {
-        let options =
-            [4700, 5000, 5200].map(|strike| json!({"type": "call", "strike": strike, "days": days}));
-        ask(&server, "prices", json!({"spot": spot, "greeks": true, "options": options}))
+        let options = [4700.0, 5000.0, 5200.0]
+            .map(|strike| json!({"type": "call", "strike": strike * SPOT / spot, "days": days}));
+        ask(&server, "prices", json!({"greeks": true, "options": options}))
     };
-    let (now, [up, down, later]) = (
-        priced(SPOT, 40),
-        [priced(SPOT + 0.1, 40), priced(SPOT - 0.1, 40), priced(SPOT, 39)]
-            .map(|reply| numbers(&reply, "price")),
-    );
+    let prices = |spot: f64, days| {
+        Vec::from_iter(numbers(&priced(spot, days), "price").iter().map(|price| price * spot / SPOT))
+    };
+    let (now, up, down, later) =
+        (priced(SPOT, 40), prices(SPOT + 0.1, 40), prices(SPOT - 0.1, 40), prices(SPOT, 39));
     for (at, row) in rows(&now).iter().enumerate() {
         assert_near(&row["delta"], (up[at] - down[at]) / 0.2, 1e-7);
         assert_near(&row["gamma"], (up[at] - 2.0 * number(&row["price"]) + down[at]) / 0.01, 1e-6);
@@ -169,8 +174,38 @@ fn what_a_mark_does_not_determine_is_said() {
     ] {
         assert!(notices(&ask(&server, route, more), "prior_used"), "{route}");
     }
-    for more in [json!({"vix": 30}), json!({"valuation_date": "2024-03-13"})] {
-        assert!(notices(&ask(&server, "surface", more), "mark_held"));
+    for (date, code) in
+        [("2024-03-11", "future_state"), ("2024-03-13", "no_vix"), ("2024-03-20", "stale_mark")]
+    {
+        assert!(notices(&ask(&server, "surface", json!({"valuation_date": date})), code), "{code}");
+    }
+}
+
+#[test]
+fn a_rolled_mark_follows_vix_and_stays_free_of_arbitrage() {
+    let server = Server::start();
+    let vix = number(&mark(&server, &clean(&[5, 15, 30, 63], 41))["vix"]);
+    let at_the_money = |more: Value| {
+        numbers(
+            &ask(&server, "surface", with(&json!({"days": [5, 21, 63], "moneyness": [1]}), more)),
+            "implied_vol",
+        )
+    };
+    let now = at_the_money(json!({}));
+    at_the_money(json!({"vix": vix}))
+        .iter()
+        .zip(&now)
+        .for_each(|(same, now)| assert!((same - now).abs() < 1e-6));
+    // A fall raises volatility, and a rise in VIX does so most at the short end.
+    assert!(at_the_money(json!({"spot": 0.97 * SPOT}))[1] > now[1] + 0.005);
+    let doubled = at_the_money(json!({"vix": 2.0 * vix}));
+    assert!((1.8..2.3).contains(&(doubled[1] / now[1])) && doubled[2] / now[2] < doubled[1] / now[1]);
+    for (time, vix) in [("2024-03-13T11:00:00", 9), ("2024-03-19T15:59:00", 80), ("2031-01-02T10:00:00", 20)]
+    {
+        assert_no_arbitrage_when(
+            &server,
+            json!({"valuation_time": time, "vix": vix, "rate": 0, "dividend_yield": 0}),
+        );
     }
 }
 
@@ -446,4 +481,48 @@ fn puts_and_calls_that_share_no_strike_give_their_forward() {
     let reply = Server::start().post("/v1/marks", &request).json(200);
     rows(&reply).iter().for_each(|row| assert_near(&row["forward"], SPOT, 0.5));
     assert!(notices(&reply, "forwards_spliced") && reply["inside_spread"] == 1.0);
+}
+
+#[test]
+fn an_evaluation_rolls_marks_beside_the_rules_of_thumb() {
+    // Volatility is 20% at every strike and on both days, so each rule of thumb is exact, and every delta is Black's.
+    let day = |(date, spot, days): (&str, f64, [f64; 2])| {
+        let quote = move |index: usize| {
+            let (strike, at) = (4500.0 + 50.0 * (index % 21) as f64, index / 21);
+            let price = true_price(FLAT, strike * SPOT / spot, days[at] * 252.0 / 365.0) * spot / SPOT;
+            let (kind, expiry, half) = (
+                if strike < spot { "put" } else { "call" },
+                ["2024-04-05", "2024-05-17"][at],
+                half_spread(price),
+            );
+            json!({"quote_date": date, "spot": spot, "expiry": expiry, "type": kind, "strike": strike, "bid": price - half, "ask": price + half})
+        };
+        (0..42).map(quote).collect::<Vec<_>>()
+    };
+    let quotes = [("2024-03-12", SPOT, [24.0, 66.0]), ("2024-03-13", 5030.0, [23.0, 65.0])].map(day).concat();
+    let reply = Server::start()
+        .post("/v1/evaluations", &json!({"marks": true, "rate": 0, "dividend_yield": 0, "quotes": quotes}))
+        .json(200);
+    assert_eq!(column(&reply, "parameter_set"), ["sticky_strike", "sticky_moneyness", "rolled_mark"]);
+    let errors = numbers(&reply, "iv_rmse");
+    assert!(errors[0] < 5e-4 && errors[1] < 5e-4 && errors[2] < 0.01, "{errors:?}");
+    assert_eq!((&reply["from"], &reply["results"][2]["count"]), (&json!("2024-03-13"), &json!(42)));
+    assert_near(&reply["hedges"]["hedge_delta"], 1.0, 0.1);
+}
+
+#[test]
+fn a_linked_series_rolls_a_mark_as_its_vix_would() {
+    let server = Server::start().with_sample();
+    server
+        .post(
+            "/v1/marks",
+            &market(json!({"quotes": clean(&[15, 30], 21), "save_as": "today", "series": "sample"})),
+        )
+        .json(200);
+    let vix = server.get("/v1/series/sample?from=2024-03-13&until=2024-03-13").json(200)["results"][0]["vix"]
+        .clone();
+    let [linked, stated] =
+        [json!({"valuation_date": "2024-03-13"}), json!({"valuation_date": "2024-03-13", "vix": vix})]
+            .map(|more| ask(&server, "surface", more));
+    assert_eq!((&linked["results"], &linked["warnings"]), (&stated["results"], &json!([])));
 }

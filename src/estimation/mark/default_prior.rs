@@ -9,9 +9,10 @@ use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
 use crate::market::sample::Preparation;
 use crate::market::vix;
-use crate::models::Model;
+use crate::models::{Model, State};
 use crate::numerics::watch::Watch;
-use crate::pricing::Settings;
+use crate::pricing::anchor::anchor;
+use crate::pricing::{Pricer, Settings};
 
 /// The corrections do the close work, so a few expiries, strikes and iterations are enough.
 const EXPIRIES: usize = 8;
@@ -72,6 +73,14 @@ impl Markable<'_> {
         let found =
             unless_refused(calibrate::calibrate(&start, &sample, &past, &options, watch, &mut Vec::new()))?;
         Ok(found.map_or(start, |found| found.model))
+    }
+
+    /// The recommended prior, and its state at the chain's level.
+    pub fn anchored_prior(&self, calendar: &Calendar, watch: &Watch) -> Result<(Pricer, State)> {
+        let vix = self.level();
+        let prior = Pricer::new(self.recommended_prior(vix, calendar, watch)?);
+        let state = anchor(&prior, &prior.long_run_state().unwrap_or_default(), vix, watch)?.state;
+        Ok((prior, state))
     }
 
     fn sample(&self) -> Vec<Observed> {

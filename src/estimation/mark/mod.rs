@@ -10,9 +10,13 @@ mod bands;
 mod correction;
 mod expiry;
 mod misfit;
+pub mod next_day;
 mod prior;
+pub mod roll;
 mod screen;
 mod search;
+
+use std::sync::Arc;
 
 use serde::Serialize;
 
@@ -65,7 +69,9 @@ pub struct Mark {
     pub at: Instant,
     pub spot: f64,
     pub curve: Curve,
-    pub surface: Surface,
+    /// The chain's own.
+    pub vix: Option<f64>,
+    pub surface: Arc<Surface>,
 }
 
 impl Mark {
@@ -152,8 +158,15 @@ impl<'a> Markable<'a> {
         );
         let scale = listed[0].1.clamp(*Grid::SCALES.start(), *Grid::SCALES.end());
         let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / ladder.len()));
-        let priors =
-            Prior { pricer, states, template: self.contracts[0] }.local_variances(&grid, &ladder, watch)?;
+        let spot = median(
+            &mut self
+                .contracts
+                .iter()
+                .filter(|contract| !contract.is_vix)
+                .map(|contract| contract.spot)
+                .collect::<Vec<_>>(),
+        );
+        let priors = Prior { pricer, states, at: self.at(), spot }.local_variances(&grid, &ladder, watch)?;
         let flat = priors.iter().filter(|prior| prior.is_flat).count();
         notices.extend((flat > 0).then_some(Notice::FlatPrior { maturities: flat }));
 
@@ -178,19 +191,12 @@ impl<'a> Markable<'a> {
             rungs.push(rung);
         }
 
-        let spot = median(
-            &mut self
-                .contracts
-                .iter()
-                .filter(|contract| !contract.is_vix)
-                .map(|contract| contract.spot)
-                .collect::<Vec<_>>(),
-        );
         let mark = Mark {
             at: self.at(),
             spot,
             curve: Curve::of(self.contracts),
-            surface: Surface::new(grid, rungs),
+            vix: self.vix(),
+            surface: Arc::new(Surface::new(grid, rungs)),
         };
         let audit = Audit::new(&self, &mark.surface);
         audit.judge(notices)?;

@@ -5,8 +5,9 @@
 use rayon::prelude::*;
 
 use crate::error::{Result, unless_refused};
-use crate::market::clock::{Steps, Tenor};
-use crate::market::contract::Contract;
+use crate::market::clock::{Instant, Steps, Tenor};
+use crate::market::contract::{Contract, Source};
+use crate::market::quote::{OptionType, Settlement};
 use crate::numerics::watch::Watch;
 use crate::pricing::mark::grid::Grid;
 use crate::pricing::valuation::{States, values};
@@ -46,8 +47,8 @@ pub fn ladder(listed: &[Steps]) -> Vec<Steps> {
 pub struct Prior<'a> {
     pub pricer: &'a Pricer,
     pub states: &'a States,
-    /// Any contract of the chain, for its valuation time and its spot.
-    pub template: Contract,
+    pub at: Instant,
+    pub spot: f64,
 }
 
 /// The log of the local variance at each node, on the way to one maturity.
@@ -91,10 +92,23 @@ impl Prior<'_> {
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.
     fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
-        let spot = self.template.spot;
-        let at_the_money =
-            Contract { tenor: Tenor::of_steps(steps), forward: spot, is_vix: false, ..self.template }
-                .with_rate(0.0);
+        let (spot, tenor) = (self.spot, Tenor::of_steps(steps));
+        let at_the_money = Contract {
+            kind: OptionType::Call,
+            strike: spot,
+            spot,
+            at: self.at,
+            expiry: None,
+            settlement: Settlement::Pm,
+            is_vix: false,
+            tenor,
+            next_tenor: tenor,
+            forward: spot,
+            rate: 0.0,
+            discount: 1.0,
+            forward_source: Source::Given,
+            rate_source: Source::Given,
+        };
         let contracts: Vec<Contract> =
             grid.nodes.iter().map(|node| Contract { strike: node * spot, ..at_the_money }).collect();
         // A prior need only be nearly a distribution.

@@ -10,7 +10,7 @@ use self::grid::Grid;
 use self::smile::Smile;
 use self::step::{Distribution, Step};
 use super::Value;
-use crate::market::clock::Steps;
+use crate::market::clock::{Instant, Steps};
 use crate::market::contract::{Contract, by_expiry};
 
 /// The log of a local variance in three bytes, which resolve it to 3e-6. A surface is built from these alone, so it
@@ -97,16 +97,17 @@ impl Surface {
         let weight = if too_fast > wanted { (too_fast - wanted) / (too_fast - too_slow) } else { 0.0 };
         stepped.mixed(&earlier.mixed(later, share), weight.min(1.0))
     }
+}
 
-    /// A value for each contract; zero for one with no time left.
-    pub fn values(&self, contracts: &[Contract]) -> Vec<Value> {
-        let mut values = vec![Value::default(); contracts.len()];
-        for members in by_expiry(contracts) {
-            let smile = self.smile(contracts[members[0]].tenor.steps);
-            members.into_iter().for_each(|index| {
-                values[index] = smile.value(contracts[index].strike / contracts[index].forward)
-            });
-        }
-        values
+/// A value for each contract; zero for one with no time left.
+pub fn values<'a>(contracts: &[Contract], surface_at: impl Fn(Instant) -> &'a Surface) -> Vec<Value> {
+    let mut values = vec![Value::default(); contracts.len()];
+    for members in by_expiry(contracts) {
+        let first = &contracts[members[0]];
+        let smile = surface_at(first.at).smile(first.tenor.steps);
+        members.into_iter().for_each(|index| {
+            values[index] = smile.value(contracts[index].strike / contracts[index].forward)
+        });
     }
+    values
 }

@@ -24,7 +24,7 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name, check_window};
-use crate::service::resolve::chain::Facts;
+use crate::service::resolve::chain::Chain;
 use crate::service::resolve::choice::{Chosen, PastChoice, StateSource};
 use crate::service::stored::set::{Anchoring, Definition};
 use crate::service::stored::sets::Summary;
@@ -104,23 +104,17 @@ pub(super) struct Filtered {
 }
 
 impl Filtered {
-    pub fn load<R: Request>(
-        (facts, inline): (Facts, Option<Vec<Quote>>),
-        filters: Option<Filters>,
-        window: (Option<Date>, Option<Date>),
-        context: &mut Context,
-    ) -> Result<Self> {
+    pub fn of(chain: &Chain, filters: Option<Filters>, window: (Option<Date>, Option<Date>)) -> Result<Self> {
         check_window(window.0, window.1)?;
-        let chain = facts.load::<R>(inline, context)?;
         let (quotes, counts) = filters
             .unwrap_or_default()
             .apply(&chain.contracts, &chain.quotes, window)
-            .map_err(|error| in_chain(R::TABLE, error))?;
+            .map_err(|error| in_chain("quotes", error))?;
         Ok(Self {
             quotes,
             counts,
             vix: vix::by_time(&chain.contracts, &chain.quotes),
-            reading: chain.reading,
+            reading: chain.reading.clone(),
         })
     }
 }
@@ -271,9 +265,12 @@ impl UseCase for CalibrationRequest {
         options.max_iterations = self.max_iterations.map(usize::from);
         let past = self.past(context)?;
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let table = (self.facts(past.calendar_with(named.as_deref()).resolve()?), self.quotes.take());
-        let Filtered { quotes, counts, reading, vix } =
-            Filtered::load::<Self>(table, self.filters, (self.from, self.until), context)?;
+        let facts = self.facts(past.calendar_with(named.as_deref()).resolve()?);
+        let Filtered { quotes, counts, reading, vix } = Filtered::of(
+            &facts.load::<Self>(self.quotes.take(), context)?,
+            self.filters,
+            (self.from, self.until),
+        )?;
         let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
         ensure(
             self.vix.is_none() || first == last,

@@ -65,7 +65,8 @@ impl UseCase for MomentsRequest {
         let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
         let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
-        let laws = model_at.laws(measure, &maturities.tenors, &settings, context)?;
+        let surface = model_at.surface(measure, &settings, context)?;
+        let laws = model_at.laws((measure, surface.as_deref()), &maturities.tenors, &settings, context)?;
         let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
             let Moments { mean, variance, skewness, excess_kurtosis } = laws[at].moments;
             let (mean, volatility, method) =
@@ -181,7 +182,8 @@ impl UseCase for DensityRequest {
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
         let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
         let maturities = self.horizons().resolve(&[21], rows_each, model_at.clock(), context)?;
-        let laws = model_at.laws(measure, &maturities.tenors, &settings, context)?;
+        let surface = model_at.surface(measure, &settings, context)?;
+        let laws = model_at.laws((measure, surface.as_deref()), &maturities.tenors, &settings, context)?;
         let (watch, spot, mut quantiles, mut results) =
             (&context.watch, model_at.spot, Vec::new(), Vec::new());
         let price = |log_return: f64| finite(spot * log_return.exp());

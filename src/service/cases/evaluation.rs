@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use super::calibration::{Filtered, Freed, options};
 use crate::estimation::calibrate::{self, Loss};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
+use crate::estimation::mark::next_day::{HedgeErrors, METHODS};
 use crate::fault::{Result, ensure};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
@@ -30,7 +31,10 @@ request! {
     })))]
     EvaluationRequest [chain engine past] {
         /// The sets to compare.
+        #[serde(default)]
         parameter_sets: Vec<String>,
+        /// Also marks each date and rolls it to the next, beside sticky strike and sticky moneyness, and scores its hedges.
+        marks: Option<bool>,
         /// One chain, or a panel whose rows have a `quote_date`.
         #[serde(alias = "options")]
         quotes: Option<Vec<Quote>>,
@@ -59,6 +63,8 @@ pub struct EvaluationReply {
     /// The first and last dates judged.
     from: Date,
     until: Date,
+    /// With `marks`.
+    hedges: Option<HedgeErrors>,
     filters: FilterCounts,
     reading: Option<Reading>,
     #[serde(flatten)]
@@ -68,7 +74,7 @@ pub struct EvaluationReply {
 
 #[derive(Serialize, ToSchema)]
 struct Evaluated {
-    /// As `name@version`.
+    /// As `name@version`; or `sticky_strike`, `sticky_moneyness` or `rolled_mark`.
     parameter_set: String,
     model_type: &'static str,
     state_source: StateSource,
@@ -205,10 +211,11 @@ impl UseCase for EvaluationRequest {
 
     fn run(mut self, context: &mut Context) -> Result<EvaluationReply> {
         let names = std::mem::take(&mut self.parameter_sets);
+        let with_marks = self.marks == Some(true);
         ensure(
-            (1..=50).contains(&names.len()),
+            (usize::from(!with_marks)..=50).contains(&names.len()),
             "/parameter_sets",
-            "`parameter_sets` must name from 1 to 50 sets",
+            "`parameter_sets` must name from 1 to 50 sets, unless `marks` is true",
         )?;
         ensure(self.window != Some(0), "/window", "`window` must be at least 1")?;
         check_window(self.from, self.until)?;
@@ -239,46 +246,60 @@ impl UseCase for EvaluationRequest {
             })
         };
         let sets: Vec<Chosen> = names.iter().map(choose).collect::<Result<_>>()?;
+        let mut labels: Vec<_> = sets
+            .iter()
+            .map(|chosen| {
+                (chosen.reference().unwrap_or_default(), chosen.pricer.model.kind.name, chosen.source)
+            })
+            .collect();
+        labels.extend(
+            METHODS
+                .iter()
+                .filter(|_| with_marks)
+                .map(|method| (method.to_string(), "mark", StateSource::None)),
+        );
         let is_benchmark = |at: &usize| {
-            self.benchmark
-                .as_ref()
-                .is_none_or(|name| *name == names[*at] || Some(name) == sets[*at].reference().as_ref())
+            self.benchmark.as_ref().is_none_or(|name| Some(name) == names.get(*at) || *name == labels[*at].0)
         };
-        let benchmark = (0..sets.len()).find(is_benchmark);
+        let benchmark = (0..labels.len()).find(is_benchmark);
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
-        let (table, span) = (
-            (self.facts(past.calendar.resolve()?), self.quotes.take()),
-            (self.from.filter(|_| window.is_none()), self.until),
-        );
+        let needs_earlier = window.is_some() || with_marks;
+        let panel = self.facts(past.calendar.resolve()?).load::<Self>(self.quotes.take(), context)?;
         let Filtered { quotes, counts, reading, .. } =
-            Filtered::load::<Self>(table, self.filters, span, context)?;
+            Filtered::of(&panel, self.filters, (self.from.filter(|_| !needs_earlier), self.until))?;
+        let panel = with_marks.then_some(panel);
         let dates = by_date(&quotes);
         let first = dates
             .partition_point(|quotes| Some(quotes[0].contract.at.date) < self.from)
-            .max(usize::from(window.is_some()));
+            .max(usize::from(needs_earlier));
         ensure(
             first < dates.len(),
             "/quotes",
-            "walking forward needs a quote date to judge, and an earlier one to calibrate on",
+            "walking forward, or rolling marks, needs a quote date to judge, and an earlier one to start from",
         )?;
-        let linked = sets
-            .iter()
-            .find_map(|chosen| chosen.series.as_deref())
-            .map(|name| context.series(name))
-            .transpose()?;
+        let linked = past.series.as_deref().or(sets.iter().find_map(|chosen| chosen.series.as_deref()));
+        let linked = linked.map(|name| context.series(name)).transpose()?;
         let series = past.history.as_deref().filter(|history| !history.vix.is_empty()).or(linked.as_deref());
         let (from, until) = (dates[first][0].contract.at.date, quotes[quotes.len() - 1].contract.at.date);
         let (trial, mut cards) = (Trial { dates, first, window, options, series }, Vec::new());
+        let parts = sets.len() + usize::from(with_marks);
         for (step, (chosen, name)) in sets.iter().zip(&names).enumerate() {
-            let watch = context.watch.step(step, sets.len());
+            let watch = context.watch.step(step, parts);
             cards.push(context.about(name, |context| trial.score(chosen, &watch, context))?);
         }
+        let watch = context.watch.step(sets.len(), parts);
+        let score = |panel| {
+            super::evaluation_of_marks::score(&panel, &trial.dates[first - 1..], series, &watch, context)
+        };
+        let next_day = panel.map(score).transpose()?;
+        let hedges = next_day.as_ref().map(|scores| scores.hedge_errors());
+        cards.extend(next_day.into_iter().flat_map(|scores| scores.cards));
         let standard = &cards[benchmark.unwrap_or(0)];
-        let evaluated = |(chosen, card): (&Chosen, &Scorecard)| Evaluated {
-            parameter_set: chosen.reference().unwrap_or_default(),
-            model_type: chosen.pricer.model.kind.name,
-            state_source: chosen.source,
+        let evaluated = |((parameter_set, model_type, state_source), card): (_, &Scorecard)| Evaluated {
+            parameter_set,
+            model_type,
+            state_source,
             overall: Compared::new(card.overall(), standard.overall()),
             buckets: (card.buckets().zip(standard.buckets()))
                 .map(|((by, bucket, errors), (.., theirs))| Bucket {
@@ -288,12 +309,13 @@ impl UseCase for EvaluationRequest {
                 })
                 .collect(),
         };
-        let results: Vec<Evaluated> = sets.iter().zip(&cards).map(evaluated).collect();
+        let results: Vec<Evaluated> = labels.into_iter().zip(&cards).map(evaluated).collect();
         let benchmark = results[benchmark.unwrap_or(0)].parameter_set.clone();
         Ok(EvaluationReply {
             benchmark,
             from,
             until,
+            hedges,
             filters: counts,
             reading,
             warnings: context.take_warnings(),

@@ -144,7 +144,7 @@ impl UseCase for MarkRequest {
                 calendar: prior.calendar.settled()?,
                 data_until: inherited.max(Some(chain.at.date)),
                 description: self.description,
-                mark: Some(StoredMark::new(&mark, score)),
+                mark: Some(StoredMark::new(&mark, score, prior.series.clone())),
                 ..Definition::new(model, prior.past.preparation)
             };
             context.to_save = Some((name, definition));

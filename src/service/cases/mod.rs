@@ -4,6 +4,7 @@ mod calibration;
 mod comparison;
 mod density;
 mod evaluation;
+mod evaluation_of_marks;
 mod fit;
 mod implied;
 mod mark;
@@ -39,8 +40,9 @@ use crate::market::clock::{Instant, Tenor};
 use crate::market::terms;
 use crate::models::parameter::Role;
 use crate::models::{Measure, State};
-use crate::pricing::Settings;
 use crate::pricing::distribution::{Law, laws};
+use crate::pricing::mark::Surface;
+use crate::pricing::{Method, Settings};
 use crate::service::Context;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::market::Market;
@@ -90,34 +92,34 @@ impl<'a> ModelAt<'a> {
         rate - dividend_yield.unwrap_or(0.0)
     }
 
-    /// The mark, if there is one and it can answer under this measure.
-    fn answering_mark(
+    /// The mark's surface, if the set is one and can answer under this measure.
+    fn surface(
         &self,
         measure: Measure,
         settings: &Settings,
         context: &mut Context,
-    ) -> Result<Option<&Mark>> {
-        if measure == Measure::P {
-            self.chosen.warn_if_mark(context);
-            return Ok(None);
-        }
-        let answers = self.chosen.answering_mark(settings.method, [self.at].into_iter(), context)?.is_some();
-        Ok(self.mark.as_deref().filter(|_| answers))
+    ) -> Result<Option<Arc<Surface>>> {
+        let mark = self
+            .chosen
+            .mark_unless(measure == Measure::P || settings.method == Method::MonteCarlo, context)?;
+        mark.map(|mark| Ok(self.chosen.roll(&mark, (self.at, self.spot), &self.state, context)?.0))
+            .transpose()
     }
 
-    fn laws(
-        &self,
-        measure: Measure,
+    /// From the `surface` if there is one, else from the model.
+    fn laws<'b>(
+        &'b self,
+        (measure, surface): (Measure, Option<&'b Surface>),
         tenors: &[Tenor],
         settings: &Settings,
         context: &mut Context,
-    ) -> Result<Vec<Law<'_>>> {
-        Ok(match self.answering_mark(measure, settings, context)? {
-            Some(mark) => {
+    ) -> Result<Vec<Law<'b>>> {
+        Ok(match surface {
+            Some(surface) => {
                 /// Four numbers at each node.
                 const BYTES_A_LAW: usize = 20_000;
                 context.memory.grow(tenors.len(), BYTES_A_LAW)?;
-                tenors.iter().map(|tenor| Law::of_mark(&mark.surface, *tenor)).collect()
+                tenors.iter().map(|tenor| Law::of_mark(surface, *tenor)).collect()
             }
             None => laws(
                 self.chosen.pricer.dynamics(measure)?,

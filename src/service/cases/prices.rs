@@ -1,25 +1,27 @@
 //! Prices, implied volatilities and Greeks of a chain, beside the market's.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
 use jiff::civil::{Date, Time};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::{MarkError, unless_refused};
+use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result, ensure};
 use crate::market::contract::{Contract, Source};
 use crate::market::implied::{Quoted, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
+use crate::numerics::stats::median;
 use crate::pricing::chain::{self, Greeks, Priced};
 use crate::pricing::hedge::{self, Hedge};
-use crate::pricing::valuation::Valuer;
+use crate::pricing::valuation::{States, Surfaces, Valuer};
 use crate::pricing::{Method, Settings};
 use crate::service::replies::flat::flat_row;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
 use crate::service::resolve::chain::{Chain, Facts};
-use crate::service::resolve::choice::Basis;
+use crate::service::resolve::choice::{Basis, Chosen};
 use crate::service::resolve::marking::Marked;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
@@ -180,8 +182,11 @@ impl UseCase for PriceRequest {
             let facts = Facts { mark: chosen.mark()?, ..self.facts(chosen.past.calendar.clone()) };
             let chain = facts.load::<Self>(self.options, context)?;
             let times = || chain.contracts.iter().map(|contract| contract.at);
-            let (states, basis) = chosen.states(chain.at, times(), context)?;
-            let mark = chosen.answering_mark(settings.method, times(), context)?;
+            let (mut states, basis) = chosen.states(chain.at, times(), context)?;
+            let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
+            let mark = mark
+                .map(|mark| surfaces((&chosen, &mark), &chain, self.spot, &mut states, context))
+                .transpose()?;
             (chosen, chain, states, basis, mark)
         } else {
             let facts = Facts { to_mark: true, ..self.facts(past.calendar.resolve()?) };
@@ -194,12 +199,12 @@ impl UseCase for PriceRequest {
             let Marked { prior, state, basis, mark, .. } =
                 choice.mark(&past, &chain, needs_model, context)?;
             let states = [(chain.at, state)].into();
-            (prior, chain, states, basis, Some(Arc::new(mark)))
+            (prior, chain, states, basis, Some([(mark.at, mark.surface)].into()))
         };
         let Chain { quotes, contracts, reading, .. } = chain;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let model = Valuer::Model(&chosen.pricer, &states);
-        let valuer = mark.as_ref().map_or(model, |mark| Valuer::Mark(&mark.surface));
+        let valuer = mark.as_ref().map_or(model, Valuer::Marks);
         let (priced, greeks) =
             chain::price(valuer, &contracts, &settings, &context.watch, &mut context.notices)?;
         let priors =
@@ -235,6 +240,32 @@ impl UseCase for PriceRequest {
         };
         Ok(PriceReply { head: PriceHead { basis, reading, warnings: context.take_warnings() }, results })
     }
+}
+
+/// The mark at each of a chain's valuation times. The prior's `states` move with it.
+fn surfaces(
+    (chosen, mark): (&Chosen, &Mark),
+    chain: &Chain,
+    stated_spot: Option<f64>,
+    states: &mut States,
+    context: &mut Context,
+) -> Result<Surfaces> {
+    let mut spots = BTreeMap::<_, Vec<f64>>::new();
+    chain
+        .contracts
+        .iter()
+        .filter(|contract| !contract.is_vix)
+        .for_each(|contract| spots.entry(contract.at).or_default().push(contract.spot));
+    let mut surfaces = Surfaces::new();
+    for (&at, state) in states {
+        // The rows of one snapshot differ a little in their spots, which is no move of the market.
+        let own = spots.get_mut(&at).filter(|_| at != mark.at).map(|spots| median(spots));
+        let (surface, rolled) =
+            chosen.roll(mark, (at, own.or(stated_spot).unwrap_or(mark.spot)), state, context)?;
+        rolled.into_iter().for_each(|rolled| *state = rolled);
+        surfaces.insert(at, surface);
+    }
+    Ok(surfaces)
 }
 
 fn needs_model(error: MarkError) -> Error {

@@ -11,6 +11,7 @@ use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement, Status};
 use crate::market::terms::{self, Terms};
+use crate::pricing::Method;
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::surface::strike_at_deltas;
 use crate::pricing::valuation::Valuer;
@@ -186,9 +187,11 @@ impl UseCase for SurfaceRequest {
         let maturities = self.maturities(&terms, points.len(), context)?;
         let (states, basis) = chosen.states(at, std::iter::empty(), context)?;
 
-        let mark = chosen.answering_mark(settings.method, [at].into_iter(), context)?;
-        let valuer =
-            mark.as_ref().map_or(Valuer::Model(&chosen.pricer, &states), |mark| Valuer::Mark(&mark.surface));
+        let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
+        let rolled = mark.map(|mark| chosen.roll(&mark, (at, spot), &states[&at], context)).transpose()?;
+        let valuer = rolled
+            .as_ref()
+            .map_or(Valuer::Model(&chosen.pricer, &states), |(surface, _)| Valuer::Mark(surface));
 
         let at = |maturity: &Contract, point: f64| {
             let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };

@@ -75,15 +75,15 @@ impl UseCase for VarianceRequest {
         let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
         let (pricer, state, tenors) = (&model_at.chosen.pricer, &model_at.state, &maturities.tenors);
         let (p, q) = (&*pricer.dynamics(Measure::P)?.process, &*pricer.dynamics(Measure::Q)?.process);
-        let laws = model_at.laws(Measure::Q, tenors, &settings, context)?;
-        let is_marked = model_at.answering_mark(Measure::Q, &settings, context)?.is_some();
+        let surface = model_at.surface(Measure::Q, &settings, context)?;
+        let laws = model_at.laws((Measure::Q, surface.as_deref()), tenors, &settings, context)?;
         if measure == Measure::P {
             model_at.chosen.warn_if_mark(context);
         }
         let watch = &context.watch;
         let under_p = total_variance_at(p, state, tenors, watch)?;
         // A mark has no paths, so its expected variance is the one that its options replicate.
-        let (under_q, log_contracts) = if is_marked {
+        let (under_q, log_contracts) = if surface.is_some() {
             let replicated: Vec<f64> = laws.iter().map(|law| -2.0 * law.moments.mean).collect();
             (replicated.clone(), replicated)
         } else {

@@ -14,7 +14,6 @@ use crate::market::sample::Preparation;
 use crate::market::series::{Indices, Observation, Series, check};
 use crate::models::{Model, State};
 use crate::notice::Notice;
-use crate::pricing::Method;
 use crate::pricing::valuation::States;
 use crate::service::Context;
 use crate::service::replies::wording::series::in_whole;
@@ -261,33 +260,6 @@ impl Chosen<'_> {
         self.set.as_ref().map_or(Ok(None), |set| set.mark())
     }
 
-    /// The mark, if it is one and can answer by this method, with a warning if it is not of these instants.
-    pub fn answering_mark(
-        &self,
-        method: Method,
-        mut times: impl Iterator<Item = Instant>,
-        context: &mut Context,
-    ) -> Result<Option<Arc<Mark>>> {
-        if method == Method::MonteCarlo {
-            self.warn_if_mark(context);
-            return Ok(None);
-        }
-        let Some(mark) = self.mark()? else { return Ok(None) };
-        let has_other_state = !matches!(self.source, StateSource::Stored | StateSource::None)
-            || !matches!(self.past.anchor, Anchor::None);
-        if has_other_state || times.any(|at| at != mark.at) {
-            let time = rfc_3339(mark.at, &self.past.calendar);
-            context.warn(
-                "mark_held",
-                format!(
-                    "the mark is of {time}, and its volatilities were held by moneyness and time \
-                 to expiry; another time, `vix` or state moves only its prior"
-                ),
-            );
-        }
-        Ok(Some(mark))
-    }
-
     /// For results that a mark's surface does not determine.
     pub fn warn_if_mark(&self, context: &mut Context) {
         if self.set.as_ref().is_some_and(|set| set.definition.mark.is_some()) {
@@ -310,7 +282,9 @@ impl Chosen<'_> {
             } else {
                 "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`"
             }),
-            Some(state_date) if state_date > at.last_close(&self.past.calendar) => {
+            // A mark says itself how old it is.
+Some(_) if self.source == StateSource::Stored && self.mark()?.is_some() => {}
+Some(state_date) if state_date > at.last_close(&self.past.calendar) => {
                 context.warn("future_state", format!("the stored state is of the close of {state_date}, after the valuation time"));
             }
             Some(state_date) => {
@@ -355,7 +329,7 @@ impl Chosen<'_> {
                 slot.insert(self.state(date, context)?.0);
             }
         }
-        if states.len() > 1 && self.source != StateSource::None {
+        if states.len() > 1 && self.source != StateSource::None && self.mark()?.is_none() {
             if matches!(self.past.anchor, Anchor::Level(_)) {
                 context.warn(
                     "one_vix_for_panel",

@@ -6,3 +6,4 @@ pub mod horizons;
 pub mod marking;
 
 mod conventions;
+mod rolling;

@@ -123,3 +123,12 @@ schema! {
         BreaksParity,
     }
 }
+
+schema! {
+    /// The squared error of a day's hedge by each delta, over that by Black's.
+    struct HedgeErrors mirrors crate::estimation::mark::next_day::HedgeErrors {
+        count: usize,
+        delta: Option<f64>,
+        hedge_delta: Option<f64>,
+    }
+}

@@ -39,6 +39,8 @@ pub struct StoredMark {
     #[serde(flatten)]
     score: MarkScore,
     carry: Vec<MarkCarry>,
+    /// A stored series whose VIX rolls it, where a request gives neither that nor a spot.
+    pub series: Option<String>,
     /// Only an export has this.
     pub surface: Option<MarkSurface>,
 }
@@ -61,7 +63,11 @@ pub struct MarkSurface {
 }
 
 impl StoredMark {
-    pub fn new(Mark { at, spot, curve, surface }: &Mark, score: MarkScore) -> Self {
+    pub fn new(
+        Mark { at, spot, curve, surface, .. }: &Mark,
+        score: MarkScore,
+        series: Option<String>,
+    ) -> Self {
         let levels: Vec<u8> =
             surface.rungs.iter().flat_map(|rung| &rung.levels).flat_map(|level| level.0).collect();
         let surface = MarkSurface {
@@ -79,6 +85,7 @@ impl StoredMark {
             spot: *spot,
             score,
             carry,
+            series,
             surface: Some(surface),
         }
     }
@@ -111,7 +118,8 @@ impl StoredMark {
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
             spot: self.spot,
             curve,
-            surface,
+            vix: self.score.vix.filter(|vix| (1.0..=500.0).contains(vix)),
+            surface: surface.into(),
         })
     }
 }

@@ -1,0 +1,159 @@
+//! Judges marks by the next chain: their rolled prices beside two rules of thumb, and their hedges beside Black's.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+use super::roll::Move;
+use super::{Mark, Markable};
+use crate::error::Result;
+use crate::estimation::evaluate::Scorecard;
+use crate::market::calendar::Calendar;
+use crate::market::contract::Contract;
+use crate::market::filters::Observed;
+use crate::market::quote::{Quote, Status};
+use crate::market::series::Indices;
+use crate::models::State;
+use crate::numerics::stats::{finite, median};
+use crate::numerics::watch::Watch;
+use crate::pricing::chain::{self, Priced};
+use crate::pricing::valuation::Valuer;
+use crate::pricing::{Pricer, Settings, hedge};
+
+/// What is scored, in the order of [`NextDay::cards`].
+pub const METHODS: [&str; 3] = ["sticky_strike", "sticky_moneyness", "rolled_mark"];
+
+/// The squared error of a day's hedge by each delta, over that by Black's.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct HedgeErrors {
+    pub count: usize,
+    pub delta: Option<f64>,
+    pub hedge_delta: Option<f64>,
+}
+
+/// A mark from a chain alone, with its prior.
+pub struct Made {
+    pub mark: Mark,
+    pricer: Pricer,
+    state: State,
+}
+
+impl Made {
+    pub fn new(contracts: &[Contract], quotes: &[Quote], calendar: &Calendar, watch: &Watch) -> Result<Self> {
+        let markable = Markable::new(contracts, quotes, watch)?;
+        let (pricer, state) = markable.anchored_prior(calendar, watch)?;
+        let (mark, _) =
+            markable.mark(&pricer, &[(contracts[0].at, state.clone())].into(), watch, &mut Vec::new())?;
+        Ok(Self { mark, pricer, state })
+    }
+}
+
+#[derive(Default)]
+pub struct NextDay {
+    pub cards: [Scorecard; 3],
+    hedges: usize,
+    /// By Black's delta, `delta` and `hedge_delta`.
+    squared_errors: [f64; 3],
+}
+
+fn prices(valuer: Valuer, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
+    Ok(chain::price(valuer, contracts, &Settings::default(), watch, &mut Vec::new())?.0)
+}
+
+impl NextDay {
+    /// The marks see the later quotes' spot and forwards, and `indices`, and none of their prices.
+    pub fn add_prices(
+        &mut self,
+        made: &Made,
+        (later, indices): (&[Observed], Option<Indices>),
+        calendar: &Calendar,
+        watch: &Watch,
+    ) -> Result<()> {
+        let (mark, contracts) = (&made.mark, later.iter().map(|quote| quote.contract).collect::<Vec<_>>());
+        let vix = indices.map(|indices| indices.vix);
+        for (card, holds_strike) in self.cards.iter_mut().zip([true, false]) {
+            let as_then = |now: &Contract| {
+                let tenor =
+                    now.expiry.map_or(now.tenor, |expiry| mark.at.until(expiry, now.settlement, calendar));
+                let forward = if holds_strike {
+                    mark.spot * mark.curve.at(tenor.years).growth.exp()
+                } else {
+                    now.forward
+                };
+                Contract { at: mark.at, tenor, forward, ..*now }
+            };
+            let then = prices(
+                Valuer::Mark(&mark.surface),
+                &contracts.iter().map(as_then).collect::<Vec<_>>(),
+                watch,
+            )?;
+            let held = |(now, then): (&Contract, Priced)| Priced {
+                price: then.implied_vol.map(|volatility| now.black_price(volatility)),
+                implied_vol: then.implied_vol,
+                std_error: None,
+                status: Status::Ok,
+            };
+            card.add(later, &contracts.iter().zip(then).map(held).collect::<Vec<_>>(), vix);
+        }
+        let to = Move {
+            at: contracts[0].at,
+            spot: median(&mut contracts.iter().map(|contract| contract.spot).collect::<Vec<_>>()),
+            indices,
+        };
+        let rolled = mark.rolled((&made.pricer, &made.state), to, calendar, watch)?;
+        self.cards[2].add(later, &prices(Valuer::Mark(&rolled.surface), &contracts, watch)?, vix);
+        Ok(())
+    }
+
+    /// Hedges each of the mark's own quotes that is quoted again in the whole later chain.
+    pub fn add_hedges(
+        &mut self,
+        mark: &Mark,
+        own: &[Observed],
+        later: (&[Contract], &[Quote]),
+        watch: &Watch,
+    ) -> Result<()> {
+        /// Hull and White's (2017) range: beyond it a day's change is a tick.
+        const DELTAS: std::ops::RangeInclusive<f64> = 0.05..=0.95;
+        let key = |contract: &Contract| {
+            Some((contract.expiry?, contract.settlement, contract.kind, contract.strike.to_bits()))
+        };
+        let quoted = |(contract, quote): (&Contract, &Quote)| {
+            Some((
+                key(contract)?,
+                (contract.market(quote).0.filter(|_| !quote.has_zero_bid())?, contract.spot),
+            ))
+        };
+        let next: HashMap<_, (f64, f64)> = later.0.iter().zip(later.1).filter_map(quoted).collect();
+        let (valuer, contracts) =
+            (Valuer::Mark(&mark.surface), own.iter().map(|quote| quote.contract).collect::<Vec<_>>());
+        let settings = Settings { greeks: true, ..Settings::default() };
+        let (_, greeks) = chain::price(valuer, &contracts, &settings, watch, &mut Vec::new())?;
+        let hedges =
+            hedge::hedges(valuer, &contracts, |index| Some(own[index].implied_vol), &settings, watch)?;
+        for ((quote, greeks), hedge) in own.iter().zip(greeks).zip(hedges) {
+            let errors = || {
+                let (price, spot) = next.get(&key(&quote.contract)?)?;
+                let deltas = [
+                    hedge.black_delta.filter(|delta| DELTAS.contains(&delta.abs()))?,
+                    greeks.delta?,
+                    hedge.hedge_delta?,
+                ];
+                Some(deltas.map(|delta| price - quote.price - delta * (spot - quote.contract.spot)))
+            };
+            let Some(errors) = errors() else { continue };
+            self.hedges += 1;
+            self.squared_errors.iter_mut().zip(errors).for_each(|(sum, error)| *sum += error * error);
+        }
+        Ok(())
+    }
+
+    pub fn hedge_errors(&self) -> HedgeErrors {
+        let [black, delta, hedge_delta] = self.squared_errors;
+        HedgeErrors {
+            count: self.hedges,
+            delta: finite(delta / black),
+            hedge_delta: finite(hedge_delta / black),
+        }
+    }
+}

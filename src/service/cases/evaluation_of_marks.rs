@@ -1,0 +1,51 @@
+//! The part of an evaluation that marks each chain of a panel, and judges it by the next.
+
+use std::collections::BTreeMap;
+
+use crate::estimation::mark::next_day::{Made, NextDay};
+use crate::fault::{Error, Result};
+use crate::market::clock::Instant;
+use crate::market::filters::Observed;
+use crate::market::series::Series;
+use crate::market::vix;
+use crate::numerics::watch::Watch;
+use crate::service::Context;
+use crate::service::resolve::chain::Chain;
+
+/// Judges every one of `dates` but the first. VIX is the series' where it has one, else the later chain's own.
+pub fn score(
+    panel: &Chain,
+    dates: &[&[Observed]],
+    series: Option<&Series>,
+    watch: &Watch,
+    context: &mut Context,
+) -> Result<NextDay> {
+    let mut rows = BTreeMap::<Instant, Vec<usize>>::new();
+    panel
+        .contracts
+        .iter()
+        .enumerate()
+        .for_each(|(index, contract)| rows.entry(contract.at).or_default().push(index));
+    let chain_at = |at: Instant| -> (Vec<_>, Vec<_>) {
+        rows[&at].iter().map(|&index| (panel.contracts[index], panel.quotes[index].clone())).unzip()
+    };
+    let mut scores = NextDay::default();
+    for (step, pair) in dates.windows(2).enumerate() {
+        let (watch, [then, now]) =
+            (watch.step(step, dates.len() - 1), [pair[0], pair[1]].map(|quotes| quotes[0].contract.at));
+        let ((contracts, quotes), (later_contracts, later_quotes)) = (chain_at(then), chain_at(now));
+        let made = Made::new(&contracts, &quotes, &panel.calendar, &watch).map_err(|error| match error {
+            crate::error::Error::Mark(error) => Error::at("/quotes", format!("on {}, {error}", then.date)),
+            other => other.into(),
+        })?;
+        let published = series.filter(|_| !now.is_open).and_then(|series| series.vix.get(&now.date).copied());
+        let indices =
+            published.or_else(|| Some(vix::by_time(&later_contracts, &later_quotes).remove(&now)?.into()));
+        if indices.is_none() {
+            context.warn("no_vix", "some chains give no VIX, nor does a `series`, so marks were rolled to them by the spot alone");
+        }
+        scores.add_prices(&made, (pair[1], indices), &panel.calendar, &watch.quiet())?;
+        scores.add_hedges(&made.mark, pair[0], (&later_contracts, &later_quotes), &watch.quiet())?;
+    }
+    Ok(scores)
+}

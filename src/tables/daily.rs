@@ -64,6 +64,9 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
     {
         columns[0] = Some(0);
     }
+    // yfinance heads its dates `Price`, and follows the header with a row of tickers and a row that says `Date`.
+    let is_yfinance = columns[0].is_none() && grid.first_value(0)?.is_some_and(|cell| cell == "Ticker");
+    columns[0] = columns[0].or(is_yfinance.then_some(0));
     let date = columns[0].ok_or_else(|| grid.lacks("the date", "name it with columns=date:HEADER"))?;
     if let Some(column) = columns[2]
         .filter(|column| normalise(&grid.headers[*column]).starts_with("ret") && hints.columns.is_none())
@@ -112,6 +115,9 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
         .collect();
     let (mut rows, mut faults) = (Vec::new(), Faults::default());
     grid.read(&used, |row| {
+        if is_yfinance && matches!(row.get(0), "Ticker" | "Date") {
+            return Ok(ControlFlow::Continue(()));
+        }
         observation(row).map_or_else(|fault| faults.push(fault), |observation| rows.push(observation));
         ensure(
             rows.len() <= MAX_DAYS,

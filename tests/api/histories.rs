@@ -178,3 +178,10 @@ fn daily_ranges_stand_in_for_realized_variance() {
         server.get("/v1/series/bars").json(200)["results"]
     );
 }
+
+#[test]
+fn the_three_header_rows_of_yfinance_are_read() {
+    let file = "Price,Close,High,Low,Open,Volume\nTicker,^GSPC,^GSPC,^GSPC,^GSPC,^GSPC\nDate,,,,,\n2024-03-12,100.5,101,99,100,7\n2024-03-13,101.5,102,100,101,8\n";
+    let stored = Server::start().put("/v1/series/yahoo", file).json(200);
+    assert_eq!((&stored["count"], &stored["columns"]), (&2.into(), &"close,high,low".into()));
+}

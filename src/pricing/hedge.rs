@@ -10,11 +10,14 @@
 //!
 //! This is ours. A model without a skew gives Black's delta.
 
+use std::collections::BTreeMap;
+
 use super::chain::{self, Priced};
 use super::valuation::{States, Valuer};
 use super::{Pricer, Settings};
 use crate::error::Result;
 use crate::market::black;
+use crate::market::clock::Instant;
 use crate::market::contract::{Contract, by_expiry};
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
@@ -22,7 +25,7 @@ use crate::pricing::anchor::model_vix;
 
 /// From a regression of daily changes in SPX options; docs/accuracy.md has it. High strikes move a little more.
 pub const SHARE: f64 = 0.3;
-const TILT: f64 = 0.15;
+const TILT: f64 = 0.1;
 
 /// The skew is taken between strikes this many deviations either side of the forward.
 const SKEW_REACH: f64 = 0.5;
@@ -125,13 +128,24 @@ pub fn volatility_by_vix(
     if kind.state.is_empty() {
         return Ok(vec![None; contracts.len()]);
     }
-    let (mut bumped, mut rises) = (States::new(), std::collections::BTreeMap::new());
+    let (mut bumped, mut rises) = (States::new(), BTreeMap::new());
     for (at, state) in states {
         let higher = state.scaled(kind, VARIANCE_BUMP);
         rises.insert(*at, model_vix(pricer, &higher, watch)? - model_vix(pricer, state, watch)?);
         bumped.insert(*at, higher);
     }
-    let after = volatilities(Valuer::Model(pricer, &bumped), contracts, settings, watch)?;
+    volatility_slopes((Valuer::Model(pricer, &bumped), &rises), contracts, priced, settings, watch)
+}
+
+/// From `priced` to the volatilities of `higher`, over the rise in VIX at each valuation time.
+pub fn volatility_slopes(
+    (higher, rises): (Valuer, &BTreeMap<Instant, f64>),
+    contracts: &[Contract],
+    priced: &[Priced],
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<Option<f64>>> {
+    let after = volatilities(higher, contracts, settings, watch)?;
     let slope = |((contract, before), after): ((&Contract, &Priced), Option<f64>)| {
         finite((after? - before.implied_vol?) / rises[&contract.at])
     };

@@ -526,3 +526,36 @@ fn a_linked_series_rolls_a_mark_as_its_vix_would() {
             .map(|more| ask(&server, "surface", more));
     assert_eq!((&linked["results"], &linked["warnings"]), (&stated["results"], &json!([])));
 }
+
+#[test]
+fn a_roll_answers_a_crash_and_a_rally_sensibly() {
+    let server = Server::start();
+    let vix = number(&mark(&server, &clean(&[5, 15, 30, 63], 41))["vix"]);
+    server
+        .put("/v1/series/index", format!("date,close,vix\n2024-03-12,5000,{vix}\n2024-03-13,5000,{vix}\n"))
+        .json(200);
+    let rolled = |more: Value| ask(&server, "surface", with(&json!({"days": [21], "moneyness": [1]}), more));
+    // Yesterday's VIX must not hide today's fall.
+    server.post("/v1/marks", &market(json!({"quotes": clean(&[5, 15, 30, 63], 41), "save_as": "today", "series": "index", "model": {"type": "black_scholes", "sigma": 0.2}}))).json(200);
+    for day in [13, 14] {
+        let crashed =
+            rolled(json!({"valuation_time": format!("2024-03-{day}T14:00:00"), "spot": 0.95 * SPOT}));
+        assert!(number(&crashed["vix"]) > 1.1 * vix, "{crashed}");
+    }
+    assert!(number(&rolled(json!({"spot": 1.3 * SPOT}))["vix"]) > 0.6 * vix);
+    assert!(notices(&rolled(json!({"spot": 100})), "mark_held"));
+}
+
+#[test]
+fn a_marks_sensitivity_to_vix_is_the_slope_of_its_roll() {
+    let server = Server::start();
+    let vix = number(&mark(&server, &clean(&[5, 15, 30, 63], 41))["vix"]);
+    let options = [5, 21, 126].map(|days| json!({"type": "put", "strike": 4950, "days": days}));
+    let now = ask(&server, "prices", json!({"greeks": true, "options": options}));
+    let [up, down] = [vix + 0.2, vix - 0.2]
+        .map(|vix| numbers(&ask(&server, "prices", json!({"vix": vix, "options": options})), "price"));
+    for (at, row) in rows(&now).iter().enumerate() {
+        let slope = (up[at] - down[at]) / 0.4;
+        assert_near(&row["vix_sensitivity"], slope, 0.02 * slope);
+    }
+}

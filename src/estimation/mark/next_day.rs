@@ -101,7 +101,7 @@ impl NextDay {
             indices,
         };
         let rolled = mark.rolled((&made.pricer, &made.state), to, calendar, watch)?;
-        self.cards[2].add(later, &prices(Valuer::Mark(&rolled.surface), &contracts, watch)?, vix);
+        self.cards[2].add(later, &prices(Valuer::Mark(&rolled.mark.surface), &contracts, watch)?, vix);
         Ok(())
     }
 

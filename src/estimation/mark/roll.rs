@@ -2,18 +2,18 @@
 //!
 //! Each rung keeps its date, and its local variance moves as the prior's does between the old state and the new. So
 //! the corrections ride along, and since the result is again a ladder of steps, it is free of arbitrage.
-//! docs/accuracy.md says how its three constants were chosen.
+//! docs/accuracy.md says how its constants were chosen.
 
 use jiff::ToSpan;
 
 use super::Mark;
 use super::prior::{LocalVariance, Prior};
 use crate::error::Result;
-use crate::market::black;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
 use crate::market::quote::Settlement;
 use crate::market::series::Indices;
+use crate::market::{YEAR, black};
 use crate::models::State;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
@@ -27,6 +27,9 @@ const PRIOR_SHARE: f64 = 0.6;
 
 /// Its local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
 const STICKY_SHARE: f64 = 0.25;
+
+/// A rung's smile is a few deviations wide, so its strikes slide by no more than this share of one.
+const LONGEST_SLIDE: f64 = 0.3;
 
 /// What is left of the move in VIX falls on the near rungs: on one of so many steps, a quarter as much.
 const FADE_STEPS: f64 = 42.0;
@@ -48,8 +51,9 @@ pub struct Move {
     pub indices: Option<Indices>,
 }
 
+/// The mark as if it had been made then, and its prior's state.
 pub struct Rolled {
-    pub surface: Surface,
+    pub mark: Mark,
     pub state: State,
 }
 
@@ -77,24 +81,38 @@ impl Mark {
     }
 
     pub fn log_return(&self, spot: f64) -> f64 {
-        Some((spot / self.spot).ln()).filter(|size| size.abs() < LARGEST_RETURN).unwrap_or(0.0)
+        if self.is_in_other_units(spot) { 0.0 } else { (spot / self.spot).ln() }
+    }
+
+    pub fn is_in_other_units(&self, spot: f64) -> bool {
+        (spot / self.spot).ln().abs() >= LARGEST_RETURN
     }
 
     pub fn is_moved_by(&self, to: Move) -> bool {
         to.at != self.at || to.indices.is_some() || self.log_return(to.spot) != 0.0
     }
 
-    /// The factor on volatility that a return brings: a slide along the skew, and the further share that hedges allow for.
-    fn response(&self, log_return: f64, month: Steps) -> f64 {
-        /// The largest one-day rise in VIX was by a factor of 2.2.
-        const MOST: f64 = 1.2;
-        let smile = self.surface.smile(month);
+    /// VIX after a return: a slide along the skew, and the further share that hedges allow for. A fall in it levels off.
+    pub fn response(&self, vix: f64, log_return: f64, calendar: &Calendar) -> f64 {
+        /// In logs. VIX has at most little more than doubled in a day.
+        const LARGEST_RISE: f64 = 1.2;
+        /// It has at most lost about a third in a day, and has not closed below 9.
+        const LEAST_FACTOR: f64 = 0.65;
+        const LEAST_VIX: f64 = 9.0;
+        let smile = self.surface.smile(month(self.at, calendar));
         let total = |k: f64| black::implied(k, smile.time_value(k.exp()));
         let slope = || {
             let central = total(0.0)?;
             Some((total(0.5 * central)? - total(-0.5 * central)?) / (central * central))
         };
-        ((1.0 + hedge::SHARE) * slope().unwrap_or(0.0) * log_return).clamp(-MOST, MOST).exp()
+        let change = (1.0 + hedge::SHARE) * slope().unwrap_or(0.0) * log_return;
+        let room = 1.0 - LEAST_FACTOR.max(LEAST_VIX / vix);
+        let factor = match change {
+            0.0.. => change.min(LARGEST_RISE).exp(),
+            _ if room > 0.0 => 1.0 + room * (change / room).exp_m1(),
+            _ => 1.0,
+        };
+        vix * factor
     }
 
     /// `state` is the one that the mark was made from.
@@ -110,8 +128,7 @@ impl Mark {
         let old_month = month(self.at, calendar);
         let old_vix = own_vix(&self.surface, old_month);
         let quoted_vix = self.vix.unwrap_or(old_vix);
-        let indices =
-            to.indices.unwrap_or_else(|| (quoted_vix * self.response(log_return, old_month)).into());
+        let indices = to.indices.unwrap_or_else(|| self.response(quoted_vix, log_return, calendar).into());
         let new_state = moved_state(pricer, state, indices, quoted_vix, watch)?;
 
         // At least the last rung is left, however old the mark is.
@@ -130,11 +147,36 @@ impl Mark {
             let share_left = if index == 0 { ladder[0].0 / first_span } else { 1.0 };
             let ln_variances =
                 moved_levels(&old_rungs[passed + index], (&before[passed + index], after), share_left.ln());
-            LocalVariance { ln_variances: shifted(grid, &ln_variances, STICKY_SHARE * log_return), ..*after }
+            let most = LONGEST_SLIDE * old_vix / 100.0 * (after.steps.0 / YEAR).sqrt();
+            LocalVariance {
+                ln_variances: shifted(grid, &ln_variances, most * (STICKY_SHARE * log_return / most).tanh()),
+                ..*after
+            }
         };
         let levels: Vec<LocalVariance> = after.iter().enumerate().map(moved).collect();
         let surface = at_vix(grid, &levels, month(to.at, calendar), old_vix * indices.vix / quoted_vix);
-        Ok(Rolled { surface, state: new_state })
+        let mark = Mark {
+            at: to.at,
+            spot: to.spot,
+            curve: self.curve.clone(),
+            vix: Some(indices.vix),
+            surface: surface.into(),
+        };
+        Ok(Rolled { mark, state: new_state })
+    }
+
+    /// The surface at a slightly higher VIX, and by how many points that is.
+    pub fn at_higher_vix(
+        &self,
+        prior: (&Pricer, &State),
+        calendar: &Calendar,
+        watch: &Watch,
+    ) -> Result<(Mark, f64)> {
+        /// Small enough for a derivative, and far above the rounding of a level.
+        const SHARE: f64 = 0.005;
+        let vix = self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, calendar)));
+        let to = Move { at: self.at, spot: self.spot, indices: Some((vix * (1.0 + SHARE)).into()) };
+        Ok((self.rolled(prior, to, calendar, watch)?.mark, SHARE * vix))
     }
 }
 

@@ -11,6 +11,7 @@ use crate::market::vix;
 use crate::numerics::watch::Watch;
 use crate::service::Context;
 use crate::service::resolve::chain::Chain;
+use crate::service::resolve::rolling::STALE_AFTER;
 
 /// Judges every one of `dates` but the first. VIX is the series' where it has one, else the later chain's own.
 pub fn score(
@@ -38,6 +39,12 @@ pub fn score(
             crate::error::Error::Mark(error) => Error::at("/quotes", format!("on {}, {error}", then.date)),
             other => other.into(),
         })?;
+        if made.mark.age(now, &panel.calendar) > STALE_AFTER {
+            context.warn(
+                "stale_mark",
+                "some dates are more than two sessions apart, so those rolls and hedges are not of a day",
+            );
+        }
         let published = series.filter(|_| !now.is_open).and_then(|series| series.vix.get(&now.date).copied());
         let indices =
             published.or_else(|| Some(vix::by_time(&later_contracts, &later_quotes).remove(&now)?.into()));

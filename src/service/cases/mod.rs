@@ -11,6 +11,7 @@ mod mark;
 mod mgf;
 mod models;
 mod prices;
+mod prices_of_marks;
 mod realized;
 mod simulation;
 mod surface;
@@ -102,8 +103,10 @@ impl<'a> ModelAt<'a> {
         let mark = self
             .chosen
             .mark_unless(measure == Measure::P || settings.method == Method::MonteCarlo, context)?;
-        mark.map(|mark| Ok(self.chosen.roll(&mark, (self.at, self.spot), &self.state, context)?.0))
-            .transpose()
+        mark.map(|mark| {
+            Ok(self.chosen.roll(&mark, (self.at, self.spot), &self.state, context)?.0.surface.clone())
+        })
+        .transpose()
     }
 
     /// From the `surface` if there is one, else from the model.

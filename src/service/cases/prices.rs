@@ -1,27 +1,26 @@
 //! Prices, implied volatilities and Greeks of a chain, beside the market's.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use jiff::civil::{Date, Time};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::prices_of_marks;
 use crate::error::{MarkError, unless_refused};
-use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result, ensure};
 use crate::market::contract::{Contract, Source};
 use crate::market::implied::{Quoted, markets};
 use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
-use crate::numerics::stats::median;
 use crate::pricing::chain::{self, Greeks, Priced};
 use crate::pricing::hedge::{self, Hedge};
-use crate::pricing::valuation::{States, Surfaces, Valuer};
+use crate::pricing::valuation::{Surfaces, Valuer};
 use crate::pricing::{Method, Settings};
 use crate::service::replies::flat::flat_row;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
 use crate::service::resolve::chain::{Chain, Facts};
-use crate::service::resolve::choice::{Basis, Chosen};
+use crate::service::resolve::choice::Basis;
 use crate::service::resolve::marking::Marked;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
@@ -182,11 +181,14 @@ impl UseCase for PriceRequest {
             let facts = Facts { mark: chosen.mark()?, ..self.facts(chosen.past.calendar.clone()) };
             let chain = facts.load::<Self>(self.options, context)?;
             let times = || chain.contracts.iter().map(|contract| contract.at);
-            let (mut states, basis) = chosen.states(chain.at, times(), context)?;
+            let (mut states, mut basis) = chosen.states(chain.at, times(), context)?;
             let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
             let mark = mark
-                .map(|mark| surfaces((&chosen, &mark), &chain, self.spot, &mut states, context))
+                .map(|mark| {
+                    prices_of_marks::rolled((&chosen, &mark), &chain, self.spot, &mut states, context)
+                })
                 .transpose()?;
+            basis.vix = mark.as_ref().map_or(basis.vix, |marks| marks[&chain.at].vix);
             (chosen, chain, states, basis, mark)
         } else {
             let facts = Facts { to_mark: true, ..self.facts(past.calendar.resolve()?) };
@@ -199,12 +201,15 @@ impl UseCase for PriceRequest {
             let Marked { prior, state, basis, mark, .. } =
                 choice.mark(&past, &chain, needs_model, context)?;
             let states = [(chain.at, state)].into();
-            (prior, chain, states, basis, Some([(mark.at, mark.surface)].into()))
+            (prior, chain, states, basis, Some([(mark.at, Arc::new(mark))].into()))
         };
         let Chain { quotes, contracts, reading, .. } = chain;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let model = Valuer::Model(&chosen.pricer, &states);
-        let valuer = mark.as_ref().map_or(model, Valuer::Marks);
+        let surfaces = mark
+            .as_ref()
+            .map(|marks| Surfaces::from_iter(marks.iter().map(|(at, mark)| (*at, mark.surface.clone()))));
+        let valuer = surfaces.as_ref().map_or(model, Valuer::Marks);
         let (priced, greeks) =
             chain::price(valuer, &contracts, &settings, &context.watch, &mut context.notices)?;
         let priors =
@@ -212,19 +217,25 @@ impl UseCase for PriceRequest {
         let (markets, all_quoted) =
             (markets(&contracts, &quotes), reading.is_some() && quotes.iter().any(Quote::is_quoted));
         let (mut hedges, mut volatility_by_vix) = (Vec::new(), Vec::new());
-        let of_model = if mark.is_some() { &priors } else { &priced };
+
         if settings.greeks {
             let volatility = |index: usize| markets[index].1.ok().or(priced[index].implied_vol);
             hedges = hedge::hedges(valuer, &contracts, volatility, &settings, &context.watch)?;
-        }
-        if settings.greeks && !of_model.is_empty() {
-            volatility_by_vix = hedge::volatility_by_vix(
-                (&chosen.pricer, &states),
-                &contracts,
-                of_model,
-                &settings,
-                &context.watch,
-            )?;
+            volatility_by_vix = match &mark {
+                Some(marks) => prices_of_marks::volatility_by_vix(
+                    marks,
+                    (&chosen, &states),
+                    (&contracts, &priced),
+                    context,
+                )?,
+                None => hedge::volatility_by_vix(
+                    (&chosen.pricer, &states),
+                    &contracts,
+                    &priced,
+                    &settings,
+                    &context.watch,
+                )?,
+            };
         }
         let results = Results {
             hedges,
@@ -240,32 +251,6 @@ impl UseCase for PriceRequest {
         };
         Ok(PriceReply { head: PriceHead { basis, reading, warnings: context.take_warnings() }, results })
     }
-}
-
-/// The mark at each of a chain's valuation times. The prior's `states` move with it.
-fn surfaces(
-    (chosen, mark): (&Chosen, &Mark),
-    chain: &Chain,
-    stated_spot: Option<f64>,
-    states: &mut States,
-    context: &mut Context,
-) -> Result<Surfaces> {
-    let mut spots = BTreeMap::<_, Vec<f64>>::new();
-    chain
-        .contracts
-        .iter()
-        .filter(|contract| !contract.is_vix)
-        .for_each(|contract| spots.entry(contract.at).or_default().push(contract.spot));
-    let mut surfaces = Surfaces::new();
-    for (&at, state) in states {
-        // The rows of one snapshot differ a little in their spots, which is no move of the market.
-        let own = spots.get_mut(&at).filter(|_| at != mark.at).map(|spots| median(spots));
-        let (surface, rolled) =
-            chosen.roll(mark, (at, own.or(stated_spot).unwrap_or(mark.spot)), state, context)?;
-        rolled.into_iter().for_each(|rolled| *state = rolled);
-        surfaces.insert(at, surface);
-    }
-    Ok(surfaces)
 }
 
 fn needs_model(error: MarkError) -> Error {

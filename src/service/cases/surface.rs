@@ -185,13 +185,14 @@ impl UseCase for SurfaceRequest {
             remembered: mark.as_deref().map(Mark::carry),
         };
         let maturities = self.maturities(&terms, points.len(), context)?;
-        let (states, basis) = chosen.states(at, std::iter::empty(), context)?;
+        let (states, mut basis) = chosen.states(at, std::iter::empty(), context)?;
 
         let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
         let rolled = mark.map(|mark| chosen.roll(&mark, (at, spot), &states[&at], context)).transpose()?;
+        basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| mark.vix);
         let valuer = rolled
             .as_ref()
-            .map_or(Valuer::Model(&chosen.pricer, &states), |(surface, _)| Valuer::Mark(surface));
+            .map_or(Valuer::Model(&chosen.pricer, &states), |(mark, _)| Valuer::Mark(&mark.surface));
 
         let at = |maturity: &Contract, point: f64| {
             let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };

@@ -6,4 +6,4 @@ pub mod horizons;
 pub mod marking;
 
 mod conventions;
-mod rolling;
+pub mod rolling;

@@ -5,43 +5,50 @@ use std::sync::Arc;
 use super::choice::{Chosen, StateSource};
 use crate::estimation::mark::Mark;
 use crate::estimation::mark::roll::{Move, Rolled};
-use crate::estimation::past::{Origin, Target};
+use crate::estimation::past::{Anchor, Origin};
 use crate::fault::{Error, Result};
 use crate::market::clock::Instant;
-use crate::market::series::Indices;
+use crate::market::series::{self, Indices};
 use crate::models::State;
+use crate::notice::Notice;
 use crate::pricing::anchor::model_vix;
-use crate::pricing::mark::Surface;
 use crate::service::Context;
 use crate::service::requests::market::rfc_3339;
 
 /// A mark that is older than this many steps has missed a close that it could have been made at.
-const STALE_AFTER: f64 = 2.0;
+pub const STALE_AFTER: f64 = 2.0;
 
 /// A surface, and the prior's local variances before and after.
 const BYTES: usize = 2 << 20;
 
 impl Chosen<'_> {
-    /// The surface at an instant, and the prior's state there if it was rolled. `state` is the request's own.
+    /// The mark at an instant, and the prior's state there if it was rolled. `state` is the request's own.
     pub fn roll(
         &self,
-        mark: &Mark,
+        mark: &Arc<Mark>,
         (at, spot): (Instant, f64),
         state: &State,
         context: &mut Context,
-    ) -> Result<(Arc<Surface>, Option<State>)> {
+    ) -> Result<(Arc<Mark>, Option<State>)> {
         let (calendar, kept) =
             (&self.past.calendar, self.set.as_ref().and_then(|set| set.state.clone()).unwrap_or_default());
-        let mut to = Move { at, spot, indices: self.indices(mark, at, (&kept, state), context)? };
-        let linked = self.set.as_ref().and_then(|set| set.definition.mark.as_ref()?.series.as_deref());
-        let close = self.past.close_for(at);
-        if let Some(name) = linked.filter(|_| {
-            to.indices.is_none() && mark.log_return(spot) == 0.0 && close > mark.at.last_close(calendar)
-        }) {
-            to.indices = context.series(name)?.vix.get(&close).copied();
+        // These are about the prior, and the roll meets VIX whatever that does.
+        context
+            .notices
+            .retain(|notice| !matches!(notice, Notice::VixUnmatched { .. } | Notice::VixIgnored { .. }));
+        if mark.is_in_other_units(spot) {
+            context.warn(
+                "mark_held",
+                format!(
+                    "`spot` is too far from the mark's {} to be a move of the market, so it was \
+                 taken to be in other units, and did not move volatility",
+                    mark.spot
+                ),
+            );
         }
+        let to = Move { at, spot, indices: self.indices(mark, (at, spot), (&kept, state), context)? };
         if !mark.is_moved_by(to) {
-            return Ok((mark.surface.clone(), None));
+            return Ok((mark.clone(), None));
         }
         if context.brief {
             return Err(Error::Stopped);
@@ -62,32 +69,47 @@ impl Chosen<'_> {
             );
         }
         context.memory.grow(1, BYTES)?;
-        let Rolled { surface, state } = mark.rolled((&self.pricer, &kept), to, calendar, &context.watch)?;
-        Ok((Arc::new(surface), Some(state)))
+        let Rolled { mark, state } = mark.rolled((&self.pricer, &kept), to, calendar, &context.watch)?;
+        Ok((Arc::new(mark), Some(state)))
     }
 
-    /// As stated; else the series' own on that day; else as the request's state has moved the prior's VIX.
+    /// As stated; else from a series' last close, if that is since the mark, with the response to the move after it.
     fn indices(
         &self,
         mark: &Mark,
-        at: Instant,
+        (at, spot): (Instant, f64),
         (kept, asked): (&State, &State),
-        context: &Context,
+        context: &mut Context,
     ) -> Result<Option<Indices>> {
-        if let Some(Target::Vix(indices)) = self.past.target(at)? {
-            return Ok(Some(indices));
+        let (calendar, close, watch) = (&self.past.calendar, self.past.close_for(at), context.watch.quiet());
+        let of_state = || -> Result<Indices> {
+            let (before, now) =
+                (model_vix(&self.pricer, kept, &watch)?, model_vix(&self.pricer, asked, &watch)?);
+            Ok((now * mark.vix.map_or(1.0, |vix| vix / before)).into())
+        };
+        let linked = self.set.as_ref().and_then(|set| set.definition.mark.as_ref()?.series.as_deref());
+        let series = match (&self.past.anchor, &self.past.origin, linked) {
+            (Anchor::Level(indices), ..) => return Ok(Some(*indices)),
+            _ if self.source == StateSource::State => return of_state().map(Some),
+            _ if close <= mark.at.last_close(calendar) => return Ok(None),
+            (Anchor::Series { series, .. }, ..) | (_, Origin::Observed(series), _) => series.clone(),
+            (.., Some(name)) => context.series(name)?,
+            _ => return Ok(None),
+        };
+        let day = series::until(&series.days, close).last().filter(|day| day.date == Some(close));
+        let known = match series.vix.get(&close) {
+            Some(indices) => *indices,
+            None if day.is_some() && matches!(self.past.origin, Origin::Observed(_)) => of_state()?,
+            None => return Ok(None),
+        };
+        if at == Instant::close(close, calendar) || mark.log_return(spot) == 0.0 {
+            return Ok(Some(known));
         }
-        if let Origin::Observed(series) = &self.past.origin
-            && let Some(indices) = series.vix.get(&self.past.close_for(at))
-        {
-            return Ok(Some(*indices));
-        }
-        if matches!(self.source, StateSource::Stored | StateSource::None) {
-            return Ok(None);
-        }
-        let [before, now] = [kept, asked].map(|state| model_vix(&self.pricer, state, &context.watch));
-        let (before, now) = (before?, now?);
-        Ok(Some((now * mark.vix.map_or(1.0, |vix| vix / before)).into()))
+        let since = day
+            .and_then(|day| day.close)
+            .filter(|level| !mark.is_in_other_units(*level))
+            .map(|level| (spot / level).ln());
+        Ok(since.map(|since| mark.response(known.vix, since, calendar).into()))
     }
 
     /// The set's mark, unless the request needs what only its prior gives, which is then said.

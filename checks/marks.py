@@ -14,6 +14,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +81,7 @@ def expiry_of(row: Row) -> tuple[str, str]:
 def maturities(mark: Row) -> list[Row]:
     """The listed expiries, and whole days between and beyond them, in parts that one request can hold."""
     listed = [row for row in mark["results"] if row["count"]]
-    between = sorted({round((a["steps"] + b["steps"]) / 2) for a, b in zip(listed, listed[1:])} - {0} | {2000})
+    between = sorted({round((a["steps"] + b["steps"]) / 2) for a, b in pairwise(listed)} - {0} | {2000})
     parts: list[Row] = [{"days": between[at : at + 40]} for at in range(0, len(between), 40)]
     for settlement in ("am", "pm"):
         dates = [row["expiry"] for row in listed if row["settlement"] == settlement]
@@ -98,7 +99,7 @@ def breaches(port: int, mark: Row) -> int:
             calls[rows[at]["steps"]] = [row["price"] + max(1 - row["strike"], 0) for row in rows[at : at + 1000]]
     smiles = [calls[steps] for steps in sorted(calls)]
     butterflies = sum(a - 2 * b + c < -TOLERANCE for smile in smiles for a, b, c in zip(smile, smile[1:], smile[2:]))
-    calendars = sum(far < near - TOLERANCE for a, b in zip(smiles, smiles[1:]) for near, far in zip(a, b))
+    calendars = sum(far < near - TOLERANCE for a, b in pairwise(smiles) for near, far in zip(a, b))
     return butterflies + calendars
 
 
@@ -109,7 +110,7 @@ def variations(port: int, mark: Row) -> list[float]:
         rows = ask(port, "/v1/density", {"parameter_set": "whole", "points": 1000} | part)["results"]
         for at in range(0, len(rows), 1000):
             density = [0.0] + [row["density"] for row in rows[at : at + 1000]] + [0.0]
-            found.append(sum(abs(a - b) for a, b in zip(density, density[1:])) / (2 * max(density)))
+            found.append(sum(abs(a - b) for a, b in pairwise(density)) / (2 * max(density)))
     return found
 
 

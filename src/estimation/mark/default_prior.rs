@@ -8,7 +8,7 @@ use crate::estimation::recipe;
 use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
 use crate::market::sample::Preparation;
-use crate::market::vix;
+
 use crate::models::{Model, State};
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::anchor;
@@ -31,11 +31,6 @@ fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 }
 
 impl Markable<'_> {
-    /// By Cboe's method, if the chain has the expiries for it.
-    pub fn vix(&self) -> Option<f64> {
-        vix::by_time(self.contracts, self.quotes).remove(&self.at())
-    }
-
     /// What to anchor a prior to: the chain's VIX, else a guess at it from the expiry nearest a month.
     pub fn level(&self) -> f64 {
         /// The skew puts VIX about this far above the volatility at the money.
@@ -47,7 +42,7 @@ impl Markable<'_> {
             let (index, deviation) = self.listed().min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
             Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index)))
         };
-        self.vix().or_else(guess).unwrap_or(0.0).clamp(1.0, 500.0)
+        self.vix.or_else(guess).unwrap_or(0.0).clamp(1.0, 500.0)
     }
 
     /// Where no calibration can be made, the recipe's start serves as it is.

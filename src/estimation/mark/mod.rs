@@ -25,11 +25,11 @@ use self::bands::Expiry;
 use self::expiry::Fit;
 use self::prior::{LocalVariance, Prior};
 use crate::error::{MarkError, Result, require};
-use crate::market::black;
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::Contract;
 use crate::market::curve::Curve;
 use crate::market::quote::Quote;
+use crate::market::{black, vix};
 use crate::notice::Notice;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -86,6 +86,8 @@ pub struct Markable<'a> {
     contracts: &'a [Contract],
     quotes: &'a [Quote],
     expiries: Vec<Expiry>,
+    /// By Cboe's method, if the chain has the expiries for it.
+    vix: Option<f64>,
 }
 
 impl<'a> Markable<'a> {
@@ -96,7 +98,7 @@ impl<'a> Markable<'a> {
         let mut expiries = bands::gather(contracts, quotes);
         require(expiries.len() <= MOST_EXPIRIES, MarkError::TooManyExpiries(MOST_EXPIRIES))?;
         screen::set_aside_conflicts(&mut expiries, watch)?;
-        let chain = Self { contracts, quotes, expiries };
+        let chain = Self { contracts, quotes, expiries, vix: vix::by_time(contracts, quotes).remove(&first) };
         let usable = chain.listed().map(|(index, _)| chain.expiries[index].firm().count()).sum();
         if usable < LEAST_QUOTES {
             return Err(chain.too_few(usable).into());
@@ -195,7 +197,7 @@ impl<'a> Markable<'a> {
             at: self.at(),
             spot,
             curve: Curve::of(self.contracts),
-            vix: self.vix(),
+            vix: self.vix,
             surface: Arc::new(Surface::new(grid, rungs)),
         };
         let audit = Audit::new(&self, &mark.surface);

@@ -99,8 +99,6 @@ pub(super) struct Filtered {
     pub quotes: Vec<Observed>,
     pub counts: FilterCounts,
     pub reading: Option<Reading>,
-    /// The chain's own, at each valuation time that gives one.
-    pub vix: BTreeMap<Instant, f64>,
 }
 
 impl Filtered {
@@ -110,12 +108,7 @@ impl Filtered {
             .unwrap_or_default()
             .apply(&chain.contracts, &chain.quotes, window)
             .map_err(|error| in_chain("quotes", error))?;
-        Ok(Self {
-            quotes,
-            counts,
-            vix: vix::by_time(&chain.contracts, &chain.quotes),
-            reading: chain.reading.clone(),
-        })
+        Ok(Self { quotes, counts, reading: chain.reading.clone() })
     }
 }
 
@@ -266,18 +259,19 @@ impl UseCase for CalibrationRequest {
         let past = self.past(context)?;
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
         let facts = self.facts(past.calendar_with(named.as_deref()).resolve()?);
-        let Filtered { quotes, counts, reading, vix } = Filtered::of(
-            &facts.load::<Self>(self.quotes.take(), context)?,
-            self.filters,
-            (self.from, self.until),
-        )?;
+        let is_recipe = self.parameter_set.is_none() && self.model.is_none() && self.fit.is_none();
+        let chain = facts.load::<Self>(self.quotes.take(), context)?;
+        let Filtered { quotes, counts, reading } =
+            Filtered::of(&chain, self.filters, (self.from, self.until))?;
+        // Only the recipe anchors to the chain's own VIX.
+        let vix = if is_recipe { vix::by_time(&chain.contracts, &chain.quotes) } else { BTreeMap::new() };
+        drop(chain);
         let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
         ensure(
             self.vix.is_none() || first == last,
             "/vix",
             "one `vix` cannot anchor several dates; use `anchor` with a series",
         )?;
-        let is_recipe = self.parameter_set.is_none() && self.model.is_none() && self.fit.is_none();
         if is_recipe && options.free == Free::All {
             options.regularisation.get_or_insert(recipe::regularisation(by_date(&quotes).len()));
         }

@@ -131,9 +131,9 @@ impl UseCase for MarkRequest {
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
         let facts = Facts { to_mark: true, ..self.facts(past.calendar_with(named.as_deref()).resolve()?) };
         let chain = facts.load::<Self>(self.quotes.take(), context)?;
-        let Marked { prior, state, mark, audit, vix, .. } =
+        let Marked { prior, state, mark, audit, .. } =
             self.choice().mark(&past, &chain, Error::from, context)?;
-        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
+        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix: mark.vix };
         let model = &prior.pricer.model;
         if let Some(name) = self.save_as {
             let has_state = !model.kind.state.is_empty();

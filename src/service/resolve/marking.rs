@@ -21,8 +21,6 @@ pub struct Marked<'a> {
     pub basis: Basis,
     pub mark: Mark,
     pub audit: Audit,
-    /// The chain's own.
-    pub vix: Option<f64>,
 }
 
 impl Choice {
@@ -47,7 +45,7 @@ impl Choice {
         };
         context.memory.grow(1, BYTES + chain.quotes.len() * BYTES_A_QUOTE)?;
         let markable = Markable::new(&chain.contracts, &chain.quotes, &context.watch).map_err(word)?;
-        let (vix, level) = (markable.vix(), markable.level());
+        let level = markable.level();
         if self.state.is_none() && past.anchor != Some(Anchoring::None) {
             self.vix.get_or_insert(level);
         }
@@ -70,6 +68,6 @@ impl Choice {
         let (mark, audit) = markable
             .mark(&prior.pricer, &states, &context.watch.part(0.3, 1.0), &mut context.notices)
             .map_err(word)?;
-        Ok(Marked { basis: prior.basis(chain.at, &found), prior, state: found.state, mark, audit, vix })
+        Ok(Marked { basis: prior.basis(chain.at, &found), prior, state: found.state, mark, audit })
     }
 }

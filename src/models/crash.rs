@@ -21,7 +21,7 @@ use super::model::Values;
 use super::parameter::{LAMBDA, Parameter, Range, Role};
 use super::process::{Gaussian, Step, fixed_point};
 use super::shock::{Shock, gamma_stretch};
-use super::transform::{Emit, Recursion, Transform};
+use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::Result;
@@ -194,7 +194,7 @@ fn exponential<N: Number>(load: N) -> N {
 
 impl Recursion for Crash {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let ([fast, slow], premia) = (self.memories, self.premia);
         let [daily, per_crash, per_feedback] = self.offsets();
         let root = premia.variance_scale.sqrt();
@@ -204,7 +204,7 @@ impl Recursion for Crash {
         if premia.rally_base > 0.0 {
             each_day = exponential(z * premia.rally_size).scale_add(premia.rally_base, each_day);
         }
-        let (mut a, mut b_fast, mut b_slow) = (z.constant(0.0), z.constant(0.0), z.constant(0.0));
+        let (mut a, mut b_fast, mut b_slow) = (z.constant(0.0), terminal.get(0), terminal.get(1));
         for &gap in gaps {
             for _ in 0..gap {
                 let c = b_fast.scale_add(fast.of_leverage, b_slow * slow.of_leverage);

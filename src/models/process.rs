@@ -83,6 +83,11 @@ pub trait Process: Send + Sync {
         None
     }
 
+    /// Whether the factors follow a path that is known in advance. If not, they are the [`Self::loadings`].
+    fn is_predictable(&self) -> bool {
+        false
+    }
+
     /// What the transform's coefficients multiply.
     fn loadings(&self, factors: &[f64], _days: u32) -> Vec<f64> {
         factors.to_vec()

@@ -5,7 +5,7 @@ use super::kind::Kind;
 use super::model::Values;
 use super::parameter::{Parameter, Range};
 use super::process::{Gaussian, Step};
-use super::transform::{Emit, Recursion, Transform};
+use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::YEAR;
 use crate::market::sample::Day;
@@ -67,7 +67,7 @@ struct Constant {
 
 impl Recursion for Constant {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, _: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let mut days = 0.0;
         for &gap in gaps {
             days += f64::from(gap);
@@ -81,6 +81,10 @@ impl Process for Constant {
     /// The one factor is the length of a step, in trading days.
     fn factors(&self, _: &State) -> Vec<f64> {
         vec![1.0]
+    }
+
+    fn is_predictable(&self) -> bool {
+        true
     }
 
     fn in_civil_time(&self, steps: u32, years: f64) -> Option<Vec<f64>> {

@@ -1,19 +1,39 @@
 //! Affine moment generating functions: ln E[exp(z·Σx)] = a(z) + Σ bᵢ(z)·loadingᵢ.
 //!
+//! Started from other coefficients than zero, the same recursion gives the transform of the factors at the end.
+//!
 //! A family writes its [`Recursion`] once. [`Transform`] runs it on each number type.
 
 use num_complex::Complex64;
 
 use crate::numerics::complex_lanes::ComplexLanes;
-use crate::numerics::lanes::{Block, Kernel, Lanes, Simd, dispatch};
+use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::{Number, Taylor, variable};
 
 pub trait Recursion: Send + Sync {
-    /// For each of `gaps`, takes that many more daily steps, then emits a and every bᵢ.
+    /// For each of `gaps`, takes that many more daily steps, then emits a and every bᵢ. The exponent also holds the
+    /// last day's factors, each times its entry in `terminal`.
     ///
     /// Implementations are `#[inline(always)]`, as is all that they call, and use no closures:
     /// only inlined code is compiled for the instruction set chosen at run time.
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>);
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>);
+}
+
+/// The coefficients that a recursion starts from: `argument` times each weight, and zero where there is none.
+#[derive(Clone, Copy)]
+pub struct Terminal<'a, N> {
+    argument: N,
+    weights: &'a [f64],
+}
+
+impl<N: Number> Terminal<'_, N> {
+    #[inline(always)]
+    pub fn get(self, factor: usize) -> N {
+        match self.weights.get(factor) {
+            Some(weight) => self.argument * *weight,
+            None => self.argument.constant(0.0),
+        }
+    }
 }
 
 pub trait Emit<N> {
@@ -53,6 +73,15 @@ pub trait Transform: Send + Sync {
     fn complex(&self, z: Complex64, days: &[u32]) -> Vec<Complex64>;
     /// With derivatives in z; NaN where the expectation is infinite.
     fn taylor(&self, z: f64, days: &[u32]) -> Vec<Taylor>;
+
+    /// For E[exp(s·Σ weightᵢ·factorᵢ)], with the factors as they stand after the days.
+    fn real_block_of_factors(&self, s: &Block, weights: &[f64], days: &[u32]) -> Vec<Block>;
+
+    /// The same at complex s, given as its real and imaginary parts.
+    fn complex_block_of_factors(&self, s: &[Block; 2], weights: &[f64], days: &[u32]) -> Vec<Block>;
+
+    /// For E[exp(t·(share·Σx + Σ weightᵢ·factorᵢ))], with derivatives in t at zero.
+    fn taylor_with_factors(&self, share: f64, weights: &[f64], days: &[u32]) -> Vec<Taylor>;
 }
 
 fn gaps(days: &[u32]) -> Vec<u32> {
@@ -61,51 +90,87 @@ fn gaps(days: &[u32]) -> Vec<u32> {
 
 impl<R: Recursion> Transform for R {
     fn real_block(&self, z: &Block, days: &[u32]) -> Vec<Block> {
-        dispatch(RealRun(self, z, &gaps(days)))
+        dispatch(Run { recursion: self, argument: z, share: 1.0, weights: &[], gaps: &gaps(days) })
     }
 
     fn complex_block(&self, re: f64, im: &Block, days: &[u32]) -> Vec<Block> {
-        dispatch(ComplexRun(self, re, im, &gaps(days)))
+        dispatch(Run {
+            recursion: self,
+            argument: &[[re; LANES], *im],
+            share: 1.0,
+            weights: &[],
+            gaps: &gaps(days),
+        })
     }
 
     fn complex(&self, z: Complex64, days: &[u32]) -> Vec<Complex64> {
-        let mut out = Vec::new();
-        self.recurse(z, &gaps(days), &mut out);
-        out
+        scalar(self, z, Terminal { argument: z, weights: &[] }, days)
     }
 
     fn taylor(&self, z: f64, days: &[u32]) -> Vec<Taylor> {
-        let mut out = Vec::new();
-        self.recurse(variable(z), &gaps(days), &mut out);
-        out
+        scalar(self, variable(z), Terminal { argument: variable(z), weights: &[] }, days)
     }
+
+    fn real_block_of_factors(&self, s: &Block, weights: &[f64], days: &[u32]) -> Vec<Block> {
+        dispatch(Run { recursion: self, argument: s, share: 0.0, weights, gaps: &gaps(days) })
+    }
+
+    fn complex_block_of_factors(&self, s: &[Block; 2], weights: &[f64], days: &[u32]) -> Vec<Block> {
+        dispatch(Run { recursion: self, argument: s, share: 0.0, weights, gaps: &gaps(days) })
+    }
+
+    fn taylor_with_factors(&self, share: f64, weights: &[f64], days: &[u32]) -> Vec<Taylor> {
+        scalar(self, variable(0.0) * share, Terminal { argument: variable(0.0), weights }, days)
+    }
+}
+
+fn scalar<N: Number>(recursion: &impl Recursion, z: N, terminal: Terminal<N>, days: &[u32]) -> Vec<N> {
+    let mut out = Vec::new();
+    recursion.recurse(z, terminal, &gaps(days), &mut out);
+    out
 }
 
 /// Room for the widest model's coefficients.
 const WIDTH: usize = 24;
 
-struct RealRun<'a, R>(&'a R, &'a Block, &'a [u32]);
+/// A block of arguments, which load the return by `share` and the last day's factors by `weights`.
+struct Run<'a, R, A> {
+    recursion: &'a R,
+    argument: &'a A,
+    share: f64,
+    weights: &'a [f64],
+    gaps: &'a [u32],
+}
 
-impl<R: Recursion> Kernel for RealRun<'_, R> {
-    type Output = Vec<Block>;
+impl<R: Recursion, A> Run<'_, R, A> {
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) -> Vec<Block> {
-        let mut out = Blocks(Vec::with_capacity(WIDTH * self.2.len()));
-        self.0.recurse(Lanes::load(simd, self.1), self.2, &mut out);
+    fn on<N: Number>(&self, argument: N) -> Vec<Block>
+    where
+        Blocks: Emit<N>,
+    {
+        let mut out =
+            Blocks(Vec::with_capacity(WIDTH * self.gaps.len() * size_of::<A>() / size_of::<Block>()));
+        let terminal = Terminal { argument, weights: self.weights };
+        self.recursion.recurse(argument * self.share, terminal, self.gaps, &mut out);
         out.0
     }
 }
 
-struct ComplexRun<'a, R>(&'a R, f64, &'a Block, &'a [u32]);
-
-impl<R: Recursion> Kernel for ComplexRun<'_, R> {
+impl<R: Recursion> Kernel for Run<'_, R, Block> {
     type Output = Vec<Block>;
+
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Vec<Block> {
-        let mut out = Blocks(Vec::with_capacity(2 * WIDTH * self.3.len()));
-        let z = ComplexLanes { re: Lanes::splat(simd, self.1), im: Lanes::load(simd, self.2) };
-        self.0.recurse(z, self.3, &mut out);
-        out.0
+        self.on(Lanes::load(simd, self.argument))
+    }
+}
+
+impl<R: Recursion> Kernel for Run<'_, R, [Block; 2]> {
+    type Output = Vec<Block>;
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) -> Vec<Block> {
+        self.on(ComplexLanes::load(simd, &self.argument[0], &self.argument[1]))
     }
 }
 

@@ -18,7 +18,7 @@ use super::model::Values;
 use super::parameter::{LAMBDA, Parameter, Range};
 use super::process::{Gaussian, Step, fixed_point};
 use super::shock::gamma_stretch;
-use super::transform::{Emit, Recursion, Transform};
+use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::Result;
@@ -133,11 +133,11 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
 
 impl Recursion for Varg {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let [first, bursts] = self.factors;
         let y = z * self.lambda + z * z * 0.5;
         let (mut a, mut b1, mut b2, mut logs) =
-            (z.constant(0.0), z.constant(0.0), z.constant(0.0), LogSum::new(z));
+            (z.constant(0.0), terminal.get(0), terminal.get(1), LogSum::new(z));
         for &gap in gaps {
             for _ in 0..gap {
                 let load = (y + b1) * first.scale;

@@ -25,7 +25,7 @@ use crate::models::model::Values;
 use crate::models::parameter::Parameter;
 use crate::models::process::{Gaussian, Step, fixed_point};
 use crate::models::shock::{Shock, gamma_stretch};
-use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
 use crate::numerics::number::{LogSum, Number};
@@ -119,13 +119,16 @@ fn weigh<N: Number>(sums: [N; 3], weights: &[f64; LAGS]) -> N {
 
 impl Recursion for Gamma {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let zero = z.constant(0.0);
         let mut shock = Shock::new(z, self.lambda, self.gamma, 1.0);
         let mut logs = LogSum::new(z);
         // Every bᵢ and cᵢ is a weighted sum of past values of v, so only those are kept.
         let mut v = Lags::new(zero);
-        let (mut a, mut e) = (zero, zero);
+        for day in (0..LAGS).rev() {
+            v.push(terminal.get(day));
+        }
+        let (mut a, mut e) = (zero, terminal.get(LAGS));
         for &gap in gaps {
             for _ in 0..gap {
                 let mut y = shock.without_leverage();

@@ -18,7 +18,7 @@ use crate::models::kind::{Chart, Kind, StateField};
 use crate::models::model::Values;
 use crate::models::parameter::{LAMBDA, Parameter, Range};
 use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
-use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
 use crate::numerics::number::{LogSum, Number};
@@ -126,11 +126,11 @@ impl Component {
 
 impl Recursion for Component {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let (feedback, zero) = (self.feedback(), z.constant(0.0));
         let slopes =
             [self.alphas[0] * (self.gammas[0] + self.shift), self.alphas[1] * (self.gammas[1] + self.shift)];
-        let (mut a, mut short, mut long, mut logs) = (zero, zero, zero, LogSum::new(z));
+        let (mut a, mut short, mut long, mut logs) = (zero, terminal.get(0), terminal.get(1), LogSum::new(z));
         for &gap in gaps {
             for _ in 0..gap {
                 let c = short.scale_add(self.alphas[0], long * self.alphas[1]);

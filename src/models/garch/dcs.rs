@@ -18,7 +18,7 @@ use crate::models::kind::{Kind, StateField, Tie};
 use crate::models::model::Values;
 use crate::models::parameter::{Parameter, Range};
 use crate::models::process::{Step, fixed_point};
-use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
@@ -92,11 +92,11 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
 
 impl Recursion for Dcs {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let Skew { eta, w, b, c, .. } = self.skew;
         let of_return = z * self.skew.drift() + (z * (2.0 * eta)).root_deficit();
         let (mut variance, mut a, mut e) =
-            (Coefficients::new(&self.variance, z), z.constant(0.0), z.constant(0.0));
+            (Coefficients::new(&self.variance, z, terminal.get(0)), z.constant(0.0), terminal.get(1));
         for &gap in gaps {
             for _ in 0..gap {
                 variance.step(&self.variance);

@@ -18,7 +18,7 @@ use crate::models::kind::{Chart, Kind};
 use crate::models::model::Values;
 use crate::models::parameter::{Parameter, Range};
 use crate::models::process::{SIMULATION_FLOOR, Step, fixed_point};
-use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
 use crate::numerics::number::{LogSum, Number};
@@ -173,14 +173,14 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
 
 impl Recursion for InverseGaussian {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let (zero, inverse_square, alpha) = (z.constant(0.0), self.eta.powi(-2), self.a * self.eta.powi(4));
         let of_return = z * (2.0 * self.eta);
         let (linear, shared) = match self.d {
             Some(_) => (of_return.root_deficit().scale_add(inverse_square, z * self.v), zero),
             None => (z * self.v, of_return),
         };
-        let (mut a, mut b, mut logs) = (zero, zero, LogSum::new(z));
+        let (mut a, mut b, mut logs) = (zero, terminal.get(0), LogSum::new(z));
         for &gap in gaps {
             for _ in 0..gap {
                 // 1 − p·r, from 1 − p and 1 − r, which are tiny.

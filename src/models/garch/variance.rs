@@ -19,7 +19,7 @@ use crate::models::model::Values;
 use crate::models::parameter::{LAMBDA, Parameter, Range};
 use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
 use crate::models::shock::Shock;
-use crate::models::transform::{Emit, Recursion, Transform};
+use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
@@ -105,12 +105,8 @@ pub struct Coefficients<N> {
 
 impl<N: Number> Coefficients<N> {
     #[inline(always)]
-    pub fn new(factor: &Variance, z: N) -> Self {
-        Self {
-            shock: Shock::new(z, factor.lambda, factor.gamma, factor.rho),
-            a: z.constant(0.0),
-            b: z.constant(0.0),
-        }
+    pub fn new(factor: &Variance, z: N, b: N) -> Self {
+        Self { shock: Shock::new(z, factor.lambda, factor.gamma, factor.rho), a: z.constant(0.0), b }
     }
 
     #[inline(always)]
@@ -127,8 +123,8 @@ impl<N: Number> Coefficients<N> {
 
 impl Recursion for Variance {
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
-        let mut coefficients = Coefficients::new(self, z);
+    fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
+        let mut coefficients = Coefficients::new(self, z, terminal.get(0));
         for &gap in gaps {
             for _ in 0..gap {
                 coefficients.step(self);

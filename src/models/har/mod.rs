@@ -13,7 +13,7 @@ use super::lags::LAGS;
 use super::model::Values;
 use super::parameter::{Parameter, Range};
 use super::process::{Gaussian, Step, fixed_point};
-use super::transform::{Emit, Recursion, Transform};
+use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::sample::{Day, Need};
 use crate::models::error::Result;
@@ -173,7 +173,7 @@ impl Har {
 impl Recursion for Har {
     /// The loadings carry the horizon, so the coefficients are those of any day.
     #[inline(always)]
-    fn recurse<N: Number>(&self, z: N, gaps: &[u32], out: &mut impl Emit<N>) {
+    fn recurse<N: Number>(&self, z: N, _: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let mut per_day = z * self.compensator;
         for side in &self.jumps {
             per_day = (z * z.one_minus(side.mean).positive().recip())
@@ -190,6 +190,10 @@ impl Recursion for Har {
 impl Process for Har {
     fn factors(&self, state: &State) -> Vec<f64> {
         [VOL, RETURNS].into_iter().flat_map(|name| (0..LAGS).map(move |lag| state.lag(name, lag))).collect()
+    }
+
+    fn is_predictable(&self) -> bool {
+        !self.has_leverage()
     }
 
     fn loadings(&self, factors: &[f64], days: u32) -> Vec<f64> {

@@ -20,6 +20,7 @@ static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
         gamma::zm_jlharg(),
         gamma::lharg_arj(),
         crash::crash_lharg(),
+        crash::burst_lharg(),
         varg::varg_b(),
         heston_nandi::kind(),
         component::kind(),

@@ -4,6 +4,9 @@
 //! (1 − w)·RV + w·(√RV − ε/γ)² + impact·J. Under Q the return also has exponential crashes J, at the rate base +
 //! slope·RV, and rallies, and falls with the surprise in RV. A history does not show these, so they are premia.
 //!
+//! `burst_lharg` adds bursts of variance, for options on VIX. At their own rate, each draws a standard exponential X,
+//! adds a multiple of it to each memory, and takes another from the log price.
+//!
 //! The recursion is ours. Let the log MGF from tomorrow be a + b_f·fast + b_s·slow, and integrate out the day's draws
 //! in turn, with E(u) = u/(1 − u), which is E[exp(u·X)] − 1 for a standard exponential X.
 //!
@@ -11,6 +14,7 @@
 //!    return's diffusion into −½·ln(1 − 2c) and a load on RV, which with Σ b·of_rv makes y.
 //! 2. Crashes. Each moves the exponent by J·(impact·Σ b·(1 − decay) − z), so each expected one is worth
 //!    E(size·that load) plus z times its compensator. The base rate adds this to a, and the slope adds it to y.
+//!    Bursts do the same.
 //! 3. Rallies and the base variance depend on nothing, and add a constant to a.
 //! 4. RV. E[exp(y·RV)] = (1 − θy)^−δ·exp(m·y/(1 − θy)), so a loses δ·ln(1 − θy), and each b becomes
 //!    decay·b + β·v, where v = y/(1 − θy) + z times the coupling's compensator.
@@ -57,6 +61,14 @@ parameters! {
             .priced(0.0),
         variance_scale: Parameter::positive(1.0, "The return's diffusive variance, over RV").priced(1.0),
         base_variance: Parameter::non_negative(1e-5, "Daily variance that Q adds to the return").priced(0.0),
+        burst_base: Parameter::non_negative(1e-2, "Bursts a day, at no variance").priced(0.0).nests_at(0.0),
+        burst_slope: Parameter::non_negative(100.0, "Bursts a day for each unit of variance")
+            .priced(0.0).nests_at(0.0),
+        burst_fast: Parameter::non_negative(1e-4, "Mean rise of the fast memory in a burst")
+            .priced(0.0).nests_at(0.0),
+        burst_slow: Parameter::non_negative(3e-5, "The same for the slow memory").priced(0.0).nests_at(0.0),
+        burst_fall: Parameter::non_negative(0.01, "Mean fall of the log price in a burst")
+            .priced(0.0).nests_at(0.0),
     }
 }
 
@@ -70,7 +82,7 @@ pub fn crash_lharg() -> Kind {
         name: "crash_lharg",
         summary: "Leveraged gamma variance with a fast and a slow memory, and priced crashes",
         source: "This project's extension of Majewski, Bormetti and Corsi (2015)",
-        parameters: DECLARED.all(),
+        parameters: DECLARED.all().into_iter().filter(|parameter| parameter.nested.is_nan()).collect(),
         state: vec![FAST, SLOW],
         needs: vec![Need::Returns, Need::Rv],
         process: Some(&build),
@@ -83,6 +95,19 @@ pub fn crash_lharg() -> Kind {
         }),
         example: r#""lambda": 1, "theta": 5e-6, "delta": 0.5, "beta_fast": 0.55, "beta_slow": 0.25, "days_fast": 4, "days_slow": 40, "leverage_fast": 0.8, "leverage_slow": 0.8, "gamma": 200, "crash_base": 0.0003, "crash_slope": 15, "crash_size": 0.05, "crash_impact": 0.02, "rally_base": 0.001, "coupling": 100, "variance_scale": 1.1, "base_variance": 1e-5"#,
         ..Kind::default()
+    }
+}
+
+pub fn burst_lharg() -> Kind {
+    Kind {
+        name: "burst_lharg",
+        summary: "The same with priced bursts of variance, for options on the index and on VIX together",
+        parameters: DECLARED.all(),
+        example: r#""lambda": 1, "theta": 5e-6, "delta": 0.5, "beta_fast": 0.5, "beta_slow": 0.25, "days_fast": 4,
+            "days_slow": 40, "leverage_fast": 0.8, "leverage_slow": 0.8, "gamma": 200, "crash_base": 0.0003,
+            "crash_slope": 10, "crash_size": 0.05, "crash_impact": 0.02, "coupling": 100, "base_variance": 1e-5,
+            "burst_base": 0.005, "burst_slope": 50, "burst_fast": 8e-5, "burst_slow": 2e-5, "burst_fall": 0.01"#,
+        ..crash_lharg()
     }
 }
 
@@ -134,6 +159,8 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
             coupling: 0.0,
             variance_scale: 1.0,
             base_variance: 0.0,
+            burst_base: 0.0,
+            burst_slope: 0.0,
             ..given
         };
         return Ok(Box::new(Crash { lambda, theta, delta, gamma, memories, premia }));
@@ -158,6 +185,15 @@ impl Crash {
         self.premia.crash_base + self.premia.crash_slope * rv
     }
 
+    fn bursts(&self, rv: f64) -> f64 {
+        self.premia.burst_base + self.premia.burst_slope * rv
+    }
+
+    /// The drift that offsets each expected burst.
+    fn per_burst(&self) -> f64 {
+        self.premia.burst_fall / (1.0 + self.premia.burst_fall)
+    }
+
     /// The drifts that make the price a martingale: a day's, each expected crash's, and each unit of feedback's.
     fn offsets(&self) -> [f64; 3] {
         let Parameters { crash_size, rally_base, rally_size, coupling, base_variance, .. } = self.premia;
@@ -167,15 +203,23 @@ impl Crash {
         [daily, crash_size / (1.0 + crash_size), coupling / (1.0 + coupling * self.theta)]
     }
 
-    fn roll(&self, factors: &mut [f64], rv: f64, leverage: f64, fall: f64) {
-        for (memory, level) in self.memories.iter().zip(factors) {
-            *level =
-                memory.next(*level, rv, leverage) + (1.0 - memory.decay) * self.premia.crash_impact * fall;
+    fn roll(&self, factors: &mut [f64], rv: f64, leverage: f64, fall: f64, burst: f64) {
+        let rises = [self.premia.burst_fast, self.premia.burst_slow];
+        for ((memory, level), rise) in self.memories.iter().zip(factors).zip(rises) {
+            *level = memory.next(*level, rv, leverage)
+                + (1.0 - memory.decay) * self.premia.crash_impact * fall
+                + rise * burst;
         }
     }
 
     fn roll_expected(&self, factors: &mut [f64], rv: f64) {
-        self.roll(factors, rv, 1.0 + self.gamma * self.gamma * rv, self.crashes(rv) * self.premia.crash_size);
+        self.roll(
+            factors,
+            rv,
+            1.0 + self.gamma * self.gamma * rv,
+            self.crashes(rv) * self.premia.crash_size,
+            self.bursts(rv),
+        );
     }
 
     /// Where the memories settle if RV stays at this level.
@@ -197,7 +241,7 @@ impl Recursion for Crash {
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let ([fast, slow], premia) = (self.memories, self.premia);
         let [daily, per_crash, per_feedback] = self.offsets();
-        let root = premia.variance_scale.sqrt();
+        let (root, per_burst) = (premia.variance_scale.sqrt(), self.per_burst());
         let mut shock = Shock::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0);
         let mut logs = LogSum::new(z);
         let mut each_day = z * daily + z * z * (0.5 * premia.base_variance);
@@ -215,6 +259,13 @@ impl Recursion for Crash {
                     let one_crash = z.scale_add(per_crash, exponential(load_on_fall * premia.crash_size));
                     a = one_crash.scale_add(premia.crash_base, a);
                     y = one_crash.scale_add(premia.crash_slope, y);
+                }
+                if premia.burst_base > 0.0 || premia.burst_slope > 0.0 {
+                    let load_on_rise = b_fast.scale_add(premia.burst_fast, b_slow * premia.burst_slow);
+                    let one_burst =
+                        z.scale_add(per_burst, exponential(z.scale_add(-premia.burst_fall, load_on_rise)));
+                    a = one_burst.scale_add(premia.burst_base, a);
+                    y = one_burst.scale_add(premia.burst_slope, y);
                 }
                 let w = y.one_minus(self.theta);
                 let v = z.scale_add(per_feedback, y * w.recip());
@@ -246,16 +297,15 @@ impl Process for Crash {
         );
         let (fall, fall_squares) = draws.exponential_jumps(self.crashes(rv), premia.crash_size);
         let (rise, rise_squares) = draws.exponential_jumps(premia.rally_base, premia.rally_size);
-        self.roll(factors, rv, (shock - self.gamma * rv.sqrt()).powi(2), fall);
+        let (burst, burst_squares) = draws.exponential_jumps(self.bursts(rv), 1.0);
+        self.roll(factors, rv, (shock - self.gamma * rv.sqrt()).powi(2), fall, burst);
+        let of_bursts = self.per_burst() * self.bursts(rv) - premia.burst_fall * burst;
         let drift =
             self.lambda * tied.variance + daily + per_crash * self.crashes(rv) + per_feedback * feedback;
-        let x = drift + tied.value + free.value + rise - fall - premia.coupling * rv;
+        let x = drift + tied.value + free.value + rise - fall - premia.coupling * rv + of_bursts;
         let surprise = rv - self.theta * self.delta - feedback;
-        let variance = tied.variance
-            + free.variance
-            + fall_squares
-            + rise_squares
-            + (premia.coupling * surprise).powi(2);
+        let jump_squares = fall_squares + rise_squares + premia.burst_fall.powi(2) * burst_squares;
+        let variance = tied.variance + free.variance + jump_squares + (premia.coupling * surprise).powi(2);
         Step { day: Day { x, rv, bv: rv, ..Day::default() }, variance, tied, free, surprise }
     }
 
@@ -264,7 +314,9 @@ impl Process for Crash {
         let rv = self.theta * self.delta + feedback;
         self.roll_expected(factors, rv);
         let jumps = 2.0
-            * (self.crashes(rv) * premia.crash_size.powi(2) + premia.rally_base * premia.rally_size.powi(2));
+            * (self.crashes(rv) * premia.crash_size.powi(2)
+                + premia.rally_base * premia.rally_size.powi(2)
+                + self.bursts(rv) * premia.burst_fall.powi(2));
         premia.variance_scale * rv
             + premia.base_variance
             + jumps

@@ -148,6 +148,14 @@ pub enum Notice {
     VixOptions {
         options: usize,
     },
+    /// Rows of one moment have these two spots.
+    MixedUnderlyings {
+        spots: [f64; 2],
+    },
+    /// The VIX futures that were priced from are up to so many points from the chain's.
+    FuturesDiffer {
+        points: f64,
+    },
     MostlyExpired {
         options: usize,
     },
@@ -277,6 +285,8 @@ impl Notice {
             Self::ForwardFarFromSpot { .. } => "forward_far_from_spot",
             Self::ForwardContradicted { .. } => "forward_contradicted",
             Self::VixOptions { .. } => "vix_options",
+            Self::MixedUnderlyings { .. } => "mixed_underlyings",
+            Self::FuturesDiffer { .. } => "futures_differ",
             Self::MostlyExpired { .. } => "mostly_expired",
             Self::StrikesOffScale { .. } => "strikes_off_scale",
             Self::TypeLooksWrong { .. } => "type_looks_wrong",

@@ -58,6 +58,7 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
         maturities.iter().flat_map(|&days| (0..strikes).map(move |step| quote(days, step))).collect();
     let (rate, dividend_yield, calendar) = (Some(0.02), Some(0.0), Calendar::default());
     let terms = Terms {
+        vix_rates: None,
         to_mark: false,
         remembered: None,
         spot: Some(spot),
@@ -161,6 +162,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
         calendar: Calendar::default(),
     };
     let options = calibrate::Options {
+        holds_state: false,
         free: Free::All,
         loss: None,
         regularisation: None,

@@ -45,13 +45,15 @@ impl Entry {
     }
 }
 
-const ENTRIES: [Entry; 13] = [
+const ENTRIES: [Entry; 15] = [
     Entry::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices"),
     Entry::of_job::<FitRequest>("fit", "Fit a model to a daily series"),
     Entry::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes"),
     Entry::of_job::<EvaluationRequest>("evaluate", "Compare parameter sets on option quotes"),
     Entry::of_job::<MarkRequest>("mark", "Fit a surface without arbitrage inside a chain's spreads"),
     Entry::of::<PriceRequest>("price", "Price an option chain"),
+    Entry::of::<ScenarioRequest>("scenarios", "Revalue a book over moves of the spot, VIX and time"),
+    Entry::of::<SwapRequest>("variance-swaps", "Price swaps and options on realized variance"),
     Entry::of::<ImpliedRequest>("implied", "The market's implied volatilities in a chain"),
     Entry::of::<SurfaceRequest>("surface", "A model's implied volatility surface"),
     Entry::of::<MomentsRequest>("moments", "The log return's moments by horizon"),

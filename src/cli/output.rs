@@ -117,9 +117,16 @@ fn set_aside(reply: &Value) -> Vec<(String, String)> {
     quotes.iter().take(MOST).map(line).chain(more).map(|text| ("set aside".into(), text)).collect()
 }
 
+/// A line for each of a book's totals.
+fn book(reply: &Value) -> impl Iterator<Item = (String, String)> + '_ {
+    let totals = reply["book"].as_object().into_iter().flatten().filter(|(_, total)| total.is_number());
+    totals.map(|(name, total)| (format!("book {name}"), cell(total)))
+}
+
 /// The reply's single values, then its rows. A column that repeats one value joins the former.
 fn readable<T: Tabular>(reply: &T) -> String {
-    const LONG: [&str; 11] = [
+    const LONG: [&str; 12] = [
+        "book",
         "set_aside",
         "results",
         "warnings",
@@ -139,6 +146,7 @@ fn readable<T: Tabular>(reply: &T) -> String {
     let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
     facts.extend(["columns", "notes"].map(|part| (format!("file {part}"), cell(&whole["reading"][part]))));
     facts.extend(set_aside(&whole));
+    facts.extend(book(&whole));
     let mut columns: Vec<Vec<String>> = Vec::new();
     if let Some(grid) = reply.grid() {
         columns.push(["days".into()].into_iter().chain(grid.y.iter().map(u32::to_string)).collect());

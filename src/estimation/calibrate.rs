@@ -15,12 +15,12 @@ use crate::error::{EstimationError, Result, excerpt, require};
 use crate::market::filters::Observed;
 use crate::models::model::Values;
 use crate::models::parameter::Role;
-use crate::models::{Kind, Measure, Model};
+use crate::models::{Kind, Measure, Model, State};
 use crate::notice::Notice;
 use crate::numerics::optimise::Search;
 use crate::numerics::regression::least_squares;
 use crate::numerics::watch::Watch;
-use crate::pricing::{Method, Settings};
+use crate::pricing::{Method, Pricer, Settings};
 
 pub use super::panel::Loss;
 
@@ -41,6 +41,8 @@ pub struct Options {
     pub loss: Option<Loss>,
     pub regularisation: Option<f64>,
     pub max_iterations: Option<usize>,
+    /// Whether the state stays as it is, even where quotes on VIX could set it.
+    pub holds_state: bool,
     /// Paths and limits, for a model that is simulated.
     pub settings: Settings,
 }
@@ -56,6 +58,8 @@ pub struct Calibration {
     pub rv_scale: Option<f64>,
     /// Of the history, after a joint calibration.
     pub log_likelihood: Option<f64>,
+    /// Where quotes on VIX of one date moved the state too.
+    pub state: Option<State>,
 }
 
 fn free_parameters(model: &Model, free: &Free) -> Result<Vec<usize>> {
@@ -121,12 +125,13 @@ pub fn calibrate(
         iterations: 0,
         rv_scale,
         log_likelihood: None,
+        state: None,
     };
     if quotes.len() < free.len() {
         notices.push(Notice::Underdetermined { quotes: quotes.len(), parameters: free.len() });
     }
     if let (Some(regressors), Free::All, Loss::IvRmse) = (kind.regressors, &options.free, loss) {
-        return Ok(Calibration { model: regress(start, regressors, quotes)?, ..result });
+        return Ok(Calibration { model: regress(start, regressors, &panel.quotes)?, ..result });
     }
     let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
     require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
@@ -135,7 +140,19 @@ pub fn calibrate(
         !result.free.contains(&tie.parameter.name)
             && (start.get(tie.parameter) / (tie.value)(start) - 1.0).abs() < 1e-9
     });
-    let coordinates = Coordinates::new(start, &free, is_tied);
+    let mut coordinates = Coordinates::new(start, &free, is_tied);
+    // Futures on VIX say more of the state than VIX itself, and than any history.
+    let frees_state = options.free == Free::All
+        && !options.holds_state
+        && !panel.on_vix.is_empty()
+        && panel.is_one_date()
+        && !kind.state.is_empty();
+    if frees_state {
+        /// In logs.
+        const REACH: f64 = 5.0;
+        coordinates.append(if kind.has_slow_level() { REACH } else { 0.0 });
+        coordinates.append(REACH);
+    }
     // A start that is itself explosive can only be required not to break anything else.
     let stationary = start.long_run_state().is_some();
     /// Quotes often want Q near a unit root, so its cap is far softer than P's.
@@ -183,6 +200,10 @@ pub fn calibrate(
     let found = search.minimise(&problem, &point, watch)?;
     let found = found.ok_or(EstimationError::StartNotFinite)?;
     result.model = Model::new(coordinates.values(&found.point))?;
+    if frees_state {
+        let states = panel.states(&Pricer::new(result.model.clone()), problem.shift(&found.point), watch)?;
+        result.state = states.into_values().next();
+    }
     result.at_bound = (0..free.len())
         .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
         .map(|axis| name(&free[axis]))
@@ -190,7 +211,7 @@ pub fn calibrate(
     result.log_likelihood =
         history.map(|(sample, history)| history.likelihood(&result.model, sample).total());
     let unmovable: Vec<&'static str> =
-        problem.blind_axes().into_iter().map(|axis| name(&free[axis])).collect();
+        problem.blind_axes().into_iter().map(|axis| free.get(axis).map_or("state", name)).collect();
     let converged = found.converged && unmovable.is_empty();
     if !converged {
         notices.push(Notice::Unconverged { stalled: found.iterations < max_iterations, unmovable });

@@ -53,6 +53,17 @@ impl Coordinates {
         Self { base, axes, charted: chart.is_some(), tied, start, bounds }
     }
 
+    /// Adds a coordinate that is no parameter's, which starts at zero and may go this far either way.
+    pub fn append(&mut self, reach: f64) {
+        self.start.push(0.0);
+        self.bounds.push((-reach, reach));
+    }
+
+    /// The appended coordinates of a point.
+    pub fn appended<'a>(&self, point: &'a [f64]) -> &'a [f64] {
+        &point[self.axes.len()..]
+    }
+
     pub fn values(&self, point: &[f64]) -> Values {
         let (mut values, kind) = (self.base.clone(), self.base.kind);
         for (axis, at) in self.axes.iter().zip(point) {

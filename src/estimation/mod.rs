@@ -8,6 +8,8 @@ pub mod forecast;
 pub mod mark;
 pub mod past;
 pub mod recipe;
+pub mod scenarios;
+pub mod vix_panel;
 
 mod coordinates;
 mod inference;

@@ -1,11 +1,14 @@
 //! A model's errors against a panel of quotes, as residuals for a calibration.
 
+use std::borrow::Cow;
+
 use jiff::civil::Date;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::evaluate::{MATURITY, MONEYNESS};
 use super::past::{Origin, Past, Target};
+use super::vix_panel::VixErrors;
 use crate::error::{Result, unless_refused};
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
@@ -39,9 +42,17 @@ const CHUNK: usize = 20_000;
 /// Below this a time value is noise; holding it there keeps a residual finite and pointing the right way.
 const LEAST_TIME_VALUE: f64 = 1e-9;
 
+/// The logs of two factors on a state: one on its slow level before it is anchored, and one on all of it after.
+#[derive(Clone, Copy, Default)]
+pub struct Shift {
+    pub slow: f64,
+    pub level: f64,
+}
+
 pub struct Panel<'a> {
-    /// In date order.
-    pub quotes: &'a [Observed],
+    /// On the index, in date order.
+    pub quotes: Cow<'a, [Observed]>,
+    pub on_vix: Vec<Observed>,
     pub loss: Loss,
     pub sample: Option<Sample>,
     past: &'a Past,
@@ -73,17 +84,29 @@ impl<'a> Panel<'a> {
             .into_iter()
             .map(|date| Ok((date, if stateful { past.target(date)? } else { None })))
             .collect::<Result<_>>()?;
-        Ok(Self { quotes, loss, sample, past, dates })
+        let on = |is_vix: bool| quotes.iter().filter(move |quote| quote.contract.is_vix == is_vix).copied();
+        let on_vix: Vec<Observed> = on(true).collect();
+        let quotes = if on_vix.is_empty() { quotes.into() } else { on(false).collect() };
+        Ok(Self { quotes, on_vix, loss, sample, past, dates })
     }
 
-    pub fn states(&self, pricer: &Pricer, watch: &Watch) -> Result<States> {
+    pub fn is_one_date(&self) -> bool {
+        self.dates.len() == 1
+    }
+
+    pub fn states(&self, pricer: &Pricer, shift: Shift, watch: &Watch) -> Result<States> {
         let (past, sample) = (self.past, self.sample.as_ref());
         let closes: Vec<Date> = self.dates.iter().map(|(date, _)| past.close_for(*date)).collect();
-        let anchored =
-            |(&(date, target), (state, _)): (&(Instant, Option<Target>), (State, bool))| match target {
-                Some(target) => Ok((date, past.anchored(pricer, sample, &state, target, watch)?.state)),
-                None => Ok((date, state)),
-            };
+        let kind = pricer.model.kind;
+        let anchored = |(&(date, target), (mut state, _)): (&(Instant, Option<Target>), (State, bool))| {
+            if shift.slow != 0.0 {
+                state = state.scaled_apart(kind, 1.0, shift.slow.exp());
+            }
+            if let Some(target) = target {
+                state = past.anchored(pricer, sample, &state, target, watch)?.state;
+            }
+            Ok((date, if shift.level == 0.0 { state } else { state.scaled(kind, shift.level.exp()) }))
+        };
         self.dates.iter().zip(past.states_at(pricer, sample, &closes)?).map(anchored).collect()
     }
 
@@ -91,22 +114,34 @@ impl<'a> Panel<'a> {
     pub fn residuals(
         &self,
         pricer: &Pricer,
+        shift: Shift,
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Option<DVector<f64>>> {
-        Ok(unless_refused(self.errors(pricer, settings, watch))?.and_then(|errors| match self.loss {
-            Loss::BucketMeans => Some(self.bucket_means(&errors)),
-            _ => errors.iter().all(|error| error.is_finite()).then(|| DVector::from_vec(errors)),
-        }))
+        let errors = unless_refused(self.errors(pricer, shift, settings, watch))?;
+        Ok(errors.filter(|errors| errors.iter().all(|error| error.is_finite())).map(DVector::from_vec))
     }
 
-    pub fn errors(&self, pricer: &Pricer, settings: &Settings, watch: &Watch) -> Result<Vec<f64>> {
-        let states = self.states(pricer, watch)?;
+    pub fn errors(
+        &self,
+        pricer: &Pricer,
+        shift: Shift,
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Vec<f64>> {
+        let states = self.states(pricer, shift, watch)?;
         let mut errors = Vec::with_capacity(self.quotes.len());
         for quotes in self.quotes.chunks(CHUNK) {
             let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
             let values = values(pricer, &contracts, &states, settings, watch, &mut Vec::new())?;
             errors.extend(self.errors_of(quotes, values.iter().map(Value::time_value)));
+        }
+        if self.loss == Loss::BucketMeans {
+            errors = self.bucket_means(&errors);
+        }
+        if !self.on_vix.is_empty() {
+            let on_vix = VixErrors::new(&self.on_vix, (pricer, &states), settings, watch)?;
+            errors.extend(on_vix.residuals(errors.len()));
         }
         Ok(errors)
     }
@@ -130,12 +165,12 @@ impl<'a> Panel<'a> {
         quotes.iter().zip(implied_all(&pairs.map(option).collect::<Vec<_>>())).map(error).collect()
     }
 
-    fn bucket_means(&self, errors: &[f64]) -> DVector<f64> {
+    fn bucket_means(&self, errors: &[f64]) -> Vec<f64> {
         let mut cells = std::collections::BTreeMap::<_, (f64, f64)>::new();
         for (quote, error) in self.quotes.iter().zip(errors) {
             let cell = cells.entry((MONEYNESS.bucket(quote), MATURITY.bucket(quote))).or_default();
             *cell = (cell.0 + error, cell.1 + 1.0);
         }
-        DVector::from_iterator(cells.len(), cells.into_values().map(|(sum, count)| sum / count))
+        cells.into_values().map(|(sum, count)| sum / count).collect()
     }
 }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::coordinates::moved;
 use super::likelihood::{Likelihood, Penalised};
-use super::panel::Panel;
+use super::panel::{Panel, Shift};
 use super::priceable::{
     can_go_negative, extremes, is_priceable, nearness_to_edge, negativity, sample_states, sharpness,
 };
@@ -53,13 +53,22 @@ impl Problem<'_> {
         self.penalised.coordinates.model(point).map(Pricer::new)
     }
 
+    pub fn shift(&self, point: &[f64]) -> Shift {
+        match *self.penalised.coordinates.appended(point) {
+            [slow, level] => Shift { slow, level },
+            _ => Shift::default(),
+        }
+    }
+
     fn residuals(&self, point: &[f64], settings: &Settings) -> Result<Option<DVector<f64>>> {
-        self.pricer(point).map_or(Ok(None), |pricer| self.panel.residuals(&pricer, settings, &self.watch))
+        self.pricer(point).map_or(Ok(None), |pricer| {
+            self.panel.residuals(&pricer, self.shift(point), settings, &self.watch)
+        })
     }
 
     /// Of the quote dates' states, calmest first; `None` where the engine refuses the model.
     fn extreme_states(&self, pricer: &Pricer) -> Result<Option<Vec<State>>> {
-        let states = unless_refused(self.panel.states(pricer, &self.watch))?;
+        let states = unless_refused(self.panel.states(pricer, Shift::default(), &self.watch))?;
         Ok(states.map(|states| extremes(&pricer.model, &states.into_values().collect::<Vec<_>>())))
     }
 
@@ -168,14 +177,18 @@ impl Problem<'_> {
         }
         // Passes on the engine's own reason.
         self.pricer(&coordinates.start)
-            .map(|pricer| self.panel.errors(&pricer, &self.settings, &self.watch))
+            .map(|pricer| self.panel.errors(&pricer, Shift::default(), &self.settings, &self.watch))
             .transpose()?;
         Err(EstimationError::StartCannotPrice.into())
     }
 
     /// The weight of the log loss: one, or the number of quotes beside a likelihood.
     fn weight(&self) -> f64 {
-        if self.likelihood.is_some() { self.panel.quotes.len() as f64 } else { 1.0 }
+        if self.likelihood.is_some() {
+            (self.panel.quotes.len() + self.panel.on_vix.len()) as f64
+        } else {
+            1.0
+        }
     }
 
     fn rest(&self) -> &dyn Objective {

@@ -10,6 +10,16 @@ pub fn start(anchored: bool) -> Model {
     embedded(if anchored { "anchored" } else { "from_history" })
 }
 
+/// The date of the quotes that [`with_vix`] was calibrated to.
+pub const WITH_VIX_UNTIL: jiff::civil::Date = jiff::civil::date(2023, 2, 15);
+/// The pull toward it. It is of one day, so it only settles what the quotes leave open.
+pub const WITH_VIX_REGULARISATION: f64 = 0.01;
+
+/// Where it starts if some of the quotes are on VIX.
+pub fn with_vix() -> Model {
+    embedded("with_vix")
+}
+
 /// The last quote date that [`spx`] was calibrated to.
 pub const SPX_UNTIL: jiff::civil::Date = jiff::civil::date(2026, 7, 22);
 

@@ -161,6 +161,7 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         .flat_map(|days| [90.0, 94.0, 97.0, 100.0, 103.0, 106.0].map(|strike| quote(days, strike)))
         .collect();
     let terms = Terms {
+        vix_rates: None,
         to_mark: false,
         remembered: None,
         spot: Some(100.0),
@@ -222,6 +223,7 @@ fn calibration_to_a_models_own_prices_recovers_them() {
         }
         let quotes = own_quotes(&truth, &past);
         let options = calibrate::Options {
+            holds_state: false,
             free: free.clone(),
             loss: Some(loss),
             regularisation: None,

@@ -114,6 +114,7 @@ impl Chain {
             .or(mark.map(|mark| mark.at))
             .unwrap_or_else(|| Instant::close(calendar.today(), &calendar));
         let terms = Terms {
+            vix_rates: None,
             to_mark,
             remembered: mark.map(Mark::carry),
             spot: Some(self.spot),

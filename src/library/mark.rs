@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Chain, Error, Prices};
-use crate::estimation::mark::{self, Markable};
+use crate::estimation::mark::{self, Made};
 use crate::market::calendar::Calendar;
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
@@ -47,13 +47,10 @@ impl Mark {
     /// Marks a chain of quoted contracts, from the recommended model.
     pub fn new(chain: &Chain) -> Result<Self, Error> {
         let (mut notices, watch) = (Vec::new(), Watch::default());
-        let (at, contracts) = chain.resolve(None, true, &mut notices)?;
-        let mut make = || {
-            let markable = Markable::new(&contracts, &chain.quotes, &watch)?;
-            let (prior, state) = markable.anchored_prior(&Calendar::default(), &watch)?;
-            markable.mark(&prior, &[(at, state)].into(), &watch, &mut notices)
-        };
-        let (mark, audit) = make().map_err(Error::of)?;
+        let (_, contracts) = chain.resolve(None, true, &mut notices)?;
+        let Made { mark, audit, .. } =
+            Made::new(&contracts, &chain.quotes, &Calendar::default(), &watch, &mut notices)
+                .map_err(Error::of)?;
         let set_aside = audit.unhonoured.iter().map(|quote| quote.index).collect();
         Ok(Self { mark: Arc::new(mark), inside_spread: audit.share_inside(), set_aside, notices })
     }

@@ -3,8 +3,8 @@
 //! One step of a model runs from a close to the next, through a night and then a session. Variance passes evenly
 //! through the night, however long that is, and through the session at the rates of [`HALF_HOUR_SHARES`].
 
-use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
+use jiff::{SignedDuration, ToSpan};
 
 use super::YEAR;
 use super::calendar::Calendar;
@@ -119,6 +119,13 @@ impl Instant {
     pub fn a_step_later(self, calendar: &Calendar) -> Self {
         let step = Step::after(self.last_close(calendar), calendar);
         Self::at(Step::after(step.end.date(), calendar).time_of(step.phase_of(self.local)), calendar)
+    }
+
+    /// The model time from this instant to another; none if that is earlier.
+    pub fn steps_until(self, later: Self, calendar: &Calendar) -> f64 {
+        let beyond = later.date.max(self.date).saturating_add(30.days());
+        let left = |from: Self| from.until(beyond, Settlement::Pm, calendar).steps.0;
+        (left(self) - left(later)).max(0.0)
     }
 
     /// The time left until an expiry settles. One that is dated on a Saturday or a holiday does so in the session before.

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::black;
 use super::clock::{Instant, Tenor};
-use super::quote::{OptionType, Settlement};
+use super::quote::{Instrument, OptionType, Settlement, Underlying};
 
 /// Where a forward or a rate came from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -20,10 +20,13 @@ pub enum Source {
     Assumed,
     /// The mark that it was priced from remembers it.
     Mark,
+    /// The model's own VIX future.
+    Model,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub struct Contract {
+    pub instrument: Instrument,
     pub kind: OptionType,
     pub strike: f64,
     pub spot: f64,
@@ -31,8 +34,10 @@ pub struct Contract {
     pub at: Instant,
     pub expiry: Option<Date>,
     pub settlement: Settlement,
-    /// An option on VIX, which no model prices yet.
+    /// Whether it is on VIX. Its spot is then VIX's level, and its forward the future.
     pub is_vix: bool,
+    /// For a dated contract on VIX, the sessions in the 30 days after it settles.
+    pub vix_sessions: Option<u8>,
     pub tenor: Tenor,
     /// The tenor one step later.
     pub next_tenor: Tenor,
@@ -45,6 +50,41 @@ pub struct Contract {
 }
 
 impl Contract {
+    /// A call at the money, with no carry, for reading a model's smile.
+    pub fn at_the_money(at: Instant, spot: f64, tenor: Tenor) -> Self {
+        Self {
+            instrument: Instrument::Option,
+            kind: OptionType::Call,
+            strike: spot,
+            spot,
+            at,
+            expiry: None,
+            settlement: Settlement::Pm,
+            is_vix: false,
+            vix_sessions: None,
+            tenor,
+            next_tenor: tenor,
+            forward: spot,
+            rate: 0.0,
+            discount: 1.0,
+            forward_source: Source::Given,
+            rate_source: Source::Given,
+        }
+    }
+
+    pub fn is_option(&self) -> bool {
+        self.instrument == Instrument::Option
+    }
+
+    pub fn underlying(&self) -> Underlying {
+        if self.is_vix { Underlying::Vix } else { Underlying::Index }
+    }
+
+    /// What its delta and gamma are taken against: the spot, or on VIX its own future.
+    pub fn hedged_with(&self) -> f64 {
+        if self.is_vix { self.forward } else { self.spot }
+    }
+
     /// Whether its expiry's day is past. On that day itself, an option that has settled is worth its intrinsic value.
     pub fn is_expired(&self) -> bool {
         self.expiry.is_some_and(|expiry| expiry < self.at.local.date())
@@ -81,14 +121,24 @@ impl Contract {
         (self.strike >= self.forward) == (self.kind == OptionType::Call)
     }
 
-    /// The price for a time value in units of the forward.
+    /// The price for a time value in units of the forward. A future, or the index, is priced at its level.
     pub fn price(&self, time_value: f64) -> f64 {
+        if !self.is_option() {
+            return self.forward;
+        }
         self.discount * (self.forward * time_value + (self.sign() * (self.forward - self.strike)).max(0.0))
     }
 
     /// Black's price at an annual volatility.
     pub fn black_price(&self, volatility: f64) -> f64 {
         self.price(black::time_value(self.log_strike(), volatility * self.tenor.years.sqrt()))
+    }
+
+    /// Against what it is [`Self::hedged_with`].
+    pub fn black_delta(&self, volatility: f64) -> f64 {
+        let in_the_money = if self.is_out_of_the_money() { 0.0 } else { self.sign() };
+        let out_of_the_money = black::delta(self.log_strike(), volatility * self.tenor.years.sqrt());
+        self.discount * self.forward / self.hedged_with() * (out_of_the_money + in_the_money)
     }
 
     /// Per 1.00 of volatility.
@@ -99,12 +149,17 @@ impl Contract {
 
     /// The same option one step on, with spot and carry rates held.
     pub fn a_step_later(&self) -> Self {
-        if self.next_tenor.is_over() {
-            return Self { tenor: self.next_tenor, forward: self.spot, ..*self }.with_rate(0.0);
+        self.with_tenor(self.next_tenor)
+    }
+
+    /// The same with less time left.
+    pub fn with_tenor(&self, tenor: Tenor) -> Self {
+        if tenor.is_over() {
+            return Self { tenor, forward: self.spot, ..*self }.with_rate(0.0);
         }
-        let share_left = self.next_tenor.years / self.tenor.years;
+        let share_left = tenor.years / self.tenor.years;
         let forward = self.spot * (self.forward / self.spot).powf(share_left);
-        Self { tenor: self.next_tenor, forward, ..*self }.with_rate(self.rate)
+        Self { tenor, forward, ..*self }.with_rate(self.rate)
     }
 
     /// Options with equal keys share a forward. The keys sort by valuation time, and then by maturity.
@@ -113,11 +168,16 @@ impl Contract {
     }
 }
 
-/// The indices of the live contracts of each valuation time and expiry.
+/// The indices of the live options of each valuation time and expiry.
 pub fn by_expiry(contracts: &[Contract]) -> Vec<Vec<usize>> {
+    by_expiry_where(contracts, Contract::is_option)
+}
+
+/// The same for the live contracts that are wanted.
+pub fn by_expiry_where(contracts: &[Contract], is_wanted: impl Fn(&Contract) -> bool) -> Vec<Vec<usize>> {
     let (mut groups, mut first) = (BTreeMap::<_, Vec<usize>>::new(), 0);
-    for run in contracts.chunk_by(|a, b| a.expiry_key() == b.expiry_key()) {
-        if run[0].is_live() {
+    for run in contracts.chunk_by(|a, b| a.expiry_key() == b.expiry_key() && a.instrument == b.instrument) {
+        if run[0].is_live() && is_wanted(&run[0]) {
             groups.entry(run[0].expiry_key()).or_default().extend(first..first + run.len());
         }
         first += run.len();

@@ -62,15 +62,20 @@ impl Curve {
 
     /// Gives its rate and its forward to each contract that has none yet.
     pub fn complete(&self, contracts: &mut [Contract]) {
+        self.complete_from(contracts, Source::Mark);
+    }
+
+    /// The same, for a curve that is not a mark's.
+    pub fn complete_from(&self, contracts: &mut [Contract], source: Source) {
         for contract in contracts.iter_mut().filter(|contract| contract.is_live() && !contract.is_vix) {
             let point = self.at(contract.tenor.years);
             if contract.rate_source == Source::Assumed {
-                *contract = Contract { rate_source: Source::Mark, ..contract.with_rate(point.rate) };
+                *contract = Contract { rate_source: source, ..contract.with_rate(point.rate) };
             }
             if contract.forward_source == Source::Assumed {
                 // A stated rate moves the forward, with the yield held.
                 let growth = point.growth + (contract.rate - point.rate) * point.years;
-                (contract.forward, contract.forward_source) = (contract.spot * growth.exp(), Source::Mark);
+                (contract.forward, contract.forward_source) = (contract.spot * growth.exp(), source);
             }
         }
     }

@@ -38,6 +38,10 @@ pub enum Problem {
     NotPositive(f64),
     #[error("must not be negative, nor above 1e15")]
     Negative,
+    #[error("must be at most 1e15 in size")]
+    Huge,
+    #[error("belongs to options; leave it out for a future or the index")]
+    OnlyForOptions,
     #[error("must be an annual decimal, such as 0.04 for 4%")]
     NotAnnualDecimal,
     #[error("must be a decimal from 0 to 5, such as 0.2 for 20%")]

@@ -39,6 +39,9 @@ pub struct Filters {
     pub min_price: Option<f64>,
     pub max_implied_vol: Option<f64>,
     pub allow_zero_bid: Option<bool>,
+    /// The same limits on calendar days, for options on VIX.
+    pub vix_min_days: Option<f64>,
+    pub vix_max_days: Option<f64>,
 }
 
 /// A quote that passed.
@@ -70,15 +73,21 @@ impl FilterCounts {
 }
 
 impl Filters {
-    /// The quotes that pass, by date and expiry; an error that gives the counts if none does.
+    /// The quotes that pass, by date and expiry; an error that gives the counts if none does. Those on VIX pass only
+    /// `with_vix`.
     pub fn apply(
         &self,
         contracts: &[Contract],
         quotes: &[Quote],
         window: (Option<Date>, Option<Date>),
+        with_vix: bool,
     ) -> Result<(Vec<Observed>, FilterCounts), ChainError> {
         let mut counts = FilterCounts { quotes: quotes.len(), ..FilterCounts::default() };
-        counts.drop("expired", contracts.iter().filter(|contract| !contract.is_live()).count());
+        counts.drop("not_an_option", contracts.iter().filter(|contract| !contract.is_option()).count());
+        counts.drop(
+            "expired",
+            contracts.iter().filter(|contract| contract.is_option() && !contract.is_live()).count(),
+        );
         let mut kept = Vec::new();
         for members in by_expiry(contracts) {
             let date = contracts[members[0]].at.date;
@@ -86,21 +95,35 @@ impl Filters {
                 counts.drop("outside_dates", members.len());
                 continue;
             }
-            let mut expiry = Vec::new();
+            let first = &contracts[members[0]];
+            if first.is_vix && !(with_vix && first.is_invertible()) {
+                counts.drop(if with_vix { "no_vix_future" } else { "vix_option" }, members.len());
+                continue;
+            }
+            let (own, mut expiry) = (if first.is_vix { self.for_vix() } else { *self }, Vec::new());
             for index in members {
-                match self.judge(&contracts[index], &quotes[index]) {
+                match own.judge(&contracts[index], &quotes[index]) {
                     Ok(observed) => expiry.push(observed),
                     Err(reason) => counts.drop(reason, 1),
                 }
             }
             standardise(&mut expiry);
-            if self.set == Some(FilterSet::Keer) {
+            if self.set == Some(FilterSet::Keer) && !first.is_vix {
                 keer(&mut expiry, &mut counts);
             }
             kept.append(&mut expiry);
         }
         counts.used = kept.len();
         if kept.is_empty() { Err(ChainError::AllFiltered(counts)) } else { Ok((kept, counts)) }
+    }
+
+    /// Options on VIX trade from 0.7 to 2.5 times their future, at volatilities far above the index's.
+    fn for_vix(&self) -> Self {
+        let is_open = self.set == Some(FilterSet::None);
+        let [min_moneyness, max_moneyness, max_implied_vol] =
+            [0.7, 2.5, 3.0].map(|limit| Some(limit).filter(|_| !is_open));
+        let (min_days, max_days) = (self.vix_min_days.or(self.min_days), self.vix_max_days.or(self.max_days));
+        Self { min_days, max_days, min_moneyness, max_moneyness, max_implied_vol, ..*self }
     }
 
     fn judge(&self, contract: &Contract, quote: &Quote) -> Result<Observed, &'static str> {
@@ -117,7 +140,7 @@ impl Filters {
                 (low.unwrap_or(default_low) - 1e-9..=high.unwrap_or(default_high) + 1e-9).contains(&value)
             };
         let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
-        require(!contract.is_vix, "vix_option")?;
+
         let (price, implied_vol) = contract.market(quote);
         require(implied_vol != Err(Status::CrossedQuote), "crossed")?;
         let price = price.ok_or("zero_or_missing_quote")?;
@@ -127,7 +150,12 @@ impl Filters {
         require(either_side || contract.is_out_of_the_money(), "in_the_money")?;
         require(within(contract.calendar_days(), self.min_days, self.max_days, days), "maturity")?;
         require(
-            within(contract.strike / contract.spot, self.min_moneyness, self.max_moneyness, moneyness),
+            within(
+                contract.strike / contract.hedged_with(),
+                self.min_moneyness,
+                self.max_moneyness,
+                moneyness,
+            ),
             "moneyness",
         )?;
         require(price >= self.min_price.unwrap_or(min_price) - 1e-12, "price")?;

@@ -9,9 +9,9 @@ use super::quote::{Quote, Status};
 pub type Quoted = (Option<f64>, Result<f64, Status>);
 
 impl Contract {
-    /// VIX has no carry, so only its own quotes or the request can give its future.
+    /// VIX has no carry, so its future cannot be assumed.
     pub fn is_invertible(&self) -> bool {
-        self.is_live() && (!self.is_vix || matches!(self.forward_source, Source::Given | Source::Parity))
+        self.is_live() && self.is_option() && !(self.is_vix && self.forward_source == Source::Assumed)
     }
 
     /// A quoted price's time value, in units of the forward, or why it has none.
@@ -44,6 +44,7 @@ impl Contract {
         let stated = quote.implied_vol.get().filter(|volatility| *volatility > 0.0);
         match (quote.mid(), stated) {
             (mid, _) if self.is_expired() => (mid, Err(Status::Expired)),
+            (mid, _) if !self.is_option() => (mid, Err(Status::NoQuote)),
             (mid, _) if !self.is_live() => (mid, Err(Status::AtExpiry)),
 
             (mid, _) if !self.is_invertible() => (mid, Err(Status::VixOption)),

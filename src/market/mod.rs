@@ -7,6 +7,7 @@ pub mod contract;
 pub mod curve;
 pub mod error;
 pub mod filters;
+pub mod futures;
 pub mod implied;
 pub mod intraday;
 pub mod inversion;

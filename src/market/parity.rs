@@ -65,12 +65,33 @@ pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Vec<Not
         expiries.iter().map(|members| (contracts[members[0]].at, contracts[members[0]].is_vix)).collect();
     let mut done = 0;
     for same in chains.chunk_by(|a, b| a == b) {
-        let expiries = &expiries[done..done + same.len()];
+        let (earlier, expiries) = expiries[..done + same.len()].split_at(done);
         let pairs: Vec<Vec<Pair>> =
             expiries.iter().map(|members| pairs(contracts, quotes, members)).collect();
+        if same[0].1 {
+            borrow_rates(contracts, expiries, earlier);
+        }
         imply_rates(contracts, expiries, &pairs, notices);
         imply_forwards(contracts, expiries, &pairs, notices);
         done += same.len();
+    }
+}
+
+/// Options on VIX have too few strikes to give a good rate, so they take that of the index's nearest expiry.
+fn borrow_rates(contracts: &mut [Contract], on_vix: &[Vec<usize>], earlier: &[Vec<usize>]) {
+    for members in on_vix {
+        let own = contracts[members[0]];
+        let distance = |other: &Contract| (other.tenor.years - own.tenor.years).abs();
+        let on_index =
+            earlier.iter().rev().map(|members| contracts[members[0]]).take_while(|other| other.at == own.at);
+        let known = on_index.filter(|other| other.rate_source != Source::Assumed);
+        let Some(nearest) = known.min_by(|a, b| distance(a).total_cmp(&distance(b))) else { continue };
+        for &index in members {
+            if contracts[index].rate_source == Source::Assumed {
+                contracts[index] =
+                    Contract { rate_source: nearest.rate_source, ..contracts[index].with_rate(nearest.rate) };
+            }
+        }
     }
 }
 
@@ -205,8 +226,9 @@ fn contradiction(contract: &Contract, implied: DoubtedForward) -> Option<Notice>
     } else {
         contract.forward
     };
-    ((stated / implied.forward).ln().abs() > FIRM_SCATTER)
-        .then_some(Notice::ForwardContradicted { stated, implied })
+    // Options on VIX have spreads of a percent of their future.
+    let slack = if contract.is_vix { FIRM_SLACK } else { FIRM_SCATTER };
+    ((stated / implied.forward).ln().abs() > slack).then_some(Notice::ForwardContradicted { stated, implied })
 }
 
 /// The growth of an expiry without a forward of its own, from the `known` years and growths of the others.
@@ -249,9 +271,13 @@ fn pairs(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Vec<Pai
                 uncertainty: call.1 + put.1,
             })
         })
-        .filter(|pair| (pair.strike / pair.spot).ln().abs() < 0.35)
         .collect();
-    pairs.sort_by(|a, b| (a.strike - a.spot).abs().total_cmp(&(b.strike - b.spot).abs()));
+    // A VIX future can be far from VIX, so its money is where the call and the put are closest.
+    let closest = pairs.iter().min_by(|a, b| a.call_less_put.abs().total_cmp(&b.call_less_put.abs()));
+    let future = closest.filter(|_| contracts[members[0]].is_vix).map(|pair| pair.strike);
+    let money = |pair: &Pair| future.unwrap_or(pair.spot);
+    pairs.retain(|pair| future.is_some() || (pair.strike / pair.spot).ln().abs() < 0.35);
+    pairs.sort_by(|a, b| (a.strike - money(a)).abs().total_cmp(&(b.strike - money(b)).abs()));
     pairs.truncate(STRIKES_FOR_RATE);
     pairs
 }

@@ -15,6 +15,60 @@ pub enum OptionType {
     Put,
 }
 
+/// What a row of a book is. Only options are fitted or inverted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum Instrument {
+    #[default]
+    Option,
+    Future,
+    /// The underlying itself.
+    Index,
+}
+
+/// A row's type, as people write it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RowType {
+    #[serde(alias = "C", alias = "c", alias = "Call", alias = "CALL")]
+    Call,
+    #[serde(alias = "P", alias = "p", alias = "Put", alias = "PUT")]
+    Put,
+    #[serde(alias = "futures", alias = "forward")]
+    Future,
+    #[serde(alias = "spot", alias = "underlying")]
+    Index,
+}
+
+impl RowType {
+    pub fn of(instrument: Instrument, kind: OptionType) -> Self {
+        match (instrument, kind) {
+            (Instrument::Option, OptionType::Call) => Self::Call,
+            (Instrument::Option, OptionType::Put) => Self::Put,
+            (Instrument::Future, _) => Self::Future,
+            (Instrument::Index, _) => Self::Index,
+        }
+    }
+
+    pub fn split(self) -> (Instrument, OptionType) {
+        match self {
+            Self::Call => (Instrument::Option, OptionType::Call),
+            Self::Put => (Instrument::Option, OptionType::Put),
+            Self::Future => (Instrument::Future, OptionType::Call),
+            Self::Index => (Instrument::Index, OptionType::Call),
+        }
+    }
+}
+
+/// What a contract is on.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Underlying {
+    #[serde(alias = "spx", alias = "SPX")]
+    Index,
+    #[serde(alias = "VIX")]
+    Vix,
+}
+
 /// Whether an option settles on its expiry's opening or closing prices.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,12 +88,20 @@ pub struct Root {
 }
 
 impl Root {
+    pub const VIX: Self = Self { settlement: Settlement::Am, is_vix: true };
+
+    /// An underlying says nothing of settlement, unless it is VIX.
+    pub fn stated(root: Option<&str>, underlying: Option<&str>) -> Option<Self> {
+        let of_underlying = |name| Some(Self::new(name)).filter(|root| root.is_vix);
+        underlying.and_then(of_underlying).or(root.map(Self::new))
+    }
+
     pub fn new(symbol: &str) -> Self {
         // Vendors dress a root as `^VIX`, `$VIX.X`, `I:VIX` or `VIX Index`.
         let words = || symbol.split(|letter: char| !letter.is_ascii_alphanumeric());
         let is_among =
             |roots: &[&str]| words().any(|word| roots.iter().any(|root| root.eq_ignore_ascii_case(word)));
-        let is_vix = is_among(&["VIX", "VIXW"]);
+        let is_vix = is_among(&["VIX", "VIXW", "VX"]);
         let settles_at_open = is_vix || is_among(&["SPX", "NDX", "RUT", "DJX"]);
         Self { settlement: if settles_at_open { Settlement::Am } else { Settlement::Pm }, is_vix }
     }
@@ -79,7 +141,9 @@ impl Default for Maybe {
 #[derive(Debug, Clone, Default)]
 pub struct Quote {
     pub id: Option<Box<Id>>,
+    pub instrument: Instrument,
     pub kind: OptionType,
+    /// Zero unless it is an option.
     pub strike: f64,
     /// Trading days to expiry, in place of `expiry`.
     pub days: Option<u32>,
@@ -88,6 +152,8 @@ pub struct Quote {
     pub calendar_days: Option<u16>,
     pub settlement: Option<Settlement>,
     pub root: Option<Root>,
+    /// Whether the row says what it is on.
+    pub names_underlying: bool,
     /// When it was quoted, in a panel of several dates.
     pub stamp: Option<Stamp>,
     pub spot: Maybe,
@@ -100,6 +166,9 @@ pub struct Quote {
     pub price: Maybe,
     /// Used where there is no price.
     pub implied_vol: Maybe,
+    /// The contracts held; negative if short.
+    pub quantity: Maybe,
+    pub multiplier: Maybe,
     /// Whether the market is quoted in volatilities. Its middle is then `implied_vol`, and not that of the prices.
     pub in_volatility: bool,
     /// Of the file that it came from.
@@ -107,6 +176,15 @@ pub struct Quote {
 }
 
 impl Quote {
+    pub fn is_vix(&self) -> bool {
+        self.root.is_some_and(|root| root.is_vix)
+    }
+
+    /// The money that a point of its price is worth to the holder, if it is held.
+    pub fn size(&self) -> Option<f64> {
+        Some(self.quantity.get()? * self.multiplier.get().unwrap_or(1.0))
+    }
+
     /// The bid and ask, where both are stated and the offer is not below the bid.
     pub fn spread(&self) -> Option<(f64, f64)> {
         let (bid, ask) = (self.bid.get()?, self.ask.get()?);
@@ -159,6 +237,6 @@ pub enum Status {
     CrossedQuote,
     QuoteBelowIntrinsic,
     QuoteAboveBound,
-    /// An option on VIX itself, which is not priced.
+    /// An option on VIX whose future is unknown, so that its quote has no volatility.
     VixOption,
 }

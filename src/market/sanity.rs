@@ -6,8 +6,12 @@ use crate::notice::Notice;
 use crate::numerics::stats::median;
 
 pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
-    let on_vix = contracts.iter().filter(|contract| contract.is_vix).count();
+    let lacks_future = |(contract, quote): &(&Contract, &Quote)| {
+        contract.is_live() && contract.is_option() && !contract.is_invertible() && quote.is_quoted()
+    };
+    let on_vix = contracts.iter().zip(quotes).filter(lacks_future).count();
     notices.extend((on_vix > 0).then_some(Notice::VixOptions { options: on_vix }));
+    notices.extend(mixed_levels(contracts));
     notices.extend(
         contracts
             .chunk_by(|a, b| a.forward == b.forward)
@@ -33,10 +37,25 @@ pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>)
     }
 }
 
+/// Two spots of one moment that no single index could have.
+fn mixed_levels(contracts: &[Contract]) -> Option<Notice> {
+    const FAR: f64 = 2.0;
+    let mut on_index = contracts.iter().filter(|contract| !contract.is_vix);
+    let first = on_index.next()?;
+    let other = on_index
+        .find(|other| other.at == first.at && !(FAR.recip()..FAR).contains(&(other.spot / first.spot)))?;
+    Some(Notice::MixedUnderlyings { spots: [first.spot, other.spot] })
+}
+
 /// Strike over spot for the nearest strike, if even that is an order of magnitude away.
 fn strikes_off_scale(contracts: &[Contract]) -> Option<f64> {
     const FAR: f64 = 8.0;
-    let ratios = || contracts.iter().map(|contract| contract.strike / contract.spot);
+    let ratios = || {
+        contracts
+            .iter()
+            .filter(|contract| contract.is_option())
+            .map(|contract| contract.strike / contract.spot)
+    };
     let is_off = ratios().all(|ratio| !(FAR.recip()..FAR).contains(&ratio));
     is_off.then(|| ratios().min_by(|a, b| a.ln().abs().total_cmp(&b.ln().abs()))).flatten()
 }
@@ -74,7 +93,8 @@ fn odd_scale(contracts: &[Contract], quotes: &[Quote]) -> Option<f64> {
     let mut ratios: Vec<f64> = (contracts.iter().zip(quotes))
         .filter_map(|(contract, quote)| {
             let intrinsic = contract.sign() * (contract.spot - contract.strike);
-            (intrinsic > 0.05 * contract.spot && !contract.is_vix).then_some(quote.mid()? / intrinsic)
+            (intrinsic > 0.05 * contract.spot && !contract.is_vix && contract.is_option())
+                .then_some(quote.mid()? / intrinsic)
         })
         .collect();
     let ratio = median(&mut ratios);

@@ -19,13 +19,16 @@ const ROUNDS: usize = 5;
 /// As in parity: a spot may be this far off, and a year's carry is no larger than this.
 const SPOT_SLACK: f64 = 0.02;
 const MOST_CARRY: f64 = 0.2;
+/// A VIX future is within a strike or two of where the sides meet.
+const VIX_SLACK: f64 = 0.1;
 
-/// Fills in the forwards that would otherwise be assumed.
-pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
+/// Fills in the VIX futures, and if `on_index` the index's forwards, that would otherwise be assumed.
+pub fn imply(contracts: &mut [Contract], quotes: &[Quote], on_index: bool, notices: &mut Vec<Notice>) {
     let mut expiries = 0;
     for members in by_expiry(contracts) {
-        let is_open =
-            |&index: &usize| contracts[index].forward_source == Source::Assumed && !contracts[index].is_vix;
+        let is_open = |&index: &usize| {
+            contracts[index].forward_source == Source::Assumed && (on_index || contracts[index].is_vix)
+        };
         let Some(growth) = members.iter().all(is_open).then(|| growth(contracts, quotes, &members)).flatten()
         else {
             continue;
@@ -51,8 +54,9 @@ fn growth(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option
     };
     let (puts, calls) = (side(OptionType::Put)?, side(OptionType::Call)?);
     let (first, is_apart) = (calls[0].0, puts[0].0.strike < calls[0].0.strike);
-    let nearest = [puts, calls].concat();
-    let mut growth = 1.0;
+    // VIX's level says little of its future, which lies about where the puts end and the calls begin.
+    let start = if first.is_vix { 0.5 * (puts[0].0.strike + first.strike) / first.spot } else { 1.0 };
+    let (nearest, mut growth) = ([puts, calls].concat(), start);
     for _ in 0..ROUNDS {
         let against = |contract: &Contract| Contract { forward: contract.spot * growth, ..*contract };
         let volatilities: Vec<f64> = nearest
@@ -68,5 +72,6 @@ fn growth(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option
         let (jump, at_the_money) = (fitted[0], Contract { strike: first.spot * growth, ..against(&first) });
         growth += jump * at_the_money.black_vega(fitted[1]) / (first.discount * first.spot);
     }
-    (is_apart && growth.ln().abs() < SPOT_SLACK + MOST_CARRY * first.tenor.years).then_some(growth)
+    let reach = if first.is_vix { VIX_SLACK } else { SPOT_SLACK + MOST_CARRY * first.tenor.years };
+    (is_apart && (growth / start).ln().abs() < reach).then_some(growth)
 }

@@ -10,8 +10,8 @@ use super::clock::{Instant, Tenor};
 use super::contract::{Contract, Source};
 use super::curve::Curve;
 use super::error::{ChainError, OptionError, Problem};
-use super::quote::{Quote, Settlement};
-use super::{parity, splice};
+use super::quote::{Instrument, Quote, Settlement};
+use super::{futures, parity, splice};
 use crate::notice::Notice;
 
 /// Prices and strikes outside this span are taken for mistakes.
@@ -40,6 +40,8 @@ pub struct Terms {
     pub to_mark: bool,
     /// A mark's forwards and rates, and the moment that they are of.
     pub remembered: Option<(Instant, Curve)>,
+    /// The rates of a mark's options on VIX.
+    pub vix_rates: Option<Curve>,
 }
 
 /// The two annual rates that make a forward.
@@ -79,15 +81,19 @@ pub fn resolve(
 ) -> Result<Vec<Contract>, ChainError> {
     check_spot(terms.spot)?;
     check_rates(terms.rate, terms.dividend_yield, notices)?;
-    if terms.spot.is_none() && !quotes.is_empty() && quotes.iter().all(|quote| quote.spot.get().is_none()) {
+    let on_index = || quotes.iter().filter(|quote| !quote.is_vix());
+    if terms.spot.is_none()
+        && on_index().next().is_some()
+        && on_index().all(|quote| quote.spot.get().is_none())
+    {
         return Err(ChainError::NoSpot);
     }
     let error =
         |index: usize, (field, problem)| OptionError { index, line: quotes[index].line, field, problem };
-    let (mut contracts, mut errors, mut tenors) =
-        (Vec::with_capacity(quotes.len()), Vec::new(), HashMap::new());
+    let (mut contracts, mut errors, mut counted) =
+        (Vec::with_capacity(quotes.len()), Vec::new(), Counted::default());
     for (index, quote) in quotes.iter().enumerate() {
-        match check(quote).and_then(|()| dated(quote, terms, &mut tenors)) {
+        match check(quote).and_then(|()| dated(quote, terms, &mut counted)) {
             Ok(contract) => contracts.push(contract),
             Err(broken) => errors.extend((errors.len() < MOST_ERRORS).then(|| error(index, broken))),
         }
@@ -105,15 +111,20 @@ pub fn resolve(
     if let Some((_, curve)) = terms.remembered.as_ref().filter(|(at, _)| is_current(at)) {
         curve.complete(&mut contracts);
     }
+    let has_vix = quotes.iter().any(Quote::is_vix);
+    if has_vix {
+        futures::prepare_vix(&mut contracts, quotes, terms.vix_rates.as_ref());
+    }
     if quotes.iter().any(Quote::is_quoted) {
         parity::imply(&mut contracts, quotes, notices);
-    }
-    if terms.to_mark {
-        splice::imply(&mut contracts, quotes, notices);
+        if terms.to_mark || has_vix {
+            splice::imply(&mut contracts, quotes, terms.to_mark, notices);
+        }
+        futures::follow_options(&mut contracts, quotes);
     }
     terms.remembered.iter().for_each(|(_, curve)| curve.complete(&mut contracts));
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
-        if matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
+        if !contract.is_vix && matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
             contract.forward /= contract.discount;
         }
         // Beyond e^±50 the engines' products of forwards and strikes would leave the range of a float.
@@ -129,12 +140,12 @@ pub fn resolve(
 }
 
 fn warn_of_assumptions(contracts: &[Contract], notices: &mut Vec<Notice>) {
-    let count = |source: fn(&Contract) -> Source| {
-        contracts.iter().filter(|c| c.is_live() && source(c) == Source::Assumed).count()
-    };
-    for (carry, options) in
-        [(Carry::Rate, count(|c| c.rate_source)), (Carry::DividendYield, count(|c| c.forward_source))]
-    {
+    let count =
+        |is_assumed: fn(&Contract) -> bool| contracts.iter().filter(|c| c.is_live() && is_assumed(c)).count();
+    // A VIX future has no carry, and is not discounted.
+    let rates = count(|c| c.rate_source == Source::Assumed && (c.is_option() || !c.is_vix));
+    let yields = count(|c| c.forward_source == Source::Assumed && !c.is_vix);
+    for (carry, options) in [(Carry::Rate, rates), (Carry::DividendYield, yields)] {
         notices.extend((options > 0).then_some(Notice::AssumedCarry { carry, options }));
     }
 }
@@ -157,9 +168,19 @@ type Broken = (&'static str, Problem);
 
 fn check(quote: &Quote) -> Result<(), Broken> {
     let refuse = |is_wrong: bool, field, problem| if is_wrong { Err((field, problem)) } else { Ok(()) };
-    for (field, value) in
-        [("strike", Some(quote.strike)), ("spot", quote.spot.get()), ("forward", quote.forward.get())]
-    {
+    let is_option = quote.instrument == Instrument::Option;
+    refuse(!is_option && quote.strike != 0.0, "strike", Problem::OnlyForOptions)?;
+    refuse(
+        quote.quantity.get().is_some_and(|quantity| quantity.abs() > *MONEY.end()),
+        "quantity",
+        Problem::Huge,
+    )?;
+    for (field, value) in [
+        ("strike", is_option.then_some(quote.strike)),
+        ("spot", quote.spot.get()),
+        ("forward", quote.forward.get()),
+        ("multiplier", quote.multiplier.get()),
+    ] {
         value.map_or(Ok(()), |value| refuse(!MONEY.contains(&value), field, Problem::NotPositive(value)))?;
     }
     for (field, value) in [("bid", quote.bid), ("ask", quote.ask), ("price", quote.price)] {
@@ -178,17 +199,24 @@ fn check(quote: &Quote) -> Result<(), Broken> {
     refuse(is_odd && quote.mid().is_none(), "implied_vol", Problem::NotAVolatility)
 }
 
-/// The tenors now and a step later, for each valuation time, expiry and settlement.
-type Tenors = HashMap<(Instant, Date, Settlement), [Tenor; 2]>;
+/// What the calendar has said so far.
+#[derive(Default)]
+struct Counted {
+    /// Now and a step later, for each valuation time, expiry and settlement.
+    tenors: HashMap<(Instant, Date, Settlement), [Tenor; 2]>,
+    /// The sessions in the month after each expiry of VIX.
+    months: HashMap<Date, u8>,
+}
 
 /// The contract, its forward not yet grown at the rate.
-fn dated(quote: &Quote, terms: &Terms, known: &mut Tenors) -> Result<Contract, Broken> {
+fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, Broken> {
     let calendar = &terms.calendar;
     let at = quote.stamp.map_or(terms.at, |stamp| stamp.instant(calendar, SignedDuration::ZERO));
     let settlement =
         quote.settlement.or(quote.root.map(|root| root.settlement)).or(terms.settlement).unwrap_or_default();
     let too_long = |field| (field, Problem::TooLong(terms.max_days));
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
+        _ if quote.instrument == Instrument::Index => [Tenor::default(); 2],
         (Some(_), Some(_), _) => return Err(("days", Problem::TwoMaturities)),
         (Some(days), None, _) => [days, days.saturating_sub(1)].map(Tenor::of_days),
         // Refused before its sessions are counted, which would take long.
@@ -197,7 +225,7 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Tenors) -> Result<Contract, B
         {
             return Err(too_long("expiry"));
         }
-        (None, Some(expiry), _) => *known.entry((at, expiry, settlement)).or_insert_with(|| {
+        (None, Some(expiry), _) => *known.tenors.entry((at, expiry, settlement)).or_insert_with(|| {
             [at, at.a_step_later(calendar)].map(|from| from.until(expiry, settlement, calendar))
         }),
         (None, None, Some(span)) => [span, span.saturating_sub(1)].map(Tenor::of_calendar_days),
@@ -206,21 +234,25 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Tenors) -> Result<Contract, B
     if tenor.days > terms.max_days {
         return Err(too_long(if quote.expiry.is_some() { "expiry" } else { "days" }));
     }
-    let spot = quote.spot.get().or(terms.spot).ok_or(("spot", Problem::Missing))?;
+    let is_vix = quote.is_vix();
+    let usual_spot = if is_vix { quote.forward.get().or(Some(futures::USUAL_VIX)) } else { terms.spot };
+    let spot = quote.spot.get().or(usual_spot).ok_or(("spot", Problem::Missing))?;
     let (rate, rate_source) =
         quote.rate.get().or(terms.rate).map_or((0.0, Source::Assumed), |rate| (rate, Source::Given));
     let (forward, forward_source) =
         match (quote.forward.get(), quote.dividend_yield.get().or(terms.dividend_yield)) {
             _ if tenor.is_over() => (spot, Source::Given),
             (Some(forward), _) => (forward, Source::Given),
-            (None, Some(dividend_yield)) => {
+            (None, Some(dividend_yield)) if !is_vix => {
                 (spot * (-dividend_yield * tenor.years).exp(), Source::DividendYield)
             }
-            (None, None) => (spot, Source::Assumed),
+            (None, _) => (spot, Source::Assumed),
         };
-    let (&Quote { kind, strike, expiry, .. }, is_vix) = (quote, quote.root.is_some_and(|root| root.is_vix));
+    let &Quote { instrument, kind, strike, expiry, .. } = quote;
+    let expiry = expiry.filter(|_| instrument != Instrument::Index);
     let discount = (-rate * tenor.years).exp();
     Ok(Contract {
+        instrument,
         kind,
         strike,
         spot,
@@ -228,6 +260,9 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Tenors) -> Result<Contract, B
         expiry,
         settlement,
         is_vix,
+        vix_sessions: expiry.filter(|_| is_vix).map(|expiry| {
+            *known.months.entry(expiry).or_insert_with(|| futures::vix_sessions(expiry, calendar))
+        }),
         tenor,
         next_tenor,
         forward,

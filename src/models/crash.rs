@@ -69,6 +69,8 @@ parameters! {
         burst_slow: Parameter::non_negative(3e-5, "The same for the slow memory").priced(0.0).nests_at(0.0),
         burst_fall: Parameter::non_negative(0.01, "Mean fall of the log price in a burst")
             .priced(0.0).nests_at(0.0),
+        session_share: Parameter::real(0.5, "How far a VIX future follows the count of sessions in its 30 days")
+            .within(Range::Between(0.0, 1.0)).priced(0.0).nests_at(0.0),
     }
 }
 
@@ -348,6 +350,10 @@ impl Process for Crash {
         let added = premia
             .filter(|(parameter, _)| parameter.role == Role::Premium && parameter.name != DECLARED.nu.name);
         moved.into_iter().chain(added).collect()
+    }
+
+    fn session_share(&self) -> f64 {
+        self.premia.session_share
     }
 
     fn transform(&self) -> Option<&dyn Transform> {

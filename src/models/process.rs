@@ -83,6 +83,11 @@ pub trait Process: Send + Sync {
         None
     }
 
+    /// What one session more or less in VIX's 30 days is worth to a future, as a share of a session's variance.
+    fn session_share(&self) -> f64 {
+        0.0
+    }
+
     /// Whether the factors follow a path that is known in advance. If not, they are the [`Self::loadings`].
     fn is_predictable(&self) -> bool {
         false

@@ -1,5 +1,6 @@
 //! Number types, special functions and solvers. Nothing here knows of finance.
 
+pub mod complex_erfc;
 pub mod complex_lanes;
 pub mod draws;
 mod elementary;

@@ -14,7 +14,7 @@ use crate::numerics::optimise::root;
 use crate::numerics::watch::Watch;
 
 /// VIX's 30 calendar days, as steps.
-const DAYS: u32 = 21;
+pub const DAYS: u32 = 21;
 const MAX_FACTOR: f64 = 1e6;
 
 /// The volatility index, in percent, of a log contract over so many steps.

@@ -17,7 +17,7 @@ const LEAST_SIGNAL: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Priced {
-    /// `None` only for an expired option, or one on VIX.
+    /// `None` only for an expired contract.
     pub price: Option<f64>,
     pub implied_vol: Option<f64>,
     /// Of the price, if it was simulated.
@@ -27,7 +27,7 @@ pub struct Priced {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Greeks {
-    /// To spot, with the state held and the forward moving in proportion.
+    /// To spot, with the state held and the forward moving in proportion. On VIX, to its own future.
     pub delta: Option<f64>,
     pub gamma: Option<f64>,
     /// Black's, at the model's implied volatility, per 1.00.
@@ -48,8 +48,15 @@ pub fn price(
     notices: &mut Vec<Notice>,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
     let now = valuer.values(contracts, settings, watch, notices)?;
-    let options: Vec<(f64, f64)> =
-        contracts.iter().zip(&now).map(|(contract, value)| (contract.log_strike(), value.price)).collect();
+    let options: Vec<(f64, f64)> = contracts
+        .iter()
+        .zip(&now)
+        .map(
+            |(contract, value)| {
+                if contract.is_option() { (contract.log_strike(), value.price) } else { (0.0, 0.0) }
+            },
+        )
+        .collect();
     let mut priced: Vec<Priced> = (contracts.iter().zip(&now).zip(implied_all(&options)))
         .map(|((contract, value), total)| {
             Priced::new(contract, value, total, valuer.stated_volatility(contract))
@@ -62,7 +69,7 @@ pub fn price(
     let mut greeks = Vec::with_capacity(contracts.len());
     for (((contract, value), priced), theta) in contracts.iter().zip(&now).zip(&mut priced).zip(thetas) {
         greeks.push(Greeks::new(contract, value, priced, theta));
-        if priced.status == Status::Ok && value.gamma.is_none() {
+        if priced.status == Status::Ok && contract.is_option() && value.gamma.is_none() {
             priced.status = Status::GammaUnresolved;
         }
     }
@@ -78,7 +85,7 @@ fn thetas(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
-    let next: Vec<Contract> = contracts
+    let mut next: Vec<Contract> = contracts
         .iter()
         .map(|contract| if contract.is_live() { contract.a_step_later() } else { *contract })
         .collect();
@@ -86,6 +93,9 @@ fn thetas(
     let value = |contracts: &[Contract], method| {
         valuer.values(contracts, &Settings { method, ..plain }, watch, &mut Vec::new())
     };
+    if let Valuer::Vix(vix) = valuer {
+        vix.set_futures(&mut next, &plain, watch, &mut Vec::new())?;
+    }
     let (mut now, mut later) = (
         now.to_vec(),
         value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?,
@@ -109,10 +119,10 @@ fn thetas(
 impl Priced {
     /// `total` is the total volatility that `value.price` implies.
     fn new(contract: &Contract, value: &Value, total: Option<f64>, stated_volatility: Option<f64>) -> Self {
-        if contract.is_vix && !contract.is_expired() {
-            return Self { price: None, implied_vol: None, std_error: None, status: Status::VixOption };
-        }
         let price = (!contract.is_expired()).then(|| contract.price(value.time_value()));
+        if price.is_some() && !contract.is_option() {
+            return Self { price, implied_vol: None, std_error: None, status: Status::Ok };
+        }
         if !contract.is_live() {
             return Self {
                 price,
@@ -154,6 +164,20 @@ fn implied_vol(contract: &Contract, value: &Value, total: Option<f64>) -> Option
 impl Greeks {
     fn new(contract: &Contract, value: &Value, priced: &Priced, theta: f64) -> Self {
         let Some(price) = priced.price else { return Self::default() };
+        let level = contract.hedged_with();
+        // The rate moves the index's forward, and no VIX future.
+        let rho_of_forward =
+            |delta: f64| if contract.is_vix { 0.0 } else { contract.tenor.years * level * delta };
+        if !contract.is_option() {
+            let delta = contract.forward / level;
+            return Self {
+                delta: Some(delta),
+                gamma: Some(0.0),
+                vega: Some(0.0),
+                theta: Some(theta),
+                rho: Some(rho_of_forward(delta)),
+            };
+        }
         if !contract.is_live() {
             let delta =
                 if contract.strike == contract.spot { 0.5 } else { f64::from(price > 0.0) } * contract.sign();
@@ -165,16 +189,16 @@ impl Greeks {
                 rho: Some(0.0),
             };
         }
-        let unit = contract.discount * contract.forward / contract.spot;
+        let unit = contract.discount * contract.forward / level;
         let forward_delta =
             if contract.is_out_of_the_money() { value.delta } else { value.delta + contract.sign() };
         let delta = unit * (forward_delta * contract.sign()).clamp(0.0, 1.0) * contract.sign();
         Self {
             delta: Some(delta),
-            gamma: value.gamma.map(|gamma| unit * gamma / contract.spot),
+            gamma: value.gamma.map(|gamma| unit * gamma / level),
             vega: priced.implied_vol.map(|volatility| contract.black_vega(volatility)),
             theta: Some(theta),
-            rho: Some(contract.tenor.years * (contract.spot * delta - price)),
+            rho: Some(rho_of_forward(delta) - contract.tenor.years * price),
         }
     }
 }

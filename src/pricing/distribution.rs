@@ -18,7 +18,7 @@ use crate::numerics::stats::{central_moment, distinct, mean, quantile};
 use crate::numerics::watch::Watch;
 
 /// The most simulated returns that are held at once.
-const MAX_SAMPLES: usize = 4_000_000;
+pub(super) const MAX_SAMPLES: usize = 4_000_000;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Moments {
@@ -140,7 +140,7 @@ fn samples(
     let Some(&longest) = steps.last() else { return Ok(Vec::new()) };
     settings.check_work(longest.into())?;
     require(settings.paths * wanted.len() <= MAX_SAMPLES, PricingError::TooManySamples(MAX_SAMPLES))?;
-    let returns = walk(process, factors, 0..settings.paths, &steps, settings, watch, |totals| totals.x)?;
+    let returns = walk(process, factors, 0..settings.paths, &steps, settings, watch, |totals, _| totals.x)?;
     let sample = |horizon: &Horizon| {
         let whole =
             returns.iter().skip(steps.partition_point(|known| *known < horizon.steps)).step_by(steps.len());

@@ -8,6 +8,8 @@ pub enum PricingError {
     NoDynamics(&'static str),
     #[error("this model has no closed-form MGF")]
     NoClosedForm,
+    #[error("only an uncapped variance swap has a closed form, and only in a model that has one")]
+    OnlySimulated,
     /// The closed form was required, and failed at these numbers of steps.
     #[error("{} {failure}", at_maturities(.days))]
     Fourier { days: Vec<u32>, failure: Failure },

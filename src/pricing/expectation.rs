@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Settings;
 use super::fraction::interpolate;
-use super::monte_carlo::paths::{Totals, walk};
+use super::monte_carlo::paths::{self, Totals, walk};
 use super::valuation::on_own_clock;
 use crate::error::Result;
 use crate::market::clock::{Steps, Tenor};
@@ -57,11 +57,8 @@ pub fn total_variance(
 pub fn log_contract(process: &dyn Process, factors: &[f64], days: &[u32], watch: &Watch) -> Result<Vec<f64>> {
     match log_mgf_derivatives(process, factors, 0.0, days) {
         Some(cumulants) => Ok(cumulants.iter().map(|cumulants| -2.0 * cumulants[1]).collect()),
-        // Returns without their martingale parts; e^x − 1 is one, and takes out the jumps' too.
         None => simulated_mean(process, factors, days, watch, |totals| {
-            let rest =
-                totals.x - totals.tied - totals.free + 0.5 * (totals.tied_variance + totals.free_variance);
-            totals.tied_variance + totals.free_variance + 2.0 * (rest.exp_m1() - rest)
+            paths::log_contract(totals.diffusion(), totals.jumps())
         }),
     }
 }
@@ -112,7 +109,7 @@ fn simulated_mean(
 ) -> Result<Vec<f64>> {
     let mut means = Vec::with_capacity(days.len());
     for days in days.chunks(128) {
-        let records = walk(process, factors, 0..PATHS, days, &Settings::default(), watch, |totals| {
+        let records = walk(process, factors, 0..PATHS, days, &Settings::default(), watch, |totals, _| {
             [of(totals), totals.surprise, totals.lasting_surprise]
         })?;
         means.extend((0..days.len()).map(|at| {

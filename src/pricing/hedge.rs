@@ -73,8 +73,7 @@ pub fn hedges(
             let contract = &contracts[index];
             let (k, total) = (contract.log_strike(), volatility * contract.tenor.years.sqrt());
             let unit = contract.discount * contract.forward / contract.spot;
-            let in_the_money = if contract.is_out_of_the_money() { 0.0 } else { contract.sign() };
-            let black_delta = unit * (black::delta(k, total) + in_the_money);
+            let black_delta = contract.black_delta(volatility);
             let correction =
                 |skew: f64| unit * black::vega(k, total) * skew * (SHARE - TILT * black::d1(k, total));
             hedges[index] = Hedge {
@@ -124,22 +123,33 @@ pub fn volatility_by_vix(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Option<f64>>> {
+    let Some((bumped, rises)) = higher_states(pricer, states, watch)? else {
+        return Ok(vec![None; contracts.len()]);
+    };
+    volatility_slopes((Valuer::Model(pricer, &bumped), &rises), contracts, priced, settings, watch)
+}
+
+/// The rise in VIX, in points, at each valuation time.
+pub type Rises = BTreeMap<Instant, f64>;
+
+/// Each state at a slightly higher VIX; `None` for a model without a state.
+pub fn higher_states(pricer: &Pricer, states: &States, watch: &Watch) -> Result<Option<(States, Rises)>> {
     let kind = pricer.model.kind;
     if kind.state.is_empty() {
-        return Ok(vec![None; contracts.len()]);
+        return Ok(None);
     }
-    let (mut bumped, mut rises) = (States::new(), BTreeMap::new());
+    let (mut bumped, mut rises) = (States::new(), Rises::new());
     for (at, state) in states {
         let higher = state.scaled(kind, VARIANCE_BUMP);
         rises.insert(*at, model_vix(pricer, &higher, watch)? - model_vix(pricer, state, watch)?);
         bumped.insert(*at, higher);
     }
-    volatility_slopes((Valuer::Model(pricer, &bumped), &rises), contracts, priced, settings, watch)
+    Ok(Some((bumped, rises)))
 }
 
 /// From `priced` to the volatilities of `higher`, over the rise in VIX at each valuation time.
 pub fn volatility_slopes(
-    (higher, rises): (Valuer, &BTreeMap<Instant, f64>),
+    (higher, rises): (Valuer, &Rises),
     contracts: &[Contract],
     priced: &[Priced],
     settings: &Settings,

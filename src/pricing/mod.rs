@@ -10,9 +10,11 @@ pub mod hedge;
 pub mod mark;
 pub mod mgf;
 pub mod pricer;
+pub mod realized;
 pub mod simulation;
 pub mod surface;
 pub mod valuation;
+pub mod vix;
 
 mod coefficients;
 mod convexity;

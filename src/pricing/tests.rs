@@ -43,6 +43,7 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         .map(|&(kind, strike, days)| Quote { kind, strike, days: Some(days), ..Quote::default() })
         .collect();
     let terms = Terms {
+        vix_rates: None,
         to_mark: false,
         remembered: None,
         spot: Some(spot),

@@ -8,6 +8,7 @@ use super::fourier::{self, Failure, Slice};
 use super::fraction::{Horizon, horizons};
 use super::mark::{self, Surface};
 use super::pricer::Dynamics;
+use super::vix::Vix;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
 use crate::error::{PricingError, Result};
 use crate::market::black;
@@ -30,6 +31,8 @@ pub enum Valuer<'a> {
     Mark(&'a Surface),
     /// A surface for each valuation time.
     Marks(&'a Surfaces),
+    /// The others value only what is on the index, and this only what is on VIX.
+    Vix(&'a Vix<'a>),
 }
 
 impl Valuer<'_> {
@@ -44,6 +47,7 @@ impl Valuer<'_> {
             Self::Model(pricer, states) => values(pricer, contracts, states, settings, watch, notices),
             Self::Mark(surface) => Ok(mark::values(contracts, |_| surface)),
             Self::Marks(surfaces) => Ok(mark::values(contracts, |at| &surfaces[&at])),
+            Self::Vix(vix) => vix.values(contracts, settings, watch, notices),
         }
     }
 
@@ -249,7 +253,11 @@ fn quoted(
     };
     let values: Vec<Value> = contracts
         .iter()
-        .map(|contract| if contract.is_live() { value(contract) } else { Value::default() })
+        .map(
+            |contract| {
+                if contract.is_live() && contract.is_option() { value(contract) } else { Value::default() }
+            },
+        )
         .collect();
     let convex = |members: &Vec<usize>| {
         let mut calls: Vec<_> =

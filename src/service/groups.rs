@@ -35,6 +35,7 @@ macro_rules! request {
                     vix: self.vix,
                     vix9d: self.vix9d,
                     vix3m: self.vix3m,
+                    quoted_vix: Default::default(),
                 }
             }
         }
@@ -166,12 +167,15 @@ macro_rules! request {
             strike_scale: Option<f64>,
             /// Minutes by which the quotes are older than their timestamps: 15 for Cboe's free downloads.
             delay_minutes: Option<u16>,
+            /// What the rows that do not say are on: `vix` prices options on VIX.
+            underlying: Option<crate::market::quote::Underlying>,
         } }
         impl $name {
             fn facts(&self, calendar: crate::market::calendar::Calendar) -> crate::service::resolve::chain::Facts {
                 let Self { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, .. } = *self;
                 let (market, hints) = (self.market(), self.hints());
-                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes, market, calendar, hints, mark: None, to_mark: false }
+                crate::service::resolve::chain::Facts { option_type, expiry, days, settlement, quotes_in, strike_scale, delay_minutes,
+                    underlying: self.underlying, market, calendar, hints, mark: None, vix_mark: None, to_mark: false }
             }
         }
     };

@@ -35,6 +35,10 @@ limits! {
     max_days: u32 = 2_800, "SMILECAST_MAX_DAYS";
     /// Points of a surface, a density or an MGF
     max_grid: usize = 50_000, "SMILECAST_MAX_GRID";
+    /// Scenarios in a grid
+    max_scenarios: usize = 5_000, "SMILECAST_MAX_SCENARIOS";
+    /// Positions times scenarios
+    max_revaluations: usize = 20_000_000, "SMILECAST_MAX_REVALUATIONS";
     /// Monte Carlo paths
     max_paths: usize = 5_000_000, "SMILECAST_MAX_PATHS";
     /// Simulated days, summed over all paths
@@ -63,6 +67,8 @@ impl Limits {
             max_options: 50_000_000,
             max_quotes: 50_000_000,
             max_grid: 5_000_000,
+            max_scenarios: 100_000,
+            max_revaluations: 2_000_000_000,
             max_paths: 1 << 30,
             max_work: PLENTY,
             max_memory_bytes: PLENTY,

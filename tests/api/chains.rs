@@ -112,11 +112,17 @@ fn an_option_on_vix_is_not_priced_as_one_on_the_index() {
         "symbol,bid,ask\nVIX250122C00020000,1.1,1.2\n",
         "underlying,type,strike,days,bid,ask\n^VIX,call,20,21,1.1,1.2\n",
     ] {
-        let row = &Server::start().upload(path, chain).json(200)["results"][0];
-        assert_eq!(row["status"], "vix_option");
+        let reply = Server::start().upload(path, chain).json(200);
+        let row = &reply["results"][0];
+        assert_eq!(
+            [&row["underlying"], &row["forward_source"], &row["status"]],
+            ["vix", "model", "vix_option"]
+        );
+        assert!(row["market_implied_vol"].is_null() && number(&row["implied_vol"]) > 0.2, "{row}");
         assert!(
-            ["price", "verdict", "delta", "market_implied_vol"].iter().all(|key| row[key].is_null()),
-            "{row}"
+            reply["vix"] == 18.0
+                && notices(&reply, "vix_options")
+                && notices(&reply, "not_calibrated_to_vix")
         );
     }
 }

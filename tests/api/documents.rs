@@ -51,6 +51,14 @@ fn the_tutorial_runs() {
 }
 
 #[test]
+fn the_desks_pages_run() {
+    let server = Server::start();
+    for (page, word) in [("docs/volatility.md", "fair_strike"), ("docs/book.md", "pnl")] {
+        assert!(run(&BASH, &script(page, "sh", &server), &server).contains(word));
+    }
+}
+
+#[test]
 fn the_curl_examples_run() {
     let server = Server::start();
     let first: String = script("README.md", "sh", &server)

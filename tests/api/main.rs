@@ -1,6 +1,7 @@
 //! Tests of the built program, through its HTTP API, its command line and its dashboard.
 
 mod access;
+mod book;
 mod browser;
 mod chains;
 mod clock;
@@ -24,3 +25,5 @@ mod reference;
 mod revisions;
 mod store;
 mod support;
+mod swaps;
+mod vix;

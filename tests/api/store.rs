@@ -42,7 +42,13 @@ fn versions_never_change(url: &str) {
         server.get(&format!("{SETS}/{name}")).refuses(404, &[name]);
     }
     assert_eq!(volatility(&server, "a@2"), 0.1 + 0.2);
-    assert_eq!(rows(&Server::on(url).get(SETS).json(200)).len(), 8);
+    assert_eq!(
+        column(&Server::on(url).get(SETS).json(200), "version")
+            .iter()
+            .filter(|version| **version != 0)
+            .count(),
+        7
+    );
     assert_eq!(server.post(SETS, &flat("a", 0.4)).json(201)["version"], 3);
     server.post(SETS, &flat("a@4", 0.4)).refuses(422, &["/name"]);
     server.post(SETS, &with(&flat("b", 0.4), json!({"series": "absent"}))).refuses(422, &["/series"]);

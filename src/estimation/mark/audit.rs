@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use super::bands::Band;
-use super::{Markable, Reason};
+use super::{Mark, Markable, Reason};
 use crate::error::{MarkError, require};
 use crate::market::black;
 use crate::market::contract::by_expiry;
 use crate::notice::Notice;
 use crate::numerics::stats::{finite, root_mean_square};
-use crate::pricing::mark::Surface;
+use crate::pricing::vix::marked::VixMark;
 
 /// A quote that the mark's price is outside of.
 #[derive(Debug, Clone, Copy)]
@@ -41,14 +41,27 @@ pub struct Audit {
 }
 
 impl Audit {
-    pub(super) fn new(chain: &Markable, surface: &Surface) -> Self {
-        let fitted: HashMap<usize, &Band> =
-            chain.expiries.iter().flat_map(|expiry| &expiry.bands).map(|band| (band.index, band)).collect();
+    pub(super) fn new(chain: &Markable, index: Option<&Mark>, vix: Option<&VixMark>) -> Self {
+        let fitted: HashMap<usize, &Band> = chain
+            .expiries
+            .iter()
+            .chain(&chain.on_vix)
+            .flat_map(|expiry| &expiry.bands)
+            .map(|band| (band.index, band))
+            .collect();
         let (mut expiries, mut unhonoured) = (Vec::new(), Vec::new());
-        for members in
-            by_expiry(chain.contracts).into_iter().filter(|members| !chain.contracts[members[0]].is_vix)
-        {
+        for members in by_expiry(chain.contracts) {
             let (example, tenor) = (members[0], chain.contracts[members[0]].tenor);
+            let surface = if chain.contracts[example].is_vix {
+                vix.and_then(|vix| vix.expiries.iter().find(|expiry| expiry.steps() == tenor.steps))
+                    .map(|expiry| &expiry.surface)
+            } else {
+                index.map(|mark| &*mark.surface)
+            };
+            let Some(surface) = surface else {
+                expiries.push(Tally { example, count: 0, inside: 0, atm_vol: None, rmse: None });
+                continue;
+            };
             let (smile, mut count, mut inside, mut errors) = (surface.smile(tenor.steps), 0, 0, Vec::new());
             let volatility = |strike: f64, time_value: f64| {
                 Some(black::implied(strike.ln(), time_value)? / tenor.years.sqrt())

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Reason;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
-use crate::market::quote::Quote;
+use crate::market::quote::{Quote, Underlying};
 
 /// A price without a spread is given one of so much volatility either side, and this share of the forward.
 const ASSUMED_VOLATILITY: f64 = 0.001;
@@ -77,10 +77,12 @@ impl Expiry {
 }
 
 /// By maturity. A strike is represented by its option out of the money, unless only the other has a spread.
-pub fn gather(contracts: &[Contract], quotes: &[Quote]) -> Vec<Expiry> {
+pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<Expiry> {
     let mut by_steps = BTreeMap::<u64, Vec<Band>>::new();
-    for (index, contract) in
-        contracts.iter().enumerate().filter(|(_, contract)| contract.is_live() && !contract.is_vix)
+    for (index, contract) in contracts
+        .iter()
+        .enumerate()
+        .filter(|(_, contract)| contract.is_invertible() && contract.underlying() == on)
     {
         by_steps.entry(contract.tenor.steps.0.to_bits()).or_default().extend(Band::of(
             index,

@@ -1,12 +1,14 @@
 //! The prior of a chain that comes alone: the recommended model, calibrated to a sample of its quotes.
 
-use super::Markable;
+use super::bands::Expiry;
+use super::{Markable, listed};
 use crate::error::{Result, unless_refused};
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::past::{Anchor, Origin, Past};
 use crate::estimation::recipe;
 use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
+use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
 
 use crate::models::{Model, State};
@@ -31,7 +33,8 @@ fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 }
 
 impl Markable<'_> {
-    /// What to anchor a prior to: the chain's VIX, else a guess at it from the expiry nearest a month.
+    /// What to anchor a prior to: the chain's VIX, else what its rows on VIX state, else a guess from the expiry nearest
+    /// a month, else the first VIX future.
     pub fn level(&self) -> f64 {
         /// The skew puts VIX about this far above the volatility at the money.
         const OVER_THE_MONEY: f64 = 1.15;
@@ -39,15 +42,19 @@ impl Markable<'_> {
         let guess = || {
             let steps = |index: usize| self.expiries[index].steps.0;
             let off = |index: usize| (steps(index) / MONTH).ln().abs();
-            let (index, deviation) = self.listed().min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
+            let (index, deviation) = listed(&self.expiries).min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
             Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index)))
         };
-        self.vix.or_else(guess).unwrap_or(0.0).clamp(1.0, 500.0)
+        let stated = || vix_levels(self.contracts, self.quotes).remove(&self.at());
+        let future = || Some(self.contracts[self.on_vix.first()?.bands[0].index].forward);
+        self.vix.or_else(stated).or_else(guess).or_else(future).unwrap_or(0.0).clamp(1.0, 500.0)
     }
 
     /// Where no calibration can be made, the recipe's start serves as it is.
     pub fn recommended_prior(&self, vix: f64, calendar: &Calendar, watch: &Watch) -> Result<Model> {
-        let (start, sample) = (recipe::start(true), self.sample());
+        let (on_index, on_vix) = (self.sample(&self.expiries), self.sample(&self.on_vix));
+        let start = if on_vix.is_empty() { recipe::start(true) } else { recipe::with_vix() };
+        let sample = [on_index, on_vix].concat();
         if sample.is_empty() {
             return Ok(start);
         }
@@ -63,6 +70,7 @@ impl Markable<'_> {
             loss: None,
             regularisation: Some(recipe::regularisation(1)),
             max_iterations: Some(ITERATIONS),
+            holds_state: true,
             settings: Settings::default(),
         };
         let found =
@@ -78,13 +86,13 @@ impl Markable<'_> {
         Ok((prior, state))
     }
 
-    fn sample(&self) -> Vec<Observed> {
+    fn sample(&self, expiries: &[Expiry]) -> Vec<Observed> {
         /// In deviations. Beyond these a price is a tick or two, and its volatility is noise.
         const REACH: std::ops::RangeInclusive<f64> = -6.0..=2.5;
         let listed: Vec<(usize, f64)> =
-            self.listed().filter(|(index, _)| STEPS.contains(&self.expiries[*index].steps.0)).collect();
+            listed(expiries).filter(|(index, _)| STEPS.contains(&expiries[*index].steps.0)).collect();
         let of_expiry = |(index, deviation): (usize, f64)| {
-            let observed = self.expiries[index].firm().filter_map(|band| {
+            let observed = expiries[index].firm().filter_map(|band| {
                 let (contract, quote) = (self.contracts[band.index], &self.quotes[band.index]);
                 let ((price, volatility), standardised) =
                     (contract.market(quote), contract.log_strike() / deviation);

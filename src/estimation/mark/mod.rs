@@ -8,9 +8,11 @@ pub mod default_prior;
 
 mod bands;
 mod correction;
+mod drift;
 mod expiry;
 mod misfit;
 pub mod next_day;
+mod on_vix;
 mod prior;
 pub mod roll;
 mod screen;
@@ -25,11 +27,13 @@ use self::bands::Expiry;
 use self::expiry::Fit;
 use self::prior::{LocalVariance, Prior};
 use crate::error::{MarkError, Result, require};
+use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::Contract;
 use crate::market::curve::Curve;
-use crate::market::quote::Quote;
+use crate::market::quote::{Quote, Underlying};
 use crate::market::{black, vix};
+use crate::models::State;
 use crate::notice::Notice;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -38,6 +42,7 @@ use crate::pricing::mark::grid::Grid;
 use crate::pricing::mark::step::Distribution;
 use crate::pricing::mark::{Level, Rung, Surface};
 use crate::pricing::valuation::States;
+use crate::pricing::vix::marked::VixMark;
 
 /// A level, a skew and a curvature.
 const LEAST_QUOTES: usize = 3;
@@ -81,11 +86,53 @@ impl Mark {
     }
 }
 
+/// What a chain was marked to: at least one of the index and VIX.
+pub struct Marked {
+    pub index: Option<Mark>,
+    pub vix: Option<VixMark>,
+    pub audit: Audit,
+}
+
+/// A mark of the index from a chain alone, with its prior.
+pub struct Made {
+    pub mark: Mark,
+    pub audit: Audit,
+    pub prior: Pricer,
+    pub state: State,
+}
+
+impl Made {
+    pub fn new(
+        contracts: &[Contract],
+        quotes: &[Quote],
+        calendar: &Calendar,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Self> {
+        let markable = Markable::new(contracts, quotes, watch)?;
+        let too_few = markable.too_few(usable(&markable.expiries));
+        let (prior, state) = markable.anchored_prior(calendar, watch)?;
+        let Marked { index, audit, .. } =
+            markable.mark(&prior, &[(contracts[0].at, state.clone())].into(), watch, notices)?;
+        Ok(Self { mark: index.ok_or(too_few)?, audit, prior, state })
+    }
+}
+
+/// The index of each expiry that can be fitted, and its total volatility at the money.
+fn listed(expiries: &[Expiry]) -> impl Iterator<Item = (usize, f64)> {
+    expiries.iter().enumerate().filter_map(|(index, expiry)| Some((index, expiry::deviation(expiry)?)))
+}
+
+fn usable(expiries: &[Expiry]) -> usize {
+    listed(expiries).map(|(index, _)| expiries[index].firm().count()).sum()
+}
+
 /// A chain of one valuation time, with enough quotes to mark.
 pub struct Markable<'a> {
     contracts: &'a [Contract],
     quotes: &'a [Quote],
     expiries: Vec<Expiry>,
+    on_vix: Vec<Expiry>,
     /// By Cboe's method, if the chain has the expiries for it.
     vix: Option<f64>,
 }
@@ -95,13 +142,19 @@ impl<'a> Markable<'a> {
         let times = contracts.iter().map(|contract| contract.at);
         let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
         require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
-        let mut expiries = bands::gather(contracts, quotes);
-        require(expiries.len() <= MOST_EXPIRIES, MarkError::TooManyExpiries(MOST_EXPIRIES))?;
+        let [mut expiries, mut on_vix] =
+            [Underlying::Index, Underlying::Vix].map(|on| bands::gather(contracts, quotes, on));
+        require(
+            expiries.len().max(on_vix.len()) <= MOST_EXPIRIES,
+            MarkError::TooManyExpiries(MOST_EXPIRIES),
+        )?;
         screen::set_aside_conflicts(&mut expiries, watch)?;
-        let chain = Self { contracts, quotes, expiries, vix: vix::by_time(contracts, quotes).remove(&first) };
-        let usable = chain.listed().map(|(index, _)| chain.expiries[index].firm().count()).sum();
-        if usable < LEAST_QUOTES {
-            return Err(chain.too_few(usable).into());
+        on_vix.chunks_mut(1).try_for_each(|alone| screen::set_aside_conflicts(alone, watch))?;
+        let chain =
+            Self { contracts, quotes, expiries, on_vix, vix: vix::by_time(contracts, quotes).remove(&first) };
+        let most = usable(&chain.expiries).max(usable(&chain.on_vix));
+        if most < LEAST_QUOTES {
+            return Err(chain.too_few(most).into());
         }
         Ok(chain)
     }
@@ -110,10 +163,10 @@ impl<'a> Markable<'a> {
         let count = |holds: fn(&Contract, &Quote) -> bool| {
             self.contracts.iter().zip(self.quotes).filter(|(contract, quote)| holds(contract, quote)).count()
         };
-        let bands = || self.expiries.iter().flat_map(|expiry| &expiry.bands);
+        let bands = || self.expiries.iter().chain(&self.on_vix).flat_map(|expiry| &expiry.bands);
         let causes = [
             ("expired", count(|contract, _| !contract.is_live())),
-            ("on VIX", count(|contract, _| contract.is_vix)),
+            ("on VIX without a future", count(|contract, _| contract.is_vix && !contract.is_invertible())),
             ("unquoted", count(|_, quote| !quote.is_quoted())),
             (
                 "without an ask",
@@ -133,14 +186,6 @@ impl<'a> Markable<'a> {
         }
     }
 
-    /// The index of each expiry that can be fitted, and its total volatility at the money.
-    fn listed(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.expiries
-            .iter()
-            .enumerate()
-            .filter_map(|(index, expiry)| Some((index, expiry::deviation(expiry)?)))
-    }
-
     pub fn at(&self) -> Instant {
         self.contracts[0].at
     }
@@ -152,9 +197,27 @@ impl<'a> Markable<'a> {
         states: &States,
         watch: &Watch,
         notices: &mut Vec<Notice>,
-    ) -> Result<(Mark, Audit)> {
+    ) -> Result<Marked> {
         require(!pricer.is_simulated(), MarkError::SimulatedPrior(pricer.model.kind.name))?;
-        let listed: Vec<(usize, f64)> = self.listed().collect();
+        let index = (usable(&self.expiries) >= LEAST_QUOTES)
+            .then(|| self.mark_index(pricer, states, watch, notices))
+            .transpose()?;
+        let vix = (usable(&self.on_vix) >= LEAST_QUOTES)
+            .then(|| self.mark_vix(pricer, states, watch))
+            .transpose()?;
+        let audit = Audit::new(&self, index.as_ref(), vix.as_ref());
+        audit.judge(notices)?;
+        Ok(Marked { index, vix, audit })
+    }
+
+    fn mark_index(
+        &mut self,
+        pricer: &Pricer,
+        states: &States,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Mark> {
+        let listed: Vec<(usize, f64)> = listed(&self.expiries).collect();
         let ladder = prior::ladder(
             &listed.iter().map(|(index, _)| self.expiries[*index].steps).collect::<Vec<Steps>>(),
         );
@@ -193,22 +256,19 @@ impl<'a> Markable<'a> {
             rungs.push(rung);
         }
 
-        let mark = Mark {
+        Ok(Mark {
             at: self.at(),
             spot,
             curve: Curve::of(self.contracts),
             vix: self.vix,
             surface: Arc::new(Surface::new(grid, rungs)),
-        };
-        let audit = Audit::new(&self, &mark.surface);
-        audit.judge(notices)?;
-        Ok((mark, audit))
+        })
     }
 }
 
 fn corrected(prior: &LocalVariance, shifts: &[f64]) -> Rung {
     let levels = prior.ln_variances.iter().zip(shifts).map(|(prior, shift)| Level::of_ln(prior + shift));
-    Rung { steps: prior.steps, levels: levels.collect() }
+    Rung { steps: prior.steps, variances: levels.map(Level::variance).collect() }
 }
 
 /// The prior's shape, at the level that gives this total volatility at the money. No quote says how a model's own level

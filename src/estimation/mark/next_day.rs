@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::roll::Move;
-use super::{Mark, Markable};
+use super::{Made, Mark};
 use crate::error::Result;
 use crate::estimation::evaluate::Scorecard;
 use crate::market::calendar::Calendar;
@@ -13,12 +13,12 @@ use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{Quote, Status};
 use crate::market::series::Indices;
-use crate::models::State;
+
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::valuation::Valuer;
-use crate::pricing::{Pricer, Settings, hedge};
+use crate::pricing::{Settings, hedge};
 
 /// What is scored, in the order of [`NextDay::cards`].
 pub const METHODS: [&str; 3] = ["sticky_strike", "sticky_moneyness", "rolled_mark"];
@@ -29,23 +29,6 @@ pub struct HedgeErrors {
     pub count: usize,
     pub delta: Option<f64>,
     pub hedge_delta: Option<f64>,
-}
-
-/// A mark from a chain alone, with its prior.
-pub struct Made {
-    pub mark: Mark,
-    pricer: Pricer,
-    state: State,
-}
-
-impl Made {
-    pub fn new(contracts: &[Contract], quotes: &[Quote], calendar: &Calendar, watch: &Watch) -> Result<Self> {
-        let markable = Markable::new(contracts, quotes, watch)?;
-        let (pricer, state) = markable.anchored_prior(calendar, watch)?;
-        let (mark, _) =
-            markable.mark(&pricer, &[(contracts[0].at, state.clone())].into(), watch, &mut Vec::new())?;
-        Ok(Self { mark, pricer, state })
-    }
 }
 
 #[derive(Default)]
@@ -100,7 +83,7 @@ impl NextDay {
             spot: median(&mut contracts.iter().map(|contract| contract.spot).collect::<Vec<_>>()),
             indices,
         };
-        let rolled = mark.rolled((&made.pricer, &made.state), to, calendar, watch)?;
+        let rolled = mark.rolled((&made.prior, &made.state), to, calendar, watch)?;
         self.cards[2].add(later, &prices(Valuer::Mark(&rolled.mark.surface), &contracts, watch)?, vix);
         Ok(())
     }

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use crate::error::{Result, unless_refused};
 use crate::market::clock::{Instant, Steps, Tenor};
-use crate::market::contract::{Contract, Source};
-use crate::market::quote::{OptionType, Settlement};
+use crate::market::contract::Contract;
+
 use crate::numerics::watch::Watch;
 use crate::pricing::mark::grid::Grid;
 use crate::pricing::valuation::{States, values};
@@ -92,23 +92,8 @@ impl Prior<'_> {
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.
     fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
-        let (spot, tenor) = (self.spot, Tenor::of_steps(steps));
-        let at_the_money = Contract {
-            kind: OptionType::Call,
-            strike: spot,
-            spot,
-            at: self.at,
-            expiry: None,
-            settlement: Settlement::Pm,
-            is_vix: false,
-            tenor,
-            next_tenor: tenor,
-            forward: spot,
-            rate: 0.0,
-            discount: 1.0,
-            forward_source: Source::Given,
-            rate_source: Source::Given,
-        };
+        let (spot, at_the_money) =
+            (self.spot, Contract::at_the_money(self.at, self.spot, Tenor::of_steps(steps)));
         let contracts: Vec<Contract> =
             grid.nodes.iter().map(|node| Contract { strike: node * spot, ..at_the_money }).collect();
         // A prior need only be nearly a distribution.
@@ -130,11 +115,13 @@ fn implied(grid: &Grid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
     let outward: [Vec<usize>; 2] =
         [(1..grid.centre).rev().collect(), (grid.centre + 1..grid.size() - 1).collect()];
     for nodes in outward {
-        /// A larger change from one node to the next is the engine's noise, or a density on its way through zero.
-        const MOST_CHANGE: f64 = 2.0;
+        /// In logs, over a whole grid: a factor of 2 at each node of the usual one. A larger change from one node to the next is the
+        /// engine's noise, or a density on its way through zero.
+        const MOST_CHANGE: f64 = std::f64::consts::LN_2 * super::USUAL_NODES as f64;
+        let most = MOST_CHANGE / grid.size() as f64;
         let (mut last, mut is_resolved) = (variances[grid.centre], true);
         for node in nodes {
-            let own = at(node).filter(|own| is_resolved && (own / last).ln().abs() < MOST_CHANGE.ln());
+            let own = at(node).filter(|own| is_resolved && (own / last).ln().abs() < most);
             (last, is_resolved) = (own.unwrap_or(last), own.is_some());
             variances[node] = last;
         }

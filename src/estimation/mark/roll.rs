@@ -7,7 +7,7 @@
 use jiff::ToSpan;
 
 use super::Mark;
-use super::prior::{LocalVariance, Prior};
+use super::drift::Drift;
 use crate::error::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
@@ -19,13 +19,11 @@ use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::{anchor_to_all, model_vix};
 use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::{Level, Rung, Surface};
+use crate::pricing::mark::{Rung, Surface};
+use crate::pricing::vix::response;
 use crate::pricing::{Pricer, hedge};
 
-/// A mark takes this share of its prior's move, since the prior overstates how far long maturities follow VIX.
-const PRIOR_SHARE: f64 = 0.6;
-
-/// Its local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
+/// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
 const STICKY_SHARE: f64 = 0.25;
 
 /// A rung's smile is a few deviations wide, so its strikes slide by no more than this share of one.
@@ -36,9 +34,6 @@ const FADE_STEPS: f64 = 42.0;
 
 /// A spot further than this from the mark's, in logs, is one in other units, and no move of the market.
 const LARGEST_RETURN: f64 = 0.5;
-
-/// In logs. A larger change in the prior's local variance is noise from its far tails.
-const LARGEST_CHANGE: f64 = 4.0;
 
 /// A rung with fewer steps left than this, a few seconds, has passed.
 const LEAST_STEPS: f64 = 1e-4;
@@ -73,11 +68,9 @@ fn own_vix(surface: &Surface, month: Steps) -> f64 {
 }
 
 impl Mark {
-    /// The model time from the mark to `at`; none if that is earlier.
-    pub fn age(&self, at: Instant, calendar: &Calendar) -> f64 {
-        let beyond = at.date.max(self.at.date).saturating_add(30.days());
-        let left = |from: Instant| from.until(beyond, Settlement::Pm, calendar).steps.0;
-        (left(self.at) - left(at)).max(0.0)
+    /// The chain's own VIX, else the surface's.
+    pub fn level(&self, calendar: &Calendar) -> f64 {
+        self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, calendar)))
     }
 
     pub fn log_return(&self, spot: f64) -> f64 {
@@ -94,75 +87,64 @@ impl Mark {
 
     /// VIX after a return: a slide along the skew, and the further share that hedges allow for. A fall in it levels off.
     pub fn response(&self, vix: f64, log_return: f64, calendar: &Calendar) -> f64 {
-        /// In logs. VIX has at most little more than doubled in a day.
-        const LARGEST_RISE: f64 = 1.2;
-        /// It has at most lost about a third in a day, and has not closed below 9.
-        const LEAST_FACTOR: f64 = 0.65;
-        const LEAST_VIX: f64 = 9.0;
         let smile = self.surface.smile(month(self.at, calendar));
         let total = |k: f64| black::implied(k, smile.time_value(k.exp()));
         let slope = || {
             let central = total(0.0)?;
             Some((total(0.5 * central)? - total(-0.5 * central)?) / (central * central))
         };
-        let change = (1.0 + hedge::SHARE) * slope().unwrap_or(0.0) * log_return;
-        let room = 1.0 - LEAST_FACTOR.max(LEAST_VIX / vix);
-        let factor = match change {
-            0.0.. => change.min(LARGEST_RISE).exp(),
-            _ if room > 0.0 => 1.0 + room * (change / room).exp_m1(),
-            _ => 1.0,
-        };
-        vix * factor
+        response::after(vix, (1.0 + hedge::SHARE) * slope().unwrap_or(0.0) * log_return)
     }
 
-    /// `state` is the one that the mark was made from.
+    /// The first stage of a roll. The `prior`'s state is the one that the mark was made from.
+    pub fn aged<'a>(
+        &'a self,
+        prior: (&'a Pricer, &'a State),
+        at: Instant,
+        calendar: &Calendar,
+        watch: &Watch,
+    ) -> Result<Aged<'a>> {
+        let rungs = &self.surface.rungs;
+        // At least the last rung is left, however old the mark is.
+        let age = self.at.steps_until(at, calendar).min(0.9 * rungs[rungs.len() - 1].steps.0);
+        let passed = rungs.partition_point(|rung| rung.steps.0 - age < LEAST_STEPS);
+        let mut left: Vec<Rung> = rungs[passed..]
+            .iter()
+            .map(|rung| Rung { steps: Steps(rung.steps.0 - age), ..rung.clone() })
+            .collect();
+        let first_span =
+            rungs[passed].steps.0 - passed.checked_sub(1).map_or(0.0, |last| rungs[last].steps.0);
+        let share_left = left[0].steps.0 / first_span;
+        left[0].variances.iter_mut().for_each(|variance| *variance *= share_left);
+        let own_vix = own_vix(&self.surface, month(self.at, calendar));
+        let drift = Drift::new(self, prior, age, &left, watch)?;
+        Ok(Aged {
+            grid: &self.surface.grid,
+            prior,
+            rungs: left,
+            drift,
+            month: month(at, calendar),
+            own_vix,
+            quoted_vix: self.vix.unwrap_or(own_vix),
+        })
+    }
+
     pub fn rolled(
         &self,
-        (pricer, state): (&Pricer, &State),
+        prior: (&Pricer, &State),
         to: Move,
         calendar: &Calendar,
         watch: &Watch,
     ) -> Result<Rolled> {
-        let (grid, old_rungs, log_return) =
-            (&self.surface.grid, &self.surface.rungs, self.log_return(to.spot));
-        let old_month = month(self.at, calendar);
-        let old_vix = own_vix(&self.surface, old_month);
-        let quoted_vix = self.vix.unwrap_or(old_vix);
-        let indices = to.indices.unwrap_or_else(|| self.response(quoted_vix, log_return, calendar).into());
-        let new_state = moved_state(pricer, state, indices, quoted_vix, watch)?;
-
-        // At least the last rung is left, however old the mark is.
-        let age = self.age(to.at, calendar).min(0.9 * old_rungs[old_rungs.len() - 1].steps.0);
-        let passed = old_rungs.partition_point(|rung| rung.steps.0 - age < LEAST_STEPS);
-        let old_ladder: Vec<Steps> = old_rungs.iter().map(|rung| rung.steps).collect();
-        let ladder: Vec<Steps> = old_ladder[passed..].iter().map(|steps| Steps(steps.0 - age)).collect();
-        let priors = |state: &State, ladder: &[Steps]| {
-            let states = [(self.at, state.clone())].into();
-            Prior { pricer, states: &states, at: self.at, spot: self.spot }
-                .local_variances(grid, ladder, watch)
-        };
-        let (before, after) = (priors(state, &old_ladder)?, priors(&new_state, &ladder)?);
-        let first_span = old_ladder[passed].0 - passed.checked_sub(1).map_or(0.0, |last| old_ladder[last].0);
-        let moved = |(index, after): (usize, &LocalVariance)| {
-            let share_left = if index == 0 { ladder[0].0 / first_span } else { 1.0 };
-            let ln_variances =
-                moved_levels(&old_rungs[passed + index], (&before[passed + index], after), share_left.ln());
-            let most = LONGEST_SLIDE * old_vix / 100.0 * (after.steps.0 / YEAR).sqrt();
-            LocalVariance {
-                ln_variances: shifted(grid, &ln_variances, most * (STICKY_SHARE * log_return / most).tanh()),
-                ..*after
-            }
-        };
-        let levels: Vec<LocalVariance> = after.iter().enumerate().map(moved).collect();
-        let surface = at_vix(grid, &levels, month(to.at, calendar), old_vix * indices.vix / quoted_vix);
-        let mark = Mark {
-            at: to.at,
-            spot: to.spot,
-            curve: self.curve.clone(),
-            vix: Some(indices.vix),
-            surface: surface.into(),
-        };
-        Ok(Rolled { mark, state: new_state })
+        let log_return = self.log_return(to.spot);
+        let indices =
+            to.indices.unwrap_or_else(|| self.response(self.level(calendar), log_return, calendar).into());
+        let aged = self.aged(prior, to.at, calendar, watch)?;
+        let relevelled = aged.at_level(indices, watch)?;
+        let surface = relevelled.after_return(log_return, Steps(f64::INFINITY)).into();
+        let mark =
+            Mark { at: to.at, spot: to.spot, curve: self.curve.clone(), vix: Some(indices.vix), surface };
+        Ok(Rolled { mark, state: relevelled.state })
     }
 
     /// The surface at a slightly higher VIX, and by how many points that is.
@@ -174,9 +156,54 @@ impl Mark {
     ) -> Result<(Mark, f64)> {
         /// Small enough for a derivative, and far above the rounding of a level.
         const SHARE: f64 = 0.005;
-        let vix = self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, calendar)));
+        let vix = self.level(calendar);
         let to = Move { at: self.at, spot: self.spot, indices: Some((vix * (1.0 + SHARE)).into()) };
         Ok((self.rolled(prior, to, calendar, watch)?.mark, SHARE * vix))
+    }
+}
+
+/// A mark at a later time, before VIX or the spot has moved.
+pub struct Aged<'a> {
+    grid: &'a Grid,
+    prior: (&'a Pricer, &'a State),
+    rungs: Vec<Rung>,
+    drift: Drift<'a>,
+    month: Steps,
+    /// Both as of the mark: its surface's, and its chain's.
+    own_vix: f64,
+    quoted_vix: f64,
+}
+
+/// The same once its prior has moved to a level of VIX.
+pub struct Relevelled<'a> {
+    aged: &'a Aged<'a>,
+    rungs: Vec<Rung>,
+    /// What the surface's own VIX is to be.
+    wanted_vix: f64,
+    pub state: State,
+}
+
+impl Aged<'_> {
+    pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<Relevelled<'_>> {
+        let state = moved_state(self.prior.0, self.prior.1, indices, self.quoted_vix, watch)?;
+        let rungs = self.drift.applied(&self.rungs, &state, watch)?;
+        Ok(Relevelled { aged: self, rungs, wanted_vix: self.own_vix * indices.vix / self.quoted_vix, state })
+    }
+}
+
+impl Relevelled<'_> {
+    /// The surface, built only as far as `reach`.
+    pub fn after_return(&self, log_return: f64, reach: Steps) -> Surface {
+        let Aged { grid, month, own_vix, .. } = *self.aged;
+        let count = self.rungs.partition_point(|rung| rung.steps.0 < reach.0.max(month.0)) + 1;
+        let slid = |rung: &Rung| {
+            let most = LONGEST_SLIDE * own_vix / 100.0 * (rung.steps.0 / YEAR).sqrt();
+            Rung {
+                steps: rung.steps,
+                variances: shifted(grid, &rung.variances, most * (STICKY_SHARE * log_return / most).tanh()),
+            }
+        };
+        at_vix(grid, &self.rungs.iter().take(count).map(slid).collect::<Vec<_>>(), month, self.wanted_vix)
     }
 }
 
@@ -196,56 +223,43 @@ fn moved_state(
     Ok(anchor_to_all(pricer, state, Indices { vix: basis * indices.vix, vix9d, vix3m }, watch)?.state)
 }
 
-/// `ln_share_left` is what the passing of time alone does to the rung.
-fn moved_levels(
-    rung: &Rung,
-    (before, after): (&LocalVariance, &LocalVariance),
-    ln_share_left: f64,
-) -> Vec<f64> {
-    let weight = if before.is_flat || after.is_flat { 0.0 } else { PRIOR_SHARE };
-    let changes = before
-        .ln_variances
-        .iter()
-        .zip(&after.ln_variances)
-        .map(|(before, after)| after - before - ln_share_left);
-    let moved = |(level, change): (&Level, f64)| {
-        level.variance().ln() + ln_share_left + weight * change.clamp(-LARGEST_CHANGE, LARGEST_CHANGE)
-    };
-    rung.levels.iter().zip(changes).map(moved).collect()
-}
-
 /// The values at strikes that are higher by this much, in logs.
 fn shifted(grid: &Grid, values: &[f64], by: f64) -> Vec<f64> {
-    let (nodes, factor) = (&grid.nodes, by.exp());
-    let at = |node: &f64| {
-        let strike = (node * factor).clamp(nodes[0], nodes[grid.size() - 1]);
-        let left = nodes.partition_point(|node| *node < strike).max(1) - 1;
-        values[left]
-            + (values[left + 1] - values[left]) * (strike - nodes[left]) / (nodes[left + 1] - nodes[left])
-    };
-    nodes.iter().map(at).collect()
+    let factor = by.exp();
+    grid.interpolate(values, grid.nodes.iter().map(|node| node * factor))
 }
 
 /// The surface, with its near rungs scaled until its own VIX is the one wanted.
-fn at_vix(grid: &Grid, levels: &[LocalVariance], month: Steps, wanted: f64) -> Surface {
-    const ROUNDS: usize = 6;
-    /// VIX is not quite linear in the shift, so each round takes a little less than a full step.
-    const GAIN: f64 = 0.8;
+fn at_vix(grid: &Grid, rungs: &[Rung], month: Steps, wanted: f64) -> Surface {
+    const MOST_ROUNDS: usize = 6;
+    /// In log variance. The secant step after a miss this small leaves less than a hundredth of a point.
+    const NEAR: f64 = 0.01;
+    /// In logs: more than the span between any two levels of VIX.
+    const LARGEST_SHIFT: f64 = 15.0;
     let weight = |steps: f64| (1.0 + steps / FADE_STEPS).powi(-2);
     let surface = |shift: f64, count: usize| {
-        let rung = |own: &LocalVariance| {
-            let shift = shift * weight(own.steps.0);
+        let scaled = |rung: &Rung| {
+            let factor = (shift * weight(rung.steps.0)).exp();
             Rung {
-                steps: own.steps,
-                levels: own.ln_variances.iter().map(|level| Level::of_ln(level + shift)).collect(),
+                steps: rung.steps,
+                variances: rung.variances.iter().map(|variance| variance * factor).collect(),
             }
         };
-        Surface::new(grid.clone(), levels.iter().take(count).map(rung).collect())
+        Surface::new(grid.clone(), rungs.iter().take(count).map(scaled).collect())
     };
-    let (within_month, mut shift) = (levels.partition_point(|own| own.steps < month) + 1, 0.0);
-    for _ in 0..ROUNDS {
-        let miss = 2.0 * (wanted / own_vix(&surface(shift, within_month), month)).ln();
-        shift += finite(miss / weight(0.5 * month.0)).unwrap_or(0.0) * GAIN;
+    let within_month = rungs.partition_point(|rung| rung.steps < month) + 1;
+    let (mut shift, mut slope, mut last) = (0.0, weight(0.5 * month.0), None);
+    for _ in 0..MOST_ROUNDS {
+        let miss = finite(2.0 * (wanted / own_vix(&surface(shift, within_month), month)).ln()).unwrap_or(0.0);
+        let earlier = last.replace((shift, miss));
+        if let Some((earlier_shift, earlier_miss)) = earlier {
+            slope = finite((earlier_miss - miss) / (shift - earlier_shift))
+                .map_or(slope, |secant| secant.clamp(0.1, 3.0));
+        }
+        shift = (shift + miss / slope).clamp(-LARGEST_SHIFT, LARGEST_SHIFT);
+        if earlier.is_some() && miss.abs() < NEAR {
+            break;
+        }
     }
-    surface(shift, levels.len())
+    surface(shift, rungs.len())
 }

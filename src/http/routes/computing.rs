@@ -12,6 +12,8 @@ use crate::service::cases::*;
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(prices))
+        .routes(routes!(scenarios))
+        .routes(routes!(get_variance_swaps, variance_swaps))
         .routes(routes!(implied_volatilities))
         .routes(routes!(get_surface, surface))
         .routes(routes!(mgf))
@@ -54,6 +56,20 @@ macro_rules! route {
     responses((status = 200, description = "One row for each option.", body = PriceReply)))]
 async fn prices(call: Call) -> Result<Response> {
     call.compute_small_at_once::<PriceRequest>().await
+}
+
+route! {
+    /// Revalue a book
+    ///
+    /// The value and the profit of a book over a grid of spot moves, levels of VIX and days passed.
+    scenarios, "/v1/scenarios", "Pricing", ScenarioRequest -> ScenarioReply
+}
+
+route! {
+    /// Price realized variance
+    ///
+    /// Variance swaps, volatility swaps, and calls and puts on either, new or part-way through.
+    variance_swaps or get_variance_swaps, "/v1/variance-swaps", "Pricing", SwapRequest -> SwapReply
 }
 
 route! {

@@ -68,7 +68,21 @@ impl Grid {
         self.nodes.len()
     }
 
+    /// Values at ascending strikes, linear between the `values` at the nodes and constant beyond them.
+    pub fn interpolate(&self, values: &[f64], strikes: impl Iterator<Item = f64>) -> Vec<f64> {
+        let (mut left, last) = (0, self.size() - 2);
+        let at = |strike: f64| {
+            while left < last && self.nodes[left + 1] < strike {
+                left += 1;
+            }
+            let share = ((strike - self.nodes[left]) * self.closeness[left]).clamp(0.0, 1.0);
+            values[left] + share * (values[left + 1] - values[left])
+        };
+        strikes.map(at).collect()
+    }
+
     /// The span of strikes that an inner node stands for.
+    #[inline]
     pub fn width(&self, node: usize) -> f64 {
         0.5 * (self.nodes[node + 1] - self.nodes[node - 1])
     }

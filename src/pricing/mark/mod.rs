@@ -13,7 +13,7 @@ use super::Value;
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::{Contract, by_expiry};
 
-/// The log of a local variance in three bytes, which resolve it to 3e-6. A surface is built from these alone, so it
+/// The log of a local variance in three bytes, which resolve it to 3e-6. A new mark is rounded to these, so it
 /// prices the same before and after it is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Level(pub [u8; 3]);
@@ -40,13 +40,13 @@ impl Level {
 #[derive(Debug, Clone)]
 pub struct Rung {
     pub steps: Steps,
-    pub levels: Vec<Level>,
+    pub variances: Vec<f64>,
 }
 
 impl Rung {
     /// The distribution after this share of the rung's variance.
     pub fn after(&self, grid: &Grid, earlier: &Distribution, share: f64) -> Distribution {
-        Step::new(grid, |node| share * self.levels[node].variance()).after(earlier)
+        Step::new(grid, |node| share * self.variances[node]).after(earlier)
     }
 }
 
@@ -58,7 +58,7 @@ pub struct Surface {
 }
 
 impl Surface {
-    /// There is at least one rung, their steps ascend from above zero, and each has a level for every node.
+    /// There is at least one rung, their steps ascend from above zero, and each has a variance for every node.
     pub fn new(grid: Grid, rungs: Vec<Rung>) -> Self {
         let mut distributions = vec![Distribution::certain(&grid)];
         for (index, rung) in rungs.iter().enumerate() {
@@ -102,7 +102,7 @@ impl Surface {
 /// A value for each contract; zero for one with no time left.
 pub fn values<'a>(contracts: &[Contract], surface_at: impl Fn(Instant) -> &'a Surface) -> Vec<Value> {
     let mut values = vec![Value::default(); contracts.len()];
-    for members in by_expiry(contracts) {
+    for members in by_expiry(contracts).into_iter().filter(|members| !contracts[members[0]].is_vix) {
         let first = &contracts[members[0]];
         let smile = surface_at(first.at).smile(first.tenor.steps);
         members.into_iter().for_each(|index| {

@@ -76,10 +76,26 @@ impl<'a> Step<'a> {
         }
     }
 
+    /// [`Self::solve`] for one column, which keeps its running value in a register.
+    fn gains(&self, masses: &[f64]) -> Vec<f64> {
+        let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
+        let (mut gains, mut carried) = (vec![0.0; last + 1], 0.0);
+        for node in 1..last {
+            let inverse = self.inverse_pivots[node];
+            carried = masses[node] * inverse + closeness[node - 1] * inverse * carried;
+            gains[node] = carried;
+        }
+        carried = 0.0;
+        for node in (1..last).rev() {
+            carried = gains[node] + closeness[node] * self.inverse_pivots[node] * carried;
+            gains[node] = carried;
+        }
+        gains
+    }
+
     pub fn after(&self, earlier: &Distribution) -> Distribution {
         let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
-        let mut gains = earlier.masses.clone();
-        self.solve(&mut gains, 1);
+        let gains = self.gains(&earlier.masses);
         let mut masses: Vec<f64> =
             gains.iter().zip(&self.stiffness).map(|(gain, stiffness)| gain * stiffness).collect();
         masses[0] = earlier.masses[0] + gains[1] * closeness[0];

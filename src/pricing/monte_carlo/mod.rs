@@ -46,7 +46,7 @@ pub fn price(
                 &days,
                 settings,
                 watch,
-                |totals| *totals,
+                |totals, _| *totals,
             )?;
             totals.par_iter_mut().zip(slices).enumerate().try_for_each(
                 |(at, (totals, (horizon, log_strikes)))| {

@@ -16,6 +16,8 @@ use crate::pricing::Settings;
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Totals {
     pub x: f64,
+    /// Σx²
+    pub squares: f64,
     pub variance: f64,
     pub tied: f64,
     pub tied_variance: f64,
@@ -27,9 +29,20 @@ pub struct Totals {
 }
 
 impl Totals {
+    /// The variance of the returns' Gaussian parts.
+    pub fn diffusion(&self) -> f64 {
+        self.tied_variance + self.free_variance
+    }
+
+    /// The return without those parts and their drift: jumps, and what offsets them.
+    pub fn jumps(&self) -> f64 {
+        self.x - self.tied - self.free + 0.5 * self.diffusion()
+    }
+
     #[inline]
     fn add(&mut self, step: &Step) {
         self.x += step.day.x;
+        self.squares += step.day.x * step.day.x;
         self.variance += step.variance;
         self.tied += step.tied.value;
         self.tied_variance += step.tied.variance;
@@ -52,7 +65,7 @@ pub fn shrink(paths: &mut [Totals], factor: f64) {
     paths.iter_mut().for_each(|path| path.x -= drift);
 }
 
-/// What `record` makes of each path at each of the ascending `days`, path after path.
+/// What `record` makes of each path's totals and factors at each of the ascending `days`, path after path.
 pub fn walk<T: Send + Default + Clone>(
     process: &dyn Process,
     factors: &[f64],
@@ -60,7 +73,7 @@ pub fn walk<T: Send + Default + Clone>(
     days: &[u32],
     settings: &Settings,
     watch: &Watch,
-    record: impl Fn(&Totals) -> T + Sync,
+    record: impl Fn(&Totals, &[f64]) -> T + Sync,
 ) -> Result<Vec<T>> {
     const CHUNK: usize = 256;
     let draws_for = if settings.reduce_variance { Draws::antithetic } else { Draws::independent };
@@ -76,7 +89,7 @@ pub fn walk<T: Send + Default + Clone>(
                     draws.next_step();
                     totals.add(&process.simulate(&mut current, &mut draws));
                 }
-                *slot = record(&totals);
+                *slot = record(&totals, &current);
             }
             if !(totals.x.abs() < 1e12 && totals.variance < 1e12) {
                 return Err(Error::from(PricingError::Explodes));
@@ -85,4 +98,9 @@ pub fn walk<T: Send + Default + Clone>(
         watch.check()
     })?;
     Ok(records)
+}
+
+/// A path's estimate of −2·E[Σx], without the martingale parts of the return; e^x − 1 is one, and takes out the jumps'.
+pub fn log_contract(diffusion: f64, jumps: f64) -> f64 {
+    diffusion + 2.0 * (jumps.exp_m1() - jumps)
 }

@@ -10,14 +10,17 @@ use utoipa::ToSchema;
 use super::fit::{Fitted, Provenance, VERSION, hash};
 use crate::estimation::calibrate::{self, Calibration, Free, Loss};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
-use crate::estimation::past::{Anchor, Origin, Past};
+use crate::estimation::past::{Anchor, Origin, Past, Target};
+use crate::estimation::vix_panel::{FutureError, VixErrors};
 use crate::estimation::{fit, recipe};
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
-use crate::market::vix;
+use crate::market::{futures, vix};
 use crate::models::{Model, catalogue};
+use crate::numerics::stats::finite;
+use crate::numerics::watch::Watch;
 use crate::pricing::{Pricer, Settings};
 use crate::service::jobs::Job;
 use crate::service::replies::wording::Warnings;
@@ -91,7 +94,7 @@ pub(super) fn options(
         "joint" => Free::Joint,
         _ => Free::Named(names),
     };
-    Ok(calibrate::Options { free, loss, regularisation, max_iterations: None, settings })
+    Ok(calibrate::Options { free, loss, regularisation, max_iterations: None, holds_state: false, settings })
 }
 
 /// The quotes that pass the filters, by date.
@@ -102,11 +105,16 @@ pub(super) struct Filtered {
 }
 
 impl Filtered {
-    pub fn of(chain: &Chain, filters: Option<Filters>, window: (Option<Date>, Option<Date>)) -> Result<Self> {
+    pub fn of(
+        chain: &Chain,
+        filters: Option<Filters>,
+        window: (Option<Date>, Option<Date>),
+        with_vix: bool,
+    ) -> Result<Self> {
         check_window(window.0, window.1)?;
         let (quotes, counts) = filters
             .unwrap_or_default()
-            .apply(&chain.contracts, &chain.quotes, window)
+            .apply(&chain.contracts, &chain.quotes, window, with_vix)
             .map_err(|error| in_chain("quotes", error))?;
         Ok(Self { quotes, counts, reading: chain.reading.clone() })
     }
@@ -134,9 +142,13 @@ struct CalibrationReport {
     started_from: Option<String>,
     converged: bool,
     iterations: usize,
-    /// On the quotes that it was calibrated to.
+    /// On the index's quotes that it was calibrated to.
     #[serde(flatten)]
     errors: Errors,
+    vix_options: Option<VixFit>,
+    /// Where quotes on VIX of one date moved the state too.
+    #[schema(value_type = Option<Object>)]
+    state: Option<Value>,
     #[schema(value_type = Vec<String>)]
     free: Vec<&'static str>,
     #[schema(value_type = Vec<String>)]
@@ -144,7 +156,7 @@ struct CalibrationReport {
     loss: Loss,
     regularisation: f64,
     anchor: Option<Anchoring>,
-    /// What the state was anchored to on the last date.
+    /// What the state was anchored to on the last date; or if it moved, what it stands for.
     vix: Option<f64>,
     state_source: StateSource,
     state_lag: u32,
@@ -156,6 +168,17 @@ struct CalibrationReport {
     filters: FilterCounts,
     #[serde(flatten)]
     provenance: Provenance,
+}
+
+/// The errors on the quotes that are on VIX.
+#[derive(Serialize, ToSchema)]
+struct VixFit {
+    count: usize,
+    /// At equal moneyness, each against its own future.
+    iv_rmse: Option<f64>,
+    /// The largest error in a future, in points.
+    worst_future: f64,
+    futures: Vec<FutureError>,
 }
 
 #[derive(Clone, Serialize, ToSchema)]
@@ -186,7 +209,7 @@ impl CalibrationRequest {
         &mut self,
         mut past: PastChoice,
         last: Instant,
-        own_vix: BTreeMap<Instant, f64>,
+        (own_vix, has_vix): (BTreeMap<Instant, f64>, bool),
         context: &mut Context<'a>,
     ) -> Result<(Chosen<'a>, Option<Value>)> {
         let choice = self.choice();
@@ -197,6 +220,7 @@ impl CalibrationRequest {
             return Ok((chosen, fit));
         }
         let has_past = past.series.is_some() || past.history.is_some();
+        let recommended = |anchored| if has_vix { recipe::with_vix() } else { recipe::start(anchored) };
         let Some(name) = &self.fit else {
             if !has_past && choice.vix.is_none() {
                 ensure(
@@ -206,14 +230,14 @@ impl CalibrationRequest {
                      quotes on both sides of 30 days, which give their own",
                 )?;
                 past.anchor = None;
-                let mut chosen = choice.with_model(None, &recipe::start(true), &past, context)?;
+                let mut chosen = choice.with_model(None, &recommended(true), &past, context)?;
                 chosen.past.anchor = Anchor::Quoted(own_vix);
                 return Ok((chosen, None));
             }
             if has_past && past.anchor.is_none() && !past.observed(context)?.vix.is_empty() {
                 past.anchor = Some(Anchoring::Vix);
             }
-            let start = recipe::start(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
+            let start = recommended(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
             return Ok((choice.with_model(None, &start, &past, context)?, None));
         };
         let kind = catalogue::find(name).map_err(|error| Error::at("/fit", error.to_string()))?;
@@ -229,6 +253,43 @@ impl CalibrationRequest {
         )?;
         past.preparation = fitted.preparation();
         Ok((choice.with_model(None, fitted.model(), &past, context)?, Some(to_value(&fitted.report()))))
+    }
+}
+
+/// At each time: the level that its rows on VIX state, else its own by Cboe's method, else its first VIX future.
+fn own_vix(chain: &Chain, used: &[Observed]) -> BTreeMap<Instant, f64> {
+    let on_vix = used.iter().rev().filter(|quote| quote.contract.is_vix);
+    let mut levels: BTreeMap<Instant, f64> =
+        on_vix.map(|quote| (quote.contract.at, quote.contract.forward)).collect();
+    levels.extend(vix::by_time(&chain.contracts, &chain.quotes));
+    levels.extend(futures::vix_levels(&chain.contracts, &chain.quotes));
+    levels
+}
+
+impl VixFit {
+    fn new(
+        quotes: &[Observed],
+        (pricer, past): (&Pricer, &Past),
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Option<Self>> {
+        let state_on = |quotes: &[Observed]| {
+            Ok((
+                quotes[0].contract.at,
+                past.state(pricer, quotes[0].contract.at, watch, &mut Vec::new())?.state,
+            ))
+        };
+        if quotes.is_empty() {
+            return Ok(None);
+        }
+        let states = by_date(quotes).into_iter().map(state_on).collect::<Result<_>>()?;
+        let errors = VixErrors::new(quotes, (pricer, &states), settings, watch)?;
+        Ok(Some(Self {
+            count: quotes.len(),
+            iv_rmse: finite(errors.iv_rmse()),
+            worst_future: errors.worst_future(),
+            futures: errors.futures,
+        }))
     }
 }
 
@@ -262,9 +323,11 @@ impl UseCase for CalibrationRequest {
         let is_recipe = self.parameter_set.is_none() && self.model.is_none() && self.fit.is_none();
         let chain = facts.load::<Self>(self.quotes.take(), context)?;
         let Filtered { quotes, counts, reading } =
-            Filtered::of(&chain, self.filters, (self.from, self.until))?;
+            Filtered::of(&chain, self.filters, (self.from, self.until), true)?;
+        let has_vix = quotes.iter().any(|quote| quote.contract.is_vix);
+        options.holds_state = self.state.is_some();
         // Only the recipe anchors to the chain's own VIX.
-        let vix = if is_recipe { vix::by_time(&chain.contracts, &chain.quotes) } else { BTreeMap::new() };
+        let vix = if is_recipe { own_vix(&chain, &quotes) } else { BTreeMap::new() };
         drop(chain);
         let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
         ensure(
@@ -273,9 +336,13 @@ impl UseCase for CalibrationRequest {
             "one `vix` cannot anchor several dates; use `anchor` with a series",
         )?;
         if is_recipe && options.free == Free::All {
-            options.regularisation.get_or_insert(recipe::regularisation(by_date(&quotes).len()));
+            options.regularisation.get_or_insert(if has_vix {
+                recipe::WITH_VIX_REGULARISATION
+            } else {
+                recipe::regularisation(by_date(&quotes).len())
+            });
         }
-        let (chosen, fit) = self.start(past, last, vix, context)?;
+        let (chosen, fit) = self.start(past, last, (vix, has_vix), context)?;
         let (start, watch) = (&chosen.pricer.model, context.watch.part(0.1, 1.0));
         let Calibration {
             model,
@@ -287,18 +354,28 @@ impl UseCase for CalibrationRequest {
             iterations,
             rv_scale,
             log_likelihood,
+            state,
         } = calibrate::calibrate(start, &quotes, &chosen.past, &options, &watch, &mut context.notices)?;
 
         let mut past = chosen.past.clone();
         past.preparation.rv_scale = rv_scale.or(past.preparation.rv_scale);
+        let started_at = past
+            .target(last)?
+            .and_then(|target| if let Target::Vix(indices) = target { Some(indices.vix) } else { None });
+        if let Some(state) = &state {
+            (past.origin, past.anchor) =
+                (Origin::Given(state.clone(), Some(last.last_close(&past.calendar))), Anchor::None);
+        }
+        let series = chosen.series.clone().filter(|_| state.is_none());
         let pricer = context.pricer(&model);
         let anchor =
             (!matches!(past.anchor, Anchor::None) && !model.kind.state.is_empty()).then_some(Anchoring::Vix);
         let bytes = |Observed { contract, price, .. }: &Observed| {
             [contract.strike, contract.tenor.years, contract.forward, *price].map(f64::to_le_bytes).concat()
         };
-        let (observations, data_hash, series) =
-            (quotes.len(), hash(quotes.iter().map(bytes)), chosen.series.clone());
+        let (observations, data_hash) = (quotes.len(), hash(quotes.iter().map(bytes)));
+        let mut on_index = quotes;
+        let on_vix: Vec<Observed> = on_index.extract_if(.., |quote| quote.contract.is_vix).collect();
         let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| CalibratedRow {
             parameter: parameter.name,
             start: start.all[index],
@@ -309,12 +386,14 @@ impl UseCase for CalibrationRequest {
         let results = model.kind.parameters.iter().enumerate().map(row).collect();
         let found = past.state(&pricer, last, &watch, &mut Vec::new())?;
         let report = CalibrationReport {
-            vix: found.vix,
+            vix: found.vix.or(started_at.filter(|_| state.is_some())),
             model: model.to_json(),
             started_from: chosen.reference(),
             converged,
             iterations,
-            errors: errors_on(&quotes, (&pricer, &past), &settings, context)?,
+            errors: errors_on(&on_index, (&pricer, &past), &settings, context)?,
+            vix_options: VixFit::new(&on_vix, (&pricer, &past), &settings, &watch)?,
+            state: state.as_ref().map(|state| state.to_json(model.kind)),
             free,
             at_bound,
             loss,
@@ -327,7 +406,7 @@ impl UseCase for CalibrationRequest {
             summary: Summary::of(&model),
             filters: counts,
             provenance: Provenance {
-                series,
+                series: chosen.series.clone(),
                 from: Some(first.date),
                 until: Some(last.date),
                 observations,
@@ -339,14 +418,16 @@ impl UseCase for CalibrationRequest {
             },
         };
         if let Some(name) = self.save_as {
-            let has_state =
-                !model.kind.state.is_empty() && (chosen.source != StateSource::LongRun || anchor.is_some());
+            let has_state = !model.kind.state.is_empty()
+                && (chosen.source != StateSource::LongRun || anchor.is_some() || state.is_some());
             let inherited = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
-            let data_until = inherited.max(is_recipe.then_some(recipe::DATA_UNTIL)).max(Some(last.date));
+            let data_until = inherited
+                .max(is_recipe.then_some(if has_vix { recipe::WITH_VIX_UNTIL } else { recipe::DATA_UNTIL }))
+                .max(Some(last.date));
             let definition = Definition {
                 state: has_state.then(|| found.state.to_json(model.kind)),
                 state_date: has_state.then_some(found.date.unwrap_or(last.last_close(&past.calendar))),
-                series: chosen.series.clone(),
+                series,
                 anchor,
                 anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),
                 anchor_terms: past.anchor.has_terms().then_some(true),

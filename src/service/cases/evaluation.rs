@@ -267,7 +267,7 @@ impl UseCase for EvaluationRequest {
         let needs_earlier = window.is_some() || with_marks;
         let panel = self.facts(past.calendar.resolve()?).load::<Self>(self.quotes.take(), context)?;
         let Filtered { quotes, counts, reading } =
-            Filtered::of(&panel, self.filters, (self.from.filter(|_| !needs_earlier), self.until))?;
+            Filtered::of(&panel, self.filters, (self.from.filter(|_| !needs_earlier), self.until), false)?;
         let panel = with_marks.then_some(panel);
         let dates = by_date(&quotes);
         let first = dates

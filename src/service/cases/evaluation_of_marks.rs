@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::estimation::mark::next_day::{Made, NextDay};
+use crate::estimation::mark::{Made, next_day::NextDay};
 use crate::fault::{Error, Result};
 use crate::market::clock::Instant;
 use crate::market::filters::Observed;
@@ -35,11 +35,16 @@ pub fn score(
         let (watch, [then, now]) =
             (watch.step(step, dates.len() - 1), [pair[0], pair[1]].map(|quotes| quotes[0].contract.at));
         let ((contracts, quotes), (later_contracts, later_quotes)) = (chain_at(then), chain_at(now));
-        let made = Made::new(&contracts, &quotes, &panel.calendar, &watch).map_err(|error| match error {
-            crate::error::Error::Mark(error) => Error::at("/quotes", format!("on {}, {error}", then.date)),
-            other => other.into(),
-        })?;
-        if made.mark.age(now, &panel.calendar) > STALE_AFTER {
+        let made =
+            Made::new(&contracts, &quotes, &panel.calendar, &watch, &mut Vec::new()).map_err(|error| {
+                match error {
+                    crate::error::Error::Mark(error) => {
+                        Error::at("/quotes", format!("on {}, {error}", then.date))
+                    }
+                    other => other.into(),
+                }
+            })?;
+        if then.steps_until(now, &panel.calendar) > STALE_AFTER {
             context.warn(
                 "stale_mark",
                 "some dates are more than two sessions apart, so those rolls and hedges are not of a day",

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use crate::fault::Result;
 use crate::market::contract::{Contract, Source};
-use crate::market::quote::{Id, OptionType, Quote, Settlement, Status};
+use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
 use crate::market::vix;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
@@ -47,7 +47,7 @@ pub struct ImpliedRow {
     #[schema(value_type = Option<Id>)]
     id: Option<Box<Id>>,
     #[serde(rename = "type")]
-    kind: OptionType,
+    kind: RowType,
     strike: f64,
     quote_date: Date,
     expiry: Option<Date>,
@@ -74,6 +74,7 @@ pub struct ImpliedRow {
     /// On the exchange's clock; null at a close.
     #[schema(value_type = Option<String>)]
     quote_time: Option<Time>,
+    underlying: Underlying,
 }
 
 impl Request for ImpliedRequest {
@@ -110,11 +111,13 @@ impl ImpliedRow {
         let (market_price, volatility) = contract.market(&quote);
         let (open, live) =
             (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
+        let has_forward = |c: &&Contract| !(c.is_vix && c.forward_source == Source::Assumed);
         let implied = |side: fn((f64, f64)) -> f64| {
             live.filter(|c| c.is_invertible())?.implied_vol(side(quote.spread()?)).ok()
         };
         Self {
-            kind: contract.kind,
+            kind: RowType::of(contract.instrument, contract.kind),
+            underlying: contract.underlying(),
             strike: contract.strike,
             quote_date: contract.at.date,
             quote_time: contract.at.time_of_day(),
@@ -124,8 +127,8 @@ impl ImpliedRow {
             days: open.map(|contract| contract.tenor.days),
             years: open.map(|contract| contract.tenor.years),
             spot: contract.spot,
-            forward: open.map(|contract| contract.forward),
-            forward_source: live.map(|contract| contract.forward_source),
+            forward: open.filter(has_forward).map(|contract| contract.forward),
+            forward_source: live.filter(has_forward).map(|contract| contract.forward_source),
             rate: live.map(|contract| contract.rate),
             rate_source: live.map(|contract| contract.rate_source),
             bid: quote.bid.get(),

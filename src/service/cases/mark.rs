@@ -5,10 +5,13 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use crate::estimation::mark::Marked as Made;
 use crate::estimation::mark::Reason;
 use crate::estimation::mark::audit::{Tally, Unhonoured};
 use crate::fault::{Error, Result};
 use crate::market::contract::Source;
+use crate::market::futures::vix_levels;
+use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
 use crate::service::jobs::Job;
 use crate::service::replies::tabular;
@@ -19,6 +22,7 @@ use crate::service::resolve::chain::{Chain, Facts};
 use crate::service::resolve::marking::Marked;
 use crate::service::stored::mark::{MarkScore, StoredMark};
 use crate::service::stored::set::Definition;
+use crate::service::stored::vix_mark::StoredVixMark;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -63,7 +67,7 @@ pub struct MarkReply {
     reading: Option<Reading>,
     #[serde(flatten)]
     warnings: Warnings,
-    /// One for each expiry, shortest first.
+    /// One for each expiry, shortest first: the index's, then VIX's.
     results: Vec<MarkRow>,
 }
 
@@ -85,6 +89,7 @@ pub struct MarkRow {
     inside_spread: Option<f64>,
     /// The root mean square distance from the mids that it is inside of, in implied volatility.
     iv_rmse: Option<f64>,
+    underlying: Underlying,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -106,6 +111,7 @@ struct SetAside {
     /// The mark's.
     price: f64,
     reason: Reason,
+    underlying: Underlying,
 }
 
 impl Request for MarkRequest {
@@ -131,9 +137,14 @@ impl UseCase for MarkRequest {
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
         let facts = Facts { to_mark: true, ..self.facts(past.calendar_with(named.as_deref()).resolve()?) };
         let chain = facts.load::<Self>(self.quotes.take(), context)?;
-        let Marked { prior, state, mark, audit, .. } =
+        let Marked { prior, state, made: Made { index: mark, vix: vix_mark, audit }, .. } =
             self.choice().mark(&past, &chain, Error::from, context)?;
-        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix: mark.vix };
+        let vix = mark
+            .as_ref()
+            .and_then(|mark| mark.vix)
+            .or_else(|| vix_levels(&chain.contracts, &chain.quotes).remove(&chain.at));
+        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
+        let spot = mark.as_ref().map_or(chain.contracts[0].spot, |mark| mark.spot);
         let model = &prior.pricer.model;
         if let Some(name) = self.save_as {
             let has_state = !model.kind.state.is_empty();
@@ -144,7 +155,10 @@ impl UseCase for MarkRequest {
                 calendar: prior.calendar.settled()?,
                 data_until: inherited.max(Some(chain.at.date)),
                 description: self.description,
-                mark: Some(StoredMark::new(&mark, score, prior.series.clone())),
+                mark: mark.as_ref().map(|mark| {
+                    StoredMark::new(mark, MarkScore { vix: mark.vix, ..score }, prior.series.clone())
+                }),
+                vix_mark: vix_mark.as_ref().map(StoredVixMark::new),
                 ..Definition::new(model, prior.past.preparation)
             };
             context.to_save = Some((name, definition));
@@ -157,7 +171,8 @@ impl UseCase for MarkRequest {
                 days: contract.tenor.days,
                 steps: contract.tenor.steps.0,
                 years: contract.tenor.years,
-                forward: contract.forward * (mark.spot / contract.spot),
+                underlying: contract.underlying(),
+                forward: contract.forward * if contract.is_vix { 1.0 } else { spot / contract.spot },
                 forward_source: contract.forward_source,
                 rate: contract.rate,
                 atm_vol,
@@ -170,7 +185,7 @@ impl UseCase for MarkRequest {
             parameter_set: None,
             valuation_date: chain.at.date,
             valuation_time: rfc_3339(chain.at, &chain.calendar),
-            spot: mark.spot,
+            spot,
             score,
             model: model.to_json(),
             started_from: prior.reference(),
@@ -199,6 +214,7 @@ impl SetAside {
             market_price: contract.market(quote).0,
             price,
             reason,
+            underlying: contract.underlying(),
         }
     }
 }

@@ -11,10 +11,12 @@ mod mark;
 mod mgf;
 mod models;
 mod prices;
-mod prices_of_marks;
+
 mod realized;
+mod scenarios;
 mod simulation;
 mod surface;
+mod swaps;
 mod variance;
 
 pub use calibration::{CalibrationReply, CalibrationRequest};
@@ -28,8 +30,10 @@ pub use mgf::{MgfReply, MgfRequest};
 pub use models::Models;
 pub use prices::{PriceReply, PriceRequest};
 pub use realized::{RealizedReply, RealizedRequest};
+pub use scenarios::{ScenarioReply, ScenarioRequest};
 pub use simulation::{SimulationReply, SimulationRequest};
 pub use surface::{SurfaceReply, SurfaceRequest};
+pub use swaps::{SwapReply, SwapRequest};
 pub use variance::{VarianceReply, VarianceRequest};
 
 use std::sync::Arc;

@@ -174,6 +174,7 @@ impl UseCase for SurfaceRequest {
         let (settlement, calendar, max_days) =
             (self.settlement, chosen.past.calendar.clone(), context.service.limits.max_days);
         let terms = Terms {
+            vix_rates: None,
             to_mark: false,
             spot: Some(spot),
             rate,

@@ -14,7 +14,7 @@ pub trait FlatRow: Sized {
     fn write(&self, previous: Option<&Self>, spans: &mut [Range<usize>; MAX_COLUMNS], out: &mut Vec<u8>);
 }
 
-pub const MAX_COLUMNS: usize = 40;
+pub const MAX_COLUMNS: usize = 44;
 
 /// Declares a row, and implements [`FlatRow`] for it. Each field is written under its own name.
 macro_rules! flat_row {
@@ -73,7 +73,7 @@ pub fn body<R: FlatRow + Serialize + ToSchema + 'static>(
 ) -> Body {
     const MOST_AT_ONCE: usize = 2000;
     const ROWS_A_CHUNK: usize = 200;
-    const BYTES_A_ROW: usize = 720;
+    const BYTES_A_ROW: usize = 820;
     let (opening, closing) = match format {
         Format::Csv => (format!("{}\n", header::<R>().join(",")), ""),
         Format::Rows => ("[".into(), "]"),

@@ -10,11 +10,13 @@ use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
-use crate::market::quote::{OptionType, Quote, Settlement};
+use crate::market::futures::VIX_LEVELS;
+use crate::market::quote::{OptionType, Quote, Root, Settlement, Underlying};
 use crate::market::stamp::Stamp;
 use crate::market::terms::{self, Terms};
 use crate::market::{implied, sanity, snapshots};
 use crate::notice::Notice;
+use crate::pricing::vix::marked::VixMark;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
 use crate::service::requests::input::Table;
@@ -33,11 +35,13 @@ pub struct Facts {
     pub quotes_in: Option<QuoteUnit>,
     pub strike_scale: Option<f64>,
     pub delay_minutes: Option<u16>,
+    pub underlying: Option<Underlying>,
     pub market: Market,
     pub calendar: Calendar,
     pub hints: Hints,
     /// Supplies the time, spot, forwards and rates that nothing else does.
     pub mark: Option<Arc<Mark>>,
+    pub vix_mark: Option<Arc<VixMark>>,
     /// Whether the chain is to be marked. A stated time then picks one chain out of a panel.
     pub to_mark: bool,
 }
@@ -65,11 +69,13 @@ impl Facts {
         let mut stated = self.market.stated(&self.calendar)?;
         let (mut quotes, reading, latest) = match Table::given(inline, context.files.table.take(), table)? {
             Table::Inline(mut quotes) => {
+                self.name_underlying(&mut quotes);
                 let latest = self.complete(&mut quotes, stated, delay, &mut context.notices)?;
                 (quotes, None, latest)
             }
             Table::File(file) => {
                 let (mut quotes, title, reading) = self.read::<R>(&file, context)?;
+                self.name_underlying(&mut quotes);
                 let mut own = snapshots::align(&mut quotes, &self.calendar, delay, &mut context.notices);
                 if let Some(wanted) = stated.filter(|_| self.to_mark && own.len() > 1) {
                     let picked = self.pick(&mut quotes, &own, wanted)?;
@@ -95,7 +101,9 @@ impl Facts {
         }
         let Market { spot, rate, dividend_yield, .. } = self.market;
         let mark = self.mark.as_deref();
-        let stated = stated.or(mark.map(|mark| mark.at).filter(|_| latest.is_none()));
+        keep_vix_levels(&mut quotes, spot);
+
+        let stated = stated.or(self.marked_at().filter(|_| latest.is_none()));
         terms::date_expiries(&mut quotes, stated.map(|at| at.date));
         let at = stated.or(latest).unwrap_or_else(|| Instant::close(self.calendar.today(), &self.calendar));
         if reading.is_some() && stated.or(latest).is_none() {
@@ -112,6 +120,7 @@ impl Facts {
             calendar,
             max_days,
             remembered: mark.map(Mark::carry),
+            vix_rates: self.vix_mark.as_deref().map(VixMark::rates),
         };
         context.memory.grow(quotes.len(), size_of::<Contract>())?;
         let contracts =
@@ -122,7 +131,7 @@ impl Facts {
                 contracts
                     .iter()
                     .zip(&quotes)
-                    .filter(|(_, quote)| quote.spot.get().is_none())
+                    .filter(|(_, quote)| quote.spot.get().is_none() && !quote.is_vix())
                     .map(|(contract, _)| contract),
             )
         {
@@ -134,6 +143,19 @@ impl Facts {
         sanity::warn(&contracts, &quotes, &mut context.notices);
         let at = contracts.iter().map(|contract| contract.at).max().unwrap_or(at);
         Ok(Chain { quotes, contracts, at, calendar: terms.calendar, reading })
+    }
+
+    pub fn marked_at(&self) -> Option<Instant> {
+        self.mark.as_ref().map(|mark| mark.at).or(self.vix_mark.as_ref().map(|mark| mark.at))
+    }
+
+    fn name_underlying(&self, quotes: &mut [Quote]) {
+        if self.underlying == Some(Underlying::Vix) {
+            quotes
+                .iter_mut()
+                .filter(|quote| !quote.names_underlying)
+                .for_each(|quote| quote.root = Some(Root::VIX));
+        }
     }
 
     /// Keeps the latest snapshot of the wanted day that is not after the wanted time.
@@ -207,8 +229,11 @@ impl Facts {
                 format!("the file is of {}, and was valued at {} as asked", name(own), name(stated)),
             );
         }
+        let is_all_vix = quotes.iter().all(Quote::is_vix);
         for quote in quotes {
-            (quote.stamp, quote.spot) = (None, self.market.spot.or(quote.spot.get()).into());
+            let stated =
+                self.market.spot.filter(|spot| !quote.is_vix() || (is_all_vix && VIX_LEVELS.contains(spot)));
+            (quote.stamp, quote.spot) = (None, stated.or(quote.spot.get()).into());
         }
         stated.or(own)
     }
@@ -224,6 +249,7 @@ impl Facts {
             expiry: self.expiry,
             days: self.days,
             spot: self.market.or_of(self.mark.as_deref()).spot,
+            is_on_vix: self.underlying == Some(Underlying::Vix),
             quotes_in: self.quotes_in,
             strike_scale: self.strike_scale,
             calendar: self.calendar.clone(),
@@ -245,6 +271,17 @@ impl Facts {
             context.warn("american", format!("{why}; {}", crate::service::replies::wording::AMERICAN));
         }
         Ok((quotes, Title { spot, stamp }, reading))
+    }
+}
+
+/// A row on VIX has VIX for its spot. The request's `spot` is that only where no row is on the index.
+fn keep_vix_levels(quotes: &mut [Quote], spot: Option<f64>) {
+    if !quotes.iter().any(Quote::is_vix) {
+        return;
+    }
+    let shared = spot.filter(|_| quotes.iter().all(Quote::is_vix));
+    for quote in quotes.iter_mut().filter(|quote| quote.is_vix()) {
+        quote.spot = quote.spot.get().or(shared).filter(|level| VIX_LEVELS.contains(level)).into();
     }
 }
 

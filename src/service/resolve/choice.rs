@@ -1,5 +1,6 @@
 //! Resolves the model that a request names, and where its state comes from.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::civil::Date;
@@ -15,6 +16,7 @@ use crate::market::series::{Indices, Observation, Series, check};
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::pricing::valuation::States;
+use crate::pricing::vix::marked::VixMark;
 use crate::service::Context;
 use crate::service::replies::wording::series::in_whole;
 use crate::service::requests::calendar::StatedCalendar;
@@ -33,6 +35,8 @@ pub struct Choice {
     pub vix: Option<f64>,
     pub vix9d: Option<f64>,
     pub vix3m: Option<f64>,
+    /// The levels that a chain's rows on VIX state, which serve where `vix` and `state` do not.
+    pub quoted_vix: BTreeMap<Instant, f64>,
 }
 
 /// What a request says of history.
@@ -135,7 +139,7 @@ impl PastChoice {
 impl Choice {
     /// The model, to compute with as it stands.
     pub fn resolve<'a>(self, past: &PastChoice, context: &mut Context<'a>) -> Result<Chosen<'a>> {
-        let has_vix = self.vix.is_some();
+        let has_vix = self.vix.is_some() || !self.quoted_vix.is_empty();
         let chosen = self.resolve_start(past, context)?;
         chosen.set.iter().try_for_each(|set| context.check_conventions(set, past, has_vix))?;
         Ok(chosen)
@@ -189,8 +193,12 @@ impl Choice {
         }
         // A set's own anchor and series give way to a state that is stated outright.
         let kept_anchor = kept.and_then(|kept| kept.anchor).filter(|_| state.is_none());
-        let anchored =
-            stateful && self.vix.is_none() && choice.anchor.or(kept_anchor) == Some(Anchoring::Vix);
+        let quoted = Some(self.quoted_vix)
+            .filter(|levels| !levels.is_empty() && state.is_none() && choice.anchor.is_none());
+        let anchored = stateful
+            && self.vix.is_none()
+            && quoted.is_none()
+            && choice.anchor.or(kept_anchor) == Some(Anchoring::Vix);
         let history_has_vix = choice.history.as_ref().is_some_and(|history| !history.vix.is_empty());
         let needs_series = (state.is_none() && choice.history.is_none()) || (anchored && !history_has_vix);
         let linked = kept.and_then(|kept| kept.series.clone()).filter(|_| stateful && needs_series);
@@ -216,8 +224,10 @@ impl Choice {
         // A set that was calibrated to VIX alone prices as it did, whatever columns its series gains.
         let with_terms = kept.is_none_or(|kept| kept.anchor_terms.unwrap_or(kept.calibration.is_none()));
         let stated = self.vix.map(|vix| Anchor::Level(Indices { vix, vix9d: self.vix9d, vix3m: self.vix3m }));
-        let mut anchor =
-            stated.or(with_vix.map(|series| Anchor::Series { series, with_terms })).unwrap_or(Anchor::None);
+        let mut anchor = stated
+            .or(quoted.map(Anchor::Quoted))
+            .or(with_vix.map(|series| Anchor::Series { series, with_terms }))
+            .unwrap_or(Anchor::None);
         if anchored && matches!(anchor, Anchor::None) {
             ensure(
                 choice.anchor.is_none(),
@@ -258,6 +268,10 @@ impl Chosen<'_> {
     /// The set's mark, if it is one.
     pub fn mark(&self) -> Result<Option<Arc<Mark>>> {
         self.set.as_ref().map_or(Ok(None), |set| set.mark())
+    }
+
+    pub fn vix_mark(&self) -> Result<Option<Arc<VixMark>>> {
+        self.set.as_ref().map_or(Ok(None), |set| set.vix_mark())
     }
 
     /// For results that a mark's surface does not determine.

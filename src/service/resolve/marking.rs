@@ -3,8 +3,8 @@
 use super::chain::Chain;
 use super::choice::{Basis, Choice, Chosen, PastChoice};
 use crate::error::{self as engine, MarkError};
-use crate::estimation::mark::audit::Audit;
-use crate::estimation::mark::{Mark, Markable};
+
+use crate::estimation::mark::{self, Markable};
 use crate::fault::{Error, Result};
 use crate::models::State;
 use crate::notice::Notice;
@@ -19,8 +19,14 @@ pub struct Marked<'a> {
     pub prior: Chosen<'a>,
     pub state: State,
     pub basis: Basis,
-    pub mark: Mark,
-    pub audit: Audit,
+    pub made: mark::Marked,
+}
+
+/// A mark's corrections set its level, and a roll meets VIX, whatever the prior makes of it.
+pub fn prior_may_miss_vix(context: &mut Context) {
+    context
+        .notices
+        .retain(|notice| !matches!(notice, Notice::VixUnmatched { .. } | Notice::VixIgnored { .. }));
 }
 
 impl Choice {
@@ -60,14 +66,11 @@ impl Choice {
             self.with_model(None, &model, past, context)?
         };
         let found = prior.past.state(&prior.pricer, chain.at, &context.watch, &mut context.notices)?;
-        // The corrections set the level, whatever the prior makes of VIX.
-        context
-            .notices
-            .retain(|notice| !matches!(notice, Notice::VixUnmatched { .. } | Notice::VixIgnored { .. }));
+        prior_may_miss_vix(context);
         let states = [(chain.at, found.state.clone())].into();
-        let (mark, audit) = markable
+        let made = markable
             .mark(&prior.pricer, &states, &context.watch.part(0.3, 1.0), &mut context.notices)
             .map_err(word)?;
-        Ok(Marked { basis: prior.basis(chain.at, &found), prior, state: found.state, mark, audit })
+        Ok(Marked { basis: prior.basis(chain.at, &found), prior, state: found.state, made })
     }
 }

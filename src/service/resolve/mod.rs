@@ -6,4 +6,6 @@ pub mod horizons;
 pub mod marking;
 
 mod conventions;
+pub mod positions;
 pub mod rolling;
+pub mod sources;

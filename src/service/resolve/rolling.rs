@@ -10,7 +10,7 @@ use crate::fault::{Error, Result};
 use crate::market::clock::Instant;
 use crate::market::series::{self, Indices};
 use crate::models::State;
-use crate::notice::Notice;
+
 use crate::pricing::anchor::model_vix;
 use crate::service::Context;
 use crate::service::requests::market::rfc_3339;
@@ -32,10 +32,7 @@ impl Chosen<'_> {
     ) -> Result<(Arc<Mark>, Option<State>)> {
         let (calendar, kept) =
             (&self.past.calendar, self.set.as_ref().and_then(|set| set.state.clone()).unwrap_or_default());
-        // These are about the prior, and the roll meets VIX whatever that does.
-        context
-            .notices
-            .retain(|notice| !matches!(notice, Notice::VixUnmatched { .. } | Notice::VixIgnored { .. }));
+        super::marking::prior_may_miss_vix(context);
         if mark.is_in_other_units(spot) {
             context.warn(
                 "mark_held",
@@ -53,7 +50,7 @@ impl Chosen<'_> {
         if context.brief {
             return Err(Error::Stopped);
         }
-        let (age, time) = (mark.age(at, calendar), rfc_3339(mark.at, calendar));
+        let (age, time) = (mark.at.steps_until(at, calendar), rfc_3339(mark.at, calendar));
         if at.local < mark.at.local {
             context.warn("future_state", format!("the mark is of {time}, after the valuation time"));
         } else if age > STALE_AFTER {
@@ -90,6 +87,7 @@ impl Chosen<'_> {
         let linked = self.set.as_ref().and_then(|set| set.definition.mark.as_ref()?.series.as_deref());
         let series = match (&self.past.anchor, &self.past.origin, linked) {
             (Anchor::Level(indices), ..) => return Ok(Some(*indices)),
+            (Anchor::Quoted(levels), ..) => return Ok(levels.get(&at).map(|vix| (*vix).into())),
             _ if self.source == StateSource::State => return of_state().map(Some),
             _ if close <= mark.at.last_close(calendar) => return Ok(None),
             (Anchor::Series { series, .. }, ..) | (_, Origin::Observed(series), _) => series.clone(),

@@ -24,6 +24,8 @@ schema! {
         Assumed,
         /// The mark that it was priced from remembers it.
         Mark,
+        /// The model's own VIX future.
+        Model,
     }
 }
 
@@ -57,6 +59,9 @@ schema! {
         min_price: Option<f64>,
         max_implied_vol: Option<f64>,
         allow_zero_bid: Option<bool>,
+        /// For options on VIX, in place of `min_days` and `max_days`.
+        vix_min_days: Option<f64>,
+        vix_max_days: Option<f64>,
     }
 }
 
@@ -169,7 +174,7 @@ schema! {
         CrossedQuote,
         QuoteBelowIntrinsic,
         QuoteAboveBound,
-        /// An option on VIX itself, which is not priced.
+        /// An option on VIX whose future is unknown, so that its quote has no volatility.
         VixOption,
     }
 }
@@ -262,5 +267,25 @@ schema! {
         #[serde(default, skip_serializing)]
         #[schema(value_type = Option<f64>, write_only)]
         intervals: (),
+    }
+}
+
+schema! {
+    /// An option, a future, or the underlying itself.
+    #[serde(rename_all = "snake_case")]
+    enum RowType mirrors crate::market::quote::RowType {
+        Call,
+        Put,
+        Future,
+        Index,
+    }
+}
+
+schema! {
+    /// What a contract is on.
+    #[serde(rename_all = "snake_case")]
+    enum Underlying mirrors crate::market::quote::Underlying {
+        Index,
+        Vix,
     }
 }

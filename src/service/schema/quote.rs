@@ -5,11 +5,11 @@ use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
 use crate::fault::excerpt;
-use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
+use crate::market::quote::{Id, Instrument, Quote, Root, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::dates;
 
-/// A European option, and optionally its market quote.
+/// A European option, a future or the index, and optionally its market quote and how much of it is held.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Quote)]
@@ -17,14 +17,17 @@ struct Fields {
     #[schema(value_type = Option<Id>)]
     id: Option<Box<Id>>,
     #[serde(rename = "type")]
-    kind: OptionType,
-    strike: f64,
+    kind: RowType,
+    /// Required for an option.
+    strike: Option<f64>,
     /// Trading days to expiry. Give this or `expiry`.
     days: Option<u32>,
     expiry: Option<Date>,
     settlement: Option<Settlement>,
     /// The exchange's root symbol, which implies the settlement: SPX is AM, SPXW is PM.
     root: Option<String>,
+    /// `vix` for a contract on VIX, as the roots VIX, VIXW and VX also say.
+    underlying: Option<String>,
     /// This row's valuation date or timestamp, in a panel of several.
     #[schema(value_type = Option<String>, format = Date)]
     quote_date: Option<Stamp>,
@@ -41,6 +44,10 @@ struct Fields {
     /// The market's implied volatility, decimal, used where there is no price.
     #[serde(alias = "market_implied_vol")]
     implied_vol: Option<f64>,
+    /// The contracts held; negative if short.
+    quantity: Option<f64>,
+    /// Money for a point of price; 1 by default.
+    multiplier: Option<f64>,
 }
 
 described_by!(Quote, Fields);
@@ -48,14 +55,20 @@ described_by!(Quote, Fields);
 impl<'de> Deserialize<'de> for Quote {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let given = Fields::deserialize(input)?;
+        let (instrument, kind) = given.kind.split();
+        let strike = given.strike.or((instrument != Instrument::Option).then_some(0.0));
         Ok(Self {
             id: given.id,
-            kind: given.kind,
-            strike: given.strike,
+            instrument,
+            kind,
+            strike: strike.ok_or_else(|| serde::de::Error::missing_field("strike"))?,
+            quantity: given.quantity.into(),
+            multiplier: given.multiplier.into(),
             days: given.days,
             expiry: given.expiry,
             settlement: given.settlement,
-            root: given.root.as_deref().map(Root::new),
+            root: Root::stated(given.root.as_deref(), given.underlying.as_deref()),
+            names_underlying: given.root.is_some() || given.underlying.is_some(),
             stamp: given.quote_date,
             spot: given.spot.into(),
             forward: given.forward.into(),

@@ -132,3 +132,27 @@ schema! {
         hedge_delta: Option<f64>,
     }
 }
+
+schema! {
+    /// A VIX future as the market has it, and as the model does.
+    struct FutureError mirrors crate::estimation::vix_panel::FutureError {
+        quote_date: jiff::civil::Date,
+        expiry: Option<jiff::civil::Date>,
+        days: u32,
+        market: f64,
+        model: f64,
+    }
+}
+
+schema! {
+    /// What pays on realized variance, or on its root.
+    #[serde(rename_all = "snake_case")]
+    enum Product mirrors crate::pricing::realized::Product {
+        VarianceSwap,
+        VolatilitySwap,
+        VarianceCall,
+        VariancePut,
+        VolatilityCall,
+        VolatilityPut,
+    }
+}

@@ -68,14 +68,6 @@ impl StoredMark {
         score: MarkScore,
         series: Option<String>,
     ) -> Self {
-        let levels: Vec<u8> =
-            surface.rungs.iter().flat_map(|rung| &rung.levels).flat_map(|level| level.0).collect();
-        let surface = MarkSurface {
-            scale: surface.grid.scale,
-            nodes: surface.grid.size(),
-            steps: surface.rungs.iter().map(|rung| rung.steps.0).collect(),
-            levels: STANDARD.encode(levels),
-        };
         let carry =
             curve.0.iter().map(|&Point { years, growth, rate }| MarkCarry { years, growth, rate }).collect();
         Self {
@@ -86,7 +78,7 @@ impl StoredMark {
             score,
             carry,
             series,
-            surface: Some(surface),
+            surface: Some(MarkSurface::new(surface)),
         }
     }
 
@@ -125,7 +117,18 @@ impl StoredMark {
 }
 
 impl MarkSurface {
-    fn open(&self) -> Result<Surface> {
+    pub(super) fn new(Surface { grid, rungs, .. }: &Surface) -> Self {
+        let variances = rungs.iter().flat_map(|rung| &rung.variances);
+        let levels: Vec<u8> = variances.flat_map(|variance| Level::of_ln(variance.ln()).0).collect();
+        Self {
+            scale: grid.scale,
+            nodes: grid.size(),
+            steps: rungs.iter().map(|rung| rung.steps.0).collect(),
+            levels: STANDARD.encode(levels),
+        }
+    }
+
+    pub(super) fn open(&self) -> Result<Surface> {
         let has_grid = Grid::SCALES.contains(&self.scale) && Grid::SIZES.contains(&self.nodes);
         ensure(has_grid, "/mark/surface", "`scale` and `nodes` are not those of any mark")?;
         ensure(ascends(self.steps.iter().copied()), "/mark/surface/steps", "must ascend from above 0")?;
@@ -137,7 +140,7 @@ impl MarkSurface {
         )?;
         let rung = |(steps, levels): (&f64, &[[u8; 3]])| Rung {
             steps: Steps(*steps),
-            levels: levels.iter().copied().map(Level).collect(),
+            variances: levels.iter().map(|bytes| Level(*bytes).variance()).collect(),
         };
         let rungs = self.steps.iter().zip(bytes.as_chunks().0.chunks(self.nodes)).map(rung).collect();
         Ok(Surface::new(Grid::new(self.scale, self.nodes), rungs))
@@ -145,7 +148,7 @@ impl MarkSurface {
 }
 
 /// Whether there are any times, each later than the last by more than rounding, and none absurd.
-fn ascends(times: impl Iterator<Item = f64> + Clone) -> bool {
+pub(super) fn ascends(times: impl Iterator<Item = f64> + Clone) -> bool {
     times.clone().next().is_some()
         && [0.0]
             .into_iter()

@@ -8,10 +8,12 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::mark::StoredMark;
+use super::vix_mark::StoredVixMark;
 use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result};
 use crate::market::sample::{Preparation, RvMeasure};
 use crate::models::{Model, State};
+use crate::pricing::vix::marked::VixMark;
 use crate::service::replies::from_stored;
 use crate::service::requests::calendar::StatedCalendar;
 use crate::store::sets::Version;
@@ -62,6 +64,9 @@ pub struct Definition {
     /// If it is a mark, whose prior is then `model`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mark: Option<StoredMark>,
+    /// If it marks options on VIX.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vix_mark: Option<StoredVixMark>,
 }
 
 impl Definition {
@@ -138,14 +143,15 @@ pub struct Set {
     pub bytes: usize,
     /// Built when it is first priced from, which a listing never does.
     mark: OnceLock<Result<Arc<Mark>>>,
+    vix_mark: OnceLock<Result<Arc<VixMark>>>,
 }
 
 impl Set {
     pub fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
         let definition: Definition = from_stored(&document)?;
         let (model, state) = definition.parse()?;
-        // Parsed JSON takes ten times its text, and a mark's surface six.
-        let bytes = document.len() * if definition.mark.is_some() { 6 } else { 10 };
+        // Parsed JSON takes ten times its text, and so does a mark's surface.
+        let bytes = 10 * document.len();
         Ok(Self {
             name,
             version,
@@ -156,6 +162,7 @@ impl Set {
             state,
             bytes,
             mark: OnceLock::new(),
+            vix_mark: OnceLock::new(),
         })
     }
 
@@ -164,6 +171,14 @@ impl Set {
             .mark
             .as_ref()
             .map(|stored| self.mark.get_or_init(|| stored.open().map(Arc::new)).clone())
+            .transpose()
+    }
+
+    pub fn vix_mark(&self) -> Result<Option<Arc<VixMark>>> {
+        self.definition
+            .vix_mark
+            .as_ref()
+            .map(|stored| self.vix_mark.get_or_init(|| stored.open().map(Arc::new)).clone())
             .transpose()
     }
 

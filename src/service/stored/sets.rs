@@ -7,8 +7,9 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::built_in;
 use super::set::{Anchoring, Definition, Set};
-use crate::estimation::recipe;
+
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::YEAR;
 use crate::market::sample::{Preparation, RvMeasure};
@@ -22,7 +23,6 @@ use crate::service::requests::checks::{
 use crate::service::requests::guard::Guard;
 use crate::service::requests::input::Object;
 use crate::service::{Context, Request, Service};
-use crate::store::Store;
 use crate::store::sets::Version;
 
 /// How a message names a set.
@@ -40,6 +40,7 @@ impl Set {
             ..definition.clone()
         };
         definition.mark.iter_mut().for_each(|mark| mark.surface = None);
+        definition.vix_mark.iter_mut().for_each(super::vix_mark::StoredVixMark::drop_surfaces);
         let (name, q_parameters) = (name.clone(), self.model.risk_neutral());
         ParameterSet {
             name,
@@ -258,8 +259,8 @@ impl Context<'_> {
         let (name, version) = split_reference(reference).ok_or_else(|| not_found(reference))?;
         let found = self.through(&self.service.caches.sets, reference, |store, old| {
             let stored = match (store.set(name, version)?, name, version) {
-                (None, BUILT_IN, Some(0)) => Some(built_in()),
-                (None, BUILT_IN, None) => unless_replaced(store)?,
+                (None, _, Some(0)) => built_in::named(name),
+                (None, _, None) => built_in::unless_replaced(name, store)?,
                 (stored, ..) => stored,
             };
             let Some(stored) = stored else { return Ok(None) };
@@ -290,8 +291,10 @@ impl Service {
 
     fn latest_sets(&self) -> Result<Vec<Version>> {
         let mut latest = self.store.latest_sets()?;
-        if latest.iter().all(|set| set.name != BUILT_IN) {
-            latest.extend(unless_replaced(&self.store)?);
+        for name in built_in::names() {
+            if latest.iter().all(|set| set.name != name) {
+                latest.extend(built_in::unless_replaced(name, &self.store)?);
+            }
         }
         latest.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(latest)
@@ -300,7 +303,7 @@ impl Service {
     pub fn versions(&self, name: &str) -> Result<ParameterSets> {
         check_name(name, "").map_err(|_| not_found(name))?;
         let mut versions = self.store.versions(name)?;
-        versions.extend((versions.is_empty() && name == BUILT_IN).then(built_in));
+        versions.extend(built_in::named(name).filter(|_| versions.is_empty()));
         Some(described(versions)?).filter(|sets| !sets.results.is_empty()).ok_or_else(|| not_found(name))
     }
 
@@ -327,33 +330,6 @@ fn described(versions: Vec<Version>) -> Result<ParameterSets> {
             .map(|version| Ok(Set::new(version)?.describe()))
             .collect::<Result<_>>()?,
     })
-}
-
-/// It is kept out of the store, as version 0, since many stores and exports have a set of their own by this name.
-const BUILT_IN: &str = "spx";
-
-fn built_in() -> Version {
-    let definition = Definition {
-        model: recipe::spx().to_json(),
-        anchor: Some(Anchoring::Vix),
-        anchor_terms: Some(true),
-        data_until: Some(recipe::SPX_UNTIL),
-        description: Some(
-            "The recommended model for the S&P 500. Give it `vix`, and `vix3m` if you have it".into(),
-        ),
-        source: Some(
-            "Calibrated to Cboe's SPX quotes on 14 days, anchored to VIX and VIX3M; see docs/accuracy.md"
-                .into(),
-        ),
-        sample_period: Some("2011-01-24 to 2026-07-22".into()),
-        ..Definition::default()
-    };
-    Version { name: BUILT_IN.into(), version: 0, archived: false, document: to_text(&definition) }
-}
-
-/// The built-in set, unless the store has ever had one of its name.
-fn unless_replaced(store: &Store) -> Result<Option<Version>> {
-    Ok(store.versions(BUILT_IN)?.is_empty().then(built_in))
 }
 
 /// Adds any preset that the store lacks, and caches the latest sets.

@@ -88,7 +88,9 @@ impl Export {
         };
         let parameter_sets: Vec<Exported> =
             transaction.all_versions()?.into_iter().map(entry).collect::<Result<_>>()?;
-        let has_marks = parameter_sets.iter().any(|set| set.definition.0["mark"].is_object());
+        let has_marks = parameter_sets
+            .iter()
+            .any(|set| ["mark", "vix_mark"].iter().any(|part| set.definition.0[part].is_object()));
         Ok(Self { format: if has_marks { Self::WITH_MARKS } else { 1 }, parameter_sets })
     }
 
@@ -115,6 +117,7 @@ impl Exported {
             crate::service::requests::checks::check_lag(definition.state_lag)?;
             definition.calendar.resolve()?;
             definition.mark.iter().try_for_each(|mark| mark.open().map(drop))?;
+            definition.vix_mark.iter().try_for_each(|mark| mark.open().map(drop))?;
             ensure(
                 definition.anchor_factor.is_none_or(|factor| (0.0..=1e7).contains(&factor)),
                 "/anchor_factor",

@@ -53,6 +53,7 @@ const COLUMNS: &Vocabulary = &[
     ),
     ("strike", &["strike", "strikeprice", "strikepx", "exerciseprice", "strk", "k", "strikes"]),
     ("id", &["id", "optionid"]),
+    ("quantity", &["quantity", "qty", "position", "pos", "netposition", "netqty"]),
     (
         "type",
         &[
@@ -124,12 +125,14 @@ const COLUMNS: &Vocabulary = &[
     ("settlement", &["settlement", "settlementtype"]),
     ("am_settlement", &["amsettlement"]),
     ("style", &["style", "exercisestyle", "exercise"]),
+    ("multiplier", &["multiplier", "mult", "contractmultiplier"]),
+    ("direction", &["direction", "longshort", "buysell"]),
     ("forward", &["forward", "forwardprice", "fwd"]),
     ("rate", &["rate", "riskfreerate", "interestrate"]),
     ("dividend_yield", &["dividendyield", "divyield"]),
 ];
 /// The first so many meanings can come once for calls and once for puts.
-const SIDED: usize = 8;
+const SIDED: usize = 9;
 pub const SIDES: [(OptionType, &str); 2] = [(OptionType::Call, "call"), (OptionType::Put, "put")];
 
 /// The columns that describe one option of a row.

@@ -12,6 +12,7 @@ use jiff::civil::Date;
 
 use self::layout::{Layout, Leg, SIDES};
 use self::row::RowReader;
+use super::columns::normalise;
 use super::conventions::{Cells, Survey};
 use super::grid::{Grid, Row};
 use super::numbers::{self, Decimal};
@@ -31,6 +32,7 @@ pub struct Facts {
     pub expiry: Option<Date>,
     pub days: Option<u32>,
     pub spot: Option<f64>,
+    pub is_on_vix: bool,
     /// What the quotes are in, and what strikes are multiplied by; inferred if `None`.
     pub quotes_in: Option<QuoteUnit>,
     pub strike_scale: Option<f64>,
@@ -51,7 +53,9 @@ pub struct Chain {
     pub reading: Reading,
 }
 
-const NUMBERS: [&str; 13] = [
+const NUMBERS: [&str; 15] = [
+    "quantity",
+    "multiplier",
     "bid",
     "ask",
     "price",
@@ -119,6 +123,10 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     faults.finish()?;
     let spot = title::spot(&grid.titles, cells.decimal());
     let stamp = title::stamp(&grid.titles, grid.reading.date_order);
+    let has_spot = legs[0].get("spot").or(legs[0].get("spot_ask")).is_some() || facts.spot.or(spot).is_some();
+    if !(has_spot || facts.is_on_vix || (!quotes.is_empty() && quotes.iter().all(Quote::is_vix))) {
+        return Err(lacks_spot(&grid).into());
+    }
     let mut chain = Chain { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
     chain.settle_units(facts)?;
     chain.settle_date()?;
@@ -148,7 +156,17 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
     let is_number = |cell: &str| {
         [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some())
     };
-    for meaning in ["symbol", "underlying", "expiry", "settlement", "quote_time", "calendar_days"] {
+    for meaning in [
+        "symbol",
+        "underlying",
+        "expiry",
+        "settlement",
+        "quote_time",
+        "calendar_days",
+        "quantity",
+        "multiplier",
+        "direction",
+    ] {
         let Some(column) = leg.get(meaning) else { continue };
         let Some(first) = grid.first_value(column)? else { continue };
         let really = match meaning {
@@ -178,6 +196,9 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
             {
                 ""
             }
+            "quantity" if row::direction(&first).is_some() => "direction",
+            "quantity" | "multiplier" if !is_number(&first) => "",
+            "direction" if row::direction(&first).is_none() => "",
             "settlement" if row::settlement(&first).is_none() => "",
             // Beside an expiry, a time to maturity that is no whole number is not needed.
             "calendar_days"
@@ -193,11 +214,19 @@ fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
             leg.columns.entry(really).or_insert(column);
         }
     }
+    // `Side` is an option's type to some, and a position's direction to others.
+    if let Some(column) = grid.headers.iter().position(|header| normalise(header) == "side")
+        && grid.first_value(column)?.is_some_and(|first| row::direction(&first).is_some())
+    {
+        leg.columns.retain(|_, taken| *taken != column);
+        leg.columns.insert("direction", column);
+    }
     // Quotes beat a stated price, a last trade may be stale, and a vendor's volatility rests on its own forward.
     let priced = leg.get("ask").or(leg.get("price")).is_some();
     let dated = leg.get("expiry").or(leg.get("symbol")).is_some();
     let unused = [
         ("last", priced),
+        ("direction", leg.get("quantity").is_none()),
         ("implied_vol", priced || leg.get("last").is_some()),
         ("calendar_days", leg.get("days").is_some() && !dated),
     ];
@@ -214,7 +243,12 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
             faults.push(Fault { pointer: Some(pointer.into()), ..grid.lacks(what, remedy) });
         }
     };
-    require(has(&["strike"]), "/columns", "the strike", "name it with columns=strike:HEADER");
+    require(
+        has(&["strike"]) || leg.get("quantity").is_some(),
+        "/columns",
+        "the strike",
+        "name it with columns=strike:HEADER",
+    );
     require(
         has(&["type"]) || leg.kind.or(grid.opening_section()).or(facts.kind).is_some(),
         "/type",
@@ -227,16 +261,22 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
         "the expiry",
         "give `expiry` and `valuation_date`, or `days`",
     );
+    // Options on VIX need no spot, and only their rows show what they are on.
     let titled = [Decimal::Point, Decimal::Comma]
         .into_iter()
         .any(|decimal| title::spot(&grid.titles, decimal).is_some());
-    require(
-        leg.get("spot").or(leg.get("spot_ask")).is_some() || facts.spot.is_some() || titled,
-        "/spot",
-        "the level of the index",
-        "give `spot`",
-    );
+    if !(has(&["spot", "spot_ask", "root", "underlying"])
+        || facts.spot.is_some()
+        || facts.is_on_vix
+        || titled)
+    {
+        faults.push(lacks_spot(grid));
+    }
     faults.finish()
+}
+
+fn lacks_spot(grid: &Grid) -> Fault {
+    Fault { pointer: Some("/spot".into()), ..grid.lacks("the level of the index", "give `spot`") }
 }
 
 impl Chain {

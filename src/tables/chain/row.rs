@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use super::Facts;
 use super::layout::{Leg, time_in_header};
 use crate::fault::{Fault, excerpt};
-use crate::market::quote::{Id, OptionType, Quote, Root, Settlement};
+use crate::market::quote::{Id, Instrument, OptionType, Quote, Root, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
 use crate::tables::conventions::Cells;
@@ -21,9 +21,20 @@ fn one_of(cell: &str, words: &[&str]) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
-fn option_type(cell: &str) -> Option<OptionType> {
-    let call = one_of(cell, &["c", "call", "calls", "ce"]).then_some(OptionType::Call);
-    call.or_else(|| one_of(cell, &["p", "put", "puts", "pe"]).then_some(OptionType::Put))
+fn row_type(cell: &str) -> Option<RowType> {
+    const WORDS: [(RowType, &[&str]); 4] = [
+        (RowType::Call, &["c", "call", "calls", "ce"]),
+        (RowType::Put, &["p", "put", "puts", "pe"]),
+        (RowType::Future, &["f", "fut", "future", "futures", "forward"]),
+        (RowType::Index, &["index", "spot", "underlying"]),
+    ];
+    WORDS.iter().find(|(_, words)| one_of(cell, words)).map(|(kind, _)| *kind)
+}
+
+/// 1 for a long position, and −1 for a short one.
+pub fn direction(cell: &str) -> Option<f64> {
+    let long = one_of(cell, &["long", "buy", "bought", "l", "b"]).then_some(1.0);
+    long.or_else(|| one_of(cell, &["short", "sell", "sold", "s"]).then_some(-1.0))
 }
 
 pub fn settlement(cell: &str) -> Option<Settlement> {
@@ -91,7 +102,10 @@ columns!(
     style,
     forward,
     rate,
-    dividend_yield
+    dividend_yield,
+    quantity,
+    multiplier,
+    direction
 );
 
 pub struct RowReader<'a> {
@@ -156,12 +170,13 @@ impl<'a> RowReader<'a> {
             ),
             (None, None) => Fault::in_file(row.line, None, format!("has no {what}")),
         };
-        let kind = cells
-            .read(row, columns.kind, option_type, "is neither call nor put")?
-            .or(symbol.map(|symbol| symbol.kind))
-            .or(self.kind)
-            .or(row.section)
-            .or(facts.kind);
+        let implied_kind = symbol.map(|symbol| symbol.kind).or(self.kind).or(row.section).or(facts.kind);
+        let stated = cells
+            .read(row, columns.kind, row_type, "is neither call nor put, nor future or index")?
+            .map(RowType::split);
+        let (instrument, kind) = stated
+            .or(implied_kind.map(|kind| (Instrument::Option, kind)))
+            .ok_or_else(|| lacks("option type", columns.kind))?;
         let (days, calendar_days) = (count(columns.days)?.map(u32::from), count(columns.calendar_days)?);
         let own_expiry =
             cells.day(row, columns.expiry, &facts.calendar)?.or(symbol.map(|symbol| symbol.expiry));
@@ -169,19 +184,25 @@ impl<'a> RowReader<'a> {
             Some(expiry) => (Some(expiry), None),
             None if days.is_some() || calendar_days.is_some() => (None, days),
             None if facts.expiry.is_some() || facts.days.is_some() => (facts.expiry, facts.days),
+            None if instrument == Instrument::Index => (None, None),
             None => return Err(lacks("expiry", columns.expiry.or(columns.days).or(columns.calendar_days))),
         };
         let spot_mid =
             number(columns.spot_bid)?.zip(number(columns.spot_ask)?).map(|(bid, ask)| 0.5 * (bid + ask));
         let stated_settlement = cells.read(row, columns.settlement, settlement, "is neither am nor pm")?;
+        let (root, underlying) =
+            (symbol.map(|symbol| symbol.root).or(text(columns.root)), text(columns.underlying));
+        let sign = cells.read(row, columns.direction, direction, "is neither long nor short")?;
         Ok(Quote {
             id: text(columns.id)
                 .or(text(columns.symbol))
                 .filter(|_| facts.keep_ids)
                 .map(|id| Box::new(Id::Text(id.into()))),
-            kind: kind.ok_or_else(|| lacks("option type", columns.kind))?,
+            instrument,
+            kind,
             strike: number(columns.strike)?
                 .or(symbol.map(|symbol| symbol.strike))
+                .or((instrument != Instrument::Option).then_some(0.0))
                 .ok_or_else(|| lacks("strike", columns.strike))?,
             days,
             expiry,
@@ -192,12 +213,12 @@ impl<'a> RowReader<'a> {
                 settlement_flag,
                 "is neither 0 nor 1",
             )?),
-            root: symbol
-                .map(|symbol| symbol.root)
-                .or(text(columns.root))
-                .map(Root::new)
-                // An underlying says nothing of settlement, unless it is VIX.
-                .or(text(columns.underlying).map(Root::new).filter(|root| root.is_vix)),
+            root: Root::stated(root, underlying),
+            names_underlying: root.or(underlying).is_some(),
+            quantity: number(columns.quantity)?
+                .map(|quantity| sign.map_or(quantity, |sign| sign * quantity.abs()))
+                .into(),
+            multiplier: number(columns.multiplier)?.into(),
             in_volatility: false,
             stamp: self.stamp(row)?,
             spot: number(columns.spot)?.or(spot_mid).into(),

@@ -65,10 +65,6 @@ fn ask(server: &Server, route: &str, more: Value) -> Value {
     server.post(&format!("/v1/{route}"), &with(&json!({"parameter_set": "today"}), more)).json(200)
 }
 
-fn numbers(reply: &Value, key: &str) -> Vec<f64> {
-    column(reply, key).iter().map(number).collect()
-}
-
 fn set_aside(mark: &Value) -> Vec<(u64, &str)> {
     mark["set_aside"]
         .as_array()

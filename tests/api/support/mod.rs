@@ -93,6 +93,16 @@ pub fn column(reply: &Value, key: &str) -> Vec<Value> {
     rows(reply).iter().map(|row| row[key].clone()).collect()
 }
 
+pub fn numbers(reply: &Value, key: &str) -> Vec<f64> {
+    column(reply, key).iter().map(number).collect()
+}
+
+/// An example of each model that has dynamics.
+pub fn dynamic_models(server: &Server) -> Vec<Value> {
+    let all = column(&server.get("/v1/models").json(200), "example");
+    all.into_iter().filter(|model| model["type"] != "practitioner_bs").collect()
+}
+
 pub fn warns(reply: &Value, about: &str) -> bool {
     reply["warnings"].to_string().contains(about)
 }

@@ -79,7 +79,9 @@ impl From<PricingError> for Error {
         let (pointer, remedy) = match error {
             PricingError::NoDynamics(_) => ("/model/type", ""),
             PricingError::NoClosedForm => ("/model/type", "; /v1/moments and /v1/density simulate it"),
-            PricingError::Fourier { .. } => ("/method", "; use `method` auto or monte_carlo"),
+            PricingError::Fourier { .. } | PricingError::OnlySimulated => {
+                ("/method", "; use `method` auto or monte_carlo")
+            }
             PricingError::TooMuchWork { .. } | PricingError::TooManySamples(_) => {
                 ("/paths", "; use fewer `paths`")
             }

@@ -153,14 +153,24 @@ pub fn word(notice: &Notice) -> String {
             format!("the forwards of {expiries} expiry date(s) were taken from put-call parity at the others")
         }
         Notice::ForwardFarFromSpot(doubted) => {
-            format!("{}, which no carry explains. It was used; check that `spot` is of the same time and index",
+            format!("{}, which no carry explains. It was used; check that `spot` is of the same time and index, \
+                and for options on VIX give `underlying` as vix",
                 describe(doubted))
         }
         Notice::ForwardContradicted { stated, implied } => {
             format!("by put-call parity {}, but the stated forward or carry gives {stated:.2}, which was used", describe(implied))
         }
         Notice::VixOptions { options } => {
-            format!("{options} option(s) are on VIX itself, which the models do not price")
+            format!("{options} quoted option(s) on VIX have no future in the chain to be quoted against; give their \
+                `forward`, a row for the future, or calls and puts of one strike")
+        }
+        Notice::MixedUnderlyings { spots: [first, other] } => {
+            format!("rows of one moment have spots of {first} and {other}, and all were taken to be on one index; \
+                give those on VIX an `underlying` of vix")
+        }
+        Notice::FuturesDiffer { points } => {
+            format!("the VIX futures that were priced from are up to {points:.2} points from the chain's own; to \
+                price from those, mark the chain")
         }
         Notice::MostlyExpired { options } => {
             format!("{options} option(s), most of the chain, have expired; check the expiries and `valuation_date`")

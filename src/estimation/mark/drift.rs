@@ -1,0 +1,114 @@
+//! How the prior's local variance changes between a mark and another time and state.
+//!
+//! The change is smooth, so it is found on a coarse grid, at a sample of the mark's rungs, and interpolated.
+
+use super::Mark;
+use super::prior::{LocalVariance, Prior};
+use crate::error::Result;
+use crate::market::clock::Steps;
+use crate::models::State;
+use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
+use crate::pricing::mark::Rung;
+use crate::pricing::mark::grid::Grid;
+
+/// A mark takes this share of its prior's move, since the prior overstates how far long maturities follow VIX.
+const PRIOR_SHARE: f64 = 0.6;
+/// In logs. A larger change in the prior's local variance is noise from its far tails.
+const LARGEST_CHANGE: f64 = 4.0;
+/// Each rung of the sample ends at least so many times later than the one before.
+const RATIO: f64 = 1.5;
+const NODES: usize = 130;
+
+pub struct Drift<'a> {
+    mark: &'a Mark,
+    pricer: &'a Pricer,
+    grid: Grid,
+    /// The start and the end of each sampled rung, from the new time.
+    spans: Vec<[f64; 2]>,
+    /// Over the same dates, as the mark saw them.
+    before: Vec<LocalVariance>,
+}
+
+fn spans(rungs: &[Rung]) -> impl Iterator<Item = [f64; 2]> {
+    rungs.iter().scan(0.0, |start, rung| Some([std::mem::replace(start, rung.steps.0), rung.steps.0]))
+}
+
+fn ln_middle([start, end]: [f64; 2]) -> f64 {
+    (0.5 * (start + end)).ln()
+}
+
+impl<'a> Drift<'a> {
+    /// `rungs` are those that are left after `age`.
+    pub fn new(
+        mark: &'a Mark,
+        (pricer, state): (&'a Pricer, &State),
+        age: f64,
+        rungs: &[Rung],
+        watch: &Watch,
+    ) -> Result<Self> {
+        let mut sampled: Vec<[f64; 2]> = Vec::new();
+        for span in spans(rungs) {
+            if sampled.last().is_none_or(|last| span[1] >= RATIO * last[1]) {
+                sampled.push(span);
+            }
+        }
+        let mut drift = Self {
+            mark,
+            pricer,
+            grid: Grid::new(mark.surface.grid.scale, NODES),
+            spans: sampled,
+            before: Vec::new(),
+        };
+        drift.before = drift.local_variances(state, age, watch)?;
+        Ok(drift)
+    }
+
+    /// Over each span, from a state that is `earlier` by so many steps.
+    fn local_variances(&self, state: &State, earlier: f64, watch: &Watch) -> Result<Vec<LocalVariance>> {
+        let (&Mark { at, spot, .. }, pricer) = (self.mark, self.pricer);
+        let ends = self.spans.iter().flatten().map(|steps| Steps(steps + earlier));
+        let mut ladder: Vec<Steps> = ends.filter(|steps| steps.0 > 0.0).collect();
+        ladder.dedup();
+        let mut all = Prior { pricer, states: &[(at, state.clone())].into(), at, spot }
+            .local_variances(&self.grid, &ladder, watch)?;
+        all.retain(|own| self.spans.iter().any(|[_, end]| end + earlier == own.steps.0));
+        Ok(all)
+    }
+
+    /// The rungs once the prior is in this state.
+    pub fn applied(&self, rungs: &[Rung], state: &State, watch: &Watch) -> Result<Vec<Rung>> {
+        let factors = |(before, after): (&LocalVariance, LocalVariance)| {
+            let share = if before.is_flat || after.is_flat { 0.0 } else { PRIOR_SHARE };
+            let changes =
+                before.ln_variances.iter().zip(after.ln_variances).map(|(before, after)| after - before);
+            let coarse: Vec<f64> =
+                changes.map(|change| (share * change.clamp(-LARGEST_CHANGE, LARGEST_CHANGE)).exp()).collect();
+            self.grid.interpolate(&coarse, self.mark.surface.grid.nodes.iter().copied())
+        };
+        let factors: Vec<Vec<f64>> =
+            self.before.iter().zip(self.local_variances(state, 0.0, watch)?).map(factors).collect();
+        let known: Vec<f64> = self.spans.iter().copied().map(ln_middle).collect();
+        let moved = |(rung, middle): (&Rung, f64)| {
+            let next = known.partition_point(|known| *known < middle).min(known.len() - 1);
+            let last = next.saturating_sub(1);
+            let share = if next == last {
+                0.0
+            } else {
+                ((middle - known[last]) / (known[next] - known[last])).min(1.0)
+            };
+            let blended =
+                factors[last].iter().zip(&factors[next]).map(|(last, next)| last + share * (next - last));
+            Rung {
+                steps: rung.steps,
+                variances: rung
+                    .variances
+                    .iter()
+                    .zip(blended)
+                    .map(|(variance, factor)| variance * factor)
+                    .collect(),
+            }
+        };
+        Ok(rungs.iter().zip(spans(rungs).map(ln_middle)).map(moved).collect())
+    }
+}

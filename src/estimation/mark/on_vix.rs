@@ -1,0 +1,70 @@
+//! Marks the options on VIX. No expiry bounds another, so each is fitted alone, from a flat local variance.
+//!
+//! A model's own would not do for a start: its VIX has a floor, under which the market still bids for puts.
+
+use rayon::prelude::*;
+
+use super::bands::Expiry;
+use super::expiry::{Fit, deviation};
+use super::prior::LocalVariance;
+use super::{Markable, corrected};
+use crate::error::Result;
+use crate::market::clock::Steps;
+use crate::models::Measure;
+use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
+use crate::pricing::mark::Surface;
+use crate::pricing::mark::grid::Grid;
+use crate::pricing::mark::step::Distribution;
+use crate::pricing::valuation::States;
+use crate::pricing::vix::marked::{MarkedExpiry, VixMark, outlines};
+
+/// The ends of an expiry's rungs, as shares of its maturity. The first leaves a cusp that the rest smooth away.
+const LADDER: [f64; 4] = [0.25, 0.4, 0.65, 1.0];
+/// Nodes are then under 1% of the future apart near the money, and strikes 2.5%.
+const NODES: usize = 300;
+
+fn surface(Expiry { steps, bands }: &mut Expiry, deviation: f64, watch: &Watch) -> Result<Surface> {
+    let grid = Grid::new(*Grid::SCALES.end(), NODES);
+    let flat = |(from, to): (f64, f64)| LocalVariance {
+        steps: Steps(to * steps.0),
+        ln_variances: vec![((to - from) * deviation * deviation).ln(); NODES],
+        is_flat: true,
+    };
+    let priors: Vec<LocalVariance> = [0.0].into_iter().chain(LADDER).zip(LADDER).map(flat).collect();
+    let fit = Fit {
+        grid: &grid,
+        earlier: &Distribution::certain(&grid),
+        priors: &priors,
+        deviation,
+        ceilings: Vec::new(),
+    };
+    let shifts = fit.run(bands, watch)?;
+    Ok(Surface::new(grid, priors.iter().map(|prior| corrected(prior, &shifts)).collect()))
+}
+
+impl Markable<'_> {
+    pub(super) fn mark_vix(&mut self, pricer: &Pricer, states: &States, watch: &Watch) -> Result<VixMark> {
+        let (at, contracts, process) = (self.at(), self.contracts, &*pricer.dynamics(Measure::Q)?.process);
+        let listed: Vec<(f64, &mut Expiry)> =
+            self.on_vix.iter_mut().filter_map(|expiry| Some((deviation(expiry)?, expiry))).collect();
+        let priors = outlines(
+            (process, &process.factors(&states[&at])),
+            listed.iter().map(|(_, expiry)| expiry.steps),
+            u64::MAX,
+            watch,
+        )?;
+        let marked = |((deviation, expiry), prior): ((f64, &mut Expiry), _)| {
+            let contract = &contracts[expiry.bands[0].index];
+            let surface = surface(expiry, deviation, watch)?;
+            Ok(MarkedExpiry {
+                years: contract.tenor.years,
+                rate: contract.rate,
+                future: contract.forward,
+                prior,
+                surface,
+            })
+        };
+        Ok(VixMark { at, expiries: listed.into_par_iter().zip(priors).map(marked).collect::<Result<_>>()? })
+    }
+}

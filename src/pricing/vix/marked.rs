@@ -1,0 +1,140 @@
+//! A mark's smiles on VIX.
+//!
+//! Each expiry has its own future, so no expiry bounds another, and each has a ladder to itself. At another date or
+//! state, the prior moves two numbers: the future, and the value at the money. The nearest marked expiry gives the
+//! shape, at the point of its ladder that has that value.
+
+use super::{Smile, Wanted};
+use crate::error::Result;
+use crate::market::clock::{Instant, Steps};
+use crate::market::curve::{Curve, Point};
+use crate::models::Process;
+use crate::numerics::optimise::root;
+use crate::numerics::stats::finite;
+use crate::numerics::watch::Watch;
+use crate::pricing::mark::Surface;
+use crate::pricing::{Method, Settings};
+
+pub struct VixMark {
+    pub at: Instant,
+    /// At least one, ascending.
+    pub expiries: Vec<MarkedExpiry>,
+}
+
+pub struct MarkedExpiry {
+    pub years: f64,
+    pub rate: f64,
+    pub future: f64,
+    pub prior: Outline,
+    /// Its last rung is the expiry.
+    pub surface: Surface,
+}
+
+/// What a model says of an expiry.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Outline {
+    pub future: f64,
+    /// As a share of the future.
+    pub at_the_money: f64,
+}
+
+/// A model's outline at each of `times`. The settings are fixed, so that a prior gives again what its mark remembers.
+pub fn outlines(
+    (process, factors): (&dyn Process, &[f64]),
+    times: impl Iterator<Item = Steps>,
+    max_work: u64,
+    watch: &Watch,
+) -> Result<Vec<Outline>> {
+    let settings = Settings { method: Method::Auto, tolerance: 1e-6, max_work, ..Settings::default() };
+    let wanted: Vec<Wanted> = times.map(|steps| Wanted { steps, moneyness: vec![1.0] }).collect();
+    let smiles = super::smiles(process, factors, &wanted, &settings, watch, &mut Vec::new())?;
+    Ok(smiles
+        .iter()
+        .map(|smile| Outline { future: smile.future, at_the_money: smile.values[0].price })
+        .collect())
+}
+
+impl MarkedExpiry {
+    pub fn steps(&self) -> Steps {
+        self.surface.rungs[self.surface.rungs.len() - 1].steps
+    }
+
+    fn at_the_money(&self, share: f64) -> f64 {
+        self.surface.smile(Steps(share * self.steps().0)).time_value(1.0)
+    }
+
+    /// The share of its ladder that has this value at the money.
+    fn share_for(&self, wanted: f64) -> f64 {
+        /// In logs: from seconds to many times its maturity.
+        const SHARES: (f64, f64) = (-14.0, 5.0);
+        let miss = |ln_share: f64| self.at_the_money(ln_share.exp()) / wanted - 1.0;
+        match miss(0.0) {
+            own if own.abs() < 1e-9 => 1.0,
+            own => {
+                root(miss, SHARES.0, SHARES.1).unwrap_or(if own > 0.0 { SHARES.0 } else { SHARES.1 }).exp()
+            }
+        }
+    }
+}
+
+impl VixMark {
+    pub fn rates(&self) -> Curve {
+        Curve(
+            self.expiries
+                .iter()
+                .map(|expiry| Point { years: expiry.years, growth: 0.0, rate: expiry.rate })
+                .collect(),
+        )
+    }
+
+    /// Linear in the steps from the mark, and constant beyond the first and the last expiry.
+    fn between(&self, steps: f64, of: impl Fn(&MarkedExpiry) -> f64) -> f64 {
+        let next =
+            self.expiries.partition_point(|expiry| expiry.steps().0 < steps).min(self.expiries.len() - 1);
+        let (before, after) = (&self.expiries[next.saturating_sub(1)], &self.expiries[next]);
+        let share = finite((steps - before.steps().0) / (after.steps().0 - before.steps().0))
+            .unwrap_or(0.0)
+            .clamp(0.0, 1.0);
+        of(before) + share * (of(after) - of(before))
+    }
+
+    /// `prior` is the model with its factors now, `age` steps after the mark.
+    pub(super) fn smiles(
+        &self,
+        prior: (&dyn Process, &[f64]),
+        age: f64,
+        wanted: &[Wanted],
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Vec<Smile>> {
+        let outlines = outlines(prior, wanted.iter().map(|wanted| wanted.steps), settings.max_work, watch)?;
+        let smile = |(wanted, now): (&Wanted, Outline)| {
+            let then = wanted.steps.0 + age;
+            // A future settles at VIX, so the gap between the market and the prior closes as its expiry nears.
+            let left = wanted.steps.0 / then.max(self.expiries[0].steps().0);
+            let future = now.future
+                * (left * self.between(then, |expiry| (expiry.future / expiry.prior.future).ln())).exp();
+            let distance = |expiry: &&MarkedExpiry| (expiry.steps().0 / then).ln().abs();
+            let nearest = self
+                .expiries
+                .iter()
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+                .unwrap_or(&self.expiries[0]);
+            let at_the_money = now.at_the_money
+                * self.between(then, |expiry| expiry.at_the_money(1.0) / expiry.prior.at_the_money);
+            // A prior whose VIX is certain says nothing of the width, which then goes by time.
+            let share = if at_the_money.is_normal() && nearest.prior.at_the_money > 1e-6 {
+                nearest.share_for(at_the_money)
+            } else {
+                wanted.steps.0 / nearest.steps().0
+            };
+            let smile = nearest.surface.smile(Steps(share * nearest.steps().0));
+            Smile {
+                future,
+                std_error: None,
+                values: wanted.moneyness.iter().map(|strike| smile.value(*strike)).collect(),
+            }
+        };
+        Ok(wanted.iter().zip(outlines).map(smile).collect())
+    }
+}

@@ -1,0 +1,250 @@
+//! Futures and options on VIX: by the [`transform`] of the state at expiry, or else by [`simulation`].
+//!
+//! A model's VIX is that of its log contract over 21 steps. An option is valued at its strike over its contract's
+//! forward, as a share of the model's own future. So with the market's future for its forward, it is compared at equal
+//! moneyness, and after [`Vix::set_futures`] it has the model's own price.
+
+mod contour;
+pub mod marked;
+pub mod response;
+mod simulation;
+mod squared;
+mod transform;
+
+use self::marked::VixMark;
+use super::anchor::DAYS;
+use super::chain::{self, Greeks, Priced};
+use super::fraction::{Horizon, horizons};
+use super::valuation::{States, Valuer};
+use super::{Failure, Method, Pricer, Settings, Value};
+use crate::error::{PricingError, Result};
+use crate::market::calendar::Calendar;
+use crate::market::clock::Steps;
+use crate::market::contract::{Contract, Source, by_expiry_where};
+use crate::models::{Measure, Process};
+use crate::notice::Notice;
+use crate::numerics::stats::distinct;
+use crate::numerics::watch::Watch;
+
+/// What values contracts on VIX.
+#[derive(Clone, Copy)]
+pub struct Vix<'a> {
+    pub pricer: &'a Pricer,
+    pub states: &'a States,
+    /// With the calendar that ages it.
+    pub mark: Option<(&'a VixMark, &'a Calendar)>,
+}
+
+/// One expiry, and its strikes as shares of the future.
+struct Wanted {
+    steps: Steps,
+    moneyness: Vec<f64>,
+}
+
+/// One expiry's future, in points, and a value at each strike.
+pub struct Smile {
+    pub future: f64,
+    /// Of the future, if it was simulated.
+    pub std_error: Option<f64>,
+    pub values: Vec<Value>,
+}
+
+/// An undiscounted call, in points.
+#[derive(Clone, Copy)]
+struct Call {
+    price: f64,
+    /// Of the time value.
+    error: f64,
+    /// The probability of exercise.
+    above: f64,
+    density: Option<f64>,
+}
+
+impl Call {
+    /// Where the side of the strike on which VIX will end is as good as known.
+    fn without_time_value(future: f64, strike: f64, error: f64) -> Self {
+        Self {
+            price: (future - strike).max(0.0),
+            error,
+            above: f64::from(future > strike),
+            density: Some(0.0),
+        }
+    }
+}
+
+/// The law of VIX at one horizon.
+trait Law {
+    /// With its standard error, if it is simulated.
+    fn future(&self) -> Result<(f64, Option<f64>), Failure>;
+
+    fn calls(&self, strikes: &[f64]) -> Result<Vec<Call>, Failure>;
+}
+
+/// Mixes the one or two laws that an expiry's is made of.
+fn smile<'a, L: Law + 'a>(wanted: &Wanted, law_at: impl Fn(Horizon) -> &'a L) -> Result<Smile, Failure> {
+    let (mut future, mut std_error) = (0.0, None);
+    for (weight, horizon) in horizons(wanted.steps) {
+        let (own, error) = law_at(horizon).future()?;
+        future += weight * own;
+        std_error = error.map(|error| std_error.unwrap_or(0.0) + weight * error);
+    }
+    let strikes: Vec<f64> = wanted.moneyness.iter().map(|share| share * future).collect();
+    let mut values =
+        vec![Value { gamma: Some(0.0), simulated: std_error.is_some(), ..Value::default() }; strikes.len()];
+    for (weight, horizon) in horizons(wanted.steps) {
+        for ((value, call), strike) in values.iter_mut().zip(law_at(horizon).calls(&strikes)?).zip(&strikes) {
+            let share = weight / future;
+            value.price += share * call.price;
+            value.error += share * call.error;
+            value.delta += share * (call.price + strike * call.above);
+            value.gamma =
+                value.gamma.zip(call.density).map(|(sum, density)| sum + share * strike * strike * density);
+        }
+    }
+    for (value, share) in values.iter_mut().zip(&wanted.moneyness) {
+        // Below the future it is the put that is out of the money.
+        value.price = (value.price - (1.0 - share).max(0.0)).max(0.0);
+        value.delta -= f64::from(*share < 1.0);
+    }
+    Ok(Smile { future, std_error, values })
+}
+
+/// In closed form where the method and the model allow, and by simulation elsewhere.
+fn smiles(
+    process: &dyn Process,
+    factors: &[f64],
+    wanted: &[Wanted],
+    settings: &Settings,
+    watch: &Watch,
+    notices: &mut Vec<Notice>,
+) -> Result<Vec<Smile>> {
+    let closed = match process.transform().filter(|_| settings.method != Method::MonteCarlo) {
+        Some(transform) => transform::smiles((process, transform), factors, wanted, settings, watch)?,
+        None => wanted.iter().map(|_| Err(Failure::NoClosedForm)).collect(),
+    };
+    let rest: Vec<&Wanted> =
+        wanted.iter().zip(&closed).filter(|(_, smile)| smile.is_err()).map(|(wanted, _)| wanted).collect();
+    let Some(&failure) = closed.iter().find_map(|smile| smile.as_ref().err()) else {
+        return Ok(closed.into_iter().flatten().collect());
+    };
+    let days = distinct(rest.iter().map(|wanted| wanted.steps.begun()));
+    if settings.method == Method::Fourier {
+        return Err(PricingError::Fourier { days, failure }.into());
+    }
+    notices.extend((failure != Failure::NoClosedForm).then_some(Notice::Simulated { days, failure }));
+    let mut simulated = simulation::smiles(process, factors, &rest, settings, watch)?.into_iter();
+    Ok(closed.into_iter().filter_map(|smile| smile.ok().or_else(|| simulated.next())).collect())
+}
+
+/// A model's VIX has 21 sessions, and the real one from 19 to 22. Today's is what the state stands for, so the difference
+/// comes in over the first two weeks.
+fn calendar_factor(process: &dyn Process, contract: &Contract) -> f64 {
+    const STEPS_TO_FULL: f64 = 10.0;
+    let more =
+        contract.vix_sessions.map_or(0.0, |sessions| f64::from(sessions.max(1)) / f64::from(DAYS) - 1.0);
+    (1.0 + process.session_share() * more * (contract.tenor.steps.0 / STEPS_TO_FULL).min(1.0)).sqrt()
+}
+
+impl Vix<'_> {
+    /// The live contracts on VIX by expiry, with that expiry's smile. Without `with_options`, it has only the future.
+    pub fn smiles(
+        &self,
+        contracts: &[Contract],
+        with_options: bool,
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Vec<(Vec<usize>, Smile)>> {
+        let process = &*self.pricer.dynamics(Measure::Q)?.process;
+        let mut expiries = by_expiry_where(contracts, |contract| contract.is_vix);
+        let mut found = Vec::with_capacity(expiries.len());
+        for chain in expiries.chunk_by(|a, b| contracts[a[0]].at == contracts[b[0]].at) {
+            let at = contracts[chain[0][0]].at;
+            let wanted = |members: &Vec<usize>| {
+                let moneyness = |&index: &usize| {
+                    if contracts[index].is_option() {
+                        contracts[index].strike / contracts[index].forward
+                    } else {
+                        1.0
+                    }
+                };
+                Wanted {
+                    steps: contracts[members[0]].tenor.steps,
+                    moneyness: members.iter().filter(|_| with_options).map(moneyness).collect(),
+                }
+            };
+            let (wanted, factors): (Vec<Wanted>, _) =
+                (chain.iter().map(wanted).collect(), process.factors(&self.states[&at]));
+            found.extend(match self.mark {
+                Some((mark, calendar)) => mark.smiles(
+                    (process, &factors),
+                    mark.at.steps_until(at, calendar),
+                    &wanted,
+                    settings,
+                    watch,
+                )?,
+                None => {
+                    let mut smiles = smiles(process, &factors, &wanted, settings, watch, notices)?;
+                    for (smile, members) in smiles.iter_mut().zip(chain) {
+                        smile.future *= calendar_factor(process, &contracts[members[0]]);
+                    }
+                    smiles
+                }
+            });
+        }
+        Ok(expiries.drain(..).zip(found).collect())
+    }
+
+    /// A value for each contract; zero for one that is not on VIX, or has no time left.
+    pub fn values(
+        &self,
+        contracts: &[Contract],
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Vec<Value>> {
+        let mut values = vec![Value::default(); contracts.len()];
+        for (members, smile) in self.smiles(contracts, true, settings, watch, notices)? {
+            members.into_iter().zip(smile.values).for_each(|(index, value)| values[index] = value);
+        }
+        Ok(values)
+    }
+
+    /// Makes its future the forward of each live contract on VIX, and returns the standard error of each simulated one.
+    pub fn set_futures(
+        &self,
+        contracts: &mut [Contract],
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Vec<Option<f64>>> {
+        let (source, mut errors) =
+            (if self.mark.is_some() { Source::Mark } else { Source::Model }, vec![None; contracts.len()]);
+        for (members, smile) in self.smiles(contracts, false, settings, watch, notices)? {
+            for index in members {
+                (contracts[index].forward, contracts[index].forward_source) = (smile.future, source);
+                errors[index] = smile.std_error;
+            }
+        }
+        Ok(errors)
+    }
+
+    /// Prices contracts that are all on VIX, and leaves each with its future for its forward.
+    pub fn price(
+        &self,
+        contracts: &mut [Contract],
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
+        let errors = self.set_futures(contracts, settings, watch, notices)?;
+        let (mut priced, greeks) = chain::price(Valuer::Vix(self), contracts, settings, watch, notices)?;
+        // What is in the money holds the future too, and at worst their errors add.
+        for ((priced, contract), error) in priced.iter_mut().zip(&*contracts).zip(errors) {
+            if let Some(error) = error.filter(|_| !(contract.is_option() && contract.is_out_of_the_money())) {
+                priced.std_error = Some(priced.std_error.unwrap_or(0.0) + error);
+            }
+        }
+        Ok((priced, greeks))
+    }
+}

@@ -1,0 +1,184 @@
+//! One row of a priced chain.
+
+use jiff::civil::{Date, Time};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::market::contract::{Contract, Source};
+use crate::market::implied::Quoted;
+use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
+use crate::pricing::chain::{Greeks, Priced};
+use crate::pricing::hedge::Hedge;
+use crate::service::replies::flat::flat_row;
+
+/// What the rows are made from, which takes a fraction of their room.
+#[derive(Default)]
+pub struct Results {
+    pub quotes: Vec<Quote>,
+    pub contracts: Vec<Contract>,
+    pub markets: Vec<Quoted>,
+    pub priced: Vec<Priced>,
+    /// Empty unless they were asked for.
+    pub greeks: Vec<Greeks>,
+    pub hedges: Vec<Hedge>,
+    pub vix_sensitivities: Vec<Option<f64>>,
+    /// Empty unless the prices are a mark's.
+    pub priors: Vec<Priced>,
+    /// Empty unless some row is on VIX.
+    pub market_futures: Vec<Option<f64>>,
+    pub is_marked: bool,
+    /// In a file of quotes, a row without one needs a reason too.
+    pub all_quoted: bool,
+}
+
+impl Serialize for Results {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_seq((0..self.quotes.len()).map(|index| self.row(index)))
+    }
+}
+
+/// Where the market's quote stands against the model.
+#[derive(Clone, Copy, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Verdict {
+    /// The bid is above the model's price.
+    Rich,
+    /// The ask is below it.
+    Cheap,
+    Fair,
+}
+
+flat_row! {
+    pub struct PriceRow {
+        id: Option<Id>,
+        r#type: RowType,
+        /// Zero for a future or the index.
+        strike: f64,
+        quote_date: Date,
+        expiry: Option<Date>,
+        settlement: Settlement,
+        /// The sessions after the valuation date.
+        days: Option<u32>,
+        years: Option<f64>,
+        spot: f64,
+        /// On VIX, the future that it is priced from.
+        forward: Option<f64>,
+        forward_source: Option<Source>,
+        rate: Option<f64>,
+        rate_source: Option<Source>,
+        price: Option<f64>,
+        implied_vol: Option<f64>,
+        /// Of a simulated price.
+        std_error: Option<f64>,
+        /// To spot, with the state held and the forward moving in proportion. On VIX, to its own future.
+        delta: Option<f64>,
+        gamma: Option<f64>,
+        /// Black's, at the model's implied volatility, per 1.00.
+        vega: Option<f64>,
+        /// The change in price one step on: from a close, by the next close.
+        theta: Option<f64>,
+        /// Per 1.00 of rate, with the yield held.
+        rho: Option<f64>,
+        bid: Option<f64>,
+        ask: Option<f64>,
+        market_price: Option<f64>,
+        market_implied_vol: Option<f64>,
+        /// Model less market.
+        price_diff: Option<f64>,
+        implied_vol_diff: Option<f64>,
+        outside_spread: Option<bool>,
+        verdict: Option<Verdict>,
+        status: Status,
+        /// The model's time to settlement, with its fraction.
+        steps: Option<f64>,
+        /// On the exchange's clock; null at a close.
+        #[schema(value_type = Option<String>)]
+        quote_time: Option<Time>,
+        /// The prior's, where `price` is a mark's. `verdict` is then against this.
+        model_price: Option<f64>,
+        model_implied_vol: Option<f64>,
+        /// Black's, at the market's implied volatility, else the model's.
+        black_delta: Option<f64>,
+        /// The holding of the index that leaves the least variance, given that volatility moves with it.
+        hedge_delta: Option<f64>,
+        /// The change in price for one point of VIX, with spot held.
+        vix_sensitivity: Option<f64>,
+        underlying: Underlying,
+        /// The market's VIX future, which `market_implied_vol` is against.
+        market_forward: Option<f64>,
+        quantity: Option<f64>,
+        multiplier: Option<f64>,
+        /// `price` times `quantity` times `multiplier`.
+        value: Option<f64>,
+    }
+}
+
+impl Results {
+    pub fn row(&self, index: usize) -> PriceRow {
+        let (quote, contract, (market_price, market_vol)) =
+            (&self.quotes[index], &self.contracts[index], self.markets[index]);
+        let Priced { price, implied_vol, std_error, status } = self.priced[index];
+        let Greeks { delta, gamma, vega, theta, rho } = self.greeks.get(index).copied().unwrap_or_default();
+        let market_status = market_vol.err().filter(|_| {
+            status == Status::Ok && contract.is_option() && (self.all_quoted || quote.is_quoted())
+        });
+        let Hedge { black_delta, hedge_delta } = self.hedges.get(index).copied().unwrap_or_default();
+
+        let prior = self.priors.get(index);
+        let model_price = prior.and_then(|prior| prior.price);
+        let against = |price: Option<f64>| {
+            price.zip(quote.spread()).map(|(price, (bid, ask))| match price {
+                _ if price < bid => Verdict::Rich,
+                _ if price > ask => Verdict::Cheap,
+                _ => Verdict::Fair,
+            })
+        };
+        let (open, live) =
+            (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
+        let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
+        PriceRow {
+            r#type: RowType::of(contract.instrument, contract.kind),
+            underlying: contract.underlying(),
+            market_forward: self.market_futures.get(index).copied().flatten(),
+            quantity: quote.quantity.get(),
+            multiplier: quote.multiplier.get().or(quote.size().map(|_| 1.0)),
+            value: price.zip(quote.size()).map(|(price, size)| price * size),
+            strike: contract.strike,
+            quote_date: contract.at.date,
+            quote_time: contract.at.time_of_day(),
+            steps: open.map(|contract| contract.tenor.steps.0),
+            expiry: contract.expiry,
+            settlement: contract.settlement,
+            days: open.map(|contract| contract.tenor.days),
+            years: open.map(|contract| contract.tenor.years),
+            spot: contract.spot,
+            forward: open.map(|contract| contract.forward),
+            forward_source: live.map(|contract| contract.forward_source),
+            rate: live.map(|contract| contract.rate),
+            rate_source: live.map(|contract| contract.rate_source),
+            price,
+            implied_vol,
+            std_error,
+            delta,
+            gamma,
+            vega,
+            theta,
+            rho,
+            bid: quote.bid.get(),
+            ask: quote.ask.get(),
+            market_price,
+            market_implied_vol: market_vol.ok(),
+            price_diff: less(price, market_price),
+            implied_vol_diff: less(implied_vol, market_vol.ok()),
+            outside_spread: against(price).map(|verdict| verdict != Verdict::Fair),
+            verdict: against(if self.is_marked { model_price } else { price }),
+            black_delta,
+            hedge_delta,
+            vix_sensitivity: self.vix_sensitivities.get(index).copied().flatten(),
+            model_price,
+            model_implied_vol: prior.and_then(|prior| prior.implied_vol),
+            status: market_status.unwrap_or(status),
+            id: quote.id.as_deref().cloned(),
+        }
+    }
+}

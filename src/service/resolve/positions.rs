@@ -1,0 +1,26 @@
+//! Which rows of a chain are a book's positions.
+
+use crate::market::contract::Contract;
+use crate::market::quote::Quote;
+use crate::service::Context;
+
+/// The rows with a quantity that have not expired.
+pub fn held(contracts: &[Contract], quotes: &[Quote], context: &mut Context) -> Vec<usize> {
+    let sized = (0..quotes.len()).filter(|&row| quotes[row].size().is_some_and(|size| size != 0.0));
+    let (expired, held): (Vec<usize>, Vec<usize>) = sized.partition(|&row| contracts[row].is_expired());
+    if !expired.is_empty() {
+        context.warn(
+            "expired_positions",
+            format!("{} position(s) have expired, and were left out of the book", expired.len()),
+        );
+    }
+    // In a quoted chain, most rows are there to be marked and not held.
+    let unsized_rows = quotes.iter().filter(|quote| quote.size().is_none() && !quote.is_quoted()).count();
+    if unsized_rows > 0 {
+        context.warn(
+            "no_quantity",
+            format!("{unsized_rows} row(s) have no `quantity`, and were left out of the book"),
+        );
+    }
+    held
+}

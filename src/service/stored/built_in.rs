@@ -1,0 +1,58 @@
+//! The sets that are ours. They stay out of the store, as version 0, since a store or an export may have a set of its
+//! own by such a name.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use super::set::{Anchoring, Definition};
+use crate::estimation::recipe;
+use crate::fault::Result;
+use crate::service::replies::to_text;
+use crate::store::Store;
+use crate::store::sets::Version;
+
+/// The one that has been calibrated to options on VIX.
+pub const WITH_VIX: &str = "spx-vix";
+
+static SETS: LazyLock<BTreeMap<String, Definition>> = LazyLock::new(|| {
+    let spx = Definition {
+        model: recipe::spx().to_json(),
+        anchor: Some(Anchoring::Vix),
+        anchor_terms: Some(true),
+        data_until: Some(recipe::SPX_UNTIL),
+        description: Some(
+            "The recommended model for the S&P 500. Give it `vix`, and `vix3m` if you have it".into(),
+        ),
+        source: Some(
+            "Calibrated to Cboe's SPX quotes on 14 days, anchored to VIX and VIX3M; see docs/accuracy.md"
+                .into(),
+        ),
+        sample_period: Some("2011-01-24 to 2026-07-22".into()),
+        ..Definition::default()
+    };
+    let with_vix = Definition {
+        model: recipe::with_vix().to_json(),
+        data_until: Some(recipe::WITH_VIX_UNTIL),
+        description: Some(
+            "For options on VIX beside the index's. Give it `vix`, and `vix3m` if you have it".into(),
+        ),
+        source: Some("Calibrated to SPX and VIX quotes of one day; see docs/accuracy.md".into()),
+        sample_period: Some(recipe::WITH_VIX_UNTIL.to_string()),
+        ..spx.clone()
+    };
+    BTreeMap::from([("spx".into(), spx), (WITH_VIX.into(), with_vix)])
+});
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    SETS.keys().map(String::as_str)
+}
+
+pub fn named(name: &str) -> Option<Version> {
+    Some(Version { name: name.into(), version: 0, archived: false, document: to_text(SETS.get(name)?) })
+}
+
+/// The built-in set, unless the store has ever had one of its name.
+pub fn unless_replaced(name: &str, store: &Store) -> Result<Option<Version>> {
+    let Some(own) = named(name) else { return Ok(None) };
+    Ok(store.versions(name)?.is_empty().then_some(own))
+}

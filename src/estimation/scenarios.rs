@@ -8,15 +8,16 @@ use rayon::prelude::*;
 use super::mark::Mark;
 use super::mark::roll::Aged;
 use crate::error::Result;
+use crate::market::black;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, Source};
 use crate::models::{Measure, State};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::{anchor, model_vix};
+use crate::pricing::anchor::{DAYS, anchor, model_vix};
 use crate::pricing::valuation::{States, Valuer};
-use crate::pricing::vix::marked::VixMark;
+use crate::pricing::vix::marked::{Marked, VixMark};
 use crate::pricing::vix::{Vix, response};
 use crate::pricing::{Pricer, Settings, Value};
 
@@ -54,7 +55,8 @@ pub struct Today<'a> {
     pub pricer: &'a Pricer,
     pub state: &'a State,
     pub mark: Option<&'a Mark>,
-    pub vix_mark: Option<&'a VixMark>,
+    /// With today's VIX.
+    pub vix_mark: Option<(&'a VixMark, f64)>,
     pub settings: Settings,
     pub watch: &'a Watch,
 }
@@ -124,6 +126,7 @@ impl Today<'_> {
     pub fn vix(&self) -> Result<Option<f64>> {
         match self.mark {
             Some(mark) => Ok(Some(mark.level(self.calendar))),
+            None if self.vix_mark.is_some() => Ok(self.vix_mark.map(|(_, level)| level)),
             None if self.pricer.dynamics(Measure::Q).is_err() => Ok(None),
             None => model_vix(self.pricer, self.state, self.watch).map(Some),
         }
@@ -135,18 +138,35 @@ impl Today<'_> {
             return Ok(grid.vix_levels.iter().map(|level| (Some(*level), all)).collect());
         }
         let Some(today) = today else { return Ok(vec![(None, all)]) };
-        let process = self.pricer.dynamics(Measure::Q).map(|dynamics| &*dynamics.process);
-        let elasticity = match (self.mark, process) {
-            (None, Ok(process)) => {
-                response::elasticity(process, &process.factors(self.state), &self.settings, self.watch)?
-            }
-            _ => 0.0,
-        };
+        let elasticity = if self.mark.is_none() { self.model_elasticity()? } else { 0.0 };
         let after = |log_return: f64| match self.mark {
             Some(mark) => mark.response(today, log_return, self.calendar),
             None => response::after(today, elasticity * log_return),
         };
         Ok(all.chunks(1).map(|one| (Some(after(one[0].ln_1p())).filter(|vix| *vix != today), one)).collect())
+    }
+
+    /// A model whose state follows a known path may have a skew, but its VIX does not respond.
+    fn model_elasticity(&self) -> Result<f64> {
+        if self.pricer.dynamics(Measure::Q)?.process.is_predictable() {
+            return Ok(0.0);
+        }
+        let (month, states) = (
+            Contract::at_the_money(self.at, 1.0, Tenor::of_days(DAYS)),
+            [(self.at, self.state.clone())].into(),
+        );
+        let total = |k: f64| {
+            let option = [Contract { strike: k.exp(), ..month }];
+            let values = Valuer::Model(self.pricer, &states).values(
+                &option,
+                &self.settings,
+                &self.watch.quiet(),
+                &mut Vec::new(),
+            );
+            black::implied(k, values.ok()?[0].time_value())
+        };
+        let elasticity = response::elasticity(total);
+        self.watch.check().map(|()| elasticity)
     }
 
     /// Each state has its own paths, so a simulated grid is refused before any is walked.
@@ -235,6 +255,10 @@ impl Today<'_> {
             }
             _ => {
                 let state = self.state_at(level, &mut vix, today, &mut notices)?;
+                // A mark of VIX meets any level, whatever its prior does.
+                if self.vix_mark.is_some() && moment.on_index.is_empty() {
+                    (vix, notices) = (level.or(today), Vec::new());
+                }
                 let states: States = [(moment.at, state.clone())].into();
                 (
                     state,
@@ -304,11 +328,9 @@ impl Today<'_> {
         notices: &mut Vec<Notice>,
     ) -> Result<f64> {
         let (states, watch) = ([(moment.at, state)].into(), &self.watch.quiet());
-        let vix = Vix {
-            pricer: self.pricer,
-            states: &states,
-            mark: self.vix_mark.map(|mark| (mark, self.calendar)),
-        };
+        let levels = self.vix_mark.iter().map(|(_, today)| (moment.at, level.unwrap_or(*today))).collect();
+        let mark = self.vix_mark.map(|(mark, _)| Marked { mark, calendar: self.calendar, levels: &levels });
+        let vix = Vix { pricer: self.pricer, states: &states, mark };
         let settled = |Position { contract, .. }: &Position| Contract {
             forward: level.unwrap_or(contract.spot),
             ..*contract

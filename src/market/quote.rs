@@ -101,10 +101,24 @@ impl Root {
         let words = || symbol.split(|letter: char| !letter.is_ascii_alphanumeric());
         let is_among =
             |roots: &[&str]| words().any(|word| roots.iter().any(|root| root.eq_ignore_ascii_case(word)));
-        let is_vix = is_among(&["VIX", "VIXW", "VX"]);
+        let is_vix = is_among(&["VIX", "VIXW", "VX", "VXM"]) || words().any(is_vix_future);
         let settles_at_open = is_vix || is_among(&["SPX", "NDX", "RUT", "DJX"]);
         Self { settlement: if settles_at_open { Settlement::Am } else { Settlement::Pm }, is_vix }
     }
+}
+
+/// A future's code, as `VXH4`, `VX12H24`, `VXMH4` or Bloomberg's `UXH4`: a root, any week, a month's letter and a year.
+fn is_vix_future(word: &str) -> bool {
+    let is_digit = |letter: char| letter.is_ascii_digit();
+    let contract = |root: &str| {
+        word.strip_prefix(root)?
+            .trim_start_matches(is_digit)
+            .strip_prefix(|month| "FGHJKMNQUVXZ".contains(month))
+    };
+    ["VX", "VXM", "UX"]
+        .into_iter()
+        .filter_map(contract)
+        .any(|year| !year.is_empty() && year.chars().all(is_digit))
 }
 
 /// The caller's label for a row, returned unchanged.

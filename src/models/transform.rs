@@ -80,8 +80,8 @@ pub trait Transform: Send + Sync {
     /// The same at complex s, given as its real and imaginary parts.
     fn complex_block_of_factors(&self, s: &[Block; 2], weights: &[f64], days: &[u32]) -> Vec<Block>;
 
-    /// For E[exp(t·(share·Σx + Σ weightᵢ·factorᵢ))], with derivatives in t at zero.
-    fn taylor_with_factors(&self, share: f64, weights: &[f64], days: &[u32]) -> Vec<Taylor>;
+    /// The same with derivatives in s, at zero.
+    fn taylor_of_factors(&self, weights: &[f64], days: &[u32]) -> Vec<Taylor>;
 }
 
 fn gaps(days: &[u32]) -> Vec<u32> {
@@ -119,8 +119,8 @@ impl<R: Recursion> Transform for R {
         dispatch(Run { recursion: self, argument: s, share: 0.0, weights, gaps: &gaps(days) })
     }
 
-    fn taylor_with_factors(&self, share: f64, weights: &[f64], days: &[u32]) -> Vec<Taylor> {
-        scalar(self, variable(0.0) * share, Terminal { argument: variable(0.0), weights }, days)
+    fn taylor_of_factors(&self, weights: &[f64], days: &[u32]) -> Vec<Taylor> {
+        scalar(self, 0.0.into(), Terminal { argument: variable(0.0), weights }, days)
     }
 }
 

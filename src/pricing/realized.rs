@@ -13,6 +13,7 @@ use crate::error::{PricingError, Result, require};
 use crate::models::Process;
 use crate::models::transform::combine;
 use crate::numerics::number::derivatives;
+use crate::numerics::optimise::root;
 use crate::numerics::stats::{central_moment, distinct, dot, finite, mean};
 use crate::numerics::watch::Watch;
 
@@ -109,11 +110,8 @@ fn expected_sums(process: &dyn Process, factors: &[f64], days: u32) -> Option<Ve
     // A day's mean return is affine in its factors, so its square needs their variance too.
     let slopes: Vec<f64> = one_day[1..].iter().map(|coefficient| derivatives(*coefficient)[1]).collect();
     let is_random = !process.is_predictable();
-    let of_mean = if is_random {
-        transform.taylor_with_factors(0.0, &slopes, &Vec::from_iter(0..days))
-    } else {
-        Vec::new()
-    };
+    let of_mean =
+        if is_random { transform.taylor_of_factors(&slopes, &Vec::from_iter(0..days)) } else { Vec::new() };
     let (mut expected, mut sums) = (factors.to_vec(), [0.0; 2]);
     let after = |day: usize| {
         let [_, mean, variance, ..] = derivatives(combine(&one_day, &process.loadings(&expected, 1)));
@@ -213,12 +211,15 @@ impl Realized {
         Estimate { value: if is_swap { value } else { value.max(0.0) }, std_error: Some(std_error) }
     }
 
-    /// The volatility at which an uncapped swap on the product's quantity is worth nothing.
-    pub fn fair_strike(&self, product: Product) -> f64 {
-        if product.is_on_variance() {
-            self.expected(Product::VarianceSwap, 0.0, None).value.sqrt()
-        } else {
-            self.expected(Product::VolatilitySwap, 0.0, None).value
-        }
+    /// The volatility at which a swap on the product's quantity is worth nothing.
+    pub fn fair_strike(&self, product: Product, cap: Option<f64>) -> f64 {
+        let swap = if product.is_on_variance() { Product::VarianceSwap } else { Product::VolatilitySwap };
+        let mean = self.expected(swap, 0.0, None).value;
+        let uncapped = if product.is_on_variance() { mean.sqrt() } else { mean };
+        /// A cap lowers the strike, but not by this much.
+        const LEAST_SHARE: f64 = 0.05;
+        let capped =
+            || root(|strike| self.expected(swap, strike, cap).value, LEAST_SHARE * uncapped, uncapped);
+        cap.and_then(|_| capped()).unwrap_or(uncapped)
     }
 }

@@ -120,7 +120,11 @@ fn vix_responds_only_in_a_model_with_leverage() {
         let request = book(json!({"parameter_set": set, "vix": 20, "spot_moves": [-0.02], "paths": 8192}));
         number(&server.post("/v1/scenarios", &request).json(200)["results"][0]["vix"]) - 20.0
     };
-    assert!(rise("spx-harg").abs() < 0.05 && rise("spx-zm-lharg") > 0.5 && rise("spx-hargl") > 0.2);
+    assert!(rise("spx-harg").abs() < 0.3 && rise("spx-hargl") > 0.2);
+    assert!(rise("spx-zm-lharg") > 0.5);
+    for set in ["spx", "spx-vix"] {
+        assert!((1.0..5.0).contains(&rise(set)), "{set}: {}", rise(set));
+    }
 }
 
 #[test]

@@ -82,5 +82,6 @@ fn a_capped_swap_is_short_a_call() {
         number(&server.post(SWAPS, &with(&base, more)).json(200)["results"][0]["price"])
     };
     let call = price(json!({"products": ["variance_call"], "strikes": [0.5]}));
+    assert!(price(json!({"cap": 2.5, "strikes": null})).abs() < 1e-9);
     assert!(call > 1e-4 && (price(json!({})) - call - price(json!({"cap": 2.5}))).abs() < 1e-12);
 }

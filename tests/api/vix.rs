@@ -164,8 +164,10 @@ fn a_mixed_chain_marks_rolls_and_moves_to_another_store() {
     assert!(rows(&today).iter().all(|row| row["outside_spread"] == false), "{today}");
     let future = |reply: &Value| number(&reply["results"][6]["forward"]);
     assert!(future(&price(json!({"vix": 30}))) > future(&today) + 2.0);
-    let settling = price(json!({"vix": 25, "valuation_time": "2024-04-17T09:29:00"}));
-    assert!((future(&settling) - 25.0).abs() < 1.5, "{}", future(&settling));
+    for vix in [9.0, 25.0] {
+        let settling = future(&price(json!({"vix": vix, "valuation_time": "2024-04-17T09:29:00"})));
+        assert!((settling - vix).abs() < 0.05, "{settling}");
+    }
 }
 
 #[test]
@@ -186,6 +188,17 @@ fn a_file_on_vix_alone_needs_no_spot() {
             .all(|row| row["outside_spread"] == false && (number(&row["rate"]) - 0.03).abs() < 1e-15),
         "{priced}"
     );
+    let future = |query: &str| {
+        number(
+            &server
+                .upload(
+                    &format!("/v1/prices?parameter_set=today{query}"),
+                    "symbol,type,expiry\nVXJ24,future,2024-04-17\n",
+                )
+                .json(200)["results"][0]["price"],
+        )
+    };
+    assert!(future("") == number(&priced["results"][0]["forward"]) && future("&spot=30") > future("") + 2.0);
     // Against the future, a call and a put have one volatility.
     let implied = numbers(&server.upload(&path("implied-volatilities"), &file).json(200), "implied_vol");
     assert!(implied.chunks(2).all(|pair| (pair[0] - pair[1]).abs() < 1e-6));

@@ -10,6 +10,7 @@ use super::prior::LocalVariance;
 use super::{Markable, corrected};
 use crate::error::Result;
 use crate::market::clock::Steps;
+use crate::market::futures::vix_levels;
 use crate::models::Measure;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
@@ -46,10 +47,12 @@ fn surface(Expiry { steps, bands }: &mut Expiry, deviation: f64, watch: &Watch) 
 impl Markable<'_> {
     pub(super) fn mark_vix(&mut self, pricer: &Pricer, states: &States, watch: &Watch) -> Result<VixMark> {
         let (at, contracts, process) = (self.at(), self.contracts, &*pricer.dynamics(Measure::Q)?.process);
+        let (level, stated_level) = (self.level(), vix_levels(contracts, self.quotes).remove(&at));
         let listed: Vec<(f64, &mut Expiry)> =
             self.on_vix.iter_mut().filter_map(|expiry| Some((deviation(expiry)?, expiry))).collect();
         let priors = outlines(
             (process, &process.factors(&states[&at])),
+            level,
             listed.iter().map(|(_, expiry)| expiry.steps),
             u64::MAX,
             watch,
@@ -65,6 +68,11 @@ impl Markable<'_> {
                 surface,
             })
         };
-        Ok(VixMark { at, expiries: listed.into_par_iter().zip(priors).map(marked).collect::<Result<_>>()? })
+        Ok(VixMark {
+            at,
+            level,
+            stated_level,
+            expiries: listed.into_par_iter().zip(priors).map(marked).collect::<Result<_>>()?,
+        })
     }
 }

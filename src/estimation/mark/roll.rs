@@ -17,11 +17,11 @@ use crate::market::{YEAR, black};
 use crate::models::State;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
 use crate::pricing::anchor::{anchor_to_all, model_vix};
 use crate::pricing::mark::grid::Grid;
 use crate::pricing::mark::{Rung, Surface};
 use crate::pricing::vix::response;
-use crate::pricing::{Pricer, hedge};
 
 /// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
 const STICKY_SHARE: f64 = 0.25;
@@ -85,15 +85,13 @@ impl Mark {
         to.at != self.at || to.indices.is_some() || self.log_return(to.spot) != 0.0
     }
 
-    /// VIX after a return: a slide along the skew, and the further share that hedges allow for. A fall in it levels off.
+    /// VIX after a return.
     pub fn response(&self, vix: f64, log_return: f64, calendar: &Calendar) -> f64 {
         let smile = self.surface.smile(month(self.at, calendar));
-        let total = |k: f64| black::implied(k, smile.time_value(k.exp()));
-        let slope = || {
-            let central = total(0.0)?;
-            Some((total(0.5 * central)? - total(-0.5 * central)?) / (central * central))
-        };
-        response::after(vix, (1.0 + hedge::SHARE) * slope().unwrap_or(0.0) * log_return)
+        response::after(
+            vix,
+            response::elasticity(|k| black::implied(k, smile.time_value(k.exp()))) * log_return,
+        )
     }
 
     /// The first stage of a roll. The `prior`'s state is the one that the mark was made from.

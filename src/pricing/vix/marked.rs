@@ -4,21 +4,38 @@
 //! state, the prior moves two numbers: the future, and the value at the money. The nearest marked expiry gives the
 //! shape, at the point of its ladder that has that value.
 
+use std::collections::BTreeMap;
+
+use super::squared::of_log_contract;
 use super::{Smile, Wanted};
 use crate::error::Result;
+use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
 use crate::market::curve::{Curve, Point};
 use crate::models::Process;
 use crate::numerics::optimise::root;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
+use crate::pricing::anchor::DAYS;
+use crate::pricing::expectation::log_contract;
 use crate::pricing::mark::Surface;
 use crate::pricing::{Method, Settings};
 
 pub struct VixMark {
     pub at: Instant,
+    /// VIX then, and the level that the chain's rows gave it, if they did.
+    pub level: f64,
+    pub stated_level: Option<f64>,
     /// At least one, ascending.
     pub expiries: Vec<MarkedExpiry>,
+}
+
+/// A mark, with the calendar that ages it and VIX at each valuation time.
+#[derive(Clone, Copy)]
+pub struct Marked<'a> {
+    pub mark: &'a VixMark,
+    pub calendar: &'a Calendar,
+    pub levels: &'a BTreeMap<Instant, f64>,
 }
 
 pub struct MarkedExpiry {
@@ -39,8 +56,11 @@ pub struct Outline {
 }
 
 /// A model's outline at each of `times`. The settings are fixed, so that a prior gives again what its mark remembers.
+///
+/// A model's VIX has a floor. What it misses of the true `level` is added to the futures, and fades with maturity.
 pub fn outlines(
     (process, factors): (&dyn Process, &[f64]),
+    level: f64,
     times: impl Iterator<Item = Steps>,
     max_work: u64,
     watch: &Watch,
@@ -48,10 +68,14 @@ pub fn outlines(
     let settings = Settings { method: Method::Auto, tolerance: 1e-6, max_work, ..Settings::default() };
     let wanted: Vec<Wanted> = times.map(|steps| Wanted { steps, moneyness: vec![1.0] }).collect();
     let smiles = super::smiles(process, factors, &wanted, &settings, watch, &mut Vec::new())?;
-    Ok(smiles
-        .iter()
-        .map(|smile| Outline { future: smile.future, at_the_money: smile.values[0].price })
-        .collect())
+    /// Futures move by about half of VIX's move at this many steps.
+    const HALF_STEPS: f64 = 30.0;
+    let miss = level / of_log_contract(log_contract(process, factors, &[DAYS], watch)?[0]).sqrt();
+    let outline = |(smile, wanted): (&Smile, &Wanted)| Outline {
+        future: smile.future * finite(miss.powf(HALF_STEPS / (HALF_STEPS + wanted.steps.0))).unwrap_or(1.0),
+        at_the_money: smile.values[0].price,
+    };
+    Ok(smiles.iter().zip(&wanted).map(outline).collect())
 }
 
 impl MarkedExpiry {
@@ -98,16 +122,17 @@ impl VixMark {
         of(before) + share * (of(after) - of(before))
     }
 
-    /// `prior` is the model with its factors now, `age` steps after the mark.
+    /// `prior` is the model with its factors now, `age` steps after the mark and with VIX at `level`.
     pub(super) fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
-        age: f64,
+        (age, level): (f64, f64),
         wanted: &[Wanted],
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<Smile>> {
-        let outlines = outlines(prior, wanted.iter().map(|wanted| wanted.steps), settings.max_work, watch)?;
+        let outlines =
+            outlines(prior, level, wanted.iter().map(|wanted| wanted.steps), settings.max_work, watch)?;
         let smile = |(wanted, now): (&Wanted, Outline)| {
             let then = wanted.steps.0 + age;
             // A future settles at VIX, so the gap between the market and the prior closes as its expiry nears.

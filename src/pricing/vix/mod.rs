@@ -11,14 +11,14 @@ mod simulation;
 mod squared;
 mod transform;
 
-use self::marked::VixMark;
+use self::marked::Marked;
 use super::anchor::DAYS;
 use super::chain::{self, Greeks, Priced};
 use super::fraction::{Horizon, horizons};
 use super::valuation::{States, Valuer};
 use super::{Failure, Method, Pricer, Settings, Value};
 use crate::error::{PricingError, Result};
-use crate::market::calendar::Calendar;
+
 use crate::market::clock::Steps;
 use crate::market::contract::{Contract, Source, by_expiry_where};
 use crate::models::{Measure, Process};
@@ -31,8 +31,7 @@ use crate::numerics::watch::Watch;
 pub struct Vix<'a> {
     pub pricer: &'a Pricer,
     pub states: &'a States,
-    /// With the calendar that ages it.
-    pub mark: Option<(&'a VixMark, &'a Calendar)>,
+    pub mark: Option<Marked<'a>>,
 }
 
 /// One expiry, and its strikes as shares of the future.
@@ -176,9 +175,9 @@ impl Vix<'_> {
             let (wanted, factors): (Vec<Wanted>, _) =
                 (chain.iter().map(wanted).collect(), process.factors(&self.states[&at]));
             found.extend(match self.mark {
-                Some((mark, calendar)) => mark.smiles(
+                Some(Marked { mark, calendar, levels }) => mark.smiles(
                     (process, &factors),
-                    mark.at.steps_until(at, calendar),
+                    (mark.at.steps_until(at, calendar), levels[&at]),
                     &wanted,
                     settings,
                     watch,

@@ -1,41 +1,17 @@
 //! How VIX moves with the index.
 
-use super::simulation::{Outcomes, outcomes};
-use super::squared::Squared;
-use crate::error::Result;
-use crate::models::Process;
-use crate::models::transform::combine;
-use crate::numerics::number::derivatives;
-use crate::numerics::stats::{central_moment, finite, mean};
-use crate::numerics::watch::Watch;
-use crate::pricing::Settings;
+use crate::pricing::hedge;
 
-/// The change in ln VIX that a model expects for a unit of a day's return: Cov(VIX², x)/(2·VIX²·Var x).
-pub fn elasticity(process: &dyn Process, factors: &[f64], settings: &Settings, watch: &Watch) -> Result<f64> {
-    if process.is_predictable() {
-        return Ok(0.0);
-    }
-    let (covariance, variance) = match process.transform() {
-        Some(transform) => {
-            let squared = Squared::of(transform);
-            let level = squared.at(process, factors);
-            let weights: Vec<f64> = squared.weights.iter().map(|weight| weight / level).collect();
-            let variance = |share: f64, weights: &[f64]| {
-                derivatives(combine(&transform.taylor_with_factors(share, weights, &[1]), factors))[2]
-            };
-            (0.25 * (variance(1.0, &weights) - variance(-1.0, &weights)), variance(1.0, &[]))
-        }
-        None => {
-            let Outcomes { returns, squares, .. } =
-                outcomes(process, factors, &[1], settings, watch)?.swap_remove(0);
-            let level = mean(squares.iter().copied());
-            (
-                mean(returns.iter().zip(&squares).map(|(x, square)| x * (square / level - 1.0))),
-                central_moment(returns.iter().copied(), 2),
-            )
-        }
+/// The change in ln VIX for a unit of return: a slide along the one-month skew, and the further share that hedges allow
+/// for. `total` gives the total volatility at a log strike.
+///
+/// A regression on a model's own day would be ruled by its rare jumps, and say little of an ordinary move.
+pub fn elasticity(total: impl Fn(f64) -> Option<f64>) -> f64 {
+    let slope = || {
+        let central = total(0.0)?;
+        Some((total(0.5 * central)? - total(-0.5 * central)?) / (central * central))
     };
-    Ok(finite(0.5 * covariance / variance).unwrap_or(0.0))
+    (1.0 + hedge::SHARE) * slope().unwrap_or(0.0)
 }
 
 /// VIX after a change in its log, which levels off at the largest moves that a day has seen.

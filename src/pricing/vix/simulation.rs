@@ -28,7 +28,6 @@ const ROUNDING: f64 = 1e-9;
 /// What a path has come to on one day.
 #[derive(Clone, Copy, Default)]
 struct Record {
-    x: f32,
     /// VIX², or without a closed form what it is regressed on.
     foretold: f64,
     diffusion: f32,
@@ -36,16 +35,15 @@ struct Record {
     surprise: f32,
 }
 
-/// Each path's return and VIX² after some days.
-pub struct Outcomes {
-    pub returns: Vec<f64>,
-    pub squares: Vec<f64>,
+/// Each path's VIX² after some days.
+struct Outcomes {
+    squares: Vec<f64>,
     /// The standard deviation of what the regression left unexplained.
     scatter: f64,
 }
 
 /// For each of the ascending `days`.
-pub fn outcomes(
+fn outcomes(
     process: &dyn Process,
     factors: &[f64],
     days: &[u32],
@@ -63,7 +61,6 @@ pub fn outcomes(
         }
     };
     let record = |totals: &Totals, factors: &[f64]| Record {
-        x: totals.x as f32,
         foretold: foretold(factors),
         diffusion: totals.diffusion() as f32,
         jumps: totals.jumps() as f32,
@@ -76,11 +73,10 @@ pub fn outcomes(
         records.iter().skip(recorded.partition_point(|known| *known < day)).step_by(recorded.len())
     };
     let of_day = |&day: &u32| {
-        let returns = on(day).map(|record| record.x.into()).collect();
         let foretold = on(day).map(|record| record.foretold).collect();
         let (squares, scatter) =
             if exact.is_some() { (foretold, 0.0) } else { regressed(foretold, on(day).zip(on(day + DAYS))) };
-        Outcomes { returns, squares, scatter }
+        Outcomes { squares, scatter }
     };
     Ok(days.iter().map(of_day).collect())
 }
@@ -117,7 +113,7 @@ struct Sample {
 }
 
 impl Sample {
-    fn new(Outcomes { squares, scatter, .. }: &Outcomes, horizon: Horizon, now: f64) -> Self {
+    fn new(Outcomes { squares, scatter }: &Outcomes, horizon: Horizon, now: f64) -> Self {
         let level = |square: &f64| (now + horizon.shrink * (square - now)).max(f64::EPSILON).sqrt();
         let mut levels: Vec<f64> = squares.iter().map(level).collect();
         levels.sort_by(f64::total_cmp);

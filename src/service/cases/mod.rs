@@ -83,7 +83,7 @@ impl<'a> ModelAt<'a> {
         let chosen = choice.resolve(past, context)?;
         check_physical(&chosen, measure, context);
         let mark = chosen.mark()?;
-        let market = market.or_of(mark.as_deref());
+        let market = chosen.market(market, context)?;
         let at = market.instant(&chosen.past.calendar)?;
         let (state, basis) = chosen.state(at, context)?;
         Ok(Self { chosen, at, state, basis, spot: market.spot.unwrap_or(DEFAULT_SPOT), market, mark })

@@ -140,7 +140,7 @@ impl UseCase for ScenarioRequest {
         let settings = Settings { wings: false, ..self.settings(context)? };
         let (choice, past) = (self.choice(), self.past(context)?);
         let stated = Stated { options, facts: &|calendar| self.facts(calendar), multiplier: self.multiplier };
-        let Sources { chosen, mut chain, states, mut basis, marks, vix_mark } =
+        let Sources { chosen, mut chain, states, mut basis, marks, vix_mark, vix_levels } =
             Sources::new::<Self>(choice, &past, stated, &settings, context)?;
         if chain.quotes.iter().all(|quote| quote.size().is_none()) {
             context.warn("no_quantity", "no row has a `quantity`, so one of each was taken to be held");
@@ -170,7 +170,7 @@ impl UseCase for ScenarioRequest {
             pricer: &chosen.pricer,
             state: &states[&chain.at],
             mark,
-            vix_mark: vix_mark.as_deref(),
+            vix_mark: vix_mark.as_deref().map(|mark| (mark, vix_levels[&chain.at])),
             settings,
             watch: &context.watch,
         };

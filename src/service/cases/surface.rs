@@ -162,7 +162,7 @@ impl UseCase for SurfaceRequest {
         let (settings, past) = (self.settings(context)?, self.past(context)?);
         let chosen = self.choice().resolve(&past, context)?;
         let mark = chosen.mark()?;
-        let market @ Market { spot, rate, dividend_yield, .. } = self.market().or_of(mark.as_deref());
+        let market @ Market { spot, rate, dividend_yield, .. } = chosen.market(self.market(), context)?;
         let (axis, points) = self.points(spot)?;
         let is_by_strike = chosen.pricer.model.kind.regressors.is_some();
         ensure(

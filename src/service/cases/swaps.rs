@@ -11,9 +11,9 @@ use crate::market::YEAR;
 use crate::market::clock::Tenor;
 use crate::market::quote::Settlement;
 use crate::market::series::{self, spacing};
-use crate::market::terms::{Carry, MONEY};
+use crate::market::terms::MONEY;
 use crate::models::Measure;
-use crate::notice::Notice;
+
 use crate::pricing::Settings;
 use crate::pricing::expectation::log_contract_at;
 use crate::pricing::realized::{Accrued, Estimate, Product, Remaining, Terms};
@@ -74,7 +74,7 @@ pub struct SwapRow {
     /// The returns that the contract counts, elapsed and to come.
     observations: u32,
     strike: f64,
-    /// The volatility at which the uncapped swap is worth nothing: √E[variance], or E[volatility].
+    /// The volatility at which the swap is worth nothing: without a cap, √E[variance] or E[volatility].
     fair_strike: f64,
     /// Discounted, for a payoff of 1 for each 1.00 of annual variance or volatility.
     price: f64,
@@ -262,6 +262,9 @@ impl UseCase for SwapRequest {
             context,
         )?;
         let accrued = self.accrued(&model, annualisation, context)?;
+        if accrued.count > 0 && strikes == [None] {
+            context.warn("no_strike", "a running contract was valued at today's fair strike; give the one that was agreed as `strikes`");
+        }
         let terms = Terms {
             accrued,
             annualisation,
@@ -283,7 +286,8 @@ impl UseCase for SwapRequest {
         for (index, (law, tenor)) in laws.iter().zip(&maturities.tenors).enumerate() {
             let rate = self.rate.or(model.mark.as_ref().map(|mark| mark.curve.at(tenor.years).rate));
             let discount = (-rate.unwrap_or(0.0) * tenor.years).exp();
-            let fair_strikes: Vec<f64> = products.iter().map(|product| law.fair_strike(*product)).collect();
+            let fair_strikes: Vec<f64> =
+                products.iter().map(|product| law.fair_strike(*product, self.cap)).collect();
             for strike in &strikes {
                 context.watch.check()?;
                 for (&product, &fair_strike) in products.iter().zip(&fair_strikes) {
@@ -305,7 +309,7 @@ impl UseCase for SwapRequest {
             }
         }
         if self.rate.is_none() && model.mark.is_none() {
-            context.notices.push(Notice::AssumedCarry { carry: Carry::Rate, options: results.len() });
+            context.warn("assumed_carry", "no `rate` was given, so nothing was discounted");
         }
         let realized_volatility =
             (accrued.count > 0).then(|| (annualisation * accrued.squares / f64::from(accrued.count)).sqrt());

@@ -145,7 +145,7 @@ impl Facts {
         Ok(Chain { quotes, contracts, at, calendar: terms.calendar, reading })
     }
 
-    pub fn marked_at(&self) -> Option<Instant> {
+    fn marked_at(&self) -> Option<Instant> {
         self.mark.as_ref().map(|mark| mark.at).or(self.vix_mark.as_ref().map(|mark| mark.at))
     }
 

@@ -22,7 +22,7 @@ use crate::service::replies::wording::series::in_whole;
 use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::check_preparation;
 use crate::service::requests::input::Object;
-use crate::service::requests::market::rfc_3339;
+use crate::service::requests::market::{Market, rfc_3339};
 use crate::service::stored::cache::CachedPricer;
 use crate::service::stored::set::{Anchoring, Set};
 use crate::tables::{Hints, Reading};
@@ -272,6 +272,19 @@ impl Chosen<'_> {
 
     pub fn vix_mark(&self) -> Result<Option<Arc<VixMark>>> {
         self.set.as_ref().map_or(Ok(None), |set| set.vix_mark())
+    }
+
+    /// The market, with a mark's spot and time for those that it does not state.
+    pub fn market(&self, stated: Market, context: &mut Context) -> Result<Market> {
+        let (mark, vix_mark) = (self.mark()?, self.vix_mark()?);
+        let Some(vix_mark) = vix_mark.filter(|_| mark.is_none()) else {
+            return Ok(stated.or_of(mark.as_deref()));
+        };
+        context.warn(
+            "prior_used",
+            "the mark has no quotes on the index, so this result uses its prior, and may be far off",
+        );
+        Ok(Market { usual_time: Some(vix_mark.at), ..stated })
     }
 
     /// For results that a mark's surface does not determine.

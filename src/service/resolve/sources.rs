@@ -4,20 +4,22 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::chain::{Chain, Facts};
-use super::choice::{Basis, Choice, Chosen, PastChoice};
+use super::choice::{Basis, Choice, Chosen, PastChoice, StateSource};
 use super::marking::Marked;
 use crate::error::MarkError;
 use crate::estimation::mark::Mark;
+use crate::estimation::past::Target;
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::futures::vix_levels;
-use crate::market::quote::Quote;
+use crate::market::quote::{Quote, Underlying};
+use crate::market::series::Indices;
 use crate::numerics::stats::median;
 use crate::pricing::anchor::model_vix;
 use crate::pricing::valuation::States;
 use crate::pricing::vix::Vix;
-use crate::pricing::vix::marked::VixMark;
+use crate::pricing::vix::marked::{self, VixMark};
 use crate::pricing::{Method, Settings};
 use crate::service::stored::built_in::WITH_VIX;
 use crate::service::stored::set::Set;
@@ -34,6 +36,8 @@ pub struct Sources<'a> {
     /// Of the index, at each valuation time.
     pub marks: Option<Marks>,
     pub vix_mark: Option<Arc<VixMark>>,
+    /// With that mark, VIX at each valuation time.
+    pub vix_levels: BTreeMap<Instant, f64>,
 }
 
 /// What a request says of its chain. The facts depend on the calendar, which may be the set's.
@@ -71,6 +75,7 @@ impl<'a> Sources<'a> {
                 .iter_mut()
                 .for_each(|quote| quote.multiplier = quote.multiplier.get().or(multiplier).into());
         }
+        sources.find_marked_levels(context)?;
         sources.fill_vix_levels(context)?;
         sources.warn_of_unmarked(context);
         sources.warn_if_blind_to_vix(context);
@@ -91,19 +96,21 @@ impl<'a> Sources<'a> {
             // The next lookup must not find a later version.
             choice.parameter_set = Some(set.reference());
         }
-        let (spot, marked_at) = (facts.market.spot, facts.marked_at());
+        let (spot, vix_mark) = (facts.market.spot, facts.vix_mark.clone());
+        if vix_mark.is_some() && facts.mark.is_none() {
+            facts.underlying.get_or_insert(Underlying::Vix);
+        }
         let chain = facts.load::<R>(stated.options, context)?;
-        // A state that was fitted to this very chain stands for its VIX already.
+        let spot = spot.filter(|_| chain.contracts.iter().any(|contract| !contract.is_vix));
+        // A set that was made from this very chain stands for its VIX already.
         let calibrated = set
             .as_deref()
             .filter(|set| is_calibrated_at(set, &chain))
-            .and_then(|set| set.definition.calibration.as_ref());
-        choice.vix.take_if(|vix| {
-            choice.vix3m.or(choice.vix9d).is_none() && calibrated.is_some_and(|report| report["vix"] == *vix)
-        });
-        if calibrated.is_none() && marked_at != Some(chain.at) {
-            choice.quoted_vix = vix_levels(&chain.contracts, &chain.quotes);
-        }
+            .and_then(|set| set.definition.calibration.as_ref()?["vix"].as_f64());
+        choice.vix.take_if(|vix| choice.vix3m.or(choice.vix9d).is_none() && calibrated == Some(*vix));
+        let marked = vix_mark.filter(|mark| mark.at == chain.at).and_then(|mark| mark.stated_level);
+        choice.quoted_vix = vix_levels(&chain.contracts, &chain.quotes);
+        choice.quoted_vix.retain(|_, level| calibrated.or(marked) != Some(*level));
         let chosen = choice.resolve(past, context)?;
         let (mut states, mut basis) =
             chosen.states(chain.at, chain.contracts.iter().map(|contract| contract.at), context)?;
@@ -113,7 +120,7 @@ impl<'a> Sources<'a> {
             mark.map(|mark| rolled((&chosen, &mark), &chain, spot, &mut states, context)).transpose()?;
         basis.vix = marks.as_ref().map_or(basis.vix, |marks| marks[&chain.at].vix);
         let vix_mark = chosen.vix_mark()?.filter(|_| !is_simulated);
-        Ok(Self { chosen, chain, states, basis, marks, vix_mark })
+        Ok(Self { chosen, chain, states, basis, marks, vix_mark, vix_levels: BTreeMap::new() })
     }
 
     fn marked<R: Request>(
@@ -139,12 +146,34 @@ impl<'a> Sources<'a> {
             basis,
             marks,
             vix_mark: made.vix.map(Arc::new),
+            vix_levels: BTreeMap::new(),
         })
     }
 
     pub fn vix(&self) -> Vix<'_> {
-        let mark = self.vix_mark.as_deref().map(|mark| (mark, &self.chosen.past.calendar));
+        let mark = self.vix_mark.as_deref().map(|mark| marked::Marked {
+            mark,
+            calendar: &self.chosen.past.calendar,
+            levels: &self.vix_levels,
+        });
         Vix { pricer: &self.chosen.pricer, states: &self.states, mark }
+    }
+
+    /// What the index's mark was rolled to, else what the state was anchored to, else the mark's own.
+    fn find_marked_levels(&mut self, context: &Context) -> Result<()> {
+        let Some(mark) = &self.vix_mark else { return Ok(()) };
+        let is_saved = self.chosen.vix_mark()?.is_some_and(|saved| Arc::ptr_eq(&saved, mark));
+        for (&at, state) in &self.states {
+            let level =
+                match (self.marks.as_ref().and_then(|marks| marks[&at].vix), self.chosen.past.target(at)?) {
+                    _ if !is_saved => mark.level,
+                    (Some(level), _) | (_, Some(Target::Vix(Indices { vix: level, .. }))) => level,
+                    _ if matches!(self.chosen.source, StateSource::Stored | StateSource::None) => mark.level,
+                    _ => model_vix(&self.chosen.pricer, state, &context.watch)?,
+                };
+            self.vix_levels.insert(at, level);
+        }
+        Ok(())
     }
 
     /// A row on VIX that states no level of it takes the mark's, else the model's.
@@ -154,7 +183,8 @@ impl<'a> Sources<'a> {
         for (contract, _) in rows.filter(|(contract, quote)| contract.is_vix && quote.spot.get().is_none()) {
             if let std::collections::btree_map::Entry::Vacant(slot) = levels.entry(contract.at) {
                 let own = model_vix(&self.chosen.pricer, &self.states[&contract.at], &context.watch)?;
-                slot.insert(self.marks.as_ref().and_then(|marks| marks[&contract.at].vix).unwrap_or(own));
+                let marked = self.marks.as_ref().and_then(|marks| marks[&contract.at].vix);
+                slot.insert(self.vix_levels.get(&contract.at).copied().or(marked).unwrap_or(own));
             }
             contract.spot = levels[&contract.at];
             if !contract.is_live() {

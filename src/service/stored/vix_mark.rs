@@ -20,6 +20,9 @@ pub struct StoredVixMark {
     /// Its session, and whether that was still running.
     date: Date,
     is_open: bool,
+    /// VIX then, and the level that the chain's rows gave it, if they did.
+    level: f64,
+    stated_level: Option<f64>,
     expiries: Vec<VixExpiry>,
 }
 
@@ -36,7 +39,7 @@ struct VixExpiry {
 }
 
 impl StoredVixMark {
-    pub fn new(VixMark { at, expiries }: &VixMark) -> Self {
+    pub fn new(&VixMark { at, level, stated_level, ref expiries }: &VixMark) -> Self {
         let stored = |&MarkedExpiry { years, rate, future, prior, ref surface }: &MarkedExpiry| VixExpiry {
             years,
             rate,
@@ -49,6 +52,8 @@ impl StoredVixMark {
             time: at.local,
             date: at.date,
             is_open: at.is_open,
+            level,
+            stated_level,
             expiries: expiries.iter().map(stored).collect(),
         }
     }
@@ -65,6 +70,7 @@ impl StoredVixMark {
             "/vix_mark/date",
             "must be between 1900 and 2199",
         )?;
+        ensure((1.0..=500.0).contains(&self.level), "/vix_mark/level", "must be from 1 to 500")?;
         let open =
             |&VixExpiry { years, rate, future, prior_future, prior_value, ref surface }: &VixExpiry| {
                 let is_sound = MONEY.contains(&future)
@@ -91,6 +97,11 @@ impl StoredVixMark {
         let is_ordered = ascends(expiries.iter().map(|expiry| expiry.steps().0))
             && expiries.iter().all(|expiry| expiry.years > 0.0);
         ensure(is_ordered, AT, "must ascend from above 0")?;
-        Ok(VixMark { at: Instant { local: self.time, date: self.date, is_open: self.is_open }, expiries })
+        Ok(VixMark {
+            at: Instant { local: self.time, date: self.date, is_open: self.is_open },
+            level: self.level,
+            stated_level: self.stated_level,
+            expiries,
+        })
     }
 }

@@ -20,7 +20,7 @@ use super::source::Source;
 use super::{Hints, Reading, dates, symbol};
 use crate::fault::{Error, Fault, Faults, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
-use crate::market::quote::{OptionType, Quote, Root};
+use crate::market::quote::{Instrument, OptionType, Quote, Root};
 use crate::market::stamp::Stamp;
 
 pub use self::units::{Inferred, QuoteUnit};
@@ -243,8 +243,12 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
             faults.push(Fault { pointer: Some(pointer.into()), ..grid.lacks(what, remedy) });
         }
     };
+    let first_type = leg.get("type").map(|column| grid.first_value(column)).transpose()?.flatten();
+    let has_no_option = first_type
+        .and_then(|cell| row::row_type(&cell))
+        .is_some_and(|kind| kind.split().0 != Instrument::Option);
     require(
-        has(&["strike"]) || leg.get("quantity").is_some(),
+        has(&["strike"]) || has_no_option,
         "/columns",
         "the strike",
         "name it with columns=strike:HEADER",

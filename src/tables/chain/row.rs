@@ -21,7 +21,7 @@ fn one_of(cell: &str, words: &[&str]) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
-fn row_type(cell: &str) -> Option<RowType> {
+pub fn row_type(cell: &str) -> Option<RowType> {
     const WORDS: [(RowType, &[&str]); 4] = [
         (RowType::Call, &["c", "call", "calls", "ce"]),
         (RowType::Put, &["p", "put", "puts", "pe"]),

@@ -12,6 +12,7 @@ use crate::pricing::chain::{self, Priced};
 use crate::pricing::hedge::{self, Hedge, Rises};
 use crate::pricing::valuation::{Surfaces, Valuer};
 use crate::pricing::vix::Vix;
+use crate::pricing::vix::marked::Marked;
 use crate::service::Context;
 use crate::service::resolve::sources::Sources;
 
@@ -170,8 +171,15 @@ fn vix_sensitivities(
     let raised =
         |contract: &Contract| Contract { forward: contract.forward + rises[&contract.at], ..*contract };
     let mut higher: Vec<Contract> = contracts.iter().map(raised).collect();
+    let levels = vix
+        .mark
+        .iter()
+        .flat_map(|marked| marked.levels)
+        .map(|(at, level)| (*at, level + rises[at]))
+        .collect();
+    let mark = vix.mark.map(|marked| Marked { levels: &levels, ..marked });
     let (after, _) =
-        Vix { states: &states, ..vix }.price(&mut higher, settings, &context.watch, &mut Vec::new())?;
+        Vix { states: &states, mark, ..vix }.price(&mut higher, settings, &context.watch, &mut Vec::new())?;
     let slope = |((contract, before), after): ((&Contract, &Priced), Priced)| {
         crate::numerics::stats::finite((after.price? - before.price?) / rises[&contract.at])
     };

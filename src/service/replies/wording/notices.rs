@@ -76,7 +76,7 @@ pub fn word(notice: &Notice) -> String {
             format!("`vix` was ignored: {model} has no state to anchor")
         }
         Notice::VixUnmatched { wanted, reached } => {
-            format!("`vix` {wanted} cannot be matched by moving the state; the model's VIX is {reached:.2}")
+            format!("`vix` {wanted:.2} cannot be matched by moving the state; the model's VIX is {reached:.2}")
         }
         Notice::StateAtFloor => {
             "the filtered state stands at its floor: the model does not describe the latest days".into()

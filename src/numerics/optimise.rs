@@ -4,17 +4,43 @@
 //! curvature (JᵀJ, or the outer product of scores). A damped Newton step uses the second and simply
 //! backs away from the first.
 
-use std::convert::Infallible;
-
 use nalgebra::{DMatrix, DVector};
 
 use super::watch::Watch;
 use crate::error::Result;
 
-/// A root of `f` between two points where its signs differ.
+/// A root of `f` between two points where its signs differ, by Chandrupatla's (1997) method: inverse quadratic
+/// interpolation where the three latest points allow it, and bisection elsewhere.
 pub fn root(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Option<f64> {
-    let found = basin::BrentRoot::new(low, high).solve(|x| Ok::<_, Infallible>(f(x))).ok()?;
-    found.converged().then(|| found.root())
+    /// Bisection alone reaches the tolerance from any bracket in use well within this.
+    const MOST_STEPS: usize = 200;
+    const TOLERANCE: f64 = 1e-13;
+    // The root lies between the newest point and the other. Each is a place and its value.
+    let (mut newest, mut other, mut share) = ((low, f(low)), (high, f(high)), 0.5);
+    for _ in 0..MOST_STEPS {
+        let best = if newest.1.abs() < other.1.abs() { newest } else { other };
+        let least_share = TOLERANCE * (1.0 + best.0.abs()) / (other.0 - newest.0).abs();
+        if best.1 != 0.0 && (newest.1.is_nan() || other.1.is_nan() || (newest.1 > 0.0) == (other.1 > 0.0)) {
+            return None;
+        }
+        if best.1 == 0.0 || least_share >= 0.5 {
+            return Some(best.0);
+        }
+        let place = newest.0 + f64::clamp(share, least_share, 1.0 - least_share) * (other.0 - newest.0);
+        let mut dropped = std::mem::replace(&mut newest, (place, f(place)));
+        if (newest.1 > 0.0) != (dropped.1 > 0.0) {
+            std::mem::swap(&mut dropped, &mut other);
+        }
+        let ((a, fa), (b, fb), (c, fc)) = (newest, other, dropped);
+        let (along, rise) = ((a - b) / (c - b), (fa - fb) / (fc - fb));
+        let is_monotone = rise * rise < along && (1.0 - rise).powi(2) < 1.0 - along;
+        share = if is_monotone {
+            fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        } else {
+            0.5
+        };
+    }
+    None
 }
 
 /// An objective's value, slope and estimated curvature at a point.
@@ -263,6 +289,16 @@ mod tests {
         };
         let found = search.minimise(&Wall, &[1.0], &Watch::default()).unwrap().unwrap();
         assert!(!found.converged && found.iterations < 200 && found.point[0] < 0.1);
+    }
+
+    #[test]
+    fn roots_are_found_or_refused() {
+        let found = [root(|x| x * x - 2.0, 0.0, 1e6), root(|x| (2.0 - x * x).cbrt(), 2.0, 0.0)];
+        assert!(found.iter().all(|x| (x.unwrap() - 2f64.sqrt()).abs() < 1e-12), "{found:?}");
+        assert_eq!(
+            [root(|x| x, 0.0, 1.0), root(|x| x, 1.0, 2.0), root(f64::ln, -1.0, 2.0)],
+            [Some(0.0), None, None]
+        );
     }
 
     #[test]

@@ -9,38 +9,51 @@ use nalgebra::{DMatrix, DVector};
 use super::watch::Watch;
 use crate::error::Result;
 
-/// A root of `f` between two points where its signs differ, by Chandrupatla's (1997) method: inverse quadratic
-/// interpolation where the three latest points allow it, and bisection elsewhere.
+/// A root of `f` between two points where its signs differ, by Brent's (1973) method: interpolation while it closes in
+/// fast enough, and bisection otherwise. A simulated anchor stops at the first trial near enough, so another method
+/// would move released prices.
 pub fn root(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Option<f64> {
     /// Bisection alone reaches the tolerance from any bracket in use well within this.
     const MOST_STEPS: usize = 200;
     const TOLERANCE: f64 = 1e-13;
-    // The root lies between the newest point and the other. Each is a place and its value.
-    let (mut newest, mut other, mut share) = ((low, f(low)), (high, f(high)), 0.5);
+    // Each is a place and its value. The root lies between the best point and the one across.
+    let (mut before, mut best) = ((low, f(low)), (high, f(high)));
+    let (mut across, mut step, mut step_before) = (before, high - low, high - low);
+    if (before.1 * best.1).is_nan() || before.1 * best.1 > 0.0 {
+        return None;
+    }
     for _ in 0..MOST_STEPS {
-        let best = if newest.1.abs() < other.1.abs() { newest } else { other };
-        let least_share = TOLERANCE * (1.0 + best.0.abs()) / (other.0 - newest.0).abs();
-        if best.1 != 0.0 && (newest.1.is_nan() || other.1.is_nan() || (newest.1 > 0.0) == (other.1 > 0.0)) {
-            return None;
+        if across.1.abs() < best.1.abs() {
+            (before, best, across) = (best, across, best);
         }
-        if best.1 == 0.0 || least_share >= 0.5 {
+        let (least, half) = (TOLERANCE * (1.0 + best.0.abs()), 0.5 * (across.0 - best.0));
+        if best.1 == 0.0 || half.abs() <= least {
             return Some(best.0);
         }
-        let place = newest.0 + f64::clamp(share, least_share, 1.0 - least_share) * (other.0 - newest.0);
-        let mut dropped = std::mem::replace(&mut newest, (place, f(place)));
-        if (newest.1 > 0.0) != (dropped.1 > 0.0) {
-            std::mem::swap(&mut dropped, &mut other);
+        let proposed = interpolated_step(before, best, across);
+        let is_closing_in = step_before.abs() >= least
+            && best.1.abs() < before.1.abs()
+            && (0.0..1.5).contains(&(proposed / half))
+            && proposed.abs() < 0.5 * step_before.abs();
+        (step_before, step) = if is_closing_in { (step, proposed) } else { (half, half) };
+        let place = best.0 + if step.abs() > least { step } else { least.copysign(half) };
+        (before, best) = (best, (place, f(place)));
+        if best.1.is_nan() {
+            return None;
         }
-        let ((a, fa), (b, fb), (c, fc)) = (newest, other, dropped);
-        let (along, rise) = ((a - b) / (c - b), (fa - fb) / (fc - fb));
-        let is_monotone = rise * rise < along && (1.0 - rise).powi(2) < 1.0 - along;
-        share = if is_monotone {
-            fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
-        } else {
-            0.5
-        };
+        if (best.1 > 0.0) == (across.1 > 0.0) {
+            (across, step, step_before) = (before, best.0 - before.0, best.0 - before.0);
+        }
     }
     None
+}
+
+/// From `b` to the zero of the inverse quadratic through three points, or of the secant where two are one.
+fn interpolated_step((a, fa): (f64, f64), (b, fb): (f64, f64), (c, fc): (f64, f64)) -> f64 {
+    if a == c {
+        return (a - b) * fb / (fb - fa);
+    }
+    (a - b) * fb / (fb - fa) * fc / (fc - fa) + (c - b) * fa / (fa - fc) * fb / (fb - fc)
 }
 
 /// An objective's value, slope and estimated curvature at a point.

@@ -4,6 +4,8 @@
 //! below the other's bid, one of the two is wrong, and the likelier is the one that conflicts with more of the chain.
 //! This must come first: expiries are fitted in order, and one stale bid would hold up every later one.
 
+use std::collections::HashSet;
+
 use super::Reason;
 use super::bands::{Band, Expiry};
 use crate::error::Result;
@@ -17,7 +19,9 @@ struct Entry {
     band: usize,
     distance: f64,
     low: f64,
-    high: f64,
+        high: f64,
+    /// How far its volatility is from what its undisputed neighbours suggest, in hundredths of theirs.
+    oddness: u32,
 }
 
 impl Entry {
@@ -37,8 +41,9 @@ pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()>
         let entries = side(expiries, is_put);
         let mut conflicts = count_conflicts(&entries, expiries.len(), watch)?;
         conflicts.retain(|(_, count)| *count > 0);
-        // Of equals the last goes, which is the one further out.
-        while let Some(worst) = (0..conflicts.len()).max_by_key(|&at| conflicts[at].1) {
+        weigh_oddness(expiries, &mut conflicts);
+        // Of equals the odder goes, or else the last, which is the one further out.
+        while let Some(worst) = (0..conflicts.len()).max_by_key(|&at| (conflicts[at].1, conflicts[at].0.oddness)) {
             watch.check()?;
             let (entry, _) = conflicts.remove(worst);
             let mut reason = Reason::CalendarArbitrage;
@@ -58,6 +63,28 @@ pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()>
         }
     }
     Ok(())
+}
+
+/// Sets each disputed quote beside the line through the two nearest of its expiry that nothing disputes.
+fn weigh_oddness(expiries: &[Expiry], conflicts: &mut [(Entry, usize)]) {
+    /// Strikes further off than this say little of a quote.
+    const REACH: usize = 4;
+    let disputed: HashSet<_> = conflicts.iter().map(|(entry, _)| (entry.expiry, entry.band)).collect();
+    for (entry, _) in conflicts {
+        let (expiry, own) = (entry.expiry, entry.band);
+        let point = |at: usize| {
+            let band = expiries[expiry].bands.get(at).filter(|band| band.is_used())?;
+            Some((band.strike, black::implied(band.strike.ln(), 0.5 * (band.low + band.high))?))
+        };
+        let mut neighbours = (1..=REACH)
+            .flat_map(|away| [own.wrapping_sub(away), own + away])
+            .filter(|&at| !disputed.contains(&(expiry, at)))
+            .filter_map(point);
+        if let (Some((strike, volatility)), Some(near), Some(next)) = (point(own), neighbours.next(), neighbours.next()) {
+            let expected = near.1 + (next.1 - near.1) * (strike - near.0) / (next.0 - near.0);
+            entry.oddness = (100.0 * (volatility - expected).abs() / near.1) as u32;
+        }
+    }
 }
 
 /// An expiry's total volatilities at the money: the least that its bids allow, and the most that its asks do.
@@ -121,7 +148,7 @@ fn side(expiries: &[Expiry], is_put: bool) -> Vec<Entry> {
             band,
             distance: (own.strike - 1.0).abs(),
             low: own.low,
-            high: own.high,
+            high: own.high, oddness: 0,
         }));
     }
     entries.sort_by(|a, b| a.distance.total_cmp(&b.distance).then(b.expiry.cmp(&a.expiry)));

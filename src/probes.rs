@@ -178,14 +178,16 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
     }
 }
 
-/// Runs all three readers on arbitrary bytes.
+/// Runs one of the three readers on arbitrary bytes. Their count chooses it, so that sample files serve as seeds.
 pub fn read_tables(bytes: &[u8]) {
     let (source, hints) = (Source::of_bytes(bytes.to_vec(), 1 << 20), Hints::default());
     let facts =
         tables::chain::Facts { spot: Some(100.0), keep_ids: true, max_options: 10_000, ..Default::default() };
-    drop(tables::chain::read(&source, &hints, &facts));
-    drop(tables::daily::read(&source, &hints, &facts.calendar));
-    drop(tables::intraday::read(&source, &hints, &facts.calendar, |_| Ok(())));
+    match bytes.len() % 3 {
+        0 => drop(tables::chain::read(&source, &hints, &facts)),
+        1 => drop(tables::daily::read(&source, &hints, &facts.calendar)),
+        _ => drop(tables::intraday::read(&source, &hints, &facts.calendar, &mut |_| Ok(()))),
+    }
 }
 
 /// Runs the symbol parser on arbitrary text.

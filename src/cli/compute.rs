@@ -45,7 +45,8 @@ impl Entry {
     }
 }
 
-const ENTRIES: [Entry; 15] = [
+const ENTRIES: [Entry; 16] = [
+    Entry::of::<ReadingRequest>("read", "Show how a file would be read"),
     Entry::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices"),
     Entry::of_job::<FitRequest>("fit", "Fit a model to a daily series"),
     Entry::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes"),
@@ -85,7 +86,7 @@ fn flag(field: &'static Field) -> Arg {
         }
         Shape::Number => flag.allow_hyphen_values(true).value_name("N"),
         Shape::List(_) => flag.allow_hyphen_values(true).action(ArgAction::Append).value_name("A,B"),
-        Shape::Object(_) => flag.value_name("JSON"),
+        Shape::Object(_) => flag.action(ArgAction::Append).value_name("JSON or NAME=VALUE"),
         Shape::Text => flag.value_name(if field.schema["format"] == "date" { "DATE" } else { "TEXT" }),
     }
 }
@@ -95,13 +96,14 @@ pub fn commands() -> impl Iterator<Item = Command> {
         let (about, required) = match entry.table {
             "history" => ("A daily table, in place of --series", false),
             "prices" => ("Intraday prices", true),
+            "file" => ("A chain, a daily table or intraday prices", true),
             _ => ("An option chain or panel", true),
         };
         let file = Arg::new("FILE").value_parser(value_parser!(PathBuf)).required(required);
         let format =
             Arg::new("format").long("format").value_parser(value_parser!(Style)).default_value("table");
         let command = Command::new(entry.name)
-            .arg(file.help(format!("{about}: CSV, gzip or xlsx; - for standard input")))
+            .arg(file.help(format!("{about}: CSV, JSON, Parquet or xlsx; - for standard input")))
             .arg(format.help("How to print the result").value_name("FORMAT"))
             .args(flags(entry).map(flag));
         Database::augment_args(command).about(entry.about)
@@ -129,6 +131,11 @@ fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
                 && (path.is_file() || text.contains(std::path::is_separator) || text.ends_with(".csv"))
             {
                 input.history = Some(content(path)?);
+            } else if let Some((member, value)) = text
+                .split_once('=')
+                .filter(|_| matches!(field.shape, Shape::Object(_)) && !text.contains('{') && !path.is_file())
+            {
+                input.fields.push((format!("{name}.{member}"), value.into()));
             } else if matches!(field.shape, Shape::Object(_)) && !text.trim_start().starts_with('{') {
                 input.fields.extend(from_file(name, path, matches)?);
             } else {

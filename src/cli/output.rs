@@ -63,7 +63,7 @@ pub fn fail(error: Error) -> ExitCode {
     let as_flag = |fault: &Fault| match fault.pointer.as_deref().and_then(|pointer| pointer.strip_prefix('/'))
     {
         Some(path) if fault.line.is_none() => match path.split_once('/').unwrap_or((path, "")) {
-            ("options" | "quotes" | "prices" | "history", _) => fault.detail.clone(),
+            ("options" | "quotes" | "prices" | "history" | "file", _) => fault.detail.clone(),
             (field, _) => format!("--{}: {}", field.replace('_', "-"), fault.detail),
         },
         _ => fault.to_string(),
@@ -144,7 +144,10 @@ fn readable<T: Tabular>(reply: &T) -> String {
     let whole = to_value(reply);
     let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
     let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
-    facts.extend(["columns", "notes"].map(|part| (format!("file {part}"), cell(&whole["reading"][part]))));
+    facts.extend(
+        ["container", "symbol", "columns", "notes"]
+            .map(|part| (format!("file {part}"), cell(&whole["reading"][part]))),
+    );
     facts.extend(set_aside(&whole));
     facts.extend(book(&whole));
     let mut columns: Vec<Vec<String>> = Vec::new();

@@ -66,7 +66,9 @@ pub async fn sort(
         )));
     }
     let kind = declared.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
-    let is_table = ["csv", "tab-separated", "excel", "spreadsheet"].iter().any(|word| kind.contains(word));
+    let is_table = ["csv", "tab-separated", "excel", "spreadsheet", "parquet", "ndjson", "jsonl"]
+        .iter()
+        .any(|word| kind.contains(word));
     // curl and browsers label a body with whatever they like.
     let is_vague = ["", "text/plain", "application/x-www-form-urlencoded", "application/octet-stream"]
         .contains(&kind.as_str())
@@ -79,7 +81,7 @@ pub async fn sort(
     if bytes.is_empty() && !is_table {
         return Ok(());
     }
-    if kind.ends_with("json") || (is_vague && looks_like_json(&bytes)) {
+    if (kind.ends_with("json") && !is_table) || (is_vague && looks_like_json(&bytes)) {
         input.json = Some(Shared::new(bytes));
     } else if (is_table || is_vague) && !table.is_empty() {
         input.table = Some(Content::Bytes(Shared::new(bytes)));
@@ -87,7 +89,7 @@ pub async fn sort(
         let wanted = if table.is_empty() {
             "application/json"
         } else {
-            "application/json, text/csv, a workbook or multipart/form-data"
+            "application/json, text/csv, Parquet, a workbook or multipart/form-data"
         };
         return Err(Error::UnsupportedMedia(format!(
             "Content-Type `{}` is not supported here; send {wanted}",
@@ -113,7 +115,7 @@ fn looks_like_json(bytes: &Bytes) -> bool {
         let _ = stream.take(256).read_to_end(&mut head);
     }
     head.retain(|byte| byte.is_ascii_graphic());
-    head.starts_with(b"{") || head.starts_with(b"[{") || head.starts_with(b"[]")
+    head.starts_with(b"{") || head.starts_with(b"[{") || head.starts_with(b"[]") || head.starts_with(b"[[")
 }
 
 async fn sort_form(bytes: Bytes, content_type: &str, table: &str, input: &mut Input) -> Result<()> {

@@ -40,7 +40,7 @@ impl Stamp {
     }
 
     /// The local time, or else the date that a midnight stands for.
-    fn time_or_date(self, calendar: &Calendar) -> Result<DateTime, Date> {
+    pub fn time_or_date(self, calendar: &Calendar) -> Result<DateTime, Date> {
         match self.local(calendar).filter(|_| self.time != Some(Time::midnight())) {
             Some(local) if local.time() == Time::midnight() => Err(local.date()),
             Some(local) => Ok(local),

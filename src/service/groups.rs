@@ -70,13 +70,16 @@ macro_rules! request {
             rv_measure: Option<crate::market::sample::RvMeasure>,
             /// Intraday returns a day, for the jump test of a series without `rv_jump`; 78 by default.
             intervals: Option<u32>,
+            /// `columns`, `symbol`, `units` and the like, for a history's file that comes beside another.
+            history_file: Option<crate::tables::Hints>,
         } }
         impl $name {
             fn history(&mut self, context: &mut crate::service::Context) -> crate::fault::Result<crate::service::resolve::choice::PastChoice> {
                 let Self { rv_scale, rv_measure, intervals, .. } = *self;
                 let preparation = crate::market::sample::Preparation { rv_scale, rv_measure, intervals };
                 let (series, rows) = (self.series.take(), self.history.take());
-                crate::service::resolve::choice::PastChoice::new(series, rows, preparation, self.calendar(), self.hints(), context)
+                let hints = (self.hints(), self.history_file.take());
+                crate::service::resolve::choice::PastChoice::new(series, rows, preparation, self.calendar(), hints, context)
             }
         }
     };
@@ -117,11 +120,16 @@ macro_rules! request {
             date_order: Option<crate::tables::DateOrder>,
             /// The sheet of a workbook.
             sheet: Option<String>,
+            /// The instrument to read, in a file of several.
+            symbol: Option<String>,
+            /// A file's units, as `meaning:unit` pairs: `log_return:percent,rv:annual`.
+            units: Option<String>,
         } }
         impl $name {
             fn hints(&self) -> crate::tables::Hints {
                 let Self { decimal, date_order, .. } = *self;
-                crate::tables::Hints { columns: self.columns.clone(), decimal, date_order, sheet: self.sheet.clone() }
+                let [columns, sheet, symbol, units] = [&self.columns, &self.sheet, &self.symbol, &self.units].map(Clone::clone);
+                crate::tables::Hints { columns, decimal, date_order, sheet, symbol, units }
             }
         }
     };

@@ -28,7 +28,7 @@ use self::replies::Tabular;
 use self::requests::input::{Files, Input};
 use self::stored::cache::Caches;
 use self::stored::set::Definition;
-use crate::fault::Result;
+use crate::fault::{Error, Result};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::store::Store;
@@ -78,6 +78,8 @@ pub struct Context<'a> {
     files: Files,
     /// Whether the observations came with the request, and not from a stored series.
     has_history: bool,
+    /// The history's columns that were unsound, each with its error.
+    left_out: Vec<(&'static str, Error)>,
     /// The engine's findings that are not yet in `worded`.
     notices: Vec<Notice>,
     worded: Vec<replies::wording::Warning>,
@@ -94,6 +96,7 @@ impl<'a> Context<'a> {
             brief: false,
             files: Files::default(),
             has_history: false,
+            left_out: Vec::new(),
             notices: Vec::new(),
             worded: Vec::new(),
             to_save: None,
@@ -110,6 +113,11 @@ impl<'a> Context<'a> {
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
         let request = self.read::<U>(input)?;
         request.run(self).map_err(|error| {
+            let is_named =
+                |(meaning, _): &&(&str, Error)| error.to_string().contains(&format!("`{meaning}`"));
+            if let Some((_, cause)) = self.left_out.iter().find(is_named) {
+                return cause.clone();
+            }
             if self.has_history { replies::wording::errors::in_history(error) } else { error }
         })
     }

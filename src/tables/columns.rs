@@ -1,9 +1,33 @@
 //! Recognising columns by what their headers mean.
 
+use std::collections::{BTreeMap, HashMap};
+use std::sync::OnceLock;
+
 use crate::fault::{Error, Result, excerpt};
 
-/// A meaning, and the headers that carry it, best first and normalised.
-pub type Vocabulary = [(&'static str, &'static [&'static str])];
+/// Each meaning, and the headers that carry it: best first, normalised, and separated by spaces.
+pub struct Vocabulary {
+    pub entries: &'static [(&'static str, &'static str)],
+    index: OnceLock<HashMap<&'static str, (&'static str, usize)>>,
+}
+
+impl Vocabulary {
+    pub const fn new(entries: &'static [(&'static str, &'static str)]) -> Self {
+        Self { entries, index: OnceLock::new() }
+    }
+
+    pub fn meanings(&self) -> impl Iterator<Item = &'static str> + Clone + use<> {
+        self.entries.iter().map(|(meaning, _)| *meaning)
+    }
+
+    /// A normalised header's meaning, and its rank among that meaning's headers.
+    pub fn lookup(&self, header: &str) -> Option<(&'static str, usize)> {
+        let ranked = |&(meaning, names): &(&'static str, &'static str)| {
+            names.split_whitespace().enumerate().map(move |(rank, name)| (name, (meaning, rank)))
+        };
+        self.index.get_or_init(|| self.entries.iter().rev().flat_map(ranked).collect()).get(header).copied()
+    }
+}
 
 /// Lower-case letters and digits, without a unit in parentheses.
 pub fn normalise(header: &str) -> String {
@@ -12,14 +36,25 @@ pub fn normalise(header: &str) -> String {
         .map(|(before, _)| before)
         .filter(|before| !before.trim().is_empty())
         .unwrap_or(header);
+    // Alpha Vantage numbers its names, as `4. close`.
+    let bare = bare
+        .split_once(". ")
+        .filter(|(number, _)| number.parse::<u8>().is_ok())
+        .map_or(bare, |(_, name)| name);
+    if bare.is_ascii() {
+        return bare
+            .bytes()
+            .filter(u8::is_ascii_alphanumeric)
+            .map(|byte| char::from(byte.to_ascii_lowercase()))
+            .collect();
+    }
     bare.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// A normalised header's meaning, and its rank among that meaning's headers.
-pub fn lookup(vocabulary: &Vocabulary, header: &str) -> Option<(&'static str, usize)> {
-    vocabulary
-        .iter()
-        .find_map(|(meaning, names)| Some((*meaning, names.iter().position(|name| *name == header)?)))
+/// Whether a header could be a name at all, which spares most cells of data a closer look.
+pub fn could_name(cell: &str) -> bool {
+    const LONGEST: usize = 80;
+    cell.len() <= LONGEST && cell.contains(char::is_alphabetic)
 }
 
 /// The caller's `meaning:header` pairs. An empty header switches the meaning off.
@@ -89,7 +124,7 @@ pub struct Plain<'a> {
 
 impl<'a> Plain<'a> {
     pub fn new(vocabulary: &'a Vocabulary, columns: Option<&str>) -> Result<Self> {
-        let meanings: Vec<&str> = vocabulary.iter().map(|entry| entry.0).collect();
+        let meanings: Vec<&str> = vocabulary.meanings().collect();
         Ok(Self {
             vocabulary,
             overrides: overrides(columns, |text| meanings.contains(&text), &meanings.join(", "))?,
@@ -97,18 +132,27 @@ impl<'a> Plain<'a> {
     }
 
     pub fn knows(&self, header: &str) -> bool {
-        let header = normalise(header);
-        lookup(self.vocabulary, &header).is_some()
-            || (!header.is_empty() && self.overrides.iter().any(|(_, name)| normalise(name) == header))
+        could_name(header) && {
+            let header = normalise(header);
+            self.vocabulary.lookup(&header).is_some()
+                || self.overrides.iter().any(|(_, name)| normalise(name) == header)
+        }
     }
 
-    /// Each meaning's column, in the vocabulary's order.
-    pub fn assign(&self, headers: &[String]) -> Result<Vec<Option<usize>>> {
+    pub fn overrides(&self, meaning: &str) -> bool {
+        self.overrides.iter().any(|(named, _)| named == meaning)
+    }
+
+    pub fn has_overrides(&self) -> bool {
+        !self.overrides.is_empty()
+    }
+
+    /// `names` are the headers, or what stands in for them. The caller's overrides go by the `headers` themselves.
+    pub fn assign(&self, headers: &[String], names: &[String]) -> Result<Assigned> {
         let taken: Vec<usize> =
             self.overrides.iter().filter_map(|(_, name)| locate(headers, name).ok()).collect();
-        let found: Vec<_> =
-            headers.iter().map(|header| lookup(self.vocabulary, &normalise(header))).collect();
-        let column = |&(meaning, _): &(&'static str, _)| {
+        let found: Vec<_> = names.iter().map(|name| self.vocabulary.lookup(&normalise(name))).collect();
+        let column = |meaning: &'static str| {
             if let Some((_, name)) = self.overrides.iter().find(|(wanted, _)| wanted == meaning) {
                 return (!name.is_empty()).then(|| locate(headers, name)).transpose();
             }
@@ -120,6 +164,29 @@ impl<'a> Plain<'a> {
             let columns = best((0..headers.len()).filter_map(carries));
             if columns.len() > 1 { Err(ambiguous(meaning, &columns)) } else { Ok(columns.first().copied()) }
         };
-        self.vocabulary.iter().map(column).collect()
+        let assigned = self
+            .vocabulary
+            .meanings()
+            .filter_map(|meaning| Some(column(meaning).transpose()?.map(|column| (meaning, column))));
+        assigned.collect::<Result<_>>().map(Assigned)
+    }
+}
+
+/// The column of each meaning that has one.
+#[derive(Default, Clone)]
+pub struct Assigned(pub BTreeMap<&'static str, usize>);
+
+impl Assigned {
+    pub fn get(&self, meaning: &str) -> Option<usize> {
+        self.0.get(meaning).copied()
+    }
+
+    pub fn holds(&self, column: usize) -> bool {
+        self.0.values().any(|taken| *taken == column)
+    }
+
+    /// As a reading lists them.
+    pub fn named(&self) -> Vec<(String, usize)> {
+        self.0.iter().map(|(meaning, column)| (meaning.to_string(), *column)).collect()
     }
 }

@@ -3,11 +3,13 @@
 use std::ops::ControlFlow;
 
 use jiff::civil::Date;
+use jiff::tz::TimeZone;
 
 use super::Hints;
-use super::dates::{self, DateOrder, Day};
-use super::grid::{Grid, Row};
+use super::dates::{self, DateOrder, Day, Moment};
+use super::grid::Grid;
 use super::numbers::{self, Decimal, is_missing};
+use super::row::Row;
 use crate::fault::{Fault, Result, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::stamp::Stamp;
@@ -16,6 +18,10 @@ pub struct Cells {
     decimal: Decimal,
     order: Option<DateOrder>,
     headers: Vec<String>,
+    /// A sheet's rows end at their last value.
+    is_text: bool,
+    /// Whether each column's header says that its times are in UTC.
+    is_utc: Vec<bool>,
 }
 
 pub type Witness<'a> = &'a dyn Fn(&Row) -> Option<Date>;
@@ -26,17 +32,24 @@ pub struct Survey<'a> {
     pub dates: &'a [usize],
     /// A date column, and what else in a row states the same date.
     pub witness: Option<(usize, Witness<'a>)>,
+    /// Whether the expiry comes from the titles of sections.
+    pub reads_sections: bool,
 }
 
 impl Cells {
     /// Reads only as far as it must. Where the whole file leaves a doubt, the error asks.
     pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
-        let mut cells =
-            Self { decimal: Decimal::Point, order: hints.date_order, headers: grid.headers.clone() };
+        let mut cells = Self {
+            decimal: Decimal::Point,
+            order: hints.date_order,
+            headers: grid.headers.clone(),
+            is_text: grid.reading.sheet.is_none(),
+            is_utc: grid.headers.iter().map(|header| names_utc(header)).collect(),
+        };
         let (mut decimal, mut doubtful_number) = (hints.decimal, None);
         let (mut orders, mut doubtful_date, mut separator) = (DateOrder::ALL.to_vec(), None, ' ');
         let mut seen = 0;
-        grid.rows(false, |row| {
+        grid.rows(false, &mut |row| {
             for &column in survey.numbers {
                 let cell = row.get(column);
                 match [Decimal::Point, Decimal::Comma].map(|decimal| numbers::parse(cell, decimal)) {
@@ -58,13 +71,19 @@ impl Cells {
                     _ => {}
                 }
             }
-            for &column in survey.dates.iter().filter(|_| hints.date_order.is_none()) {
-                let Some(Day::Depends(dates, mark)) = dates::parse(row.get(column)).map(|moment| moment.day)
-                else {
-                    continue;
-                };
-                let witnessed =
-                    survey.witness.filter(|witness| witness.0 == column).and_then(|witness| witness.1(row));
+            let own = survey
+                .dates
+                .iter()
+                .map(|&column| (Some(column), dates::parse(row.get(column)).map(|moment| moment.day)));
+            for (column, day) in own
+                .chain([(None, row.section.expiry.filter(|_| survey.reads_sections))])
+                .filter(|_| hints.date_order.is_none())
+            {
+                let Some(Day::Depends(dates, mark)) = day else { continue };
+                let witnessed = survey
+                    .witness
+                    .filter(|witness| Some(witness.0) == column)
+                    .and_then(|witness| witness.1(row));
                 // A year comes first only between dashes, and a symbol may name the Saturday after.
                 let fits = |order: &DateOrder| {
                     (mark == '-' || *order != DateOrder::Ymd)
@@ -79,7 +98,10 @@ impl Cells {
                 if doubtful_date.is_none()
                     && orders.iter().any(|order| dates[*order as usize] != dates[orders[0] as usize])
                 {
-                    doubtful_date = Some(cells.fault(row, column, ASK_ORDER));
+                    let of_title =
+                        || Fault::in_file(row.line, None, format!("the date in the title above {ASK_ORDER}"));
+                    doubtful_date =
+                        Some(column.map_or_else(of_title, |column| cells.fault(row, column, ASK_ORDER)));
                 }
             }
             seen += 1;
@@ -109,6 +131,10 @@ impl Cells {
         &self.headers[column]
     }
 
+    pub fn order(&self) -> Option<DateOrder> {
+        self.order
+    }
+
     pub fn decimal(&self) -> Decimal {
         self.decimal
     }
@@ -121,7 +147,13 @@ impl Cells {
             return Fault::in_file(row.line, Some(&self.headers[column]), detail);
         }
         let subject = if cell.is_empty() { "the empty cell".into() } else { format!("`{}`", excerpt(cell)) };
-        Fault::in_file(row.line, Some(&self.headers[column]), format!("{subject} {problem}"))
+        let (width, named) = (row.width(), self.headers.len());
+        let cause = if width < named && !cell.is_empty() && self.is_text {
+            format!("; the row has {width} cells and the header {named}, so the columns may not line up")
+        } else {
+            String::new()
+        };
+        Fault::in_file(row.line, Some(&self.headers[column]), format!("{subject} {problem}{cause}"))
     }
 
     /// What `parse` makes of a cell; `None` where there is no column or no value.
@@ -145,6 +177,10 @@ impl Cells {
         self.read(row, column, |cell| numbers::parse(cell, self.decimal), problem)
     }
 
+    pub fn zone(&self, column: usize) -> Option<TimeZone> {
+        self.is_utc[column].then_some(TimeZone::UTC)
+    }
+
     pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let (Some(moment), Some(column)) =
             (self.read(row, column, dates::parse, "is not a date; write it as 2024-01-31")?, column)
@@ -156,6 +192,7 @@ impl Cells {
         } else {
             ASK_ORDER
         };
+        let moment = Moment { zone: moment.zone.or_else(|| self.zone(column)), ..moment };
         moment.resolve(self.order).map(Some).ok_or_else(|| self.fault(row, column, problem))
     }
 
@@ -167,3 +204,9 @@ impl Cells {
 
 const ASK_ORDER: &str =
     "is ambiguous, as the month or the day could come first; say which with date_order=mdy, dmy or ymd";
+
+fn names_utc(header: &str) -> bool {
+    header
+        .split(|c: char| !c.is_ascii_alphanumeric() && !"+-".contains(c))
+        .any(|word| ["utc", "gmt"].iter().any(|zone| zone.eq_ignore_ascii_case(word)))
+}

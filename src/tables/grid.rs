@@ -1,260 +1,169 @@
-//! Finds a table in a file: its separator, its title rows, its header and its rows.
+//! A table in a file: its header, and its rows without the remarks between them.
 
 use std::io::Read;
 use std::ops::ControlFlow;
 
-use csv::StringRecord;
 use encoding_rs::Encoding;
 
 use super::columns::{list, normalise};
-use super::source::{self, Content, HEAD, Shared, Source, unreadable};
-use super::workbook::{self, Archive};
-use super::{Hints, Reading};
-use crate::fault::{Error, Fault, Result, excerpt};
-use crate::market::quote::OptionType;
+use super::container::{self, Opened, Text};
+use super::header::{self, Header};
+use super::numbers::is_missing;
+use super::row::{Row, scan};
+use super::section::Section;
+use super::source::{HEAD, Source, unreadable};
+use super::{Hints, Reading, sheets, workbook};
+use crate::fault::{Fault, Result, excerpt};
 
-const DELIMITERS: [u8; 5] = *b",;\t| ";
-const MAX_TITLE_ROWS: usize = 60;
+/// The rows in which each column's first value is looked for at once.
+const FIRST_ROWS: usize = 200;
+
+/// The kind of table that a reader looks for.
+pub struct Wanted<'a> {
+    pub knows: &'a dyn Fn(&str) -> bool,
+    /// Its usual columns, in words.
+    pub description: &'static str,
+    /// Whether a row of one date is a title, and not a day without values.
+    pub has_sections: bool,
+}
 
 pub struct Grid {
     source: Source,
     encoding: &'static Encoding,
+    has_sections: bool,
     pub delimiter: u8,
     /// The rows above the header.
     pub titles: Vec<Vec<String>>,
     pub headers: Vec<String>,
+    /// Each column's instrument, where the header gives them.
+    pub symbols: Vec<String>,
     pub reading: Reading,
+    /// Each column's first value in the first rows, and what the titles say of the first row.
+    firsts: Vec<Option<String>>,
+    pub first_section: Section,
+    /// Whether those were all the rows.
+    is_short: bool,
+    /// The cells in each of those rows, if that is one number and fewer than the header's.
+    pub narrower: Option<usize>,
 }
 
-pub struct Row<'a> {
-    pub line: u32,
-    /// The nearest title or remark above it that names calls or puts.
-    pub section: Option<OptionType>,
-    cells: &'a StringRecord,
-    delimiter: u8,
-}
-
-fn trim(cell: &str) -> &str {
-    let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
-    // Quotes that follow a space, and the guards that keep a spreadsheet from reformatting a value.
-    let unquoted =
-        cell.strip_prefix("=\"").or_else(|| cell.strip_prefix('"')).and_then(|inner| inner.strip_suffix('"'));
-    unquoted
-        .or_else(|| cell.strip_prefix('\'').map(|inner| inner.strip_suffix('\'').unwrap_or(inner)))
-        .map_or(cell, str::trim)
-}
-
-impl<'a> Row<'a> {
-    /// Runs of spaces count as one separator.
-    pub fn cells(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        let spaced = self.delimiter == b' ';
-        self.cells.iter().filter(move |cell| !(spaced && cell.is_empty())).map(trim)
-    }
-
-    pub fn get(&self, column: usize) -> &'a str {
-        if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }
-            .unwrap_or("")
-    }
-}
-
-/// The one type that a row of a single cell names, as `Puts` or `Call options, April`.
-fn section_of<'a>(cells: impl Iterator<Item = &'a str>) -> Option<OptionType> {
-    let filled: Vec<&str> = cells.filter(|cell| !cell.is_empty()).take(2).collect();
-    let [title] = filled[..] else { return None };
-    let names = |kind: &str| {
-        title
-            .split(|c: char| !c.is_alphanumeric())
-            .any(|word| word.trim_end_matches(['s', 'S']).eq_ignore_ascii_case(kind))
-    };
-    match (names("call"), names("put")) {
-        (true, false) => Some(OptionType::Call),
-        (false, true) => Some(OptionType::Put),
-        _ => None,
-    }
-}
-
-fn scan(text: impl Read, delimiter: u8, mut visit: impl FnMut(Row) -> Result<ControlFlow<()>>) -> Result<()> {
-    let mut reader =
-        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text);
-    let mut cells = StringRecord::new();
-    let failed = |error: csv::Error| match error.into_kind() {
-        csv::ErrorKind::Io(error) => unreadable(error),
-        _ => Error::at("", "the file is not text in any encoding that could be recognised"),
-    };
-    while reader.read_record(&mut cells).map_err(failed)? {
-        let line = (reader.position().line() - 1) as u32;
-        let spanned = cells.as_slice().bytes().filter(|byte| *byte == b'\n').count() as u32;
-        let start = cells.position().map_or(0, csv::Position::line);
-        let ran_to_end =
-            cells.as_slice().ends_with('\n') && reader.position().line() == start + u64::from(spanned);
-        if spanned > 0
-            && (ran_to_end
-                || cells.iter().any(|cell| {
-                    cell.lines()
-                        .skip(1)
-                        .any(|rest| rest.matches(char::from(delimiter)).count() >= cells.len().max(3) - 1)
-                }))
-        {
-            let opened = (line + u32::from(ran_to_end)).saturating_sub(spanned);
-            return Err(Fault::in_file(
-                opened,
-                None,
-                "a quotation mark opens here and is not closed on its row",
-            )
-            .into());
-        }
-        if visit(Row { line, section: None, cells: &cells, delimiter })?.is_break() {
-            break;
-        }
-    }
-    Ok(())
+/// The lines that held no data.
+#[derive(Default)]
+pub struct Passed {
+    remarks: Vec<u32>,
+    /// The first line of each table of another kind.
+    other_tables: Vec<u32>,
+    /// The last remark, which may say when the file was saved.
+    pub footer: String,
 }
 
 impl Grid {
-    /// The header is the early row in which `knows` recognises the most cells. `wanted` describes one.
-    pub fn open(source: &Source, hints: &Hints, knows: &dyn Fn(&str) -> bool, wanted: &str) -> Result<Self> {
-        let (stream, gzip) = source.open(false)?;
-        let head = source::peek(stream, HEAD)?.0;
-        let in_memory =
-            |bytes: Vec<u8>| Source { content: Content::Bytes(Shared::new(bytes)), ..source.clone() };
-        if !source::is_zip(&head) {
-            return Self::of_text(
-                source.clone(),
-                source::detect_encoding(&head)?,
-                if gzip { "gzip" } else { "text" },
-                knows,
-                wanted,
-            );
+    pub fn open(source: &Source, hints: &Hints, wanted: &Wanted) -> Result<Self> {
+        match container::open(source, wanted.knows)? {
+            Opened::Text(text) => Self::of_text(text, wanted),
+            Opened::Workbook(mut workbook) => sheets::grid(&mut workbook, source, hints, wanted),
         }
-        let mut workbook = match workbook::open(source)? {
-            Archive::Workbook(workbook) => workbook,
-            Archive::File(bytes) => {
-                let encoding = source::detect_encoding(&bytes[..bytes.len().min(HEAD as usize)])?;
-                return Self::of_text(in_memory(bytes), encoding, "zip", knows, wanted);
-            }
-        };
-        let mut best: Option<Result<Self>> = None;
-        let known = |grid: &Result<Self>| {
-            grid.as_ref().map_or(0, |grid| grid.headers.iter().filter(|header| knows(header)).count())
-        };
-        for sheet in workbook::sheets(&workbook, hints.sheet.as_deref())?.into_iter().take(16) {
-            let text = workbook::to_csv(&mut workbook, &sheet, source)?;
-            let mut grid = Self::of_text(in_memory(text), encoding_rs::UTF_8, "xlsx", knows, wanted);
-            grid.iter_mut().for_each(|grid| grid.reading.sheet = Some(sheet.clone()));
-            match &mut best {
-                Some(Ok(first))
-                    if known(&grid) == first.headers.iter().filter(|header| knows(header)).count() =>
-                {
-                    first.reading.doubt(format!(
-                        "sheet `{}` holds such a table too, and was not read; `sheet` chooses",
-                        excerpt(&sheet)
-                    ));
-                }
-                Some(best) if known(best) >= known(&grid) => {}
-                _ => best = Some(grid),
-            }
-        }
-        best.unwrap_or_else(|| Err(Error::at("", "the workbook has no sheet")))
     }
 
-    fn of_text(
-        source: Source,
-        encoding: &'static Encoding,
-        container: &str,
-        knows: &dyn Fn(&str) -> bool,
-        wanted: &str,
+    pub(super) fn of_text(
+        Text { source, encoding, container, named }: Text,
+        wanted: &Wanted,
     ) -> Result<Self> {
-        let mut head = Vec::new();
-        source.text(encoding, false)?.take(HEAD).read_to_end(&mut head).map_err(unreadable)?;
-        head.truncate(head.iter().rposition(|byte| *byte == b'\n').map_or(0, |last| last + 1));
-        type Lines = Vec<(u32, Vec<String>)>;
-        let mut best: Option<(usize, u8, Lines)> = None;
-        for delimiter in DELIMITERS {
-            let mut rows = Vec::new();
-            // A wrong separator can garble the quoting; the rows before that still count.
-            let _ = scan(&head[..], delimiter, |row| {
-                rows.push((row.line, row.cells().map(String::from).collect::<Vec<_>>()));
-                Ok(if rows.len() < MAX_TITLE_ROWS {
-                    ControlFlow::Continue(())
-                } else {
-                    ControlFlow::Break(())
-                })
-            });
-            for at in 0..rows.len() {
-                let score = rows[at].1.iter().filter(|cell| knows(cell)).count();
-                // Words in a title are no header, so spaces separate only where nothing else does.
-                let to_beat = best.as_ref().map_or(0, |best| {
-                    if delimiter == b' ' && best.1 != b' ' && best.2[best.2.len() - 1].1.len() > 1 {
-                        usize::MAX
-                    } else {
-                        best.0
-                    }
-                });
-                if score > to_beat {
-                    best = Some((score, delimiter, rows[..=at].to_vec()));
-                }
-            }
-        }
-        let Some((delimiter, (header_line, headers), above)) =
-            best.and_then(|(_, delimiter, mut rows)| Some((delimiter, rows.pop()?, rows)))
-        else {
-            let text = String::from_utf8_lossy(&head);
-            let first = text
-                .lines()
-                .find(|line| !line.trim().is_empty())
-                .map_or("the file is empty".into(), |line| format!("it begins `{}`", excerpt(line)));
-            return Err(Fault::in_file(
-                1,
-                None,
-                format!(
-                    "no header row was found ({first}); expected {wanted}, or name the columns with `columns`"
-                ),
-            )
-            .into());
+        let guessed = (encoding.output_encoding() != encoding_rs::UTF_8).then(|| {
+            format!("the file is not Unicode, and its text was read as {}, which is a guess; numbers are unaffected", encoding.name())
+        });
+        let (Header { delimiter, line, names, titles, symbols }, notes) = match named {
+            Some(named) => (Header::of_names(named.headers, named.titles), named.notes),
+            None => (find_header(&source, encoding, wanted)?, Vec::from_iter(guessed)),
         };
         let reading = Reading {
             container: container.into(),
             encoding: encoding.name().into(),
             delimiter: char::from(delimiter).into(),
-            header_line,
-            notes: Vec::from_iter((encoding.output_encoding() != encoding_rs::UTF_8).then(|| {
-                format!(
-                    "the file is not Unicode, and its text was read as {}, which is \
-                     a guess; numbers are unaffected",
-                    encoding.name()
-                )
-            })),
+            header_line: line,
+            notes,
             ..Reading::default()
         };
-        Ok(Self {
+        let mut grid = Self {
             source,
             encoding,
+            has_sections: wanted.has_sections,
             delimiter,
-            titles: above.into_iter().map(|(_, cells)| cells).collect(),
-            headers,
+            titles,
+            headers: names,
+            symbols,
             reading,
-        })
+            firsts: Vec::new(),
+            first_section: Section::NONE,
+            is_short: false,
+            narrower: None,
+        };
+        grid.look_at_first_rows();
+        Ok(grid)
     }
 
-    /// Visits the rows of data, and returns the lines that held only a remark.
+    /// A fault in these rows is left for the reading proper, which finds it in its turn.
+    fn look_at_first_rows(&mut self) {
+        let (mut firsts, mut section, mut widths) = (vec![None; self.headers.len()], None, Vec::new());
+        let outcome = self.rows(false, &mut |row| {
+            for (first, cell) in firsts
+                .iter_mut()
+                .zip(row.cells())
+                .filter(|(first, cell)| first.is_none() && !is_missing(cell))
+            {
+                *first = Some(cell.to_owned());
+            }
+            section.get_or_insert_with(|| row.section.clone());
+            widths.push(row.cells().count());
+            Ok(if widths.len() < FIRST_ROWS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+        });
+        (self.firsts, self.first_section) = (firsts, section.unwrap_or_else(|| self.opening_section()));
+        self.is_short = outcome.is_ok() && widths.len() < FIRST_ROWS;
+        let named = self.headers.iter().rposition(|header| !header.is_empty()).map_or(0, |last| last + 1);
+        let usual = widths.first().filter(|usual| widths.iter().all(|width| width == *usual));
+        self.narrower = usual.copied().filter(|usual| *usual < named && self.reading.container != "xlsx");
+    }
+
+    pub fn is_unnamed(&self) -> bool {
+        self.headers.iter().zip(1..).all(|(header, number)| header.parse() == Ok(number))
+    }
+
+    /// Whether its lines are records that a program wrote, so that none is a remark.
+    fn is_of_records(&self) -> bool {
+        ["json", "parquet"].contains(&self.reading.container.as_str())
+    }
+
+    /// Visits the rows of data.
     pub fn rows(
         &self,
         tracked: bool,
-        mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>,
-    ) -> Result<Vec<u32>> {
-        let (mut remarks, mut section) = (Vec::new(), self.opening_section());
-        scan(self.source.text(self.encoding, tracked)?, self.delimiter, |row| {
-            let Some(first) =
-                row.cells().find(|cell| !cell.is_empty()).filter(|_| row.line > self.reading.header_line)
-            else {
+        visit: &mut dyn FnMut(&Row) -> Result<ControlFlow<()>>,
+    ) -> Result<Passed> {
+        let (mut passed, mut section) = (Passed::default(), self.opening_section());
+        // The last line of data, and whether the rows belong to another table.
+        let (mut last_line, mut is_other) = (0, false);
+        scan(&mut self.source.text(self.encoding, tracked)?, self.delimiter, &mut |row| {
+            let Some(first) = row.filled().next().filter(|_| row.line > self.reading.header_line) else {
                 return Ok(ControlFlow::Continue(()));
             };
-            if !first.starts_with(|c: char| c.is_ascii_digit()) && self.is_remark(&row, first) {
-                section = section_of(row.cells()).or(section);
-                remarks.extend((remarks.len() < 1000).then_some(row.line));
+            let title = self.title_in(&row, first).and_then(|title| section.followed_by(&title));
+            if title.is_some()
+                || (!first.starts_with(|c: char| c.is_ascii_digit()) && self.is_remark(&row, first))
+            {
+                is_other &= title.is_none() && !self.is_header(&row);
+                section = title.unwrap_or_else(|| section.clone());
+                passed.remarks.extend((passed.remarks.len() < 1000).then_some(row.line));
+                passed.footer = row.filled().collect::<Vec<_>>().join(" ");
                 return Ok(ControlFlow::Continue(()));
             }
-            if row.cells.len() > self.headers.len()
+            if last_line > 0 && row.line > last_line + 1 && self.begins_other_table(&row)? {
+                passed.other_tables.extend((!is_other).then_some(row.line));
+                is_other = true;
+            }
+            if is_other {
+                return Ok(ControlFlow::Continue(()));
+            }
+            if row.width() > self.headers.len()
                 && row.cells().skip(self.headers.len()).any(|cell| !cell.is_empty())
             {
                 let detail = format!(
@@ -263,19 +172,78 @@ impl Grid {
                 );
                 return Err(Fault::in_file(row.line, None, detail).into());
             }
-            visit(&Row { section, ..row })
+            last_line = row.line;
+            visit(&row.under(&section))
         })?;
-        Ok(remarks)
+        Ok(passed)
     }
 
-    /// The type that the titles give to the rows below the header.
-    pub fn opening_section(&self) -> Option<OptionType> {
-        self.titles.iter().rev().find_map(|row| section_of(row.iter().map(String::as_str)))
+    /// What the titles above the header say of the rows below it. A bare date counts only just above the header.
+    fn opening_section(&self) -> Section {
+        let mut section = Section::NONE;
+        for (above, row) in
+            self.titles.iter().rev().enumerate().rev().filter(|_| self.has_sections && !self.is_of_records())
+        {
+            let filled: Vec<&str> = row.iter().map(String::as_str).filter(|cell| !cell.is_empty()).collect();
+            let next =
+                (1..=2).contains(&filled.len()).then(|| section.followed_by(&filled.join(" "))).flatten();
+            let is_bare = || {
+                above == 0
+                    && super::dates::parse(&filled.join(" ")).is_some_and(|moment| moment.time.is_none())
+            };
+            section = next
+                .filter(|next| next.expiry == section.expiry || next.is_sure || is_bare())
+                .unwrap_or(section);
+        }
+        section
+    }
+
+    /// The text of a row that could be a section's title: one cell, one cell on each side, or a label and its value.
+    fn title_in(&self, row: &Row, first: &str) -> Option<String> {
+        if !self.has_sections || self.headers.len() < 2 || row.filled().nth(2).is_some() {
+            return None;
+        }
+        let is_label = || first.ends_with(':') || normalise(first).starts_with("expir");
+        match row.filled().nth(1) {
+            None if super::symbol::parse(first).is_none() => Some(first.into()),
+            Some(second) if second == first && !first.chars().all(|c| c.is_ascii_digit() || c == '.') => {
+                Some(first.into())
+            }
+            // A comma inside a date splits it over two cells.
+            Some(second) if is_label() || (row.width() == 2 && self.headers.len() > 3) => {
+                Some(format!("{first} {second}"))
+            }
+            _ => None,
+        }
+    }
+
+    fn is_header(&self, row: &Row) -> bool {
+        row.cells().zip(&self.headers).all(|(cell, header)| cell.eq_ignore_ascii_case(header))
+    }
+
+    /// Whether a row after a gap is the header of another table; an error if that is of this kind, in another order.
+    fn begins_other_table(&self, row: &Row) -> Result<bool> {
+        let words = row.filled().count();
+        if words < 3
+            || self.is_of_records()
+            || row.filled().any(|cell| is_missing(cell) || header::is_value(cell))
+        {
+            return Ok(false);
+        }
+        if 2 * row.filled().filter(|cell| self.headers.iter().any(|header| header == cell)).count() > words {
+            return Err(Fault::in_file(
+                row.line,
+                None,
+                "begins a second table, with other columns; send each table by itself",
+            )
+            .into());
+        }
+        Ok(true)
     }
 
     /// A comment, a repeated header, a total, a rule, or a sentence on a row of its own.
     fn is_remark(&self, row: &Row, first: &str) -> bool {
-        let filled = || row.cells().filter(|cell| !cell.is_empty());
+        let filled = || row.filled();
         let is_words = |cell: &str| {
             cell.split_whitespace().any(|word| {
                 word.chars().filter(|c| c.is_alphabetic()).count() > 3
@@ -283,29 +251,27 @@ impl Grid {
             })
         };
         (first.starts_with('#')
-            && !first.starts_with("#N")
+            && !is_missing(first)
             && first != workbook::UNCALCULATED
             && (first.starts_with("# ") || filled().count() < 3))
-            || row.cells().zip(&self.headers).all(|(cell, header)| cell == header)
+            || self.is_header(row)
             || (first.len() < 14
                 && ["total", "totals", "grandtotal", "sum"].contains(&normalise(first).as_str()))
             || filled().all(|cell| cell.chars().all(|c| "-=:+`".contains(c)))
-            || (filled().count() == 1
-                && self.headers.len() > 1
-                && (is_words(first) || section_of(filled()).is_some()))
+            || (filled().count() == 1 && self.headers.len() > 1 && is_words(first))
     }
 
     /// Reads every row, and records how.
     pub fn read(
         &mut self,
         used: &[(String, usize)],
-        mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>>,
-    ) -> Result<()> {
+        visit: &mut dyn FnMut(&Row) -> Result<ControlFlow<()>>,
+    ) -> Result<Passed> {
         let (mut count, mut widths) = (0, (usize::MAX, 0, 0));
-        let remarks = self.rows(true, |row| {
+        let passed = self.rows(true, &mut |row| {
             (count, widths) = (
                 count + 1,
-                (if count == 0 { usize::MAX } else { widths.0.min(widths.1) }, row.cells.len(), row.line),
+                (if count == 0 { usize::MAX } else { widths.0.min(widths.1) }, row.width(), row.line),
             );
             visit(row)
         })?;
@@ -325,35 +291,97 @@ impl Grid {
             )
             .into());
         }
-        if let Some(first) = remarks.first() {
+        if count == 0 {
+            return Err(Fault::in_file(
+                self.reading.header_line.max(1),
+                None,
+                "the file has a header, and no rows under it",
+            )
+            .into());
+        }
+        if let Some(width) = self.narrower.filter(|_| self.delimiter != b' ') {
+            self.reading.doubt(format!(
+                "the rows have {width} cells and the header {}, so the last columns were taken to be empty",
+                self.headers.len()
+            ));
+        }
+        if let Some(first) = passed.other_tables.first() {
+            self.reading
+                .doubt(format!("a table of another kind begins on line {first}, and was passed over"));
+        }
+        if let Some(first) = passed.remarks.first() {
             self.reading.notes.push(format!(
-                "{} line(s) of remarks, totals or repeated headers were passed \
+                "{} line(s) of titles, remarks, totals or repeated headers were passed \
                  over, the first being line {first}",
-                remarks.len()
+                passed.remarks.len()
             ));
         }
         self.reading.rows = count;
         self.reading.columns =
             used.iter().map(|(meaning, column)| (meaning.clone(), excerpt(&self.headers[*column]))).collect();
-        Ok(())
+        Ok(passed)
     }
 
-    /// The first cell in a column that holds a value.
-    pub fn first_value(&self, column: usize) -> Result<Option<String>> {
-        let mut found = None;
-        self.rows(false, |row| {
-            found = Some(row.get(column)).filter(|cell| !super::numbers::is_missing(cell)).map(String::from);
-            Ok(if found.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+    /// The first value that a column has in the first rows.
+    pub fn first(&self, column: usize) -> Option<&str> {
+        self.firsts[column].as_deref()
+    }
+
+    /// Whether a column holds Databento's whole billionths, as its files do unless asked for plain prices.
+    pub fn counts_billionths(&mut self, column: usize) -> bool {
+        let is_whole = self
+            .first(column)
+            .and_then(|cell| cell.parse::<u64>().ok())
+            .is_some_and(|count| count >= 1_000_000);
+        let counts = is_whole && self.headers.iter().any(|header| header == "ts_event");
+        self.reading
+            .notes
+            .extend(counts.then(|| format!("`{}` is in billionths", excerpt(&self.headers[column]))));
+        counts
+    }
+
+    /// Whether any row has a value in a column.
+    pub fn has_values(&self, column: usize) -> Result<bool> {
+        if self.first(column).is_some() || self.is_short {
+            return Ok(self.first(column).is_some());
+        }
+        let mut found = false;
+        self.rows(false, &mut |row| {
+            found = !is_missing(row.get(column));
+            Ok(if found { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
         Ok(found)
     }
 
     /// The error for a column that the table must have.
     pub fn lacks(&self, what: &str, remedy: &str) -> Fault {
-        Fault::in_file(
-            self.reading.header_line,
-            None,
-            format!("no column gives {what}; {remedy}. The header has {}", list(&self.headers)),
-        )
+        let detail = if self.is_unnamed() {
+            let firsts: Vec<String> =
+                self.firsts.iter().map(|first| first.clone().unwrap_or("-".into())).collect();
+            format!(
+                "the file has no header, so no column gives {what}; {}. Its columns begin {}",
+                remedy.replace("HEADER", "NUMBER"),
+                list(&firsts)
+            )
+        } else {
+            format!("no column gives {what}; {remedy}. The header has {}", list(&self.headers))
+        };
+        Fault::in_file(self.reading.header_line.max(1), None, detail)
     }
+}
+
+fn find_header(source: &Source, encoding: &'static Encoding, wanted: &Wanted) -> Result<Header> {
+    let mut head = Vec::new();
+    source.text(encoding, false)?.take(HEAD).read_to_end(&mut head).map_err(unreadable)?;
+    head.truncate(head.iter().rposition(|byte| *byte == b'\n').map_or(0, |last| last + 1));
+    header::find(&head, wanted.knows).ok_or_else(|| {
+        let text = String::from_utf8_lossy(&head);
+        let first = match text.lines().find(|line| !line.trim().is_empty()) {
+            None => "the file is empty".into(),
+            Some(line) if line.contains(|c: char| c.is_control() && c != '\t') => "it is not text".into(),
+            Some(line) => format!("it begins `{}`", excerpt(line)),
+        };
+        Fault::in_file(1, None, format!("no table was found ({first}); expected {}", wanted.description))
+            .into()
+    })
 }

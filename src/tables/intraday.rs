@@ -1,120 +1,131 @@
 //! Streams ticks or bars.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use jiff::civil::DateTime;
 
-use super::columns::{Plain, Vocabulary, normalise};
+use super::columns::{Assigned, Plain, Vocabulary, normalise};
 use super::conventions::{Cells, Survey};
 use super::dates::{self, parse_time};
-use super::grid::{Grid, Row};
+use super::grid::{Grid, Wanted};
+use super::instruments::Instruments;
+use super::row::Row;
 use super::source::Source;
-use super::{Hints, Reading};
+use super::{Hints, Reading, unnamed};
 use crate::fault::{Fault, Result};
 use crate::market::calendar::Calendar;
 use crate::market::intraday::Record;
 
-const COLUMNS: &Vocabulary = &[
-    ("timestamp", &["timestamp", "datetime", "ts", "dt", "tsevent", "siptimestamp"]),
-    ("date", &["date", "tradedate", "day"]),
-    ("time", &["time", "timem", "tradetime"]),
-    (
-        "price",
-        &[
-            "price",
-            "tradeprice",
-            "close",
-            "closeprice",
-            "last",
-            "lastprice",
-            "px",
-            "mid",
-            "midprice",
-            "value",
-            "level",
-            "c",
-        ],
-    ),
-    ("bid", &["bid", "bidprice"]),
-    ("ask", &["ask", "askprice", "offer"]),
-    ("symbol", &["symbol", "ticker", "symroot", "instrument"]),
-    ("open", &["open", "openprice", "o"]),
-];
+static COLUMNS: Vocabulary = Vocabulary::new(&[
+    ("timestamp", "timestamp datetime ts dt tsevent siptimestamp windowstart opentime localtime gmttime t"),
+    ("date", "date tradedate day"),
+    ("time", "time timem tradetime"),
+    ("price", "price tradeprice close closeprice last lastprice px mid midprice value level endprice c"),
+    ("bid", "bid bidprice bidpx00"),
+    ("ask", "ask askprice offer askpx00"),
+    ("symbol", "symbol ticker symroot instrument mnemonic instrumentid"),
+    ("share_class", "symsuffix"),
+    ("open", "open openprice startprice o"),
+]);
+
+/// The columns that are read: the date as `timestamp`, and a `price` or else a `bid` and an `ask`.
+fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Result<Assigned> {
+    let mut columns = unnamed::assign(layout, grid, instruments)?;
+    let named = ["timestamp", "date", "time"].into_iter().find_map(|meaning| columns.0.remove(meaning));
+    let stamp = named.or_else(|| unnamed::index_of_dates(grid, &columns));
+    columns.0.insert(
+        "timestamp",
+        stamp.ok_or_else(|| grid.lacks("the time", "name it with columns=timestamp:HEADER"))?,
+    );
+    if columns.get("price").or(columns.get("bid")).is_none() {
+        let price = unnamed::column_of_prices(grid, &columns, instruments);
+        columns.0.extend(price.map(|price| ("price", price)));
+    }
+    let unused: &[&str] =
+        if columns.get("price").is_some() { &["date", "bid", "ask"] } else { &["date", "open"] };
+    columns.0.retain(|meaning, _| !unused.contains(meaning));
+    Ok(columns)
+}
 
 /// Hands `take` each row, on the exchange's clock. An error from it is placed at that row.
 pub fn read(
     source: &Source,
     hints: &Hints,
     calendar: &Calendar,
-    mut take: impl FnMut(Record) -> Result<(), String>,
+    take: &mut dyn FnMut(Record) -> Result<(), String>,
 ) -> Result<Reading> {
-    let layout = Plain::new(COLUMNS, hints.columns.as_deref())?;
-    let mut grid =
-        Grid::open(source, hints, &|header| layout.knows(header), "timestamp (or date and time) and price")?;
-    let mut columns = layout.assign(&grid.headers)?;
-    if columns[..3] == [None; 3] && grid.headers[0].is_empty() {
-        columns[0] = Some(0);
-    }
-    let stamp = columns[..3]
-        .iter()
-        .flatten()
-        .copied()
-        .next()
-        .ok_or_else(|| grid.lacks("the time", "name it with columns=timestamp:HEADER"))?;
-    let others: Vec<usize> = (0..grid.headers.len())
-        .filter(|column| !columns.contains(&Some(*column)) && !grid.headers[*column].is_empty())
-        .collect();
-    if let (None, None, &[only]) = (columns[3], columns[4], &others[..]) {
-        columns[3] = Some(only);
-        let header = crate::fault::excerpt(&grid.headers[only]);
-        grid.reading.doubt(format!("`{header}` is the only other column, and was read as the price"));
-    }
-    let prices: Vec<usize> = match columns[3..6] {
+    let layout = Plain::new(&COLUMNS, hints.columns.as_deref())?;
+    let wanted = Wanted {
+        knows: &|header| layout.knows(header),
+        description: "timestamp (or date and time) and price",
+        has_sections: false,
+    };
+    let (mut grid, mut instruments) =
+        (Grid::open(source, hints, &wanted)?, Instruments::new(hints.symbol.as_deref(), false));
+    let columns = assign(&layout, &mut grid, &mut instruments)?;
+    let prices: Vec<usize> = match ["price", "bid", "ask"].map(|meaning| columns.get(meaning)) {
         [Some(price), ..] => vec![price],
         [None, Some(bid), Some(ask)] => vec![bid, ask],
-        _ => return Err(grid.lacks("the price", "name it with columns=price:HEADER").into()),
+        _ => {
+            instruments.finish(&mut grid.reading)?;
+            return Err(grid.lacks("the price", "name it with columns=price:HEADER").into());
+        }
     };
-    let (clock, symbol) = (columns[2].filter(|column| *column != stamp), columns[6]);
-    let open = columns[7].filter(|_| columns[3].is_some());
+    let (stamp, [clock, symbol, share_class, open]) = (
+        columns.get("timestamp").unwrap_or_default(),
+        ["time", "symbol", "share_class", "open"].map(|meaning| columns.get(meaning)),
+    );
     let is_bar = open.is_some() || normalise(&grid.headers[prices[0]]).starts_with("close");
-    let cells = Cells::settle(&mut grid, hints, Survey { numbers: &prices, dates: &[stamp], witness: None })?;
+    let divisor = if grid.counts_billionths(prices[0]) { 1e9 } else { 1.0 };
+    let cells = Cells::settle(
+        &mut grid,
+        hints,
+        Survey { numbers: &prices, dates: &[stamp], witness: None, reads_sections: false },
+    )?;
+    let level = |row: &Row, column| {
+        Ok::<_, Fault>(
+            cells.number(row, column)?.filter(|level| *level != i64::MAX as f64).map(|level| level / divisor),
+        )
+    };
     let moment = |row: &Row| -> Result<DateTime, Fault> {
         let mut written =
             cells.stamp(row, Some(stamp))?.ok_or_else(|| cells.fault(row, stamp, "must hold a date"))?;
         let time_of = |cell: &str| {
             parse_time(cell)
+                .or_else(|| Some((dates::compact_time(cell)?, None)))
                 .or_else(|| dates::parse(cell).and_then(|moment| Some((moment.time?, moment.zone))))
         };
         if let Some((time, zone)) = cells.read(row, clock, time_of, "is not a time; write it as 09:30:00")? {
-            written = dates::stamp(written.date, time, zone.as_ref());
+            written = dates::stamp(written.date, time, zone.or_else(|| cells.zone(clock?)).as_ref());
         }
-        written.local(calendar).ok_or_else(|| cells.fault(row, stamp, "has no time of day"))
-    };
-    let used = COLUMNS
-        .iter()
-        .zip(&columns)
-        .filter_map(|((meaning, _), column)| Some((meaning.to_string(), (*column)?)));
-    let used: Vec<_> = used
-        .filter(|(_, column)| {
-            [Some(stamp), clock, symbol, open].contains(&Some(*column)) || prices.contains(column)
+        written.local(calendar).ok_or_else(|| {
+            cells.fault(
+                row,
+                stamp,
+                "has no time of day; a table of days is a `history`, and needs no measuring",
+            )
         })
-        .collect();
-    let mut instrument: Option<String> = None;
-    grid.read(&used, |row| {
-        if let Some(column) = symbol
-            .filter(|column| instrument.get_or_insert_with(|| row.get(*column).into()) != row.get(*column))
-        {
-            return Err(cells.fault(row, column, "is a second instrument; give one at a time").into());
+    };
+
+    grid.read(&columns.named(), &mut |row| {
+        let name = |column: usize| match share_class.map_or("", |class| row.get(class)) {
+            "" => Cow::from(row.get(column)),
+            class => format!("{}.{class}", row.get(column)).into(),
+        };
+        if symbol.is_some_and(|column| !instruments.admits(&name(column))) {
+            return Ok(ControlFlow::Continue(()));
         }
         let mut price = Some(0.0);
         for &column in &prices {
             price = price
-                .zip(cells.number(row, Some(column))?.filter(|side| *side > 0.0))
+                .zip(level(row, Some(column))?.filter(|side| *side > 0.0))
                 .map(|(sum, side)| sum + side / prices.len() as f64);
         }
-        take(Record { moment: moment(row)?, price, is_bar, open: cells.number(row, open)? })
+        take(Record { moment: moment(row)?, price, is_bar, open: level(row, open)? })
             .map_err(|detail| Fault::in_file(row.line, None, detail))?;
         Ok(ControlFlow::Continue(()))
     })?;
+    instruments.finish(&mut grid.reading)?;
     Ok(grid.reading)
 }

@@ -15,10 +15,20 @@ pub enum Decimal {
 }
 
 pub fn is_missing(cell: &str) -> bool {
-    const MARKS: [&str; 14] =
-        ["", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n"];
-    !cell.starts_with(|c: char| c.is_ascii_digit())
-        && MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+    const MARKS: [&str; 17] = [
+        "", "-", "--", "---", "–", "—", ".", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n",
+        "<na>", "<empty>",
+    ];
+    /// A spreadsheet's errors. Bloomberg's add a reason after `#N/A`.
+    const ERRORS: [&str; 12] = [
+        "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#NV",
+        "#WERT!", "#DATA!",
+    ];
+    match cell.as_bytes().first() {
+        Some(b'0'..=b'9') => false,
+        Some(b'#') => ERRORS.iter().any(|error| cell.starts_with(error)),
+        _ => MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell)),
+    }
 }
 
 pub fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
@@ -26,6 +36,11 @@ pub fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
         && let Ok(plain) = cell.parse::<f64>()
     {
         return plain.is_finite().then_some(plain);
+    }
+    if !cell.bytes().any(|byte| byte.is_ascii_digit())
+        || cell.bytes().any(|byte| byte.is_ascii_alphabetic() && !matches!(byte, b'e' | b'E'))
+    {
+        return None;
     }
     let is_ornament = |c: char| c.is_whitespace() || "$€£¥₹".contains(c);
     let text = cell.trim_matches(is_ornament);

@@ -169,7 +169,10 @@ pub(super) fn detect_encoding(head: &[u8]) -> Result<&'static Encoding> {
         None if is_mostly_utf8(head) => UTF_8,
         None => {
             let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(head, false);
+            /// The detector is slow, and the guess affects only text.
+            const ENOUGH: usize = 512;
+            let from = head.iter().position(|byte| !byte.is_ascii()).unwrap_or(0).saturating_sub(8);
+            detector.feed(&head[from..head.len().min(from + ENOUGH)], false);
             detector.guess(None, Utf8Detection::Deny)
         }
     })

@@ -2,7 +2,7 @@
 
 use jiff::civil::{Date, Weekday};
 
-use super::dates::{assemble, month_of};
+use super::dates::{self, DateOrder, assemble, month_of};
 use crate::market::quote::OptionType;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -14,10 +14,13 @@ pub struct Symbol<'a> {
 }
 
 pub fn parse(text: &str) -> Option<Symbol<'_>> {
+    const LONGEST: usize = 80;
     match text.split_once('(') {
-        _ if !text.is_ascii() => None,
-        Some((label, code)) => cboe(label, code.trim_end_matches(')').split('-').next()?),
-        None => occ(text),
+        _ if !text.is_ascii() || text.len() > LONGEST => None,
+        Some((label, code)) => {
+            cboe(label, code.trim_end_matches(')').split('-').next()?).or_else(|| in_words(text))
+        }
+        None => occ(text).or_else(|| in_words(text)),
     }
 }
 
@@ -41,6 +44,42 @@ fn occ(text: &str) -> Option<Symbol<'_>> {
         expiry: month_first().or_else(|| assemble(first, middle.parse().ok()?, last))?,
         kind: if digits.starts_with(['C', 'c']) { OptionType::Call } else { OptionType::Put },
         strike: strike(&digits[1..])? / if thousandths { 1000.0 } else { 1.0 },
+    })
+}
+
+/// A root, a date, and a strike with a type on either side: Bloomberg's `SPXW US 4/12/24 C4900 Index`, Schwab's
+/// `SPXW 04/12/2024 4900.00 C`, Interactive Brokers' `SPX (SPXW) Apr12'24 4900 CALL`, Deribit's `BTC-12APR24-49000-C`
+/// and Barchart's `$SPX|20240412|4900.00WC`. All of them put the month before the day.
+fn in_words(text: &str) -> Option<Symbol<'_>> {
+    if !text.starts_with(|c: char| c.is_ascii_alphabetic() || "$^.".contains(c)) {
+        return None;
+    }
+    let separators: &[char] = if text.contains([' ', '|']) { &[' ', '|', '(', ')'] } else { &['-'] };
+    let is_filler = |word: &str| {
+        word.is_empty() || word.starts_with('@') || ["US", "Index", "Equity", "Weeklys"].contains(&word)
+    };
+    let words: Vec<&str> = text.split(separators).filter(|word| !is_filler(word)).collect();
+    let kind_of = |word: &str| match word.to_ascii_lowercase().as_str() {
+        "c" | "call" | "wc" => Some(OptionType::Call),
+        "p" | "put" | "wp" => Some(OptionType::Put),
+        _ => None,
+    };
+    let (&last, before) = words.split_last()?;
+    let level = last.trim_matches(|c: char| c.is_ascii_alphabetic());
+    let (kind, level, head) = match before.split_last()? {
+        (level, head) if kind_of(last).is_some() => (kind_of(last)?, *level, head),
+        (kind, head) if level == last => (kind_of(kind)?, level, head),
+        _ => (kind_of(last.strip_suffix(level).or(last.strip_prefix(level))?)?, level, before),
+    };
+    let is_root = |word: &&&str| !word.contains(|c: char| c.is_ascii_digit()) && month_of(word).is_none();
+    let (roots, day) = head.split_at(head.iter().take_while(is_root).count());
+    let day = day.join(" ");
+    let root = roots.last()?.trim_matches(['$', '^', '.']);
+    Some(Symbol {
+        root: if root == "SPX" && last.contains('W') { "SPXW" } else { root },
+        expiry: dates::parse(&day).filter(|_| day.len() > 5)?.day.resolve(Some(DateOrder::Mdy))?,
+        kind,
+        strike: strike(level.trim_start_matches('$'))?,
     })
 }
 
@@ -91,6 +130,12 @@ mod tests {
             ("SPXW_041224C5000", "SPXW", date(2024, 4, 12), OptionType::Call, 5000.0),
             ("SPXW_240412P5000", "SPXW", date(2024, 4, 12), OptionType::Put, 5000.0),
             ("12 Mar 1300.00 (SPXW1209O1300-E)", "SPXW", date(2012, 3, 9), OptionType::Put, 1300.0),
+            ("SPXW US 4/12/24 C4900 Index", "SPXW", date(2024, 4, 12), OptionType::Call, 4900.0),
+            ("SPXW 04/12/2024 4900.00 P", "SPXW", date(2024, 4, 12), OptionType::Put, 4900.0),
+            ("SPX (SPXW) Apr12'24 4900 CALL", "SPXW", date(2024, 4, 12), OptionType::Call, 4900.0),
+            ("SPXW 12APR24 4900 C", "SPXW", date(2024, 4, 12), OptionType::Call, 4900.0),
+            ("BTC-12APR24-49000-P", "BTC", date(2024, 4, 12), OptionType::Put, 49000.0),
+            ("$SPX|20240412|4900.00WC", "SPXW", date(2024, 4, 12), OptionType::Call, 4900.0),
             ("09 Jan 900.00 (SXB AT-E)", "SPX", date(2009, 1, 17), OptionType::Call, 900.0),
         ];
         for (text, root, expiry, kind, strike) in cases {

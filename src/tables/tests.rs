@@ -217,7 +217,7 @@ fn daily_and_intraday_tables() {
         "Date,Time,Bid,Ask\n02/13/2024,9:30:01.500 AM,10,11\n",
     ] {
         let mut ticks = Vec::new();
-        intraday::read(&source(text), &Hints::default(), &Calendar::default(), |record| {
+        intraday::read(&source(text), &Hints::default(), &Calendar::default(), &mut |record| {
             ticks.push((record.moment, record.price));
             Ok(())
         })

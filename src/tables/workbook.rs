@@ -8,8 +8,10 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use super::source::{Source, too_large, unreadable};
 use crate::fault::{Error, Result, ensure, excerpt};
 
+pub type Workbook = Xlsx<Cursor<Vec<u8>>>;
+
 pub enum Archive {
-    Workbook(Box<Xlsx<Cursor<Vec<u8>>>>),
+    Workbook(Box<Workbook>),
     /// The one file in a plain zip.
     File(Vec<u8>),
 }
@@ -56,7 +58,7 @@ pub fn open(source: &Source) -> Result<Archive> {
 pub const UNCALCULATED: &str = "#UNCALCULATED";
 
 /// The sheets to try: the one that is named, or those that a person would see.
-pub fn sheets(workbook: &Xlsx<Cursor<Vec<u8>>>, wanted: Option<&str>) -> Result<Vec<String>> {
+pub fn sheets(workbook: &Workbook, wanted: Option<&str>) -> Result<Vec<String>> {
     let tables = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let chosen = tables
         .filter(|sheet| wanted.map_or(sheet.visible == SheetVisible::Visible, |wanted| wanted == sheet.name));
@@ -71,7 +73,7 @@ pub fn sheets(workbook: &Xlsx<Cursor<Vec<u8>>>, wanted: Option<&str>) -> Result<
 }
 
 /// Programs that write formulas and cannot calculate them store nothing, or else 0, as every result.
-fn stores_only_zeros(workbook: &mut Xlsx<Cursor<Vec<u8>>>, sheet: &str, source: &Source) -> Result<bool> {
+fn stores_only_zeros(workbook: &mut Workbook, sheet: &str, source: &Source) -> Result<bool> {
     let (mut cells, mut has_formula) = (workbook.worksheet_cells_reader(sheet).map_err(damaged)?, false);
     while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
         if cell.formula.is_some()
@@ -101,7 +103,7 @@ fn awaits_calculation(source: &Source) -> Result<bool> {
 }
 
 /// One line for each row, so that messages give the sheet's own row numbers.
-pub fn to_csv(workbook: &mut Xlsx<Cursor<Vec<u8>>>, sheet: &str, source: &Source) -> Result<Vec<u8>> {
+pub fn to_csv(workbook: &mut Workbook, sheet: &str, source: &Source) -> Result<Vec<u8>> {
     let is_uncalculated = awaits_calculation(source)? && stores_only_zeros(workbook, sheet, source)?;
     // A merged cell's value is in its first row, and is meant for each. Across columns it is only a title.
     let merged = workbook.merge_cells_by_sheet_name(sheet).map_err(damaged)?;

@@ -19,7 +19,7 @@ struct Entry {
     band: usize,
     distance: f64,
     low: f64,
-        high: f64,
+    high: f64,
     /// How far its volatility is from what its undisputed neighbours suggest, in hundredths of theirs.
     oddness: u32,
 }
@@ -43,7 +43,9 @@ pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()>
         conflicts.retain(|(_, count)| *count > 0);
         weigh_oddness(expiries, &mut conflicts);
         // Of equals the odder goes, or else the last, which is the one further out.
-        while let Some(worst) = (0..conflicts.len()).max_by_key(|&at| (conflicts[at].1, conflicts[at].0.oddness)) {
+        while let Some(worst) =
+            (0..conflicts.len()).max_by_key(|&at| (conflicts[at].1, conflicts[at].0.oddness))
+        {
             watch.check()?;
             let (entry, _) = conflicts.remove(worst);
             let mut reason = Reason::CalendarArbitrage;
@@ -80,7 +82,9 @@ fn weigh_oddness(expiries: &[Expiry], conflicts: &mut [(Entry, usize)]) {
             .flat_map(|away| [own.wrapping_sub(away), own + away])
             .filter(|&at| !disputed.contains(&(expiry, at)))
             .filter_map(point);
-        if let (Some((strike, volatility)), Some(near), Some(next)) = (point(own), neighbours.next(), neighbours.next()) {
+        if let (Some((strike, volatility)), Some(near), Some(next)) =
+            (point(own), neighbours.next(), neighbours.next())
+        {
             let expected = near.1 + (next.1 - near.1) * (strike - near.0) / (next.0 - near.0);
             entry.oddness = (100.0 * (volatility - expected).abs() / near.1) as u32;
         }
@@ -148,7 +152,8 @@ fn side(expiries: &[Expiry], is_put: bool) -> Vec<Entry> {
             band,
             distance: (own.strike - 1.0).abs(),
             low: own.low,
-            high: own.high, oddness: 0,
+            high: own.high,
+            oddness: 0,
         }));
     }
     entries.sort_by(|a, b| a.distance.total_cmp(&b.distance).then(b.expiry.cmp(&a.expiry)));

@@ -23,6 +23,7 @@ pub fn routes() -> Routes {
         .routes(routes!(get_forecasts, forecasts))
         .routes(routes!(simulations))
         .routes(routes!(realized_measures))
+        .routes(routes!(readings))
         .routes(routes!(models))
 }
 
@@ -133,6 +134,13 @@ route! {
     ///
     /// Cleans ticks or bars, and returns each day's realized measures and jump tests, ready to store as a series.
     realized_measures, "/v1/realized-measures", "Estimation", RealizedRequest -> RealizedReply
+}
+
+route! {
+    /// Preview a file
+    ///
+    /// How a chain, a daily table or intraday prices would be read: its columns, its first rows, and what it lacks.
+    readings, "/v1/readings", "Estimation", ReadingRequest -> ReadingReply
 }
 
 /// List the models

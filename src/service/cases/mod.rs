@@ -12,6 +12,7 @@ mod mgf;
 mod models;
 mod prices;
 
+mod reading;
 mod realized;
 mod scenarios;
 mod simulation;
@@ -29,6 +30,7 @@ pub use mark::{MarkReply, MarkRequest};
 pub use mgf::{MgfReply, MgfRequest};
 pub use models::Models;
 pub use prices::{PriceReply, PriceRequest};
+pub use reading::{ReadingReply, ReadingRequest};
 pub use realized::{RealizedReply, RealizedRequest};
 pub use scenarios::{ScenarioReply, ScenarioRequest};
 pub use simulation::{SimulationReply, SimulationRequest};

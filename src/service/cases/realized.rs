@@ -155,7 +155,7 @@ impl UseCase for RealizedRequest {
             (None, Some(file)) => {
                 context.make_room(&file)?;
                 let file = Source { watch: context.watch.clone(), ..file };
-                Some(intraday::read(&file, &self.hints(), &calendar, take)?)
+                Some(intraday::read(&file, &self.hints(), &calendar, &mut take)?)
             }
             _ => return Err(Error::at("/prices", "give either `prices` or a file")),
         };

@@ -8,10 +8,12 @@ use utoipa::ToSchema;
 
 use crate::fault::{Error, Result, pointer_to};
 use crate::service::requests::fields;
+use crate::service::requests::foreign;
 use crate::service::requests::guard::Preconditions;
 use crate::service::{Context, Request};
 use crate::tables::chain::too_many;
 use crate::tables::daily::MAX_DAYS;
+use crate::tables::is_delimited_text;
 use crate::tables::source::{Content, Shared, Source, is_gzip};
 
 /// A request as it arrived. JSON and files may be compressed.
@@ -77,12 +79,6 @@ impl Input {
         let source =
             |content| Source { content, max_bytes: limits.body_bytes(R::BULK), watch: watch.quiet() };
         let mut files = Files { table: self.table.map(source), history: self.history.map(source) };
-        if R::TABLE == "history" {
-            files.history = files.history.or(files.table.take());
-        }
-        if let ("options" | "quotes", Some(file)) = (R::TABLE, &files.table) {
-            check_rows(file, limits.rows(R::BULK))?;
-        }
         let mut json = self.json.unwrap_or_else(|| Shared::new(b"{}"));
         if is_gzip(json.as_ref()) {
             let compressed = source(Content::Bytes(json));
@@ -90,15 +86,37 @@ impl Input {
             json = Shared::new(compressed.read_all()?);
         }
         let text = json.as_ref().strip_prefix(b"\xef\xbb\xbf").unwrap_or(json.as_ref()).trim_ascii();
-        reserve_for_rows::<R>(text, context)?;
-        let request = if self.fields.is_empty() && text.starts_with(b"{") {
-            parse(text)?
-        } else {
-            context.memory.grow(text.len(), 1)?;
-            parse(&merged::<R>(text, &self.fields)?)?
-        };
-        Ok((request, files))
+        let mut request = parse_with_fields::<R>(text, &self.fields, context);
+        let takes_file = files.table.is_none() && !R::TABLE.is_empty();
+        if takes_file
+            && matches!(request, Err(Error::Invalid(_) | Error::Malformed(_) | Error::TooLarge(_)))
+            && foreign::is_file::<R>(text)
+        {
+            files.table = Some(source(Content::Bytes(json.clone())));
+            request = parse_with_fields::<R>(b"{}", &self.fields, context);
+        }
+        if R::TABLE == "history" {
+            files.history = files.history.or(files.table.take());
+        }
+        let chooses_rows = self.fields.iter().any(|(name, _)| name == "symbol");
+        if let ("options" | "quotes", Some(file), false) = (R::TABLE, &files.table, chooses_rows) {
+            check_rows(file, limits.rows(R::BULK))?;
+        }
+        Ok((request?, files))
     }
+}
+
+fn parse_with_fields<R: Request>(
+    text: &[u8],
+    fields: &[(String, String)],
+    context: &mut Context,
+) -> Result<R> {
+    reserve_for_rows::<R>(text, context)?;
+    if fields.is_empty() && text.starts_with(b"{") {
+        return parse(text);
+    }
+    context.memory.grow(text.len(), 1)?;
+    parse(&merged::<R>(text, fields)?)
 }
 
 /// Refuses a chain that is plainly too long, before the time is spent to parse it.
@@ -106,7 +124,7 @@ fn check_rows(file: &Source, most: usize) -> Result<()> {
     /// For titles and remarks.
     const SLACK: usize = 1000;
     let is_upload = matches!(file.content, Content::Bytes(_));
-    if is_upload && !file.is_archive()? && file.has_more_rows_than(most.saturating_add(SLACK))? {
+    if is_upload && is_delimited_text(file)? && file.has_more_rows_than(most.saturating_add(SLACK))? {
         Err(too_many(most))
     } else {
         Ok(())
@@ -241,10 +259,13 @@ fn parse_strictly<T: DeserializeOwned>(text: &[u8]) -> Result<T> {
 }
 
 impl Context<'_> {
-    /// Checks a file's size before it is parsed, and returns it. A workbook is held whole, twice over.
+    /// Checks a file's size before it is parsed, and returns it. A workbook, JSON or Parquet is held whole, and again as text.
     pub(in crate::service) fn make_room(&mut self, file: &Source) -> Result<usize> {
-        let size = file.size()? as usize;
-        self.memory.grow(size, if file.is_archive()? { 3 } else { 0 })?;
+        /// Parquet's columns usually inflate to about so many times the file.
+        const INFLATION: u64 = 10;
+        let size = (file.size()?.saturating_mul(if file.is_parquet()? { INFLATION } else { 1 }))
+            .min(file.max_bytes) as usize;
+        self.memory.grow(size, if is_delimited_text(file)? { 0 } else { 3 })?;
         Ok(size)
     }
 }

@@ -5,6 +5,7 @@ pub mod checks;
 pub mod daily;
 pub mod engine;
 pub mod fields;
+mod foreign;
 pub mod guard;
 pub mod input;
 pub mod market;

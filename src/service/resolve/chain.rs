@@ -238,7 +238,11 @@ impl Facts {
         stated.or(own)
     }
 
-    fn read<R: Request>(&self, file: &Source, context: &mut Context) -> Result<(Vec<Quote>, Title, Reading)> {
+    pub fn read<R: Request>(
+        &self,
+        file: &Source,
+        context: &mut Context,
+    ) -> Result<(Vec<Quote>, Title, Reading)> {
         /// The fewest bytes that an option usually takes in a file.
         const BYTES_A_QUOTE: usize = 16;
         let max_options = context.service.limits.rows(R::BULK);
@@ -249,6 +253,7 @@ impl Facts {
             expiry: self.expiry,
             days: self.days,
             spot: self.market.or_of(self.mark.as_deref()).spot,
+            has_rate: self.market.rate.is_some(),
             is_on_vix: self.underlying == Some(Underlying::Vix),
             quotes_in: self.quotes_in,
             strike_scale: self.strike_scale,
@@ -263,7 +268,7 @@ impl Facts {
             let remedy = match unit {
                 Inferred::StrikesInThousandths => "; `strike_scale` says otherwise",
                 Inferred::QuotesAreVolatilities => "; `quotes_in` says otherwise",
-                Inferred::VolatilitiesInPercent => "",
+                Inferred::VolatilitiesInPercent | Inferred::CarryInPercent => "; `units` says otherwise",
             };
             context.warn("units_inferred", format!("{}{remedy}", unit.note()));
         }
@@ -286,9 +291,9 @@ fn keep_vix_levels(quotes: &mut [Quote], spot: Option<f64>) {
 }
 
 /// What the rows above a file's header say.
-struct Title {
-    spot: Option<f64>,
-    stamp: Option<Stamp>,
+pub struct Title {
+    pub spot: Option<f64>,
+    pub stamp: Option<Stamp>,
 }
 
 /// Whether the contracts are of more than one date.

@@ -12,15 +12,15 @@ use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
-use crate::market::series::{Indices, Observation, Series, check};
+use crate::market::series::{Indices, Observation, Series};
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::pricing::valuation::States;
 use crate::pricing::vix::marked::VixMark;
 use crate::service::Context;
-use crate::service::replies::wording::series::in_whole;
 use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::check_preparation;
+use crate::service::requests::daily;
 use crate::service::requests::input::Object;
 use crate::service::requests::market::{Market, rfc_3339};
 use crate::service::stored::cache::CachedPricer;
@@ -98,24 +98,17 @@ impl PastChoice {
         rows: Option<Vec<Observation>>,
         preparation: Preparation,
         calendar: StatedCalendar,
-        hints: Hints,
+        (shared, own): (Hints, Option<Hints>),
         context: &mut Context,
     ) -> Result<Self> {
         check_preparation(&preparation)?;
         let (file, resolved) = (context.files.history.take(), calendar.resolve()?);
-        // Hints describe the request's main table.
-        let hints = if context.files.table.is_some() { Hints::default() } else { hints };
+        // The request's own hints describe its main table.
+        let is_beside = context.files.table.is_some();
+        let hints = own.unwrap_or(if is_beside { Hints::default() } else { shared });
         let (mut history, mut reading) = (None, None);
         if rows.is_some() || file.is_some() {
-            let (rows, how) = crate::service::requests::daily::table(
-                rows,
-                file,
-                ("history", false),
-                &hints,
-                &resolved,
-                context,
-            )?;
-            check::whole(&rows, &resolved, &mut context.notices).map_err(|flaw| in_whole("history", flaw))?;
+            let (rows, how) = daily::history(rows, file, (hints, is_beside), &resolved, context)?;
             context.has_history = true;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
         }

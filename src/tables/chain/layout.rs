@@ -1,136 +1,78 @@
 //! Which column holds what in an option chain, long or with calls and puts side by side.
 
-use std::collections::BTreeMap;
-
 use jiff::civil::Time;
 
-use crate::fault::Result;
-use crate::market::quote::OptionType;
-use crate::tables::columns::{self, Vocabulary, ambiguous, best, locate, lookup, normalise};
+use super::row;
+use crate::fault::{Result, excerpt};
+use crate::market::quote::{OptionType, Root};
+use crate::tables::columns::{self, Assigned, Vocabulary, ambiguous, best, could_name, locate, normalise};
 use crate::tables::grid::Grid;
+use crate::tables::numbers::{self, Decimal};
+use crate::tables::{dates, symbol};
 
-const COLUMNS: &Vocabulary = &[
-    ("bid", &["bid", "bestbid", "bidprice", "bidpx", "closebid", "bidclose"]),
+static COLUMNS: Vocabulary = Vocabulary::new(&[
+    ("bid", "bid bestbid bidprice bidpx closebid bidclose pxbid buyprice1 geld geldkurs"),
     (
         "ask",
-        &["ask", "bestoffer", "bestask", "offer", "askprice", "askpx", "offerprice", "closeask", "askclose"],
+        "ask bestoffer bestask offer askprice askpx offerprice closeask askclose pxask sellprice1 brief briefkurs",
     ),
+    ("price", "marketprice mid midprice midpoint mark markprice meanprice price optionprice premium"),
     (
-        "price",
-        &[
-            "marketprice",
-            "mid",
-            "midprice",
-            "midpoint",
-            "mark",
-            "markprice",
-            "meanprice",
-            "price",
-            "optionprice",
-            "premium",
-        ],
+        "last",
+        "settleprice settle settlementprice dailysettlementprice dailysettlemprice dsettle settlepr sttlmpric last \
+        lastprice lastsale lasttradeprice pxlast ltp close closeprice clspric endprice",
     ),
-    ("last", &["settleprice", "settle", "last", "lastprice", "lastsale", "ltp", "close", "closeprice"]),
-    (
-        "implied_vol",
-        &["marketimpliedvol", "impliedvol", "impliedvolatility", "implvolatility", "iv", "markiv", "implvol"],
-    ),
+    ("implied_vol", "marketimpliedvol impliedvol impliedvolatility implvolatility iv markiv implvol ivm"),
     (
         "symbol",
-        &[
-            "optionsymbol",
-            "contractsymbol",
-            "contractname",
-            "optionroot",
-            "occsymbol",
-            "osisymbol",
-            "contract",
-            "option",
-            "instrumentname",
-            "symbol",
-            "ticker",
-        ],
+        "optionsymbol contractsymbol contractname optionroot occsymbol osisymbol contract option instrumentname \
+        localsymbol financialinstrument symbol ticker tckrsymb instrument rawsymbol description",
     ),
-    ("strike", &["strike", "strikeprice", "strikepx", "exerciseprice", "strk", "k", "strikes"]),
-    ("id", &["id", "optionid"]),
-    ("quantity", &["quantity", "qty", "position", "pos", "netposition", "netqty"]),
+    ("strike", "strike strikeprice strikepx exerciseprice strk k strikes strikepr strkpric basispreis"),
+    ("id", "id optionid"),
+    ("quantity", "quantity qty position pos netposition netqty"),
     (
         "type",
-        &[
-            "type",
-            "optiontype",
-            "cpflag",
-            "callput",
-            "putcall",
-            "cp",
-            "pc",
-            "right",
-            "opttype",
-            "optiontyp",
-            "contracttype",
-            "kind",
-            "side",
-            "flag",
-        ],
+        "type optiontype cpflag callput putcall putorcall callorput cp pc right opttype optiontyp optntp \
+        contracttype kind side flag",
     ),
     (
         "expiry",
-        &[
-            "expiry",
-            "expiration",
-            "expirationdate",
-            "expirydate",
-            "expiredate",
-            "exdate",
-            "expdate",
-            "optionexpiration",
-            "expirydt",
-            "maturitydate",
-            "maturity",
-            "exp",
-            "expires",
-        ],
+        "expiry expiration expirationdate expirydate expiredate expirdate exdate expdate optionexpiration expirydt \
+        xprydt maturitydate lasttradedateorcontractmonth maturity exp verfall expires",
     ),
-    ("days", &["days", "tradingdays", "businessdays"]),
+    ("days", "days tradingdays businessdays"),
+    ("calendar_days", "calendardays dte daystoexpiry daystoexpiration daystomaturity timetomaturity"),
     (
-        "calendar_days",
-        &["calendardays", "dte", "daystoexpiry", "daystoexpiration", "daystomaturity", "timetomaturity"],
+        "quote_date",
+        "quotedate valuationdate date tradedate datadate asofdate asof sessiondate snapshotdate businessdate \
+        pricedate reportdate traddt",
     ),
-    ("quote_date", &["quotedate", "valuationdate", "date", "tradedate", "datadate", "asofdate", "asof"]),
     (
         "quote_time",
-        &["quotedatetime", "quotetime", "valuationtime", "timestamp", "msofday", "quotetimehours"],
+        "quotedatetime quotetime valuationtime timestamp msofday quotetimehours quotetimeinlong tsrecv tsevent \
+        siptimestamp windowstart datetime snapshottime lastupdated time",
     ),
     (
         "spot",
-        &[
-            "spot",
-            "spotprice",
-            "underlyingprice",
-            "underlyinglast",
-            "activeunderlyingprice",
-            "stockpriceclose",
-            "underlyingclose",
-            "underlyingvalue",
-            "stockprice",
-            "indexprice",
-            "indexlevel",
-            "s0",
-        ],
+        "spot spotprice spotpx underlyingprice underlyinglast activeunderlyingprice stockpriceclose underlyingclose underlyingclosingprice  \
+        underlyingvalue underlyingassetprice underlyingassetvalue ceunderlyingvalue peunderlyingvalue undprice \
+        undrlygpric stockprice indexprice indexlevel s0 stkpx",
     ),
-    ("spot_bid", &["underlyingbid"]),
-    ("spot_ask", &["underlyingask"]),
-    ("underlying", &["underlyingsymbol", "underlying"]),
-    ("root", &["root", "rootsymbol"]),
-    ("settlement", &["settlement", "settlementtype"]),
-    ("am_settlement", &["amsettlement"]),
-    ("style", &["style", "exercisestyle", "exercise"]),
-    ("multiplier", &["multiplier", "mult", "contractmultiplier"]),
-    ("direction", &["direction", "longshort", "buysell"]),
-    ("forward", &["forward", "forwardprice", "fwd"]),
-    ("rate", &["rate", "riskfreerate", "interestrate"]),
-    ("dividend_yield", &["dividendyield", "divyield"]),
-];
+    ("spot_bid", "underlyingbid"),
+    ("spot_ask", "underlyingask"),
+    ("underlying", "underlyingsymbol underlying underlyingticker underlyingassetticker"),
+    ("root", "root rootsymbol tradingclass"),
+    ("settlement", "settlement settlementtype"),
+    ("am_settlement", "amsettlement"),
+    ("style", "style exercisestyle exercise"),
+    ("multiplier", "multiplier mult contractmultiplier sharespercontract"),
+    ("direction", "direction longshort buysell"),
+    ("forward", "forward forwardprice fwd"),
+    ("rate", "rate riskfreerate interestrate irate"),
+    ("dividend_yield", "dividendyield divyield"),
+]);
+
 /// The first so many meanings can come once for calls and once for puts.
 const SIDED: usize = 9;
 pub const SIDES: [(OptionType, &str); 2] = [(OptionType::Call, "call"), (OptionType::Put, "put")];
@@ -139,12 +81,12 @@ pub const SIDES: [(OptionType, &str); 2] = [(OptionType::Call, "call"), (OptionT
 #[derive(Default, Clone)]
 pub struct Leg {
     pub kind: Option<OptionType>,
-    pub columns: BTreeMap<&'static str, usize>,
+    pub columns: Assigned,
 }
 
 impl Leg {
     pub fn get(&self, meaning: &str) -> Option<usize> {
-        self.columns.get(meaning).copied()
+        self.columns.get(meaning)
     }
 }
 
@@ -156,30 +98,87 @@ struct Match {
 }
 
 fn recognise(header: &str) -> Option<Match> {
-    let name = normalise(header);
+    /// Added to the rank of a header that is known only without its time, or is only a side.
+    const UNTIMED: usize = 40;
+    const BARE_SIDE: usize = 60;
+    let name = Some(header).filter(|header| could_name(header)).map(normalise)?;
     // Snapshots carry their time: bid_1545, bid_eod.
     let untimed = name.trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches("eod");
-    let plain = lookup(COLUMNS, &name).or_else(|| {
-        lookup(COLUMNS, untimed)
-            .filter(|_| untimed.len() > 2)
-            .map(|(meaning, rank)| (meaning, rank + 20 + usize::from(name.ends_with("eod"))))
+    let plain = COLUMNS.lookup(&name).or_else(|| {
+        let (meaning, rank) = COLUMNS.lookup(untimed).filter(|_| untimed.len() > 2)?;
+        // A book of quotes numbers its levels from the best.
+        Some((
+            meaning,
+            rank + UNTIMED
+                + usize::from(name.ends_with("eod") || (name.contains("px0") && !name.ends_with("00"))),
+        ))
     });
-    let sided = || {
-        SIDES.iter().find_map(|&(kind, word)| {
-            let affixes = [format!("{word}s"), word.into(), word[..1].into(), format!("{}e", &word[..1])];
-            // A column called just `Calls` holds symbols or prices.
-            let whole = affixes[..2].contains(&name).then_some(("symbol", 30));
-            let rests = affixes
-                .iter()
-                .flat_map(|affix| [name.strip_prefix(affix.as_str()), name.strip_suffix(affix.as_str())])
-                .flatten();
-            let (meaning, rank) = whole.or_else(|| {
-                rests.filter(|rest| rest.len() > 1).find_map(|rest| lookup(&COLUMNS[..SIDED], rest))
-            })?;
-            Some(Match { meaning, rank, side: Some(kind) })
-        })
+    let sided = |(kind, affixes): (OptionType, [&str; 4])| {
+        // A column called just `Calls` holds symbols or prices.
+        let whole = affixes[..2].contains(&name.as_str()).then_some(("symbol", BARE_SIDE));
+        let rests =
+            affixes.iter().flat_map(|affix| [name.strip_prefix(affix), name.strip_suffix(affix)]).flatten();
+        let is_sided =
+            |(meaning, _): &(&str, usize)| COLUMNS.meanings().take(SIDED).any(|sided| sided == *meaning);
+        let (meaning, rank) = whole.or_else(|| {
+            rests.filter(|rest| rest.len() > 1).find_map(|rest| COLUMNS.lookup(rest).filter(is_sided))
+        })?;
+        Some(Match { meaning, rank, side: Some(kind) })
     };
-    plain.map(|(meaning, rank)| Match { meaning, rank, side: None }).or_else(sided)
+    let affixes =
+        [(OptionType::Call, ["calls", "call", "c", "ce"]), (OptionType::Put, ["puts", "put", "p", "pe"])];
+    plain
+        .map(|(meaning, rank)| Match { meaning, rank, side: None })
+        .or_else(|| affixes.into_iter().find_map(sided))
+}
+
+fn is_number(cell: &str) -> bool {
+    [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some())
+}
+
+/// Some headers mean different things to different vendors; the first value tells which, if any.
+fn by_value(found: Match, column: usize, grid: &Grid) -> Option<Match> {
+    /// What a header was not meant as gives way to any that was.
+    const DEMOTED: usize = 100;
+    let (header, Some(first)) = (&grid.headers[column], grid.first(column)) else {
+        return Some(Match { rank: found.rank + DEMOTED, ..found });
+    };
+    let is_date = || dates::parse(first).is_some();
+    let is_name = || {
+        first.len() <= 6
+            || Root::new(first).is_vix
+            || (first.len() <= 12 && !first.contains(|c: char| c.is_ascii_digit()))
+    };
+    let meaning = match found.meaning {
+        "symbol" if symbol::parse(first).is_some() => return Some(found),
+        "symbol" if is_number(first) && found.side.is_some() => "price",
+        // These hold a kind of contract, or a sentence.
+        "symbol" if ["instrument", "description"].contains(&normalise(header).as_str()) => return None,
+        "symbol" if normalise(header) == "optionroot" => "root",
+        "symbol"
+            if is_name()
+                && !is_number(first)
+                && !["contract", "option"].contains(&normalise(header).as_str()) =>
+        {
+            "underlying"
+        }
+        "symbol" => "id",
+        "underlying" if is_number(first) => "spot",
+        "expiry" if !is_date() && is_number(first) => "calendar_days",
+        "expiry" if !is_date() && grid.first_section.expiry.is_some() => return None,
+        "quote_time" if row::time_of_day(first, header).is_none() && !is_date() => return None,
+        "settlement" if row::settlement(first).is_none() => return None,
+        "type" | "quantity" if row::direction(first).is_some() && row::row_type(first).is_none() => {
+            "direction"
+        }
+        "type" if row::row_type(first).is_none() && !row::is_no_option(first) => {
+            return Some(Match { rank: found.rank + DEMOTED, ..found });
+        }
+        "quantity" | "multiplier" if !is_number(first) => return None,
+        "direction" if row::direction(first).is_none() => return None,
+        _ => return Some(found),
+    };
+    Some(Match { meaning, rank: found.rank + DEMOTED, ..found })
 }
 
 /// The time of a snapshot whose columns carry it, as `bid_1545`.
@@ -194,7 +193,7 @@ fn parse_meaning(text: &str) -> Option<Match> {
         .iter()
         .find_map(|(kind, word)| Some((text.strip_prefix(word)?.strip_prefix('_')?, Some(*kind))));
     let (name, side) = sided.unwrap_or((text, None));
-    COLUMNS.iter().find(|(meaning, _)| *meaning == name).map(|(meaning, _)| Match { meaning, rank: 0, side })
+    COLUMNS.meanings().find(|meaning| *meaning == name).map(|meaning| Match { meaning, rank: 0, side })
 }
 
 pub struct Layout {
@@ -203,20 +202,35 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(text: Option<&str>) -> Result<Self> {
-        let meanings = COLUMNS.iter().map(|entry| entry.0).collect::<Vec<_>>().join(", ")
-            + ", and call_bid, put_ask and the like";
+        let meanings =
+            COLUMNS.meanings().collect::<Vec<_>>().join(", ") + ", and call_bid, put_ask and the like";
         Ok(Self { overrides: columns::overrides(text, |text| parse_meaning(text).is_some(), &meanings)? })
     }
 
     pub fn knows(&self, header: &str) -> bool {
         recognise(header).is_some()
-            || (!header.is_empty()
+            || (could_name(header)
                 && self.overrides.iter().any(|(_, name)| normalise(name) == normalise(header)))
     }
 
     /// One leg for a long table, and two for one with calls and puts side by side.
-    pub fn legs(&self, grid: &Grid) -> Result<Vec<Leg>> {
-        let mut matches: Vec<Option<Match>> = grid.headers.iter().map(|header| recognise(header)).collect();
+    pub fn legs(&self, grid: &mut Grid) -> Result<Vec<Leg>> {
+        let mut matches: Vec<Option<Match>> = grid
+            .headers
+            .iter()
+            .enumerate()
+            .map(|(column, header)| by_value(recognise(header)?, column, grid))
+            .collect();
+        // Beside a symbol, a column that holds no type is something else, such as the side of a trade.
+        if matches.iter().flatten().any(|found| found.meaning == "symbol") {
+            let is_type = |column: usize| {
+                grid.first(column)
+                    .is_some_and(|first| row::row_type(first).is_some() || row::is_no_option(first))
+            };
+            matches.iter_mut().enumerate().for_each(|(column, slot)| {
+                slot.take_if(|found| found.meaning == "type" && !is_type(column));
+            });
+        }
         let named: Vec<(Match, &String)> = self
             .overrides
             .iter()
@@ -228,7 +242,11 @@ impl Layout {
             });
         }
         for (wanted, header) in named.iter().filter(|(_, header)| !header.is_empty()) {
-            matches[locate(&grid.headers, header)?] = Some(*wanted);
+            let column = locate(&grid.headers, header)?;
+            matches[column] = Some(*wanted)
+                .filter(|wanted| ["symbol", "underlying", "expiry"].contains(&wanted.meaning))
+                .and_then(|wanted| by_value(wanted, column, grid))
+                .or(Some(*wanted));
         }
         let columns_of = |meaning: &str, side: Option<OptionType>| {
             best(matches.iter().enumerate().filter_map(|(column, found)| {
@@ -238,7 +256,7 @@ impl Layout {
             }))
         };
         let twinned = columns_of("type", None).is_empty()
-            && COLUMNS[..5].iter().any(|(meaning, _)| columns_of(meaning, None).len() == 2);
+            && COLUMNS.meanings().take(5).any(|meaning| columns_of(meaning, None).len() == 2);
         let mut sides: Vec<Option<OptionType>> = SIDES
             .iter()
             .map(|side| Some(side.0))
@@ -249,23 +267,70 @@ impl Layout {
         }
         let leg = |kind: Option<OptionType>| {
             let mut leg = Leg { kind, ..Leg::default() };
-            for &(meaning, _) in COLUMNS {
+            for meaning in COLUMNS.meanings() {
                 let own = Some(columns_of(meaning, kind))
                     .filter(|own| !own.is_empty())
                     .unwrap_or_else(|| columns_of(meaning, None));
                 match own[..] {
                     [] => {}
-                    [only] => drop(leg.columns.insert(meaning, only)),
-                    [left, right] if twinned => drop(leg.columns.insert(
+                    [only] => drop(leg.columns.0.insert(meaning, only)),
+                    [left, right] if twinned => drop(leg.columns.0.insert(
                         meaning,
                         if (kind == Some(OptionType::Put)) == puts_come_first(grid) { left } else { right },
                     )),
+                    // Columns that agree leave no doubt.
+                    [first, ..]
+                        if own.iter().all(|&column| grid.first(column) == grid.first(first))
+                            && ["underlying", "id"].contains(&meaning) =>
+                    {
+                        leg.columns.0.insert(meaning, first);
+                    }
                     _ => return Err(ambiguous(meaning, &own)),
                 }
             }
             Ok(leg)
         };
-        sides.into_iter().map(leg).collect()
+        let mut legs: Vec<Leg> = sides.into_iter().map(leg).collect::<Result<_>>()?;
+        legs.iter_mut().for_each(|leg| leg.drop_unneeded(grid));
+        if let Some(header) = legs[0]
+            .get("calendar_days")
+            .map(|column| excerpt(&grid.headers[column]))
+            .filter(|header| recognise(header).is_some_and(|found| found.meaning == "expiry"))
+        {
+            grid.reading.doubt(format!("`{header}` holds numbers, which were read as calendar days; for trading days give columns=days:{header}"));
+        }
+        Ok(legs)
+    }
+}
+
+impl Leg {
+    fn drop_unneeded(&mut self, grid: &Grid) {
+        let is_full_stamp = |column: &usize| {
+            grid.first(*column).is_some_and(|first| dates::parse(first).is_some())
+                && row::time_of_day("0", &grid.headers[*column]).is_none()
+        };
+        if let (None, Some(column)) = (self.get("quote_date"), self.get("quote_time").filter(is_full_stamp)) {
+            self.columns.0.remove("quote_time");
+            self.columns.0.insert("quote_date", column);
+        }
+        let has = |meanings: &[&str]| meanings.iter().any(|meaning| self.get(meaning).is_some());
+        let is_whole = |meaning: &str| {
+            self.get(meaning)
+                .and_then(|column| grid.first(column))
+                .is_none_or(|first| first.parse::<u16>().is_ok())
+        };
+        let (priced, dated) = (has(&["ask", "price"]), has(&["expiry", "symbol"]));
+        // Quotes beat a stated price, a last trade may be stale, and a vendor's volatility rests on its own forward.
+        let unused = [
+            ("last", priced),
+            ("implied_vol", priced || has(&["last"])),
+            ("direction", !has(&["quantity"])),
+            (
+                "calendar_days",
+                if dated { has(&["quote_date"]) || !is_whole("calendar_days") } else { has(&["days"]) },
+            ),
+        ];
+        self.columns.0.retain(|meaning, _| !unused.contains(&(meaning, true)));
     }
 }
 

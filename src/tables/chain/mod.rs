@@ -12,15 +12,17 @@ use jiff::civil::Date;
 
 use self::layout::{Layout, Leg, SIDES};
 use self::row::RowReader;
-use super::columns::normalise;
 use super::conventions::{Cells, Survey};
-use super::grid::{Grid, Row};
-use super::numbers::{self, Decimal};
+use super::grid::{Grid, Wanted};
+use super::instruments::Instruments;
+use super::numbers::Decimal;
+use super::row::Row;
 use super::source::Source;
-use super::{Hints, Reading, dates, symbol};
-use crate::fault::{Error, Fault, Faults, Result, ensure, excerpt};
+use super::units::Units;
+use super::{DateOrder, Hints, Reading, symbol};
+use crate::fault::{Error, Fault, Faults, Result, ensure};
 use crate::market::calendar::Calendar;
-use crate::market::quote::{Instrument, OptionType, Quote, Root};
+use crate::market::quote::{Instrument, OptionType, Quote};
 use crate::market::stamp::Stamp;
 
 pub use self::units::{Inferred, QuoteUnit};
@@ -33,6 +35,8 @@ pub struct Facts {
     pub days: Option<u32>,
     pub spot: Option<f64>,
     pub is_on_vix: bool,
+    /// Whether the caller gives a rate, which a title's then gives way to.
+    pub has_rate: bool,
     /// What the quotes are in, and what strikes are multiplied by; inferred if `None`.
     pub quotes_in: Option<QuoteUnit>,
     pub strike_scale: Option<f64>,
@@ -76,43 +80,36 @@ pub fn too_many(most: usize) -> Error {
 }
 
 pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
-    let layout = Layout::new(hints.columns.as_deref())?;
-    let mut grid = Grid::open(
-        source,
-        hints,
-        &|header| layout.knows(header),
-        "strike, type, expiry, bid and ask, or an option symbol",
-    )?;
-    let mut legs = layout.legs(&grid)?;
-    let mut faults = Faults::default();
-    for leg in &mut legs {
-        look_at_values(&mut grid, leg)?;
-    }
-    check_complete(&grid, &legs[0], facts)?;
-    let columns = |meanings: &[&str]| {
-        legs.iter().flat_map(|leg| meanings.iter().filter_map(|meaning| leg.get(meaning))).collect::<Vec<_>>()
+    let (layout, units) = (Layout::new(hints.columns.as_deref())?, Units::new(hints.units.as_deref())?);
+    let wanted = Wanted {
+        knows: &|header| layout.knows(header),
+        description: "strike, type, expiry, bid and ask, or an option symbol",
+        has_sections: true,
     };
-    let stated_expiry = |row: &Row| Some(symbol::parse(row.get(legs[0].get("symbol")?))?.expiry);
-    let witness =
-        legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&Row) -> Option<Date>));
-    let cells = Cells::settle(
-        &mut grid,
-        hints,
-        Survey {
-            numbers: &columns(&NUMBERS),
-            dates: &columns(&["expiry", "quote_date", "quote_time"]),
-            witness,
-        },
-    )?;
-
-    let (mut quotes, mut american) = (Vec::new(), None);
+    let mut grid = Grid::open(source, hints, &wanted)?;
+    let legs = layout.legs(&mut grid)?;
+    check_lined_up(&grid, &legs[0])?;
+    check_complete(&grid, &legs[0], facts)?;
+    let cells = settle_cells(&mut grid, hints, &legs, facts)?;
+    let (title, spot) =
+        (title::stamp(&grid.titles, cells.order()), title::spot(&grid.titles, cells.decimal()));
+    let named = title::underlying(&grid.titles);
     let readers: Vec<RowReader> = legs
         .iter()
-        .map(|leg| RowReader::new(&cells, leg, facts, title::stamp(&grid.titles, grid.reading.date_order)))
+        .map(|leg| RowReader::new(&cells, leg, facts, (title, named.as_deref()), &mut grid))
         .collect();
-    grid.read(&names(&legs), |row| {
+    let (mut quotes, mut faults, mut american, mut others) = (Vec::new(), Faults::default(), None, 0);
+    let mut instruments = Instruments::new(hints.symbol.as_deref(), true);
+    let passed = grid.read(&names(&legs), &mut |row| {
+        if !instruments.admits(readers[0].instrument(row, hints.symbol.is_some())) {
+            return Ok(ControlFlow::Continue(()));
+        }
         for reader in &readers {
-            reader.quote(row).map_or_else(|fault| faults.push(fault), |quote| quotes.push(quote));
+            match reader.quote(row) {
+                Ok(Some(quote)) => quotes.push(quote),
+                Ok(None) => others += 1,
+                Err(fault) => faults.push(fault),
+            }
         }
         american = american.take().or_else(|| readers[0].american(row));
         if quotes.len() > facts.max_options {
@@ -120,17 +117,63 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
         }
         Ok(if faults.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
     })?;
+    instruments.finish(&mut grid.reading)?;
     faults.finish()?;
-    let spot = title::spot(&grid.titles, cells.decimal());
-    let stamp = title::stamp(&grid.titles, grid.reading.date_order);
-    let has_spot = legs[0].get("spot").or(legs[0].get("spot_ask")).is_some() || facts.spot.or(spot).is_some();
-    if !(has_spot || facts.is_on_vix || (!quotes.is_empty() && quotes.iter().all(Quote::is_vix))) {
-        return Err(lacks_spot(&grid).into());
-    }
+    ensure(!quotes.is_empty(), "", "no row of the file is an option")?;
+    grid.reading.notes.extend(
+        (others > 0)
+            .then(|| format!("{others} row(s) or sides of rows hold no option, and were passed over")),
+    );
+    let has_spot = facts.is_on_vix
+        || facts.spot.or(spot).is_some()
+        || quotes.iter().any(|quote| quote.spot.get().is_some())
+        || quotes.iter().all(Quote::is_vix);
+    let lacks_spot = (!has_spot).then(|| lacks_spot(&grid));
+    let headed = units::headed_percent(&grid, &legs[0]);
+    let stamp = title.or_else(|| title::stamp_in(&passed.footer, cells.order()));
     let mut chain = Chain { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
-    chain.settle_units(facts)?;
-    chain.settle_date()?;
+    chain.check_currency(facts)?;
+    lacks_spot.map_or(Ok(()), Err)?;
+    chain.convert(&units, &headed);
+    chain.settle_units(facts, &units)?;
+    chain.settle_date(&grid.titles, legs[0].get("quote_date").map(|column| &*grid.headers[column]))?;
     Ok(chain)
+}
+
+fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], facts: &Facts) -> Result<Cells> {
+    let columns = |meanings: &[&str]| {
+        legs.iter().flat_map(|leg| meanings.iter().filter_map(|meaning| leg.get(meaning))).collect::<Vec<_>>()
+    };
+    let stated_expiry = |row: &Row| Some(symbol::parse(row.get(legs[0].get("symbol")?))?.expiry);
+    let witness =
+        legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&Row) -> Option<Date>));
+    let reads_sections = columns(&["expiry", "symbol", "days", "calendar_days"]).is_empty()
+        && (grid.first_section.is_sure || facts.expiry.is_none());
+    if reads_sections
+        && grid.first_section.expiry.is_some()
+        && !grid.first_section.is_sure
+        && facts.days.is_none()
+    {
+        grid.reading.doubt("the dates that stand above the rows were read as their expiries".into());
+    }
+    let survey = Survey {
+        numbers: &columns(&NUMBERS),
+        dates: &columns(&["expiry", "quote_date", "quote_time"]),
+        witness,
+        reads_sections,
+    };
+    Cells::settle(grid, hints, survey)
+}
+
+/// Rows that all lack a cell may lack it anywhere, and a type that is none shows that it is not the last.
+fn check_lined_up(grid: &Grid, leg: &Leg) -> Result<()> {
+    let is_odd = |column: usize| grid.first(column).is_none_or(|first| row::row_type(first).is_none());
+    let Some(width) = grid.narrower.filter(|_| leg.get("type").is_some_and(is_odd)) else { return Ok(()) };
+    let detail = format!(
+        "the rows have {width} cells and the header {}, so the columns do not line up; take the name that has no values out of the header",
+        grid.headers.len()
+    );
+    Err(Fault::in_file(grid.reading.header_line.max(1), None, detail).into())
 }
 
 /// Meanings by the names that `columns` takes.
@@ -142,96 +185,8 @@ fn names(legs: &[Leg]) -> Vec<(String, usize)> {
         _ => meaning.into(),
     };
     legs.iter()
-        .flat_map(|leg| leg.columns.iter().map(move |(meaning, column)| (name(leg, meaning), *column)))
+        .flat_map(|leg| leg.columns.0.iter().map(move |(meaning, column)| (name(leg, meaning), *column)))
         .collect()
-}
-
-/// Whether a column counts the time of day as a number, which could otherwise pass for a date.
-fn is_clock(header: &str) -> bool {
-    row::time_of_day("0", header).is_some()
-}
-
-/// Some headers mean different things to different vendors; the first value tells which.
-fn look_at_values(grid: &mut Grid, leg: &mut Leg) -> Result<()> {
-    let is_number = |cell: &str| {
-        [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some())
-    };
-    for meaning in [
-        "symbol",
-        "underlying",
-        "expiry",
-        "settlement",
-        "quote_time",
-        "calendar_days",
-        "quantity",
-        "multiplier",
-        "direction",
-    ] {
-        let Some(column) = leg.get(meaning) else { continue };
-        let Some(first) = grid.first_value(column)? else { continue };
-        let really = match meaning {
-            "symbol" if symbol::parse(&first).is_some() => continue,
-            "symbol" if is_number(&first) && leg.kind.is_some() => "price",
-            "symbol" if first.len() > 6 && !Root::new(&first).is_vix => "id",
-            "symbol" => "underlying",
-            "underlying" if is_number(&first) => "spot",
-            "expiry" if dates::parse(&first).is_none() && is_number(&first) => {
-                let header = excerpt(&grid.headers[column]);
-                grid.reading.doubt(format!(
-                    "`{header}` holds numbers, which were read as calendar days; for \
-                     trading days give columns=days:{header}"
-                ));
-                "calendar_days"
-            }
-            "quote_time"
-                if leg.get("quote_date").is_none()
-                    && dates::parse(&first).is_some()
-                    && !is_clock(&grid.headers[column]) =>
-            {
-                "quote_date"
-            }
-            "quote_time"
-                if row::time_of_day(&first, &grid.headers[column]).is_none()
-                    && dates::parse(&first).is_none() =>
-            {
-                ""
-            }
-            "quantity" if row::direction(&first).is_some() => "direction",
-            "quantity" | "multiplier" if !is_number(&first) => "",
-            "direction" if row::direction(&first).is_none() => "",
-            "settlement" if row::settlement(&first).is_none() => "",
-            // Beside an expiry, a time to maturity that is no whole number is not needed.
-            "calendar_days"
-                if leg.get("expiry").or(leg.get("symbol")).is_some()
-                    && (leg.get("quote_date").is_some() || first.parse::<u16>().is_err()) =>
-            {
-                ""
-            }
-            _ => continue,
-        };
-        leg.columns.remove(meaning);
-        if !really.is_empty() {
-            leg.columns.entry(really).or_insert(column);
-        }
-    }
-    // `Side` is an option's type to some, and a position's direction to others.
-    if let Some(column) = grid.headers.iter().position(|header| normalise(header) == "side")
-        && grid.first_value(column)?.is_some_and(|first| row::direction(&first).is_some())
-    {
-        leg.columns.retain(|_, taken| *taken != column);
-        leg.columns.insert("direction", column);
-    }
-    // Quotes beat a stated price, a last trade may be stale, and a vendor's volatility rests on its own forward.
-    let priced = leg.get("ask").or(leg.get("price")).is_some();
-    let dated = leg.get("expiry").or(leg.get("symbol")).is_some();
-    let unused = [
-        ("last", priced),
-        ("direction", leg.get("quantity").is_none()),
-        ("implied_vol", priced || leg.get("last").is_some()),
-        ("calendar_days", leg.get("days").is_some() && !dated),
-    ];
-    leg.columns.retain(|meaning, _| !unused.contains(&(meaning, true)));
-    Ok(())
 }
 
 fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
@@ -243,24 +198,26 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
             faults.push(Fault { pointer: Some(pointer.into()), ..grid.lacks(what, remedy) });
         }
     };
-    let first_type = leg.get("type").map(|column| grid.first_value(column)).transpose()?.flatten();
-    let has_no_option = first_type
-        .and_then(|cell| row::row_type(&cell))
-        .is_some_and(|kind| kind.split().0 != Instrument::Option);
+    let (first_type, section) = (leg.get("type").and_then(|column| grid.first(column)), &grid.first_section);
+    let has_no_option =
+        first_type.and_then(row::row_type).is_some_and(|kind| kind.split().0 != Instrument::Option);
     require(
         has(&["strike"]) || has_no_option,
         "/columns",
         "the strike",
-        "name it with columns=strike:HEADER",
+        "name it with columns=strike:HEADER, and the quotes likewise, as bid and ask or call_bid and put_ask",
     );
     require(
-        has(&["type"]) || leg.kind.or(grid.opening_section()).or(facts.kind).is_some(),
+        has(&["type"]) || leg.kind.or(section.kind).or(facts.kind).is_some(),
         "/type",
         "the option type",
         "give `type` as call or put",
     );
     require(
-        has(&["expiry", "days", "calendar_days"]) || facts.expiry.is_some() || facts.days.is_some(),
+        has(&["expiry", "days", "calendar_days"])
+            || facts.expiry.is_some()
+            || facts.days.is_some()
+            || section.expiry.is_some(),
         "/expiry",
         "the expiry",
         "give `expiry` and `valuation_date`, or `days`",
@@ -272,7 +229,9 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
     if !(has(&["spot", "spot_ask", "root", "underlying"])
         || facts.spot.is_some()
         || facts.is_on_vix
-        || titled)
+        || titled
+        || section.spot.is_some()
+        || title::underlying(&grid.titles).is_some())
     {
         faults.push(lacks_spot(grid));
     }
@@ -284,8 +243,24 @@ fn lacks_spot(grid: &Grid) -> Fault {
 }
 
 impl Chain {
-    /// A file with both expiries and days to expiry gives its own date.
-    fn settle_date(&mut self) -> Result<()> {
+    /// A file with both expiries and days to expiry gives its own date, which settles a title's that is ambiguous. In a
+    /// file of one day, a row that lacks the date is of that day.
+    fn settle_date(&mut self, titles: &[Vec<String>], date_header: Option<&str>) -> Result<()> {
+        let stamps = || self.quotes.iter().filter_map(|quote| quote.stamp);
+        if let (Some(header), Some(undated)) =
+            (date_header, self.quotes.iter().find(|quote| quote.stamp.is_none()))
+        {
+            let latest = stamps().max_by_key(|stamp| (stamp.date, stamp.time));
+            if stamps().any(|stamp| Some(stamp.date) != latest.map(|latest| latest.date)) {
+                return Err(Fault::in_file(
+                    undated.line.unwrap_or_default(),
+                    Some(header),
+                    "the empty cell must give the date, since the file has several",
+                )
+                .into());
+            }
+            self.quotes.iter_mut().for_each(|quote| quote.stamp = quote.stamp.or(latest));
+        }
         let (quotes, notes) = (&self.quotes, &mut self.reading.notes);
         let implied = |quote: &Quote| quote.expiry?.checked_sub(i32::from(quote.calendar_days?).days()).ok();
         if let Some(date) = quotes
@@ -293,7 +268,11 @@ impl Chain {
             .and_then(implied)
             .filter(|date| self.stamp.is_none() && quotes.iter().all(|quote| implied(quote) == Some(*date)))
         {
-            self.stamp = Some(date.into());
+            let timed = DateOrder::ALL
+                .into_iter()
+                .filter_map(|order| title::stamp(titles, Some(order)))
+                .find(|stamp| stamp.date == date);
+            self.stamp = timed.or(Some(date.into()));
             notes.push(format!("the file's date, {date}, follows from its expiries and days to expiry"));
         }
         ensure(

@@ -1,7 +1,7 @@
 //! One option from one row of a chain.
 
 use jiff::SignedDuration;
-use jiff::civil::Time;
+use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 
 use super::Facts;
@@ -11,7 +11,9 @@ use crate::market::quote::{Id, Instrument, OptionType, Quote, Root, RowType, Set
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
 use crate::tables::conventions::Cells;
-use crate::tables::grid::Row;
+use crate::tables::grid::Grid;
+use crate::tables::instruments::family;
+use crate::tables::row::Row;
 use crate::tables::{dates, numbers, symbol};
 
 /// Widely traded underlyings whose listed options are American.
@@ -31,6 +33,11 @@ pub fn row_type(cell: &str) -> Option<RowType> {
     WORDS.iter().find(|(_, words)| one_of(cell, words)).map(|(kind, _)| *kind)
 }
 
+/// India's exchange lists its futures among its options, under this type.
+pub fn is_no_option(cell: &str) -> bool {
+    cell == "XX"
+}
+
 /// 1 for a long position, and −1 for a short one.
 pub fn direction(cell: &str) -> Option<f64> {
     let long = one_of(cell, &["long", "buy", "bought", "l", "b"]).then_some(1.0);
@@ -38,9 +45,9 @@ pub fn direction(cell: &str) -> Option<f64> {
 }
 
 pub fn settlement(cell: &str) -> Option<Settlement> {
-    one_of(cell, &["am", "open"])
+    one_of(cell, &["am", "open", "a"])
         .then_some(Settlement::Am)
-        .or_else(|| one_of(cell, &["pm", "close"]).then_some(Settlement::Pm))
+        .or_else(|| one_of(cell, &["pm", "close", "p"]).then_some(Settlement::Pm))
 }
 
 /// A clock's time, or a count of the milliseconds or hours that the header names.
@@ -116,27 +123,71 @@ pub struct RowReader<'a> {
     /// The date of rows that give only a time, and the time of rows that give only a date.
     title: Option<Stamp>,
     header_time: Option<Time>,
+    /// The underlying that the title names.
+    named: Option<Root>,
+    /// What the quotes are divided by.
+    divisor: f64,
 }
 
 impl<'a> RowReader<'a> {
-    pub fn new(cells: &'a Cells, leg: &Leg, facts: &'a Facts, title: Option<Stamp>) -> Self {
+    pub fn new(
+        cells: &'a Cells,
+        leg: &Leg,
+        facts: &'a Facts,
+        (title, named): (Option<Stamp>, Option<&str>),
+        grid: &mut Grid,
+    ) -> Self {
+        let quoted = ["ask", "price", "last"].into_iter().find_map(|meaning| leg.get(meaning));
+        let divisor = if quoted.is_some_and(|column| grid.counts_billionths(column)) { 1e9 } else { 1.0 };
         let header_time = leg.get("bid").and_then(|column| time_in_header(cells.header(column)));
-        Self { cells, columns: Columns::of(leg), kind: leg.kind, facts, title, header_time }
+        Self {
+            cells,
+            columns: Columns::of(leg),
+            kind: leg.kind,
+            facts,
+            title,
+            header_time,
+            named: named.map(Root::new),
+            divisor,
+        }
+    }
+
+    /// The name that tells this row's instrument from another's, or none. `by_root` prefers the finer one.
+    pub fn instrument<'r>(&self, row: &Row<'r>, by_root: bool) -> &'r str {
+        let text = |column: Option<usize>| {
+            column.map(|column| row.get(column)).filter(|cell| !numbers::is_missing(cell))
+        };
+        // A book may hedge with a future of another name. And before 2011, one index had many roots.
+        if !by_root
+            && text(self.columns.kind)
+                .and_then(row_type)
+                .is_some_and(|kind| kind.split().0 != Instrument::Option)
+        {
+            return "";
+        }
+        let of_symbol =
+            || Some(symbol::parse(text(self.columns.symbol).filter(|cell| !cell.ends_with(')'))?)?.root);
+        let (underlying, root) =
+            (text(self.columns.underlying), || text(self.columns.root).or_else(of_symbol));
+        let finer =
+            || root().filter(|root| underlying.is_none_or(|underlying| family(root) == family(underlying)));
+        (if by_root { finer().or(underlying) } else { underlying.or_else(root) }).unwrap_or_default()
     }
 
     /// The row's date, with its time if a second column or the header gives one.
     fn stamp(&self, row: &Row) -> Result<Option<Stamp>, Fault> {
         let Self { cells, columns, .. } = self;
         let own = cells.stamp(row, columns.quote_date)?;
-        if let (Some(column), None) = (columns.quote_date, own) {
-            return Err(cells.fault(row, column, "must give the date"));
-        }
+
         let Some(column) = columns.quote_time.filter(|column| !numbers::is_missing(row.get(*column))) else {
             return Ok(own.map(|own| Stamp { time: own.time.or(self.header_time), ..own }));
         };
-        let Some(date) = own.or(self.title).map(|stamp| stamp.date) else { return Ok(None) };
+        let Some(date) = own.or(self.title.filter(|_| columns.quote_date.is_none())).map(|stamp| stamp.date)
+        else {
+            return Ok(None);
+        };
         if let Some((time, zone)) = time_of_day(row.get(column), cells.header(column)) {
-            return Ok(Some(dates::stamp(date, time, zone.as_ref())));
+            return Ok(Some(dates::stamp(date, time, zone.or_else(|| cells.zone(column)).as_ref())));
         }
         // A full timestamp of another day is of something else, such as the last trade.
         let is_same_day = |full: &Stamp| {
@@ -145,7 +196,8 @@ impl<'a> RowReader<'a> {
         Ok(cells.stamp(row, Some(column))?.filter(is_same_day).or(own))
     }
 
-    pub fn quote(&self, row: &Row) -> Result<Quote, Fault> {
+    /// `None` where the row, or this side of it, holds no option.
+    pub fn quote(&self, row: &Row) -> Result<Option<Quote>, Fault> {
         let Self { cells, columns, facts, .. } = self;
         let number = |column| cells.number(row, column);
         let text = |column: Option<usize>| {
@@ -161,6 +213,27 @@ impl<'a> RowReader<'a> {
                 .map(|days| days.map(|days| days.round() as u16))
         };
         let symbol = text(columns.symbol).and_then(symbol::parse);
+        let is_empty_side = self.kind.is_some()
+            && symbol.is_none()
+            && [columns.strike, columns.bid, columns.ask, columns.price, columns.last]
+                .into_iter()
+                .all(|column| text(column).is_none());
+        let is_untyped = columns.kind.is_some()
+            && text(columns.kind).or(text(columns.strike)).is_none()
+            && symbol.is_none()
+            && columns.quantity.is_none();
+        if is_empty_side || is_untyped || text(columns.kind).is_some_and(is_no_option) {
+            return Ok(None);
+        }
+        // Interactive Brokers writes −1 for a side that has no quote, and Databento the largest integer.
+        let quoted = |column| {
+            Ok::<_, Fault>(
+                number(column)?
+                    .filter(|quote| *quote != -1.0 && *quote != i64::MAX as f64)
+                    .map(|quote| quote / self.divisor),
+            )
+        };
+        let section = row.section;
         let lacks = |what: &str, column: Option<usize>| match (column, columns.symbol) {
             (Some(column), _) => cells.fault(row, column, &format!("must give the {what}")),
             (None, Some(column)) => cells.fault(
@@ -170,7 +243,7 @@ impl<'a> RowReader<'a> {
             ),
             (None, None) => Fault::in_file(row.line, None, format!("has no {what}")),
         };
-        let implied_kind = symbol.map(|symbol| symbol.kind).or(self.kind).or(row.section).or(facts.kind);
+        let implied_kind = symbol.map(|symbol| symbol.kind).or(self.kind).or(section.kind).or(facts.kind);
         let stated = cells
             .read(row, columns.kind, row_type, "is neither call nor put, nor future or index")?
             .map(RowType::split);
@@ -178,8 +251,15 @@ impl<'a> RowReader<'a> {
             .or(implied_kind.map(|kind| (Instrument::Option, kind)))
             .ok_or_else(|| lacks("option type", columns.kind))?;
         let (days, calendar_days) = (count(columns.days)?.map(u32::from), count(columns.calendar_days)?);
-        let own_expiry =
-            cells.day(row, columns.expiry, &facts.calendar)?.or(symbol.map(|symbol| symbol.expiry));
+        let is_overruled = !section.is_sure && (facts.expiry.is_some() || facts.days.is_some());
+        let titled = section
+            .expiry
+            .and_then(|day| day.resolve(cells.order()))
+            .filter(|_| !is_overruled && days.is_none() && calendar_days.is_none());
+        let own_expiry = cells
+            .day(row, columns.expiry, &facts.calendar)?
+            .or(symbol.map(|symbol| symbol.expiry))
+            .or(titled);
         let (expiry, days) = match own_expiry {
             Some(expiry) => (Some(expiry), None),
             None if days.is_some() || calendar_days.is_some() => (None, days),
@@ -193,7 +273,13 @@ impl<'a> RowReader<'a> {
         let (root, underlying) =
             (symbol.map(|symbol| symbol.root).or(text(columns.root)), text(columns.underlying));
         let sign = cells.read(row, columns.direction, direction, "is neither long nor short")?;
-        Ok(Quote {
+        // A title names the underlying and not the root, and only the monthly options settle at the open.
+        let is_monthly =
+            expiry.is_some_and(|day| day.weekday() == Weekday::Friday && (15..=21).contains(&day.day()));
+        let named = self.named.filter(|named| {
+            root.or(underlying).is_none() && (named.is_vix || (is_monthly && section.is_sure))
+        });
+        Ok(Some(Quote {
             id: text(columns.id)
                 .or(text(columns.symbol))
                 .filter(|_| facts.keep_ids)
@@ -206,14 +292,14 @@ impl<'a> RowReader<'a> {
                 .ok_or_else(|| lacks("strike", columns.strike))?,
             days,
             expiry,
-            calendar_days,
-            settlement: stated_settlement.or(cells.read(
+            calendar_days: calendar_days.or(section.calendar_days),
+            settlement: stated_settlement.or(section.settlement).or(cells.read(
                 row,
                 columns.am_settlement,
                 settlement_flag,
                 "is neither 0 nor 1",
             )?),
-            root: Root::stated(root, underlying),
+            root: Root::stated(root, underlying).or(named),
             names_underlying: root.or(underlying).is_some(),
             quantity: number(columns.quantity)?
                 .map(|quantity| sign.map_or(quantity, |sign| sign * quantity.abs()))
@@ -221,17 +307,21 @@ impl<'a> RowReader<'a> {
             multiplier: number(columns.multiplier)?.into(),
             in_volatility: false,
             stamp: self.stamp(row)?,
-            spot: number(columns.spot)?.or(spot_mid).into(),
+            spot: number(columns.spot)?
+                .filter(|spot| *spot != 0.0)
+                .or(spot_mid.filter(|spot| *spot != 0.0))
+                .or(section.spot)
+                .into(),
             // Vendors write 0 or -99.99 for a forward or a volatility that they lack.
-            forward: number(columns.forward)?.filter(|forward| *forward > 0.0).into(),
+            forward: number(columns.forward)?.filter(|forward| *forward > 0.0).or(section.forward).into(),
             implied_vol: number(columns.implied_vol)?.filter(|volatility| *volatility > 0.0).into(),
-            rate: number(columns.rate)?.into(),
+            rate: number(columns.rate)?.or(section.rate.filter(|_| !facts.has_rate)).into(),
             dividend_yield: number(columns.dividend_yield)?.into(),
-            bid: number(columns.bid)?.into(),
-            ask: number(columns.ask)?.into(),
-            price: number(columns.price.or(columns.last))?.into(),
+            bid: quoted(columns.bid)?.into(),
+            ask: quoted(columns.ask)?.into(),
+            price: quoted(columns.price.or(columns.last))?.into(),
             line: Some(row.line),
-        })
+        }))
     }
 
     /// Why this row's option is American, if the file shows that.

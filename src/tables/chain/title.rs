@@ -2,7 +2,9 @@
 
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
+use crate::tables::header::is_value;
 use crate::tables::numbers::{self, Decimal};
+use crate::tables::section::tells_when_saved;
 use crate::tables::{DateOrder, dates};
 
 /// Each cell, split at a colon where it has a label, else labelled by the cell before it.
@@ -16,18 +18,31 @@ fn labelled(titles: &[Vec<String>]) -> impl Iterator<Item = (String, &str, Optio
     })
 }
 
+/// Each cell that stands under a label, where one row of a title names what the next one holds.
+fn tabled(titles: &[Vec<String>]) -> impl Iterator<Item = (String, &str)> {
+    let pairs =
+        titles.windows(2).filter(|pair| pair[0].len() > 2 && !pair[0].iter().any(|cell| is_value(cell)));
+    pairs.flat_map(|pair| {
+        pair[0].iter().zip(&pair[1]).map(|(label, value)| (normalise(label), value.as_str()))
+    })
+}
+
 /// A labelled level, or the number after the name in Cboe's first line.
 pub fn spot(titles: &[Vec<String>], decimal: Decimal) -> Option<f64> {
+    /// Best first.
+    const LABELS: &str = "spot spotprice underlyingprice underlyingvalue currentprice regularmarketprice underlyinglast last lastprice lasttrade underlying";
     let number = |text: &str| {
+        // Nasdaq writes `LAST TRADE: $5,000.00 (AS OF MAR 12, 2024)`.
+        let text = text.split('(').next()?.rsplit(':').next()?;
         numbers::parse(text, decimal)
             .or_else(|| numbers::parse(text, Decimal::Point))
             .filter(|spot| *spot > 0.0)
     };
-    let by_label = labelled(titles)
-        .filter(|(label, ..)| {
-            ["last", "spot", "spotprice", "underlyingprice", "underlyingvalue"].contains(&label.as_str())
-        })
-        .find_map(|(_, value, _)| number(value));
+    let all: Vec<(String, &str)> =
+        labelled(titles).map(|(label, value, _)| (label, value)).chain(tabled(titles)).collect();
+    let by_label = LABELS.split(' ').find_map(|wanted| {
+        all.iter().filter(|(label, _)| label == wanted).find_map(|(_, value)| number(value))
+    });
     by_label.or_else(|| {
         titles.iter().find_map(|row| {
             row.get(1).filter(|_| row[0].ends_with(')') && row.len() > 2).and_then(|cell| number(cell))
@@ -35,18 +50,50 @@ pub fn spot(titles: &[Vec<String>], decimal: Decimal) -> Option<f64> {
     })
 }
 
-/// A labelled date, or Cboe's `May 13 2019 @ 04:47 ET`.
+/// A labelled date, Cboe's `May 13 2019 @ 04:47 ET`, or one that a sentence ends with.
 pub fn stamp(titles: &[Vec<String>], order: Option<DateOrder>) -> Option<Stamp> {
-    let dated = labelled(titles).filter(|(label, value, next)| {
-        ["date", "asof", "quotedate", "valuationdate"].contains(&label.as_str())
-            || value.contains('@')
-            || next.is_some_and(|next| next.contains('@'))
-    });
+    /// Best first. Cboe's JSON has its `timestamp` in UTC without saying so, and its last trade on the exchange's clock.
+    const LABELS: [&str; 10] = [
+        "quotedate",
+        "valuationdate",
+        "asof",
+        "date",
+        "lasttradetime",
+        "regularmarkettime",
+        "underlyingquotetime",
+        "quotetime",
+        "timestamp",
+        "tradingdate",
+    ];
+    let rank = |(label, value, next): &(String, &str, Option<&String>)| {
+        let is_cboes = value.contains('@') || next.is_some_and(|next| next.contains('@'));
+        LABELS.iter().position(|known| known == label).or(is_cboes.then_some(0))
+    };
+    let mut dated: Vec<_> = labelled(titles).filter(|cell| rank(cell).is_some()).collect();
+    dated.sort_by_key(rank);
     // A comma inside the date splits it over two cells.
-    let moment = dated
-        .filter_map(|(_, value, next)| {
-            next.and_then(|next| dates::parse(&format!("{value} {next}"))).or_else(|| dates::parse(value))
-        })
+    let moment = dated.iter().find_map(|(_, value, next)| {
+        next.and_then(|next| dates::parse(&format!("{value} {next}"))).or_else(|| dates::parse(value))
+    });
+    moment.map_or_else(
+        || titles.iter().find_map(|row| stamp_in(&row.join(" "), order)),
+        |moment| moment.resolve(order),
+    )
+}
+
+/// The time in a sentence that says when the file was saved.
+pub fn stamp_in(sentence: &str, order: Option<DateOrder>) -> Option<Stamp> {
+    let lower = Some(sentence.to_ascii_lowercase()).filter(|_| tells_when_saved(sentence))?;
+    let starts =
+        ["as of ", " on ", " at "].into_iter().filter_map(|words| Some(lower.find(words)? + words.len()));
+    let moment = starts
+        .filter_map(|start| dates::parse(sentence[start..].trim_end_matches([')', '.', ' '])))
         .next()?;
-    moment.resolve(order)
+    // Barchart puts the month first for every reader.
+    moment.resolve(order.or(lower.contains("barchart").then_some(DateOrder::Mdy)))
+}
+
+/// The underlying in thinkorswim's `Stock quote and option quote for SPX on …`.
+pub fn underlying(titles: &[Vec<String>]) -> Option<String> {
+    titles.iter().flatten().find_map(|cell| Some(cell.split_once("quote for ")?.1.split(' ').next()?.into()))
 }

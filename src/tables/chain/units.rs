@@ -6,10 +6,13 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::layout::Leg;
 use super::{Chain, Facts};
 use crate::fault::{Result, ensure};
-use crate::market::quote::{OptionType, Quote};
+use crate::market::quote::{Maybe, OptionType, Quote};
 use crate::numerics::stats::median;
+use crate::tables::grid::Grid;
+use crate::tables::units::{Unit, Units, is_headed_percent};
 
 /// What a file's bids, asks and prices are in.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, ToSchema)]
@@ -20,6 +23,8 @@ pub enum QuoteUnit {
     Volatility,
     /// The same, such as 20.
     VolatilityPercent,
+    /// Shares of the underlying, as options on coins are quoted.
+    Underlying,
 }
 
 /// A unit that the file did not state.
@@ -28,6 +33,7 @@ pub enum Inferred {
     StrikesInThousandths,
     VolatilitiesInPercent,
     QuotesAreVolatilities,
+    CarryInPercent,
 }
 
 impl Inferred {
@@ -35,6 +41,7 @@ impl Inferred {
         match self {
             Self::StrikesInThousandths => "strikes are in thousandths, and were divided by 1000",
             Self::VolatilitiesInPercent => "implied volatilities are in percent, and were divided by 100",
+            Self::CarryInPercent => "rates or yields are in percent, and were divided by 100",
             Self::QuotesAreVolatilities => {
                 "the quotes cannot be prices, and were read as implied volatilities"
             }
@@ -49,8 +56,72 @@ fn typical(quotes: &[Quote], of: impl Fn(&Quote) -> Option<f64>) -> f64 {
     median(&mut quotes.iter().filter_map(of).collect::<Vec<_>>())
 }
 
+/// The meanings whose headers say that they are in percent.
+pub fn headed_percent(grid: &Grid, leg: &Leg) -> Vec<&'static str> {
+    let is_headed = |meaning: &&str| {
+        leg.get(meaning).is_some_and(|column| is_headed_percent(&grid.headers[column], grid.first(column)))
+    };
+    ["rate", "dividend_yield"].into_iter().filter(is_headed).collect()
+}
+
 impl Chain {
-    pub(super) fn settle_units(&mut self, facts: &Facts) -> Result<()> {
+    /// Applies the stated units. A rate or a yield that could only be in percent is read so.
+    pub(super) fn convert(&mut self, units: &Units, headed_percent: &[&str]) {
+        /// No index's market has had a rate or a yield of 50%.
+        const SURELY_PERCENT: f64 = 0.5;
+        let fields: [(&str, fn(&mut Quote) -> &mut Maybe); 3] = [
+            ("rate", |quote| &mut quote.rate),
+            ("dividend_yield", |quote| &mut quote.dividend_yield),
+            ("implied_vol", |quote| &mut quote.implied_vol),
+        ];
+        for (meaning, field) in fields {
+            let is_percent = units.stated(meaning).is_none()
+                && meaning != "implied_vol"
+                && (headed_percent.contains(&meaning)
+                    || self.quotes.iter_mut().any(|quote| field(quote).get() >= Some(SURELY_PERCENT)));
+            self.inferred.extend(is_percent.then_some(Inferred::CarryInPercent));
+            let Some(unit) = units.stated(meaning).or(is_percent.then_some(Unit::PERCENT)) else { continue };
+            self.quotes
+                .iter_mut()
+                .map(field)
+                .for_each(|value| *value = value.get().map(|value| unit.apply(value)).into());
+        }
+    }
+
+    /// A call less a put falls by about 1 for each point of strike. In shares of the underlying, it falls by one over that.
+    pub(super) fn check_currency(&self, facts: &Facts) -> Result<()> {
+        const LEAST_LEVEL: f64 = 50.0;
+        let level = typical(&self.quotes, |quote| Some(quote.strike));
+        let (first, is_small) =
+            (&self.quotes[0], self.quotes.iter().filter_map(Quote::mid).all(|mid| mid < 5.0));
+        if facts.quotes_in.is_some() || level < LEAST_LEVEL || !is_small {
+            return Ok(());
+        }
+        let mut sides = BTreeMap::<u64, [Option<f64>; 2]>::new();
+        for quote in
+            self.quotes.iter().filter(|quote| (quote.expiry, quote.days) == (first.expiry, first.days))
+        {
+            sides.entry(quote.strike.to_bits()).or_default()[usize::from(quote.kind == OptionType::Put)] =
+                quote.mid();
+        }
+        let gaps: Vec<(f64, f64)> = sides
+            .into_iter()
+            .filter_map(|(strike, [call, put])| Some((f64::from_bits(strike), call? - put?)))
+            .collect();
+        let slope = median(
+            &mut gaps
+                .windows(2)
+                .map(|pair| (pair[0].1 - pair[1].1) / (pair[1].0 - pair[0].0))
+                .collect::<Vec<_>>(),
+        );
+        ensure(
+            !(0.5..2.0).contains(&(slope * level)),
+            "/quotes_in",
+            "the quotes are shares of the underlying, and not in the strike's currency; say quotes_in=underlying, and give `spot`",
+        )
+    }
+
+    pub(super) fn settle_units(&mut self, facts: &Facts, units: &Units) -> Result<()> {
         let rule = "`strike_scale` multiplies each strike, and must be from 1e-9 to 1e9";
         ensure(facts.strike_scale.is_none_or(|scale| (1e-9..=1e9).contains(&scale)), "/strike_scale", rule)?;
         let quotes = &mut self.quotes;
@@ -63,7 +134,9 @@ impl Chain {
             quotes.iter_mut().for_each(|quote| quote.strike /= divisor);
         }
 
-        if typical(quotes, |quote| quote.implied_vol.get()) > LEAST_PERCENT {
+        if units.stated("implied_vol").is_none()
+            && typical(quotes, |quote| quote.implied_vol.get()) > LEAST_PERCENT
+        {
             quotes.iter_mut().for_each(|quote| {
                 quote.implied_vol = quote.implied_vol.get().map(|percent| percent / 100.0).into()
             });
@@ -76,6 +149,13 @@ impl Chain {
             Some(QuoteUnit::Volatility) => quotes.iter_mut().for_each(|quote| quote.read_as_volatility(1.0)),
             Some(QuoteUnit::VolatilityPercent) => {
                 quotes.iter_mut().for_each(|quote| quote.read_as_volatility(100.0))
+            }
+            Some(QuoteUnit::Underlying) => {
+                for quote in quotes.iter_mut() {
+                    let level = facts.spot.or(quote.spot.get()).unwrap_or(spot);
+                    [quote.bid, quote.ask, quote.price] = [quote.bid, quote.ask, quote.price]
+                        .map(|side| side.get().map(|share| share * level).into());
+                }
             }
             Some(QuoteUnit::Price) | None => {}
         }

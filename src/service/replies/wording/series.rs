@@ -7,7 +7,23 @@ use crate::market::series::revise::{Doubt, Move};
 
 fn detail(flaw: Flaw) -> String {
     let may_be_vix = matches!(flaw.rule, Rule::Leap { .. } | Rule::ClosesOfVix);
-    format!("{flaw}{}", if may_be_vix { "; for a file of VIX, say columns=vix:HEADER" } else { "" })
+    let column = flaw.column;
+    let remedy = match flaw.rule {
+        _ if may_be_vix => "; for a file of VIX, say columns=vix:HEADER".into(),
+        // Only a file can state its units.
+        _ if flaw.line.is_none() => String::new(),
+        Rule::NotDecimal(_) | Rule::ReturnsNotDecimal(_) => format!("; or say units={column}:percent"),
+        Rule::TooSmall(_) => " If so, say units=log_return:percent".into(),
+        Rule::NotPercent(value) if value < 1.0 => format!("; or say units={column}:decimal"),
+        Rule::NotDailyVariance(_) | Rule::Annualised(_) | Rule::Volatility(_) | Rule::NotInUnitsOfRv => {
+            format!(
+                "; or state the unit, as with units={column}:annual. The others are daily_percent, annual_percent, \
+            daily_volatility, annual_volatility, daily_volatility_percent and annual_volatility_percent"
+            )
+        }
+        _ => String::new(),
+    };
+    format!("{flaw}{remedy}")
 }
 
 /// Flaws in rows as they were given, in the JSON field `table` or in a file.

@@ -1,5 +1,7 @@
 //! Dates and times as people, vendors and spreadsheets write them.
 
+mod localised;
+
 use jiff::civil::{Date, DateTime, Time, date};
 use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
@@ -109,6 +111,59 @@ pub fn assemble(year: &str, month: i8, day: &str) -> Option<Date> {
 }
 
 pub fn parse(text: &str) -> Option<Moment> {
+    const LONGEST: usize = 120;
+    if text.len() > LONGEST {
+        return None;
+    }
+    in_english(text).or_else(|| compact(text)).or_else(|| localised::parse(text))
+}
+
+/// The first date among the words of a title.
+pub fn find_day(words: &[&str]) -> Option<Day> {
+    const MOST_WORDS: usize = 5;
+    let is_part = |word: &str| {
+        word.contains(|c: char| c.is_ascii_digit()) || month_of(word.trim_end_matches(['.', ','])).is_some()
+    };
+    let starting = |start: usize| {
+        let ends = start + 1..=(start + MOST_WORDS).min(words.len());
+        let spelled = ends.map(|end| words[start..end].join(" "));
+        // Numbers alone, with or without spaces between them, are prices and sizes.
+        let is_marked = |text: &String| {
+            text.contains(char::is_alphabetic)
+                || (!text.contains(' ') && text.matches(['/', '-', '.']).count() == 2)
+        };
+        spelled.filter(is_marked).find_map(|text| parse(text.trim_end_matches([',', ':'])))
+    };
+    (0..words.len()).filter(|&start| is_part(words[start])).find_map(starting).map(|moment| moment.day)
+}
+
+/// `20240312 093000`, perhaps with milliseconds.
+fn compact(text: &str) -> Option<Moment> {
+    let (day, clock) =
+        text.split_once([' ', 'T']).or(text.split_at_checked(8).filter(|_| text.len() == 14))?;
+    let day = parse_number(day).filter(|_| day.len() == 8)?.day;
+    Some(Moment { day, time: Some(compact_time(clock.trim_start())?), zone: None })
+}
+
+/// `0930`, `93000`, `093000` or `093000250`.
+pub fn compact_time(text: &str) -> Option<Time> {
+    let number = digits::<i32>(text)?;
+    let (clock, milliseconds) = match text.len() {
+        3 | 4 => (number * 100, 0),
+        5 | 6 => (number, 0),
+        9 => (number / 1000, number % 1000),
+        _ => return None,
+    };
+    Time::new(
+        (clock / 10_000) as i8,
+        (clock / 100 % 100) as i8,
+        (clock % 100) as i8,
+        milliseconds * 1_000_000,
+    )
+    .ok()
+}
+
+fn in_english(text: &str) -> Option<Moment> {
     let bytes = text.as_bytes();
     let (day, clock) = if bytes.len() >= 10
         && bytes[4] == b'-'
@@ -188,6 +243,10 @@ fn parse_day(text: &str) -> Option<Day> {
         }
         rest = &rest[start + length..];
     }
+    // Other scripts' letters would otherwise pass for separators.
+    if text.contains(|c: char| c.is_alphabetic() && !c.is_ascii()) {
+        return None;
+    }
     let numeric = |year, month: &str, day| assemble(year, digits(month)?, day);
     match (month, &numbers[..]) {
         (Some(month), &[year, day]) if year.len() == 4 => assemble(year, month, day).map(Day::Certain),
@@ -252,7 +311,11 @@ fn parse_zone(text: &str) -> Option<TimeZone> {
 }
 
 fn parse_offset(text: &str) -> Option<Offset> {
-    const ZONES: [(&str, i32); 14] = [
+    const ZONES: [(&str, i32); 18] = [
+        ("HNE", -5),
+        ("HAE", -4),
+        ("MEZ", 1),
+        ("MESZ", 2),
         ("Z", 0),
         ("UTC", 0),
         ("GMT", 0),
@@ -340,6 +403,23 @@ mod tests {
                 "{text}"
             );
         }
+    }
+
+    #[test]
+    fn a_browser_may_write_in_any_common_language() {
+        let nyse = crate::market::calendar::Calendar::default();
+        for (moment, written) in include_str!("../../../tests/fixtures/browser-dates.tsv")
+            .lines()
+            .filter_map(|line| line.split_once('\t'))
+        {
+            let local = |text| parse(text)?.resolve(None)?.local(&nyse);
+            assert!(local(moment).is_some() && local(written) == local(moment), "{written}");
+        }
+        // Croatian's October is spelt as Polish's November.
+        assert_eq!(
+            [parse("12. listopada 2024. u 16:30 GMT-4"), parse("12 marzo 2024 16:30 XYZ")],
+            [None, None]
+        );
     }
 
     #[test]

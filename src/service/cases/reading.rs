@@ -1,0 +1,263 @@
+//! How a file would be read, with nothing priced or stored.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use crate::fault::{Error, Result};
+use crate::market::calendar::Calendar;
+use crate::market::quote::{Quote, RowType};
+use crate::market::series::check;
+use crate::market::stamp::Stamp;
+use crate::service::replies::wording::Warnings;
+use crate::service::replies::wording::series::in_whole;
+use crate::service::replies::{tabular, to_value};
+use crate::service::requests::daily;
+use crate::service::{Context, Request, UseCase};
+use crate::tables::source::Source;
+use crate::tables::{Reading, intraday};
+
+request! {
+    #[schema(examples(json!({"text": "date,close\n2024-03-11,5117.94\n2024-03-12,5175.27\n"})))]
+    ReadingRequest [chain calendar file] {
+        /// The table itself, in place of a file.
+        text: Option<String>,
+        /// What to read it as; by default the first kind that it can be.
+        kind: Option<TableKind>,
+        /// The rows to show; 10 by default, and at most 1000.
+        limit: Option<usize>,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TableKind {
+    Chain,
+    Daily,
+    Intraday,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ReadingReply {
+    kind: TableKind,
+    /// The options, days or prices that were read.
+    count: usize,
+    /// The earliest and the latest date or time of them, as far as the file says.
+    from: Option<String>,
+    until: Option<String>,
+    /// The fields that a chain would still need, since the file lacks them.
+    needs: Vec<&'static str>,
+    reading: Reading,
+    #[serde(flatten)]
+    warnings: Warnings,
+    /// The first rows, as they were understood.
+    #[schema(value_type = Vec<Object>)]
+    results: Vec<Value>,
+}
+tabular!(ReadingReply, Value);
+
+impl Request for ReadingRequest {
+    const TABLE: &'static str = "file";
+    const BULK: bool = true;
+}
+
+impl ReadingReply {
+    fn new(
+        kind: TableKind,
+        count: usize,
+        times: impl Iterator<Item = String> + Clone,
+        reading: Reading,
+        results: Vec<Value>,
+    ) -> Self {
+        Self {
+            kind,
+            count,
+            from: times.clone().min(),
+            until: times.max(),
+            needs: Vec::new(),
+            reading,
+            warnings: Warnings::default(),
+            results,
+        }
+    }
+}
+
+fn spelled(stamp: Stamp, calendar: &Calendar) -> String {
+    stamp.time_or_date(calendar).map_or_else(|date| date.to_string(), |local| local.to_string())
+}
+
+impl ReadingRequest {
+    fn chain(
+        &self,
+        file: &Source,
+        limit: usize,
+        calendar: &Calendar,
+        context: &mut Context,
+    ) -> Result<ReadingReply> {
+        let mut facts = self.facts(calendar.clone());
+        let (quotes, title, reading) = match facts.read::<Self>(file, context) {
+            // A file is read the same without its spot, so that is listed and not refused.
+            Err(Error::Invalid(faults))
+                if faults.iter().all(|fault| fault.pointer.as_deref() == Some("/spot")) =>
+            {
+                facts.underlying = Some(crate::market::quote::Underlying::Vix);
+                facts.read::<Self>(file, context)?
+            }
+            outcome => outcome?,
+        };
+        let spot = |quote: &Quote| self.spot.or(quote.spot.get()).or(title.spot);
+        let time = |quote: &Quote| quote.stamp.or(title.stamp).map(|stamp| spelled(stamp, calendar));
+        let row = |quote: &Quote| {
+            json!({
+                "line": quote.line, "type": RowType::of(quote.instrument, quote.kind), "strike": quote.strike, "expiry": quote.expiry,
+                "days": quote.days, "settlement": quote.settlement.or(quote.root.map(|root| root.settlement)),
+                "underlying": if quote.is_vix() { "vix" } else { "index" }, "quote_time": time(quote), "spot": spot(quote),
+                "forward": quote.forward.get(), "rate": quote.rate.get(), "bid": quote.bid.get(), "ask": quote.ask.get(),
+                "price": quote.price.get(), "implied_vol": quote.implied_vol.get(), "quantity": quote.quantity.get(),
+            })
+        };
+        let is_dated = self.valuation_date.or(self.valuation_time).or(title.stamp).is_some();
+        let lacking = [
+            (
+                "spot",
+                self.underlying.is_none()
+                    && quotes.iter().any(|quote| spot(quote).is_none() && !quote.is_vix()),
+            ),
+            (
+                "valuation_date",
+                !is_dated && quotes.iter().any(|quote| quote.stamp.is_none() && quote.expiry.is_some()),
+            ),
+        ];
+        let times = quotes.chunk_by(|a, b| a.stamp == b.stamp).filter_map(|run| time(&run[0]));
+        let reply = ReadingReply::new(
+            TableKind::Chain,
+            quotes.len(),
+            times,
+            reading,
+            quotes.iter().take(limit).map(row).collect(),
+        );
+        Ok(ReadingReply {
+            needs: lacking.into_iter().filter(|(_, lacks)| *lacks).map(|(field, _)| field).collect(),
+            ..reply
+        })
+    }
+
+    fn daily(
+        &self,
+        file: &Source,
+        limit: usize,
+        calendar: &Calendar,
+        context: &mut Context,
+    ) -> Result<ReadingReply> {
+        let (rows, reading) =
+            daily::table(None, Some(file.clone()), ("file", true), &self.hints(), calendar, context)?;
+        check::whole(&rows, calendar, &mut context.notices).map_err(|flaw| in_whole("file", flaw))?;
+        let reading = reading.unwrap_or_default();
+        let row = |day| {
+            let own = to_value(day);
+            let meanings = ["date"].into_iter().chain(crate::market::series::Observation::NUMBERS);
+            Value::Object(
+                meanings
+                    .filter(|meaning| reading.columns.contains_key(*meaning))
+                    .map(|meaning| (meaning.into(), own[meaning].clone()))
+                    .collect(),
+            )
+        };
+        let (times, results) = (
+            rows.iter().filter_map(|row| Some(row.date?.to_string())),
+            rows.iter().take(limit).map(row).collect(),
+        );
+        Ok(ReadingReply::new(TableKind::Daily, rows.len(), times, reading, results))
+    }
+
+    fn intraday(
+        &self,
+        file: &Source,
+        limit: usize,
+        calendar: &Calendar,
+        context: &mut Context,
+    ) -> Result<ReadingReply> {
+        context.make_room(file)?;
+        let (mut results, mut count, mut span) = (Vec::new(), 0, None);
+        let reading = intraday::read(file, &self.hints(), calendar, &mut |record| {
+            let (first, last) = span.unwrap_or((record.moment, record.moment));
+            (count, span) = (count + 1, Some((record.moment.min(first), record.moment.max(last))));
+            results
+                .extend((count <= limit).then(
+                    || json!({"timestamp": record.moment, "price": record.price, "open": record.open}),
+                ));
+            Ok(())
+        })?;
+        context.warn_of_reading(&reading);
+        let times = span.into_iter().flat_map(|(first, last)| [first.to_string(), last.to_string()]);
+        Ok(ReadingReply::new(TableKind::Intraday, count, times, reading, results))
+    }
+}
+
+/// Whether an error says only that the file is not of the kind that was tried.
+fn is_other_kind(kind: TableKind, error: &Error) -> bool {
+    let text = error.to_string();
+    let causes: &[&str] = match kind {
+        TableKind::Chain => &["gives the strike", "no table was found", "is not meaning:header"],
+        _ => &[
+            "intraday prices",
+            "gives the date",
+            "gives a price",
+            "gives the price",
+            "gives the time",
+            "is not meaning:header",
+        ],
+    };
+    causes.iter().any(|cause| text.contains(cause))
+}
+
+impl UseCase for ReadingRequest {
+    type Reply = ReadingReply;
+
+    fn run(mut self, context: &mut Context) -> Result<ReadingReply> {
+        let (calendar, limit) = (self.calendar().resolve()?, self.limit.unwrap_or(10).min(1000));
+        let inline =
+            self.text.take().map(|text| Source::of_bytes(text, context.service.limits.max_upload_bytes));
+        let file = context
+            .files
+            .table
+            .take()
+            .or(inline)
+            .ok_or_else(|| Error::at("/text", "a file is required, or `text`"))?;
+        let mut kinds = [TableKind::Chain, TableKind::Daily, TableKind::Intraday]
+            .into_iter()
+            .filter(|kind| self.kind.is_none_or(|wanted| wanted == *kind))
+            .peekable();
+        loop {
+            let kind = kinds.next().unwrap_or(TableKind::Intraday);
+            let outcome = match kind {
+                TableKind::Chain => self.chain(&file, limit, &calendar, context),
+                TableKind::Daily => self.daily(&file, limit, &calendar, context),
+                TableKind::Intraday => self.intraday(&file, limit, &calendar, context),
+            };
+            match outcome {
+                Err(error) if kinds.peek().is_some() && is_other_kind(kind, &error) => {
+                    drop(context.take_warnings())
+                }
+                Err(error)
+                    if self.kind.is_none() && self.columns.is_none() && is_other_kind(kind, &error) =>
+                {
+                    let found = error.to_string();
+                    let start =
+                        ["The header has", "Its columns begin"].iter().find_map(|words| found.find(words));
+                    return Err(Error::at(
+                        "/columns",
+                        format!(
+                            "no column gives a strike, or a date and a price, so this is no chain, history or intraday file; \
+                         say which is which, as in columns=strike:1,call_bid:2 or columns=date:1,close:2. {}",
+                            start.map_or("", |start| &found[start..])
+                        ),
+                    ));
+                }
+                outcome => {
+                    return outcome.map(|reply| ReadingReply { warnings: context.take_warnings(), ..reply });
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Files of several instruments: `symbol` chooses one, and without it the error lists them.
+
+use super::Reading;
+use crate::fault::{Error, Result, excerpt};
+use crate::market::quote::Root;
+
+const MOST_LISTED: usize = 40;
+
+/// A name without what vendors dress it in: `^SPX`, `$SPX.X`, `I:SPX`, `_SPX` and `SPX Index` are all SPX.
+pub fn bare(name: &str) -> String {
+    let name = name.trim().trim_start_matches("I:").trim_end_matches(" Index").trim_end_matches(".X");
+    name.trim_start_matches(['^', '$', '.', '_']).to_uppercase()
+}
+
+/// Whether a header or a key is written as tickers are.
+pub fn is_ticker(name: &str) -> bool {
+    let is_capitals =
+        (1..=10).contains(&name.len()) && !name.contains([' ', '_']) && name == name.to_uppercase();
+    name.starts_with(['^', '$', '.']) || is_capitals
+}
+
+/// The underlying of an option's root. Weekly, quarterly and afternoon options add letters to the index's own.
+pub fn family(root: &str) -> String {
+    if Root::new(root).is_vix {
+        return "VIX".into();
+    }
+    let name = bare(root);
+    ["SPX", "NDX", "RUT", "XSP", "DJX", "XEO"]
+        .into_iter()
+        .find(|index| name.starts_with(index) && name != "SPXL" && name != "SPXS" && name != "SPXU")
+        .map_or(name, String::from)
+}
+
+pub struct Instruments<'a> {
+    wanted: Option<&'a str>,
+    /// In the order met, as the file spells them, each with what it is compared by.
+    seen: Vec<(String, String)>,
+    /// The last name asked about, and the answer, since rows come in runs.
+    last: Option<(String, bool)>,
+    chosen: Option<String>,
+    /// Whether the names are those of options, of which an index's may stand beside VIX's.
+    of_options: bool,
+}
+
+impl<'a> Instruments<'a> {
+    pub fn new(wanted: Option<&'a str>, of_options: bool) -> Self {
+        Self { wanted, seen: Vec::new(), last: None, chosen: None, of_options }
+    }
+
+    pub fn is_wanted(&self, name: &str) -> bool {
+        self.wanted.is_some_and(|wanted| bare(wanted) == bare(name))
+    }
+
+    /// Whether a row of this instrument is to be read. A row that names none is.
+    pub fn admits(&mut self, name: &str) -> bool {
+        if let Some((_, answer)) = self.last.as_ref().filter(|(last, _)| last == name) {
+            return *answer;
+        }
+        if name.is_empty() {
+            return true;
+        }
+        let key = if self.of_options { family(name) } else { bare(name) };
+        if self.seen.len() <= MOST_LISTED && self.seen.iter().all(|(_, known)| *known != key) {
+            self.seen.push((name.into(), key.clone()));
+        }
+        let answer = match self.wanted.map(bare) {
+            Some(wanted) => wanted == key || wanted == bare(name),
+            None => !self.is_ambiguous(),
+        };
+        if answer {
+            self.chosen.get_or_insert_with(|| excerpt(name));
+        }
+        self.last = Some((name.into(), answer));
+        answer
+    }
+
+    fn is_ambiguous(&self) -> bool {
+        self.seen.iter().filter(|(_, key)| !(self.of_options && key == "VIX")).count() > 1
+    }
+
+    pub fn finish(self, reading: &mut Reading) -> Result<()> {
+        let mut names: Vec<String> = self
+            .seen
+            .iter()
+            .take(MOST_LISTED)
+            .map(|(name, key)| format!("`{}`", excerpt(if self.of_options { key } else { name })))
+            .collect();
+        let example = names.first().map(|first| first.replace('`', "")).unwrap_or_default();
+        names.extend((self.seen.len() > MOST_LISTED).then(|| "and more".into()));
+        let listed = format!("{}; choose one, as with symbol={example}", names.join(", "));
+        match (self.wanted, &self.chosen) {
+            (None, _) if self.is_ambiguous() => {
+                return Err(Error::at("/symbol", format!("the file holds several instruments: {listed}")));
+            }
+            (Some(_), _) if reading.sheet.as_deref().is_some_and(|sheet| self.is_wanted(sheet)) => {}
+            (Some(_), _) if self.seen.is_empty() => {
+                reading.doubt("the file names no instrument, so `symbol` chose nothing".into())
+            }
+            (Some(wanted), None) => {
+                return Err(Error::at(
+                    "/symbol",
+                    format!("the file has no `{}`; it has {listed}", excerpt(wanted)),
+                ));
+            }
+            _ => {}
+        }
+        reading.symbol = self.chosen;
+        Ok(())
+    }
+}

@@ -1,0 +1,97 @@
+//! Splits text into rows of cells.
+
+use std::io::Read;
+use std::ops::ControlFlow;
+
+use csv::StringRecord;
+
+use super::section::Section;
+use super::source::unreadable;
+use crate::fault::{Error, Fault, Result};
+
+pub struct Row<'a> {
+    pub line: u32,
+    /// What the titles above it say.
+    pub section: &'a Section,
+    cells: &'a StringRecord,
+    delimiter: u8,
+}
+
+fn trim(cell: &str) -> &str {
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    // Quotes that follow a space, and the guards that keep a spreadsheet from reformatting a value.
+    let unquoted =
+        cell.strip_prefix("=\"").or_else(|| cell.strip_prefix('"')).and_then(|inner| inner.strip_suffix('"'));
+    unquoted
+        .or_else(|| cell.strip_prefix('\'').map(|inner| inner.strip_suffix('\'').unwrap_or(inner)))
+        .map_or(cell, str::trim)
+}
+
+impl<'a> Row<'a> {
+    /// Runs of spaces count as one separator.
+    pub fn cells(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        let spaced = self.delimiter == b' ';
+        self.cells.iter().filter(move |cell| !(spaced && cell.is_empty())).map(trim)
+    }
+
+    pub fn filled(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        self.cells().filter(|cell| !cell.is_empty())
+    }
+
+    pub fn width(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub fn under<'b>(self, section: &'b Section) -> Row<'b>
+    where
+        'a: 'b,
+    {
+        Row { section, ..self }
+    }
+
+    pub fn get(&self, column: usize) -> &'a str {
+        if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }
+            .unwrap_or("")
+    }
+}
+
+pub fn scan(
+    text: &mut dyn Read,
+    delimiter: u8,
+    visit: &mut dyn FnMut(Row) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let mut reader =
+        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text);
+    let mut cells = StringRecord::new();
+    let failed = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(error) => unreadable(error),
+        _ => Error::at("", "the file is not text in any encoding that could be recognised"),
+    };
+    while reader.read_record(&mut cells).map_err(failed)? {
+        let line = (reader.position().line() - 1) as u32;
+        let spanned = cells.as_slice().bytes().filter(|byte| *byte == b'\n').count() as u32;
+        let start = cells.position().map_or(0, csv::Position::line);
+        let ran_to_end =
+            cells.as_slice().ends_with('\n') && reader.position().line() == start + u64::from(spanned);
+        if spanned > 0
+            && (ran_to_end
+                || cells.iter().any(|cell| {
+                    cell.lines()
+                        .skip(1)
+                        .any(|rest| rest.matches(char::from(delimiter)).count() >= cells.len().max(3) - 1)
+                }))
+        {
+            let opened = (line + u32::from(ran_to_end)).saturating_sub(spanned);
+            return Err(Fault::in_file(
+                opened,
+                None,
+                "a quotation mark opens here and is not closed on its row",
+            )
+            .into());
+        }
+        if visit(Row { line, section: &Section::NONE, cells: &cells, delimiter })?.is_break() {
+            break;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,116 @@
+//! What a title says of the rows under it, as `Puts`, `12 APR 24 (31) 100` or `12-Apr-24 (31d); R 4.00; IFwd 5017.02`.
+
+use super::columns::normalise;
+use super::dates::{self, Day};
+use super::numbers::{self, Decimal};
+use crate::market::quote::{OptionType, Settlement};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Section {
+    pub kind: Option<OptionType>,
+    pub expiry: Option<Day>,
+    /// Whether the title shows its date to be an expiry, which matters above the header.
+    pub is_sure: bool,
+    pub calendar_days: Option<u16>,
+    pub settlement: Option<Settlement>,
+    pub spot: Option<f64>,
+    pub forward: Option<f64>,
+    pub rate: Option<f64>,
+}
+
+/// The one type that a text names.
+pub fn kind_named(text: &str) -> Option<OptionType> {
+    let names = |kind: &str| {
+        text.split(|c: char| !c.is_alphanumeric())
+            .any(|word| word.trim_end_matches(['s', 'S']).eq_ignore_ascii_case(kind))
+    };
+    match (names("call"), names("put")) {
+        (true, false) => Some(OptionType::Call),
+        (false, true) => Some(OptionType::Put),
+        _ => None,
+    }
+}
+
+/// Whether a text says when a file was saved, so that its date is no expiry.
+pub fn tells_when_saved(text: &str) -> bool {
+    let lower = text.to_lowercase();
+    ["as of", "downloaded", "exported", "generated", "quote for", "updated"]
+        .iter()
+        .any(|words| lower.contains(words))
+        || lower.starts_with("date")
+}
+
+impl Section {
+    pub const NONE: Self = Self {
+        kind: None,
+        expiry: None,
+        is_sure: false,
+        calendar_days: None,
+        settlement: None,
+        spot: None,
+        forward: None,
+        rate: None,
+    };
+
+    /// This section, with what a further title adds or replaces; `None` if that says nothing.
+    pub fn followed_by(&self, title: &str) -> Option<Self> {
+        const LONGEST_TITLE: usize = 300;
+        if title.len() > LONGEST_TITLE {
+            return None;
+        }
+        let words: Vec<&str> = title
+            .split(|c: char| c.is_whitespace() || ";()=".contains(c))
+            .filter(|word| !word.is_empty())
+            .collect();
+        let labels: Vec<String> = words.iter().map(|word| normalise(word)).collect();
+        let has = |wanted: &[&str]| labels.iter().any(|label| wanted.contains(&label.as_str()));
+        let after = |wanted: &[&str]| {
+            let place = labels.iter().rposition(|label| wanted.contains(&label.as_str()))?;
+            let number = |word: &&str| {
+                [Decimal::Point, Decimal::Comma]
+                    .into_iter()
+                    .find_map(|mark| numbers::parse(word.trim_end_matches([',', '%']), mark))
+            };
+            words[place + 1..].iter().take(2).find_map(number)
+        };
+        // A name can come between, and the 500 of `S&P 500` is no level.
+        let level_of_underlying = || {
+            after(&["underlying"]).filter(|_| {
+                !title.contains("S&P")
+                    && !has(&["stoxx", "nasdaq", "russell", "ftse", "nikkei", "nifty", "cac"])
+            })
+        };
+        let (kind, spot) = (
+            kind_named(title),
+            after(&["spot", "last"]).or_else(level_of_underlying).filter(|spot| *spot > 0.0),
+        );
+        let kept = Self { kind: kind.or(self.kind), spot: spot.or(self.spot), ..self.clone() };
+        let label = labels
+            .iter()
+            .position(|label| label.starts_with("expir") || ["exp", "maturity"].contains(&label.as_str()));
+        let labelled = label.and_then(|label| dates::find_day(&words[label..]));
+        let Some(expiry) = labelled.or_else(|| dates::find_day(&words).filter(|_| !tells_when_saved(title)))
+        else {
+            // The rows under an expiry that cannot be read must not take the one before.
+            if label == Some(0) {
+                return Some(Self { kind: kept.kind, spot: kept.spot, ..Self::NONE });
+            }
+            return (kind.is_some() || spot.is_some()).then_some(kept);
+        };
+        let in_brackets = title.split('(').skip(1).filter_map(|rest| rest.split(')').next());
+        let calendar_days = in_brackets
+            .filter_map(|inner| inner.trim_end_matches(|c: char| c.is_alphabetic() || c == ' ').parse().ok())
+            .next();
+        let settles_at_close = has(&["pm", "weeklys", "weekly", "quarterlys", "quarterly"]);
+        Some(Self {
+            expiry: Some(expiry),
+            is_sure: calendar_days.is_some() || kind.is_some() || label.is_some(),
+            calendar_days,
+            settlement: has(&["am"]).then_some(Settlement::Am).or(settles_at_close.then_some(Settlement::Pm)),
+            forward: after(&["ifwd", "fwd", "forward"]).filter(|forward| *forward > 0.0),
+            // Bloomberg's, which is in percent.
+            rate: after(&["r"]).filter(|_| has(&["csize", "ifwd"])).map(|percent| percent / 100.0),
+            ..kept
+        })
+    }
+}

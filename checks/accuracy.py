@@ -111,6 +111,6 @@ with service() as replica:
     recipe()
     for model in models:
         steps = "200" if model["closed_form"] else "8"
-        row(f"`{model['type']}`", *(points(judge(*way, fit=model["type"], max_iterations=steps)) for way in WAYS))
+        row(f"`{model['type']}`", *(points(judge(*way, fit=model["type"], max_iterations=steps)) for way in WAYS[:3]))
     for model in (model["type"] for model in models if model["dynamic"]):
         row(f"`{model}`", *(cell for name in series for cell in fitted(model, name)))

@@ -163,6 +163,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
     };
     let options = calibrate::Options {
         holds_state: false,
+        one_start: true,
         free: Free::All,
         loss: None,
         regularisation: None,

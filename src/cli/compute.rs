@@ -45,10 +45,15 @@ impl Entry {
     }
 }
 
-const ENTRIES: [Entry; 16] = [
+const ENTRIES: [Entry; 18] = [
     Entry::of::<ReadingRequest>("read", "Show how a file would be read"),
     Entry::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices"),
     Entry::of_job::<FitRequest>("fit", "Fit a model to a daily series"),
+    Entry::of::<FilteredRequest>("filter", "A model's state, fitted variance and residuals on each day"),
+    Entry::of::<DiagnosticsRequest>(
+        "diagnose",
+        "Statistics of a series, of a model's residuals, and of its paths",
+    ),
     Entry::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes"),
     Entry::of_job::<EvaluationRequest>("evaluate", "Compare parameter sets on option quotes"),
     Entry::of_job::<MarkRequest>("mark", "Fit a surface without arbitrage inside a chain's spreads"),

@@ -11,7 +11,8 @@ use super::panel::Panel;
 use super::past::Past;
 use super::priceable::stationarity;
 use super::problem::Problem;
-use crate::error::{EstimationError, Result, excerpt, require};
+use super::recipe;
+use crate::error::{EstimationError, Result, excerpt, require, unless_refused};
 use crate::market::filters::Observed;
 use crate::models::model::Values;
 use crate::models::parameter::Role;
@@ -43,10 +44,13 @@ pub struct Options {
     pub max_iterations: Option<usize>,
     /// Whether the state stays as it is, even where quotes on VIX could set it.
     pub holds_state: bool,
+    /// Whether to search from the given start alone.
+    pub one_start: bool,
     /// Paths and limits, for a model that is simulated.
     pub settings: Settings,
 }
 
+#[derive(Clone)]
 pub struct Calibration {
     pub model: Model,
     pub free: Vec<&'static str>,
@@ -115,7 +119,7 @@ pub fn calibrate(
         .unwrap_or(if options.free == Free::All && kind.quoted.is_none() { REGULARISATION } else { 0.0 });
     let panel = Panel::new(quotes, past, start, loss, notices)?;
     let rv_scale = panel.sample.as_ref().map(|sample| sample.rv_scale);
-    let mut result = Calibration {
+    let result = Calibration {
         model: start.clone(),
         free: free.iter().map(name).collect(),
         at_bound: Vec::new(),
@@ -133,90 +137,160 @@ pub fn calibrate(
     if let (Some(regressors), Free::All, Loss::IvRmse) = (kind.regressors, &options.free, loss) {
         return Ok(Calibration { model: regress(start, regressors, &panel.quotes)?, ..result });
     }
-    let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
-    require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
-
-    let is_tied = kind.tie.as_ref().is_some_and(|tie| {
-        !result.free.contains(&tie.parameter.name)
-            && (start.get(tie.parameter) / (tie.value)(start) - 1.0).abs() < 1e-9
-    });
-    let mut coordinates = Coordinates::new(start, &free, is_tied);
-    // Futures on VIX say more of the state than VIX itself, and than any history.
-    let frees_state = options.free == Free::All
-        && !options.holds_state
-        && !panel.on_vix.is_empty()
-        && panel.is_one_date()
-        && !kind.state.is_empty();
-    if frees_state {
-        /// In logs.
-        const REACH: f64 = 5.0;
-        coordinates.append(if kind.has_slow_level() { REACH } else { 0.0 });
-        coordinates.append(REACH);
+    let frees_all = options.free == Free::All && regularisation <= REGULARISATION && !options.one_start;
+    let mut others = if frees_all { recipe::other_starts(start, &free) } else { Vec::new() };
+    let task = Task { panel: &panel, options, free: &free, unmoved: &result };
+    let mut best = task.search_from(start, &watch.step(0, others.len() + 1))?;
+    if frees_all {
+        others.extend(
+            task.with_premia_alone(start, &watch.quiet())?
+                .filter(|found| found.misfit < best.misfit)
+                .map(|found| found.calibration.model),
+        );
     }
-    // A start that is itself explosive can only be required not to break anything else.
-    let stationary = start.long_run_state().is_some();
-    /// Quotes often want Q near a unit root, so its cap is far softer than P's.
-    const Q_STIFFNESS: f64 = 0.01;
-    let penalty = |model: &Model| {
-        if stationary {
-            Some(vec![stationarity(model, Measure::P)?, Q_STIFFNESS * stationarity(model, Measure::Q)?])
-        } else {
-            Some(Vec::new())
+    for (index, other) in others.iter().enumerate() {
+        let found = unless_refused(task.search_from(other, &watch.step(index + 1, others.len() + 1)))?;
+        if let Some(found) = found.filter(|found| found.beats(&best)) {
+            best = found;
         }
-    };
-    let penalised = || Penalised { coordinates: &coordinates, penalty: &penalty };
-    let simulated = start.process(Measure::Q).is_some_and(|process| process.transform().is_none());
-    let settings = Settings {
-        method: if simulated { Method::MonteCarlo } else { Method::Fourier },
-        wings: false,
-        ..options.settings
-    };
-    let likelihood = history.map(|(sample, history)| Likelihood { history, sample, penalised: penalised() });
-    let mut problem = Problem {
-        panel: &panel,
-        penalised: penalised(),
-        likelihood,
-        regularisation,
-        settings,
-        guarded: true,
-        watch: watch.quiet(),
-        blind_axes: Default::default(),
-    };
-    let point = problem.feasible_start(options.free != Free::Premia, notices)?;
-    // Without a likelihood the objective is the log of the error, so these are shares of that error.
-    let (tolerance, stalled_tolerance) = match (joint, simulated) {
-        (true, _) => (1e-2, super::fit::STALLED_LIKELIHOOD),
-        (false, true) => (1e-3, 0.05),
-        (false, false) => (1e-5, 0.05),
-    };
-    let max_iterations = options.max_iterations.unwrap_or(if simulated { 25 } else { 200 });
-    let search = Search {
-        bounds: &coordinates.bounds,
-        tolerance,
-        stalled_tolerance,
-        max_iterations,
-        learn_curvature_from: usize::MAX,
-    };
-    let found = search.minimise(&problem, &point, watch)?;
-    let found = found.ok_or(EstimationError::StartNotFinite)?;
-    result.model = Model::new(coordinates.values(&found.point))?;
-    if frees_state {
-        let states = panel.states(&Pricer::new(result.model.clone()), problem.shift(&found.point), watch)?;
-        result.state = states.into_values().next();
     }
-    result.at_bound = (0..free.len())
-        .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
-        .map(|axis| name(&free[axis]))
-        .collect();
-    result.log_likelihood =
-        history.map(|(sample, history)| history.likelihood(&result.model, sample).total());
-    let unmovable: Vec<&'static str> =
-        problem.blind_axes().into_iter().map(|axis| free.get(axis).map_or("state", name)).collect();
-    let converged = found.converged && unmovable.is_empty();
-    if !converged {
-        notices.push(Notice::Unconverged { stalled: found.iterations < max_iterations, unmovable });
+    notices.append(&mut best.notices);
+    Ok(best.calibration)
+}
+
+/// What the searches from every start share.
+struct Task<'a> {
+    panel: &'a Panel<'a>,
+    options: &'a Options,
+    free: &'a [usize],
+    /// The result, were nothing to move.
+    unmoved: &'a Calibration,
+}
+
+struct Found {
+    calibration: Calibration,
+    misfit: f64,
+    is_guarded: bool,
+    notices: Vec<Notice>,
+}
+
+impl Found {
+    fn beats(&self, other: &Self) -> bool {
+        /// Within this, the result from the caller's own start is kept.
+        const ALIKE: f64 = 0.99;
+        self.is_guarded && (!other.is_guarded || self.misfit < ALIKE * other.misfit)
     }
-    Ok(Calibration { converged, iterations: found.iterations, ..result })
+}
+
+impl Task<'_> {
+    /// Freeing all must fit no worse than this. A simulated model is spared the second search.
+    fn with_premia_alone(&self, start: &Model, watch: &Watch) -> Result<Option<Found>> {
+        let Some(free) =
+            free_parameters(start, &Free::Premia).ok().filter(|_| !Pricer::new(start.clone()).is_simulated())
+        else {
+            return Ok(None);
+        };
+        let options = Options { free: Free::Premia, ..self.options.clone() };
+        let unmoved = Calibration { regularisation: 0.0, ..self.unmoved.clone() };
+        unless_refused(
+            Task { panel: self.panel, options: &options, free: &free, unmoved: &unmoved }
+                .search_from(start, watch),
+        )
+    }
+
+    fn search_from(&self, start: &Model, watch: &Watch) -> Result<Found> {
+        let Self { panel, options, free, .. } = *self;
+        let (mut result, mut notices) = (self.unmoved.clone(), Vec::new());
+        let (kind, joint) = (start.kind, options.free == Free::Joint);
+        let name = |&index: &usize| kind.parameters[index].name;
+        let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
+        require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
+
+        let is_tied = kind.tie.as_ref().is_some_and(|tie| {
+            !result.free.contains(&tie.parameter.name)
+                && (result.model.get(tie.parameter) / (tie.value)(&result.model) - 1.0).abs() < 1e-9
+        });
+        let mut coordinates = Coordinates::new(start, free, is_tied);
+        // Futures on VIX say more of the state than VIX itself, and than any history.
+        let frees_state = options.free == Free::All
+            && !options.holds_state
+            && !panel.on_vix.is_empty()
+            && panel.is_one_date()
+            && !kind.state.is_empty();
+        if frees_state {
+            /// In logs.
+            const REACH: f64 = 5.0;
+            coordinates.append(if kind.has_slow_level() { REACH } else { 0.0 });
+            coordinates.append(REACH);
+        }
+        // A start that is itself explosive can only be required not to break anything else.
+        let stationary = start.long_run_state().is_some();
+        /// Quotes often want Q near a unit root, so its cap is far softer than P's.
+        const Q_STIFFNESS: f64 = 0.01;
+        let penalty = |model: &Model| {
+            if stationary {
+                Some(vec![stationarity(model, Measure::P)?, Q_STIFFNESS * stationarity(model, Measure::Q)?])
+            } else {
+                Some(Vec::new())
+            }
+        };
+        let penalised = || Penalised { coordinates: &coordinates, penalty: &penalty };
+        let simulated = start.process(Measure::Q).is_some_and(|process| process.transform().is_none());
+        let settings = Settings {
+            method: if simulated { Method::MonteCarlo } else { Method::Fourier },
+            wings: false,
+            ..options.settings
+        };
+        let likelihood =
+            history.map(|(sample, history)| Likelihood { history, sample, penalised: penalised() });
+        let mut problem = Problem {
+            panel,
+            penalised: penalised(),
+            likelihood,
+            regularisation: result.regularisation,
+            stiffness: 1.0,
+            settings,
+            guarded: true,
+            watch: watch.quiet(),
+            blind_axes: Default::default(),
+        };
+        let point = problem.feasible_start(options.free != Free::Premia, &mut notices)?;
+        // Without a likelihood the objective is the log of the error, so these are shares of that error.
+        let (tolerance, stalled_tolerance) = match (joint, simulated) {
+            (true, _) => (1e-2, super::fit::STALLED_LIKELIHOOD),
+            (false, true) => (1e-3, 0.05),
+            (false, false) => (1e-5, 0.05),
+        };
+        let max_iterations = options.max_iterations.unwrap_or(if simulated { 25 } else { 200 });
+        let search = Search {
+            bounds: &coordinates.bounds,
+            tolerance,
+            stalled_tolerance,
+            max_iterations,
+            learn_curvature_from: usize::MAX,
+        };
+        let found = problem.solve(&search, &point, watch)?;
+        result.model = Model::new(coordinates.values(&found.point))?;
+        if frees_state {
+            let states =
+                panel.states(&Pricer::new(result.model.clone()), problem.shift(&found.point), watch)?;
+            result.state = states.into_values().next();
+        }
+        result.at_bound = (0..free.len())
+            .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
+            .map(|axis| name(&free[axis]))
+            .collect();
+        result.log_likelihood =
+            history.map(|(sample, history)| history.likelihood(&result.model, sample).total());
+        let unmovable: Vec<&'static str> =
+            problem.blind_axes().into_iter().map(|axis| free.get(axis).map_or("state", name)).collect();
+        let converged = found.converged && unmovable.is_empty();
+        if !converged {
+            notices.push(Notice::Unconverged { stalled: found.iterations < max_iterations, unmovable });
+        }
+        let calibration = Calibration { converged, iterations: found.iterations, ..result };
+        Ok(Found { calibration, misfit: problem.misfit(&found.point)?, is_guarded: problem.guarded, notices })
+    }
 }
 
 /// Least squares on implied volatility, leaving out terms that too few strikes or maturities cannot identify.

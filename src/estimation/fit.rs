@@ -33,6 +33,8 @@ pub struct Options {
     pub jumps: bool,
     pub variance_targeting: bool,
     pub skewness_targeting: bool,
+    /// Days of extreme volatility are left out of the sample, beyond so many deviations.
+    pub extreme_deviations: Option<f64>,
     pub newey_west_lags: Option<usize>,
     pub max_iterations: Option<usize>,
 }
@@ -205,17 +207,16 @@ impl<'a> Fitter<'a> {
 
     /// How far, in logs, the long-run variance is outside the band that a quasi-likelihood of RV is held to.
     fn level_excess(&self, model: &Model) -> Option<f64> {
-        /// A factor on variance, which is about 20% on volatility.
-        const BAND: f64 = 1.5;
-        if !(self.history.holds_level() && self.kind.needs.contains(&Need::Rv)) {
+        let Some(band) = self.history.level_band().filter(|_| self.kind.needs.contains(&Need::Rv)) else {
             return Some(0.0);
-        }
-        Some(((model.long_run_variance()? / self.sample.mean(|day| day.rv)).ln().abs() - BAND.ln()).max(0.0))
+        };
+        Some(((model.long_run_variance()? / self.sample.mean(|day| day.rv)).ln().abs() - band.ln()).max(0.0))
     }
 
     fn penalties(&self, model: &Model, pressure: Pressure) -> Option<Vec<f64>> {
         let mut residuals = vec![stationarity(model, Measure::P)?];
         residuals.push(TARGET_WEIGHTS[1] * self.level_excess(model)?);
+        residuals.extend(self.history.limit(model).map(|(_, excess)| TARGET_WEIGHTS[2] * excess));
         if let Some(target) = self.targets.0 {
             residuals.push(pressure.targets * (model.long_run_variance()? / target).ln());
         }
@@ -274,7 +275,13 @@ impl<'a> Fitter<'a> {
             let at_bound = (0..free.len())
                 .filter(|&axis| coordinates.is_at_bound(&found.point, axis))
                 .map(|axis| name(free[axis]))
-                .chain(limits.into_iter().filter(|(_, excess)| *excess > 0.0).map(|(name, _)| name))
+                .chain(
+                    limits
+                        .into_iter()
+                        .chain(self.history.limit(&model))
+                        .filter(|(_, excess)| *excess > 0.0)
+                        .map(|(name, _)| name),
+                )
                 .collect();
             Some(Optimum { model, converged: found.converged, iterations: found.iterations, at_bound })
         }))

@@ -1,8 +1,10 @@
 //! Fitting, calibration, evaluation and forecasting, for any model. Nothing here does I/O.
 
 pub mod calibrate;
+pub mod diagnostics;
 pub mod error;
 pub mod evaluate;
+pub mod filtered;
 pub mod fit;
 pub mod forecast;
 pub mod mark;

@@ -14,7 +14,7 @@ use super::priceable::{
 use crate::error::{EstimationError, Result, unless_refused};
 use crate::models::{Model, State};
 use crate::notice::Notice;
-use crate::numerics::optimise::{Local, Objective, Search};
+use crate::numerics::optimise::{Local, Minimum, Objective, Search};
 use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Pricer, Settings};
 
@@ -26,6 +26,8 @@ pub struct Problem<'a> {
     pub settings: Settings,
     /// Whether every point must be a distribution on the stress states.
     pub guarded: bool,
+    /// Multiplies the weight of the barrier before that edge.
+    pub stiffness: f64,
     pub watch: Watch,
     /// The axes along which the latest gradient could not be taken.
     pub blind_axes: Mutex<Vec<usize>>,
@@ -90,6 +92,34 @@ impl Problem<'_> {
         is_priceable(&pricer, || self.stress_states(&pricer, &seen), &self.watch)
     }
 
+    /// The objective without its pull and its barriers, by which searches from different starts compare.
+    pub fn misfit(&self, point: &[f64]) -> Result<f64> {
+        Ok(self
+            .residuals(point, &self.settings)?
+            .map_or(f64::INFINITY, |residuals| mean_square(&residuals).sqrt()))
+    }
+
+    /// Searches from a feasible point. The usual barrier is too soft to keep a steep fit off the edge, where every step
+    /// is refused. So a search that stalls there is pushed back by a stiff one, slides along that, and is let go by stages.
+    pub fn solve(&mut self, search: &Search, point: &[f64], watch: &Watch) -> Result<Minimum> {
+        const STIFFNESSES: [f64; 3] = [10.0, 3.0, 1.0];
+        let first = search.minimise(self, point, watch)?.ok_or(EstimationError::StartNotFinite)?;
+        let is_at_edge =
+            self.guarded && self.barriers(&first.point, true)?.is_some_and(|barriers| barriers[1] > 0.0);
+        if first.converged || !is_at_edge || self.likelihood.is_some() {
+            return Ok(first);
+        }
+        let mut latest = Minimum { point: first.point.clone(), ..first };
+        for stiffness in STIFFNESSES {
+            self.stiffness = stiffness;
+            let rest = Search { max_iterations: search.max_iterations - latest.iterations, ..*search };
+            if let Some(next) = rest.minimise(self, &latest.point, &watch.quiet())? {
+                latest = Minimum { iterations: latest.iterations + next.iterations, ..next };
+            }
+        }
+        Ok(if self.value(&latest.point)? <= self.value(&first.point)? { latest } else { first })
+    }
+
     pub fn blind_axes(&self) -> Vec<usize> {
         self.blind_axes.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -113,7 +143,10 @@ impl Problem<'_> {
         } else {
             0.0
         };
-        Ok(Some(DVector::from_vec(vec![SHARPNESS_WEIGHT * sharp, EDGE_WEIGHT * near]) * self.weight().sqrt()))
+        Ok(Some(
+            DVector::from_vec(vec![SHARPNESS_WEIGHT * sharp, self.stiffness * EDGE_WEIGHT * near])
+                * self.weight().sqrt(),
+        ))
     }
 
     fn local_barriers(&self, point: &[f64]) -> Result<Option<Local>> {

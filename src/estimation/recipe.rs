@@ -28,6 +28,23 @@ pub fn spx() -> Model {
     embedded("spx")
 }
 
+/// Further starts for a calibration of all of a model: where S&P 500 quotes up to [`DATA_UNTIL`] led a wide search.
+/// Quotes want other regions than history does, and a local search seldom crosses to them. Only the `free` values change.
+pub fn other_starts(given: &Model, free: &[usize]) -> Vec<Model> {
+    let all: Vec<serde_json::Value> =
+        serde_json::from_str(include_str!("starts.json")).expect("the embedded starts are JSON");
+    let adopted = |typical: Model| {
+        let (mut values, mut typical) = ((**given).clone(), (*typical).clone());
+        given.kind.adopt_lambda.inspect(|adopt| adopt(&mut typical, given));
+        free.iter().for_each(|&index| values.all[index] = typical.all[index]);
+        Model::new(values).ok()
+    };
+    let own = all.iter().filter(|start| start["type"] == given.kind.name);
+    own.map(|start| Model::from_json(start).expect("the embedded starts are valid"))
+        .filter_map(adopted)
+        .collect()
+}
+
 fn embedded(name: &str) -> Model {
     let all: serde_json::Value =
         serde_json::from_str(include_str!("recipes.json")).expect("the embedded recipes are JSON");

@@ -224,6 +224,7 @@ fn calibration_to_a_models_own_prices_recovers_them() {
         let quotes = own_quotes(&truth, &past);
         let options = calibrate::Options {
             holds_state: false,
+            one_start: true,
             free: free.clone(),
             loss: Some(loss),
             regularisation: None,

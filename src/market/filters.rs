@@ -158,6 +158,8 @@ impl Filters {
             ),
             "moneyness",
         )?;
+        let is_stale = quote.last_trade_date.is_some_and(|traded| traded < contract.at.date);
+        require(!(set == FilterSet::Keer && is_weekly(contract) && is_stale), "not_traded_today")?;
         require(price >= self.min_price.unwrap_or(min_price) - 1e-12, "price")?;
         let implied_vol = implied_vol.map_err(|_| "no_implied_vol")?;
         require(implied_vol < self.max_implied_vol.unwrap_or(max_vol), "implied_vol")?;
@@ -174,9 +176,14 @@ fn standardise(expiry: &mut [Observed]) {
     expiry.iter_mut().for_each(|quote| quote.standardised = quote.contract.log_strike() / deviation);
 }
 
-/// The rules that need a whole expiry. His rule on the day of the last trade needs data that quotes lack.
+/// Keer's options of nine calendar days or less, which have further rules.
+fn is_weekly(contract: &Contract) -> bool {
+    contract.calendar_days() < 9.5
+}
+
+/// His rules that need a whole expiry.
 fn keer(expiry: &mut Vec<Observed>, counts: &mut FilterCounts) {
-    let weekly = expiry.first().is_some_and(|quote| quote.contract.calendar_days() < 9.5);
+    let weekly = expiry.first().is_some_and(|quote| is_weekly(&quote.contract));
     let mut keep = |expiry: &mut Vec<Observed>, reason, rule: &mut dyn FnMut(&Observed) -> bool| {
         let before = expiry.len();
         expiry.retain(|quote| rule(quote));

@@ -170,6 +170,7 @@ pub struct Quote {
     pub names_underlying: bool,
     /// When it was quoted, in a panel of several dates.
     pub stamp: Option<Stamp>,
+    pub last_trade_date: Option<Date>,
     pub spot: Maybe,
     pub forward: Maybe,
     pub rate: Maybe,

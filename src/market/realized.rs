@@ -1,5 +1,6 @@
 //! One day's realized measures and jump tests, from its intraday log returns.
 
+use crate::numerics::stats::{central_moment, mean};
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::sample::jump_statistic;
@@ -94,6 +95,20 @@ pub fn two_scale<T>(ticks: &[T], price: impl Fn(&T) -> f64, slow: usize) -> Opti
     let (count, scale) = (ticks.len() as f64, slow as f64);
     let share = (count - scale + 1.0) / scale / count;
     Some((squares(slow) / scale - share * squares(1)) / (1.0 - share))
+}
+
+/// Which days are extreme: those whose volatility is over so many standard deviations above the mean of the 200 days
+/// before. Majewski et al. remove such days, as Corsi, Fusari and La Vecchia (2013) do at 4 deviations.
+pub fn extreme_days(variances: &[f64], deviations: f64) -> Vec<bool> {
+    const WINDOW: usize = 200;
+    /// Fewer days give no deviation to judge by.
+    const LEAST: usize = 22;
+    let is_extreme = |day: usize| {
+        let before = variances[day.saturating_sub(WINDOW)..day].iter().map(|variance| variance.sqrt());
+        day >= LEAST
+            && variances[day].sqrt() > mean(before.clone()) + deviations * central_moment(before, 2).sqrt()
+    };
+    (0..variances.len()).map(is_extreme).collect()
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::YEAR;
 use super::calendar::Calendar;
 use super::error::HistoryError;
+use super::realized::extreme_days;
 use super::series::spacing::{self, Return};
 use super::series::{Observation, doubts};
 use crate::notice::Notice;
@@ -207,6 +208,13 @@ impl Sample {
             [rv, jump, bv, asymmetry].into_iter().for_each(|measure| *measure *= factor);
         }
         self.rv_scale *= factor;
+    }
+
+    pub fn without_extremes(&self, deviations: f64) -> Self {
+        let is_extreme = extreme_days(&self.days.iter().map(|day| day.rv).collect::<Vec<_>>(), deviations);
+        let kept = || (0..self.days.len()).filter(|&day| !is_extreme[day]);
+        let dates = kept().filter_map(|day| self.dates.get(day).copied()).collect();
+        Self { dates, rv_scale: self.rv_scale, ..Self::of_days(kept().map(|day| self.days[day]).collect()) }
     }
 
     /// The days in `range`, as a sample of their own.

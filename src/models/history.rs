@@ -12,6 +12,9 @@ use crate::numerics::real::{Dual, Real};
 /// Where a filter holds a variance that would go negative.
 pub const FILTER_FLOOR: f64 = 1e-9;
 
+/// A factor on variance, which is about 20% on volatility.
+pub const WIDE_BAND: Option<f64> = Some(1.5);
+
 /// One day's log density, by part; a model leaves out those that it does not describe.
 #[derive(Clone, Copy)]
 pub struct Score<R> {
@@ -52,8 +55,13 @@ pub trait Family: Sync {
     /// Whether standard errors allow for serial correlation.
     const NEWEY_WEST: bool = false;
 
-    /// Whether the likelihood is so loose a guide to the level of variance that a fit must hold it near the sample's.
-    const HOLDS_LEVEL: bool = false;
+    /// Where the likelihood is a loose guide to the level of variance, the factor within which a fit holds it to the sample's.
+    const LEVEL_BAND: Option<f64> = None;
+
+    /// A limit of the family's own, by name, and by how much these values pass it.
+    fn limit(&self, _values: &Values) -> Option<(&'static str, f64)> {
+        None
+    }
 
     /// The filter before the sample's first day.
     fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> Self::Filter<R>;
@@ -80,13 +88,22 @@ pub trait History: Sync {
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
     fn is_settled(&self, parameter: &str) -> bool;
     fn uses_newey_west(&self) -> bool;
-    fn holds_level(&self) -> bool;
+    fn level_band(&self) -> Option<f64>;
+    fn limit(&self, values: &Values) -> Option<(&'static str, f64)>;
     fn likelihood(&self, values: &Values, sample: &Sample) -> Likelihood;
     /// Hands over each scored day's log density with its gradient.
     fn narrow_scores(&self, values: &Values<Dual<8>>, sample: &Sample, take: &mut dyn FnMut(Dual<8>));
     fn wide_scores(&self, values: &Values<Dual<16>>, sample: &Sample, take: &mut dyn FnMut(Dual<16>));
     /// The state after each of these ascending numbers of days, and whether it stands at a floor.
     fn states(&self, values: &Values, sample: &Sample, after: &[usize]) -> Vec<(State, bool)>;
+    /// So many days after the sample's, each made by `next` from the state that the day before left.
+    fn extend(
+        &self,
+        values: &Values,
+        sample: &Sample,
+        count: usize,
+        next: &mut dyn FnMut(State) -> Day,
+    ) -> Vec<Day>;
 }
 
 fn score_days<F: Family, R: Real>(
@@ -117,8 +134,12 @@ impl<F: Family> History for F {
         F::NEWEY_WEST
     }
 
-    fn holds_level(&self) -> bool {
-        F::HOLDS_LEVEL
+    fn level_band(&self) -> Option<f64> {
+        F::LEVEL_BAND
+    }
+
+    fn limit(&self, values: &Values) -> Option<(&'static str, f64)> {
+        Family::limit(self, values)
     }
 
     fn likelihood(&self, values: &Values, sample: &Sample) -> Likelihood {
@@ -151,5 +172,24 @@ impl<F: Family> History for F {
             (filter.state(), filter.is_floored())
         };
         after.iter().map(state_after).collect()
+    }
+
+    fn extend(
+        &self,
+        values: &Values,
+        sample: &Sample,
+        count: usize,
+        next: &mut dyn FnMut(State) -> Day,
+    ) -> Vec<Day> {
+        let mut filter = self.start(values, sample);
+        for day in &sample.days {
+            filter.observe(day, false);
+        }
+        let step = |_| {
+            let day = next(filter.state());
+            filter.observe(&day, false);
+            day
+        };
+        (0..count).map(step).collect()
     }
 }

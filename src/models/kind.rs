@@ -40,6 +40,8 @@ pub struct Kind {
     pub targets_skewness: bool,
     pub chart: Option<Chart>,
     pub tie: Option<Tie>,
+    /// Gives values the `lambda` of others, and changes the rest so that Q stays as it was.
+    pub adopt_lambda: Option<fn(&mut Values, &Values)>,
     /// Plausible values, for documentation and for the tests that cover the whole catalogue.
     pub example: &'static str,
 }

@@ -210,9 +210,19 @@ struct Estimator;
 
 impl Family for Estimator {
     type Filter<R: Real> = Kalman<R>;
-    const HOLDS_LEVEL: bool = true;
+    /// About 5% on volatility.
+    const LEVEL_BAND: Option<f64> = Some(1.1);
     /// Left free, it would stand in for the leverage that this model lacks.
     const SETTLED: &'static [Parameter] = &[DECLARED.lambda];
+
+    /// The normal pseudo-likelihood wants a variance that grows faster with the level than a gamma factor's does. It gets
+    /// one from bursts that hardly ever start and never end, which carry the level while their mean is all but unidentified.
+    /// So bursts must fade, as Lilla's do at 0.90 a day.
+    fn limit(&self, values: &Values) -> Option<(&'static str, f64)> {
+        const SLOWEST_BURSTS: f64 = 0.9;
+        let [_, bursts] = Factor::both(&Parameters::read(values));
+        Some(("burst_persistence", (bursts.persistence() - SLOWEST_BURSTS).max(0.0)))
+    }
 
     fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> Kalman<R> {
         let level = sample.mean(|day| day.rv);
@@ -244,7 +254,7 @@ impl Family for Estimator {
             ];
             [&factors[..], &levels, &[(DECLARED.sigma, 0.1 * level)]].concat()
         };
-        [(0.03, 1.0), (0.02, 0.1)].map(guess).into()
+        [(0.03, 1.0), (0.02, 0.1), (0.03, 5.0)].map(guess).into()
     }
 }
 

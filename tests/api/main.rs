@@ -20,6 +20,7 @@ mod layouts;
 mod library;
 mod limits;
 mod marks;
+mod papers;
 mod pricing;
 mod protocol;
 mod reference;

@@ -94,7 +94,7 @@ fn simulated_prices_match_within_four_standard_errors() {
 fn the_published_estimates_are_there_from_the_first_start() {
     let (server, published): (_, Map<String, Value>) =
         (Server::start(), serde_json::from_str(&text("tests/reference/presets.json")).unwrap());
-    assert_eq!(rows(&server.get("/v1/parameter-sets").json(200)).len(), published.len() + 2, "and our own");
+    assert_eq!(rows(&server.get("/v1/parameter-sets").json(200)).len(), published.len() + 7, "and our own");
     for (name, model) in published {
         let set = server.get(&format!("/v1/parameter-sets/{name}")).json(200);
         assert!(

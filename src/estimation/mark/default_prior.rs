@@ -71,6 +71,7 @@ impl Markable<'_> {
             regularisation: Some(recipe::regularisation(1)),
             max_iterations: Some(ITERATIONS),
             holds_state: true,
+            one_start: true,
             settings: Settings::default(),
         };
         let found =

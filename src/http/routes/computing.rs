@@ -21,6 +21,8 @@ pub fn routes() -> Routes {
         .routes(routes!(get_density, density))
         .routes(routes!(get_term_structure, term_structure))
         .routes(routes!(get_forecasts, forecasts))
+        .routes(routes!(get_filtered_history, filtered_history))
+        .routes(routes!(get_diagnostics, diagnostics))
         .routes(routes!(simulations))
         .routes(routes!(realized_measures))
         .routes(routes!(readings))
@@ -120,6 +122,20 @@ route! {
     ///
     /// The variance term structure, from the latest state of a series.
     forecasts or get_forecasts, "/v1/forecasts", "Estimation", VarianceRequest -> VarianceReply
+}
+
+route! {
+    /// Filtered history
+    ///
+    /// Each day's state, fitted variance and residuals, for any model that has a state.
+    filtered_history or get_filtered_history, "/v1/filtered-history", "Estimation", FilteredRequest -> FilteredReply
+}
+
+route! {
+    /// Diagnostics
+    ///
+    /// Summary statistics, autocorrelations and tests of normality: of a series, a model's residuals, and a simulated path.
+    diagnostics or get_diagnostics, "/v1/diagnostics", "Estimation", DiagnosticsRequest -> DiagnosticsReply
 }
 
 route! {

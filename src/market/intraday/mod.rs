@@ -37,6 +37,8 @@ pub struct Settings {
     /// Whether `rv_jump` comes from the threshold test and `tbv`, or from the ratio test and `bv`.
     pub threshold_test: bool,
     pub significance: f64,
+    /// Whether `rv` and its two sides count the move from the last close to the open.
+    pub overnight: bool,
 }
 
 /// What cleaning did.
@@ -53,6 +55,10 @@ pub struct Cleaning {
     pub unusable_days: u64,
     /// Days left out, since the exchange was shut.
     pub closed_days: u64,
+    /// With `overnight`, days left out since the close before them is unknown.
+    pub without_overnight: u64,
+    /// With `extreme_deviations`, days left out as extreme.
+    pub extreme_days: u64,
 }
 
 /// One day's measures. Variances are daily and decimal.
@@ -116,6 +122,7 @@ pub struct Repeated(pub Date);
 /// A day's measures, and what they were taken from.
 struct Measured {
     row: RealizedDay,
+    open: f64,
     /// The step of the grid, where the prices were too sparse for the one asked for.
     widened_to: Option<f64>,
     /// The share of the session that its prices span.
@@ -285,8 +292,15 @@ impl Aggregator {
         };
         let coverage = (last.second - first.second) / (session.close - session.open);
         let is_filled = 2 * returns.iter().filter(|value| **value == 0.0).count() > returns.len();
-        let measured =
-            Measured { row, widened_to, coverage, lacks_open, has_hole: has_hole(&ticks), is_filled };
+        let measured = Measured {
+            row,
+            open: first.price,
+            widened_to,
+            coverage,
+            lacks_open,
+            has_hole: has_hole(&ticks),
+            is_filled,
+        };
         (returns.len() >= 3 && day.rv > 0.0).then_some(measured)
     }
 
@@ -298,7 +312,8 @@ impl Aggregator {
         self.drop_closed_days(notices);
         let days: Vec<Measured> = self.days.into_values().collect();
         report(&days, notices);
-        let mut rows: Vec<RealizedDay> = days.into_iter().map(|day| day.row).collect();
+        let (mut rows, opens): (Vec<RealizedDay>, Vec<f64>) =
+            days.into_iter().map(|day| (day.row, day.open)).unzip();
         let mut missing = Vec::new();
         for index in 1..rows.len() {
             let (before, known) = (&rows[index - 1], missing.len());
@@ -309,6 +324,9 @@ impl Aggregator {
                 (missing.len() == known).then(|| (rows[index].close / before.close).ln());
         }
         notices.extend(missing.first().map(|&first| Notice::Gaps { sessions: missing.len(), first }));
+        if self.settings.overnight {
+            self.cleaning.without_overnight = add_overnight(&mut rows, &opens);
+        }
         (rows, self.cleaning)
     }
 
@@ -328,6 +346,17 @@ impl Aggregator {
             notices.push(Notice::ClosedDays { days: closed.len(), first });
         }
     }
+}
+
+/// The skewness paper's (38). A day that follows no close would be on another scale, so it goes; these are counted.
+fn add_overnight(rows: &mut Vec<RealizedDay>, opens: &[f64]) -> u64 {
+    for (row, open) in rows.iter_mut().zip(opens) {
+        let Some(whole_day) = row.log_return else { continue };
+        let overnight = whole_day - (row.close / open).ln();
+        row.rv += overnight * overnight;
+        *(if overnight > 0.0 { &mut row.rsv_up } else { &mut row.rsv_down }) += overnight * overnight;
+    }
+    rows.extract_if(.., |row| row.log_return.is_none()).count() as u64
 }
 
 fn report(days: &[Measured], notices: &mut Vec<Notice>) {

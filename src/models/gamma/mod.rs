@@ -111,6 +111,11 @@ fn member(
         fits_returns: true,
         process: Some(leverage),
         history: Some(leverage),
+        adopt_lambda: Some(if *leverage == Leverage::ZeroMean {
+            |own, other| adopt_lambda(own, other, 1.0)
+        } else {
+            |own, other| adopt_lambda(own, other, 0.0)
+        }),
         example,
         ..Kind::default()
     };
@@ -133,6 +138,23 @@ fn member(
     }
     kind.parameters.push(DECLARED.nu);
     Kind { chart: Some(chart(&kind, *leverage)), ..kind }
+}
+
+/// Q depends on λ through γ + λ and λ²/2 + ν. Where leverage is `centred`, 1 or 0, it has β − αγ² as well.
+fn adopt_lambda(values: &mut Values, other: &Values, centred: f64) {
+    let (old, lambda) = (Parameters::read(values), other.get(DECLARED.lambda));
+    let (gamma, premium_gain) =
+        (old.gamma + old.lambda - lambda, 0.5 * (old.lambda.powi(2) - lambda.powi(2)));
+    values.set(DECLARED.lambda, lambda);
+    values.set(DECLARED.gamma, gamma);
+    values.set(DECLARED.nu, old.nu + premium_gain);
+    if values.kind.has(DECLARED.jump_scale) {
+        values.set(DECLARED.nu_jump, old.nu_jump + premium_gain);
+    }
+    for (beta, alpha) in BETAS.into_iter().zip(ALPHAS) {
+        let gain = centred * values.get(alpha) * (gamma.powi(2) - old.gamma.powi(2));
+        values.set(beta, (values.get(beta) + gain).max(0.0));
+    }
 }
 
 /// Data pin down each term's share of expected variance far better than θ or γ.

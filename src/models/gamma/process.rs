@@ -221,7 +221,14 @@ impl Process for Gamma {
     }
 
     fn slowest_factor(&self) -> f64 {
-        self.persistence().max(self.price_jumps.as_ref().map_or(0.0, PriceJumps::persistence))
+        // The binary term makes the persistence p a toss between p ± θα/2. Unless its mean square is under one, a run
+        // of falls takes some paths so high that every day falls, and they never come back.
+        let toss = if self.leverage == Leverage::Binary {
+            0.5 * self.theta * self.alphas.iter().sum::<f64>()
+        } else {
+            0.0
+        };
+        self.persistence().hypot(toss).max(self.price_jumps.as_ref().map_or(0.0, PriceJumps::persistence))
     }
 
     fn long_run(&self) -> Option<State> {

@@ -246,7 +246,7 @@ struct Estimator;
 
 impl Family for Estimator {
     type Filter<R: Real> = BpjvmFilter<R>;
-    const HOLDS_LEVEL: bool = true;
+    const LEVEL_BAND: Option<f64> = crate::models::history::WIDE_BAND;
 
     fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> BpjvmFilter<R> {
         let (mean, variance) = (

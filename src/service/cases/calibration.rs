@@ -55,7 +55,9 @@ request! {
         /// The last.
         until: Option<Date>,
         filters: Option<Filters>,
-        /// 200 by default.
+        /// Searches from the given start alone, and not also from typical values.
+one_start: Option<bool>,
+/// Of each search; 200 by default.
         max_iterations: Option<u16>,
         /// Saves the result as this set's next version.
         save_as: Option<String>,
@@ -94,7 +96,15 @@ pub(super) fn options(
         "joint" => Free::Joint,
         _ => Free::Named(names),
     };
-    Ok(calibrate::Options { free, loss, regularisation, max_iterations: None, holds_state: false, settings })
+    Ok(calibrate::Options {
+        free,
+        loss,
+        regularisation,
+        max_iterations: None,
+        holds_state: false,
+        one_start: true,
+        settings,
+    })
 }
 
 /// The quotes that pass the filters, by date.
@@ -316,6 +326,7 @@ impl UseCase for CalibrationRequest {
         // A simulated model is priced hundreds of times over, so by default on fewer paths.
         let searching = Settings { paths: self.paths.map_or(8192, |_| settings.paths), ..settings };
         let mut options = options(self.free.take(), self.loss, self.regularisation, searching)?;
+        options.one_start = self.one_start.unwrap_or(false);
         options.max_iterations = self.max_iterations.map(usize::from);
         let past = self.past(context)?;
         let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;

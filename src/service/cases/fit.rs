@@ -20,7 +20,7 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::SERIES;
 use crate::service::replies::{hex, tabular, to_text, to_value};
 use crate::service::requests::calendar::StatedCalendar;
-use crate::service::requests::checks::{check_description, check_name, check_window};
+use crate::service::requests::checks::{check_description, check_deviations, check_name, check_window};
 use crate::service::requests::input::Object;
 use crate::service::resolve::choice::PastChoice;
 use crate::service::stored::set::Definition;
@@ -52,7 +52,9 @@ request! {
         skewness_targeting: Option<bool>,
         /// Fits the optional jumps of `har_leverage`.
         jumps: Option<bool>,
-        /// Lags of the Newey-West errors; by default none, or the rule of thumb for the HAR family.
+        /// Leaves out days whose volatility is so many deviations above the 200 before; 4 is the papers' choice.
+        extreme_deviations: Option<f64>,
+/// Lags of the Newey-West errors; by default none, or the rule of thumb for the HAR family.
         newey_west_lags: Option<u8>,
         /// 400 by default.
         max_iterations: Option<u16>,
@@ -85,6 +87,9 @@ pub(super) struct FitReport {
     /// If it is not, the best found that is. This is then what is saved.
     constrained: Option<Optimum>,
     rv_scale: f64,
+    /// With `extreme_deviations`, the days that were left out of the likelihood.
+    extreme_days: Option<usize>,
+
     #[serde(flatten)]
     provenance: Provenance,
 }
@@ -160,6 +165,7 @@ pub(super) struct Fitted {
     sample: Sample,
     preparation: Preparation,
     provenance: Provenance,
+    extreme_days: Option<usize>,
 }
 
 impl Fitted {
@@ -203,7 +209,10 @@ impl Fitted {
             intervals: preparation.intervals,
             calendar: past.calendar.settled()?,
         };
-        Ok(Self { fit: Fitter::new(kind, &sample, options)?.fit(watch)?, sample, preparation, provenance })
+        let kept = options.extreme_deviations.map(|deviations| sample.without_extremes(deviations));
+        let extreme_days = kept.as_ref().map(|kept| sample.days.len() - kept.days.len());
+        let fit = Fitter::new(kind, kept.as_ref().unwrap_or(&sample), options)?.fit(watch)?;
+        Ok(Self { fit, sample, preparation, provenance, extreme_days })
     }
 
     /// The estimate to price with, if there is one.
@@ -227,6 +236,7 @@ impl Fitted {
             priceable: *priceable,
             constrained,
             rv_scale: self.sample.rv_scale,
+            extreme_days: self.extreme_days,
             provenance: self.provenance,
         }
     }
@@ -326,11 +336,17 @@ impl FitRequest {
         };
         let jumps = self.jumps.unwrap_or(false);
         ensure(
+            self.extreme_deviations.is_none() || kind.needs.contains(&Need::Rv),
+            "/extreme_deviations",
+            format_args!("{} does not read realized variance", kind.name),
+        )?;
+        ensure(
             !jumps || kind.jump_switch.is_some() || kind.needs.contains(&Need::Jumps),
             "/jumps",
             format_args!("{} has no optional jumps", kind.name),
         )?;
         Ok(Options {
+            extreme_deviations: check_deviations(self.extreme_deviations)?,
             fixed: given.transpose()?.into_iter().flatten().map(fixed).collect::<Result<_>>()?,
             jumps,
             variance_targeting: self.variance_targeting.unwrap_or(false),

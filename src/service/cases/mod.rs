@@ -3,15 +3,16 @@
 mod calibration;
 mod comparison;
 mod density;
+mod diagnostics;
 mod evaluation;
 mod evaluation_of_marks;
+mod filtered;
 mod fit;
 mod implied;
 mod mark;
 mod mgf;
 mod models;
 mod prices;
-
 mod reading;
 mod realized;
 mod scenarios;
@@ -23,7 +24,9 @@ mod variance;
 pub use calibration::{CalibrationReply, CalibrationRequest};
 pub use comparison::{ComparisonReply, ComparisonRequest};
 pub use density::{DensityReply, DensityRequest, MomentsReply, MomentsRequest};
+pub use diagnostics::{DiagnosticsReply, DiagnosticsRequest};
 pub use evaluation::{EvaluationReply, EvaluationRequest};
+pub use filtered::{FilteredReply, FilteredRequest};
 pub use fit::{FitReply, FitRequest};
 pub use implied::{ImpliedReply, ImpliedRequest};
 pub use mark::{MarkReply, MarkRequest};

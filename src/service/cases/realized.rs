@@ -7,9 +7,10 @@ use crate::fault::{Error, Fault, Result, ensure};
 use crate::market::intraday::{
     Aggregator, BarStamp, Cleaning, RealizedDay, Record, Repeated, Sampling, Settings,
 };
-use crate::market::realized::Threshold;
+use crate::market::realized::{Threshold, extreme_days};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::checks::check_deviations;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::source::Source;
 use crate::tables::{Reading, dates, intraday};
@@ -43,6 +44,11 @@ request! {
         jump_test: Option<JumpTest>,
         /// The test's one-sided level; 0.01 by default.
         significance: Option<f64>,
+        /// Adds the squared move from the last close to the open to `rv` and to its side.
+        overnight: Option<bool>,
+        /// Leaves out days whose volatility is so many deviations above the 200 before; 4 is the papers' choice.
+        extreme_deviations: Option<f64>,
+
     }
 }
 
@@ -120,6 +126,7 @@ impl RealizedRequest {
             },
             threshold_test: self.jump_test.unwrap_or_default() == JumpTest::Threshold,
             significance: within(self.significance, "significance", [1e-9, 0.01, 0.5])?,
+            overnight: self.overnight.unwrap_or(false),
         })
     }
 }
@@ -160,7 +167,18 @@ impl UseCase for RealizedRequest {
             _ => return Err(Error::at("/prices", "give either `prices` or a file")),
         };
         reading.iter().for_each(|reading| context.warn_of_reading(reading));
-        let (results, cleaning) = days.finish(&mut context.notices);
+        let (mut results, mut cleaning) = days.finish(&mut context.notices);
+        if let Some(deviations) = check_deviations(self.extreme_deviations)? {
+            let mut is_extreme =
+                extreme_days(&results.iter().map(|day| day.rv).collect::<Vec<_>>(), deviations).into_iter();
+            cleaning.extreme_days =
+                results.extract_if(.., |_| is_extreme.next() == Some(true)).count() as u64;
+        }
+        ensure(
+            cleaning.without_overnight == 0 || !results.is_empty(),
+            "/overnight",
+            "`overnight` needs two sessions in a row",
+        )?;
         let Cleaning { read, outside_session, non_positive, unusable_days, .. } = cleaning;
         let counts = format!(
             "of {read} prices, {outside_session} are outside the session and {non_positive} are not positive"

@@ -54,3 +54,8 @@ pub fn check_date(date: Option<Date>, pointer: &str) -> Result<()> {
 pub fn check_window(from: Option<Date>, until: Option<Date>) -> Result<()> {
     ensure(from.zip(until).is_none_or(|(from, until)| from <= until), "/from", "`from` is after `until`")
 }
+
+pub fn check_deviations(deviations: Option<f64>) -> Result<Option<f64>> {
+    let is_sound = deviations.is_none_or(|deviations| (1.0..=100.0).contains(&deviations));
+    ensure(is_sound, "/extreme_deviations", "`extreme_deviations` must be from 1 to 100").map(|()| deviations)
+}

@@ -115,6 +115,11 @@ impl PastChoice {
         Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: None })
     }
 
+    /// For what a history says by itself, whatever a set is anchored to.
+    pub fn unanchored(self) -> Self {
+        Self { anchor: Some(Anchoring::None), ..self }
+    }
+
     pub fn calendar_with(&self, set: Option<&Set>) -> StatedCalendar {
         set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.calendar))
     }

@@ -99,6 +99,10 @@ schema! {
         unusable_days: u64,
         /// Days left out, since the exchange was shut.
         closed_days: u64,
+        /// With `overnight`, days left out since the close before them is unknown.
+        without_overnight: u64,
+        /// With `extreme_deviations`, days left out as extreme.
+        extreme_days: u64,
     }
 }
 

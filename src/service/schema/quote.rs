@@ -44,6 +44,8 @@ struct Fields {
     /// The market's implied volatility, decimal, used where there is no price.
     #[serde(alias = "market_implied_vol")]
     implied_vol: Option<f64>,
+    /// When it last traded, for Keer's filters.
+    last_trade_date: Option<jiff::civil::Date>,
     /// The contracts held; negative if short.
     quantity: Option<f64>,
     /// Money for a point of price; 1 by default.
@@ -62,6 +64,7 @@ impl<'de> Deserialize<'de> for Quote {
             instrument,
             kind,
             strike: strike.ok_or_else(|| serde::de::Error::missing_field("strike"))?,
+            last_trade_date: given.last_trade_date,
             quantity: given.quantity.into(),
             multiplier: given.multiplier.into(),
             days: given.days,

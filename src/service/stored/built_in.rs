@@ -40,8 +40,25 @@ static SETS: LazyLock<BTreeMap<String, Definition>> = LazyLock::new(|| {
         sample_period: Some(recipe::WITH_VIX_UNTIL.to_string()),
         ..spx.clone()
     };
-    BTreeMap::from([("spx".into(), spx), (WITH_VIX.into(), with_vix)])
+    [("spx".into(), spx), (WITH_VIX.into(), with_vix)].into_iter().chain(estimates()).collect()
 });
+
+/// Our fits of the models whose papers give no complete table.
+fn estimates() -> impl Iterator<Item = (String, Definition)> {
+    let models: BTreeMap<String, serde_json::Value> =
+        serde_json::from_str(include_str!("estimates.json")).expect("the embedded estimates are JSON");
+    let described = |model| {
+        Definition {
+        model,
+        data_until: Some(jiff::civil::date(2013, 8, 30)),
+        description: Some("Our own estimate, and not the paper's. It has no risk premia until they are calibrated".into()),
+        source: Some("Fitted by this project to Bollerslev, Patton and Quaedvlieg's S&P 500 realized measures; see docs/papers.md".into()),
+        sample_period: Some("1997-04-08 to 2013-08-30".into()),
+        ..Definition::default()
+    }
+    };
+    models.into_iter().map(move |(name, model)| (name, described(model)))
+}
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     SETS.keys().map(String::as_str)

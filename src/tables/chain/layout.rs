@@ -30,6 +30,7 @@ static COLUMNS: Vocabulary = Vocabulary::new(&[
     ),
     ("strike", "strike strikeprice strikepx exerciseprice strk k strikes strikepr strkpric basispreis"),
     ("id", "id optionid"),
+    ("last_trade_date", "lasttradedate lastdate lasttradetime lasttraded tradetimeinlong"),
     ("quantity", "quantity qty position pos netposition netqty"),
     (
         "type",

@@ -110,6 +110,7 @@ columns!(
     forward,
     rate,
     dividend_yield,
+    last_trade_date,
     quantity,
     multiplier,
     direction
@@ -306,6 +307,8 @@ impl<'a> RowReader<'a> {
                 .into(),
             multiplier: number(columns.multiplier)?.into(),
             in_volatility: false,
+            // Only one filter reads it, so a cell that is no date fails nothing.
+            last_trade_date: cells.day(row, columns.last_trade_date, &facts.calendar).ok().flatten(),
             stamp: self.stamp(row)?,
             spot: number(columns.spot)?
                 .filter(|spot| *spot != 0.0)

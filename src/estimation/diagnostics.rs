@@ -1,0 +1,116 @@
+//! The statistics by which the papers describe a series, and judge a model's residuals.
+
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use crate::market::YEAR;
+use crate::market::sample::Day;
+use crate::numerics::special::normal_cdf;
+use crate::numerics::stats::{central_moment, dot, mean, quantile};
+
+/// The daily series that the papers describe, by name. Volatilities are annual.
+pub fn series_of(days: &[Day]) -> Vec<(&'static str, Vec<f64>)> {
+    let annual = |variance: f64| (variance.max(0.0) * YEAR).sqrt();
+    let all = |of: &dyn Fn(&Day) -> f64| days.iter().map(of).collect::<Vec<f64>>();
+    let mut series = vec![
+        ("return", all(&|day| day.x)),
+        ("realized_volatility", all(&|day| annual(day.rv))),
+        // Alitab et al.'s Figure 1.
+        ("return_over_rv", days.iter().filter(|day| day.rv > 0.0).map(|day| day.x / day.rv.sqrt()).collect()),
+    ];
+    if days.iter().any(|day| day.jump > 0.0) {
+        series.push(("jump_volatility", all(&|day| annual(day.jump))));
+        series.push(("return_over_continuous_rv", all(&|day| day.x / day.continuous().sqrt())));
+    }
+    // The skewness paper's Table 1.
+    if days.iter().any(|day| day.asymmetry > 0.0) {
+        series.push(("gaussian_component", all(&|day| annual(day.rv - day.asymmetry))));
+        series.push(("skew_component", all(&|day| annual(day.asymmetry))));
+    }
+    series
+}
+
+pub struct Description {
+    pub count: usize,
+    pub mean: f64,
+    pub deviation: f64,
+    pub skewness: f64,
+    pub kurtosis: f64,
+    sorted: Vec<f64>,
+    /// From lag 1.
+    pub autocorrelations: Vec<f64>,
+}
+
+impl Description {
+    /// `None` for a series that does not vary, or is not finite.
+    pub fn of(values: &[f64], lags: usize) -> Option<Self> {
+        let (centre, moment) =
+            (mean(values.iter().copied()), |order| central_moment(values.iter().copied(), order));
+        let variance =
+            Some(moment(2)).filter(|variance| variance.is_normal() && *variance > 1e-20 * centre * centre)?;
+        let centred: Vec<f64> = values.iter().map(|value| value - centre).collect();
+        let autocorrelation = |lag: usize| dot(&centred, &centred[lag..]) / (variance * values.len() as f64);
+        let mut sorted = values.to_vec();
+        sorted.sort_unstable_by(f64::total_cmp);
+        Some(Self {
+            count: values.len(),
+            mean: centre,
+            deviation: variance.sqrt(),
+            skewness: moment(3) / variance.powf(1.5),
+            kurtosis: moment(4) / (variance * variance),
+            autocorrelations: (1..=lags.min(values.len() - 1)).map(autocorrelation).collect(),
+            sorted,
+        })
+    }
+
+    pub fn quantile(&self, probability: f64) -> f64 {
+        quantile(&self.sorted, probability)
+    }
+
+    /// The p-value of Ljung and Box's test that no lag is correlated.
+    pub fn ljung_box(&self) -> f64 {
+        let count = self.count as f64;
+        let terms =
+            self.autocorrelations.iter().zip(1..).map(|(rho, lag)| rho * rho / (count - f64::from(lag)));
+        chi_squared_tail(count * (count + 2.0) * terms.sum::<f64>(), self.autocorrelations.len())
+    }
+
+    /// The p-value of Jarque and Bera's test that the skewness and the kurtosis are a normal law's.
+    pub fn jarque_bera(&self) -> f64 {
+        let departure = self.skewness.powi(2) + (self.kurtosis - 3.0).powi(2) / 4.0;
+        chi_squared_tail(self.count as f64 / 6.0 * departure, 2)
+    }
+
+    /// Kolmogorov's distance from the normal law of the same mean and deviation.
+    pub fn distance_from_normal(&self) -> f64 {
+        let gap = |(rank, value): (usize, &f64)| {
+            let above = normal_cdf((value - self.mean) / self.deviation) - rank as f64 / self.count as f64;
+            above.max(1.0 / self.count as f64 - above)
+        };
+        self.sorted.iter().enumerate().map(gap).fold(0.0, f64::max)
+    }
+
+    /// The asymptotic p-value of the Kolmogorov-Smirnov test that two samples have one law.
+    pub fn same_law_as(&self, other: &Self) -> f64 {
+        let below = |own: &Self, level: f64| {
+            own.sorted.partition_point(|value| *value <= level) as f64 / own.count as f64
+        };
+        let gaps = self
+            .sorted
+            .iter()
+            .chain(&other.sorted)
+            .map(|&level| (below(self, level) - below(other, level)).abs());
+        let effective = (self.count * other.count) as f64 / (self.count + other.count) as f64;
+        let squared = effective * gaps.fold(0.0, f64::max).powi(2);
+        // Below this the tail is 1 to eight digits, and its series converges slowly.
+        if squared < 0.05 {
+            return 1.0;
+        }
+        (1..=30)
+            .map(|term: i32| -2.0 * (-1f64).powi(term) * (-2.0 * f64::from(term * term) * squared).exp())
+            .sum()
+    }
+}
+
+fn chi_squared_tail(statistic: f64, freedom: usize) -> f64 {
+    ChiSquared::new(freedom as f64).map_or(1.0, |law| law.sf(statistic))
+}

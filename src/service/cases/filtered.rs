@@ -1,0 +1,124 @@
+//! A model's filtered history: each day's state, fitted variance and residuals.
+
+use jiff::civil::Date;
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+use utoipa::ToSchema;
+
+use crate::estimation::filtered::{FilteredDay, filter};
+use crate::estimation::past::{Origin, Past};
+use crate::fault::{Error, Result, ensure};
+use crate::market::clock::Instant;
+use crate::market::sample::{Need, Sample, measure_rv_scale};
+use crate::market::series;
+use crate::models::Kind;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::requests::checks::check_window;
+use crate::service::resolve::choice::Chosen;
+use crate::service::{Context, Request, UseCase};
+
+request! {
+    #[schema(examples(json!({"parameter_set": "spx-p-lharg", "series": "sample", "from": "2024-12-02"})))]
+    FilteredRequest [model history] {
+        /// The first day to show. The filter still starts at the history's first.
+        from: Option<Date>,
+        /// The last.
+        until: Option<Date>,
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct FilteredReply {
+    parameter_set: Option<String>,
+    model_type: &'static str,
+    rv_scale: f64,
+    #[serde(flatten)]
+    warnings: Warnings,
+    /// Each has `date`, `excess_return`, `realized_variance`, `fitted_variance`, `return_residual`, `variance_residual`,
+    /// `at_floor`, and the newest value of each field of the state as `state_…`. For `varg_b`, `burst` is whether the
+    /// second factor exceeds the first.
+    #[schema(value_type = Vec<Object>)]
+    results: Vec<Value>,
+}
+tabular!(FilteredReply, Value);
+
+impl Request for FilteredRequest {
+    const TABLE: &'static str = "history";
+}
+
+/// The whole of a model's history up to a day, as the model reads it; `None` if it has none.
+pub(super) fn sample_of(
+    chosen: &Chosen,
+    until: Option<Date>,
+    context: &mut Context,
+) -> Result<Option<Sample>> {
+    let Origin::Observed(observed) = &chosen.past.origin else { return Ok(None) };
+    context.memory.grow(observed.days.len(), 2048)?;
+    let last =
+        until.or(observed.days.last().and_then(|day| day.date)).unwrap_or(jiff::civil::date(2000, 1, 3));
+    let past = Past { lag: 0, ..chosen.past.clone() };
+    let Some(mut sample) =
+        past.sample(&chosen.pricer.model, Instant::close(last, &past.calendar), &mut context.notices)?
+    else {
+        return Ok(None);
+    };
+    // A model of returns alone leaves realized variance unscaled, which would not compare with what it fits.
+
+    if !chosen.pricer.model.kind.needs.contains(&Need::Rv) {
+        let measured = || measure_rv_scale(series::until(&observed.days, last), 0, &past.calendar);
+        sample.rescale(past.preparation.rv_scale.or_else(measured).unwrap_or(1.0));
+    }
+    Ok(Some(sample))
+}
+
+fn row(filtered: &FilteredDay, date: Option<Date>, kind: &Kind) -> Value {
+    let (day, state) = (&filtered.day, &filtered.state);
+    let realized = Some(day.rv).filter(|rv| *rv > 0.0);
+    let common = [
+        ("date", json!(date)),
+        ("excess_return", json!(day.x)),
+        ("realized_variance", json!(realized)),
+        ("fitted_variance", json!(filtered.fitted)),
+        ("return_residual", json!(filtered.return_residual())),
+        ("variance_residual", json!(realized.map(|rv| rv - filtered.fitted))),
+        ("at_floor", json!(filtered.is_floored)),
+    ];
+    let mut row: Map<String, Value> = common.into_iter().map(|(name, value)| (name.into(), value)).collect();
+    row.extend(kind.state.iter().map(|field| (format!("state_{}", field.name), state.get(*field).into())));
+    if let Some((first, bursts)) = row.get("state_f1").zip(row.get("state_f2")) {
+        row.insert("burst".into(), (bursts.as_f64() > first.as_f64()).into());
+    }
+    row.into()
+}
+
+impl UseCase for FilteredRequest {
+    type Reply = FilteredReply;
+
+    fn run(mut self, context: &mut Context) -> Result<FilteredReply> {
+        check_window(self.from, self.until)?;
+        ensure(
+            self.state.is_none() && self.vix.is_none(),
+            "/state",
+            "the states come from the history alone; leave out `state` and `vix`",
+        )?;
+        let chosen = self.choice().resolve_start(&self.history(context)?.unanchored(), context)?;
+        let kind = chosen.pricer.model.kind;
+        ensure(kind.history.is_some(), "/model", format_args!("{} has no state to filter", kind.name))?;
+        let sample = sample_of(&chosen, self.until, context)?
+            .ok_or_else(|| Error::at("/series", "`series` is required, or a daily table as `history`"))?;
+        let dated = |day: &FilteredDay| {
+            let date = sample.dates.get(day.index).copied();
+            (date.is_none() || date >= self.from).then(|| row(day, date, kind))
+        };
+        let results = filter(&chosen.pricer, &sample)?.iter().filter_map(dated).collect();
+        super::check_physical(&chosen, crate::models::Measure::P, context);
+        Ok(FilteredReply {
+            parameter_set: chosen.reference(),
+            model_type: kind.name,
+            rv_scale: sample.rv_scale,
+            warnings: context.take_warnings(),
+            results,
+        })
+    }
+}

@@ -29,6 +29,13 @@ impl Store {
         self.transact(Access::Write, change)
     }
 
+    /// As [`Self::write`], but nothing is kept.
+    pub fn rehearse<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
+        let _runtime = self.runtime.enter();
+        let session = self.run(Access::Write, self.database.begin(Access::Write))?;
+        change(&mut Transaction { store: self, access: Access::Write, session })
+    }
+
     fn transact<T>(&self, access: Access, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         // A rollback is spawned when the session is dropped.
         let _runtime = self.runtime.enter();

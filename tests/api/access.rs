@@ -103,3 +103,17 @@ fn requests_are_logged_as_json_and_counted() {
         1.0
     );
 }
+
+#[test]
+fn a_reader_can_price_from_a_draft_mark() {
+    let server = Server::with(&["--read-keys", "reader"], &[]);
+    let post = |path: &str| server.send("POST", path, &[("x-api-key", "reader")], text("examples/chain.csv"));
+    let job = |query: &str| {
+        post(&format!("/v1/marks?{query}")).header("location").rsplit('/').next().unwrap().to_owned()
+    };
+    let from_draft =
+        numbers(&post(&format!("/v1/prices?parameter_set=job:{}", job("draft=true"))).json(200), "price");
+    let own = numbers(&post("/v1/prices").json(200), "price");
+    assert!(own.len() == 88 && own.iter().zip(from_draft).all(|(own, draft)| (own - draft).abs() < 1e-3));
+    post(&format!("/v1/prices?parameter_set=job:{}", job(""))).refuses(404, &["draft"]);
+}

@@ -189,3 +189,13 @@ fn a_feed_that_repeats_itself_leaves_the_earlier_states() {
     assert_eq!(rows(&server.get(&format!("{SPX}/revisions")).json(200)).len(), 50);
     assert!(column(&server.get(&format!("{SPX}@1")).json(200), "vix").iter().all(Value::is_null));
 }
+
+#[test]
+fn a_dry_run_reports_and_stores_nothing() {
+    let server = Server::start();
+    let tried = server.put("/v1/series/tried?dry_run=true", file("index_daily.csv")).json(200);
+    server.get("/v1/series/tried").refuses(404, &[]);
+    let written = server.put("/v1/series/tried", file("index_daily.csv")).json(200);
+    assert_eq!((&tried["changes"], &written["revision"]), (&written["changes"], &1.into()));
+    server.upload("/v1/series/tried/observations?dry_run=true", file("VIX_History.csv")).refuses(409, &[]);
+}

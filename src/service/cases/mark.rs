@@ -14,8 +14,8 @@ use crate::market::futures::vix_levels;
 use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
 use crate::service::jobs::Job;
-use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};
 use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::{Chain, Facts};
@@ -44,6 +44,9 @@ request! {
         save_as: Option<String>,
         /// Kept with the saved mark.
         description: Option<String>,
+        /// Keeps the mark with its job, where `parameter_set=job:ID` finds it for as long as the job is kept.
+        draft: Option<bool>,
+
     }
 }
 
@@ -69,6 +72,9 @@ pub struct MarkReply {
     warnings: Warnings,
     /// One for each expiry, shortest first: the index's, then VIX's.
     results: Vec<MarkRow>,
+    /// The mark as it would be stored, if it is a `draft`.
+    #[schema(value_type = Option<Object>)]
+    draft: Option<Value>,
 }
 
 tabular!(MarkReply, MarkRow);
@@ -146,7 +152,8 @@ impl UseCase for MarkRequest {
         let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
         let spot = mark.as_ref().map_or(chain.contracts[0].spot, |mark| mark.spot);
         let model = &prior.pricer.model;
-        if let Some(name) = self.save_as {
+        let (is_draft, mut draft) = (self.draft == Some(true), None);
+        if is_draft || self.save_as.is_some() {
             let has_state = !model.kind.state.is_empty();
             let inherited = named.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
             let definition = Definition {
@@ -161,7 +168,8 @@ impl UseCase for MarkRequest {
                 vix_mark: vix_mark.as_ref().map(StoredVixMark::new),
                 ..Definition::new(model, prior.past.preparation)
             };
-            context.to_save = Some((name, definition));
+            draft = is_draft.then(|| to_value(&definition));
+            context.to_save = self.save_as.map(|name| (name, definition));
         }
         let row = |&Tally { example, count, inside, atm_vol, rmse }: &Tally| {
             let contract = &chain.contracts[example];
@@ -193,6 +201,7 @@ impl UseCase for MarkRequest {
             warnings: context.take_warnings(),
             results: audit.expiries.iter().map(row).collect(),
             reading: chain.reading,
+            draft,
         })
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod built_in;
 pub mod cache;
+mod draft;
 pub mod mark;
 pub mod series;
 pub mod set;

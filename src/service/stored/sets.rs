@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::built_in;
+use super::draft::DRAFT;
 use super::set::{Anchoring, Definition, Set};
 
 use crate::fault::{Error, Result, ensure, excerpt};
@@ -254,8 +255,11 @@ fn not_found(reference: &str) -> Error {
 }
 
 impl Context<'_> {
-    /// By `name` or `name@version`.
+    /// By `name` or `name@version`, or a draft by its job.
     pub fn set(&mut self, reference: &str) -> Result<Arc<Set>> {
+        if let Some(job) = reference.strip_prefix(DRAFT) {
+            return self.draft(job.trim_end_matches("@0"));
+        }
         let (name, version) = split_reference(reference).ok_or_else(|| not_found(reference))?;
         let found = self.through(&self.service.caches.sets, reference, |store, old| {
             let stored = match (store.set(name, version)?, name, version) {

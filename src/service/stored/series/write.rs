@@ -47,6 +47,8 @@ request! {
         observations: Option<Vec<Observation>>,
         /// Writes even if stored values would move implausibly.
         force: Option<bool>,
+/// Answers as the write would, and stores nothing.
+dry_run: Option<bool>,
     }
 }
 
@@ -144,13 +146,19 @@ fn prune(name: &str, transaction: &mut Transaction) -> Result<()> {
     order.into_iter().take(excess).try_for_each(|(_, number)| transaction.forget_revision(name, number))
 }
 
+type Write<'a> = &'a dyn Fn(Locked, &mut Transaction, &mut Context) -> Result<SeriesWritten>;
+
+/// Makes a write and rolls it back, so that a preview passes the very checks that the write would.
+fn rehearse(name: &str, guard: &Guard, context: &mut Context, write: Write) -> Result<SeriesWritten> {
+    let written = context
+        .service
+        .store
+        .rehearse(|transaction| write(Locked::take(name, guard, transaction)?, transaction, context))?;
+    Ok(SeriesWritten { version: None, ..written })
+}
+
 /// Commits a write once, and reads the series back, which keeps a copy to price from should the store go down.
-fn commit(
-    name: &str,
-    guard: &Guard,
-    context: &mut Context,
-    write: impl FnOnce(Locked, &mut Transaction, &mut Context) -> Result<SeriesWritten>,
-) -> Result<SeriesWritten> {
+fn commit(name: &str, guard: &Guard, context: &mut Context, write: Write) -> Result<SeriesWritten> {
     let service = context.service;
     let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
         write(Locked::take(name, guard, transaction)?, transaction, context).map(|written| to_text(&written))
@@ -177,7 +185,8 @@ impl Observations {
             Some(doubt) => Err(refused_write(doubt, header_of_possible_vix(&posted, reading.as_ref()))),
             None => Ok(()),
         };
-        commit(name, guard, context, |stored, transaction, context| {
+        let perform = if self.dry_run == Some(true) { rehearse } else { commit };
+        perform(name, guard, context, &|stored, transaction, context| {
             let kept =
                 calendar_of(&self.calendar(), stored.current.as_ref().filter(|_| action == Action::Merge))?;
             let calendar = kept.resolve()?;
@@ -220,7 +229,7 @@ impl Restore {
     pub fn write(self, name: &str, guard: &Guard, context: &mut Context) -> Result<SeriesWritten> {
         check_exists(name)?;
         let number = Some(self.revision.into());
-        commit(name, guard, context, |stored, transaction, context| {
+        commit(name, guard, context, &|stored, transaction, context| {
             let wanted = transaction.series(name, number)?.filter(|wanted| wanted.observations.is_some());
             let wanted = wanted.ok_or_else(|| not_found(name, number))?;
             let (rows, calendar) = (rows_of(&wanted)?, calendar_of(&self.calendar(), Some(&wanted))?);

@@ -8,6 +8,7 @@ COPY Cargo.toml Cargo.lock ./
 RUN mkdir src benches && touch src/lib.rs && echo 'fn main() {}' > benches/engine.rs \
     && cargo build --release --locked
 COPY migrations migrations
+COPY examples examples
 COPY src src
 RUN touch src/lib.rs && cargo build --release --locked && strip target/release/smilecast
 

@@ -9,8 +9,9 @@ import pathlib
 import random
 import statistics
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+EXPIRIES = ("2024-12-20", "2025-01-17", "2025-03-21", "2025-06-20")
 HERE = pathlib.Path(__file__).parent
 BARS = 78
 Row = dict[str, object]
@@ -61,14 +62,14 @@ def market(dates: list[str], seed: int = 7) -> Iterator[tuple[Row, list[float]]]
         )
 
 
-def quotes(day: Row) -> Iterator[Row]:
+def quotes(day: Row, expiries: Iterable[str] = EXPIRIES, step: float = 3) -> Iterator[Row]:
     """A chain from an SSVI smile (Gatheral and Jacquier 2014) that follows the day's VIX, with a spread around it."""
     spot, today, normal = float(day["close"]), datetime.date.fromisoformat(day["date"]), statistics.NormalDist().cdf
-    for expiry in ("2024-12-20", "2025-01-17", "2025-03-21", "2025-06-20"):
+    for expiry in expiries:
         years = (datetime.date.fromisoformat(expiry) - today).days / 365
         forward, discount = spot * math.exp(0.025 * years), math.exp(-0.04 * years)
         at_the_money = 0.027 * years + ((0.0085 * float(day["vix"])) ** 2 - 0.027) * (1 - math.exp(-4 * years)) / 4
-        for strike in (round(spot * percent / 2500) * 25 for percent in range(82, 115, 3)):
+        for strike in sorted({round(spot * (82 + step * at) / 2500) * 25 for at in range(int(30 / step) + 1)}):
             bend = 1.3 * at_the_money**-0.48 * math.log(strike / forward)
             deviation = math.sqrt(at_the_money / 2 * (1 - 0.75 * bend + math.sqrt((bend - 0.75) ** 2 + 1 - 0.75**2)))
             d1 = math.log(forward / strike) / deviation + deviation / 2
@@ -107,6 +108,10 @@ def main() -> None:
     )
     write(HERE / "quotes.csv", [quote for day in history[-26::5] for quote in quotes(day)])
     write(HERE / "chain.csv", list(quotes(history[-1])))
+    desk = list(quotes(history[-1], sorted([*EXPIRIES[1:], "2024-12-27", "2025-01-03", "2025-02-21", "2025-12-19"]), 0.4))
+    stale = next(row for row in desk if (row["expiry"], row["type"], row["strike"]) == ("2025-01-17", "put", 5100))
+    stale.update({side: f"{1.3 * float(stale[side]):.2f}" for side in ("bid", "ask")})
+    write(HERE / "desk.csv", desk)
 
 
 if __name__ == "__main__":

@@ -3,13 +3,16 @@
 /** @typedef {Record<string, string>} Query */
 /** @typedef {{method?: string, path: string, query?: Query, file?: File, headers?: Query}} Call */
 
-/** A problem document's messages. */
+/** @typedef {Record<string, any>} Reply a reply, or one of its rows */
+/** @typedef {{pointer?: string, line?: number, column?: string, detail: string}} Fault */
+
+/** A problem document's faults. */
 export class ApiError extends Error {
-  /** @param {number} status @param {string[]} messages */
-  constructor(status, messages) {
-    super(messages.join("; "));
+  /** @param {{status: number, detail?: string, errors?: Fault[]}} problem */
+  constructor({ status, detail = "The request failed.", errors }) {
+    super(detail);
     this.status = status;
-    this.messages = messages;
+    this.faults = errors?.length ? errors : [{ detail }];
   }
 }
 
@@ -27,15 +30,6 @@ function address({ path, query = {} }) {
   return url.href.replaceAll("%2C", ",");
 }
 
-/** @param {{detail?: string, errors?: {pointer?: string, line?: number, column?: string, detail: string}[]}} problem @returns {string[]} */
-export function messagesOf(problem) {
-  const placed = problem.errors?.map(({ pointer, line, column, detail }) => {
-    const place = line ? `Line ${line}${column ? `, column ${column}` : ""}` : pointer?.slice(1);
-    return place ? `${place}: ${detail}` : detail;
-  });
-  return placed ?? [problem.detail ?? "The request failed."];
-}
-
 /** @param {Call} call @param {AbortSignal} [signal] @returns {Promise<Response>} */
 export async function send(call, signal) {
   const headers = new Headers(call.headers);
@@ -45,17 +39,25 @@ export async function send(call, signal) {
     (error) => {
       throw signal?.aborted
         ? error
-        : new ApiError(0, ["The service cannot be reached, or the file has changed since it was chosen."]);
+        : new ApiError({
+            status: 0,
+            detail: "The service cannot be reached, or the file has changed since it was chosen.",
+          });
     },
   );
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
-  throw new ApiError(response.status, messagesOf(problem));
+  throw new ApiError({ ...problem, status: response.status });
 }
 
 /** @param {Call} call @param {AbortSignal} [signal] @returns {Promise<any>} */
 export async function json(call, signal) {
   return (await send(call, signal)).json();
+}
+
+/** @param {string} name @returns {Promise<File>} */
+export async function sample(name) {
+  return new File([await (await send({ path: `assets/samples/${name}` })).blob()], name);
 }
 
 /** @param {Call} call @param {string} [fileName] what to show before a file is chosen @returns {string} */

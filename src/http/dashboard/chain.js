@@ -1,157 +1,144 @@
-// The chain view: a file's quotes against a model, by expiry.
+// The chain view: a file is marked, or priced with a model, and handed to the charts, the tables and the book.
 
-import { curl, json, send } from "./api.js";
-import { drawLines } from "./charts.js";
-import {
-  acceptDrops,
-  byId,
-  complain,
-  element,
-  offer,
-  percent,
-  refresher,
-  say,
-  selectIn,
-  shared,
-  typed,
-  valuesOf,
-} from "./dom.js";
-import { fixed, showTable } from "./table.js";
+import { curl, json, sample } from "./api.js";
+import * as book from "./book.js";
+import { catalogue } from "./catalogue.js";
+import { byId, element, offer, selectIn, shared, showFigures, typed, valuesOf } from "./dom.js";
+import { byExpiry, isOutOfTheMoney, isOutside, priced } from "./options.js";
+import * as quotes from "./quotes.js";
+import * as roll from "./roll.js";
+import { refresher, runJob, say } from "./status.js";
+import { FACTS, Upload } from "./upload.js";
 
-/** @typedef {Record<string, any>} Option a priced row, with the volatilities of its bid and ask */
+/** @typedef {import("./api.js").Query} Query */
+/** @typedef {import("./api.js").Reply} Reply */
+/** @typedef {import("./options.js").Option} Option */
 
-const form = typed("chain-form", HTMLFormElement);
-const input = typed("chain-file", HTMLInputElement);
-const expiry = typed("chain-expiry", HTMLSelectElement);
-const COLUMNS = [
-  { key: "type", title: "Type" },
-  { key: "strike", title: "Strike", format: String },
-  { key: "bid", title: "Bid", format: fixed(2) },
-  { key: "ask", title: "Ask", format: fixed(2) },
-  { key: "price", title: "Model", format: fixed(2) },
-  { key: "price_diff", title: "Model − market", format: fixed(2) },
-  { key: "market_implied_vol", title: "Market vol, %", format: fixed(2, 100) },
-  { key: "implied_vol", title: "Model vol, %", format: fixed(2, 100) },
-  { key: "implied_vol_diff", title: "Difference", format: fixed(2, 100) },
-  { key: "verdict", title: "The market is" },
-  { key: "status", title: "Status" },
-];
+const [form, expiry] = [typed("chain-form", HTMLFormElement), typed("chain-expiry", HTMLSelectElement)];
+/** The whole priced chain, as CSV. */
+let table = new Blob();
 
-/** @type {Map<string, Option[]>} */
-let expiries = new Map();
+/** The carry of the first expiry past a month, for a model, which keeps none. @param {Option[]} options @returns {Query} */
+function carryOf(options) {
+  const { rate, forward, spot, years } = options.find((option) => option.days >= 20) ?? options[0];
+  return { rate: String(rate), dividend_yield: String(rate - Math.log(forward / spot) / years) };
+}
 
-/** @param {Record<string, string>} [more] @returns {{prices: import("./api.js").Call, implied: import("./api.js").Call}} */
-function calls(more) {
-  const { set, vix, ...facts } = valuesOf(form);
-  const upload = { method: "POST", file: input.files?.[0] };
+/** @param {Option[]} options @returns {Reply} */
+function scoreOf(options) {
+  const live = options.filter((option) => option.bid > 0 && option.ask > 0 && isOutOfTheMoney(option));
   return {
-    prices: { ...upload, path: "v1/prices", query: { parameter_set: set, vix, ...facts, ...more } },
-    implied: { ...upload, path: "v1/implied-volatilities", query: facts },
+    count: live.length,
+    inside_spread: live.length ? live.filter((option) => !isOutside(option)).length / live.length : null,
   };
 }
 
-/** @param {Option[]} rows @returns {Map<string, Option[]>} */
-function byExpiry(rows) {
-  const isPanel = rows.some((row) => row.quote_date !== rows[0].quote_date);
-  const groups = new Map();
-  for (const row of rows.filter((row) => row.days > 0).sort((a, b) => a.years - b.years || a.strike - b.strike)) {
-    const label = `${row.expiry ? `${row.expiry} ${row.settlement.toUpperCase()}, ` : ""}${row.days} days${isPanel ? ` from ${row.quote_date}` : ""}`;
-    if (!groups.has(label)) groups.set(label, []);
-    groups.get(label).push(row);
-  }
-  return groups;
+/** @param {Reply} summary @param {Option[]} options @param {number} expiries */
+function showSummary(summary, options, expiries) {
+  const { count, inside_spread: inside } = summary.set_aside ? summary : scoreOf(options);
+  showFigures("chain-figures", {
+    // Rounded down, so that 100% means all.
+    "Inside the spread": inside !== null && `${Math.floor(inside * 1e4) / 100}% of ${count}`,
+    Options: String(options.length),
+    Expiries: String(expiries),
+    "Set aside": summary.set_aside && String(summary.set_aside.length),
+    Spot: options[0].spot.toFixed(2),
+    VIX: summary.vix?.toFixed(2),
+    Time: options[0].quote_time.slice(0, 16),
+  });
+  const columns = Object.entries(summary.reading.columns).map(([meaning, header]) => `${meaning} = ${header}`);
+  byId("chain-about").textContent = [`Columns: ${columns.join(", ")}`, ...summary.reading.notes].join(". ");
 }
 
-/** @returns {Promise<unknown>} */
-function showExpiry() {
-  const all = expiries.get(expiry.value) ?? [];
-  const outside = all.filter((row) => (row.type === "call") === row.strike >= row.forward);
-  // A file of calls alone has only one side to show.
-  const rows = all.every((row) => row.type === all[0].type) ? all : outside;
-  const banded = rows.filter((row) => row.bid_implied_vol !== null && row.ask_implied_vol !== null);
-  /** @param {Option[]} from @param {string} key */
-  const points = (from, key) => ({ x: from.map((row) => row.strike), y: from.map((row) => percent(row[key])) });
-  const market =
-    banded.length > 1
-      ? [
-          { name: "", ...points(banded, "bid_implied_vol"), colour: "second", thin: true },
-          {
-            name: "market, bid to ask",
-            ...points(banded, "ask_implied_vol"),
-            colour: "second",
-            thin: true,
-            band: true,
-          },
-        ]
-      : [
-          {
-            name: "market",
-            ...points(
-              rows.filter((row) => row.market_implied_vol !== null),
-              "market_implied_vol",
-            ),
-            colour: "second",
-          },
-        ];
-  showTable("chain-table", COLUMNS, rows);
-  return drawLines(
-    "chart-chain",
-    ["Strike", "Implied volatility, %"],
-    [...market, { name: "model", ...points(rows, "implied_vol"), colour: "accent" }],
-  );
+/** Marks the chain as a draft, which nothing stores under a name. @param {AbortSignal} signal */
+async function marked(signal) {
+  const { id, result } = await runJob("chain", upload.post("v1/marks", { draft: "true" }), signal);
+  return { summary: result, model: { parameter_set: `job:${id}` } };
+}
+
+/** @param {Query} model @param {AbortSignal} signal */
+async function modelled(model, signal) {
+  return { summary: await json(upload.post("v1/prices", model), signal), model };
 }
 
 const refresh = refresher("chain", async (signal) => {
-  const { prices, implied } = calls();
-  shared.write("chain", valuesOf(form));
-  byId("chain-curl").textContent = [prices, implied]
-    .map((call) => curl(call, call.file?.name ?? "chain.csv"))
-    .join("\n");
-  if (!prices.file)
-    return say(
-      "chain-status",
-      "Choose a chain to see it against the model. Fill in a field only if the file lacks it.",
-    );
-  say("chain-status", `Pricing ${prices.file.name}…`);
-  const priced = await json(prices, signal);
-  const market = (await json(implied, signal)).results;
-  expiries = byExpiry(
-    priced.results.map((/** @type {Option} */ row, /** @type {number} */ at) => ({ ...market[at], ...row })),
-  );
-  const columns = Object.entries(priced.reading.columns)
-    .map(([meaning, header]) => `${meaning} = ${header}`)
-    .join(", ");
-  byId("chain-about").textContent = [`Columns: ${columns}`, ...priced.reading.notes].join(". ");
-  const summary = `${priced.results.length} options of ${priced.valuation_date}, priced with ${priced.parameter_set}.`;
-  say("chain-status", expiries.size ? summary : `${summary} None has a session left.`, priced.warnings);
-  byId("chain-results").hidden = expiries.size === 0;
-  const month = [...expiries].find(([, rows]) => rows[0].days >= 20)?.[0];
+  const { parameter_set: set, vix } = valuesOf(form);
+  shared.write("chain", { parameter_set: set });
+  [byId("chain-vix").hidden, byId("save-form").hidden, byId("chain-results").hidden] = [!set, Boolean(set), true];
+  if (!upload.file)
+    return say("chain-status", "Choose a chain to see it marked: priced inside its spreads, without arbitrage.");
+  say("chain-status", "Pricing…");
+  const { summary, model } = await (set ? modelled({ parameter_set: set, vix }, signal) : marked(signal));
+  say("chain-status", "Pricing…");
+  const chain = await priced(upload, model, summary.valuation_date, signal);
+  const expiries = byExpiry(chain.options);
+  const done = `${upload.file.name} is ${set ? `priced with ${summary.parameter_set}` : "marked"}.`;
+  say("chain-status", expiries.size ? done : "None of its options has any time left.", summary.notices);
+  if (!expiries.size) return;
+
+  const onIndex = [...expiries.values()].flat().filter((option) => option.underlying !== "vix");
+  const market = onIndex.length ? { spot: String(onIndex[0].spot), ...(set && carryOf(onIndex)) } : { spot: "100" };
+  const basis = { ...model, ...market, valuation_time: summary.valuation_time };
+  const scene = { name: set ? summary.parameter_set : "mark", basis, expiries };
+  const month = [...expiries].find(([, options]) => options[0].days >= 20 && options[0].underlying !== "vix")?.[0];
   offer(
     expiry,
     [...expiries.keys()].map((label) => [label, label]),
     expiries.has(expiry.value) ? expiry.value : month,
   );
-  await showExpiry();
+  table = chain.table;
+  byId("chain-curl").textContent = curl(
+    upload.post("v1/prices", { parameter_set: set, vix: set && vix, greeks: "true", format: "csv" }),
+  );
+  showSummary(
+    summary,
+    onIndex.length ? chain.options.filter((option) => option.underlying !== "vix") : chain.options,
+    expiries.size,
+  );
+  say("save-status", "");
+  byId("chain-results").hidden = false;
+  quotes.show(expiries, summary.set_aside ?? []);
+  await Promise.all([roll.reset(scene), book.show(scene)]);
 });
 
-async function download() {
-  const link = element("a", {
-    download: "prices.csv",
-    href: URL.createObjectURL(await (await send(calls({ format: "csv" }).prices)).blob()),
-  });
+const save = refresher("save", async (signal) => {
+  const { result } = await runJob(
+    "save",
+    upload.post("v1/marks", valuesOf(typed("save-form", HTMLFormElement))),
+    signal,
+  );
+  offerSets(await catalogue());
+  say("save-status", `Saved as ${result.parameter_set}. It now prices any chain, here and in the API.`);
+});
+
+function download() {
+  const link = element("a", { download: "prices.csv", href: URL.createObjectURL(table) });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
-acceptDrops(input);
-form.addEventListener("submit", (event) => event.preventDefault());
-form.addEventListener("change", refresh);
-expiry.addEventListener("change", showExpiry);
-byId("chain-download").addEventListener("click", () => download().catch((error) => complain("chain-status", error)));
+/** @param {import("./catalogue.js").Catalogue} known */
+function offerSets({ choices }) {
+  offer(selectIn(form, "parameter_set"), [["", "its own mark"], ...choices]);
+}
 
-/** @param {import("./main.js").Catalogue} catalogue @returns {Promise<void>} */
-export function show(catalogue) {
-  offer(selectIn(form, "set"), catalogue.choices, selectIn(form, "set").value || "spx-zm-jlharg");
+const upload = new Upload(
+  "chain",
+  FACTS.chain,
+  () => sample("chain.csv"),
+  () => {
+    selectIn(form, "vix").value = "";
+    refresh();
+  },
+);
+form.addEventListener("change", refresh);
+byId("save-form").addEventListener("submit", save);
+byId("chain-download").addEventListener("click", download);
+
+/** @param {import("./catalogue.js").Catalogue} known @returns {Promise<void>} */
+export async function show(known) {
+  const before = selectIn(form, "parameter_set").value;
+  offerSets(known);
   shared.fill(form);
-  return refresh();
+  if (byId("chain-results").hidden || selectIn(form, "parameter_set").value !== before) await refresh();
 }

@@ -1,117 +1,114 @@
-// Plotly charts in the page's colours.
+// Plotly charts in the page's colours. They are drawn one at a time, and only in their latest state.
 
-import { byId, element } from "./dom.js";
+import { breathe, byId, element } from "./dom.js";
 
-/** @type {{react: (at: HTMLElement, traces: object[], layout: object, config: object) => Promise<unknown>}} */
-const plotly = Reflect.get(window, "Plotly");
-const CONFIG = { displayModeBar: false, showSendToCloud: false };
+/**
+ * @typedef {object} Line
+ * @property {string} name empty to leave it out of the legend
+ * @property {unknown[]} x
+ * @property {(number | null)[]} y
+ * @property {string} colour
+ * @property {string} [dash]
+ * @property {boolean} [thin]
+ * @property {string} [marker] draws points of this symbol, and no line
+ */
+/** @typedef {{x: number, label: string}} Upright */
 
-/** @typedef {{name: string, x: unknown[], y: (number | null)[], colour: string, dash?: string, band?: boolean, thin?: boolean}} Line */
-
-/** How to draw each chart again. @type {Map<string, () => Promise<unknown>>} */
+/** How to draw each chart again. @type {Map<string, () => unknown>} */
 const drawn = new Map();
+/** @type {Set<string>} */
+const due = new Set();
+/** @type {Promise<unknown>} */
+let queue = Promise.resolve();
+/** @type {Promise<any> | undefined} */
+let library;
+
+/** Plotly is large, so it is fetched once the page is up. @returns {Promise<any>} */
+export function plotly() {
+  return (library ??= new Promise((loaded, failed) => {
+    const onload = () => loaded(Reflect.get(window, "Plotly"));
+    document.head.append(element("script", { src: "assets/vendor/plotly.min.js", onload, onerror: failed }));
+  }));
+}
 
 /** @param {string} name @returns {string} */
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Plotly reads a few tags in its labels. @param {string} text @returns {string} */
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
-/** @param {string} text @returns {object} */
-const axis = (text) => ({ title: { text }, gridcolor: colour("line"), zeroline: false, automargin: true });
+/** @param {string} id @param {() => unknown} paint @returns {Promise<unknown>} */
+export function schedule(id, paint) {
+  drawn.set(id, paint);
+  due.add(id);
+  const turn = queue.then(breathe).then(() => due.delete(id) && byId(id).offsetParent && drawn.get(id)?.());
+  queue = turn.catch(() => {});
+  return turn;
+}
 
-/** @param {string} id @param {() => [traces: object[], layout: object]} describe @returns {Promise<unknown>} */
-function draw(id, describe) {
-  const again = () => {
-    const [traces, layout] = describe();
-    const font = { family: "system-ui, sans-serif", size: 12, color: colour("faint") };
-    const common = {
-      font,
+/** After a change of theme, of size or of view. */
+export function redraw() {
+  drawn.forEach((paint, id) => schedule(id, paint));
+}
+
+/** @param {Line} line @returns {object} */
+function trace({ name, x, y, colour: hue, dash, thin, marker }) {
+  return {
+    type: "scatter",
+    mode: marker || x.length === 1 ? "markers" : "lines",
+    name: literal(name),
+    showlegend: name !== "",
+    x,
+    y,
+    line: { color: colour(hue), dash, width: thin ? 0.8 : 2 },
+    marker: { color: colour(hue), symbol: marker, size: x.length > 100 ? 4 : 7 },
+  };
+}
+
+/** @param {string} id @param {[x: string, y: string]} titles @param {Line[]} lines @param {Upright[]} [uprights] */
+export function drawLines(id, [xTitle, yTitle], lines, uprights = []) {
+  return schedule(id, async () => {
+    const axis = (/** @type {string} */ text) => ({
+      title: { text },
+      gridcolor: colour("line"),
+      zeroline: false,
+      automargin: true,
+    });
+    const layout = {
+      font: { family: "system-ui, sans-serif", size: 12, color: colour("faint") },
       paper_bgcolor: "rgba(0,0,0,0)",
       plot_bgcolor: "rgba(0,0,0,0)",
       margin: { l: 50, r: 10, t: 10, b: 40 },
-    };
-    // Plotly's own resizing misses a chart that was hidden at the time.
-    const { clientWidth: width, clientHeight: height } = byId(id);
-    return plotly.react(byId(id), traces, { ...common, width, height, ...layout }, CONFIG);
-  };
-  drawn.set(id, again);
-  return again();
-}
-
-/** After a change of theme or of size. */
-export function redraw() {
-  drawn.forEach((again, id) => byId(id).offsetParent && again());
-}
-
-/**
- * A `band` fills down to the line before it, which has no name.
- * @param {string} id @param {[x: string, y: string]} titles @param {Line[]} lines @returns {Promise<unknown>}
- */
-export function drawLines(id, [xTitle, yTitle], lines) {
-  return draw(id, () => [
-    lines.map(({ name, x, y, colour: hue, dash, band, thin }) => ({
-      type: "scatter",
-      mode: x.length === 1 ? "markers" : "lines",
-      name: literal(name),
-      showlegend: name !== "",
-      x,
-      y,
-      line: { color: colour(hue), dash, width: thin ? 0.8 : 2 },
-      ...(band ? { fill: "tonexty", fillcolor: `${colour(hue)}55` } : {}),
-    })),
-    {
+      // Plotly's own resizing misses a chart that was hidden at the time.
+      width: byId(id).clientWidth,
+      height: byId(id).clientHeight,
+      // On a phone a drag must scroll the page.
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       xaxis: axis(xTitle),
       yaxis: axis(yTitle),
       showlegend: true,
       legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
-    },
-  ]);
-}
-
-const hasWebGl = document.createElement("canvas").getContext("webgl") !== null;
-
-/** @param {string} id @param {{name: string, x: number[], y: number[], z: (number | null)[][]}[]} grids @returns {Promise<unknown>} */
-export async function drawSurfaces(id, grids) {
-  if (!hasWebGl)
-    return byId(id).replaceChildren(
-      element("p", { className: "hint" }, "The 3D view needs WebGL, which this browser has turned off."),
-    );
-  const shades = [
-    [
-      [0, "#1d3f8f"],
-      [0.35, "#2f8fd0"],
-      [0.7, "#5fd0b5"],
-      [1, "#f3e37c"],
-    ],
-    [
-      [0, "#c2570c"],
-      [1, "#ffc08a"],
-    ],
-  ];
-  return draw(id, () => [
-    grids.map(({ name, x, y, z }, index) => ({
-      type: "surface",
-      name: literal(name),
-      x,
-      y,
-      z,
-      showscale: false,
-      colorscale: shades[index],
-      opacity: index ? 0.65 : 1,
-      hovertemplate: "%{x:.2f} of spot, %{y} days: %{z:.2f}%",
-    })),
-    {
-      margin: { l: 0, r: 0, t: 0, b: 0 },
-      // Keeps the camera where the user put it.
-      uirevision: "camera",
-      scene: {
-        xaxis: axis("Strike / spot"),
-        yaxis: axis("Trading days"),
-        zaxis: axis("Volatility, %"),
-        aspectratio: { x: 1.2, y: 1.2, z: 0.7 },
-        camera: { eye: { x: 1.3, y: -1.45, z: 0.6 }, center: { x: 0, y: 0, z: -0.2 } },
-      },
-    },
-  ]);
+      shapes: uprights.map(({ x }) => ({
+        type: "line",
+        x0: x,
+        x1: x,
+        yref: "paper",
+        y0: 0,
+        y1: 1,
+        line: { color: colour("faint"), width: 1, dash: "dot" },
+      })),
+      annotations: uprights.map(({ x, label }) => ({
+        x,
+        yref: "paper",
+        y: 1,
+        text: label,
+        showarrow: false,
+        xanchor: "left",
+      })),
+    };
+    return (await plotly()).react(byId(id), lines.map(trace), layout, {
+      displayModeBar: false,
+      showSendToCloud: false,
+    });
+  });
 }

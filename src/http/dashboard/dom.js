@@ -1,6 +1,4 @@
-// Elements, forms, messages and the shareable URL. Text only ever enters the page as text.
-
-import { ApiError } from "./api.js";
+// Elements, forms and the shareable URL. Text only ever enters the page as text.
 
 /** @template {HTMLElement} T @param {string} id @param {new () => T} type @returns {T} */
 export function typed(id, type) {
@@ -63,54 +61,16 @@ export const shared = {
   },
 };
 
-/** @param {string} id @param {string} note @param {string[]} [warnings] */
-export function say(id, note, warnings = []) {
-  const cautions = [...new Set(warnings)].map((text) => element("p", { className: "warning" }, `Warning: ${text}`));
-  byId(id).replaceChildren(...(note ? [element("p", {}, note)] : []), ...cautions);
+/** @param {string} id @param {Record<string, string | Node | null | undefined | false>} figures those to leave out are empty */
+export function showFigures(id, figures) {
+  const pairs = Object.entries(figures).flatMap(([name, value]) =>
+    value ? element("div", {}, element("dt", {}, name), element("dd", {}, value)) : [],
+  );
+  byId(id).replaceChildren(...pairs);
 }
 
-/** @param {string} id @param {unknown} error */
-export function complain(id, error) {
-  const messages = error instanceof ApiError ? error.messages : [String(error)];
-  byId(id).replaceChildren(...messages.map((text) => element("p", { className: "error", role: "alert" }, text)));
-  if (error instanceof ApiError && error.status === 401) byId("key-form").hidden = false;
-}
-
-/**
- * Makes a view's refresh: a new run cancels the one before, and an error replaces the results.
- * @param {string} view @param {(signal: AbortSignal) => Promise<void>} work @returns {() => Promise<void>}
- */
-export function refresher(view, work) {
-  let latest = new AbortController();
-  return async () => {
-    latest.abort();
-    const { signal } = (latest = new AbortController());
-    byId(view).ariaBusy = "true";
-    await work(signal).catch((error) => {
-      if (signal.aborted) return;
-      byId(`${view}-results`).hidden = true;
-      complain(`${view}-status`, error);
-    });
-    if (!signal.aborted) byId(view).ariaBusy = "false";
-  };
-}
-
-/** Lets a file be dropped anywhere on its input's label. @param {HTMLInputElement} input */
-export function acceptDrops(input) {
-  const zone = input.parentElement ?? input;
-  zone.addEventListener("dragover", (event) => {
-    event.preventDefault();
-    zone.classList.add("over");
-  });
-  zone.addEventListener("dragleave", () => zone.classList.remove("over"));
-  zone.addEventListener("drop", (event) => {
-    event.preventDefault();
-    zone.classList.remove("over");
-    if (!event.dataTransfer?.files.length) return;
-    input.files = event.dataTransfer.files;
-    input.dispatchEvent(new Event("change", { bubbles: true }));
-  });
-}
+/** Lets the browser answer the user before the next piece of work. @returns {Promise<void>} */
+export const breathe = () => new Promise((resume) => setTimeout(resume));
 
 /** @param {number | null} decimal @returns {number | null} */
 export const percent = (decimal) => (decimal === null ? null : 100 * decimal);

@@ -18,18 +18,35 @@ pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     let assets = assets![
         "style.css",
         "icon.svg",
-        "main.js",
         "api.js",
-        "dom.js",
-        "charts.js",
-        "table.js",
-        "surface.js",
+        "book.js",
+        "catalogue.js",
         "chain.js",
-        "fit.js",
+        "charts.js",
+        "csv.js",
+        "dom.js",
+        "history.js",
+        "main.js",
+        "options.js",
+        "path.js",
+        "quotes.js",
+        "relief.js",
+        "reports.js",
+        "roll.js",
+        "smile.js",
+        "status.js",
+        "surface.js",
+        "table.js",
+        "upload.js",
         "vendor/plotly.min.js",
         "vendor/LICENSE"
     ];
-    assets.into_iter().fold(Router::new(), |router, (path, bytes)| {
+    let samples: [(&str, &[u8]); 3] = [
+        ("/assets/samples/chain.csv", include_bytes!("../../../examples/desk.csv")),
+        ("/assets/samples/daily.csv", include_bytes!("../../../examples/daily.csv")),
+        ("/assets/samples/quotes.csv", include_bytes!("../../../examples/quotes.csv")),
+    ];
+    assets.into_iter().chain(samples).fold(Router::new(), |router, (path, bytes)| {
         let kind = match path.rsplit('.').next() {
             Some("/") => "text/html; charset=utf-8",
             Some("js") => "text/javascript; charset=utf-8",

@@ -1,10 +1,12 @@
-// The surface view: one or two parameter sets, as surfaces, smiles, term structures and densities.
+// The view of models: one or two parameter sets, as surfaces, smiles, term structures and densities.
 
 import { curl, json } from "./api.js";
-import { drawLines, drawSurfaces } from "./charts.js";
-import { byId, offer, percent, refresher, say, selectIn, shared, typed, valuesOf } from "./dom.js";
+import { drawLines } from "./charts.js";
+import { byId, offer, percent, selectIn, shared, typed, valuesOf } from "./dom.js";
+import { drawSurface } from "./relief.js";
+import { refresher, say } from "./status.js";
 
-/** @typedef {import("./main.js").Catalogue} Catalogue */
+/** @typedef {import("./catalogue.js").Catalogue} Catalogue */
 /** @typedef {import("./charts.js").Line} Line */
 
 const form = typed("surface-form", HTMLFormElement);
@@ -20,8 +22,8 @@ const SMILES = [
 let sets = [];
 
 /** @param {string} name @param {Record<string, string>} values @returns {import("./api.js").Call[]} */
-function callsFor(name, { valuation_date, spot, days, vix: level }) {
-  const query = { parameter_set: name, vix: level, valuation_date, spot, rate: "0", dividend_yield: "0" };
+function callsFor(name, { series, valuation_date, spot, days, vix: level }) {
+  const query = { parameter_set: name, vix: level, series, valuation_date, spot, rate: "0", dividend_yield: "0" };
   const surface = { path: "v1/surface", query: { ...query, format: "grid" } };
   // A regression on strike and maturity has no dynamics to show.
   if (sets.find((set) => set.name === name.split("@")[0])?.model.type === "practitioner_bs") return [surface];
@@ -58,13 +60,13 @@ function draw(models) {
       });
       densities.push({ ...line, x: column(shown, "log_return").map(percent), y: column(shown, "density") });
     });
-    return { name, x: grid.x, y: grid.y, z };
+    return grid;
   });
   return Promise.all([
-    drawSurfaces("chart-surface", grids),
     drawLines("chart-smiles", ["Strike / spot", "Implied volatility, %"], smiles),
     drawLines("chart-term", ["Trading days", "Volatility, %"], terms),
     drawLines("chart-density", ["Log return, %", "Density"], densities),
+    drawSurface("chart-surface", grids[0]),
   ]);
 }
 
@@ -75,7 +77,7 @@ const refresh = refresher("surface", async (signal) => {
   byId("vix-shown").textContent = values.vix;
   byId("surface-about").textContent = sets.find((set) => set.name === values.set)?.description ?? "";
   byId("surface-results").hidden = !values.set;
-  if (!values.set) return say("surface-status", "There is no parameter set yet. Fit one under Fit and calibrate.");
+  if (!values.set) return say("surface-status", "There is no parameter set yet. Fit one under History to model.");
   const names = [values.set, values.compare].filter(Boolean);
   byId("surface-curl").textContent = names
     .flatMap((name) => callsFor(name, values))
@@ -95,12 +97,11 @@ const refresh = refresher("surface", async (signal) => {
   say(
     "surface-status",
     summary,
-    models.flatMap(({ replies }) => replies.flatMap((reply) => reply.warnings)),
+    models.flatMap(({ replies }) => replies.flatMap((reply) => reply.notices)),
   );
   await draw(models);
 });
 
-form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("change", ({ target }) => target !== vix && refresh());
 vix.addEventListener("input", () => {
   anchored.checked = true;
@@ -110,10 +111,12 @@ vix.addEventListener("input", () => {
 /** @param {Catalogue} catalogue @returns {Promise<void>} */
 export function show(catalogue) {
   sets = catalogue.sets;
-  offer(selectIn(form, "set"), catalogue.choices, selectIn(form, "set").value || "spx-zm-jlharg");
+  offer(selectIn(form, "set"), catalogue.choices, selectIn(form, "set").value || "spx");
+  offer(selectIn(form, "series"), [["", "the model's own"], ...catalogue.series]);
   offer(selectIn(form, "compare"), [["", "nothing"], ...catalogue.choices]);
   shared.fill(form);
-  const level = shared.read().vix;
-  if (level) [anchored.checked, vix.value] = [true, level];
+  const { set, vix: level } = shared.read();
+  // The built-in model needs a VIX, and a link to any other says whether it has one.
+  anchored.checked = Boolean(level) || !set;
   return refresh();
 }

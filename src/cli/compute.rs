@@ -8,6 +8,7 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
+use super::guide::guide;
 use super::output::{self, Style};
 use super::{Database, parsed, read_file};
 use crate::fault::{Error, Result};
@@ -107,10 +108,21 @@ pub fn commands() -> impl Iterator<Item = Command> {
         let file = Arg::new("FILE").value_parser(value_parser!(PathBuf)).required(required);
         let format =
             Arg::new("format").long("format").value_parser(value_parser!(Style)).default_value("table");
+        let (common, example) = guide(entry.name);
+        let is_common = |field: &&Field| common.split(' ').any(|name| name == field.name);
         let command = Command::new(entry.name)
+            .help_template(format!(
+                "{{about}}\n\n{{usage-heading}} {{usage}}\n\nExample: smilecast {} {example}\n\n{{all-args}}",
+                entry.name
+            ))
             .arg(file.help(format!("{about}: CSV, JSON, Parquet or xlsx; - for standard input")))
+            .args(flags(entry).filter(is_common).map(flag))
             .arg(format.help("How to print the result").value_name("FORMAT"))
-            .args(flags(entry).map(flag));
+            .args(
+                flags(entry)
+                    .filter(|field| !is_common(field))
+                    .map(|field| flag(field).help_heading("More options")),
+            );
         Database::augment_args(command).about(entry.about)
     })
 }

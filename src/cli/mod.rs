@@ -1,8 +1,10 @@
 //! The command line: the service, and its use cases without a server.
 
 mod compute;
+mod guide;
 mod output;
 mod serve;
+mod summary;
 mod transfer;
 
 use std::process::ExitCode;

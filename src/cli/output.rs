@@ -125,7 +125,9 @@ fn book(reply: &Value) -> impl Iterator<Item = (String, String)> + '_ {
 
 /// The reply's single values, then its rows. A column that repeats one value joins the former.
 fn readable<T: Tabular>(reply: &T) -> String {
-    const LONG: [&str; 12] = [
+    const LONG: [&str; 14] = [
+        "autocorrelations",
+        "draft",
         "book",
         "set_aside",
         "results",
@@ -162,7 +164,14 @@ fn readable<T: Tabular>(reply: &T) -> String {
         columns.extend(grid.x.iter().enumerate().map(column));
         facts.push(("table".into(), "implied volatility, in percent".into()));
     } else {
-        let rows: Vec<Value> = reply.rows().iter().map(to_value).collect();
+        let mut rows: Vec<Value> = reply.rows().iter().map(to_value).collect();
+        if let Some(expiries) = super::summary::by_expiry(&rows) {
+            facts.push((
+                "table".into(),
+                format!("a summary of {} options; --format csv gives each one", rows.len()),
+            ));
+            rows = expiries;
+        }
         for (name, first) in rows.first().and_then(Value::as_object).into_iter().flatten() {
             if (rows.len() > 3 || first.is_null()) && rows.iter().all(|row| row[name] == *first) {
                 facts.extend(whole.get(name).is_none().then(|| (name.clone(), cell(first))));

@@ -69,23 +69,39 @@ fn the_curl_examples_run() {
     assert!(run(&BASH, &script("docs/clients.md", "sh", &server), &server).contains("succeeded"));
 }
 
+/// A Python that has what the examples need.
+fn python(server: &Server) -> Option<&'static str> {
+    let has_modules = |python: &&str| {
+        let output = command(python, server.folder.path())
+            .args(["-c", "import matplotlib, pandas, requests"])
+            .output();
+        output.is_ok_and(|output| output.status.success())
+    };
+    ["python3", "/usr/bin/python3"]
+        .into_iter()
+        .find(has_modules)
+        .or_else(|| skip("pandas with requests and matplotlib"))
+}
+
 #[test]
-fn the_pandas_examples_run() {
+fn the_python_package_and_examples_run() {
     let server = Server::start();
-    let has_pandas = |python: &&str| {
-        command(python, server.folder.path())
-            .args(["-c", "import pandas, requests"])
-            .output()
-            .is_ok_and(|output| output.status.success())
-    };
-    let Some(python) =
-        ["python3", "/usr/bin/python3"].into_iter().find(has_pandas).or_else(|| skip("pandas with requests"))
-    else {
-        return;
-    };
+    let Some(python) = python(&server) else { return };
     assert!(
         run(&[python, "-c"], &script("docs/clients.md", "python", &server), &server)
             .contains("implied_vol_diff")
+    );
+    let [package, program] =
+        [format!("PYTHONPATH={}", path("python").display()), format!("SMILECAST_PROGRAM={PROGRAM}")];
+    let with_package = ["env", &package, &program, "PYTHONDONTWRITEBYTECODE=1", python];
+    run(
+        &[&with_package[..], &["-m", "unittest", "discover"]].concat(),
+        path("python/tests").to_str().unwrap(),
+        &server,
+    );
+    assert!(
+        run(&[&with_package[..], &["-c"]].concat(), &script("docs/python.md", "python", &server), &server)
+            .contains("hedge_delta")
     );
 }
 
@@ -138,4 +154,24 @@ fn every_notice_of_the_engine_is_in_the_manual() {
     let codes: Vec<&str> = wording.split("pub fn code").nth(1).unwrap().split('"').filter(is_code).collect();
     assert!(codes.len() > 30);
     codes.iter().for_each(|code| assert!(page.contains(&format!("`{code}`")), "{code}"));
+}
+
+#[test]
+fn each_commands_help_has_an_example_that_runs() {
+    let server = Server::start();
+    let commands = "read realized fit filter diagnose calibrate evaluate mark price scenarios variance-swaps implied surface moments \
+        density simulate forecast compare-forecasts";
+    let script = format!(
+        "for name in {commands}; do example=$(smilecast $name --help | grep ^Example:); ${{example#Example:}}; done"
+    );
+    assert!(run(&BASH, &script, &server).contains("pnl"));
+}
+
+#[test]
+fn a_long_chain_is_summarised_in_a_terminal() {
+    let printed = run(&BASH, "smilecast implied examples/desk.csv", &Server::start());
+    assert!(
+        printed.contains("a summary of") && printed.contains("atm_vol") && printed.lines().count() < 30,
+        "{printed}"
+    );
 }

@@ -1,0 +1,109 @@
+"""The client against the real program, which SMILECAST_PROGRAM names."""
+
+import datetime
+import http.server
+import os
+import pathlib
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import unittest
+import urllib.request
+
+import pandas as pd
+import smilecast
+
+EXAMPLES = pathlib.Path(__file__).parents[2] / "examples"
+
+
+class ClientTest(unittest.TestCase):
+    def setUp(self):
+        self.client = smilecast.local()
+        self.addCleanup(self.client.close)
+
+    def test_a_frame_prices_as_its_file_does(self):
+        chain = pd.read_csv(EXAMPLES / "chain.csv", parse_dates=["expiry", "quote_date"])
+        priced = self.client.price(chain.set_index(["expiry", "strike"]), greeks=True)
+        self.assertEqual(list(priced.price), list(self.client.price(EXAMPLES / "chain.csv").price))
+        self.assertTrue(priced.price.between(chain.bid, chain.ask).all() and priced.delta.notna().all())
+
+    def test_a_mark_is_saved_and_used(self):
+        mark = self.client.mark(EXAMPLES / "chain.csv", save_as="today")
+        self.assertEqual((len(mark), mark.attrs["inside_spread"]), (4, 1))
+        surface = self.client.surface(
+            parameter_set="today", expiries=mark.expiry[1:2], strikes=mark.forward.values[1:2]
+        )
+        self.assertAlmostEqual(surface.implied_vol[0], mark.atm_vol[1], 5)
+        self.assertIn("today", list(self.client.parameter_sets().name))
+
+    def test_a_history_goes_from_a_frame_to_a_forecast(self):
+        history = pd.read_csv(EXAMPLES / "daily.csv", index_col="date", parse_dates=True)
+        fit = self.client.fit(history, type="harg", fixed={"beta_m": 0})
+        self.assertEqual(fit.set_index("parameter").estimate["beta_m"], 0)
+        self.client.store_series("own", history)
+        self.client.add_to_series("own", self.client.realized(EXAMPLES / "intraday.csv"))
+        self.assertEqual(len(self.client.series("own")), len(history) + 3)
+        day = datetime.date(2024, 12, 23)
+        forecast = self.client.forecast(model=fit.attrs["model"], series="own", valuation_date=day, days=range(1, 4))
+        self.assertEqual((forecast.attrs["state_date"], list(forecast.days)), ("2024-12-23", [1, 2, 3]))
+        beside = self.client.price(EXAMPLES / "chain.csv", model=fit.attrs["model"], history=history)
+        self.assertEqual(beside.attrs["state_source"], "history")
+
+    def test_notices_warn_and_problems_raise(self):
+        with self.assertWarns(smilecast.SmilecastWarning) as caught:
+            self.client.moments(parameter_set="spx-harg")
+        self.assertEqual((caught.warning.code, caught.filename), ("long_run_state", __file__))
+        with self.assertRaises(smilecast.Problem) as refused:
+            self.client.surface(parameter_set="spx-harg", vix=0.2)
+        self.assertEqual((refused.exception.status, refused.exception.errors[0]["pointer"]), (422, "/vix"))
+        with self.assertRaisesRegex(smilecast.Problem, "too short"):
+            self.client.fit(pd.read_csv(EXAMPLES / "daily.csv")[:30], type="harg")
+
+    def test_the_service_is_private_and_stops(self):
+        other = smilecast.connect(self.client.url, retries=0)
+        self.assertRaisesRegex(smilecast.Problem, "key", other.parameter_sets)
+        self.client.close()
+        self.assertRaisesRegex(smilecast.SmilecastError, "cannot be reached", other.parameter_sets)
+
+    def test_ctrl_c_cancels_the_job_and_keeps_the_service(self):
+        transport, paths = self.client._transport, []
+        send = transport.send
+        transport.send = lambda method, path, *more: paths.append(path) or send(method, path, *more)
+        self.client._progress = lambda kind, share: signal.raise_signal(signal.SIGINT)
+        with self.assertRaises(KeyboardInterrupt):
+            self.client.calibrate(EXAMPLES / "quotes.csv", parameter_set="spx-hargl", paths=200_000)
+        self.assertEqual(send("GET", paths[-1])[0]["status"], "cancelled")
+
+    def test_a_write_whose_reply_is_lost_happens_once(self):
+        service, statuses = self.client.url, [502, 200]
+
+        class Proxy(http.server.BaseHTTPRequestHandler):
+            def do_PUT(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                request = urllib.request.Request(service + self.path, body, dict(self.headers), method="PUT")
+                reply = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).read()
+                self.send_response_only(statuses.pop(0))
+                self.end_headers()
+                self.wfile.write(reply)
+
+        with http.server.HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+            threading.Thread(target=proxy.serve_forever, daemon=True).start()
+            through = smilecast.connect(f"http://127.0.0.1:{proxy.server_port}", self.client._transport.key)
+            written = through.store_series("once", EXAMPLES / "daily.csv")
+            proxy.shutdown()
+        self.assertEqual((statuses, written.attrs["revision"]), ([], 1))
+
+    def test_every_command_has_a_method_on_a_real_route(self):
+        listed = subprocess.check_output([os.environ["SMILECAST_PROGRAM"], "--help"], text=True)
+        lines = listed.split("Commands:\n")[1].split("\n\n")[0].splitlines()
+        commands = {line.split()[0] for line in lines if line[2] != " "}
+        for name in commands - {"serve", "migrate", "export", "import", "health", "help"}:
+            with self.subTest(name), self.assertRaisesRegex(smilecast.Problem, "no_such_field"):
+                getattr(self.client, name.replace("-", "_"))(EXAMPLES / "chain.csv", no_such_field=1)
+
+    def test_the_example_plots_a_smile(self):
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run([sys.executable, EXAMPLES / "smile.py", EXAMPLES / "desk.csv"], cwd=folder, check=True)
+            self.assertGreater((pathlib.Path(folder) / "smile.png").stat().st_size, 20_000)

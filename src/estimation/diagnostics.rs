@@ -11,12 +11,11 @@ use crate::numerics::stats::{central_moment, dot, mean, quantile};
 pub fn series_of(days: &[Day]) -> Vec<(&'static str, Vec<f64>)> {
     let annual = |variance: f64| (variance.max(0.0) * YEAR).sqrt();
     let all = |of: &dyn Fn(&Day) -> f64| days.iter().map(of).collect::<Vec<f64>>();
-    let mut series = vec![
-        ("return", all(&|day| day.x)),
-        ("realized_volatility", all(&|day| annual(day.rv))),
-        // Alitab et al.'s Figure 1.
-        ("return_over_rv", days.iter().filter(|day| day.rv > 0.0).map(|day| day.x / day.rv.sqrt()).collect()),
-    ];
+    let mut series = vec![("return", all(&|day| day.x)), ("realized_volatility", all(&|day| annual(day.rv)))];
+    // Alitab et al.'s Figure 1.
+    if days.iter().all(|day| day.rv > 0.0) {
+        series.push(("return_over_rv", all(&|day| day.x / day.rv.sqrt())));
+    }
     if days.iter().any(|day| day.jump > 0.0) {
         series.push(("jump_volatility", all(&|day| annual(day.jump))));
         series.push(("return_over_continuous_rv", all(&|day| day.x / day.continuous().sqrt())));

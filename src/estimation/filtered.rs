@@ -1,10 +1,11 @@
 //! What a model makes of each day of a history, and the histories that it would make itself.
 
 use super::past::least_days;
-use crate::error::{EstimationError, Result};
-use crate::market::sample::{Day, Sample};
+use crate::error::{EstimationError, Result, require};
+use crate::market::sample::{Day, Need, Sample};
 use crate::models::{Measure, State};
 use crate::numerics::draws::Draws;
+use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::simulation::simulate;
@@ -18,12 +19,14 @@ pub struct FilteredDay {
     /// After the day's close.
     pub state: State,
     pub is_floored: bool,
+    /// A model of variance alone also reads days whose return is unknown.
+    pub excess_return: Option<f64>,
 }
 
 impl FilteredDay {
     /// The return in fitted standard deviations.
     pub fn return_residual(&self) -> Option<f64> {
-        (self.fitted > 0.0).then(|| self.day.x / self.fitted.sqrt())
+        self.excess_return.filter(|_| self.fitted > 0.0).map(|x| x / self.fitted.sqrt())
     }
 
     /// Realized over fitted variance, which has mean one if the model is right.
@@ -40,7 +43,9 @@ pub fn filter(pricer: &Pricer, sample: &Sample) -> Result<Vec<FilteredDay>> {
     let mut expected = None;
     let day = |((state, is_floored), count): ((State, bool), &usize)| {
         let fitted = expected.replace(process.expect(&mut process.factors(&state)))?;
-        Some(FilteredDay { index: count - 1, day: sample.days[count - 1], fitted, state, is_floored })
+        let day = sample.days[count - 1];
+        let excess_return = Some(day.x).filter(|x| *x != 0.0 || model.kind.needs.contains(&Need::Returns));
+        Some(FilteredDay { index: count - 1, day, fitted, state, is_floored, excess_return })
     };
     Ok(history.states(model, sample, &seen).into_iter().zip(&seen).filter_map(day).collect())
 }
@@ -61,13 +66,37 @@ pub fn simulated_days(
         simulate(&**process, state, (1, seed), count, watch, |_, paths| days.push(paths[0].day))?;
         return Ok(days);
     };
-    let ratios: Vec<f64> = filter(pricer, past)?.iter().filter_map(FilteredDay::variance_ratio).collect();
+    /// A month of errors, at the least.
+    const LEAST_ERRORS: usize = 22;
     let mut draws = Draws::independent(seed, 0);
-    let mut next = |state: State| {
+    // The model's own day, and the variance of its normal part, which is the forecast.
+    let mut smooth_day = |state: &State| {
         draws.next_step();
-        let ratio = ratios.get((draws.uniform() * ratios.len() as f64) as usize).unwrap_or(&1.0);
-        let rv = ratio * process.expect(&mut process.factors(&state));
-        Day { x: rv.sqrt() * draws.normal(), rv, bv: rv, ..Day::default() }
+        let step = process.simulate(&mut process.factors(state), &mut draws);
+        (step, step.free.variance + step.tied.variance, draws.uniform())
+    };
+    let driver = |day: &Day| if model.kind.needs.contains(&Need::Jumps) { day.bv } else { day.rv };
+    let filtered = filter(pricer, past)?;
+    let errors: Vec<f64> = filtered
+        .windows(2)
+        .map(|pair| (driver(&pair[1].day) / smooth_day(&pair[0].state).1).sqrt())
+        .filter(|error| error.is_finite())
+        .collect();
+    require(
+        errors.len() >= LEAST_ERRORS,
+        EstimationError::TooShort {
+            least: least_days(model.kind) + 2 + LEAST_ERRORS,
+            count: past.days.len(),
+        },
+    )?;
+    // Any bias would compound.
+    let bias = mean(errors.iter().copied());
+    let mut next = |state: State| {
+        let (step, forecast, pick) = smooth_day(&state);
+        let error = errors[((pick * errors.len() as f64) as usize).min(errors.len() - 1)] / bias;
+        let (x, bv) =
+            (step.day.x + (error - 1.0) * (step.free.value + step.tied.value), forecast * error * error);
+        Day { x, rv: bv + step.day.jump, bv, ..step.day }
     };
     Ok(history.extend(model, past, count as usize, &mut next))
 }

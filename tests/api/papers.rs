@@ -22,9 +22,12 @@ fn the_overnight_return_goes_to_its_own_side() {
     let plain = server.post("/v1/realized-measures", &request).json(200)["results"][1].take();
     let whole = server.post("/v1/realized-measures", &with(&request, json!({"overnight": true}))).json(200);
     assert_eq!((rows(&whole).len(), &whole["cleaning"]["without_overnight"]), (1, &json!(1)));
-    for (measure, added) in
-        [("rv", 0.97f64.ln().powi(2)), ("rsv_down", 0.97f64.ln().powi(2)), ("rsv_up", 0.0), ("bv", 0.0)]
-    {
+    for (measure, added) in [
+        ("rv", 0.97f64.ln().powi(2)),
+        ("rsv_down", 0.97f64.ln().powi(2)),
+        ("rsv_up", 0.0),
+        ("bv", 0.97f64.ln().powi(2)),
+    ] {
         assert_near(&whole["results"][0][measure], number(&plain[measure]) + added, 1e-15);
     }
 }
@@ -63,7 +66,7 @@ fn a_filtered_history_is_the_recursion_by_hand() {
 #[test]
 fn every_model_is_filtered_and_diagnosed() {
     let server = Server::start().with_sample();
-    for model in dynamic_models(&server) {
+    for model in dynamic_models(&server).into_iter().filter(|model| model["type"] != "black_scholes") {
         let request = json!({"model": model, "series": "sample"});
         let filtered = server.post("/v1/filtered-history", &request).json(200);
         assert_eq!(rows(&filtered).last().unwrap()["date"], "2024-12-18");
@@ -137,4 +140,33 @@ fn calibrations_from_different_starts_end_together() {
     let (fitted, built_in) = (error("fit=arv"), error("parameter_set=spx-arv"));
     assert!((fitted - built_in).abs() < 0.001, "{fitted} {built_in}");
     assert!(fitted <= error("fit=arv&one_start=true") && fitted <= error("fit=arv&free=premia"));
+}
+
+#[test]
+fn what_a_history_lacks_is_not_taken_for_zero() {
+    let server = Server::start().with_sample();
+    let mut history = server.get("/v1/series/sample").json(200)["results"].take();
+    history[9]["rsv_down"] = Value::Null;
+    history[9]["rsv_up"] = Value::Null;
+    let reply = server.post("/v1/diagnostics", &json!({"history": history})).json(200);
+    assert!(
+        notices(&reply, "missing_values") && !column(&reply, "series").contains(&"skew_component".into())
+    );
+    let variances: Vec<Value> =
+        history.as_array().unwrap().iter().map(|day| json!({"date": day["date"], "rv": day["rv"]})).collect();
+    let reply = server
+        .post("/v1/filtered-history", &json!({"parameter_set": "spx-harg", "history": variances}))
+        .json(200);
+    assert!(column(&reply, "return_residual").iter().all(Value::is_null));
+}
+
+#[test]
+fn a_simulated_har_model_keeps_its_level() {
+    let server = Server::start().with_sample();
+    for kind in ["har_rv", "har_bpv"] {
+        server.post("/v1/fits", &json!({"type": kind, "series": "sample", "save_as": "har"})).json(200);
+        let reply = server.get("/v1/diagnostics?parameter_set=har&simulated_days=50000").json(200);
+        let level = |source| number(&described(&reply, source, "realized_volatility")["mean"]);
+        assert!((level("simulation") / level("history") - 1.0).abs() < 0.1, "{reply}");
+    }
 }

@@ -353,7 +353,10 @@ fn add_overnight(rows: &mut Vec<RealizedDay>, opens: &[f64]) -> u64 {
     for (row, open) in rows.iter_mut().zip(opens) {
         let Some(whole_day) = row.log_return else { continue };
         let overnight = whole_day - (row.close / open).ln();
-        row.rv += overnight * overnight;
+        // The continuous measures gain it too, or the night would later be taken for a jump.
+        [&mut row.rv, &mut row.bv, &mut row.tbv]
+            .into_iter()
+            .for_each(|measure| *measure += overnight * overnight);
         *(if overnight > 0.0 { &mut row.rsv_up } else { &mut row.rsv_down }) += overnight * overnight;
     }
     rows.extract_if(.., |row| row.log_return.is_none()).count() as u64

@@ -102,7 +102,21 @@ impl DiagnosticsRequest {
         let rv_scale = past.preparation.rv_scale.or_else(|| measure_rv_scale(&rows[first..], 0, &calendar));
         let (needs, preparation) =
             (needs.into_iter().flatten().collect::<Vec<_>>(), Preparation { rv_scale, ..past.preparation });
-        Ok(Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)?)
+        let mut sample = Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)?;
+        let mut is_partial = |name: &str, column: fn(&Observation) -> Option<f64>| {
+            let partial = has(column) && rows[first..].iter().any(|row| column(row).is_none());
+            if partial {
+                context.warn("missing_values", format!("some days have no {name}, so their statistics were left out; `from` and `until` choose other days"));
+            }
+            partial
+        };
+        if is_partial("jumps or bipower variation", |row| row.rv_jump.or(row.bv)) {
+            sample.days.iter_mut().for_each(|day| day.jump = 0.0);
+        }
+        if is_partial("semivariances", |row| row.rsv_down.or(row.rsv_up)) {
+            sample.days.iter_mut().for_each(|day| day.asymmetry = 0.0);
+        }
+        Ok(sample)
     }
 
     fn residuals(&self, chosen: &Chosen, sample: &Sample) -> Result<Named> {
@@ -138,6 +152,10 @@ impl DiagnosticsRequest {
         let state = chosen.past.states_at(&chosen.pricer, sample, &[Date::MAX])?.swap_remove(0).0;
         let path =
             simulated_days(&chosen.pricer, (&state, sample), (days, self.seed.unwrap_or(0)), &context.watch)?;
+        let floored = path.iter().filter(|day| day.rv <= 0.0).count();
+        if floored > 0 && chosen.pricer.model.kind.needs.contains(&Need::Rv) {
+            context.warn("negative_measure", format!("the model's realized variance was not positive on {floored} of the simulated days, and was taken as 0"));
+        }
         Ok(series_of(&path))
     }
 }

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use crate::estimation::filtered::{FilteredDay, filter};
-use crate::estimation::past::{Origin, Past};
+use crate::estimation::past::{Origin, Past, least_days};
 use crate::fault::{Error, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::{Need, Sample, measure_rv_scale};
@@ -23,7 +23,7 @@ request! {
     FilteredRequest [model history] {
         /// The first day to show. The filter still starts at the history's first.
         from: Option<Date>,
-        /// The last.
+        /// The last day to read, which `rv_scale` is measured up to if no set or field gives it.
         until: Option<Date>,
     }
 }
@@ -77,7 +77,7 @@ fn row(filtered: &FilteredDay, date: Option<Date>, kind: &Kind) -> Value {
     let realized = Some(day.rv).filter(|rv| *rv > 0.0);
     let common = [
         ("date", json!(date)),
-        ("excess_return", json!(day.x)),
+        ("excess_return", json!(filtered.excess_return)),
         ("realized_variance", json!(realized)),
         ("fitted_variance", json!(filtered.fitted)),
         ("return_residual", json!(filtered.return_residual())),
@@ -111,7 +111,17 @@ impl UseCase for FilteredRequest {
             let date = sample.dates.get(day.index).copied();
             (date.is_none() || date >= self.from).then(|| row(day, date, kind))
         };
-        let results = filter(&chosen.pricer, &sample)?.iter().filter_map(dated).collect();
+        let results: Vec<Value> = filter(&chosen.pricer, &sample)?.iter().filter_map(dated).collect();
+        let end = sample.dates.last().map_or(String::new(), |last| format!(" up to {last}"));
+        ensure(
+            !results.is_empty(),
+            "/from",
+            format_args!(
+                "no day is left to show: the history has {} days{end}, and the first {} only start the filter",
+                sample.days.len(),
+                least_days(kind)
+            ),
+        )?;
         super::check_physical(&chosen, crate::models::Measure::P, context);
         Ok(FilteredReply {
             parameter_set: chosen.reference(),

@@ -31,6 +31,14 @@ def frame_of(reply: Reply) -> pd.DataFrame:
     return frame
 
 
+def aligned(options: pd.DataFrame, chain: Table) -> pd.DataFrame:
+    """With the chain's own index, since pandas matches rows by that when a column is assigned."""
+    if isinstance(chain, pd.DataFrame) and len(chain) == len(options):
+        # The names would clash with the columns of the same name.
+        options.index = chain.index.set_names([None] * chain.index.nlevels)
+    return options
+
+
 class Client:
     """Made by `connect` or `local`. A table is a data frame, a path, or a file's bytes."""
 
@@ -52,6 +60,11 @@ class Client:
         self.close()
 
     def _call(self, path: str, table: Table | None, fields: dict[str, Any], method: str = "POST") -> pd.DataFrame:
+                if isinstance(fields.get("series"), pd.DataFrame):
+            raise TypeError("`series` is the name of a stored history; pass a table as `history`")
+        for name in ("columns", "units"):
+            if isinstance(fields.get(name), dict):
+                fields[name] = [f"{meaning}:{value}" for meaning, value in fields[name].items()]
         files = {"file": table, "history": fields.pop("history", None)}
         reply, location = self._transport.send(method, path, None if method == "GET" else form(fields, files))
         if location and "/jobs/" in location:
@@ -94,7 +107,7 @@ class Client:
 
     def price(self, chain: Table, **fields: Any) -> pd.DataFrame:
         """Prices and implied volatilities; from the chain's own mark unless a model is named."""
-        return self._call("prices", chain, fields)
+        return aligned(self._call("prices", chain, fields), chain)
 
     def scenarios(self, book: Table, **fields: Any) -> pd.DataFrame:
         """A book's value over moves of the spot, VIX and time."""
@@ -106,7 +119,7 @@ class Client:
 
     def implied(self, chain: Table, **fields: Any) -> pd.DataFrame:
         """The market's implied volatilities."""
-        return self._call("implied-volatilities", chain, fields)
+        return aligned(self._call("implied-volatilities", chain, fields), chain)
 
     def surface(self, history: Table | None = None, **fields: Any) -> pd.DataFrame:
         """Implied volatility by maturity and strike."""

@@ -27,7 +27,12 @@ class ClientTest(unittest.TestCase):
         chain = pd.read_csv(EXAMPLES / "chain.csv", parse_dates=["expiry", "quote_date"])
         priced = self.client.price(chain.set_index(["expiry", "strike"]), greeks=True)
         self.assertEqual(list(priced.price), list(self.client.price(EXAMPLES / "chain.csv").price))
-        self.assertTrue(priced.price.between(chain.bid, chain.ask).all() and priced.delta.notna().all())
+        self.assertTrue(priced.price.between(chain.bid.values, chain.ask.values).all() and priced.delta.notna().all())
+
+    def test_prices_go_back_onto_their_own_rows(self):
+        chain = pd.read_csv(EXAMPLES / "chain.csv").sort_values("strike").rename(columns={"strike": "level"})
+        chain["model"] = self.client.price(chain, columns={"strike": "level"}).price
+        self.assertTrue(chain.model.between(chain.bid, chain.ask).all())
 
     def test_a_mark_is_saved_and_used(self):
         mark = self.client.mark(EXAMPLES / "chain.csv", save_as="today")

@@ -151,6 +151,8 @@ fn a_chain_is_marked_rolled_saved_and_held() {
     browser.wait_for_text("#chain-status", "dropped.csv is marked");
     choose_file(&browser, "#chain-file", "examples/chain.csv");
     browser.wait_for_text("#chain-figures", "5416.92");
+    choose_file(&browser, "#chain-file", "examples/quotes.csv");
+    browser.wait_for_text("#chain-status", "and this is the last");
 }
 
 fn fit_and_calibrate(browser: &Browser) {
@@ -167,6 +169,8 @@ fn fit_and_calibrate(browser: &Browser) {
     browser.wait_for_text("#diagnostics-table", "return residual");
     assert!(number(&browser.evaluate("$('#chart-fitted').data[1].y.length")) > 900.0);
     choose_file(browser, "#quotes-file", "examples/quotes.csv");
+    assert_eq!(browser.evaluate("$('#calibration-form [name=parameter_set]').value"), "fitted");
+    browser.click("#calibration-form [name=parameter_set] option");
     browser.evaluate("$('#calibration-form [name=until]').value = '2024-11-30'");
     browser.click("#calibration-form .primary");
     browser.wait_for_text("#calibration-facts", "calibrated@1");

@@ -50,9 +50,39 @@ function showSummary(summary, options, expiries) {
   byId("chain-about").textContent = [`Columns: ${columns.join(", ")}`, ...summary.reading.notes].join(". ");
 }
 
+/**
+ * The VIX that a roll starts from. A mark states it only once it has moved, so its spot is moved by a hair.
+ * @param {Query} basis @param {AbortSignal} signal @returns {Promise<number | null>}
+ */
+async function levelOf(basis, signal) {
+  const query = { ...basis, spot: String(Number(basis.spot) * (1 + 1e-9)), days: "21", moneyness: "1" };
+  return (await json({ path: "v1/surface", query }, signal)).vix;
+}
+
+/** A mark is of one moment, so of a file of several the last is chosen, in a control that shows it. @param {AbortSignal} signal */
+async function chooseLastMoment(signal) {
+  const [date, time] = [selectIn(form, "valuation_date"), selectIn(form, "valuation_time")];
+  if (date.value || time.value) return;
+  const { from, until } = await json(upload.post("v1/readings", { kind: "chain", limit: "1" }), signal);
+  if (!from || from.slice(0, 10) === until.slice(0, 10)) return;
+  date.value = until.slice(0, 10);
+  byId("chain-facts").setAttribute("open", "");
+  return {
+    code: "",
+    message: `the file has several dates, from ${from.slice(0, 10)}, and this is the last; \`valuation_date\` chooses another`,
+  };
+}
+
 /** Marks the chain as a draft, which nothing stores under a name. @param {AbortSignal} signal */
 async function marked(signal) {
-  const { id, result } = await runJob("chain", upload.post("v1/marks", { draft: "true" }), signal);
+  const mark = () => runJob("chain", upload.post("v1/marks", { draft: "true" }), signal);
+  const { id, result } = await mark().catch(async (error) => {
+    const notice = String(error).includes("send one chain") && (await chooseLastMoment(signal));
+    if (!notice) throw error;
+    const job = await mark();
+    job.result.notices.push(notice);
+    return job;
+  });
   return { summary: result, model: { parameter_set: `job:${id}` } };
 }
 
@@ -79,7 +109,14 @@ const refresh = refresher("chain", async (signal) => {
   const onIndex = [...expiries.values()].flat().filter((option) => option.underlying !== "vix");
   const market = onIndex.length ? { spot: String(onIndex[0].spot), ...(set && carryOf(onIndex)) } : { spot: "100" };
   const basis = { ...model, ...market, valuation_time: summary.valuation_time };
-  const scene = { name: set ? summary.parameter_set : "mark", basis, expiries };
+  const level = onIndex.length ? await levelOf(basis, signal) : chain.options[0].spot;
+  const scene = {
+    name: set ? summary.parameter_set : "mark",
+    basis,
+    expiries,
+    vix: level,
+    hasIndex: onIndex.length > 0,
+  };
   const month = [...expiries].find(([, options]) => options[0].days >= 20 && options[0].underlying !== "vix")?.[0];
   offer(
     expiry,
@@ -131,7 +168,10 @@ const upload = new Upload(
     refresh();
   },
 );
-form.addEventListener("change", refresh);
+form.addEventListener("change", ({ target }) => {
+  if (target === selectIn(form, "parameter_set")) selectIn(form, "vix").value = "";
+  refresh();
+});
 byId("save-form").addEventListener("submit", save);
 byId("chain-download").addEventListener("click", download);
 

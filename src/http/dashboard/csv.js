@@ -13,7 +13,6 @@ const TEXT_COLUMNS = new Set([
   "underlying",
   "status",
   "verdict",
-  
 ]);
 
 /** @param {string} text @param {string[]} wanted @returns {Promise<import("./api.js").Reply[]>} */

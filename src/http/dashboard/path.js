@@ -20,6 +20,8 @@ const quotes = new Upload(
   () => sample("quotes.csv"),
   () => {
     [selectIn(calibrationForm, "until").value, selectIn(evaluationForm, "from").value] = ["", ""];
+    byId("calibration-results").hidden = byId("evaluation-results").hidden = true;
+    say("evaluation-status", "");
     say("calibration-status", "Set Until to keep the later dates for the next step.");
   },
 );
@@ -51,6 +53,7 @@ async function run(step, call, signal) {
 const fit = refresher("fit", async (signal) => {
   const report = await run("fit", { method: "POST", path: "v1/fits", query: valuesOf(fitForm) }, signal);
   showEstimates("fit", report);
+  if (report.parameter_set) selectIn(calibrationForm, "parameter_set").value = report.parameter_set.split("@")[0];
   await showFiltered(report, signal);
 });
 

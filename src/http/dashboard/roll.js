@@ -15,6 +15,8 @@ import { refresher, say } from "./status.js";
  * @property {string} name what priced the chain
  * @property {Query} basis the fields that name it to the service, with its spot and time
  * @property {Map<string, Option[]>} expiries
+ * @property {number | null} vix its level as it stands
+ * @property {boolean} hasIndex whether any of its options is on the index, and not on VIX
  */
 
 const form = typed("roll-form", HTMLFormElement);
@@ -106,6 +108,8 @@ export const refresh = refresher("roll", async (signal) => {
   const label = typed("chain-expiry", HTMLSelectElement).value;
   const [all, moved] = [expiries.get(label) ?? [], movedFrom(basis)];
   const shown = shownOf(all);
+  byId("roll-form").hidden = byId("index-charts").hidden = !scene.hasIndex;
+  if (!scene.hasIndex) return drawSmile(shown, name);
   if (!moved) drawSmile(shown, name);
   const longest = Math.max(...[...expiries.values()].map(([first]) => first.days), DAYS[2]);
   const maturities = DAYS.filter((count) => count <= longest);
@@ -124,14 +128,15 @@ export const refresh = refresher("roll", async (signal) => {
     moved && viewOf(moved, maturities, after(daysPassed()), left, signal),
     moved && left && json({ path: "v1/surface", query: { ...moved, ...maturityOf(left), strikes } }, signal),
   ]);
-  const level = (then ?? now).surface.vix;
+  const level = then?.surface.vix ?? scene.vix;
   if (!isVixSet && level) vix.value = level;
   byId("level-shown").textContent = level
     ? `${level.toFixed(2)}${isVixSet || name !== "mark" ? "" : ", following the spot"}`
     : "";
   const isExpected = (/** @type {{code: string}} */ { code }) =>
-    ["stale_mark", "mark_held", "stale_state"].includes(code);
-  const gone = moved && onIndex && !left ? "This expiry has passed by then." : "";
+    ["stale_mark", "stale_state", name === "mark" && "no_vix"].includes(code);
+  const why = onIndex ? "This expiry has passed by then." : "A smile of options on VIX is shown only as quoted.";
+  const gone = moved && !left ? why : "";
   say(
     "roll-status",
     gone,

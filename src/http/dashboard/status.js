@@ -84,9 +84,12 @@ function inPageWords(message, form) {
   return parts.map((part) => (typeof part === "string" ? part.replace(/`([^`]*)`/g, "“$1”") : part));
 }
 
+/** Once VIX has set a model's level, the page has nothing more to offer for its state. @param {Notice} notice */
+const isWorthSaying = ({ code, message }) => !(code === "long_run_state" && message.includes("moved to match"));
+
 /** @param {string} id @param {string} note @param {Notice[]} [notices] */
 export function say(id, note, notices = []) {
-  const messages = new Set(notices.map(({ code, message }) => REWORDED[code] ?? message));
+  const messages = new Set(notices.filter(isWorthSaying).map(({ code, message }) => REWORDED[code] ?? message));
   const warning = (/** @type {string} */ text) =>
     element("p", { className: "warning" }, "Warning: ", ...inPageWords(text, byId(id).closest("form")));
   byId(id).replaceChildren(...(note ? [element("p", {}, note)] : []), ...[...messages].map(warning));

@@ -10,7 +10,7 @@ use crate::tables::write;
 
 /// A row that writes the same text as serde, with its keys ready made and repeated values copied.
 pub trait FlatRow: Sized {
-    /// `spans` holds where each of `previous`'s values stands in `out`, and is left holding this row's.
+    /// `spans` holds where each of `previous`'s members stands in `out`, and is left holding this row's.
     fn write(&self, previous: Option<&Self>, spans: &mut [Range<usize>; MAX_COLUMNS], out: &mut Vec<u8>);
 }
 
@@ -29,18 +29,21 @@ macro_rules! flat_row {
                 spans: &mut [std::ops::Range<usize>; crate::service::replies::flat::MAX_COLUMNS],
                 out: &mut Vec<u8>,
             ) {
-                let (first, mut spans) = (out.len(), spans.iter_mut());
+                out.push(b'{');
+                let (mut spans, mut run) = (spans.iter_mut(), 0..0);
                 $(
-                    out.extend_from_slice(b",\"");
-                    out.extend_from_slice(const { crate::service::replies::flat::key(stringify!($field)) });
-                    out.extend_from_slice(b"\":");
-                    let is_repeat = previous.is_some_and(|previous| previous.$field == self.$field);
                     let span = spans.next().expect("a row has at most MAX_COLUMNS fields");
-                    crate::service::replies::flat::write_value(&self.$field, is_repeat, span, out);
+                    if previous.is_some_and(|previous| previous.$field == self.$field) {
+                        crate::service::replies::flat::repeat(span, &mut run, out);
+                    } else {
+                        const KEY: &[u8] = crate::service::replies::flat::key(concat!(stringify!($field), "\":"));
+                        crate::service::replies::flat::write_member(KEY, &self.$field, (span, &mut run), out);
+                    }
                 )*
-                out[first] = b'{';
+                out.extend_from_within(run);
+                out.pop();
                 out.push(b'}');
-            }
+}
         }
     };
 }
@@ -53,15 +56,32 @@ pub const fn key(field: &str) -> &[u8] {
     }
 }
 
-#[inline]
-pub fn write_value(value: &impl Serialize, is_repeat: bool, span: &mut Range<usize>, out: &mut Vec<u8>) {
+/// Adds a member to the `run` of those that the row before had too, which are then copied in one go.
+#[inline(always)]
+pub fn repeat(span: &mut Range<usize>, run: &mut Range<usize>, out: &[u8]) {
+    let waiting = run.end - run.start;
+    *run = span.start - waiting..span.end;
+    *span = out.len() + waiting..out.len() + waiting + span.len();
+}
+
+/// Writes any waiting run, and then a member with its comma.
+#[inline(always)]
+pub fn write_member(
+    key: &[u8],
+    value: &impl Serialize,
+    (span, run): (&mut Range<usize>, &mut Range<usize>),
+    out: &mut Vec<u8>,
+) {
+    if run.start < run.end {
+        out.extend_from_within(std::mem::take(run));
+    }
     let start = out.len();
-    // Null and other short values are quicker to write again.
-    if is_repeat && span.len() > 4 {
-        out.extend_from_within(span.clone());
-    } else if serde_json::to_writer(&mut *out, value).is_err() {
+    out.push(b'"');
+    out.extend_from_slice(key);
+    if serde_json::to_writer(&mut *out, value).is_err() {
         out.extend_from_slice(b"null");
     }
+    out.push(b',');
     *span = start..out.len();
 }
 
@@ -73,7 +93,7 @@ pub fn body<R: FlatRow + Serialize + ToSchema + 'static>(
 ) -> Body {
     const MOST_AT_ONCE: usize = 2000;
     const ROWS_A_CHUNK: usize = 200;
-    const BYTES_A_ROW: usize = 820;
+    const BYTES_A_ROW: usize = 1000;
     let (opening, closing) = match format {
         Format::Csv => (format!("{}\n", header::<R>().join(",")), ""),
         Format::Rows => ("[".into(), "]"),

@@ -1,5 +1,7 @@
 //! Settles a file's decimal mark and date order from its own cells, and reads cells by them.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use jiff::civil::Date;
@@ -15,6 +17,8 @@ use crate::market::calendar::Calendar;
 use crate::market::stamp::Stamp;
 
 pub struct Cells {
+    /// Each column's last date with its text, since a chain repeats one for hundreds of rows.
+    latest_stamps: RefCell<BTreeMap<usize, (String, Option<Stamp>)>>,
     decimal: Decimal,
     order: Option<DateOrder>,
     headers: Vec<String>,
@@ -40,6 +44,7 @@ impl Cells {
     /// Reads only as far as it must. Where the whole file leaves a doubt, the error asks.
     pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
         let mut cells = Self {
+            latest_stamps: RefCell::default(),
             decimal: Decimal::Point,
             order: hints.date_order,
             headers: grid.headers.clone(),
@@ -182,8 +187,19 @@ impl Cells {
     }
 
     pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
-        let (Some(moment), Some(column)) =
-            (self.read(row, column, dates::parse, "is not a date; write it as 2024-01-31")?, column)
+        let Some(column) = column else { return Ok(None) };
+        let (cell, mut latest) = (row.get(column), self.latest_stamps.borrow_mut());
+        let (text, stamp) = latest.entry(column).or_default();
+        if text != cell {
+            *stamp = self.parse_stamp(row, column)?;
+            cell.clone_into(text);
+        }
+        Ok(*stamp)
+    }
+
+    fn parse_stamp(&self, row: &Row, column: usize) -> Result<Option<Stamp>, Fault> {
+        let Some(moment) =
+            self.read(row, Some(column), dates::parse, "is not a date; write it as 2024-01-31")?
         else {
             return Ok(None);
         };

@@ -18,6 +18,11 @@ pub struct Row<'a> {
 }
 
 fn trim(cell: &str) -> &str {
+    let is_plain = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_alphanumeric);
+    if is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last()) {
+        return cell;
+    }
+
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     // Quotes that follow a space, and the guards that keep a spreadsheet from reformatting a value.
     let unquoted =

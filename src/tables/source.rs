@@ -114,11 +114,12 @@ impl Source {
         let (mut stream, mut buffer) = (self.open(false)?.0, [0; 1 << 14]);
         let (mut rows, mut has_digit) = (0, false);
         while let count @ 1.. = stream.read(&mut buffer).map_err(unreadable)? {
-            for byte in &buffer[..count] {
-                let ends_line = matches!(byte, b'\n' | b'\r');
-                rows += usize::from(ends_line & has_digit);
-                has_digit = !ends_line & (has_digit | byte.is_ascii_digit());
+            let mut start = 0;
+            for end in memchr::memchr2_iter(b'\n', b'\r', &buffer[..count]) {
+                rows += usize::from(has_digit || buffer[start..end].iter().any(u8::is_ascii_digit));
+                (start, has_digit) = (end + 1, false);
             }
+            has_digit |= buffer[start..count].iter().any(u8::is_ascii_digit);
             if rows > most {
                 return Ok(true);
             }

@@ -253,6 +253,7 @@ impl Task<'_> {
             guarded: true,
             watch: watch.quiet(),
             blind_axes: Default::default(),
+            latest: Default::default(),
         };
         let point = problem.feasible_start(options.free != Free::Premia, &mut notices)?;
         // Without a likelihood the objective is the log of the error, so these are shares of that error.

@@ -31,6 +31,8 @@ pub struct Problem<'a> {
     pub watch: Watch,
     /// The axes along which the latest gradient could not be taken.
     pub blind_axes: Mutex<Vec<usize>>,
+    /// The latest point tried, with its residuals, which the gradient there needs again.
+    pub latest: Mutex<Option<(Vec<f64>, DVector<f64>)>>,
 }
 
 /// Keeps the log finite at an exact fit: about the engine's own error in volatility, squared.
@@ -68,6 +70,17 @@ impl Problem<'_> {
         })
     }
 
+    /// [`Self::residuals`] at the problem's own settings.
+    fn centre(&self, point: &[f64]) -> Result<Option<DVector<f64>>> {
+        let latest = || self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, residuals)) = latest().as_ref().filter(|(tried, _)| tried == point) {
+            return Ok(Some(residuals.clone()));
+        }
+        let residuals = self.residuals(point, &self.settings)?;
+        *latest() = residuals.clone().map(|residuals| (point.to_vec(), residuals));
+        Ok(residuals)
+    }
+
     /// Of the quote dates' states, calmest first; `None` where the engine refuses the model.
     fn extreme_states(&self, pricer: &Pricer) -> Result<Option<Vec<State>>> {
         let states = unless_refused(self.panel.states(pricer, Shift::default(), &self.watch))?;
@@ -94,9 +107,7 @@ impl Problem<'_> {
 
     /// The objective without its pull and its barriers, by which searches from different starts compare.
     pub fn misfit(&self, point: &[f64]) -> Result<f64> {
-        Ok(self
-            .residuals(point, &self.settings)?
-            .map_or(f64::INFINITY, |residuals| mean_square(&residuals).sqrt()))
+        Ok(self.centre(point)?.map_or(f64::INFINITY, |residuals| mean_square(&residuals).sqrt()))
     }
 
     /// Searches from a feasible point. The usual barrier is too soft to keep a steep fit off the edge, where every step
@@ -169,7 +180,7 @@ impl Problem<'_> {
         const STAGES: i32 = 12;
         let mut point = coordinates.start.clone();
         for stage in 0..if may_move { STAGES } else { 1 } {
-            if self.passes_guard(&point)? && self.residuals(&point, &self.settings)?.is_some() {
+            if self.passes_guard(&point)? && self.centre(&point)?.is_some() {
                 return Ok(point);
             }
 
@@ -263,14 +274,11 @@ impl Objective for Problem<'_> {
         let rest =
             rest + self.barriers(point, true)?.map_or(f64::NAN, |barriers| 0.5 * barriers.norm_squared());
         let fit = |residuals: DVector<f64>| 0.5 * self.weight() * mean_square(&residuals).ln();
-        Ok(self
-            .residuals(point, &self.settings)?
-            .map(|residuals| fit(residuals) + rest + self.pull(point).value))
+        Ok(self.centre(point)?.map(|residuals| fit(residuals) + rest + self.pull(point).value))
     }
 
     fn local(&self, point: &[f64]) -> Result<Option<Local>> {
-        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.residuals(point, &self.settings)?)
-        else {
+        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.centre(point)?) else {
             return Ok(None);
         };
         let slopes: Vec<Option<DVector<f64>>> = (0..point.len())

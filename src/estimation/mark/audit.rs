@@ -1,12 +1,11 @@
 //! Holds a finished mark against every quote of its chain.
 
-use std::collections::HashMap;
-
 use super::bands::Band;
 use super::{Mark, Markable, Reason};
 use crate::error::{MarkError, require};
 use crate::market::black;
 use crate::market::contract::by_expiry;
+use crate::market::inversion::implied_all;
 use crate::notice::Notice;
 use crate::numerics::stats::{finite, root_mean_square};
 use crate::pricing::vix::marked::VixMark;
@@ -42,13 +41,10 @@ pub struct Audit {
 
 impl Audit {
     pub(super) fn new(chain: &Markable, index: Option<&Mark>, vix: Option<&VixMark>) -> Self {
-        let fitted: HashMap<usize, &Band> = chain
-            .expiries
-            .iter()
-            .chain(&chain.on_vix)
-            .flat_map(|expiry| &expiry.bands)
-            .map(|band| (band.index, band))
-            .collect();
+        let mut fitted: Vec<Option<&Band>> = vec![None; chain.contracts.len()];
+        for band in chain.expiries.iter().chain(&chain.on_vix).flat_map(|expiry| &expiry.bands) {
+            fitted[band.index] = Some(band);
+        }
         let (mut expiries, mut unhonoured) = (Vec::new(), Vec::new());
         for members in by_expiry(chain.contracts) {
             let (example, tenor) = (members[0], chain.contracts[members[0]].tenor);
@@ -62,20 +58,22 @@ impl Audit {
                 expiries.push(Tally { example, count: 0, inside: 0, atm_vol: None, rmse: None });
                 continue;
             };
-            let (smile, mut count, mut inside, mut errors) = (surface.smile(tenor.steps), 0, 0, Vec::new());
+            let (smile, mut count, mut inside, mut marked_and_quoted) =
+                (surface.smile(tenor.steps), 0, 0, Vec::new());
             let volatility = |strike: f64, time_value: f64| {
                 Some(black::implied(strike.ln(), time_value)? / tenor.years.sqrt())
             };
             for index in members {
                 let (contract, quote) = (&chain.contracts[index], &chain.quotes[index]);
                 let strike = contract.strike / contract.forward;
-                let (value, own) = (smile.time_value(strike), fitted.get(&index).map(|band| **band));
+                let (value, own) = (smile.time_value(strike), fitted[index].copied());
                 let band = own.or_else(|| Band::of(index, contract, quote).filter(|band| !band.is_assumed));
                 let is_inside = band.is_some_and(|band| (band.low..=band.high).contains(&value));
                 if let Some(own) = own.filter(Band::is_two_sided) {
                     (count, inside) = (count + 1, inside + usize::from(is_inside));
-                    let both = volatility(strike, value).zip(volatility(strike, 0.5 * (own.low + own.high)));
-                    errors.extend(both.filter(|_| is_inside).map(|(marked, quoted)| marked - quoted));
+                    let both =
+                        [value, 0.5 * (own.low + own.high)].map(|time_value| (strike.ln(), time_value));
+                    marked_and_quoted.extend(is_inside.then_some(both).into_iter().flatten());
                 }
                 let otherwise = if own.is_some() { Reason::Stale } else { Reason::BreaksParity };
                 let reason = if quote.is_crossed() {
@@ -89,11 +87,13 @@ impl Audit {
                     price: contract.price(value),
                 }));
             }
+            let totals = implied_all(&marked_and_quoted);
+            let errors = totals.chunks(2).filter_map(|pair| Some((pair[0]? - pair[1]?) / tenor.years.sqrt()));
             let (atm_vol, rmse) = (volatility(1.0, smile.time_value(1.0)), finite(root_mean_square(errors)));
             expiries.push(Tally { example, count, inside, atm_vol, rmse });
         }
         unhonoured.sort_by_key(|quote| quote.index);
-        Self { expiries, unhonoured, assumed: fitted.values().filter(|band| band.is_assumed).count() }
+        Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
     }
 
     pub fn count(&self) -> usize {

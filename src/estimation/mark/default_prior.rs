@@ -19,7 +19,7 @@ use crate::pricing::{Pricer, Settings};
 /// The corrections do the close work, so a few expiries, strikes and iterations are enough.
 const EXPIRIES: usize = 8;
 const STRIKES: usize = 15;
-const ITERATIONS: usize = 12;
+const ITERATIONS: usize = 7;
 
 /// From a week to two years: shorter ones are slow to price, and longer ones are slow and loosely quoted.
 const STEPS: std::ops::RangeInclusive<f64> = 5.0..=504.0;

@@ -16,31 +16,45 @@ use crate::pricing::mark::step::Distribution;
 /// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
 pub fn deviation(expiry: &Expiry) -> Option<f64> {
     const NEAREST: usize = 5;
-    let mut bands: Vec<&Band> = expiry.firm().collect();
+    // The bands are by strike, so the nearest are among so many on either side of the forward.
+    let (below, above) = expiry.bands.split_at(expiry.bands.partition_point(|band| band.strike < 1.0));
+    let is_firm = |band: &&Band| band.is_used() && band.is_two_sided();
+    let mut bands: Vec<&Band> = below
+        .iter()
+        .rev()
+        .filter(is_firm)
+        .take(2 * NEAREST)
+        .chain(above.iter().filter(is_firm).take(2 * NEAREST))
+        .collect();
     bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
     let implied =
         bands.iter().filter_map(|band| black::implied(band.strike.ln(), 0.5 * (band.low + band.high)));
     Some(median(&mut implied.take(NEAREST).collect::<Vec<_>>())).filter(|deviation| *deviation > 1e-6)
 }
 
-/// Near each node, the lowest ask of any later expiry. This one must stay under it, or that one could not be met.
-pub fn ceilings(grid: &Grid, later: &[Expiry]) -> Vec<Band> {
-    let mut lowest: Vec<Option<&Band>> = vec![None; grid.size() + 1];
-    for band in
-        later.iter().flat_map(|expiry| &expiry.bands).filter(|band| band.is_used() && !band.is_assumed)
-    {
-        let slot = &mut lowest[grid.nodes.partition_point(|node| *node < band.strike)];
-        *slot = slot.filter(|known| known.high <= band.high).or(Some(band));
+/// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not
+/// be met.
+pub fn ceilings(grid: &Grid, expiries: &[Expiry]) -> Vec<Vec<Band>> {
+    let (mut lowest, mut all): (Vec<Option<&Band>>, Vec<Vec<Band>>) =
+        (vec![None; grid.size() + 1], Vec::new());
+    for expiry in expiries.iter().rev() {
+        all.push(lowest.iter().flatten().map(|band| **band).collect());
+        for band in expiry.bands.iter().rev().filter(|band| band.is_used() && !band.is_assumed) {
+            let slot = &mut lowest[grid.nodes.partition_point(|node| *node < band.strike)];
+            *slot = slot.filter(|known| known.high < band.high).or(Some(band));
+        }
     }
-    lowest.into_iter().flatten().copied().collect()
+    all.reverse();
+    all
 }
 
 /// The stages. Wide bands find the level, from however far away. The true ones then find the shape, while a bad quote
-/// pulls no harder than a good one. Next a bad quote loses its hold, and last the walls force the rest inside.
-const ROUGH: Stage = Stage { least_half_width: 0.05, lets_go: false, wall: 1.0 };
-const CLOSE: Stage = Stage { least_half_width: 0.0, ..ROUGH };
-const SIFTING: Stage = Stage { lets_go: true, wall: 5.0, ..CLOSE };
-const FIRM: Stage = Stage { wall: 1000.0, ..SIFTING };
+/// pulls no harder than a good one. Next a bad quote loses its hold, and last the walls force the rest inside. Only
+/// the last needs to settle, since each of the others just gives the next its start.
+const ROUGH: Stage = Stage { least_half_width: 0.05, lets_go: false, wall: 1.0, least_gain: 0.2 };
+const CLOSE: Stage = Stage { least_half_width: 0.0, least_gain: 0.05, ..ROUGH };
+const SIFTING: Stage = Stage { lets_go: true, wall: 5.0, least_gain: 0.02, ..CLOSE };
+const FIRM: Stage = Stage { wall: 1000.0, least_gain: 5e-3, ..SIFTING };
 
 /// A quote is given up if it is this many half widths away after sifting, or after the walls have had their try.
 const FAR: f64 = 4.0;
@@ -89,40 +103,57 @@ impl Fit<'_> {
             (Correction::new(self.grid, self.deviation, used().map(|band| band.strike)), used().count());
         let shape = Shape::new(self.grid, &correction.positions, self.deviation, strictness);
         let mut search = Search::new(self.grid, self.earlier, self.priors, correction, shape);
-        search.minimise(&self.targets(&bands), ROUGH, watch)?;
-        widen_assumed(self.grid, search.distribution(), &mut bands);
-        search.minimise(&self.targets(&bands), CLOSE, watch)?;
-        search.minimise(&self.targets(&bands), SIFTING, watch)?;
-        self.give_up(search.distribution(), &mut bands, FAR);
-        search.minimise(&self.targets(&bands), FIRM, watch)?;
-        if self.give_up(search.distribution(), &mut bands, OUT_OF_REACH) {
-            search.minimise(&self.targets(&bands), FIRM, watch)?;
+        let ceilings: Vec<Target> =
+            self.ceilings.iter().map(|band| Target::new(self.grid, band, true)).collect();
+        let mut aims = Aims::new(self.grid, &bands, &ceilings);
+        search.minimise(&aims.in_use(&bands), ROUGH, watch)?;
+        if bands.iter().any(|band| band.is_assumed) {
+            widen_assumed(self.grid, search.distribution(), &mut bands);
+            aims = Aims::new(self.grid, &bands, &ceilings);
         }
-        let inside = bands
-            .iter()
-            .filter(|band| band.is_used() && self.miss(band, search.distribution()).abs() <= 1.0)
-            .count();
+        search.minimise(&aims.in_use(&bands), CLOSE, watch)?;
+        search.minimise(&aims.in_use(&bands), SIFTING, watch)?;
+        self.give_up(search.distribution(), &aims, &mut bands, FAR);
+        search.minimise(&aims.in_use(&bands), FIRM, watch)?;
+        if self.give_up(search.distribution(), &aims, &mut bands, OUT_OF_REACH) {
+            search.minimise(&aims.in_use(&bands), FIRM, watch)?;
+        }
+        let is_inside = |(band, target): &(&Band, &Target)| {
+            band.is_used() && target.miss(search.distribution()).abs() <= 1.0
+        };
+        let inside = bands.iter().zip(&aims.own).filter(is_inside).count();
         Ok(Attempt { shifts: search.shifts(), outside: wanted - inside, bands })
     }
 
-    fn targets(&self, bands: &[Band]) -> Vec<Target> {
-        let own = bands.iter().filter(|band| band.is_used()).map(|band| Target::new(self.grid, band, false));
-        own.chain(self.ceilings.iter().map(|band| Target::new(self.grid, band, true))).collect()
-    }
-
-    fn miss(&self, band: &Band, distribution: &Distribution) -> f64 {
-        Target::new(self.grid, band, false).miss(distribution)
-    }
-
     /// Returns whether any was further away than `limit`.
-    fn give_up(&self, fitted: &Distribution, bands: &mut [Band], limit: f64) -> bool {
+    fn give_up(&self, fitted: &Distribution, aims: &Aims, bands: &mut [Band], limit: f64) -> bool {
         let mut any = false;
-        for band in bands.iter_mut().filter(|band| band.is_used() && self.miss(band, fitted).abs() > limit) {
-            let is_under_earlier = self.miss(band, self.earlier) > 1.0;
-            band.set_aside = Some(if is_under_earlier { Reason::CalendarArbitrage } else { Reason::Stale });
-            any = true;
+        for (band, target) in bands.iter_mut().zip(&aims.own) {
+            if band.is_used() && target.miss(fitted).abs() > limit {
+                let is_under_earlier = target.miss(self.earlier) > 1.0;
+                band.set_aside =
+                    Some(if is_under_earlier { Reason::CalendarArbitrage } else { Reason::Stale });
+                any = true;
+            }
         }
         any
+    }
+}
+
+/// A target for each of an expiry's bands, and for the later expiries' asks.
+struct Aims<'a> {
+    own: Vec<Target>,
+    ceilings: &'a [Target],
+}
+
+impl<'a> Aims<'a> {
+    fn new(grid: &Grid, bands: &[Band], ceilings: &'a [Target]) -> Self {
+        Self { own: bands.iter().map(|band| Target::new(grid, band, false)).collect(), ceilings }
+    }
+
+    fn in_use(&self, bands: &[Band]) -> Vec<Target> {
+        let own = self.own.iter().zip(bands).filter(|(_, band)| band.is_used()).map(|(target, _)| target);
+        own.chain(self.ceilings).copied().collect()
     }
 }
 

@@ -28,6 +28,8 @@ pub struct Target {
     stencil: Stencil,
     middle: f64,
     pub half_width: f64,
+    /// The price at its middle.
+    level: f64,
     is_two_sided: bool,
     /// Whether it is a later expiry's ask, which this one must stay under.
     is_ceiling: bool,
@@ -45,6 +47,7 @@ impl Target {
             stencil: grid.stencil(band.strike),
             middle: 0.5 * (band.high.ln() + low.ln()),
             half_width,
+            level: (band.high * low).sqrt(),
             is_two_sided: band.is_two_sided() && !is_ceiling,
             is_ceiling,
         }
@@ -70,6 +73,8 @@ pub struct Stage {
     pub lets_go: bool,
     /// The weight of passing the edge of a band, beside 1 for leaving its middle.
     pub wall: f64,
+    /// The search stops when a step gains less than this share of the cost.
+    pub least_gain: f64,
 }
 
 /// One term of the cost, as Gauss and Newton need it: a function of a few neighbouring time values or masses.
@@ -97,6 +102,10 @@ impl Stage {
     /// `None` where a band without a bid is met with room to spare.
     pub fn term(&self, target: &Target, distribution: &Distribution) -> Option<Term> {
         let (price, half_width) = (target.price(distribution), target.half_width.max(self.least_half_width));
+        // Most ceilings are far above, which spares a logarithm.
+        if !target.is_two_sided && price < target.level {
+            return None;
+        }
         let miss = (price.ln() - target.middle) / half_width;
         let edge = if target.is_ceiling { CEILING_EDGE } else { EDGE };
         let beyond =

@@ -236,8 +236,9 @@ impl<'a> Markable<'a> {
         notices.extend((flat > 0).then_some(Notice::FlatPrior { maturities: flat }));
 
         let (mut rungs, mut latest) = (Vec::with_capacity(ladder.len()), Distribution::certain(&grid));
+        let mut all_ceilings = expiry::ceilings(&grid, &self.expiries);
         for (done, &(index, deviation)) in listed.iter().enumerate() {
-            let ceilings = expiry::ceilings(&grid, &self.expiries[index + 1..]);
+            let ceilings = std::mem::take(&mut all_ceilings[index]);
             let Expiry { steps, bands } = &mut self.expiries[index];
             let own = &priors[rungs.len()..ladder.partition_point(|rung| rung <= steps)];
             let shifts =

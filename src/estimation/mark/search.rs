@@ -2,12 +2,13 @@
 //!
 //! Every point that it tries is free of arbitrage, so it needs no constraint, and may stop anywhere.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixView, DVector};
 
 use super::correction::Correction;
 use super::misfit::{Shape, Stage, Target, Term};
 use super::prior::LocalVariance;
 use crate::error::Result;
+use crate::numerics::lanes::{Kernel, Simd, dispatch};
 use crate::numerics::watch::Watch;
 use crate::pricing::mark::Level;
 use crate::pricing::mark::grid::Grid;
@@ -31,6 +32,18 @@ pub struct Search<'a> {
 struct Point<'a> {
     coefficients: DVector<f64>,
     rungs: Vec<(Step<'a>, Distribution)>,
+}
+
+/// Has the compiler vectorise [`Search::jacobian`] for the processor at hand.
+struct Jacobian<'a>(&'a Search<'a>, &'a [Term]);
+
+impl Kernel for Jacobian<'_> {
+    type Output = DMatrix<f64>;
+
+    #[inline(always)]
+    fn run<S: Simd>(self, _: S) -> DMatrix<f64> {
+        self.0.jacobian(self.1)
+    }
 }
 
 impl Point<'_> {
@@ -87,6 +100,7 @@ impl<'a> Search<'a> {
     ///
     /// From (S − D)·u = m and m′ = S·u: raising ln v by B lowers S by S·B, so (S − D)·du = dm + B·m′, and
     /// dm′ = S·du − B·m′.
+    #[inline(always)]
     fn sensitivities(&self) -> [Vec<f64>; 2] {
         let width = self.correction.size;
         let (mut values, mut masses) =
@@ -111,36 +125,38 @@ impl<'a> Search<'a> {
         [values, masses]
     }
 
-    /// Half the cost's gradient, and half its curvature as Gauss and Newton take it.
-    fn linearise(&self, terms: &[Term]) -> (DVector<f64>, DMatrix<f64>) {
+    /// Each term's weighted derivative in each coefficient, as a column.
+    #[inline(always)]
+    fn jacobian(&self, terms: &[Term]) -> DMatrix<f64> {
+        /// Products of smaller entries would be subnormal, which is slow.
+        const NEGLIGIBLE: f64 = 1e-30;
         let (width, sensitivities) = (self.correction.size, self.sensitivities());
         let mut jacobian = DMatrix::zeros(width, terms.len());
         for (column, term) in jacobian.as_mut_slice().chunks_mut(width).zip(terms) {
             let (rows, root) = (&sensitivities[usize::from(term.of_masses)], term.weight.sqrt());
-            for (node, factor) in term.nodes {
-                column
-                    .iter_mut()
-                    .zip(&rows[node * width..])
-                    .for_each(|(entry, slope)| *entry += root * factor * slope);
+            let [a, b, c, d] =
+                term.nodes.map(|(node, factor)| (&rows[node * width..][..width], root * factor));
+            for (at, entry) in column[..width].iter_mut().enumerate() {
+                let slope = a.1 * a.0[at] + b.1 * b.0[at] + c.1 * c.0[at] + d.1 * d.0[at];
+                *entry = if slope.abs() < NEGLIGIBLE { 0.0 } else { slope };
             }
         }
-        // Products of such entries would be subnormal, which is slow.
-        jacobian.apply(|entry: &mut f64| {
-            if entry.abs() < 1e-30 {
-                *entry = 0.0
-            }
-        });
+        jacobian
+    }
+
+    /// Half the cost's gradient, and half its curvature as Gauss and Newton take it.
+    fn linearise(&self, terms: &[Term]) -> (DVector<f64>, DMatrix<f64>) {
+        let jacobian = dispatch(Jacobian(self, terms));
         let residuals =
             DVector::from_iterator(terms.len(), terms.iter().map(|term| term.slope / term.weight.sqrt()));
-        (
-            &jacobian * residuals + &self.correction_cost * &self.point.coefficients,
-            &jacobian * jacobian.transpose() + &self.correction_cost,
-        )
+        let (width, mut curvature) = (self.correction.size, self.correction_cost.clone());
+        let transposed =
+            DMatrixView::from_slice_with_strides(jacobian.as_slice(), terms.len(), width, width, 1);
+        curvature.gemm(1.0, &jacobian, &transposed, 1.0);
+        (&jacobian * residuals + &self.correction_cost * &self.point.coefficients, curvature)
     }
 
     pub fn minimise(&mut self, targets: &[Target], stage: Stage, watch: &Watch) -> Result<()> {
-        /// It stops when a step gains less than this share of the cost.
-        const LEAST_GAIN: f64 = 2e-3;
         const MOST_STEPS: usize = 30;
         /// A step that fails is tried again shorter, and with more damping. One that works takes that back, and as much again.
         const MOST_RETRIES: usize = 12;
@@ -163,7 +179,7 @@ impl<'a> Search<'a> {
             let Some((retry, point, (lower, its_terms))) = (0..MOST_RETRIES).find_map(&mut attempt) else {
                 break;
             };
-            let is_settled = cost - lower < LEAST_GAIN * cost && retry <= 1;
+            let is_settled = cost - lower < stage.least_gain * cost && retry <= 1;
             (self.point, cost, terms, damping) =
                 (point, lower, its_terms, (damping / MORE_DAMPING.powi(2)).max(1e-6));
             if is_settled {

@@ -60,6 +60,7 @@ impl<'a> Step<'a> {
     }
 
     /// Turns masses into gains, in place. Each node has `width` of them, side by side.
+    #[inline(always)]
     pub fn solve(&self, rows: &mut [f64], width: usize) {
         let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
         rows[..width].fill(0.0);

@@ -102,6 +102,12 @@ def main() -> None:
         spot = desk.marks(options.chain)
         desk.scenarios("spx", 100, {"vix": 17, "rate": 0.02, "dividend_yield": 0})
         desk.scenarios("mark", spot, {})
+    for strikes in (1000, 10_000):
+        with service(cores="0") as replica:
+            Desk(replica).time(
+                f"{10 * strikes} options with Greeks", "/v1/prices?greeks=true", standard_chain(strikes), 3
+            )
+            print(f"  peak memory {replica.megabytes():.0f} MB")
     with service(cores="0,1") as replica:
         Desk(replica).time("mark a chain from nothing, on two cores", "/v1/marks?save_as=mark", options.chain, 3)
 

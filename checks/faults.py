@@ -61,16 +61,19 @@ def start_nginx(folder: str, replicas: list[Replica], stack: contextlib.ExitStac
 
 
 class Load:
-    """Prices a chain and writes numbered versions, until it is stopped."""
+    """Prices a chain, revalues a book from a mark, and writes numbered versions, until it is stopped."""
 
     def __init__(self, port: int) -> None:
         self.port, self.running, self.chain = port, True, standard_chain(10)
         self.expected = self.prices(call(port, "POST", "/v1/prices", self.chain)[1])
+        call(port, "POST", "/v1/marks?save_as=mark", (ROOT / "tests/fixtures/files/polars_zstd.parquet").read_bytes())
+        self.revalued = self.revalue()
+        assert self.revalued[0] == 200
         self.counts: collections.Counter[str] = collections.Counter()
         self.acknowledged: dict[str, int] = {}
         self.threads = [
             threading.Thread(target=work, args=(name,), daemon=True)
-            for work in (self.price, self.write)
+            for work in (self.price, self.write, self.scenarios)
             for name in "ab"
         ]
         for thread in self.threads:
@@ -91,6 +94,24 @@ class Load:
                 else "prices WRONG"
             ] += 1
             time.sleep(0.01)
+
+    def revalue(self) -> tuple[int, list[float]]:
+        status, body, _ = call(
+            self.port, "POST", "/v1/scenarios?parameter_set=mark", (ROOT / "examples/book.csv").read_bytes()
+        )
+        return status, [row["pnl"] for row in json.loads(body)["results"]] if status == 200 else []
+
+    def scenarios(self, _: str) -> None:
+        while self.running:
+            outcome = self.revalue()
+            self.counts[
+                "scenarios failed"
+                if outcome[0] != 200
+                else "scenarios right"
+                if outcome == self.revalued
+                else "prices WRONG"
+            ] += 1
+            time.sleep(0.1)
 
     def write(self, writer: str) -> None:
         for key in itertools.takewhile(lambda _: self.running, (f"{writer}-{n}" for n in itertools.count())):
@@ -145,7 +166,12 @@ def check(store: str) -> None:
         ]
         assert sorted(stored) == sorted(load.acknowledged.items()), "the versions are not the acknowledged writes"
         assert len(read("/v1/parameter-sets/calibrated/versions")["results"]) == 1 and read(job)["attempts"] > 1
-        assert not load.counts["prices WRONG"] and load.counts["prices right"] and slowest < 1
+        assert (
+            not load.counts["prices WRONG"]
+            and load.counts["prices right"]
+            and load.counts["scenarios right"]
+            and slowest < 1
+        )
         print(f"{store}: {len(stored)} writes acknowledged, each stored once; {dict(load.counts)}; ", end="")
         print(f"job finished once in {read(job)['attempts']} attempts; replicas agree within {slowest:.2f} s")
 

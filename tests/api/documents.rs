@@ -41,11 +41,23 @@ const BASH: [&str; 4] = ["bash", "-eo", "pipefail", "-c"];
 #[test]
 fn the_tutorial_runs() {
     let server = Server::start();
-    let printed = run(&BASH, &script("docs/tutorial.md", "sh", &server), &server);
+    let printed = run(&BASH, &format!("exec 2>&1\n{}", script("docs/tutorial.md", "sh", &server)), &server);
+    assert_eq!(
+        printed.lines().find(|line| line.starts_with("warning:") || line.contains("\"warnings\":[\"")),
+        None
+    );
     assert!(
-        ["rsv_down", "std_error", "fitted@1", "iv_rmse_ratio", "verdict", "\"state_date\":\"2024-12-23\""]
-            .iter()
-            .all(|word| printed.contains(word)),
+        [
+            "set aside",
+            "pnl",
+            "std_error",
+            "fitted@1",
+            "iv_rmse_ratio",
+            "verdict",
+            "\"state_date\":\"2024-12-23\""
+        ]
+        .iter()
+        .all(|word| printed.contains(word)),
         "{printed}"
     );
 }

@@ -184,3 +184,18 @@ pub fn by_expiry_where(contracts: &[Contract], is_wanted: impl Fn(&Contract) -> 
     }
     groups.into_values().collect()
 }
+
+/// Each distinct value of `strike_of` among an expiry's members, ascending, and each member's place among them. A call
+/// and a put at one strike have one time value, so an engine need find it only once.
+pub fn distinct_strikes(members: &[usize], strike_of: impl Fn(usize) -> f64) -> (Vec<f64>, Vec<usize>) {
+    let mut order: Vec<(f64, usize)> = members.iter().map(|&index| strike_of(index)).zip(0..).collect();
+    order.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut strikes, mut places) = (Vec::with_capacity(members.len()), vec![0; members.len()]);
+    for (strike, member) in order {
+        if strikes.last() != Some(&strike) {
+            strikes.push(strike);
+        }
+        places[member] = strikes.len() - 1;
+    }
+    (strikes, places)
+}

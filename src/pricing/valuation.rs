@@ -13,7 +13,7 @@ use super::{Method, Pricer, Settings, Value, monte_carlo};
 use crate::error::{PricingError, Result};
 use crate::market::black;
 use crate::market::clock::{Instant, Steps, Tenor};
-use crate::market::contract::{Contract, by_expiry};
+use crate::market::contract::{Contract, by_expiry, distinct_strikes};
 use crate::models::{Measure, Process, State};
 use crate::notice::Notice;
 use crate::numerics::stats::distinct;
@@ -86,11 +86,12 @@ pub fn values(
     let mut groups = by_expiry(contracts);
     groups.retain(|members| !contracts[members[0]].is_vix);
 
-    let (mut parts, mut slices) = (Vec::new(), Vec::new());
+    let (mut parts, mut slices, mut places) = (Vec::new(), Vec::new(), Vec::new());
     for (group, members) in groups.iter().enumerate() {
         let first = &contracts[members[0]];
         let (factors, steps) = on_own_clock(process, &factors[&first.at], first.tenor);
-        let log_strikes: Vec<f64> = members.iter().map(|&index| contracts[index].log_strike()).collect();
+        let (log_strikes, own_places) = distinct_strikes(members, |index| contracts[index].log_strike());
+        places.push(own_places);
         for (weight, horizon) in horizons(steps) {
             let loadings = process.loadings(&factors, horizon.steps);
             let drift = if horizon.is_shrunk() { horizon.drift(process, &loadings) } else { 0.0 };
@@ -113,7 +114,9 @@ pub fn values(
     let (mut values, mut last_group) = (vec![Value::default(); contracts.len()], None);
     for (part, found) in parts.iter().zip(results) {
         let is_second = last_group.replace(part.group) == Some(part.group);
-        for (&index, value) in groups[part.group].iter().zip(found.into_iter().flatten()) {
+        let Some(found) = found else { continue };
+        for (&index, &place) in groups[part.group].iter().zip(&places[part.group]) {
+            let value = found[place];
             values[index] = if is_second { values[index].mixed(value, part.weight) } else { value };
         }
     }

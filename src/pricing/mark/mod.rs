@@ -11,7 +11,7 @@ use self::smile::Smile;
 use self::step::{Distribution, Step};
 use super::Value;
 use crate::market::clock::{Instant, Steps};
-use crate::market::contract::{Contract, by_expiry};
+use crate::market::contract::{Contract, by_expiry, distinct_strikes};
 
 /// The log of a local variance in three bytes, which resolve it to 3e-6. A new mark is rounded to these, so it
 /// prices the same before and after it is stored.
@@ -105,9 +105,10 @@ pub fn values<'a>(contracts: &[Contract], surface_at: impl Fn(Instant) -> &'a Su
     for members in by_expiry(contracts).into_iter().filter(|members| !contracts[members[0]].is_vix) {
         let first = &contracts[members[0]];
         let smile = surface_at(first.at).smile(first.tenor.steps);
-        members.into_iter().for_each(|index| {
-            values[index] = smile.value(contracts[index].strike / contracts[index].forward)
-        });
+        let (strikes, places) =
+            distinct_strikes(&members, |index| contracts[index].strike / contracts[index].forward);
+        let found: Vec<Value> = strikes.into_iter().map(|strike| smile.value(strike)).collect();
+        members.into_iter().zip(places).for_each(|(index, place)| values[index] = found[place]);
     }
     values
 }

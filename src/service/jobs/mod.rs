@@ -167,7 +167,9 @@ fn pack(input: &Input) -> Result<Vec<(&'static str, Vec<u8>)>> {
         ("history", in_memory(&input.history)),
     ] {
         let Some(bytes) = bytes.as_ref().map(Shared::as_ref) else { continue };
-        if bytes.len() < 1 << 20 || is_gzip(bytes) || is_zip(bytes) || bytes.starts_with(b"PAR1") {
+        /// A whole chain is smaller, and is read sooner for being stored as it is.
+        const LEAST_TO_COMPRESS: usize = 4 << 20;
+        if bytes.len() < LEAST_TO_COMPRESS || is_gzip(bytes) || is_zip(bytes) || bytes.starts_with(b"PAR1") {
             parts.push((part, bytes.to_vec()));
         } else {
             let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());

@@ -98,7 +98,7 @@ pub fn two_scale<T>(ticks: &[T], price: impl Fn(&T) -> f64, slow: usize) -> Opti
 }
 
 /// Which days are extreme: those whose volatility is over so many standard deviations above the mean of the 200 days
-/// before. Majewski et al. remove such days, as Corsi, Fusari and La Vecchia (2013) do at 4 deviations.
+/// before. Majewski et al. remove such days without stating a rule, so this one is ours.
 pub fn extreme_days(variances: &[f64], deviations: f64) -> Vec<bool> {
     const WINDOW: usize = 200;
     /// Fewer days give no deviation to judge by.

@@ -57,7 +57,9 @@ fn first_rows(head: &[u8], delimiter: u8) -> Rows {
 /// row of values.
 pub fn find(head: &[u8], knows: &dyn Fn(&str) -> bool) -> Option<Header> {
     let present = DELIMITERS.into_iter().filter(|delimiter| *delimiter == b',' || head.contains(delimiter));
-    let (mut splits, mut best): (Vec<(u8, Rows)>, Option<(usize, usize, usize)>) = (Vec::new(), None);
+    let mut splits: Vec<(u8, Rows)> = Vec::new();
+    // Its score, and its places among the splits and the rows.
+    let mut best: Option<(usize, usize, usize)> = None;
     for delimiter in present {
         // Words in a title are no header, so spaces separate only where nothing else does.
         if delimiter == b' ' && best.is_some_and(|(_, split, at)| splits[split].1[at].1.len() > 1) {

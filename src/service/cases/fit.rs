@@ -52,7 +52,7 @@ request! {
         skewness_targeting: Option<bool>,
         /// Fits the optional jumps of `har_leverage`.
         jumps: Option<bool>,
-        /// Leaves out days whose volatility is so many deviations above the 200 before; 4 is the papers' choice.
+        /// Leaves out days whose volatility is so many deviations above the 200 before; 4 suits an index.
         extreme_deviations: Option<f64>,
 /// Lags of the Newey-West errors; by default none, or the rule of thumb for the HAR family.
         newey_west_lags: Option<u8>,

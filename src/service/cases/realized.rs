@@ -46,7 +46,7 @@ request! {
         significance: Option<f64>,
         /// Adds the squared move from the last close to the open to `rv` and to its side.
         overnight: Option<bool>,
-        /// Leaves out days whose volatility is so many deviations above the 200 before; 4 is the papers' choice.
+        /// Leaves out days whose volatility is so many deviations above the 200 before; 4 suits an index.
         extreme_deviations: Option<f64>,
 
     }

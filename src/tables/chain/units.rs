@@ -69,7 +69,8 @@ impl Chain {
     pub(super) fn convert(&mut self, units: &Units, headed_percent: &[&str]) {
         /// No index's market has had a rate or a yield of 50%.
         const SURELY_PERCENT: f64 = 0.5;
-        let fields: [(&str, fn(&mut Quote) -> &mut Maybe); 3] = [
+        type Field = fn(&mut Quote) -> &mut Maybe;
+        let fields: [(&str, Field); 3] = [
             ("rate", |quote| &mut quote.rate),
             ("dividend_yield", |quote| &mut quote.dividend_yield),
             ("implied_vol", |quote| &mut quote.implied_vol),

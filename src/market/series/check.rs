@@ -206,8 +206,16 @@ pub(super) fn disagreements(rows: &[Observation], calendar: &Calendar) -> (usize
 pub fn report_holes(days: &[Observation], notices: &mut Vec<Notice>) {
     // A close and a return stand in for each other.
     for (index, column) in Observation::NUMBERS.into_iter().enumerate().skip(2) {
-        let lacking: Vec<&Observation> = days.iter().filter(|day| day.values()[index].is_none()).collect();
-        if let Some(first) = lacking.first().filter(|_| lacking.len() < days.len()) {
+        // Jumps can be tested for with `bv`, and one semivariance follows from the other.
+        let has_substitute = |day: &Observation| match column {
+            "rv_jump" => day.bv.is_some(),
+            "rsv_up" | "rsv_down" => day.rsv_up.or(day.rsv_down).is_some(),
+            _ => false,
+        };
+        let lacking: Vec<&Observation> =
+            days.iter().filter(|day| day.values()[index].is_none() && !has_substitute(day)).collect();
+        if let Some(first) = lacking.first().filter(|_| days.iter().any(|day| day.values()[index].is_some()))
+        {
             notices.push(Notice::MissingValues { column, days: lacking.len(), first: first.date });
         }
     }

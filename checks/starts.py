@@ -26,7 +26,7 @@ def main() -> None:
 
         def error(**start: Any) -> str:
             query = urlencode({"series": "daily", "until": options.until, "anchor": options.anchor, **start})
-            _, reply = call(
+            _, reply, _ = call(
                 replica.port, "POST", f"/v1/calibrations?{query}", options.quotes.read_bytes(), Prefer="wait=290"
             )
             return f"{100 * json.loads(reply)['iv_rmse']:.2f}"

@@ -60,7 +60,7 @@ class Client:
         self.close()
 
     def _call(self, path: str, table: Table | None, fields: dict[str, Any], method: str = "POST") -> pd.DataFrame:
-                if isinstance(fields.get("series"), pd.DataFrame):
+        if isinstance(fields.get("series"), pd.DataFrame):
             raise TypeError("`series` is the name of a stored history; pass a table as `history`")
         for name in ("columns", "units"):
             if isinstance(fields.get(name), dict):

@@ -159,7 +159,7 @@ fn doubts_and_faults_name_their_place_and_cause() {
         ("type,strike\ncall,4,000\n", "line 2: has more cells"),
         ("type,strike,bid,ask\ncall,1,2,3\nput,1,2", "line 3: has 3 cells"),
         ("type,strike,note\ncall,1,\"open\nput,2,x\n", "line 2: a quotation mark"),
-        ("type,strike\nfuture,1\n", "neither call nor put"),
+        ("type,strike\nswap,1\n", "neither call nor put"),
         ("type,strike,bid,bid\ncall,1,2,3\n", "columns 3 and 4 both look like `bid`"),
         ("strike,bid\n1,2\n", "give `type`"),
         ("", "the file is empty"),

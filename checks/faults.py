@@ -17,7 +17,7 @@ from collections.abc import Callable
 from harness import ROOT, Replica, call, free_port, standard_chain, wait_for
 
 NOBODY = {"user": 65534, "group": 65534} if os.geteuid() == 0 else {}
-SLOW_JOB = "/v1/calibrations?parameter_set=spx-hargl&free=premia&paths=120000&max_iterations=3&save_as=calibrated"
+SLOW_JOB = "/v1/calibrations?parameter_set=spx-hargl&free=premia&paths=60000&max_iterations=3&save_as=calibrated"
 
 
 def start_postgres(folder: str, stack: contextlib.ExitStack) -> tuple[str, Callable[[], None]]:
@@ -153,7 +153,8 @@ def check(store: str) -> None:
         job = call(port, "POST", SLOW_JOB, (ROOT / "examples/chain.csv").read_bytes(), Prefer="wait=0")[2]
         wait_for(lambda: read(job).get("status") == "running")
         time.sleep(0.3)
-        victim = next(replica for replica in replicas if "job started" in replica.log())
+        has_job = lambda line: "job started" in line and job.rsplit("/", 1)[1] in line
+        victim = next(replica for replica in replicas if any(map(has_job, replica.log().splitlines())))
         victim.kill()
         time.sleep(1)
         restart()

@@ -17,6 +17,7 @@ mod prior;
 pub mod roll;
 mod screen;
 mod search;
+mod slopes;
 
 use std::sync::Arc;
 

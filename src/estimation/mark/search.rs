@@ -2,13 +2,14 @@
 //!
 //! Every point that it tries is free of arbitrage, so it needs no constraint, and may stop anywhere.
 
-use nalgebra::{DMatrix, DMatrixView, DVector};
+use nalgebra::{DMatrix, DVector};
 
 use super::correction::Correction;
 use super::misfit::{Shape, Stage, Target, Term};
 use super::prior::LocalVariance;
+use super::slopes::Slopes;
 use crate::error::Result;
-use crate::numerics::lanes::{Kernel, Simd, dispatch};
+use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::watch::Watch;
 use crate::pricing::mark::Level;
 use crate::pricing::mark::grid::Grid;
@@ -25,6 +26,7 @@ pub struct Search<'a> {
     correction: Correction,
     correction_cost: DMatrix<f64>,
     shape: Shape,
+    slopes: Slopes,
     point: Point<'a>,
 }
 
@@ -32,18 +34,6 @@ pub struct Search<'a> {
 struct Point<'a> {
     coefficients: DVector<f64>,
     rungs: Vec<(Step<'a>, Distribution)>,
-}
-
-/// Has the compiler vectorise [`Search::jacobian`] for the processor at hand.
-struct Jacobian<'a>(&'a Search<'a>, &'a [Term]);
-
-impl Kernel for Jacobian<'_> {
-    type Output = DMatrix<f64>;
-
-    #[inline(always)]
-    fn run<S: Simd>(self, _: S) -> DMatrix<f64> {
-        self.0.jacobian(self.1)
-    }
 }
 
 impl Point<'_> {
@@ -62,7 +52,8 @@ impl<'a> Search<'a> {
     ) -> Self {
         let (zero, correction_cost) = (DVector::zeros(correction.size), correction.cost());
         let point = Point { coefficients: zero.clone(), rungs: Vec::new() };
-        let mut search = Self { grid, earlier, priors, correction, correction_cost, shape, point };
+        let slopes = Slopes::new(&correction);
+        let mut search = Self { grid, earlier, priors, correction, correction_cost, shape, slopes, point };
         search.point = search.at(zero);
         search
     }
@@ -96,64 +87,11 @@ impl<'a> Search<'a> {
         (of_correction + terms.iter().map(|term| term.cost).sum::<f64>(), terms)
     }
 
-    /// The derivatives of the time values and of the masses in each coefficient, a node at a time.
-    ///
-    /// From (S − D)·u = m and m′ = S·u: raising ln v by B lowers S by S·B, so (S − D)·du = dm + B·m′, and
-    /// dm′ = S·du − B·m′.
-    #[inline(always)]
-    fn sensitivities(&self) -> [Vec<f64>; 2] {
-        let width = self.correction.size;
-        let (mut values, mut masses) =
-            (vec![0.0; width * self.grid.size()], vec![0.0; width * self.grid.size()]);
-        for (step, later) in &self.point.rungs {
-            let add_direct = |rows: &mut [f64], sign: f64| {
-                for (node, (first, weights)) in self.correction.basis.iter().enumerate() {
-                    let row = &mut rows[node * width + first..];
-                    row.iter_mut()
-                        .zip(weights)
-                        .for_each(|(entry, weight)| *entry += sign * weight * later.masses[node]);
-                }
-            };
-            add_direct(&mut masses, 1.0);
-            step.solve(&mut masses, width);
-            values.iter_mut().zip(&masses).for_each(|(value, gain)| *value += gain);
-            for (row, stiffness) in masses.chunks_mut(width).zip(&step.stiffness) {
-                row.iter_mut().for_each(|gain| *gain *= stiffness);
-            }
-            add_direct(&mut masses, -1.0);
-        }
-        [values, masses]
-    }
-
-    /// Each term's weighted derivative in each coefficient, as a column.
-    #[inline(always)]
-    fn jacobian(&self, terms: &[Term]) -> DMatrix<f64> {
-        /// Products of smaller entries would be subnormal, which is slow.
-        const NEGLIGIBLE: f64 = 1e-30;
-        let (width, sensitivities) = (self.correction.size, self.sensitivities());
-        let mut jacobian = DMatrix::zeros(width, terms.len());
-        for (column, term) in jacobian.as_mut_slice().chunks_mut(width).zip(terms) {
-            let (rows, root) = (&sensitivities[usize::from(term.of_masses)], term.weight.sqrt());
-            let [a, b, c, d] =
-                term.nodes.map(|(node, factor)| (&rows[node * width..][..width], root * factor));
-            for (at, entry) in column[..width].iter_mut().enumerate() {
-                let slope = a.1 * a.0[at] + b.1 * b.0[at] + c.1 * c.0[at] + d.1 * d.0[at];
-                *entry = if slope.abs() < NEGLIGIBLE { 0.0 } else { slope };
-            }
-        }
-        jacobian
-    }
-
     /// Half the cost's gradient, and half its curvature as Gauss and Newton take it.
-    fn linearise(&self, terms: &[Term]) -> (DVector<f64>, DMatrix<f64>) {
-        let jacobian = dispatch(Jacobian(self, terms));
-        let residuals =
-            DVector::from_iterator(terms.len(), terms.iter().map(|term| term.slope / term.weight.sqrt()));
-        let (width, mut curvature) = (self.correction.size, self.correction_cost.clone());
-        let transposed =
-            DMatrixView::from_slice_with_strides(jacobian.as_slice(), terms.len(), width, width, 1);
-        curvature.gemm(1.0, &jacobian, &transposed, 1.0);
-        (&jacobian * residuals + &self.correction_cost * &self.point.coefficients, curvature)
+    fn linearise(&mut self, terms: &[Term]) -> NormalEquations {
+        let jacobian = self.slopes.of(terms, &self.point.rungs);
+        let residuals: Vec<f64> = terms.iter().map(|term| term.slope / term.weight.sqrt()).collect();
+        NormalEquations::new(jacobian, &residuals, &self.correction_cost, &self.point.coefficients)
     }
 
     pub fn minimise(&mut self, targets: &[Target], stage: Stage, watch: &Watch) -> Result<()> {
@@ -166,11 +104,11 @@ impl<'a> Search<'a> {
         let mut damping = 1e-3;
         for _ in 0..MOST_STEPS {
             watch.check()?;
-            let (gradient, curvature) = self.linearise(&terms);
+            let equations = self.linearise(&terms);
             let mut attempt = |retry: usize| {
-                let damped = &curvature + DMatrix::identity(gradient.len(), gradient.len()) * damping;
+                let step = equations.solve(damping);
                 damping *= MORE_DAMPING;
-                let step = damped.cholesky()?.solve(&gradient);
+                let step = step?;
                 let length = (LONGEST_STEP / step.amax()).min(1.0) * SHORTER.powi(retry as i32);
                 let point = self.at(&self.point.coefficients - step * length);
                 let found = self.cost(&point, targets, stage);

@@ -12,6 +12,8 @@
 //! rules out calendar arbitrage, and the new masses S·u are positive, which rules out butterflies.
 
 use super::grid::Grid;
+use crate::numerics::lanes::{Block, Lanes, Simd};
+use crate::numerics::number::Number;
 
 /// A distribution of the price over its forward.
 #[derive(Debug, Clone)]
@@ -41,7 +43,7 @@ impl Distribution {
 pub struct Step<'a> {
     grid: &'a Grid,
     /// S: the mass at a node for a unit of gain there.
-    pub stiffness: Vec<f64>,
+    stiffness: Vec<f64>,
     inverse_pivots: Vec<f64>,
 }
 
@@ -59,25 +61,28 @@ impl<'a> Step<'a> {
         Self { grid, stiffness, inverse_pivots }
     }
 
-    /// Turns masses into gains, in place. Each node has `width` of them, side by side.
+    /// Takes the step for [`LANES`](crate::numerics::lanes::LANES) sets of masses at once, each with a lane of every node's
+    /// block. Their gains are added to `values`. The two end nodes are left as they were.
     #[inline(always)]
-    pub fn solve(&self, rows: &mut [f64], width: usize) {
+    pub fn advance<S: Simd>(&self, simd: S, masses: &mut [Block], values: &mut [Block]) {
         let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
-        rows[..width].fill(0.0);
-        rows[last * width..].fill(0.0);
+        let mut carried = Lanes::splat(simd, 0.0);
         for node in 1..last {
-            let (before, own) = rows[(node - 1) * width..(node + 1) * width].split_at_mut(width);
-            let (link, inverse) = (closeness[node - 1], self.inverse_pivots[node]);
-            own.iter_mut().zip(before).for_each(|(own, before)| *own = (*own + link * *before) * inverse);
+            let inverse = self.inverse_pivots[node];
+            carried =
+                carried.scale_add(closeness[node - 1] * inverse, Lanes::load(simd, &masses[node]) * inverse);
+            masses[node] = carried.store();
         }
+        let mut gain = Lanes::splat(simd, 0.0);
         for node in (1..last).rev() {
-            let (own, after) = rows[node * width..(node + 2) * width].split_at_mut(width);
-            let link = closeness[node] * self.inverse_pivots[node];
-            own.iter_mut().zip(after).for_each(|(own, after)| *own += link * *after);
+            gain =
+                gain.scale_add(closeness[node] * self.inverse_pivots[node], Lanes::load(simd, &masses[node]));
+            values[node] = (Lanes::load(simd, &values[node]) + gain).store();
+            masses[node] = (gain * self.stiffness[node]).store();
         }
     }
 
-    /// [`Self::solve`] for one column, which keeps its running value in a register.
+    /// Solves (S − D)·u = m, by elimination downward and substitution back.
     fn gains(&self, masses: &[f64]) -> Vec<f64> {
         let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
         let (mut gains, mut carried) = (vec![0.0; last + 1], 0.0);

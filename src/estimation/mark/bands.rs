@@ -42,16 +42,14 @@ impl Band {
         let (strike, unit) = (contract.strike / contract.forward, contract.discount * contract.forward);
         let time_value = |price: f64| (price - contract.price(0.0)) / unit;
         let spread = quote.spread().filter(|(bid, ask)| bid < ask);
-        let (low, high, is_assumed) = match (spread, contract.market(quote)) {
-            (Some((bid, ask)), _) => (time_value(bid), time_value(ask), false),
-            (None, (Some(price), volatility)) => {
-                let vega = volatility.map_or(0.0, |volatility| contract.black_vega(volatility)) / unit;
-                let (mid, half) = (time_value(price), ASSUMED_VOLATILITY * vega + ASSUMED_ROUNDING);
-                ((mid - half).max(0.5 * mid), (mid + half).min(2.0 * mid), true)
-            }
-            (None, (None, _)) => {
-                (0.0, time_value(quote.ask.get().filter(|ask| *ask > 0.0 && !quote.is_crossed())?), false)
-            }
+        let (low, high, is_assumed) = if let Some((bid, ask)) = spread {
+            (time_value(bid), time_value(ask), false)
+        } else if let (Some(price), volatility) = contract.market(quote) {
+            let vega = volatility.map_or(0.0, |volatility| contract.black_vega(volatility)) / unit;
+            let (mid, half) = (time_value(price), ASSUMED_VOLATILITY * vega + ASSUMED_ROUNDING);
+            ((mid - half).max(0.5 * mid), (mid + half).min(2.0 * mid), true)
+        } else {
+            (0.0, time_value(quote.ask.get().filter(|ask| *ask > 0.0 && !quote.is_crossed())?), false)
         };
         let set_aside = match () {
             () if high <= 0.0 => Some(Reason::BelowIntrinsic),

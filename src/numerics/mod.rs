@@ -12,4 +12,5 @@ pub mod real;
 pub mod regression;
 pub mod special;
 pub mod stats;
+pub mod trigonometric;
 pub mod watch;

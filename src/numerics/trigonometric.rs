@@ -1,0 +1,108 @@
+//! Sums of a long Fourier series, Re Σ cⱼ·e^(ijθ), at a block of angles θ.
+//!
+//! About the middle of a block of terms, the two that lie h either side share a cosine and a sine:
+//!
+//! ```text
+//! c₊·e^(ihθ) + c₋·e^(−ihθ) = (c₊ + c₋)·cos hθ + i·(c₊ − c₋)·sin hθ,    h = ½, 1½, …, 7½
+//! ```
+//!
+//! Those are the same for every block, so this takes half the multiplications of Horner's rule, which then joins the blocks.
+
+use super::complex_lanes::ComplexLanes;
+use super::lanes::{Block, LANES, Lanes, Simd};
+use super::number::Number;
+
+const PAIRS: usize = LANES / 2;
+
+/// A block of coefficients, as the real and imaginary parts of what multiplies each pair's cosine and its sine.
+pub struct Paired([[[f64; 2]; 2]; PAIRS]);
+
+impl Paired {
+    #[inline(always)]
+    pub fn new(re: &Block, im: &Block) -> Self {
+        let mut pairs = [[[0.0; 2]; 2]; PAIRS];
+        for (at, pair) in pairs.iter_mut().enumerate() {
+            let (above, below) = (PAIRS + at, PAIRS - 1 - at);
+            *pair = [
+                [re[above] + re[below], im[above] + im[below]],
+                [im[below] - im[above], re[above] - re[below]],
+            ];
+        }
+        Self(pairs)
+    }
+}
+
+/// The rotations that every series needs at these angles.
+pub struct Angles<S: Simd> {
+    /// e^(ihθ). The last also takes a block's middle to its start.
+    within_block: [ComplexLanes<S>; PAIRS],
+    to_next_block: ComplexLanes<S>,
+}
+
+impl<S: Simd> Angles<S> {
+    #[inline(always)]
+    pub fn new(angles: Lanes<S>) -> Self {
+        let half = ComplexLanes::rotation(angles * 0.5);
+        let (whole, mut within_block) = (half * half, [half; PAIRS]);
+        for at in 1..PAIRS {
+            within_block[at] = within_block[at - 1] * whole;
+        }
+        Self { within_block, to_next_block: ComplexLanes::rotation(angles * LANES as f64) }
+    }
+
+    #[inline(always)]
+    pub fn sum(&self, coefficients: &[Paired]) -> Lanes<S> {
+        let mut total = self.to_next_block.constant(0.0);
+        for Paired(pairs) in coefficients.iter().rev() {
+            total = total * self.to_next_block;
+            for ([of_cosine, of_sine], ComplexLanes { re: cosine, im: sine }) in
+                pairs.iter().zip(&self.within_block)
+            {
+                total.re = sine.scale_add(of_sine[0], cosine.scale_add(of_cosine[0], total.re));
+                total.im = sine.scale_add(of_sine[1], cosine.scale_add(of_cosine[1], total.im));
+            }
+        }
+        (total * self.within_block[PAIRS - 1]).re
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::lanes::{Kernel, dispatch};
+
+    struct Sum<'a>(&'a [Paired], Block);
+
+    impl Kernel for Sum<'_> {
+        type Output = Block;
+
+        #[inline(always)]
+        fn run<S: Simd>(self, simd: S) -> Block {
+            Angles::new(Lanes::load(simd, &self.1)).sum(self.0).store()
+        }
+    }
+
+    #[test]
+    fn sums_agree_with_the_definition() {
+        let coefficient =
+            |j: usize| [(j as f64).cos(), (j as f64 * 0.7).sin()].map(|part| part / (1 + j) as f64);
+        let angles: Block = std::array::from_fn(|lane| 0.9 * lane as f64 - 6.3);
+        for blocks in [0, 1, 2, 50] {
+            let part = |block: usize, part: usize| {
+                std::array::from_fn(|lane| coefficient(block * LANES + lane)[part])
+            };
+            let paired: Vec<Paired> =
+                (0..blocks).map(|block| Paired::new(&part(block, 0), &part(block, 1))).collect();
+            for (angle, found) in angles.iter().zip(dispatch(Sum(&paired, angles))) {
+                let term = |j: usize| {
+                    coefficient(j)[0] * (j as f64 * angle).cos()
+                        - coefficient(j)[1] * (j as f64 * angle).sin()
+                };
+                assert!(
+                    (found - (0..blocks * LANES).map(term).sum::<f64>()).abs() < 1e-13,
+                    "{blocks} {angle}"
+                );
+            }
+        }
+    }
+}

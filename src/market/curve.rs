@@ -1,6 +1,7 @@
 //! A chain's forwards and rates, at any maturity.
 
 use super::contract::{Contract, Source, by_expiry};
+use crate::numerics::latest::Latest;
 use crate::numerics::stats::median;
 
 /// The carry to one expiry.
@@ -67,8 +68,14 @@ impl Curve {
 
     /// The same, for a curve that is not a mark's.
     pub fn complete_from(&self, contracts: &mut [Contract], source: Source) {
-        for contract in contracts.iter_mut().filter(|contract| contract.is_live() && !contract.is_vix) {
-            let point = self.at(contract.tenor.years);
+        let is_open =
+            |contract: &Contract| [contract.rate_source, contract.forward_source].contains(&Source::Assumed);
+        let mut latest = Latest::default();
+        for contract in contracts
+            .iter_mut()
+            .filter(|contract| is_open(contract) && contract.is_live() && !contract.is_vix)
+        {
+            let point = latest.get(contract.tenor.years, || self.at(contract.tenor.years));
             if contract.rate_source == Source::Assumed {
                 *contract = Contract { rate_source: source, ..contract.with_rate(point.rate) };
             }

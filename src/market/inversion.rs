@@ -11,6 +11,18 @@ use crate::numerics::number::Number;
 
 /// [`black::implied`] for each log strike and time value.
 pub fn implied_all(options: &[(f64, f64)]) -> Vec<Option<f64>> {
+    // A call and a put at one strike have one time value, and chains list them together.
+    let runs = || options.chunk_by(|a, b| a == b);
+    let totals = implied_each(&runs().map(|run| run[0]).collect::<Vec<_>>());
+    if totals.len() == options.len() {
+        return totals;
+    }
+    let mut all = Vec::with_capacity(options.len());
+    runs().zip(totals).for_each(|(run, total)| all.resize(all.len() + run.len(), total));
+    all
+}
+
+fn implied_each(options: &[(f64, f64)]) -> Vec<Option<f64>> {
     let mut totals = Vec::with_capacity(options.len());
     for chunk in options.chunks(LANES) {
         let (mut distances, mut exponents, mut values) = ([0.0; LANES], [0.0; LANES], [0.1; LANES]);

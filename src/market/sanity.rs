@@ -116,18 +116,21 @@ fn looks_american(
                 .map(|&i| (&contracts[i], &quotes[i]))
                 .filter(move |(c, _)| (c.kind == kind) == same)
         };
-        let opposite_asks: std::collections::HashMap<u64, f64> =
-            side(false).filter_map(|(c, quote)| Some((c.strike.to_bits(), quote.spread()?.1))).collect();
+        let mut opposite_asks: Vec<(f64, f64)> =
+            side(false).filter_map(|(c, quote)| Some((c.strike, quote.spread()?.1))).collect();
+        opposite_asks.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let opposite_ask = |strike: f64| {
+            Some(opposite_asks[opposite_asks.binary_search_by(|ask| ask.0.total_cmp(&strike)).ok()?].1)
+        };
         for (option, quote) in
             side(true).filter(|(option, _)| option.forward_source != Source::Assumed && !option.is_vix)
         {
-            let (Some((bid, ask)), Some(opposite)) =
-                (quote.spread(), opposite_asks.get(&option.strike.to_bits()))
-            else {
+            let exercise = option.sign() * (option.spot - option.strike);
+            let least = option.price(0.0) + 1e-3 * option.spot;
+            let Some((bid, ask)) = quote.spread().filter(|_| least < exercise) else { continue };
+            let Some(european) = opposite_ask(option.strike).map(|opposite| least + opposite) else {
                 continue;
             };
-            let exercise = option.sign() * (option.spot - option.strike);
-            let european = option.price(0.0) + opposite + 1e-3 * option.spot;
             if european < exercise {
                 tested += 1;
                 floored += usize::from(european < bid && ask >= exercise);

@@ -11,8 +11,10 @@ use super::contract::{Contract, Source};
 use super::curve::Curve;
 use super::error::{ChainError, OptionError, Problem};
 use super::quote::{Instrument, Quote, Settlement};
+use super::stamp::Stamp;
 use super::{futures, parity, splice};
 use crate::notice::Notice;
+use crate::numerics::latest::Latest;
 
 /// Prices and strikes outside this span are taken for mistakes.
 pub const MONEY: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
@@ -204,6 +206,8 @@ fn check(quote: &Quote) -> Result<(), Broken> {
 struct Counted {
     /// Now and a step later, for each valuation time, expiry and settlement.
     tenors: HashMap<(Instant, Date, Settlement), [Tenor; 2]>,
+    latest_tenors: Latest<(Instant, Date, Settlement), [Tenor; 2]>,
+    latest_instant: Latest<Stamp, Instant>,
     /// The sessions in the month after each expiry of VIX.
     months: HashMap<Date, u8>,
 }
@@ -211,7 +215,9 @@ struct Counted {
 /// The contract, its forward not yet grown at the rate.
 fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, Broken> {
     let calendar = &terms.calendar;
-    let at = quote.stamp.map_or(terms.at, |stamp| stamp.instant(calendar, SignedDuration::ZERO));
+    let at = quote.stamp.map_or(terms.at, |stamp| {
+        known.latest_instant.get(stamp, || stamp.instant(calendar, SignedDuration::ZERO))
+    });
     let settlement =
         quote.settlement.or(quote.root.map(|root| root.settlement)).or(terms.settlement).unwrap_or_default();
     let too_long = |field| (field, Problem::TooLong(terms.max_days));
@@ -225,8 +231,10 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, 
         {
             return Err(too_long("expiry"));
         }
-        (None, Some(expiry), _) => *known.tenors.entry((at, expiry, settlement)).or_insert_with(|| {
-            [at, at.a_step_later(calendar)].map(|from| from.until(expiry, settlement, calendar))
+        (None, Some(expiry), _) => known.latest_tenors.get((at, expiry, settlement), || {
+            *known.tenors.entry((at, expiry, settlement)).or_insert_with(|| {
+                [at, at.a_step_later(calendar)].map(|from| from.until(expiry, settlement, calendar))
+            })
         }),
         (None, None, Some(span)) => [span, span.saturating_sub(1)].map(Tenor::of_calendar_days),
         (None, None, None) => return Err(("days", Problem::NoMaturity)),

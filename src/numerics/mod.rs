@@ -5,6 +5,7 @@ pub mod complex_lanes;
 pub mod draws;
 mod elementary;
 pub mod lanes;
+pub mod latest;
 pub mod normal_equations;
 pub mod number;
 pub mod optimise;

@@ -8,6 +8,7 @@ use crate::market::contract::Contract;
 use crate::market::inversion::implied_all;
 use crate::market::quote::Status;
 use crate::notice::Notice;
+use crate::numerics::latest::Latest;
 use crate::numerics::watch::Watch;
 
 /// The largest error in a closed-form implied volatility that is still reported.
@@ -42,7 +43,6 @@ pub struct Greeks {
 pub fn price(
     valuer: Valuer,
     contracts: &[Contract],
-
     settings: &Settings,
     watch: &Watch,
     notices: &mut Vec<Notice>,
@@ -81,14 +81,23 @@ fn thetas(
     valuer: Valuer,
     contracts: &[Contract],
     now: &[Value],
-
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
-    let mut next: Vec<Contract> = contracts
-        .iter()
-        .map(|contract| if contract.is_live() { contract.a_step_later() } else { *contract })
-        .collect();
+    let mut latest = Latest::default();
+    let a_step_later = |contract: &Contract| {
+        if !contract.is_live() {
+            return *contract;
+        }
+        // The options of an expiry share their carry, whose powers would otherwise be found for each.
+        let Contract { spot, forward, rate, tenor, next_tenor, .. } = *contract;
+        let (forward, rate, discount) = latest.get((spot, forward, rate, tenor, next_tenor), || {
+            let later = contract.a_step_later();
+            (later.forward, later.rate, later.discount)
+        });
+        Contract { tenor: next_tenor, forward, rate, discount, ..*contract }
+    };
+    let mut next: Vec<Contract> = contracts.iter().map(a_step_later).collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
     let value = |contracts: &[Contract], method| {
         valuer.values(contracts, &Settings { method, ..plain }, watch, &mut Vec::new())
@@ -96,24 +105,23 @@ fn thetas(
     if let Valuer::Vix(vix) = valuer {
         vix.set_futures(&mut next, &plain, watch, &mut Vec::new())?;
     }
-    let (mut now, mut later) = (
-        now.to_vec(),
-        value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?,
-    );
+    let later =
+        value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?;
+    let change = |index: usize, now: &Value, later: &Value| {
+        next[index].price(later.time_value()) - contracts[index].price(now.time_value())
+    };
+    let mut thetas: Vec<f64> =
+        (0..now.len()).map(|index| change(index, &now[index], &later[index])).collect();
     let mixed: Vec<usize> = (0..now.len())
         .filter(|&index| next[index].is_live() && now[index].simulated != later[index].simulated)
         .collect();
     if !mixed.is_empty() {
         let pairs: Vec<Contract> = mixed.iter().flat_map(|&index| [contracts[index], next[index]]).collect();
         for (&index, pair) in mixed.iter().zip(value(&pairs, Method::MonteCarlo)?.chunks(2)) {
-            (now[index], later[index]) = (pair[0], pair[1]);
+            thetas[index] = change(index, &pair[0], &pair[1]);
         }
     }
-    Ok((0..now.len())
-        .map(|index| {
-            next[index].price(later[index].time_value()) - contracts[index].price(now[index].time_value())
-        })
-        .collect())
+    Ok(thetas)
 }
 
 impl Priced {

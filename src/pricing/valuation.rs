@@ -45,8 +45,8 @@ impl Valuer<'_> {
     ) -> Result<Vec<Value>> {
         match self {
             Self::Model(pricer, states) => values(pricer, contracts, states, settings, watch, notices),
-            Self::Mark(surface) => Ok(mark::values(contracts, |_| surface)),
-            Self::Marks(surfaces) => Ok(mark::values(contracts, |at| &surfaces[&at])),
+            Self::Mark(surface) => Ok(mark::values(contracts, |_| surface, settings.greeks)),
+            Self::Marks(surfaces) => Ok(mark::values(contracts, |at| &surfaces[&at], settings.greeks)),
             Self::Vix(vix) => vix.values(contracts, settings, watch, notices),
         }
     }

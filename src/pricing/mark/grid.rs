@@ -105,9 +105,23 @@ impl Grid {
         (strike, (self.knots.partition_point(|knot| *knot <= strike) - 1).min(last))
     }
 
+    /// [`Self::locate`], which is quicker for a strike at knot `from` or a little above it.
+    pub(super) fn locate_from(&self, strike: f64, from: usize) -> (f64, usize) {
+        let last = self.size() - 2;
+        if !(self.knots[from]..self.knots[last]).contains(&strike) {
+            return self.locate(strike);
+        }
+        (strike, from + self.knots[from + 1..].iter().take_while(|knot| **knot <= strike).count())
+    }
+
     /// Beyond the grid a put is in proportion to its strike, and a call is constant. Both keep prices convex.
     pub fn stencil(&self, strike: f64) -> Stencil {
-        let (covered, at) = self.locate(strike);
+        self.stencil_at(strike, self.locate(strike))
+    }
+
+    /// The same for a strike that has been located.
+    #[inline]
+    pub(super) fn stencil_at(&self, strike: f64, (covered, at): (f64, usize)) -> Stencil {
         // Cox and de Boor's recursion, from degree 0 to 3.
         let mut weights = [1.0, 0.0, 0.0, 0.0];
         for degree in 1..=3 {

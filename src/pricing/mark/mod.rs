@@ -100,14 +100,18 @@ impl Surface {
 }
 
 /// A value for each contract; zero for one with no time left.
-pub fn values<'a>(contracts: &[Contract], surface_at: impl Fn(Instant) -> &'a Surface) -> Vec<Value> {
+pub fn values<'a>(
+    contracts: &[Contract],
+    surface_at: impl Fn(Instant) -> &'a Surface,
+    greeks: bool,
+) -> Vec<Value> {
     let mut values = vec![Value::default(); contracts.len()];
     for members in by_expiry(contracts).into_iter().filter(|members| !contracts[members[0]].is_vix) {
         let first = &contracts[members[0]];
         let smile = surface_at(first.at).smile(first.tenor.steps);
         let (strikes, places) =
             distinct_strikes(&members, |index| contracts[index].strike / contracts[index].forward);
-        let found: Vec<Value> = strikes.into_iter().map(|strike| smile.value(strike)).collect();
+        let found = smile.values(&strikes, greeks);
         members.into_iter().zip(places).for_each(|(index, place)| values[index] = found[place]);
     }
     values

@@ -37,8 +37,7 @@ impl<'a> Smile<'a> {
     }
 
     /// Between two knots, one triangle falls and the next rises.
-    fn local(&self, strike: f64) -> Local {
-        let (covered, at) = self.grid.locate(strike);
+    fn local(&self, strike: f64, (covered, at): (f64, usize)) -> Local {
         let (left, right) = (self.grid.knots[at], self.grid.knots[at + 1]);
         let peak = |node: usize| self.distribution.masses[node] * self.grid.height(node);
         let falling = peak(at - 1) * (right - covered) / (right - left);
@@ -52,25 +51,30 @@ impl<'a> Smile<'a> {
         self.grid.stencil(strike).time_value(&self.distribution.values)
     }
 
-    /// The Greeks hold the smile fixed in moneyness, as a model's do when they hold its state.
-    pub fn value(&self, strike: f64) -> Value {
+    /// Quickest if the strikes ascend. The Greeks hold the smile fixed in moneyness, as a model's do when they hold its state.
+    pub fn values(&self, strikes: &[f64], greeks: bool) -> Vec<Value> {
         /// Sums of positive terms lose only a few roundings for each node.
         const RELATIVE_ERROR: f64 = 1e-12;
-        let (price, local) = (self.time_value(strike), self.local(strike));
-        let exercised = if strike < 1.0 { -local.below } else { local.above };
-        Value {
-            price,
-            error: RELATIVE_ERROR * price,
-            delta: price + strike * exercised,
-            gamma: Some(strike * strike * local.density),
-            ..Value::default()
-        }
+        let Some(lowest) = strikes.first() else { return Vec::new() };
+        let mut place = self.grid.locate(*lowest);
+        let value = |&strike: &f64| {
+            place = self.grid.locate_from(strike, place.1);
+            let price = self.grid.stencil_at(strike, place).time_value(&self.distribution.values);
+            let plain = Value { price, error: RELATIVE_ERROR * price, ..Value::default() };
+            if !greeks {
+                return plain;
+            }
+            let local = self.local(strike, place);
+            let exercised = if strike < 1.0 { -local.below } else { local.above };
+            Value { delta: price + strike * exercised, gamma: Some(strike * strike * local.density), ..plain }
+        };
+        strikes.iter().map(value).collect()
     }
 
     /// The density and the CDF of the log return.
     pub fn at(&self, log_return: f64) -> (f64, f64) {
         let strike = log_return.exp();
-        let local = self.local(strike);
+        let local = self.local(strike, self.grid.locate(strike));
         (strike * local.density, local.below.clamp(0.0, 1.0))
     }
 

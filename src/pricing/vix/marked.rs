@@ -154,11 +154,7 @@ impl VixMark {
                 wanted.steps.0 / nearest.steps().0
             };
             let smile = nearest.surface.smile(Steps(share * nearest.steps().0));
-            Smile {
-                future,
-                std_error: None,
-                values: wanted.moneyness.iter().map(|strike| smile.value(*strike)).collect(),
-            }
+            Smile { future, std_error: None, values: smile.values(&wanted.moneyness, true) }
         };
         Ok(wanted.iter().zip(outlines).map(smile).collect())
     }

@@ -1,7 +1,7 @@
 //! Settles a file's decimal mark and date order from its own cells, and reads cells by them.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+
 use std::ops::ControlFlow;
 
 use jiff::civil::Date;
@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 use super::Hints;
 use super::dates::{self, DateOrder, Day, Moment};
 use super::grid::Grid;
-use super::numbers::{self, Decimal, is_missing};
+use super::numbers::{self, Decimal};
 use super::row::Row;
 use crate::fault::{Fault, Result, excerpt};
 use crate::market::calendar::Calendar;
@@ -18,7 +18,7 @@ use crate::market::stamp::Stamp;
 
 pub struct Cells {
     /// Each column's last date with its text, since a chain repeats one for hundreds of rows.
-    latest_stamps: RefCell<BTreeMap<usize, (String, Option<Stamp>)>>,
+    latest_stamps: RefCell<Vec<(String, Option<Stamp>)>>,
     decimal: Decimal,
     order: Option<DateOrder>,
     headers: Vec<String>,
@@ -44,7 +44,7 @@ impl Cells {
     /// Reads only as far as it must. Where the whole file leaves a doubt, the error asks.
     pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
         let mut cells = Self {
-            latest_stamps: RefCell::default(),
+            latest_stamps: vec![Default::default(); grid.headers.len()].into(),
             decimal: Decimal::Point,
             order: hints.date_order,
             headers: grid.headers.clone(),
@@ -144,6 +144,7 @@ impl Cells {
         self.decimal
     }
 
+    #[cold]
     pub fn fault(&self, row: &Row, column: usize, problem: &str) -> Fault {
         let cell = row.get(column);
         if cell == super::workbook::UNCALCULATED {
@@ -162,6 +163,7 @@ impl Cells {
     }
 
     /// What `parse` makes of a cell; `None` where there is no column or no value.
+    #[inline(always)]
     pub fn read<T>(
         &self,
         row: &Row,
@@ -169,10 +171,11 @@ impl Cells {
         parse: impl FnOnce(&str) -> Option<T>,
         problem: &str,
     ) -> Result<Option<T>, Fault> {
-        let Some(column) = column.filter(|column| !is_missing(row.get(*column))) else { return Ok(None) };
-        parse(row.get(column)).map(Some).ok_or_else(|| self.fault(row, column, problem))
+        let Some((column, cell)) = column.zip(row.value(column)) else { return Ok(None) };
+        parse(cell).map(Some).ok_or_else(|| self.fault(row, column, problem))
     }
 
+    #[inline(always)]
     pub fn number(&self, row: &Row, column: Option<usize>) -> Result<Option<f64>, Fault> {
         let problem = if self.decimal == Decimal::Point {
             "is not a number with a decimal point"
@@ -189,7 +192,7 @@ impl Cells {
     pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let Some(column) = column else { return Ok(None) };
         let (cell, mut latest) = (row.get(column), self.latest_stamps.borrow_mut());
-        let (text, stamp) = latest.entry(column).or_default();
+        let (text, stamp) = &mut latest[column];
         if text != cell {
             *stamp = self.parse_stamp(row, column)?;
             cell.clone_into(text);

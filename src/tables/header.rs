@@ -28,7 +28,7 @@ type Rows = Vec<(u32, Vec<String>)>;
 /// Whether a cell is a number, a date, a time or an option's symbol, which no header is.
 pub fn is_value(cell: &str) -> bool {
     cell.bytes().any(|byte| byte.is_ascii_digit())
-        && (numbers::parse(cell, Decimal::Point).or_else(|| numbers::parse(cell, Decimal::Comma)).is_some()
+        && (numbers::parse_either(cell).is_some()
             || dates::parse(cell).is_some()
             || dates::parse_time(cell).is_some()
             || symbol::parse(cell).is_some())

@@ -14,7 +14,16 @@ pub enum Decimal {
     Comma,
 }
 
+#[inline]
 pub fn is_missing(cell: &str) -> bool {
+    // No mark begins with a digit, or with any letter but N. Most cells stop here.
+    !matches!(
+        cell.as_bytes().first(),
+        Some(b'0'..=b'9' | b'A'..=b'M' | b'O'..=b'Z' | b'a'..=b'm' | b'o'..=b'z')
+    ) && is_mark(cell)
+}
+
+fn is_mark(cell: &str) -> bool {
     const MARKS: [&str; 17] = [
         "", "-", "--", "---", "–", "—", ".", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n",
         "<na>", "<empty>",
@@ -24,11 +33,13 @@ pub fn is_missing(cell: &str) -> bool {
         "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#NV",
         "#WERT!", "#DATA!",
     ];
-    match cell.as_bytes().first() {
-        Some(b'0'..=b'9') => false,
-        Some(b'#') => ERRORS.iter().any(|error| cell.starts_with(error)),
-        _ => MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell)),
-    }
+    ERRORS.iter().any(|error| cell.starts_with(error))
+        || MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+}
+
+/// For a cell that is seen before the file's decimal mark is settled.
+pub fn parse_either(cell: &str) -> Option<f64> {
+    parse(cell, Decimal::Point).or_else(|| parse(cell, Decimal::Comma))
 }
 
 pub fn parse(cell: &str, decimal: Decimal) -> Option<f64> {

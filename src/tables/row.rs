@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use csv::StringRecord;
 
+use super::numbers::is_missing;
 use super::section::Section;
 use super::source::unreadable;
 use crate::fault::{Error, Fault, Result};
@@ -17,12 +18,13 @@ pub struct Row<'a> {
     delimiter: u8,
 }
 
+#[inline]
 fn trim(cell: &str) -> &str {
     let is_plain = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_alphanumeric);
-    if is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last()) {
-        return cell;
-    }
+    if is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last()) { cell } else { unwrapped(cell) }
+}
 
+fn unwrapped(cell: &str) -> &str {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     // Quotes that follow a space, and the guards that keep a spreadsheet from reformatting a value.
     let unquoted =
@@ -54,6 +56,13 @@ impl<'a> Row<'a> {
         Row { section, ..self }
     }
 
+    /// The cell, if there is such a column and it holds a value.
+    #[inline]
+    pub fn value(&self, column: Option<usize>) -> Option<&'a str> {
+        Some(self.get(column?)).filter(|cell| !is_missing(cell))
+    }
+
+    #[inline]
     pub fn get(&self, column: usize) -> &'a str {
         if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }
             .unwrap_or("")

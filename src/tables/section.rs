@@ -2,7 +2,7 @@
 
 use super::columns::normalise;
 use super::dates::{self, Day};
-use super::numbers::{self, Decimal};
+use super::numbers;
 use crate::market::quote::{OptionType, Settlement};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -66,11 +66,7 @@ impl Section {
         let has = |wanted: &[&str]| labels.iter().any(|label| wanted.contains(&label.as_str()));
         let after = |wanted: &[&str]| {
             let place = labels.iter().rposition(|label| wanted.contains(&label.as_str()))?;
-            let number = |word: &&str| {
-                [Decimal::Point, Decimal::Comma]
-                    .into_iter()
-                    .find_map(|mark| numbers::parse(word.trim_end_matches([',', '%']), mark))
-            };
+            let number = |word: &&str| numbers::parse_either(word.trim_end_matches([',', '%']));
             words[place + 1..].iter().take(2).find_map(number)
         };
         // A name can come between, and the 500 of `S&P 500` is no level.

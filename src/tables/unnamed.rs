@@ -4,16 +4,12 @@ use super::columns::{Assigned, Plain};
 use super::dates;
 use super::grid::Grid;
 use super::instruments::{Instruments, is_ticker};
-use super::numbers::{self, Decimal};
+use super::numbers::parse_either;
 use crate::fault::{Result, excerpt};
-
-fn number(cell: &str) -> Option<f64> {
-    numbers::parse(cell, Decimal::Point).or_else(|| numbers::parse(cell, Decimal::Comma))
-}
 
 /// Whether a cell is a date. A spreadsheet's serial day could as well be a price, so it is not.
 fn is_date(cell: &str) -> bool {
-    dates::parse(cell).is_some() && number(cell).is_none_or(|number| number > 1e7)
+    dates::parse(cell).is_some() && parse_either(cell).is_none_or(|number| number > 1e7)
 }
 
 /// The first column, if it has no meaning yet and holds dates, as a data frame's index does.
@@ -29,17 +25,18 @@ fn guessed_names(grid: &Grid) -> Option<Vec<&'static str>> {
     /// Prices of one moment are this close, in logs, and a size is not.
     const ALIKE: f64 = 0.25;
     let first = |column: usize| grid.headers.get(column).and_then(|_| grid.first(column));
-    let mut names = Vec::from_iter((!is_date(first(0)?) && number(first(0)?).is_none()).then_some("symbol"));
+    let mut names =
+        Vec::from_iter((!is_date(first(0)?) && parse_either(first(0)?).is_none()).then_some("symbol"));
     names.push(is_date(first(names.len())?).then_some("date")?);
     let next = first(names.len())?;
-    let value = |ahead: usize| number(first(names.len() + ahead)?);
+    let value = |ahead: usize| parse_either(first(names.len() + ahead)?);
     let is_alike =
         |one, other| value(one).zip(value(other)).map(|(one, other)| (one / other).ln().abs() < ALIKE);
     let stands_apart = is_alike(0, 1) == Some(false) && is_alike(1, 2) == Some(true);
     let is_compact =
         dates::compact_time(next).is_some() && ((next.starts_with('0') && next.len() > 3) || stands_apart);
     names.extend((dates::parse_time(next).is_some() || is_compact).then_some("time"));
-    let values: Vec<f64> = (names.len()..).map_while(|column| number(first(column)?)).collect();
+    let values: Vec<f64> = (names.len()..).map_while(|column| parse_either(first(column)?)).collect();
     // No price is as large as a Unix time.
     values.first().filter(|first| **first < 1e7)?;
     let prices = values.iter().take_while(|value| (*value / values[0]).ln().abs() < ALIKE).count();
@@ -87,7 +84,7 @@ pub fn column_of_prices(grid: &mut Grid, taken: &Assigned, instruments: &mut Ins
     let is_open = |column: &usize| {
         !taken.holds(*column)
             && !grid.headers[*column].is_empty()
-            && grid.first(*column).and_then(number).is_some()
+            && grid.first(*column).and_then(parse_either).is_some()
     };
     let others: Vec<usize> = (0..grid.headers.len()).filter(is_open).collect();
     let of_tickers = !grid.is_unnamed() && others.iter().all(|&column| is_ticker(&grid.headers[column]));

@@ -7,7 +7,7 @@ use crate::fault::{Result, excerpt};
 use crate::market::quote::{OptionType, Root};
 use crate::tables::columns::{self, Assigned, Vocabulary, ambiguous, best, could_name, locate, normalise};
 use crate::tables::grid::Grid;
-use crate::tables::numbers::{self, Decimal};
+use crate::tables::numbers;
 use crate::tables::{dates, symbol};
 
 static COLUMNS: Vocabulary = Vocabulary::new(&[
@@ -134,7 +134,7 @@ fn recognise(header: &str) -> Option<Match> {
 }
 
 fn is_number(cell: &str) -> bool {
-    [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| numbers::parse(cell, decimal).is_some())
+    numbers::parse_either(cell).is_some()
 }
 
 /// Some headers mean different things to different vendors; the first value tells which, if any.

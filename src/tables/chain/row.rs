@@ -1,5 +1,7 @@
 //! One option from one row of a chain.
 
+use std::cell::RefCell;
+
 use jiff::SignedDuration;
 use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
@@ -128,6 +130,8 @@ pub struct RowReader<'a> {
     named: Option<Root>,
     /// What the quotes are divided by.
     divisor: f64,
+    /// The last root and underlying with what they state, since rows come in runs.
+    latest_root: RefCell<([Option<String>; 2], Option<Root>)>,
 }
 
 impl<'a> RowReader<'a> {
@@ -150,14 +154,22 @@ impl<'a> RowReader<'a> {
             header_time,
             named: named.map(Root::new),
             divisor,
+            latest_root: RefCell::default(),
         }
+    }
+
+    fn root(&self, root: Option<&str>, underlying: Option<&str>) -> Option<Root> {
+        let (names, stated) = &mut *self.latest_root.borrow_mut();
+        if (names[0].as_deref(), names[1].as_deref()) != (root, underlying) {
+            (*names, *stated) =
+                ([root, underlying].map(|name| name.map(String::from)), Root::stated(root, underlying));
+        }
+        *stated
     }
 
     /// The name that tells this row's instrument from another's, or none. `by_root` prefers the finer one.
     pub fn instrument<'r>(&self, row: &Row<'r>, by_root: bool) -> &'r str {
-        let text = |column: Option<usize>| {
-            column.map(|column| row.get(column)).filter(|cell| !numbers::is_missing(cell))
-        };
+        let text = |column| row.value(column);
         // A book may hedge with a future of another name. And before 2011, one index had many roots.
         if !by_root
             && text(self.columns.kind)
@@ -201,9 +213,7 @@ impl<'a> RowReader<'a> {
     pub fn quote(&self, row: &Row) -> Result<Option<Quote>, Fault> {
         let Self { cells, columns, facts, .. } = self;
         let number = |column| cells.number(row, column);
-        let text = |column: Option<usize>| {
-            column.map(|column| row.get(column)).filter(|cell| !numbers::is_missing(cell))
-        };
+        let text = |column| row.value(column);
         let count = |column| {
             let whole = |cell: &str| {
                 numbers::parse(cell, cells.decimal())
@@ -300,7 +310,7 @@ impl<'a> RowReader<'a> {
                 settlement_flag,
                 "is neither 0 nor 1",
             )?),
-            root: Root::stated(root, underlying).or(named),
+            root: self.root(root, underlying).or(named),
             names_underlying: root.or(underlying).is_some(),
             quantity: number(columns.quantity)?
                 .map(|quantity| sign.map_or(quantity, |sign| sign * quantity.abs()))

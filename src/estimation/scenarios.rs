@@ -101,9 +101,11 @@ impl Today<'_> {
     ) -> Result<(f64, Vec<Scenario>)> {
         let mut positions = positions.to_vec();
         positions.sort_by_key(|position| (position.contract.expiry_key(), position.contract.is_option()));
+        let states_a_day =
+            if grid.vix_levels.is_empty() { grid.spot_moves.len() } else { grid.vix_levels.len() };
+        self.check_work(&positions, states_a_day * grid.days_passed.len())?;
         let vix = self.vix()?;
         let levels = self.levels(grid, vix)?;
-        self.check_work(&positions, levels.len() * grid.days_passed.len())?;
         let (_, base, mut found) = self.value(&self.moment(&positions, 0)?, (None, &[0.0]), vix)?;
         let mut scenarios = Vec::new();
         for (done, &days_passed) in grid.days_passed.iter().enumerate() {

@@ -21,3 +21,4 @@ mod priceable;
 mod problem;
 #[cfg(test)]
 mod tests;
+mod trial;

@@ -43,7 +43,7 @@ const CHUNK: usize = 20_000;
 const LEAST_TIME_VALUE: f64 = 1e-9;
 
 /// The logs of two factors on a state: one on its slow level before it is anchored, and one on all of it after.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Shift {
     pub slow: f64,
     pub level: f64,
@@ -114,33 +114,32 @@ impl<'a> Panel<'a> {
     pub fn residuals(
         &self,
         pricer: &Pricer,
-        shift: Shift,
+        states: &States,
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Option<DVector<f64>>> {
-        let errors = unless_refused(self.errors(pricer, shift, settings, watch))?;
+        let errors = unless_refused(self.errors(pricer, states, settings, watch))?;
         Ok(errors.filter(|errors| errors.iter().all(|error| error.is_finite())).map(DVector::from_vec))
     }
 
     pub fn errors(
         &self,
         pricer: &Pricer,
-        shift: Shift,
+        states: &States,
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<f64>> {
-        let states = self.states(pricer, shift, watch)?;
         let mut errors = Vec::with_capacity(self.quotes.len());
         for quotes in self.quotes.chunks(CHUNK) {
             let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-            let values = values(pricer, &contracts, &states, settings, watch, &mut Vec::new())?;
+            let values = values(pricer, &contracts, states, settings, watch, &mut Vec::new())?;
             errors.extend(self.errors_of(quotes, values.iter().map(Value::time_value)));
         }
         if self.loss == Loss::BucketMeans {
             errors = self.bucket_means(&errors);
         }
         if !self.on_vix.is_empty() {
-            let on_vix = VixErrors::new(&self.on_vix, (pricer, &states), settings, watch)?;
+            let on_vix = VixErrors::new(&self.on_vix, (pricer, states), settings, watch)?;
             errors.extend(on_vix.residuals(errors.len()));
         }
         Ok(errors)

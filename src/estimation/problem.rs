@@ -8,11 +8,10 @@ use rayon::prelude::*;
 use super::coordinates::moved;
 use super::likelihood::{Likelihood, Penalised};
 use super::panel::{Panel, Shift};
-use super::priceable::{
-    can_go_negative, extremes, is_priceable, nearness_to_edge, negativity, sample_states, sharpness,
-};
-use crate::error::{EstimationError, Result, unless_refused};
-use crate::models::{Model, State};
+use super::priceable::negativity;
+use super::trial::Trial;
+use crate::error::{EstimationError, Result};
+use crate::models::Model;
 use crate::notice::Notice;
 use crate::numerics::optimise::{Local, Minimum, Objective, Search};
 use crate::numerics::watch::Watch;
@@ -31,8 +30,22 @@ pub struct Problem<'a> {
     pub watch: Watch,
     /// The axes along which the latest gradient could not be taken.
     pub blind_axes: Mutex<Vec<usize>>,
-    /// The latest point tried, with its residuals, which the gradient there needs again.
-    pub latest: Mutex<Option<(Vec<f64>, DVector<f64>)>>,
+    /// The latest point tried, which the gradient there needs again.
+    pub latest: Mutex<Option<Visit>>,
+}
+
+#[derive(Clone)]
+pub struct Visit {
+    point: Vec<f64>,
+    residuals: DVector<f64>,
+    hazards: Hazards,
+}
+
+/// How near a model is to what the engine prices badly, in e-foldings. Both are zero well away from it.
+#[derive(Clone, Copy)]
+struct Hazards {
+    sharpness: f64,
+    nearness_to_edge: f64,
 }
 
 /// Keeps the log finite at an exact fit: about the engine's own error in volatility, squared.
@@ -44,17 +57,10 @@ const LEAST_SQUARE: f64 = 1e-15;
 const SHARPNESS_WEIGHT: f64 = 0.1;
 const EDGE_WEIGHT: f64 = 0.05;
 
-/// The calmest and wildest states seen are multiplied by these, since a set is used on days that it has not seen.
-/// From VIX at 17, that reaches 9 and 48.
-const CALMER: f64 = 0.3;
-const WILDER: f64 = 8.0;
-
-/// Every model's density is sharp over a day or two, so a spike is looked for at a week or more.
-const SHARPNESS_DAYS: u32 = 5;
-
-impl Problem<'_> {
-    fn pricer(&self, point: &[f64]) -> Option<Pricer> {
-        self.penalised.coordinates.model(point).map(Pricer::new)
+impl<'a> Problem<'a> {
+    fn trial(&self, point: &[f64]) -> Result<Option<Trial<'a>>> {
+        let model = self.penalised.coordinates.model(point);
+        model.map_or(Ok(None), |model| Trial::new(self.panel, model, self.shift(point), &self.watch))
     }
 
     pub fn shift(&self, point: &[f64]) -> Shift {
@@ -65,49 +71,33 @@ impl Problem<'_> {
     }
 
     fn residuals(&self, point: &[f64], settings: &Settings) -> Result<Option<DVector<f64>>> {
-        self.pricer(point).map_or(Ok(None), |pricer| {
-            self.panel.residuals(&pricer, self.shift(point), settings, &self.watch)
-        })
+        self.trial(point)?.map_or(Ok(None), |trial| trial.residuals(settings, &self.watch))
     }
 
-    /// [`Self::residuals`] at the problem's own settings.
-    fn centre(&self, point: &[f64]) -> Result<Option<DVector<f64>>> {
+    /// What is known at a point; `None` where it cannot be priced, or fails the guard.
+    fn visit(&self, point: &[f64]) -> Result<Option<Visit>> {
         let latest = || self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, residuals)) = latest().as_ref().filter(|(tried, _)| tried == point) {
-            return Ok(Some(residuals.clone()));
+        if let Some(visit) = latest().as_ref().filter(|visit| visit.point == point) {
+            return Ok(Some(visit.clone()));
         }
-        let residuals = self.residuals(point, &self.settings)?;
-        *latest() = residuals.clone().map(|residuals| (point.to_vec(), residuals));
-        Ok(residuals)
-    }
-
-    /// Of the quote dates' states, calmest first; `None` where the engine refuses the model.
-    fn extreme_states(&self, pricer: &Pricer) -> Result<Option<Vec<State>>> {
-        let states = unless_refused(self.panel.states(pricer, Shift::default(), &self.watch))?;
-        Ok(states.map(|states| extremes(&pricer.model, &states.into_values().collect::<Vec<_>>())))
-    }
-
-    /// The `seen` states made much calmer and much wilder, and the history's own extremes.
-    fn stress_states(&self, pricer: &Pricer, seen: &[State]) -> Vec<State> {
-        let model = &pricer.model;
-        let scaled = [(seen.first(), CALMER), (seen.get(3), WILDER)]
-            .into_iter()
-            .filter_map(|(state, factor)| Some(state?.scaled(model.kind, factor)));
-        scaled.chain(self.panel.sample.iter().flat_map(|sample| sample_states(model, sample))).collect()
-    }
-
-    fn passes_guard(&self, point: &[f64]) -> Result<bool> {
-        let Some(pricer) = self.pricer(point) else { return Ok(false) };
-        if !can_go_negative(&pricer.model) {
-            return Ok(true);
+        let Some(trial) = self.trial(point)? else { return Ok(None) };
+        if self.guarded && !trial.passes_guard(&self.watch)? {
+            return Ok(None);
         }
-        let Some(seen) = self.extreme_states(&pricer)? else { return Ok(false) };
-        is_priceable(&pricer, || self.stress_states(&pricer, &seen), &self.watch)
+        let Some(residuals) = trial.residuals(&self.settings, &self.watch)? else { return Ok(None) };
+        let visit = Visit { point: point.to_vec(), residuals, hazards: self.hazards(&trial, self.guarded)? };
+        *latest() = Some(visit.clone());
+        Ok(Some(visit))
+    }
+
+    fn hazards(&self, trial: &Trial, with_edge: bool) -> Result<Hazards> {
+        let nearness_to_edge = if with_edge { trial.nearness_to_edge(&self.watch)? } else { 0.0 };
+        Ok(Hazards { sharpness: trial.sharpness(), nearness_to_edge })
     }
 
     /// The objective without its pull and its barriers, by which searches from different starts compare.
     pub fn misfit(&self, point: &[f64]) -> Result<f64> {
-        Ok(self.centre(point)?.map_or(f64::INFINITY, |residuals| mean_square(&residuals).sqrt()))
+        Ok(self.visit(point)?.map_or(f64::INFINITY, |visit| mean_square(&visit.residuals).sqrt()))
     }
 
     /// Searches from a feasible point. The usual barrier is too soft to keep a steep fit off the edge, where every step
@@ -115,8 +105,7 @@ impl Problem<'_> {
     pub fn solve(&mut self, search: &Search, point: &[f64], watch: &Watch) -> Result<Minimum> {
         const STIFFNESSES: [f64; 3] = [10.0, 3.0, 1.0];
         let first = search.minimise(self, point, watch)?.ok_or(EstimationError::StartNotFinite)?;
-        let is_at_edge =
-            self.guarded && self.barriers(&first.point, true)?.is_some_and(|barriers| barriers[1] > 0.0);
+        let is_at_edge = self.visit(&first.point)?.is_some_and(|visit| visit.hazards.nearness_to_edge > 0.0);
         if first.converged || !is_at_edge || self.likelihood.is_some() {
             return Ok(first);
         }
@@ -136,40 +125,22 @@ impl Problem<'_> {
     }
 
     /// Residuals that keep the search away from what the engine prices badly.
-    fn barriers(&self, point: &[f64], with_edge: bool) -> Result<Option<DVector<f64>>> {
-        let Some(pricer) = self.pricer(point) else { return Ok(None) };
-
-        let shortest = self
-            .panel
-            .quotes
-            .iter()
-            .map(|quote| quote.contract.tenor.steps.whole())
-            .min()
-            .unwrap_or(0)
-            .max(SHARPNESS_DAYS);
-        let Some(seen) = self.extreme_states(&pricer)? else { return Ok(None) };
-        let sharp = seen.first().map_or(0.0, |calmest| sharpness(&pricer, calmest, shortest));
-        let near = if self.guarded && with_edge {
-            nearness_to_edge(&pricer, || self.stress_states(&pricer, &seen), &self.watch)?
-        } else {
-            0.0
-        };
-        Ok(Some(
-            DVector::from_vec(vec![SHARPNESS_WEIGHT * sharp, self.stiffness * EDGE_WEIGHT * near])
-                * self.weight().sqrt(),
-        ))
+    fn barriers(&self, Hazards { sharpness, nearness_to_edge }: Hazards) -> DVector<f64> {
+        let weighted = vec![SHARPNESS_WEIGHT * sharpness, self.stiffness * EDGE_WEIGHT * nearness_to_edge];
+        DVector::from_vec(weighted) * self.weight().sqrt()
     }
 
-    fn local_barriers(&self, point: &[f64]) -> Result<Option<Local>> {
+    fn local_barriers(&self, Visit { point, hazards, .. }: &Visit) -> Result<Local> {
         const STEP: f64 = 1e-4;
-        let Some(centre) = self.barriers(point, true)? else { return Ok(None) };
+        let centre = self.barriers(*hazards);
         let mut jacobian = DMatrix::zeros(centre.len(), point.len());
         for axis in (0..point.len()).filter(|_| centre.norm() > 0.0) {
-            if let Some(bumped) = self.barriers(&moved(point, axis, STEP), centre[1] > 0.0)? {
+            if let Some(trial) = self.trial(&moved(point, axis, STEP))? {
+                let bumped = self.barriers(self.hazards(&trial, hazards.nearness_to_edge > 0.0)?);
                 jacobian.set_column(axis, &((bumped - &centre) / STEP));
             }
         }
-        Ok(Some(Local::of_squares(&centre, &jacobian)))
+        Ok(Local::of_squares(&centre, &jacobian))
     }
 
     /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
@@ -180,7 +151,7 @@ impl Problem<'_> {
         const STAGES: i32 = 12;
         let mut point = coordinates.start.clone();
         for stage in 0..if may_move { STAGES } else { 1 } {
-            if self.passes_guard(&point)? && self.centre(&point)?.is_some() {
+            if self.visit(&point)?.is_some() {
                 return Ok(point);
             }
 
@@ -220,9 +191,10 @@ impl Problem<'_> {
             }
         }
         // Passes on the engine's own reason.
-        self.pricer(&coordinates.start)
-            .map(|pricer| self.panel.errors(&pricer, Shift::default(), &self.settings, &self.watch))
-            .transpose()?;
+        if let Some(pricer) = coordinates.model(&coordinates.start).map(Pricer::new) {
+            let states = self.panel.states(&pricer, Shift::default(), &self.watch)?;
+            self.panel.errors(&pricer, &states, &self.settings, &self.watch)?;
+        }
         Err(EstimationError::StartCannotPrice.into())
     }
 
@@ -268,36 +240,33 @@ fn mean_square(residuals: &DVector<f64>) -> f64 {
 impl Objective for Problem<'_> {
     fn value(&self, point: &[f64]) -> Result<Option<f64>> {
         let Some(rest) = self.rest().value(point)? else { return Ok(None) };
-        if self.guarded && !self.passes_guard(point)? {
-            return Ok(None);
-        }
-        let rest =
-            rest + self.barriers(point, true)?.map_or(f64::NAN, |barriers| 0.5 * barriers.norm_squared());
-        let fit = |residuals: DVector<f64>| 0.5 * self.weight() * mean_square(&residuals).ln();
-        Ok(self.centre(point)?.map(|residuals| fit(residuals) + rest + self.pull(point).value))
+        let Some(Visit { residuals, hazards, .. }) = self.visit(point)? else { return Ok(None) };
+        let rest = rest + 0.5 * self.barriers(hazards).norm_squared();
+        Ok(Some(0.5 * self.weight() * mean_square(&residuals).ln() + rest + self.pull(point).value))
     }
 
     fn local(&self, point: &[f64]) -> Result<Option<Local>> {
-        let (Some(rest), Some(centre)) = (self.rest().local(point)?, self.centre(point)?) else {
+        let (Some(rest), Some(visit)) = (self.rest().local(point)?, self.visit(point)?) else {
             return Ok(None);
         };
+        let centre = &visit.residuals;
         let slopes: Vec<Option<DVector<f64>>> = (0..point.len())
             .into_par_iter()
-            .map(|axis| self.slope(point, axis, &centre))
+            .map(|axis| self.slope(point, axis, centre))
             .collect::<Result<_>>()?;
         // An axis without a slope is held for this step, and the search cannot end converged while it is.
         *self.blind_axes.lock().unwrap_or_else(PoisonError::into_inner) =
             (0..point.len()).filter(|&axis| slopes[axis].is_none()).collect();
         let columns: Vec<DVector<f64>> =
-            slopes.into_iter().map(|slope| slope.unwrap_or_else(|| &centre * 0.0)).collect();
-        let factor = self.weight() / (mean_square(&centre) * centre.len() as f64);
+            slopes.into_iter().map(|slope| slope.unwrap_or_else(|| centre * 0.0)).collect();
+        let factor = self.weight() / (mean_square(centre) * centre.len() as f64);
         let fit = Local {
-            value: 0.5 * self.weight() * mean_square(&centre).ln(),
-            gradient: DVector::from_fn(point.len(), |axis, _| factor * columns[axis].dot(&centre)),
+            value: 0.5 * self.weight() * mean_square(centre).ln(),
+            gradient: DVector::from_fn(point.len(), |axis, _| factor * columns[axis].dot(centre)),
             curvature: DMatrix::from_fn(point.len(), point.len(), |row, column| {
                 factor * columns[row].dot(&columns[column])
             }),
         };
-        Ok(self.local_barriers(point)?.map(|barriers| fit.plus(rest).plus(barriers).plus(self.pull(point))))
+        Ok(Some(fit.plus(rest).plus(self.local_barriers(&visit)?).plus(self.pull(point))))
     }
 }

@@ -1,5 +1,7 @@
 //! Holds a finished mark against every quote of its chain.
 
+use rayon::prelude::*;
+
 use super::bands::Band;
 use super::{Mark, Markable, Reason};
 use crate::error::{MarkError, require};
@@ -8,6 +10,7 @@ use crate::market::contract::by_expiry;
 use crate::market::inversion::implied_all;
 use crate::notice::Notice;
 use crate::numerics::stats::{finite, root_mean_square};
+use crate::pricing::mark::Surface;
 use crate::pricing::vix::marked::VixMark;
 
 /// A quote that the mark's price is outside of.
@@ -45,53 +48,20 @@ impl Audit {
         for band in chain.expiries.iter().chain(&chain.on_vix).flat_map(|expiry| &expiry.bands) {
             fitted[band.index] = Some(band);
         }
-        let (mut expiries, mut unhonoured) = (Vec::new(), Vec::new());
-        for members in by_expiry(chain.contracts) {
-            let (example, tenor) = (members[0], chain.contracts[members[0]].tenor);
-            let surface = if chain.contracts[example].is_vix {
-                vix.and_then(|vix| vix.expiries.iter().find(|expiry| expiry.steps() == tenor.steps))
+        let of_expiry = |members: &Vec<usize>| {
+            let first = &chain.contracts[members[0]];
+            let surface = if first.is_vix {
+                vix.and_then(|vix| vix.expiries.iter().find(|expiry| expiry.steps() == first.tenor.steps))
                     .map(|expiry| &expiry.surface)
             } else {
                 index.map(|mark| &*mark.surface)
             };
-            let Some(surface) = surface else {
-                expiries.push(Tally { example, count: 0, inside: 0, atm_vol: None, rmse: None });
-                continue;
-            };
-            let (smile, mut count, mut inside, mut marked_and_quoted) =
-                (surface.smile(tenor.steps), 0, 0, Vec::new());
-            let volatility = |strike: f64, time_value: f64| {
-                Some(black::implied(strike.ln(), time_value)? / tenor.years.sqrt())
-            };
-            for index in members {
-                let (contract, quote) = (&chain.contracts[index], &chain.quotes[index]);
-                let strike = contract.strike / contract.forward;
-                let (value, own) = (smile.time_value(strike), fitted[index].copied());
-                let band = own.or_else(|| Band::of(index, contract, quote).filter(|band| !band.is_assumed));
-                let is_inside = band.is_some_and(|band| (band.low..=band.high).contains(&value));
-                if let Some(own) = own.filter(Band::is_two_sided) {
-                    (count, inside) = (count + 1, inside + usize::from(is_inside));
-                    let both =
-                        [value, 0.5 * (own.low + own.high)].map(|time_value| (strike.ln(), time_value));
-                    marked_and_quoted.extend(is_inside.then_some(both).into_iter().flatten());
-                }
-                let otherwise = if own.is_some() { Reason::Stale } else { Reason::BreaksParity };
-                let reason = if quote.is_crossed() {
-                    Some(Reason::Crossed)
-                } else {
-                    band.filter(|_| !is_inside).map(|band| band.set_aside.unwrap_or(otherwise))
-                };
-                unhonoured.extend(reason.map(|reason| Unhonoured {
-                    index,
-                    reason,
-                    price: contract.price(value),
-                }));
-            }
-            let totals = implied_all(&marked_and_quoted);
-            let errors = totals.chunks(2).filter_map(|pair| Some((pair[0]? - pair[1]?) / tenor.years.sqrt()));
-            let (atm_vol, rmse) = (volatility(1.0, smile.time_value(1.0)), finite(root_mean_square(errors)));
-            expiries.push(Tally { example, count, inside, atm_vol, rmse });
-        }
+            let unmarked = Tally { example: members[0], count: 0, inside: 0, atm_vol: None, rmse: None };
+            surface.map_or((unmarked, Vec::new()), |surface| tally(chain, &fitted, members, surface))
+        };
+        let (expiries, unhonoured): (Vec<_>, Vec<_>) =
+            by_expiry(chain.contracts).par_iter().map(of_expiry).unzip();
+        let mut unhonoured = unhonoured.concat();
         unhonoured.sort_by_key(|quote| quote.index);
         Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
     }
@@ -120,4 +90,46 @@ impl Audit {
         notices.extend((self.assumed > 0).then_some(Notice::SpreadsAssumed { quotes: self.assumed }));
         Ok(())
     }
+}
+
+/// How one expiry came out. `fitted` holds the band of each quote that stands for its strike.
+fn tally(
+    chain: &Markable,
+    fitted: &[Option<&Band>],
+    members: &[usize],
+    surface: &Surface,
+) -> (Tally, Vec<Unhonoured>) {
+    let tenor = chain.contracts[members[0]].tenor;
+    let strikes: Vec<f64> =
+        members.iter().map(|&index| chain.contracts[index].strike / chain.contracts[index].forward).collect();
+    let smile = surface.smile(tenor.steps);
+    let (mut count, mut marked_and_quoted, mut unhonoured) = (0, Vec::new(), Vec::new());
+    for ((&index, strike), value) in members.iter().zip(&strikes).zip(smile.values(&strikes, false)) {
+        let (contract, quote, value) = (&chain.contracts[index], &chain.quotes[index], value.price);
+        let own = fitted[index].copied();
+        let band = own.or_else(|| Band::of(index, contract, quote).filter(|band| !band.is_assumed));
+        let is_inside = band.is_some_and(|band| (band.low..=band.high).contains(&value));
+        if let Some(own) = own.filter(Band::is_two_sided) {
+            count += 1;
+            let both = [value, 0.5 * (own.low + own.high)].map(|time_value| (strike.ln(), time_value));
+            marked_and_quoted.extend(is_inside.then_some(both));
+        }
+        let otherwise = if own.is_some() { Reason::Stale } else { Reason::BreaksParity };
+        let reason = if quote.is_crossed() {
+            Some(Reason::Crossed)
+        } else {
+            band.filter(|_| !is_inside).map(|band| band.set_aside.unwrap_or(otherwise))
+        };
+        unhonoured.extend(reason.map(|reason| Unhonoured { index, reason, price: contract.price(value) }));
+    }
+    let (totals, root_years) = (implied_all(marked_and_quoted.as_flattened()), tenor.years.sqrt());
+    let errors = totals.chunks(2).filter_map(|pair| Some((pair[0]? - pair[1]?) / root_years));
+    let tally = Tally {
+        example: members[0],
+        count,
+        inside: marked_and_quoted.len(),
+        atm_vol: black::implied(0.0, smile.time_value(1.0)).map(|total| total / root_years),
+        rmse: finite(root_mean_square(errors)),
+    };
+    (tally, unhonoured)
 }

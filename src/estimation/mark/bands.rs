@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
+
 use super::Reason;
 use crate::market::clock::Steps;
-use crate::market::contract::Contract;
+use crate::market::contract::{Contract, by_expiry_where};
 use crate::market::quote::{Quote, Underlying};
 
 /// A price without a spread is given one of so much volatility either side, and this share of the forward.
@@ -76,19 +78,15 @@ impl Expiry {
 
 /// By maturity. A strike is represented by its option out of the money, unless only the other has a spread.
 pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<Expiry> {
-    let mut by_steps = BTreeMap::<u64, Vec<Band>>::new();
-    for (index, contract) in contracts
-        .iter()
-        .enumerate()
-        .filter(|(_, contract)| contract.is_invertible() && contract.underlying() == on)
+    let mut by_steps = BTreeMap::<u64, Vec<usize>>::new();
+    for members in by_expiry_where(contracts, |contract| contract.is_option() && contract.underlying() == on)
     {
-        by_steps.entry(contract.tenor.steps.0.to_bits()).or_default().extend(Band::of(
-            index,
-            contract,
-            &quotes[index],
-        ));
+        by_steps.entry(contracts[members[0]].tenor.steps.0.to_bits()).or_default().extend(members);
     }
-    let expiry = |(steps, mut bands): (u64, Vec<Band>)| {
+    let expiry = |(steps, members): (u64, Vec<usize>)| {
+        let invertible = members.into_iter().filter(|&index| contracts[index].is_invertible());
+        let mut bands: Vec<Band> =
+            invertible.filter_map(|index| Band::of(index, &contracts[index], &quotes[index])).collect();
         if bands.iter().filter(|band| band.is_two_sided() && !band.is_assumed).count() >= ENOUGH_SPREADS {
             bands.retain(|band| !band.is_assumed);
         }
@@ -100,5 +98,5 @@ pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<E
             .flat_map(|same| same.iter().filter(|band| rank(band) == rank(&same[0])));
         Expiry { steps: Steps(f64::from_bits(steps)), bands: best.copied().collect() }
     };
-    by_steps.into_iter().map(expiry).filter(|expiry| !expiry.bands.is_empty()).collect()
+    by_steps.into_par_iter().map(expiry).filter(|expiry| !expiry.bands.is_empty()).collect()
 }

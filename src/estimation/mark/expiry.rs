@@ -1,5 +1,7 @@
 //! Fits one expiry in stages, and decides which of its quotes to give up.
 
+use rayon::prelude::*;
+
 use super::Reason;
 use super::bands::{Band, Expiry};
 use super::correction::Correction;
@@ -34,7 +36,7 @@ pub fn deviation(expiry: &Expiry) -> Option<f64> {
 
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not
 /// be met.
-pub fn ceilings(grid: &Grid, expiries: &[Expiry]) -> Vec<Vec<Band>> {
+pub fn ceilings(grid: &Grid, expiries: &[Expiry]) -> Vec<Vec<Target>> {
     let (mut lowest, mut all): (Vec<Option<&Band>>, Vec<Vec<Band>>) =
         (vec![None; grid.size() + 1], Vec::new());
     for expiry in expiries.iter().rev() {
@@ -44,8 +46,8 @@ pub fn ceilings(grid: &Grid, expiries: &[Expiry]) -> Vec<Vec<Band>> {
             *slot = slot.filter(|known| known.high < band.high).or(Some(band));
         }
     }
-    all.reverse();
-    all
+    let targets = |bands: &Vec<Band>| bands.iter().map(|band| Target::new(grid, band, true)).collect();
+    all.par_iter().rev().map(targets).collect()
 }
 
 /// The stages. Wide bands find the level, from however far away. The true ones then find the shape, while a bad quote
@@ -69,7 +71,7 @@ pub struct Fit<'a> {
     pub priors: &'a [LocalVariance],
     /// The total volatility at the money.
     pub deviation: f64,
-    pub ceilings: Vec<Band>,
+    pub ceilings: Vec<Target>,
 }
 
 struct Attempt {
@@ -103,13 +105,11 @@ impl Fit<'_> {
             (Correction::new(self.grid, self.deviation, used().map(|band| band.strike)), used().count());
         let shape = Shape::new(self.grid, &correction.positions, self.deviation, strictness);
         let mut search = Search::new(self.grid, self.earlier, self.priors, correction, shape);
-        let ceilings: Vec<Target> =
-            self.ceilings.iter().map(|band| Target::new(self.grid, band, true)).collect();
-        let mut aims = Aims::new(self.grid, &bands, &ceilings);
+        let mut aims = Aims::new(self.grid, &bands, &self.ceilings);
         search.minimise(&aims.in_use(&bands), ROUGH, watch)?;
         if bands.iter().any(|band| band.is_assumed) {
             widen_assumed(self.grid, search.distribution(), &mut bands);
-            aims = Aims::new(self.grid, &bands, &ceilings);
+            aims = Aims::new(self.grid, &bands, &self.ceilings);
         }
         search.minimise(&aims.in_use(&bands), CLOSE, watch)?;
         search.minimise(&aims.in_use(&bands), SIFTING, watch)?;

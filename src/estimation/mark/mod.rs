@@ -78,6 +78,7 @@ pub struct Mark {
     /// The chain's own.
     pub vix: Option<f64>,
     pub surface: Arc<Surface>,
+    pub raised: roll::Raised,
 }
 
 impl Mark {
@@ -264,6 +265,7 @@ impl<'a> Markable<'a> {
             curve: Curve::of(self.contracts),
             vix: self.vix,
             surface: Arc::new(Surface::new(grid, rungs)),
+            raised: roll::Raised::default(),
         })
     }
 }

@@ -4,6 +4,8 @@
 //! the corrections ride along, and since the result is again a ladder of steps, it is free of arbitrage.
 //! docs/accuracy.md says how its constants were chosen.
 
+use std::sync::{Arc, OnceLock};
+
 use jiff::ToSpan;
 
 use super::Mark;
@@ -51,6 +53,11 @@ pub struct Rolled {
     pub mark: Mark,
     pub state: State,
 }
+
+/// Keeps the first answer of [`Mark::at_higher_vix`], which every request for a saved mark's Greeks needs, with the
+/// prior's state and the month that it is good for.
+#[derive(Default)]
+pub struct Raised(OnceLock<(State, Steps, Arc<Surface>)>);
 
 /// The steps in the 30 calendar days that VIX spans, taken between the closes on either side.
 fn month(at: Instant, calendar: &Calendar) -> Steps {
@@ -140,8 +147,14 @@ impl Mark {
         let aged = self.aged(prior, to.at, calendar, watch)?;
         let relevelled = aged.at_level(indices, watch)?;
         let surface = relevelled.after_return(log_return, Steps(f64::INFINITY)).into();
-        let mark =
-            Mark { at: to.at, spot: to.spot, curve: self.curve.clone(), vix: Some(indices.vix), surface };
+        let mark = Mark {
+            at: to.at,
+            spot: to.spot,
+            curve: self.curve.clone(),
+            vix: Some(indices.vix),
+            surface,
+            raised: Raised::default(),
+        };
         Ok(Rolled { mark, state: relevelled.state })
     }
 
@@ -151,12 +164,19 @@ impl Mark {
         prior: (&Pricer, &State),
         calendar: &Calendar,
         watch: &Watch,
-    ) -> Result<(Mark, f64)> {
+    ) -> Result<(Arc<Surface>, f64)> {
         /// Small enough for a derivative, and far above the rounding of a level.
         const SHARE: f64 = 0.005;
         let vix = self.level(calendar);
+        let month = month(self.at, calendar);
+        let kept = self.raised.0.get().filter(|(state, steps, _)| (state, *steps) == (prior.1, month));
+        if let Some((.., surface)) = kept {
+            return Ok((surface.clone(), SHARE * vix));
+        }
         let to = Move { at: self.at, spot: self.spot, indices: Some((vix * (1.0 + SHARE)).into()) };
-        Ok((self.rolled(prior, to, calendar, watch)?.mark, SHARE * vix))
+        let surface = self.rolled(prior, to, calendar, watch)?.mark.surface;
+        self.raised.0.get_or_init(|| (prior.1.clone(), month, surface.clone()));
+        Ok((surface, SHARE * vix))
     }
 }
 

@@ -112,6 +112,7 @@ impl StoredMark {
             curve,
             vix: self.score.vix.filter(|vix| (1.0..=500.0).contains(vix)),
             surface: surface.into(),
+            raised: Default::default(),
         })
     }
 }

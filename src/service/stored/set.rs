@@ -150,8 +150,8 @@ impl Set {
     pub fn new(Version { name, version, archived, document }: Version) -> Result<Self> {
         let definition: Definition = from_stored(&document)?;
         let (model, state) = definition.parse()?;
-        // Parsed JSON takes ten times its text, and so does a mark's surface.
-        let bytes = 10 * document.len();
+        // Parsed JSON takes ten times its text. So does a mark's surface, and its Greeks keep a second one.
+        let bytes = if definition.mark.is_some() { 16 } else { 10 } * document.len();
         Ok(Self {
             name,
             version,

@@ -93,7 +93,7 @@ impl Results {
         for (at, mark) in marks {
             let (moved, rise) =
                 mark.at_higher_vix((&chosen.pricer, &states[at]), &chosen.past.calendar, watch)?;
-            higher.insert(*at, moved.surface);
+            higher.insert(*at, moved);
             rises.insert(*at, rise);
         }
         Ok(hedge::volatility_slopes(

@@ -51,6 +51,11 @@ impl Error {
         Fault::at(pointer, detail).into()
     }
 
+    pub fn causes(&self) -> impl Iterator<Item = &Cause> {
+        let faults = if let Self::Invalid(faults) = self { &faults[..] } else { &[] };
+        faults.iter().filter_map(|fault| fault.cause.as_ref())
+    }
+
     /// Moves every pointer under `prefix`.
     pub fn under(mut self, prefix: &str) -> Self {
         if let Self::Invalid(faults) = &mut self {
@@ -80,15 +85,40 @@ pub struct Fault {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub column: Option<String>,
     pub detail: String,
+    #[serde(skip)]
+    pub cause: Option<Cause>,
+}
+
+/// What our own code may need to know of a fault, so that it never reads the words.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Cause {
+    /// The file holds no table that the reader knows.
+    NoTable,
+    /// The table lacks what every one of its kind has. This lists its columns, in a sentence.
+    LacksKeyColumn(String),
+    /// Its rows, or the meanings given for its columns, belong to another kind of table.
+    OtherKind,
+    /// A history needs one of these columns.
+    Needs(&'static [&'static str]),
 }
 
 impl Fault {
     pub fn at(pointer: impl Into<String>, detail: impl Into<String>) -> Self {
-        Self { pointer: Some(pointer.into()), line: None, column: None, detail: detail.into() }
+        Self { pointer: Some(pointer.into()), line: None, column: None, detail: detail.into(), cause: None }
     }
 
     pub fn in_file(line: u32, column: Option<&str>, detail: impl Into<String>) -> Self {
-        Self { pointer: None, line: Some(line), column: column.map(excerpt), detail: detail.into() }
+        Self {
+            pointer: None,
+            line: Some(line),
+            column: column.map(excerpt),
+            detail: detail.into(),
+            cause: None,
+        }
+    }
+
+    pub fn because(self, cause: Cause) -> Self {
+        Self { cause: Some(cause), ..self }
     }
 
     /// A fault in one row of a table, which came from a file if it has a `line`.

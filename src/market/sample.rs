@@ -35,7 +35,17 @@ pub enum Need {
 }
 
 impl Need {
-    /// The columns of a series that meet it.
+    /// The columns of a series, any of which meets it.
+    pub fn meanings(self) -> &'static [&'static str] {
+        match self {
+            Self::Returns => &["log_return", "close"],
+            Self::Rv => &["rv"],
+            Self::Jumps => &["rv_jump", "bv"],
+            Self::Semivariances => &["rsv_down", "rsv_up"],
+        }
+    }
+
+    /// The same in words.
     pub fn columns(self) -> &'static str {
         match self {
             Self::Returns => "`log_return` (or `close`)",

@@ -28,7 +28,7 @@ use self::replies::Tabular;
 use self::requests::input::{Files, Input};
 use self::stored::cache::Caches;
 use self::stored::set::Definition;
-use crate::fault::{Error, Result};
+use crate::fault::{Cause, Error, Result};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::store::Store;
@@ -113,9 +113,12 @@ impl<'a> Context<'a> {
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
         let request = self.read::<U>(input)?;
         request.run(self).map_err(|error| {
-            let is_named =
-                |(meaning, _): &&(&str, Error)| error.to_string().contains(&format!("`{meaning}`"));
-            if let Some((_, cause)) = self.left_out.iter().find(is_named) {
+            let is_needed = |(meaning, _): &&(&str, Error)| {
+                error
+                    .causes()
+                    .any(|cause| matches!(cause, Cause::Needs(columns) if columns.contains(meaning)))
+            };
+            if let Some((_, cause)) = self.left_out.iter().find(is_needed) {
                 return cause.clone();
             }
             if self.has_history { replies::wording::errors::in_history(error) } else { error }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::OnceLock;
 
+use crate::fault::{Cause, Fault};
 use crate::fault::{Error, Result, excerpt};
 
 /// Each meaning, and the headers that carry it: best first, normalised, and separated by spaces.
@@ -67,10 +68,10 @@ pub fn overrides(
     {
         Some((meaning, header)) if is_meaning(meaning) => Ok((meaning.into(), header.into())),
         Some((header, meaning)) if is_meaning(meaning) => Ok((meaning.into(), header.into())),
-        _ => Err(Error::at(
-            "/columns",
-            format!("`{}` is not meaning:header; the meanings are {meanings}", excerpt(item)),
-        )),
+        _ => {
+            let detail = format!("`{}` is not meaning:header; the meanings are {meanings}", excerpt(item));
+            Err(Fault::at("/columns", detail).because(Cause::OtherKind).into())
+        }
     };
     text.unwrap_or("").split(',').filter(|item| !item.trim().is_empty()).map(pair).collect()
 }

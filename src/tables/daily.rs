@@ -13,7 +13,8 @@ use super::row::Row;
 use super::source::Source;
 use super::units::{DECIMAL_INDEX, Unit, Units, is_headed_percent};
 use super::{Hints, Reading, dates, unnamed};
-use crate::fault::{Fault, Faults, Result, ensure, excerpt};
+use crate::fault::Cause;
+use crate::fault::{Fault, Faults, Result, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::series::Observation;
 use crate::numerics::stats::median;
@@ -55,9 +56,10 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
     let mut columns = unnamed::assign(layout, grid, instruments)?;
     if columns.get("date").is_none() {
         let date = columns.0.remove("time").or_else(|| unnamed::index_of_dates(grid, &columns));
-        columns
-            .0
-            .insert("date", date.ok_or_else(|| grid.lacks("the date", "name it with columns=date:HEADER"))?);
+        columns.0.insert(
+            "date",
+            date.ok_or_else(|| grid.lacks_key("the date", "name it with columns=date:HEADER"))?,
+        );
     }
     let is_unsure = |column: &usize| {
         normalise(&grid.headers[*column]).starts_with("ret") && !layout.overrides("log_return")
@@ -115,7 +117,7 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
     if numbers.is_empty() {
         instruments.finish(&mut grid.reading)?;
         return Err(grid
-            .lacks(
+            .lacks_key(
                 "a price, a return or a variance",
                 "name one, as with columns=close:HEADER or columns=rate:HEADER",
             )
@@ -150,14 +152,13 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
         if matches!(&rows[..], [.., before, last] if before.date == last.date)
             && is_later_time(&last_time, row.get(time))
         {
-            return Err(Fault::in_file(row.line, None, INTRADAY).into());
+            return Err(Fault::in_file(row.line, None, INTRADAY).because(Cause::OtherKind).into());
         }
         row.get(time).clone_into(&mut last_time);
-        ensure(
-            rows.len() <= MAX_DAYS,
-            "",
-            format_args!("a daily series has at most {MAX_DAYS} rows; are these intraday prices?"),
-        )?;
+        if rows.len() > MAX_DAYS {
+            let detail = format!("a daily series has at most {MAX_DAYS} rows; are these intraday prices?");
+            return Err(Fault::at("", detail).because(Cause::OtherKind).into());
+        }
         Ok(if faults.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
     })?;
     instruments.finish(&mut grid.reading)?;

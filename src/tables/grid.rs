@@ -13,7 +13,7 @@ use super::row::{Row, scan};
 use super::section::Section;
 use super::source::{HEAD, Source, unreadable};
 use super::{Hints, Reading, sheets, workbook};
-use crate::fault::{Fault, Result, excerpt};
+use crate::fault::{Cause, Fault, Result, excerpt};
 
 /// The rows in which each column's first value is looked for at once.
 const FIRST_ROWS: usize = 200;
@@ -355,18 +355,27 @@ impl Grid {
 
     /// The error for a column that the table must have.
     pub fn lacks(&self, what: &str, remedy: &str) -> Fault {
-        let detail = if self.is_unnamed() {
-            let firsts: Vec<String> =
-                self.firsts.iter().map(|first| first.clone().unwrap_or("-".into())).collect();
-            format!(
-                "the file has no header, so no column gives {what}; {}. Its columns begin {}",
-                remedy.replace("HEADER", "NUMBER"),
-                list(&firsts)
-            )
+        let (opening, remedy) = if self.is_unnamed() {
+            ("the file has no header, so ", remedy.replace("HEADER", "NUMBER"))
         } else {
-            format!("no column gives {what}; {remedy}. The header has {}", list(&self.headers))
+            ("", remedy.into())
         };
+        let detail = format!("{opening}no column gives {what}; {remedy}. {}", self.listing());
         Fault::in_file(self.reading.header_line.max(1), None, detail)
+    }
+
+    /// The same for a column without which the table is not of the kind that was wanted.
+    pub fn lacks_key(&self, what: &str, remedy: &str) -> Fault {
+        self.lacks(what, remedy).because(Cause::LacksKeyColumn(self.listing()))
+    }
+
+    fn listing(&self) -> String {
+        if !self.is_unnamed() {
+            return format!("The header has {}", list(&self.headers));
+        }
+        let firsts: Vec<String> =
+            self.firsts.iter().map(|first| first.clone().unwrap_or("-".into())).collect();
+        format!("Its columns begin {}", list(&firsts))
     }
 }
 
@@ -382,6 +391,7 @@ fn find_header(source: &Source, encoding: &'static Encoding, wanted: &Wanted) ->
             Some(line) => format!("it begins `{}`", excerpt(line)),
         };
         Fault::in_file(1, None, format!("no table was found ({first}); expected {}", wanted.description))
+            .because(Cause::NoTable)
             .into()
     })
 }

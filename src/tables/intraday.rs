@@ -36,7 +36,7 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
     let stamp = named.or_else(|| unnamed::index_of_dates(grid, &columns));
     columns.0.insert(
         "timestamp",
-        stamp.ok_or_else(|| grid.lacks("the time", "name it with columns=timestamp:HEADER"))?,
+        stamp.ok_or_else(|| grid.lacks_key("the time", "name it with columns=timestamp:HEADER"))?,
     );
     if columns.get("price").or(columns.get("bid")).is_none() {
         let price = unnamed::column_of_prices(grid, &columns, instruments);
@@ -69,7 +69,7 @@ pub fn read(
         [None, Some(bid), Some(ask)] => vec![bid, ask],
         _ => {
             instruments.finish(&mut grid.reading)?;
-            return Err(grid.lacks("the price", "name it with columns=price:HEADER").into());
+            return Err(grid.lacks_key("the price", "name it with columns=price:HEADER").into());
         }
     };
     let (stamp, [clock, symbol, share_class, open]) = (

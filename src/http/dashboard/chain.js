@@ -1,6 +1,6 @@
 // The chain view: a file is marked, or priced with a model, and handed to the charts, the tables and the book.
 
-import { curl, json, sample } from "./api.js";
+import { ApiError, curl, json, sample } from "./api.js";
 import * as book from "./book.js";
 import { catalogue } from "./catalogue.js";
 import { byId, element, offer, selectIn, shared, showFigures, typed, valuesOf } from "./dom.js";
@@ -77,7 +77,8 @@ async function chooseLastMoment(signal) {
 async function marked(signal) {
   const mark = () => runJob("chain", upload.post("v1/marks", { draft: "true" }), signal);
   const { id, result } = await mark().catch(async (error) => {
-    const notice = String(error).includes("send one chain") && (await chooseLastMoment(signal));
+    const isOfDate = error instanceof ApiError && error.faults.some(({ pointer }) => pointer === "/valuation_date");
+    const notice = isOfDate && (await chooseLastMoment(signal));
     if (!notice) throw error;
     const job = await mark();
     job.result.notices.push(notice);

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use crate::fault::{Error, Result};
+use crate::fault::{Cause, Error, Result};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{Quote, RowType};
 use crate::market::series::check;
@@ -196,19 +196,12 @@ impl ReadingRequest {
 
 /// Whether an error says only that the file is not of the kind that was tried.
 fn is_other_kind(kind: TableKind, error: &Error) -> bool {
-    let text = error.to_string();
-    let causes: &[&str] = match kind {
-        TableKind::Chain => &["gives the strike", "no table was found", "is not meaning:header"],
-        _ => &[
-            "intraday prices",
-            "gives the date",
-            "gives a price",
-            "gives the price",
-            "gives the time",
-            "is not meaning:header",
-        ],
-    };
-    causes.iter().any(|cause| text.contains(cause))
+    error.causes().any(|cause| match cause {
+        Cause::LacksKeyColumn(_) | Cause::OtherKind => true,
+        // A file in which not even dates are found has no intraday prices either.
+        Cause::NoTable => kind == TableKind::Chain,
+        Cause::Needs(_) => false,
+    })
 }
 
 impl UseCase for ReadingRequest {
@@ -242,15 +235,16 @@ impl UseCase for ReadingRequest {
                 Err(error)
                     if self.kind.is_none() && self.columns.is_none() && is_other_kind(kind, &error) =>
                 {
-                    let found = error.to_string();
-                    let start =
-                        ["The header has", "Its columns begin"].iter().find_map(|words| found.find(words));
+                    let listing = error.causes().find_map(|cause| match cause {
+                        Cause::LacksKeyColumn(listing) => Some(listing.as_str()),
+                        _ => None,
+                    });
                     return Err(Error::at(
                         "/columns",
                         format!(
                             "no column gives a strike, or a date and a price, so this is no chain, history or intraday file; \
                          say which is which, as in columns=strike:1,call_bid:2 or columns=date:1,close:2. {}",
-                            start.map_or("", |start| &found[start..])
+                            listing.unwrap_or_default()
                         ),
                     ));
                 }

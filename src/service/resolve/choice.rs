@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use crate::estimation::mark::Mark;
 use crate::estimation::past::{Anchor, Found, Origin, Past};
-use crate::fault::{Error, Result, ensure};
+use crate::fault::{Cause, Error, Fault, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
 use crate::market::series::{Indices, Observation, Series};
@@ -227,11 +227,10 @@ impl Choice {
             .or(with_vix.map(|series| Anchor::Series { series, with_terms }))
             .unwrap_or(Anchor::None);
         if anchored && matches!(anchor, Anchor::None) {
-            ensure(
-                choice.anchor.is_none(),
-                "/anchor",
-                "anchoring needs `vix`, or a series with a `vix` column",
-            )?;
+            if choice.anchor.is_some() {
+                let fault = Fault::at("/anchor", "anchoring needs `vix`, or a series with a `vix` column");
+                return Err(fault.because(Cause::Needs(&["vix"])).into());
+            }
             // The stored state is anchored already.
             if source != StateSource::Stored {
                 let factor =

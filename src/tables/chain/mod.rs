@@ -193,9 +193,9 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
     let has =
         |meanings: &[&str]| meanings.iter().chain(&["symbol"]).any(|meaning| leg.get(meaning).is_some());
     let mut faults = Faults::default();
-    let mut require = |holds: bool, pointer: &str, what: &str, remedy: &str| {
+    let mut require = |holds: bool, pointer: &str, fault: Fault| {
         if !holds {
-            faults.push(Fault { pointer: Some(pointer.into()), ..grid.lacks(what, remedy) });
+            faults.push(Fault { pointer: Some(pointer.into()), ..fault });
         }
     };
     let (first_type, section) = (leg.get("type").and_then(|column| grid.first(column)), &grid.first_section);
@@ -204,14 +204,13 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
     require(
         has(&["strike"]) || has_no_option,
         "/columns",
-        "the strike",
-        "name it with columns=strike:HEADER, and the quotes likewise, as bid and ask or call_bid and put_ask",
+        grid.lacks_key("the strike",
+        "name it with columns=strike:HEADER, and the quotes likewise, as bid and ask or call_bid and put_ask"),
     );
     require(
         has(&["type"]) || leg.kind.or(section.kind).or(facts.kind).is_some(),
         "/type",
-        "the option type",
-        "give `type` as call or put",
+        grid.lacks("the option type", "give `type` as call or put"),
     );
     require(
         has(&["expiry", "days", "calendar_days"])
@@ -219,8 +218,7 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
             || facts.days.is_some()
             || section.expiry.is_some(),
         "/expiry",
-        "the expiry",
-        "give `expiry` and `valuation_date`, or `days`",
+        grid.lacks("the expiry", "give `expiry` and `valuation_date`, or `days`"),
     );
     // Options on VIX need no spot, and only their rows show what they are on.
     let titled = [Decimal::Point, Decimal::Comma]

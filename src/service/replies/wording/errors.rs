@@ -3,7 +3,7 @@
 use super::notices::field;
 use crate::error::MarkError;
 use crate::error::{self as engine, EstimationError, HistoryError, ModelError, PricingError};
-use crate::fault::{Error, Fault, Faults, pointer_to};
+use crate::fault::{Cause, Error, Fault, Faults, pointer_to};
 use crate::market::error::{ChainError, OptionError, Problem};
 use crate::models::error::FieldError;
 
@@ -68,7 +68,12 @@ impl From<ModelError> for Error {
 impl From<HistoryError> for Error {
     fn from(error: HistoryError) -> Self {
         match error {
-            HistoryError::NoVix(_) => Self::at("/anchor", format!("{error}; add it, or give `vix`")),
+            HistoryError::NoVix(_) => Fault::at("/anchor", format!("{error}; add it, or give `vix`"))
+                .because(Cause::Needs(&["vix"]))
+                .into(),
+            HistoryError::Missing { need, .. } => {
+                Fault::at(SERIES, error.to_string()).because(Cause::Needs(need.meanings())).into()
+            }
             _ => Self::at(SERIES, error.to_string()),
         }
     }

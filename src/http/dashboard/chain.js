@@ -51,11 +51,11 @@ function showSummary(summary, options, expiries) {
 }
 
 /**
- * The VIX that a roll starts from. A mark states it only once it has moved, so its spot is moved by a hair.
+ * The VIX that a roll starts from.
  * @param {Query} basis @param {AbortSignal} signal @returns {Promise<number | null>}
  */
 async function levelOf(basis, signal) {
-  const query = { ...basis, spot: String(Number(basis.spot) * (1 + 1e-9)), days: "21", moneyness: "1" };
+  const query = { ...basis, days: "21", moneyness: "1" };
   return (await json({ path: "v1/surface", query }, signal)).vix;
 }
 

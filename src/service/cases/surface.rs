@@ -190,7 +190,7 @@ impl UseCase for SurfaceRequest {
 
         let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
         let rolled = mark.map(|mark| chosen.roll(&mark, (at, spot), &states[&at], context)).transpose()?;
-        basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| mark.vix);
+        basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| Some(mark.level(&chosen.past.calendar)));
         let valuer = rolled
             .as_ref()
             .map_or(Valuer::Model(&chosen.pricer, &states), |(mark, _)| Valuer::Mark(&mark.surface));

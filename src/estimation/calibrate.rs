@@ -235,7 +235,7 @@ impl Task<'_> {
             }
         };
         let penalised = || Penalised { coordinates: &coordinates, penalty: &penalty };
-        let simulated = start.process(Measure::Q).is_some_and(|process| process.transform().is_none());
+        let simulated = Pricer::new(start.clone()).is_simulated();
         let settings = Settings {
             method: if simulated { Method::MonteCarlo } else { Method::Fourier },
             wings: false,

@@ -10,6 +10,7 @@ use crate::estimation::recipe;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
+use crate::market::series::INDEX_LEVELS;
 use crate::market::series::{Observation, Series, check};
 use crate::models::{self, State, catalogue};
 use crate::notice::Notice;
@@ -112,7 +113,7 @@ impl Model {
     }
 
     fn state(&self, at: Instant, notices: &mut Vec<Notice>) -> Result<State, Error> {
-        if self.vix.is_some_and(|vix| !(1.0..=500.0).contains(&vix)) {
+        if self.vix.is_some_and(|vix| !INDEX_LEVELS.contains(&vix)) {
             return Err(Error::new(ErrorKind::Model, "VIX is in percent, from 1 to 500"));
         }
         let past = Past {

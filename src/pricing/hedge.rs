@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 use super::chain::{self, Priced};
 use super::valuation::{States, Valuer};
-use super::{Pricer, Settings};
+use super::{Pricer, Settings, skew};
 use crate::error::Result;
 use crate::market::black;
 use crate::market::clock::Instant;
@@ -26,9 +26,6 @@ use crate::pricing::anchor::model_vix;
 /// From a regression of daily changes in SPX options; docs/accuracy.md has it. High strikes move a little more.
 pub const SHARE: f64 = 0.3;
 const TILT: f64 = 0.1;
-
-/// The skew is taken between strikes this many deviations either side of the forward.
-const SKEW_REACH: f64 = 0.5;
 
 /// Small enough for a derivative, and far above the engine's error.
 const VARIANCE_BUMP: f64 = 1.002;
@@ -99,8 +96,7 @@ fn skews(
         watch,
     )?;
     let either_side = |(expiry, volatility): (&Contract, &Option<f64>)| {
-        let reach = SKEW_REACH * volatility.unwrap_or(0.0) * expiry.tenor.years.sqrt();
-        [at(expiry, -reach), at(expiry, reach)]
+        skew::log_strikes(volatility.unwrap_or(0.0) * expiry.tenor.years.sqrt()).map(|k| at(expiry, k))
     };
     let sides = volatilities(
         valuer,
@@ -109,7 +105,7 @@ fn skews(
         watch,
     )?;
     let skew = |(sides, central): (&[Option<f64>], Option<f64>)| {
-        Some((sides[1]? - sides[0]?) / (2.0 * SKEW_REACH * central?))
+        Some(skew::between(central?, [sides[0]?, sides[1]?]))
     };
     Ok(sides.chunks(2).zip(central).map(skew).collect())
 }

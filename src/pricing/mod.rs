@@ -20,6 +20,7 @@ mod coefficients;
 mod convexity;
 mod fourier;
 mod monte_carlo;
+mod skew;
 #[cfg(test)]
 mod tests;
 

@@ -70,6 +70,22 @@ pub struct Expiry {
 }
 
 impl Expiry {
+    /// At most so many of the firm bands, nearest the money first.
+    pub fn nearest(&self, most: usize) -> Vec<&Band> {
+        let (below, above) = self.bands.split_at(self.bands.partition_point(|band| band.strike < 1.0));
+        let is_firm = |band: &&Band| band.is_used() && band.is_two_sided();
+        let mut bands: Vec<&Band> = below
+            .iter()
+            .rev()
+            .filter(is_firm)
+            .take(most)
+            .chain(above.iter().filter(is_firm).take(most))
+            .collect();
+        bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
+        bands.truncate(most);
+        bands
+    }
+
     /// The bands that are fitted and have a bid.
     pub fn firm(&self) -> impl Iterator<Item = &Band> {
         self.bands.iter().filter(|band| band.is_used() && band.is_two_sided())

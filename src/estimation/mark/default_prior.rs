@@ -10,6 +10,7 @@ use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
 use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
+use crate::market::series::INDEX_LEVELS;
 
 use crate::models::{Model, State};
 use crate::numerics::watch::Watch;
@@ -47,7 +48,12 @@ impl Markable<'_> {
         };
         let stated = || vix_levels(self.contracts, self.quotes).remove(&self.at());
         let future = || Some(self.contracts[self.on_vix.first()?.bands[0].index].forward);
-        self.vix.or_else(stated).or_else(guess).or_else(future).unwrap_or(0.0).clamp(1.0, 500.0)
+        self.vix
+            .or_else(stated)
+            .or_else(guess)
+            .or_else(future)
+            .unwrap_or(0.0)
+            .clamp(*INDEX_LEVELS.start(), *INDEX_LEVELS.end())
     }
 
     /// Where no calibration can be made, the recipe's start serves as it is.

@@ -18,17 +18,8 @@ use crate::pricing::mark::step::Distribution;
 /// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
 pub fn deviation(expiry: &Expiry) -> Option<f64> {
     const NEAREST: usize = 5;
-    // The bands are by strike, so the nearest are among so many on either side of the forward.
-    let (below, above) = expiry.bands.split_at(expiry.bands.partition_point(|band| band.strike < 1.0));
-    let is_firm = |band: &&Band| band.is_used() && band.is_two_sided();
-    let mut bands: Vec<&Band> = below
-        .iter()
-        .rev()
-        .filter(is_firm)
-        .take(2 * NEAREST)
-        .chain(above.iter().filter(is_firm).take(2 * NEAREST))
-        .collect();
-    bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
+    // Some mids may have no volatility.
+    let bands = expiry.nearest(4 * NEAREST);
     let implied =
         bands.iter().filter_map(|band| black::implied(band.strike.ln(), 0.5 * (band.low + band.high)));
     Some(median(&mut implied.take(NEAREST).collect::<Vec<_>>())).filter(|deviation| *deviation > 1e-6)

@@ -105,9 +105,7 @@ impl Level {
         const NEAREST: usize = 3;
         /// In deviations. Further out, the skew would pass for the level.
         const AT_THE_MONEY: f64 = 0.5;
-        let mut bands: Vec<_> = expiry.firm().collect();
-        bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
-        let nearest = bands.get(..NEAREST)?;
+        let nearest = Some(expiry.nearest(NEAREST)).filter(|nearest| nearest.len() == NEAREST)?;
         let typical = |side: fn(&Band) -> f64| {
             median(
                 &mut nearest

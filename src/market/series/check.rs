@@ -58,6 +58,11 @@ fn broken_rule(row: &Observation) -> Option<(&'static str, Rule)> {
     // A part may pass the whole by its rounding.
     let exceeds =
         |(column, part): (_, Option<f64>)| (part? > row.rv? * 1.001).then_some((column, Rule::ExceedsRv));
+    let not_percent = |(column, index): (_, Option<f64>)| {
+        index
+            .filter(|index| !super::INDEX_LEVELS.contains(index))
+            .map(|index| (column, Rule::NotPercent(index)))
+    };
     let broken = [
         row.date.filter(|date| !is_plausible(*date)).map(|_| ("date", Rule::ImplausibleDate)),
         outside(row.close, 1e-9, 1e15).map(|value| ("close", Rule::NotPositive(value))),
@@ -66,9 +71,7 @@ fn broken_rule(row: &Observation) -> Option<(&'static str, Rule)> {
         [("rv", row.rv), ("bv", row.bv)].into_iter().chain(parts).find_map(variance),
         parts.into_iter().find_map(exceeds),
         outside(row.rate, -0.25, 0.5).map(|value| ("rate", Rule::NotDecimal(value))),
-        outside(row.vix, 1.0, 500.0).map(|value| ("vix", Rule::NotPercent(value))),
-        outside(row.vix9d, 1.0, 500.0).map(|value| ("vix9d", Rule::NotPercent(value))),
-        outside(row.vix3m, 1.0, 500.0).map(|value| ("vix3m", Rule::NotPercent(value))),
+        [("vix", row.vix), ("vix9d", row.vix9d), ("vix3m", row.vix3m)].into_iter().find_map(not_percent),
     ];
     broken.into_iter().flatten().next()
 }

@@ -123,6 +123,15 @@ pub fn until(rows: &[Observation], date: Date) -> &[Observation] {
     &rows[..rows.partition_point(|row| row.date.is_none_or(|day| day <= date))]
 }
 
+/// The same rows, or all, and the index of the first that is not before `from`.
+pub fn window(rows: &[Observation], from: Option<Date>, last: Option<Date>) -> (&[Observation], usize) {
+    let rows = last.map_or(rows, |last| until(rows, last));
+    (rows, rows.partition_point(|row| row.date.is_some() && row.date < from))
+}
+
+/// A volatility index outside this span is in other units than percent.
+pub const INDEX_LEVELS: std::ops::RangeInclusive<f64> = 1.0..=500.0;
+
 /// Cboe's volatility indices at one moment, in percent.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Indices {

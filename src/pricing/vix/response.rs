@@ -1,6 +1,6 @@
 //! How VIX moves with the index.
 
-use crate::pricing::hedge;
+use crate::pricing::{hedge, skew};
 
 /// The change in ln VIX for a unit of return: a slide along the one-month skew, and the further share that hedges allow
 /// for. `total` gives the total volatility at a log strike.
@@ -9,7 +9,8 @@ use crate::pricing::hedge;
 pub fn elasticity(total: impl Fn(f64) -> Option<f64>) -> f64 {
     let slope = || {
         let central = total(0.0)?;
-        Some((total(0.5 * central)? - total(-0.5 * central)?) / (central * central))
+        let [below, above] = skew::log_strikes(central).map(&total);
+        Some(skew::between(central, [below?, above?]) / central)
     };
     (1.0 + hedge::SHARE) * slope().unwrap_or(0.0)
 }

@@ -91,8 +91,7 @@ impl DiagnosticsRequest {
     /// The window, with every measure that all its days have.
     fn described(&self, past: &PastChoice, context: &mut Context) -> Result<Sample> {
         let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
-        let rows = self.until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
-        let first = rows.partition_point(|row| row.date.is_some() && row.date < self.from);
+        let (rows, first) = series::window(&observed.days, self.from, self.until);
         let has =
             |column: fn(&Observation) -> Option<f64>| rows[first..].iter().any(|row| column(row).is_some());
         let needs = [

@@ -179,9 +179,8 @@ impl Fitted {
         let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
         let is_dated = observed.days.iter().all(|row| row.date.is_some());
         ensure(is_dated || from.or(until).is_none(), SERIES, "`from` and `until` need a history with dates")?;
-        let rows = until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
-        let (first, needs) =
-            (rows.partition_point(|row| row.date.is_some() && row.date < from), fit::needs(kind, options));
+        let (rows, first) = series::window(&observed.days, from, until);
+        let needs = fit::needs(kind, options);
         let measured =
             || measure_rv_scale(&rows[first..], 0, &calendar).filter(|_| needs.contains(&Need::Rv));
         let rv_scale = past.preparation.rv_scale.or_else(measured);

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use crate::estimation::scenarios::{Grid, Position, Scenario, Today};
 use crate::fault::{Result, ensure};
 use crate::market::quote::Quote;
+use crate::market::series::INDEX_LEVELS;
 use crate::pricing::Settings;
 use crate::service::limits::Limits;
 use crate::service::replies::tabular;
@@ -115,7 +116,7 @@ impl ScenarioRequest {
         check_each(
             &grid.vix_levels,
             "vix_levels",
-            |level| (1.0..=500.0).contains(level),
+            |level| INDEX_LEVELS.contains(level),
             "are levels in percent, from 1 to 500",
         )?;
         check_each(

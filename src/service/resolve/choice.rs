@@ -12,6 +12,7 @@ use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Cause, Error, Fault, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
+use crate::market::series::INDEX_LEVELS;
 use crate::market::series::{Indices, Observation, Series};
 use crate::models::{Model, State};
 use crate::notice::Notice;
@@ -172,7 +173,7 @@ impl Choice {
         for (name, index) in [("vix", self.vix), ("vix9d", self.vix9d), ("vix3m", self.vix3m)] {
             let Some(index) = index else { continue };
             ensure(
-                (1.0..=500.0).contains(&index),
+                INDEX_LEVELS.contains(&index),
                 &format!("/{name}"),
                 format_args!("`{name}` is in percent, from 1 to 500"),
             )?;

@@ -11,6 +11,7 @@ use crate::fault::{Result, ensure};
 use crate::market::calendar::is_plausible;
 use crate::market::clock::{Instant, Steps};
 use crate::market::curve::{Curve, Point};
+use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::pricing::mark::grid::Grid;
 use crate::pricing::mark::{Level, Rung, Surface};
@@ -110,7 +111,7 @@ impl StoredMark {
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
             spot: self.spot,
             curve,
-            vix: self.score.vix.filter(|vix| (1.0..=500.0).contains(vix)),
+            vix: self.score.vix.filter(|vix| INDEX_LEVELS.contains(vix)),
             surface: surface.into(),
             raised: Default::default(),
         })

@@ -8,6 +8,7 @@ use super::mark::{MarkSurface, ascends};
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::is_plausible;
 use crate::market::clock::Instant;
+use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::pricing::vix::marked::{MarkedExpiry, Outline, VixMark};
 
@@ -70,7 +71,7 @@ impl StoredVixMark {
             "/vix_mark/date",
             "must be between 1900 and 2199",
         )?;
-        ensure((1.0..=500.0).contains(&self.level), "/vix_mark/level", "must be from 1 to 500")?;
+        ensure(INDEX_LEVELS.contains(&self.level), "/vix_mark/level", "must be from 1 to 500")?;
         let open =
             |&VixExpiry { years, rate, future, prior_future, prior_value, ref surface }: &VixExpiry| {
                 let is_sound = MONEY.contains(&future)

@@ -4,6 +4,7 @@ use super::history::History;
 use super::model::Values;
 use super::parameter::{Parameter, Range};
 use super::process::{Measure, Process};
+use super::state::State;
 use crate::market::sample::Need;
 use crate::models::error::Result;
 
@@ -34,6 +35,8 @@ pub struct Kind {
     /// Implied volatility by strike and years, for a model that states it outright.
     pub quoted: Option<fn(&Values, f64, f64) -> f64>,
     pub history: Option<&'static dyn History>,
+    /// Whether a state is one of a burst of volatility, in a model that tells those apart.
+    pub is_burst: Option<fn(&State) -> bool>,
     /// What the parameters multiply, where that volatility is linear in them.
     pub regressors: Option<fn(f64, f64) -> Vec<f64>>,
     /// Whether a fit can match the sample's third moment.

@@ -57,6 +57,7 @@ pub fn varg_b() -> Kind {
         needs: vec![Need::Returns, Need::Rv],
         process: Some(&build),
         history: Some(&Estimator),
+        is_burst: Some(|state| state.get(F2) > state.get(F1)),
         chart: Some(super::kind::Chart {
             slots: vec![
                 DECLARED.beta1.charted(Parameter::non_negative(1.0, "mu1·beta1")),

@@ -112,9 +112,9 @@ fn member(
         process: Some(leverage),
         history: Some(leverage),
         adopt_lambda: Some(if *leverage == Leverage::ZeroMean {
-            |own, other| adopt_lambda(own, other, 1.0)
+            |own, other| adopt_lambda(own, other, Leverage::ZeroMean)
         } else {
-            |own, other| adopt_lambda(own, other, 0.0)
+            |own, other| adopt_lambda(own, other, Leverage::Parabolic)
         }),
         example,
         ..Kind::default()
@@ -140,8 +140,8 @@ fn member(
     Kind { chart: Some(chart(&kind, *leverage)), ..kind }
 }
 
-/// Q depends on λ through γ + λ and λ²/2 + ν. Where leverage is `centred`, 1 or 0, it has β − αγ² as well.
-fn adopt_lambda(values: &mut Values, other: &Values, centred: f64) {
+/// Q depends on λ through γ + λ and λ²/2 + ν. Leverage of zero mean has β − αγ² as well.
+fn adopt_lambda(values: &mut Values, other: &Values, leverage: Leverage) {
     let (old, lambda) = (Parameters::read(values), other.get(DECLARED.lambda));
     let (gamma, premium_gain) =
         (old.gamma + old.lambda - lambda, 0.5 * (old.lambda.powi(2) - lambda.powi(2)));
@@ -152,7 +152,11 @@ fn adopt_lambda(values: &mut Values, other: &Values, centred: f64) {
         values.set(DECLARED.nu_jump, old.nu_jump + premium_gain);
     }
     for (beta, alpha) in BETAS.into_iter().zip(ALPHAS) {
-        let gain = centred * values.get(alpha) * (gamma.powi(2) - old.gamma.powi(2));
+        let gain = if leverage == Leverage::ZeroMean {
+            values.get(alpha) * (gamma.powi(2) - old.gamma.powi(2))
+        } else {
+            0.0
+        };
         values.set(beta, (values.get(beta) + gain).max(0.0));
     }
 }

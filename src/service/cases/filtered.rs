@@ -86,9 +86,7 @@ fn row(filtered: &FilteredDay, date: Option<Date>, kind: &Kind) -> Value {
     ];
     let mut row: Map<String, Value> = common.into_iter().map(|(name, value)| (name.into(), value)).collect();
     row.extend(kind.state.iter().map(|field| (format!("state_{}", field.name), state.get(*field).into())));
-    if let Some((first, bursts)) = row.get("state_f1").zip(row.get("state_f2")) {
-        row.insert("burst".into(), (bursts.as_f64() > first.as_f64()).into());
-    }
+    row.extend(kind.is_burst.map(|is_burst| ("burst".into(), is_burst(state).into())));
     row.into()
 }
 

@@ -37,7 +37,7 @@ pub struct Settings {
     /// Whether `rv_jump` comes from the threshold test and `tbv`, or from the ratio test and `bv`.
     pub threshold_test: bool,
     pub significance: f64,
-    /// Whether `rv` and its two sides count the move from the last close to the open.
+    /// Whether `rv`, its two sides, `bv` and `tbv` count the move from the last close to the open.
     pub overnight: bool,
 }
 

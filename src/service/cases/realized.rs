@@ -44,7 +44,7 @@ request! {
         jump_test: Option<JumpTest>,
         /// The test's one-sided level; 0.01 by default.
         significance: Option<f64>,
-        /// Adds the squared move from the last close to the open to `rv` and to its side.
+        /// Adds the squared move from the last close to the open to `rv`, to its side, and to `bv` and `tbv`.
         overnight: Option<bool>,
         /// Leaves out days whose volatility is so many deviations above the 200 before; 4 suits an index.
         extreme_deviations: Option<f64>,

@@ -8,67 +8,15 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
-use super::guide::guide;
-use super::output::{self, Style};
+use super::commands::{ENTRIES, Entry};
+use super::output::Style;
 use super::{Database, parsed, read_file};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
-use crate::service::cases::*;
-use crate::service::jobs::{Job, Outcome};
-use crate::service::requests::fields;
+use crate::service::Context;
 use crate::service::requests::fields::{Field, Shape};
 use crate::service::requests::input::Input;
-use crate::service::{Context, Request, UseCase};
 use crate::tables::source::{Content, Shared};
-
-struct Entry {
-    name: &'static str,
-    about: &'static str,
-    /// The field that FILE stands for.
-    table: &'static str,
-    fields: fn() -> &'static [Field],
-    run: fn(&mut Context, Input, Style) -> Result<output::Printed>,
-}
-
-impl Entry {
-    const fn of<U: UseCase>(name: &'static str, about: &'static str) -> Self {
-        let run = |context: &mut Context, input, style| output::prepare(&context.run::<U>(input)?, style);
-        Self { name, about, table: U::TABLE, fields: fields::of::<U>, run }
-    }
-
-    const fn of_job<J: Job>(name: &'static str, about: &'static str) -> Self {
-        let run = |context: &mut Context, input, style| {
-            let mut finished = context.perform::<J>(input)?;
-            let stored = context.service.store.write(|transaction| finished.commit(transaction))?;
-            output::prepare(&Outcome::from_stored(&stored)?, style)
-        };
-        Self { name, about, table: <J as Request>::TABLE, fields: fields::of::<J>, run }
-    }
-}
-
-const ENTRIES: [Entry; 18] = [
-    Entry::of::<ReadingRequest>("read", "Show how a file would be read"),
-    Entry::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices"),
-    Entry::of_job::<FitRequest>("fit", "Fit a model to a daily series"),
-    Entry::of::<FilteredRequest>("filter", "A model's state, fitted variance and residuals on each day"),
-    Entry::of::<DiagnosticsRequest>(
-        "diagnose",
-        "Statistics of a series, of a model's residuals, and of its paths",
-    ),
-    Entry::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes"),
-    Entry::of_job::<EvaluationRequest>("evaluate", "Compare parameter sets on option quotes"),
-    Entry::of_job::<MarkRequest>("mark", "Fit a surface without arbitrage inside a chain's spreads"),
-    Entry::of::<PriceRequest>("price", "Price an option chain"),
-    Entry::of::<ScenarioRequest>("scenarios", "Revalue a book over moves of the spot, VIX and time"),
-    Entry::of::<SwapRequest>("variance-swaps", "Price swaps and options on realized variance"),
-    Entry::of::<ImpliedRequest>("implied", "The market's implied volatilities in a chain"),
-    Entry::of::<SurfaceRequest>("surface", "A model's implied volatility surface"),
-    Entry::of::<MomentsRequest>("moments", "The log return's moments by horizon"),
-    Entry::of::<DensityRequest>("density", "The log return's density and quantiles"),
-    Entry::of::<SimulationRequest>("simulate", "Simulate paths of price and variance"),
-    Entry::of::<VarianceRequest>("forecast", "Expected variance by horizon, with VIX and SKEW"),
-    Entry::of_job::<ComparisonRequest>("compare-forecasts", "Compare rolling forecasts of volatility"),
-];
 
 /// A daily table comes as `--series FILE`, and the other tables as FILE.
 fn flags(entry: &Entry) -> impl Iterator<Item = &'static Field> + use<> {
@@ -108,7 +56,7 @@ pub fn commands() -> impl Iterator<Item = Command> {
         let file = Arg::new("FILE").value_parser(value_parser!(PathBuf)).required(required);
         let format =
             Arg::new("format").long("format").value_parser(value_parser!(Style)).default_value("table");
-        let (common, example) = guide(entry.name);
+        let Entry { common, example, .. } = entry;
         let is_common = |field: &&Field| common.split(' ').any(|name| name == field.name);
         let command = Command::new(entry.name)
             .help_template(format!(

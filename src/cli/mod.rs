@@ -1,7 +1,7 @@
 //! The command line: the service, and its use cases without a server.
 
+mod commands;
 mod compute;
-mod guide;
 mod output;
 mod serve;
 mod summary;

@@ -31,6 +31,7 @@ class Desk:
     def __init__(self, replica: Replica) -> None:
         self.connection = http.client.HTTPConnection("127.0.0.1", replica.port)
         self.quantlib = peers.quantlib()
+        self.buffer = bytearray(1 << 20)
 
     def post(self, path: str, body: bytes | dict[str, Any]) -> bytes:
         self.connection.request("POST", path, body if isinstance(body, bytes) else json.dumps(body).encode())
@@ -38,6 +39,14 @@ class Desk:
         content = reply.read()
         assert reply.status == 200, content[:500]
         return content
+
+    def drain(self, path: str, body: bytes) -> None:
+        """Reads to the last byte and keeps none, since joining a long reply's chunks is the client's own work."""
+        self.connection.request("POST", path, body)
+        reply = self.connection.getresponse()
+        assert reply.status == 200, reply.read(500)
+        while reply.readinto(self.buffer):
+            pass
 
     def report(self, name: str, work: Callable[[], Any], runs: int = 9) -> float:
         # A shared machine's speed drifts, so the peer is timed beside each workload.
@@ -47,7 +56,7 @@ class Desk:
 
     def time(self, name: str, path: str, body: bytes | dict[str, Any], runs: int = 9) -> float:
         encoded = body if isinstance(body, bytes) else json.dumps(body).encode()
-        return self.report(name, lambda: self.post(path, encoded), runs)
+        return self.report(name, lambda: self.drain(path, encoded), runs)
 
     def vix(self, chain: bytes | None) -> None:
         rows = [f"call,{10 + strike},{days}\n" for days in VIX_EXPIRIES for strike in range(53)]
@@ -81,7 +90,7 @@ class Desk:
         models = ({**model, "nu": model["nu"] + step} for step in range(102))
         bodies = itertools.cycle([json.dumps({**chain, "model": model}).encode() for model in models])
         self.report(
-            "the standard chain, with new parameters each time", lambda: self.post("/v1/prices", next(bodies)), 101
+            "the standard chain, with new parameters each time", lambda: self.drain("/v1/prices", next(bodies)), 101
         )
 
 

@@ -63,10 +63,21 @@ fn the_tutorial_runs() {
 }
 
 #[test]
-fn the_desks_pages_run() {
+fn the_examples_on_the_reference_pages_run() {
     let server = Server::start();
-    for (page, word) in [("docs/volatility.md", "fair_strike"), ("docs/book.md", "pnl")] {
-        assert!(run(&BASH, &script(page, "sh", &server), &server).contains(word));
+    let pages = [
+        ("volatility", "fair_strike"),
+        ("book", "pnl"),
+        ("api", "state_source"),
+        ("time", ",1.615"),
+        ("history", "rsv_up"),
+        ("marks", "today@2"),
+        ("estimation", "iv_rmse"),
+    ];
+    for (page, word) in pages {
+        let printed =
+            run(&BASH, &format!("exec 2>&1\n{}", script(&format!("docs/{page}.md"), "sh", &server)), &server);
+        assert!(printed.contains(word), "{page}: {printed}");
     }
 }
 

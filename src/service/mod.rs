@@ -37,7 +37,7 @@ pub struct Service {
     pub store: Store,
     pub limits: Limits,
     pub memory: Arc<Budget>,
-    pub signal: jobs::worker::Signal,
+    pub signal: jobs::signal::Signal,
     caches: Caches,
 }
 
@@ -45,7 +45,7 @@ impl Service {
     /// Adds any preset that the store lacks.
     pub fn new(store: Store, limits: Limits) -> Result<Self> {
         let (memory, caches) = (Budget::new(limits.max_memory_bytes), Caches::new(limits.cache_bytes));
-        let service = Self { store, limits, memory, signal: jobs::worker::Signal::default(), caches };
+        let service = Self { store, limits, memory, signal: jobs::signal::Signal::default(), caches };
         stored::sets::seed(&service)?;
         Ok(service)
     }

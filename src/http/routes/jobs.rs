@@ -167,11 +167,13 @@ async fn submit<J: Job>(call: Call) -> Result<Response> {
     if format == Format::Grid {
         return Err(no_grid());
     }
-    let (until, mut pause) = (Instant::now() + patience(&call.parts.headers), Duration::from_millis(4));
+    let (until, mut pause) = (Instant::now() + patience(&call.parts.headers), Duration::from_millis(20));
+    let mut endings = service.signal.endings();
     let (id, mut state) =
         call.write(move |context, input, guard| context.submit::<J>(input, may_save, guard)).await?;
     while state.record.status.is_open() && Instant::now() < until && !service.signal.is_stopping() {
-        tokio::time::sleep(pause).await;
+        // Another replica may run the job, so the store is asked now and then in any case.
+        let _ = tokio::time::timeout(pause, endings.of(&id)).await;
         pause = pause.mul_f32(1.2).min(Duration::from_millis(250));
         let (service, id) = (service.clone(), id.clone());
         // The job is safe in the store, so a failure to look at it is no failure of this request.

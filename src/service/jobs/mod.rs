@@ -1,5 +1,6 @@
 //! Long use cases as jobs in the store: submitting one, and seeing how it went.
 
+pub mod signal;
 pub mod worker;
 
 use std::borrow::Cow;
@@ -146,7 +147,7 @@ impl Context<'_> {
             let full = || Error::Overloaded(format!("{most} jobs are waiting already; try again shortly"));
             transaction.add_job(J::KIND, parts, most.into())?.ok_or_else(full)
         })?;
-        self.service.signal.wake();
+        self.service.signal.submitted();
         self.service.job(&id).map(|state| (id, state))
     }
 }

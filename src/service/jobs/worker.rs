@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -20,34 +20,6 @@ const BEAT: Duration = Duration::from_millis(250);
 const MAX_ATTEMPTS: i64 = 3;
 /// Jobs with more stored input than this run one at a time, which bounds their memory.
 const HEAVY_BYTES: usize = 2 << 20;
-
-/// Wakes idle workers, and tells them to stop.
-#[derive(Default)]
-pub struct Signal {
-    stopping: Mutex<bool>,
-    changed: Condvar,
-}
-
-impl Signal {
-    pub fn wake(&self) {
-        self.changed.notify_all();
-    }
-
-    /// Workers hand their jobs back to the queue, and end.
-    pub fn stop(&self) {
-        *self.stopping.lock().unwrap_or_else(PoisonError::into_inner) = true;
-        self.wake();
-    }
-
-    pub fn is_stopping(&self) -> bool {
-        *self.stopping.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn pause(&self) {
-        let stopping = self.stopping.lock().unwrap_or_else(PoisonError::into_inner);
-        drop(self.changed.wait_timeout(stopping, BEAT));
-    }
-}
 
 struct Worker {
     service: Arc<Service>,
@@ -81,9 +53,10 @@ impl Worker {
             if Instant::now() >= next_purge && store.forget_old_records().is_ok() {
                 next_purge = Instant::now() + Duration::from_secs(3600);
             }
+            let seen = signal.news();
             match store.claim_job() {
                 Ok(Some(claim)) => self.attend(&claim),
-                _ => signal.pause(),
+                _ => signal.pause(seen, BEAT),
             }
         }
     }
@@ -128,6 +101,7 @@ impl Worker {
             recorded = self.record(claim, &mut Err(error));
         }
         let Ok(Some(status)) = recorded else { return };
+        signal.ended(&claim.id);
         metrics::counter!(JOBS_ENDED, "kind" => claim.kind.clone(), "status" => status.name()).increment(1);
         tracing::info!(
             job = claim.id,
@@ -150,7 +124,7 @@ impl Worker {
             });
             match written {
                 Err(Error::Unavailable(_)) if signal.is_stopping() => return Ok(None),
-                Err(Error::Unavailable(_)) => signal.pause(),
+                Err(Error::Unavailable(_)) => signal.pause(signal.news(), BEAT),
                 other => return other.map(|()| Some(status)),
             }
         }

@@ -82,9 +82,15 @@ impl std::ops::Deref for CachedPricer<'_> {
 
 impl Drop for CachedPricer<'_> {
     fn drop(&mut self) {
-        let bytes = self.pricer.cached_bytes();
+        // A model that is met for the first time is kept without its coefficients. A client's own search sends
+        // thousands that never come again, and theirs would push out those of the sets in use.
+        let value = match self.weighed {
+            Some(_) => self.pricer.clone(),
+            None => Arc::new(Pricer::new(self.pricer.model.clone())),
+        };
+        let bytes = value.cached_bytes();
         if self.weighed != Some(bytes) {
-            let kept = Kept { value: self.pricer.clone(), bytes, checked: Instant::now() };
+            let kept = Kept { value, bytes, checked: Instant::now() };
             self.caches.pricers.insert(std::mem::take(&mut self.key), kept);
             self.caches.pricers.run_pending_tasks();
         }

@@ -88,6 +88,7 @@ fn skews(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Option<f64>>> {
+    let settings = &Settings { wings: false, ..*settings };
     let at = |expiry: &Contract, k: f64| Contract { strike: expiry.forward * k.exp(), ..*expiry };
     let central = volatilities(
         valuer,

@@ -73,6 +73,8 @@ class ClientTest(unittest.TestCase):
         self.assertRaisesRegex(smilecast.SmilecastError, "cannot be reached", other.parameter_sets)
 
     def test_ctrl_c_cancels_the_job_and_keeps_the_service(self):
+        # A shell starts its background commands with this signal ignored.
+        self.addCleanup(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
         transport, paths = self.client._transport, []
         send = transport.send
         transport.send = lambda method, path, *more: paths.append(path) or send(method, path, *more)

@@ -40,6 +40,14 @@ impl<S: Simd> ComplexLanes<S> {
     pub fn scale(self, factor: Lanes<S>) -> Self {
         Self { re: self.re * factor, im: self.im * factor }
     }
+
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, addend: Self) -> Self {
+        Self {
+            re: self.re.mul_add(factor.re, (-self.im).mul_add(factor.im, addend.re)),
+            im: self.re.mul_add(factor.im, self.im.mul_add(factor.re, addend.im)),
+        }
+    }
 }
 
 macro_rules! additive {

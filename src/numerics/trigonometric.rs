@@ -1,6 +1,7 @@
-//! Sums of a long Fourier series, Re Σ cⱼ·e^(ijθ), at a block of angles θ.
+//! Sums of Fourier series, Re Σ cⱼ·e^(ijθ), at a block of angles θ.
 //!
-//! About the middle of a block of terms, the two that lie h either side share a cosine and a sine:
+//! A short series is summed by Horner's rule. A long one goes by pairs of terms, since the two that lie h either side of
+//! the middle of a block share a cosine and a sine:
 //!
 //! ```text
 //! c₊·e^(ihθ) + c₋·e^(−ihθ) = (c₊ + c₋)·cos hθ + i·(c₊ − c₋)·sin hθ,    h = ½, 1½, …, 7½
@@ -14,12 +15,65 @@ use super::number::Number;
 
 const PAIRS: usize = LANES / 2;
 
+/// In blocks. Up to here the pairs' cosines and sines cost most of what they would save.
+const SHORT: usize = 8;
+
+/// Several series that are summed at the same angles.
+pub enum Summands<const N: usize> {
+    Short([Vec<[Block; 2]>; N]),
+    Long([Vec<Paired>; N]),
+}
+
+impl<const N: usize> Summands<N> {
+    /// From each one's blocks of real and imaginary parts, which run from j = 0.
+    pub fn new(series: [Vec<[Block; 2]>; N]) -> Self {
+        if series.iter().all(|blocks| blocks.len() <= SHORT) {
+            return Self::Short(series);
+        }
+        Self::Long(series.map(|blocks| blocks.iter().map(|[re, im]| Paired::new(re, im)).collect()))
+    }
+
+    /// Each series, at each angle.
+    #[inline(always)]
+    pub fn at<S: Simd>(&self, angles: Lanes<S>) -> [Lanes<S>; N] {
+        let mut sums = [angles; N];
+        match self {
+            Self::Short(series) => {
+                let rotation = ComplexLanes::rotation(angles);
+                for (sum, blocks) in sums.iter_mut().zip(series) {
+                    *sum = horner(blocks, rotation);
+                }
+            }
+            Self::Long(series) => {
+                let angles = Angles::new(angles);
+                for (sum, blocks) in sums.iter_mut().zip(series) {
+                    *sum = angles.sum(blocks);
+                }
+            }
+        }
+        sums
+    }
+}
+
+#[inline(always)]
+fn horner<S: Simd>(coefficients: &[[Block; 2]], rotation: ComplexLanes<S>) -> Lanes<S> {
+    let mut total = rotation.constant(0.0);
+    for [re, im] in coefficients.iter().rev() {
+        for lane in (0..LANES).rev() {
+            let coefficient =
+                ComplexLanes { re: rotation.re.constant(re[lane]), im: rotation.re.constant(im[lane]) };
+            total = total.mul_add(rotation, coefficient);
+        }
+    }
+    total.re
+}
+
 /// A block of coefficients, as the real and imaginary parts of what multiplies each pair's cosine and its sine.
 pub struct Paired([[[f64; 2]; 2]; PAIRS]);
 
 impl Paired {
     #[inline(always)]
-    pub fn new(re: &Block, im: &Block) -> Self {
+    fn new(re: &Block, im: &Block) -> Self {
         let mut pairs = [[[0.0; 2]; 2]; PAIRS];
         for (at, pair) in pairs.iter_mut().enumerate() {
             let (above, below) = (PAIRS + at, PAIRS - 1 - at);
@@ -33,7 +87,7 @@ impl Paired {
 }
 
 /// The rotations that every series needs at these angles.
-pub struct Angles<S: Simd> {
+struct Angles<S: Simd> {
     /// e^(ihθ). The last also takes a block's middle to its start.
     within_block: [ComplexLanes<S>; PAIRS],
     to_next_block: ComplexLanes<S>,
@@ -41,7 +95,7 @@ pub struct Angles<S: Simd> {
 
 impl<S: Simd> Angles<S> {
     #[inline(always)]
-    pub fn new(angles: Lanes<S>) -> Self {
+    fn new(angles: Lanes<S>) -> Self {
         let half = ComplexLanes::rotation(angles * 0.5);
         let (whole, mut within_block) = (half * half, [half; PAIRS]);
         for at in 1..PAIRS {
@@ -51,7 +105,7 @@ impl<S: Simd> Angles<S> {
     }
 
     #[inline(always)]
-    pub fn sum(&self, coefficients: &[Paired]) -> Lanes<S> {
+    fn sum(&self, coefficients: &[Paired]) -> Lanes<S> {
         let mut total = self.to_next_block.constant(0.0);
         for Paired(pairs) in coefficients.iter().rev() {
             total = total * self.to_next_block;
@@ -71,14 +125,14 @@ mod tests {
     use super::*;
     use crate::numerics::lanes::{Kernel, dispatch};
 
-    struct Sum<'a>(&'a [Paired], Block);
+    struct Sum<'a>(&'a Summands<1>, Block);
 
     impl Kernel for Sum<'_> {
         type Output = Block;
 
         #[inline(always)]
         fn run<S: Simd>(self, simd: S) -> Block {
-            Angles::new(Lanes::load(simd, &self.1)).sum(self.0).store()
+            self.0.at(Lanes::load(simd, &self.1))[0].store()
         }
     }
 
@@ -87,13 +141,12 @@ mod tests {
         let coefficient =
             |j: usize| [(j as f64).cos(), (j as f64 * 0.7).sin()].map(|part| part / (1 + j) as f64);
         let angles: Block = std::array::from_fn(|lane| 0.9 * lane as f64 - 6.3);
-        for blocks in [0, 1, 2, 50] {
+        for blocks in [0, 1, SHORT, SHORT + 1, 50] {
             let part = |block: usize, part: usize| {
                 std::array::from_fn(|lane| coefficient(block * LANES + lane)[part])
             };
-            let paired: Vec<Paired> =
-                (0..blocks).map(|block| Paired::new(&part(block, 0), &part(block, 1))).collect();
-            for (angle, found) in angles.iter().zip(dispatch(Sum(&paired, angles))) {
+            let series = Summands::new([(0..blocks).map(|block| [part(block, 0), part(block, 1)]).collect()]);
+            for (angle, found) in angles.iter().zip(dispatch(Sum(&series, angles))) {
                 let term = |j: usize| {
                     coefficient(j)[0] * (j as f64 * angle).cos()
                         - coefficient(j)[1] * (j as f64 * angle).sin()

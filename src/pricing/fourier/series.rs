@@ -12,7 +12,7 @@ use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
 use crate::numerics::stats::distinct;
-use crate::numerics::trigonometric::{Angles, Paired};
+use crate::numerics::trigonometric::Summands;
 use crate::pricing::Value;
 use crate::pricing::coefficients::Line;
 
@@ -205,16 +205,6 @@ impl Kernel for Extension<'_> {
 
 struct Sums<'a>(&'a Series, &'a [f64], bool);
 
-/// The series' first term counts for half.
-#[inline(always)]
-fn paired<S: Simd>(terms: ComplexLanes<S>, block: usize) -> Paired {
-    let mut re = terms.re.store();
-    if block == 0 {
-        re[0] *= 0.5;
-    }
-    Paired::new(&re, &terms.im.store())
-}
-
 /// The weight of all the images of an intrinsic value, Σ e^(−n|x|) over n ≥ 1, signed as x. It comes as the exponent
 /// −|x| and the factor ±1/(1 − e^(−|x|)), so that the exponent can join others before it underflows.
 fn images(x: f64) -> (f64, f64) {
@@ -232,18 +222,20 @@ impl Kernel for Sums<'_> {
         let Self(series, log_strikes, greeks) = self;
         let (alpha, period) = (series.alpha, series.period);
         // Coefficients of the price, of delta and of gamma.
-        let mut orders: [Vec<Paired>; 3] = Default::default();
+        let mut orders: [Vec<[Block; 2]>; 3] = Default::default();
         let mut magnitude = 0.0;
         for (block, [re, im]) in series.terms.iter().enumerate() {
             let (z, term) = (series.nodes(simd, block), ComplexLanes::load(simd, re, im) * (2.0 / period));
             let of_price = term * (z * (z - 1.0)).recip();
             magnitude += of_price.norm_sqr().sqrt().sum();
-            orders[0].push(paired(of_price, block));
+            orders[0].push([of_price.re.store(), of_price.im.store()]);
             if greeks {
-                orders[1].push(paired(of_price * z, block));
-                orders[2].push(paired(term, block));
+                orders[1].push([(of_price * z).re.store(), (of_price * z).im.store()]);
+                orders[2].push([term.re.store(), term.im.store()]);
             }
         }
+        orders.iter_mut().filter_map(|order| order.first_mut()).for_each(|first| first[0][0] *= 0.5);
+        let orders = Summands::new(orders);
         // Each term carries a few roundings of its own, a random walk of them from the recursion, and its exponent's.
         let roundings = 4.0 + f64::from(series.days).sqrt() + series.ln_mgf.abs();
         let error = series.remainder() + magnitude * f64::EPSILON * roundings;
@@ -256,13 +248,12 @@ impl Kernel for Sums<'_> {
             let mut block = [chunk[0]; LANES];
             block[..chunk.len()].copy_from_slice(chunk);
             let k = Lanes::load(simd, &block);
-            let angles = Angles::new(k * (-TAU / period));
+            let [of_price, of_delta, of_gamma] = orders.at(k * (-TAU / period));
             let ln_scale = k * (1.0 - alpha) + series.ln_mgf;
             let of_forward = (-ln_scale + forward_exponent).exp() * forward_factor;
             let of_strike = (k - ln_scale + strike_exponent).exp() * strike_factor;
-            let prices = (angles.sum(&orders[0]) - of_forward + of_strike).store();
-            let (deltas, gammas) =
-                ((angles.sum(&orders[1]) - of_forward).store(), angles.sum(&orders[2]).store());
+            let prices = (of_price - of_forward + of_strike).store();
+            let (deltas, gammas) = ((of_delta - of_forward).store(), of_gamma.store());
             let (scales, strikes, ln_scales) = (ln_scale.exp().store(), k.exp().store(), ln_scale.store());
             for (lane, &k) in chunk.iter().enumerate() {
                 // Between the poles the sum is the call less the forward, which is the put less the strike.

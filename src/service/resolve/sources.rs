@@ -106,7 +106,7 @@ impl<'a> Sources<'a> {
         let calibrated = set
             .as_deref()
             .filter(|set| is_calibrated_at(set, &chain))
-            .and_then(|set| set.definition.calibration.as_ref()?["vix"].as_f64());
+            .and_then(|set| set.origins.calibration.as_ref()?.vix);
         choice.vix.take_if(|vix| choice.vix3m.or(choice.vix9d).is_none() && calibrated == Some(*vix));
         let marked = vix_mark.filter(|mark| mark.at == chain.at).and_then(|mark| mark.stated_level);
         choice.quoted_vix = vix_levels(&chain.contracts, &chain.quotes);
@@ -198,7 +198,7 @@ impl<'a> Sources<'a> {
     fn warn_if_blind_to_vix(&self, context: &mut Context) {
         let has_seen_vix = |set: &Set| {
             set.reference() == format!("{WITH_VIX}@0")
-                || set.definition.calibration.as_ref().is_some_and(|report| report["vix_options"].is_object())
+                || set.origins.calibration.as_ref().is_some_and(|made| made.vix_options.is_some())
         };
         let is_blind = self.marks.is_none()
             && self.vix_mark.is_none()
@@ -234,7 +234,7 @@ impl<'a> Sources<'a> {
 
 /// Whether a set's state was fitted to quotes of the chain's own moment.
 fn is_calibrated_at(set: &Set, chain: &Chain) -> bool {
-    let has_own_state = set.definition.calibration.as_ref().is_some_and(|report| report["state"].is_object());
+    let has_own_state = set.origins.calibration.as_ref().is_some_and(|made| made.state.is_some());
     has_own_state && set.definition.state_date == Some(chain.at.last_close(&chain.calendar))
 }
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use jiff::civil::Date;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -100,6 +101,11 @@ pub struct Made {
     pub free: Vec<String>,
     /// Null where a calibration saw no history.
     pub log_likelihood: serde_json::Value,
+    /// What a calibration's state stands for.
+    pub vix: Option<f64>,
+    /// These are there only if it saw quotes on VIX, and only if those moved its state.
+    pub vix_options: Option<IgnoredAny>,
+    pub state: Option<IgnoredAny>,
 }
 
 impl Made {

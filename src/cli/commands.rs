@@ -3,10 +3,10 @@
 use super::output::{self, Style};
 use crate::fault::Result;
 use crate::service::cases::*;
-use crate::service::jobs::{Job, Outcome};
-use crate::service::requests::fields::{self, Field};
+use crate::service::fields::{self, Field};
 use crate::service::requests::input::Input;
-use crate::service::{Context, Request, UseCase};
+use crate::service::stored::outcome::Outcome;
+use crate::service::{Context, Job, Request, UseCase};
 
 pub struct Entry {
     pub name: &'static str,

@@ -14,7 +14,7 @@ use super::{Database, parsed, read_file};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::service::Context;
-use crate::service::requests::fields::{Field, Shape};
+use crate::service::fields::{Field, Shape};
 use crate::service::requests::input::Input;
 use crate::tables::source::{Content, Shared};
 

@@ -5,9 +5,9 @@ use utoipa::openapi::path::{Parameter, ParameterIn};
 use utoipa::{IntoParams, OpenApi, ToSchema};
 
 use super::problem::{self, Problem};
+use crate::service::fields;
+use crate::service::fields::{Field, Shape};
 use crate::service::replies::{Format, Grid, to_value};
-use crate::service::requests::fields;
-use crate::service::requests::fields::{Field, Shape};
 
 #[derive(OpenApi)]
 #[openapi(

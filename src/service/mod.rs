@@ -7,6 +7,7 @@
 mod groups;
 
 pub mod cases;
+pub mod fields;
 pub mod jobs;
 pub mod limits;
 pub mod memory;
@@ -66,6 +67,17 @@ pub trait UseCase: Request {
     type Reply: Tabular;
 
     fn run(self, context: &mut Context) -> Result<Self::Reply>;
+}
+
+/// A use case that may take long, and so runs from the store.
+pub trait Job: UseCase {
+    /// Its name in the store, which never changes.
+    const KIND: &'static str;
+
+    /// The name that it saves a parameter set under, if any.
+    fn save_as(&self) -> Option<&str> {
+        None
+    }
 }
 
 /// What one run of a use case works with, and what it leaves beside its reply.

@@ -16,6 +16,7 @@ mod files;
 mod hedges;
 mod histories;
 mod intraday;
+mod layers;
 mod layouts;
 mod library;
 mod limits;

@@ -18,8 +18,9 @@ use crate::http::conditions::Version;
 use crate::http::problem::Problem;
 use crate::http::respond::respond;
 use crate::http::spec::Query;
+use crate::service::Job;
 use crate::service::cases::*;
-use crate::service::jobs::{Job, JobState};
+use crate::service::jobs::JobState;
 use crate::service::replies::{Format, no_grid, render};
 use crate::store::jobs::JobStatus;
 

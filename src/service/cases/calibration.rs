@@ -22,7 +22,6 @@ use crate::models::{Model, catalogue};
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::{Pricer, Settings};
-use crate::service::jobs::Job;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{tabular, to_value};
@@ -31,7 +30,7 @@ use crate::service::resolve::chain::Chain;
 use crate::service::resolve::choice::{Chosen, PastChoice, StateSource};
 use crate::service::stored::set::{Anchoring, Definition};
 use crate::service::stored::sets::Summary;
-use crate::service::{Context, Request, UseCase};
+use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
 
 request! {

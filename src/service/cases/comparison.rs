@@ -16,12 +16,11 @@ use crate::models::catalogue;
 use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
-use crate::service::jobs::Job;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::SERIES;
 use crate::service::requests::checks::check_window;
-use crate::service::{Context, Request, UseCase};
+use crate::service::{Context, Job, Request, UseCase};
 
 const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];
 

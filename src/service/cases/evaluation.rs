@@ -16,12 +16,11 @@ use crate::notice::Notice;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::service::jobs::Job;
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
 use crate::service::resolve::choice::{Choice, Chosen, StateSource};
-use crate::service::{Context, Request, UseCase};
+use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
 
 request! {

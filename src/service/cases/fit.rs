@@ -15,7 +15,6 @@ use crate::market::sample::{Need, Preparation, RvMeasure, Sample, measure_rv_sca
 use crate::market::series::{self, Observation};
 use crate::models::{Kind, Model, catalogue};
 use crate::numerics::watch::Watch;
-use crate::service::jobs::Job;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::SERIES;
 use crate::service::replies::{hex, tabular, to_text, to_value};
@@ -25,7 +24,7 @@ use crate::service::requests::input::Object;
 use crate::service::resolve::choice::PastChoice;
 use crate::service::stored::set::Definition;
 use crate::service::stored::sets::Summary;
-use crate::service::{Context, Request, UseCase};
+use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
 
 request! {

@@ -13,7 +13,6 @@ use crate::market::contract::Source;
 use crate::market::futures::vix_levels;
 use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
-use crate::service::jobs::Job;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};
@@ -23,7 +22,7 @@ use crate::service::resolve::marking::Marked;
 use crate::service::stored::mark::{MarkScore, StoredMark};
 use crate::service::stored::set::Definition;
 use crate::service::stored::vix_mark::StoredVixMark;
-use crate::service::{Context, Request, UseCase};
+use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
 
 request! {

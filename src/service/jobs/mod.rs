@@ -3,12 +3,7 @@
 pub mod signal;
 pub mod worker;
 
-use std::borrow::Cow;
-use std::io::Write;
-
-use flate2::{Compression, write::GzEncoder};
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+mod parts;
 
 use crate::fault::{Error, Result, excerpt};
 use crate::service::cases::{
@@ -17,22 +12,12 @@ use crate::service::cases::{
 use crate::service::replies::{Tabular, from_stored, to_text, to_value};
 use crate::service::requests::guard::{Guard, Preconditions};
 use crate::service::requests::input::Input;
+use crate::service::stored::outcome::{Outcome, Stored};
 use crate::service::stored::set::Definition;
 use crate::service::stored::sets::label;
-use crate::service::{Context, Service, UseCase};
+use crate::service::{Context, Job, Service};
 use crate::store::Transaction;
 use crate::store::jobs::JobStatus;
-use crate::tables::source::{Content, Shared, is_gzip, is_zip};
-
-pub trait Job: UseCase {
-    /// Its name in the store, which never changes.
-    const KIND: &'static str;
-
-    /// The name that it saves a parameter set under, if any.
-    fn save_as(&self) -> Option<&str> {
-        None
-    }
-}
 
 pub const KINDS: [&str; 5] = [
     MarkRequest::KIND,
@@ -51,43 +36,6 @@ pub(in crate::service) fn perform(kind: &str, input: Input, context: &mut Contex
         EvaluationRequest::KIND => context.perform::<EvaluationRequest>(input),
         ComparisonRequest::KIND => context.perform::<ComparisonRequest>(input),
         _ => Err(Error::Internal(format!("this release does not know jobs of kind `{kind}`"))),
-    }
-}
-
-/// A job's reply, whatever its type.
-#[derive(Serialize)]
-#[serde(transparent)]
-pub struct Outcome {
-    pub reply: Value,
-    #[serde(skip)]
-    rows: Vec<Value>,
-    #[serde(skip)]
-    warnings: Vec<String>,
-}
-
-/// The stored form of an [`Outcome`].
-#[derive(Serialize, Deserialize)]
-struct Stored {
-    reply: Value,
-    rows: Vec<Value>,
-}
-
-impl Outcome {
-    pub fn from_stored(text: &str) -> Result<Self> {
-        let Stored { reply, rows } = from_stored(text)?;
-        Ok(Self { warnings: Vec::deserialize(&reply["warnings"]).unwrap_or_default(), reply, rows })
-    }
-}
-
-impl Tabular for Outcome {
-    type Row = Value;
-
-    fn rows(&self) -> Cow<'_, [Value]> {
-        (&self.rows).into()
-    }
-
-    fn warnings(&self) -> &[String] {
-        &self.warnings
     }
 }
 
@@ -135,7 +83,7 @@ impl Context<'_> {
         for file in [&self.files.table, &self.files.history].into_iter().flatten() {
             file.size()?;
         }
-        let (parts, most) = (pack(&input)?, self.service.limits.max_queued_jobs);
+        let (parts, most) = (parts::pack(&input)?, self.service.limits.max_queued_jobs);
         let id = self.service.store.write_once(guard.retry.as_ref(), |transaction| {
             // Checked now to spare the work, and again when the set is saved.
             if let Some(name) = &save_as {
@@ -150,49 +98,6 @@ impl Context<'_> {
         self.service.signal.submitted();
         self.service.job(&id).map(|state| (id, state))
     }
-}
-
-/// The parts of an input, the long ones compressed.
-fn pack(input: &Input) -> Result<Vec<(&'static str, Vec<u8>)>> {
-    let in_memory = |content: &Option<Content>| match content {
-        Some(Content::Bytes(bytes)) => Some(bytes.clone()),
-        _ => None,
-    };
-    let mut parts = vec![("fields", to_text(&input.fields).into_bytes())];
-    if !input.preconditions.is_empty() {
-        parts.push(("preconditions", to_text(&input.preconditions).into_bytes()));
-    }
-    for (part, bytes) in [
-        ("json", input.json.clone()),
-        ("table", in_memory(&input.table)),
-        ("history", in_memory(&input.history)),
-    ] {
-        let Some(bytes) = bytes.as_ref().map(Shared::as_ref) else { continue };
-        /// A whole chain is smaller, and is read sooner for being stored as it is.
-        const LEAST_TO_COMPRESS: usize = 4 << 20;
-        if bytes.len() < LEAST_TO_COMPRESS || is_gzip(bytes) || is_zip(bytes) || bytes.starts_with(b"PAR1") {
-            parts.push((part, bytes.to_vec()));
-        } else {
-            let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-            let compressed = encoder.write_all(bytes).and_then(|()| encoder.finish());
-            parts.push((part, compressed.map_err(|error| Error::Internal(error.to_string()))?));
-        }
-    }
-    Ok(parts)
-}
-
-pub(in crate::service) fn unpack(parts: Vec<(String, Vec<u8>)>) -> Result<Input> {
-    let mut input = Input::default();
-    for (part, bytes) in parts {
-        match part.as_str() {
-            "fields" => input.fields = from_stored(&String::from_utf8_lossy(&bytes))?,
-            "preconditions" => input.preconditions = from_stored(&String::from_utf8_lossy(&bytes))?,
-            "json" => input.json = Some(Shared::new(bytes)),
-            "table" => input.table = Some(Content::Bytes(Shared::new(bytes))),
-            _ => input.history = Some(Content::Bytes(Shared::new(bytes))),
-        }
-    }
-    Ok(input)
 }
 
 pub struct JobState {

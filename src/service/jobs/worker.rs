@@ -141,7 +141,8 @@ impl Worker {
         let _turn = is_heavy.then(|| self.heavy.lock());
         // What a job holds counts against requests, and is never itself refused.
         let mut context = Context::new(&self.service, watch.clone(), self.service.memory.insist());
-        let perform = AssertUnwindSafe(|| jobs::perform(&claim.kind, jobs::unpack(parts)?, &mut context));
+        let perform =
+            AssertUnwindSafe(|| jobs::perform(&claim.kind, super::parts::unpack(parts)?, &mut context));
         self.pool
             .install(|| catch_unwind(perform))
             .unwrap_or_else(|_| Err(Error::Internal("the job failed unexpectedly".into())))

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::fault::{Error, Result};
+use crate::service::fields;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::fields;
 use crate::tables::write;
 
 /// `json` is the whole reply; `rows` a bare array; `csv` the same rows; `grid` a surface for Plotly.

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
-use super::fields::{self, Field, Shape};
 use crate::service::Request;
+use crate::service::fields::{self, Field, Shape};
 
 type Members<'a> = BTreeMap<String, &'a RawValue>;
 

@@ -7,7 +7,7 @@ use serde_path_to_error::Segment;
 use utoipa::ToSchema;
 
 use crate::fault::{Error, Result, pointer_to};
-use crate::service::requests::fields;
+use crate::service::fields;
 use crate::service::requests::foreign;
 use crate::service::requests::guard::Preconditions;
 use crate::service::{Context, Request};

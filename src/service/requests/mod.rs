@@ -4,7 +4,7 @@ pub mod calendar;
 pub mod checks;
 pub mod daily;
 pub mod engine;
-pub mod fields;
+
 mod foreign;
 pub mod guard;
 pub mod input;

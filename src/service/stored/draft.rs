@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::set::Set;
 use crate::fault::{Error, Result, excerpt};
 use crate::service::Context;
-use crate::service::jobs::Outcome;
+use crate::service::stored::outcome::Outcome;
 use crate::store::jobs::JobStatus;
 use crate::store::sets::Version;
 

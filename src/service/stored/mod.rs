@@ -4,6 +4,7 @@ pub mod built_in;
 pub mod cache;
 mod draft;
 pub mod mark;
+pub mod outcome;
 pub mod series;
 pub mod set;
 pub mod sets;

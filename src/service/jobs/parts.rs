@@ -1,0 +1,53 @@
+//! A job's input as the store keeps it, in named parts.
+
+use std::io::Write;
+
+use flate2::{Compression, write::GzEncoder};
+
+use crate::fault::{Error, Result};
+use crate::service::replies::{from_stored, to_text};
+use crate::service::requests::input::Input;
+use crate::tables::source::{Content, Shared, is_gzip, is_zip};
+
+/// The parts of an input, the long ones compressed.
+pub fn pack(input: &Input) -> Result<Vec<(&'static str, Vec<u8>)>> {
+    let in_memory = |content: &Option<Content>| match content {
+        Some(Content::Bytes(bytes)) => Some(bytes.clone()),
+        _ => None,
+    };
+    let mut parts = vec![("fields", to_text(&input.fields).into_bytes())];
+    if !input.preconditions.is_empty() {
+        parts.push(("preconditions", to_text(&input.preconditions).into_bytes()));
+    }
+    for (part, bytes) in [
+        ("json", input.json.clone()),
+        ("table", in_memory(&input.table)),
+        ("history", in_memory(&input.history)),
+    ] {
+        let Some(bytes) = bytes.as_ref().map(Shared::as_ref) else { continue };
+        /// A whole chain is smaller, and is read sooner for being stored as it is.
+        const LEAST_TO_COMPRESS: usize = 4 << 20;
+        if bytes.len() < LEAST_TO_COMPRESS || is_gzip(bytes) || is_zip(bytes) || bytes.starts_with(b"PAR1") {
+            parts.push((part, bytes.to_vec()));
+        } else {
+            let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+            let compressed = encoder.write_all(bytes).and_then(|()| encoder.finish());
+            parts.push((part, compressed.map_err(|error| Error::Internal(error.to_string()))?));
+        }
+    }
+    Ok(parts)
+}
+
+pub fn unpack(parts: Vec<(String, Vec<u8>)>) -> Result<Input> {
+    let mut input = Input::default();
+    for (part, bytes) in parts {
+        match part.as_str() {
+            "fields" => input.fields = from_stored(&String::from_utf8_lossy(&bytes))?,
+            "preconditions" => input.preconditions = from_stored(&String::from_utf8_lossy(&bytes))?,
+            "json" => input.json = Some(Shared::new(bytes)),
+            "table" => input.table = Some(Content::Bytes(Shared::new(bytes))),
+            _ => input.history = Some(Content::Bytes(Shared::new(bytes))),
+        }
+    }
+    Ok(input)
+}

@@ -1,37 +1,36 @@
 //! Calibrates a model to option quotes, and reports its errors on them.
 
+mod report;
+mod start;
+
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::fit::{Fitted, Provenance, VERSION, hash};
+use self::report::{CalibratedRow, CalibrationReport, VixFit, errors_on};
+use self::start::own_vix;
+use super::fit::{Provenance, VERSION, hash};
 use crate::estimation::calibrate::{self, Calibration, Free, Loss};
-use crate::estimation::evaluate::{Errors, Scorecard, by_date};
-use crate::estimation::past::{Anchor, Origin, Past, Target};
-use crate::estimation::vix_panel::{FutureError, VixErrors};
-use crate::estimation::{fit, recipe};
-use crate::fault::{Error, Result, ensure};
-use crate::market::clock::Instant;
+use crate::estimation::evaluate::by_date;
+use crate::estimation::past::{Anchor, Origin, Target};
+use crate::estimation::recipe;
+use crate::fault::{Result, ensure};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
-use crate::market::{futures, vix};
-use crate::models::{Model, catalogue};
-use crate::numerics::stats::finite;
-use crate::numerics::watch::Watch;
-use crate::pricing::{Pricer, Settings};
-use crate::service::replies::wording::Warnings;
+use crate::pricing::Settings;
+use crate::service::replies::to_value;
 use crate::service::replies::wording::errors::in_chain;
-use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name, check_window};
 use crate::service::resolve::chain::Chain;
-use crate::service::resolve::choice::{Chosen, PastChoice, StateSource};
+use crate::service::resolve::choice::StateSource;
 use crate::service::stored::set::{Anchoring, Definition};
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
+
+pub use self::report::CalibrationReply;
 
 request! {
     #[schema(examples(json!({
@@ -55,8 +54,8 @@ request! {
         until: Option<Date>,
         filters: Option<Filters>,
         /// Searches from the given start alone, and not also from typical values.
-one_start: Option<bool>,
-/// Of each search; 200 by default.
+        one_start: Option<bool>,
+        /// Of each search; 200 by default.
         max_iterations: Option<u16>,
         /// Saves the result as this set's next version.
         save_as: Option<String>,
@@ -129,76 +128,6 @@ impl Filtered {
     }
 }
 
-#[derive(Serialize, ToSchema)]
-pub struct CalibrationReply {
-    /// As `name@version`, if it was saved.
-    parameter_set: Option<String>,
-    #[serde(flatten)]
-    report: CalibrationReport,
-    reading: Option<Reading>,
-    #[serde(flatten)]
-    warnings: Warnings,
-    results: Vec<CalibratedRow>,
-}
-
-tabular!(CalibrationReply, CalibratedRow);
-
-#[derive(Serialize, ToSchema)]
-struct CalibrationReport {
-    #[schema(value_type = Object)]
-    model: Value,
-    /// The set that it started from.
-    started_from: Option<String>,
-    converged: bool,
-    iterations: usize,
-    /// On the index's quotes that it was calibrated to.
-    #[serde(flatten)]
-    errors: Errors,
-    vix_options: Option<VixFit>,
-    /// Where quotes on VIX of one date moved the state too.
-    #[schema(value_type = Option<Object>)]
-    state: Option<Value>,
-    #[schema(value_type = Vec<String>)]
-    free: Vec<&'static str>,
-    #[schema(value_type = Vec<String>)]
-    at_bound: Vec<&'static str>,
-    loss: Loss,
-    regularisation: f64,
-    anchor: Option<Anchoring>,
-    /// What the state was anchored to on the last date; or if it moved, what it stands for.
-    vix: Option<f64>,
-    state_source: StateSource,
-    state_lag: u32,
-    rv_scale: Option<f64>,
-    /// Of the history, after a joint calibration.
-    log_likelihood: Option<f64>,
-    #[serde(flatten)]
-    summary: Summary,
-    filters: FilterCounts,
-    #[serde(flatten)]
-    provenance: Provenance,
-}
-
-/// The errors on the quotes that are on VIX.
-#[derive(Serialize, ToSchema)]
-struct VixFit {
-    count: usize,
-    /// At equal moneyness, each against its own future.
-    iv_rmse: Option<f64>,
-    /// The largest error in a future, in points.
-    worst_future: f64,
-    futures: Vec<FutureError>,
-}
-
-#[derive(Clone, Serialize, ToSchema)]
-pub struct CalibratedRow {
-    parameter: &'static str,
-    start: f64,
-    estimate: f64,
-    free: bool,
-    at_bound: bool,
-}
-
 impl Request for CalibrationRequest {
     const TABLE: &'static str = "quotes";
     const BULK: bool = true;
@@ -210,109 +139,6 @@ impl Job for CalibrationRequest {
     fn save_as(&self) -> Option<&str> {
         self.save_as.as_deref()
     }
-}
-
-impl CalibrationRequest {
-    /// The model to start from, and the report of the fit that it came from.
-    fn start<'a>(
-        &mut self,
-        mut past: PastChoice,
-        last: Instant,
-        (own_vix, has_vix): (BTreeMap<Instant, f64>, bool),
-        context: &mut Context<'a>,
-    ) -> Result<(Chosen<'a>, Option<Value>)> {
-        let choice = self.choice();
-        if choice.parameter_set.is_some() || choice.model.is_some() {
-            ensure(self.fit.is_none(), "/fit", "give one of `parameter_set`, `model` and `fit`")?;
-            let chosen = choice.resolve_start(&past, context)?;
-            let fit = chosen.set.as_ref().and_then(|set| set.definition.fit.clone());
-            return Ok((chosen, fit));
-        }
-        let has_past = past.series.is_some() || past.history.is_some();
-        let recommended = |anchored| if has_vix { recipe::with_vix() } else { recipe::start(anchored) };
-        let Some(name) = &self.fit else {
-            if !has_past && choice.vix.is_none() {
-                ensure(
-                    !own_vix.is_empty() && past.anchor != Some(Anchoring::None),
-                    "/parameter_set",
-                    "give a `parameter_set` or `model` to start from; or for the recommended recipe a `series`, `vix`, or \
-                     quotes on both sides of 30 days, which give their own",
-                )?;
-                past.anchor = None;
-                let mut chosen = choice.with_model(None, &recommended(true), &past, context)?;
-                chosen.past.anchor = Anchor::Quoted(own_vix);
-                return Ok((chosen, None));
-            }
-            if has_past && past.anchor.is_none() && !past.observed(context)?.vix.is_empty() {
-                past.anchor = Some(Anchoring::Vix);
-            }
-            let start = recommended(past.anchor == Some(Anchoring::Vix) || choice.vix.is_some());
-            return Ok((choice.with_model(None, &start, &past, context)?, None));
-        };
-        let kind = catalogue::find(name).map_err(|error| Error::at("/fit", error.to_string()))?;
-        if kind.history.is_none() {
-            return Ok((choice.with_model(None, &Model::example(kind), &past, context)?, None));
-        }
-        let fitted = Fitted::new(
-            (kind, &fit::Options::default()),
-            &past,
-            (None, Some(last.last_close(&past.calendar.resolve()?))),
-            &context.watch.part(0.0, 0.1),
-            context,
-        )?;
-        past.preparation = fitted.preparation();
-        Ok((choice.with_model(None, fitted.model(), &past, context)?, Some(to_value(&fitted.report()))))
-    }
-}
-
-/// At each time: the level that its rows on VIX state, else its own by Cboe's method, else its first VIX future.
-fn own_vix(chain: &Chain, used: &[Observed]) -> BTreeMap<Instant, f64> {
-    let on_vix = used.iter().rev().filter(|quote| quote.contract.is_vix);
-    let mut levels: BTreeMap<Instant, f64> =
-        on_vix.map(|quote| (quote.contract.at, quote.contract.forward)).collect();
-    levels.extend(vix::by_time(&chain.contracts, &chain.quotes));
-    levels.extend(futures::vix_levels(&chain.contracts, &chain.quotes));
-    levels
-}
-
-impl VixFit {
-    fn new(
-        quotes: &[Observed],
-        (pricer, past): (&Pricer, &Past),
-        settings: &Settings,
-        watch: &Watch,
-    ) -> Result<Option<Self>> {
-        let state_on = |quotes: &[Observed]| {
-            Ok((
-                quotes[0].contract.at,
-                past.state(pricer, quotes[0].contract.at, watch, &mut Vec::new())?.state,
-            ))
-        };
-        if quotes.is_empty() {
-            return Ok(None);
-        }
-        let states = by_date(quotes).into_iter().map(state_on).collect::<Result<_>>()?;
-        let errors = VixErrors::new(quotes, (pricer, &states), settings, watch)?;
-        Ok(Some(Self {
-            count: quotes.len(),
-            iv_rmse: finite(errors.iv_rmse()),
-            worst_future: errors.worst_future(),
-            futures: errors.futures,
-        }))
-    }
-}
-
-fn errors_on(
-    quotes: &[Observed],
-    model: (&Pricer, &Past),
-    settings: &Settings,
-    context: &mut Context,
-) -> Result<Errors> {
-    let (mut card, watch) = (Scorecard::default(), context.watch.quiet());
-    for quotes in by_date(quotes) {
-        card.add_date(model, quotes, None, settings, &watch, &mut context.notices)?;
-    }
-    Ok(card.overall())
 }
 
 impl UseCase for CalibrationRequest {

@@ -1,0 +1,133 @@
+//! A calibration's reply, and the errors that it reports.
+
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::estimation::calibrate::Loss;
+use crate::estimation::evaluate::{Errors, Scorecard, by_date};
+use crate::estimation::past::Past;
+use crate::estimation::vix_panel::{FutureError, VixErrors};
+use crate::fault::Result;
+use crate::market::filters::{FilterCounts, Observed};
+use crate::numerics::stats::finite;
+use crate::numerics::watch::Watch;
+use crate::pricing::{Pricer, Settings};
+use crate::service::Context;
+use crate::service::cases::fit::Provenance;
+use crate::service::replies::tabular;
+use crate::service::replies::wording::Warnings;
+use crate::service::resolve::choice::StateSource;
+use crate::service::stored::set::Anchoring;
+use crate::service::stored::sets::Summary;
+use crate::tables::Reading;
+
+#[derive(Serialize, ToSchema)]
+pub struct CalibrationReply {
+    /// As `name@version`, if it was saved.
+    pub(super) parameter_set: Option<String>,
+    #[serde(flatten)]
+    pub(super) report: CalibrationReport,
+    pub(super) reading: Option<Reading>,
+    #[serde(flatten)]
+    pub(super) warnings: Warnings,
+    pub(super) results: Vec<CalibratedRow>,
+}
+
+tabular!(CalibrationReply, CalibratedRow);
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct CalibrationReport {
+    #[schema(value_type = Object)]
+    pub(super) model: Value,
+    /// The set that it started from.
+    pub(super) started_from: Option<String>,
+    pub(super) converged: bool,
+    pub(super) iterations: usize,
+    /// On the index's quotes that it was calibrated to.
+    #[serde(flatten)]
+    pub(super) errors: Errors,
+    pub(super) vix_options: Option<VixFit>,
+    /// Where quotes on VIX of one date moved the state too.
+    #[schema(value_type = Option<Object>)]
+    pub(super) state: Option<Value>,
+    #[schema(value_type = Vec<String>)]
+    pub(super) free: Vec<&'static str>,
+    #[schema(value_type = Vec<String>)]
+    pub(super) at_bound: Vec<&'static str>,
+    pub(super) loss: Loss,
+    pub(super) regularisation: f64,
+    pub(super) anchor: Option<Anchoring>,
+    /// What the state was anchored to on the last date; or if it moved, what it stands for.
+    pub(super) vix: Option<f64>,
+    pub(super) state_source: StateSource,
+    pub(super) state_lag: u32,
+    pub(super) rv_scale: Option<f64>,
+    /// Of the history, after a joint calibration.
+    pub(super) log_likelihood: Option<f64>,
+    #[serde(flatten)]
+    pub(super) summary: Summary,
+    pub(super) filters: FilterCounts,
+    #[serde(flatten)]
+    pub(super) provenance: Provenance,
+}
+
+/// The errors on the quotes that are on VIX.
+#[derive(Serialize, ToSchema)]
+pub(super) struct VixFit {
+    pub(super) count: usize,
+    /// At equal moneyness, each against its own future.
+    pub(super) iv_rmse: Option<f64>,
+    /// The largest error in a future, in points.
+    pub(super) worst_future: f64,
+    pub(super) futures: Vec<FutureError>,
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct CalibratedRow {
+    pub(super) parameter: &'static str,
+    pub(super) start: f64,
+    pub(super) estimate: f64,
+    pub(super) free: bool,
+    pub(super) at_bound: bool,
+}
+
+impl VixFit {
+    pub(super) fn new(
+        quotes: &[Observed],
+        (pricer, past): (&Pricer, &Past),
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Option<Self>> {
+        let state_on = |quotes: &[Observed]| {
+            Ok((
+                quotes[0].contract.at,
+                past.state(pricer, quotes[0].contract.at, watch, &mut Vec::new())?.state,
+            ))
+        };
+        if quotes.is_empty() {
+            return Ok(None);
+        }
+        let states = by_date(quotes).into_iter().map(state_on).collect::<Result<_>>()?;
+        let errors = VixErrors::new(quotes, (pricer, &states), settings, watch)?;
+        Ok(Some(Self {
+            count: quotes.len(),
+            iv_rmse: finite(errors.iv_rmse()),
+            worst_future: errors.worst_future(),
+            futures: errors.futures,
+        }))
+    }
+}
+
+pub(super) fn errors_on(
+    quotes: &[Observed],
+    model: (&Pricer, &Past),
+    settings: &Settings,
+    context: &mut Context,
+) -> Result<Errors> {
+    let (mut card, watch) = (Scorecard::default(), context.watch.quiet());
+    for quotes in by_date(quotes) {
+        card.add_date(model, quotes, None, settings, &watch, &mut context.notices)?;
+    }
+    Ok(card.overall())
+}

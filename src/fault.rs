@@ -51,6 +51,7 @@ impl Error {
         Fault::at(pointer, detail).into()
     }
 
+    /// The typed causes of its faults.
     pub fn causes(&self) -> impl Iterator<Item = &Cause> {
         let faults = if let Self::Invalid(faults) = self { &faults[..] } else { &[] };
         faults.iter().filter_map(|fault| fault.cause.as_ref())
@@ -171,6 +172,7 @@ impl Faults {
         self.0.len() >= Self::MOST
     }
 
+    /// An error if there was any.
     pub fn finish(self) -> Result<()> {
         if self.0.is_empty() { Ok(()) } else { Err(Error::Invalid(self.0)) }
     }

@@ -64,6 +64,7 @@ impl Coordinates {
         &point[self.axes.len()..]
     }
 
+    /// The parameters at a point, whether or not they are valid.
     pub fn values(&self, point: &[f64]) -> Values {
         let (mut values, kind) = (self.base.clone(), self.base.kind);
         for (axis, at) in self.axes.iter().zip(point) {
@@ -78,6 +79,7 @@ impl Coordinates {
         values
     }
 
+    /// `None` where the point breaks one of the model's rules.
     pub fn model(&self, point: &[f64]) -> Option<Model> {
         Model::new(self.values(point)).ok()
     }
@@ -93,6 +95,7 @@ impl Coordinates {
     }
 }
 
+/// The point with one coordinate changed.
 pub fn moved(point: &[f64], axis: usize, by: f64) -> Vec<f64> {
     let mut moved = point.to_vec();
     moved[axis] += by;

@@ -94,6 +94,7 @@ impl<'a> Panel<'a> {
         self.dates.len() == 1
     }
 
+    /// The model's state at each quote date, filtered and anchored.
     pub fn states(&self, pricer: &Pricer, shift: Shift, watch: &Watch) -> Result<States> {
         let (past, sample) = (self.past, self.sample.as_ref());
         let closes: Vec<Date> = self.dates.iter().map(|(date, _)| past.close_for(*date)).collect();
@@ -122,6 +123,7 @@ impl<'a> Panel<'a> {
         Ok(errors.filter(|errors| errors.iter().all(|error| error.is_finite())).map(DVector::from_vec))
     }
 
+    /// In the panel's loss: the index's, and then those on VIX.
     pub fn errors(
         &self,
         pricer: &Pricer,

@@ -98,6 +98,7 @@ pub fn needs(values: &Values) -> Vec<Need> {
     values.kind.needs.iter().copied().chain(jumps).collect()
 }
 
+/// The shortest history that gives the model a state.
 pub fn least_days(kind: &Kind) -> usize {
     kind.state.iter().map(|field| field.lags.unwrap_or(LEAST_DAYS)).max().unwrap_or(0)
 }
@@ -160,6 +161,7 @@ impl Past {
             .collect())
     }
 
+    /// The state, scaled to meet the target.
     pub fn anchored(
         &self,
         pricer: &Pricer,

@@ -20,6 +20,7 @@ pub fn negativity(model: &Model) -> Vec<f64> {
     negativity_beyond(model, 0.0)
 }
 
+/// Whether the model's equations allow a negative variance.
 pub fn can_go_negative(model: &Model) -> bool {
     negativity(model).iter().any(|excess| *excess != 0.0)
 }

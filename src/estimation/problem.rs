@@ -63,6 +63,7 @@ impl<'a> Problem<'a> {
         model.map_or(Ok(None), |model| Trial::new(self.panel, model, self.shift(point), &self.watch))
     }
 
+    /// The part of a point that moves the state, if the state is free.
     pub fn shift(&self, point: &[f64]) -> Shift {
         match *self.penalised.coordinates.appended(point) {
             [slow, level] => Shift { slow, level },

@@ -125,6 +125,7 @@ impl Today<'_> {
         Ok((base[0], scenarios))
     }
 
+    /// Today's; `None` for a model that has no dynamics.
     pub fn vix(&self) -> Result<Option<f64>> {
         match self.mark {
             Some(mark) => Ok(Some(mark.level(self.calendar))),

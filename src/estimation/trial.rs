@@ -70,6 +70,7 @@ impl<'a> Trial<'a> {
         is_priceable(&self.pricer, || self.stress_states(), watch)
     }
 
+    /// Zero while the guard is passed with room to spare.
     pub fn nearness_to_edge(&self, watch: &Watch) -> Result<f64> {
         nearness_to_edge(&self.pricer, || self.stress_states(), watch)
     }

@@ -59,6 +59,7 @@ impl Access {
         self.origins.iter().any(|origin| origin == "*")
     }
 
+    /// What the request's key allows, or why it is refused.
     pub fn scope(&self, method: &Method, headers: &HeaderMap) -> Result<Scope> {
         if self.has_keys() { self.scope_of_key(headers) } else { self.scope_of_page(method, headers) }
     }

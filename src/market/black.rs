@@ -10,6 +10,7 @@ use implied_vol::{DefaultSpecialFn, PriceBlackScholesNormalised};
 
 use crate::numerics::special::{erfcx, normal_cdf, normal_pdf};
 
+/// The price of the option out of the money.
 pub fn time_value(k: f64, s: f64) -> f64 {
     let formula = PriceBlackScholesNormalised::builder().log_moneyness(-k.abs()).total_volatility(s);
     formula.build_unchecked().calculate::<DefaultSpecialFn>() * (0.5 * k).exp()

@@ -100,6 +100,7 @@ impl Calendar {
             .unwrap_or(day)
     }
 
+    /// The last session before a day.
     pub fn before(&self, day: Date) -> Date {
         self.on_or_before(day.yesterday().unwrap_or(day))
     }
@@ -113,6 +114,7 @@ impl Calendar {
         }
     }
 
+    /// Today's session on the exchange's clock, or the last one if today has none.
     pub fn today(&self) -> Date {
         self.on_or_before(self.hours.zone.to_datetime(jiff::Timestamp::now()).date())
     }

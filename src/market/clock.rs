@@ -95,10 +95,12 @@ impl Phase {
 }
 
 impl Instant {
+    /// The close of a date.
     pub fn close(date: Date, calendar: &Calendar) -> Self {
         Self { local: date.to_datetime(calendar.close_on(date)), date, is_open: false }
     }
 
+    /// A time on the exchange's clock, placed in its session.
     pub fn at(local: DateTime, calendar: &Calendar) -> Self {
         let local = local.date().at(local.hour(), local.minute(), local.second(), 0);
         let date = calendar.session_at(local);
@@ -178,6 +180,7 @@ pub struct Tenor {
 }
 
 impl Tenor {
+    /// Trading days, of 1/252 year each.
     pub fn of_days(days: u32) -> Self {
         Self::of_steps(Steps(days.into()))
     }

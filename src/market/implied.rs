@@ -46,7 +46,6 @@ impl Contract {
             (mid, _) if self.is_expired() => (mid, Err(Status::Expired)),
             (mid, _) if !self.is_option() => (mid, Err(Status::NoQuote)),
             (mid, _) if !self.is_live() => (mid, Err(Status::AtExpiry)),
-
             (mid, _) if !self.is_invertible() => (mid, Err(Status::VixOption)),
             (Some(mid), _) => (Some(mid), invert(mid)),
             _ if quote.is_crossed() => (None, Err(Status::CrossedQuote)),

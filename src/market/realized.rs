@@ -26,6 +26,7 @@ pub struct Measures {
     pub threshold_jump_z: f64,
 }
 
+/// One day's measures, from its intraday log returns.
 pub fn measure(returns: &[f64], threshold: Threshold) -> Measures {
     let count = returns.len() as f64;
     let squares =

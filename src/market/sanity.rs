@@ -5,6 +5,7 @@ use super::quote::{OptionType, Quote};
 use crate::notice::Notice;
 use crate::numerics::stats::median;
 
+/// Adds a notice for each sign. None of them refuses the chain.
 pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
     let lacks_future = |(contract, quote): &(&Contract, &Quote)| {
         contract.is_live() && contract.is_option() && !contract.is_invertible() && quote.is_quoted()

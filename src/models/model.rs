@@ -141,6 +141,7 @@ impl Model {
         Self::new(values)
     }
 
+    /// The catalogue's plausible values for a type.
     pub fn example(kind: &'static Kind) -> Self {
         let json = format!(r#"{{"type": "{}", {}}}"#, kind.name, kind.example);
         serde_json::from_str(&json)

@@ -27,6 +27,7 @@ pub struct Terminal<'a, N> {
 }
 
 impl<N: Number> Terminal<'_, N> {
+    /// The starting coefficient of one factor.
     #[inline(always)]
     pub fn get(self, factor: usize) -> N {
         match self.weights.get(factor) {

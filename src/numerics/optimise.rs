@@ -74,6 +74,7 @@ impl Local {
         }
     }
 
+    /// For the sum of two objectives.
     pub fn plus(self, other: Self) -> Self {
         Self {
             value: self.value + other.value,

@@ -37,6 +37,7 @@ impl Watch {
         self.shared.stopped.store(true, Relaxed);
     }
 
+    /// An error once the work is to stop.
     pub fn check(&self) -> Result<()> {
         let is_late = self.shared.deadline.is_some_and(|deadline| Instant::now() >= deadline);
         if is_late || self.shared.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }

@@ -38,6 +38,7 @@ pub struct Anchored {
     pub term_miss: f64,
 }
 
+/// The state whose VIX is `target`, in percent, or the nearest that scaling reaches.
 pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Result<Anchored> {
     let (process, kind) = (&*pricer.dynamics(Measure::Q)?.process, pricer.model.kind);
     let coefficients = process.transform().map(|transform| transform.taylor(0.0, &[DAYS]));

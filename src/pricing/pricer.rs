@@ -50,6 +50,7 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// Refuses to simulate so many days on each path, if that is over the limit.
     pub fn check_work(&self, days: u64) -> Result<()> {
         let work = days.saturating_mul(self.paths as u64);
         Ok(require(
@@ -86,11 +87,13 @@ impl Pricer {
         }
     }
 
+    /// An error for a model that only states its volatilities.
     pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
         let dynamics = if measure == Measure::P { &self.physical } else { &self.risk_neutral };
         Ok(dynamics.as_ref().ok_or(PricingError::NoDynamics(self.model.kind.name))?)
     }
 
+    /// Under P; `None` for a model that is not stationary.
     pub fn long_run_state(&self) -> Option<State> {
         self.long_run.get_or_init(|| self.model.long_run_state()).clone()
     }

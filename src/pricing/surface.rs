@@ -14,7 +14,6 @@ pub fn strike_at_deltas(
     valuer: Valuer,
     contracts: &mut [Contract],
     deltas: &[f64],
-
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<bool>> {

@@ -36,6 +36,7 @@ pub enum Valuer<'a> {
 }
 
 impl Valuer<'_> {
+    /// A value for each contract; zero for one with no time left.
     pub fn values(
         self,
         contracts: &[Contract],

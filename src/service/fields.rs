@@ -27,6 +27,7 @@ pub enum Shape {
     Object(Vec<Field>),
 }
 
+/// A type's fields, which are found once.
 pub fn of<T: ToSchema + 'static>() -> &'static [Field] {
     static KNOWN: LazyLock<Mutex<HashMap<TypeId, &'static [Field]>>> = LazyLock::new(Mutex::default);
     KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(TypeId::of::<T>()).or_insert_with(|| {

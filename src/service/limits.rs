@@ -76,10 +76,12 @@ impl Limits {
         }
     }
 
+    /// `bulk` is for a panel or intraday prices.
     pub fn body_bytes(&self, bulk: bool) -> u64 {
         if bulk { self.max_upload_bytes } else { self.max_body_bytes }
     }
 
+    /// The most options in a request.
     pub fn rows(&self, bulk: bool) -> usize {
         if bulk { self.max_quotes } else { self.max_options }
     }

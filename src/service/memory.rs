@@ -33,6 +33,7 @@ impl Budget {
         Arc::new(Self { total, used: AtomicU64::new(0), overdrawn: AtomicBool::new(false) })
     }
 
+    /// An empty reservation, which may then grow.
     pub fn reserve(self: &Arc<Self>) -> Reservation {
         Reservation { budget: self.clone(), bytes: 0, credit: Credit::None }
     }
@@ -78,6 +79,7 @@ impl Reservation {
         Ok(())
     }
 
+    /// Gives back all but so many bytes.
     pub fn shrink_to(&mut self, bytes: usize) {
         let freed = self.bytes.saturating_sub(bytes as u64);
         self.budget.used.fetch_sub(freed, Relaxed);

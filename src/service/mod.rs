@@ -122,6 +122,7 @@ impl<'a> Context<'a> {
         Ok(request)
     }
 
+    /// Parses and runs a request. Where it needs a column that was left out, the error is that column's own.
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
         let request = self.read::<U>(input)?;
         request.run(self).map_err(|error| {

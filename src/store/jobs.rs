@@ -96,6 +96,7 @@ impl Store {
         self.write(|writing| writing.execute(release, &[Text(&claim.id), Text(&claim.token)])).map(drop)
     }
 
+    /// Deletes the jobs and idempotency keys that are past their week.
     pub fn forget_old_records(&self) -> Result<()> {
         let before = [Integer(now() - RETENTION_MS)];
         self.write(|writing| {

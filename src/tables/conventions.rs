@@ -144,6 +144,7 @@ impl Cells {
         self.decimal
     }
 
+    /// Places a problem at a cell, and quotes the cell.
     #[cold]
     pub fn fault(&self, row: &Row, column: usize, problem: &str) -> Fault {
         let cell = row.get(column);
@@ -185,6 +186,7 @@ impl Cells {
         self.read(row, column, |cell| numbers::parse(cell, self.decimal), problem)
     }
 
+    /// The time zone that a column's header states.
     pub fn zone(&self, column: usize) -> Option<TimeZone> {
         self.is_utc[column].then_some(TimeZone::UTC)
     }

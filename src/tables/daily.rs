@@ -100,6 +100,7 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
     Ok(columns)
 }
 
+/// A daily table's rows, in the file's order and in our units.
 pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
     let (layout, units) =
         (Plain::new(&COLUMNS, hints.columns.as_deref())?, Units::new(hints.units.as_deref())?);

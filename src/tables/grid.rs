@@ -58,6 +58,7 @@ pub struct Passed {
 }
 
 impl Grid {
+    /// Finds the table in a file of any container, and its header.
     pub fn open(source: &Source, hints: &Hints, wanted: &Wanted) -> Result<Self> {
         match container::open(source, wanted.knows)? {
             Opened::Text(text) => Self::of_text(text, wanted),

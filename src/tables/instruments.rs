@@ -78,6 +78,7 @@ impl<'a> Instruments<'a> {
         self.seen.iter().filter(|(_, key)| !(self.of_options && key == "VIX")).count() > 1
     }
 
+    /// An error, which lists the instruments, unless exactly one was chosen.
     pub fn finish(self, reading: &mut Reading) -> Result<()> {
         let mut names: Vec<String> = self
             .seen

@@ -42,6 +42,7 @@ pub fn parse_either(cell: &str) -> Option<f64> {
     parse(cell, Decimal::Point).or_else(|| parse(cell, Decimal::Comma))
 }
 
+/// A finite number, with any grouping, currency sign, percent sign or accountant's brackets.
 pub fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
     if decimal == Decimal::Point
         && let Ok(plain) = cell.parse::<f64>()

@@ -45,6 +45,7 @@ impl<'a> Row<'a> {
         self.cells().filter(|cell| !cell.is_empty())
     }
 
+    /// Its cells, counting the empty ones.
     pub fn width(&self) -> usize {
         self.cells.len()
     }
@@ -62,6 +63,7 @@ impl<'a> Row<'a> {
         Some(self.get(column?)).filter(|cell| !is_missing(cell))
     }
 
+    /// The trimmed cell, which is empty beyond the row's end.
     #[inline]
     pub fn get(&self, column: usize) -> &'a str {
         if self.delimiter == b' ' { self.cells().nth(column) } else { self.cells.get(column).map(trim) }
@@ -69,6 +71,7 @@ impl<'a> Row<'a> {
     }
 }
 
+/// Visits every row, until `visit` breaks.
 pub fn scan(
     text: &mut dyn Read,
     delimiter: u8,

@@ -16,6 +16,7 @@ pub struct MincerZarnowitz {
     pub p_value: f64,
 }
 
+/// Regresses what happened on its forecast. An unbiased one has an intercept of 0 and a slope of 1.
 pub fn mincer_zarnowitz(actual: &[f64], forecast: &[f64], horizon: usize) -> Option<MincerZarnowitz> {
     let design =
         DMatrix::from_fn(actual.len(), 2, |row, column| if column == 0 { 1.0 } else { forecast[row] });

@@ -66,6 +66,7 @@ impl Audit {
         Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
     }
 
+    /// The quotes with a bid that stand for their strikes.
     pub fn count(&self) -> usize {
         self.expiries.iter().map(|tally| tally.count).sum()
     }

@@ -40,6 +40,7 @@ impl Band {
         self.set_aside.is_none()
     }
 
+    /// `None` for a quote that bounds no price.
     pub fn of(index: usize, contract: &Contract, quote: &Quote) -> Option<Self> {
         let (strike, unit) = (contract.strike / contract.forward, contract.discount * contract.forward);
         let time_value = |price: f64| (price - contract.price(0.0)) / unit;

@@ -50,6 +50,7 @@ impl Correction {
         Self { basis: positions.iter().map(weights).collect(), positions, size: pieces as usize + 3 }
     }
 
+    /// The spline with these coefficients, at each node of the grid.
     pub fn at_nodes(&self, coefficients: &DVector<f64>) -> Vec<f64> {
         let at = |(first, weights): &(usize, [f64; 4])| {
             weights.iter().zip(&coefficients.as_slice()[*first..]).map(|(weight, value)| weight * value).sum()

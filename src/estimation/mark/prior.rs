@@ -60,6 +60,7 @@ pub struct LocalVariance {
 }
 
 impl Prior<'_> {
+    /// One for each rung of the ladder.
     pub fn local_variances(
         &self,
         grid: &Grid,

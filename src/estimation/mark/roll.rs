@@ -80,6 +80,7 @@ impl Mark {
         self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, calendar)))
     }
 
+    /// From the mark's spot; zero for a spot in other units.
     pub fn log_return(&self, spot: f64) -> f64 {
         if self.is_in_other_units(spot) { 0.0 } else { (spot / self.spot).ln() }
     }
@@ -134,6 +135,7 @@ impl Mark {
         })
     }
 
+    /// The whole roll: through time, to the new VIX, and with the spot.
     pub fn rolled(
         &self,
         prior: (&Pricer, &State),
@@ -202,6 +204,7 @@ pub struct Relevelled<'a> {
 }
 
 impl Aged<'_> {
+    /// The second stage of a roll.
     pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<Relevelled<'_>> {
         let state = moved_state(self.prior.0, self.prior.1, indices, self.quoted_vix, watch)?;
         let rungs = self.drift.applied(&self.rungs, &state, watch)?;

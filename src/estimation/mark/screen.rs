@@ -30,6 +30,7 @@ impl Entry {
     }
 }
 
+/// Whole expiries first, and then single quotes, until no conflict is left.
 pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()> {
     while let Some(stale) = stale_expiry(expiries) {
         expiries[stale]

@@ -58,6 +58,7 @@ impl<'a> Search<'a> {
         search
     }
 
+    /// At the expiry, under the best correction so far.
     pub fn distribution(&self) -> &Distribution {
         self.point.last()
     }
@@ -94,6 +95,7 @@ impl<'a> Search<'a> {
         NormalEquations::new(jacobian, &residuals, &self.correction_cost, &self.point.coefficients)
     }
 
+    /// Goes on from the best correction so far.
     pub fn minimise(&mut self, targets: &[Target], stage: Stage, watch: &Watch) -> Result<()> {
         const MOST_STEPS: usize = 30;
         /// A step that fails is tried again shorter, and with more damping. One that works takes that back, and as much again.

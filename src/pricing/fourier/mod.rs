@@ -43,6 +43,7 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// The log of the miss, kept finite and above zero for a search to follow.
     pub fn excess(self) -> f64 {
         match self {
             Self::NoClosedForm => 0.0,
@@ -100,6 +101,7 @@ const TEST_STRIKES: usize = 32;
 /// Slices computed together, which bounds the memory that their series take.
 const BATCH: usize = 128;
 
+/// Each slice's values, one for each of its strikes, or why it has none.
 pub fn price(
     dynamics: &Dynamics,
     slices: &[Slice],

@@ -47,6 +47,7 @@ impl<'a> Smile<'a> {
         Local { density, below: self.below[at - 1] + crossed, above: self.above[at] - crossed }
     }
 
+    /// The price of the option out of the money.
     pub fn time_value(&self, strike: f64) -> f64 {
         self.grid.stencil(strike).time_value(&self.distribution.values)
     }

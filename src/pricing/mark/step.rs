@@ -99,6 +99,7 @@ impl<'a> Step<'a> {
         gains
     }
 
+    /// The distribution that the step leads to.
     pub fn after(&self, earlier: &Distribution) -> Distribution {
         let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
         let gains = self.gains(&earlier.masses);

@@ -85,7 +85,6 @@ impl Job for ComparisonRequest {
 struct Contest<'a> {
     rows: &'a [Observation],
     first: usize,
-
     preparation: Preparation,
     calendar: &'a Calendar,
     /// What every sample needs, so that all leave out the same days.

@@ -64,7 +64,6 @@ pub(super) fn sample_of(
         return Ok(None);
     };
     // A model of returns alone leaves realized variance unscaled, which would not compare with what it fits.
-
     if !chosen.pricer.model.kind.needs.contains(&Need::Rv) {
         let measured = || measure_rv_scale(series::until(&observed.days, last), 0, &past.calendar);
         sample.rescale(past.preparation.rv_scale.or_else(measured).unwrap_or(1.0));

@@ -45,7 +45,6 @@ request! {
         description: Option<String>,
         /// Keeps the mark with its job, where `parameter_set=job:ID` finds it for as long as the job is kept.
         draft: Option<bool>,
-
     }
 }
 

@@ -48,7 +48,6 @@ request! {
         overnight: Option<bool>,
         /// Leaves out days whose volatility is so many deviations above the 200 before; 4 suits an index.
         extreme_deviations: Option<f64>,
-
     }
 }
 

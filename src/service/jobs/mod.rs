@@ -59,6 +59,7 @@ impl Finished {
 }
 
 impl Context<'_> {
+    /// Runs a job's use case, and stores nothing.
     pub fn perform<J: Job>(&mut self, input: Input) -> Result<Finished> {
         let preconditions = input.preconditions.clone();
         let reply = self.run::<J>(input)?;

@@ -41,6 +41,7 @@ impl Signal {
         self.news().is_stopping
     }
 
+    /// Wakes the workers.
     pub fn submitted(&self) {
         self.lock().jobs_submitted += 1;
         self.changed.notify_all();
@@ -62,6 +63,7 @@ impl Signal {
         drop(self.ended.send(id.into()));
     }
 
+    /// From now on.
     pub fn endings(&self) -> Endings {
         Endings(self.ended.subscribe())
     }

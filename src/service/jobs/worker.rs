@@ -27,6 +27,7 @@ struct Worker {
     heavy: Mutex<()>,
 }
 
+/// Starts so many workers, which run until the service's signal stops them.
 pub fn start(service: &Arc<Service>, count: usize) -> Result<Vec<JoinHandle<()>>> {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let pool =

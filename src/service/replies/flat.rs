@@ -43,7 +43,7 @@ macro_rules! flat_row {
                 out.extend_from_within(run);
                 out.pop();
                 out.push(b'}');
-}
+            }
         }
     };
 }

@@ -99,6 +99,7 @@ pub fn no_grid() -> Error {
     Error::at("/format", "only a surface has a `grid`; use json, rows or csv")
 }
 
+/// A reply in the format that was asked for. A long one is written as it is sent.
 pub fn render<T: Tabular>(reply: T, format: Format) -> Result<Rendered> {
     let warnings =
         if matches!(format, Format::Rows | Format::Csv) { reply.warnings().to_vec() } else { Vec::new() };

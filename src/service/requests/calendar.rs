@@ -19,6 +19,7 @@ pub struct StatedCalendar {
 }
 
 impl StatedCalendar {
+    /// Checks what was stated, and fills in the defaults.
     pub fn resolve(&self) -> Result<Calendar> {
         const MOST_HOLIDAYS: usize = 5000;
         let holidays = self.holidays.clone().unwrap_or_default();

@@ -4,6 +4,7 @@ use crate::fault::{Result, ensure};
 use crate::pricing::{Method, Settings};
 use crate::service::Context;
 
+/// Checks them against the limits, and fills in the defaults.
 pub fn settings(
     method: Option<Method>,
     tolerance: Option<f64>,

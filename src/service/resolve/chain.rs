@@ -56,6 +56,7 @@ pub struct Chain {
 }
 
 impl Facts {
+    /// Reads the request's options, and resolves their times, forwards and rates.
     pub fn load<R: Request>(mut self, inline: Option<Vec<Quote>>, context: &mut Context) -> Result<Chain> {
         let (limits, table) = (context.service.limits, R::TABLE);
         check_date(self.expiry, "/expiry")?;
@@ -238,6 +239,7 @@ impl Facts {
         stated.or(own)
     }
 
+    /// A file's quotes as they were written, with nothing resolved.
     pub fn read<R: Request>(
         &self,
         file: &Source,

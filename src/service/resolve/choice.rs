@@ -121,6 +121,7 @@ impl PastChoice {
         Self { anchor: Some(Anchoring::None), ..self }
     }
 
+    /// The request's calendar, completed by the set's.
     pub fn calendar_with(&self, set: Option<&Set>) -> StatedCalendar {
         set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.calendar))
     }
@@ -163,6 +164,7 @@ impl Choice {
         self.with_model(set, &model, past, context)
     }
 
+    /// Settles where a given model's state comes from, and what it is anchored to.
     pub fn with_model<'a>(
         self,
         set: Option<Arc<Set>>,
@@ -259,6 +261,7 @@ impl Choice {
 }
 
 impl Chosen<'_> {
+    /// As `name@version`, if the model is a set's.
     pub fn reference(&self) -> Option<String> {
         self.set.as_ref().map(|set| set.reference())
     }
@@ -325,6 +328,7 @@ Some(state_date) if state_date > at.last_close(&self.past.calendar) => {
         Ok((found.state, basis))
     }
 
+    /// What a reply says of where its numbers came from.
     pub fn basis(&self, at: Instant, found: &Found) -> Basis {
         Basis {
             parameter_set: self.reference(),

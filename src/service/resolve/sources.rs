@@ -150,6 +150,7 @@ impl<'a> Sources<'a> {
         })
     }
 
+    /// What prices the rows on VIX.
     pub fn vix(&self) -> Vix<'_> {
         let mark = self.vix_mark.as_deref().map(|mark| marked::Marked {
             mark,

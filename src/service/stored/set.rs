@@ -188,6 +188,7 @@ impl Set {
             .transpose()
     }
 
+    /// As `name@version`.
     pub fn reference(&self) -> String {
         format!("{}@{}", self.name, self.version)
     }

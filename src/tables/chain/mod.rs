@@ -79,6 +79,7 @@ pub fn too_many(most: usize) -> Error {
     Error::TooLarge(format!("there are more than {most} options, which is the limit for one request"))
 }
 
+/// The file's quotes, in its order and in our units.
 pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     let (layout, units) = (Layout::new(hints.columns.as_deref())?, Units::new(hints.units.as_deref())?);
     let wanted = Wanted {

@@ -31,6 +31,7 @@ fn describe(DoubtedForward { expiry, days, forward, spot, strikes }: DoubtedForw
     format!("the forward to {maturity} is {forward:.2}{basis}, against a spot of {spot}")
 }
 
+/// A notice as a sentence, with the fields that would settle it.
 pub fn word(notice: &Notice) -> String {
     match *notice {
         Notice::PercentCarry { carry, value } => {

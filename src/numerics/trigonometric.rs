@@ -1,7 +1,7 @@
 //! Sums of Fourier series, Re Σ cⱼ·e^(ijθ), at a block of angles θ.
 //!
-//! A short series is summed by Horner's rule. A long one goes by pairs of terms, since the two that lie h either side of
-//! the middle of a block share a cosine and a sine:
+//! The first terms are summed by Horner's rule. The rest go by pairs, since the two terms that lie h either side of the
+//! middle of a block share a cosine and a sine:
 //!
 //! ```text
 //! c₊·e^(ihθ) + c₋·e^(−ihθ) = (c₊ + c₋)·cos hθ + i·(c₊ − c₋)·sin hθ,    h = ½, 1½, …, 7½
@@ -15,49 +15,50 @@ use super::number::Number;
 
 const PAIRS: usize = LANES / 2;
 
-/// In blocks. Up to here the pairs' cosines and sines cost most of what they would save.
-const SHORT: usize = 8;
+/// In blocks. These terms hold nearly all of a sum, and pairs would round them ten times as coarsely. That would swamp
+/// the slope of the test for a distribution, which a calibration follows along its edge.
+const HEAD: usize = 8;
 
 /// Several series that are summed at the same angles.
-pub enum Summands<const N: usize> {
-    Short([Vec<[Block; 2]>; N]),
-    Long([Vec<Paired>; N]),
+pub struct Summands<const N: usize> {
+    heads: [Vec<[Block; 2]>; N],
+    tails: [Vec<Paired>; N],
 }
 
 impl<const N: usize> Summands<N> {
     /// From each one's blocks of real and imaginary parts, which run from j = 0.
-    pub fn new(series: [Vec<[Block; 2]>; N]) -> Self {
-        if series.iter().all(|blocks| blocks.len() <= SHORT) {
-            return Self::Short(series);
-        }
-        Self::Long(series.map(|blocks| blocks.iter().map(|[re, im]| Paired::new(re, im)).collect()))
+    pub fn new(mut series: [Vec<[Block; 2]>; N]) -> Self {
+        let tails = series.each_mut().map(|blocks| {
+            blocks.drain(HEAD.min(blocks.len())..).map(|[re, im]| Paired::new(&re, &im)).collect()
+        });
+        Self { heads: series, tails }
     }
 
     /// Each series, at each angle.
     #[inline(always)]
     pub fn at<S: Simd>(&self, angles: Lanes<S>) -> [Lanes<S>; N] {
-        let mut sums = [angles; N];
-        match self {
-            Self::Short(series) => {
-                let rotation = ComplexLanes::rotation(angles);
-                for (sum, blocks) in sums.iter_mut().zip(series) {
-                    *sum = horner(blocks, rotation);
-                }
+        let rotation = ComplexLanes::rotation(angles);
+        let (mut of_tails, mut sums) = ([rotation.constant(0.0); N], [angles; N]);
+        if self.tails.iter().any(|tail| !tail.is_empty()) {
+            let angles = Angles::new(angles);
+            for (sum, tail) in of_tails.iter_mut().zip(&self.tails) {
+                *sum = angles.sum(tail);
             }
-            Self::Long(series) => {
-                let angles = Angles::new(angles);
-                for (sum, blocks) in sums.iter_mut().zip(series) {
-                    *sum = angles.sum(blocks);
-                }
-            }
+        }
+        for ((sum, head), of_tail) in sums.iter_mut().zip(&self.heads).zip(of_tails) {
+            *sum = horner(head, rotation, of_tail);
         }
         sums
     }
 }
 
+/// `total` is the sum of the later terms, as if they began at j = 0.
 #[inline(always)]
-fn horner<S: Simd>(coefficients: &[[Block; 2]], rotation: ComplexLanes<S>) -> Lanes<S> {
-    let mut total = rotation.constant(0.0);
+fn horner<S: Simd>(
+    coefficients: &[[Block; 2]],
+    rotation: ComplexLanes<S>,
+    mut total: ComplexLanes<S>,
+) -> Lanes<S> {
     for [re, im] in coefficients.iter().rev() {
         for lane in (0..LANES).rev() {
             let coefficient =
@@ -69,7 +70,7 @@ fn horner<S: Simd>(coefficients: &[[Block; 2]], rotation: ComplexLanes<S>) -> La
 }
 
 /// A block of coefficients, as the real and imaginary parts of what multiplies each pair's cosine and its sine.
-pub struct Paired([[[f64; 2]; 2]; PAIRS]);
+struct Paired([[[f64; 2]; 2]; PAIRS]);
 
 impl Paired {
     #[inline(always)]
@@ -105,7 +106,7 @@ impl<S: Simd> Angles<S> {
     }
 
     #[inline(always)]
-    fn sum(&self, coefficients: &[Paired]) -> Lanes<S> {
+    fn sum(&self, coefficients: &[Paired]) -> ComplexLanes<S> {
         let mut total = self.to_next_block.constant(0.0);
         for Paired(pairs) in coefficients.iter().rev() {
             total = total * self.to_next_block;
@@ -116,7 +117,7 @@ impl<S: Simd> Angles<S> {
                 total.im = sine.scale_add(of_sine[1], cosine.scale_add(of_cosine[1], total.im));
             }
         }
-        (total * self.within_block[PAIRS - 1]).re
+        total * self.within_block[PAIRS - 1]
     }
 }
 
@@ -137,11 +138,21 @@ mod tests {
     }
 
     #[test]
+    fn a_long_series_keeps_the_digits_of_its_first_term() {
+        let mut blocks = vec![[[0.0; LANES]; 2]; 50];
+        blocks[0][0][0] = 1.0;
+        assert_eq!(
+            dispatch(Sum(&Summands::new([blocks]), std::array::from_fn(|lane| lane as f64))),
+            [1.0; LANES]
+        );
+    }
+
+    #[test]
     fn sums_agree_with_the_definition() {
         let coefficient =
             |j: usize| [(j as f64).cos(), (j as f64 * 0.7).sin()].map(|part| part / (1 + j) as f64);
         let angles: Block = std::array::from_fn(|lane| 0.9 * lane as f64 - 6.3);
-        for blocks in [0, 1, SHORT, SHORT + 1, 50] {
+        for blocks in [0, 1, HEAD, HEAD + 1, 50] {
             let part = |block: usize, part: usize| {
                 std::array::from_fn(|lane| coefficient(block * LANES + lane)[part])
             };

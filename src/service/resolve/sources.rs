@@ -118,7 +118,7 @@ impl<'a> Sources<'a> {
         let mark = chosen.mark_unless(is_simulated, context)?;
         let marks =
             mark.map(|mark| rolled((&chosen, &mark), &chain, spot, &mut states, context)).transpose()?;
-        basis.vix = marks.as_ref().map_or(basis.vix, |marks| marks[&chain.at].vix);
+        basis.vix = marks.as_ref().map_or(basis.vix, |marks| Some(marks[&chain.at].level(&chain.calendar)));
         let vix_mark = chosen.vix_mark()?.filter(|_| !is_simulated);
         Ok(Self { chosen, chain, states, basis, marks, vix_mark, vix_levels: BTreeMap::new() })
     }
@@ -137,7 +137,12 @@ impl<'a> Sources<'a> {
             "/method",
             "a mark is not simulated; name a `parameter_set` or `model`",
         )?;
-        let Marked { prior, state, basis, made } = choice.mark(past, &chain, needs_model, context)?;
+        let is_vix_stated = choice.vix.is_some() || !vix_levels(&chain.contracts, &chain.quotes).is_empty();
+        let Marked { prior, state, mut basis, made } = choice.mark(past, &chain, needs_model, context)?;
+        if let Some(mark) = made.index.as_ref().filter(|_| !is_vix_stated) {
+            // The prior may have been anchored to a guess, and a roll to that would move the prices.
+            basis.vix = Some(mark.level(&chain.calendar));
+        }
         let marks = made.index.map(|mark| [(mark.at, Arc::new(mark))].into());
         Ok(Self {
             chosen: prior,

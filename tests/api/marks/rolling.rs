@@ -31,6 +31,22 @@ fn a_rolled_mark_follows_vix_and_stays_free_of_arbitrage() {
 }
 
 #[test]
+fn a_chain_without_a_vix_of_its_own_has_one_level_everywhere() {
+    let (server, quotes) = (Server::start(), clean(&[63], 41));
+    assert!(mark(&server, &quotes)["vix"].is_null());
+    let saved = ask(&server, "prices", json!({"options": quotes}));
+    let unsaved = server.post("/v1/prices", &market(json!({"options": quotes}))).json(200);
+    let surface = ask(&server, "surface", json!({"days": [21], "moneyness": [1]}));
+    for other in [unsaved, surface] {
+        assert!((number(&other["vix"]) - number(&saved["vix"])).abs() < 1e-9);
+    }
+    let rolled = ask(&server, "prices", json!({"options": quotes, "vix": saved["vix"]}));
+    for (rolled, saved) in numbers(&rolled, "price").iter().zip(numbers(&saved, "price")) {
+        assert!((rolled - saved).abs() < 1e-6 * SPOT);
+    }
+}
+
+#[test]
 fn an_evaluation_rolls_marks_beside_the_rules_of_thumb() {
     // Volatility is 20% at every strike and on both days, so each rule of thumb is exact, and every delta is Black's.
     let day = |(date, spot, days): (&str, f64, [f64; 2])| {

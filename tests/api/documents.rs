@@ -77,7 +77,7 @@ fn the_examples_on_the_reference_pages_run() {
     for (page, word) in pages {
         let printed =
             run(&BASH, &format!("exec 2>&1\n{}", script(&format!("docs/{page}.md"), "sh", &server)), &server);
-        assert!(printed.contains(word), "{page}: {printed}");
+        assert!(printed.contains(word) && !printed.contains("long-run mean"), "{page}: {printed}");
     }
 }
 

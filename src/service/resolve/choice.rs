@@ -304,22 +304,33 @@ impl Chosen<'_> {
         let date = at.date;
         let found = self.past.state(&self.pricer, at, &context.watch, &mut context.notices)?;
         let (state_date, vix) = (found.date, found.vix);
+        // The built-in anchored sets were calibrated from the long-run state, so with a VIX they lack nothing.
+        let is_anchored_set = self
+            .set
+            .as_ref()
+            .is_some_and(|set| set.version == 0 && set.definition.anchor == Some(Anchoring::Vix));
+        let (is_long_run, calendar) = (self.source == StateSource::LongRun, &self.past.calendar);
         match state_date {
-            _ if self.source == StateSource::LongRun => context.warn("long_run_state", if vix.is_some() {
-                "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape"
-            } else {
-                "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`"
-            }),
+            _ if is_long_run && vix.is_some() && is_anchored_set => {}
+            _ if is_long_run && vix.is_some() => context.warn(
+                "long_run_state",
+                "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape",
+            ),
+            _ if is_long_run => context.warn(
+                "long_run_state",
+                "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`",
+            ),
             // A mark says itself how old it is.
-Some(_) if self.source == StateSource::Stored && self.mark()?.is_some() => {}
-Some(state_date) if state_date > at.last_close(&self.past.calendar) => {
-                context.warn("future_state", format!("the stored state is of the close of {state_date}, after the valuation time"));
-            }
+            Some(_) if self.source == StateSource::Stored && self.mark()?.is_some() => {}
+            Some(state_date) if state_date > at.last_close(calendar) => context.warn(
+                "future_state",
+                format!("the stored state is of the close of {state_date}, after the valuation time"),
+            ),
             Some(state_date) => {
-                let sessions = self.past.calendar.count(state_date, date);
+                let sessions = calendar.count(state_date, date);
                 if sessions > self.past.lag.max(1) {
-                    context.warn("stale_state", format!("the state is stale: it is of {state_date}, \
-                         {sessions} sessions before {date}"));
+                    let age = format!("it is of {state_date}, {sessions} sessions before {date}");
+                    context.warn("stale_state", format!("the state is stale: {age}"));
                 }
             }
             None => {}

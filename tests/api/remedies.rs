@@ -135,3 +135,13 @@ fn facts_and_conventions_are_given() {
         181.99
     );
 }
+
+#[test]
+fn an_error_names_what_the_caller_sent() {
+    let server = Server::start();
+    let post = |path: &str, file: &str| server.send("POST", path, &[], text(file));
+    post("/v1/readings?columns=bogus:1", "examples/daily.csv")
+        .refuses(422, &["as a chain", "as a history", "rsv_up"]);
+    post("/v1/marks?parameter_set=spx-hargl", "examples/chain.csv")
+        .refuses(422, &["/parameter_set", "hargl"]);
+}

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use crate::fault::{Cause, Error, Result};
+use crate::fault::{Cause, Error, Fault, Result};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{Quote, RowType};
 use crate::market::series::check;
@@ -35,6 +35,16 @@ pub enum TableKind {
     Chain,
     Daily,
     Intraday,
+}
+
+impl TableKind {
+    fn in_words(self) -> &'static str {
+        match self {
+            Self::Chain => "a chain",
+            Self::Daily => "a history",
+            Self::Intraday => "intraday prices",
+        }
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -221,6 +231,7 @@ impl UseCase for ReadingRequest {
             .into_iter()
             .filter(|kind| self.kind.is_none_or(|wanted| wanted == *kind))
             .peekable();
+        let mut refusals = Vec::new();
         loop {
             let kind = kinds.next().unwrap_or(TableKind::Intraday);
             let outcome = match kind {
@@ -228,6 +239,12 @@ impl UseCase for ReadingRequest {
                 TableKind::Daily => self.daily(&file, limit, &calendar, context),
                 TableKind::Intraday => self.intraday(&file, limit, &calendar, context),
             };
+            if let Err(Error::Invalid(faults)) = &outcome {
+                refusals.extend(faults.first().map(|fault| Fault {
+                    detail: format!("as {}, {}", kind.in_words(), fault.detail),
+                    ..fault.clone()
+                }));
+            }
             match outcome {
                 Err(error) if kinds.peek().is_some() && is_other_kind(kind, &error) => {
                     drop(context.take_warnings())
@@ -247,6 +264,9 @@ impl UseCase for ReadingRequest {
                             listing.unwrap_or_default()
                         ),
                     ));
+                }
+                Err(error) if self.kind.is_none() && is_other_kind(kind, &error) => {
+                    return Err(Error::Invalid(refusals));
                 }
                 outcome => {
                     return outcome.map(|reply| ReadingReply { warnings: context.take_warnings(), ..reply });

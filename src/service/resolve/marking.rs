@@ -45,7 +45,11 @@ impl Choice {
         if context.brief {
             return Err(Error::Stopped);
         }
+        let is_of_set = self.parameter_set.is_some();
         let word = |error| match error {
+            engine::Error::Mark(error @ MarkError::SimulatedPrior(_)) if is_of_set => {
+                Error::at("/parameter_set", error.to_string())
+            }
             engine::Error::Mark(error) if !matches!(error, MarkError::SimulatedPrior(_)) => refused(error),
             other => other.into(),
         };

@@ -23,7 +23,7 @@ const DEFAULT_FILE: &str = "smilecast.db";
 pub fn run() -> ExitCode {
     let program = Command::new("smilecast")
         .version(env!("CARGO_PKG_VERSION"))
-        .about("Prices European index options from realized volatility. With no command, it serves.")
+        .about("Prices European index options from a chain, or from a model of realized variance. With no command, it serves.")
         .subcommand(serve::command())
         .subcommands(compute::commands())
         .subcommands(transfer::commands())

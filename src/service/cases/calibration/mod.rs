@@ -43,7 +43,7 @@ request! {
         quotes: Option<Vec<Quote>>,
         /// A model to fit to the series and start from, in place of a set. With neither, the recommended recipe runs.
         fit: Option<String>,
-        /// `all` by default.
+        /// What may move: `premia`, `all`, `joint`, or the names of parameters; `all` by default.
         free: Option<Freed>,
         loss: Option<Loss>,
         /// The pull toward the starting values; 0 turns it off.

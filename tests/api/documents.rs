@@ -69,7 +69,7 @@ fn the_examples_on_the_reference_pages_run() {
         ("volatility", "fair_strike"),
         ("book", "pnl"),
         ("api", "state_source"),
-        ("time", ",1.615"),
+        ("time", "1.615"),
         ("history", "rsv_up"),
         ("marks", "today@2"),
         ("estimation", "iv_rmse"),

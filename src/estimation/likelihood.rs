@@ -1,6 +1,6 @@
 //! A model's negative log-likelihood as an objective, with exact gradients and optional penalties.
 
-use nalgebra::{DMatrix, DVector, SVector};
+use nalgebra::{DMatrix, DVector};
 
 use super::coordinates::{Coordinates, differentiate};
 use crate::error::Result;
@@ -9,8 +9,8 @@ use crate::models::Model;
 use crate::models::history::History;
 use crate::models::model::Values;
 use crate::models::parameter::Role;
+use crate::numerics::dual::Dual;
 use crate::numerics::optimise::{Local, Objective};
-use crate::numerics::real::{Dual, gradient, with_gradient};
 
 /// Residuals whose squares are added to an objective; `None` rules the model out.
 pub type Penalty<'a> = &'a (dyn Fn(&Model) -> Option<Vec<f64>> + Sync);
@@ -68,15 +68,16 @@ fn collect<const W: usize>(
     active: &[usize],
     run: impl Fn(&Values<Dual<W>>, &mut dyn FnMut(Dual<W>)),
 ) -> (f64, DMatrix<f64>) {
-    let seed = |(index, &value): (usize, &f64)| {
-        with_gradient(value, SVector::from_fn(|slot, _| f64::from(active.get(slot) == Some(&index))))
+    let seed = |(index, &value): (usize, &f64)| Dual {
+        value,
+        gradient: std::array::from_fn(|slot| f64::from(active.get(slot) == Some(&index))),
     };
     let (mut total, mut scores) = (0.0, Vec::new());
     run(
         &Values { kind: values.kind, all: values.all.iter().enumerate().map(seed).collect() },
         &mut |score| {
-            total += score.re;
-            scores.extend_from_slice(&gradient(score).as_slice()[..active.len()]);
+            total += score.value;
+            scores.extend_from_slice(&score.gradient[..active.len()]);
         },
     );
     (total, DMatrix::from_vec(active.len(), scores.len() / active.len(), scores))

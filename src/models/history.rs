@@ -7,7 +7,8 @@ use super::kind::Kind;
 use super::model::Values;
 use super::parameter::Parameter;
 use crate::market::sample::{Day, Sample};
-use crate::numerics::real::{Dual, Real};
+use crate::numerics::dual::Dual;
+use crate::numerics::real::Real;
 
 /// Where a filter holds a variance that would go negative.
 pub const FILTER_FLOOR: f64 = 1e-9;

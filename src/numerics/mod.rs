@@ -3,6 +3,7 @@
 pub mod complex_erfc;
 pub mod complex_lanes;
 pub mod draws;
+pub mod dual;
 mod elementary;
 pub mod lanes;
 pub mod latest;

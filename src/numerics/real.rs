@@ -1,11 +1,35 @@
 //! Reals that may carry a gradient, so that one likelihood serves for values and for scores.
 
-use nalgebra::{Const, SVector, U1};
-use num_dual::{Derivative, DualNum, DualSVec64};
+use std::iter::Sum;
+use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
+use super::dual::Dual;
 use super::special;
 
-pub trait Real: DualNum<Primitive = f64> + Copy + Send + Sync {
+/// The four operations, with this on their right.
+pub trait Arithmetic<Right>:
+    Add<Right, Output = Self> + Sub<Right, Output = Self> + Mul<Right, Output = Self> + Div<Right, Output = Self>
+{
+}
+
+impl Arithmetic<f64> for f64 {}
+impl<const W: usize> Arithmetic<f64> for Dual<W> {}
+impl<const W: usize> Arithmetic<Self> for Dual<W> {}
+
+pub trait Real:
+    Arithmetic<Self>
+    + Arithmetic<f64>
+    + Neg<Output = Self>
+    + AddAssign
+    + SubAssign
+    + MulAssign
+    + Sum
+    + From<f64>
+    + Copy
+    + Send
+    + Sync
+    + 'static
+{
     fn value(self) -> f64;
 
     /// The result of a function computed on plain values, given its partial derivatives.
@@ -28,6 +52,34 @@ pub trait Real: DualNum<Primitive = f64> + Copy + Send + Sync {
         if self.value() < floor { Self::of(floor) } else { self }
     }
 
+    #[inline]
+    fn recip(self) -> Self {
+        let inverse = self.value().recip();
+        Self::chain(inverse, [(-inverse * inverse, self)])
+    }
+
+    #[inline]
+    fn sqrt(self) -> Self {
+        let root = self.value().sqrt();
+        Self::chain(root, [(root * self.value().recip() * 0.5, self)])
+    }
+
+    #[inline]
+    fn exp(self) -> Self {
+        let power = self.value().exp();
+        Self::chain(power, [(power, self)])
+    }
+
+    #[inline]
+    fn exp_m1(self) -> Self {
+        Self::chain(self.value().exp_m1(), [(self.value().exp(), self)])
+    }
+
+    #[inline]
+    fn ln(self) -> Self {
+        Self::chain(self.value().ln(), [(self.value().recip(), self)])
+    }
+
     fn ln_gamma(self) -> Self {
         Self::chain(special::ln_gamma(self.value()), [(special::digamma(self.value()), self)])
     }
@@ -45,32 +97,25 @@ impl Real for f64 {
     }
 }
 
-/// A real with `W` partial derivatives.
-pub type Dual<const W: usize> = DualSVec64<W>;
-
 impl<const W: usize> Real for Dual<W> {
     #[inline]
     fn value(self) -> f64 {
-        self.re
+        self.value
     }
 
     #[inline]
     fn chain<const N: usize>(value: f64, partials: [(f64, Self); N]) -> Self {
-        let mut total = Self::of(0.0);
+        let mut total = Self::of(value);
         for (slope, argument) in partials {
-            total += argument * slope;
+            total += if slope.is_finite() {
+                argument.map(0.0, |partial| partial * slope)
+            } else {
+                // A constant stays one where the slope is infinite, as at the root of a variance floored at zero.
+                argument.map(0.0, |partial| if partial == 0.0 { 0.0 } else { partial * slope })
+            };
         }
-        total.re = value;
         total
     }
-}
-
-pub fn with_gradient<const W: usize>(value: f64, gradient: SVector<f64, W>) -> Dual<W> {
-    Dual::new(value, Derivative::some(gradient))
-}
-
-pub fn gradient<const W: usize>(x: Dual<W>) -> SVector<f64, W> {
-    x.eps.unwrap_generic(Const::<W>, U1)
 }
 
 /// The log density of a centred normal.
@@ -87,4 +132,40 @@ pub fn ln_normal<R: Real>(deviation: R, variance: R) -> R {
 /// The log density at `y` of the inverse Gaussian with mean `delta` and shape `delta²`.
 pub fn ln_inverse_gaussian<R: Real>(y: R, delta: R) -> R {
     ln_normal(y - delta, y) + (delta / y).ln()
+}
+
+#[cfg(test)]
+mod tests {
+    use num_dual::{Dual64, DualNum};
+
+    use super::*;
+
+    #[test]
+    fn every_operation_has_the_gradient_that_num_dual_gives() {
+        macro_rules! formula {
+            ($x:expr, $y:expr) => {{
+                let (x, y) = ($x, $y);
+                let mut total = (x * y - x / y + 2.0).sqrt() * 3.0;
+                total += (-x).exp() / 7.0;
+                total -= (y - 0.25).ln();
+                total *= (x + y).recip();
+                [total, x.exp_m1()].into_iter().sum()
+            }};
+        }
+        for (x, y) in [(0.3, 1.7), (2.5, 0.9), (1e-8, 40.0)] {
+            let ours: Dual<2> =
+                formula!(Dual { value: x, gradient: [1.0, 0.0] }, Dual { value: y, gradient: [0.0, 1.0] });
+            for (axis, [dx, dy]) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
+                let theirs: Dual64 = formula!(Dual64::new(x, dx), Dual64::new(y, dy));
+                assert!((ours.value / theirs.re - 1.0).abs() < 1e-14);
+                assert!((ours.gradient[axis] / theirs.eps - 1.0).abs() < 1e-14);
+            }
+        }
+    }
+
+    #[test]
+    fn a_value_held_at_zero_has_a_root_without_a_gradient() {
+        let floored = Dual { value: -1.0, gradient: [1.0, 2.0] }.at_least(0.0);
+        assert_eq!(floored.sqrt().gradient, [0.0; 2]);
+    }
 }

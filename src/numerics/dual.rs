@@ -58,6 +58,10 @@ macro_rules! operator {
             type Output = Self;
 
             #[inline]
+            #[allow(
+                clippy::suspicious_arithmetic_impl,
+                reason = "the product and quotient rules mix operators"
+            )]
             fn $method(self, $y: $right) -> Self {
                 let $x = self;
                 $result

@@ -114,12 +114,17 @@ impl Source {
         let (mut stream, mut buffer) = (self.open(false)?.0, [0; 1 << 14]);
         let (mut rows, mut has_digit) = (0, false);
         while let count @ 1.. = stream.read(&mut buffer).map_err(unreadable)? {
-            let mut start = 0;
-            for end in memchr::memchr2_iter(b'\n', b'\r', &buffer[..count]) {
-                rows += usize::from(has_digit || buffer[start..end].iter().any(u8::is_ascii_digit));
-                (start, has_digit) = (end + 1, false);
+            // Seeks a digit and then its line's end, so that a run of blank lines is passed in one scan.
+            let mut rest = &buffer[..count];
+            while let Some(found) = if has_digit {
+                memchr::memchr2(b'\n', b'\r', rest)
+            } else {
+                rest.iter().position(u8::is_ascii_digit)
+            } {
+                rows += usize::from(has_digit);
+                has_digit = !has_digit;
+                rest = &rest[found + 1..];
             }
-            has_digit |= buffer[start..count].iter().any(u8::is_ascii_digit);
             if rows > most {
                 return Ok(true);
             }

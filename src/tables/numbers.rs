@@ -33,8 +33,11 @@ fn is_mark(cell: &str) -> bool {
         "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#NV",
         "#WERT!", "#DATA!",
     ];
-    ERRORS.iter().any(|error| cell.starts_with(error))
-        || MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+    if cell.starts_with('#') {
+        ERRORS.iter().any(|error| cell.starts_with(error))
+    } else {
+        MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+    }
 }
 
 /// For a cell that is seen before the file's decimal mark is settled.

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::OnceLock;
 
-use crate::fault::{Cause, Fault};
-use crate::fault::{Error, Result, excerpt};
+use crate::fault::{Cause, Error, Fault, Result, excerpt};
 
 /// Each meaning, and the headers that carry it: best first, normalised, and separated by spaces.
 pub struct Vocabulary {

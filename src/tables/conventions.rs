@@ -1,7 +1,6 @@
 //! Settles a file's decimal mark and date order from its own cells, and reads cells by them.
 
 use std::cell::RefCell;
-
 use std::ops::ControlFlow;
 
 use jiff::civil::Date;

@@ -4,7 +4,6 @@ pub mod calendar;
 pub mod checks;
 pub mod daily;
 pub mod engine;
-
 mod foreign;
 pub mod guard;
 pub mod input;

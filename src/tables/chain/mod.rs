@@ -205,8 +205,10 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
     require(
         has(&["strike"]) || has_no_option,
         "/columns",
-        grid.lacks_key("the strike",
-        "name it with columns=strike:HEADER, and the quotes likewise, as bid and ask or call_bid and put_ask"),
+        grid.lacks_key(
+            "the strike",
+            "name it with columns=strike:HEADER, and the quotes likewise, as bid and ask or call_bid and put_ask",
+        ),
     );
     require(
         has(&["type"]) || leg.kind.or(section.kind).or(facts.kind).is_some(),

@@ -1,10 +1,10 @@
 //! Where a calibration starts: a named model, a fit to the history, or the recommended recipe.
 
-use super::CalibrationRequest;
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::CalibrationRequest;
 use crate::estimation::past::Anchor;
 use crate::estimation::{fit, recipe};
 use crate::fault::{Error, Result, ensure};

@@ -6,13 +6,16 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
+use utoipa::openapi::{RefOr, Schema};
 
 use crate::fault::{Error, Result, excerpt, pointer_to};
+use crate::service::replies::to_value;
 
 pub struct Field {
     pub name: String,
     pub about: String,
     pub shape: Shape,
+    pub is_required: bool,
     /// With every reference resolved.
     pub schema: Value,
 }
@@ -29,20 +32,28 @@ pub enum Shape {
 
 /// A type's fields, which are found once.
 pub fn of<T: ToSchema + 'static>() -> &'static [Field] {
+    of_schema(TypeId::of::<T>(), T::schema, T::schemas)
+}
+
+type Named = Vec<(String, RefOr<Schema>)>;
+
+fn of_schema(key: TypeId, schema: fn() -> RefOr<Schema>, referred: fn(&mut Named)) -> &'static [Field] {
     static KNOWN: LazyLock<Mutex<HashMap<TypeId, &'static [Field]>>> = LazyLock::new(Mutex::default);
-    KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(TypeId::of::<T>()).or_insert_with(|| {
+    KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(|| {
         let mut named = Vec::new();
-        T::schemas(&mut named);
-        let named = named.into_iter().map(|(name, schema)| (name, serde_json::json!(schema))).collect();
-        members(&serde_json::json!(T::schema()), &named).leak()
+        referred(&mut named);
+        let named = named.into_iter().map(|(name, schema)| (name, to_value(&schema))).collect();
+        members(&to_value(&schema()), &named).leak()
     })
 }
 
 fn members(schema: &Value, named: &Map<String, Value>) -> Vec<Field> {
     let field = |(name, property): (&String, &Value)| {
+        let is_required =
+            schema["required"].as_array().is_some_and(|names| names.iter().any(|own| own == name));
         let schema = resolved(property, named);
         let about = schema["description"].as_str().unwrap_or_default().replace('\n', " ");
-        Field { name: name.clone(), about, shape: shape(&schema, named), schema }
+        Field { name: name.clone(), about, shape: shape(&schema, named), is_required, schema }
     };
     schema["properties"].as_object().into_iter().flatten().map(field).collect()
 }

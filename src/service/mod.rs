@@ -4,14 +4,13 @@
 //! a reply. They block, and know nothing of HTTP.
 
 #[macro_use]
-mod groups;
+pub mod requests;
 
 pub mod cases;
 pub mod fields;
 pub mod jobs;
 pub mod limits;
 pub mod replies;
-pub mod requests;
 pub mod stored;
 
 mod resolve;
@@ -19,12 +18,12 @@ mod schema;
 
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
 use self::limits::Limits;
 use self::replies::Tabular;
 use self::requests::input::{Files, Input};
+use self::requests::members::Fields;
 use self::stored::cache::Caches;
 use self::stored::set::Definition;
 use crate::fault::{Cause, Error, Result};
@@ -56,11 +55,23 @@ impl Service {
 pub use crate::numerics::lanes::instruction_set;
 
 /// A request that can be read from JSON, from a query string, or from those and a file.
-pub trait Request: DeserializeOwned + ToSchema + 'static {
+pub trait Request: Fields + Default + ToSchema + 'static {
     /// The field that a file, or a bare array, stands for.
     const TABLE: &'static str;
     /// Whether the table can be a panel or intraday prices, which have higher limits.
     const BULK: bool = false;
+
+    fn form() -> Form {
+        Form { table: Self::TABLE, is_bulk: Self::BULK, fields: fields::of::<Self>() }
+    }
+}
+
+/// What a [`Request`] says of itself, as a value, so that what takes it is compiled once.
+#[derive(Clone, Copy)]
+pub struct Form {
+    pub table: &'static str,
+    pub is_bulk: bool,
+    pub fields: &'static [fields::Field],
 }
 
 pub trait UseCase: Request {
@@ -117,24 +128,25 @@ impl<'a> Context<'a> {
 
     /// Parses the request, and keeps its files for when they are needed.
     pub fn read<R: Request>(&mut self, input: Input) -> Result<R> {
-        let (request, files) = input.open(self)?;
-        self.files = files;
+        let mut request = R::default();
+        self.files = input.open(&mut request, R::form(), self)?;
         Ok(request)
     }
 
-    /// Parses and runs a request. Where it needs a column that was left out, the error is that column's own.
+    /// Parses and runs a request.
     pub fn run<U: UseCase>(&mut self, input: Input) -> Result<U::Reply> {
         let request = self.read::<U>(input)?;
-        request.run(self).map_err(|error| {
-            let is_needed = |(meaning, _): &&(&str, Error)| {
-                error
-                    .causes()
-                    .any(|cause| matches!(cause, Cause::Needs(columns) if columns.contains(meaning)))
-            };
-            if let Some((_, cause)) = self.left_out.iter().find(is_needed) {
-                return cause.clone();
-            }
-            if self.has_history { replies::wording::errors::in_history(error) } else { error }
-        })
+        request.run(self).map_err(|error| self.traced_to_history(error))
+    }
+
+    /// Where the request needed a column that was left out, the error is that column's own.
+    fn traced_to_history(&self, error: Error) -> Error {
+        let is_needed = |(meaning, _): &&(&str, Error)| {
+            error.causes().any(|cause| matches!(cause, Cause::Needs(columns) if columns.contains(meaning)))
+        };
+        if let Some((_, cause)) = self.left_out.iter().find(is_needed) {
+            return cause.clone();
+        }
+        if self.has_history { replies::wording::errors::in_history(error) } else { error }
     }
 }

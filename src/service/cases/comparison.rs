@@ -20,13 +20,14 @@ use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::SERIES;
 use crate::service::requests::checks::check_window;
+use crate::service::requests::groups::HistoryFields;
 use crate::service::{Context, Job, Request, UseCase};
 
 const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];
 
 request! {
     #[schema(examples(json!({"series": "sample", "window": 500, "horizons": [1, 5]})))]
-    ComparisonRequest [history] {
+    ComparisonRequest {
         /// Of `har`, `ar1`, `ar3`, `ar22` and `arfima`, which are the default, and any model's type, which is refitted.
         models: Option<Vec<String>>,
         /// Stored sets to add, with their parameters held.
@@ -34,8 +35,7 @@ request! {
         /// Days in the rolling window; 1,000 by default, or half of a shorter series.
         window: Option<usize>,
         /// Days ahead; 1, 5 and 10 by default.
-        #[serde(alias = "days")]
-        horizons: Option<Vec<u32>>,
+        horizons or "days": Option<Vec<u32>>,
         /// Days between the fits of a model's type; 250 by default.
         refit_every: Option<usize>,
         /// The series' first day to use.
@@ -44,7 +44,7 @@ request! {
         until: Option<Date>,
         /// Of the confidence set's bootstrap.
         seed: Option<u64>,
-    }
+    } [history: HistoryFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -141,7 +141,7 @@ impl UseCase for ComparisonRequest {
     fn run(mut self, context: &mut Context) -> Result<ComparisonReply> {
         const LEAST_FORECASTS: usize = 30;
         check_window(self.from, self.until)?;
-        let past = self.history(context)?;
+        let past = self.history.resolve(context)?;
         let (mut names, sets) =
             (self.models.unwrap_or(LINEAR.map(String::from).into()), self.parameter_sets.unwrap_or_default());
         let (horizons, refit_every) =

@@ -13,16 +13,17 @@ use crate::pricing::Method;
 use crate::pricing::distribution::Moments;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
+use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21, 252]})))]
-    MomentsRequest [model market horizons engine past] {
+    MomentsRequest [model: ModelFields] {
         measure: Option<Measure>,
         /// Trading days; nine horizons from 5 to 252 by default.
         days: Option<Vec<u32>>,
-    }
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -62,9 +63,16 @@ impl UseCase for MomentsRequest {
     type Reply = MomentsReply;
 
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
-        let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
-        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
-        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
+        let (settings, measure) = (self.engine.settings(context)?, self.measure.unwrap_or_default());
+        let model_at = ModelAt::new(
+            self.model.choice(),
+            &self.past.resolve(context)?,
+            self.now.market(),
+            measure,
+            context,
+        )?;
+        let maturities =
+            self.horizons.with_days(self.days.take()).resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
         let surface = model_at.surface(measure, &settings, context)?;
         let laws = model_at.laws((measure, surface.as_deref()), &maturities.tenors, &settings, context)?;
         let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
@@ -90,7 +98,7 @@ impl UseCase for MomentsRequest {
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21], "points": 21})))]
-    DensityRequest [model market horizons engine past] {
+    DensityRequest [model: ModelFields] {
         measure: Option<Measure>,
         /// Trading days; 21 by default.
         days: Option<Vec<u32>>,
@@ -101,15 +109,14 @@ request! {
         /// The log returns themselves, in place of `points`.
         log_returns: Option<Vec<f64>>,
         /// Probabilities; from 0.01 to 0.99 by default.
-        #[serde(alias = "probabilities")]
-        quantiles: Option<Vec<f64>>,
-    }
+        quantiles or "probabilities": Option<Vec<f64>>,
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
 }
 
 /// `even` spaces log returns evenly. `mass` puts them closest where the density is highest.
 #[derive(Clone, Copy, PartialEq, Serialize, serde::Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum Spacing {
+pub enum Spacing {
     Even,
     Mass,
 }
@@ -214,7 +221,7 @@ impl UseCase for DensityRequest {
     type Reply = DensityReply;
 
     fn run(mut self, context: &mut Context) -> Result<DensityReply> {
-        let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
+        let (settings, measure) = (self.engine.settings(context)?, self.measure.unwrap_or_default());
         let asked_for = (
             self.quantiles.is_some(),
             self.points.is_some() || self.log_returns.is_some() || self.spacing.is_some(),
@@ -235,8 +242,15 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
-        let maturities = self.horizons().resolve(&[21], rows_each, model_at.clock(), context)?;
+        let model_at = ModelAt::new(
+            self.model.choice(),
+            &self.past.resolve(context)?,
+            self.now.market(),
+            measure,
+            context,
+        )?;
+        let maturities =
+            self.horizons.with_days(self.days.take()).resolve(&[21], rows_each, model_at.clock(), context)?;
         let surface = model_at.surface(measure, &settings, context)?;
         let laws = model_at.laws((measure, surface.as_deref()), &maturities.tenors, &settings, context)?;
         let (watch, spot, mut quantiles, mut results) =

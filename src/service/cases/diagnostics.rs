@@ -13,12 +13,13 @@ use crate::market::series::{self, Observation};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
+use crate::service::requests::groups::{HistoryFields, ModelFields};
 use crate::service::resolve::choice::{Chosen, PastChoice};
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-p-lharg", "series": "sample", "lags": 5})))]
-    DiagnosticsRequest [model history] {
+    DiagnosticsRequest [model: ModelFields] {
         /// The first day to describe.
         from: Option<Date>,
         /// The last.
@@ -29,7 +30,7 @@ request! {
         simulated_days: Option<u32>,
         /// The same seed gives the same path; 0 by default.
         seed: Option<u64>,
-    }
+    } [history: HistoryFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -164,10 +165,11 @@ impl UseCase for DiagnosticsRequest {
 
     fn run(mut self, context: &mut Context) -> Result<DiagnosticsReply> {
         check_window(self.from, self.until)?;
-        let (lags, mut past) = (self.lags.unwrap_or(60), self.history(context)?.unanchored());
+        let (lags, mut past) = (self.lags.unwrap_or(60), self.history.resolve(context)?.unanchored());
         ensure((1..=1000).contains(&lags), "/lags", "`lags` must be from 1 to 1000")?;
-        let has_model = self.parameter_set.is_some() || self.model.is_some() || self.simulated_days.is_some();
-        let chosen = has_model.then(|| self.choice().resolve_start(&past, context)).transpose()?;
+        let has_model =
+            self.model.parameter_set.is_some() || self.model.model.is_some() || self.simulated_days.is_some();
+        let chosen = has_model.then(|| self.model.choice().resolve_start(&past, context)).transpose()?;
         let mut sources: Vec<(&'static str, Named)> = Vec::new();
         if let Some(chosen) = &chosen {
             let sample = sample_of(chosen, self.until, context)?;

@@ -19,6 +19,7 @@ use crate::pricing::Pricer;
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
+use crate::service::requests::groups::{ChainFields, EngineFields, PastFields};
 use crate::service::resolve::choice::{Choice, Chosen, StateSource};
 use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
@@ -28,15 +29,14 @@ request! {
         "parameter_sets": ["spx-harg", "spx-zm-jlharg"], "spot": 100, "rate": 0.04, "dividend_yield": 0.015,
         "quotes": [{"type": "put", "strike": 95, "days": 63, "bid": 1.5, "ask": 1.7}]
     })))]
-    EvaluationRequest [chain engine past] {
+    EvaluationRequest {
         /// The sets to compare.
         #[serde(default)]
         parameter_sets: Vec<String>,
         /// Also marks each date and rolls it to the next, beside sticky strike and sticky moneyness, and scores its hedges.
         marks: Option<bool>,
         /// One chain, or a panel whose rows have a `quote_date`.
-        #[serde(alias = "options")]
-        quotes: Option<Vec<Quote>>,
+        quotes or "options": Option<Vec<Quote>>,
         /// The one of the sets that ratios are to; the first by default.
         benchmark: Option<String>,
         /// The first quote date to judge.
@@ -53,7 +53,7 @@ request! {
         loss: Option<Loss>,
         /// A recalibration's pull toward the set's values; by default the one that the set was calibrated with.
         regularisation: Option<f64>,
-    }
+    } [chain: ChainFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -228,8 +228,9 @@ impl UseCase for EvaluationRequest {
             "/walk_forward",
             "`window`, `free`, `loss` and `regularisation` need `walk_forward`",
         )?;
-        let options = options(self.free.take(), self.loss, self.regularisation, self.settings(context)?)?;
-        let mut past = self.past(context)?;
+        let options =
+            options(self.free.take(), self.loss, self.regularisation, self.engine.settings(context)?)?;
+        let mut past = self.past.resolve(context)?;
         // All sets price the same contracts, so the first that keeps a calendar lends it to the rest.
         for name in &names {
             let set = context.set(name)?;
@@ -264,7 +265,11 @@ impl UseCase for EvaluationRequest {
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
         let needs_earlier = window.is_some() || with_marks;
-        let panel = self.facts(past.calendar.resolve()?).load::<Self>(self.quotes.take(), context)?;
+        let panel = self.chain.facts(self.past.history.file.hints(), past.calendar.resolve()?).load(
+            Self::form(),
+            self.quotes.take(),
+            context,
+        )?;
         let Filtered { quotes, counts, reading } =
             Filtered::of(&panel, self.filters, (self.from.filter(|_| !needs_earlier), self.until), false)?;
         let panel = with_marks.then_some(panel);

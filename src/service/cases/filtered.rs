@@ -15,17 +15,18 @@ use crate::models::Kind;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
+use crate::service::requests::groups::{HistoryFields, ModelFields};
 use crate::service::resolve::choice::Chosen;
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-p-lharg", "series": "sample", "from": "2024-12-02"})))]
-    FilteredRequest [model history] {
+    FilteredRequest [model: ModelFields] {
         /// The first day to show. The filter still starts at the history's first.
         from: Option<Date>,
         /// The last day to read, which `rv_scale` is measured up to if no set or field gives it.
         until: Option<Date>,
-    }
+    } [history: HistoryFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -95,11 +96,12 @@ impl UseCase for FilteredRequest {
     fn run(mut self, context: &mut Context) -> Result<FilteredReply> {
         check_window(self.from, self.until)?;
         ensure(
-            self.state.is_none() && self.vix.is_none(),
+            self.model.state.is_none() && self.model.vix.is_none(),
             "/state",
             "the states come from the history alone; leave out `state` and `vix`",
         )?;
-        let chosen = self.choice().resolve_start(&self.history(context)?.unanchored(), context)?;
+        let chosen =
+            self.model.choice().resolve_start(&self.history.resolve(context)?.unanchored(), context)?;
         let kind = chosen.pricer.model.kind;
         ensure(kind.history.is_some(), "/model", format_args!("{} has no state to filter", kind.name))?;
         let sample = sample_of(&chosen, self.until, context)?

@@ -20,6 +20,7 @@ use crate::service::replies::wording::errors::SERIES;
 use crate::service::replies::{hex, tabular, to_text, to_value};
 use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::{check_description, check_deviations, check_name, check_window};
+use crate::service::requests::groups::HistoryFields;
 use crate::service::requests::input::Object;
 use crate::service::resolve::choice::PastChoice;
 use crate::service::stored::set::Definition;
@@ -29,10 +30,9 @@ use crate::tables::Reading;
 
 request! {
     #[schema(examples(json!({"type": "p_lharg", "series": "sample", "save_as": "sample-p-lharg"})))]
-    FitRequest [history] {
+    FitRequest {
         /// The model to fit.
-        #[serde(rename = "type")]
-        kind: String,
+        kind as "type": String,
         /// The window's first day.
         from: Option<Date>,
         /// Its last.
@@ -57,7 +57,7 @@ request! {
         newey_west_lags: Option<u8>,
         /// 400 by default.
         max_iterations: Option<u16>,
-    }
+    } [history: HistoryFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -363,7 +363,8 @@ impl UseCase for FitRequest {
         check_window(self.from, self.until)?;
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let (options, past, watch) = (self.options(kind)?, self.history(context)?, context.watch.clone());
+        let (options, past, watch) =
+            (self.options(kind)?, self.history.resolve(context)?, context.watch.clone());
         let fitted = Fitted::new((kind, &options), &past, (self.from, self.until), &watch, context)?;
         let (usable, unconstrained) = (fitted.usable(), &fitted.fit.unconstrained);
         let converged = usable.unwrap_or(unconstrained).optimum.converged;

@@ -10,6 +10,7 @@ use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
 use crate::market::vix;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::groups::{ChainFields, FileFields, MarketFields};
 use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::Chain;
 use crate::service::{Context, Request, UseCase};
@@ -20,10 +21,9 @@ request! {
         "spot": 5000, "rate": 0.04, "dividend_yield": 0.015,
         "quotes": [{"type": "put", "strike": 4800, "days": 21, "bid": 24.1, "ask": 24.6}]
     })))]
-    ImpliedRequest [chain calendar file] {
-        #[serde(alias = "options")]
-        quotes: Option<Vec<Quote>>,
-    }
+    ImpliedRequest {
+        quotes or "options": Option<Vec<Quote>>,
+    } [chain: ChainFields, market: MarketFields, file: FileFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -88,8 +88,10 @@ impl UseCase for ImpliedRequest {
 
     fn run(self, context: &mut Context) -> Result<ImpliedReply> {
         const BYTES_A_ROW: usize = 800;
-        let Chain { quotes, contracts, at, calendar, reading, .. } =
-            self.facts(self.calendar().resolve()?).load::<Self>(self.quotes, context)?;
+        let Chain { quotes, contracts, at, calendar, reading, .. } = self
+            .chain
+            .facts(self.file.hints(), self.market.stated().resolve()?)
+            .load(Self::form(), self.quotes, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let vix = vix::by_time(&contracts, &quotes).remove(&at);
         let results = quotes

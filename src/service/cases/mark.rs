@@ -16,6 +16,7 @@ use crate::market::quote::{Id, OptionType, Quote, Settlement};
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};
+use crate::service::requests::groups::{ChainFields, ModelFields, PastFields};
 use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::{Chain, Facts};
 use crate::service::resolve::marking::Marked;
@@ -35,17 +36,16 @@ request! {
             {"type": "call", "strike": 5200, "bid": 11.9, "ask": 12.3}
         ]
     })))]
-    MarkRequest [model chain past] {
+    MarkRequest [model: ModelFields] {
         /// One chain, of one moment.
-        #[serde(alias = "options")]
-        quotes: Option<Vec<Quote>>,
+        quotes or "options": Option<Vec<Quote>>,
         /// Saves the mark as this set's next version.
         save_as: Option<String>,
         /// Kept with the saved mark.
         description: Option<String>,
         /// Keeps the mark with its job, where `parameter_set=job:ID` finds it for as long as the job is kept.
         draft: Option<bool>,
-    }
+    } [chain: ChainFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -137,12 +137,17 @@ impl UseCase for MarkRequest {
     fn run(mut self, context: &mut Context) -> Result<MarkReply> {
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let past = self.past(context)?;
-        let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let facts = Facts { to_mark: true, ..self.facts(past.calendar_with(named.as_deref()).resolve()?) };
-        let chain = facts.load::<Self>(self.quotes.take(), context)?;
+        let past = self.past.resolve(context)?;
+        let named = self.model.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
+        let facts = Facts {
+            to_mark: true,
+            ..self
+                .chain
+                .facts(self.past.history.file.hints(), past.calendar_with(named.as_deref()).resolve()?)
+        };
+        let chain = facts.load(Self::form(), self.quotes.take(), context)?;
         let Marked { prior, state, made: Made { index: mark, vix: vix_mark, audit }, .. } =
-            self.choice().mark(&past, &chain, Error::from, context)?;
+            self.model.choice().mark(&past, &chain, Error::from, context)?;
         let vix = mark
             .as_ref()
             .and_then(|mark| mark.vix)

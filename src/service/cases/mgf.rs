@@ -12,18 +12,19 @@ use crate::numerics::stats::distinct;
 use crate::pricing::mgf::{MgfStatus, log_mgf};
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::groups::{ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-lharg", "measure": "q", "days": [21], "z": [[1, 0], [0.5, 10]]})))]
-    MgfRequest [model market past] {
+    MgfRequest [model: ModelFields] {
         measure: Option<Measure>,
         /// Trading days.
         days: Vec<u32>,
         /// Complex arguments, each as [re, im].
         z: Vec<[f64; 2]>,
-    }
+    } [now: SpotFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -98,9 +99,9 @@ impl UseCase for MgfRequest {
         context.memory.grow(asked.len() * self.z.len(), 400)?;
         let ascending = distinct(asked.iter().copied());
         let model_at = ModelAt::new(
-            self.choice(),
-            &self.past(context)?,
-            self.market(),
+            self.model.choice(),
+            &self.past.resolve(context)?,
+            self.now.market(),
             self.measure.unwrap_or_default(),
             context,
         )?;

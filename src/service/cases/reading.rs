@@ -13,20 +13,21 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::series::in_whole;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::daily;
+use crate::service::requests::groups::{ChainFields, FileFields, MarketFields};
 use crate::service::{Context, Request, UseCase};
 use crate::tables::source::Source;
 use crate::tables::{Reading, intraday};
 
 request! {
     #[schema(examples(json!({"text": "date,close\n2024-03-11,5117.94\n2024-03-12,5175.27\n"})))]
-    ReadingRequest [chain calendar file] {
+    ReadingRequest {
         /// The table itself, in place of a file.
         text: Option<String>,
         /// What to read it as; by default the first kind that it can be.
         kind: Option<TableKind>,
         /// The rows to show; 10 by default, and at most 1000.
         limit: Option<usize>,
-    }
+    } [chain: ChainFields, market: MarketFields, file: FileFields]
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -104,18 +105,18 @@ impl ReadingRequest {
         calendar: &Calendar,
         context: &mut Context,
     ) -> Result<ReadingReply> {
-        let mut facts = self.facts(calendar.clone());
-        let (quotes, title, reading) = match facts.read::<Self>(file, context) {
+        let mut facts = self.chain.facts(self.file.hints(), calendar.clone());
+        let (quotes, title, reading) = match facts.read(Self::form(), file, context) {
             // A file is read the same without its spot, so that is listed and not refused.
             Err(Error::Invalid(faults))
                 if faults.iter().all(|fault| fault.pointer.as_deref() == Some("/spot")) =>
             {
                 facts.underlying = Some(crate::market::quote::Underlying::Vix);
-                facts.read::<Self>(file, context)?
+                facts.read(Self::form(), file, context)?
             }
             outcome => outcome?,
         };
-        let spot = |quote: &Quote| self.spot.or(quote.spot.get()).or(title.spot);
+        let spot = |quote: &Quote| self.chain.now.spot.or(quote.spot.get()).or(title.spot);
         let time = |quote: &Quote| quote.stamp.or(title.stamp).map(|stamp| spelled(stamp, calendar));
         let row = |quote: &Quote| {
             json!({
@@ -127,11 +128,12 @@ impl ReadingRequest {
                 "multiplier": quote.multiplier.get(),
             })
         };
-        let is_dated = self.valuation_date.or(self.valuation_time).or(title.stamp).is_some();
+        let is_dated =
+            self.chain.now.valuation_date.or(self.chain.now.valuation_time).or(title.stamp).is_some();
         let lacking = [
             (
                 "spot",
-                self.underlying.is_none()
+                self.chain.underlying.is_none()
                     && quotes.iter().any(|quote| spot(quote).is_none() && !quote.is_vix()),
             ),
             (
@@ -161,7 +163,7 @@ impl ReadingRequest {
         context: &mut Context,
     ) -> Result<ReadingReply> {
         let (rows, reading) =
-            daily::table(None, Some(file.clone()), ("file", true), &self.hints(), calendar, context)?;
+            daily::table(None, Some(file.clone()), ("file", true), &self.file.hints(), calendar, context)?;
         check::whole(&rows, calendar, &mut context.notices).map_err(|flaw| in_whole("file", flaw))?;
         let reading = reading.unwrap_or_default();
         let row = |day| {
@@ -190,7 +192,7 @@ impl ReadingRequest {
     ) -> Result<ReadingReply> {
         file.size()?;
         let (mut results, mut count, mut span) = (Vec::new(), 0, None);
-        let reading = intraday::read(file, &self.hints(), calendar, &mut |record| {
+        let reading = intraday::read(file, &self.file.hints(), calendar, &mut |record| {
             let (first, last) = span.unwrap_or((record.moment, record.moment));
             (count, span) = (count + 1, Some((record.moment.min(first), record.moment.max(last))));
             results
@@ -219,7 +221,7 @@ impl UseCase for ReadingRequest {
     type Reply = ReadingReply;
 
     fn run(mut self, context: &mut Context) -> Result<ReadingReply> {
-        let (calendar, limit) = (self.calendar().resolve()?, self.limit.unwrap_or(10).min(1000));
+        let (calendar, limit) = (self.market.stated().resolve()?, self.limit.unwrap_or(10).min(1000));
         context.memory.grow(self.text.as_ref().map_or(0, String::len), 1)?;
         let inline = self.text.take().map(|text| Source {
             watch: context.watch.quiet(),
@@ -255,7 +257,7 @@ impl UseCase for ReadingRequest {
                     drop(context.take_warnings())
                 }
                 Err(error)
-                    if self.kind.is_none() && self.columns.is_none() && is_other_kind(kind, &error) =>
+                    if self.kind.is_none() && self.file.columns.is_none() && is_other_kind(kind, &error) =>
                 {
                     let listing = error.causes().find_map(|cause| match cause {
                         Cause::LacksKeyColumn(listing) => Some(listing.as_str()),

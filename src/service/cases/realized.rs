@@ -12,6 +12,7 @@ use crate::numerics::watch::Watch;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_deviations;
+use crate::service::requests::groups::{FileFields, MarketFields};
 use crate::service::{Context, Request, UseCase};
 use crate::tables::source::Source;
 use crate::tables::{Reading, dates, intraday};
@@ -21,10 +22,9 @@ request! {
         {"timestamp": "2024-01-02 09:30:00", "price": 100.0}, {"timestamp": "2024-01-02 09:31:00", "price": 100.1},
         {"timestamp": "2024-01-02 09:32:00", "price": 99.9}, {"timestamp": "2024-01-02 09:33:00", "price": 100.05}
     ]})))]
-    RealizedRequest [calendar file] {
+    RealizedRequest {
         /// Ticks or bars of one instrument.
-        #[serde(alias = "ticks")]
-        prices: Option<Vec<IntradayPrice>>,
+        prices or "ticks": Option<Vec<IntradayPrice>>,
         /// The spacing of the clock grid; 300 by default.
         interval_seconds: Option<f64>,
         /// Samples every so many ticks, in place of a clock grid.
@@ -49,12 +49,12 @@ request! {
         overnight: Option<bool>,
         /// Leaves out days whose volatility is so many deviations above the 200 before; 4 suits an index.
         extreme_deviations: Option<f64>,
-    }
+    } [market: MarketFields, file: FileFields]
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct IntradayPrice {
+pub struct IntradayPrice {
     /// A date and a time, such as 2024-01-02T09:30:00.125.
     timestamp: String,
     /// A trade's price, or a bar's close.
@@ -66,7 +66,7 @@ struct IntradayPrice {
 /// `ratio` takes `bv` from `rv` on a jump day, and `threshold` takes `tbv`.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum JumpTest {
+pub enum JumpTest {
     #[default]
     Ratio,
     Threshold,
@@ -114,7 +114,7 @@ impl RealizedRequest {
             _ => return Err(Error::at("/every_ticks", "give `interval_seconds` or `every_ticks`, not both")),
         };
         Ok(Settings {
-            calendar: self.calendar().resolve()?,
+            calendar: self.market.stated().resolve()?,
             bar_stamp: self.bar_stamp,
             sampling,
             outlier_deviations: within(self.outlier_deviations, "outlier_deviations", [0.0, 10.0, 1e9])?,
@@ -170,7 +170,7 @@ impl UseCase for RealizedRequest {
             (None, Some(file)) => {
                 file.size()?;
                 let file = Source { watch: context.watch.clone(), ..file };
-                Some(intraday::read(&file, &self.hints(), &calendar, &mut take)?)
+                Some(intraday::read(&file, &self.file.hints(), &calendar, &mut take)?)
             }
             _ => return Err(Error::at("/prices", "give either `prices` or a file")),
         };

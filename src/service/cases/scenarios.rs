@@ -12,6 +12,7 @@ use crate::pricing::Settings;
 use crate::service::limits::Limits;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
 use crate::service::resolve::chain::is_panel;
 use crate::service::resolve::choice::Basis;
 use crate::service::resolve::positions::held;
@@ -31,10 +32,9 @@ request! {
             {"type": "future", "days": 42, "quantity": -2, "multiplier": 50}
         ]
     })))]
-    ScenarioRequest [model chain engine past] {
+    ScenarioRequest [model: ModelFields] {
         /// The book. If no row has a `quantity`, one of each is held.
-        #[serde(alias = "positions", alias = "quotes")]
-        options: Option<Vec<Quote>>,
+        options or "positions" or "quotes": Option<Vec<Quote>>,
         /// Money for a point of price, for rows that state none; 1 by default.
         multiplier: Option<f64>,
         /// Shares of the spot, such as -0.05; nine from -0.1 to 0.1 by default.
@@ -43,7 +43,7 @@ request! {
         vix_levels: Option<Vec<f64>>,
         /// Trading days; 0 by default.
         days_passed: Option<Vec<u32>>,
-    }
+    } [chain: ChainFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -138,11 +138,15 @@ impl UseCase for ScenarioRequest {
         const BYTES_A_POSITION: usize = 1500;
         let (limits, options) = (context.service.limits, self.options.take());
         let (grid, count) = self.grid(&limits)?;
-        let settings = Settings { wings: false, ..self.settings(context)? };
-        let (choice, past) = (self.choice(), self.past(context)?);
-        let stated = Stated { options, facts: &|calendar| self.facts(calendar), multiplier: self.multiplier };
+        let settings = Settings { wings: false, ..self.engine.settings(context)? };
+        let (choice, past) = (self.model.choice(), self.past.resolve(context)?);
+        let stated = Stated {
+            options,
+            facts: &|calendar| self.chain.facts(self.past.history.file.hints(), calendar),
+            multiplier: self.multiplier,
+        };
         let Sources { chosen, mut chain, states, mut basis, marks, vix_mark, vix_levels } =
-            Sources::new::<Self>(choice, &past, stated, &settings, context)?;
+            Sources::new(Self::form(), choice, &past, stated, &settings, context)?;
         if chain.quotes.iter().all(|quote| quote.size().is_none()) {
             context.warn("no_quantity", "no row has a `quantity`, so one of each was taken to be held");
             chain.quotes.iter_mut().for_each(|quote| quote.quantity = Some(1.0).into());

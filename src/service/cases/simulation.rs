@@ -13,12 +13,13 @@ use crate::pricing::Settings;
 use crate::pricing::simulation::{Path, simulate};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::groups::{ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-hargl", "measure": "p", "days": 5, "paths": 2, "seed": 1})))]
-    SimulationRequest [model market past] {
+    SimulationRequest [model: ModelFields] {
         measure: Option<Measure>,
         /// Trading days to simulate; 21 by default.
         days: Option<u32>,
@@ -28,7 +29,7 @@ request! {
         seed: Option<u64>,
         /// Probabilities. With them, rows are each day's quantiles in place of paths.
         quantiles: Option<Vec<f64>>,
-    }
+    } [now: SpotFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -91,7 +92,13 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), measure, context)?;
+        let model_at = ModelAt::new(
+            self.model.choice(),
+            &self.past.resolve(context)?,
+            self.now.market(),
+            measure,
+            context,
+        )?;
         let carry = model_at.carry(f64::from(days) / YEAR) / YEAR;
         let ModelAt { chosen, state, basis, spot, .. } = model_at;
         chosen.warn_if_mark(context);

@@ -18,13 +18,14 @@ use crate::pricing::valuation::Valuer;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
+use crate::service::requests::groups::{EngineFields, ModelFields, PastFields, SpotFields};
 use crate::service::requests::market::Market;
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "vix": 18, "days": [21, 63], "moneyness": [0.9, 1.0, 1.1]})))]
-    SurfaceRequest [model market engine past] {
+    SurfaceRequest [model: ModelFields] {
         /// Trading days; nine maturities from 5 to 252 by default.
         days: Option<Vec<u32>>,
         /// Dates, in place of `days`.
@@ -37,7 +38,7 @@ request! {
         strikes: Option<Vec<f64>>,
         /// In place of `moneyness`: Black forward deltas, negative for puts.
         deltas: Option<Vec<f64>>,
-    }
+    } [now: SpotFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -159,10 +160,10 @@ impl UseCase for SurfaceRequest {
     type Reply = SurfaceReply;
 
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
-        let (settings, past) = (self.settings(context)?, self.past(context)?);
-        let chosen = self.choice().resolve(&past, context)?;
+        let (settings, past) = (self.engine.settings(context)?, self.past.resolve(context)?);
+        let chosen = self.model.choice().resolve(&past, context)?;
         let mark = chosen.mark()?;
-        let market @ Market { spot, rate, dividend_yield, .. } = chosen.market(self.market(), context)?;
+        let market @ Market { spot, rate, dividend_yield, .. } = chosen.market(self.now.market(), context)?;
         let (axis, points) = self.points(spot)?;
         let is_by_strike = chosen.pricer.model.kind.regressors.is_some();
         ensure(

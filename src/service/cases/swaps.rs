@@ -21,6 +21,7 @@ use crate::pricing::expectation::log_contract_at;
 use crate::pricing::realized::{Accrued, Estimate, Product, Remaining, Terms};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::resolve::horizons::Maturities;
 use crate::service::{Context, Request, UseCase};
@@ -30,7 +31,7 @@ request! {
         "parameter_set": "spx", "vix": 16, "rate": 0.04, "dividend_yield": 0.015, "days": [42], "strikes": [0.18],
         "elapsed_days": 21, "realized_volatility": 0.12, "vega_notional": 100000, "paths": 8192
     })))]
-    SwapRequest [model market horizons engine past] {
+    SwapRequest [model: ModelFields] {
         /// Trading days still to run; 21, 63, 126 and 252 by default.
         days: Option<Vec<u32>>,
         /// All six by default.
@@ -51,7 +52,7 @@ request! {
         closes: Option<Vec<f64>>,
         /// Or the date of its first close, with the rest from the series.
         start_date: Option<Date>,
-    }
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -190,7 +191,7 @@ impl SwapRequest {
                 )
             }
         };
-        let since_close = self.spot.zip(last_close).map(|(spot, close)| (spot / close).ln());
+        let since_close = self.now.spot.zip(last_close).map(|(spot, close)| (spot / close).ln());
         /// Closes are rounded to a cent.
         const ROUNDING: f64 = 1e-4;
         match (model.at.is_open, since_close) {
@@ -247,8 +248,14 @@ impl UseCase for SwapRequest {
 
     fn run(mut self, context: &mut Context) -> Result<SwapReply> {
         self.check()?;
-        let (settings, annualisation) = (self.settings(context)?, self.annualisation.unwrap_or(YEAR));
-        let model = ModelAt::new(self.choice(), &self.past(context)?, self.market(), Measure::Q, context)?;
+        let (settings, annualisation) = (self.engine.settings(context)?, self.annualisation.unwrap_or(YEAR));
+        let model = ModelAt::new(
+            self.model.choice(),
+            &self.past.resolve(context)?,
+            self.now.market(),
+            Measure::Q,
+            context,
+        )?;
         let products =
             self.products.take().filter(|products| !products.is_empty()).unwrap_or(Product::ALL.into());
         let strikes: Vec<Option<f64>> = self
@@ -256,7 +263,7 @@ impl UseCase for SwapRequest {
             .take()
             .filter(|strikes| !strikes.is_empty())
             .map_or(vec![None], |strikes| strikes.into_iter().map(Some).collect());
-        let maturities = self.horizons().resolve(
+        let maturities = self.horizons.with_days(self.days.take()).resolve(
             &[21, 63, 126, 252],
             products.len() * strikes.len(),
             model.clock(),
@@ -285,7 +292,7 @@ impl UseCase for SwapRequest {
             terms.laws((process, &process.factors(&model.state)), &remaining, &settings, &context.watch)?;
         let mut results = Vec::new();
         for (index, (law, tenor)) in laws.iter().zip(&maturities.tenors).enumerate() {
-            let rate = self.rate.or(model.mark.as_ref().map(|mark| mark.curve.at(tenor.years).rate));
+            let rate = self.now.rate.or(model.mark.as_ref().map(|mark| mark.curve.at(tenor.years).rate));
             let discount = (-rate.unwrap_or(0.0) * tenor.years).exp();
             let mut fair_strikes = HashMap::new();
             for strike in &strikes {
@@ -314,7 +321,7 @@ impl UseCase for SwapRequest {
                 }
             }
         }
-        if self.rate.is_none() && model.mark.is_none() {
+        if self.now.rate.is_none() && model.mark.is_none() {
             context.warn("assumed_carry", "no `rate` was given, so nothing was discounted");
         }
         let realized_volatility =

@@ -12,18 +12,18 @@ use crate::pricing::anchor::vix;
 use crate::pricing::expectation::{log_contract_at, total_variance_at};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
+use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "days": [1, 21, 252]})))]
-    VarianceRequest [model market horizons engine past] {
+    VarianceRequest [model: ModelFields] {
         /// Trading days; nine horizons from 5 to 252 by default.
-        #[serde(alias = "horizons")]
-        days: Option<Vec<u32>>,
+        days or "horizons": Option<Vec<u32>>,
         /// Which measure `variance` and `volatility` repeat; both are always given.
         measure: Option<Measure>,
-    }
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -70,9 +70,16 @@ impl UseCase for VarianceRequest {
     type Reply = VarianceReply;
 
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
-        let (settings, measure) = (self.settings(context)?, self.measure.unwrap_or_default());
-        let model_at = ModelAt::new(self.choice(), &self.past(context)?, self.market(), Measure::P, context)?;
-        let maturities = self.horizons().resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
+        let (settings, measure) = (self.engine.settings(context)?, self.measure.unwrap_or_default());
+        let model_at = ModelAt::new(
+            self.model.choice(),
+            &self.past.resolve(context)?,
+            self.now.market(),
+            Measure::P,
+            context,
+        )?;
+        let maturities =
+            self.horizons.with_days(self.days.take()).resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
         let (pricer, state, tenors) = (&model_at.chosen.pricer, &model_at.state, &maturities.tenors);
         let (p, q) = (&*pricer.dynamics(Measure::P)?.process, &*pricer.dynamics(Measure::Q)?.process);
         let surface = model_at.surface(Measure::Q, &settings, context)?;

@@ -141,7 +141,7 @@ impl Service {
 
 request! {
     #[schema(examples(json!({"forget": false})))]
-    Cancel [] {
+    Cancel {
         /// Deletes the job too, with its result and any draft.
         forget: Option<bool>,
     }

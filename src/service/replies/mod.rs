@@ -144,7 +144,8 @@ fn json(value: &impl Serialize) -> Result<Vec<u8>> {
 
 /// Our own types always serialise.
 pub fn to_value(value: &impl Serialize) -> serde_json::Value {
-    serde_json::to_value(value).unwrap_or_default()
+    // By way of text, which spares each type a second serialiser.
+    serde_json::from_slice(to_text(value).as_bytes()).unwrap_or_default()
 }
 
 pub fn to_text(value: &impl Serialize) -> String {
@@ -153,7 +154,7 @@ pub fn to_text(value: &impl Serialize) -> String {
 
 /// Reads back a document that the store kept for us.
 pub fn from_stored<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text)
+    serde_json::from_slice(text.as_bytes())
         .map_err(|error| Error::Internal(format!("a stored document cannot be read: {error}")))
 }
 

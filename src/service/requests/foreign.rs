@@ -1,7 +1,7 @@
 //! Tells a vendor's JSON, which is a file, from a request that is only wrong and must get its own error.
 
-use crate::service::Request;
-use crate::service::fields::{self, Field, Shape};
+use crate::service::Form;
+use crate::service::fields::{Field, Shape};
 use crate::tables::json_nodes::{self, Node};
 
 /// No request has so many members, so the rest need no look.
@@ -15,7 +15,8 @@ fn is_foreign(key: &str, fields: &[Field]) -> bool {
     key.contains(char::is_uppercase) || key.len() == 1 || !fields.iter().any(is_near)
 }
 
-pub fn is_file<R: Request>(text: &[u8]) -> bool {
+/// Whether a body that is no valid request is rather a table of its own.
+pub fn is_file(text: &[u8], form: Form) -> bool {
     let holds = |word: &str| memchr::memmem::find(text, word.as_bytes()).is_some();
     // Python writes NaN, which no request may hold.
     if holds("NaN") && serde_json::from_slice::<serde::de::IgnoredAny>(text).is_err() {
@@ -32,9 +33,9 @@ pub fn is_file<R: Request>(text: &[u8]) -> bool {
     // A request is always in UTF-8.
     let Ok(first) = std::str::from_utf8(first).map(json_nodes::checked) else { return true };
     if first.is_object() {
-        holds_records(first, fields::of::<R>(), R::TABLE)
+        holds_records(first, form.fields, form.table)
     } else {
-        has_foreign_rows::<R>(first)
+        has_foreign_rows(first, form)
     }
 }
 
@@ -54,8 +55,8 @@ fn holds_records(object: Node, fields: &[Field], table: &str) -> bool {
     !is_request && members.iter().any(|(key, value)| is_table(key, *value))
 }
 
-fn has_foreign_rows<R: Request>(array: Node) -> bool {
-    let table = fields::of::<R>().iter().find(|field| field.name == R::TABLE);
+fn has_foreign_rows(array: Node, form: Form) -> bool {
+    let table = form.fields.iter().find(|field| field.name == form.table);
     let own_fields = match table.map(|table| &table.shape) {
         Some(Shape::List(row)) if let Shape::Object(own) = &**row => &own[..],
         _ => &[],

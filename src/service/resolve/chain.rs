@@ -20,9 +20,10 @@ use crate::notice::Notice;
 use crate::pricing::vix::marked::VixMark;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
+use crate::service::requests::groups::ChainFields;
 use crate::service::requests::input::Table;
 use crate::service::requests::market::Market;
-use crate::service::{Context, Request};
+use crate::service::{Context, Form};
 use crate::tables::chain::{Inferred, QuoteUnit};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints, Reading};
@@ -60,10 +61,43 @@ pub struct Chain {
     pub own_prices: Vec<(usize, f64)>,
 }
 
+impl ChainFields {
+    pub fn facts(&self, hints: Hints, calendar: Calendar) -> Facts {
+        let Self {
+            option_type,
+            expiry,
+            days,
+            settlement,
+            quotes_in,
+            strike_scale,
+            delay_minutes,
+            underlying,
+            ..
+        } = *self;
+        Facts {
+            option_type,
+            expiry,
+            days,
+            settlement,
+            quotes_in,
+            strike_scale,
+            delay_minutes,
+            underlying,
+            market: self.now.market(),
+            calendar,
+            hints,
+            multiplier: None,
+            mark: None,
+            vix_mark: None,
+            to_mark: false,
+        }
+    }
+}
+
 impl Facts {
     /// Reads the request's options, and resolves their times, forwards and rates.
-    pub fn load<R: Request>(mut self, inline: Option<Vec<Quote>>, context: &mut Context) -> Result<Chain> {
-        let (limits, table) = (context.service.limits, R::TABLE);
+    pub fn load(mut self, form: Form, inline: Option<Vec<Quote>>, context: &mut Context) -> Result<Chain> {
+        let (limits, table) = (context.service.limits, form.table);
         check_date(self.expiry, "/expiry")?;
         ensure(self.expiry.is_none() || self.days.is_none(), "/days", "give `days` or `expiry`, not both")?;
         ensure(
@@ -80,7 +114,7 @@ impl Facts {
                 (quotes, None, latest)
             }
             Table::File(file) => {
-                let (mut quotes, mut title, reading) = self.read::<R>(&file, context)?;
+                let (mut quotes, mut title, reading) = self.read(form, &file, context)?;
                 self.name_underlying(&mut quotes);
                 let mut out_of_hours =
                     overnight::find_live(&mut quotes, &mut title.stamp, (&self.calendar, delay));
@@ -106,8 +140,8 @@ impl Facts {
                 (quotes, Some(reading), own.last().copied())
             }
         };
-        if quotes.len() > limits.rows(R::BULK) {
-            return Err(tables::chain::too_many(limits.rows(R::BULK)));
+        if quotes.len() > limits.rows(form.is_bulk) {
+            return Err(tables::chain::too_many(limits.rows(form.is_bulk)));
         }
         let Market { spot, rate, dividend_yield, .. } = self.market;
         let mark = self.mark.as_deref();
@@ -271,14 +305,15 @@ impl Facts {
     }
 
     /// A file's quotes as they were written, with nothing resolved.
-    pub fn read<R: Request>(
+    pub fn read(
         &self,
+        form: Form,
         file: &Source,
         context: &mut Context,
     ) -> Result<(Vec<Quote>, Title, Reading)> {
         /// The fewest bytes that an option usually takes in a file.
         const BYTES_A_QUOTE: usize = 16;
-        let max_options = context.service.limits.rows(R::BULK);
+        let max_options = context.service.limits.rows(form.is_bulk);
         context.memory.grow(max_options.min(file.estimate_rows(BYTES_A_QUOTE)?), size_of::<Quote>())?;
         let facts = tables::chain::Facts {
             kind: self.option_type,
@@ -291,7 +326,7 @@ impl Facts {
             quotes_in: self.quotes_in,
             strike_scale: self.strike_scale,
             calendar: self.calendar.clone(),
-            keep_ids: !R::BULK || self.to_mark,
+            keep_ids: !form.is_bulk || self.to_mark,
             max_options,
             max_positions: context.service.limits.max_options,
         };

@@ -13,15 +13,16 @@ use crate::fault::{Cause, Error, Fault, Result, ensure};
 use crate::market::clock::Instant;
 use crate::market::sample::Preparation;
 use crate::market::series::INDEX_LEVELS;
-use crate::market::series::{Indices, Observation, Series};
+use crate::market::series::{Indices, Series};
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::pricing::valuation::States;
 use crate::pricing::vix::marked::VixMark;
 use crate::service::Context;
 use crate::service::requests::calendar::StatedCalendar;
-use crate::service::requests::checks::check_preparation;
+use crate::service::requests::checks::{check_lag, check_preparation};
 use crate::service::requests::daily;
+use crate::service::requests::groups::{HistoryFields, ModelFields, PastFields};
 use crate::service::requests::input::Object;
 use crate::service::requests::market::{Market, rfc_3339};
 use crate::service::stored::cache::CachedPricer;
@@ -93,15 +94,28 @@ pub struct Chosen<'a> {
     pub calendar: StatedCalendar,
 }
 
-impl PastChoice {
-    pub fn new(
-        series: Option<String>,
-        rows: Option<Vec<Observation>>,
-        preparation: Preparation,
-        calendar: StatedCalendar,
-        (shared, own): (Hints, Option<Hints>),
-        context: &mut Context,
-    ) -> Result<Self> {
+impl ModelFields {
+    pub fn choice(&mut self) -> Choice {
+        let Self { parameter_set, model, state, vix, vix9d, vix3m } = std::mem::take(self);
+        Choice { parameter_set, model, state, vix, vix9d, vix3m, quoted_vix: BTreeMap::new() }
+    }
+}
+
+impl PastFields {
+    /// Checks them, and reads any history.
+    pub fn resolve(&mut self, context: &mut Context) -> Result<PastChoice> {
+        check_lag(self.state_lag)?;
+        Ok(PastChoice { anchor: self.anchor, lag: self.state_lag, ..self.history.resolve(context)? })
+    }
+}
+
+impl HistoryFields {
+    /// Checks them, and reads any history.
+    pub fn resolve(&mut self, context: &mut Context) -> Result<PastChoice> {
+        let Self { rv_scale, rv_measure, intervals, .. } = *self;
+        let preparation = Preparation { rv_scale, rv_measure, intervals };
+        let (series, rows, calendar) = (self.series.take(), self.history.take(), self.market.stated());
+        let (shared, own) = (self.file.hints(), self.history_file.take());
         check_preparation(&preparation)?;
         let (file, resolved) = (context.files.history.take(), calendar.resolve()?);
         // The request's own hints describe its main table.
@@ -113,9 +127,11 @@ impl PastChoice {
             context.has_history = true;
             (history, reading) = (Some(Arc::new(Series::new(&rows))), how);
         }
-        Ok(Self { series, history, reading, preparation, calendar, anchor: None, lag: None })
+        Ok(PastChoice { series, history, reading, preparation, calendar, anchor: None, lag: None })
     }
+}
 
+impl PastChoice {
     /// For what a history says by itself, whatever a set is anchored to.
     pub fn unanchored(self) -> Self {
         Self { anchor: Some(Anchoring::None), ..self }

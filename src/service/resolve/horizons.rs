@@ -7,6 +7,7 @@ use crate::market::calendar::{Calendar, calendar_days};
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::quote::Settlement;
 use crate::service::Context;
+use crate::service::requests::groups::HorizonFields;
 
 /// About a second of a session.
 const LEAST_STEPS: f64 = 1e-5;
@@ -29,6 +30,14 @@ pub struct Maturities {
 impl Maturities {
     pub fn expiry(&self, index: usize) -> Option<Date> {
         self.expiries.get(index).copied()
+    }
+}
+
+impl HorizonFields {
+    /// With the request's own `days`, whose description differs from one to the next.
+    pub fn with_days(&mut self, days: Option<Vec<u32>>) -> Horizons {
+        let Self { steps, expiries, settlement } = std::mem::take(self);
+        Horizons { days, steps, expiries, settlement }
     }
 }
 

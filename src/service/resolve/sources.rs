@@ -23,7 +23,7 @@ use crate::pricing::vix::marked::{self, VixMark};
 use crate::pricing::{Method, Settings};
 use crate::service::stored::built_in::WITH_VIX;
 use crate::service::stored::set::Set;
-use crate::service::{Context, Request};
+use crate::service::{Context, Form};
 
 pub type Marks = BTreeMap<Instant, Arc<Mark>>;
 
@@ -50,7 +50,8 @@ pub struct Stated<'r> {
 
 impl<'a> Sources<'a> {
     /// With no model named, the chain is marked.
-    pub fn new<R: Request>(
+    pub fn new(
+        form: Form,
         choice: Choice,
         past: &PastChoice,
         stated: Stated,
@@ -64,9 +65,9 @@ impl<'a> Sources<'a> {
             "`multiplier` must be positive, from 1e-9 to 1e15",
         )?;
         let mut sources = if choice.names_model() {
-            Self::named::<R>(choice, past, stated, settings, context)?
+            Self::named(form, choice, past, stated, settings, context)?
         } else {
-            Self::marked::<R>(choice, past, stated, settings, context)?
+            Self::marked(form, choice, past, stated, settings, context)?
         };
         if multiplier.is_some() {
             sources
@@ -82,7 +83,8 @@ impl<'a> Sources<'a> {
         Ok(sources)
     }
 
-    fn named<R: Request>(
+    fn named(
+        form: Form,
         mut choice: Choice,
         past: &PastChoice,
         stated: Stated,
@@ -103,7 +105,7 @@ impl<'a> Sources<'a> {
         if vix_mark.is_some() && facts.mark.is_none() {
             facts.underlying.get_or_insert(Underlying::Vix);
         }
-        let chain = facts.load::<R>(stated.options, context)?;
+        let chain = facts.load(form, stated.options, context)?;
         let spot = spot.filter(|_| chain.contracts.iter().any(|contract| !contract.is_vix));
         // A set that was made from this very chain stands for its VIX already.
         let calibrated = set
@@ -126,7 +128,8 @@ impl<'a> Sources<'a> {
         Ok(Self { chosen, chain, states, basis, marks, vix_mark, vix_levels: BTreeMap::new() })
     }
 
-    fn marked<R: Request>(
+    fn marked(
+        form: Form,
         choice: Choice,
         past: &PastChoice,
         stated: Stated,
@@ -138,7 +141,7 @@ impl<'a> Sources<'a> {
             multiplier: stated.multiplier,
             ..(stated.facts)(past.calendar.resolve()?)
         };
-        let chain = facts.load::<R>(stated.options, context)?;
+        let chain = facts.load(form, stated.options, context)?;
         ensure(
             settings.method != Method::MonteCarlo,
             "/method",

@@ -17,7 +17,7 @@ use crate::service::Context;
 use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::checks::{check_date, check_lag, check_name, check_preparation};
 use crate::service::requests::guard::Guard;
-use crate::service::requests::input::parse;
+use crate::service::requests::members::read_value;
 use crate::store::arriving::Arriving;
 use crate::store::sets::NewVersion;
 use crate::tables::source::is_gzip;
@@ -175,7 +175,9 @@ impl Reader<'_, '_> {
             format_args!("a version holds at most {MOST_VALUES} values"),
         )?;
         self.context.memory.cover(BATCH_BYTES + COPIES * text.len() + BYTES_A_VALUE * values)?;
-        self.batch.push(parse(text).and_then(Entry::checked).map_err(|error| error.under(&pointer))?);
+        let mut entry = Entry::default();
+        let checked = read_value(&mut entry, text).and_then(|_| entry.checked());
+        self.batch.push(checked.map_err(|error| error.under(&pointer))?);
         if self.batch.iter().map(|set| set.document.bytes()).sum::<usize>() > BATCH_BYTES {
             self.arriving.add(&std::mem::take(&mut self.batch))?;
         }
@@ -228,7 +230,7 @@ impl<'de> DeserializeSeed<'de> for &mut Reader<'_, '_> {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
     name: String,

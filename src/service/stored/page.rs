@@ -12,7 +12,7 @@ const BATCH: usize = 20;
 
 request! {
     #[schema(examples(json!({"limit": 100})))]
-    PageRequest [] {
+    PageRequest {
         /// The most rows to give; 1000 by default, and at most.
         limit: Option<usize>,
         /// Where to go on from: the `next` of the page before.

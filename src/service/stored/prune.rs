@@ -98,7 +98,7 @@ impl Thinning {
 
 request! {
     #[schema(examples(json!({"keep": 10})))]
-    Prune [] {
+    Prune {
         /// How many of the latest versions to keep in any case; at least 1. Without `thin`, all others go.
         keep: Option<u32>,
         /// Keeps some older marks too: `1d:1h,30d:1d` keeps one an hour past a day old, and one a day past 30 days.

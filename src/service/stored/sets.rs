@@ -23,6 +23,7 @@ use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::{
     check_date, check_description, check_lag, check_name, check_preparation, split_reference,
 };
+use crate::service::requests::groups::MarketFields;
 use crate::service::requests::guard::Guard;
 use crate::service::requests::input::Object;
 use crate::service::{Context, Request, Service};
@@ -136,7 +137,7 @@ impl Tabular for ParameterSets {
 
 request! {
     #[schema(examples(json!({"name": "flat", "model": {"type": "black_scholes", "sigma": 0.2}, "description": "A benchmark"})))]
-    NewSet [calendar] {
+    NewSet {
         /// A name in use gets its next version.
         name: String,
         model: Object,
@@ -157,7 +158,7 @@ request! {
         /// The last date of the data that it was made from.
         data_until: Option<Date>,
         description: Option<String>,
-    }
+    } [market: MarketFields]
 }
 
 impl Request for NewSet {
@@ -166,7 +167,7 @@ impl Request for NewSet {
 
 impl NewSet {
     pub fn create(self, guard: &Guard, context: &mut Context) -> Result<ParameterSet> {
-        let calendar = self.calendar();
+        let calendar = self.market.stated();
         let calendar = if calendar == StatedCalendar::default() {
             calendar
         } else {

@@ -23,6 +23,7 @@ use crate::pricing::Settings;
 use crate::service::replies::to_value;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::{check_description, check_name, check_window};
+use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
 use crate::service::resolve::chain::Chain;
 use crate::service::resolve::choice::StateSource;
 use crate::service::stored::set::{Anchoring, Definition};
@@ -37,10 +38,9 @@ request! {
         "parameter_set": "spx-p-lharg", "free": "premia", "spot": 100, "rate": 0.04, "dividend_yield": 0.015,
         "quotes": [{"type": "call", "strike": 100, "days": 252, "implied_vol": 0.21}]
     })))]
-    CalibrationRequest [model chain engine past] {
+    CalibrationRequest [model: ModelFields] {
         /// One chain, or a panel whose rows have a `quote_date`.
-        #[serde(alias = "options")]
-        quotes: Option<Vec<Quote>>,
+        quotes or "options": Option<Vec<Quote>>,
         /// A model to fit to the series and start from, in place of a set. With neither, the recommended recipe runs.
         fit: Option<String>,
         /// What may move: `premia`, `all`, `joint`, or the names of parameters; `all` by default.
@@ -61,13 +61,13 @@ request! {
         save_as: Option<String>,
         /// Kept with the saved set.
         description: Option<String>,
-    }
+    } [chain: ChainFields, engine: EngineFields, past: PastFields]
 }
 
 /// `premia`, `all`, `joint`, or the names of parameters.
 #[derive(ToSchema)]
 #[serde(untagged)]
-pub(super) enum Freed {
+pub enum Freed {
     Word(String),
     Names(Vec<String>),
 }
@@ -159,27 +159,29 @@ impl UseCase for CalibrationRequest {
     fn run(mut self, context: &mut Context) -> Result<CalibrationReply> {
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let settings = self.settings(context)?;
+        let settings = self.engine.settings(context)?;
         // A simulated model is priced hundreds of times over, so by default on fewer paths.
-        let searching = Settings { paths: self.paths.map_or(8192, |_| settings.paths), ..settings };
+        let searching = Settings { paths: self.engine.paths.map_or(8192, |_| settings.paths), ..settings };
         let mut options = options(self.free.take(), self.loss, self.regularisation, searching)?;
         options.one_start = self.one_start.unwrap_or(false);
         options.max_iterations = self.max_iterations.map(usize::from);
-        let past = self.past(context)?;
-        let named = self.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let facts = self.facts(past.calendar_with(named.as_deref()).resolve()?);
-        let is_recipe = self.parameter_set.is_none() && self.model.is_none() && self.fit.is_none();
-        let chain = facts.load::<Self>(self.quotes.take(), context)?;
+        let past = self.past.resolve(context)?;
+        let named = self.model.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
+        let facts =
+            self.chain.facts(self.past.history.file.hints(), past.calendar_with(named.as_deref()).resolve()?);
+        let is_recipe =
+            self.model.parameter_set.is_none() && self.model.model.is_none() && self.fit.is_none();
+        let chain = facts.load(Self::form(), self.quotes.take(), context)?;
         let Filtered { quotes, counts, reading } =
             Filtered::of(&chain, self.filters, (self.from, self.until), true)?;
         let has_vix = quotes.iter().any(|quote| quote.contract.is_vix);
-        options.holds_state = self.state.is_some();
+        options.holds_state = self.model.state.is_some();
         // Only the recipe anchors to the chain's own VIX.
         let vix = if is_recipe { own_vix(&chain, &quotes) } else { BTreeMap::new() };
         drop(chain);
         let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
         ensure(
-            self.vix.is_none() || first == last,
+            self.model.vix.is_none() || first == last,
             "/vix",
             "one `vix` cannot anchor several dates; use `anchor` with a series",
         )?;

@@ -28,7 +28,7 @@ impl CalibrationRequest {
         (own_vix, has_vix): (BTreeMap<Instant, f64>, bool),
         context: &mut Context<'a>,
     ) -> Result<(Chosen<'a>, Option<Value>)> {
-        let choice = self.choice();
+        let choice = self.model.choice();
         if choice.parameter_set.is_some() || choice.model.is_some() {
             ensure(self.fit.is_none(), "/fit", "give one of `parameter_set`, `model` and `fit`")?;
             let chosen = choice.resolve_start(&past, context)?;

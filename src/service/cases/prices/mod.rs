@@ -14,6 +14,7 @@ use crate::market::quote::Quote;
 use crate::pricing::Settings;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
+use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::resolve::sources::{Sources, Stated};
 use crate::service::{Context, Request, UseCase};
@@ -24,15 +25,14 @@ request! {
         "parameter_set": "spx-zm-jlharg", "spot": 5000, "rate": 0.04, "dividend_yield": 0.015, "greeks": true,
         "options": [{"id": "a", "type": "put", "strike": 4800, "days": 21, "bid": 24.1, "ask": 24.6}]
     })))]
-    PriceRequest [model chain engine past] {
-        #[serde(alias = "quotes", alias = "positions")]
-        options: Option<Vec<Quote>>,
+    PriceRequest [model: ModelFields] {
+        options or "quotes" or "positions": Option<Vec<Quote>>,
         /// Adds delta, gamma, vega, theta and rho, the two hedging deltas, and the sensitivity to VIX. A book
         /// has them by default.
         greeks: Option<bool>,
         /// Money for a point of price, for rows that state none; 1 by default.
         multiplier: Option<f64>,
-    }
+    } [chain: ChainFields, engine: EngineFields, past: PastFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -83,10 +83,14 @@ impl UseCase for PriceRequest {
     fn run(mut self, context: &mut Context) -> Result<PriceReply> {
         /// The engine's working values, with room for the allocator's waste.
         const BYTES_A_ROW: usize = 800;
-        let (mut settings, options) = (self.settings(context)?, self.options.take());
-        let (choice, past) = (self.choice(), self.past(context)?);
-        let stated = Stated { options, facts: &|calendar| self.facts(calendar), multiplier: self.multiplier };
-        let mut sources = Sources::new::<Self>(choice, &past, stated, &settings, context)?;
+        let (mut settings, options) = (self.engine.settings(context)?, self.options.take());
+        let (choice, past) = (self.model.choice(), self.past.resolve(context)?);
+        let stated = Stated {
+            options,
+            facts: &|calendar| self.chain.facts(self.past.history.file.hints(), calendar),
+            multiplier: self.multiplier,
+        };
+        let mut sources = Sources::new(Self::form(), choice, &past, stated, &settings, context)?;
         context.memory.grow(sources.chain.quotes.len(), BYTES_A_ROW)?;
         let is_book = sources.chain.quotes.iter().any(|quote| quote.size().is_some());
         settings = Settings { greeks: self.greeks.unwrap_or(is_book), ..settings };

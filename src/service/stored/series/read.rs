@@ -13,18 +13,19 @@ use crate::market::series::Observation;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Tabular, from_stored, tabular};
 use crate::service::requests::checks::check_window;
+use crate::service::requests::groups::MarketFields;
 use crate::service::stored::page::{Listed, PageRequest};
 use crate::service::{Context, Request, Service};
 
 request! {
-    SeriesQuery [calendar] {
+    SeriesQuery {
         /// The first day to return.
         from: Option<Date>,
         /// The last day to return.
         until: Option<Date>,
         /// An earlier revision, in place of the current one.
         revision: Option<u32>,
-    }
+    } [market: MarketFields]
 }
 
 impl Request for SeriesQuery {
@@ -66,7 +67,7 @@ impl SeriesQuery {
             stored.filter(|stored| stored.observations.is_some()).ok_or_else(|| not_found(name, number))?;
         context.memory.grow(stored.observations.as_ref().map_or(0, String::len), 5)?;
         let mut results = rows_of(&stored)?;
-        let calendar = calendar_of(&self.calendar(), Some(&stored))?.resolve()?;
+        let calendar = calendar_of(&self.market.stated(), Some(&stored))?.resolve()?;
         let report = SeriesReport::new(name, stored.number, &results, &calendar, context);
         results.retain(|row| row.date >= self.from && self.until.is_none_or(|until| row.date <= Some(until)));
         spell_out_optional_columns(&mut results);

@@ -14,6 +14,7 @@ use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::check_name;
 use crate::service::requests::daily::table;
+use crate::service::requests::groups::{FileFields, MarketFields};
 use crate::service::requests::guard::Guard;
 use crate::service::{Context, Request};
 use crate::store::Transaction;
@@ -42,14 +43,14 @@ pub struct SeriesWritten {
 
 request! {
     #[schema(examples(json!({"observations": [{"date": "2024-12-31", "close": 5000, "rv": 0.00006, "bv": 0.000055}]})))]
-    Observations [calendar file] {
+    Observations {
         /// One row a trading day.
         observations: Option<Vec<Observation>>,
         /// Writes even if stored values would move implausibly.
         force: Option<bool>,
 /// Answers as the write would, and stores nothing.
 dry_run: Option<bool>,
-    }
+    } [market: MarketFields, file: FileFields]
 }
 
 impl Request for Observations {
@@ -58,10 +59,10 @@ impl Request for Observations {
 
 request! {
     #[schema(examples(json!({"revision": 1})))]
-    Restore [calendar] {
+    Restore {
         /// The revision whose days become the current ones.
         revision: u32,
-    }
+    } [market: MarketFields]
 }
 
 impl Request for Restore {
@@ -148,7 +149,7 @@ fn prune(name: &str, transaction: &mut Transaction) -> Result<()> {
 
 request! {
     #[schema(examples(json!({"forget": false})))]
-    Deletion [] {
+    Deletion {
         /// Deletes its revisions too, for good, which frees their room. The series may have been deleted already.
         forget: Option<bool>,
     }
@@ -190,17 +191,25 @@ impl Observations {
         context: &mut Context,
     ) -> Result<SeriesWritten> {
         check_name(name, "/name")?;
-        let (calendar, file) = (self.calendar().resolve()?, context.files.table.take());
-        let (posted, reading) =
-            table(self.observations.take(), file, (Self::TABLE, true), &self.hints(), &calendar, context)?;
+        let (calendar, file) = (self.market.stated().resolve()?, context.files.table.take());
+        let (posted, reading) = table(
+            self.observations.take(),
+            file,
+            (Self::TABLE, true),
+            &self.file.hints(),
+            &calendar,
+            context,
+        )?;
         let refuse = |doubt: Option<Doubt>| match doubt.filter(|_| self.force != Some(true)) {
             Some(doubt) => Err(refused_write(doubt, header_of_possible_vix(&posted, reading.as_ref()))),
             None => Ok(()),
         };
         let perform = if self.dry_run == Some(true) { rehearse } else { commit };
         perform(name, guard, context, &|stored, transaction, context| {
-            let kept =
-                calendar_of(&self.calendar(), stored.current.as_ref().filter(|_| action == Action::Merge))?;
+            let kept = calendar_of(
+                &self.market.stated(),
+                stored.current.as_ref().filter(|_| action == Action::Merge),
+            )?;
             let calendar = kept.resolve()?;
             let rows = match (action, &stored.current) {
                 (Action::Merge, None) => return Err(not_found(name, None)),
@@ -244,7 +253,7 @@ impl Restore {
         commit(name, guard, context, &|stored, transaction, context| {
             let wanted = transaction.series(name, number)?.filter(|wanted| wanted.observations.is_some());
             let wanted = wanted.ok_or_else(|| not_found(name, number))?;
-            let (rows, calendar) = (rows_of(&wanted)?, calendar_of(&self.calendar(), Some(&wanted))?);
+            let (rows, calendar) = (rows_of(&wanted)?, calendar_of(&self.market.stated(), Some(&wanted))?);
             let changes = revise::compare(&stored.rows, &rows);
             stored.revise(Action::Restore, &rows, &changes, &calendar, transaction, context)
         })

@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use serde_json::Value;
 
 use crate::fault::{Error, Fault, Result};
-use crate::service::replies::{Format, Tabular, text, to_value};
+use crate::service::replies::{Format, Grid, Tabular, text, to_value};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Style {
@@ -37,7 +37,7 @@ impl Printed {
 
 pub fn prepare<T: Tabular>(reply: &T, style: Style) -> Result<Printed> {
     let mut bytes = match style {
-        Style::Table => readable(reply).into_bytes(),
+        Style::Table => readable(&to_value(reply), reply.grid(), &|| reply.readable_tables()).into_bytes(),
         Style::Csv => text(reply, Format::Csv)?,
         Style::Json => text(reply, Format::Json)?,
         Style::Rows => text(reply, Format::Rows)?,
@@ -124,7 +124,7 @@ fn book(reply: &Value) -> impl Iterator<Item = (String, String)> + '_ {
 }
 
 /// The reply's single values, then its rows. A column that repeats one value joins the former.
-fn readable<T: Tabular>(reply: &T) -> String {
+fn readable(whole: &Value, grid: Option<Grid>, row_tables: &dyn Fn() -> Vec<Vec<Value>>) -> String {
     const LONG: [&str; 14] = [
         "autocorrelations",
         "draft",
@@ -141,17 +141,16 @@ fn readable<T: Tabular>(reply: &T) -> String {
         "reading",
         "quantiles",
     ];
-    let whole = to_value(reply);
     let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
     let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
     facts.extend(
         ["container", "symbol", "columns", "notes"]
             .map(|part| (format!("file {part}"), cell(&whole["reading"][part]))),
     );
-    facts.extend(set_aside(&whole));
-    facts.extend(book(&whole));
+    facts.extend(set_aside(whole));
+    facts.extend(book(whole));
     let mut tables: Vec<Vec<Vec<String>>> = Vec::new();
-    if let Some(grid) = reply.grid() {
+    if let Some(grid) = grid {
         let mut columns: Vec<Vec<String>> = Vec::new();
         columns.push(["days".into()].into_iter().chain(grid.y.iter().map(u32::to_string)).collect());
         let percent = |volatility: Option<f64>| {
@@ -164,7 +163,7 @@ fn readable<T: Tabular>(reply: &T) -> String {
         facts.push(("table".into(), "implied volatility, in percent".into()));
         tables.push(columns);
     } else {
-        tables.extend(reply.readable_tables().into_iter().map(|rows| columns_of(rows, &whole, &mut facts)));
+        tables.extend(row_tables().into_iter().map(|rows| columns_of(rows, whole, &mut facts)));
     }
     facts.retain(|(_, text)| !text.is_empty());
     let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);

@@ -19,10 +19,10 @@ use super::{App, body, conditions};
 use crate::fault::{Error, Result, excerpt, pointer_to};
 use crate::memory::Reservation;
 use crate::numerics::watch::Watch;
-use crate::service::replies::{Format, Tabular, render};
+use crate::service::replies::{Format, Rendered, Tabular, render};
 use crate::service::requests::guard::Guard;
 use crate::service::requests::input::Input;
-use crate::service::{Context, Request, UseCase};
+use crate::service::{Context, Form, UseCase};
 
 /// An authorised request that holds a place in the queue.
 pub struct Call {
@@ -35,6 +35,35 @@ pub struct Call {
     body: Body,
     memory: Reservation,
     place: OwnedSemaphorePermit,
+}
+
+/// What a request does on a blocking thread. It is boxed, so that the way there and back is compiled once.
+pub type Work = Box<dyn FnOnce(Context, Input) -> Result<Response> + Send>;
+
+/// The same for a write.
+pub type Write = Box<dyn FnOnce(&mut Context, Input, &Guard) -> Result<Response> + Send>;
+
+/// A use case, as a value.
+#[derive(Clone, Copy)]
+pub struct Computation {
+    form: Form,
+    run: fn(&mut Context, Input, Format) -> Result<Rendered>,
+    /// Whether a short request is first tried on the thread that received it.
+    pub tries_at_once: bool,
+}
+
+impl Computation {
+    /// The one that answers this request.
+    pub fn of<U: UseCase>() -> Self {
+        let run = |context: &mut Context, input, format| render(context.run::<U>(input)?, format);
+        Self { form: U::form(), run, tries_at_once: false }
+    }
+}
+
+/// The slots that a request waits for one of, and how long it may take in all.
+struct Turn {
+    slots: Arc<Semaphore>,
+    deadline: Duration,
 }
 
 fn overloaded() -> Error {
@@ -124,8 +153,9 @@ impl Call {
         Err(Error::Forbidden("this needs the write scope".into()))
     }
 
-    pub async fn receive<R: Request>(self) -> Result<Self> {
-        self.receive_table(R::TABLE, R::BULK).await
+    /// Takes in the body of a request of this form.
+    pub async fn receive(self, form: Form) -> Result<Self> {
+        self.receive_table(form.table, form.is_bulk).await
     }
 
     async fn receive_table(mut self, table: &str, is_bulk: bool) -> Result<Self> {
@@ -151,25 +181,23 @@ impl Call {
     }
 
     /// Runs a write, with the request's idempotency key and preconditions.
-    pub async fn write<T: Send + 'static>(
-        mut self,
-        work: impl FnOnce(&mut Context, Input, &Guard) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let (slots, guard) = (self.app.writing.clone(), conditions::guard(&self.parts, self.caller.owner())?);
+    pub async fn write(mut self, work: Write) -> Result<Response> {
+        let guard = conditions::guard(&self.parts, self.caller.owner())?;
         self.input.preconditions = conditions::preconditions(&self.parts.headers);
-        let guarded = move |context: &mut Context, input: Input| {
+        let guarded = move |mut context: Context, input: Input| {
             let guard = guard(&input);
-            work(context, input, &guard)
+            work(&mut context, input, &guard)
         };
-        Ok(self.run(slots, guarded).await?.0)
+        let turn = self.turn_among(&self.app.writing);
+        self.run(turn, Box::new(guarded)).await
     }
 
     /// Runs a write that reads its body as it arrives, for as long as a job may take. The guard is known only after
     /// that, since an idempotency key goes with the whole body.
-    pub async fn write_streamed<T: Send + 'static>(
+    pub async fn write_streamed(
         mut self,
-        work: impl FnOnce(&mut Context, &mut dyn Read, &dyn Fn() -> Guard) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
+        work: fn(&mut Context, &mut dyn Read, &dyn Fn() -> Guard) -> Result<Response>,
+    ) -> Result<Response> {
         if body::is_form(&self.parts.headers) {
             self = self.receive_table("", false).await?;
             self.body =
@@ -178,84 +206,74 @@ impl Call {
         if let Some((name, _)) = self.input.fields.first() {
             return Err(Error::at(pointer_to(name), format!("unknown field `{}`", excerpt(name))));
         }
-        let (slots, guard) =
-            (self.app.importing.clone(), conditions::guard(&self.parts, self.caller.owner())?);
+        let guard = conditions::guard(&self.parts, self.caller.owner())?;
         self.input.preconditions = conditions::preconditions(&self.parts.headers);
         let mut arriving = body::Arriving::new(std::mem::take(&mut self.body), self.deadline());
-        let deadline = Duration::from_secs(self.app.service.limits.job_deadline_seconds);
-        let streamed = move |context: &mut Context, input: Input| {
+        let streamed = move |mut context: Context, input: Input| {
             let digest = arriving.digest();
-            work(context, &mut arriving, &|| guard(&Input { json: Some(digest()), ..input.clone() }))
+            work(&mut context, &mut arriving, &|| guard(&Input { json: Some(digest()), ..input.clone() }))
         };
-        Ok(self.run_within(deadline, slots, streamed).await?.0)
+        let deadline = Duration::from_secs(self.app.service.limits.job_deadline_seconds);
+        let turn = Turn { deadline, ..self.turn_among(&self.app.importing) };
+        self.run(turn, Box::new(streamed)).await
     }
 
     /// Runs a read of the store.
-    pub async fn read<T: Send + 'static>(
-        self,
-        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let slots = self.app.reading.clone();
-        Ok(self.run(slots, work).await?.0)
+    pub async fn read(self, work: Work) -> Result<Response> {
+        let turn = self.turn_among(&self.app.reading);
+        self.run(turn, work).await
     }
 
     /// As [`Self::read`], for a table in the requested format.
-    pub async fn list<T: Tabular>(
+    pub fn list<T: Tabular>(
         self,
-        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
-    ) -> Result<Response> {
-        let (slots, format) = (self.app.reading.clone(), self.format);
-        let (rendered, memory) =
-            self.run(slots, move |context, input| render(work(context, input)?, format)).await?;
-        Ok(respond(rendered, Some(memory)))
+        table: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
+    ) -> impl Future<Output = Result<Response>> {
+        let format = self.format;
+        self.read(Box::new(move |mut context, input| {
+            let rendered = render(table(&mut context, input)?, format)?;
+            Ok(respond(rendered, Some(context.memory)))
+        }))
     }
 
-    pub async fn compute<U: UseCase>(self) -> Result<Response> {
-        self.receive::<U>().await?.compute_received::<U>().await
+    /// Receives a request and computes its table.
+    pub async fn compute(self, computation: Computation) -> Result<Response> {
+        let call = self.receive(computation.form).await?;
+        let format = call.format;
+        if computation.tries_at_once
+            && let Some(rendered) = call.compute_at_once(computation)
+        {
+            return Ok(respond(rendered, None));
+        }
+        let work = move |mut context: Context, input| {
+            let rendered = (computation.run)(&mut context, input, format)?;
+            Ok(respond(rendered, Some(context.memory)))
+        };
+        let turn = call.turn_among(&call.app.computing);
+        call.run(turn, Box::new(work)).await
     }
 
     /// A change of threads costs more than an option or two, so those get a moment on this one first.
-    pub async fn compute_small_at_once<U: UseCase>(self) -> Result<Response> {
+    fn compute_at_once(&self, computation: Computation) -> Option<Rendered> {
         const MOMENT: Duration = Duration::from_micros(150);
-        let call = self.receive::<U>().await?;
-        let Input { json, table, history, .. } = &call.input;
-        if json.as_ref().is_some_and(|json| json.as_ref().len() < 600 && json.as_ref().starts_with(b"{"))
-            && table.is_none()
-            && history.is_none()
-        {
-            let service = &call.app.service;
-            let mut context =
-                Context::new(service, Watch::until(Instant::now() + MOMENT), service.memory.reserve());
-            context.brief = true;
-            if let Ok(reply) = context.run::<U>(call.input.clone()) {
-                return Ok(respond(render(reply, call.format)?, None));
-            }
+        const MOST_BYTES: usize = 600;
+        let Input { json, table, history, .. } = &self.input;
+        let text = json.as_ref()?.as_ref();
+        if text.len() >= MOST_BYTES || !text.starts_with(b"{") || table.is_some() || history.is_some() {
+            return None;
         }
-        call.compute_received::<U>().await
+        let service = &self.app.service;
+        let mut context =
+            Context::new(service, Watch::until(Instant::now() + MOMENT), service.memory.reserve());
+        context.brief = true;
+        (computation.run)(&mut context, self.input.clone(), self.format).ok()
     }
 
-    async fn compute_received<U: UseCase>(self) -> Result<Response> {
-        let (slots, format) = (self.app.computing.clone(), self.format);
-        let (rendered, memory) =
-            self.run(slots, move |context, input| render(context.run::<U>(input)?, format)).await?;
-        Ok(respond(rendered, Some(memory)))
+    fn turn_among(&self, slots: &Arc<Semaphore>) -> Turn {
+        Turn { slots: slots.clone(), deadline: self.deadline() }
     }
 
-    async fn run<T: Send + 'static>(
-        self,
-        slots: Arc<Semaphore>,
-        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
-    ) -> Result<(T, Reservation)> {
-        let deadline = self.deadline();
-        self.run_within(deadline, slots, work).await
-    }
-
-    async fn run_within<T: Send + 'static>(
-        self,
-        deadline: Duration,
-        slots: Arc<Semaphore>,
-        work: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,
-    ) -> Result<(T, Reservation)> {
+    async fn run(self, Turn { slots, deadline }: Turn, work: Work) -> Result<Response> {
         /// A request that has queued this long is better tried elsewhere.
         const PATIENCE: Duration = Duration::from_secs(10);
         let Self { app, input, memory, place, .. } = self;
@@ -268,8 +286,7 @@ impl Call {
         let watch = guard.0.clone();
         let task = tokio::task::spawn_blocking(move || {
             let _held = (slot, place);
-            let mut context = Context::new(&app.service, watch, memory.with_credit());
-            work(&mut context, input).map(|result| (result, context.memory))
+            work(Context::new(&app.service, watch, memory.with_credit()), input)
         });
         let late = |_| {
             Error::Late(format!(

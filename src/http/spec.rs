@@ -1,7 +1,9 @@
 //! Adds to the generated OpenAPI document what all routes share: formats, files, queries, headers and errors.
 
 use serde_json::{Value, json};
-use utoipa::openapi::path::{Parameter, ParameterIn};
+use utoipa::openapi::extensions::ExtensionsBuilder;
+use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn};
+use utoipa::openapi::{RefOr, Schema};
 use utoipa::{IntoParams, OpenApi, ToSchema};
 
 use super::problem::{self, Problem};
@@ -26,27 +28,45 @@ pub struct Query<T>(std::marker::PhantomData<T>);
 
 impl<T: ToSchema + 'static> IntoParams for Query<T> {
     fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
-        let example = &to_value(&T::schema())["examples"][0];
-        let parameter = |field: &Field| {
-            let mut schema = field.schema.clone();
-            schema.as_object_mut()?.shift_remove("description");
-            let mut parameter = json!({"name": field.name, "in": "query", "required": false, "description": field.about, "schema": schema});
-            match field.shape {
-                Shape::List(_) => parameter["explode"] = false.into(),
-                Shape::Object(_) => {
-                    parameter["schema"] = json!({"type": "string", "contentMediaType": "application/json"})
-                }
-                _ => {}
-            }
-            if let Some(value) = example.get(&field.name) {
-                parameter["example"] = value.clone();
-            }
-            serde_json::from_value(parameter).ok()
-        };
-        fields::of::<T>().iter().filter(|field| !field.is_table()).filter_map(parameter).collect()
+        query_parameters(fields::of::<T>(), &T::schema())
     }
 }
 
+/// Holds a parameter's schema until [`complete`] moves it. utoipa would take it only through a deserialiser for every
+/// kind of schema, which is slow to compile.
+const SCHEMA_AS_JSON: &str = "x-schema";
+
+/// The fields of a request with this schema, but for its tables.
+pub fn query_parameters(fields: &[Field], request: &RefOr<Schema>) -> Vec<Parameter> {
+    let example = &to_value(request)["examples"][0];
+    let parameter = |field: &Field| {
+        let mut schema = field.schema.clone();
+        schema.as_object_mut().map(|schema| schema.shift_remove("description"));
+        if let Shape::Object(_) = field.shape {
+            schema = json!({"type": "string", "contentMediaType": "application/json"});
+        }
+        ParameterBuilder::new()
+            .name(&field.name)
+            .parameter_in(ParameterIn::Query)
+            .description(Some(&field.about))
+            .explode(matches!(field.shape, Shape::List(_)).then_some(false))
+            .example(example.get(&field.name).cloned())
+            .extensions(Some(ExtensionsBuilder::new().add(SCHEMA_AS_JSON, schema).build()))
+            .build()
+    };
+    fields.iter().filter(|field| !field.is_table()).map(parameter).collect()
+}
+
+fn move_schemas_into_place(operation: &mut Value) {
+    let parameters = operation.get_mut("parameters").and_then(Value::as_array_mut);
+    for parameter in parameters.into_iter().flatten().filter_map(Value::as_object_mut) {
+        if let Some(schema) = parameter.shift_remove(SCHEMA_AS_JSON) {
+            parameter.insert("schema".into(), schema);
+        }
+    }
+}
+
+/// The whole document, as text.
 pub fn complete(generated: &utoipa::openapi::OpenApi) -> String {
     let mut spec = to_value(generated);
     open_free_objects(&mut spec);
@@ -62,6 +82,7 @@ pub fn complete(generated: &utoipa::openapi::OpenApi) -> String {
     }});
     for (path, item) in spec["paths"].as_object_mut().into_iter().flatten() {
         for (method, operation) in item.as_object_mut().into_iter().flatten() {
+            move_schemas_into_place(operation);
             add_files(operation, &schemas);
             add_formats(operation, &schemas, path, method);
             if path.starts_with("/v1") || path == "/metrics" {

@@ -5,12 +5,16 @@ use std::time::{Duration, Instant};
 use axum::extract::Path;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use axum::routing::post;
 use axum::{Extension, Json};
 use serde::Serialize;
 use utoipa::ToSchema;
+use utoipa::openapi::path::{ParameterBuilder, ParameterIn};
+use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
 use utoipa_axum::routes;
 
 use super::Routes;
+use super::operation::{Component, Operation};
 use crate::fault::{Error, Result};
 use crate::http::access::Scope;
 use crate::http::call::Call;
@@ -20,18 +24,66 @@ use crate::http::respond::respond;
 use crate::http::spec::Query;
 use crate::service::Job;
 use crate::service::cases::*;
-use crate::service::jobs::{Cancel, JobState};
+use crate::service::jobs::{Cancel, JobKind, JobState};
 use crate::service::replies::{Format, no_grid, render};
 use crate::store::jobs::JobStatus;
 
+/// All of them, with their descriptions.
 pub fn routes() -> Routes {
-    Routes::new()
-        .routes(routes!(marks))
-        .routes(routes!(fits))
-        .routes(routes!(calibrations))
-        .routes(routes!(evaluations))
-        .routes(routes!(forecast_comparisons))
-        .routes(routes!(read_job, cancel_job))
+    let jobs = [
+        job::<MarkRequest>(
+            "marks",
+            "/v1/marks",
+            "Mark a chain\n\
+             A surface without arbitrage inside the chain's spreads, from the chain alone. `save_as` stores it as a parameter \
+             set's next version, which every route can then price from.",
+        ),
+        job::<FitRequest>(
+            "fits",
+            "/v1/fits",
+            "Fit a model\n\
+             Maximum likelihood on a daily series, with robust standard errors. `save_as` stores the result with its provenance.",
+        ),
+        job::<CalibrationRequest>(
+            "calibrations",
+            "/v1/calibrations",
+            "Calibrate to quotes\n\
+             Moves a model's premia, all its parameters or named ones to match one chain or a panel. \
+             Given only a `series` and quotes, it runs the recommended recipe.",
+        ),
+        job::<EvaluationRequest>(
+            "evaluations",
+            "/v1/evaluations",
+            "Evaluate on quotes\n\
+             Pricing errors of several sets side by side, overall and by bucket, optionally recalibrating before each date.",
+        ),
+        job::<ComparisonRequest>(
+            "forecast_comparisons",
+            "/v1/forecast-comparisons",
+            "Compare forecasts\n\
+             Rolling forecasts of realized volatility, with their losses, Mincer-Zarnowitz and Diebold-Mariano tests, \
+             and the model confidence set.",
+        ),
+    ];
+    jobs.into_iter().fold(Routes::new(), add_job).routes(routes!(read_job, cancel_job))
+}
+
+fn job<J: Job<Reply: ToSchema>>(id: &'static str, path: &'static str, about: &str) -> (Operation, JobKind) {
+    (Operation::post::<J>(id, path, "Estimation", about), JobKind::of::<J>())
+}
+
+fn add_job(routes: Routes, (operation, kind): (Operation, JobKind)) -> Routes {
+    let text = ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::String, Type::Null]));
+    let prefer = ParameterBuilder::new()
+        .name("Prefer")
+        .parameter_in(ParameterIn::Header)
+        .description(Some("`wait=N` waits N seconds for the result; 30 by default, and at most 3600."))
+        .schema(Some(text));
+    let pending = Component::of::<JobReply>();
+    let accepted = pending.response("Still at work; Location names the job.");
+    let operation =
+        operation.with(pending, |described| described.parameter(prefer).response("202", accepted));
+    operation.add_to(routes, post(move |call: Call| submit(call, kind)))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -81,63 +133,6 @@ impl IntoResponse for JobReply {
     }
 }
 
-macro_rules! job {
-    ($(#[$doc:meta])* $name:ident, $path:tt, $request:ident -> $reply:ident) => {
-        $(#[$doc])*
-        #[utoipa::path(post, path = $path, tag = "Estimation", request_body = $request,
-            params(
-                ("Prefer" = Option<String>, Header, description = "`wait=N` waits N seconds for the result; 30 by default, and at most 3600."),
-
-                Query::<$request>
-            ),
-            responses(
-                (status = 200, description = "The result.", body = $reply),
-                (status = 202, description = "Still at work; Location names the job.", body = JobReply)
-            ))]
-        async fn $name(call: Call) -> Result<Response> {
-            submit::<$request>(call).await
-        }
-    };
-}
-
-job! {
-    /// Mark a chain
-    ///
-    /// A surface without arbitrage inside the chain's spreads, from the chain alone. `save_as` stores it as a parameter
-    /// set's next version, which every route can then price from.
-    marks, "/v1/marks", MarkRequest -> MarkReply
-}
-
-job! {
-    /// Fit a model
-    ///
-    /// Maximum likelihood on a daily series, with robust standard errors. `save_as` stores the result with its provenance.
-    fits, "/v1/fits", FitRequest -> FitReply
-}
-
-job! {
-    /// Calibrate to quotes
-    ///
-    /// Moves a model's premia, all its parameters or named ones to match one chain or a panel.
-    /// Given only a `series` and quotes, it runs the recommended recipe.
-    calibrations, "/v1/calibrations", CalibrationRequest -> CalibrationReply
-}
-
-job! {
-    /// Evaluate on quotes
-    ///
-    /// Pricing errors of several sets side by side, overall and by bucket, optionally recalibrating before each date.
-    evaluations, "/v1/evaluations", EvaluationRequest -> EvaluationReply
-}
-
-job! {
-    /// Compare forecasts
-    ///
-    /// Rolling forecasts of realized volatility, with their losses, Mincer-Zarnowitz and Diebold-Mariano tests,
-    /// and the model confidence set.
-    forecast_comparisons, "/v1/forecast-comparisons", ComparisonRequest -> ComparisonReply
-}
-
 /// In seconds. deploy/nginx.conf waits a little longer than this.
 const LONGEST_WAIT: u64 = 3600;
 
@@ -162,8 +157,8 @@ fn patience(headers: &HeaderMap) -> Duration {
     Duration::from_secs(wait.unwrap_or(if is_async { 0 } else { 30 }).min(LONGEST_WAIT))
 }
 
-async fn submit<J: Job>(call: Call) -> Result<Response> {
-    let call = call.receive::<J>().await?;
+async fn submit(call: Call, kind: JobKind) -> Result<Response> {
+    let call = call.receive(kind.form).await?;
     let (service, format, may_save) =
         (call.app.service.clone(), call.format, call.caller.scope == Scope::Write);
     if format == Format::Grid {
@@ -171,8 +166,13 @@ async fn submit<J: Job>(call: Call) -> Result<Response> {
     }
     let (until, mut pause) = (Instant::now() + patience(&call.parts.headers), Duration::from_millis(20));
     let mut endings = service.signal.endings();
-    let (id, mut state) =
-        call.write(move |context, input, guard| context.submit::<J>(input, may_save, guard)).await?;
+    let (sender, submitted) = tokio::sync::oneshot::channel();
+    call.write(Box::new(move |context, input, guard| {
+        drop(sender.send(context.submit(kind, input, may_save, guard)?));
+        Ok(Response::default())
+    }))
+    .await?;
+    let (id, mut state) = submitted.await.map_err(|_| Error::Stopped)?;
     while state.record.status.is_open() && Instant::now() < until && !service.signal.is_stopping() {
         // Another replica may run the job, so the store is asked now and then in any case.
         let _ = tokio::time::timeout(pause, endings.of(&id)).await;
@@ -210,10 +210,10 @@ async fn submit<J: Job>(call: Call) -> Result<Response> {
 async fn read_job(Path(id): Path<String>, call: Call) -> Result<Response> {
     if call.format == Format::Json {
         return call
-            .read(move |context, _| {
+            .read(Box::new(move |context, _| {
                 let state = context.service.job(&id, context.memory.account().reserve())?;
                 Ok(JobReply::new(id, state).into_response())
-            })
+            }))
             .await;
     }
     call.list(move |context, _| {
@@ -232,10 +232,10 @@ async fn read_job(Path(id): Path<String>, call: Call) -> Result<Response> {
     responses((status = 200, description = "The job.", body = JobReply)))]
 async fn cancel_job(Path(id): Path<String>, call: Call) -> Result<Response> {
     let may_write = call.caller.scope == Scope::Write;
-    call.write(move |context, input, guard| {
+    call.write(Box::new(move |context, input, guard| {
         let state =
             context.read::<Cancel>(input.with_only(&["forget"]))?.apply(&id, may_write, guard, context)?;
         Ok(JobReply::new(id, state).into_response())
-    })
+    }))
     .await
 }

@@ -2,6 +2,7 @@
 
 mod computing;
 mod jobs;
+mod operation;
 mod series;
 mod sets;
 mod system;

@@ -11,6 +11,7 @@ use crate::fault::Result;
 use crate::http::call::Call;
 use crate::http::conditions::Version;
 use crate::http::spec::Query;
+use crate::service::Request;
 use crate::service::stored::page::PageRequest;
 use crate::service::stored::series::{
     Action, Deletion, Observations, Restore, Revisions, SeriesList, SeriesQuery, SeriesReply, SeriesWritten,
@@ -59,12 +60,11 @@ async fn post_observations(Path(name): Path<String>, call: Call) -> Result<Respo
 }
 
 async fn write(name: String, action: Action, call: Call) -> Result<Response> {
-    let call = call.writing().await?.receive::<Observations>().await?;
-    call.write(move |context, input, guard| {
-        context.read::<Observations>(input)?.write(&name, action, guard, context)
-    })
+    let call = call.writing().await?.receive(Observations::form()).await?;
+    call.write(Box::new(move |context, input, guard| {
+        context.read::<Observations>(input)?.write(&name, action, guard, context).map(tagged)
+    }))
     .await
-    .map(tagged)
 }
 
 fn tagged(written: SeriesWritten) -> Response {
@@ -87,10 +87,11 @@ async fn list_revisions(Path(name): Path<String>, call: Call) -> Result<Response
     params(("name" = String, Path, example = "scratch")),
     responses((status = 200, description = "What changed.", body = SeriesWritten)))]
 async fn restore_series(Path(name): Path<String>, call: Call) -> Result<Response> {
-    let call = call.writing().await?.receive::<Restore>().await?;
-    call.write(move |context, input, guard| context.read::<Restore>(input)?.write(&name, guard, context))
-        .await
-        .map(tagged)
+    let call = call.writing().await?.receive(Restore::form()).await?;
+    call.write(Box::new(move |context, input, guard| {
+        context.read::<Restore>(input)?.write(&name, guard, context).map(tagged)
+    }))
+    .await
 }
 
 /// Read a series
@@ -108,12 +109,12 @@ async fn read_series(Path(name): Path<String>, call: Call) -> Result<Response> {
 /// kept, and can be restored, unless `forget` is true.
 #[utoipa::path(delete, path = "/v1/series/{name}", tag = TAG, params(("name" = String, Path, example = "scratch"), Query::<Deletion>),
     responses((status = 204, description = "Deleted.")))]
-async fn delete_series(Path(name): Path<String>, call: Call) -> Result<StatusCode> {
+async fn delete_series(Path(name): Path<String>, call: Call) -> Result<Response> {
     let call = call.writing().await?;
-    call.write(move |context, input, guard| {
+    call.write(Box::new(move |context, input, guard| {
         let deletion = context.read::<Deletion>(input.with_only(&["forget"]))?;
-        context.delete_series(&name, deletion, guard)
-    })
-    .await?;
-    Ok(StatusCode::NO_CONTENT)
+        context.delete_series(&name, deletion, guard)?;
+        Ok(StatusCode::NO_CONTENT.into_response())
+    }))
+    .await
 }

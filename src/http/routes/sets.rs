@@ -17,6 +17,7 @@ use crate::service::stored::import::{Import, Imported};
 use crate::service::stored::page::PageRequest;
 use crate::service::stored::prune::{Prune, Pruned};
 use crate::service::stored::sets::{NewSet, ParameterSet, ParameterSets};
+use crate::service::{Request, Service};
 
 const TAG: &str = "Parameter sets";
 
@@ -44,15 +45,13 @@ async fn list_sets(call: Call) -> Result<Response> {
 #[utoipa::path(post, path = "/v1/parameter-sets", tag = TAG, request_body = NewSet,
     responses((status = 201, description = "The new version.", body = ParameterSet)))]
 async fn create_set(call: Call) -> Result<Response> {
-    let call = call.writing().await?.receive::<NewSet>().await?;
-    let set =
-        call.write(|context, input, guard| context.read::<NewSet>(input)?.create(guard, context)).await?;
-    Ok((
-        StatusCode::CREATED,
-        [(header::LOCATION, format!("/v1/parameter-sets/{}", set.parameter_set))],
-        versioned(set),
-    )
-        .into_response())
+    let call = call.writing().await?.receive(NewSet::form()).await?;
+    call.write(Box::new(|context, input, guard| {
+        let set = context.read::<NewSet>(input)?.create(guard, context)?;
+        let location = [(header::LOCATION, format!("/v1/parameter-sets/{}", set.parameter_set))];
+        Ok((StatusCode::CREATED, location, versioned(set)).into_response())
+    }))
+    .await
 }
 
 fn versioned(set: ParameterSet) -> Response {
@@ -66,7 +65,7 @@ fn versioned(set: ParameterSet) -> Response {
     params(("name" = String, Path, description = "`name` or `name@version`.", example = "spx-zm-jlharg")),
     responses((status = 200, description = "The version.", body = ParameterSet)))]
 async fn read_set(Path(name): Path<String>, call: Call) -> Result<Response> {
-    call.read(move |context, _| Ok(versioned(context.set(&name)?.describe()))).await
+    call.read(Box::new(move |mut context, _| Ok(versioned(context.set(&name)?.describe())))).await
 }
 
 /// Archive a parameter set
@@ -74,9 +73,13 @@ async fn read_set(Path(name): Path<String>, call: Call) -> Result<Response> {
 /// The name leaves the list and no longer resolves; `name@version` still prices.
 #[utoipa::path(delete, path = "/v1/parameter-sets/{name}", tag = TAG, params(("name" = String, Path, example = "flat")),
     responses((status = 204, description = "Archived.")))]
-async fn archive_set(Path(name): Path<String>, call: Call) -> Result<StatusCode> {
-    call.writing().await?.write(move |context, _, guard| context.service.archive(&name, guard)).await?;
-    Ok(StatusCode::NO_CONTENT)
+async fn archive_set(Path(name): Path<String>, call: Call) -> Result<Response> {
+    let call = call.writing().await?;
+    call.write(Box::new(move |context, _, guard| {
+        context.service.archive(&name, guard)?;
+        Ok(StatusCode::NO_CONTENT.into_response())
+    }))
+    .await
 }
 
 /// List a set's versions
@@ -98,11 +101,12 @@ async fn list_versions(Path(name): Path<String>, call: Call) -> Result<Response>
 #[utoipa::path(delete, path = "/v1/parameter-sets/{name}/versions", tag = TAG,
     params(("name" = String, Path, example = "spx-zm-jlharg"), Query::<Prune>),
     responses((status = 200, description = "What was deleted.", body = Pruned)))]
-async fn prune_versions(Path(name): Path<String>, call: Call) -> Result<Json<Pruned>> {
+async fn prune_versions(Path(name): Path<String>, call: Call) -> Result<Response> {
     let call = call.writing().await?;
-    call.write(move |context, input, guard| {
-        context.read::<Prune>(input)?.apply(&name, guard, context.service, &context.watch).map(Json)
-    })
+    call.write(Box::new(move |context, input, guard| {
+        let pruned = context.read::<Prune>(input)?.apply(&name, guard, context.service, &context.watch)?;
+        Ok(Json(pruned).into_response())
+    }))
     .await
 }
 
@@ -114,14 +118,14 @@ async fn export_sets(call: Call) -> Result<Response> {
     let (patience, place) = (call.deadline(), call.app.exporting.clone().try_acquire_owned());
     let place =
         place.map_err(|_| Error::Overloaded("too many exports are under way; try again shortly".into()))?;
-    let (pieces, version, memory) = call
-        .read(|context, _| {
-            let (store, mut memory) = (&context.service.store, context.service.memory.reserve());
-            memory.grow(1, Pieces::BYTES.min(context.service.limits.max_memory_bytes as usize))?;
-            Ok((Pieces::new(store.clone()), Version(store.read(export::tag)?), memory))
-        })
-        .await?;
-    Ok(stream(pieces, version, patience, (memory, place)))
+    call.read(Box::new(move |context, _| {
+        let Service { store, memory, limits, .. } = context.service;
+        let mut memory = memory.reserve();
+        memory.grow(1, Pieces::BYTES.min(limits.max_memory_bytes as usize))?;
+        let version = Version(store.read(export::tag)?);
+        Ok(stream(Pieces::new(store.clone()), version, patience, (memory, place)))
+    }))
+    .await
 }
 
 /// Import parameter sets
@@ -130,10 +134,10 @@ async fn export_sets(call: Call) -> Result<Response> {
 /// The limit on a body applies to each version, and not to the whole.
 #[utoipa::path(post, path = "/v1/import", tag = TAG, request_body = Export,
     responses((status = 200, description = "What was added.", body = Imported)))]
-async fn import_sets(call: Call) -> Result<Json<Imported>> {
+async fn import_sets(call: Call) -> Result<Response> {
     let call = call.writing().await?;
     call.write_streamed(|context, body, guard| {
-        Import::read(body, context)?.commit(&guard(), context).map(Json)
+        Ok(Json(Import::read(body, context)?.commit(&guard(), context)?).into_response())
     })
     .await
 }

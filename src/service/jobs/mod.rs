@@ -16,7 +16,7 @@ use crate::service::requests::input::Input;
 use crate::service::stored::outcome::{Outcome, Unsaved, outcome_of};
 use crate::service::stored::set::Definition;
 use crate::service::stored::sets::label;
-use crate::service::{Context, Job, Request, Service};
+use crate::service::{Context, Form, Job, Request, Service};
 use crate::store::Transaction;
 use crate::tables::chain::too_many;
 
@@ -37,6 +37,24 @@ pub(in crate::service) fn perform(kind: &str, input: Input, context: &mut Contex
         EvaluationRequest::KIND => context.perform::<EvaluationRequest>(input),
         ComparisonRequest::KIND => context.perform::<ComparisonRequest>(input),
         _ => Err(Error::Internal(format!("this release does not know jobs of kind `{kind}`"))),
+    }
+}
+
+/// A [`Job`], as a value.
+#[derive(Clone, Copy)]
+pub struct JobKind {
+    name: &'static str,
+    pub form: Form,
+    /// Parses a request, and gives the name that it would save a set under.
+    read_save_as: fn(&mut Context, Input) -> Result<Option<String>>,
+}
+
+impl JobKind {
+    /// The kind that runs this request.
+    pub fn of<J: Job>() -> Self {
+        let read_save_as =
+            |context: &mut Context, input| Ok(context.read::<J>(input)?.save_as().map(String::from));
+        Self { name: J::KIND, form: J::form(), read_save_as }
     }
 }
 
@@ -66,13 +84,14 @@ impl Context<'_> {
     }
 
     /// Queues a request that parses, and returns the job with its id.
-    pub fn submit<J: Job>(
+    pub fn submit(
         &mut self,
+        kind: JobKind,
         input: Input,
         may_save: bool,
         guard: &Guard,
     ) -> Result<(String, JobState)> {
-        let save_as = self.read::<J>(input.clone())?.save_as().map(String::from);
+        let save_as = (kind.read_save_as)(self, input.clone())?;
         if let Some(name) = &save_as {
             crate::service::requests::checks::check_name(name, "/save_as")?;
             if !may_save {
@@ -83,9 +102,9 @@ impl Context<'_> {
             file.size()?;
         }
         // A chain that is plainly too long is refused before it is stored.
-        let most = self.service.limits.rows(J::BULK);
+        let most = self.service.limits.rows(kind.form.is_bulk);
         let chooses_rows = input.fields.iter().any(|(name, _)| name == "symbol");
-        if let (Some(file), "quotes", false) = (&self.files.table, J::TABLE, chooses_rows)
+        if let (Some(file), "quotes", false) = (&self.files.table, kind.form.table, chooses_rows)
             && file.has_more_rows_than(most)?
         {
             return Err(too_many(most));
@@ -99,7 +118,7 @@ impl Context<'_> {
                     .and_then(|(latest, archived)| (!archived).then_some(latest));
                 guard.preconditions.check(&label(name), latest)?;
             }
-            transaction.add_job(J::KIND, &guard.owner, &parts, most.into())
+            transaction.add_job(kind.name, &guard.owner, &parts, most.into())
         })?;
         self.service.signal.submitted();
         match self.service.job(&id, self.memory.account().reserve()) {

@@ -4,6 +4,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::market::YEAR;
 use crate::market::sample::Day;
+use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_cdf;
 use crate::numerics::stats::{central_moment, dot, mean, quantile};
 
@@ -49,7 +50,7 @@ impl Description {
         let centred: Vec<f64> = values.iter().map(|value| value - centre).collect();
         let autocorrelation = |lag: usize| dot(&centred, &centred[lag..]) / (variance * values.len() as f64);
         let mut sorted = values.to_vec();
-        sorted.sort_unstable_by(f64::total_cmp);
+        sort_floats(&mut sorted);
         Some(Self {
             count: values.len(),
             mean: centre,

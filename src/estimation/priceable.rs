@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::market::sample::Sample;
 use crate::models::transform::combine;
 use crate::models::{Measure, Model, State};
+use crate::numerics::order::sort_by_float;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::valuation::distribution_misses;
@@ -66,7 +67,7 @@ pub fn next_variance(model: &Model, states: &[State]) -> Vec<f64> {
 /// The calmest, the wildest and a few between, with the last.
 pub fn extremes(model: &Model, states: &[State]) -> Vec<State> {
     let mut ranked: Vec<(f64, &State)> = next_variance(model, states).into_iter().zip(states).collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_float(&mut ranked, |(variance, _)| *variance);
     let picks = [0.0, 0.05, 0.5, 1.0]
         .into_iter()
         .filter_map(|share| ranked.get((share * (states.len() as f64 - 1.0)) as usize));

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::black;
 use super::clock::{Instant, Tenor};
 use super::quote::{Instrument, OptionType, Settlement, Underlying};
+use crate::numerics::order::sort_pairs;
 
 /// Where a forward or a rate came from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -194,7 +195,7 @@ pub fn by_expiry_where(contracts: &[Contract], is_wanted: impl Fn(&Contract) -> 
 /// and a put at one strike have one time value, so an engine need find it only once.
 pub fn distinct_strikes(members: &[usize], strike_of: impl Fn(usize) -> f64) -> (Vec<f64>, Vec<usize>) {
     let mut order: Vec<(f64, usize)> = members.iter().map(|&index| strike_of(index)).zip(0..).collect();
-    order.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_pairs(&mut order);
     let (mut strikes, mut places) = (Vec::with_capacity(members.len()), vec![0; members.len()]);
     for (strike, member) in order {
         if strikes.last() != Some(&strike) {

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
 use crate::notice::Notice;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::median;
 
 /// Strikes nearest the money that the slope, and so the rate, is fitted on.
@@ -277,7 +278,7 @@ fn pairs(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Vec<Pai
     let future = closest.filter(|_| contracts[members[0]].is_vix).map(|pair| pair.strike);
     let money = |pair: &Pair| future.unwrap_or(pair.spot);
     pairs.retain(|pair| future.is_some() || (pair.strike / pair.spot).ln().abs() < 0.35);
-    pairs.sort_by(|a, b| (a.strike - money(a)).abs().total_cmp(&(b.strike - money(b)).abs()));
+    sort_by_float(&mut pairs, |pair| (pair.strike - money(pair)).abs());
     pairs.truncate(STRIKES_FOR_RATE);
     pairs
 }
@@ -290,7 +291,7 @@ fn fit_rate(pairs: &[Pair], years: f64) -> Option<Estimate> {
     // Taking out each row's spot keeps an index that moved during the snapshot out of the slope.
     let mut points: Vec<(f64, f64)> =
         pairs.iter().map(|pair| (pair.strike, pair.call_less_put - pair.spot)).collect();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_float(&mut points, |(strike, _)| *strike);
     let apart = points.iter().zip(&points[points.len() / 2..]);
     let discount = median(&mut apart.clone().map(|(a, b)| (a.1 - b.1) / (b.0 - a.0)).collect::<Vec<_>>());
     let reach = median(&mut apart.map(|(a, b)| b.0 - a.0).collect::<Vec<_>>());

@@ -4,6 +4,7 @@ use super::contract::{Contract, Source, by_expiry};
 use super::futures::{USUAL_VIX, VIX_LEVELS};
 use super::quote::{Instrument, OptionType, Quote};
 use crate::notice::Notice;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::median;
 
 /// Adds a notice for each sign. None of them refuses the chain.
@@ -84,7 +85,7 @@ fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]
             let of_kind = members.iter().filter(|&&index| contracts[index].kind == kind);
             let mut mids: Vec<(&Contract, f64)> =
                 of_kind.filter_map(|&index| Some((&contracts[index], quotes[index].mid()?))).collect();
-            mids.sort_by(|a, b| a.0.strike.total_cmp(&b.0.strike));
+            sort_by_float(&mut mids, |(contract, _)| contract.strike);
             for pair in mids.windows(2) {
                 let [(low, low_mid), (high, high_mid)] = [pair[0], pair[1]];
                 let rise = (high_mid - low_mid) * low.sign();
@@ -133,7 +134,7 @@ fn looks_american(
         };
         let mut opposite_asks: Vec<(f64, f64)> =
             side(false).filter_map(|(c, quote)| Some((c.strike, quote.spread()?.1))).collect();
-        opposite_asks.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_float(&mut opposite_asks, |(strike, _)| *strike);
         let opposite_ask = |strike: f64| {
             Some(opposite_asks[opposite_asks.binary_search_by(|ask| ask.0.total_cmp(&strike)).ok()?].1)
         };

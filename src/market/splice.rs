@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
 use crate::notice::Notice;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::regression::least_squares;
 
 /// Strikes on each side, through which one parabola and the jump are fitted.
@@ -49,7 +50,7 @@ fn growth(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option
             members.iter().filter(|&&index| contracts[index].kind == kind && !quotes[index].has_zero_bid());
         let mut mids: Vec<(Contract, f64)> =
             firm.filter_map(|&index| Some((contracts[index], quotes[index].mid()?))).collect();
-        mids.sort_by(|a, b| (a.0.sign() * a.0.strike).total_cmp(&(b.0.sign() * b.0.strike)));
+        sort_by_float(&mut mids, |(contract, _)| contract.sign() * contract.strike);
         mids.get(..STRIKES).map(<[_]>::to_vec)
     };
     let (puts, calls) = (side(OptionType::Put)?, side(OptionType::Call)?);

@@ -10,6 +10,7 @@ pub mod latest;
 pub mod normal_equations;
 pub mod number;
 pub mod optimise;
+pub mod order;
 pub mod real;
 pub mod regression;
 pub mod special;

@@ -5,6 +5,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::models::transform::Transform;
 use crate::numerics::lanes::{Block, LANES};
+use crate::numerics::order::sort_by_float;
 
 /// For one model and measure; when full, it starts again.
 const MAX_BYTES: usize = 12 << 20;
@@ -109,7 +110,7 @@ impl Coefficients {
             kept.bytes += bytes + 64 * missing.len();
             let rows = kept.rows.entry(nodes).or_default();
             rows.extend(missing.iter().copied().zip(computed.clone()));
-            rows.sort_by_key(|row| row.0);
+            sort_by_float(rows, |row| row.0.into());
         }
         found.into_iter().filter_map(|row| row.or_else(|| computed.next())).collect()
     }

@@ -13,6 +13,7 @@ use crate::error::{PricingError, Result, require};
 use crate::market::clock::Tenor;
 use crate::models::{Process, State};
 use crate::notice::Notice;
+use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, distinct, mean, quantile};
 use crate::numerics::watch::Watch;
@@ -194,7 +195,7 @@ impl<'a> Law<'a> {
     }
 
     fn of_sample(mut returns: Vec<f64>) -> Self {
-        returns.sort_by(f64::total_cmp);
+        sort_floats(&mut returns);
         let central = [2, 3, 4].map(|order| central_moment(returns.iter().copied(), order));
         Self {
             moments: Moments::of_central(mean(returns.iter().copied()), central),

@@ -16,6 +16,7 @@ use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, by_expiry, distinct_strikes};
 use crate::models::{Measure, Process, State};
 use crate::notice::Notice;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 
@@ -156,7 +157,7 @@ fn simulate_the_rest(
             .push(at);
     }
     let steps = |at: usize| slices[at].horizon.steps;
-    by_start.values_mut().for_each(|members| members.sort_by_key(|&at| steps(at)));
+    by_start.values_mut().for_each(|members| sort_by_float(members, |&at| steps(at).into()));
     let walks = by_start.values().flat_map(|members| members.chunks(monte_carlo::MATURITIES));
     settings.check_work(walks.map(|walk| u64::from(steps(walk[walk.len() - 1]))).sum())?;
     for (index, members) in by_start.values().enumerate() {

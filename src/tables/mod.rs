@@ -40,6 +40,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::numerics::order::sort_by_float;
+
 pub use self::dates::DateOrder;
 pub use self::json::node as json_nodes;
 pub use self::numbers::Decimal;
@@ -108,7 +110,7 @@ impl Reading {
     /// `rows` are the first of `count`.
     fn list_passed_over(&mut self, mut rows: Vec<PassedRow>, count: usize) {
         const MOST_NAMED: usize = 8;
-        rows.sort_by_key(|row| row.line);
+        sort_by_float(&mut rows, |row| row.line.into());
         let name = |PassedRow { line, text, reason }: &PassedRow| format!("line {line}, `{text}` ({reason})");
         let mut named: Vec<String> = rows.iter().take(MOST_NAMED).map(name).collect();
         named

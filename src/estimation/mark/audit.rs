@@ -9,6 +9,7 @@ use crate::market::black;
 use crate::market::contract::by_expiry;
 use crate::market::inversion::implied_all;
 use crate::notice::Notice;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, root_mean_square};
 use crate::pricing::mark::Surface;
 use crate::pricing::vix::marked::VixMark;
@@ -62,7 +63,7 @@ impl Audit {
         let (expiries, unhonoured): (Vec<_>, Vec<_>) =
             by_expiry(chain.contracts).par_iter().map(of_expiry).unzip();
         let mut unhonoured = unhonoured.concat();
-        unhonoured.sort_by_key(|quote| quote.index);
+        sort_by_float(&mut unhonoured, |quote| quote.index as f64);
         Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
     }
 

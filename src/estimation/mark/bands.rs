@@ -8,6 +8,7 @@ use super::Reason;
 use crate::market::clock::Steps;
 use crate::market::contract::{Contract, by_expiry_where};
 use crate::market::quote::{Quote, Underlying};
+use crate::numerics::order::sort_by_float;
 
 /// A price without a spread is given one of so much volatility either side, and this share of the forward.
 const ASSUMED_VOLATILITY: f64 = 0.001;
@@ -91,7 +92,7 @@ impl Expiry {
             .take(most)
             .chain(above.iter().filter(is_firm).take(most))
             .collect();
-        bands.sort_by(|a, b| a.strike.ln().abs().total_cmp(&b.strike.ln().abs()));
+        sort_by_float(&mut bands, |band| band.strike.ln().abs());
         bands.truncate(most);
         bands
     }
@@ -117,8 +118,11 @@ pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<E
             bands.retain(|band| !band.is_assumed);
         }
         let listed = |band: &Band| contracts[band.index].strike;
-        let rank = |band: &Band| (band.is_assumed, !contracts[band.index].is_out_of_the_money());
-        bands.sort_by(|a, b| listed(a).total_cmp(&listed(b)).then(rank(a).cmp(&rank(b))));
+        let rank = |band: &Band| {
+            2 * u8::from(band.is_assumed) + u8::from(!contracts[band.index].is_out_of_the_money())
+        };
+        sort_by_float(&mut bands, |band| rank(band).into());
+        sort_by_float(&mut bands, listed);
         let best = bands
             .chunk_by(|a, b| listed(a) == listed(b))
             .flat_map(|same| same.iter().filter(|band| rank(band) == rank(&same[0])));

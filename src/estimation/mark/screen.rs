@@ -10,6 +10,7 @@ use super::Reason;
 use super::bands::{Band, Expiry};
 use crate::error::Result;
 use crate::market::black;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 
@@ -155,7 +156,8 @@ fn side(expiries: &[Expiry], is_put: bool) -> Vec<Entry> {
             oddness: 0,
         }));
     }
-    entries.sort_by(|a, b| a.distance.total_cmp(&b.distance).then(b.expiry.cmp(&a.expiry)));
+    sort_by_float(&mut entries, |entry| -(entry.expiry as f64));
+    sort_by_float(&mut entries, |entry| entry.distance);
     entries
 }
 

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 
 use super::{Settings, Tick};
+use crate::numerics::order::sort_floats;
 use crate::numerics::stats::median;
 
 /// Their rule T3.
@@ -30,7 +31,7 @@ pub fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
     }
     let mut window: VecDeque<f64> = ticks[..width].iter().map(|tick| tick.price).collect();
     let mut sorted = Vec::from(window.clone());
-    sorted.sort_by(f64::total_cmp);
+    sort_floats(&mut sorted);
     let mut kept = 0;
     for at in (0..count).take_while(|at| settings.watch.goes_on(*at)) {
         if at > width / 2 && at + width - width / 2 <= count {

@@ -10,6 +10,7 @@ use super::doubts::{CRASH, RECENT_DAYS};
 use super::spacing::{self, close_to_close};
 use crate::market::calendar::Calendar;
 use crate::notice::Notice;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{mean, median};
 
 type ByDate<'a> = BTreeMap<Option<Date>, &'a Observation>;
@@ -120,7 +121,7 @@ pub fn compare(before: &[Observation], after: &[Observation]) -> Vec<ColumnChang
                 }
             }
         }
-        change.moves.sort_by(|a, b| b.size.total_cmp(&a.size));
+        sort_by_float(&mut change.moves, |moved| -moved.size);
         change
     };
     let changes = Observation::NUMBERS.into_iter().enumerate().map(of_column);

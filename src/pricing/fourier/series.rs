@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::distinct;
 use crate::numerics::trigonometric::Summands;
 use crate::pricing::Value;
@@ -63,7 +64,7 @@ pub(super) fn expand<T>(
     mut finish: impl FnMut(usize, Result<Series, Failure>) -> Result<T>,
 ) -> Result<Vec<T>> {
     let mut order: Vec<usize> = (0..slices.len()).collect();
-    order.sort_by(|&a, &b| plans[b].period.total_cmp(&plans[a].period));
+    sort_by_float(&mut order, |&at| -plans[at].period);
     let mut finished: Vec<Option<T>> = slices.iter().map(|_| None).collect();
     let mut rest = &order[..];
     while let Some(&longest) = rest.first() {

@@ -9,6 +9,7 @@
 use super::{Engine, Slice};
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
+use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::distinct;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,7 +65,7 @@ fn rung(index: i32) -> Block {
 impl Tail {
     fn add(&mut self, probes: &[Probe]) {
         self.probes.extend(probes);
-        self.probes.sort_by(|a, b| a.s.total_cmp(&b.s));
+        sort_by_float(&mut self.probes, |probe| probe.s);
         self.probes.dedup_by(|a, b| a.s - b.s < 1e-9 * b.s);
         // A log MGF is convex and rises from zero here; a recursion that stops doing so bounds nothing.
         let mut slope = 0.0;

@@ -4,6 +4,7 @@ use super::series::{self, Plan};
 use super::tails::{Side, Tail, Tails};
 use super::{Engine, RELATIVE_ERROR, Slice};
 use crate::error::Result;
+use crate::numerics::order::sort_by_float;
 use crate::pricing::Value;
 
 /// A price is settled once its error is below this share of it, which is about 1e-7 in volatility.
@@ -42,7 +43,7 @@ pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &
                 attempts: 0,
             })
             .collect();
-        pending.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+        sort_by_float(&mut pending, |strike| strike.distance);
         while let Some(farthest) = pending.last() {
             sharpen(engine, slice, tails, side, farthest.distance);
             let Some((plan, ln_errors)) = plan(tails, side, &pending) else {
@@ -85,7 +86,7 @@ pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &
                     });
                 }
             }
-            pending.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+            sort_by_float(&mut pending, |strike| strike.distance);
         }
     }
     Ok(())

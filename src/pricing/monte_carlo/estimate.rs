@@ -7,6 +7,7 @@ use super::paths::Totals;
 use super::weights::{self, CONTROLS};
 use crate::error::Result;
 use crate::numerics::draws::Draws;
+use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, mean};
 use crate::pricing::{Settings, Value};
@@ -27,7 +28,7 @@ pub fn values(
     let offsets: &[f64] = if settings.greeks { &[0.0, -window, window] } else { &[0.0] };
     let mut edges: Vec<f64> =
         log_strikes.iter().flat_map(|k| offsets.iter().map(move |offset| (k + offset).exp())).collect();
-    edges.sort_by(f64::total_cmp);
+    sort_floats(&mut edges);
     let edge_of = |log_strike: f64| edges.partition_point(|edge| *edge < log_strike.exp());
     let own_edges: Vec<usize> = log_strikes.iter().map(|k| edge_of(*k)).collect();
 

@@ -9,6 +9,7 @@ use super::squared::{Squared, of_log_contract};
 use super::{Call, Law, Smile, Wanted};
 use crate::error::{PricingError, Result, require};
 use crate::models::Process;
+use crate::numerics::order::sort_floats;
 use crate::numerics::regression::least_squares;
 use crate::numerics::stats::{central_moment, distinct, dot, mean};
 use crate::numerics::watch::Watch;
@@ -116,7 +117,7 @@ impl Sample {
     fn new(Outcomes { squares, scatter }: &Outcomes, horizon: Horizon, now: f64) -> Self {
         let level = |square: &f64| (now + horizon.shrink * (square - now)).max(f64::EPSILON).sqrt();
         let mut levels: Vec<f64> = squares.iter().map(level).collect();
-        levels.sort_by(f64::total_cmp);
+        sort_floats(&mut levels);
         let mut sums = vec![(0.0, 0.0)];
         for (index, level) in levels.iter().enumerate() {
             sums.push((sums[index].0 + level, sums[index].1 + level * level));

@@ -8,6 +8,7 @@ use super::density::check_probabilities;
 use crate::fault::{Result, ensure};
 use crate::market::YEAR;
 use crate::models::Measure;
+use crate::numerics::order::sort_floats;
 use crate::numerics::stats::quantile;
 use crate::pricing::Settings;
 use crate::pricing::simulation::{Path, simulate};
@@ -121,9 +122,7 @@ impl UseCase for SimulationRequest {
             };
             let (mut returns, mut variances): (Vec<f64>, Vec<f64>) =
                 today.iter().map(|path| (path.log_return, path.variance)).unzip();
-            [&mut returns, &mut variances]
-                .into_iter()
-                .for_each(|values| values.sort_unstable_by(f64::total_cmp));
+            [&mut returns, &mut variances].into_iter().for_each(|values| sort_floats(values));
             for (slot, &probability) in slots.zip(probabilities) {
                 let (price, variance) =
                     (price(quantile(&returns, probability)), quantile(&variances, probability));

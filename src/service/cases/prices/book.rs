@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::row::Results;
 use crate::market::quote::Status;
+use crate::numerics::order::sort_by_float;
 use crate::service::Context;
 use crate::service::resolve::chain::is_panel;
 
@@ -106,7 +107,7 @@ impl Book {
             totals: Totals::of(results, &rows),
         };
         let mut by_expiry: Vec<ExpiryTotals> = by_expiry.into_iter().map(totals).collect();
-        by_expiry.sort_by_key(|totals| totals.days);
+        sort_by_float(&mut by_expiry, |totals| totals.days.into());
         Some(Self { totals: Totals::of(results, &held), by_expiry })
     }
 }

@@ -1,28 +1,14 @@
-//! Why the engine gives no result.
+//! What the errors of every layer share. Each layer has its own, in its `error.rs`.
 
-pub use crate::estimation::error::{EstimationError, MarkError};
-pub use crate::market::error::{ChainError, HistoryError};
-pub use crate::models::error::ModelError;
-pub use crate::pricing::error::PricingError;
+/// The work was cancelled, or ran out of time.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[error("the computation was cancelled or passed its deadline")]
+pub struct Stopped;
 
-pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum Error {
-    #[error("the computation was cancelled or passed its deadline")]
-    Stopped,
-    #[error(transparent)]
-    Model(#[from] ModelError),
-    #[error(transparent)]
-    Chain(#[from] ChainError),
-    #[error(transparent)]
-    History(#[from] HistoryError),
-    #[error(transparent)]
-    Pricing(#[from] PricingError),
-    #[error(transparent)]
-    Estimation(#[from] EstimationError),
-    #[error(transparent)]
-    Mark(#[from] MarkError),
+/// An error that is either a refusal of the input or a [`Stopped`].
+pub trait MayBeStop {
+    /// Whether it says nothing of the input, so that nothing else is worth trying.
+    fn is_stop(&self) -> bool;
 }
 
 /// Fails with `error` unless `holds`.
@@ -31,9 +17,9 @@ pub fn require<E>(holds: bool, error: E) -> Result<(), E> {
 }
 
 /// `None` where the engine refuses its input, which to a search is only a point to avoid.
-pub fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
+pub fn unless_refused<T>(outcome: Result<T, impl MayBeStop>) -> Result<Option<T>, Stopped> {
     match outcome {
-        Err(Error::Stopped) => Err(Error::Stopped),
+        Err(error) if error.is_stop() => Err(Stopped),
         other => Ok(other.ok()),
     }
 }

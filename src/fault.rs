@@ -152,6 +152,12 @@ impl std::fmt::Display for Fault {
     }
 }
 
+impl From<crate::error::Stopped> for Error {
+    fn from(_: crate::error::Stopped) -> Self {
+        Self::Stopped
+    }
+}
+
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
         Self::Invalid(vec![fault])

@@ -31,10 +31,12 @@ mod error;
 mod estimation;
 mod library;
 mod market;
+mod marks;
 mod models;
 mod notice;
 mod numerics;
 mod pricing;
+mod risk;
 
 #[cfg(feature = "server")]
 mod cli;

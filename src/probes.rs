@@ -15,7 +15,7 @@ use crate::market::terms::{self, Terms};
 use crate::models::{Model, catalogue};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
-use crate::pricing::valuation::Valuer;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::{Pricer, Settings};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints};
@@ -75,7 +75,7 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
 
 fn price(pricer: &Pricer, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {
     let states = [(DATE, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, level))].into();
-    chain::price(Valuer::Model(pricer, &states), contracts, settings, &Watch::default(), &mut Vec::new())
+    chain::price(&ModelEngine(pricer, &states), contracts, settings, &Watch::default(), &mut Vec::new())
         .unwrap()
         .0
 }

@@ -12,7 +12,8 @@ use super::past::Past;
 use super::priceable::stationarity;
 use super::problem::Problem;
 use super::recipe;
-use crate::error::{EstimationError, Result, excerpt, require, unless_refused};
+use crate::error::{excerpt, require, unless_refused};
+use crate::estimation::error::{EstimationError, Result};
 use crate::market::filters::Observed;
 use crate::models::model::Values;
 use crate::models::parameter::Role;
@@ -192,10 +193,8 @@ impl Task<'_> {
         };
         let options = Options { free: Free::Premia, ..self.options.clone() };
         let unmoved = Calibration { regularisation: 0.0, ..self.unmoved.clone() };
-        unless_refused(
-            Task { panel: self.panel, options: &options, free: &free, unmoved: &unmoved }
-                .search_from(start, watch),
-        )
+        let task = Task { panel: self.panel, options: &options, free: &free, unmoved: &unmoved };
+        Ok(unless_refused(task.search_from(start, watch))?)
     }
 
     fn search_from(&self, start: &Model, watch: &Watch) -> Result<Found> {

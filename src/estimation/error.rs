@@ -1,6 +1,14 @@
 //! Why a fit, a calibration or a forecast cannot be made.
 
-use jiff::civil::{Date, DateTime};
+use jiff::civil::Date;
+
+use crate::error::{MayBeStop, Stopped};
+use crate::market::error::HistoryError;
+use crate::models::error::ModelError;
+use crate::pricing::error::PricingError;
+
+/// What estimation returns.
+pub type Result<T, E = EstimationError> = std::result::Result<T, E>;
 
 /// The first and last days of a sample, if it is dated.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -14,6 +22,14 @@ impl std::fmt::Display for Span {
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum EstimationError {
+    #[error(transparent)]
+    Stopped(#[from] Stopped),
+    #[error(transparent)]
+    History(#[from] HistoryError),
+    #[error(transparent)]
+    Model(#[from] ModelError),
+    #[error(transparent)]
+    Pricing(#[from] PricingError),
     #[error("{0} has no dynamics to fit; calibrate it to quotes")]
     NothingToFit(&'static str),
     #[error("{0} has no skewness factor to target")]
@@ -45,22 +61,8 @@ pub enum EstimationError {
     StartNotFinite,
 }
 
-/// Why a chain cannot be marked.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum MarkError {
-    #[error("the chain is empty, so there is nothing to mark")]
-    Empty,
-    #[error("a mark is of one moment, and the quotes run from {first} to {last}")]
-    SeveralTimes { first: DateTime, last: DateTime },
-    #[error("a mark has at most {0} expiries")]
-    TooManyExpiries(usize),
-    /// With a count of the options that each cause rules out.
-    #[error("a mark needs {least} usable quotes, and the chain has {usable}{}", .causes.iter().map(|(cause, count)| format!("; {count} option(s) are {cause}")).collect::<String>())]
-    TooFewQuotes { least: usize, usable: usize, causes: Vec<(&'static str, usize)> },
-    #[error(
-        "the quotes contradict each other: no surface without arbitrage was found within more than {inside} of {count}"
-    )]
-    Contradictory { inside: usize, count: usize },
-    #[error("{0} is priced by simulation, and a prior needs a closed form")]
-    SimulatedPrior(&'static str),
+impl MayBeStop for EstimationError {
+    fn is_stop(&self) -> bool {
+        matches!(self, Self::Stopped(_) | Self::Pricing(PricingError::Stopped(_)))
+    }
 }

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::past::Past;
-use crate::error::Result;
+use crate::estimation::error::Result;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::notice::Notice;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
-use crate::pricing::valuation::Valuer;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::{Pricer, Settings};
 
 /// A way to split quotes: each bucket runs from above one edge up to and including the next.
@@ -142,7 +142,7 @@ impl Scorecard {
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         self.add(
             quotes,
-            &chain::price(Valuer::Model(pricer, &states), &contracts, settings, watch, notices)?.0,
+            &chain::price(&ModelEngine(pricer, &states), &contracts, settings, watch, notices)?.0,
             vix,
         );
         Ok(())

@@ -1,7 +1,8 @@
 //! What a model makes of each day of a history, and the histories that it would make itself.
 
 use super::past::least_days;
-use crate::error::{EstimationError, Result, require};
+use crate::error::require;
+use crate::estimation::error::{EstimationError, Result};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::{Measure, State};
 use crate::numerics::draws::Draws;

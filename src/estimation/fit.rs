@@ -7,7 +7,8 @@ use super::likelihood::{Likelihood, Penalised};
 use super::priceable::{
     self, MAX_PERSISTENCE, is_priceable, negativity_with_margin, sample_states, stationarity,
 };
-use crate::error::{EstimationError, Result, require};
+use crate::error::require;
+use crate::estimation::error::{EstimationError, Result};
 use crate::market::sample::{Need, Sample};
 use crate::models::history::{self, History};
 use crate::models::model::Values;

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::coordinates::{Coordinates, differentiate};
-use crate::error::Result;
+use crate::error::Stopped;
 use crate::market::sample::Sample;
 use crate::models::Model;
 use crate::models::history::History;
@@ -28,11 +28,11 @@ impl Penalised<'_> {
 }
 
 impl Objective for Penalised<'_> {
-    fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+    fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
         Ok(self.residuals(point).map(|residuals| 0.5 * residuals.norm_squared()))
     }
 
-    fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+    fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped> {
         let jacobian = differentiate(|point| self.residuals(point), point, |_| 1e-6);
         Ok(self
             .residuals(point)
@@ -84,7 +84,7 @@ fn collect<const W: usize>(
 }
 
 impl Objective for Likelihood<'_> {
-    fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+    fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
         let likelihood =
             || self.history.likelihood(&self.penalised.coordinates.values(point), self.sample).total();
         Ok(self
@@ -95,7 +95,7 @@ impl Objective for Likelihood<'_> {
     }
 
     /// The curvature is the outer product of the scores (Berndt, Hall, Hall and Hausman 1974).
-    fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+    fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped> {
         Ok(self.penalised.local(point)?.map(|penalty| {
             let (total, scores) = self.scores(point);
             penalty.plus(Local {

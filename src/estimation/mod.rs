@@ -7,10 +7,8 @@ pub mod evaluate;
 pub mod filtered;
 pub mod fit;
 pub mod forecast;
-pub mod mark;
 pub mod past;
 pub mod recipe;
-pub mod scenarios;
 pub mod vix_panel;
 
 mod coordinates;

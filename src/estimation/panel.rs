@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::evaluate::{MATURITY, MONEYNESS};
 use super::past::{Origin, Past, Target};
 use super::vix_panel::VixErrors;
-use crate::error::{Result, unless_refused};
+use crate::error::Stopped;
+use crate::error::unless_refused;
+use crate::estimation::error::Result;
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
@@ -18,7 +20,7 @@ use crate::market::sample::Sample;
 use crate::models::{Model, State};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::{States, values};
+use crate::pricing::engine::{States, values};
 use crate::pricing::{Pricer, Settings, Value};
 
 /// What a calibration minimises.
@@ -118,7 +120,7 @@ impl<'a> Panel<'a> {
         states: &States,
         settings: &Settings,
         watch: &Watch,
-    ) -> Result<Option<DVector<f64>>> {
+    ) -> Result<Option<DVector<f64>>, Stopped> {
         let errors = unless_refused(self.errors(pricer, states, settings, watch))?;
         Ok(errors.filter(|errors| errors.iter().all(|error| error.is_finite())).map(DVector::from_vec))
     }

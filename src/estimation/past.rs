@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use crate::error::{HistoryError, PricingError, Result, require};
+use crate::error::require;
+use crate::estimation::error::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
+use crate::market::error::HistoryError;
 use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Indices, Observation, Series, spacing};
 use crate::models::model::Values;
@@ -17,6 +19,7 @@ use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::{Anchored, anchor, anchor_to_all};
+use crate::pricing::error::PricingError;
 
 /// A filter started from a sample's variance needs about a month to mean anything.
 const LEAST_DAYS: usize = 22;
@@ -171,7 +174,7 @@ impl Past {
         watch: &Watch,
     ) -> Result<Anchored> {
         let factor = match target {
-            Target::Vix(indices) => return anchor_to_all(pricer, state, indices, watch),
+            Target::Vix(indices) => return Ok(anchor_to_all(pricer, state, indices, watch)?),
             // Either VIX has not moved, or the factor has not. On 2018 and 2019 a day's mean of the two guesses
             // beat each, and the first is worth less as it ages.
             Target::Earlier { close, sessions, vix } => {

@@ -2,14 +2,14 @@
 
 use num_complex::Complex64;
 
-use crate::error::Result;
+use crate::error::Stopped;
 use crate::market::sample::Sample;
 use crate::models::transform::combine;
 use crate::models::{Measure, Model, State};
 use crate::numerics::order::sort_by_float;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::valuation::distribution_misses;
+use crate::pricing::engine::distribution_misses;
 
 /// Estimates are held below this persistence.
 pub const MAX_PERSISTENCE: f64 = 0.9995;
@@ -97,7 +97,7 @@ fn total_miss(
     states: impl FnOnce() -> Vec<State>,
     tolerance: f64,
     watch: &Watch,
-) -> Result<f64> {
+) -> Result<f64, Stopped> {
     if !can_go_negative(&pricer.model) {
         return Ok(0.0);
     }
@@ -107,12 +107,20 @@ fn total_miss(
 }
 
 /// Whether the recursion is a distribution from these states.
-pub fn is_priceable(pricer: &Pricer, states: impl FnOnce() -> Vec<State>, watch: &Watch) -> Result<bool> {
+pub fn is_priceable(
+    pricer: &Pricer,
+    states: impl FnOnce() -> Vec<State>,
+    watch: &Watch,
+) -> Result<bool, Stopped> {
     Ok(total_miss(pricer, states, TOLERANCE, watch)? == 0.0)
 }
 
 /// Rises from zero as a model nears the edge of [`is_priceable`], so that a search can slide along it.
-pub fn nearness_to_edge(pricer: &Pricer, states: impl FnOnce() -> Vec<State>, watch: &Watch) -> Result<f64> {
+pub fn nearness_to_edge(
+    pricer: &Pricer,
+    states: impl FnOnce() -> Vec<State>,
+    watch: &Watch,
+) -> Result<f64, Stopped> {
     total_miss(pricer, states, TOLERANCE / EDGE_WIDTH, watch)
 }
 

@@ -10,7 +10,8 @@ use super::likelihood::{Likelihood, Penalised};
 use super::panel::{Panel, Shift};
 use super::priceable::negativity;
 use super::trial::Trial;
-use crate::error::{EstimationError, Result};
+use crate::error::Stopped;
+use crate::estimation::error::{EstimationError, Result};
 use crate::models::Model;
 use crate::notice::Notice;
 use crate::numerics::optimise::{Local, Minimum, Objective, Search};
@@ -58,7 +59,7 @@ const SHARPNESS_WEIGHT: f64 = 0.1;
 const EDGE_WEIGHT: f64 = 0.05;
 
 impl<'a> Problem<'a> {
-    fn trial(&self, point: &[f64]) -> Result<Option<Trial<'a>>> {
+    fn trial(&self, point: &[f64]) -> Result<Option<Trial<'a>>, Stopped> {
         let model = self.penalised.coordinates.model(point);
         model.map_or(Ok(None), |model| Trial::new(self.panel, model, self.shift(point), &self.watch))
     }
@@ -71,12 +72,12 @@ impl<'a> Problem<'a> {
         }
     }
 
-    fn residuals(&self, point: &[f64], settings: &Settings) -> Result<Option<DVector<f64>>> {
+    fn residuals(&self, point: &[f64], settings: &Settings) -> Result<Option<DVector<f64>>, Stopped> {
         self.trial(point)?.map_or(Ok(None), |trial| trial.residuals(settings, &self.watch))
     }
 
     /// What is known at a point; `None` where it cannot be priced, or fails the guard.
-    fn visit(&self, point: &[f64]) -> Result<Option<Visit>> {
+    fn visit(&self, point: &[f64]) -> Result<Option<Visit>, Stopped> {
         let latest = || self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(visit) = latest().as_ref().filter(|visit| visit.point == point) {
             return Ok(Some(visit.clone()));
@@ -91,7 +92,7 @@ impl<'a> Problem<'a> {
         Ok(Some(visit))
     }
 
-    fn hazards(&self, trial: &Trial, with_edge: bool) -> Result<Hazards> {
+    fn hazards(&self, trial: &Trial, with_edge: bool) -> Result<Hazards, Stopped> {
         let nearness_to_edge = if with_edge { trial.nearness_to_edge(&self.watch)? } else { 0.0 };
         Ok(Hazards { sharpness: trial.sharpness(), nearness_to_edge })
     }
@@ -131,7 +132,7 @@ impl<'a> Problem<'a> {
         DVector::from_vec(weighted) * self.weight().sqrt()
     }
 
-    fn local_barriers(&self, Visit { point, hazards, .. }: &Visit) -> Result<Local> {
+    fn local_barriers(&self, Visit { point, hazards, .. }: &Visit) -> Result<Local, Stopped> {
         const STEP: f64 = 1e-4;
         let centre = self.barriers(*hazards);
         let mut jacobian = DMatrix::zeros(centre.len(), point.len());
@@ -220,7 +221,12 @@ impl<'a> Problem<'a> {
     }
 
     /// One column of the Jacobian. Each bumped model shares its coefficients across all dates.
-    fn slope(&self, point: &[f64], axis: usize, centre: &DVector<f64>) -> Result<Option<DVector<f64>>> {
+    fn slope(
+        &self,
+        point: &[f64],
+        axis: usize,
+        centre: &DVector<f64>,
+    ) -> Result<Option<DVector<f64>>, Stopped> {
         // A step must rise above the engine's noise, which is far larger in a simulation.
         let size = if self.settings.method == Method::MonteCarlo { 1e-2 } else { 1e-5 };
         // A bump may cross the edge of the distribution test without being a bad derivative.
@@ -239,14 +245,14 @@ fn mean_square(residuals: &DVector<f64>) -> f64 {
 }
 
 impl Objective for Problem<'_> {
-    fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+    fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
         let Some(rest) = self.rest().value(point)? else { return Ok(None) };
         let Some(Visit { residuals, hazards, .. }) = self.visit(point)? else { return Ok(None) };
         let rest = rest + 0.5 * self.barriers(hazards).norm_squared();
         Ok(Some(0.5 * self.weight() * mean_square(&residuals).ln() + rest + self.pull(point).value))
     }
 
-    fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+    fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped> {
         let (Some(rest), Some(visit)) = (self.rest().local(point)?, self.visit(point)?) else {
             return Ok(None);
         };
@@ -254,7 +260,7 @@ impl Objective for Problem<'_> {
         let slopes: Vec<Option<DVector<f64>>> = (0..point.len())
             .into_par_iter()
             .map(|axis| self.slope(point, axis, centre))
-            .collect::<Result<_>>()?;
+            .collect::<Result<_, _>>()?;
         // An axis without a slope is held for this step, and the search cannot end converged while it is.
         *self.blind_axes.lock().unwrap_or_else(PoisonError::into_inner) =
             (0..point.len()).filter(|&axis| slopes[axis].is_none()).collect();

@@ -17,7 +17,7 @@ use crate::models::{Measure, Model, catalogue};
 use crate::numerics::draws::Draws;
 use crate::numerics::stats::central_moment;
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::Valuer;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::{Pricer, Settings, chain};
 
 fn example(name: &str) -> Model {
@@ -177,7 +177,7 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
     let states = [(today, past.state(&pricer, today, &watch, &mut Vec::new()).unwrap().state)].into();
     let (priced, _) = chain::price(
-        Valuer::Model(&pricer, &states),
+        &ModelEngine(&pricer, &states),
         &contracts,
         &Settings::default(),
         &watch,

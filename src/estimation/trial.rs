@@ -6,10 +6,11 @@ use nalgebra::DVector;
 
 use super::panel::{Panel, Shift};
 use super::priceable::{extremes, is_priceable, nearness_to_edge, sample_states, sharpness};
-use crate::error::{Result, unless_refused};
+use crate::error::Stopped;
+use crate::error::unless_refused;
 use crate::models::{Model, State};
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::States;
+use crate::pricing::engine::States;
 use crate::pricing::{Pricer, Settings};
 
 /// The calmest and wildest states seen are multiplied by these, since a set is used on days that it has not seen.
@@ -31,14 +32,19 @@ pub struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     /// `None` where the engine refuses the model.
-    pub fn new(panel: &'a Panel<'a>, model: Model, shift: Shift, watch: &Watch) -> Result<Option<Self>> {
+    pub fn new(
+        panel: &'a Panel<'a>,
+        model: Model,
+        shift: Shift,
+        watch: &Watch,
+    ) -> Result<Option<Self>, Stopped> {
         let pricer = Pricer::new(model);
         let states = unless_refused(panel.states(&pricer, Shift::default(), watch))?;
         Ok(states.map(|states| Self { panel, pricer, shift, states, stress_states: OnceLock::new() }))
     }
 
     /// `None` where the engine refuses to price the quotes.
-    pub fn residuals(&self, settings: &Settings, watch: &Watch) -> Result<Option<DVector<f64>>> {
+    pub fn residuals(&self, settings: &Settings, watch: &Watch) -> Result<Option<DVector<f64>>, Stopped> {
         let Self { panel, pricer, shift, .. } = self;
         if *shift == Shift::default() {
             return panel.residuals(pricer, &self.states, settings, watch);
@@ -66,12 +72,12 @@ impl<'a> Trial<'a> {
     }
 
     /// Whether the closed form is a distribution on the stress states.
-    pub fn passes_guard(&self, watch: &Watch) -> Result<bool> {
+    pub fn passes_guard(&self, watch: &Watch) -> Result<bool, Stopped> {
         is_priceable(&self.pricer, || self.stress_states(), watch)
     }
 
     /// Zero while the guard is passed with room to spare.
-    pub fn nearness_to_edge(&self, watch: &Watch) -> Result<f64> {
+    pub fn nearness_to_edge(&self, watch: &Watch) -> Result<f64, Stopped> {
         nearness_to_edge(&self.pricer, || self.stress_states(), watch)
     }
 

@@ -4,13 +4,13 @@
 
 use serde::Serialize;
 
-use crate::error::Result;
+use crate::estimation::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::numerics::stats::root_mean_square;
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::States;
+use crate::pricing::engine::States;
 use crate::pricing::vix::Vix;
 use crate::pricing::{Pricer, Settings};
 

@@ -3,12 +3,12 @@
 use jiff::civil::{Date, DateTime};
 
 use super::{Error, ErrorKind};
-use crate::estimation::mark::Mark;
 use crate::market::calendar::{Calendar, is_plausible};
 use crate::market::clock::Instant;
 use crate::market::contract;
 use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::terms::{self, Terms};
+use crate::marks::Mark;
 use crate::notice::Notice;
 use crate::pricing::chain::{Greeks, Priced};
 

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::{Chain, Error, Prices};
-use crate::estimation::mark::{self, Made};
 use crate::market::calendar::Calendar;
+use crate::marks::fit::Made;
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::Valuer;
 use crate::pricing::{Settings, chain};
 
 /// A surface without static arbitrage that lies inside a chain's spreads, and prices any strike and maturity.
@@ -31,7 +30,7 @@ use crate::pricing::{Settings, chain};
 /// ```
 #[derive(Clone)]
 pub struct Mark {
-    mark: Arc<mark::Mark>,
+    mark: Arc<crate::marks::Mark>,
     inside_spread: f64,
     set_aside: Vec<usize>,
     notices: Vec<Notice>,
@@ -70,13 +69,8 @@ impl Mark {
         let mut notices = self.notices.clone();
         let (at, contracts) = chain.resolve(Some(&self.mark), false, &mut notices)?;
         let settings = Settings { greeks: true, ..Settings::default() };
-        let priced = chain::price(
-            Valuer::Mark(&self.mark.surface),
-            &contracts,
-            &settings,
-            &Watch::default(),
-            &mut notices,
-        );
+        let priced =
+            chain::price(&*self.mark.surface, &contracts, &settings, &Watch::default(), &mut notices);
         let codes = notices.iter().map(Notice::code).chain((at != self.mark.at).then_some("mark_held"));
         Ok(Prices::new(priced.map_err(Error::of)?, codes.collect()))
     }

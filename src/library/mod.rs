@@ -7,7 +7,11 @@ mod model;
 pub use self::chain::{Chain, Contract, Maturity, Price, Prices};
 pub use self::mark::Mark;
 pub use self::model::Model;
-use crate::error;
+use crate::estimation::error::EstimationError;
+use crate::market::error::ChainError;
+use crate::marks::error::MarkError;
+use crate::models::error::ModelError;
+use crate::pricing::error::PricingError;
 
 /// Why there is no result. Its message names the parameter or the option, and the cause.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -42,14 +46,50 @@ impl Error {
     }
 
     // No `From`, which would make the engine's errors a part of the interface.
-    fn of(error: impl Into<error::Error>) -> Self {
-        let error = error.into();
-        let kind = match error {
-            error::Error::Model(_) => ErrorKind::Model,
-            error::Error::Chain(_) | error::Error::Mark(_) => ErrorKind::Chain,
-            error::Error::History(_) => ErrorKind::History,
+    fn of(error: impl Refusal) -> Self {
+        Self::new(error.kind(), error.to_string())
+    }
+}
+
+/// An error of one of the engine's layers.
+trait Refusal: std::error::Error {
+    fn kind(&self) -> ErrorKind;
+}
+
+impl Refusal for ModelError {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Model
+    }
+}
+
+impl Refusal for ChainError {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Chain
+    }
+}
+
+impl Refusal for PricingError {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Computation
+    }
+}
+
+impl Refusal for EstimationError {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Model(_) => ErrorKind::Model,
+            Self::History(_) => ErrorKind::History,
             _ => ErrorKind::Computation,
-        };
-        Self::new(kind, error.to_string())
+        }
+    }
+}
+
+impl Refusal for MarkError {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Estimation(error) => error.kind(),
+            Self::Stopped(_) | Self::Pricing(_) => ErrorKind::Computation,
+            _ => ErrorKind::Chain,
+        }
     }
 }

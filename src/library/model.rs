@@ -15,7 +15,7 @@ use crate::market::series::{Observation, Series, check};
 use crate::models::{self, State, catalogue};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::Valuer;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::{Pricer, Settings, chain};
 
 /// A model with its parameters. Its state is the long-run mean until it is given a history or a VIX.
@@ -97,7 +97,7 @@ impl Model {
         let states = [(at, self.state(at, &mut notices)?)].into();
         let settings = Settings { greeks: true, ..Settings::default() };
         let priced = chain::price(
-            Valuer::Model(&self.pricer, &states),
+            &ModelEngine(&self.pricer, &states),
             &contracts,
             &settings,
             &Watch::default(),

@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::watch::Watch;
-use crate::error::Result;
+use crate::error::Stopped;
 
 /// A root of `f` between two points where its signs differ, by Brent's (1973) method: interpolation while it closes in
 /// fast enough, and bisection otherwise. A simulated anchor stops at the first trial near enough, so another method
@@ -90,8 +90,8 @@ impl Local {
 
 /// A function to minimise; `None` marks a point where it is undefined.
 pub trait Objective {
-    fn value(&self, point: &[f64]) -> Result<Option<f64>>;
-    fn local(&self, point: &[f64]) -> Result<Option<Local>>;
+    fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped>;
+    fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped>;
 }
 
 pub struct Search<'a> {
@@ -121,7 +121,7 @@ impl Search<'_> {
         objective: &dyn Objective,
         start: &[f64],
         watch: &Watch,
-    ) -> Result<Option<Minimum>> {
+    ) -> Result<Option<Minimum>, Stopped> {
         let mut point = self.clamped(start.iter().copied());
         let Some(mut here) = objective.local(&point)?.filter(Local::is_finite) else { return Ok(None) };
         let mut curvature = here.curvature.clone();
@@ -178,7 +178,7 @@ impl Search<'_> {
         here: &Local,
         curvature: &DMatrix<f64>,
         damping: &mut f64,
-    ) -> Result<Option<(Vec<f64>, Local)>> {
+    ) -> Result<Option<(Vec<f64>, Local)>, Stopped> {
         while *damping < 1e9 {
             if let Some((trial, promised)) = self.step(point, &here.gradient, curvature, *damping) {
                 if promised < 1e-3 * self.tolerance {
@@ -266,11 +266,11 @@ mod tests {
     struct Valley;
 
     impl Objective for Valley {
-        fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+        fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
             Ok(self.local(point)?.map(|local| local.value))
         }
 
-        fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+        fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped> {
             let (x, y) = (point[0], point[1]);
             let residuals = DVector::from_vec(vec![10.0 * (y - x * x), 1.0 - x]);
             let jacobian = DMatrix::from_row_slice(2, 2, &[-20.0 * x, 10.0, -1.0, 0.0]);
@@ -282,11 +282,11 @@ mod tests {
     struct Wall;
 
     impl Objective for Wall {
-        fn value(&self, point: &[f64]) -> Result<Option<f64>> {
+        fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
             Ok(self.local(point)?.map(|local| local.value))
         }
 
-        fn local(&self, point: &[f64]) -> Result<Option<Local>> {
+        fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped> {
             let residuals = DVector::from_vec(vec![point[0] + 10.0]);
             Ok((point[0] >= 0.0).then(|| Local::of_squares(&residuals, &DMatrix::identity(1, 1))))
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use crate::error::{Error, Result};
+use crate::error::Stopped;
 
 /// A handle shared by a computation and whoever waits for it.
 #[derive(Clone)]
@@ -38,9 +38,9 @@ impl Watch {
     }
 
     /// An error once the work is to stop.
-    pub fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<(), Stopped> {
         let is_late = self.shared.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        if is_late || self.shared.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+        if is_late || self.shared.stopped.load(Relaxed) { Err(Stopped) } else { Ok(()) }
     }
 
     /// For a loop of many short turns: whether it may take this one. Only now and then is that looked into.
@@ -51,7 +51,7 @@ impl Watch {
     }
 
     /// Records that `fraction` of this handle's part is done, and checks for a stop.
-    pub fn report(&self, fraction: f64) -> Result<()> {
+    pub fn report(&self, fraction: f64) -> Result<(), Stopped> {
         // Non-negative floats order as their bits do, so progress never goes back.
         self.shared.progress_bits.fetch_max(self.of_whole(fraction).to_bits(), Relaxed);
         self.check()

@@ -5,13 +5,13 @@
 
 use super::Pricer;
 use super::expectation::log_contract;
-use crate::error::Result;
 use crate::market::series::Indices;
 use crate::models::transform::combine;
 use crate::models::{Measure, State};
 use crate::numerics::number::derivatives;
 use crate::numerics::optimise::root;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::Result;
 
 /// VIX's 30 calendar days, as steps.
 pub const DAYS: u32 = 21;

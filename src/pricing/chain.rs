@@ -1,8 +1,7 @@
 //! From the engines' values to prices, implied volatilities and Greeks.
 
-use super::valuation::Valuer;
+use super::engine::Engine;
 use super::{Method, Settings, Value};
-use crate::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::inversion::implied_all;
@@ -10,6 +9,7 @@ use crate::market::quote::Status;
 use crate::notice::Notice;
 use crate::numerics::latest::Latest;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::Result;
 
 /// The largest error in a closed-form implied volatility that is still reported.
 const MAX_VOLATILITY_ERROR: f64 = 1e-5;
@@ -41,13 +41,13 @@ pub struct Greeks {
 
 /// Each contract's price, and its Greeks if the settings ask for them.
 pub fn price(
-    valuer: Valuer,
+    engine: &dyn Engine,
     contracts: &[Contract],
     settings: &Settings,
     watch: &Watch,
     notices: &mut Vec<Notice>,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
-    let now = valuer.values(contracts, settings, watch, notices)?;
+    let now = engine.values(contracts, settings, watch, notices)?;
     let options: Vec<(f64, f64)> = contracts
         .iter()
         .zip(&now)
@@ -59,13 +59,13 @@ pub fn price(
         .collect();
     let mut priced: Vec<Priced> = (contracts.iter().zip(&now).zip(implied_all(&options)))
         .map(|((contract, value), total)| {
-            Priced::new(contract, value, total, valuer.stated_volatility(contract))
+            Priced::new(contract, value, total, engine.stated_volatility(contract))
         })
         .collect();
     if !settings.greeks {
         return Ok((priced, Vec::new()));
     }
-    let thetas = thetas(valuer, contracts, &now, settings, watch)?;
+    let thetas = thetas(engine, contracts, &now, settings, watch)?;
     let mut greeks = Vec::with_capacity(contracts.len());
     for (((contract, value), priced), theta) in contracts.iter().zip(&now).zip(&mut priced).zip(thetas) {
         greeks.push(Greeks::new(contract, value, priced, theta));
@@ -78,7 +78,7 @@ pub fn price(
 
 /// Both ends of a difference come from one engine, or a simulation's noise would swamp it.
 fn thetas(
-    valuer: Valuer,
+    engine: &dyn Engine,
     contracts: &[Contract],
     now: &[Value],
     settings: &Settings,
@@ -100,11 +100,9 @@ fn thetas(
     let mut next: Vec<Contract> = contracts.iter().map(a_step_later).collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
     let value = |contracts: &[Contract], method| {
-        valuer.values(contracts, &Settings { method, ..plain }, watch, &mut Vec::new())
+        engine.values(contracts, &Settings { method, ..plain }, watch, &mut Vec::new())
     };
-    if let Valuer::Vix(vix) = valuer {
-        vix.set_futures(&mut next, &plain, watch, &mut Vec::new())?;
-    }
+    engine.set_forwards(&mut next, &plain, watch, &mut Vec::new())?;
     let later =
         value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?;
     let change = |index: usize, now: &Value, later: &Value| {

@@ -1,15 +1,13 @@
 //! The distribution of the log return: its moments, density, CDF and quantiles.
 
+use super::engine::{closed_form, on_own_clock};
 use super::expectation::log_mgf_derivatives;
 use super::fourier::{self, Slice};
 use super::fraction::{Horizon, horizons};
-use super::mark::Surface;
-use super::mark::smile::Smile;
 use super::monte_carlo::paths::walk;
 use super::pricer::Dynamics;
-use super::valuation::{closed_form, on_own_clock};
 use super::{Method, Settings};
-use crate::error::{PricingError, Result, require};
+use crate::error::require;
 use crate::market::clock::Tenor;
 use crate::models::{Process, State};
 use crate::notice::Notice;
@@ -17,6 +15,7 @@ use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, distinct, mean, quantile};
 use crate::numerics::watch::Watch;
+use crate::pricing::error::{PricingError, Result};
 
 /// The most simulated returns that are held at once.
 pub(super) const MAX_SAMPLES: usize = 4_000_000;
@@ -35,6 +34,12 @@ pub struct Law<'a> {
     form: Form<'a>,
 }
 
+/// A law of the log return that can be read at any point.
+pub trait Density {
+    /// The density and the CDF.
+    fn at(&self, log_return: f64) -> (f64, f64);
+}
+
 enum Form<'a> {
     Closed {
         dynamics: &'a Dynamics,
@@ -45,7 +50,7 @@ enum Form<'a> {
     },
     /// Sorted.
     Sample(Vec<f64>),
-    Marked(Smile<'a>),
+    Given(Box<dyn Density + 'a>),
     /// Two laws, and the weight of the second.
     Mixture(Box<[Law<'a>; 2]>, f64),
 }
@@ -182,11 +187,9 @@ impl Moments {
 }
 
 impl<'a> Law<'a> {
-    pub fn of_mark(surface: &'a Surface, tenor: Tenor) -> Self {
-        let smile = surface.smile(tenor.steps);
-        let mean = smile.mean(|x| x);
-        let central = [2, 3, 4].map(|order| smile.mean(|x| (x - mean).powi(order)));
-        Self { moments: Moments::of_central(mean, central), form: Form::Marked(smile) }
+    /// The law that another engine has found.
+    pub fn given(moments: Moments, law: impl Density + 'a) -> Self {
+        Self { moments, form: Form::Given(Box::new(law)) }
     }
 
     fn of_mixture(parts: [Self; 2], weight: f64) -> Self {
@@ -206,7 +209,7 @@ impl<'a> Law<'a> {
     /// Monte Carlo if any part of it is simulated.
     pub fn method(&self) -> Method {
         match &self.form {
-            Form::Closed { .. } | Form::Marked(_) => Method::Fourier,
+            Form::Closed { .. } | Form::Given(_) => Method::Fourier,
             Form::Mixture(parts, _) if parts.iter().all(|part| part.method() == Method::Fourier) => {
                 Method::Fourier
             }
@@ -234,8 +237,8 @@ impl<'a> Law<'a> {
                     })
                     .collect())
             }
-            Form::Marked(smile) => {
-                Ok(points.iter().map(|x| smile.at(*x)).map(|(density, cdf)| (Some(density), cdf)).collect())
+            Form::Given(law) => {
+                Ok(points.iter().map(|x| law.at(*x)).map(|(density, cdf)| (Some(density), cdf)).collect())
             }
             Form::Mixture(parts, weight) => {
                 let blend = |first: f64, second: f64| first + weight * (second - first);

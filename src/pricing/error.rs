@@ -1,9 +1,15 @@
 //! Why a model gives no price, law or path.
 
 use super::Failure;
+use crate::error::{MayBeStop, Stopped};
+
+/// What the engines return.
+pub type Result<T, E = PricingError> = std::result::Result<T, E>;
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum PricingError {
+    #[error(transparent)]
+    Stopped(#[from] Stopped),
     #[error("{0} has no dynamics: it gives prices and surfaces, and no MGF or paths")]
     NoDynamics(&'static str),
     #[error("this model has no closed-form MGF")]
@@ -29,6 +35,13 @@ pub enum PricingError {
     NoLongRunState { persistence: f64 },
 }
 
+impl MayBeStop for PricingError {
+    fn is_stop(&self) -> bool {
+        matches!(self, Self::Stopped(_))
+    }
+}
+
+/// Some numbers of steps, in words.
 pub fn at_maturities(days: &[u32]) -> String {
     match days {
         [first, .., last] => format!("at {} maturities from {first} to {last} days", days.len()),

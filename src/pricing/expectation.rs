@@ -3,10 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Settings;
+use super::engine::on_own_clock;
 use super::fraction::interpolate;
 use super::monte_carlo::paths::{self, Totals, walk};
-use super::valuation::on_own_clock;
-use crate::error::Result;
 use crate::market::clock::{Steps, Tenor};
 use crate::models::transform::combine;
 use crate::models::{Process, State};
@@ -14,6 +13,7 @@ use crate::numerics::number::derivatives;
 use crate::numerics::regression::least_squares;
 use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::Result;
 
 /// Means converge fast, and a fixed seed keeps them a function of the state.
 const PATHS: usize = 4096;

@@ -13,15 +13,15 @@
 use std::collections::BTreeMap;
 
 use super::chain::{self, Priced};
-use super::valuation::{States, Valuer};
+use super::engine::{Engine, ModelEngine, States};
 use super::{Pricer, Settings, skew};
-use crate::error::Result;
 use crate::market::black;
 use crate::market::clock::Instant;
 use crate::market::contract::{Contract, by_expiry};
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::model_vix;
+use crate::pricing::error::Result;
 
 /// From a regression of daily changes in SPX options; docs/accuracy.md has it. High strikes move a little more.
 pub const SHARE: f64 = 0.3;
@@ -38,19 +38,19 @@ pub struct Hedge {
 }
 
 fn volatilities(
-    valuer: Valuer,
+    engine: &dyn Engine,
     contracts: &[Contract],
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Option<f64>>> {
     let (priced, _) =
-        chain::price(valuer, contracts, &Settings { greeks: false, ..*settings }, watch, &mut Vec::new())?;
+        chain::price(engine, contracts, &Settings { greeks: false, ..*settings }, watch, &mut Vec::new())?;
     Ok(priced.into_iter().map(|priced| priced.implied_vol).collect())
 }
 
 /// `volatility` gives each contract's: the market's where there is one.
 pub fn hedges(
-    valuer: Valuer,
+    engine: &dyn Engine,
     contracts: &[Contract],
     volatility: impl Fn(usize) -> Option<f64>,
     settings: &Settings,
@@ -59,7 +59,7 @@ pub fn hedges(
     let mut expiries = by_expiry(contracts);
     expiries.retain(|members| !contracts[members[0]].is_vix);
     let skews = skews(
-        valuer,
+        engine,
         &expiries.iter().map(|members| contracts[members[0]]).collect::<Vec<_>>(),
         settings,
         watch,
@@ -83,7 +83,7 @@ pub fn hedges(
 }
 
 fn skews(
-    valuer: Valuer,
+    engine: &dyn Engine,
     expiries: &[Contract],
     settings: &Settings,
     watch: &Watch,
@@ -91,7 +91,7 @@ fn skews(
     let settings = &Settings { wings: false, ..*settings };
     let at = |expiry: &Contract, k: f64| Contract { strike: expiry.forward * k.exp(), ..*expiry };
     let central = volatilities(
-        valuer,
+        engine,
         &expiries.iter().map(|expiry| at(expiry, 0.0)).collect::<Vec<_>>(),
         settings,
         watch,
@@ -100,7 +100,7 @@ fn skews(
         skew::log_strikes(volatility.unwrap_or(0.0) * expiry.tenor.years.sqrt()).map(|k| at(expiry, k))
     };
     let sides = volatilities(
-        valuer,
+        engine,
         &expiries.iter().zip(&central).flat_map(either_side).collect::<Vec<_>>(),
         settings,
         watch,
@@ -123,7 +123,7 @@ pub fn volatility_by_vix(
     let Some((bumped, rises)) = higher_states(pricer, states, watch)? else {
         return Ok(vec![None; contracts.len()]);
     };
-    volatility_slopes((Valuer::Model(pricer, &bumped), &rises), contracts, priced, settings, watch)
+    volatility_slopes((&ModelEngine(pricer, &bumped), &rises), contracts, priced, settings, watch)
 }
 
 /// The rise in VIX, in points, at each valuation time.
@@ -146,7 +146,7 @@ pub fn higher_states(pricer: &Pricer, states: &States, watch: &Watch) -> Result<
 
 /// From `priced` to the volatilities of `higher`, over the rise in VIX at each valuation time.
 pub fn volatility_slopes(
-    (higher, rises): (Valuer, &Rises),
+    (higher, rises): (&dyn Engine, &Rises),
     contracts: &[Contract],
     priced: &[Priced],
     settings: &Settings,

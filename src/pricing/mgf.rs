@@ -3,11 +3,11 @@
 use num_complex::Complex64;
 use serde::Serialize;
 
-use crate::error::{PricingError, Result};
 use crate::models::transform::combine;
 use crate::models::{Process, State};
 use crate::numerics::number::derivatives;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::{PricingError, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]

@@ -2,18 +2,17 @@
 
 pub mod anchor;
 pub mod chain;
+pub mod delta_strikes;
 pub mod distribution;
+pub mod engine;
 pub mod error;
 pub mod expectation;
 pub mod fraction;
 pub mod hedge;
-pub mod mark;
 pub mod mgf;
 pub mod pricer;
 pub mod realized;
 pub mod simulation;
-pub mod surface;
-pub mod valuation;
 pub mod vix;
 
 mod coefficients;

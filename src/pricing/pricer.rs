@@ -5,8 +5,9 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::coefficients::Coefficients;
-use crate::error::{PricingError, Result, require};
+use crate::error::require;
 use crate::models::{Measure, Model, Process, State};
+use crate::pricing::error::{PricingError, Result};
 
 /// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]

@@ -9,13 +9,14 @@ use serde::{Deserialize, Serialize};
 use super::distribution::MAX_SAMPLES;
 use super::monte_carlo::paths::walk;
 use super::{Method, Settings};
-use crate::error::{PricingError, Result, require};
+use crate::error::require;
 use crate::models::Process;
 use crate::models::transform::combine;
 use crate::numerics::number::derivatives;
 use crate::numerics::optimise::root;
 use crate::numerics::stats::{central_moment, distinct, dot, finite, mean};
 use crate::numerics::watch::Watch;
+use crate::pricing::error::{PricingError, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -226,6 +227,7 @@ impl Realized {
         // A value of zero ends the search.
         let value = |strike| if watch.check().is_ok() { self.expected(swap, strike, cap).value } else { 0.0 };
         let capped = cap.and_then(|_| root(value, LEAST_SHARE * uncapped, uncapped));
-        watch.check().map(|()| capped.unwrap_or(uncapped))
+        watch.check()?;
+        Ok(capped.unwrap_or(uncapped))
     }
 }

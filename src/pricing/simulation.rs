@@ -3,11 +3,11 @@
 use rayon::prelude::*;
 
 use super::error::PricingError;
-use crate::error::Result;
 use crate::market::sample::Day;
 use crate::models::{Process, State};
 use crate::numerics::draws::Draws;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::Result;
 
 pub struct Path {
     /// Σx so far.

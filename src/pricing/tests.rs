@@ -8,7 +8,6 @@ use serde_json::json;
 
 use super::chain::{self, Greeks, Priced};
 use super::*;
-use crate::error::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
@@ -19,7 +18,8 @@ use crate::models::parameter::Range;
 use crate::models::{Kind, Measure, Model, State, catalogue};
 use crate::numerics::stats::{central_moment, mean};
 use crate::numerics::watch::Watch;
-use crate::pricing::valuation::Valuer;
+use crate::pricing::engine::ModelEngine;
+use crate::pricing::error::Result;
 
 const TODAY: Instant =
     Instant { local: date(2024, 1, 2).at(16, 0, 0, 0), date: date(2024, 1, 2), is_open: false };
@@ -65,7 +65,7 @@ fn price(
     settings: Settings,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
     chain::price(
-        Valuer::Model(&Pricer::new(model.clone()), &[(TODAY, state.clone())].into()),
+        &ModelEngine(&Pricer::new(model.clone()), &[(TODAY, state.clone())].into()),
         contracts,
         &settings,
         &Watch::default(),
@@ -385,7 +385,7 @@ fn kept_coefficients_change_no_result() {
         format!(
             "{:?}",
             chain::price(
-                Valuer::Model(pricer, &states),
+                &ModelEngine(pricer, &states),
                 &contracts,
                 &Settings::default(),
                 &Watch::default(),

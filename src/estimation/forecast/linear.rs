@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use super::{Design, Paths};
-use crate::error::{EstimationError, Result};
+use crate::estimation::error::{EstimationError, Result};
 use crate::numerics::regression::{inverse_positive_definite, least_squares};
 use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
@@ -100,7 +100,8 @@ pub fn arfima(values: &[f64], d: f64, design: Design, watch: &Watch) -> Result<P
     let integrate = |(seen, path): (usize, Vec<f64>)| {
         let mut recent = centred[seen - design.window..seen].to_vec();
         path.into_iter().for_each(|difference| recent.push(difference - memory(&recent)));
-        watch.check().map(|()| recent[design.window..].iter().map(|value| value + centre).collect())
+        watch.check()?;
+        Ok(recent[design.window..].iter().map(|value| value + centre).collect())
     };
     (design.window..)
         .zip(Linear::Autoregression(5).forecasts(&differenced, design, watch)?)

@@ -7,7 +7,7 @@ pub mod linear;
 pub mod table;
 
 use super::fit::{Fitter, Options};
-use crate::error::Result;
+use crate::estimation::error::Result;
 use crate::market::sample::Sample;
 use crate::models::{Kind, Measure, Model};
 use crate::numerics::watch::Watch;

@@ -17,7 +17,7 @@ use super::convexity::{bulge, call};
 use super::fraction::Horizon;
 use super::pricer::Dynamics;
 use super::{Settings, Value};
-use crate::error::Result;
+use crate::error::Stopped;
 use crate::models::transform::Transform;
 use crate::numerics::lanes::Block;
 use crate::numerics::watch::Watch;
@@ -107,7 +107,7 @@ pub fn price(
     slices: &[Slice],
     settings: &Settings,
     watch: &Watch,
-) -> Result<Vec<Result<Vec<Value>, Failure>>> {
+) -> Result<Vec<Result<Vec<Value>, Failure>>, Stopped> {
     let Some(transform) = dynamics.process.transform() else {
         return Ok(vec![Err(Failure::NoClosedForm); slices.len()]);
     };

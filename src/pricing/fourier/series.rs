@@ -7,7 +7,7 @@
 use std::f64::consts::{PI, TAU};
 
 use super::{Engine, Failure, Slice};
-use crate::error::Result;
+use crate::error::Stopped;
 use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
@@ -61,8 +61,8 @@ pub(super) fn expand<T>(
     engine: Engine,
     slices: &[Slice],
     plans: &[Plan],
-    mut finish: impl FnMut(usize, Result<Series, Failure>) -> Result<T>,
-) -> Result<Vec<T>> {
+    mut finish: impl FnMut(usize, Result<Series, Failure>) -> Result<T, Stopped>,
+) -> Result<Vec<T>, Stopped> {
     let mut order: Vec<usize> = (0..slices.len()).collect();
     sort_by_float(&mut order, |&at| -plans[at].period);
     let mut finished: Vec<Option<T>> = slices.iter().map(|_| None).collect();

@@ -3,7 +3,7 @@
 use super::series::{self, Plan};
 use super::tails::{Side, Tail, Tails};
 use super::{Engine, RELATIVE_ERROR, Slice};
-use crate::error::Result;
+use crate::error::Stopped;
 use crate::numerics::order::sort_by_float;
 use crate::pricing::Value;
 
@@ -32,7 +32,12 @@ fn is_settled(value: &Value) -> bool {
 }
 
 /// Replaces each value that is too small for its error, where a tilted series does better.
-pub(super) fn refine(engine: Engine, slice: &Slice, tails: &mut Tails, values: &mut [Value]) -> Result<()> {
+pub(super) fn refine(
+    engine: Engine,
+    slice: &Slice,
+    tails: &mut Tails,
+    values: &mut [Value],
+) -> Result<(), Stopped> {
     for side in Side::BOTH {
         let mut pending: Vec<Pending> = (slice.log_strikes.iter().enumerate())
             .filter(|&(index, &k)| Side::of(k) == side && !is_settled(&values[index]))

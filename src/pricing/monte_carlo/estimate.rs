@@ -5,11 +5,11 @@ use nalgebra::{DMatrix, DVector};
 use super::GROUPS;
 use super::paths::Totals;
 use super::weights::{self, CONTROLS};
-use crate::error::Result;
 use crate::numerics::draws::Draws;
 use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, mean};
+use crate::pricing::error::Result;
 use crate::pricing::{Settings, Value};
 
 /// Points at which the free Gaussian part of each path is sampled.
@@ -106,7 +106,7 @@ impl Weighted {
         let forward: f64 = by_path.map(|(points, weight)| weight * mean(points.iter().copied())).sum();
         // Far from 1, the sample has missed the tail that carries the forward, and its errors would mislead.
         if !(0.5..2.0).contains(&forward) {
-            return Err(crate::error::PricingError::Explodes.into());
+            return Err(crate::pricing::error::PricingError::Explodes);
         }
         prices.iter_mut().for_each(|price| *price /= forward);
         Ok(Self { prices, weights, controls })

@@ -13,9 +13,9 @@ use rayon::prelude::*;
 
 use super::fraction::Horizon;
 use super::{Settings, Value};
-use crate::error::Result;
 use crate::models::Process;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::{PricingError, Result};
 
 /// Paths that are weighted together. It bounds memory, and leaves the weights' bias far below the error.
 const BATCH: usize = 32_768;
@@ -59,7 +59,7 @@ pub fn price(
                         .iter_mut()
                         .zip(values)
                         .for_each(|(total, value)| accumulate(total, value, batches as f64));
-                    watch.check()
+                    watch.check().map_err(PricingError::from)
                 },
             )?;
             watch.report((batch + 1) as f64 / batches as f64)?;

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::error::{Error, PricingError, Result};
 use crate::models::Process;
 use crate::models::process::Step;
 use crate::numerics::draws::Draws;
 use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
 use crate::pricing::Settings;
+use crate::pricing::error::{PricingError, Result};
 
 /// Sums over a path's days so far.
 #[derive(Debug, Clone, Copy, Default)]
@@ -92,10 +92,10 @@ pub fn walk<T: Send + Default + Clone>(
                 *slot = record(&totals, &current);
             }
             if !(totals.x.abs() < 1e12 && totals.variance < 1e12) {
-                return Err(Error::from(PricingError::Explodes));
+                return Err(PricingError::Explodes);
             }
         }
-        watch.check()
+        Ok(watch.check()?)
     })?;
     Ok(records)
 }

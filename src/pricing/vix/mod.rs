@@ -2,24 +2,22 @@
 //!
 //! A model's VIX is that of its log contract over 21 steps. An option is valued at its strike over its contract's
 //! forward, as a share of the model's own future. So with the market's future for its forward, it is compared at equal
-//! moneyness, and after [`Vix::set_futures`] it has the model's own price.
+//! moneyness, and after [`Vix::set_forwards`] it has the model's own price.
 
 mod contour;
-pub mod marked;
 pub mod response;
 mod simulation;
-mod squared;
+pub mod squared;
 mod transform;
 
-use self::marked::Marked;
 use super::anchor::DAYS;
 use super::chain::{self, Greeks, Priced};
+use super::engine::{Engine, States};
 use super::fraction::{Horizon, horizons};
-use super::valuation::{States, Valuer};
 use super::{Failure, Method, Pricer, Settings, Value};
-use crate::error::{PricingError, Result};
+use crate::pricing::error::{PricingError, Result};
 
-use crate::market::clock::Steps;
+use crate::market::clock::{Instant, Steps};
 use crate::market::contract::{Contract, Source, by_expiry_where};
 use crate::models::{Measure, Process};
 use crate::notice::Notice;
@@ -31,13 +29,26 @@ use crate::numerics::watch::Watch;
 pub struct Vix<'a> {
     pub pricer: &'a Pricer,
     pub states: &'a States,
-    pub mark: Option<Marked<'a>>,
+    pub mark: Option<&'a dyn Correction>,
+}
+
+/// What gives the smiles in place of the model, which is then its prior.
+pub trait Correction: Sync {
+    /// A smile for each of `wanted`, at a time when the prior has these factors.
+    fn smiles(
+        &self,
+        prior: (&dyn Process, &[f64]),
+        at: Instant,
+        wanted: &[Wanted],
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Vec<Smile>>;
 }
 
 /// One expiry, and its strikes as shares of the future.
-struct Wanted {
-    steps: Steps,
-    moneyness: Vec<f64>,
+pub struct Wanted {
+    pub steps: Steps,
+    pub moneyness: Vec<f64>,
 }
 
 /// One expiry's future, in points, and a value at each strike.
@@ -109,7 +120,7 @@ fn smile<'a, L: Law + 'a>(wanted: &Wanted, law_at: impl Fn(Horizon) -> &'a L) ->
 }
 
 /// In closed form where the method and the model allow, and by simulation elsewhere.
-fn smiles(
+pub fn smiles(
     process: &dyn Process,
     factors: &[f64],
     wanted: &[Wanted],
@@ -175,13 +186,7 @@ impl Vix<'_> {
             let (wanted, factors): (Vec<Wanted>, _) =
                 (chain.iter().map(wanted).collect(), process.factors(&self.states[&at]));
             found.extend(match self.mark {
-                Some(Marked { mark, calendar, levels }) => mark.smiles(
-                    (process, &factors),
-                    (mark.at.steps_until(at, calendar), levels[&at]),
-                    &wanted,
-                    settings,
-                    watch,
-                )?,
+                Some(mark) => mark.smiles((process, &factors), at, &wanted, settings, watch)?,
                 None => {
                     let mut smiles = smiles(process, &factors, &wanted, settings, watch, notices)?;
                     for (smile, members) in smiles.iter_mut().zip(chain) {
@@ -194,8 +199,28 @@ impl Vix<'_> {
         Ok(expiries.drain(..).zip(found).collect())
     }
 
-    /// A value for each contract; zero for one that is not on VIX, or has no time left.
-    pub fn values(
+    /// Prices contracts that are all on VIX, and leaves each with its future for its forward.
+    pub fn price(
+        &self,
+        contracts: &mut [Contract],
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
+        let errors = self.set_forwards(contracts, settings, watch, notices)?;
+        let (mut priced, greeks) = chain::price(self, contracts, settings, watch, notices)?;
+        // What is in the money holds the future too, and at worst their errors add.
+        for ((priced, contract), error) in priced.iter_mut().zip(&*contracts).zip(errors) {
+            if let Some(error) = error.filter(|_| !(contract.is_option() && contract.is_out_of_the_money())) {
+                priced.std_error = Some(priced.std_error.unwrap_or(0.0) + error);
+            }
+        }
+        Ok((priced, greeks))
+    }
+}
+
+impl Engine for Vix<'_> {
+    fn values(
         &self,
         contracts: &[Contract],
         settings: &Settings,
@@ -209,8 +234,7 @@ impl Vix<'_> {
         Ok(values)
     }
 
-    /// Makes its future the forward of each live contract on VIX, and returns the standard error of each simulated one.
-    pub fn set_futures(
+    fn set_forwards(
         &self,
         contracts: &mut [Contract],
         settings: &Settings,
@@ -226,24 +250,5 @@ impl Vix<'_> {
             }
         }
         Ok(errors)
-    }
-
-    /// Prices contracts that are all on VIX, and leaves each with its future for its forward.
-    pub fn price(
-        &self,
-        contracts: &mut [Contract],
-        settings: &Settings,
-        watch: &Watch,
-        notices: &mut Vec<Notice>,
-    ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
-        let errors = self.set_futures(contracts, settings, watch, notices)?;
-        let (mut priced, greeks) = chain::price(Valuer::Vix(self), contracts, settings, watch, notices)?;
-        // What is in the money holds the future too, and at worst their errors add.
-        for ((priced, contract), error) in priced.iter_mut().zip(&*contracts).zip(errors) {
-            if let Some(error) = error.filter(|_| !(contract.is_option() && contract.is_out_of_the_money())) {
-                priced.std_error = Some(priced.std_error.unwrap_or(0.0) + error);
-            }
-        }
-        Ok((priced, greeks))
     }
 }

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::squared::{Squared, of_log_contract};
 use super::{Call, Law, Smile, Wanted};
-use crate::error::{PricingError, Result, require};
+use crate::error::require;
 use crate::models::Process;
 use crate::numerics::order::sort_floats;
 use crate::numerics::regression::least_squares;
@@ -15,6 +15,7 @@ use crate::numerics::stats::{central_moment, distinct, dot, mean};
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::DAYS;
 use crate::pricing::distribution::MAX_SAMPLES;
+use crate::pricing::error::{PricingError, Result};
 use crate::pricing::expectation::log_contract;
 use crate::pricing::fraction::{Horizon, horizons};
 use crate::pricing::monte_carlo::paths::{self, Totals, walk};

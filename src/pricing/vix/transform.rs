@@ -14,13 +14,13 @@ use std::f64::consts::PI;
 use super::contour::{Contour, Nodes};
 use super::squared::Squared;
 use super::{Call, Law, Smile, Wanted};
-use crate::error::Result;
 use crate::models::Process;
 use crate::models::transform::Transform;
 use crate::numerics::lanes::{Block, LANES};
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::convexity::bulge;
+use crate::pricing::error::Result;
 use crate::pricing::fraction::{Horizon, horizons};
 use crate::pricing::{Failure, Settings};
 

@@ -92,6 +92,7 @@ impl UseCase for MomentsRequest {
             }
         };
         let results = maturities.tenors.iter().enumerate().map(row).collect();
+        drop(laws);
         Ok(MomentsReply { basis: model_at.basis, measure, warnings: context.take_warnings(), results })
     }
 }
@@ -293,6 +294,7 @@ impl UseCase for DensityRequest {
             };
             quantiles.extend(probabilities.iter().zip(levels).map(quantile));
         }
+        drop(laws);
         Ok(DensityReply {
             basis: model_at.basis,
             measure,

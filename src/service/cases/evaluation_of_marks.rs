@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use crate::estimation::mark::{Made, next_day::NextDay};
 use crate::fault::{Error, Result};
 use crate::market::clock::Instant;
 use crate::market::filters::Observed;
 use crate::market::series::Series;
 use crate::market::vix;
+use crate::marks::fit::Made;
 use crate::numerics::watch::Watch;
+use crate::risk::next_day::NextDay;
 use crate::service::Context;
 use crate::service::resolve::chain::Chain;
 use crate::service::resolve::rolling::STALE_AFTER;
@@ -38,9 +39,7 @@ pub fn score(
         let made =
             Made::new(&contracts, &quotes, &panel.calendar, &watch, &mut Vec::new()).map_err(|error| {
                 match error {
-                    crate::error::Error::Mark(error) => {
-                        Error::at("/quotes", format!("on {}, {error}", then.date))
-                    }
+                    _ if error.is_of_chain() => Error::at("/quotes", format!("on {}, {error}", then.date)),
                     other => other.into(),
                 }
             })?;

@@ -5,14 +5,14 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::estimation::mark::Marked as Made;
-use crate::estimation::mark::Reason;
-use crate::estimation::mark::audit::{Tally, Unhonoured};
 use crate::fault::{Error, Result};
 use crate::market::contract::Source;
 use crate::market::futures::vix_levels;
 use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
+use crate::marks::fit::Marked as Made;
+use crate::marks::fit::Reason;
+use crate::marks::fit::audit::{Tally, Unhonoured};
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};

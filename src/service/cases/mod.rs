@@ -43,15 +43,15 @@ pub use variance::VarianceRequest;
 
 use std::sync::Arc;
 
-use crate::estimation::mark::Mark;
 use crate::fault::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Tenor};
 use crate::market::terms;
+use crate::marks::Mark;
+use crate::marks::surface::Surface;
 use crate::models::parameter::Role;
 use crate::models::{Measure, State};
 use crate::pricing::distribution::{Law, laws};
-use crate::pricing::mark::Surface;
 use crate::pricing::{Method, Settings};
 use crate::service::Context;
 use crate::service::replies::wording::errors::in_chain;
@@ -139,7 +139,7 @@ impl<'a> ModelAt<'a> {
                     return Err(crate::fault::Error::TooLarge(detail));
                 }
                 context.memory.grow(tenors.len(), BYTES_A_LAW)?;
-                let law = |tenor: &Tenor| context.watch.check().map(|()| Law::of_mark(surface, *tenor));
+                let law = |tenor: &Tenor| context.watch.check().map(|()| surface.smile(tenor.steps).law());
                 tenors.iter().map(law).collect::<Result<_, _>>()?
             }
             None => laws(

@@ -4,11 +4,11 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::estimation::scenarios::{Grid, Position, Scenario, Today};
 use crate::fault::{Result, ensure};
 use crate::market::quote::Quote;
 use crate::market::series::INDEX_LEVELS;
 use crate::pricing::Settings;
+use crate::risk::scenarios::{Grid, Position, Scenario, Today};
 use crate::service::limits::Limits;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;

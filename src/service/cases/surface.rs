@@ -5,16 +5,16 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{DEFAULT_DAYS, DEFAULT_SPOT};
-use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result, ensure};
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement, Status};
 use crate::market::terms::{self, Terms};
+use crate::marks::Mark;
 use crate::pricing::Method;
 use crate::pricing::chain::{self, Priced};
-use crate::pricing::surface::strike_at_deltas;
-use crate::pricing::valuation::Valuer;
+use crate::pricing::delta_strikes::strike_at_deltas;
+use crate::pricing::engine::ModelEngine;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
@@ -193,9 +193,9 @@ impl UseCase for SurfaceRequest {
         let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
         let rolled = mark.map(|mark| chosen.roll(&mark, (at, spot), &states[&at], context)).transpose()?;
         basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| Some(mark.level(&chosen.past.calendar)));
-        let valuer = rolled
-            .as_ref()
-            .map_or(Valuer::Model(&chosen.pricer, &states), |(mark, _)| Valuer::Mark(&mark.surface));
+        let model = ModelEngine(&chosen.pricer, &states);
+        let engine =
+            rolled.as_ref().map_or(&model as &dyn crate::pricing::engine::Engine, |(mark, _)| &*mark.surface);
 
         let at = |maturity: &Contract, point: f64| {
             let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };
@@ -206,10 +206,10 @@ impl UseCase for SurfaceRequest {
             maturities.iter().flat_map(|maturity| points.iter().map(|point| at(maturity, *point))).collect();
         let each_point = points.repeat(maturities.len());
         let found = match axis {
-            Axis::Deltas => strike_at_deltas(valuer, &mut contracts, &each_point, &settings, &context.watch)?,
+            Axis::Deltas => strike_at_deltas(engine, &mut contracts, &each_point, &settings, &context.watch)?,
             _ => vec![true; contracts.len()],
         };
-        let (priced, _) = chain::price(valuer, &contracts, &settings, &context.watch, &mut context.notices)?;
+        let (priced, _) = chain::price(engine, &contracts, &settings, &context.watch, &mut context.notices)?;
         let rows = contracts.iter().zip(priced).zip(each_point.into_iter().zip(found));
         let results = rows
             .map(|((contract, priced), (point, found))| {

@@ -123,6 +123,7 @@ impl UseCase for VarianceRequest {
         };
         let (state, results) =
             (state.to_json(pricer.model.kind), tenors.iter().enumerate().map(row).collect());
+        drop(laws);
         Ok(VarianceReply { basis: model_at.basis, state, warnings: context.take_warnings(), results })
     }
 }

@@ -2,11 +2,11 @@
 
 use jiff::SignedDuration;
 
-use crate::estimation::mark::Mark;
 use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::stamp::Stamp;
+use crate::marks::Mark;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Market {

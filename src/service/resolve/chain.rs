@@ -5,7 +5,6 @@ use std::sync::Arc;
 use jiff::SignedDuration;
 use jiff::civil::Date;
 
-use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
@@ -16,8 +15,9 @@ use crate::market::quote::{Instrument, OptionType, Quote, Settlement, Underlying
 use crate::market::stamp::Stamp;
 use crate::market::terms::{self, Terms};
 use crate::market::{implied, overnight, sanity, snapshots};
+use crate::marks::Mark;
+use crate::marks::vix::VixMark;
 use crate::notice::Notice;
-use crate::pricing::vix::marked::VixMark;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
 use crate::service::requests::groups::ChainFields;

@@ -2,10 +2,10 @@
 
 use super::chain::Chain;
 use super::choice::{Basis, Choice, Chosen, PastChoice};
-use crate::error::{self as engine, MarkError};
+use crate::marks::error::MarkError;
 
-use crate::estimation::mark::{self, Markable};
 use crate::fault::{Error, Result};
+use crate::marks::fit::{self as mark, Markable};
 use crate::models::State;
 use crate::notice::Notice;
 use crate::service::Context;
@@ -47,10 +47,8 @@ impl Choice {
         }
         let is_of_set = self.parameter_set.is_some();
         let word = |error| match error {
-            engine::Error::Mark(error @ MarkError::SimulatedPrior(_)) if is_of_set => {
-                Error::at("/parameter_set", error.to_string())
-            }
-            engine::Error::Mark(error) if !matches!(error, MarkError::SimulatedPrior(_)) => refused(error),
+            MarkError::SimulatedPrior(_) if is_of_set => Error::at("/parameter_set", error.to_string()),
+            _ if error.is_of_chain() => refused(error),
             other => other.into(),
         };
         context.memory.grow(1, BYTES + chain.quotes.len() * BYTES_A_QUOTE)?;

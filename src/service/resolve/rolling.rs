@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::choice::{Chosen, StateSource};
-use crate::estimation::mark::Mark;
-use crate::estimation::mark::roll::{Move, Rolled};
 use crate::estimation::past::{Anchor, Origin};
 use crate::fault::{Error, Result};
 use crate::market::clock::Instant;
 use crate::market::series::{self, Indices};
+use crate::marks::Mark;
+use crate::marks::roll::{Move, Rolled};
 use crate::models::State;
 
 use crate::pricing::anchor::model_vix;

@@ -6,8 +6,6 @@ use std::sync::Arc;
 use super::chain::{Chain, Facts};
 use super::choice::{Basis, Choice, Chosen, PastChoice, StateSource};
 use super::marking::Marked;
-use crate::error::MarkError;
-use crate::estimation::mark::Mark;
 use crate::estimation::past::Target;
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
@@ -15,11 +13,12 @@ use crate::market::clock::Instant;
 use crate::market::futures::vix_levels;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::series::Indices;
+use crate::marks::Mark;
+use crate::marks::error::MarkError;
+use crate::marks::vix::VixMark;
 use crate::numerics::stats::median;
 use crate::pricing::anchor::model_vix;
-use crate::pricing::valuation::States;
-use crate::pricing::vix::Vix;
-use crate::pricing::vix::marked::{self, VixMark};
+use crate::pricing::engine::States;
 use crate::pricing::{Method, Settings};
 use crate::service::stored::built_in::WITH_VIX;
 use crate::service::stored::set::Set;
@@ -166,13 +165,9 @@ impl<'a> Sources<'a> {
     }
 
     /// What prices the rows on VIX.
-    pub fn vix(&self) -> Vix<'_> {
-        let mark = self.vix_mark.as_deref().map(|mark| marked::Marked {
-            mark,
-            calendar: &self.chosen.past.calendar,
-            levels: &self.vix_levels,
-        });
-        Vix { pricer: &self.chosen.pricer, states: &self.states, mark }
+    pub fn marked_vix(&self) -> Option<crate::marks::vix::Marked<'_>> {
+        let (calendar, levels) = (&self.chosen.past.calendar, &self.vix_levels);
+        self.vix_mark.as_deref().map(|mark| crate::marks::vix::Marked { mark, calendar, levels })
     }
 
     /// What the index's mark was rolled to, else what the state was anchored to, else the mark's own.

@@ -106,7 +106,7 @@ schema! {
 schema! {
     /// Why a mark's price is outside a quote.
     #[serde(rename_all = "snake_case")]
-    enum Reason mirrors crate::estimation::mark::Reason {
+    enum Reason mirrors crate::marks::fit::Reason {
         /// Its bid is above its ask.
         Crossed,
         /// It is offered below its intrinsic value.
@@ -126,7 +126,7 @@ schema! {
 
 schema! {
     /// The squared error of a day's hedge by each delta, over that by Black's.
-    struct HedgeErrors mirrors crate::estimation::mark::next_day::HedgeErrors {
+    struct HedgeErrors mirrors crate::risk::next_day::HedgeErrors {
         count: usize,
         delta: Option<f64>,
         hedge_delta: Option<f64>,

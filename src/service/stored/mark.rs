@@ -6,15 +6,15 @@ use jiff::civil::{Date, DateTime};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::estimation::mark::Mark;
 use crate::fault::{Result, ensure};
 use crate::market::calendar::is_plausible;
 use crate::market::clock::{Instant, Steps};
 use crate::market::curve::{Curve, Point};
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::{Level, Rung, Surface};
+use crate::marks::Mark;
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::{Level, Rung, Surface};
 
 /// What a mark says of its chain as a whole.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]

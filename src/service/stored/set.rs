@@ -10,11 +10,11 @@ use utoipa::ToSchema;
 
 use super::mark::StoredMark;
 use super::vix_mark::StoredVixMark;
-use crate::estimation::mark::Mark;
 use crate::fault::{Error, Result};
 use crate::market::sample::{Preparation, RvMeasure};
+use crate::marks::Mark;
+use crate::marks::vix::VixMark;
 use crate::models::{Model, State};
-use crate::pricing::vix::marked::VixMark;
 use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::calendar::StatedCalendar;
 use crate::store::sets::{Document, Version};

@@ -10,7 +10,7 @@ use crate::market::calendar::is_plausible;
 use crate::market::clock::Instant;
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
-use crate::pricing::vix::marked::{MarkedExpiry, Outline, VixMark};
+use crate::marks::vix::{MarkedExpiry, Outline, VixMark};
 
 /// Fields may be added and never changed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -6,13 +6,15 @@ use crate::fault::{Error, Result};
 use crate::market::contract::{Contract, Source};
 use crate::market::implied::markets;
 use crate::market::quote::Quote;
+use crate::marks::surface::Surfaces;
+use crate::marks::vix::Marked;
 use crate::notice::Notice;
 use crate::pricing::Settings;
 use crate::pricing::chain::{self, Priced};
+use crate::pricing::engine::Engine;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::hedge::{self, Hedge, Rises};
-use crate::pricing::valuation::{Surfaces, Valuer};
 use crate::pricing::vix::Vix;
-use crate::pricing::vix::marked::Marked;
 use crate::service::Context;
 use crate::service::resolve::sources::Sources;
 
@@ -48,14 +50,14 @@ impl Results {
     }
 
     fn value_index(&mut self, sources: &Sources, settings: &Settings, context: &mut Context) -> Result<()> {
-        let (contracts, model) = (&self.contracts, Valuer::Model(&sources.chosen.pricer, &sources.states));
+        let (contracts, model) = (&self.contracts, &ModelEngine(&sources.chosen.pricer, &sources.states));
         let surfaces = sources
             .marks
             .as_ref()
             .map(|marks| Surfaces::from_iter(marks.iter().map(|(at, mark)| (*at, mark.surface.clone()))));
-        let valuer = surfaces.as_ref().map_or(model, Valuer::Marks);
+        let engine = surfaces.as_ref().map_or(model as &dyn Engine, |surfaces| surfaces);
         (self.priced, self.greeks) =
-            chain::price(valuer, contracts, settings, &context.watch, &mut context.notices)?;
+            chain::price(engine, contracts, settings, &context.watch, &mut context.notices)?;
         if self.is_marked {
             let plain = Settings { greeks: false, ..*settings };
             self.priors = unless_unpriceable(
@@ -65,7 +67,7 @@ impl Results {
         }
         if settings.greeks {
             let volatility = |row: usize| self.hedging_volatility(row).or(self.priced[row].implied_vol);
-            self.hedges = hedge::hedges(valuer, contracts, volatility, settings, &context.watch)?;
+            self.hedges = hedge::hedges(engine, contracts, volatility, settings, &context.watch)?;
             let slopes = self.volatility_by_vix(sources, settings, context)?;
             self.vix_sensitivities =
                 self.greeks.iter().zip(slopes).map(|(greeks, slope)| Some(greeks.vega? * slope?)).collect();
@@ -105,13 +107,7 @@ impl Results {
             higher.insert(*at, moved);
             rises.insert(*at, rise);
         }
-        Ok(hedge::volatility_slopes(
-            (Valuer::Marks(&higher), &rises),
-            &self.contracts,
-            &self.priced,
-            settings,
-            watch,
-        )?)
+        Ok(hedge::volatility_slopes((&higher, &rises), &self.contracts, &self.priced, settings, watch)?)
     }
 
     fn value_vix(
@@ -121,7 +117,13 @@ impl Results {
         settings: &Settings,
         context: &mut Context,
     ) -> Result<()> {
-        let (vix, plain) = (sources.vix(), Settings { greeks: false, ..*settings });
+        let marked = sources.marked_vix();
+        let vix = Vix {
+            pricer: &sources.chosen.pricer,
+            states: &sources.states,
+            mark: marked.as_ref().map(|mark| mark as _),
+        };
+        let plain = Settings { greeks: false, ..*settings };
         let mut own: Vec<Contract> = rows.iter().map(|&row| self.contracts[row]).collect();
         let (priced, greeks) = vix.price(&mut own, settings, &context.watch, &mut context.notices)?;
         if !self.priors.is_empty() {
@@ -134,7 +136,7 @@ impl Results {
             rows.iter().zip(priors).for_each(|(&row, prior)| self.priors[row] = prior);
         }
         let sensitivities = if settings.greeks {
-            vix_sensitivities(vix, (&own, &priced), &plain, context)?
+            vix_sensitivities(vix, marked, (&own, &priced), &plain, context)?
         } else {
             Vec::new()
         };
@@ -170,6 +172,7 @@ impl Results {
 /// The change in each price for a point of VIX, which moves the futures too.
 fn vix_sensitivities(
     vix: Vix,
+    marked: Option<Marked>,
     (contracts, priced): (&[Contract], &[Priced]),
     settings: &Settings,
     context: &Context,
@@ -180,13 +183,10 @@ fn vix_sensitivities(
     let raised =
         |contract: &Contract| Contract { forward: contract.forward + rises[&contract.at], ..*contract };
     let mut higher: Vec<Contract> = contracts.iter().map(raised).collect();
-    let levels = vix
-        .mark
-        .iter()
-        .flat_map(|marked| marked.levels)
-        .map(|(at, level)| (*at, level + rises[at]))
-        .collect();
-    let mark = vix.mark.map(|marked| Marked { levels: &levels, ..marked });
+    let levels =
+        marked.iter().flat_map(|marked| marked.levels).map(|(at, level)| (*at, level + rises[at])).collect();
+    let mark = marked.map(|marked| Marked { levels: &levels, ..marked });
+    let mark = mark.as_ref().map(|mark| mark as _);
     let (after, _) =
         Vix { states: &states, mark, ..vix }.price(&mut higher, settings, &context.watch, &mut Vec::new())?;
     let slope = |((contract, before), after): ((&Contract, &Priced), Priced)| {
@@ -202,7 +202,7 @@ fn vix_sensitivities(
 
 /// A prior's prices. None where it cannot price the chain, which takes nothing from the mark's own.
 fn unless_unpriceable<T>(
-    outcome: crate::error::Result<(Vec<Priced>, T)>,
+    outcome: crate::pricing::error::Result<(Vec<Priced>, T)>,
     context: &mut Context,
 ) -> Result<Vec<Priced>> {
     match unless_refused(outcome)? {

@@ -1,11 +1,14 @@
 //! Places each of the engine's errors at the field that a caller can change, and adds the remedy.
 
 use super::notices::field;
-use crate::error::MarkError;
-use crate::error::{self as engine, EstimationError, HistoryError, ModelError, PricingError};
+use crate::estimation::error::EstimationError;
 use crate::fault::{Cause, Error, Fault, Faults, pointer_to};
+use crate::market::error::HistoryError;
 use crate::market::error::{ChainError, OptionError, Problem};
+use crate::marks::error::MarkError;
 use crate::models::error::FieldError;
+use crate::models::error::ModelError;
+use crate::pricing::error::PricingError;
 
 /// `table` is the JSON field that holds the options.
 pub fn in_chain(table: &str, error: ChainError) -> Error {
@@ -30,20 +33,6 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
                 format!("dropped: {}", reasons.join(", "))
             };
             Error::at(format!("/{table}"), format!("{error}; {why}"))
-        }
-    }
-}
-
-impl From<engine::Error> for Error {
-    fn from(error: engine::Error) -> Self {
-        match error {
-            engine::Error::Stopped => Self::Stopped,
-            engine::Error::Model(error) => error.into(),
-            engine::Error::Chain(error) => in_chain("options", error),
-            engine::Error::History(error) => error.into(),
-            engine::Error::Pricing(error) => error.into(),
-            engine::Error::Estimation(error) => error.into(),
-            engine::Error::Mark(error) => error.into(),
         }
     }
 }
@@ -82,6 +71,7 @@ impl From<HistoryError> for Error {
 impl From<PricingError> for Error {
     fn from(error: PricingError) -> Self {
         let (pointer, remedy) = match error {
+            PricingError::Stopped(_) => return Self::Stopped,
             PricingError::NoDynamics(_) => ("/model/type", ""),
             PricingError::NoClosedForm => ("/model/type", "; /v1/moments and /v1/density simulate it"),
             PricingError::Fourier { .. } | PricingError::OnlySimulated => {
@@ -103,6 +93,10 @@ impl From<EstimationError> for Error {
     fn from(error: EstimationError) -> Self {
         use EstimationError::*;
         let (pointer, remedy) = match error {
+            Stopped(_) => return Self::Stopped,
+            History(error) => return error.into(),
+            Model(error) => return error.into(),
+            Pricing(error) => return error.into(),
             UnknownParameter { index, .. } => return Self::at(format!("/free/{index}"), error.to_string()),
             NothingToFit(_) => ("/type", ""),
             NoSkewnessFactor(_) => ("/skewness_targeting", ""),
@@ -123,6 +117,9 @@ impl From<EstimationError> for Error {
 impl From<MarkError> for Error {
     fn from(error: MarkError) -> Self {
         let (pointer, remedy) = match error {
+            MarkError::Stopped(_) => return Self::Stopped,
+            MarkError::Pricing(error) => return error.into(),
+            MarkError::Estimation(error) => return error.into(),
             MarkError::SeveralTimes { .. } => (
                 "/valuation_date",
                 "; send one chain, or pick it from a file with `valuation_date` or `valuation_time`",

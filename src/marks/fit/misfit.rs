@@ -1,8 +1,8 @@
 //! What a distribution costs: for missing its quotes, and for a density with more than one peak.
 
 use super::bands::Band;
-use crate::pricing::mark::grid::{Grid, Stencil};
-use crate::pricing::mark::step::Distribution;
+use crate::marks::surface::grid::{Grid, Stencil};
+use crate::marks::surface::step::Distribution;
 
 /// A wall stands this far from a band's middle, in half widths, so that a price which leans on it is still inside.
 const EDGE: f64 = 0.75;

@@ -2,7 +2,7 @@
 
 use super::bands::Expiry;
 use super::{Markable, listed};
-use crate::error::{Result, unless_refused};
+use crate::error::unless_refused;
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::past::{Anchor, Origin, Past};
 use crate::estimation::recipe;
@@ -11,6 +11,7 @@ use crate::market::filters::Observed;
 use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
 use crate::market::series::INDEX_LEVELS;
+use crate::marks::error::Result;
 
 use crate::models::{Model, State};
 use crate::numerics::watch::Watch;

@@ -8,12 +8,12 @@ use super::correction::Correction;
 use super::misfit::{Shape, Stage, Target};
 use super::prior::LocalVariance;
 use super::search::Search;
-use crate::error::Result;
 use crate::market::black;
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::step::Distribution;
 use crate::numerics::stats::median;
 use crate::numerics::watch::Watch;
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::step::Distribution;
+use crate::pricing::error::Result;
 
 /// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
 pub fn deviation(expiry: &Expiry) -> Option<f64> {

@@ -4,25 +4,27 @@
 //! the corrections ride along, and since the result is again a ladder of steps, it is free of arbitrage.
 //! docs/accuracy.md says how its constants were chosen.
 
+mod prior_move;
+
 use std::sync::{Arc, OnceLock};
 
 use jiff::ToSpan;
 
+use self::prior_move::Drift;
 use super::Mark;
-use super::drift::Drift;
-use crate::error::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
 use crate::market::quote::Settlement;
 use crate::market::series::Indices;
 use crate::market::{YEAR, black};
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::{Rung, Surface};
 use crate::models::State;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::{anchor_to_all, model_vix};
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::{Rung, Surface};
+use crate::pricing::error::Result;
 use crate::pricing::vix::response;
 
 /// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.

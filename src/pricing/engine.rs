@@ -1,16 +1,13 @@
 //! Chooses an engine for each maturity, and gets every contract's value from it.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::convexity::{bulge, call};
 use super::fourier::{self, Failure, Slice};
 use super::fraction::{Horizon, horizons};
-use super::mark::{self, Surface};
 use super::pricer::Dynamics;
-use super::vix::Vix;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
-use crate::error::{PricingError, Result};
+use crate::error::Stopped;
 use crate::market::black;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, by_expiry, distinct_strikes};
@@ -19,48 +16,57 @@ use crate::notice::Notice;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::{PricingError, Result};
 
 /// The state that each valuation time is priced from.
 pub type States = BTreeMap<Instant, State>;
 
-pub type Surfaces = BTreeMap<Instant, Arc<Surface>>;
+/// What values contracts on one underlying: a model or a mark, of the index or of VIX.
+pub trait Engine: Sync {
+    /// A value for each contract; zero for one with no time left.
+    fn values(
+        &self,
+        contracts: &[Contract],
+        settings: &Settings,
+        watch: &Watch,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Vec<Value>>;
 
-/// What values contracts.
-#[derive(Clone, Copy)]
-pub enum Valuer<'a> {
-    Model(&'a Pricer, &'a States),
-    Mark(&'a Surface),
-    /// A surface for each valuation time.
-    Marks(&'a Surfaces),
-    /// The others value only what is on the index, and this only what is on VIX.
-    Vix(&'a Vix<'a>),
+    /// A contract's volatility, if it is stated outright and need not be implied.
+    fn stated_volatility(&self, _: &Contract) -> Option<f64> {
+        None
+    }
+
+    /// Where forwards are the engine's own, as VIX futures are, gives each live contract its forward. Returns the
+    /// standard error of each that was simulated.
+    fn set_forwards(
+        &self,
+        _: &mut [Contract],
+        _: &Settings,
+        _: &Watch,
+        _: &mut Vec<Notice>,
+    ) -> Result<Vec<Option<f64>>> {
+        Ok(Vec::new())
+    }
 }
 
-impl Valuer<'_> {
-    /// A value for each contract; zero for one with no time left.
-    pub fn values(
-        self,
+/// A model of the index, in the state of each valuation time.
+pub struct ModelEngine<'a>(pub &'a Pricer, pub &'a States);
+
+impl Engine for ModelEngine<'_> {
+    fn values(
+        &self,
         contracts: &[Contract],
         settings: &Settings,
         watch: &Watch,
         notices: &mut Vec<Notice>,
     ) -> Result<Vec<Value>> {
-        match self {
-            Self::Model(pricer, states) => values(pricer, contracts, states, settings, watch, notices),
-            Self::Mark(surface) => mark::values(contracts, |_| surface, settings.greeks, watch),
-            Self::Marks(surfaces) => mark::values(contracts, |at| &surfaces[&at], settings.greeks, watch),
-            Self::Vix(vix) => vix.values(contracts, settings, watch, notices),
-        }
+        values(self.0, contracts, self.1, settings, watch, notices)
     }
 
-    /// A contract's volatility, if the model states it outright.
-    pub fn stated_volatility(self, contract: &Contract) -> Option<f64> {
-        let Self::Model(pricer, _) = self else { return None };
-        pricer
-            .model
-            .kind
-            .quoted
-            .map(|volatility| volatility(&pricer.model, contract.strike, contract.tenor.years))
+    fn stated_volatility(&self, contract: &Contract) -> Option<f64> {
+        let model = &self.0.model;
+        model.kind.quoted.map(|volatility| volatility(model, contract.strike, contract.tenor.years))
     }
 }
 
@@ -182,7 +188,7 @@ pub fn distribution_misses(
     days: &[u32],
     tolerance: f64,
     watch: &Watch,
-) -> Result<Vec<f64>> {
+) -> Result<Vec<f64>, Stopped> {
     let Ok(dynamics) = pricer.dynamics(Measure::Q) else { return Ok(Vec::new()) };
     let mut slices = Vec::new();
     for factors in states.iter().map(|state| dynamics.process.factors(state)) {

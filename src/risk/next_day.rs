@@ -4,20 +4,21 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::roll::Move;
-use super::{Made, Mark};
-use crate::error::Result;
 use crate::estimation::evaluate::Scorecard;
 use crate::market::calendar::Calendar;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{Quote, Status};
 use crate::market::series::Indices;
+use crate::marks::Mark;
+use crate::marks::error::Result;
+use crate::marks::fit::Made;
+use crate::marks::roll::Move;
 
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
-use crate::pricing::valuation::Valuer;
+use crate::pricing::engine::Engine;
 use crate::pricing::{Settings, hedge};
 
 /// What is scored, in the order of [`NextDay::cards`].
@@ -39,8 +40,8 @@ pub struct NextDay {
     squared_errors: [f64; 3],
 }
 
-fn prices(valuer: Valuer, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
-    Ok(chain::price(valuer, contracts, &Settings::default(), watch, &mut Vec::new())?.0)
+fn prices(engine: &dyn Engine, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
+    Ok(chain::price(engine, contracts, &Settings::default(), watch, &mut Vec::new())?.0)
 }
 
 impl NextDay {
@@ -65,11 +66,7 @@ impl NextDay {
                 };
                 Contract { at: mark.at, tenor, forward, ..*now }
             };
-            let then = prices(
-                Valuer::Mark(&mark.surface),
-                &contracts.iter().map(as_then).collect::<Vec<_>>(),
-                watch,
-            )?;
+            let then = prices(&*mark.surface, &contracts.iter().map(as_then).collect::<Vec<_>>(), watch)?;
             let held = |(now, then): (&Contract, Priced)| Priced {
                 price: then.implied_vol.map(|volatility| now.black_price(volatility)),
                 implied_vol: then.implied_vol,
@@ -84,7 +81,7 @@ impl NextDay {
             indices,
         };
         let rolled = mark.rolled((&made.prior, &made.state), to, calendar, watch)?;
-        self.cards[2].add(later, &prices(Valuer::Mark(&rolled.mark.surface), &contracts, watch)?, vix);
+        self.cards[2].add(later, &prices(&*rolled.mark.surface, &contracts, watch)?, vix);
         Ok(())
     }
 
@@ -108,12 +105,12 @@ impl NextDay {
             ))
         };
         let next: HashMap<_, (f64, f64)> = later.0.iter().zip(later.1).filter_map(quoted).collect();
-        let (valuer, contracts) =
-            (Valuer::Mark(&mark.surface), own.iter().map(|quote| quote.contract).collect::<Vec<_>>());
+        let (engine, contracts) =
+            (&*mark.surface, own.iter().map(|quote| quote.contract).collect::<Vec<_>>());
         let settings = Settings { greeks: true, ..Settings::default() };
-        let (_, greeks) = chain::price(valuer, &contracts, &settings, watch, &mut Vec::new())?;
+        let (_, greeks) = chain::price(engine, &contracts, &settings, watch, &mut Vec::new())?;
         let hedges =
-            hedge::hedges(valuer, &contracts, |index| Some(own[index].implied_vol), &settings, watch)?;
+            hedge::hedges(engine, &contracts, |index| Some(own[index].implied_vol), &settings, watch)?;
         for ((quote, greeks), hedge) in own.iter().zip(greeks).zip(hedges) {
             let errors = || {
                 let (price, spot) = next.get(&key(&quote.contract)?)?;

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::pricing::mark::grid::Grid;
+use crate::marks::surface::grid::Grid;
 
 /// The length of a piece, which at the money is in deviations. At 0.2 a few more quotes in ten thousand are missed.
 const SPACING: f64 = 0.15;

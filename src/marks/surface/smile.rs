@@ -3,6 +3,7 @@
 use super::grid::Grid;
 use super::step::Distribution;
 use crate::pricing::Value;
+use crate::pricing::distribution::{Density, Law, Moments};
 
 /// A distribution, ready to be read at any strike. Strikes are shares of the forward.
 pub struct Smile<'a> {
@@ -72,11 +73,11 @@ impl<'a> Smile<'a> {
         strikes.iter().map(value).collect()
     }
 
-    /// The density and the CDF of the log return.
-    pub fn at(&self, log_return: f64) -> (f64, f64) {
-        let strike = log_return.exp();
-        let local = self.local(strike, self.grid.locate(strike));
-        (strike * local.density, local.below.clamp(0.0, 1.0))
+    /// The law of the log return, net of carry.
+    pub fn law(self) -> Law<'a> {
+        let mean = self.mean(|x| x);
+        let central = [2, 3, 4].map(|order| self.mean(|x| (x - mean).powi(order)));
+        Law::given(Moments::of_central(mean, central), self)
     }
 
     /// The mean of a function of the log return, by Simpson's rule between knots.
@@ -88,5 +89,13 @@ impl<'a> Smile<'a> {
             mass * self.grid.height(node) * (side(knots[0]) + side(knots[2]))
         };
         self.distribution.masses.iter().zip(self.grid.knots.windows(3)).enumerate().map(of_node).sum()
+    }
+}
+
+impl Density for Smile<'_> {
+    fn at(&self, log_return: f64) -> (f64, f64) {
+        let strike = log_return.exp();
+        let local = self.local(strike, self.grid.locate(strike));
+        (strike * local.density, local.below.clamp(0.0, 1.0))
     }
 }

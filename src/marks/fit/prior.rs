@@ -4,13 +4,14 @@
 
 use rayon::prelude::*;
 
-use crate::error::{Result, unless_refused};
+use crate::error::unless_refused;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::Contract;
+use crate::pricing::error::Result;
 
+use crate::marks::surface::grid::Grid;
 use crate::numerics::watch::Watch;
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::valuation::{States, values};
+use crate::pricing::engine::{States, values};
 use crate::pricing::{Method, Pricer, Settings, Value};
 
 /// Maturities are added to the ladder until none is more than this multiple of the one before.

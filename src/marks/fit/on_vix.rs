@@ -8,17 +8,17 @@ use super::bands::Expiry;
 use super::expiry::{Fit, deviation};
 use super::prior::LocalVariance;
 use super::{Markable, corrected};
-use crate::error::Result;
 use crate::market::clock::Steps;
 use crate::market::futures::vix_levels;
+use crate::marks::surface::Surface;
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::step::Distribution;
+use crate::marks::vix::{MarkedExpiry, VixMark, outlines};
 use crate::models::Measure;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::mark::Surface;
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::step::Distribution;
-use crate::pricing::valuation::States;
-use crate::pricing::vix::marked::{MarkedExpiry, VixMark, outlines};
+use crate::pricing::engine::States;
+use crate::pricing::error::Result;
 
 /// The ends of an expiry's rungs, as shares of its maturity. The first leaves a cusp that the rest smooth away.
 const LADDER: [f64; 4] = [0.25, 0.4, 0.65, 1.0];

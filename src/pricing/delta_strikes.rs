@@ -2,16 +2,16 @@
 
 use super::Settings;
 use super::chain::{self, Priced};
-use super::valuation::Valuer;
-use crate::error::Result;
+use super::engine::Engine;
 use crate::market::contract::Contract;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::watch::Watch;
+use crate::pricing::error::Result;
 
 /// Sets each live contract's strike to where its delta, negative for a put, is the one given.
 /// Returns which of them were found.
 pub fn strike_at_deltas(
-    valuer: Valuer,
+    engine: &dyn Engine,
     contracts: &mut [Contract],
     deltas: &[f64],
     settings: &Settings,
@@ -23,7 +23,7 @@ pub fn strike_at_deltas(
             .iter_mut()
             .zip(&searches)
             .for_each(|(contract, search)| contract.strike = contract.forward * search.log_strike.exp());
-        let (priced, _) = chain::price(valuer, contracts, settings, watch, &mut Vec::new())?;
+        let (priced, _) = chain::price(engine, contracts, settings, watch, &mut Vec::new())?;
         for ((search, contract), priced) in searches.iter_mut().zip(&*contracts).zip(&priced) {
             search.update(contract, priced);
         }

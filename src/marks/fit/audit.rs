@@ -3,16 +3,18 @@
 use rayon::prelude::*;
 
 use super::bands::Band;
-use super::{Mark, Markable, Reason};
-use crate::error::{MarkError, require};
+use super::{Markable, Reason};
+use crate::error::require;
 use crate::market::black;
 use crate::market::contract::by_expiry;
 use crate::market::inversion::implied_all;
+use crate::marks::Mark;
+use crate::marks::error::MarkError;
+use crate::marks::surface::Surface;
+use crate::marks::vix::VixMark;
 use crate::notice::Notice;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, root_mean_square};
-use crate::pricing::mark::Surface;
-use crate::pricing::vix::marked::VixMark;
 
 /// A quote that the mark's price is outside of.
 #[derive(Debug, Clone, Copy)]

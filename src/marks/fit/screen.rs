@@ -8,11 +8,11 @@ use std::collections::HashSet;
 
 use super::Reason;
 use super::bands::{Band, Expiry};
-use crate::error::Result;
 use crate::market::black;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
+use crate::pricing::error::Result;
 
 #[derive(Clone, Copy)]
 struct Entry {

@@ -6,19 +6,19 @@
 
 use std::collections::BTreeMap;
 
-use super::squared::of_log_contract;
-use super::{Smile, Wanted};
-use crate::error::Result;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
 use crate::market::curve::{Curve, Point};
+use crate::marks::surface::Surface;
 use crate::models::Process;
 use crate::numerics::optimise::root;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::DAYS;
+use crate::pricing::error::Result;
 use crate::pricing::expectation::log_contract;
-use crate::pricing::mark::Surface;
+use crate::pricing::vix::squared::of_log_contract;
+use crate::pricing::vix::{self, Correction, Smile, Wanted};
 use crate::pricing::{Method, Settings};
 
 pub struct VixMark {
@@ -36,6 +36,20 @@ pub struct Marked<'a> {
     pub mark: &'a VixMark,
     pub calendar: &'a Calendar,
     pub levels: &'a BTreeMap<Instant, f64>,
+}
+
+impl Correction for Marked<'_> {
+    fn smiles(
+        &self,
+        prior: (&dyn Process, &[f64]),
+        at: Instant,
+        wanted: &[Wanted],
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Vec<Smile>> {
+        let age = self.mark.at.steps_until(at, self.calendar);
+        self.mark.smiles(prior, (age, self.levels[&at]), wanted, settings, watch)
+    }
 }
 
 pub struct MarkedExpiry {
@@ -67,7 +81,7 @@ pub fn outlines(
 ) -> Result<Vec<Outline>> {
     let settings = Settings { method: Method::Auto, tolerance: 1e-6, max_work, ..Settings::default() };
     let wanted: Vec<Wanted> = times.map(|steps| Wanted { steps, moneyness: vec![1.0] }).collect();
-    let smiles = super::smiles(process, factors, &wanted, &settings, watch, &mut Vec::new())?;
+    let smiles = vix::smiles(process, factors, &wanted, &settings, watch, &mut Vec::new())?;
     /// Futures move by about half of VIX's move at this many steps.
     const HALF_STEPS: f64 = 30.0;
     let miss = level / of_log_contract(log_contract(process, factors, &[DAYS], watch)?[0]).sqrt();
@@ -123,7 +137,7 @@ impl VixMark {
     }
 
     /// `prior` is the model with its factors now, `age` steps after the mark and with VIX at `level`.
-    pub(super) fn smiles(
+    fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
         (age, level): (f64, f64),

@@ -8,13 +8,10 @@ pub mod default_prior;
 
 mod bands;
 mod correction;
-mod drift;
 mod expiry;
 mod misfit;
-pub mod next_day;
 mod on_vix;
-mod prior;
-pub mod roll;
+pub(super) mod prior;
 mod screen;
 mod search;
 mod slopes;
@@ -27,23 +24,25 @@ use self::audit::Audit;
 use self::bands::Expiry;
 use self::expiry::Fit;
 use self::prior::{LocalVariance, Prior};
-use crate::error::{MarkError, Result, require};
+use super::{Mark, roll};
+use crate::error::require;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::Contract;
 use crate::market::curve::Curve;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::{black, vix};
+use crate::marks::error::{MarkError, Result};
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::step::Distribution;
+use crate::marks::surface::{Level, Rung, Surface};
+use crate::marks::vix::VixMark;
 use crate::models::State;
 use crate::notice::Notice;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::step::Distribution;
-use crate::pricing::mark::{Level, Rung, Surface};
-use crate::pricing::valuation::States;
-use crate::pricing::vix::marked::VixMark;
+use crate::pricing::engine::States;
 
 /// A level, a skew and a curvature.
 const LEAST_QUOTES: usize = 3;
@@ -68,24 +67,6 @@ pub enum Reason {
     CalendarArbitrage,
     Stale,
     BreaksParity,
-}
-
-/// A surface, with the moment and the market that it is of.
-pub struct Mark {
-    pub at: Instant,
-    pub spot: f64,
-    pub curve: Curve,
-    /// The chain's own.
-    pub vix: Option<f64>,
-    pub surface: Arc<Surface>,
-    pub raised: roll::Raised,
-}
-
-impl Mark {
-    /// As [`crate::market::terms::Terms`] takes it.
-    pub fn carry(&self) -> (Instant, Curve) {
-        (self.at, self.curve.clone())
-    }
 }
 
 /// What a chain was marked to: at least one of the index and VIX.

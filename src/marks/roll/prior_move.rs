@@ -2,15 +2,15 @@
 //!
 //! The change is smooth, so it is found on a coarse grid, at a sample of the mark's rungs, and interpolated.
 
-use super::Mark;
-use super::prior::{LocalVariance, Prior};
-use crate::error::Result;
 use crate::market::clock::Steps;
+use crate::marks::Mark;
+use crate::marks::fit::prior::{LocalVariance, Prior};
+use crate::marks::surface::Rung;
+use crate::marks::surface::grid::Grid;
 use crate::models::State;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
-use crate::pricing::mark::Rung;
-use crate::pricing::mark::grid::Grid;
+use crate::pricing::error::Result;
 
 /// A mark takes this share of its prior's move, since the prior overstates how far long maturities follow VIX.
 const PRIOR_SHARE: f64 = 0.6;

@@ -5,10 +5,10 @@
 
 use super::correction::Correction;
 use super::misfit::Term;
+use crate::marks::surface::step::{Distribution, Step};
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::normal_equations::Jacobian;
 use crate::numerics::number::Number;
-use crate::pricing::mark::step::{Distribution, Step};
 
 /// Adding this and taking it away again rounds slopes below 1e-30 to zero. Their products would be subnormal, and slow.
 const FLUSH: f64 = 1e-14;
@@ -112,7 +112,7 @@ mod tests {
     use nalgebra::DVector;
 
     use super::*;
-    use crate::pricing::mark::grid::Grid;
+    use crate::marks::surface::grid::Grid;
 
     #[test]
     fn slopes_agree_with_differences() {

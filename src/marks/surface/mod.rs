@@ -9,11 +9,13 @@ pub mod step;
 use self::grid::Grid;
 use self::smile::Smile;
 use self::step::{Distribution, Step};
-use super::Value;
-use crate::error::Result;
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::{Contract, by_expiry, distinct_strikes};
+use crate::notice::Notice;
 use crate::numerics::watch::Watch;
+use crate::pricing::engine::Engine;
+use crate::pricing::error::Result;
+use crate::pricing::{Settings, Value};
 
 /// The log of a local variance in three bytes, which resolve it to 3e-6. A new mark is rounded to these, so it
 /// prices the same before and after it is stored.
@@ -101,8 +103,34 @@ impl Surface {
     }
 }
 
-/// A value for each contract; zero for one with no time left.
-pub fn values<'a>(
+impl Engine for Surface {
+    fn values(
+        &self,
+        contracts: &[Contract],
+        settings: &Settings,
+        watch: &Watch,
+        _: &mut Vec<Notice>,
+    ) -> Result<Vec<Value>> {
+        values(contracts, |_| self, settings.greeks, watch)
+    }
+}
+
+/// A surface for each valuation time.
+pub type Surfaces = std::collections::BTreeMap<Instant, std::sync::Arc<Surface>>;
+
+impl Engine for Surfaces {
+    fn values(
+        &self,
+        contracts: &[Contract],
+        settings: &Settings,
+        watch: &Watch,
+        _: &mut Vec<Notice>,
+    ) -> Result<Vec<Value>> {
+        values(contracts, |at| &self[&at], settings.greeks, watch)
+    }
+}
+
+fn values<'a>(
     contracts: &[Contract],
     surface_at: impl Fn(Instant) -> &'a Surface,
     greeks: bool,

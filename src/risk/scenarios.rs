@@ -5,19 +5,19 @@
 
 use rayon::prelude::*;
 
-use super::mark::Mark;
-use super::mark::roll::Aged;
-use crate::error::Result;
 use crate::market::black;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, Source};
+use crate::marks::Mark;
+use crate::marks::roll::Aged;
+use crate::marks::vix::{Marked, VixMark};
 use crate::models::{Measure, State};
 use crate::notice::Notice;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::{DAYS, anchor, model_vix};
-use crate::pricing::valuation::{States, Valuer};
-use crate::pricing::vix::marked::{Marked, VixMark};
+use crate::pricing::engine::{Engine, ModelEngine, States};
+use crate::pricing::error::Result;
 use crate::pricing::vix::{Vix, response};
 use crate::pricing::{Pricer, Settings, Value};
 
@@ -168,7 +168,7 @@ impl Today<'_> {
         );
         let total = |k: f64| {
             let option = [Contract { strike: k.exp(), ..month }];
-            let values = Valuer::Model(self.pricer, &states).values(
+            let values = ModelEngine(self.pricer, &states).values(
                 &option,
                 &self.settings,
                 &self.watch.quiet(),
@@ -177,7 +177,8 @@ impl Today<'_> {
             black::implied(k, values.ok()?[0].time_value())
         };
         let elasticity = response::elasticity(total);
-        self.watch.check().map(|()| elasticity)
+        self.watch.check()?;
+        Ok(elasticity)
     }
 
     /// Each state has its own paths, so a simulated grid is refused before any is walked.
@@ -258,8 +259,8 @@ impl Today<'_> {
                     self.watch.check()?;
                     let rolled =
                         (!is_unmoved(spot_move)).then(|| relevelled.after_return(spot_move.ln_1p(), reach));
-                    let valuer = Valuer::Mark(rolled.as_ref().unwrap_or(&mark.surface));
-                    Ok(self.index_values(valuer, &moment.on_index, &[spot_move], &mut Vec::new())?[0])
+                    let engine = rolled.as_ref().unwrap_or(&mark.surface);
+                    Ok(self.index_values(engine, &moment.on_index, &[spot_move], &mut Vec::new())?[0])
                 };
                 let values = moves.iter().map(value).collect::<Result<Vec<f64>>>()?;
                 (relevelled.state, values)
@@ -274,7 +275,7 @@ impl Today<'_> {
                 (
                     state,
                     self.index_values(
-                        Valuer::Model(self.pricer, &states),
+                        &ModelEngine(self.pricer, &states),
                         &moment.on_index,
                         moves,
                         &mut notices,
@@ -311,7 +312,7 @@ impl Today<'_> {
 
     fn index_values(
         &self,
-        valuer: Valuer,
+        engine: &dyn Engine,
         positions: &[Position],
         moves: &[f64],
         notices: &mut Vec<Notice>,
@@ -323,7 +324,7 @@ impl Today<'_> {
         for moves in moves.chunks((CHUNK / positions.len()).max(1)) {
             let contracts: Vec<Contract> =
                 moves.iter().flat_map(|spot_move| moved(positions, *spot_move)).collect();
-            let values = valuer.values(&contracts, &self.settings, &self.watch.quiet(), notices)?;
+            let values = engine.values(&contracts, &self.settings, &self.watch.quiet(), notices)?;
             let by_move = contracts.chunks(positions.len()).zip(values.chunks(positions.len()));
             totals.extend(by_move.map(|(contracts, values)| total(positions, contracts, values)));
         }
@@ -341,13 +342,13 @@ impl Today<'_> {
         let (states, watch) = ([(moment.at, state)].into(), &self.watch.quiet());
         let levels = self.vix_mark.iter().map(|(_, today)| (moment.at, level.unwrap_or(*today))).collect();
         let mark = self.vix_mark.map(|(mark, _)| Marked { mark, calendar: self.calendar, levels: &levels });
-        let vix = Vix { pricer: self.pricer, states: &states, mark };
+        let vix = Vix { pricer: self.pricer, states: &states, mark: mark.as_ref().map(|mark| mark as _) };
         let settled = |Position { contract, .. }: &Position| Contract {
             forward: level.unwrap_or(contract.spot),
             ..*contract
         };
         let mut contracts: Vec<Contract> = moment.on_vix.iter().map(settled).collect();
-        vix.set_futures(&mut contracts, &self.settings, watch, notices)?;
+        vix.set_forwards(&mut contracts, &self.settings, watch, notices)?;
         Ok(total(&moment.on_vix, &contracts, &vix.values(&contracts, &self.settings, watch, notices)?))
     }
 }

@@ -8,12 +8,12 @@ use super::correction::Correction;
 use super::misfit::{Shape, Stage, Target, Term};
 use super::prior::LocalVariance;
 use super::slopes::Slopes;
-use crate::error::Result;
+use crate::marks::surface::Level;
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::step::{Distribution, Step};
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::watch::Watch;
-use crate::pricing::mark::Level;
-use crate::pricing::mark::grid::Grid;
-use crate::pricing::mark::step::{Distribution, Step};
+use crate::pricing::error::Result;
 
 /// No step changes a local variance by more than this, in logs: prices in the wings are exponential in it.
 const LONGEST_STEP: f64 = 2.0;

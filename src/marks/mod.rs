@@ -1,0 +1,33 @@
+//! Marks: surfaces without arbitrage that lie inside one chain's spreads. docs/marks.md explains them.
+//!
+//! [`fit`] makes a [`Mark`], [`surface`] prices from one, and [`roll`] moves it. Options on VIX have a [`vix`] mark.
+
+pub mod error;
+pub mod fit;
+pub mod roll;
+pub mod surface;
+pub mod vix;
+
+use std::sync::Arc;
+
+use self::surface::Surface;
+use crate::market::clock::Instant;
+use crate::market::curve::Curve;
+
+/// A surface, with the moment and the market that it is of.
+pub struct Mark {
+    pub at: Instant,
+    pub spot: f64,
+    pub curve: Curve,
+    /// The chain's own.
+    pub vix: Option<f64>,
+    pub surface: Arc<Surface>,
+    pub raised: roll::Raised,
+}
+
+impl Mark {
+    /// As [`crate::market::terms::Terms`] takes it.
+    pub fn carry(&self) -> (Instant, Curve) {
+        (self.at, self.curve.clone())
+    }
+}

@@ -1,0 +1,4 @@
+//! What a book is worth, how it is hedged, and what it can lose.
+
+pub mod next_day;
+pub mod scenarios;

@@ -27,16 +27,19 @@
     allow(dead_code, unused_imports, reason = "the service uses more of the engine")
 )]
 
+#[macro_use]
+mod notice;
+
 mod error;
 mod estimation;
 mod library;
 mod market;
 mod marks;
 mod models;
-mod notice;
 mod numerics;
 mod pricing;
 mod risk;
+mod valuation;
 
 #[cfg(feature = "server")]
 mod cli;
@@ -59,6 +62,7 @@ pub mod probes;
 
 pub use jiff::civil::{Date, DateTime};
 pub use library::{Chain, Contract, Error, ErrorKind, Mark, Maturity, Model, Price, Prices};
+pub use notice::{Notice, NoticeKind};
 
 /// Runs the `smilecast` program on this process's arguments, and returns its exit status.
 #[cfg(feature = "server")]

@@ -13,6 +13,7 @@ use crate::market::quote::{OptionType, Quote};
 use crate::market::sample::{Preparation, Sample, measure_rv_scale};
 use crate::market::terms::{self, Terms};
 use crate::models::{Model, catalogue};
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::engine::ModelEngine;
@@ -70,14 +71,20 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
         calendar,
         max_days: 252,
     };
-    terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap()
+    terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }
 
 fn price(pricer: &Pricer, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {
     let states = [(DATE, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, level))].into();
-    chain::price(&ModelEngine(pricer, &states), contracts, settings, &Watch::default(), &mut Vec::new())
-        .unwrap()
-        .0
+    chain::price(
+        &ModelEngine(pricer, &states),
+        contracts,
+        settings,
+        &Watch::default(),
+        &mut Notices::default(),
+    )
+    .unwrap()
+    .0
 }
 
 /// Prices and inverts the standard chain. If `kept`, one pricer serves every call, each with a new spot and state.
@@ -136,7 +143,7 @@ pub fn fit(name: &str, table: Vec<u8>) -> impl FnMut() + use<> {
         &fit::needs(kind, &options),
         &preparation,
         &Calendar::default(),
-        &mut Vec::new(),
+        &mut Notices::default(),
     )
     .unwrap();
     move || drop(black_box(Fitter::new(kind, &sample, &options).unwrap().fit(&Watch::default()).unwrap()))
@@ -173,9 +180,16 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
     };
     move || {
         assert!(
-            calibrate::calibrate(&start, &quotes, &past, &options, &Watch::default(), &mut Vec::new())
-                .unwrap()
-                .converged
+            calibrate::calibrate(
+                &start,
+                &quotes,
+                &past,
+                &options,
+                &Watch::default(),
+                &mut Notices::default()
+            )
+            .unwrap()
+            .converged
         )
     }
 }

@@ -14,11 +14,12 @@ use super::problem::Problem;
 use super::recipe;
 use crate::error::{excerpt, require, unless_refused};
 use crate::estimation::error::{EstimationError, Result};
+use crate::estimation::notice::EstimationNotice;
 use crate::market::filters::Observed;
 use crate::models::model::Values;
 use crate::models::parameter::Role;
 use crate::models::{Kind, Measure, Model, State};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::optimise::Search;
 use crate::numerics::regression::least_squares;
 use crate::numerics::watch::Watch;
@@ -109,7 +110,7 @@ pub fn calibrate(
     past: &Past,
     options: &Options,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<Calibration> {
     let (kind, joint) = (start.kind, options.free == Free::Joint);
     let free = free_parameters(start, &options.free)?;
@@ -133,7 +134,7 @@ pub fn calibrate(
         state: None,
     };
     if quotes.len() < free.len() {
-        notices.push(Notice::Underdetermined { quotes: quotes.len(), parameters: free.len() });
+        notices.push(EstimationNotice::Underdetermined { quotes: quotes.len(), parameters: free.len() });
     }
     if let (Some(regressors), Free::All, Loss::IvRmse) = (kind.regressors, &options.free, loss) {
         return Ok(Calibration { model: regress(start, regressors, &panel.quotes)?, ..result });
@@ -155,7 +156,7 @@ pub fn calibrate(
             best = found;
         }
     }
-    notices.append(&mut best.notices);
+    notices.extend(best.notices);
     Ok(best.calibration)
 }
 
@@ -172,7 +173,7 @@ struct Found {
     calibration: Calibration,
     misfit: f64,
     is_guarded: bool,
-    notices: Vec<Notice>,
+    notices: Notices,
 }
 
 impl Found {
@@ -199,7 +200,7 @@ impl Task<'_> {
 
     fn search_from(&self, start: &Model, watch: &Watch) -> Result<Found> {
         let Self { panel, options, free, .. } = *self;
-        let (mut result, mut notices) = (self.unmoved.clone(), Vec::new());
+        let (mut result, mut notices) = (self.unmoved.clone(), Notices::default());
         let (kind, joint) = (start.kind, options.free == Free::Joint);
         let name = |&index: &usize| kind.parameters[index].name;
         let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
@@ -286,7 +287,10 @@ impl Task<'_> {
             problem.blind_axes().into_iter().map(|axis| free.get(axis).map_or("state", name)).collect();
         let converged = found.converged && unmovable.is_empty();
         if !converged {
-            notices.push(Notice::Unconverged { stalled: found.iterations < max_iterations, unmovable });
+            notices.push(EstimationNotice::Unconverged {
+                stalled: found.iterations < max_iterations,
+                unmovable,
+            });
         }
         let calibration = Calibration { converged, iterations: found.iterations, ..result };
         Ok(Found { calibration, misfit: problem.misfit(&found.point)?, is_guarded: problem.guarded, notices })

@@ -8,7 +8,7 @@ use super::past::Past;
 use crate::estimation::error::Result;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
@@ -132,7 +132,7 @@ impl Scorecard {
         vix: Option<f64>,
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<()> {
         let at = quotes[0].contract.at;
         if !pricer.model.kind.state.is_empty() {

@@ -7,6 +7,7 @@ pub mod evaluate;
 pub mod filtered;
 pub mod fit;
 pub mod forecast;
+pub mod notice;
 pub mod past;
 pub mod recipe;
 pub mod vix_panel;

@@ -12,13 +12,14 @@ use super::vix_panel::VixErrors;
 use crate::error::Stopped;
 use crate::error::unless_refused;
 use crate::estimation::error::Result;
+use crate::estimation::notice::EstimationNotice;
 use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::inversion::implied_all;
 use crate::market::sample::Sample;
 use crate::models::{Model, State};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::{States, values};
 use crate::pricing::{Pricer, Settings, Value};
@@ -68,7 +69,7 @@ impl<'a> Panel<'a> {
         past: &'a Past,
         model: &Model,
         loss: Loss,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at).collect();
         days.dedup();
@@ -80,7 +81,7 @@ impl<'a> Panel<'a> {
         scaled.preparation.rv_scale = rv_scale;
         let sample = scaled.sample(model, days[days.len() - 1], notices)?;
         if stateful && days.len() > 1 && !matches!(past.origin, Origin::Observed(..)) {
-            notices.push(Notice::SharedState);
+            notices.push(EstimationNotice::SharedState);
         }
         let dates = days
             .into_iter()
@@ -136,7 +137,7 @@ impl<'a> Panel<'a> {
         let mut errors = Vec::with_capacity(self.quotes.len());
         for quotes in self.quotes.chunks(CHUNK) {
             let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-            let values = values(pricer, &contracts, states, settings, watch, &mut Vec::new())?;
+            let values = values(pricer, &contracts, states, settings, watch, &mut Notices::default())?;
             errors.extend(self.errors_of(quotes, values.iter().map(Value::time_value)));
         }
         if self.loss == Loss::BucketMeans {

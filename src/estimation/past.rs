@@ -7,6 +7,7 @@ use jiff::civil::Date;
 
 use crate::error::require;
 use crate::estimation::error::Result;
+use crate::estimation::notice::EstimationNotice;
 use crate::market::calendar::Calendar;
 use crate::market::clock::Instant;
 use crate::market::error::HistoryError;
@@ -14,7 +15,7 @@ use crate::market::sample::{DAYS_FOR_RV_SCALE, Need, Preparation, Sample, measur
 use crate::market::series::{self, Indices, Observation, Series, spacing};
 use crate::models::model::Values;
 use crate::models::{Kind, State};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
@@ -189,7 +190,7 @@ impl Past {
     }
 
     /// The observations up to a valuation date, prepared for a model; `None` if the state has another origin.
-    pub fn sample(&self, values: &Values, at: Instant, notices: &mut Vec<Notice>) -> Result<Option<Sample>> {
+    pub fn sample(&self, values: &Values, at: Instant, notices: &mut Notices) -> Result<Option<Sample>> {
         let (Origin::Observed(series), Some(_)) = (&self.origin, values.kind.history) else {
             return Ok(None);
         };
@@ -197,7 +198,7 @@ impl Past {
         let rows = series::until(&series.days, close);
         let daily = &rows[spacing::daily_from(rows, &self.calendar)..];
         let rows = if daily.len() < rows.len() && daily.len() >= least_days(values.kind) {
-            notices.push(Notice::EarlyRowsUnused { before: daily[0].date });
+            notices.push(EstimationNotice::EarlyRowsUnused { before: daily[0].date });
             daily
         } else {
             rows
@@ -215,7 +216,7 @@ impl Past {
         Ok(Some(sample))
     }
 
-    fn rv_scale(&self, rows: &[Observation], needs: &[Need], notices: &mut Vec<Notice>) -> f64 {
+    fn rv_scale(&self, rows: &[Observation], needs: &[Need], notices: &mut Notices) -> f64 {
         if !needs.contains(&Need::Rv) {
             return 1.0;
         }
@@ -223,7 +224,7 @@ impl Past {
             .rv_scale
             .or_else(|| measure_rv_scale(rows, DAYS_FOR_RV_SCALE, &self.calendar))
             .unwrap_or_else(|| {
-                notices.push(Notice::UnscaledVariance);
+                notices.push(EstimationNotice::UnscaledVariance);
                 1.0
             })
     }
@@ -240,24 +241,18 @@ impl Past {
     }
 
     /// The state for a valuation date, anchored.
-    pub fn state(
-        &self,
-        pricer: &Pricer,
-        at: Instant,
-        watch: &Watch,
-        notices: &mut Vec<Notice>,
-    ) -> Result<Found> {
+    pub fn state(&self, pricer: &Pricer, at: Instant, watch: &Watch, notices: &mut Notices) -> Result<Found> {
         let (model, kind) = (&pricer.model, pricer.model.kind);
         if kind.state.is_empty() {
             if matches!(self.anchor, Anchor::Level(_)) {
-                notices.push(Notice::VixIgnored { model: kind.name });
+                notices.push(EstimationNotice::VixIgnored { model: kind.name });
             }
             return Ok(Found::default());
         }
         let sample = self.sample(model, at, notices)?;
         let (state, floored) = self.states_at(pricer, sample.as_ref(), &[at.date])?.swap_remove(0);
         require(state.is_finite(), PricingError::StateNotFinite)?;
-        notices.extend(floored.then_some(Notice::StateAtFloor));
+        notices.push_if(floored, EstimationNotice::StateAtFloor);
         let state_date = match (&sample, &self.origin) {
             (Some(sample), _) => sample.dates.last().copied(),
             (None, Origin::Given(_, date)) => *date,
@@ -271,14 +266,16 @@ impl Past {
             self.anchored(pricer, sample.as_ref(), &found.state, target, watch)?;
         /// In points. The indices themselves move by this much in an hour.
         const NEAR_ENOUGH: f64 = 1.0;
-        notices.extend((term_miss > NEAR_ENOUGH).then_some(Notice::TermsUnmatched { points: term_miss }));
+        notices.push_if(term_miss > NEAR_ENOUGH, EstimationNotice::TermsUnmatched { points: term_miss });
         if matches!(self.anchor, Anchor::Level(indices) if indices.has_terms()) && !kind.has_slow_level() {
-            notices.push(Notice::TermsIgnored { model: kind.name });
+            notices.push(EstimationNotice::TermsIgnored { model: kind.name });
         }
         let vix = if let Target::Vix(indices) = target { Some(indices.vix) } else { None };
-        notices.extend(vix.zip(nearest).map(|(wanted, reached)| Notice::VixUnmatched { wanted, reached }));
+        notices.extend(
+            vix.zip(nearest).map(|(wanted, reached)| EstimationNotice::VixUnmatched { wanted, reached }),
+        );
         if let Target::Earlier { close, .. } = target {
-            notices.push(Notice::VixCarried { date: self.close_for(at), from: close });
+            notices.push(EstimationNotice::VixCarried { date: self.close_for(at), from: close });
         }
         Ok(Found { state, vix, factor: Some(factor), ..found })
     }

@@ -12,8 +12,9 @@ use super::priceable::negativity;
 use super::trial::Trial;
 use crate::error::Stopped;
 use crate::estimation::error::{EstimationError, Result};
+use crate::estimation::notice::EstimationNotice;
 use crate::models::Model;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::optimise::{Local, Minimum, Objective, Search};
 use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Pricer, Settings};
@@ -146,7 +147,7 @@ impl<'a> Problem<'a> {
     }
 
     /// The start, or the nearest point to it that is a distribution; failing that, drops the guard and says so.
-    pub fn feasible_start(&mut self, may_move: bool, notices: &mut Vec<Notice>) -> Result<Vec<f64>> {
+    pub fn feasible_start(&mut self, may_move: bool, notices: &mut Notices) -> Result<Vec<f64>> {
         let coordinates = self.penalised.coordinates;
         /// Each stage allows this share of the last one's negativity, so the last allows 0.2% of the start's.
         const SHARE: f64 = 0.6;
@@ -188,7 +189,7 @@ impl<'a> Problem<'a> {
         for tolerance in [1e-9, 1e-6, 1e-4] {
             self.settings.tolerance = tolerance;
             if self.residuals(&coordinates.start, &self.settings)?.is_some() {
-                notices.push(Notice::Unguarded);
+                notices.push(EstimationNotice::Unguarded);
                 return Ok(coordinates.start.clone());
             }
         }

@@ -14,6 +14,7 @@ use crate::market::sample::{Day, Preparation, Sample};
 use crate::market::terms::{self, Terms};
 use crate::models::parameter::Role;
 use crate::models::{Measure, Model, catalogue};
+use crate::notice::Notices;
 use crate::numerics::draws::Draws;
 use crate::numerics::stats::central_moment;
 use crate::numerics::watch::Watch;
@@ -173,15 +174,15 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         calendar: Calendar::default(),
         max_days: 999,
     };
-    let contracts = terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap();
+    let contracts = terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap();
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
-    let states = [(today, past.state(&pricer, today, &watch, &mut Vec::new()).unwrap().state)].into();
+    let states = [(today, past.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state)].into();
     let (priced, _) = chain::price(
         &ModelEngine(&pricer, &states),
         &contracts,
         &Settings::default(),
         &watch,
-        &mut Vec::new(),
+        &mut Notices::default(),
     )
     .unwrap();
     let observed = |(contract, priced): (_, chain::Priced)| Observed {
@@ -238,7 +239,7 @@ fn calibration_to_a_models_own_prices_recovers_them() {
             &past,
             &options,
             &Watch::default(),
-            &mut Vec::new(),
+            &mut Notices::default(),
         )
         .unwrap();
         let worst = own_quotes(&found.model, &past)

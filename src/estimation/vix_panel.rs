@@ -8,6 +8,7 @@ use crate::estimation::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
+use crate::notice::Notices;
 use crate::numerics::stats::root_mean_square;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::States;
@@ -54,9 +55,13 @@ impl VixErrors {
     ) -> Result<Self> {
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         let mut errors = Self { volatilities: Vec::with_capacity(quotes.len()), futures: Vec::new() };
-        for (members, smile) in
-            (Vix { pricer, states, mark: None }).smiles(&contracts, true, settings, watch, &mut Vec::new())?
-        {
+        for (members, smile) in (Vix { pricer, states, mark: None }).smiles(
+            &contracts,
+            true,
+            settings,
+            watch,
+            &mut Notices::default(),
+        )? {
             let Contract { at, expiry, tenor, forward, .. } = contracts[members[0]];
             errors.futures.push(FutureError {
                 quote_date: at.date,

@@ -9,7 +9,7 @@ use crate::market::contract;
 use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::terms::{self, Terms};
 use crate::marks::Mark;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::pricing::chain::{Greeks, Priced};
 
 /// When an option settles, on NYSE's calendar.
@@ -101,7 +101,7 @@ impl Chain {
         &self,
         mark: Option<&Mark>,
         to_mark: bool,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<(Instant, Vec<contract::Contract>), Error> {
         /// Twenty years.
         const MAX_DAYS: u32 = 5040;

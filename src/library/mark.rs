@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Chain, Error, Prices};
 use crate::market::calendar::Calendar;
 use crate::marks::fit::Made;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::{Settings, chain};
 
@@ -33,7 +33,7 @@ pub struct Mark {
     mark: Arc<crate::marks::Mark>,
     inside_spread: f64,
     set_aside: Vec<usize>,
-    notices: Vec<Notice>,
+    notices: Notices,
 }
 
 impl std::fmt::Debug for Mark {
@@ -45,7 +45,7 @@ impl std::fmt::Debug for Mark {
 impl Mark {
     /// Marks a chain of quoted contracts, from the recommended model.
     pub fn new(chain: &Chain) -> Result<Self, Error> {
-        let (mut notices, watch) = (Vec::new(), Watch::default());
+        let (mut notices, watch) = (Notices::default(), Watch::default());
         let (_, contracts) = chain.resolve(None, true, &mut notices)?;
         let Made { mark, audit, .. } =
             Made::new(&contracts, &chain.quotes, &Calendar::default(), &watch, &mut notices)
@@ -71,7 +71,10 @@ impl Mark {
         let settings = Settings { greeks: true, ..Settings::default() };
         let priced =
             chain::price(&*self.mark.surface, &contracts, &settings, &Watch::default(), &mut notices);
-        let codes = notices.iter().map(Notice::code).chain((at != self.mark.at).then_some("mark_held"));
+        let codes = notices
+            .iter()
+            .map(|notice| notice.kind().code())
+            .chain((at != self.mark.at).then_some("mark_held"));
         Ok(Prices::new(priced.map_err(Error::of)?, codes.collect()))
     }
 }

@@ -13,7 +13,7 @@ use crate::market::sample::Preparation;
 use crate::market::series::INDEX_LEVELS;
 use crate::market::series::{Observation, Series, check};
 use crate::models::{self, State, catalogue};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::ModelEngine;
 use crate::pricing::{Pricer, Settings, chain};
@@ -26,7 +26,7 @@ pub struct Model {
     pricer: Arc<Pricer>,
     history: Option<Arc<Series>>,
     vix: Option<f64>,
-    notices: Vec<Notice>,
+    notices: Notices,
 }
 
 impl std::fmt::Debug for Model {
@@ -82,7 +82,7 @@ impl Model {
             bv: Some(bv),
             ..Observation::default()
         };
-        let (mut rows, mut notices) = (days.into_iter().map(row).collect(), Vec::new());
+        let (mut rows, mut notices) = (days.into_iter().map(row).collect(), Notices::default());
         check::rows(&mut rows, true, &mut notices)
             .map_err(|flaws| flaws[0])
             .and_then(|()| check::whole(&rows, &Calendar::default(), &mut notices))
@@ -104,15 +104,16 @@ impl Model {
             &mut notices,
         );
         let is_long_run = self.history.is_none() && !self.pricer.model.kind.state.is_empty();
-        let codes = notices.iter().map(Notice::code).chain(is_long_run.then_some("long_run_state"));
+        let codes =
+            notices.iter().map(|notice| notice.kind().code()).chain(is_long_run.then_some("long_run_state"));
         Ok(Prices::new(priced.map_err(Error::of)?, codes.collect()))
     }
 
     fn of(model: models::Model) -> Self {
-        Self { pricer: Arc::new(Pricer::new(model)), history: None, vix: None, notices: Vec::new() }
+        Self { pricer: Arc::new(Pricer::new(model)), history: None, vix: None, notices: Notices::default() }
     }
 
-    fn state(&self, at: Instant, notices: &mut Vec<Notice>) -> Result<State, Error> {
+    fn state(&self, at: Instant, notices: &mut Notices) -> Result<State, Error> {
         if self.vix.is_some_and(|vix| !INDEX_LEVELS.contains(&vix)) {
             return Err(Error::new(ErrorKind::Model, "VIX is in percent, from 1 to 500"));
         }

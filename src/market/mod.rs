@@ -12,6 +12,7 @@ pub mod implied;
 pub mod intraday;
 pub mod inversion;
 pub mod listing;
+pub mod notice;
 pub mod overnight;
 pub mod parity;
 pub mod quote;

@@ -9,7 +9,8 @@ use super::calendar::{Calendar, Hours};
 use super::clock::Instant;
 use super::quote::Quote;
 use super::stamp::Stamp;
-use crate::notice::Notice;
+use crate::market::notice::ChainNotice;
+use crate::notice::Notices;
 
 /// Index options trade for this long after the close, so a stamp within it is the close's.
 const CLOSING_PERIOD: SignedDuration = SignedDuration::from_mins(15);
@@ -41,7 +42,7 @@ pub fn find_live(
     quotes: &mut [Quote],
     title: &mut Option<Stamp>,
     (calendar, delay): (&Calendar, SignedDuration),
-) -> Vec<Notice> {
+) -> Notices {
     let out_of_hours = |stamp: Option<Stamp>| {
         let at = Instant::at(stamp?.time_or_date(calendar).ok()?.saturating_sub(delay), calendar);
         let since_close = Instant::close(at.date, calendar).local.duration_until(at.local);
@@ -63,21 +64,23 @@ pub fn find_live(
         }
     }
     if nights.is_empty() {
-        return Vec::new();
+        return Notices::default();
     }
     let (mut live, mut moved) = (None, None);
     for run in quotes.chunk_by_mut(|a, b| a.stamp == b.stamp) {
         let Some(at) = out_of_hours(stamp_of(&run[0])) else { continue };
         if stale_nights.contains(&at.date) {
-            moved.get_or_insert(Notice::QuotesMoved { saved: at.local, close: at.date });
+            moved.get_or_insert(ChainNotice::QuotesMoved { saved: at.local, close: at.date });
             continue;
         }
-        live.get_or_insert(Notice::OvernightQuotes { at: at.local });
+        live.get_or_insert(ChainNotice::OvernightQuotes { at: at.local });
         let as_live = |stamp: Stamp| Stamp { is_live: true, ..stamp };
         if run[0].stamp.is_none() {
             *title = shared.map(as_live);
         }
         run.iter_mut().for_each(|quote| quote.stamp = quote.stamp.map(as_live));
     }
-    live.into_iter().chain(moved).collect()
+    let mut notices = Notices::default();
+    notices.extend(live.into_iter().chain(moved));
+    notices
 }

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
-use crate::notice::Notice;
+use crate::market::notice::ChainNotice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::median;
 
@@ -60,7 +61,7 @@ struct Estimate {
 }
 
 /// Fills in the rates and forwards that would otherwise be assumed.
-pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
+pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices) {
     let expiries = by_expiry(contracts);
     let chains: Vec<_> =
         expiries.iter().map(|members| (contracts[members[0]].at, contracts[members[0]].is_vix)).collect();
@@ -100,7 +101,7 @@ fn imply_rates(
     contracts: &mut [Contract],
     expiries: &[Vec<usize>],
     pairs: &[Vec<Pair>],
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) {
     let own_rate = |(members, pairs): (&Vec<usize>, &Vec<Pair>)| {
         let is_wanted = members.iter().any(|&index| contracts[index].rate_source == Source::Assumed);
@@ -110,7 +111,9 @@ fn imply_rates(
     let is_usual = |estimate: &Estimate| PLAUSIBLE_RATES.contains(&estimate.rate);
     let pooled = pool(estimates.iter().flatten().copied());
     notices.extend(
-        pooled.filter(|pooled| !is_usual(pooled)).map(|pooled| Notice::ImplausibleRate { rate: pooled.rate }),
+        pooled
+            .filter(|pooled| !is_usual(pooled))
+            .map(|pooled| ChainNotice::ImplausibleRate { rate: pooled.rate }),
     );
     for (members, own) in expiries.iter().zip(estimates) {
         let own = own.filter(|own| own.error < OWN_RATE_ERROR);
@@ -137,25 +140,21 @@ fn is_plausible(contract: &Contract, growth: f64, slack: f64) -> bool {
 }
 
 /// A forward that was given, and that no carry explains.
-pub fn far_from_spot(contract: &Contract) -> Option<Notice> {
+pub fn far_from_spot(contract: &Contract) -> Option<ChainNotice> {
     let Contract { expiry, forward, spot, .. } = *contract;
     let is_far = contract.is_live()
         && contract.forward_source == Source::Given
         && !is_plausible(contract, (forward / spot).ln(), FIRM_SLACK);
-    is_far.then_some(Notice::ForwardFarFromSpot(DoubtedForward {
-        expiry,
-        days: contract.tenor.days,
-        forward,
-        spot,
-        strikes: 0,
-    }))
+    is_far.then_some(ChainNotice::ForwardFarFromSpot {
+        doubted: DoubtedForward { expiry, days: contract.tenor.days, forward, spot, strikes: 0 },
+    })
 }
 
 fn imply_forwards(
     contracts: &mut [Contract],
     expiries: &[Vec<usize>],
     pairs: &[Vec<Pair>],
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) {
     let mut trusted: Vec<Option<f64>> = Vec::new();
     let (mut thin, mut rejected, mut far, mut contradicted) = (Vec::new(), Vec::new(), None, None);
@@ -183,9 +182,13 @@ fn imply_forwards(
             (true, _) => thin.extend((!is_tight).then_some(doubted)),
         }
     }
-    notices.extend(far.map(Notice::ForwardFarFromSpot).into_iter().chain(contradicted));
-    notices.extend(thin.first().map(|&first| Notice::ThinParity { expiries: thin.len(), first }));
-    notices.extend(rejected.first().map(|&first| Notice::ParityRejected { expiries: rejected.len(), first }));
+    notices.extend(
+        far.map(|doubted| ChainNotice::ForwardFarFromSpot { doubted }).into_iter().chain(contradicted),
+    );
+    notices.extend(thin.first().map(|&first| ChainNotice::ThinParity { expiries: thin.len(), first }));
+    notices.extend(
+        rejected.first().map(|&first| ChainNotice::ParityRejected { expiries: rejected.len(), first }),
+    );
 
     let known: Vec<(f64, f64)> = expiries
         .iter()
@@ -206,7 +209,7 @@ fn imply_forwards(
         }
         borrowed += usize::from(is_used && own.is_none());
     }
-    notices.extend((borrowed > 0).then_some(Notice::ForwardsInterpolated { expiries: borrowed }));
+    notices.push_if(borrowed > 0, ChainNotice::ForwardsInterpolated { expiries: borrowed });
 }
 
 /// A forward that parity gives, and that is in doubt.
@@ -220,7 +223,7 @@ pub struct DoubtedForward {
 }
 
 /// Where the request gave a forward or a yield, whether the quotes say otherwise.
-fn contradiction(contract: &Contract, implied: DoubtedForward) -> Option<Notice> {
+fn contradiction(contract: &Contract, implied: DoubtedForward) -> Option<ChainNotice> {
     // A forward from a yield is grown at the rate only once that is settled.
     let stated = if contract.forward_source == Source::DividendYield {
         contract.forward / contract.discount
@@ -229,7 +232,8 @@ fn contradiction(contract: &Contract, implied: DoubtedForward) -> Option<Notice>
     };
     // Options on VIX have spreads of a percent of their future.
     let slack = if contract.is_vix { FIRM_SLACK } else { FIRM_SCATTER };
-    ((stated / implied.forward).ln().abs() > slack).then_some(Notice::ForwardContradicted { stated, implied })
+    ((stated / implied.forward).ln().abs() > slack)
+        .then_some(ChainNotice::ForwardContradicted { stated, implied })
 }
 
 /// The growth of an expiry without a forward of its own, from the `known` years and growths of the others.

@@ -11,7 +11,8 @@ use super::error::HistoryError;
 use super::realized::extreme_days;
 use super::series::spacing::{self, Return};
 use super::series::{Observation, doubts};
-use crate::notice::Notice;
+use crate::market::series::notice::HistoryNotice;
+use crate::notice::Notices;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, mean};
 
@@ -147,7 +148,7 @@ impl Sample {
         needs: &[Need],
         preparation: &Preparation,
         calendar: &Calendar,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Self, HistoryError> {
         if let Some(stretch) = spacing::not_daily(&rows[first..], calendar) {
             return Err(HistoryError::NotDaily(stretch));
@@ -157,9 +158,9 @@ impl Sample {
         let daily: Vec<Option<f64>> = returns[first..].iter().map(|each| each.daily()).collect();
         doubts::report_doubts(&rows[first..], &daily, notices);
         notices.extend(doubts::recent_spike(&rows[first..], &daily).filter(|_| needs.contains(&Need::Rv)));
-        notices.extend(
-            (needs.contains(&Need::Rv) && rows[first..].iter().any(|row| row.high.is_some()))
-                .then_some(Notice::RangesUsed),
+        notices.push_if(
+            needs.contains(&Need::Rv) && rows[first..].iter().any(|row| row.high.is_some()),
+            HistoryNotice::RangesUsed,
         );
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
             && needs.contains(&Need::Rv)
@@ -202,7 +203,9 @@ impl Sample {
             days.push(Day { x, rv, jump, bv, asymmetry });
             dates.extend(row.date);
         }
-        notices.extend(left_out.first().map(|&first| Notice::ReturnsUnknown { days: left_out.len(), first }));
+        notices.extend(
+            left_out.first().map(|&first| HistoryNotice::ReturnsUnknown { days: left_out.len(), first }),
+        );
         let mut sample = Self { dates, ..Self::of_days(days) };
         sample.rescale(preparation.rv_scale.unwrap_or(1.0));
         Ok(sample)

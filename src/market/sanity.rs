@@ -3,17 +3,18 @@
 use super::contract::{Contract, Source, by_expiry};
 use super::futures::{USUAL_VIX, VIX_LEVELS};
 use super::quote::{Instrument, OptionType, Quote};
-use crate::notice::Notice;
+use crate::market::notice::ChainNotice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::median;
 
 /// Adds a notice for each sign. None of them refuses the chain.
-pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>) {
+pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Notices) {
     let lacks_future = |(contract, quote): &(&Contract, &Quote)| {
         contract.is_live() && contract.is_option() && !contract.is_invertible() && quote.is_quoted()
     };
     let on_vix = contracts.iter().zip(quotes).filter(lacks_future).count();
-    notices.extend((on_vix > 0).then_some(Notice::VixOptions { options: on_vix }));
+    notices.push_if(on_vix > 0, ChainNotice::VixOptions { options: on_vix });
     notices.extend(mixed_levels(contracts));
     notices
         .extend(contracts.iter().zip(quotes).find_map(|(contract, quote)| far_from_quote(contract, quote)));
@@ -23,9 +24,9 @@ pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>)
             .find_map(|run| super::parity::far_from_spot(&run[0])),
     );
     let expired = contracts.iter().filter(|contract| contract.is_expired()).count();
-    notices.extend((2 * expired > contracts.len()).then_some(Notice::MostlyExpired { options: expired }));
+    notices.push_if(2 * expired > contracts.len(), ChainNotice::MostlyExpired { options: expired });
     if let Some(ratio) = strikes_off_scale(contracts) {
-        return notices.push(Notice::StrikesOffScale { ratio });
+        return notices.push(ChainNotice::StrikesOffScale { ratio });
     }
     if !quotes.iter().any(Quote::is_quoted) {
         return;
@@ -33,34 +34,34 @@ pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Vec<Notice>)
     let expiries = by_expiry(contracts);
     notices.extend(wrong_types(contracts, quotes, &expiries));
     if let Some(ratio) = odd_scale(contracts, quotes) {
-        notices.push(Notice::OddQuoteScale { ratio });
+        notices.push(ChainNotice::OddQuoteScale { ratio });
     } else if [OptionType::Put, OptionType::Call]
         .into_iter()
         .any(|kind| looks_american(contracts, quotes, &expiries, kind))
     {
-        notices.push(Notice::LooksAmerican);
+        notices.push(ChainNotice::LooksAmerican);
     }
 }
 
 /// A future whose quote could not be of what it was read as. One on VIX takes its quote for its level.
-fn far_from_quote(contract: &Contract, quote: &Quote) -> Option<Notice> {
+fn far_from_quote(contract: &Contract, quote: &Quote) -> Option<ChainNotice> {
     /// A price in a book may be an old one.
     const FAR: f64 = 0.1;
     let own = quote.mid().filter(|_| contract.instrument == Instrument::Future && contract.is_live())?;
     let is_far =
         if contract.is_vix { !VIX_LEVELS.contains(&own) } else { (own / contract.forward).ln().abs() > FAR };
     let level = if contract.is_vix { USUAL_VIX } else { contract.forward };
-    is_far.then_some(Notice::FutureFarFromQuote { line: quote.line, level, quote: own })
+    is_far.then_some(ChainNotice::FutureFarFromQuote { line: quote.line, level, quote: own })
 }
 
 /// Two spots of one moment that no single index could have.
-fn mixed_levels(contracts: &[Contract]) -> Option<Notice> {
+fn mixed_levels(contracts: &[Contract]) -> Option<ChainNotice> {
     const FAR: f64 = 2.0;
     let mut on_index = contracts.iter().filter(|contract| !contract.is_vix);
     let first = on_index.next()?;
     let other = on_index
         .find(|other| other.at == first.at && !(FAR.recip()..FAR).contains(&(other.spot / first.spot)))?;
-    Some(Notice::MixedUnderlyings { spots: [first.spot, other.spot] })
+    Some(ChainNotice::MixedUnderlyings { first: first.spot, other: other.spot })
 }
 
 /// Strike over spot for the nearest strike, if even that is an order of magnitude away.
@@ -77,7 +78,7 @@ fn strikes_off_scale(contracts: &[Contract]) -> Option<f64> {
 }
 
 /// A call is worth less as its strike rises, and a put more. One contract has one price.
-fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]) -> Option<Notice> {
+fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]) -> Option<ChainNotice> {
     let mut repeated = 0;
     for kind in [OptionType::Call, OptionType::Put] {
         let (mut right, mut wrong) = (0, 0);
@@ -99,10 +100,10 @@ fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]
             }
         }
         if wrong >= 2 && wrong > 2 * right {
-            return Some(Notice::TypeLooksWrong(kind));
+            return Some(ChainNotice::TypeLooksWrong { kind });
         }
     }
-    (repeated >= 2).then_some(Notice::RepeatedContracts { count: repeated })
+    (repeated >= 2).then_some(ChainNotice::RepeatedContracts { count: repeated })
 }
 
 fn odd_scale(contracts: &[Contract], quotes: &[Quote]) -> Option<f64> {

@@ -13,7 +13,8 @@ use super::clock::Instant;
 use super::contract::{Contract, by_expiry_where};
 use super::quote::Quote;
 use super::stamp::Stamp;
-use crate::notice::Notice;
+use crate::market::notice::ChainNotice;
+use crate::notice::Notices;
 use crate::numerics::stats::median;
 
 /// A whole chain takes up to this long to save.
@@ -24,7 +25,7 @@ pub fn align(
     quotes: &mut [Quote],
     calendar: &Calendar,
     delay: SignedDuration,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Vec<Instant> {
     let mut by_time = BTreeMap::<Instant, Vec<usize>>::new();
     let mut first = 0;
@@ -67,7 +68,7 @@ pub fn align(
             seen.extend(rows.iter().filter(|_| session.len() > 1).map(contract));
         }
     }
-    notices.extend((longest > ONE_SWEEP).then(|| Notice::StampsMerged { minutes: longest.as_mins() }));
+    notices.extend((longest > ONE_SWEEP).then(|| ChainNotice::StampsMerged { minutes: longest.as_mins() }));
     for (at, rows) in &snapshots {
         let stamp = Stamp::of(*at, calendar);
         rows.iter().for_each(|&row| quotes[row].stamp = Some(stamp));
@@ -78,7 +79,7 @@ pub fn align(
 /// Gives one spot to the rows of a chain in which each expiry has its own, as it has where the underlyings are
 /// futures. A mark has only one. Spots within `slack` of each other, as a share, are those of a market that moved
 /// while the chain was saved. Each contract keeps its forward.
-pub fn share_spot(contracts: &mut [Contract], slack: f64, notices: &mut Vec<Notice>) {
+pub fn share_spot(contracts: &mut [Contract], slack: f64, notices: &mut Notices) {
     let expiries = by_expiry_where(contracts, |contract| contract.is_option() && !contract.is_vix);
     for chain in expiries.chunk_by(|a, b| contracts[a[0]].at == contracts[b[0]].at).collect::<Vec<_>>() {
         let spot_of = |members: &Vec<usize>| {
@@ -90,7 +91,7 @@ pub fn share_spot(contracts: &mut [Contract], slack: f64, notices: &mut Vec<Noti
             (spots[0], spots.iter().copied().max_by(|a, b| gap(*a).total_cmp(&gap(*b))).unwrap_or(spots[0]));
         // Spots that are twice each other are of two underlyings, which has its own notice.
         if gap(furthest) > slack && gap(furthest) < std::f64::consts::LN_2 {
-            notices.push(Notice::SpotsDiffer { nearest, furthest });
+            notices.push(ChainNotice::SpotsDiffer { nearest, furthest });
             chain.iter().flatten().for_each(|&row| contracts[row].spot = nearest);
         }
     }

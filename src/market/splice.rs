@@ -7,7 +7,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote};
-use crate::notice::Notice;
+use crate::market::notice::ChainNotice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::regression::least_squares;
 
@@ -24,7 +25,7 @@ const MOST_CARRY: f64 = 0.2;
 const VIX_SLACK: f64 = 0.1;
 
 /// Fills in the VIX futures, and if `on_index` the index's forwards, that would otherwise be assumed.
-pub fn imply(contracts: &mut [Contract], quotes: &[Quote], on_index: bool, notices: &mut Vec<Notice>) {
+pub fn imply(contracts: &mut [Contract], quotes: &[Quote], on_index: bool, notices: &mut Notices) {
     let mut expiries = 0;
     for members in by_expiry(contracts) {
         let is_open = |&index: &usize| {
@@ -40,7 +41,7 @@ pub fn imply(contracts: &mut [Contract], quotes: &[Quote], on_index: bool, notic
         }
         expiries += 1;
     }
-    notices.extend((expiries > 0).then_some(Notice::ForwardsSpliced { expiries }));
+    notices.push_if(expiries > 0, ChainNotice::ForwardsSpliced { expiries });
 }
 
 /// Forward over spot.

@@ -13,7 +13,8 @@ use super::error::{ChainError, OptionError, Problem};
 use super::quote::{Instrument, Quote, Settlement};
 use super::stamp::Stamp;
 use super::{futures, parity, snapshots, splice};
-use crate::notice::Notice;
+use crate::market::notice::ChainNotice;
+use crate::notice::Notices;
 use crate::numerics::latest::Latest;
 
 /// Prices and strikes outside this span are taken for mistakes.
@@ -60,6 +61,17 @@ pub enum Carry {
     DividendYield,
 }
 
+impl Carry {
+    /// Its name in a request, or in a file.
+    pub fn field(self) -> &'static str {
+        match self {
+            Self::Rate => "rate",
+            Self::DividendYield => "dividend_yield",
+        }
+    }
+}
+
+/// Refuses a spot that no market has.
 pub fn check_spot(spot: Option<f64>) -> Result<(), ChainError> {
     if spot.is_none_or(|spot| MONEY.contains(&spot)) { Ok(()) } else { Err(ChainError::BadSpot) }
 }
@@ -68,24 +80,20 @@ pub fn check_spot(spot: Option<f64>) -> Result<(), ChainError> {
 pub fn check_rates(
     rate: Option<f64>,
     dividend_yield: Option<f64>,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<(), ChainError> {
     for (carry, value) in [(Carry::Rate, rate), (Carry::DividendYield, dividend_yield)] {
         let Some(value) = value else { continue };
         if !(-MAX_RATE..=MAX_RATE).contains(&value) {
             return Err(ChainError::BadCarry(carry));
         }
-        notices.extend((value.abs() >= SUSPECT_RATE).then_some(Notice::PercentCarry { carry, value }));
+        notices.push_if(value.abs() >= SUSPECT_RATE, ChainNotice::PercentCarry { carry, value });
     }
     Ok(())
 }
 
 /// One contract for each quote.
-pub fn resolve(
-    quotes: &[Quote],
-    terms: &Terms,
-    notices: &mut Vec<Notice>,
-) -> Result<Vec<Contract>, ChainError> {
+pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result<Vec<Contract>, ChainError> {
     check_spot(terms.spot)?;
     check_rates(terms.rate, terms.dividend_yield, notices)?;
     let on_index = || quotes.iter().filter(|quote| !quote.is_vix());
@@ -150,19 +158,19 @@ pub fn resolve(
     Ok(contracts)
 }
 
-fn warn_of_assumptions(contracts: &[Contract], notices: &mut Vec<Notice>) {
+fn warn_of_assumptions(contracts: &[Contract], notices: &mut Notices) {
     let count =
         |is_assumed: fn(&Contract) -> bool| contracts.iter().filter(|c| c.is_live() && is_assumed(c)).count();
     // A VIX future has no carry, and is not discounted.
     let rates = count(|c| c.rate_source == Source::Assumed && (c.is_option() || !c.is_vix));
     let yields = count(|c| c.forward_source == Source::Assumed && !c.is_vix);
     for (carry, options) in [(Carry::Rate, rates), (Carry::DividendYield, yields)] {
-        notices.extend((options > 0).then_some(Notice::AssumedCarry { carry, options }));
+        notices.push_if(options > 0, ChainNotice::AssumedCarry { carry, options });
     }
 }
 
 /// Monthly options were dated on Saturdays until 2015. Any other day without a session may mean another market.
-fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut Vec<Notice>) {
+fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut Notices) {
     let expiries = contracts
         .chunk_by(|a, b| a.expiry == b.expiry)
         .filter_map(|run| run[0].expiry.filter(|_| run[0].is_live()));
@@ -170,7 +178,10 @@ fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut V
         .filter(|expiry| expiry.weekday() != Weekday::Saturday && !calendar.is_session(*expiry))
         .min();
     notices.extend(
-        odd.map(|expiry| Notice::ExpiryWithoutSession { expiry, settles: calendar.on_or_before(expiry) }),
+        odd.map(|expiry| ChainNotice::ExpiryWithoutSession {
+            expiry,
+            settles: calendar.on_or_before(expiry),
+        }),
     );
 }
 

@@ -4,6 +4,7 @@
 
 pub mod error;
 pub mod fit;
+pub mod notice;
 pub mod roll;
 pub mod surface;
 pub mod vix;

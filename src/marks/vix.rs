@@ -11,6 +11,7 @@ use crate::market::clock::{Instant, Steps};
 use crate::market::curve::{Curve, Point};
 use crate::marks::surface::Surface;
 use crate::models::Process;
+use crate::notice::Notices;
 use crate::numerics::optimise::root;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
@@ -81,7 +82,7 @@ pub fn outlines(
 ) -> Result<Vec<Outline>> {
     let settings = Settings { method: Method::Auto, tolerance: 1e-6, max_work, ..Settings::default() };
     let wanted: Vec<Wanted> = times.map(|steps| Wanted { steps, moneyness: vec![1.0] }).collect();
-    let smiles = vix::smiles(process, factors, &wanted, &settings, watch, &mut Vec::new())?;
+    let smiles = vix::smiles(process, factors, &wanted, &settings, watch, &mut Notices::default())?;
     /// Futures move by about half of VIX's move at this many steps.
     const HALF_STEPS: f64 = 30.0;
     let miss = level / of_log_contract(log_contract(process, factors, &[DAYS], watch)?[0]).sqrt();

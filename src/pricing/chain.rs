@@ -6,7 +6,7 @@ use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::inversion::implied_all;
 use crate::market::quote::Status;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::latest::Latest;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
@@ -45,7 +45,7 @@ pub fn price(
     contracts: &[Contract],
     settings: &Settings,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
     let now = engine.values(contracts, settings, watch, notices)?;
     let options: Vec<(f64, f64)> = contracts
@@ -100,9 +100,9 @@ fn thetas(
     let mut next: Vec<Contract> = contracts.iter().map(a_step_later).collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
     let value = |contracts: &[Contract], method| {
-        engine.values(contracts, &Settings { method, ..plain }, watch, &mut Vec::new())
+        engine.values(contracts, &Settings { method, ..plain }, watch, &mut Notices::default())
     };
-    engine.set_forwards(&mut next, &plain, watch, &mut Vec::new())?;
+    engine.set_forwards(&mut next, &plain, watch, &mut Notices::default())?;
     let later =
         value(&next, if settings.method == Method::Fourier { Method::Auto } else { settings.method })?;
     let change = |index: usize, now: &Value, later: &Value| {

@@ -4,6 +4,7 @@ use super::Settings;
 use super::chain::{self, Priced};
 use super::engine::Engine;
 use crate::market::contract::Contract;
+use crate::notice::Notices;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
@@ -23,7 +24,7 @@ pub fn strike_at_deltas(
             .iter_mut()
             .zip(&searches)
             .for_each(|(contract, search)| contract.strike = contract.forward * search.log_strike.exp());
-        let (priced, _) = chain::price(engine, contracts, settings, watch, &mut Vec::new())?;
+        let (priced, _) = chain::price(engine, contracts, settings, watch, &mut Notices::default())?;
         for ((search, contract), priced) in searches.iter_mut().zip(&*contracts).zip(&priced) {
             search.update(contract, priced);
         }

@@ -10,7 +10,7 @@ use super::{Method, Settings};
 use crate::error::require;
 use crate::market::clock::Tenor;
 use crate::models::{Process, State};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::{central_moment, distinct, mean, quantile};
@@ -62,7 +62,7 @@ pub fn laws<'a>(
     tenors: &[Tenor],
     settings: &Settings,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<Vec<Law<'a>>> {
     let (process, start) = (&*dynamics.process, dynamics.process.factors(state));
     let clocks: Vec<_> = tenors.iter().map(|tenor| on_own_clock(process, &start, *tenor)).collect();
@@ -92,7 +92,7 @@ fn laws_at<'a>(
     wanted: &[Horizon],
     settings: &Settings,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<Vec<Law<'a>>> {
     let (process, steps) = (&*dynamics.process, distinct(wanted.iter().map(|horizon| horizon.steps)));
     let [growths, cumulants] = [1.0, 0.0].map(|z| {

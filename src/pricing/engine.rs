@@ -12,11 +12,12 @@ use crate::market::black;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::{Contract, by_expiry, distinct_strikes};
 use crate::models::{Measure, Process, State};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::{PricingError, Result};
+use crate::pricing::notice::PricingNotice;
 
 /// The state that each valuation time is priced from.
 pub type States = BTreeMap<Instant, State>;
@@ -29,7 +30,7 @@ pub trait Engine: Sync {
         contracts: &[Contract],
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Vec<Value>>;
 
     /// A contract's volatility, if it is stated outright and need not be implied.
@@ -44,7 +45,7 @@ pub trait Engine: Sync {
         _: &mut [Contract],
         _: &Settings,
         _: &Watch,
-        _: &mut Vec<Notice>,
+        _: &mut Notices,
     ) -> Result<Vec<Option<f64>>> {
         Ok(Vec::new())
     }
@@ -59,7 +60,7 @@ impl Engine for ModelEngine<'_> {
         contracts: &[Contract],
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Vec<Value>> {
         values(self.0, contracts, self.1, settings, watch, notices)
     }
@@ -77,7 +78,7 @@ pub fn values(
     states: &States,
     settings: &Settings,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<Vec<Value>> {
     if let (Some(volatility), false) = (pricer.model.kind.quoted, settings.method == Method::MonteCarlo) {
         return Ok(quoted(
@@ -223,7 +224,7 @@ pub(super) fn closed_form(
     slices: &[Slice],
     settings: &Settings,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<Vec<Option<Vec<Value>>>> {
     if settings.method == Method::MonteCarlo {
         return Ok(vec![None; slices.len()]);
@@ -241,7 +242,7 @@ pub(super) fn closed_form(
             return Err(PricingError::Fourier { days, failure: *failure }.into());
         }
         if *failure != Failure::NoClosedForm {
-            notices.push(Notice::Simulated { days, failure: *failure });
+            notices.push(PricingNotice::Simulated { days, failure: *failure });
         }
     }
     Ok(results.into_iter().map(Result::ok).collect())
@@ -251,7 +252,7 @@ fn quoted(
     contracts: &[Contract],
     volatility: impl Fn(&Contract) -> f64,
     settings: &Settings,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Vec<Value> {
     let value = |contract: &Contract| {
         let (k, s) = (contract.log_strike(), volatility(contract) * contract.tenor.years.sqrt());
@@ -278,7 +279,7 @@ fn quoted(
         !one_forward || bulge(&mut calls, |_| settings.tolerance) <= 1.0
     };
     if !by_expiry(contracts).iter().all(convex) {
-        notices.push(Notice::NotConvex);
+        notices.push(PricingNotice::NotConvex);
     }
     values
 }

@@ -18,6 +18,7 @@ use super::{Pricer, Settings, skew};
 use crate::market::black;
 use crate::market::clock::Instant;
 use crate::market::contract::{Contract, by_expiry};
+use crate::notice::Notices;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::model_vix;
@@ -43,8 +44,13 @@ fn volatilities(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Option<f64>>> {
-    let (priced, _) =
-        chain::price(engine, contracts, &Settings { greeks: false, ..*settings }, watch, &mut Vec::new())?;
+    let (priced, _) = chain::price(
+        engine,
+        contracts,
+        &Settings { greeks: false, ..*settings },
+        watch,
+        &mut Notices::default(),
+    )?;
     Ok(priced.into_iter().map(|priced| priced.implied_vol).collect())
 }
 

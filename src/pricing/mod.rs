@@ -10,6 +10,7 @@ pub mod expectation;
 pub mod fraction;
 pub mod hedge;
 pub mod mgf;
+pub mod notice;
 pub mod pricer;
 pub mod realized;
 pub mod simulation;

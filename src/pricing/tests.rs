@@ -16,6 +16,7 @@ use crate::market::terms::{self, Terms};
 use crate::models::model::Values;
 use crate::models::parameter::Range;
 use crate::models::{Kind, Measure, Model, State, catalogue};
+use crate::notice::Notices;
 use crate::numerics::stats::{central_moment, mean};
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::ModelEngine;
@@ -55,7 +56,7 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         calendar: Calendar::default(),
         max_days: 2000,
     };
-    terms::resolve(&quotes, &terms, &mut Vec::new()).unwrap()
+    terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }
 
 fn price(
@@ -69,7 +70,7 @@ fn price(
         contracts,
         &settings,
         &Watch::default(),
-        &mut Vec::new(),
+        &mut Notices::default(),
     )
 }
 
@@ -389,7 +390,7 @@ fn kept_coefficients_change_no_result() {
                 &contracts,
                 &Settings::default(),
                 &Watch::default(),
-                &mut Vec::new()
+                &mut Notices::default()
             )
             .unwrap()
         )

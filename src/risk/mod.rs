@@ -1,4 +1,5 @@
 //! What a book is worth, how it is hedged, and what it can lose.
 
 pub mod next_day;
+pub mod notice;
 pub mod scenarios;

@@ -14,6 +14,7 @@ use crate::marks::Mark;
 use crate::marks::error::Result;
 use crate::marks::fit::Made;
 use crate::marks::roll::Move;
+use crate::notice::Notices;
 
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -41,7 +42,7 @@ pub struct NextDay {
 }
 
 fn prices(engine: &dyn Engine, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
-    Ok(chain::price(engine, contracts, &Settings::default(), watch, &mut Vec::new())?.0)
+    Ok(chain::price(engine, contracts, &Settings::default(), watch, &mut Notices::default())?.0)
 }
 
 impl NextDay {
@@ -108,7 +109,7 @@ impl NextDay {
         let (engine, contracts) =
             (&*mark.surface, own.iter().map(|quote| quote.contract).collect::<Vec<_>>());
         let settings = Settings { greeks: true, ..Settings::default() };
-        let (_, greeks) = chain::price(engine, &contracts, &settings, watch, &mut Vec::new())?;
+        let (_, greeks) = chain::price(engine, &contracts, &settings, watch, &mut Notices::default())?;
         let hedges =
             hedge::hedges(engine, &contracts, |index| Some(own[index].implied_vol), &settings, watch)?;
         for ((quote, greeks), hedge) in own.iter().zip(greeks).zip(hedges) {

@@ -5,6 +5,7 @@
 
 use rayon::prelude::*;
 
+use crate::estimation::notice::EstimationNotice;
 use crate::market::black;
 use crate::market::calendar::Calendar;
 use crate::market::clock::{Instant, Steps, Tenor};
@@ -13,7 +14,7 @@ use crate::marks::Mark;
 use crate::marks::roll::Aged;
 use crate::marks::vix::{Marked, VixMark};
 use crate::models::{Measure, State};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::{DAYS, anchor, model_vix};
 use crate::pricing::engine::{Engine, ModelEngine, States};
@@ -73,7 +74,7 @@ struct Moment<'a> {
 type Level<'a> = (Option<f64>, &'a [f64]);
 
 /// A level's VIX, the book's value at each of its moves, and what was noticed.
-type Valued = (Option<f64>, Vec<f64>, Vec<Notice>);
+type Valued = (Option<f64>, Vec<f64>, Notices);
 
 fn total(positions: &[Position], contracts: &[Contract], values: &[Value]) -> f64 {
     let value = |((position, contract), value): ((&Position, &Contract), &Value)| {
@@ -97,7 +98,7 @@ impl Today<'_> {
         &self,
         positions: &[Position],
         grid: &Grid,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<(f64, Vec<Scenario>)> {
         // What has settled is cash.
         let (settled, mut positions): (Vec<Position>, Vec<Position>) =
@@ -128,8 +129,7 @@ impl Today<'_> {
             }
             self.watch.report((done + 1) as f64 / grid.days_passed.len() as f64)?;
         }
-        found.dedup();
-        notices.append(&mut found);
+        notices.extend(found);
         Ok((base[0] + cash, scenarios))
     }
 
@@ -172,7 +172,7 @@ impl Today<'_> {
                 &option,
                 &self.settings,
                 &self.watch.quiet(),
-                &mut Vec::new(),
+                &mut Notices::default(),
             );
             black::implied(k, values.ok()?[0].time_value())
         };
@@ -243,7 +243,7 @@ impl Today<'_> {
     }
 
     fn value(&self, moment: &Moment, (level, moves): Level, today: Option<f64>) -> Result<Valued> {
-        let (mut notices, mut vix) = (Vec::new(), level.or(today));
+        let (mut notices, mut vix) = (Notices::default(), level.or(today));
         let (state, mut values) = match (&moment.mark, self.mark, vix) {
             (Some(aged), Some(mark), Some(vix)) => {
                 let relevelled = aged.at_level(vix.into(), self.watch)?;
@@ -260,7 +260,7 @@ impl Today<'_> {
                     let rolled =
                         (!is_unmoved(spot_move)).then(|| relevelled.after_return(spot_move.ln_1p(), reach));
                     let engine = rolled.as_ref().unwrap_or(&mark.surface);
-                    Ok(self.index_values(engine, &moment.on_index, &[spot_move], &mut Vec::new())?[0])
+                    Ok(self.index_values(engine, &moment.on_index, &[spot_move], &mut Notices::default())?[0])
                 };
                 let values = moves.iter().map(value).collect::<Result<Vec<f64>>>()?;
                 (relevelled.state, values)
@@ -269,7 +269,7 @@ impl Today<'_> {
                 let state = self.state_at(level, &mut vix, today, &mut notices)?;
                 // A mark of VIX meets any level, whatever its prior does.
                 if self.vix_mark.is_some() && moment.on_index.is_empty() {
-                    (vix, notices) = (level.or(today), Vec::new());
+                    (vix, notices) = (level.or(today), Notices::default());
                 }
                 let states: States = [(moment.at, state.clone())].into();
                 (
@@ -296,16 +296,16 @@ impl Today<'_> {
         level: Option<f64>,
         vix: &mut Option<f64>,
         today: Option<f64>,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<State> {
         let (Some(wanted), kind) = (level, self.pricer.model.kind) else { return Ok(self.state.clone()) };
         if kind.state.is_empty() {
-            notices.push(Notice::VixIgnored { model: kind.name });
+            notices.push(EstimationNotice::VixIgnored { model: kind.name });
             *vix = today;
             return Ok(State::default());
         }
         let anchored = anchor(self.pricer, self.state, wanted, self.watch)?;
-        notices.extend(anchored.nearest.map(|reached| Notice::VixUnmatched { wanted, reached }));
+        notices.extend(anchored.nearest.map(|reached| EstimationNotice::VixUnmatched { wanted, reached }));
         *vix = anchored.nearest.or(level);
         Ok(anchored.state)
     }
@@ -315,7 +315,7 @@ impl Today<'_> {
         engine: &dyn Engine,
         positions: &[Position],
         moves: &[f64],
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Vec<f64>> {
         if positions.is_empty() {
             return Ok(vec![0.0; moves.len()]);
@@ -337,7 +337,7 @@ impl Today<'_> {
         moment: &Moment,
         state: State,
         level: Option<f64>,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<f64> {
         let (states, watch) = ([(moment.at, state)].into(), &self.watch.quiet());
         let levels = self.vix_mark.iter().map(|(_, today)| (moment.at, level.unwrap_or(*today))).collect();

@@ -28,7 +28,7 @@ use self::stored::cache::Caches;
 use self::stored::set::Definition;
 use crate::fault::{Cause, Error, Result};
 use crate::memory::{Budget, Reservation};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::store::{Quotas, Store};
 
@@ -103,9 +103,7 @@ pub struct Context<'a> {
     has_history: bool,
     /// The history's columns that were unsound, each with its error.
     left_out: Vec<(&'static str, Error)>,
-    /// The engine's findings that are not yet in `worded`.
-    notices: Vec<Notice>,
-    worded: Vec<replies::wording::Warning>,
+    notices: Notices,
     /// A parameter set to add, with its name. Whoever runs the job commits it.
     to_save: Option<(String, Definition)>,
 }
@@ -120,8 +118,7 @@ impl<'a> Context<'a> {
             files: Files::default(),
             has_history: false,
             left_out: Vec::new(),
-            notices: Vec::new(),
-            worded: Vec::new(),
+            notices: Notices::default(),
             to_save: None,
         }
     }

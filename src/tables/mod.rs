@@ -21,6 +21,7 @@ mod header;
 mod instruments;
 mod json;
 mod nested;
+mod notice;
 mod numbers;
 mod parquet;
 mod row;
@@ -40,6 +41,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::notice::NoticeKind;
 use crate::numerics::order::sort_by_float;
 
 pub use self::dates::DateOrder;
@@ -83,9 +85,9 @@ pub struct Reading {
     /// The rows of a book that are no position on its underlying, up to a thousand.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub passed_over: Vec<PassedRow>,
-    /// Those of the notes that could change a number, and so are warnings too, each with its code.
+    /// Those of the notes that could change a number, and so are notices too.
     #[serde(skip)]
-    pub doubts: Vec<(&'static str, String)>,
+    pub doubts: Vec<crate::notice::Notice>,
 }
 
 /// A row that was left out of a book.
@@ -99,12 +101,12 @@ pub struct PassedRow {
 
 impl Reading {
     fn doubt(&mut self, note: String) {
-        self.warn("file_reading", note);
+        self.warn(NoticeKind::FILE_READING, note);
     }
 
-    fn warn(&mut self, code: &'static str, note: String) {
+    fn warn(&mut self, kind: NoticeKind, note: String) {
         self.notes.push(note.clone());
-        self.doubts.push((code, note));
+        self.doubts.push(kind.saying(note));
     }
 
     /// `rows` are the first of `count`.
@@ -117,7 +119,7 @@ impl Reading {
             .extend((count > MOST_NAMED).then(|| "and more, which the reading's `passed_over` lists".into()));
         if count > 0 {
             self.warn(
-                "rows_passed_over",
+                NoticeKind::ROWS_PASSED_OVER,
                 format!("{count} row(s) are not in the book: {}", named.join("; ")),
             );
         }

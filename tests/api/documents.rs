@@ -175,13 +175,18 @@ fn commands_report_errors_by_flag_and_leave_no_store_behind() {
 }
 
 #[test]
-fn every_notice_of_the_engine_is_in_the_manual() {
-    let (page, wording) = (text("docs/notices.md"), text("src/notice.rs"));
-    let is_code = |literal: &&str| {
-        literal.contains('_') && literal.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')
-    };
-    let codes: Vec<&str> = wording.split("pub fn code").nth(1).unwrap().split('"').filter(is_code).collect();
-    assert!(codes.len() > 30);
+fn every_notice_is_in_the_manual() {
+    let page = text("docs/notices.md");
+    let declared: String = sources("src")
+        .into_iter()
+        .filter(|(file, _)| file.ends_with("/notice.rs"))
+        .map(|(_, source)| source)
+        .collect();
+    let codes: Vec<&str> = declared
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix("pub")?.split_once(" = \"")?.1.split('"').next())
+        .collect();
+    assert!(codes.len() > 90);
     codes.iter().for_each(|code| assert!(page.contains(&format!("`{code}`")), "{code}"));
 }
 

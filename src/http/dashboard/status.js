@@ -3,7 +3,7 @@
 import { ApiError, json, send } from "./api.js";
 import { byId, element } from "./dom.js";
 
-/** @typedef {{code: string, message: string}} Notice */
+/** @typedef {{code: string, message: string, remedy?: string[]}} Notice */
 /** @typedef {HTMLInputElement | HTMLSelectElement} Control */
 
 /** What the API's own words mean, where the form has no control for them. */
@@ -85,7 +85,7 @@ function inPageWords(message, form) {
 }
 
 /** Once VIX has set a model's level, the page has nothing more to offer for its state. @param {Notice} notice */
-const isWorthSaying = ({ code, message }) => !(code === "long_run_state" && message.includes("moved to match"));
+const isWorthSaying = ({ code, remedy }) => code !== "long_run_state" || Boolean(remedy?.includes("vix"));
 
 /** @param {string} id @param {string} note @param {Notice[]} [notices] */
 export function say(id, note, notices = []) {

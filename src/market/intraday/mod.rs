@@ -2,6 +2,7 @@
 
 mod bars;
 mod clean;
+pub mod notice;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,7 +11,9 @@ use serde::Serialize;
 
 use super::calendar::Calendar;
 use super::realized::{Threshold, measure, two_scale};
-use crate::notice::Notice;
+use crate::market::intraday::notice::IntradayNotice;
+use crate::market::series::notice::HistoryNotice;
+use crate::notice::Notices;
 use crate::numerics::special::normal_quantile;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
@@ -146,7 +149,7 @@ pub struct Aggregator {
     seen: BTreeSet<Date>,
     days: BTreeMap<Date, Measured>,
     cleaning: Cleaning,
-    notices: Vec<Notice>,
+    notices: Notices,
 }
 
 fn seconds(time: Time) -> f64 {
@@ -163,7 +166,7 @@ impl Aggregator {
             seen: BTreeSet::new(),
             days: BTreeMap::new(),
             cleaning: Cleaning::default(),
-            notices: Vec::new(),
+            notices: Notices::default(),
         }
     }
 
@@ -243,7 +246,7 @@ impl Aggregator {
     fn assume_stamp(&mut self, entries: &[Entry], session: Session) -> BarStamp {
         let stamp = if entries[0].open.is_some() { BarStamp::Start } else { BarStamp::End };
         let is_plain = stamp == BarStamp::End && entries[0].second == session.open;
-        self.notices.extend((!is_plain).then_some(Notice::BarStampAssumed(stamp)));
+        self.notices.push_if(!is_plain, IntradayNotice::BarStampAssumed { stamp });
         *self.stamp.insert(stamp)
     }
 
@@ -313,9 +316,9 @@ impl Aggregator {
         (returns.len() >= 3 && day.rv > 0.0).then_some(measured)
     }
 
-    pub fn finish(mut self, notices: &mut Vec<Notice>) -> (Vec<RealizedDay>, Cleaning) {
+    pub fn finish(mut self, notices: &mut Notices) -> (Vec<RealizedDay>, Cleaning) {
         self.measure_waiting(true);
-        notices.append(&mut self.notices);
+        notices.extend(std::mem::take(&mut self.notices));
         self.cleaning.unusable_days =
             self.seen.iter().filter(|date| !self.days.contains_key(date)).count() as u64;
         self.drop_closed_days(notices);
@@ -332,7 +335,7 @@ impl Aggregator {
             rows[index].log_return =
                 (missing.len() == known).then(|| (rows[index].close / before.close).ln());
         }
-        notices.extend(missing.first().map(|&first| Notice::Gaps { sessions: missing.len(), first }));
+        notices.extend(missing.first().map(|&first| HistoryNotice::Gaps { sessions: missing.len(), first }));
         if self.settings.overnight {
             self.cleaning.without_overnight = add_overnight(&mut rows, &opens);
         }
@@ -340,7 +343,7 @@ impl Aggregator {
     }
 
     /// Futures and CFDs print on holidays. But a market that trades most weekends keeps no such calendar.
-    fn drop_closed_days(&mut self, notices: &mut Vec<Notice>) {
+    fn drop_closed_days(&mut self, notices: &mut Notices) {
         let calendar = &self.settings.calendar;
         let closed: Vec<Date> =
             self.days.keys().copied().filter(|date| !calendar.is_session(*date)).collect();
@@ -348,11 +351,11 @@ impl Aggregator {
         let weekends =
             closed.iter().filter(|day| matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)).count();
         if weekends > 2 && 5 * weekends > self.days.len() {
-            notices.push(Notice::TradesEveryDay);
+            notices.push(IntradayNotice::TradesEveryDay);
         } else {
             self.days.retain(|date, _| calendar.is_session(*date));
             self.cleaning.closed_days = closed.len() as u64;
-            notices.push(Notice::ClosedDays { days: closed.len(), first });
+            notices.push(IntradayNotice::ClosedDays { days: closed.len(), first });
         }
     }
 }
@@ -371,21 +374,27 @@ fn add_overnight(rows: &mut Vec<RealizedDay>, opens: &[f64]) -> u64 {
     rows.extract_if(.., |row| row.log_return.is_none()).count() as u64
 }
 
-fn report(days: &[Measured], notices: &mut Vec<Notice>) {
+fn report(days: &[Measured], notices: &mut Notices) {
     /// Prices stamped in a zone an hour away span 85% of NYSE's session.
     const MOST_OF_SESSION: f64 = 0.9;
     let widened: Vec<f64> = days.iter().filter_map(|day| day.widened_to).collect();
-    notices.extend(widened.first().map(|&seconds| Notice::SparsePrices { days: widened.len(), seconds }));
-    notices.extend(days.iter().any(|day| day.lacks_open).then_some(Notice::FirstBarLost));
+    notices.extend(
+        widened.first().map(|&seconds| IntradayNotice::SparsePrices { days: widened.len(), seconds }),
+    );
+    notices.extend(days.iter().any(|day| day.lacks_open).then_some(IntradayNotice::FirstBarLost));
     let having = |fault: fn(&Measured) -> bool| {
         let mut found = days.iter().filter(|day| fault(day));
         found.next().map(|first| (1 + found.count(), first.row.date))
     };
     notices.extend(
-        having(|day| day.coverage < MOST_OF_SESSION).map(|(days, first)| Notice::PartialDays { days, first }),
+        having(|day| day.coverage < MOST_OF_SESSION)
+            .map(|(days, first)| IntradayNotice::PartialDays { days, first }),
     );
-    notices.extend(having(|day| day.has_hole).map(|(days, first)| Notice::SessionHoles { days, first }));
-    notices.extend(having(|day| day.is_filled).map(|(days, first)| Notice::FilledPrices { days, first }));
+    notices
+        .extend(having(|day| day.has_hole).map(|(days, first)| IntradayNotice::SessionHoles { days, first }));
+    notices.extend(
+        having(|day| day.is_filled).map(|(days, first)| IntradayNotice::FilledPrices { days, first }),
+    );
 }
 
 fn has_hole(ticks: &[Tick]) -> bool {

@@ -7,8 +7,10 @@ use super::flaw::{Flaw, Rule};
 use super::{Observation, spacing};
 use crate::market::YEAR;
 use crate::market::calendar::{Calendar, is_plausible};
+use crate::market::notice::ChainNotice;
+use crate::market::series::notice::HistoryNotice;
 use crate::market::terms::Carry;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::stats::{mean, root_mean_square};
 
 /// No index has halved or doubled in a day, so a larger log return is a mistake of units or of instrument.
@@ -27,11 +29,7 @@ const SUSPECT_RATE: f64 = 0.2;
 pub(super) const RETURN_ROUNDING: f64 = 1e-3;
 
 /// Checks each row by itself, and puts dated rows in order.
-pub fn rows(
-    rows: &mut Vec<Observation>,
-    need_dates: bool,
-    notices: &mut Vec<Notice>,
-) -> Result<(), Vec<Flaw>> {
+pub fn rows(rows: &mut Vec<Observation>, need_dates: bool, notices: &mut Notices) -> Result<(), Vec<Flaw>> {
     let need_dates = need_dates || rows.iter().any(|row| row.date.is_some());
     let flaw = |(index, row): (usize, &Observation)| {
         let undated = (need_dates && row.date.is_none()).then_some(("date", Rule::Missing));
@@ -76,11 +74,11 @@ fn broken_rule(row: &Observation) -> Option<(&'static str, Rule)> {
     broken.into_iter().flatten().next()
 }
 
-fn in_order(rows: &[Observation], notices: &mut Vec<Notice>) -> Result<Vec<Observation>, Flaw> {
+fn in_order(rows: &[Observation], notices: &mut Notices) -> Result<Vec<Observation>, Flaw> {
     let mut order: Vec<usize> = (0..rows.len()).collect();
     order.sort_by_key(|&index| rows[index].date);
     if !order.is_sorted() {
-        notices.push(Notice::RowsSorted);
+        notices.push(HistoryNotice::RowsSorted);
     }
     let mut sorted: Vec<Observation> = Vec::with_capacity(rows.len());
     for index in order {
@@ -91,13 +89,13 @@ fn in_order(rows: &[Observation], notices: &mut Vec<Notice>) -> Result<Vec<Obser
         }
     }
     if sorted.len() < rows.len() {
-        notices.push(Notice::RepeatedRows { count: rows.len() - sorted.len() });
+        notices.push(HistoryNotice::RepeatedRows { count: rows.len() - sorted.len() });
     }
     Ok(sorted)
 }
 
 /// What only a whole history shows, whether it came as one file or was merged from several. It is in date order.
-pub fn whole(rows: &[Observation], calendar: &Calendar, notices: &mut Vec<Notice>) -> Result<(), Flaw> {
+pub fn whole(rows: &[Observation], calendar: &Calendar, notices: &mut Notices) -> Result<(), Flaw> {
     if let Some((row, broken)) =
         rows.iter().enumerate().find_map(|(index, row)| Some((index, broken_rule(row)?)))
     {
@@ -118,23 +116,23 @@ pub fn whole(rows: &[Observation], calendar: &Calendar, notices: &mut Vec<Notice
         return flaw(0, broken);
     }
     let suspect = |(day, value): (&Observation, &Option<f64>)| {
-        Some(Notice::SuspectReturn {
+        Some(HistoryNotice::SuspectReturn {
             date: day.date,
             value: value.filter(|value| value.abs() > SUSPECT_RETURN)?,
         })
     };
     notices.extend(days.iter().zip(&returns).find_map(suspect));
     let has_rv = days.iter().any(|day| day.rv.is_some());
-    notices.extend((!has_rv && looks_like_vix(&days, &returns)).then_some(Notice::ClosesLookLikeVix));
+    notices.push_if(!has_rv && looks_like_vix(&days, &returns), HistoryNotice::ClosesLookLikeVix);
     report_doubts(&days, &returns, notices);
     let highest_rate = rows.iter().filter_map(|row| row.rate).reduce(f64::max);
     notices.extend(
         highest_rate
             .filter(|rate| *rate >= SUSPECT_RATE)
-            .map(|value| Notice::PercentCarry { carry: Carry::Rate, value }),
+            .map(|value| ChainNotice::PercentCarry { carry: Carry::Rate, value }),
     );
     let (_, apart) = disagreements(&days, calendar);
-    notices.extend(apart.first().map(|&first| Notice::ReturnsDisagree { days: apart.len(), first }));
+    notices.extend(apart.first().map(|&first| HistoryNotice::ReturnsDisagree { days: apart.len(), first }));
     Ok(())
 }
 
@@ -206,7 +204,7 @@ pub(super) fn disagreements(rows: &[Observation], calendar: &Calendar) -> (usize
 }
 
 /// Reports the columns that some days lack.
-pub fn report_holes(days: &[Observation], notices: &mut Vec<Notice>) {
+pub fn report_holes(days: &[Observation], notices: &mut Notices) {
     // A close and a return stand in for each other.
     for (index, column) in Observation::NUMBERS.into_iter().enumerate().skip(2) {
         // Jumps can be tested for with `bv`, and one semivariance follows from the other.
@@ -219,7 +217,7 @@ pub fn report_holes(days: &[Observation], notices: &mut Vec<Notice>) {
             days.iter().filter(|day| day.values()[index].is_none() && !has_substitute(day)).collect();
         if let Some(first) = lacking.first().filter(|_| days.iter().any(|day| day.values()[index].is_some()))
         {
-            notices.push(Notice::MissingValues { column, days: lacking.len(), first: first.date });
+            notices.push(HistoryNotice::MissingValues { column, days: lacking.len(), first: first.date });
         }
     }
 }

@@ -2,7 +2,8 @@
 //! whenever it is used.
 
 use super::Observation;
-use crate::notice::Notice;
+use crate::market::series::notice::HistoryNotice;
+use crate::notice::Notices;
 use crate::numerics::stats::{mean, median};
 
 /// The squared return averages about 1.4 times `rv`, and on no index this multiple.
@@ -15,13 +16,13 @@ pub(super) const CRASH: f64 = 40.0;
 pub(super) const RECENT_DAYS: usize = 250;
 
 /// `returns` has one entry for each day.
-pub fn report_doubts(days: &[Observation], returns: &[Option<f64>], notices: &mut Vec<Notice>) {
+pub fn report_doubts(days: &[Observation], returns: &[Option<f64>], notices: &mut Notices) {
     notices.extend(filled_closes(days, returns));
     notices.extend(odd_rv_scale(days, returns));
 }
 
 /// An index does not close unchanged for days on end. A data frame that was filled forward does.
-fn filled_closes(days: &[Observation], returns: &[Option<f64>]) -> Option<Notice> {
+fn filled_closes(days: &[Observation], returns: &[Option<f64>]) -> Option<HistoryNotice> {
     const LEAST_RUN: usize = 3;
     let known: Vec<(&Observation, bool)> =
         days.iter().zip(returns).filter_map(|(day, value)| Some((day, (*value)? == 0.0))).collect();
@@ -29,20 +30,20 @@ fn filled_closes(days: &[Observation], returns: &[Option<f64>]) -> Option<Notice
         known.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1 && run.len() >= LEAST_RUN).collect();
     let (first, count) = (runs.first()?[0].0.date, runs.iter().map(|run| run.len()).sum());
     // A history without any move is a scenario.
-    (count < known.len()).then_some(Notice::FilledCloses { days: count, first })
+    (count < known.len()).then_some(HistoryNotice::FilledCloses { days: count, first })
 }
 
-fn odd_rv_scale(days: &[Observation], returns: &[Option<f64>]) -> Option<Notice> {
+fn odd_rv_scale(days: &[Observation], returns: &[Option<f64>]) -> Option<HistoryNotice> {
     /// Fewer squared returns than a quarter's are too noisy.
     const LEAST_DAYS: usize = 63;
     let both = || returns.iter().zip(days).filter_map(|(value, day)| Some(((*value)?, day.rv?)));
     let scale = mean(both().map(|(value, _)| value * value)) / mean(both().map(|(_, rv)| rv));
     let is_odd = scale.is_normal() && scale.ln().abs() > MOST_RV_SCALE.ln();
-    (is_odd && both().count() >= LEAST_DAYS).then_some(Notice::OddRvScale { scale })
+    (is_odd && both().count() >= LEAST_DAYS).then_some(HistoryNotice::OddRvScale { scale })
 }
 
 /// A day of the last month, which is what a state remembers, whose `rv` no return of its week bears out.
-pub fn recent_spike(days: &[Observation], returns: &[Option<f64>]) -> Option<Notice> {
+pub fn recent_spike(days: &[Observation], returns: &[Option<f64>]) -> Option<HistoryNotice> {
     const MONTH: usize = 22;
     const WEEK: usize = 5;
     let usual = median(&mut days.iter().rev().filter_map(|day| day.rv).take(RECENT_DAYS).collect::<Vec<_>>());
@@ -51,6 +52,6 @@ pub fn recent_spike(days: &[Observation], returns: &[Option<f64>]) -> Option<Not
         let week = returns[index.saturating_sub(WEEK - 1)..=index].iter().flatten();
         let largest_square = week.map(|value| value * value).reduce(f64::max)?;
         (rv > CRASH / 2.0 * largest_square)
-            .then_some(Notice::VarianceSpike { date: days[index].date, multiple: rv / usual })
+            .then_some(HistoryNotice::VarianceSpike { date: days[index].date, multiple: rv / usual })
     })
 }

@@ -3,6 +3,7 @@
 pub mod check;
 pub mod doubts;
 pub mod flaw;
+pub mod notice;
 pub mod revise;
 pub mod spacing;
 

@@ -9,7 +9,8 @@ use super::check::{RETURN_ROUNDING, disagreements};
 use super::doubts::{CRASH, RECENT_DAYS};
 use super::spacing::{self, close_to_close};
 use crate::market::calendar::Calendar;
-use crate::notice::Notice;
+use crate::market::series::notice::HistoryNotice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{mean, median};
 
@@ -170,7 +171,7 @@ pub fn doubt_fit(
     before: &[Observation],
     after: &[Observation],
     calendar: &Calendar,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Option<Doubt> {
     if !before.iter().any(Observation::is_traded) {
         return None;
@@ -191,7 +192,7 @@ fn doubt_variance(
     before: &[Observation],
     days: &[Observation],
     calendar: &Calendar,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Option<Doubt> {
     let usual =
         median(&mut before.iter().rev().filter_map(|row| row.rv).take(RECENT_DAYS).collect::<Vec<_>>());
@@ -209,6 +210,8 @@ fn doubt_variance(
         return Some(Doubt::VarianceUnits { multiple });
     }
     let spike = new.iter().find(|(_, rv, _)| *rv > CRASH * usual).filter(|_| new.len() < MANY);
-    notices.extend(spike.map(|(day, rv, _)| Notice::VarianceSpike { date: day.date, multiple: rv / usual }));
+    notices.extend(
+        spike.map(|(day, rv, _)| HistoryNotice::VarianceSpike { date: day.date, multiple: rv / usual }),
+    );
     None
 }

@@ -4,7 +4,8 @@ use jiff::civil::Date;
 
 use super::Observation;
 use crate::market::calendar::Calendar;
-use crate::notice::Notice;
+use crate::market::series::notice::HistoryNotice;
+use crate::notice::Notices;
 
 /// What is known of a row's return.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -70,12 +71,12 @@ pub fn gaps(rows: &[Observation], calendar: &Calendar) -> Vec<Date> {
 }
 
 /// Reports the sessions without a row, and the rows without a session.
-pub fn report(rows: &[Observation], calendar: &Calendar, notices: &mut Vec<Notice>) {
+pub fn report(rows: &[Observation], calendar: &Calendar, notices: &mut Notices) {
     let missing = gaps(rows, calendar);
-    notices.extend(missing.first().map(|&first| Notice::Gaps { sessions: missing.len(), first }));
+    notices.extend(missing.first().map(|&first| HistoryNotice::Gaps { sessions: missing.len(), first }));
     let shut: Vec<Date> =
         rows.iter().filter_map(|row| row.date).filter(|date| !calendar.is_session(*date)).collect();
-    notices.extend(shut.first().map(|&first| Notice::RowsWithoutSession { rows: shut.len(), first }));
+    notices.extend(shut.first().map(|&first| HistoryNotice::RowsWithoutSession { rows: shut.len(), first }));
 }
 
 /// A stretch of rows that are further apart than a day.

@@ -10,9 +10,10 @@ use crate::market::contract::by_expiry;
 use crate::market::inversion::implied_all;
 use crate::marks::Mark;
 use crate::marks::error::MarkError;
+use crate::marks::notice::MarkNotice;
 use crate::marks::surface::Surface;
 use crate::marks::vix::VixMark;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, root_mean_square};
 
@@ -83,15 +84,14 @@ impl Audit {
     }
 
     /// Refuses a mark that most quotes contradict, and notices one that many do.
-    pub(super) fn judge(&self, notices: &mut Vec<Notice>) -> Result<(), MarkError> {
+    pub(super) fn judge(&self, notices: &mut Notices) -> Result<(), MarkError> {
         /// A screen's quotes are nearly all honoured, so fewer than this share means that something is amiss.
         const USUAL_SHARE: f64 = 0.97;
         let (count, inside) = (self.count(), self.inside());
         require(2 * inside > count, MarkError::Contradictory { inside, count })?;
-        notices.extend(
-            ((inside as f64) < USUAL_SHARE * count as f64).then_some(Notice::LooseMark { inside, count }),
-        );
-        notices.extend((self.assumed > 0).then_some(Notice::SpreadsAssumed { quotes: self.assumed }));
+        notices
+            .push_if((inside as f64) < USUAL_SHARE * count as f64, MarkNotice::LooseMark { inside, count });
+        notices.push_if(self.assumed > 0, MarkNotice::SpreadsAssumed { quotes: self.assumed });
         Ok(())
     }
 }

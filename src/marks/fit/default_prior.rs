@@ -12,6 +12,7 @@ use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
 use crate::market::series::INDEX_LEVELS;
 use crate::marks::error::Result;
+use crate::notice::Notices;
 
 use crate::models::{Model, State};
 use crate::numerics::watch::Watch;
@@ -81,8 +82,14 @@ impl Markable<'_> {
             one_start: true,
             settings: Settings::default(),
         };
-        let found =
-            unless_refused(calibrate::calibrate(&start, &sample, &past, &options, watch, &mut Vec::new()))?;
+        let found = unless_refused(calibrate::calibrate(
+            &start,
+            &sample,
+            &past,
+            &options,
+            watch,
+            &mut Notices::default(),
+        ))?;
         Ok(found.map_or(start, |found| found.model))
     }
 

@@ -33,12 +33,13 @@ use crate::market::curve::Curve;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::{black, vix};
 use crate::marks::error::{MarkError, Result};
+use crate::marks::notice::MarkNotice;
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::step::Distribution;
 use crate::marks::surface::{Level, Rung, Surface};
 use crate::marks::vix::VixMark;
 use crate::models::State;
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
@@ -90,7 +91,7 @@ impl Made {
         quotes: &[Quote],
         calendar: &Calendar,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let markable = Markable::new(contracts, quotes, watch)?;
         let too_few = markable.too_few(usable(&markable.expiries));
@@ -179,7 +180,7 @@ impl<'a> Markable<'a> {
         pricer: &Pricer,
         states: &States,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Marked> {
         require(!pricer.is_simulated(), MarkError::SimulatedPrior(pricer.model.kind.name))?;
         let index = (usable(&self.expiries) >= LEAST_QUOTES)
@@ -198,7 +199,7 @@ impl<'a> Markable<'a> {
         pricer: &Pricer,
         states: &States,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Mark> {
         let listed: Vec<(usize, f64)> = listed(&self.expiries).collect();
         let ladder = prior::ladder(
@@ -216,7 +217,7 @@ impl<'a> Markable<'a> {
         );
         let priors = Prior { pricer, states, at: self.at(), spot }.local_variances(&grid, &ladder, watch)?;
         let flat = priors.iter().filter(|prior| prior.is_flat).count();
-        notices.extend((flat > 0).then_some(Notice::FlatPrior { maturities: flat }));
+        notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
 
         let (mut rungs, mut latest) = (Vec::with_capacity(ladder.len()), Distribution::certain(&grid));
         let mut all_ceilings = expiry::ceilings(&grid, &self.expiries);

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use crate::error::unless_refused;
 use crate::market::clock::{Instant, Steps, Tenor};
 use crate::market::contract::Contract;
+use crate::notice::Notices;
 use crate::pricing::error::Result;
 
 use crate::marks::surface::grid::Grid;
@@ -101,8 +102,14 @@ impl Prior<'_> {
         // A prior need only be nearly a distribution.
         let settings =
             Settings { method: Method::Fourier, tolerance: 1e-5, wings: false, ..Settings::default() };
-        let found =
-            unless_refused(values(self.pricer, &contracts, self.states, &settings, watch, &mut Vec::new()))?;
+        let found = unless_refused(values(
+            self.pricer,
+            &contracts,
+            self.states,
+            &settings,
+            watch,
+            &mut Notices::default(),
+        ))?;
         Ok(found.map(|values| values.iter().map(Value::time_value).collect()))
     }
 }

@@ -11,7 +11,7 @@ use self::smile::Smile;
 use self::step::{Distribution, Step};
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::{Contract, by_expiry, distinct_strikes};
-use crate::notice::Notice;
+use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::Engine;
 use crate::pricing::error::Result;
@@ -109,7 +109,7 @@ impl Engine for Surface {
         contracts: &[Contract],
         settings: &Settings,
         watch: &Watch,
-        _: &mut Vec<Notice>,
+        _: &mut Notices,
     ) -> Result<Vec<Value>> {
         values(contracts, |_| self, settings.greeks, watch)
     }
@@ -124,7 +124,7 @@ impl Engine for Surfaces {
         contracts: &[Contract],
         settings: &Settings,
         watch: &Watch,
-        _: &mut Vec<Notice>,
+        _: &mut Notices,
     ) -> Result<Vec<Value>> {
         values(contracts, |at| &self[&at], settings.greeks, watch)
     }

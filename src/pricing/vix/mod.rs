@@ -15,12 +15,13 @@ use super::chain::{self, Greeks, Priced};
 use super::engine::{Engine, States};
 use super::fraction::{Horizon, horizons};
 use super::{Failure, Method, Pricer, Settings, Value};
+use crate::notice::Notices;
 use crate::pricing::error::{PricingError, Result};
+use crate::pricing::notice::PricingNotice;
 
 use crate::market::clock::{Instant, Steps};
 use crate::market::contract::{Contract, Source, by_expiry_where};
 use crate::models::{Measure, Process};
-use crate::notice::Notice;
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 
@@ -126,7 +127,7 @@ pub fn smiles(
     wanted: &[Wanted],
     settings: &Settings,
     watch: &Watch,
-    notices: &mut Vec<Notice>,
+    notices: &mut Notices,
 ) -> Result<Vec<Smile>> {
     let closed = match process.transform().filter(|_| settings.method != Method::MonteCarlo) {
         Some(transform) => transform::smiles((process, transform), factors, wanted, settings, watch)?,
@@ -141,7 +142,7 @@ pub fn smiles(
     if settings.method == Method::Fourier {
         return Err(PricingError::Fourier { days, failure }.into());
     }
-    notices.extend((failure != Failure::NoClosedForm).then_some(Notice::Simulated { days, failure }));
+    notices.push_if(failure != Failure::NoClosedForm, PricingNotice::Simulated { days, failure });
     let mut simulated = simulation::smiles(process, factors, &rest, settings, watch)?.into_iter();
     Ok(closed.into_iter().filter_map(|smile| smile.ok().or_else(|| simulated.next())).collect())
 }
@@ -163,7 +164,7 @@ impl Vix<'_> {
         with_options: bool,
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Vec<(Vec<usize>, Smile)>> {
         let process = &*self.pricer.dynamics(Measure::Q)?.process;
         let mut expiries = by_expiry_where(contracts, |contract| contract.is_vix);
@@ -205,7 +206,7 @@ impl Vix<'_> {
         contracts: &mut [Contract],
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
         let errors = self.set_forwards(contracts, settings, watch, notices)?;
         let (mut priced, greeks) = chain::price(self, contracts, settings, watch, notices)?;
@@ -225,7 +226,7 @@ impl Engine for Vix<'_> {
         contracts: &[Contract],
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Vec<Value>> {
         let mut values = vec![Value::default(); contracts.len()];
         for (members, smile) in self.smiles(contracts, true, settings, watch, notices)? {
@@ -239,7 +240,7 @@ impl Engine for Vix<'_> {
         contracts: &mut [Contract],
         settings: &Settings,
         watch: &Watch,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Vec<Option<f64>>> {
         let (source, mut errors) =
             (if self.mark.is_some() { Source::Mark } else { Source::Model }, vec![None; contracts.len()]);

@@ -13,7 +13,7 @@ use crate::market::calendar::Calendar;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
 use crate::models::catalogue;
-use crate::notice::Notice;
+use crate::notice::{NoticeKind, Notices};
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 use crate::service::replies::tabular;
@@ -95,7 +95,7 @@ struct Contest<'a> {
 }
 
 impl Contest<'_> {
-    fn sample(&self, needs: &[Need], preparation: Preparation, notices: &mut Vec<Notice>) -> Result<Sample> {
+    fn sample(&self, needs: &[Need], preparation: Preparation, notices: &mut Notices) -> Result<Sample> {
         Sample::new(
             self.rows,
             self.first,
@@ -107,7 +107,7 @@ impl Contest<'_> {
         .map_err(Error::from)
     }
 
-    fn unscaled(&self, needs: &[Need], notices: &mut Vec<Notice>) -> Result<Sample> {
+    fn unscaled(&self, needs: &[Need], notices: &mut Notices) -> Result<Sample> {
         self.sample(needs, Preparation { rv_scale: None, ..self.preparation }, notices)
     }
 
@@ -128,7 +128,13 @@ impl Contest<'_> {
                     .filter(|kind| kind.history.is_some())
                     .ok_or_else(|| Error::at("/models", unknown()))?;
                 let needs = [fit::needs(kind, &fit::Options::default()), vec![Need::Returns]].concat();
-                of_refitted(kind, &self.unscaled(&needs, &mut Vec::new())?, design, refit_every, watch)
+                of_refitted(
+                    kind,
+                    &self.unscaled(&needs, &mut Notices::default())?,
+                    design,
+                    refit_every,
+                    watch,
+                )
             }
         };
         Ok(paths?)
@@ -223,7 +229,7 @@ impl UseCase for ComparisonRequest {
                 &contest.sample(
                     &past::needs(&set.model),
                     Preparation { rv_scale, ..preparation },
-                    &mut Vec::new(),
+                    &mut Notices::default(),
                 )?,
                 window..design.end,
                 horizon,
@@ -234,8 +240,10 @@ impl UseCase for ComparisonRequest {
                 let made = seen.map_or("if they were fitted to these days, it is judged".into(), |seen| {
                     format!("it saw data up to {seen}, so the days up to then are")
                 });
-                context
-                    .warn("in_sample", format!("{name} keeps its parameters throughout; {made} in sample"));
+                context.warn(
+                    NoticeKind::IN_SAMPLE,
+                    format!("{name} keeps its parameters throughout; {made} in sample"),
+                );
             }
         }
         let mut results = Vec::new();

@@ -10,6 +10,7 @@ use crate::estimation::filtered::{FilteredDay, filter, simulated_days};
 use crate::fault::{Result, ensure};
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
+use crate::notice::NoticeKind;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
@@ -106,7 +107,7 @@ impl DiagnosticsRequest {
         let mut is_partial = |name: &str, column: fn(&Observation) -> Option<f64>| {
             let partial = has(column) && rows[first..].iter().any(|row| column(row).is_none());
             if partial {
-                context.warn("missing_values", format!("some days have no {name}, so their statistics were left out; `from` and `until` choose other days"));
+                context.warn(NoticeKind::MISSING_VALUES, format!("some days have no {name}, so their statistics were left out; `from` and `until` choose other days"));
             }
             partial
         };
@@ -154,7 +155,7 @@ impl DiagnosticsRequest {
             simulated_days(&chosen.pricer, (&state, sample), (days, self.seed.unwrap_or(0)), &context.watch)?;
         let floored = path.iter().filter(|day| day.rv <= 0.0).count();
         if floored > 0 && chosen.pricer.model.kind.needs.contains(&Need::Rv) {
-            context.warn("negative_measure", format!("the model's realized variance was not positive on {floored} of the simulated days, and was taken as 0"));
+            context.warn(NoticeKind::NEGATIVE_MEASURE, format!("the model's realized variance was not positive on {floored} of the simulated days, and was taken as 0"));
         }
         Ok(series_of(&path))
     }

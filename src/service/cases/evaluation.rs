@@ -7,11 +7,12 @@ use utoipa::ToSchema;
 use super::calibration::{Filtered, Freed, options};
 use crate::estimation::calibrate::{self, Loss};
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
+use crate::estimation::notice::EstimationNotice;
 use crate::fault::{Result, ensure};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
 use crate::market::series::Series;
-use crate::notice::Notice;
+use crate::notice::NoticeKind;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
@@ -165,14 +166,14 @@ impl Trial<'_> {
         let seen = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
         if let Some(seen) = seen.filter(|seen| *seen >= start) {
             context.warn(
-                "in_sample",
+                NoticeKind::IN_SAMPLE,
                 format!("it, or a set that it came from, was made from data up to {seen}, so the dates up to then are in sample"),
             );
         }
         if chosen.source == StateSource::LongRun
             || (chosen.source == StateSource::Stored && self.dates.len() > 1)
         {
-            context.notices.push(Notice::SharedState);
+            context.notices.push(EstimationNotice::SharedState);
         }
         let own_pull = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()?.regularisation);
         let options = calibrate::Options {

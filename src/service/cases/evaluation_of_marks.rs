@@ -8,6 +8,7 @@ use crate::market::filters::Observed;
 use crate::market::series::Series;
 use crate::market::vix;
 use crate::marks::fit::Made;
+use crate::notice::{NoticeKind, Notices};
 use crate::numerics::watch::Watch;
 use crate::risk::next_day::NextDay;
 use crate::service::Context;
@@ -36,16 +37,15 @@ pub fn score(
         let (watch, [then, now]) =
             (watch.step(step, dates.len() - 1), [pair[0], pair[1]].map(|quotes| quotes[0].contract.at));
         let ((contracts, quotes), (later_contracts, later_quotes)) = (chain_at(then), chain_at(now));
-        let made =
-            Made::new(&contracts, &quotes, &panel.calendar, &watch, &mut Vec::new()).map_err(|error| {
-                match error {
-                    _ if error.is_of_chain() => Error::at("/quotes", format!("on {}, {error}", then.date)),
-                    other => other.into(),
-                }
-            })?;
+        let made = Made::new(&contracts, &quotes, &panel.calendar, &watch, &mut Notices::default()).map_err(
+            |error| match error {
+                _ if error.is_of_chain() => Error::at("/quotes", format!("on {}, {error}", then.date)),
+                other => other.into(),
+            },
+        )?;
         if then.steps_until(now, &panel.calendar) > STALE_AFTER {
             context.warn(
-                "stale_mark",
+                NoticeKind::STALE_MARK,
                 "some dates are more than two sessions apart, so those rolls and hedges are not of a day",
             );
         }
@@ -53,7 +53,7 @@ pub fn score(
         let indices =
             published.or_else(|| Some(vix::by_time(&later_contracts, &later_quotes).remove(&now)?.into()));
         if indices.is_none() {
-            context.warn("no_vix", "some chains give no VIX, nor does a `series`, so marks were rolled to them by the spot alone");
+            context.warn(NoticeKind::NO_VIX, "some chains give no VIX, nor does a `series`, so marks were rolled to them by the spot alone");
         }
         scores.add_prices(&made, (pair[1], indices), &panel.calendar, &watch.quiet())?;
         scores.add_hedges(&made.mark, pair[0], (&later_contracts, &later_quotes), &watch.quiet())?;

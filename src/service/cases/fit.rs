@@ -14,6 +14,7 @@ use crate::market::YEAR;
 use crate::market::sample::{Need, Preparation, RvMeasure, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
 use crate::models::{Kind, Model, catalogue};
+use crate::notice::NoticeKind;
 use crate::numerics::watch::Watch;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::SERIES;
@@ -185,7 +186,7 @@ impl Fitted {
         let rv_scale = past.preparation.rv_scale.or_else(measured);
         if rv_scale.is_none() && needs.contains(&Need::Rv) {
             context.warn(
-                "unscaled_variance",
+                NoticeKind::UNSCALED_VARIANCE,
                 "`rv_scale` was taken as 1: none was given, and the series has no returns to measure it on",
             );
         }
@@ -369,20 +370,24 @@ impl UseCase for FitRequest {
         let (usable, unconstrained) = (fitted.usable(), &fitted.fit.unconstrained);
         let converged = usable.unwrap_or(unconstrained).optimum.converged;
         let barriers = [
-            (!converged || !unconstrained.optimum.converged, "unconverged", "the fit did not converge"),
+            (
+                !converged || !unconstrained.optimum.converged,
+                NoticeKind::UNCONVERGED,
+                "the fit did not converge",
+            ),
             (
                 !unconstrained.errors.robust,
-                "errors_not_robust",
+                NoticeKind::ERRORS_NOT_ROBUST,
                 "the Hessian is not positive definite, so standard errors come from the scores alone",
             ),
             (
                 !fitted.fit.priceable,
-                "not_a_distribution",
+                NoticeKind::NOT_A_DISTRIBUTION,
                 "the unconstrained optimum is not a distribution from some of the sample's states",
             ),
             (
                 fitted.fit.constrained.is_some(),
-                "constrained_fit",
+                NoticeKind::CONSTRAINED_FIT,
                 "`constrained` is the best fit found that can be priced, and is what `save_as` saves",
             ),
         ];
@@ -402,7 +407,7 @@ impl UseCase for FitRequest {
             Definition { description: self.description, fit: Some(to_value(&report)), ..definition };
         match name {
             Ok(name) => context.to_save = name.map(|name| (name, definition)),
-            Err(why) => context.warn("not_saved", why),
+            Err(why) => context.warn(NoticeKind::NOT_SAVED, why),
         }
         Ok(FitReply {
             parameter_set: None,

@@ -51,6 +51,7 @@ use crate::marks::Mark;
 use crate::marks::surface::Surface;
 use crate::models::parameter::Role;
 use crate::models::{Measure, State};
+use crate::notice::NoticeKind;
 use crate::pricing::distribution::{Law, laws};
 use crate::pricing::{Method, Settings};
 use crate::service::Context;
@@ -162,7 +163,7 @@ impl<'a> ModelAt<'a> {
 fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
     let is_built_in = |set: &&Arc<Set>| set.definition.source.is_some() && set.definition.anchor.is_some();
     if measure == Measure::P && chosen.set.as_ref().filter(is_built_in).is_some() {
-        context.warn("no_forecast", NO_FORECAST);
+        context.warn(NoticeKind::NO_FORECAST, NO_FORECAST);
     }
     let Some(report) = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()) else {
         return;
@@ -176,7 +177,7 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
         .iter()
         .any(|parameter| parameter.role == Role::Dynamics && was_freed(parameter.name));
     if measure == Measure::P && moved && report.log_likelihood.is_null() {
-        context.warn("no_forecast", NO_FORECAST);
+        context.warn(NoticeKind::NO_FORECAST, NO_FORECAST);
     }
 }
 

@@ -8,6 +8,7 @@ use crate::market::intraday::{
     Aggregator, BarStamp, Cleaning, RealizedDay, Record, Repeated, Sampling, Settings,
 };
 use crate::market::realized::{Threshold, extreme_days};
+use crate::notice::NoticeKind;
 use crate::numerics::watch::Watch;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
@@ -199,13 +200,13 @@ impl UseCase for RealizedRequest {
         ensure(read == 0 || cleaning.closed_days > 0 || !results.is_empty(), "/prices", causes)?;
         if unusable_days > 0 {
             context.warn(
-                "unusable_days",
+                NoticeKind::UNUSABLE_DAYS,
                 format!("{unusable_days} day(s) had too few prices, or none that moved, and were left out"),
             );
         }
         if 2 * (outside_session + non_positive) > read {
             context.warn(
-                "prices_dropped",
+                NoticeKind::PRICES_DROPPED,
                 format!("{counts}; check `session_open`, `session_close` and `time_zone`"),
             );
         }

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use crate::fault::{Result, ensure};
 use crate::market::quote::Quote;
 use crate::market::series::INDEX_LEVELS;
+use crate::notice::NoticeKind;
 use crate::pricing::Settings;
 use crate::risk::scenarios::{Grid, Position, Scenario, Today};
 use crate::service::limits::Limits;
@@ -148,7 +149,10 @@ impl UseCase for ScenarioRequest {
         let Sources { chosen, mut chain, states, mut basis, marks, vix_mark, vix_levels } =
             Sources::new(Self::form(), choice, &past, stated, &settings, context)?;
         if chain.quotes.iter().all(|quote| quote.size().is_none()) {
-            context.warn("no_quantity", "no row has a `quantity`, so one of each was taken to be held");
+            context.warn(
+                NoticeKind::NO_QUANTITY,
+                "no row has a `quantity`, so one of each was taken to be held",
+            );
             chain.quotes.iter_mut().for_each(|quote| quote.quantity = Some(1.0).into());
         }
         let position =

@@ -15,6 +15,7 @@ use crate::market::quote::Settlement;
 use crate::market::series::{self, spacing};
 use crate::market::terms::MONEY;
 use crate::models::Measure;
+use crate::notice::NoticeKind;
 
 use crate::pricing::Settings;
 use crate::pricing::expectation::log_contract_at;
@@ -195,8 +196,8 @@ impl SwapRequest {
         /// Closes are rounded to a cent.
         const ROUNDING: f64 = 1e-4;
         match (model.at.is_open, since_close) {
-            (true, None) if accrued.count > 0 => context.warn("open_return", "today's return so far is unknown, and was taken as zero; give `closes` and `spot`"),
-            (false, Some(gap)) if gap.abs() > ROUNDING => context.warn("open_return", "the market is closed and `spot` is not the last close, so the move between them was not counted"),
+            (true, None) if accrued.count > 0 => context.warn(NoticeKind::OPEN_RETURN, "today's return so far is unknown, and was taken as zero; give `closes` and `spot`"),
+            (false, Some(gap)) if gap.abs() > ROUNDING => context.warn(NoticeKind::OPEN_RETURN, "the market is closed and `spot` is not the last close, so the move between them was not counted"),
             _ => {}
         }
         Ok(Accrued { open_return: since_close.filter(|_| model.at.is_open).unwrap_or(0.0), ..accrued })
@@ -271,7 +272,7 @@ impl UseCase for SwapRequest {
         )?;
         let accrued = self.accrued(&model, annualisation, context)?;
         if accrued.count > 0 && strikes == [None] {
-            context.warn("no_strike", "a running contract was valued at today's fair strike; give the one that was agreed as `strikes`");
+            context.warn(NoticeKind::NO_STRIKE, "a running contract was valued at today's fair strike; give the one that was agreed as `strikes`");
         }
         let terms = Terms {
             accrued,
@@ -322,7 +323,7 @@ impl UseCase for SwapRequest {
             }
         }
         if self.now.rate.is_none() && model.mark.is_none() {
-            context.warn("assumed_carry", "no `rate` was given, so nothing was discounted");
+            context.warn(NoticeKind::ASSUMED_CARRY, "no `rate` was given, so nothing was discounted");
         }
         let realized_volatility =
             (accrued.count > 0).then(|| (annualisation * accrued.squares / f64::from(accrued.count)).sqrt());

@@ -1,6 +1,7 @@
 //! Replies as tables, in each format.
 
 pub mod flat;
+mod notice;
 pub mod wording;
 
 use std::borrow::Cow;

@@ -4,6 +4,7 @@ use super::input::Table;
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::series::{Observation, check};
+use crate::notice::NoticeKind;
 use crate::service::Context;
 use crate::service::replies::wording::series::{in_rows, in_whole};
 use crate::tables::daily::{self, MAX_DAYS};
@@ -75,7 +76,7 @@ pub fn history(
         };
         let first =
             if let Error::Invalid(faults) = &error { faults[0].to_string() } else { error.to_string() };
-        context.warn("column_left_out", format!("the history's `{meaning}` was left out: {first}"));
+        context.warn(NoticeKind::COLUMN_LEFT_OUT, format!("the history's `{meaning}` was left out: {first}"));
         context.left_out.push((meaning, error));
         hints.columns = Some(format!("{meaning}:,{}", hints.columns.unwrap_or_default()));
     }

@@ -17,7 +17,7 @@ use crate::market::terms::{self, Terms};
 use crate::market::{implied, overnight, sanity, snapshots};
 use crate::marks::Mark;
 use crate::marks::vix::VixMark;
-use crate::notice::Notice;
+use crate::notice::{NoticeKind, Notices};
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
 use crate::service::requests::groups::ChainFields;
@@ -116,7 +116,7 @@ impl Facts {
             Table::File(file) => {
                 let (mut quotes, mut title, reading) = self.read(form, &file, context)?;
                 self.name_underlying(&mut quotes);
-                let mut out_of_hours =
+                let out_of_hours =
                     overnight::find_live(&mut quotes, &mut title.stamp, (&self.calendar, delay));
                 let mut own = snapshots::align(&mut quotes, &self.calendar, delay, &mut context.notices);
                 let titled = title.stamp.map(|stamp| stamp.instant(&self.calendar, delay));
@@ -126,11 +126,11 @@ impl Facts {
                 }
                 // A time that the request gives has its own notice.
                 if own.len() > 1 || stated.is_none() || stated == own.first().copied().or(titled) {
-                    context.notices.append(&mut out_of_hours);
+                    context.notices.extend(out_of_hours);
                 }
                 if own.len() > 1 {
                     if stated.take().is_some() {
-                        context.warn("valuation_date_ignored", "`valuation_date` or `valuation_time` was ignored: the file holds several, and each row has its own");
+                        context.warn(NoticeKind::VALUATION_DATE_IGNORED, "`valuation_date` or `valuation_time` was ignored: the file holds several, and each row has its own");
                     }
                 } else {
                     stated =
@@ -187,7 +187,7 @@ impl Facts {
             )
         {
             context.warn(
-                "one_spot_for_panel",
+                NoticeKind::ONE_SPOT_FOR_PANEL,
                 "one `spot` served for several quote dates; give each row its own",
             );
         }
@@ -247,7 +247,7 @@ impl Facts {
         quotes: &mut [Quote],
         stated: Option<Instant>,
         delay: SignedDuration,
-        notices: &mut Vec<Notice>,
+        notices: &mut Notices,
     ) -> Result<Option<Instant>> {
         ensure(
             self.quotes_in.is_none(),
@@ -291,7 +291,7 @@ impl Facts {
                 }
             };
             context.warn(
-                "valuation_date_differs",
+                NoticeKind::VALUATION_DATE_DIFFERS,
                 format!("the file is of {}, and was valued at {} as asked", name(own), name(stated)),
             );
         }
@@ -339,10 +339,10 @@ impl Facts {
                 Inferred::QuotesAreVolatilities => "; `quotes_in` says otherwise",
                 Inferred::VolatilitiesInPercent | Inferred::CarryInPercent => "; `units` says otherwise",
             };
-            context.warn("units_inferred", format!("{}{remedy}", unit.note()));
+            context.warn(NoticeKind::UNITS_INFERRED, format!("{}{remedy}", unit.note()));
         }
         if let Some(why) = american {
-            context.warn("american", format!("{why}; {}", crate::service::replies::wording::AMERICAN));
+            context.warn(NoticeKind::AMERICAN, format!("{why}; {}", crate::market::notice::AMERICAN));
         }
         Ok((quotes, Title { spot, stamp }, reading))
     }
@@ -380,7 +380,7 @@ fn check_undated(quotes: &[Quote], today: Date, context: &mut Context) -> Result
     )?;
     if expiries().next().is_some() && quotes.iter().any(Quote::is_quoted) {
         context.warn(
-            "undated_file",
+            NoticeKind::UNDATED_FILE,
             format!(
                 "the file gives no date, so its quotes were taken to be of \
              {today}; `valuation_date` says otherwise"

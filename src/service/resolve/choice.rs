@@ -7,6 +7,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::estimation::notice::EstimationNotice;
 use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Cause, Error, Fault, Result, ensure};
 use crate::market::clock::Instant;
@@ -16,7 +17,7 @@ use crate::market::series::{Indices, Series};
 use crate::marks::Mark;
 use crate::marks::vix::VixMark;
 use crate::models::{Model, State};
-use crate::notice::Notice;
+use crate::notice::NoticeKind;
 use crate::pricing::engine::States;
 use crate::service::Context;
 use crate::service::requests::calendar::StatedCalendar;
@@ -204,7 +205,7 @@ impl Choice {
         let state = state.transpose()?;
         if self.vix.is_some() && choice.anchor == Some(Anchoring::None) {
             context.warn(
-                "anchor_ignored",
+                NoticeKind::ANCHOR_IGNORED,
                 "`anchor` is none, but `vix` was given, and the state was anchored to it",
             );
         }
@@ -260,7 +261,7 @@ impl Choice {
                 } else {
                     "prices may be far off"
                 };
-                context.warn("no_vix", format!("this set was calibrated with its state anchored to VIX, and no `vix` was given, so {outcome}; \
+                context.warn(NoticeKind::NO_VIX, format!("this set was calibrated with its state anchored to VIX, and no `vix` was given, so {outcome}; \
                      give `vix`, or a series with that column"));
             }
         }
@@ -298,7 +299,7 @@ impl Chosen<'_> {
             return Ok(stated.or_of(mark.as_deref()));
         };
         context.warn(
-            "prior_used",
+            NoticeKind::PRIOR_USED,
             "the mark has no quotes on the index, so this result uses its prior, and may be far off",
         );
         Ok(Market { usual_time: Some(vix_mark.at), ..stated })
@@ -308,7 +309,7 @@ impl Chosen<'_> {
     pub fn warn_if_mark(&self, context: &mut Context) {
         if self.set.as_ref().is_some_and(|set| set.definition.mark.is_some()) {
             context.warn(
-                "prior_used",
+                NoticeKind::PRIOR_USED,
                 "this set is a mark, which fixes only the law under Q at each maturity; this \
                  result uses its prior, and need not agree with its quotes",
             );
@@ -328,25 +329,26 @@ impl Chosen<'_> {
         let (is_long_run, calendar) = (self.source == StateSource::LongRun, &self.past.calendar);
         match state_date {
             _ if is_long_run && vix.is_some() && is_anchored_set => {}
-            _ if is_long_run && vix.is_some() => context.warn(
-                "long_run_state",
-                "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape",
+            _ if is_long_run && vix.is_some() => context.notices.push(
+                NoticeKind::LONG_RUN_STATE
+                .saying("the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape")
+                .settled_by(&["series", "history"]),
             ),
             _ if is_long_run => context.warn(
-                "long_run_state",
+                NoticeKind::LONG_RUN_STATE,
                 "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`",
             ),
             // A mark says itself how old it is.
             Some(_) if self.source == StateSource::Stored && self.mark()?.is_some() => {}
             Some(state_date) if state_date > at.last_close(calendar) => context.warn(
-                "future_state",
+                NoticeKind::FUTURE_STATE,
                 format!("the stored state is of the close of {state_date}, after the valuation time"),
             ),
             Some(state_date) => {
                 let sessions = calendar.count(state_date, date);
                 if sessions > self.past.lag.max(1) {
                     let age = format!("it is of {state_date}, {sessions} sessions before {date}");
-                    context.warn("stale_state", format!("the state is stale: {age}"));
+                    context.warn(NoticeKind::STALE_STATE, format!("the state is stale: {age}"));
                 }
             }
             None => {}
@@ -388,13 +390,13 @@ impl Chosen<'_> {
         if states.len() > 1 && self.source != StateSource::None && self.mark()?.is_none() {
             if matches!(self.past.anchor, Anchor::Level(_)) {
                 context.warn(
-                    "one_vix_for_panel",
+                    NoticeKind::ONE_VIX_FOR_PANEL,
                     "one `vix` anchored every valuation time; for each date's own, use `anchor` with a series",
                 );
             }
             context
                 .notices
-                .extend((!matches!(self.past.origin, Origin::Observed(..))).then_some(Notice::SharedState));
+                .push_if(!matches!(self.past.origin, Origin::Observed(..)), EstimationNotice::SharedState);
         }
         Ok((states, basis))
     }

@@ -3,6 +3,7 @@
 use jiff::civil::Date;
 
 use crate::fault::{Error, Result};
+use crate::notice::NoticeKind;
 use crate::service::Context;
 use crate::service::resolve::choice::PastChoice;
 use crate::service::stored::set::{Anchoring, Set};
@@ -44,7 +45,7 @@ impl Context<'_> {
         let (kept, own) = (&set.definition, asked.preparation);
         if set.origins.is_unconverged() {
             self.warn(
-                "unconverged",
+                NoticeKind::UNCONVERGED,
                 format!("{} was saved from a search that did not converge", set.reference()),
             );
         }
@@ -79,7 +80,7 @@ impl Context<'_> {
                  far off. Leave `{field}` out, or make the set again with it",
                 set.reference()
             );
-            self.warn("convention_overridden", message);
+            self.warn(NoticeKind::CONVENTION_OVERRIDDEN, message);
         }
         Ok(())
     }

@@ -7,7 +7,6 @@ use crate::marks::error::MarkError;
 use crate::fault::{Error, Result};
 use crate::marks::fit::{self as mark, Markable};
 use crate::models::State;
-use crate::notice::Notice;
 use crate::service::Context;
 use crate::service::stored::set::Anchoring;
 
@@ -26,7 +25,7 @@ pub struct Marked<'a> {
 pub fn prior_may_miss_vix(context: &mut Context) {
     context
         .notices
-        .retain(|notice| !matches!(notice, Notice::VixUnmatched { .. } | Notice::VixIgnored { .. }));
+        .withdraw(&[crate::notice::NoticeKind::VIX_UNMATCHED, crate::notice::NoticeKind::VIX_IGNORED]);
 }
 
 impl Choice {

@@ -2,6 +2,7 @@
 
 use crate::market::contract::Contract;
 use crate::market::quote::{Instrument, Quote};
+use crate::notice::NoticeKind;
 use crate::service::Context;
 
 /// The rows with a quantity that have not expired.
@@ -10,7 +11,7 @@ pub fn held(contracts: &[Contract], quotes: &[Quote], context: &mut Context) -> 
     let (expired, held): (Vec<usize>, Vec<usize>) = sized.partition(|&row| contracts[row].is_expired());
     if !expired.is_empty() {
         context.warn(
-            "expired_positions",
+            NoticeKind::EXPIRED_POSITIONS,
             format!("{} position(s) have expired, and were left out of the book", expired.len()),
         );
     }
@@ -20,13 +21,13 @@ pub fn held(contracts: &[Contract], quotes: &[Quote], context: &mut Context) -> 
         let message = format!(
             "{settled} position(s) have settled today, and so have no risk; their value is that at the spot"
         );
-        context.warn("settled_positions", message);
+        context.warn(NoticeKind::SETTLED_POSITIONS, message);
     }
     let is_listed = |quote: &Quote| quote.names_underlying && quote.instrument != Instrument::Index;
     let unscaled = count(&|row| is_listed(&quotes[row]) && quotes[row].multiplier.get().is_none());
     if unscaled > 0 {
         context.warn(
-            "assumed_multiplier",
+            NoticeKind::ASSUMED_MULTIPLIER,
             format!(
                 "{unscaled} position(s) in listed contracts have no multiplier, which was taken as 1; most listed options \
                  have 100, so give `multiplier`, or a column of them"
@@ -37,7 +38,7 @@ pub fn held(contracts: &[Contract], quotes: &[Quote], context: &mut Context) -> 
     let unsized_rows = quotes.iter().filter(|quote| quote.size().is_none() && !quote.is_quoted()).count();
     if unsized_rows > 0 {
         context.warn(
-            "no_quantity",
+            NoticeKind::NO_QUANTITY,
             format!("{unsized_rows} row(s) have no `quantity`, and were left out of the book"),
         );
     }

@@ -10,6 +10,7 @@ use crate::market::series::{self, Indices};
 use crate::marks::Mark;
 use crate::marks::roll::{Move, Rolled};
 use crate::models::State;
+use crate::notice::NoticeKind;
 
 use crate::pricing::anchor::model_vix;
 use crate::service::Context;
@@ -35,7 +36,7 @@ impl Chosen<'_> {
         super::marking::prior_may_miss_vix(context);
         if mark.is_in_other_units(spot) {
             context.warn(
-                "mark_held",
+                NoticeKind::MARK_HELD,
                 format!(
                     "`spot` is too far from the mark's {} to be a move of the market, so it was \
                  taken to be in other units, and did not move volatility",
@@ -52,16 +53,17 @@ impl Chosen<'_> {
         }
         let (age, time) = (mark.at.steps_until(at, calendar), rfc_3339(mark.at, calendar));
         if at.local < mark.at.local {
-            context.warn("future_state", format!("the mark is of {time}, after the valuation time"));
+            context
+                .warn(NoticeKind::FUTURE_STATE, format!("the mark is of {time}, after the valuation time"));
         } else if age > STALE_AFTER {
             context.warn(
-                "stale_mark",
+                NoticeKind::STALE_MARK,
                 format!("the mark is of {time}, {age:.0} sessions before; mark a newer chain"),
             );
         }
         if to.indices.is_none() && age > 0.0 {
             context.warn(
-                "no_vix",
+                NoticeKind::NO_VIX,
                 "the mark was rolled without a `vix`, so its volatility moved only as the spot suggests",
             );
         }

@@ -16,6 +16,7 @@ use crate::market::series::Indices;
 use crate::marks::Mark;
 use crate::marks::error::MarkError;
 use crate::marks::vix::VixMark;
+use crate::notice::NoticeKind;
 use crate::numerics::stats::median;
 use crate::pricing::anchor::model_vix;
 use crate::pricing::engine::States;
@@ -216,7 +217,7 @@ impl<'a> Sources<'a> {
             && self.chosen.set.as_deref().is_some_and(|set| !has_seen_vix(set));
         if is_blind && self.chain.contracts.iter().any(|contract| contract.is_vix && contract.is_option()) {
             context.warn(
-                "not_calibrated_to_vix",
+                NoticeKind::NOT_CALIBRATED_TO_VIX,
                 format!(
                     "this set has seen no quotes on VIX, so its prices of options on VIX may be far off; \
                 use {WITH_VIX}, or calibrate to such quotes"
@@ -234,7 +235,7 @@ impl<'a> Sources<'a> {
         };
         if self.chain.contracts.iter().any(|contract| contract.is_vix == on_vix && contract.is_live()) {
             context.warn(
-                "prior_used",
+                NoticeKind::PRIOR_USED,
                 format!(
                     "the mark has no quotes on {name}, so its prior prices those rows, and may be far off"
                 ),

@@ -9,6 +9,7 @@ use moka::sync::Cache;
 use crate::fault::{Error, Result};
 use crate::market::series::{Observation, Series};
 use crate::models::Model;
+use crate::notice::NoticeKind;
 use crate::pricing::Pricer;
 use crate::service::stored::set::Set;
 use crate::service::{Context, Service};
@@ -135,7 +136,7 @@ impl<'a> Context<'a> {
             }
             (Err(Error::Unavailable(_)), Some(kept)) => {
                 self.warn(
-                    "store_down",
+                    NoticeKind::STORE_DOWN,
                     format!("the store cannot be reached, so `{key}` is this replica's last copy"),
                 );
                 Ok(Some(kept.value))

@@ -1,6 +1,7 @@
 //! Listings, a page at a time.
 
 use crate::fault::{Result, ensure};
+use crate::notice::NoticeKind;
 use crate::service::requests::input::Input;
 use crate::service::{Context, Request};
 
@@ -60,7 +61,10 @@ impl PageRequest {
             for listed in batch {
                 if rows.len() == limit || bytes > MOST_BYTES {
                     let next = cursor.unwrap_or_default();
-                    context.warn("more_results", format!("the list goes on; ask again with after={next}"));
+                    context.warn(
+                        NoticeKind::MORE_RESULTS,
+                        format!("the list goes on; ask again with after={next}"),
+                    );
                     return Ok((rows, Some(next)));
                 }
                 context.memory.grow(listed.bytes, GROWTH)?;

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use crate::notice::NoticeKind;
 use crate::tables::Reading;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,13 +26,13 @@ pub enum Finding {
 }
 
 impl Finding {
-    fn code(self) -> &'static str {
+    fn kind(self) -> NoticeKind {
         match self {
             Self::SignAssumed | Self::SignFromValue | Self::SignFromWords | Self::SignInDoubt => {
-                "sign_inferred"
+                NoticeKind::SIGN_INFERRED
             }
-            Self::MultiplierInferred | Self::MultiplierListed => "multiplier_inferred",
-            _ => "sources_differ",
+            Self::MultiplierInferred | Self::MultiplierListed => NoticeKind::MULTIPLIER_INFERRED,
+            _ => NoticeKind::SOURCES_DIFFER,
         }
     }
 }
@@ -52,7 +53,7 @@ impl Findings {
     pub fn report(&self, reading: &mut Reading) {
         for (finding, words, others) in self.0.take() {
             let more = if others > 0 { format!("; so too for {others} more") } else { String::new() };
-            reading.warn(finding.code(), words + &more);
+            reading.warn(finding.kind(), words + &more);
         }
     }
 }

@@ -5,6 +5,7 @@ use super::vocabulary::{COLUMNS, Match, OF_BOOKS, SIDES, recognise};
 use super::{rivals, words};
 use crate::fault::{Result, excerpt};
 use crate::market::quote::OptionType;
+use crate::notice::NoticeKind;
 use crate::tables::columns::{self, Assigned, ambiguous, best, could_name, locate, normalise};
 use crate::tables::grid::Grid;
 use crate::tables::{dates, sides};
@@ -138,7 +139,7 @@ impl Layout {
             spots = rivals::compare_spots(leg, &matches, grid);
         }
         for difference in spots.into_iter().chain(rivals::compare_days(&legs[0], &matches, grid)) {
-            grid.reading.warn("sources_differ", difference);
+            grid.reading.warn(NoticeKind::SOURCES_DIFFER, difference);
         }
         if !named.iter().any(|(wanted, _)| wanted.meaning.starts_with("quote_")) {
             doubts.into_iter().for_each(|doubt| grid.reading.doubt(doubt));

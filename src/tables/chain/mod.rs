@@ -37,6 +37,7 @@ use crate::fault::{Error, Fault, Faults, Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::quote::{Instrument, OptionType, Quote};
 use crate::market::stamp::Stamp;
+use crate::notice::NoticeKind;
 
 pub use self::units::{Inferred, QuoteUnit};
 
@@ -142,8 +143,8 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
         .reading
         .doubts
         .iter()
-        .find(|(code, _)| *code == "rows_passed_over")
-        .map(|(_, list)| format!("; {list}"));
+        .find(|doubt| doubt.kind() == NoticeKind::ROWS_PASSED_OVER)
+        .map(|list| format!("; {list}"));
     ensure(
         !quotes.is_empty(),
         "",

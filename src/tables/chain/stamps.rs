@@ -12,6 +12,7 @@ use crate::fault::{Fault, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::quote::Quote;
 use crate::market::stamp::Stamp;
+use crate::notice::NoticeKind;
 use crate::tables::columns::normalise;
 use crate::tables::conventions::Cells;
 use crate::tables::row::Row;
@@ -172,7 +173,7 @@ impl Chain {
         if rows != title {
             let header = excerpt(header);
             self.reading.warn(
-                "sources_differ",
+                NoticeKind::SOURCES_DIFFER,
                 format!("`{header}` runs to {rows}, which was used, and the title is of {title}"),
             );
         }

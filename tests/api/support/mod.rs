@@ -22,6 +22,19 @@ pub fn text(relative: &str) -> String {
     std::fs::read_to_string(path(relative)).unwrap()
 }
 
+/// Each Rust file under a folder, with its path from the project's root.
+pub fn sources(folder: &str) -> Vec<(String, String)> {
+    let read = |entry: std::io::Result<std::fs::DirEntry>| {
+        let inner = format!("{folder}/{}", entry.unwrap().file_name().to_string_lossy());
+        match inner.ends_with(".rs") {
+            true => vec![(inner.clone(), text(&inner))],
+            false if path(&inner).is_dir() => sources(&inner),
+            false => Vec::new(),
+        }
+    };
+    std::fs::read_dir(path(folder)).unwrap().flat_map(read).collect()
+}
+
 /// A made-up file from `tests/fixtures/files`.
 pub fn file(name: &str) -> Vec<u8> {
     std::fs::read(path("tests/fixtures/files").join(name)).unwrap()

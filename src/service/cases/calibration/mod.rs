@@ -19,6 +19,7 @@ use crate::estimation::recipe;
 use crate::fault::{Result, ensure};
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
+use crate::notice::Notices;
 use crate::pricing::Settings;
 use crate::service::replies::to_value;
 use crate::service::replies::wording::errors::in_chain;
@@ -234,7 +235,7 @@ impl UseCase for CalibrationRequest {
             at_bound: at_bound.contains(&parameter.name),
         };
         let results = model.kind.parameters.iter().enumerate().map(row).collect();
-        let found = past.state(&pricer, last, &watch, &mut Vec::new())?;
+        let found = past.state(&pricer, last, &watch, &mut Notices::default())?;
         let report = CalibrationReport {
             vix: found.vix.or(started_at.filter(|_| state.is_some())),
             model: model.to_json(),

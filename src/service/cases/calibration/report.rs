@@ -10,6 +10,7 @@ use crate::estimation::past::Past;
 use crate::estimation::vix_panel::{FutureError, VixErrors};
 use crate::fault::Result;
 use crate::market::filters::{FilterCounts, Observed};
+use crate::notice::Notices;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::{Pricer, Settings};
@@ -102,7 +103,7 @@ impl VixFit {
         let state_on = |quotes: &[Observed]| {
             Ok((
                 quotes[0].contract.at,
-                past.state(pricer, quotes[0].contract.at, watch, &mut Vec::new())?.state,
+                past.state(pricer, quotes[0].contract.at, watch, &mut Notices::default())?.state,
             ))
         };
         if quotes.is_empty() {

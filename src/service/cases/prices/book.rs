@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::row::Results;
 use crate::market::quote::Status;
+use crate::notice::NoticeKind;
 use crate::numerics::order::sort_by_float;
 use crate::service::Context;
 use crate::service::resolve::chain::is_panel;
@@ -89,7 +90,10 @@ impl Book {
     pub fn new(results: &Results, context: &mut Context) -> Option<Self> {
         let held = crate::service::resolve::positions::held(&results.contracts, &results.quotes, context);
         if is_panel(held.iter().map(|&row| &results.contracts[row])) {
-            context.warn("no_book", "the positions are of several valuation times, so they have no totals");
+            context.warn(
+                NoticeKind::NO_BOOK,
+                "the positions are of several valuation times, so they have no totals",
+            );
             return None;
         }
         let mut by_expiry = BTreeMap::<_, Vec<usize>>::new();

@@ -8,7 +8,7 @@ use crate::market::implied::markets;
 use crate::market::quote::Quote;
 use crate::marks::surface::Surfaces;
 use crate::marks::vix::Marked;
-use crate::notice::Notice;
+use crate::notice::{NoticeKind, Notices};
 use crate::pricing::Settings;
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::engine::Engine;
@@ -17,6 +17,7 @@ use crate::pricing::hedge::{self, Hedge, Rises};
 use crate::pricing::vix::Vix;
 use crate::service::Context;
 use crate::service::resolve::sources::Sources;
+use crate::valuation::notice::ValuationNotice;
 
 impl Results {
     /// Takes the chain's rows out of `sources`.
@@ -61,7 +62,7 @@ impl Results {
         if self.is_marked {
             let plain = Settings { greeks: false, ..*settings };
             self.priors = unless_unpriceable(
-                chain::price(model, contracts, &plain, &context.watch, &mut Vec::new()),
+                chain::price(model, contracts, &plain, &context.watch, &mut Notices::default()),
                 context,
             )?;
         }
@@ -127,8 +128,12 @@ impl Results {
         let mut own: Vec<Contract> = rows.iter().map(|&row| self.contracts[row]).collect();
         let (priced, greeks) = vix.price(&mut own, settings, &context.watch, &mut context.notices)?;
         if !self.priors.is_empty() {
-            let priors =
-                Vix { mark: None, ..vix }.price(&mut own.clone(), &plain, &context.watch, &mut Vec::new());
+            let priors = Vix { mark: None, ..vix }.price(
+                &mut own.clone(),
+                &plain,
+                &context.watch,
+                &mut Notices::default(),
+            );
             let priors = unless_unpriceable(priors, context)?;
             if priors.is_empty() {
                 self.priors.clear();
@@ -163,7 +168,9 @@ impl Results {
         /// In points: ten ticks of a future.
         const FAR: f64 = 0.5;
         context.notices.extend(
-            gaps.reduce(f64::max).filter(|gap| *gap > FAR).map(|points| Notice::FuturesDiffer { points }),
+            gaps.reduce(f64::max)
+                .filter(|gap| *gap > FAR)
+                .map(|points| ValuationNotice::FuturesDiffer { points }),
         );
         Ok(())
     }
@@ -187,8 +194,12 @@ fn vix_sensitivities(
         marked.iter().flat_map(|marked| marked.levels).map(|(at, level)| (*at, level + rises[at])).collect();
     let mark = marked.map(|marked| Marked { levels: &levels, ..marked });
     let mark = mark.as_ref().map(|mark| mark as _);
-    let (after, _) =
-        Vix { states: &states, mark, ..vix }.price(&mut higher, settings, &context.watch, &mut Vec::new())?;
+    let (after, _) = Vix { states: &states, mark, ..vix }.price(
+        &mut higher,
+        settings,
+        &context.watch,
+        &mut Notices::default(),
+    )?;
     let slope = |((contract, before), after): ((&Contract, &Priced), Priced)| {
         let change = if contract.has_settled() {
             before.price.map(|_| 0.0)
@@ -210,7 +221,7 @@ fn unless_unpriceable<T>(
         None if context.brief => Err(Error::Stopped),
         None => {
             context.warn(
-                "no_model_prices",
+                NoticeKind::NO_MODEL_PRICES,
                 "the prior cannot price this chain, so `model_price` and `verdict` are null",
             );
             Ok(Vec::new())

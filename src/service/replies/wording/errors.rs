@@ -1,6 +1,5 @@
 //! Places each of the engine's errors at the field that a caller can change, and adds the remedy.
 
-use super::notices::field;
 use crate::estimation::error::EstimationError;
 use crate::fault::{Cause, Error, Fault, Faults, pointer_to};
 use crate::market::error::HistoryError;
@@ -16,7 +15,7 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
         ChainError::BadSpot => Error::at("/spot", "`spot` must be positive, from 1e-9 to 1e15"),
         ChainError::NoSpot => Error::at("/spot", format!("`spot` is required: {error}")),
         ChainError::BadCarry(carry) => {
-            Error::at(format!("/{}", field(carry)), Problem::NotAnnualDecimal.to_string())
+            Error::at(format!("/{}", carry.field()), Problem::NotAnnualDecimal.to_string())
         }
         ChainError::Options(errors) => {
             let place = |OptionError { index, line, field, problem }| {

@@ -1,16 +1,13 @@
 //! Puts what the engine finds into words, with the names of the fields that a caller can change.
 
 pub mod errors;
-mod notices;
 pub mod series;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::notice::Notice;
+use crate::notice::{Notice, NoticeKind};
 use crate::service::Context;
-
-pub use self::notices::AMERICAN;
 
 /// A warning, with a code for programs to act on.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -19,6 +16,9 @@ pub struct Warning {
     /// Never changes between releases, though the message may.
     pub code: String,
     pub message: String,
+    /// The fields of a request that could settle it.
+    #[serde(default)]
+    pub remedy: Vec<String>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -39,51 +39,50 @@ impl std::ops::Deref for Warnings {
 }
 
 impl Context<'_> {
-    pub(in crate::service) fn warn(&mut self, code: &str, message: impl Into<String>) {
-        self.word_notices();
-        self.worded.push(Warning { code: code.into(), message: message.into() });
+    /// Adds a notice that only the service can give.
+    pub(in crate::service) fn warn(&mut self, kind: NoticeKind, message: impl Into<String>) {
+        self.notices.push(kind.saying(message));
     }
 
+    /// Adds what was doubtful in a file.
     pub(in crate::service) fn warn_of_reading(&mut self, reading: &crate::tables::Reading) {
-        reading.doubts.iter().for_each(|(code, doubt)| self.warn(code, doubt));
+        self.notices.extend(reading.doubts.iter().cloned());
     }
 
-    fn word_notices(&mut self) {
-        let word = |notice: Notice| Warning { code: notice.code().into(), message: notices::word(&notice) };
-        self.worded.extend(self.notices.drain(..).map(word));
-    }
-
-    /// Runs `work`, and puts `subject` before each warning that it gives.
+    /// Runs `work`, and puts `subject` before each notice that it gives.
     pub(in crate::service) fn about<T>(&mut self, subject: &str, work: impl FnOnce(&mut Self) -> T) -> T {
-        self.word_notices();
-        let before = self.worded.len();
+        let before = self.notices.len();
         let outcome = work(self);
-        self.word_notices();
-        self.worded[before..]
-            .iter_mut()
-            .for_each(|warning| warning.message.insert_str(0, &format!("{subject}: ")));
+        self.notices.attribute(before, subject);
         outcome
     }
 
-    /// Each warning once. A panel can give one for every date, and those must not crowd out the rest.
+    /// Each notice once. A panel can give one for every date, and those must not crowd out the rest.
     pub(in crate::service) fn take_warnings(&mut self) -> Warnings {
-        const MOST_OF_A_CODE: usize = 8;
-        self.word_notices();
-        let (mut notices, mut is_cut) = (Vec::<Warning>::new(), false);
-        for warning in self.worded.drain(..) {
-            if notices.contains(&warning) {
+        const MOST_OF_A_KIND: usize = 8;
+        let mut kept = Vec::<Notice>::new();
+        let mut is_cut = false;
+        for notice in std::mem::take(&mut self.notices) {
+            if kept.contains(&notice) {
                 continue;
             }
-            if notices.iter().filter(|kept| kept.code == warning.code).count() < MOST_OF_A_CODE {
-                notices.push(warning);
+            if kept.iter().filter(|kept| kept.kind() == notice.kind()).count() < MOST_OF_A_KIND {
+                kept.push(notice);
             } else {
                 is_cut = true;
             }
         }
         if is_cut {
-            let message = "further warnings of these kinds were left out".into();
-            notices.push(Warning { code: "more_warnings".into(), message });
+            kept.push(NoticeKind::MORE_WARNINGS.saying("further warnings of these kinds were left out"));
         }
-        Warnings { warnings: notices.iter().map(|notice| notice.message.clone()).collect(), notices }
+        let written = |notice: Notice| Warning {
+            code: notice.kind().code().into(),
+            remedy: notice.remedy().iter().map(ToString::to_string).collect(),
+            message: notice.message,
+        };
+        Warnings {
+            warnings: kept.iter().map(Notice::to_string).collect(),
+            notices: kept.into_iter().map(written).collect(),
+        }
     }
 }

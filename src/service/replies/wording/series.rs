@@ -1,8 +1,8 @@
 //! Why a history, or a write to one, is refused.
 
-use super::notices::day;
 use crate::fault::{Error, Fault, Faults};
 use crate::market::series::flaw::{Flaw, Rule, UNITS};
+use crate::market::series::notice::day;
 use crate::market::series::revise::{Doubt, Move};
 
 fn detail(flaw: Flaw) -> String {

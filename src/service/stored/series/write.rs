@@ -9,6 +9,7 @@ use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::series::revise::{self, ColumnChange, Doubt};
 use crate::market::series::{Observation, Series, check, spacing};
+use crate::notice::NoticeKind;
 use crate::service::replies::wording::series::{in_whole, refused_write};
 use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::calendar::StatedCalendar;
@@ -114,7 +115,7 @@ impl<'a> Locked<'a> {
         if let Some(previous) = previous_revision.filter(|_| !lost.is_empty()) {
             let lost = lost.join(", ");
             context.warn(
-                "values_removed",
+                NoticeKind::VALUES_REMOVED,
                 format!("stored values are gone: {lost}. Revision {previous} still has them"),
             );
         }

@@ -1,0 +1,3 @@
+//! One valuation, from a model or a mark.
+
+pub mod notice;

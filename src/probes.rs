@@ -5,8 +5,9 @@ use std::hint::black_box;
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::fit::{self, Fitter};
 use crate::estimation::past::{Anchor, Origin, Past};
+use crate::market::Instant;
+use crate::market::Market;
 use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
@@ -57,19 +58,11 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
     };
     let quotes: Vec<Quote> =
         maturities.iter().flat_map(|&days| (0..strikes).map(move |step| quote(days, step))).collect();
-    let (rate, dividend_yield, calendar) = (Some(0.02), Some(0.0), Calendar::default());
     let terms = Terms {
-        vix_rates: None,
-        spot_slack: crate::market::terms::USUAL_SPOT_SLACK,
-        to_mark: false,
-        remembered: None,
         spot: Some(spot),
-        rate,
-        dividend_yield,
-        settlement: None,
-        at: DATE,
-        calendar,
-        max_days: 252,
+        rate: Some(0.02),
+        dividend_yield: Some(0.0),
+        ..Terms::new(Market::usual(), DATE, 252)
     };
     terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }

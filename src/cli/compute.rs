@@ -28,7 +28,7 @@ fn flag(field: &'static Field) -> Arg {
         field.schema["enum"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
     let help = match field.name.as_str() {
         "series" => "A daily table's file, or a stored series".into(),
-        "model" | "state" => format!("{} JSON, or a file of it", field.about),
+        "model" | "state" | "market" => format!("{} JSON, or a file of it", field.about),
         _ if choices.is_empty() => field.about.clone(),
         _ => format!("{} [{}]", field.about, choices.join(", ")),
     };
@@ -101,7 +101,7 @@ fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
                 .filter(|_| matches!(field.shape, Shape::Object(_)) && !text.contains('{') && !path.is_file())
             {
                 input.fields.push((format!("{name}.{member}"), value.into()));
-            } else if matches!(field.shape, Shape::Object(_)) && !text.trim_start().starts_with('{') {
+            } else if matches!(field.shape, Shape::Object(_)) && names_file(&name, text) {
                 input.fields.extend(from_file(name, path, matches)?);
             } else {
                 input.fields.push((name, text.clone()));
@@ -111,9 +111,16 @@ fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
     Ok(input)
 }
 
+/// Whether a flag that takes JSON was given a file of it. A market may also be given by its name.
+fn names_file(field: &str, text: &str) -> bool {
+    let could_be_name = field == "market" && !Path::new(text).is_file() && !text.contains(['.', '/', '\\']);
+    !text.trim_start().starts_with('{') && !could_be_name
+}
+
 /// A JSON file's object. The report of a fit or a calibration serves as its model, with its conventions.
 fn from_file(name: String, path: &Path, matches: &ArgMatches) -> Result<Vec<(String, String)>> {
-    const CONVENTIONS: [&str; 10] = [
+    const CONVENTIONS: [&str; 11] = [
+        "market",
         "rv_scale",
         "rv_measure",
         "intervals",

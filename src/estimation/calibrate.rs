@@ -314,5 +314,5 @@ fn regress(start: &Model, regressors: fn(f64, f64) -> Vec<f64>, quotes: &[Observ
             None => drop(kept.pop()),
         }
     }
-    Ok(Model::new(Values { kind: start.kind, all })?)
+    Ok(Model::new(Values { all, ..(**start).clone() })?)
 }

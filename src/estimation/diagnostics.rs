@@ -2,15 +2,15 @@
 
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use crate::market::YEAR;
+use crate::market::calendar::Frequency;
 use crate::market::sample::Day;
 use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_cdf;
 use crate::numerics::stats::{central_moment, dot, mean, quantile};
 
 /// The daily series that the papers describe, by name. Volatilities are annual.
-pub fn series_of(days: &[Day]) -> Vec<(&'static str, Vec<f64>)> {
-    let annual = |variance: f64| (variance.max(0.0) * YEAR).sqrt();
+pub fn series_of(days: &[Day], frequency: Frequency) -> Vec<(&'static str, Vec<f64>)> {
+    let annual = |variance: f64| frequency.volatility(variance);
     let all = |of: &dyn Fn(&Day) -> f64| days.iter().map(of).collect::<Vec<f64>>();
     let mut series = vec![("return", all(&|day| day.x)), ("realized_volatility", all(&|day| annual(day.rv)))];
     // Alitab et al.'s Figure 1.

@@ -74,7 +74,11 @@ fn collect<const W: usize>(
     };
     let (mut total, mut scores) = (0.0, Vec::new());
     run(
-        &Values { kind: values.kind, all: values.all.iter().enumerate().map(seed).collect() },
+        &Values {
+            kind: values.kind,
+            frequency: values.frequency,
+            all: values.all.iter().enumerate().map(seed).collect(),
+        },
         &mut |score| {
             total += score.value;
             scores.extend_from_slice(&score.gradient[..active.len()]);

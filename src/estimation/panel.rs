@@ -13,7 +13,7 @@ use crate::error::Stopped;
 use crate::error::unless_refused;
 use crate::estimation::error::Result;
 use crate::estimation::notice::EstimationNotice;
-use crate::market::clock::Instant;
+use crate::market::Instant;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::inversion::implied_all;

@@ -6,8 +6,8 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 use super::calibrate::{self, Free, Loss};
 use super::fit::{Fitter, Options};
 use super::past::{Anchor, Origin, Past};
+use crate::market::Instant;
 use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
 use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::sample::{Day, Preparation, Sample};
@@ -171,7 +171,7 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         dividend_yield: Some(0.0),
         settlement: None,
         at: today,
-        calendar: Calendar::default(),
+        market: crate::market::Market::usual(),
         max_days: 999,
     };
     let contracts = terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap();

@@ -3,8 +3,9 @@
 use jiff::civil::{Date, DateTime};
 
 use super::{Error, ErrorKind};
-use crate::market::calendar::{Calendar, is_plausible};
-use crate::market::clock::Instant;
+use crate::market::Instant;
+use crate::market::Market;
+use crate::market::calendar::is_plausible;
 use crate::market::contract;
 use crate::market::quote::{OptionType, Quote, Settlement};
 use crate::market::terms::{self, Terms};
@@ -108,23 +109,18 @@ impl Chain {
         if self.time.is_some_and(|time| !is_plausible(time.date())) {
             return Err(Error::new(ErrorKind::Chain, "the valuation time must be between 1900 and 2199"));
         }
-        let (calendar, (rate, dividend_yield)) = (Calendar::default(), self.carry.unzip());
-        let stated = self.time.map(|time| Instant::at(time, &calendar));
-        let at = stated
-            .or(mark.map(|mark| mark.at))
-            .unwrap_or_else(|| Instant::close(calendar.today(), &calendar));
+        let market = Market::usual();
+        let calendar = &market.calendar;
+        let (rate, dividend_yield) = self.carry.unzip();
+        let stated = self.time.map(|time| Instant::at(time, calendar));
+        let at = stated.or(mark.map(|mark| mark.at)).unwrap_or_else(|| Instant::today(calendar));
         let terms = Terms {
-            vix_rates: None,
-            spot_slack: crate::market::terms::USUAL_SPOT_SLACK,
             to_mark,
             remembered: mark.map(Mark::carry),
             spot: Some(self.spot),
             rate,
             dividend_yield,
-            settlement: None,
-            at,
-            calendar,
-            max_days: MAX_DAYS,
+            ..Terms::new(market, at, MAX_DAYS)
         };
         Ok((at, terms::resolve(&self.quotes, &terms, notices).map_err(Error::of)?))
     }

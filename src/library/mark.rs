@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Chain, Error, Prices};
-use crate::market::calendar::Calendar;
+use crate::market::Market;
 use crate::marks::fit::Made;
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
@@ -48,7 +48,7 @@ impl Mark {
         let (mut notices, watch) = (Notices::default(), Watch::default());
         let (_, contracts) = chain.resolve(None, true, &mut notices)?;
         let Made { mark, audit, .. } =
-            Made::new(&contracts, &chain.quotes, &Calendar::default(), &watch, &mut notices)
+            Made::new(&contracts, &chain.quotes, &Market::usual(), &watch, &mut notices)
                 .map_err(Error::of)?;
         let set_aside = audit.unhonoured.iter().map(|quote| quote.index).collect();
         Ok(Self { mark: Arc::new(mark), inside_spread: audit.share_inside(), set_aside, notices })

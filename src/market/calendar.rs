@@ -6,6 +6,8 @@ use jiff::civil::{Date, DateTime, Time, Weekday, date, time};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
+use super::conventions::Market;
+
 /// The rule for trading days.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -15,11 +17,44 @@ pub enum Exchange {
     Weekdays,
 }
 
-#[derive(Debug, Clone, Default)]
+/// An exchange's sessions. The default is that of the usual market.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Calendar {
     exchange: Exchange,
     holidays: Vec<Date>,
     pub hours: Hours,
+    pub frequency: Frequency,
+}
+
+impl Default for Calendar {
+    fn default() -> Self {
+        Market::usual().calendar.clone()
+    }
+}
+
+/// The sessions in a year, by convention. A model takes one step in each.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Frequency {
+    pub steps_a_year: f64,
+}
+
+impl Default for Frequency {
+    /// The papers' own.
+    fn default() -> Self {
+        Self { steps_a_year: 252.0 }
+    }
+}
+
+impl Frequency {
+    /// The steps that stand for VIX's 30 calendar days.
+    pub fn month(self) -> u32 {
+        (self.steps_a_year / 12.0).round() as u32
+    }
+
+    /// The annual volatility of a step's variance.
+    pub fn volatility(self, variance: f64) -> f64 {
+        (variance.max(0.0) * self.steps_a_year).sqrt()
+    }
 }
 
 /// When a full session opens and closes, in the exchange's own zone.
@@ -30,9 +65,9 @@ pub struct Hours {
     pub close: Time,
 }
 
-impl Default for Hours {
-    /// NYSE's.
-    fn default() -> Self {
+impl Hours {
+    /// NYSE's, in which its half days and Cboe's overnight sessions are stated.
+    pub fn new_york() -> Self {
         static NEW_YORK: LazyLock<TimeZone> =
             LazyLock::new(|| TimeZone::get("America/New_York").expect("the zones are bundled"));
         Self { zone: NEW_YORK.clone(), open: time(9, 30, 0, 0), close: time(16, 0, 0, 0) }
@@ -60,9 +95,10 @@ const NYSE_CLOSURES: [Date; 12] = [
 const NYSE_SHORT_DAYS: [Date; 3] = [date(1997, 12, 26), date(1999, 12, 31), date(2003, 12, 26)];
 
 impl Calendar {
-    pub fn new(exchange: Exchange, mut holidays: Vec<Date>, hours: Hours) -> Self {
+    /// `holidays` are further to the exchange's own.
+    pub fn new(exchange: Exchange, mut holidays: Vec<Date>, hours: Hours, frequency: Frequency) -> Self {
         holidays.sort_unstable();
-        Self { exchange, holidays, hours }
+        Self { exchange, holidays, hours, frequency }
     }
 
     pub fn is_session(&self, day: Date) -> bool {
@@ -77,7 +113,7 @@ impl Calendar {
             return self.hours.close;
         }
         // The hours may be stated in another zone than New York's.
-        let moment = Hours::default().zone.to_timestamp(day.to_datetime(NYSE_EARLY_CLOSE));
+        let moment = Hours::new_york().zone.to_timestamp(day.to_datetime(NYSE_EARLY_CLOSE));
         let early = moment.map_or(NYSE_EARLY_CLOSE, |moment| self.hours.zone.to_datetime(moment).time());
         if self.hours.open < early { self.hours.close.min(early) } else { self.hours.close }
     }
@@ -120,6 +156,34 @@ impl Calendar {
     }
 }
 
+/// The time that a text begins with, as `H:MM[:SS[.fraction]] [AM|PM]`, and what follows it.
+pub fn split_time(text: &str) -> Option<(Time, &str)> {
+    let (clock, rest) =
+        text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len()));
+    let (whole, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
+    let mut parts = whole.split(':').map(|part| part.parse::<i8>().ok());
+    let (mut hour, minute, second) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
+    let fraction = &fraction[..fraction.len().min(9)];
+    let nanosecond = if fraction.is_empty() {
+        0
+    } else {
+        fraction.parse::<i32>().ok()? * 10i32.pow(9 - fraction.len() as u32)
+    };
+    let mut rest = rest.trim_start();
+    if let Some(half) = ["am", "pm"]
+        .iter()
+        .position(|half| rest.get(..2).is_some_and(|start| start.eq_ignore_ascii_case(half)))
+    {
+        (hour, rest) = (
+            Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i8,
+            rest[2..].trim_start(),
+        );
+    }
+    let time = Time::new(hour, minute, second, nanosecond).ok().filter(|_| parts.next().is_none())?;
+    Some((time, rest))
+}
+
+/// The days from one date to another, sessions or not.
 pub fn calendar_days(from: Date, to: Date) -> i32 {
     (from.duration_until(to).as_hours() / 24) as i32
 }

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use jiff::civil::Date;
 use serde::Serialize;
 
+use super::Instant;
 use super::black;
-use super::clock::{Instant, Tenor};
+use super::clock::Tenor;
 use super::quote::{Instrument, OptionType, Settlement, Underlying};
 use crate::numerics::order::sort_pairs;
 

@@ -7,6 +7,31 @@ use super::sample::Need;
 use super::series::spacing::NotDaily;
 use super::terms::Carry;
 
+/// What is wrong with one field of a market.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[error("`{field}`: {rule}")]
+pub struct MarketError {
+    /// Its path, with slashes.
+    pub field: String,
+    pub rule: String,
+}
+
+impl MarketError {
+    pub(super) fn new(field: &str, rule: impl Into<String>) -> Self {
+        Self { field: field.into(), rule: rule.into() }
+    }
+
+    pub(super) fn unless(holds: bool, field: &str, rule: &str) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::new(field, rule)) }
+    }
+
+    /// The same, of a field within this one.
+    pub fn under(self, outer: &str) -> Self {
+        Self { field: format!("{outer}/{}", self.field), ..self }
+    }
+}
+
+/// Why a chain's options cannot be resolved to contracts.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum ChainError {
     #[error("the spot must be positive, from 1e-9 to 1e15")]

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use jiff::ToSpan;
 use jiff::civil::Date;
 
+use super::Instant;
 use super::calendar::Calendar;
-use super::clock::Instant;
 use super::contract::{Contract, Source, by_expiry_where};
 use super::curve::Curve;
 use super::quote::{Instrument, Quote};

@@ -4,11 +4,15 @@ pub mod black;
 pub mod calendar;
 pub mod clock;
 pub mod contract;
+pub mod conventions;
 pub mod curve;
+pub mod dynamics;
 pub mod error;
 pub mod filters;
 pub mod futures;
 pub mod implied;
+pub mod instant;
+pub mod instrument;
 pub mod intraday;
 pub mod inversion;
 pub mod listing;
@@ -23,8 +27,9 @@ pub mod series;
 pub mod snapshots;
 pub mod splice;
 pub mod stamp;
+pub mod stated;
 pub mod terms;
 pub mod vix;
 
-/// Trading days in a year.
-pub const YEAR: f64 = 252.0;
+pub use self::conventions::Market;
+pub use self::instant::Instant;

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time, date, time};
 
+use super::Instant;
 use super::calendar::{Calendar, Hours};
-use super::clock::Instant;
 use super::quote::Quote;
 use super::stamp::Stamp;
 use crate::market::notice::ChainNotice;
@@ -26,7 +26,7 @@ fn is_overnight_session(local: DateTime, calendar: &Calendar) -> bool {
     let (day, clock) = (local.date(), local.time());
     let is_evening = clock >= EVENING_START && day.tomorrow().is_ok_and(|next| calendar.is_session(next));
     let is_morning = clock < calendar.hours.open && calendar.is_session(day);
-    calendar.hours == Hours::default()
+    calendar.hours == Hours::new_york()
         && if day >= EVENINGS_SINCE {
             is_evening || is_morning
         } else {

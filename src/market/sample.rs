@@ -5,8 +5,7 @@ use std::f64::consts::PI;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::YEAR;
-use super::calendar::Calendar;
+use super::calendar::{Calendar, Frequency};
 use super::error::HistoryError;
 use super::realized::extreme_days;
 use super::series::spacing::{self, Return};
@@ -120,6 +119,7 @@ pub struct Sample {
     pub rv_scale: f64,
     /// The variance of `x`, with divisor n.
     pub variance: f64,
+    pub frequency: Frequency,
 }
 
 /// mean(return²)/mean(rv), over the days that have both.
@@ -138,7 +138,7 @@ pub fn jump_statistic(rv: f64, bv: f64, quarticity: f64, intervals: f64) -> f64 
 impl Sample {
     pub fn of_days(days: Vec<Day>) -> Self {
         let variance = central_moment(days.iter().map(|day| day.x), 2);
-        Self { days, dates: Vec::new(), rv_scale: 1.0, variance }
+        Self { days, dates: Vec::new(), rv_scale: 1.0, variance, frequency: Frequency::default() }
     }
 
     /// The rows from `first` on; those before it only lend a close. The error says what is missing.
@@ -187,7 +187,7 @@ impl Sample {
                 }
                 value => Ok(value.unwrap_or(0.0)),
             };
-            let x = required(Need::Returns, own_return.daily())? - rate / YEAR;
+            let x = required(Need::Returns, own_return.daily())? - rate / calendar.frequency.steps_a_year;
             let rv = required(Need::Rv, row.rv)?;
             let tested =
                 |bv: f64| if jump_statistic(rv, bv, 1.0, intervals) > critical { rv - bv } else { 0.0 };
@@ -206,7 +206,7 @@ impl Sample {
         notices.extend(
             left_out.first().map(|&first| HistoryNotice::ReturnsUnknown { days: left_out.len(), first }),
         );
-        let mut sample = Self { dates, ..Self::of_days(days) };
+        let mut sample = Self { dates, frequency: calendar.frequency, ..Self::of_days(days) };
         sample.rescale(preparation.rv_scale.unwrap_or(1.0));
         Ok(sample)
     }
@@ -227,12 +227,22 @@ impl Sample {
         let is_extreme = extreme_days(&self.days.iter().map(|day| day.rv).collect::<Vec<_>>(), deviations);
         let kept = || (0..self.days.len()).filter(|&day| !is_extreme[day]);
         let dates = kept().filter_map(|day| self.dates.get(day).copied()).collect();
-        Self { dates, rv_scale: self.rv_scale, ..Self::of_days(kept().map(|day| self.days[day]).collect()) }
+        Self {
+            dates,
+            rv_scale: self.rv_scale,
+            frequency: self.frequency,
+            ..Self::of_days(kept().map(|day| self.days[day]).collect())
+        }
     }
 
     /// The days in `range`, as a sample of their own.
     pub fn window(&self, range: std::ops::Range<usize>) -> Self {
         let dates = self.dates.get(range.clone()).unwrap_or_default().to_vec();
-        Self { dates, rv_scale: self.rv_scale, ..Self::of_days(self.days[range].to_vec()) }
+        Self {
+            dates,
+            rv_scale: self.rv_scale,
+            frequency: self.frequency,
+            ..Self::of_days(self.days[range].to_vec())
+        }
     }
 }

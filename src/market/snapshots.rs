@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, HashSet};
 
 use jiff::SignedDuration;
 
+use super::Instant;
 use super::calendar::Calendar;
-use super::clock::Instant;
 use super::contract::{Contract, by_expiry_where};
 use super::quote::Quote;
 use super::stamp::Stamp;

@@ -9,8 +9,8 @@ use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::Offset;
 
+use super::Instant;
 use super::calendar::Calendar;
-use super::clock::Instant;
 
 /// A date, and perhaps a time, as written.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -1,12 +1,15 @@
 //! Checks options as they were stated, and resolves them to contracts. Calendars are applied here, once.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use jiff::civil::{Date, Weekday};
 use jiff::{SignedDuration, ToSpan};
 
+use super::Instant;
+use super::Market;
 use super::calendar::{Calendar, calendar_days, is_plausible};
-use super::clock::{Instant, Tenor};
+use super::clock::Tenor;
 use super::contract::{Contract, Source};
 use super::curve::Curve;
 use super::error::{ChainError, OptionError, Problem};
@@ -40,7 +43,7 @@ pub struct Terms {
     pub dividend_yield: Option<f64>,
     pub settlement: Option<Settlement>,
     pub at: Instant,
-    pub calendar: Calendar,
+    pub market: Arc<Market>,
     pub max_days: u32,
     /// Whether the quotes are to be marked, which needs a forward that joins the puts to the calls.
     pub to_mark: bool,
@@ -50,6 +53,25 @@ pub struct Terms {
     pub remembered: Option<(Instant, Curve)>,
     /// The rates of a mark's options on VIX.
     pub vix_rates: Option<Curve>,
+}
+
+impl Terms {
+    /// With nothing stated but the market, the time and the longest maturity.
+    pub fn new(market: Arc<Market>, at: Instant, max_days: u32) -> Self {
+        Self {
+            spot: None,
+            rate: None,
+            dividend_yield: None,
+            settlement: None,
+            at,
+            market,
+            max_days,
+            to_mark: false,
+            spot_slack: USUAL_SPOT_SLACK,
+            remembered: None,
+            vix_rates: None,
+        }
+    }
 }
 
 /// The two annual rates that make a forward.
@@ -154,7 +176,7 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         snapshots::share_spot(&mut contracts, terms.spot_slack, notices);
     }
     warn_of_assumptions(&contracts, notices);
-    warn_of_holidays(&contracts, &terms.calendar, notices);
+    warn_of_holidays(&contracts, &terms.market.calendar, notices);
     Ok(contracts)
 }
 
@@ -230,7 +252,7 @@ struct Counted {
 
 /// The contract, its forward not yet grown at the rate.
 fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, Broken> {
-    let calendar = &terms.calendar;
+    let Market { calendar, settlement: usual_settlement, .. } = &*terms.market;
     let at = quote.stamp.map_or(terms.at, |stamp| {
         known.latest_instant.get(stamp, || stamp.instant(calendar, SignedDuration::ZERO))
     });
@@ -238,12 +260,14 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, 
         .settlement
         .or(quote.root.and_then(|root| root.settlement))
         .or(terms.settlement)
-        .unwrap_or_default();
+        .unwrap_or(*usual_settlement);
     let too_long = |field| (field, Problem::TooLong(terms.max_days));
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
         _ if quote.instrument == Instrument::Index => [Tenor::default(); 2],
         (Some(_), Some(_), _) => return Err(("days", Problem::TwoMaturities)),
-        (Some(days), None, _) => [days, days.saturating_sub(1)].map(Tenor::of_days),
+        (Some(days), None, _) => {
+            [days, days.saturating_sub(1)].map(|days| Tenor::of_days(days, calendar.frequency))
+        }
         // Refused before its sessions are counted, which would take long.
         (None, Some(expiry), _)
             if i64::from(calendar_days(at.date, expiry)) > 2 * i64::from(terms.max_days) + 10 =>
@@ -252,10 +276,12 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, 
         }
         (None, Some(expiry), _) => known.latest_tenors.get((at, expiry, settlement), || {
             *known.tenors.entry((at, expiry, settlement)).or_insert_with(|| {
-                [at, at.a_step_later(calendar)].map(|from| from.until(expiry, settlement, calendar))
+                [at, at.a_step_later(calendar)].map(|from| terms.market.tenor(from, expiry, settlement))
             })
         }),
-        (None, None, Some(span)) => [span, span.saturating_sub(1)].map(Tenor::of_calendar_days),
+        (None, None, Some(span)) => {
+            [span, span.saturating_sub(1)].map(|span| Tenor::of_calendar_days(span, calendar.frequency))
+        }
         (None, None, None) => return Err(("days", Problem::NoMaturity)),
     };
     if tenor.days > terms.max_days {

@@ -8,8 +8,8 @@ use std::ops::RangeInclusive;
 
 use jiff::civil::Weekday;
 
+use super::Instant;
 use super::calendar::calendar_days;
-use super::clock::Instant;
 use super::contract::{Contract, Source, by_expiry};
 use super::quote::{OptionType, Quote, Settlement};
 

@@ -12,7 +12,8 @@ pub mod vix;
 use std::sync::Arc;
 
 use self::surface::Surface;
-use crate::market::clock::Instant;
+use crate::market::Instant;
+use crate::market::clock::VarianceClock;
 use crate::market::curve::Curve;
 
 /// A surface, with the moment and the market that it is of.
@@ -20,6 +21,8 @@ pub struct Mark {
     pub at: Instant,
     pub spot: f64,
     pub curve: Curve,
+    /// What the steps of its surface were counted by.
+    pub clock: VarianceClock,
     /// The chain's own.
     pub vix: Option<f64>,
     pub surface: Arc<Surface>,

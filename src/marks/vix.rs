@@ -6,8 +6,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::market::calendar::Calendar;
-use crate::market::clock::{Instant, Steps};
+use crate::market::Instant;
+use crate::market::Market;
+use crate::market::clock::{Steps, VarianceClock};
 use crate::market::curve::{Curve, Point};
 use crate::marks::surface::Surface;
 use crate::models::Process;
@@ -15,15 +16,17 @@ use crate::notice::Notices;
 use crate::numerics::optimise::root;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::DAYS;
 use crate::pricing::error::Result;
 use crate::pricing::expectation::log_contract;
+use crate::pricing::vix::squared::VIX_STEPS;
 use crate::pricing::vix::squared::of_log_contract;
 use crate::pricing::vix::{self, Correction, Smile, Wanted};
 use crate::pricing::{Method, Settings};
 
 pub struct VixMark {
     pub at: Instant,
+    /// What the steps of its surfaces were counted by.
+    pub clock: VarianceClock,
     /// VIX then, and the level that the chain's rows gave it, if they did.
     pub level: f64,
     pub stated_level: Option<f64>,
@@ -35,7 +38,7 @@ pub struct VixMark {
 #[derive(Clone, Copy)]
 pub struct Marked<'a> {
     pub mark: &'a VixMark,
-    pub calendar: &'a Calendar,
+    pub market: &'a Market,
     pub levels: &'a BTreeMap<Instant, f64>,
 }
 
@@ -48,7 +51,7 @@ impl Correction for Marked<'_> {
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<Smile>> {
-        let age = self.mark.at.steps_until(at, self.calendar);
+        let age = self.market.steps_between(self.mark.at, at);
         self.mark.smiles(prior, (age, self.levels[&at]), wanted, settings, watch)
     }
 }
@@ -85,7 +88,7 @@ pub fn outlines(
     let smiles = vix::smiles(process, factors, &wanted, &settings, watch, &mut Notices::default())?;
     /// Futures move by about half of VIX's move at this many steps.
     const HALF_STEPS: f64 = 30.0;
-    let miss = level / of_log_contract(log_contract(process, factors, &[DAYS], watch)?[0]).sqrt();
+    let miss = level / of_log_contract(log_contract(process, factors, &[VIX_STEPS], watch)?[0]).sqrt();
     let outline = |(smile, wanted): (&Smile, &Wanted)| Outline {
         future: smile.future * finite(miss.powf(HALF_STEPS / (HALF_STEPS + wanted.steps.0))).unwrap_or(1.0),
         at_the_money: smile.values[0].price,

@@ -7,6 +7,7 @@ use super::kind::Kind;
 use super::parameter::Parameter;
 use super::process::{Measure, Process};
 use super::{State, catalogue};
+use crate::market::calendar::Frequency;
 use crate::models::error::Result;
 use crate::numerics::real::Real;
 
@@ -15,6 +16,8 @@ use crate::numerics::real::Real;
 pub struct Values<R = f64> {
     pub kind: &'static Kind,
     pub all: Vec<R>,
+    /// That of the steps which the values are for.
+    pub frequency: Frequency,
 }
 
 impl<R: Real> Values<R> {
@@ -39,7 +42,7 @@ impl Values {
     /// Defaults, and NaN where there is none, overlaid with those of `given` that the kind has.
     pub fn with(kind: &'static Kind, given: &[(Parameter, f64)]) -> Self {
         let all = kind.parameters.iter().map(|parameter| parameter.default.unwrap_or(f64::NAN)).collect();
-        let mut values = Self { kind, all };
+        let mut values = Self { kind, all, frequency: Frequency::default() };
         given.iter().for_each(|&(parameter, value)| values.set(parameter, value));
         values
     }
@@ -102,6 +105,12 @@ impl Model {
             build.under(&values, Measure::Q)?;
         }
         Ok(Self(values))
+    }
+
+    /// The same parameters, for steps of another length.
+    pub fn at(mut self, frequency: Frequency) -> Self {
+        self.0.frequency = frequency;
+        self
     }
 
     /// From parameters by name; those left out take their defaults.

@@ -7,7 +7,6 @@ use super::parameter::{Parameter, Range};
 use super::process::{Gaussian, Step};
 use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
-use crate::market::YEAR;
 use crate::market::sample::Day;
 use crate::numerics::draws::Draws;
 use crate::numerics::number::Number;
@@ -21,7 +20,8 @@ parameters! {
 }
 
 fn build(values: &Values, _: Measure) -> Result<Box<dyn Process>> {
-    Ok(Box::new(Constant { variance: Parameters::read(values).sigma.powi(2) / YEAR }))
+    let steps_a_year = values.frequency.steps_a_year;
+    Ok(Box::new(Constant { variance: Parameters::read(values).sigma.powi(2) / steps_a_year, steps_a_year }))
 }
 
 pub fn black_scholes() -> Kind {
@@ -63,6 +63,7 @@ fn regressors(strike: f64, years: f64) -> Vec<f64> {
 
 struct Constant {
     variance: f64,
+    steps_a_year: f64,
 }
 
 impl Recursion for Constant {
@@ -88,7 +89,7 @@ impl Process for Constant {
     }
 
     fn in_civil_time(&self, steps: u32, years: f64) -> Option<Vec<f64>> {
-        Some(vec![years * YEAR / f64::from(steps)])
+        Some(vec![years * self.steps_a_year / f64::from(steps)])
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {

@@ -5,6 +5,7 @@
 
 use super::Pricer;
 use super::expectation::log_contract;
+use crate::market::calendar::Frequency;
 use crate::market::series::Indices;
 use crate::models::transform::combine;
 use crate::models::{Measure, State};
@@ -13,21 +14,22 @@ use crate::numerics::optimise::root;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 
-/// VIX's 30 calendar days, as steps.
-pub const DAYS: u32 = 21;
 const MAX_FACTOR: f64 = 1e6;
 
 /// The volatility index, in percent, of a log contract over so many steps.
-pub fn vix(log_contract: f64, steps: f64) -> f64 {
-    100.0 * (log_contract.max(0.0) * f64::from(DAYS) / steps * 365.0 / 30.0).sqrt()
+pub fn vix(log_contract: f64, steps: f64, frequency: Frequency) -> f64 {
+    100.0 * (log_contract.max(0.0) * f64::from(frequency.month()) / steps * 365.0 / 30.0).sqrt()
 }
 
 /// The model's own VIX, from a state.
 pub fn model_vix(pricer: &Pricer, state: &State, watch: &Watch) -> Result<f64> {
     let process = &*pricer.dynamics(Measure::Q)?.process;
-    Ok(vix(log_contract(process, &process.factors(state), &[DAYS], watch)?[0], DAYS.into()))
+    let frequency = pricer.model.frequency;
+    let month = frequency.month();
+    Ok(vix(log_contract(process, &process.factors(state), &[month], watch)?[0], month.into(), frequency))
 }
 
+/// A state that has been scaled toward a level of VIX.
 pub struct Anchored {
     pub state: State,
     /// What its variances were multiplied by.
@@ -41,17 +43,19 @@ pub struct Anchored {
 /// The state whose VIX is `target`, in percent, or the nearest that scaling reaches.
 pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Result<Anchored> {
     let (process, kind) = (&*pricer.dynamics(Measure::Q)?.process, pricer.model.kind);
-    let coefficients = process.transform().map(|transform| transform.taylor(0.0, &[DAYS]));
+    let frequency = pricer.model.frequency;
+    let month = frequency.month();
+    let coefficients = process.transform().map(|transform| transform.taylor(0.0, &[month]));
     let model_vix = |factor: f64| -> Result<f64> {
         let state = state.scaled(kind, factor);
         let variance = match &coefficients {
             Some(coefficients) => {
-                -2.0 * derivatives(combine(coefficients, &process.loadings(&process.factors(&state), DAYS)))
+                -2.0 * derivatives(combine(coefficients, &process.loadings(&process.factors(&state), month)))
                     [1]
             }
-            None => log_contract(process, &process.factors(&state), &[DAYS], watch)?[0],
+            None => log_contract(process, &process.factors(&state), &[month], watch)?[0],
         };
-        Ok(vix(variance, DAYS.into()))
+        Ok(vix(variance, month.into(), frequency))
     };
     let stop_at = |factor: f64, nearest: f64| {
         Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: Some(nearest), term_miss: 0.0 })
@@ -86,8 +90,6 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
 /// Each log contract is linear in the two multiples. VIX gives the fast one in terms of the slow one, and least squares
 /// on the other indices' relative errors gives that.
 pub fn anchor_to_all(pricer: &Pricer, state: &State, indices: Indices, watch: &Watch) -> Result<Anchored> {
-    /// 9, 30 and 93 calendar days.
-    const HORIZONS: [u32; 3] = [6, DAYS, 64];
     /// The short index moves with the week's events, which no state holds, so beside the long one it counts for less.
     const WEIGHTS: [f64; 3] = [0.1, 0.0, 1.0];
     let (plain, kind) = (anchor(pricer, state, indices.vix, watch)?, pricer.model.kind);
@@ -95,10 +97,17 @@ pub fn anchor_to_all(pricer: &Pricer, state: &State, indices: Indices, watch: &W
         return Ok(plain);
     }
     let process = &*pricer.dynamics(Measure::Q)?.process;
+    let frequency = pricer.model.frequency;
+    let steps_in = |calendar_days: f64| (calendar_days * frequency.steps_a_year / 365.0).round() as u32;
+    let horizons = [steps_in(9.0), frequency.month(), steps_in(93.0)];
     let squared_indices = |fast: f64, slow: f64| -> Result<Vec<f64>> {
         let totals =
-            log_contract(process, &process.factors(&state.scaled_apart(kind, fast, slow)), &HORIZONS, watch)?;
-        Ok(totals.into_iter().zip(HORIZONS).map(|(total, days)| vix(total, days.into()).powi(2)).collect())
+            log_contract(process, &process.factors(&state.scaled_apart(kind, fast, slow)), &horizons, watch)?;
+        Ok(totals
+            .into_iter()
+            .zip(horizons)
+            .map(|(total, days)| vix(total, days.into(), frequency).powi(2))
+            .collect())
     };
     let (base, with_fast, with_slow) =
         (squared_indices(0.0, 0.0)?, squared_indices(1.0, 0.0)?, squared_indices(0.0, 1.0)?);

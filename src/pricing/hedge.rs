@@ -15,18 +15,15 @@ use std::collections::BTreeMap;
 use super::chain::{self, Priced};
 use super::engine::{Engine, ModelEngine, States};
 use super::{Pricer, Settings, skew};
+use crate::market::Instant;
 use crate::market::black;
-use crate::market::clock::Instant;
 use crate::market::contract::{Contract, by_expiry};
+use crate::market::dynamics::SmileDynamics;
 use crate::notice::Notices;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::anchor::model_vix;
 use crate::pricing::error::Result;
-
-/// From a regression of daily changes in SPX options; docs/accuracy.md has it. High strikes move a little more.
-pub const SHARE: f64 = 0.3;
-const TILT: f64 = 0.1;
 
 /// Small enough for a derivative, and far above the engine's error.
 const VARIANCE_BUMP: f64 = 1.002;
@@ -59,6 +56,7 @@ pub fn hedges(
     engine: &dyn Engine,
     contracts: &[Contract],
     volatility: impl Fn(usize) -> Option<f64>,
+    dynamics: &SmileDynamics,
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Hedge>> {
@@ -77,8 +75,11 @@ pub fn hedges(
             let (k, total) = (contract.log_strike(), volatility * contract.tenor.years.sqrt());
             let unit = contract.discount * contract.forward / contract.spot;
             let black_delta = contract.black_delta(volatility);
-            let correction =
-                |skew: f64| unit * black::vega(k, total) * skew * (SHARE - TILT * black::d1(k, total));
+            let correction = |skew: f64| {
+                unit * black::vega(k, total)
+                    * skew
+                    * (dynamics.hedge_share - dynamics.hedge_tilt * black::d1(k, total))
+            };
             hedges[index] = Hedge {
                 black_delta: Some(black_delta),
                 hedge_delta: skew.map(|skew| black_delta + correction(skew)),

@@ -8,8 +8,7 @@ use serde_json::json;
 
 use super::chain::{self, Greeks, Priced};
 use super::*;
-use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
+use crate::market::Instant;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote};
 use crate::market::terms::{self, Terms};
@@ -53,7 +52,7 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         dividend_yield: Some(0.01),
         settlement: None,
         at: TODAY,
-        calendar: Calendar::default(),
+        market: crate::market::Market::usual(),
         max_days: 2000,
     };
     terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use crate::estimation::evaluate::Scorecard;
-use crate::market::calendar::Calendar;
+use crate::market::Market;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{Quote, Status};
@@ -51,7 +51,7 @@ impl NextDay {
         &mut self,
         made: &Made,
         (later, indices): (&[Observed], Option<Indices>),
-        calendar: &Calendar,
+        market: &Market,
         watch: &Watch,
     ) -> Result<()> {
         let (mark, contracts) = (&made.mark, later.iter().map(|quote| quote.contract).collect::<Vec<_>>());
@@ -59,7 +59,7 @@ impl NextDay {
         for (card, holds_strike) in self.cards.iter_mut().zip([true, false]) {
             let as_then = |now: &Contract| {
                 let tenor =
-                    now.expiry.map_or(now.tenor, |expiry| mark.at.until(expiry, now.settlement, calendar));
+                    now.expiry.map_or(now.tenor, |expiry| market.tenor(mark.at, expiry, now.settlement));
                 let forward = if holds_strike {
                     mark.spot * mark.curve.at(tenor.years).growth.exp()
                 } else {
@@ -81,7 +81,7 @@ impl NextDay {
             spot: median(&mut contracts.iter().map(|contract| contract.spot).collect::<Vec<_>>()),
             indices,
         };
-        let rolled = mark.rolled((&made.prior, &made.state), to, calendar, watch)?;
+        let rolled = mark.rolled((&made.prior, &made.state), to, market, watch)?;
         self.cards[2].add(later, &prices(&*rolled.mark.surface, &contracts, watch)?, vix);
         Ok(())
     }
@@ -92,6 +92,7 @@ impl NextDay {
         mark: &Mark,
         own: &[Observed],
         later: (&[Contract], &[Quote]),
+        market: &Market,
         watch: &Watch,
     ) -> Result<()> {
         /// Hull and White's (2017) range: beyond it a day's change is a tick.
@@ -110,8 +111,14 @@ impl NextDay {
             (&*mark.surface, own.iter().map(|quote| quote.contract).collect::<Vec<_>>());
         let settings = Settings { greeks: true, ..Settings::default() };
         let (_, greeks) = chain::price(engine, &contracts, &settings, watch, &mut Notices::default())?;
-        let hedges =
-            hedge::hedges(engine, &contracts, |index| Some(own[index].implied_vol), &settings, watch)?;
+        let hedges = hedge::hedges(
+            engine,
+            &contracts,
+            |index| Some(own[index].implied_vol),
+            &market.dynamics,
+            &settings,
+            watch,
+        )?;
         for ((quote, greeks), hedge) in own.iter().zip(greeks).zip(hedges) {
             let errors = || {
                 let (price, spot) = next.get(&key(&quote.contract)?)?;

@@ -6,9 +6,10 @@
 use rayon::prelude::*;
 
 use crate::estimation::notice::EstimationNotice;
+use crate::market::Instant;
+use crate::market::Market;
 use crate::market::black;
-use crate::market::calendar::Calendar;
-use crate::market::clock::{Instant, Steps, Tenor};
+use crate::market::clock::{Steps, Tenor};
 use crate::market::contract::{Contract, Source};
 use crate::marks::Mark;
 use crate::marks::roll::Aged;
@@ -16,7 +17,7 @@ use crate::marks::vix::{Marked, VixMark};
 use crate::models::{Measure, State};
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::{DAYS, anchor, model_vix};
+use crate::pricing::anchor::{anchor, model_vix};
 use crate::pricing::engine::{Engine, ModelEngine, States};
 use crate::pricing::error::Result;
 use crate::pricing::vix::{Vix, response};
@@ -52,7 +53,7 @@ pub struct Scenario {
 /// What a book is valued from today.
 pub struct Today<'a> {
     pub at: Instant,
-    pub calendar: &'a Calendar,
+    pub market: &'a Market,
     pub pricer: &'a Pricer,
     pub state: &'a State,
     pub mark: Option<&'a Mark>,
@@ -136,7 +137,7 @@ impl Today<'_> {
     /// Today's; `None` for a model that has no dynamics.
     pub fn vix(&self) -> Result<Option<f64>> {
         match self.mark {
-            Some(mark) => Ok(Some(mark.level(self.calendar))),
+            Some(mark) => Ok(Some(mark.level(self.market))),
             None if self.vix_mark.is_some() => Ok(self.vix_mark.map(|(_, level)| level)),
             None if self.pricer.dynamics(Measure::Q).is_err() => Ok(None),
             None => model_vix(self.pricer, self.state, self.watch).map(Some),
@@ -151,7 +152,7 @@ impl Today<'_> {
         let Some(today) = today else { return Ok(vec![(None, all)]) };
         let elasticity = if self.mark.is_none() { self.model_elasticity()? } else { 0.0 };
         let after = |log_return: f64| match self.mark {
-            Some(mark) => mark.response(today, log_return, self.calendar),
+            Some(mark) => mark.response(today, log_return, self.market),
             None => response::after(today, elasticity * log_return),
         };
         Ok(all.chunks(1).map(|one| (Some(after(one[0].ln_1p())).filter(|vix| *vix != today), one)).collect())
@@ -163,7 +164,11 @@ impl Today<'_> {
             return Ok(0.0);
         }
         let (month, states) = (
-            Contract::at_the_money(self.at, 1.0, Tenor::of_days(DAYS)),
+            Contract::at_the_money(
+                self.at,
+                1.0,
+                Tenor::of_days(self.market.calendar.frequency.month(), self.market.calendar.frequency),
+            ),
             [(self.at, self.state.clone())].into(),
         );
         let total = |k: f64| {
@@ -176,7 +181,7 @@ impl Today<'_> {
             );
             black::implied(k, values.ok()?[0].time_value())
         };
-        let elasticity = response::elasticity(total);
+        let elasticity = response::elasticity(&self.market.dynamics, total);
         self.watch.check()?;
         Ok(elasticity)
     }
@@ -191,7 +196,7 @@ impl Today<'_> {
     }
 
     fn moment(&self, positions: &[Position], days: u32) -> Result<Moment<'_>> {
-        let at = (0..days).fold(self.at, |at, _| at.a_step_later(self.calendar));
+        let at = (0..days).fold(self.at, |at, _| at.a_step_later(&self.market.calendar));
         let mut later = Vec::with_capacity(positions.len());
         for alike in positions
             .chunk_by(|a, b| (a.contract.tenor, a.contract.expiry) == (b.contract.tenor, b.contract.expiry))
@@ -205,21 +210,22 @@ impl Today<'_> {
         let (on_vix, on_index) = later.into_iter().partition(|position| position.contract.is_vix);
         let mark = self
             .mark
-            .map(|mark| mark.aged((self.pricer, self.state), at, self.calendar, self.watch))
+            .map(|mark| mark.aged((self.pricer, self.state), at, self.market, self.watch))
             .transpose()?;
         Ok(Moment { at, on_index, on_vix, mark })
     }
 
     fn tenor_at(&self, contract: &Contract, at: Instant, days: u32) -> Tenor {
         let Some(expiry) = contract.expiry else {
-            let left = Tenor::of_days(contract.tenor.days.saturating_sub(days));
+            let left =
+                Tenor::of_days(contract.tenor.days.saturating_sub(days), self.market.calendar.frequency);
             return if contract.is_live() {
                 Tenor { years: contract.tenor.years * (left.steps.0 / contract.tenor.steps.0), ..left }
             } else {
                 left
             };
         };
-        at.until(expiry, contract.settlement, self.calendar)
+        self.market.tenor(at, expiry, contract.settlement)
     }
 
     /// Its rates of carry are held, unless they are a mark's, which has one for each maturity.
@@ -341,7 +347,7 @@ impl Today<'_> {
     ) -> Result<f64> {
         let (states, watch) = ([(moment.at, state)].into(), &self.watch.quiet());
         let levels = self.vix_mark.iter().map(|(_, today)| (moment.at, level.unwrap_or(*today))).collect();
-        let mark = self.vix_mark.map(|(mark, _)| Marked { mark, calendar: self.calendar, levels: &levels });
+        let mark = self.vix_mark.map(|(mark, _)| Marked { mark, market: self.market, levels: &levels });
         let vix = Vix { pricer: self.pricer, states: &states, mark: mark.as_ref().map(|mark| mark as _) };
         let settled = |Position { contract, .. }: &Position| Contract {
             forward: level.unwrap_or(contract.spot),

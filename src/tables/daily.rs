@@ -101,8 +101,10 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
 
 /// A daily table's rows, in the file's order and in our units.
 pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
-    let (layout, units) =
-        (Plain::new(&COLUMNS, hints.columns.as_deref())?, Units::new(hints.units.as_deref())?);
+    let (layout, units) = (
+        Plain::new(&COLUMNS, hints.columns.as_deref())?,
+        Units::new(hints.units.as_deref(), calendar.frequency)?,
+    );
     let wanted = Wanted {
         knows: &|header| layout.knows(header),
         description: "date, then close or log_return, rv and so on",

@@ -1,7 +1,7 @@
 //! The units that a caller, or a header, gives a column.
 
 use crate::fault::{Error, Result, excerpt};
-use crate::market::YEAR;
+use crate::market::calendar::Frequency;
 
 /// A value over `divisor`, squared if it is a volatility, and over the `days` that it spans, is in our own unit.
 #[derive(Clone, Copy)]
@@ -31,7 +31,7 @@ const RATIOS: [&str; 4] = ["log_return", "rate", "dividend_yield", "implied_vol"
 const INDICES: [&str; 3] = ["vix", "vix9d", "vix3m"];
 pub const VARIANCES: [&str; 5] = ["rv", "bv", "rv_jump", "rsv_down", "rsv_up"];
 
-fn choices(meaning: &str) -> Vec<(&'static str, Unit)> {
+fn choices(meaning: &str, year: f64) -> Vec<(&'static str, Unit)> {
     let (plain, volatility) = (Unit::plain, |divisor, days| Unit { divisor, is_volatility: true, days });
     match meaning {
         _ if RATIOS.contains(&meaning) => {
@@ -40,13 +40,13 @@ fn choices(meaning: &str) -> Vec<(&'static str, Unit)> {
         _ if INDICES.contains(&meaning) => vec![("percent", plain(1.0, 1.0)), ("decimal", DECIMAL_INDEX)],
         _ if VARIANCES.contains(&meaning) => vec![
             ("daily", plain(1.0, 1.0)),
-            ("annual", plain(1.0, YEAR)),
+            ("annual", plain(1.0, year)),
             ("daily_percent", plain(1e4, 1.0)),
-            ("annual_percent", plain(1e4, YEAR)),
+            ("annual_percent", plain(1e4, year)),
             ("daily_volatility", volatility(1.0, 1.0)),
-            ("annual_volatility", volatility(1.0, YEAR)),
+            ("annual_volatility", volatility(1.0, year)),
             ("daily_volatility_percent", volatility(100.0, 1.0)),
-            ("annual_volatility_percent", volatility(100.0, YEAR)),
+            ("annual_volatility_percent", volatility(100.0, year)),
         ],
         _ => Vec::new(),
     }
@@ -55,11 +55,12 @@ fn choices(meaning: &str) -> Vec<(&'static str, Unit)> {
 pub struct Units(Vec<(String, Unit)>);
 
 impl Units {
-    pub fn new(text: Option<&str>) -> Result<Self> {
+    /// From `meaning:unit` pairs. The frequency says what an annual variance is.
+    pub fn new(text: Option<&str>, frequency: Frequency) -> Result<Self> {
         let pair = |item: &str| {
             let (meaning, unit) =
                 item.split_once([':', '=']).map_or(("", ""), |(meaning, unit)| (meaning.trim(), unit.trim()));
-            let choices = choices(meaning);
+            let choices = choices(meaning, frequency.steps_a_year);
             let chosen =
                 choices.iter().find(|(name, _)| *name == unit).map(|(_, unit)| (meaning.to_owned(), *unit));
             chosen.ok_or_else(|| {

@@ -5,8 +5,7 @@ use jiff::civil::Date;
 use super::doubts::{MOST_RV_SCALE, report_doubts};
 use super::flaw::{Flaw, Rule};
 use super::{Observation, spacing};
-use crate::market::YEAR;
-use crate::market::calendar::{Calendar, is_plausible};
+use crate::market::calendar::{Calendar, Frequency, is_plausible};
 use crate::market::notice::ChainNotice;
 use crate::market::series::notice::HistoryNotice;
 use crate::market::terms::Carry;
@@ -171,7 +170,8 @@ fn wrong_units(days: &[Observation], returns: &[Option<f64>]) -> Option<(&'stati
     }
     if count >= LEAST_DAYS && ratio.is_finite() && !USUAL_RATIO.contains(&ratio) {
         // An annualised variance is 252 times too large, and a volatility about one over the typical return.
-        let is_nearer_annual = (ratio / YEAR).ln().abs() < (ratio * typical_return).ln().abs();
+        let is_nearer_annual =
+            (ratio / Frequency::default().steps_a_year).ln().abs() < (ratio * typical_return).ln().abs();
         let rule = match (ratio > 1.0, is_nearer_annual) {
             (false, _) => Rule::TooSmall(ratio),
             (true, true) => Rule::Annualised(ratio),

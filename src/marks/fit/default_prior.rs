@@ -6,7 +6,6 @@ use crate::error::unless_refused;
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::past::{Anchor, Origin, Past};
 use crate::estimation::recipe;
-use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
 use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
@@ -41,12 +40,12 @@ impl Markable<'_> {
     pub fn level(&self) -> f64 {
         /// The skew puts VIX about this far above the volatility at the money.
         const OVER_THE_MONEY: f64 = 1.15;
-        const MONTH: f64 = 21.0;
+        let frequency = self.market.calendar.frequency;
         let guess = || {
             let steps = |index: usize| self.expiries[index].steps.0;
-            let off = |index: usize| (steps(index) / MONTH).ln().abs();
+            let off = |index: usize| (steps(index) / f64::from(frequency.month())).ln().abs();
             let (index, deviation) = listed(&self.expiries).min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
-            Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index)))
+            Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index), frequency))
         };
         let stated = || vix_levels(self.contracts, self.quotes).remove(&self.at());
         let future = || Some(self.contracts[self.on_vix.first()?.bands[0].index].forward);
@@ -59,9 +58,10 @@ impl Markable<'_> {
     }
 
     /// Where no calibration can be made, the recipe's start serves as it is.
-    pub fn recommended_prior(&self, vix: f64, calendar: &Calendar, watch: &Watch) -> Result<Model> {
+    pub fn recommended_prior(&self, vix: f64, watch: &Watch) -> Result<Model> {
         let (on_index, on_vix) = (self.sample(&self.expiries), self.sample(&self.on_vix));
-        let start = if on_vix.is_empty() { recipe::start(true) } else { recipe::with_vix() };
+        let start = if on_vix.is_empty() { recipe::start(true) } else { recipe::with_vix() }
+            .at(self.market.calendar.frequency);
         let sample = [on_index, on_vix].concat();
         if sample.is_empty() {
             return Ok(start);
@@ -71,7 +71,7 @@ impl Markable<'_> {
             preparation: Preparation::default(),
             anchor: Anchor::Level(vix.into()),
             lag: 0,
-            calendar: calendar.clone(),
+            calendar: self.market.calendar.clone(),
         };
         let options = calibrate::Options {
             free: Free::All,
@@ -94,9 +94,9 @@ impl Markable<'_> {
     }
 
     /// The recommended prior, and its state at the chain's level.
-    pub fn anchored_prior(&self, calendar: &Calendar, watch: &Watch) -> Result<(Pricer, State)> {
+    pub fn anchored_prior(&self, watch: &Watch) -> Result<(Pricer, State)> {
         let vix = self.level();
-        let prior = Pricer::new(self.recommended_prior(vix, calendar, watch)?);
+        let prior = Pricer::new(self.recommended_prior(vix, watch)?);
         let state = anchor(&prior, &prior.long_run_state().unwrap_or_default(), vix, watch)?.state;
         Ok((prior, state))
     }

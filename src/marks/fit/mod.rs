@@ -26,8 +26,9 @@ use self::expiry::Fit;
 use self::prior::{LocalVariance, Prior};
 use super::{Mark, roll};
 use crate::error::require;
-use crate::market::calendar::Calendar;
-use crate::market::clock::{Instant, Steps};
+use crate::market::Instant;
+use crate::market::Market;
+use crate::market::clock::Steps;
 use crate::market::contract::Contract;
 use crate::market::curve::Curve;
 use crate::market::quote::{Quote, Underlying};
@@ -89,13 +90,13 @@ impl Made {
     pub fn new(
         contracts: &[Contract],
         quotes: &[Quote],
-        calendar: &Calendar,
+        market: &Market,
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Self> {
-        let markable = Markable::new(contracts, quotes, watch)?;
+        let markable = Markable::new(contracts, quotes, market, watch)?;
         let too_few = markable.too_few(usable(&markable.expiries));
-        let (prior, state) = markable.anchored_prior(calendar, watch)?;
+        let (prior, state) = markable.anchored_prior(watch)?;
         let Marked { index, audit, .. } =
             markable.mark(&prior, &[(contracts[0].at, state.clone())].into(), watch, notices)?;
         Ok(Self { mark: index.ok_or(too_few)?, audit, prior, state })
@@ -115,6 +116,7 @@ fn usable(expiries: &[Expiry]) -> usize {
 pub struct Markable<'a> {
     contracts: &'a [Contract],
     quotes: &'a [Quote],
+    market: &'a Market,
     expiries: Vec<Expiry>,
     on_vix: Vec<Expiry>,
     /// By Cboe's method, if the chain has the expiries for it.
@@ -122,7 +124,12 @@ pub struct Markable<'a> {
 }
 
 impl<'a> Markable<'a> {
-    pub fn new(contracts: &'a [Contract], quotes: &'a [Quote], watch: &Watch) -> Result<Self> {
+    pub fn new(
+        contracts: &'a [Contract],
+        quotes: &'a [Quote],
+        market: &'a Market,
+        watch: &Watch,
+    ) -> Result<Self> {
         let times = contracts.iter().map(|contract| contract.at);
         let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
         require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
@@ -134,8 +141,14 @@ impl<'a> Markable<'a> {
         )?;
         screen::set_aside_conflicts(&mut expiries, watch)?;
         on_vix.chunks_mut(1).try_for_each(|alone| screen::set_aside_conflicts(alone, watch))?;
-        let chain =
-            Self { contracts, quotes, expiries, on_vix, vix: vix::by_time(contracts, quotes).remove(&first) };
+        let chain = Self {
+            contracts,
+            quotes,
+            market,
+            expiries,
+            on_vix,
+            vix: vix::by_time(contracts, quotes).remove(&first),
+        };
         let most = usable(&chain.expiries).max(usable(&chain.on_vix));
         if most < LEAST_QUOTES {
             return Err(chain.too_few(most).into());
@@ -245,6 +258,7 @@ impl<'a> Markable<'a> {
             at: self.at(),
             spot,
             curve: Curve::of(self.contracts),
+            clock: self.market.clock.clone(),
             vix: self.vix,
             surface: Arc::new(Surface::new(grid, rungs)),
             raised: roll::Raised::default(),

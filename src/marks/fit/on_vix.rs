@@ -70,6 +70,7 @@ impl Markable<'_> {
         };
         Ok(VixMark {
             at,
+            clock: self.market.clock.clone(),
             level,
             stated_level,
             expiries: listed.into_par_iter().zip(priors).map(marked).collect::<Result<_>>()?,

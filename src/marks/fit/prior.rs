@@ -5,7 +5,8 @@
 use rayon::prelude::*;
 
 use crate::error::unless_refused;
-use crate::market::clock::{Instant, Steps, Tenor};
+use crate::market::Instant;
+use crate::market::clock::{Steps, Tenor};
 use crate::market::contract::Contract;
 use crate::notice::Notices;
 use crate::pricing::error::Result;
@@ -95,8 +96,10 @@ impl Prior<'_> {
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.
     fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
-        let (spot, at_the_money) =
-            (self.spot, Contract::at_the_money(self.at, self.spot, Tenor::of_steps(steps)));
+        let (spot, at_the_money) = (
+            self.spot,
+            Contract::at_the_money(self.at, self.spot, Tenor::of_steps(steps, self.pricer.model.frequency)),
+        );
         let contracts: Vec<Contract> =
             grid.nodes.iter().map(|node| Contract { strike: node * spot, ..at_the_money }).collect();
         // A prior need only be nearly a distribution.

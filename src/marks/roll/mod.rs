@@ -12,11 +12,13 @@ use jiff::ToSpan;
 
 use self::prior_move::Drift;
 use super::Mark;
-use crate::market::calendar::Calendar;
-use crate::market::clock::{Instant, Steps};
+use crate::market::Instant;
+use crate::market::Market;
+use crate::market::black;
+use crate::market::clock::Steps;
+use crate::market::dynamics::SmileDynamics;
 use crate::market::quote::Settlement;
 use crate::market::series::Indices;
-use crate::market::{YEAR, black};
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::{Rung, Surface};
 use crate::models::State;
@@ -27,14 +29,8 @@ use crate::pricing::anchor::{anchor_to_all, model_vix};
 use crate::pricing::error::Result;
 use crate::pricing::vix::response;
 
-/// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
-const STICKY_SHARE: f64 = 0.25;
-
 /// A rung's smile is a few deviations wide, so its strikes slide by no more than this share of one.
 const LONGEST_SLIDE: f64 = 0.3;
-
-/// What is left of the move in VIX falls on the near rungs: on one of so many steps, a quarter as much.
-const FADE_STEPS: f64 = 42.0;
 
 /// A spot further than this from the mark's, in logs, is one in other units, and no move of the market.
 const LARGEST_RETURN: f64 = 0.5;
@@ -62,11 +58,12 @@ pub struct Rolled {
 pub struct Raised(OnceLock<(State, Steps, Arc<Surface>)>);
 
 /// The steps in the 30 calendar days that VIX spans, taken between the closes on either side.
-fn month(at: Instant, calendar: &Calendar) -> Steps {
+fn month(at: Instant, market: &Market) -> Steps {
+    let calendar = &market.calendar;
     let end = at.local.saturating_add(30.days());
     let before = Instant::at(end, calendar).last_close(calendar);
     let after = calendar.sessions_after(before).next().unwrap_or(before);
-    let [near, far] = [before, after].map(|day| at.until(day, Settlement::Pm, calendar));
+    let [near, far] = [before, after].map(|day| market.tenor(at, day, Settlement::Pm));
     Steps(
         near.steps.0 + (far.steps.0 - near.steps.0) * (30.0 / 365.0 - near.years) / (far.years - near.years),
     )
@@ -78,8 +75,8 @@ fn own_vix(surface: &Surface, month: Steps) -> f64 {
 
 impl Mark {
     /// The chain's own VIX, else the surface's.
-    pub fn level(&self, calendar: &Calendar) -> f64 {
-        self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, calendar)))
+    pub fn level(&self, market: &Market) -> f64 {
+        self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, market)))
     }
 
     /// From the mark's spot; zero for a spot in other units.
@@ -96,11 +93,12 @@ impl Mark {
     }
 
     /// VIX after a return.
-    pub fn response(&self, vix: f64, log_return: f64, calendar: &Calendar) -> f64 {
-        let smile = self.surface.smile(month(self.at, calendar));
+    pub fn response(&self, vix: f64, log_return: f64, market: &Market) -> f64 {
+        let smile = self.surface.smile(month(self.at, market));
         response::after(
             vix,
-            response::elasticity(|k| black::implied(k, smile.time_value(k.exp()))) * log_return,
+            response::elasticity(&market.dynamics, |k| black::implied(k, smile.time_value(k.exp())))
+                * log_return,
         )
     }
 
@@ -109,12 +107,12 @@ impl Mark {
         &'a self,
         prior: (&'a Pricer, &'a State),
         at: Instant,
-        calendar: &Calendar,
+        market: &Market,
         watch: &Watch,
     ) -> Result<Aged<'a>> {
         let rungs = &self.surface.rungs;
         // At least the last rung is left, however old the mark is.
-        let age = self.at.steps_until(at, calendar).min(0.9 * rungs[rungs.len() - 1].steps.0);
+        let age = market.steps_between(self.at, at).min(0.9 * rungs[rungs.len() - 1].steps.0);
         let passed = rungs.partition_point(|rung| rung.steps.0 - age < LEAST_STEPS);
         let mut left: Vec<Rung> = rungs[passed..]
             .iter()
@@ -124,14 +122,15 @@ impl Mark {
             rungs[passed].steps.0 - passed.checked_sub(1).map_or(0.0, |last| rungs[last].steps.0);
         let share_left = left[0].steps.0 / first_span;
         left[0].variances.iter_mut().for_each(|variance| *variance *= share_left);
-        let own_vix = own_vix(&self.surface, month(self.at, calendar));
+        let own_vix = own_vix(&self.surface, month(self.at, market));
         let drift = Drift::new(self, prior, age, &left, watch)?;
         Ok(Aged {
             grid: &self.surface.grid,
+            dynamics: market.dynamics,
             prior,
             rungs: left,
             drift,
-            month: month(at, calendar),
+            month: month(at, market),
             own_vix,
             quoted_vix: self.vix.unwrap_or(own_vix),
         })
@@ -142,19 +141,20 @@ impl Mark {
         &self,
         prior: (&Pricer, &State),
         to: Move,
-        calendar: &Calendar,
+        market: &Market,
         watch: &Watch,
     ) -> Result<Rolled> {
         let log_return = self.log_return(to.spot);
         let indices =
-            to.indices.unwrap_or_else(|| self.response(self.level(calendar), log_return, calendar).into());
-        let aged = self.aged(prior, to.at, calendar, watch)?;
+            to.indices.unwrap_or_else(|| self.response(self.level(market), log_return, market).into());
+        let aged = self.aged(prior, to.at, market, watch)?;
         let relevelled = aged.at_level(indices, watch)?;
         let surface = relevelled.after_return(log_return, Steps(f64::INFINITY)).into();
         let mark = Mark {
             at: to.at,
             spot: to.spot,
             curve: self.curve.clone(),
+            clock: self.clock.clone(),
             vix: Some(indices.vix),
             surface,
             raised: Raised::default(),
@@ -166,19 +166,19 @@ impl Mark {
     pub fn at_higher_vix(
         &self,
         prior: (&Pricer, &State),
-        calendar: &Calendar,
+        market: &Market,
         watch: &Watch,
     ) -> Result<(Arc<Surface>, f64)> {
         /// Small enough for a derivative, and far above the rounding of a level.
         const SHARE: f64 = 0.005;
-        let vix = self.level(calendar);
-        let month = month(self.at, calendar);
+        let vix = self.level(market);
+        let month = month(self.at, market);
         let kept = self.raised.0.get().filter(|(state, steps, _)| (state, *steps) == (prior.1, month));
         if let Some((.., surface)) = kept {
             return Ok((surface.clone(), SHARE * vix));
         }
         let to = Move { at: self.at, spot: self.spot, indices: Some((vix * (1.0 + SHARE)).into()) };
-        let surface = self.rolled(prior, to, calendar, watch)?.mark.surface;
+        let surface = self.rolled(prior, to, market, watch)?.mark.surface;
         self.raised.0.get_or_init(|| (prior.1.clone(), month, surface.clone()));
         Ok((surface, SHARE * vix))
     }
@@ -187,6 +187,7 @@ impl Mark {
 /// A mark at a later time, before VIX or the spot has moved.
 pub struct Aged<'a> {
     grid: &'a Grid,
+    dynamics: SmileDynamics,
     prior: (&'a Pricer, &'a State),
     rungs: Vec<Rung>,
     drift: Drift<'a>,
@@ -209,7 +210,7 @@ impl Aged<'_> {
     /// The second stage of a roll.
     pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<Relevelled<'_>> {
         let state = moved_state(self.prior.0, self.prior.1, indices, self.quoted_vix, watch)?;
-        let rungs = self.drift.applied(&self.rungs, &state, watch)?;
+        let rungs = self.drift.applied(&self.rungs, &state, self.dynamics.prior_share, watch)?;
         Ok(Relevelled { aged: self, rungs, wanted_vix: self.own_vix * indices.vix / self.quoted_vix, state })
     }
 }
@@ -217,16 +218,27 @@ impl Aged<'_> {
 impl Relevelled<'_> {
     /// The surface, built only as far as `reach`.
     pub fn after_return(&self, log_return: f64, reach: Steps) -> Surface {
-        let Aged { grid, month, own_vix, .. } = *self.aged;
+        let Aged { grid, month, own_vix, dynamics, prior, .. } = *self.aged;
         let count = self.rungs.partition_point(|rung| rung.steps.0 < reach.0.max(month.0)) + 1;
         let slid = |rung: &Rung| {
-            let most = LONGEST_SLIDE * own_vix / 100.0 * (rung.steps.0 / YEAR).sqrt();
+            let most = LONGEST_SLIDE * own_vix / 100.0
+                * (rung.steps.0 / prior.0.model.frequency.steps_a_year).sqrt();
             Rung {
                 steps: rung.steps,
-                variances: shifted(grid, &rung.variances, most * (STICKY_SHARE * log_return / most).tanh()),
+                variances: shifted(
+                    grid,
+                    &rung.variances,
+                    most * (dynamics.sticky_share * log_return / most).tanh(),
+                ),
             }
         };
-        at_vix(grid, &self.rungs.iter().take(count).map(slid).collect::<Vec<_>>(), month, self.wanted_vix)
+        at_vix(
+            grid,
+            &self.rungs.iter().take(count).map(slid).collect::<Vec<_>>(),
+            month,
+            self.wanted_vix,
+            dynamics.fade_steps,
+        )
     }
 }
 
@@ -253,13 +265,13 @@ fn shifted(grid: &Grid, values: &[f64], by: f64) -> Vec<f64> {
 }
 
 /// The surface, with its near rungs scaled until its own VIX is the one wanted.
-fn at_vix(grid: &Grid, rungs: &[Rung], month: Steps, wanted: f64) -> Surface {
+fn at_vix(grid: &Grid, rungs: &[Rung], month: Steps, wanted: f64, fade_steps: f64) -> Surface {
     const MOST_ROUNDS: usize = 6;
     /// In log variance. The secant step after a miss this small leaves less than a hundredth of a point.
     const NEAR: f64 = 0.01;
     /// In logs: more than the span between any two levels of VIX.
     const LARGEST_SHIFT: f64 = 15.0;
-    let weight = |steps: f64| (1.0 + steps / FADE_STEPS).powi(-2);
+    let weight = |steps: f64| (1.0 + steps / fade_steps).powi(-2);
     let surface = |shift: f64, count: usize| {
         let scaled = |rung: &Rung| {
             let factor = (shift * weight(rung.steps.0)).exp();

@@ -12,8 +12,6 @@ use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::error::Result;
 
-/// A mark takes this share of its prior's move, since the prior overstates how far long maturities follow VIX.
-const PRIOR_SHARE: f64 = 0.6;
 /// In logs. A larger change in the prior's local variance is noise from its far tails.
 const LARGEST_CHANGE: f64 = 4.0;
 /// Each rung of the sample ends at least so many times later than the one before.
@@ -77,9 +75,15 @@ impl<'a> Drift<'a> {
     }
 
     /// The rungs once the prior is in this state.
-    pub fn applied(&self, rungs: &[Rung], state: &State, watch: &Watch) -> Result<Vec<Rung>> {
+    pub fn applied(
+        &self,
+        rungs: &[Rung],
+        state: &State,
+        prior_share: f64,
+        watch: &Watch,
+    ) -> Result<Vec<Rung>> {
         let factors = |(before, after): (&LocalVariance, LocalVariance)| {
-            let share = if before.is_flat || after.is_flat { 0.0 } else { PRIOR_SHARE };
+            let share = if before.is_flat || after.is_flat { 0.0 } else { prior_share };
             let changes =
                 before.ln_variances.iter().zip(after.ln_variances).map(|(before, after)| after - before);
             let coarse: Vec<f64> =

@@ -10,7 +10,7 @@ mod simulation;
 pub mod squared;
 mod transform;
 
-use super::anchor::DAYS;
+use self::squared::VIX_STEPS;
 use super::chain::{self, Greeks, Priced};
 use super::engine::{Engine, States};
 use super::fraction::{Horizon, horizons};
@@ -19,7 +19,8 @@ use crate::notice::Notices;
 use crate::pricing::error::{PricingError, Result};
 use crate::pricing::notice::PricingNotice;
 
-use crate::market::clock::{Instant, Steps};
+use crate::market::Instant;
+use crate::market::clock::Steps;
 use crate::market::contract::{Contract, Source, by_expiry_where};
 use crate::models::{Measure, Process};
 use crate::numerics::stats::distinct;
@@ -152,7 +153,7 @@ pub fn smiles(
 fn calendar_factor(process: &dyn Process, contract: &Contract) -> f64 {
     const STEPS_TO_FULL: f64 = 10.0;
     let more =
-        contract.vix_sessions.map_or(0.0, |sessions| f64::from(sessions.max(1)) / f64::from(DAYS) - 1.0);
+        contract.vix_sessions.map_or(0.0, |sessions| f64::from(sessions.max(1)) / f64::from(VIX_STEPS) - 1.0);
     (1.0 + process.session_share() * more * (contract.tenor.steps.0 / STEPS_TO_FULL).min(1.0)).sqrt()
 }
 

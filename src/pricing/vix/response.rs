@@ -1,18 +1,19 @@
 //! How VIX moves with the index.
 
-use crate::pricing::{hedge, skew};
+use crate::market::dynamics::SmileDynamics;
+use crate::pricing::skew;
 
 /// The change in ln VIX for a unit of return: a slide along the one-month skew, and the further share that hedges allow
 /// for. `total` gives the total volatility at a log strike.
 ///
 /// A regression on a model's own day would be ruled by its rare jumps, and say little of an ordinary move.
-pub fn elasticity(total: impl Fn(f64) -> Option<f64>) -> f64 {
+pub fn elasticity(dynamics: &SmileDynamics, total: impl Fn(f64) -> Option<f64>) -> f64 {
     let slope = || {
         let central = total(0.0)?;
         let [below, above] = skew::log_strikes(central).map(&total);
         Some(skew::between(central, [below?, above?]) / central)
     };
-    (1.0 + hedge::SHARE) * slope().unwrap_or(0.0)
+    (1.0 + dynamics.hedge_share) * slope().unwrap_or(0.0)
 }
 
 /// VIX after a change in its log, which levels off at the largest moves that a day has seen.

@@ -13,12 +13,12 @@ use crate::numerics::order::sort_floats;
 use crate::numerics::regression::least_squares;
 use crate::numerics::stats::{central_moment, distinct, dot, mean};
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::DAYS;
 use crate::pricing::distribution::MAX_SAMPLES;
 use crate::pricing::error::{PricingError, Result};
 use crate::pricing::expectation::log_contract;
 use crate::pricing::fraction::{Horizon, horizons};
 use crate::pricing::monte_carlo::paths::{self, Totals, walk};
+use crate::pricing::vix::squared::VIX_STEPS;
 use crate::pricing::{Failure, Settings};
 
 /// Paths times horizons recorded at once; further horizons walk the same paths again.
@@ -54,12 +54,12 @@ fn outcomes(
 ) -> Result<Vec<Outcomes>> {
     let exact = process.transform().map(Squared::of);
     let recorded =
-        distinct(days.iter().flat_map(|&day| [day, if exact.is_some() { day } else { day + DAYS }]));
+        distinct(days.iter().flat_map(|&day| [day, if exact.is_some() { day } else { day + VIX_STEPS }]));
     let foretold = |factors: &[f64]| match &exact {
         Some(squared) => squared.at(process, factors),
         None => {
             let mut factors = factors.to_vec();
-            of_log_contract((0..DAYS).map(|_| process.expect(&mut factors)).sum())
+            of_log_contract((0..VIX_STEPS).map(|_| process.expect(&mut factors)).sum())
         }
     };
     let record = |totals: &Totals, factors: &[f64]| Record {
@@ -76,8 +76,11 @@ fn outcomes(
     };
     let of_day = |&day: &u32| {
         let foretold = on(day).map(|record| record.foretold).collect();
-        let (squares, scatter) =
-            if exact.is_some() { (foretold, 0.0) } else { regressed(foretold, on(day).zip(on(day + DAYS))) };
+        let (squares, scatter) = if exact.is_some() {
+            (foretold, 0.0)
+        } else {
+            regressed(foretold, on(day).zip(on(day + VIX_STEPS)))
+        };
         Outcomes { squares, scatter }
     };
     Ok(days.iter().map(of_day).collect())
@@ -186,10 +189,10 @@ pub fn smiles(
     require(2 * settings.paths <= MAX_SAMPLES, PricingError::TooManySamples(MAX_SAMPLES))?;
     let walks = || wanted.chunks((AT_ONCE / (2 * settings.paths)).max(1));
     let longest = |walk: &[&Wanted]| {
-        walk.iter().map(|wanted| u64::from(wanted.steps.begun() + DAYS)).max().unwrap_or(0)
+        walk.iter().map(|wanted| u64::from(wanted.steps.begun() + VIX_STEPS)).max().unwrap_or(0)
     };
     settings.check_work(walks().map(longest).sum())?;
-    let now = of_log_contract(log_contract(process, factors, &[DAYS], watch)?[0]);
+    let now = of_log_contract(log_contract(process, factors, &[VIX_STEPS], watch)?[0]);
     let mut smiles = Vec::with_capacity(wanted.len());
     for walk in walks() {
         let days =

@@ -168,7 +168,7 @@ impl UseCase for ComparisonRequest {
             "`refit_every` must be from 1 to 100000",
         )?;
 
-        let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
+        let (observed, calendar) = (past.observed(context)?, past.calendar.sessions()?);
         let rows = self.until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
         // A first row with only a close has no return, and every model must see the same days.
         let lends_close = rows.first().is_some_and(|row| row.log_return.is_none() && row.close.is_some());

@@ -92,7 +92,7 @@ type Named = Vec<(&'static str, Vec<f64>)>;
 impl DiagnosticsRequest {
     /// The window, with every measure that all its days have.
     fn described(&self, past: &PastChoice, context: &mut Context) -> Result<Sample> {
-        let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
+        let (observed, calendar) = (past.observed(context)?, past.calendar.sessions()?);
         let (rows, first) = series::window(&observed.days, self.from, self.until);
         let has =
             |column: fn(&Observation) -> Option<f64>| rows[first..].iter().any(|row| column(row).is_some());
@@ -157,7 +157,7 @@ impl DiagnosticsRequest {
         if floored > 0 && chosen.pricer.model.kind.needs.contains(&Need::Rv) {
             context.warn(NoticeKind::NEGATIVE_MEASURE, format!("the model's realized variance was not positive on {floored} of the simulated days, and was taken as 0"));
         }
-        Ok(series_of(&path))
+        Ok(series_of(&path, chosen.pricer.model.frequency))
     }
 }
 
@@ -186,7 +186,8 @@ impl UseCase for DiagnosticsRequest {
         }
         let needs_history = past.series.is_some() || past.history.is_some() || sources.is_empty();
         let history = needs_history.then(|| self.described(&past, context)).transpose()?;
-        sources.splice(..0, history.iter().map(|sample| ("history", series_of(&sample.days))));
+        sources
+            .splice(..0, history.iter().map(|sample| ("history", series_of(&sample.days, sample.frequency))));
         let describe = |(source, named): (&'static str, Named)| {
             named
                 .into_iter()

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::fault::{Error, Result};
-use crate::market::clock::Instant;
+use crate::market::Instant;
 use crate::market::filters::Observed;
 use crate::market::series::Series;
 use crate::market::vix;
@@ -37,13 +37,13 @@ pub fn score(
         let (watch, [then, now]) =
             (watch.step(step, dates.len() - 1), [pair[0], pair[1]].map(|quotes| quotes[0].contract.at));
         let ((contracts, quotes), (later_contracts, later_quotes)) = (chain_at(then), chain_at(now));
-        let made = Made::new(&contracts, &quotes, &panel.calendar, &watch, &mut Notices::default()).map_err(
+        let made = Made::new(&contracts, &quotes, &panel.market, &watch, &mut Notices::default()).map_err(
             |error| match error {
                 _ if error.is_of_chain() => Error::at("/quotes", format!("on {}, {error}", then.date)),
                 other => other.into(),
             },
         )?;
-        if then.steps_until(now, &panel.calendar) > STALE_AFTER {
+        if panel.market.steps_between(then, now) > STALE_AFTER {
             context.warn(
                 NoticeKind::STALE_MARK,
                 "some dates are more than two sessions apart, so those rolls and hedges are not of a day",
@@ -55,8 +55,14 @@ pub fn score(
         if indices.is_none() {
             context.warn(NoticeKind::NO_VIX, "some chains give no VIX, nor does a `series`, so marks were rolled to them by the spot alone");
         }
-        scores.add_prices(&made, (pair[1], indices), &panel.calendar, &watch.quiet())?;
-        scores.add_hedges(&made.mark, pair[0], (&later_contracts, &later_quotes), &watch.quiet())?;
+        scores.add_prices(&made, (pair[1], indices), &panel.market, &watch.quiet())?;
+        scores.add_hedges(
+            &made.mark,
+            pair[0],
+            (&later_contracts, &later_quotes),
+            &panel.market,
+            &watch.quiet(),
+        )?;
     }
     Ok(scores)
 }

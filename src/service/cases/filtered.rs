@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use crate::estimation::filtered::{FilteredDay, filter};
 use crate::estimation::past::{Origin, Past, least_days};
 use crate::fault::{Error, Result, ensure};
-use crate::market::clock::Instant;
+use crate::market::Instant;
 use crate::market::sample::{Need, Sample, measure_rv_scale};
 use crate::market::series;
 use crate::models::Kind;

@@ -10,16 +10,16 @@ use utoipa::ToSchema;
 
 use crate::estimation::fit::{self, Estimate, Fit, Fitter, Options};
 use crate::fault::{Error, Result, ensure, excerpt, pointer_to};
-use crate::market::YEAR;
+use crate::market::calendar::Frequency;
 use crate::market::sample::{Need, Preparation, RvMeasure, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
+use crate::market::stated::StatedMarket;
 use crate::models::{Kind, Model, catalogue};
 use crate::notice::NoticeKind;
 use crate::numerics::watch::Watch;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::SERIES;
 use crate::service::replies::{hex, tabular, to_text, to_value};
-use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::{check_description, check_deviations, check_name, check_window};
 use crate::service::requests::groups::HistoryFields;
 use crate::service::requests::input::Object;
@@ -130,7 +130,7 @@ pub(super) struct Provenance {
     pub rv_measure: Option<RvMeasure>,
     pub intervals: Option<u32>,
     #[serde(flatten)]
-    pub calendar: StatedCalendar,
+    pub calendar: StatedMarket,
 }
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -176,7 +176,7 @@ impl Fitted {
         watch: &Watch,
         context: &mut Context,
     ) -> Result<Self> {
-        let (observed, calendar) = (past.observed(context)?, past.calendar.resolve()?);
+        let (observed, calendar) = (past.observed(context)?, past.calendar.sessions()?);
         let is_dated = observed.days.iter().all(|row| row.date.is_some());
         ensure(is_dated || from.or(until).is_none(), SERIES, "`from` and `until` need a history with dates")?;
         let (rows, first) = series::window(&observed.days, from, until);
@@ -229,7 +229,8 @@ impl Fitted {
 
     pub fn report(self) -> FitReport {
         let Fit { unconstrained, priceable, constrained } = &self.fit;
-        let (optimum, constrained) = (Optimum::new(unconstrained), constrained.as_ref().map(Optimum::new));
+        let summarised = |estimate| Optimum::new(estimate, self.sample.frequency);
+        let (optimum, constrained) = (summarised(unconstrained), constrained.as_ref().map(summarised));
         FitReport {
             optimum,
             priceable: *priceable,
@@ -253,7 +254,7 @@ impl Fitted {
     }
 
     fn days(&self) -> Vec<FittedDay> {
-        let annual = |variance: f64| (variance.max(0.0) * YEAR).sqrt();
+        let annual = |variance: f64| self.sample.frequency.volatility(variance);
         let day = |(index, variance): (usize, f64)| FittedDay {
             date: self.sample.dates.get(index).copied(),
             volatility: annual(variance),
@@ -279,7 +280,7 @@ impl Fitted {
 }
 
 impl Optimum {
-    fn new(Estimate { optimum, likelihood, errors, estimated }: &Estimate) -> Self {
+    fn new(Estimate { optimum, likelihood, errors, estimated }: &Estimate, frequency: Frequency) -> Self {
         let (model, total, count) = (&optimum.model, likelihood.total(), estimated.len() as f64);
         let parts = ["variance", "returns", "jumps"].into_iter().zip(likelihood.parts);
         let error = |&index: &usize| {
@@ -296,7 +297,7 @@ impl Optimum {
                 .collect(),
             aic: 2.0 * count - 2.0 * total,
             bic: count * (likelihood.days as f64).ln() - 2.0 * total,
-            summary: Summary::of(model),
+            summary: Summary::of(&model.clone().at(frequency)),
             at_bound: optimum.at_bound.clone(),
             floor_share: likelihood.floored_days as f64 / likelihood.days as f64,
         }

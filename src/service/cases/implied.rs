@@ -11,7 +11,6 @@ use crate::market::vix;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ChainFields, FileFields, MarketFields};
-use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::Chain;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
@@ -101,7 +100,7 @@ impl UseCase for ImpliedRequest {
             .collect();
         Ok(ImpliedReply {
             valuation_date: at.date,
-            valuation_time: rfc_3339(at, &calendar),
+            valuation_time: at.rfc_3339(&calendar),
             vix,
             reading,
             warnings: context.take_warnings(),

@@ -17,7 +17,6 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};
 use crate::service::requests::groups::{ChainFields, ModelFields, PastFields};
-use crate::service::requests::market::rfc_3339;
 use crate::service::resolve::chain::{Chain, Facts};
 use crate::service::resolve::marking::Marked;
 use crate::service::stored::mark::{MarkScore, StoredMark};
@@ -195,7 +194,7 @@ impl UseCase for MarkRequest {
         Ok(MarkReply {
             parameter_set: None,
             valuation_date: chain.at.date,
-            valuation_time: rfc_3339(chain.at, &chain.calendar),
+            valuation_time: chain.at.rfc_3339(&chain.calendar),
             spot,
             score,
             model: model.to_json(),

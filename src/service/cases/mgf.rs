@@ -6,7 +6,6 @@ use utoipa::ToSchema;
 
 use super::ModelAt;
 use crate::fault::{Result, ensure};
-use crate::market::YEAR;
 use crate::models::Measure;
 use crate::numerics::stats::distinct;
 use crate::pricing::mgf::{MgfStatus, log_mgf};
@@ -106,6 +105,7 @@ impl UseCase for MgfRequest {
             context,
         )?;
         let ModelAt { chosen, state, .. } = &model_at;
+        let year = chosen.past.calendar.frequency.steps_a_year;
         chosen.warn_if_mark(context);
         let (measure, z): (_, Vec<Complex64>) = (
             self.measure.unwrap_or_default(),
@@ -115,7 +115,7 @@ impl UseCase for MgfRequest {
             log_mgf(&*chosen.pricer.dynamics(measure)?.process, state, &z, &ascending, &context.watch)?;
         let value = |days: u32, z: Complex64, net_of_carry: Result<Complex64, MgfStatus>| {
             let log = net_of_carry
-                .map(|log| log + z * (model_at.carry(f64::from(days) / YEAR) / YEAR) * f64::from(days));
+                .map(|log| log + z * (model_at.carry(f64::from(days) / year) / year) * f64::from(days));
             let value = log
                 .and_then(|log| Some(log.exp()).filter(|value| value.is_finite()).ok_or(MgfStatus::Overflow));
             let parts = |number: Complex64| [number.re, number.im];

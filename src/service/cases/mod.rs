@@ -44,8 +44,9 @@ pub use variance::VarianceRequest;
 use std::sync::Arc;
 
 use crate::fault::Result;
-use crate::market::calendar::Calendar;
-use crate::market::clock::{Instant, Tenor};
+use crate::market::Instant;
+use crate::market::Market;
+use crate::market::clock::Tenor;
 use crate::market::terms;
 use crate::marks::Mark;
 use crate::marks::surface::Surface;
@@ -56,7 +57,7 @@ use crate::pricing::distribution::{Law, laws};
 use crate::pricing::{Method, Settings};
 use crate::service::Context;
 use crate::service::replies::wording::errors::in_chain;
-use crate::service::requests::market::Market;
+use crate::service::requests::market::StatedSpot;
 use crate::service::resolve::choice::{Basis, Choice, Chosen, PastChoice};
 use crate::service::stored::set::Set;
 
@@ -70,7 +71,7 @@ struct ModelAt<'a> {
     state: State,
     basis: Basis,
     spot: f64,
-    market: Market,
+    market: StatedSpot,
     /// If the set is one.
     mark: Option<Arc<Mark>>,
 }
@@ -79,7 +80,7 @@ impl<'a> ModelAt<'a> {
     fn new(
         choice: Choice,
         past: &PastChoice,
-        market: Market,
+        market: StatedSpot,
         measure: Measure,
         context: &mut Context<'a>,
     ) -> Result<Self> {
@@ -154,8 +155,8 @@ impl<'a> ModelAt<'a> {
         })
     }
 
-    fn clock(&self) -> (Instant, &Calendar) {
-        (self.at, &self.chosen.past.calendar)
+    fn clock(&self) -> (Instant, &Market) {
+        (self.at, &self.chosen.conventions)
     }
 }
 

@@ -105,7 +105,7 @@ impl ReadingRequest {
         calendar: &Calendar,
         context: &mut Context,
     ) -> Result<ReadingReply> {
-        let mut facts = self.chain.facts(self.file.hints(), calendar.clone());
+        let mut facts = self.chain.facts(self.file.hints(), self.market.stated().resolve()?);
         let (quotes, title, reading) = match facts.read(Self::form(), file, context) {
             // A file is read the same without its spot, so that is listed and not refused.
             Err(Error::Invalid(faults))
@@ -221,7 +221,7 @@ impl UseCase for ReadingRequest {
     type Reply = ReadingReply;
 
     fn run(mut self, context: &mut Context) -> Result<ReadingReply> {
-        let (calendar, limit) = (self.market.stated().resolve()?, self.limit.unwrap_or(10).min(1000));
+        let (calendar, limit) = (self.market.stated().sessions()?, self.limit.unwrap_or(10).min(1000));
         context.memory.grow(self.text.as_ref().map_or(0, String::len), 1)?;
         let inline = self.text.take().map(|text| Source {
             watch: context.watch.quiet(),

@@ -115,7 +115,7 @@ impl RealizedRequest {
             _ => return Err(Error::at("/every_ticks", "give `interval_seconds` or `every_ticks`, not both")),
         };
         Ok(Settings {
-            calendar: self.market.stated().resolve()?,
+            calendar: self.market.stated().sessions()?,
             bar_stamp: self.bar_stamp,
             sampling,
             outlier_deviations: within(self.outlier_deviations, "outlier_deviations", [0.0, 10.0, 1e9])?,

@@ -175,7 +175,7 @@ impl UseCase for ScenarioRequest {
         let mark = marks.as_ref().map(|marks| &*marks[&chain.at]);
         let today = Today {
             at: chain.at,
-            calendar: &chain.calendar,
+            market: &chain.market,
             pricer: &chosen.pricer,
             state: &states[&chain.at],
             mark,

@@ -6,7 +6,6 @@ use utoipa::ToSchema;
 use super::ModelAt;
 use super::density::check_probabilities;
 use crate::fault::{Result, ensure};
-use crate::market::YEAR;
 use crate::models::Measure;
 use crate::numerics::order::sort_floats;
 use crate::numerics::stats::quantile;
@@ -100,7 +99,8 @@ impl UseCase for SimulationRequest {
             measure,
             context,
         )?;
-        let carry = model_at.carry(f64::from(days) / YEAR) / YEAR;
+        let year = model_at.chosen.past.calendar.frequency.steps_a_year;
+        let carry = model_at.carry(f64::from(days) / year) / year;
         let ModelAt { chosen, state, basis, spot, .. } = model_at;
         chosen.warn_if_mark(context);
         ensure(carry * f64::from(days) < 50.0, "/rate", "the rate or yield is too extreme for this horizon")?;

@@ -19,7 +19,7 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
 use crate::service::requests::groups::{EngineFields, ModelFields, PastFields, SpotFields};
-use crate::service::requests::market::Market;
+use crate::service::requests::market::StatedSpot;
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
 
@@ -163,7 +163,8 @@ impl UseCase for SurfaceRequest {
         let (settings, past) = (self.engine.settings(context)?, self.past.resolve(context)?);
         let chosen = self.model.choice().resolve(&past, context)?;
         let mark = chosen.mark()?;
-        let market @ Market { spot, rate, dividend_yield, .. } = chosen.market(self.now.market(), context)?;
+        let market @ StatedSpot { spot, rate, dividend_yield, .. } =
+            chosen.market(self.now.market(), context)?;
         let (axis, points) = self.points(spot)?;
         let is_by_strike = chosen.pricer.model.kind.regressors.is_some();
         ensure(
@@ -172,8 +173,8 @@ impl UseCase for SurfaceRequest {
             "`spot` is required: this model's volatility depends on the strike itself",
         )?;
         let (spot, at) = (spot.unwrap_or(DEFAULT_SPOT), market.instant(&chosen.past.calendar)?);
-        let (settlement, calendar, max_days) =
-            (self.settlement, chosen.past.calendar.clone(), context.service.limits.max_days);
+        let (settlement, market, max_days) =
+            (self.settlement, chosen.conventions.clone(), context.service.limits.max_days);
         let terms = Terms {
             vix_rates: None,
             spot_slack: crate::market::terms::USUAL_SPOT_SLACK,
@@ -183,7 +184,7 @@ impl UseCase for SurfaceRequest {
             dividend_yield,
             settlement,
             at,
-            calendar,
+            market,
             max_days,
             remembered: mark.as_deref().map(Mark::carry),
         };
@@ -192,7 +193,7 @@ impl UseCase for SurfaceRequest {
 
         let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
         let rolled = mark.map(|mark| chosen.roll(&mark, (at, spot), &states[&at], context)).transpose()?;
-        basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| Some(mark.level(&chosen.past.calendar)));
+        basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| Some(mark.level(&chosen.conventions)));
         let model = ModelEngine(&chosen.pricer, &states);
         let engine =
             rolled.as_ref().map_or(&model as &dyn crate::pricing::engine::Engine, |(mark, _)| &*mark.surface);

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::ModelAt;
 use crate::estimation::past::Origin;
 use crate::fault::{Error, Result, ensure};
-use crate::market::YEAR;
+use crate::market::Market;
 use crate::market::clock::Tenor;
 use crate::market::quote::Settlement;
 use crate::market::series::{self, spacing};
@@ -43,7 +43,7 @@ request! {
         cap: Option<f64>,
         /// Money for a point of volatility at the strike; negative if sold.
         vega_notional: Option<f64>,
-        /// Returns a year; 252 by default.
+        /// Returns a year; by default the market's, such as 252.
         annualisation: Option<f64>,
         /// The returns observed so far, with `realized_volatility`.
         elapsed_days: Option<u32>,
@@ -102,7 +102,9 @@ fn accrue(returns: impl Iterator<Item = f64>) -> Accrued {
 
 /// The returns from the close of `start` to the last one, and that close.
 fn accrued_in_series(start: Date, model: &ModelAt) -> Result<(Accrued, Option<f64>)> {
-    let ((at, calendar), Origin::Observed(observed)) = (model.clock(), &model.chosen.past.origin) else {
+    let ((at, Market { calendar, .. }), Origin::Observed(observed)) =
+        (model.clock(), &model.chosen.past.origin)
+    else {
         return Err(Error::at(
             "/start_date",
             "`start_date` needs a `series` that the model's state is taken from; or give `closes`",
@@ -210,7 +212,8 @@ fn remaining(
     settings: &Settings,
     context: &mut Context,
 ) -> Result<Vec<Remaining>> {
-    let (tenors, (at, calendar)) = (&maturities.tenors, model.clock());
+    let (tenors, (at, market)) = (&maturities.tenors, model.clock());
+    let calendar = &market.calendar;
     // A mark has no paths. Its prior's are scaled to the variance that its own options replicate.
     let mut scales = vec![1.0; tenors.len()];
     if let Some(surface) = model.surface(Measure::Q, settings, context)? {
@@ -228,7 +231,7 @@ fn remaining(
     let next_close = calendar.sessions_after(at.last_close(calendar)).next().unwrap_or(at.date);
     let of_tenor = |(index, (&Tenor { steps, years, .. }, scale)): (usize, (&Tenor, f64))| {
         let to_close =
-            maturities.expiry(index).map_or(1.0, |_| at.until(next_close, Settlement::Pm, calendar).steps.0);
+            maturities.expiry(index).map_or(1.0, |_| market.tenor(at, next_close, Settlement::Pm).steps.0);
         let first_share = to_close.min(steps.0);
         /// What rounding can leave of a whole number of steps.
         const ROUNDING: f64 = 1e-9;
@@ -249,7 +252,7 @@ impl UseCase for SwapRequest {
 
     fn run(mut self, context: &mut Context) -> Result<SwapReply> {
         self.check()?;
-        let (settings, annualisation) = (self.engine.settings(context)?, self.annualisation.unwrap_or(YEAR));
+        let settings = self.engine.settings(context)?;
         let model = ModelAt::new(
             self.model.choice(),
             &self.past.resolve(context)?,
@@ -257,6 +260,7 @@ impl UseCase for SwapRequest {
             Measure::Q,
             context,
         )?;
+        let annualisation = self.annualisation.unwrap_or(model.chosen.past.calendar.frequency.steps_a_year);
         let products =
             self.products.take().filter(|products| !products.is_empty()).unwrap_or(Product::ALL.into());
         let strikes: Vec<Option<f64>> = self

@@ -114,7 +114,7 @@ impl UseCase for VarianceRequest {
                 // The model's VIX counts 21 steps as 30 days. A dated expiry has its own count of days.
                 vix: match maturities.expiry(at) {
                     Some(_) => 100.0 * (log_contracts[at] / years).sqrt(),
-                    None => vix(log_contracts[at], steps.0),
+                    None => vix(log_contracts[at], steps.0, pricer.model.frequency),
                 },
                 steps: steps.0,
                 expiry: maturities.expiry(at),

@@ -2,15 +2,16 @@
 
 use jiff::civil::Date;
 
-use super::calendar::StatedCalendar;
 use super::input::Object;
-use super::market::Market;
+use super::market::StatedSpot;
 use crate::market::calendar::Exchange;
 use crate::market::quote::{OptionType, Settlement, Underlying};
 use crate::market::sample::RvMeasure;
 use crate::market::series::Observation;
 use crate::market::stamp::Stamp;
+use crate::market::stated::StatedMarket;
 use crate::pricing::Method;
+use crate::service::schema::NameOrDescription;
 use crate::service::stored::set::Anchoring;
 use crate::tables::chain::QuoteUnit;
 use crate::tables::{DateOrder, Decimal, Hints};
@@ -60,23 +61,27 @@ request! {
 
 request! {
     MarketFields {
-        /// The rule for trading days. By default the set's; else NYSE's, or `weekdays` with other hours.
+        /// The conventions to use: a market's name, or its description. By default the set's, else `cboe`.
+        #[schema(value_type = Option<NameOrDescription>)]
+        market: Option<Object>,
+        /// The rule for trading days. By default the set's; else the market's, or `weekdays` with other hours.
         calendar: Option<Exchange>,
         /// Further days without a session.
         holidays: Option<Vec<Date>>,
-        /// The exchange's zone, to which times with an offset are moved; America/New_York by default.
+        /// The exchange's zone, to which times with an offset are moved. By default the market's.
         time_zone: Option<String>,
-        /// The session's first time; 09:30 by default.
+        /// The session's first time, such as 09:30.
         session_open: Option<String>,
-        /// Its last; 16:00 by default.
+        /// Its last, such as 16:00.
         session_close: Option<String>,
     }
 }
 
 impl MarketFields {
     /// As a set keeps them.
-    pub fn stated(&self) -> StatedCalendar {
-        StatedCalendar {
+    pub fn stated(&self) -> StatedMarket {
+        StatedMarket {
+            market: self.market.clone().map(|market| market.0),
             calendar: self.calendar,
             holidays: self.holidays.clone(),
             time_zone: self.time_zone.clone(),
@@ -135,9 +140,9 @@ request! {
 }
 
 impl SpotFields {
-    pub fn market(&self) -> Market {
+    pub fn market(&self) -> StatedSpot {
         let Self { spot, rate, dividend_yield, valuation_date, valuation_time } = *self;
-        Market { spot, rate, dividend_yield, valuation_date, valuation_time, usual_time: None }
+        StatedSpot { spot, rate, dividend_yield, valuation_date, valuation_time, usual_time: None }
     }
 }
 

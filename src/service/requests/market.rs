@@ -3,13 +3,13 @@
 use jiff::SignedDuration;
 
 use crate::fault::{Result, ensure};
+use crate::market::Instant;
 use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
 use crate::market::stamp::Stamp;
 use crate::marks::Mark;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Market {
+pub struct StatedSpot {
     pub spot: Option<f64>,
     pub rate: Option<f64>,
     pub dividend_yield: Option<f64>,
@@ -19,7 +19,7 @@ pub struct Market {
     pub usual_time: Option<Instant>,
 }
 
-impl Market {
+impl StatedSpot {
     /// When the request says to value. Unlike a stamp on quotes, a time out of hours is taken as it stands.
     pub fn stated(&self, calendar: &Calendar) -> Result<Option<Instant>> {
         let by_date = self.valuation_date.map(|stamp| stamp.instant(calendar, SignedDuration::ZERO));
@@ -44,15 +44,4 @@ impl Market {
             .or(self.usual_time)
             .unwrap_or_else(|| Instant::close(calendar.today(), calendar)))
     }
-}
-
-/// An instant as RFC 3339, with the exchange's offset.
-pub fn rfc_3339(at: Instant, calendar: &Calendar) -> String {
-    let seconds = calendar
-        .hours
-        .zone
-        .to_timestamp(at.local)
-        .map_or(0, |moment| calendar.hours.zone.to_offset(moment).seconds());
-    let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
-    format!("{}{sign}{:02}:{:02}", at.local, minutes / 60, minutes % 60)
 }

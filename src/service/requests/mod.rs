@@ -3,7 +3,6 @@
 #[macro_use]
 pub mod declare;
 
-pub mod calendar;
 pub mod checks;
 pub mod daily;
 pub mod engine;

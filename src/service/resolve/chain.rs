@@ -6,8 +6,9 @@ use jiff::SignedDuration;
 use jiff::civil::Date;
 
 use crate::fault::{Error, Result, ensure};
+use crate::market::Instant;
+use crate::market::Market;
 use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
 use crate::market::contract::Contract;
 use crate::market::futures::VIX_LEVELS;
 use crate::market::listing::Root;
@@ -22,7 +23,7 @@ use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
 use crate::service::requests::groups::ChainFields;
 use crate::service::requests::input::Table;
-use crate::service::requests::market::Market;
+use crate::service::requests::market::StatedSpot;
 use crate::service::{Context, Form};
 use crate::tables::chain::{Inferred, QuoteUnit};
 use crate::tables::source::Source;
@@ -40,8 +41,9 @@ pub struct Facts {
     pub underlying: Option<Underlying>,
     /// For rows that state none.
     pub multiplier: Option<f64>,
-    pub market: Market,
+    pub market: StatedSpot,
     pub calendar: Calendar,
+    pub conventions: Arc<Market>,
     pub hints: Hints,
     /// Supplies the time, spot, forwards and rates that nothing else does.
     pub mark: Option<Arc<Mark>>,
@@ -56,13 +58,14 @@ pub struct Chain {
     /// The last one, in a panel.
     pub at: Instant,
     pub calendar: Calendar,
+    pub market: Arc<Market>,
     pub reading: Option<Reading>,
     /// The prices that were taken from rows of positions, by row, so that they could not pass for the market's.
     pub own_prices: Vec<(usize, f64)>,
 }
 
 impl ChainFields {
-    pub fn facts(&self, hints: Hints, calendar: Calendar) -> Facts {
+    pub fn facts(&self, hints: Hints, conventions: Arc<Market>) -> Facts {
         let Self {
             option_type,
             expiry,
@@ -84,7 +87,8 @@ impl ChainFields {
             delay_minutes,
             underlying,
             market: self.now.market(),
-            calendar,
+            calendar: conventions.calendar.clone(),
+            conventions,
             hints,
             multiplier: None,
             mark: None,
@@ -143,7 +147,7 @@ impl Facts {
         if quotes.len() > limits.rows(form.is_bulk) {
             return Err(tables::chain::too_many(limits.rows(form.is_bulk)));
         }
-        let Market { spot, rate, dividend_yield, .. } = self.market;
+        let StatedSpot { spot, rate, dividend_yield, .. } = self.market;
         let mark = self.mark.as_deref();
         keep_vix_levels(&mut quotes, spot);
 
@@ -154,7 +158,7 @@ impl Facts {
             check_undated(&quotes, at.date, context)?;
         }
         let own_prices = self.withhold_own_prices(&mut quotes);
-        let (settlement, calendar, max_days) = (self.settlement, self.calendar, limits.max_days);
+        let (settlement, max_days) = (self.settlement, limits.max_days);
         let terms = Terms {
             to_mark: self.to_mark,
             // An option on a coin is quoted against the future of its own expiry.
@@ -168,7 +172,7 @@ impl Facts {
             dividend_yield,
             settlement,
             at,
-            calendar,
+            market: self.conventions,
             max_days,
             remembered: mark.map(Mark::carry),
             vix_rates: self.vix_mark.as_deref().map(VixMark::rates),
@@ -193,7 +197,15 @@ impl Facts {
         }
         sanity::warn(&contracts, &quotes, &mut context.notices);
         let at = contracts.iter().map(|contract| contract.at).max().unwrap_or(at);
-        Ok(Chain { quotes, contracts, at, calendar: terms.calendar, reading, own_prices })
+        Ok(Chain {
+            quotes,
+            contracts,
+            at,
+            calendar: self.calendar,
+            market: terms.market,
+            reading,
+            own_prices,
+        })
     }
 
     fn marked_at(&self) -> Option<Instant> {

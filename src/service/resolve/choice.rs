@@ -10,22 +10,23 @@ use utoipa::ToSchema;
 use crate::estimation::notice::EstimationNotice;
 use crate::estimation::past::{Anchor, Found, Origin, Past};
 use crate::fault::{Cause, Error, Fault, Result, ensure};
-use crate::market::clock::Instant;
+use crate::market::Instant;
+use crate::market::Market;
 use crate::market::sample::Preparation;
 use crate::market::series::INDEX_LEVELS;
 use crate::market::series::{Indices, Series};
+use crate::market::stated::StatedMarket;
 use crate::marks::Mark;
 use crate::marks::vix::VixMark;
 use crate::models::{Model, State};
 use crate::notice::NoticeKind;
 use crate::pricing::engine::States;
 use crate::service::Context;
-use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::{check_lag, check_preparation};
 use crate::service::requests::daily;
 use crate::service::requests::groups::{HistoryFields, ModelFields, PastFields};
 use crate::service::requests::input::Object;
-use crate::service::requests::market::{Market, rfc_3339};
+use crate::service::requests::market::StatedSpot;
 use crate::service::stored::cache::CachedPricer;
 use crate::service::stored::set::{Anchoring, Set};
 use crate::tables::{Hints, Reading};
@@ -49,7 +50,7 @@ pub struct PastChoice {
     pub history: Option<Arc<Series>>,
     pub reading: Option<Reading>,
     pub preparation: Preparation,
-    pub calendar: StatedCalendar,
+    pub calendar: StatedMarket,
     pub anchor: Option<Anchoring>,
     pub lag: Option<u32>,
 }
@@ -91,8 +92,9 @@ pub struct Chosen<'a> {
     pub source: StateSource,
     /// The stored series that was read.
     pub series: Option<String>,
+    pub conventions: Arc<Market>,
     /// The request's, over the set's.
-    pub calendar: StatedCalendar,
+    pub calendar: StatedMarket,
 }
 
 impl ModelFields {
@@ -118,7 +120,7 @@ impl HistoryFields {
         let (series, rows, calendar) = (self.series.take(), self.history.take(), self.market.stated());
         let (shared, own) = (self.file.hints(), self.history_file.take());
         check_preparation(&preparation)?;
-        let (file, resolved) = (context.files.history.take(), calendar.resolve()?);
+        let (file, resolved) = (context.files.history.take(), calendar.sessions()?);
         // The request's own hints describe its main table.
         let is_beside = context.files.table.is_some();
         let hints = own.unwrap_or(if is_beside { Hints::default() } else { shared });
@@ -139,8 +141,17 @@ impl PastChoice {
     }
 
     /// The request's calendar, completed by the set's.
-    pub fn calendar_with(&self, set: Option<&Set>) -> StatedCalendar {
+    pub fn calendar_with(&self, set: Option<&Set>) -> StatedMarket {
         set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.calendar))
+    }
+
+    /// That market, with the clock of the set's marks.
+    pub fn market_with(&self, set: Option<&Set>) -> Result<Arc<Market>> {
+        let market = self.calendar_with(set).resolve()?;
+        Ok(match set.map(Set::clock).transpose()?.flatten() {
+            Some(clock) if clock != market.clock => Arc::new(Market { clock, ..Market::clone(&market) }),
+            _ => market,
+        })
     }
 
     /// The request's own observations; an error if it gives none.
@@ -266,14 +277,15 @@ impl Choice {
             }
         }
         let preparation = choice.preparation.or(kept.map(|kept| kept.preparation()).unwrap_or_default());
-        let pricer = context.pricer(model);
+        let conventions = choice.market_with(set.as_deref())?;
+        let pricer = context.pricer(&model.clone().at(conventions.calendar.frequency));
         if context.brief && (matches!(origin, Origin::Observed(..)) || pricer.is_simulated()) {
             return Err(Error::Stopped);
         }
         let calendar = choice.calendar_with(set.as_deref());
         let lag = choice.lag.or(set.as_ref().and_then(|set| set.state_lag())).unwrap_or(0);
-        let past = Past { origin, preparation, anchor, lag, calendar: calendar.resolve()? };
-        Ok(Chosen { set, pricer, past, source, series: name, calendar })
+        let past = Past { origin, preparation, anchor, lag, calendar: conventions.calendar.clone() };
+        Ok(Chosen { set, pricer, past, source, series: name, calendar, conventions })
     }
 }
 
@@ -293,7 +305,7 @@ impl Chosen<'_> {
     }
 
     /// The market, with a mark's spot and time for those that it does not state.
-    pub fn market(&self, stated: Market, context: &mut Context) -> Result<Market> {
+    pub fn market(&self, stated: StatedSpot, context: &mut Context) -> Result<StatedSpot> {
         let (mark, vix_mark) = (self.mark()?, self.vix_mark()?);
         let Some(vix_mark) = vix_mark.filter(|_| mark.is_none()) else {
             return Ok(stated.or_of(mark.as_deref()));
@@ -302,7 +314,7 @@ impl Chosen<'_> {
             NoticeKind::PRIOR_USED,
             "the mark has no quotes on the index, so this result uses its prior, and may be far off",
         );
-        Ok(Market { usual_time: Some(vix_mark.at), ..stated })
+        Ok(StatedSpot { usual_time: Some(vix_mark.at), ..stated })
     }
 
     /// For results that a mark's surface does not determine.
@@ -363,7 +375,7 @@ impl Chosen<'_> {
             parameter_set: self.reference(),
             model_type: self.pricer.model.kind.name,
             valuation_date: at.date,
-            valuation_time: rfc_3339(at, &self.past.calendar),
+            valuation_time: at.rfc_3339(&self.past.calendar),
             state_source: self.source,
             state_date: found.date,
             rv_scale: found.rv_scale,

@@ -3,8 +3,10 @@
 use jiff::civil::Date;
 
 use crate::fault::{Error, Result, ensure};
-use crate::market::calendar::{Calendar, calendar_days};
-use crate::market::clock::{Instant, Steps, Tenor};
+use crate::market::Instant;
+use crate::market::Market;
+use crate::market::calendar::calendar_days;
+use crate::market::clock::{Steps, Tenor};
 use crate::market::quote::Settlement;
 use crate::service::Context;
 use crate::service::requests::groups::HorizonFields;
@@ -47,7 +49,7 @@ impl Horizons {
         self,
         usual_days: &[u32],
         points: usize,
-        (at, calendar): (Instant, &Calendar),
+        (at, market): (Instant, &Market),
         context: &mut Context,
     ) -> Result<Maturities> {
         let (limits, Self { days, steps, expiries, settlement }) = (context.service.limits, self);
@@ -62,13 +64,14 @@ impl Horizons {
             let tenor = |(index, steps): (usize, f64)| {
                 let rule = format_args!("`steps` must be from {LEAST_STEPS} to {most}");
                 ensure((LEAST_STEPS..=most.into()).contains(&steps), &format!("/steps/{index}"), rule)?;
-                Ok(Tenor::of_steps(Steps(steps)))
+                Ok(Tenor::of_steps(Steps(steps), market.calendar.frequency))
             };
             steps.into_iter().enumerate().map(tenor).collect::<Result<_>>()?
         } else if let Some(expiries) = &expiries {
             let tenor = |(index, &expiry): (usize, &Date)| {
                 let is_near = (0..=2 * i64::from(most) + 10).contains(&calendar_days(at.date, expiry).into());
-                let tenor = is_near.then(|| at.until(expiry, settlement.unwrap_or_default(), calendar));
+                let tenor =
+                    is_near.then(|| market.tenor(at, expiry, settlement.unwrap_or(market.settlement)));
                 tenor.filter(|tenor| !tenor.is_over() && tenor.days <= most).ok_or_else(|| {
                     let rule =
                         format!("an expiry must be after the valuation time, and within {most} trading days");
@@ -79,7 +82,7 @@ impl Horizons {
         } else {
             let days = days.as_deref().unwrap_or(usual_days);
             limits.check_days(days, 1)?;
-            days.iter().copied().map(Tenor::of_days).collect()
+            days.iter().map(|&days| Tenor::of_days(days, market.calendar.frequency)).collect()
         };
         Ok(Maturities { tenors, expiries: expiries.unwrap_or_default() })
     }

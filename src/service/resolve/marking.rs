@@ -51,7 +51,8 @@ impl Choice {
             other => other.into(),
         };
         context.memory.grow(1, BYTES + chain.quotes.len() * BYTES_A_QUOTE)?;
-        let markable = Markable::new(&chain.contracts, &chain.quotes, &context.watch).map_err(word)?;
+        let markable =
+            Markable::new(&chain.contracts, &chain.quotes, &chain.market, &context.watch).map_err(word)?;
         let level = markable.level();
         if self.state.is_none() && past.anchor != Some(Anchoring::None) {
             self.vix.get_or_insert(level);
@@ -59,11 +60,8 @@ impl Choice {
         let prior = if self.names_model() {
             self.resolve_start(past, context)?
         } else {
-            let model = markable.recommended_prior(
-                self.vix.unwrap_or(level),
-                &chain.calendar,
-                &context.watch.part(0.0, 0.3),
-            )?;
+            let model =
+                markable.recommended_prior(self.vix.unwrap_or(level), &context.watch.part(0.0, 0.3))?;
             self.with_model(None, &model, past, context)?
         };
         let found = prior.past.state(&prior.pricer, chain.at, &context.watch, &mut context.notices)?;

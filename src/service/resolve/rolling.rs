@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::choice::{Chosen, StateSource};
 use crate::estimation::past::{Anchor, Origin};
 use crate::fault::{Error, Result};
-use crate::market::clock::Instant;
+use crate::market::Instant;
 use crate::market::series::{self, Indices};
 use crate::marks::Mark;
 use crate::marks::roll::{Move, Rolled};
@@ -14,7 +14,6 @@ use crate::notice::NoticeKind;
 
 use crate::pricing::anchor::model_vix;
 use crate::service::Context;
-use crate::service::requests::market::rfc_3339;
 
 /// A mark that is older than this many steps has missed a close that it could have been made at.
 pub const STALE_AFTER: f64 = 2.0;
@@ -51,7 +50,7 @@ impl Chosen<'_> {
         if context.brief {
             return Err(Error::Stopped);
         }
-        let (age, time) = (mark.at.steps_until(at, calendar), rfc_3339(mark.at, calendar));
+        let (age, time) = (self.conventions.steps_between(mark.at, at), mark.at.rfc_3339(calendar));
         if at.local < mark.at.local {
             context
                 .warn(NoticeKind::FUTURE_STATE, format!("the mark is of {time}, after the valuation time"));
@@ -68,7 +67,8 @@ impl Chosen<'_> {
             );
         }
         context.memory.grow(1, BYTES)?;
-        let Rolled { mark, state } = mark.rolled((&self.pricer, &kept), to, calendar, &context.watch)?;
+        let Rolled { mark, state } =
+            mark.rolled((&self.pricer, &kept), to, &self.conventions, &context.watch)?;
         Ok((Arc::new(mark), Some(state)))
     }
 
@@ -109,7 +109,7 @@ impl Chosen<'_> {
             .and_then(|day| day.close)
             .filter(|level| !mark.is_in_other_units(*level))
             .map(|level| (spot / level).ln());
-        Ok(since.map(|since| mark.response(known.vix, since, calendar).into()))
+        Ok(since.map(|since| mark.response(known.vix, since, &self.conventions).into()))
     }
 
     /// The set's mark, unless the request needs what only its prior gives, which is then said.

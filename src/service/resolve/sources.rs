@@ -8,8 +8,8 @@ use super::choice::{Basis, Choice, Chosen, PastChoice, StateSource};
 use super::marking::Marked;
 use crate::estimation::past::Target;
 use crate::fault::{Error, Result, ensure};
-use crate::market::calendar::Calendar;
-use crate::market::clock::Instant;
+use crate::market::Instant;
+use crate::market::Market;
 use crate::market::futures::vix_levels;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::series::Indices;
@@ -43,7 +43,7 @@ pub struct Sources<'a> {
 /// What a request says of its chain. The facts depend on the calendar, which may be the set's.
 pub struct Stated<'r> {
     pub options: Option<Vec<Quote>>,
-    pub facts: &'r dyn Fn(Calendar) -> Facts,
+    pub facts: &'r dyn Fn(Arc<Market>) -> Facts,
     /// For rows that state none.
     pub multiplier: Option<f64>,
 }
@@ -92,10 +92,8 @@ impl<'a> Sources<'a> {
         context: &mut Context<'a>,
     ) -> Result<Self> {
         let set = choice.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let mut facts = Facts {
-            multiplier: stated.multiplier,
-            ..(stated.facts)(past.calendar_with(set.as_deref()).resolve()?)
-        };
+        let mut facts =
+            Facts { multiplier: stated.multiplier, ..(stated.facts)(past.market_with(set.as_deref())?) };
         if let Some(set) = &set {
             (facts.mark, facts.vix_mark) = (set.mark()?, set.vix_mark()?);
             // The next lookup must not find a later version.
@@ -123,7 +121,7 @@ impl<'a> Sources<'a> {
         let mark = chosen.mark_unless(is_simulated, context)?;
         let marks =
             mark.map(|mark| rolled((&chosen, &mark), &chain, spot, &mut states, context)).transpose()?;
-        basis.vix = marks.as_ref().map_or(basis.vix, |marks| Some(marks[&chain.at].level(&chain.calendar)));
+        basis.vix = marks.as_ref().map_or(basis.vix, |marks| Some(marks[&chain.at].level(&chain.market)));
         let vix_mark = chosen.vix_mark()?.filter(|_| !is_simulated);
         Ok(Self { chosen, chain, states, basis, marks, vix_mark, vix_levels: BTreeMap::new() })
     }
@@ -151,7 +149,7 @@ impl<'a> Sources<'a> {
         let Marked { prior, state, mut basis, made } = choice.mark(past, &chain, needs_model, context)?;
         if let Some(mark) = made.index.as_ref().filter(|_| !is_vix_stated) {
             // The prior may have been anchored to a guess, and a roll to that would move the prices.
-            basis.vix = Some(mark.level(&chain.calendar));
+            basis.vix = Some(mark.level(&chain.market));
         }
         let marks = made.index.map(|mark| [(mark.at, Arc::new(mark))].into());
         Ok(Self {
@@ -167,8 +165,8 @@ impl<'a> Sources<'a> {
 
     /// What prices the rows on VIX.
     pub fn marked_vix(&self) -> Option<crate::marks::vix::Marked<'_>> {
-        let (calendar, levels) = (&self.chosen.past.calendar, &self.vix_levels);
-        self.vix_mark.as_deref().map(|mark| crate::marks::vix::Marked { mark, calendar, levels })
+        let (market, levels) = (&*self.chosen.conventions, &self.vix_levels);
+        self.vix_mark.as_deref().map(|mark| crate::marks::vix::Marked { mark, market, levels })
     }
 
     /// What the index's mark was rolled to, else what the state was anchored to, else the mark's own.

@@ -295,3 +295,37 @@ schema! {
         Vix,
     }
 }
+
+schema! {
+    struct StatedMarket mirrors crate::market::stated::StatedMarket {
+        /// A market's name, or its description.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[schema(value_type = Option<NameOrDescription>)]
+        market: Option<serde_json::Value>,
+        calendar: Option<Exchange>,
+        holidays: Option<Vec<Date>>,
+        time_zone: Option<String>,
+        session_open: Option<String>,
+        session_close: Option<String>,
+    }
+}
+
+/// A market's name, such as `cboe`, or an object that describes one.
+#[derive(utoipa::ToSchema)]
+#[serde(untagged)]
+#[schema(as = Market)]
+pub enum NameOrDescription {
+    #[schema(value_type = Object)]
+    Description(serde_json::Value),
+    Name(String),
+}
+
+schema! {
+    /// How a step's variance passes.
+    struct VarianceClock mirrors crate::market::clock::VarianceClock {
+        /// The night's share of a step.
+        night_share: f64,
+        /// How the rest divides among equal parts of the session.
+        session_shares: Vec<f64>,
+    }
+}

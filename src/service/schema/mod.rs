@@ -55,3 +55,5 @@ mod market;
 mod quote;
 #[allow(dead_code, reason = "only the schemas are used")]
 mod results;
+
+pub use self::market::NameOrDescription;

@@ -102,7 +102,12 @@ impl<'a> Context<'a> {
     pub(in crate::service) fn pricer(&self, model: &Model) -> CachedPricer<'a> {
         let caches = &self.service.caches;
         let kind = std::ptr::from_ref(model.kind).addr() as u64;
-        let key: Vec<u64> = model.all.iter().map(|value| value.to_bits()).chain([kind]).collect();
+        let key: Vec<u64> = model
+            .all
+            .iter()
+            .map(|value| value.to_bits())
+            .chain([kind, model.frequency.steps_a_year.to_bits()])
+            .collect();
         match caches.pricers.get(&key) {
             Some(kept) => CachedPricer { caches, key, pricer: kept.value, weighed: Some(kept.bytes) },
             None => CachedPricer { caches, key, pricer: Arc::new(Pricer::new(model.clone())), weighed: None },

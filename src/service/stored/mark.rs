@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::fault::{Result, ensure};
+use crate::market::Instant;
 use crate::market::calendar::is_plausible;
-use crate::market::clock::{Instant, Steps};
+use crate::market::clock::{Steps, VarianceClock};
 use crate::market::curve::{Curve, Point};
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
@@ -40,6 +41,9 @@ pub struct StoredMark {
     #[serde(flatten)]
     score: MarkScore,
     carry: Vec<MarkCarry>,
+    /// What its steps were counted by. Release 0.2 stored none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<VarianceClock>,
     /// A stored series whose VIX rolls it, where a request gives neither that nor a spot.
     pub series: Option<String>,
     /// Only an export has this.
@@ -65,7 +69,7 @@ pub struct MarkSurface {
 
 impl StoredMark {
     pub fn new(
-        Mark { at, spot, curve, surface, .. }: &Mark,
+        Mark { at, spot, curve, clock, surface, .. }: &Mark,
         score: MarkScore,
         series: Option<String>,
     ) -> Self {
@@ -78,6 +82,7 @@ impl StoredMark {
             spot: *spot,
             score,
             carry,
+            clock: Some(clock.clone()),
             series,
             surface: Some(MarkSurface::new(surface)),
         }
@@ -111,6 +116,7 @@ impl StoredMark {
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
             spot: self.spot,
             curve,
+            clock: clock_of(&self.clock, "mark")?,
             vix: self.score.vix.filter(|vix| INDEX_LEVELS.contains(vix)),
             surface: surface.into(),
             raised: Default::default(),
@@ -147,6 +153,13 @@ impl MarkSurface {
         let rungs = self.steps.iter().zip(bytes.as_chunks().0.chunks(self.nodes)).map(rung).collect();
         Ok(Surface::new(Grid::new(self.scale, self.nodes), rungs))
     }
+}
+
+/// A stored mark's clock. `field` is the mark's own.
+pub(super) fn clock_of(stored: &Option<VarianceClock>, field: &str) -> Result<VarianceClock> {
+    let clock = stored.clone().unwrap_or_else(VarianceClock::of_release_0_2);
+    clock.check().map_err(|error| error.under("clock").under(field))?;
+    Ok(clock)
 }
 
 /// Whether there are any times, each later than the last by more than rounding, and none absurd.

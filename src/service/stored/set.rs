@@ -12,11 +12,11 @@ use super::mark::StoredMark;
 use super::vix_mark::StoredVixMark;
 use crate::fault::{Error, Result};
 use crate::market::sample::{Preparation, RvMeasure};
+use crate::market::stated::StatedMarket;
 use crate::marks::Mark;
 use crate::marks::vix::VixMark;
 use crate::models::{Model, State};
 use crate::service::replies::{from_stored, to_text};
-use crate::service::requests::calendar::StatedCalendar;
 use crate::store::sets::{Document, Version};
 
 /// Whether the state is moved so that the model's VIX is the series' own.
@@ -48,7 +48,7 @@ pub struct Definition {
     pub anchor_terms: Option<bool>,
     pub state_lag: Option<u32>,
     #[serde(flatten)]
-    pub calendar: StatedCalendar,
+    pub calendar: StatedMarket,
     /// The last date that it or any set that it came from has seen.
     pub data_until: Option<Date>,
     pub description: Option<String>,
@@ -101,6 +101,7 @@ impl Definition {
 
     pub(in crate::service) fn parse(&self) -> Result<(Model, Option<State>)> {
         let model = Model::from_json(&self.model).map_err(|error| Error::from(error).under("/model"))?;
+        let model = model.at(self.calendar.resolve()?.calendar.frequency);
         let state = self.state.as_ref().map(|state| State::from_json(model.kind, state)).transpose();
         Ok((model, state.map_err(|error| Error::from(error).under("/state"))?))
     }
@@ -205,6 +206,11 @@ impl Set {
             .as_ref()
             .map(|stored| self.vix_mark.get_or_init(|| stored.open().map(Arc::new)).clone())
             .transpose()
+    }
+
+    /// The clock of its marks, which theirs must be counted by whatever the market's has become.
+    pub fn clock(&self) -> Result<Option<crate::market::clock::VarianceClock>> {
+        Ok(self.mark()?.map(|mark| mark.clock.clone()).or(self.vix_mark()?.map(|mark| mark.clock.clone())))
     }
 
     /// As `name@version`.

@@ -13,13 +13,12 @@ use super::page::{Listed, PageRequest};
 use super::set::{Anchoring, Definition, Set};
 
 use crate::fault::{Error, Result, ensure, excerpt};
-use crate::market::YEAR;
 use crate::market::sample::{Preparation, RvMeasure};
+use crate::market::stated::StatedMarket;
 use crate::models::{Measure, Model, catalogue};
 use crate::numerics::stats::finite;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Tabular, from_stored, to_text};
-use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::{
     check_date, check_description, check_lag, check_name, check_preparation, split_reference,
 };
@@ -39,11 +38,12 @@ impl Set {
     pub fn describe(&self) -> ParameterSet {
         let summary = Summary::of(&self.model);
         let Self { name, version, archived, definition, .. } = self;
-        let definition = Definition {
+        let mut definition = Definition {
             state_lag: self.state_lag(),
             data_until: self.own_data_until(),
             ..definition.clone().summary()
         };
+        definition.calendar.market.get_or_insert(crate::market::conventions::DEFAULT_MARKET.into());
         let (name, q_parameters) = (name.clone(), self.model.risk_neutral());
         ParameterSet {
             name,
@@ -70,8 +70,9 @@ pub struct Summary {
 impl Summary {
     pub fn of(model: &Model) -> Self {
         let [persistence, q_persistence] = [Measure::P, Measure::Q].map(|measure| model.persistence(measure));
-        let long_run_volatility =
-            model.long_run_variance().and_then(|variance| finite((variance * YEAR).sqrt()));
+        let long_run_volatility = model
+            .long_run_variance()
+            .and_then(|variance| finite((variance * model.frequency.steps_a_year).sqrt()));
         Self { persistence, q_persistence, long_run_volatility }
     }
 }
@@ -168,11 +169,7 @@ impl Request for NewSet {
 impl NewSet {
     pub fn create(self, guard: &Guard, context: &mut Context) -> Result<ParameterSet> {
         let calendar = self.market.stated();
-        let calendar = if calendar == StatedCalendar::default() {
-            calendar
-        } else {
-            calendar.resolve().and(calendar.settled())?
-        };
+        let calendar = if calendar == StatedMarket::default() { calendar } else { calendar.settled()? };
         let Self {
             name,
             model,

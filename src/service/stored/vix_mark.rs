@@ -4,10 +4,11 @@ use jiff::civil::{Date, DateTime};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::mark::{MarkSurface, ascends};
+use super::mark::{MarkSurface, ascends, clock_of};
 use crate::fault::{Error, Result, ensure};
+use crate::market::Instant;
 use crate::market::calendar::is_plausible;
-use crate::market::clock::Instant;
+use crate::market::clock::VarianceClock;
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::marks::vix::{MarkedExpiry, Outline, VixMark};
@@ -25,6 +26,9 @@ pub struct StoredVixMark {
     level: f64,
     stated_level: Option<f64>,
     expiries: Vec<VixExpiry>,
+    /// What its steps were counted by. Release 0.2 stored none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<VarianceClock>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -40,7 +44,7 @@ struct VixExpiry {
 }
 
 impl StoredVixMark {
-    pub fn new(&VixMark { at, level, stated_level, ref expiries }: &VixMark) -> Self {
+    pub fn new(&VixMark { at, level, stated_level, ref expiries, ref clock }: &VixMark) -> Self {
         let stored = |&MarkedExpiry { years, rate, future, prior, ref surface }: &MarkedExpiry| VixExpiry {
             years,
             rate,
@@ -56,6 +60,7 @@ impl StoredVixMark {
             level,
             stated_level,
             expiries: expiries.iter().map(stored).collect(),
+            clock: Some(clock.clone()),
         }
     }
 
@@ -100,6 +105,7 @@ impl StoredVixMark {
         ensure(is_ordered, AT, "must ascend from above 0")?;
         Ok(VixMark {
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
+            clock: clock_of(&self.clock, "vix_mark")?,
             level: self.level,
             stated_level: self.stated_level,
             expiries,

@@ -100,7 +100,10 @@ pub fn too_many(most: usize) -> Error {
 
 /// The file's quotes, in its order and in our units.
 pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
-    let (layout, units) = (Layout::new(hints.columns.as_deref())?, Units::new(hints.units.as_deref())?);
+    let (layout, units) = (
+        Layout::new(hints.columns.as_deref())?,
+        Units::new(hints.units.as_deref(), facts.calendar.frequency)?,
+    );
     let wanted = Wanted {
         knows: &|header| layout.knows(header),
         description: "strike, type, expiry, bid and ask, or an option symbol",

@@ -274,25 +274,7 @@ fn parse_day(text: &str) -> Option<Day> {
 
 /// `H:MM[:SS[.fraction]] [AM|PM] [zone]`
 pub fn parse_time(text: &str) -> Option<(Time, Option<TimeZone>)> {
-    let (clock, rest) =
-        text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len()));
-    let (whole, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
-    let mut parts = whole.split(':').map(digits::<i8>);
-    let (mut hour, minute, second) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
-    let fraction = &fraction[..fraction.len().min(9)];
-    let nanosecond =
-        if fraction.is_empty() { 0 } else { digits::<i32>(fraction)? * 10i32.pow(9 - fraction.len() as u32) };
-    let mut rest = rest.trim_start();
-    if let Some(half) = ["am", "pm"]
-        .iter()
-        .position(|half| rest.get(..2).is_some_and(|start| start.eq_ignore_ascii_case(half)))
-    {
-        (hour, rest) = (
-            Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i8,
-            rest[2..].trim_start(),
-        );
-    }
-    let time = Time::new(hour, minute, second, nanosecond).ok().filter(|_| parts.next().is_none())?;
+    let (time, rest) = crate::market::calendar::split_time(text)?;
     Some((time, if rest.is_empty() { None } else { Some(parse_zone(rest)?) }))
 }
 

@@ -8,7 +8,7 @@ use super::CalibrationRequest;
 use crate::estimation::past::Anchor;
 use crate::estimation::{fit, recipe};
 use crate::fault::{Error, Result, ensure};
-use crate::market::clock::Instant;
+use crate::market::Instant;
 use crate::market::filters::Observed;
 use crate::market::{futures, vix};
 use crate::models::{Model, catalogue};
@@ -63,7 +63,7 @@ impl CalibrationRequest {
         let fitted = Fitted::new(
             (kind, &fit::Options::default()),
             &past,
-            (None, Some(last.last_close(&past.calendar.resolve()?))),
+            (None, Some(last.last_close(&past.calendar.sessions()?))),
             &context.watch.part(0.0, 0.1),
             context,
         )?;

@@ -68,7 +68,14 @@ impl Results {
         }
         if settings.greeks {
             let volatility = |row: usize| self.hedging_volatility(row).or(self.priced[row].implied_vol);
-            self.hedges = hedge::hedges(engine, contracts, volatility, settings, &context.watch)?;
+            self.hedges = hedge::hedges(
+                engine,
+                contracts,
+                volatility,
+                &sources.chosen.conventions.dynamics,
+                settings,
+                &context.watch,
+            )?;
             let slopes = self.volatility_by_vix(sources, settings, context)?;
             self.vix_sensitivities =
                 self.greeks.iter().zip(slopes).map(|(greeks, slope)| Some(greeks.vega? * slope?)).collect();
@@ -104,7 +111,7 @@ impl Results {
         let (mut higher, mut rises) = (Surfaces::new(), Rises::new());
         for (at, mark) in marks {
             let (moved, rise) =
-                mark.at_higher_vix((&chosen.pricer, &states[at]), &chosen.past.calendar, watch)?;
+                mark.at_higher_vix((&chosen.pricer, &states[at]), &chosen.conventions, watch)?;
             higher.insert(*at, moved);
             rises.insert(*at, rise);
         }

@@ -3,7 +3,7 @@
 use crate::estimation::error::EstimationError;
 use crate::fault::{Cause, Error, Fault, Faults, pointer_to};
 use crate::market::error::HistoryError;
-use crate::market::error::{ChainError, OptionError, Problem};
+use crate::market::error::{ChainError, MarketError, OptionError, Problem};
 use crate::marks::error::MarkError;
 use crate::models::error::FieldError;
 use crate::models::error::ModelError;
@@ -33,6 +33,12 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
             };
             Error::at(format!("/{table}"), format!("{error}; {why}"))
         }
+    }
+}
+
+impl From<MarketError> for Error {
+    fn from(MarketError { field, rule }: MarketError) -> Self {
+        Self::at(format!("/{field}"), rule)
     }
 }
 

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use self::report::Record;
 use crate::fault::{Error, Result, excerpt};
 use crate::market::series::{Observation, Series};
+use crate::market::stated::StatedMarket;
 use crate::service::Context;
 use crate::service::replies::from_stored;
-use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::check_name;
 use crate::service::stored::cache::series_bytes;
 use crate::store::series::Revision;
@@ -49,7 +49,7 @@ fn version(revision: &Revision) -> String {
 }
 
 /// What a request states, and for the rest what the series was last written with.
-fn calendar_of(stated: &StatedCalendar, revision: Option<&Revision>) -> Result<StatedCalendar> {
+fn calendar_of(stated: &StatedMarket, revision: Option<&Revision>) -> Result<StatedMarket> {
     let record = revision.map(|revision| from_stored::<Record>(&revision.record)).transpose()?;
     Ok(stated.over(&record.map(|record| record.calendar).unwrap_or_default()))
 }

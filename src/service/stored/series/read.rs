@@ -67,7 +67,7 @@ impl SeriesQuery {
             stored.filter(|stored| stored.observations.is_some()).ok_or_else(|| not_found(name, number))?;
         context.memory.grow(stored.observations.as_ref().map_or(0, String::len), 5)?;
         let mut results = rows_of(&stored)?;
-        let calendar = calendar_of(&self.market.stated(), Some(&stored))?.resolve()?;
+        let calendar = calendar_of(&self.market.stated(), Some(&stored))?.sessions()?;
         let report = SeriesReport::new(name, stored.number, &results, &calendar, context);
         results.retain(|row| row.date >= self.from && self.until.is_none_or(|until| row.date <= Some(until)));
         spell_out_optional_columns(&mut results);

@@ -7,9 +7,9 @@ use utoipa::ToSchema;
 use crate::market::calendar::Calendar;
 use crate::market::series::revise::ColumnChange;
 use crate::market::series::{Observation, Series, check, spacing};
+use crate::market::stated::StatedMarket;
 use crate::service::Context;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::calendar::StatedCalendar;
 
 /// Stored beside a series, so that listing reads no observations.
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
@@ -90,7 +90,7 @@ pub struct Record {
     pub values_changed: Option<usize>,
     pub values_removed: Option<usize>,
     #[serde(flatten)]
-    pub calendar: StatedCalendar,
+    pub calendar: StatedMarket,
 }
 
 impl Record {
@@ -98,7 +98,7 @@ impl Record {
         action: Action,
         summary: SeriesSummary,
         changes: &[ColumnChange],
-        calendar: StatedCalendar,
+        calendar: StatedMarket,
     ) -> Self {
         let total = |count: fn(&ColumnChange) -> usize| Some(changes.iter().map(count).sum());
         Self {

@@ -9,10 +9,10 @@ use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::series::revise::{self, ColumnChange, Doubt};
 use crate::market::series::{Observation, Series, check, spacing};
+use crate::market::stated::StatedMarket;
 use crate::notice::NoticeKind;
 use crate::service::replies::wording::series::{in_whole, refused_write};
 use crate::service::replies::{from_stored, to_text};
-use crate::service::requests::calendar::StatedCalendar;
 use crate::service::requests::checks::check_name;
 use crate::service::requests::daily::table;
 use crate::service::requests::groups::{FileFields, MarketFields};
@@ -99,7 +99,7 @@ impl<'a> Locked<'a> {
         action: Action,
         rows: &[Observation],
         changes: &[ColumnChange],
-        calendar: &StatedCalendar,
+        calendar: &StatedMarket,
         transaction: &mut Transaction,
         context: &mut Context,
     ) -> Result<SeriesWritten> {
@@ -120,7 +120,7 @@ impl<'a> Locked<'a> {
             );
         }
         Ok(SeriesWritten {
-            report: SeriesReport::new(self.name, revision.number, rows, &calendar.resolve()?, context),
+            report: SeriesReport::new(self.name, revision.number, rows, &calendar.sessions()?, context),
             added: rows.len(),
             corrected: 0,
             previous_revision,
@@ -192,7 +192,7 @@ impl Observations {
         context: &mut Context,
     ) -> Result<SeriesWritten> {
         check_name(name, "/name")?;
-        let (calendar, file) = (self.market.stated().resolve()?, context.files.table.take());
+        let (calendar, file) = (self.market.stated().sessions()?, context.files.table.take());
         let (posted, reading) = table(
             self.observations.take(),
             file,
@@ -211,7 +211,7 @@ impl Observations {
                 &self.market.stated(),
                 stored.current.as_ref().filter(|_| action == Action::Merge),
             )?;
-            let calendar = kept.resolve()?;
+            let calendar = kept.sessions()?;
             let rows = match (action, &stored.current) {
                 (Action::Merge, None) => return Err(not_found(name, None)),
                 (Action::Merge, Some(_)) => revise::merge(&stored.rows, &posted),
@@ -274,7 +274,7 @@ impl Context<'_> {
                     Action::Delete,
                     SeriesSummary::new(name, &[]),
                     &changes,
-                    StatedCalendar::default(),
+                    StatedMarket::default(),
                 );
                 transaction.revise_series(name, to_text(&record), None)?;
                 prune(name, transaction)?;

@@ -1,0 +1,40 @@
+//! How a market's smile moves with its spot and its level. These constants are fitted, by checks/refit.py.
+
+use serde::{Deserialize, Serialize};
+
+use super::error::MarketError;
+
+/// The constants of the minimum-variance hedge and of a mark's roll.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SmileDynamics {
+    /// The volatility at a fixed strike moves with the spot by this share of what the skew at the money suggests.
+    pub hedge_share: f64,
+    /// That share falls by this much for each unit of d₁, so that high strikes move a little more.
+    pub hedge_tilt: f64,
+    /// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
+    pub sticky_share: f64,
+    /// A mark takes this share of its prior's move, since the prior overstates how far long maturities follow VIX.
+    pub prior_share: f64,
+    /// What is left of a move in VIX falls on the near maturities: on one of so many steps, a quarter as much.
+    pub fade_steps: f64,
+}
+
+impl SmileDynamics {
+    pub(super) fn check(&self) -> Result<(), MarketError> {
+        let ranges = [
+            ("hedge_share", self.hedge_share, -3.0, 3.0),
+            ("hedge_tilt", self.hedge_tilt, -3.0, 3.0),
+            ("sticky_share", self.sticky_share, -3.0, 3.0),
+            ("prior_share", self.prior_share, 0.0, 2.0),
+            ("fade_steps", self.fade_steps, 5.0, 5000.0),
+        ];
+        ranges.into_iter().try_for_each(|(field, value, least, most)| {
+            MarketError::unless(
+                (least..=most).contains(&value),
+                field,
+                &format!("must be from {least} to {most}"),
+            )
+        })
+    }
+}

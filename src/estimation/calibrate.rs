@@ -303,7 +303,7 @@ fn regress(start: &Model, regressors: fn(f64, f64) -> Vec<f64>, quotes: &[Observ
     let design = DMatrix::from_row_iterator(
         quotes.len(),
         count,
-        quotes.iter().flat_map(|quote| regressors(quote.contract.strike, quote.contract.tenor.years)),
+        quotes.iter().flat_map(|quote| regressors(quote.contract.strike(), quote.contract.tenor().years)),
     );
     let response = DVector::from_iterator(quotes.len(), quotes.iter().map(|quote| quote.implied_vol));
     let (mut kept, mut all) = (Vec::new(), vec![0.0; count]);

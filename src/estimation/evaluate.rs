@@ -25,12 +25,12 @@ pub struct Split {
 pub const MONEYNESS: Split = Split {
     name: "moneyness",
     edges: &[0.9, 0.98, 1.02, 1.1],
-    of: |quote| quote.contract.strike / quote.contract.spot,
+    of: |quote| quote.contract.strike() / quote.contract.spot(),
 };
 pub const MATURITY: Split = Split {
     name: "maturity",
     edges: &[50.0, 90.0, 160.0],
-    of: |quote| quote.contract.calendar_days().round(),
+    of: |quote| quote.contract.expiry().calendar_days().round(),
 };
 const STANDARDISED: Split =
     Split { name: "standardised_moneyness", edges: &[-3.0, -1.0, 1.0, 3.0], of: |quote| quote.standardised };
@@ -134,7 +134,7 @@ impl Scorecard {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<()> {
-        let at = quotes[0].contract.at;
+        let at = quotes[0].contract.at();
         if !pricer.model.kind.state.is_empty() {
             past.check_covers(at)?;
         }
@@ -157,7 +157,7 @@ impl Scorecard {
                 Bucket::Standardised(STANDARDISED.bucket(quote)),
                 Bucket::Maturity(maturity),
                 Bucket::Cell(moneyness, maturity),
-                Bucket::Date(quote.contract.at.date),
+                Bucket::Date(quote.contract.at().date),
             ];
             for bucket in always.into_iter().chain(vix.map(|vix| Bucket::Vix(bucket_of(&VIX_EDGES, vix)))) {
                 self.buckets.entry(bucket).or_default().add(quote, priced);
@@ -192,5 +192,5 @@ impl Scorecard {
 
 /// The quotes of each valuation time, from quotes in that order.
 pub fn by_date(quotes: &[Observed]) -> Vec<&[Observed]> {
-    quotes.chunk_by(|a, b| a.contract.at == b.contract.at).collect()
+    quotes.chunk_by(|a, b| a.contract.at() == b.contract.at()).collect()
 }

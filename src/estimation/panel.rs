@@ -71,7 +71,7 @@ impl<'a> Panel<'a> {
         loss: Loss,
         notices: &mut Notices,
     ) -> Result<Self> {
-        let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at).collect();
+        let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at()).collect();
         days.dedup();
         let stateful = !model.kind.state.is_empty();
         days.iter().filter(|_| stateful).try_for_each(|date| past.check_covers(*date))?;
@@ -87,7 +87,7 @@ impl<'a> Panel<'a> {
             .into_iter()
             .map(|date| Ok((date, if stateful { past.target(date)? } else { None })))
             .collect::<Result<_>>()?;
-        let on = |is_vix: bool| quotes.iter().filter(move |quote| quote.contract.is_vix == is_vix).copied();
+        let on = |is_vix: bool| quotes.iter().filter(move |quote| quote.contract.is_vix() == is_vix).copied();
         let on_vix: Vec<Observed> = on(true).collect();
         let quotes = if on_vix.is_empty() { quotes.into() } else { on(false).collect() };
         Ok(Self { quotes, on_vix, loss, sample, past, dates })
@@ -160,11 +160,11 @@ impl<'a> Panel<'a> {
             return pairs.map(error).collect();
         }
         let option = |(Observed { contract, price, .. }, time_value): (&Observed, f64)| {
-            let quoted = (price - contract.price(0.0)) / (contract.discount * contract.forward);
+            let quoted = (price - contract.price(0.0)) / (contract.discount() * contract.forward());
             (contract.log_strike(), time_value.max(LEAST_TIME_VALUE.min(quoted)))
         };
         let error = |(quote, total): (&Observed, Option<f64>)| {
-            total.map_or(f64::NAN, |total| total / quote.contract.tenor.years.sqrt() - quote.implied_vol)
+            total.map_or(f64::NAN, |total| total / quote.contract.tenor().years.sqrt() - quote.implied_vol)
         };
         quotes.iter().zip(implied_all(&pairs.map(option).collect::<Vec<_>>())).map(error).collect()
     }

@@ -83,7 +83,7 @@ impl<'a> Trial<'a> {
 
     /// Of the density at the shortest maturity, from the calmest state.
     pub fn sharpness(&self) -> f64 {
-        let shortest = self.panel.quotes.iter().map(|quote| quote.contract.tenor.steps.whole()).min();
+        let shortest = self.panel.quotes.iter().map(|quote| quote.contract.tenor().steps.whole()).min();
         let days = shortest.unwrap_or(0).max(SHARPNESS_DAYS);
         self.extreme_states().first().map_or(0.0, |calmest| sharpness(&self.pricer, calmest, days))
     }

@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::estimation::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
+use crate::market::expiry::Expiry;
 use crate::market::filters::Observed;
 use crate::notice::Notices;
 use crate::numerics::stats::root_mean_square;
@@ -55,22 +56,22 @@ impl VixErrors {
     ) -> Result<Self> {
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         let mut errors = Self { volatilities: Vec::with_capacity(quotes.len()), futures: Vec::new() };
-        for (members, smile) in (Vix { pricer, states, mark: None }).smiles(
+        for (slice, smile) in (Vix { pricer, states, mark: None }).smiles(
             &contracts,
             true,
             settings,
             watch,
             &mut Notices::default(),
         )? {
-            let Contract { at, expiry, tenor, forward, .. } = contracts[members[0]];
+            let Expiry { at, date: expiry, tenor, .. } = slice.expiry;
             errors.futures.push(FutureError {
                 quote_date: at.date,
                 expiry,
                 days: tenor.days,
-                market: forward,
+                market: slice.carry.forward(),
                 model: smile.future,
             });
-            for (index, value) in members.into_iter().zip(smile.values) {
+            for (index, value) in slice.rows.into_iter().zip(smile.values) {
                 let total = black::implied(contracts[index].log_strike(), value.price.max(LEAST_TIME_VALUE));
                 errors.volatilities.push(
                     total.map_or(f64::NAN, |total| total / tenor.years.sqrt() - quotes[index].implied_vol),

@@ -1,208 +1,235 @@
-//! An option with its time, forward and rate resolved. Engines accept nothing else.
-
-use std::collections::BTreeMap;
+//! An instrument with its expiry and its carry resolved. Engines accept nothing else.
 
 use jiff::civil::Date;
-use serde::Serialize;
 
-use super::Instant;
-use super::black;
+use super::carry::{Carry, Source};
 use super::clock::Tenor;
-use super::quote::{Instrument, OptionType, Settlement, Underlying};
-use crate::numerics::order::sort_pairs;
+use super::expiry::Expiry;
+use super::instrument::{Instrument, Payoff};
+use super::quote::{OptionType, Settlement, Underlying};
+use super::{Instant, black};
 
-/// Where a forward or a rate came from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Source {
-    Given,
-    DividendYield,
-    Parity,
-    /// Nothing gave it, so the rate or yield was taken as zero.
-    Assumed,
-    /// The mark that it was priced from remembers it.
-    Mark,
-    /// The model's own VIX future.
-    Model,
-}
-
+/// A value that never changes: each `with_` method gives another.
 #[derive(Debug, Clone, Copy)]
 pub struct Contract {
-    pub instrument: Instrument,
-    pub kind: OptionType,
-    pub strike: f64,
-    pub spot: f64,
-    /// When it is valued.
-    pub at: Instant,
-    pub expiry: Option<Date>,
-    pub settlement: Settlement,
-    /// Whether it is on VIX. Its spot is then VIX's level, and its forward the future.
-    pub is_vix: bool,
-    /// For a dated contract on VIX, the sessions in the 30 days after it settles.
-    pub vix_sessions: Option<u8>,
-    pub tenor: Tenor,
-    /// The tenor one step later.
-    pub next_tenor: Tenor,
-    pub forward: f64,
-    /// Set through [`Self::with_rate`], which keeps the discount factor in step.
-    pub rate: f64,
-    pub discount: f64,
-    pub forward_source: Source,
-    pub rate_source: Source,
+    instrument: Instrument,
+    expiry: Expiry,
+    carry: Carry,
 }
 
 impl Contract {
-    /// A call at the money, with no carry, for reading a model's smile.
+    /// The carry must be for the expiry's own years.
+    pub fn new(instrument: Instrument, expiry: Expiry, carry: Carry) -> Self {
+        Self { instrument, expiry, carry }
+    }
+
+    /// A call at the money, with no carry, for reading a smile.
     pub fn at_the_money(at: Instant, spot: f64, tenor: Tenor) -> Self {
-        Self {
-            instrument: Instrument::Option,
-            kind: OptionType::Call,
-            strike: spot,
-            spot,
-            at,
-            expiry: None,
-            settlement: Settlement::Pm,
-            is_vix: false,
-            vix_sessions: None,
-            tenor,
-            next_tenor: tenor,
-            forward: spot,
-            rate: 0.0,
-            discount: 1.0,
-            forward_source: Source::Given,
-            rate_source: Source::Given,
+        Self::new(Instrument::european(OptionType::Call, spot), Expiry::after(at, tenor), Carry::none(spot))
+    }
+
+    /// What it pays, and when that can be taken.
+    pub fn instrument(&self) -> Instrument {
+        self.instrument
+    }
+
+    /// When it settles, and on what.
+    pub fn expiry(&self) -> &Expiry {
+        &self.expiry
+    }
+
+    /// Its spot, forward and rate.
+    pub fn carry(&self) -> Carry {
+        self.carry
+    }
+
+    /// Whether it is a call or a put.
+    pub fn is_option(&self) -> bool {
+        matches!(self.instrument.payoff, Payoff::Vanilla { .. })
+    }
+
+    /// An option's strike. Anything else has none, which a reply writes as 0.
+    pub fn strike(&self) -> f64 {
+        match self.instrument.payoff {
+            Payoff::Vanilla { strike, .. } => strike,
+            Payoff::Future | Payoff::Spot => 0.0,
         }
     }
 
-    pub fn is_option(&self) -> bool {
-        self.instrument == Instrument::Option
+    /// `None` unless it is an option.
+    pub fn option_type(&self) -> Option<OptionType> {
+        match self.instrument.payoff {
+            Payoff::Vanilla { kind, .. } => Some(kind),
+            Payoff::Future | Payoff::Spot => None,
+        }
     }
 
+    /// Whether it is a put.
+    pub fn is_put(&self) -> bool {
+        self.option_type() == Some(OptionType::Put)
+    }
+
+    /// −1 for a put, and 1 for whatever gains when its underlying rises.
+    pub fn sign(&self) -> f64 {
+        if self.is_put() { -1.0 } else { 1.0 }
+    }
+
+    /// What it is on.
     pub fn underlying(&self) -> Underlying {
-        if self.is_vix { Underlying::Vix } else { Underlying::Index }
+        self.expiry.underlying
+    }
+
+    /// Whether it is on VIX. Its spot is then VIX's level, and its forward the future.
+    pub fn is_vix(&self) -> bool {
+        self.expiry.is_vix()
+    }
+
+    /// When it is valued.
+    pub fn at(&self) -> Instant {
+        self.expiry.at
+    }
+
+    /// `None` for a maturity that was given as a number of days.
+    pub fn expiry_date(&self) -> Option<Date> {
+        self.expiry.date
+    }
+
+    /// Whether it settles at the open or at the close.
+    pub fn settlement(&self) -> Settlement {
+        self.expiry.settlement
+    }
+
+    /// The time that is left.
+    pub fn tenor(&self) -> Tenor {
+        self.expiry.tenor
+    }
+
+    /// See [`Carry::spot`].
+    pub fn spot(&self) -> f64 {
+        self.carry.spot()
+    }
+
+    /// See [`Carry::forward`].
+    pub fn forward(&self) -> f64 {
+        self.carry.forward()
+    }
+
+    /// See [`Carry::rate`].
+    pub fn rate(&self) -> f64 {
+        self.carry.rate()
+    }
+
+    /// See [`Carry::discount`].
+    pub fn discount(&self) -> f64 {
+        self.carry.discount()
+    }
+
+    /// Where its forward came from.
+    pub fn forward_source(&self) -> Source {
+        self.carry.forward_source()
+    }
+
+    /// Where its rate came from.
+    pub fn rate_source(&self) -> Source {
+        self.carry.rate_source()
     }
 
     /// What its delta and gamma are taken against: the spot, or on VIX its own future.
     pub fn hedged_with(&self) -> f64 {
-        if self.is_vix { self.forward } else { self.spot }
+        if self.is_vix() { self.forward() } else { self.spot() }
     }
 
     /// Whether its expiry's day is past. On that day itself, an option that has settled is worth its intrinsic value.
     pub fn is_expired(&self) -> bool {
-        self.expiry.is_some_and(|expiry| expiry < self.at.local.date())
+        self.expiry_date().is_some_and(|expiry| expiry < self.at().local.date())
     }
 
     /// Whether any time is left.
     pub fn is_live(&self) -> bool {
-        !self.tenor.is_over()
+        !self.tenor().is_over()
     }
 
     /// Whether it is an option or a future whose time is over, so that no move of the market changes its value.
     pub fn has_settled(&self) -> bool {
-        !self.is_live() && self.instrument != Instrument::Index
-    }
-
-    /// The maturity that the papers filter and bucket by, which for a dated option is a whole number.
-    pub fn calendar_days(&self) -> f64 {
-        let days = self.tenor.years * 365.0;
-        if self.expiry.is_some() { days.round() } else { days }
-    }
-
-    /// The same contract at another rate, with the forward held.
-    pub fn with_rate(self, rate: f64) -> Self {
-        Self { rate, discount: (-rate * self.tenor.years).exp(), ..self }
+        !self.is_live() && self.instrument.payoff != Payoff::Spot
     }
 
     /// ln(strike/forward)
     pub fn log_strike(&self) -> f64 {
-        (self.strike / self.forward).ln()
-    }
-
-    /// 1 for a call, and −1 for a put.
-    pub fn sign(&self) -> f64 {
-        if self.kind == OptionType::Call { 1.0 } else { -1.0 }
+        (self.strike() / self.forward()).ln()
     }
 
     /// Against the forward; at the money counts for the call.
     pub fn is_out_of_the_money(&self) -> bool {
-        (self.strike >= self.forward) == (self.kind == OptionType::Call)
+        (self.strike() >= self.forward()) != self.is_put()
     }
 
     /// The price for a time value in units of the forward. A future, or the index, is priced at its level.
     pub fn price(&self, time_value: f64) -> f64 {
         if !self.is_option() {
-            return self.forward;
+            return self.forward();
         }
-        self.discount * (self.forward * time_value + (self.sign() * (self.forward - self.strike)).max(0.0))
+        let intrinsic = (self.sign() * (self.forward() - self.strike())).max(0.0);
+        self.discount() * (self.forward() * time_value + intrinsic)
     }
 
     /// Black's price at an annual volatility.
     pub fn black_price(&self, volatility: f64) -> f64 {
-        self.price(black::time_value(self.log_strike(), volatility * self.tenor.years.sqrt()))
+        self.price(black::time_value(self.log_strike(), volatility * self.tenor().years.sqrt()))
     }
 
-    /// Against what it is [`Self::hedged_with`].
+    /// Black's delta, against what it is [`Self::hedged_with`].
     pub fn black_delta(&self, volatility: f64) -> f64 {
         let in_the_money = if self.is_out_of_the_money() { 0.0 } else { self.sign() };
-        let out_of_the_money = black::delta(self.log_strike(), volatility * self.tenor.years.sqrt());
-        self.discount * self.forward / self.hedged_with() * (out_of_the_money + in_the_money)
+        let out_of_the_money = black::delta(self.log_strike(), volatility * self.tenor().years.sqrt());
+        self.discount() * self.forward() / self.hedged_with() * (out_of_the_money + in_the_money)
     }
 
-    /// Per 1.00 of volatility.
+    /// Black's vega, per 1.00 of volatility.
     pub fn black_vega(&self, volatility: f64) -> f64 {
-        let root = self.tenor.years.sqrt();
-        self.discount * self.forward * root * black::vega(self.log_strike(), volatility * root)
+        let root_years = self.tenor().years.sqrt();
+        self.discount()
+            * self.forward()
+            * root_years
+            * black::vega(self.log_strike(), volatility * root_years)
     }
 
-    /// The same option one step on, with spot and carry rates held.
-    pub fn a_step_later(&self) -> Self {
-        self.with_tenor(self.next_tenor)
-    }
-
-    /// The same with less time left.
-    pub fn with_tenor(&self, tenor: Tenor) -> Self {
-        if tenor.is_over() {
-            return Self { tenor, forward: self.spot, ..*self }.with_rate(0.0);
+    /// An option of this expiry.
+    pub fn with_option(self, kind: OptionType, strike: f64) -> Self {
+        Self {
+            instrument: Instrument { payoff: Payoff::Vanilla { kind, strike }, ..self.instrument },
+            ..self
         }
-        let share_left = tenor.years / self.tenor.years;
-        let forward = self.spot * (self.forward / self.spot).powf(share_left);
-        Self { tenor, forward, ..*self }.with_rate(self.rate)
     }
 
-    /// Options with equal keys share a forward. The keys sort by valuation time, and then by maturity.
-    pub fn expiry_key(&self) -> (Instant, bool, u64, u64, Settlement) {
-        (self.at, self.is_vix, self.tenor.years.to_bits(), self.tenor.steps.0.to_bits(), self.settlement)
+    /// The same option at another strike.
+    pub fn with_strike(self, strike: f64) -> Self {
+        self.with_option(self.option_type().unwrap_or_default(), strike)
     }
-}
 
-/// The indices of the live options of each valuation time and expiry.
-pub fn by_expiry(contracts: &[Contract]) -> Vec<Vec<usize>> {
-    by_expiry_where(contracts, Contract::is_option)
-}
-
-/// The same for the live contracts that are wanted.
-pub fn by_expiry_where(contracts: &[Contract], is_wanted: impl Fn(&Contract) -> bool) -> Vec<Vec<usize>> {
-    let (mut groups, mut first) = (BTreeMap::<_, Vec<usize>>::new(), 0);
-    for run in contracts.chunk_by(|a, b| a.expiry_key() == b.expiry_key() && a.instrument == b.instrument) {
-        if run[0].is_live() && is_wanted(&run[0]) {
-            groups.entry(run[0].expiry_key()).or_default().extend(first..first + run.len());
-        }
-        first += run.len();
+    /// With another carry, which is for the same years.
+    pub fn with_carry(self, carry: Carry) -> Self {
+        Self { carry, ..self }
     }
-    groups.into_values().collect()
-}
 
-/// Each distinct value of `strike_of` among an expiry's members, ascending, and each member's place among them. A call
-/// and a put at one strike have one time value, so an engine need find it only once.
-pub fn distinct_strikes(members: &[usize], strike_of: impl Fn(usize) -> f64) -> (Vec<f64>, Vec<usize>) {
-    let mut order: Vec<(f64, usize)> = members.iter().map(|&index| strike_of(index)).zip(0..).collect();
-    sort_pairs(&mut order);
-    let (mut strikes, mut places) = (Vec::with_capacity(members.len()), vec![0; members.len()]);
-    for (strike, member) in order {
-        if strikes.last() != Some(&strike) {
-            strikes.push(strike);
-        }
-        places[member] = strikes.len() - 1;
+    /// With another forward, of the same source.
+    pub fn with_forward(self, forward: f64) -> Self {
+        self.with_forward_from(forward, self.forward_source())
     }
-    (strikes, places)
+
+    /// With another forward.
+    pub fn with_forward_from(self, forward: f64, source: Source) -> Self {
+        self.with_carry(self.carry.with_forward(forward, source))
+    }
+
+    /// With another rate, and the forward held.
+    pub fn with_rate_from(self, rate: f64, source: Source) -> Self {
+        self.with_carry(self.carry.with_rate(rate, self.tenor().years, source))
+    }
+
+    /// Valued at another time, when this tenor is left, with the spot and the rates of carry held.
+    pub fn aged(self, at: Instant, tenor: Tenor) -> Self {
+        let carry = self.carry.shortened(self.tenor().years, if tenor.is_over() { 0.0 } else { tenor.years });
+        Self { expiry: Expiry { at, tenor, ..self.expiry }, carry, ..self }
+    }
 }

@@ -1,55 +1,113 @@
-//! A chain's forwards and rates, at any maturity.
+//! The forward curve: forwards and discount factors at any maturity.
 
-use super::contract::{Contract, Source, by_expiry};
+use super::carry::{Carry, Source};
+use super::contract::Contract;
+use super::expiry::ExpirySlice;
+use super::quote::Underlying;
 use crate::numerics::latest::Latest;
 use crate::numerics::stats::median;
 
-/// The carry to one expiry.
+/// Over fewer years than this, an offset in the spot would pass for carry.
+pub(super) const LEAST_YEARS_OF_CARRY: f64 = 0.1;
+
+/// The carry to one maturity, for any spot.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Point {
+pub struct CurvePoint {
     pub years: f64,
     /// ln(forward/spot)
-    pub growth: f64,
+    pub log_growth: f64,
     pub rate: f64,
 }
 
-/// At least one point, ascending in years from above zero.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Curve(pub Vec<Point>);
-
-impl Curve {
-    /// Of live contracts of one valuation time.
-    pub fn of(contracts: &[Contract]) -> Self {
-        let point = |members: &Vec<usize>| {
-            let typical = |of: fn(&Contract) -> f64| {
-                median(&mut members.iter().map(|&index| of(&contracts[index])).collect::<Vec<_>>())
-            };
-            Point {
-                years: contracts[members[0]].tenor.years,
-                growth: typical(|contract| (contract.forward / contract.spot).ln()),
-                rate: typical(|contract| contract.rate),
-            }
-        };
-        let mut points: Vec<Point> =
-            by_expiry(contracts).iter().filter(|members| !contracts[members[0]].is_vix).map(point).collect();
-        points.dedup_by_key(|point| point.years);
-        Self(points)
+impl CurvePoint {
+    /// The forward, from a spot.
+    pub fn forward(self, spot: f64) -> f64 {
+        spot * self.log_growth.exp()
     }
 
-    /// The growth and the log of the discount are linear between expiries, and go on at their mean rates.
-    pub fn at(&self, years: f64) -> Point {
-        /// Over less than this, an offset in the spot would pass for carry, so the rate serves instead.
-        const LEAST_SPAN: f64 = 0.1;
-        let next = self.0.partition_point(|point| point.years < years);
-        let before =
-            next.checked_sub(1).map_or(Point { years: 0.0, growth: 0.0, rate: 0.0 }, |at| self.0[at]);
-        let Some(after) = self.0.get(next) else {
-            let carry = if before.years >= LEAST_SPAN { before.growth / before.years } else { before.rate };
-            return Point {
-                years,
-                growth: before.growth + carry * (years - before.years),
-                rate: before.rate,
+    /// What a payment of 1 at its maturity is worth now.
+    pub fn discount(self) -> f64 {
+        (-self.rate * self.years).exp()
+    }
+
+    /// A contract's carry, from its spot.
+    pub fn carry(self, spot: f64, source: Source) -> Carry {
+        Carry::none(spot).with_rate(self.rate, self.years, source).with_forward(self.forward(spot), source)
+    }
+}
+
+/// A chain's own carry, less whatever a caller has stated in its place. The default has a rate and a yield of zero.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct ForwardCurve {
+    /// Ascending in years, from above zero.
+    points: Vec<CurvePoint>,
+    rate: Option<f64>,
+    dividend_yield: Option<f64>,
+}
+
+impl ForwardCurve {
+    /// Through points that ascend in years, from above zero.
+    pub fn through(points: Vec<CurvePoint>) -> Self {
+        Self { points, ..Self::default() }
+    }
+
+    /// That of the live options on the index, which are of one valuation time.
+    pub fn of(contracts: &[Contract]) -> Self {
+        let point = |slice: &ExpirySlice| {
+            let typical = |of: fn(Carry) -> f64| {
+                median(&mut slice.rows.iter().map(|&row| of(contracts[row].carry())).collect::<Vec<_>>())
             };
+            CurvePoint {
+                years: slice.expiry.tenor.years,
+                log_growth: typical(Carry::log_growth),
+                rate: typical(Carry::rate),
+            }
+        };
+        let mut points: Vec<CurvePoint> =
+            ExpirySlice::of_options_on(Underlying::Index, contracts).iter().map(point).collect();
+        points.dedup_by_key(|point| point.years);
+        Self::through(points)
+    }
+
+    /// With a flat rate or yield in place of its own. Each leaves the other as it was.
+    pub fn with_stated(self, rate: Option<f64>, dividend_yield: Option<f64>) -> Self {
+        Self { rate, dividend_yield, ..self }
+    }
+
+    /// Those of its chain's expiries.
+    pub fn points(&self) -> &[CurvePoint] {
+        &self.points
+    }
+
+    /// Whether its rate is anything but an assumption.
+    pub fn has_rate(&self) -> bool {
+        self.rate.is_some() || !self.points.is_empty()
+    }
+
+    /// The carry to any maturity.
+    pub fn at(&self, years: f64) -> CurvePoint {
+        let own = self.interpolated(years);
+        let rate = self.rate.unwrap_or(own.rate);
+        let log_growth = match self.dividend_yield {
+            Some(dividend_yield) => (rate - dividend_yield) * years,
+            None => own.log_growth + (rate - own.rate) * years,
+        };
+        CurvePoint { years, log_growth, rate }
+    }
+
+    /// The logs of the forward and of the discount factor are linear between expiries, and go on at their mean rates.
+    fn interpolated(&self, years: f64) -> CurvePoint {
+        const NOW: CurvePoint = CurvePoint { years: 0.0, log_growth: 0.0, rate: 0.0 };
+        let next = self.points.partition_point(|point| point.years < years);
+        let before = next.checked_sub(1).map_or(NOW, |at| self.points[at]);
+        let Some(after) = self.points.get(next) else {
+            let drift = if before.years >= LEAST_YEARS_OF_CARRY {
+                before.log_growth / before.years
+            } else {
+                before.rate
+            };
+            let log_growth = before.log_growth + drift * (years - before.years);
+            return CurvePoint { years, log_growth, rate: before.rate };
         };
         let share = (years - before.years) / (after.years - before.years);
         let blend = |before: f64, after: f64| (1.0 - share) * before + share * after;
@@ -58,31 +116,28 @@ impl Curve {
         } else {
             blend(before.rate * before.years, after.rate * after.years) / years
         };
-        Point { years, growth: blend(before.growth, after.growth), rate }
+        CurvePoint { years, log_growth: blend(before.log_growth, after.log_growth), rate }
     }
 
-    /// Gives its rate and its forward to each contract that has none yet.
-    pub fn complete(&self, contracts: &mut [Contract]) {
-        self.complete_from(contracts, Source::Mark);
-    }
-
-    /// The same, for a curve that is not a mark's.
-    pub fn complete_from(&self, contracts: &mut [Contract], source: Source) {
-        let is_open =
-            |contract: &Contract| [contract.rate_source, contract.forward_source].contains(&Source::Assumed);
+    /// Gives its rate and its forward to each contract on the index that has none yet.
+    pub(super) fn complete(&self, contracts: &mut [Contract], source: Source) {
+        let lacks_any = |contract: &Contract| {
+            [contract.rate_source(), contract.forward_source()].contains(&Source::Assumed)
+        };
         let mut latest = Latest::default();
         for contract in contracts
             .iter_mut()
-            .filter(|contract| is_open(contract) && contract.is_live() && !contract.is_vix)
+            .filter(|contract| lacks_any(contract) && contract.is_live() && !contract.is_vix())
         {
-            let point = latest.get(contract.tenor.years, || self.at(contract.tenor.years));
-            if contract.rate_source == Source::Assumed {
-                *contract = Contract { rate_source: source, ..contract.with_rate(point.rate) };
+            let years = contract.tenor().years;
+            let point = latest.get(years, || self.at(years));
+            if contract.rate_source() == Source::Assumed {
+                *contract = contract.with_rate_from(point.rate, source);
             }
-            if contract.forward_source == Source::Assumed {
-                // A stated rate moves the forward, with the yield held.
-                let growth = point.growth + (contract.rate - point.rate) * point.years;
-                (contract.forward, contract.forward_source) = (contract.spot * growth.exp(), source);
+            if contract.forward_source() == Source::Assumed {
+                // A row's own rate moves its forward, with the yield held.
+                let log_growth = point.log_growth + (contract.rate() - point.rate) * years;
+                *contract = contract.with_forward_from(contract.spot() * log_growth.exp(), source);
             }
         }
     }

@@ -5,7 +5,7 @@ use jiff::civil::Date;
 use super::filters::FilterCounts;
 use super::sample::Need;
 use super::series::spacing::NotDaily;
-use super::terms::Carry;
+use super::terms::CarryRate;
 
 /// What is wrong with one field of a market.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -39,7 +39,7 @@ pub enum ChainError {
     #[error("the options do not give the level of the index")]
     NoSpot,
     #[error("{0} {rule}", rule = Problem::NotAnnualDecimal)]
-    BadCarry(Carry),
+    BadCarry(CarryRate),
     /// The first few, and never none.
     #[error("option {}: `{}` {}", .0[0].index, .0[0].field, .0[0].problem)]
     Options(Vec<OptionError>),

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::contract::{Contract, by_expiry};
+use super::contract::Contract;
 use super::error::ChainError;
+use super::expiry::ExpirySlice;
 use super::quote::{OptionType, Quote, Status};
 
 /// A named set of filters.
@@ -89,26 +90,27 @@ impl Filters {
             contracts.iter().filter(|contract| contract.is_option() && !contract.is_live()).count(),
         );
         let mut kept = Vec::new();
-        for members in by_expiry(contracts) {
-            let date = contracts[members[0]].at.date;
+        for slice in ExpirySlice::of_options(contracts) {
+            let date = slice.expiry.at.date;
             if window.0.is_some_and(|from| date < from) || window.1.is_some_and(|until| date > until) {
-                counts.drop("outside_dates", members.len());
+                counts.drop("outside_dates", slice.rows.len());
                 continue;
             }
-            let first = &contracts[members[0]];
-            if first.is_vix && !(with_vix && first.is_invertible()) {
-                counts.drop(if with_vix { "no_vix_future" } else { "vix_option" }, members.len());
+            let is_vix = slice.expiry.is_vix();
+            if is_vix && !(with_vix && slice.call_at(0.0).is_invertible()) {
+                counts.drop(if with_vix { "no_vix_future" } else { "vix_option" }, slice.rows.len());
                 continue;
             }
-            let (own, mut expiry) = (if first.is_vix { self.for_vix() } else { *self }, Vec::new());
-            for index in members {
+            let own = if is_vix { self.for_vix() } else { *self };
+            let mut expiry = Vec::new();
+            for index in slice.rows {
                 match own.judge(&contracts[index], &quotes[index]) {
                     Ok(observed) => expiry.push(observed),
                     Err(reason) => counts.drop(reason, 1),
                 }
             }
             standardise(&mut expiry);
-            if self.set == Some(FilterSet::Keer) && !first.is_vix {
+            if self.set == Some(FilterSet::Keer) && !is_vix {
                 keer(&mut expiry, &mut counts);
             }
             kept.append(&mut expiry);
@@ -148,17 +150,17 @@ impl Filters {
         // An implied volatility serves for both types, so neither is in the money.
         let either_side = quote.mid().is_none() || !self.out_of_the_money.unwrap_or(set != FilterSet::None);
         require(either_side || contract.is_out_of_the_money(), "in_the_money")?;
-        require(within(contract.calendar_days(), self.min_days, self.max_days, days), "maturity")?;
+        require(within(contract.expiry().calendar_days(), self.min_days, self.max_days, days), "maturity")?;
         require(
             within(
-                contract.strike / contract.hedged_with(),
+                contract.strike() / contract.hedged_with(),
                 self.min_moneyness,
                 self.max_moneyness,
                 moneyness,
             ),
             "moneyness",
         )?;
-        let is_stale = quote.last_trade_date.is_some_and(|traded| traded < contract.at.date);
+        let is_stale = quote.last_trade_date.is_some_and(|traded| traded < contract.at().date);
         require(!(set == FilterSet::Keer && is_weekly(contract) && is_stale), "not_traded_today")?;
         require(price >= self.min_price.unwrap_or(min_price) - 1e-12, "price")?;
         let implied_vol = implied_vol.map_err(|_| "no_implied_vol")?;
@@ -170,7 +172,7 @@ impl Filters {
 fn standardise(expiry: &mut [Observed]) {
     let nearest =
         expiry.iter().min_by(|a, b| a.contract.log_strike().abs().total_cmp(&b.contract.log_strike().abs()));
-    let Some(deviation) = nearest.map(|quote| quote.implied_vol * quote.contract.tenor.years.sqrt()) else {
+    let Some(deviation) = nearest.map(|quote| quote.implied_vol * quote.contract.tenor().years.sqrt()) else {
         return;
     };
     expiry.iter_mut().for_each(|quote| quote.standardised = quote.contract.log_strike() / deviation);
@@ -178,7 +180,7 @@ fn standardise(expiry: &mut [Observed]) {
 
 /// Keer's options of nine calendar days or less, which have further rules.
 fn is_weekly(contract: &Contract) -> bool {
-    contract.calendar_days() < 9.5
+    contract.expiry().calendar_days() < 9.5
 }
 
 /// His rules that need a whole expiry.
@@ -194,13 +196,13 @@ fn keer(expiry: &mut Vec<Observed>, counts: &mut FilterCounts) {
     keep(expiry, "wide_spread", &mut |quote| quote.spread.is_none_or(|(bid, ask)| ask < 5.0 * bid));
     for kind in [OptionType::Put, OptionType::Call].into_iter().filter(|_| weekly) {
         // The wing ends at the last strike that is cheaper than all those nearer the money.
-        let wing = expiry.iter().filter(|quote| quote.contract.kind == kind);
+        let wing = expiry.iter().filter(|quote| quote.contract.option_type() == Some(kind));
         let cheapest = wing.min_by(|a, b| {
             a.price.total_cmp(&b.price).then(a.standardised.abs().total_cmp(&b.standardised.abs()))
         });
         let end = cheapest.map_or(f64::INFINITY, |quote| quote.standardised.abs());
         keep(expiry, "stale_wing", &mut |quote| {
-            quote.contract.kind != kind || quote.standardised.abs() <= end
+            quote.contract.option_type() != Some(kind) || quote.standardised.abs() <= end
         });
     }
     let enough = expiry.len() >= 10;

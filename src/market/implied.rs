@@ -1,7 +1,8 @@
 //! The market's side of a contract: the price that it is quoted at, and the volatility that this implies.
 
 use super::black;
-use super::contract::{Contract, Source};
+use super::carry::Source;
+use super::contract::Contract;
 use super::inversion::implied_all;
 use super::quote::{Quote, Status};
 
@@ -11,17 +12,17 @@ pub type Quoted = (Option<f64>, Result<f64, Status>);
 impl Contract {
     /// VIX has no carry, so its future cannot be assumed.
     pub fn is_invertible(&self) -> bool {
-        self.is_live() && self.is_option() && !(self.is_vix && self.forward_source == Source::Assumed)
+        self.is_live() && self.is_option() && !(self.is_vix() && self.forward_source() == Source::Assumed)
     }
 
     /// A quoted price's time value, in units of the forward, or why it has none.
     fn time_value(&self, price: f64) -> Result<f64, Status> {
-        let time_value = (price - self.price(0.0)) / (self.discount * self.forward);
+        let time_value = (price - self.price(0.0)) / (self.discount() * self.forward());
         // Subtracting the intrinsic value leaves rounding, which must not be inverted.
         let noise = if self.is_out_of_the_money() {
             0.0
         } else {
-            1e-12 * self.strike.max(self.forward) / self.forward
+            1e-12 * self.strike().max(self.forward()) / self.forward()
         };
         if time_value > noise { Ok(time_value) } else { Err(Status::QuoteBelowIntrinsic) }
     }
@@ -32,7 +33,7 @@ impl Contract {
     }
 
     fn annual(&self, total: Option<f64>) -> Result<f64, Status> {
-        total.map(|total| total / self.tenor.years.sqrt()).ok_or(Status::QuoteAboveBound)
+        total.map(|total| total / self.tenor().years.sqrt()).ok_or(Status::QuoteAboveBound)
     }
 
     /// The market's price, and its implied volatility or why there is none.

@@ -2,12 +2,14 @@
 
 pub mod black;
 pub mod calendar;
+pub mod carry;
 pub mod clock;
 pub mod contract;
 pub mod conventions;
 pub mod curve;
 pub mod dynamics;
 pub mod error;
+pub mod expiry;
 pub mod filters;
 pub mod futures;
 pub mod implied;

@@ -4,7 +4,7 @@ use jiff::civil::{Date, DateTime};
 
 use super::parity::DoubtedForward;
 use super::quote::OptionType;
-use super::terms::Carry;
+use super::terms::CarryRate;
 
 kinds! {
     /// A rate or a yield is so large that it was probably meant as a percentage.
@@ -66,10 +66,10 @@ kinds! {
 notices! {
     /// Something doubtful about a chain, with its figures.
     ChainNotice {
-        PercentCarry { carry: Carry, value: f64 } is PERCENT_CARRY {
+        PercentCarry { carry: CarryRate, value: f64 } is PERCENT_CARRY {
             format!("`{}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04", carry.field())
         }
-        AssumedCarry { carry: Carry, options: usize } is ASSUMED_CARRY {
+        AssumedCarry { carry: CarryRate, options: usize } is ASSUMED_CARRY {
             format!("`{}` was taken as 0 for {options} option(s): none was given, and put-call parity does not \
                 imply one", carry.field())
         }

@@ -5,9 +5,12 @@
 
 use std::collections::BTreeMap;
 
-use super::contract::{Contract, Source, by_expiry};
+use super::carry::{Carry, Source};
+use super::contract::Contract;
+use super::curve::LEAST_YEARS_OF_CARRY;
+use super::expiry::{Expiry, ExpirySlice};
+use super::notice::ChainNotice;
 use super::quote::{OptionType, Quote};
-use crate::market::notice::ChainNotice;
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::median;
@@ -19,23 +22,20 @@ const STRIKES_FOR_FORWARD: usize = 11;
 const OWN_RATE_ERROR: f64 = 0.002;
 /// A mean with a larger standard error is not used.
 const POOLED_RATE_ERROR: f64 = 0.01;
-
 /// Rates that a market with listed index options has had. A slope outside them is of stale or American quotes.
 const PLAUSIBLE_RATES: std::ops::RangeInclusive<f64> = -0.02..=0.2;
-
 /// So many strikes, whose forwards lie within this share of spot of their median, make a firm forward.
 const FIRM_STRIKES: usize = 3;
 const FIRM_SCATTER: f64 = 0.005;
-
 /// No index yields more than this a year, less any cost of borrowing it.
 const MAX_YIELD: f64 = 0.08;
-
 /// How far a spot may be from the one that quotes were made against: for a thin forward to be used, and for a
 /// firm one to pass without remark.
 const THIN_SLACK: f64 = 0.005;
 const FIRM_SLACK: f64 = 0.02;
 
-struct Pair {
+/// A long call and a short put at one strike.
+struct Synthetic {
     strike: f64,
     call_less_put: f64,
     spot: f64,
@@ -45,9 +45,9 @@ struct Pair {
 
 /// What an expiry's quotes say of its forward.
 #[derive(Clone, Copy)]
-struct Implied {
+struct ImpliedForward {
     /// ln(forward/spot)
-    growth: f64,
+    log_growth: f64,
     strikes: usize,
     is_firm: bool,
     /// Whether even one strike pins it down, by narrow quotes on both sides.
@@ -55,161 +55,9 @@ struct Implied {
 }
 
 #[derive(Clone, Copy)]
-struct Estimate {
+struct ImpliedRate {
     rate: f64,
-    error: f64,
-}
-
-/// Fills in the rates and forwards that would otherwise be assumed.
-pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices) {
-    let expiries = by_expiry(contracts);
-    let chains: Vec<_> =
-        expiries.iter().map(|members| (contracts[members[0]].at, contracts[members[0]].is_vix)).collect();
-    let mut done = 0;
-    for same in chains.chunk_by(|a, b| a == b) {
-        let (earlier, expiries) = expiries[..done + same.len()].split_at(done);
-        let pairs: Vec<Vec<Pair>> =
-            expiries.iter().map(|members| pairs(contracts, quotes, members)).collect();
-        if same[0].1 {
-            borrow_rates(contracts, expiries, earlier);
-        }
-        imply_rates(contracts, expiries, &pairs, notices);
-        imply_forwards(contracts, expiries, &pairs, notices);
-        done += same.len();
-    }
-}
-
-/// Options on VIX have too few strikes to give a good rate, so they take that of the index's nearest expiry.
-fn borrow_rates(contracts: &mut [Contract], on_vix: &[Vec<usize>], earlier: &[Vec<usize>]) {
-    for members in on_vix {
-        let own = contracts[members[0]];
-        let distance = |other: &Contract| (other.tenor.years - own.tenor.years).abs();
-        let on_index =
-            earlier.iter().rev().map(|members| contracts[members[0]]).take_while(|other| other.at == own.at);
-        let known = on_index.filter(|other| other.rate_source != Source::Assumed);
-        let Some(nearest) = known.min_by(|a, b| distance(a).total_cmp(&distance(b))) else { continue };
-        for &index in members {
-            if contracts[index].rate_source == Source::Assumed {
-                contracts[index] =
-                    Contract { rate_source: nearest.rate_source, ..contracts[index].with_rate(nearest.rate) };
-            }
-        }
-    }
-}
-
-fn imply_rates(
-    contracts: &mut [Contract],
-    expiries: &[Vec<usize>],
-    pairs: &[Vec<Pair>],
-    notices: &mut Notices,
-) {
-    let own_rate = |(members, pairs): (&Vec<usize>, &Vec<Pair>)| {
-        let is_wanted = members.iter().any(|&index| contracts[index].rate_source == Source::Assumed);
-        is_wanted.then(|| fit_rate(pairs, contracts[members[0]].tenor.years)).flatten()
-    };
-    let estimates: Vec<Option<Estimate>> = expiries.iter().zip(pairs).map(own_rate).collect();
-    let is_usual = |estimate: &Estimate| PLAUSIBLE_RATES.contains(&estimate.rate);
-    let pooled = pool(estimates.iter().flatten().copied());
-    notices.extend(
-        pooled
-            .filter(|pooled| !is_usual(pooled))
-            .map(|pooled| ChainNotice::ImplausibleRate { rate: pooled.rate }),
-    );
-    for (members, own) in expiries.iter().zip(estimates) {
-        let own = own.filter(|own| own.error < OWN_RATE_ERROR);
-        let Some(Estimate { rate, .. }) = own.filter(is_usual).or(pooled.filter(is_usual)) else { continue };
-        for &index in members {
-            if contracts[index].rate_source == Source::Assumed {
-                contracts[index] =
-                    Contract { rate_source: Source::Parity, ..contracts[index].with_rate(rate) };
-            }
-        }
-    }
-}
-
-/// Whether a rate and a yield could take the spot to this forward, give or take `slack`. VIX has no carry.
-fn is_plausible(contract: &Contract, growth: f64, slack: f64) -> bool {
-    let years = contract.tenor.years;
-    let (least_rate, most_rate) = match contract.rate_source {
-        Source::Assumed => (*PLAUSIBLE_RATES.start(), *PLAUSIBLE_RATES.end()),
-        _ => (contract.rate, contract.rate),
-    };
-    // Futures trade at a premium over the rate too, though a smaller one than any yield.
-    let carry = (least_rate - MAX_YIELD) * years - slack..=(most_rate + 0.5 * MAX_YIELD) * years + slack;
-    contract.is_vix || carry.contains(&growth)
-}
-
-/// A forward that was given, and that no carry explains.
-pub fn far_from_spot(contract: &Contract) -> Option<ChainNotice> {
-    let Contract { expiry, forward, spot, .. } = *contract;
-    let is_far = contract.is_live()
-        && contract.forward_source == Source::Given
-        && !is_plausible(contract, (forward / spot).ln(), FIRM_SLACK);
-    is_far.then_some(ChainNotice::ForwardFarFromSpot {
-        doubted: DoubtedForward { expiry, days: contract.tenor.days, forward, spot, strikes: 0 },
-    })
-}
-
-fn imply_forwards(
-    contracts: &mut [Contract],
-    expiries: &[Vec<usize>],
-    pairs: &[Vec<Pair>],
-    notices: &mut Notices,
-) {
-    let mut trusted: Vec<Option<f64>> = Vec::new();
-    let (mut thin, mut rejected, mut far, mut contradicted) = (Vec::new(), Vec::new(), None, None);
-    for (members, pairs) in expiries.iter().zip(pairs) {
-        let first = &contracts[members[0]];
-        let implied = implied_growth(pairs, first.discount);
-        let is_wanted = members.iter().any(|&index| contracts[index].forward_source == Source::Assumed);
-        let used =
-            implied.filter(|implied| implied.is_firm || is_plausible(first, implied.growth, THIN_SLACK));
-        trusted.push(used.map(|used| used.growth));
-        let Some(Implied { growth, strikes, is_firm, is_tight }) = implied else { continue };
-        let doubted = DoubtedForward {
-            expiry: first.expiry,
-            days: first.tenor.days,
-            forward: first.spot * growth.exp(),
-            spot: first.spot,
-            strikes,
-        };
-        match (is_wanted, used) {
-            (false, _) => contradicted = contradicted.or(contradiction(first, doubted).filter(|_| is_firm)),
-            (true, None) => rejected.push(doubted),
-            (true, _) if is_firm => {
-                far = far.or((!is_plausible(first, growth, FIRM_SLACK)).then_some(doubted))
-            }
-            (true, _) => thin.extend((!is_tight).then_some(doubted)),
-        }
-    }
-    notices.extend(
-        far.map(|doubted| ChainNotice::ForwardFarFromSpot { doubted }).into_iter().chain(contradicted),
-    );
-    notices.extend(thin.first().map(|&first| ChainNotice::ThinParity { expiries: thin.len(), first }));
-    notices.extend(
-        rejected.first().map(|&first| ChainNotice::ParityRejected { expiries: rejected.len(), first }),
-    );
-
-    let known: Vec<(f64, f64)> = expiries
-        .iter()
-        .zip(&trusted)
-        .filter_map(|(members, growth)| Some((contracts[members[0]].tenor.years, (*growth)?)))
-        .collect();
-    let mut borrowed = 0;
-    for (members, own) in expiries.iter().zip(trusted) {
-        let first = contracts[members[0]];
-        let Some(growth) = own.or_else(|| between_expiries(&known, &first)) else { continue };
-        let mut is_used = false;
-        for &index in members {
-            let contract = &mut contracts[index];
-            if contract.forward_source == Source::Assumed {
-                (contract.forward, contract.forward_source, is_used) =
-                    (contract.spot * growth.exp(), Source::Parity, true);
-            }
-        }
-        borrowed += usize::from(is_used && own.is_none());
-    }
-    notices.push_if(borrowed > 0, ChainNotice::ForwardsInterpolated { expiries: borrowed });
+    std_error: f64,
 }
 
 /// A forward that parity gives, and that is in doubt.
@@ -222,108 +70,305 @@ pub struct DoubtedForward {
     pub strikes: usize,
 }
 
+impl DoubtedForward {
+    fn new(expiry: &Expiry, spot: f64, forward: f64, strikes: usize) -> Self {
+        Self { expiry: expiry.date, days: expiry.tenor.days, forward, spot, strikes }
+    }
+}
+
+/// Fills in the rates and forwards that would otherwise be assumed.
+pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices) {
+    let mut slices = ExpirySlice::of_options(contracts);
+    let mut previous: &[ExpirySlice] = &[];
+    for chain in slices.chunk_by_mut(ExpirySlice::are_of_one_chain) {
+        let synthetics: Vec<Vec<Synthetic>> =
+            chain.iter().map(|slice| synthetics(contracts, quotes, slice)).collect();
+        // At one time, the chain on VIX comes next after the index's.
+        if previous.first().is_some_and(|slice| slice.expiry.at == chain[0].expiry.at) {
+            borrow_rates(contracts, chain, previous);
+        }
+        imply_rates(contracts, chain, &synthetics, notices);
+        imply_forwards(contracts, chain, &synthetics, notices);
+        previous = chain;
+    }
+}
+
+/// Options on VIX have too few strikes to give a good rate, so they take that of the index's nearest expiry.
+fn borrow_rates(contracts: &mut [Contract], on_vix: &mut [ExpirySlice], on_index: &[ExpirySlice]) {
+    for slice in on_vix {
+        let distance = |other: &ExpirySlice| (other.expiry.tenor.years - slice.expiry.tenor.years).abs();
+        let with_rates = on_index.iter().rev().filter(|other| other.carry.rate_source() != Source::Assumed);
+        if let Some(nearest) = with_rates.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
+            slice.fill_rate(contracts, nearest.carry.rate(), nearest.carry.rate_source());
+        }
+    }
+}
+
+fn imply_rates(
+    contracts: &mut [Contract],
+    chain: &mut [ExpirySlice],
+    synthetics: &[Vec<Synthetic>],
+    notices: &mut Notices,
+) {
+    let own_rate = |(slice, synthetics): (&ExpirySlice, &Vec<Synthetic>)| {
+        if slice.lacks_rate(contracts) { fit_rate(synthetics, slice.expiry.tenor.years) } else { None }
+    };
+    let own_rates: Vec<Option<ImpliedRate>> = chain.iter().zip(synthetics).map(own_rate).collect();
+    let is_plausible = |implied: &ImpliedRate| PLAUSIBLE_RATES.contains(&implied.rate);
+    let mut pooled = pool(own_rates.iter().flatten().copied());
+    if let Some(ImpliedRate { rate, .. }) = pooled.take_if(|pooled| !is_plausible(pooled)) {
+        notices.push(ChainNotice::ImplausibleRate { rate });
+    }
+    for (slice, own) in chain.iter_mut().zip(own_rates) {
+        let own = own.filter(|own| own.std_error < OWN_RATE_ERROR && is_plausible(own));
+        if let Some(implied) = own.or(pooled) {
+            slice.fill_rate(contracts, implied.rate, Source::Parity);
+        }
+    }
+}
+
+/// Whether a rate and a yield could take the spot to this forward, give or take `slack`. VIX has no carry.
+fn carry_explains(log_growth: f64, expiry: &Expiry, carry: Carry, slack: f64) -> bool {
+    let rates =
+        if carry.rate_source() == Source::Assumed { PLAUSIBLE_RATES } else { carry.rate()..=carry.rate() };
+    let least = (rates.start() - MAX_YIELD) * expiry.tenor.years - slack;
+    // Futures trade at a premium over the rate too, though a smaller one than any yield.
+    let most = (rates.end() + 0.5 * MAX_YIELD) * expiry.tenor.years + slack;
+    expiry.is_vix() || (least..=most).contains(&log_growth)
+}
+
+/// A forward that was given, and that no carry explains.
+pub fn far_from_spot(contract: &Contract) -> Option<ChainNotice> {
+    let carry = contract.carry();
+    let is_far = contract.is_live()
+        && carry.forward_source() == Source::Given
+        && !carry_explains(carry.log_growth(), contract.expiry(), carry, FIRM_SLACK);
+    let doubted = DoubtedForward::new(contract.expiry(), carry.spot(), carry.forward(), 0);
+    is_far.then_some(ChainNotice::ForwardFarFromSpot { doubted })
+}
+
+/// The forwards of a chain that are in doubt, by cause.
+#[derive(Default)]
+struct ForwardDoubts {
+    far: Option<ChainNotice>,
+    contradicted: Option<ChainNotice>,
+    thin: Vec<DoubtedForward>,
+    rejected: Vec<DoubtedForward>,
+}
+
+impl ForwardDoubts {
+    /// Returns whether the forward is to be trusted.
+    fn judge(&mut self, implied: ImpliedForward, slice: &ExpirySlice, is_wanted: bool) -> bool {
+        let ExpirySlice { expiry, carry, .. } = slice;
+        let explains = |slack: f64| carry_explains(implied.log_growth, expiry, *carry, slack);
+        let is_trusted = implied.is_firm || explains(THIN_SLACK);
+        let doubted = DoubtedForward::new(
+            expiry,
+            carry.spot(),
+            carry.spot() * implied.log_growth.exp(),
+            implied.strikes,
+        );
+        if !is_wanted {
+            if implied.is_firm && self.contradicted.is_none() {
+                self.contradicted = contradiction(slice, doubted);
+            }
+        } else if !is_trusted {
+            self.rejected.push(doubted);
+        } else if implied.is_firm && !explains(FIRM_SLACK) {
+            self.far.get_or_insert(ChainNotice::ForwardFarFromSpot { doubted });
+        } else if !implied.is_firm && !implied.is_tight {
+            self.thin.push(doubted);
+        }
+        is_trusted
+    }
+
+    fn report(self, notices: &mut Notices) {
+        let Self { far, contradicted, thin, rejected } = self;
+        notices.extend(far.into_iter().chain(contradicted));
+        notices.extend(thin.first().map(|&first| ChainNotice::ThinParity { expiries: thin.len(), first }));
+        notices.extend(
+            rejected.first().map(|&first| ChainNotice::ParityRejected { expiries: rejected.len(), first }),
+        );
+    }
+}
+
+fn imply_forwards(
+    contracts: &mut [Contract],
+    chain: &mut [ExpirySlice],
+    synthetics: &[Vec<Synthetic>],
+    notices: &mut Notices,
+) {
+    let mut doubts = ForwardDoubts::default();
+    let own_log_growth = |(slice, synthetics): (&ExpirySlice, &Vec<Synthetic>)| {
+        let implied = implied_forward(synthetics, slice.carry.discount())?;
+        doubts.judge(implied, slice, slice.lacks_forward(contracts)).then_some(implied.log_growth)
+    };
+    let trusted: Vec<Option<f64>> = chain.iter().zip(synthetics).map(own_log_growth).collect();
+    doubts.report(notices);
+
+    let knot = |(slice, own): (&ExpirySlice, &Option<f64>)| {
+        Some(Knot { years: slice.expiry.tenor.years, log_growth: (*own)? })
+    };
+    let knots: Vec<Knot> = chain.iter().zip(&trusted).filter_map(knot).collect();
+    let mut interpolated = 0;
+    for (slice, own) in chain.iter_mut().zip(trusted) {
+        let Some(log_growth) = own.or_else(|| between_expiries(&knots, slice)) else { continue };
+        interpolated += usize::from(own.is_none() && slice.lacks_forward(contracts));
+        let growth = log_growth.exp();
+        slice.fill_forward(contracts, &|spot| spot * growth, Source::Parity);
+    }
+    notices.push_if(interpolated > 0, ChainNotice::ForwardsInterpolated { expiries: interpolated });
+}
+
 /// Where the request gave a forward or a yield, whether the quotes say otherwise.
-fn contradiction(contract: &Contract, implied: DoubtedForward) -> Option<ChainNotice> {
+fn contradiction(slice: &ExpirySlice, implied: DoubtedForward) -> Option<ChainNotice> {
+    let carry = slice.carry;
     // A forward from a yield is grown at the rate only once that is settled.
-    let stated = if contract.forward_source == Source::DividendYield {
-        contract.forward / contract.discount
-    } else {
-        contract.forward
+    let stated = match carry.forward_source() {
+        Source::DividendYield => carry.forward() / carry.discount(),
+        _ => carry.forward(),
     };
     // Options on VIX have spreads of a percent of their future.
-    let slack = if contract.is_vix { FIRM_SLACK } else { FIRM_SCATTER };
+    let slack = if slice.expiry.is_vix() { FIRM_SLACK } else { FIRM_SCATTER };
     ((stated / implied.forward).ln().abs() > slack)
         .then_some(ChainNotice::ForwardContradicted { stated, implied })
 }
 
-/// The growth of an expiry without a forward of its own, from the `known` years and growths of the others.
-fn between_expiries(known: &[(f64, f64)], contract: &Contract) -> Option<f64> {
-    /// Over less than this, an offset in the spot would pass for carry.
-    const LEAST_SPAN: f64 = 0.1;
-    let (first, last, years) =
-        (*known.first().filter(|_| !contract.is_vix)?, *known.last()?, contract.tenor.years);
-    let slope = |from: (f64, f64), to: (f64, f64)| (to.1 - from.1) / (to.0 - from.0);
-    if let Some(around) = known.windows(2).find(|pair| pair[0].0 <= years && years < pair[1].0) {
-        return Some(around[0].1 + slope(around[0], around[1]) * (years - around[0].0));
+/// An expiry whose forward is known.
+#[derive(Clone, Copy)]
+struct Knot {
+    years: f64,
+    log_growth: f64,
+}
+
+impl Knot {
+    fn drift_to(self, later: Self) -> f64 {
+        (later.log_growth - self.log_growth) / (later.years - self.years)
     }
-    let carry = match () {
-        () if last.0 - first.0 >= LEAST_SPAN => slope(first, last),
-        () if last.0 >= LEAST_SPAN => last.1 / last.0,
-        () => contract.rate,
+
+    fn extended(self, drift: f64, years: f64) -> f64 {
+        self.log_growth + drift * (years - self.years)
+    }
+}
+
+/// ln(forward/spot) for an expiry without a forward of its own. One VIX future says nothing of another.
+fn between_expiries(knots: &[Knot], slice: &ExpirySlice) -> Option<f64> {
+    if slice.expiry.is_vix() {
+        return None;
+    }
+    let (first, last) = (*knots.first()?, *knots.last()?);
+    let years = slice.expiry.tenor.years;
+    if let Some(around) = knots.windows(2).find(|pair| (pair[0].years..pair[1].years).contains(&years)) {
+        return Some(around[0].extended(around[0].drift_to(around[1]), years));
+    }
+    let drift = if last.years - first.years >= LEAST_YEARS_OF_CARRY {
+        first.drift_to(last)
+    } else if last.years >= LEAST_YEARS_OF_CARRY {
+        last.log_growth / last.years
+    } else {
+        slice.carry.rate()
     };
-    let nearest = if years < first.0 { first } else { last };
-    Some(nearest.1 + carry * (years - nearest.0))
+    let nearest = if years < first.years { first } else { last };
+    Some(nearest.extended(drift, years))
 }
 
 /// Strikes with a firm quote on both sides, nearest the money first.
-fn pairs(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Vec<Pair> {
-    let mut sides = BTreeMap::<u64, ([Option<(f64, f64)>; 2], f64)>::new();
-    for &index in members {
-        let (quote, spot) = (&quotes[index], contracts[index].spot);
-        if let Some(mid) = quote.mid().filter(|_| !quote.has_zero_bid()) {
-            let slot = sides.entry(quote.strike.to_bits()).or_insert(([None; 2], spot));
-            slot.0[usize::from(quote.kind == OptionType::Put)] =
-                Some((mid, quote.spread().map_or(f64::INFINITY, |(bid, ask)| 0.5 * (ask - bid))));
+fn synthetics(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> Vec<Synthetic> {
+    /// In logs. Further out, the option in the money is quoted too widely to say anything.
+    const REACH: f64 = 0.35;
+    #[derive(Clone, Copy)]
+    struct Side {
+        mid: f64,
+        half_spread: f64,
+    }
+    let mut by_strike = BTreeMap::<u64, ([Option<Side>; 2], f64)>::new();
+    for &row in &slice.rows {
+        let quote = &quotes[row];
+        if let Some(mid) = quote.mid()
+            && !quote.has_zero_bid()
+        {
+            let half_spread = quote.spread().map_or(f64::INFINITY, |(bid, ask)| 0.5 * (ask - bid));
+            let (sides, _) =
+                by_strike.entry(quote.strike.to_bits()).or_insert(([None; 2], contracts[row].spot()));
+            sides[usize::from(quote.kind == OptionType::Put)] = Some(Side { mid, half_spread });
         }
     }
-    let mut pairs: Vec<Pair> = (sides.into_iter())
-        .filter_map(|(strike, ([call, put], spot))| {
-            let (call, put) = (call?, put?);
-            Some(Pair {
-                strike: f64::from_bits(strike),
-                call_less_put: call.0 - put.0,
-                spot,
-                uncertainty: call.1 + put.1,
-            })
+    let synthetic = |(strike, ([call, put], spot)): (u64, ([Option<Side>; 2], f64))| {
+        let (call, put) = (call?, put?);
+        let uncertainty = call.half_spread + put.half_spread;
+        Some(Synthetic {
+            strike: f64::from_bits(strike),
+            call_less_put: call.mid - put.mid,
+            spot,
+            uncertainty,
         })
-        .collect();
-    // A VIX future can be far from VIX, so its money is where the call and the put are closest.
-    let closest = pairs.iter().min_by(|a, b| a.call_less_put.abs().total_cmp(&b.call_less_put.abs()));
-    let future = closest.filter(|_| contracts[members[0]].is_vix).map(|pair| pair.strike);
-    let money = |pair: &Pair| future.unwrap_or(pair.spot);
-    pairs.retain(|pair| future.is_some() || (pair.strike / pair.spot).ln().abs() < 0.35);
-    sort_by_float(&mut pairs, |pair| (pair.strike - money(pair)).abs());
-    pairs.truncate(STRIKES_FOR_RATE);
-    pairs
+    };
+    let mut synthetics: Vec<Synthetic> = by_strike.into_iter().filter_map(synthetic).collect();
+    if slice.expiry.is_vix() {
+        // A VIX future can be far from VIX, so its money is where the call and the put are closest.
+        let closest =
+            synthetics.iter().min_by(|a, b| a.call_less_put.abs().total_cmp(&b.call_less_put.abs()));
+        let future = closest.map_or(0.0, |closest| closest.strike);
+        sort_by_float(&mut synthetics, |own| (own.strike - future).abs());
+    } else {
+        synthetics.retain(|own| (own.strike / own.spot).ln().abs() < REACH);
+        sort_by_float(&mut synthetics, |own| (own.strike - own.spot).abs());
+    }
+    synthetics.truncate(STRIKES_FOR_RATE);
+    synthetics
 }
 
-/// The median slope over pairs of strikes half the sample apart, which stale quotes barely move.
-fn fit_rate(pairs: &[Pair], years: f64) -> Option<Estimate> {
-    if pairs.len() < 3 {
+/// The median slope over pairs of strikes half the sample apart, which stale quotes barely move. Each pair is a box
+/// spread, whose price over its width is the discount factor.
+fn fit_rate(synthetics: &[Synthetic], years: f64) -> Option<ImpliedRate> {
+    /// The median absolute deviation of a normal law is its standard deviation over this.
+    const DEVIATIONS_A_MEDIAN: f64 = 1.4826;
+    /// Differencing doubles a standard error, as each box takes two strikes, and a median adds a quarter.
+    const ERROR_MULTIPLE: f64 = 2.5;
+    /// As a share of the spot. Quotes that are rounded to a tick can line up exactly.
+    const LEAST_SCATTER: f64 = 5e-6;
+    if synthetics.len() < 3 {
         return None;
     }
     // Taking out each row's spot keeps an index that moved during the snapshot out of the slope.
     let mut points: Vec<(f64, f64)> =
-        pairs.iter().map(|pair| (pair.strike, pair.call_less_put - pair.spot)).collect();
+        synthetics.iter().map(|own| (own.strike, own.call_less_put - own.spot)).collect();
     sort_by_float(&mut points, |(strike, _)| *strike);
-    let apart = points.iter().zip(&points[points.len() / 2..]);
-    let discount = median(&mut apart.clone().map(|(a, b)| (a.1 - b.1) / (b.0 - a.0)).collect::<Vec<_>>());
-    let reach = median(&mut apart.map(|(a, b)| b.0 - a.0).collect::<Vec<_>>());
-    let mut levels: Vec<f64> = points.iter().map(|(strike, value)| value + discount * strike).collect();
-    let centre = median(&mut levels);
-    let scatter = 1.4826 * median(&mut levels.iter().map(|level| (level - centre).abs()).collect::<Vec<_>>());
-    // Quotes rounded to a tick can line up exactly, so the scatter has a floor.
-    let error = 2.5 * scatter.max(5e-6 * pairs[0].spot) / (reach * (pairs.len() as f64).sqrt() * years);
+    let boxes = points.iter().zip(&points[points.len() / 2..]);
+    let discount =
+        median(&mut boxes.clone().map(|(low, high)| (low.1 - high.1) / (high.0 - low.0)).collect::<Vec<_>>());
+    let width = median(&mut boxes.map(|(low, high)| high.0 - low.0).collect::<Vec<_>>());
+
+    let mut intercepts: Vec<f64> = points.iter().map(|(strike, value)| value + discount * strike).collect();
+    let centre = median(&mut intercepts);
+    let mut distances: Vec<f64> = intercepts.iter().map(|intercept| (intercept - centre).abs()).collect();
+    let scatter = (DEVIATIONS_A_MEDIAN * median(&mut distances)).max(LEAST_SCATTER * synthetics[0].spot);
+    let std_error = ERROR_MULTIPLE * scatter / (width * (synthetics.len() as f64).sqrt() * years);
     let rate = -discount.ln() / years;
-    (rate.abs() < 1.0).then_some(Estimate { rate, error })
+    (rate.abs() < 1.0).then_some(ImpliedRate { rate, std_error })
 }
 
-fn pool(estimates: impl Iterator<Item = Estimate>) -> Option<Estimate> {
-    let (sum, weight) = estimates
-        .fold((0.0, 0.0), |(sum, weight), e| (sum + e.rate / e.error.powi(2), weight + e.error.powi(-2)));
-    let pooled = Estimate { rate: sum / weight, error: f64::sqrt(weight).recip() };
-    (pooled.error < POOLED_RATE_ERROR).then_some(pooled)
+/// The mean, with each rate weighed by the inverse of its variance.
+fn pool(rates: impl Iterator<Item = ImpliedRate>) -> Option<ImpliedRate> {
+    let mut weighted_sum = 0.0;
+    let mut total_weight: f64 = 0.0;
+    for ImpliedRate { rate, std_error } in rates {
+        weighted_sum += rate / std_error.powi(2);
+        total_weight += std_error.powi(-2);
+    }
+    let pooled = ImpliedRate { rate: weighted_sum / total_weight, std_error: total_weight.sqrt().recip() };
+    (pooled.std_error < POOLED_RATE_ERROR).then_some(pooled)
 }
 
 /// The median over the strikes nearest the money.
-fn implied_growth(pairs: &[Pair], discount: f64) -> Option<Implied> {
-    let near = &pairs[..pairs.len().min(STRIKES_FOR_FORWARD)];
+fn implied_forward(synthetics: &[Synthetic], discount: f64) -> Option<ImpliedForward> {
+    let near = &synthetics[..synthetics.len().min(STRIKES_FOR_FORWARD)];
     let mut ratios: Vec<f64> =
-        near.iter().map(|pair| (pair.strike + pair.call_less_put / discount) / pair.spot).collect();
+        near.iter().map(|own| (own.strike + own.call_less_put / discount) / own.spot).collect();
     let ratio = median(&mut ratios);
     let agreeing = ratios.iter().filter(|own| (*own - ratio).abs() < FIRM_SCATTER).count();
     let is_firm = agreeing >= FIRM_STRIKES && 2 * agreeing > near.len();
     let is_tight =
-        agreeing == near.len() && near.iter().any(|pair| pair.uncertainty < 0.5 * THIN_SLACK * pair.spot);
-    (ratio > 0.0).then(|| Implied { growth: ratio.ln(), strikes: near.len(), is_firm, is_tight })
+        agreeing == near.len() && near.iter().any(|own| own.uncertainty < 0.5 * THIN_SLACK * own.spot);
+    (ratio > 0.0).then(|| ImpliedForward { log_growth: ratio.ln(), strikes: near.len(), is_firm, is_tight })
 }

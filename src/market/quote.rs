@@ -18,7 +18,7 @@ pub enum OptionType {
 
 /// What a row of a book is. Only options are fitted or inverted.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub enum Instrument {
+pub enum Product {
     #[default]
     Option,
     Future,
@@ -41,27 +41,28 @@ pub enum RowType {
 }
 
 impl RowType {
-    pub fn of(instrument: Instrument, kind: OptionType) -> Self {
-        match (instrument, kind) {
-            (Instrument::Option, OptionType::Call) => Self::Call,
-            (Instrument::Option, OptionType::Put) => Self::Put,
-            (Instrument::Future, _) => Self::Future,
-            (Instrument::Index, _) => Self::Index,
+    /// The type of a row.
+    pub fn of(product: Product, kind: OptionType) -> Self {
+        match (product, kind) {
+            (Product::Option, OptionType::Call) => Self::Call,
+            (Product::Option, OptionType::Put) => Self::Put,
+            (Product::Future, _) => Self::Future,
+            (Product::Index, _) => Self::Index,
         }
     }
 
-    pub fn split(self) -> (Instrument, OptionType) {
+    pub fn split(self) -> (Product, OptionType) {
         match self {
-            Self::Call => (Instrument::Option, OptionType::Call),
-            Self::Put => (Instrument::Option, OptionType::Put),
-            Self::Future => (Instrument::Future, OptionType::Call),
-            Self::Index => (Instrument::Index, OptionType::Call),
+            Self::Call => (Product::Option, OptionType::Call),
+            Self::Put => (Product::Option, OptionType::Put),
+            Self::Future => (Product::Future, OptionType::Call),
+            Self::Index => (Product::Index, OptionType::Call),
         }
     }
 }
 
 /// What a contract is on.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Underlying {
     #[serde(alias = "spx", alias = "SPX")]
@@ -115,7 +116,7 @@ impl Default for Maybe {
 #[derive(Debug, Clone, Default)]
 pub struct Quote {
     pub id: Option<Box<Id>>,
-    pub instrument: Instrument,
+    pub product: Product,
     pub kind: OptionType,
     /// Zero unless it is an option.
     pub strike: f64,

@@ -10,8 +10,9 @@ use jiff::SignedDuration;
 
 use super::Instant;
 use super::calendar::Calendar;
-use super::contract::{Contract, by_expiry_where};
-use super::quote::Quote;
+use super::contract::Contract;
+use super::expiry::ExpirySlice;
+use super::quote::{Quote, Underlying};
 use super::stamp::Stamp;
 use crate::market::notice::ChainNotice;
 use crate::notice::Notices;
@@ -80,10 +81,11 @@ pub fn align(
 /// futures. A mark has only one. Spots within `slack` of each other, as a share, are those of a market that moved
 /// while the chain was saved. Each contract keeps its forward.
 pub fn share_spot(contracts: &mut [Contract], slack: f64, notices: &mut Notices) {
-    let expiries = by_expiry_where(contracts, |contract| contract.is_option() && !contract.is_vix);
-    for chain in expiries.chunk_by(|a, b| contracts[a[0]].at == contracts[b[0]].at).collect::<Vec<_>>() {
-        let spot_of = |members: &Vec<usize>| {
-            median(&mut members.iter().map(|&row| contracts[row].spot).collect::<Vec<_>>())
+    for chain in
+        ExpirySlice::of_options_on(Underlying::Index, contracts).chunk_by(ExpirySlice::are_of_one_chain)
+    {
+        let spot_of = |slice: &ExpirySlice| {
+            median(&mut slice.rows.iter().map(|&row| contracts[row].spot()).collect::<Vec<_>>())
         };
         let spots: Vec<f64> = chain.iter().map(spot_of).collect();
         let gap = |spot: f64| (spot / spots[0]).ln().abs();
@@ -92,7 +94,9 @@ pub fn share_spot(contracts: &mut [Contract], slack: f64, notices: &mut Notices)
         // Spots that are twice each other are of two underlyings, which has its own notice.
         if gap(furthest) > slack && gap(furthest) < std::f64::consts::LN_2 {
             notices.push(ChainNotice::SpotsDiffer { nearest, furthest });
-            chain.iter().flatten().for_each(|&row| contracts[row].spot = nearest);
+            for &row in chain.iter().flat_map(|slice| &slice.rows) {
+                contracts[row] = contracts[row].with_carry(contracts[row].carry().with_spot(nearest));
+            }
         }
     }
 }

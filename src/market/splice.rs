@@ -5,7 +5,9 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::contract::{Contract, Source, by_expiry};
+use super::carry::Source;
+use super::contract::Contract;
+use super::expiry::ExpirySlice;
 use super::quote::{OptionType, Quote};
 use crate::market::notice::ChainNotice;
 use crate::notice::Notices;
@@ -27,40 +29,35 @@ const VIX_SLACK: f64 = 0.1;
 /// Fills in the VIX futures, and if `on_index` the index's forwards, that would otherwise be assumed.
 pub fn imply(contracts: &mut [Contract], quotes: &[Quote], on_index: bool, notices: &mut Notices) {
     let mut expiries = 0;
-    for members in by_expiry(contracts) {
-        let is_open = |&index: &usize| {
-            contracts[index].forward_source == Source::Assumed && (on_index || contracts[index].is_vix)
-        };
-        let Some(growth) = members.iter().all(is_open).then(|| growth(contracts, quotes, &members)).flatten()
-        else {
-            continue;
-        };
-        for index in members {
-            let contract = &mut contracts[index];
-            (contract.forward, contract.forward_source) = (contract.spot * growth, Source::Parity);
+    for mut slice in ExpirySlice::of_options(contracts) {
+        let is_wanted = (on_index || slice.expiry.is_vix())
+            && slice.rows.iter().all(|&row| contracts[row].forward_source() == Source::Assumed);
+        if is_wanted && let Some(ratio) = forward_over_spot(contracts, quotes, &slice) {
+            slice.fill_forward(contracts, &|spot| spot * ratio, Source::Parity);
+            expiries += 1;
         }
-        expiries += 1;
     }
     notices.push_if(expiries > 0, ChainNotice::ForwardsSpliced { expiries });
 }
 
-/// Forward over spot.
-fn growth(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option<f64> {
+fn forward_over_spot(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> Option<f64> {
     let side = |kind: OptionType| {
-        let firm =
-            members.iter().filter(|&&index| contracts[index].kind == kind && !quotes[index].has_zero_bid());
+        let firm = slice.rows.iter().filter(|&&row| quotes[row].kind == kind && !quotes[row].has_zero_bid());
         let mut mids: Vec<(Contract, f64)> =
-            firm.filter_map(|&index| Some((contracts[index], quotes[index].mid()?))).collect();
-        sort_by_float(&mut mids, |(contract, _)| contract.sign() * contract.strike);
+            firm.filter_map(|&row| Some((contracts[row], quotes[row].mid()?))).collect();
+        sort_by_float(&mut mids, |(contract, _)| contract.sign() * contract.strike());
         mids.get(..STRIKES).map(<[_]>::to_vec)
     };
     let (puts, calls) = (side(OptionType::Put)?, side(OptionType::Call)?);
-    let (first, is_apart) = (calls[0].0, puts[0].0.strike < calls[0].0.strike);
+    let (highest_put, lowest_call) = (puts[0].0, calls[0].0);
+    let spot = lowest_call.spot();
     // VIX's level says little of its future, which lies about where the puts end and the calls begin.
-    let start = if first.is_vix { 0.5 * (puts[0].0.strike + first.strike) / first.spot } else { 1.0 };
-    let (nearest, mut growth) = ([puts, calls].concat(), start);
+    let start =
+        if slice.expiry.is_vix() { 0.5 * (highest_put.strike() + lowest_call.strike()) / spot } else { 1.0 };
+    let nearest = [puts, calls].concat();
+    let mut ratio = start;
     for _ in 0..ROUNDS {
-        let against = |contract: &Contract| Contract { forward: contract.spot * growth, ..*contract };
+        let against = |contract: &Contract| contract.with_forward(contract.spot() * ratio);
         let volatilities: Vec<f64> = nearest
             .iter()
             .map(|(contract, mid)| against(contract).implied_vol(*mid).ok())
@@ -71,9 +68,11 @@ fn growth(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option
         };
         let design = DMatrix::from_row_iterator(nearest.len(), 4, nearest.iter().flat_map(regressors));
         let fitted = least_squares(&design, &DVector::from_vec(volatilities))?;
-        let (jump, at_the_money) = (fitted[0], Contract { strike: first.spot * growth, ..against(&first) });
-        growth += jump * at_the_money.black_vega(fitted[1]) / (first.discount * first.spot);
+        let (jump, atm_volatility) = (fitted[0], fitted[1]);
+        let vega = against(&lowest_call).with_strike(spot * ratio).black_vega(atm_volatility);
+        ratio += jump * vega / (lowest_call.discount() * spot);
     }
-    let reach = if first.is_vix { VIX_SLACK } else { SPOT_SLACK + MOST_CARRY * first.tenor.years };
-    (is_apart && (growth / start).ln().abs() < reach).then_some(growth)
+    let reach =
+        if slice.expiry.is_vix() { VIX_SLACK } else { SPOT_SLACK + MOST_CARRY * slice.expiry.tenor.years };
+    (highest_put.strike() < lowest_call.strike() && (ratio / start).ln().abs() < reach).then_some(ratio)
 }

@@ -9,11 +9,14 @@ use jiff::{SignedDuration, ToSpan};
 use super::Instant;
 use super::Market;
 use super::calendar::{Calendar, calendar_days, is_plausible};
+use super::carry::{Carry, Source};
 use super::clock::Tenor;
-use super::contract::{Contract, Source};
-use super::curve::Curve;
+use super::contract::Contract;
+use super::curve::ForwardCurve;
 use super::error::{ChainError, OptionError, Problem};
-use super::quote::{Instrument, Quote, Settlement};
+use super::expiry::Expiry;
+use super::instrument::Instrument;
+use super::quote::{Product, Quote, Settlement, Underlying};
 use super::stamp::Stamp;
 use super::{futures, parity, snapshots, splice};
 use crate::market::notice::ChainNotice;
@@ -50,9 +53,9 @@ pub struct Terms {
     /// The share by which the spots of a chain's expiries may differ, and still be of one underlying.
     pub spot_slack: f64,
     /// A mark's forwards and rates, and the moment that they are of.
-    pub remembered: Option<(Instant, Curve)>,
+    pub remembered: Option<(Instant, ForwardCurve)>,
     /// The rates of a mark's options on VIX.
-    pub vix_rates: Option<Curve>,
+    pub vix_rates: Option<ForwardCurve>,
 }
 
 impl Terms {
@@ -76,14 +79,14 @@ impl Terms {
 
 /// The two annual rates that make a forward.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
-pub enum Carry {
+pub enum CarryRate {
     #[error("the rate")]
     Rate,
     #[error("the dividend yield")]
     DividendYield,
 }
 
-impl Carry {
+impl CarryRate {
     /// Its name in a request, or in a file.
     pub fn field(self) -> &'static str {
         match self {
@@ -104,7 +107,7 @@ pub fn check_rates(
     dividend_yield: Option<f64>,
     notices: &mut Notices,
 ) -> Result<(), ChainError> {
-    for (carry, value) in [(Carry::Rate, rate), (Carry::DividendYield, dividend_yield)] {
+    for (carry, value) in [(CarryRate::Rate, rate), (CarryRate::DividendYield, dividend_yield)] {
         let Some(value) = value else { continue };
         if !(-MAX_RATE..=MAX_RATE).contains(&value) {
             return Err(ChainError::BadCarry(carry));
@@ -144,10 +147,10 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
     check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), notices)?;
     // At its own moment a mark's forwards are the market's. At any other, the quotes know better.
     let is_current =
-        |at: &Instant| terms.rate.is_none() && contracts.iter().all(|contract| contract.at == *at);
+        |at: &Instant| terms.rate.is_none() && contracts.iter().all(|contract| contract.at() == *at);
     if let Some((_, curve)) = terms.remembered.as_ref().filter(|(at, _)| is_current(at)) {
         snapshots::share_spot(&mut contracts, terms.spot_slack, notices);
-        curve.complete(&mut contracts);
+        curve.complete(&mut contracts, Source::Mark);
     }
     let has_vix = quotes.iter().any(Quote::is_vix);
     if has_vix {
@@ -160,14 +163,15 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         }
         futures::follow_options(&mut contracts, quotes);
     }
-    terms.remembered.iter().for_each(|(_, curve)| curve.complete(&mut contracts));
+    terms.remembered.iter().for_each(|(_, curve)| curve.complete(&mut contracts, Source::Mark));
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
-        if !contract.is_vix && matches!(contract.forward_source, Source::DividendYield | Source::Assumed) {
-            contract.forward /= contract.discount;
+        if !contract.is_vix() && matches!(contract.forward_source(), Source::DividendYield | Source::Assumed)
+        {
+            *contract = contract.with_forward(contract.forward() / contract.discount());
         }
         // Beyond e^±50 the engines' products of forwards and strikes would leave the range of a float.
-        if !((1e-21..1e21).contains(&(contract.forward / contract.spot))
-            && (contract.rate * contract.tenor.years).abs() < 50.0)
+        if !((1e-21..1e21).contains(&(contract.forward() / contract.spot()))
+            && (contract.rate() * contract.tenor().years).abs() < 50.0)
         {
             return Err(ChainError::Options(vec![error(index, ("forward", Problem::ExtremeCarry))]));
         }
@@ -184,9 +188,9 @@ fn warn_of_assumptions(contracts: &[Contract], notices: &mut Notices) {
     let count =
         |is_assumed: fn(&Contract) -> bool| contracts.iter().filter(|c| c.is_live() && is_assumed(c)).count();
     // A VIX future has no carry, and is not discounted.
-    let rates = count(|c| c.rate_source == Source::Assumed && (c.is_option() || !c.is_vix));
-    let yields = count(|c| c.forward_source == Source::Assumed && !c.is_vix);
-    for (carry, options) in [(Carry::Rate, rates), (Carry::DividendYield, yields)] {
+    let rates = count(|c| c.rate_source() == Source::Assumed && (c.is_option() || !c.is_vix()));
+    let yields = count(|c| c.forward_source() == Source::Assumed && !c.is_vix());
+    for (carry, options) in [(CarryRate::Rate, rates), (CarryRate::DividendYield, yields)] {
         notices.push_if(options > 0, ChainNotice::AssumedCarry { carry, options });
     }
 }
@@ -194,8 +198,8 @@ fn warn_of_assumptions(contracts: &[Contract], notices: &mut Notices) {
 /// Monthly options were dated on Saturdays until 2015. Any other day without a session may mean another market.
 fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut Notices) {
     let expiries = contracts
-        .chunk_by(|a, b| a.expiry == b.expiry)
-        .filter_map(|run| run[0].expiry.filter(|_| run[0].is_live()));
+        .chunk_by(|a, b| a.expiry_date() == b.expiry_date())
+        .filter_map(|run| run[0].expiry_date().filter(|_| run[0].is_live()));
     let odd = expiries
         .filter(|expiry| expiry.weekday() != Weekday::Saturday && !calendar.is_session(*expiry))
         .min();
@@ -212,7 +216,7 @@ type Broken = (&'static str, Problem);
 
 fn check(quote: &Quote) -> Result<(), Broken> {
     let refuse = |is_wrong: bool, field, problem| if is_wrong { Err((field, problem)) } else { Ok(()) };
-    let is_option = quote.instrument == Instrument::Option;
+    let is_option = quote.product == Product::Option;
     refuse(!is_option && quote.strike != 0.0, "strike", Problem::OnlyForOptions)?;
     refuse(
         quote.quantity.get().is_some_and(|quantity| quantity.abs() > *MONEY.end()),
@@ -263,7 +267,7 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, 
         .unwrap_or(*usual_settlement);
     let too_long = |field| (field, Problem::TooLong(terms.max_days));
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
-        _ if quote.instrument == Instrument::Index => [Tenor::default(); 2],
+        _ if quote.product == Product::Index => [Tenor::default(); 2],
         (Some(_), Some(_), _) => return Err(("days", Problem::TwoMaturities)),
         (Some(days), None, _) => {
             [days, days.saturating_sub(1)].map(|days| Tenor::of_days(days, calendar.frequency))
@@ -301,29 +305,19 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, 
             }
             (None, _) => (spot, Source::Assumed),
         };
-    let &Quote { instrument, kind, strike, expiry, .. } = quote;
-    let expiry = expiry.filter(|_| instrument != Instrument::Index);
-    let discount = (-rate * tenor.years).exp();
-    Ok(Contract {
-        instrument,
-        kind,
-        strike,
-        spot,
-        at,
-        expiry,
-        settlement,
-        is_vix,
-        vix_sessions: expiry.filter(|_| is_vix).map(|expiry| {
-            *known.months.entry(expiry).or_insert_with(|| futures::vix_sessions(expiry, calendar))
-        }),
-        tenor,
-        next_tenor,
-        forward,
-        rate,
-        discount,
-        forward_source,
-        rate_source,
-    })
+    let date = quote.expiry.filter(|_| quote.product != Product::Index);
+    let vix_sessions = match date {
+        Some(date) if is_vix => {
+            Some(*known.months.entry(date).or_insert_with(|| futures::vix_sessions(date, calendar)))
+        }
+        _ => None,
+    };
+    let underlying = if is_vix { Underlying::Vix } else { Underlying::Index };
+    Ok(Contract::new(
+        Instrument::of_row(quote, terms.market.exercise),
+        Expiry { underlying, at, date, settlement, tenor, next_tenor, vix_sessions },
+        Carry::none(spot).with_rate(rate, tenor.years, rate_source).with_forward(forward, forward_source),
+    ))
 }
 
 /// Gives dated expiries to options that state calendar days, and to futures that state only their codes, once the

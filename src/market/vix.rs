@@ -10,8 +10,10 @@ use jiff::civil::Weekday;
 
 use super::Instant;
 use super::calendar::calendar_days;
-use super::contract::{Contract, Source, by_expiry};
-use super::quote::{OptionType, Quote, Settlement};
+use super::carry::{Carry, Source};
+use super::contract::Contract;
+use super::expiry::ExpirySlice;
+use super::quote::{Quote, Settlement, Underlying};
 
 const HORIZON: f64 = 30.0 / 365.0;
 
@@ -33,39 +35,29 @@ struct Term {
 
 /// In percent, at each valuation time whose quoted expiries lie on both sides of 30 days.
 pub fn by_time(contracts: &[Contract], quotes: &[Quote]) -> BTreeMap<Instant, f64> {
-    let mut expiries = by_expiry(contracts);
-    expiries.retain(|members| !contracts[members[0]].is_vix);
-    let at = |members: &Vec<usize>| contracts[members[0]].at;
-    let chains = expiries.chunk_by(|a, b| at(a) == at(b));
-    chains.filter_map(|chain| Some((at(&chain[0]), of_chain(contracts, quotes, chain)?))).collect()
+    let slices = ExpirySlice::of_options_on(Underlying::Index, contracts);
+    let chains = slices.chunk_by(ExpirySlice::are_of_one_chain);
+    chains.filter_map(|chain| Some((chain[0].expiry.at, of_chain(contracts, quotes, chain)?))).collect()
 }
 
-fn of_chain(contracts: &[Contract], quotes: &[Quote], expiries: &[Vec<usize>]) -> Option<f64> {
-    let opens_on = |expiry| {
-        expiries
-            .iter()
-            .map(|members| &contracts[members[0]])
-            .any(|other| other.expiry == expiry && other.settlement == Settlement::Am)
+fn of_chain(contracts: &[Contract], quotes: &[Quote], chain: &[ExpirySlice]) -> Option<f64> {
+    let opens_on = |date| {
+        chain.iter().any(|other| other.expiry.date == date && other.expiry.settlement == Settlement::Am)
     };
-    let term = |members: &Vec<usize>| {
-        let first = &contracts[members[0]];
-        let days = first
-            .expiry
-            .map_or(first.calendar_days(), |expiry| calendar_days(first.at.local.date(), expiry).into());
+    let term = |slice: &ExpirySlice| {
+        let expiry = &slice.expiry;
+        let days = expiry
+            .date
+            .map_or(expiry.calendar_days(), |date| calendar_days(expiry.at.local.date(), date).into());
         let is_in_window = WINDOW.contains(&days);
         // Cboe takes Fridays, and on a third Friday the options that settle at the open.
-        let is_standard = first.expiry.is_some_and(|expiry| expiry.weekday() == Weekday::Friday)
-            && (first.settlement == Settlement::Am || !opens_on(first.expiry))
+        let is_standard = expiry.date.is_some_and(|date| date.weekday() == Weekday::Friday)
+            && (expiry.settlement == Settlement::Am || !opens_on(expiry.date))
             && is_in_window;
-        Some(Term {
-            years: first.tenor.years,
-            total_variance: total_variance(contracts, quotes, members)?,
-            is_in_window,
-            is_standard,
-        })
+        let total_variance = total_variance(contracts, quotes, slice)?;
+        Some(Term { years: expiry.tenor.years, total_variance, is_in_window, is_standard })
     };
-    let (near, next) =
-        expiries.split_at(expiries.partition_point(|members| contracts[members[0]].tenor.years <= HORIZON));
+    let (near, next) = chain.split_at(chain.partition_point(|slice| slice.expiry.tenor.years <= HORIZON));
     let near = best(near.iter().rev().filter_map(term))?;
     let total = if HORIZON - near.years < 1e-9 {
         near.total_variance
@@ -87,24 +79,22 @@ fn best(mut terms: impl Iterator<Item = Term>) -> Option<Term> {
 }
 
 /// σ²T
-fn total_variance(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -> Option<f64> {
-    let first = &contracts[members[0]];
+fn total_variance(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> Option<f64> {
     let mut by_strike = BTreeMap::<u64, Mids>::new();
-    for &index in members {
+    for &index in &slice.rows {
         let (contract, quote) = (&contracts[index], &quotes[index]);
         // Some vendors leave a bid of zero blank.
         let lacks_bid = quote.has_zero_bid() || (quote.bid.get().is_none() && quote.ask.get() > Some(0.0));
         let mid = if lacks_bid { Some(0.0) } else { contract.market(quote).0 };
-        by_strike.entry(contract.strike.to_bits()).or_default()
-            [usize::from(contract.kind == OptionType::Call)] = mid;
+        by_strike.entry(contract.strike().to_bits()).or_default()[usize::from(!contract.is_put())] = mid;
     }
     let strikes: Vec<(f64, Mids)> =
         by_strike.into_iter().map(|(bits, mids)| (f64::from_bits(bits), mids)).collect();
-    let forward = forward(first, &strikes);
+    let forward = forward(slice.carry, &strikes);
     let centre = strikes.partition_point(|(strike, _)| *strike <= forward).checked_sub(1)?;
     let (central_strike, [put, call]) = strikes[centre];
     // Where one of the two is not quoted, parity gives it.
-    let call_less_put = first.discount * (forward - central_strike);
+    let call_less_put = slice.carry.discount() * (forward - central_strike);
     let central_mid = 0.5
         * (put.or(call.map(|call| call - call_less_put))? + call.or(put.map(|put| put + call_less_put))?);
 
@@ -119,25 +109,25 @@ fn total_variance(contracts: &[Contract], quotes: &[Quote], members: &[usize]) -
         let (before, after) = (index.saturating_sub(1), (index + 1).min(used.len() - 1));
         (used[after].0 - used[before].0) / (after - before) as f64 * mid / (strike * strike)
     };
-    let total = 2.0 * used.iter().enumerate().map(contribution).sum::<f64>() / first.discount
+    let total = 2.0 * used.iter().enumerate().map(contribution).sum::<f64>() / slice.carry.discount()
         - (forward / central_strike - 1.0).powi(2);
     (total > 0.0).then_some(total)
 }
 
 /// By parity at the strike where the call and the put are closest, unless the forward was stated.
-fn forward(contract: &Contract, strikes: &[(f64, Mids)]) -> f64 {
+fn forward(carry: Carry, strikes: &[(f64, Mids)]) -> f64 {
     /// A pair further than this from the forward that all the pairs give is stale.
     const AGREEMENT: f64 = 0.005;
     let difference = |&(strike, [put, call]): &(f64, Mids)| {
         Some((strike, call.filter(|mid| *mid > 0.0)? - put.filter(|mid| *mid > 0.0)?))
     };
     let closest = strikes.iter().filter_map(difference).min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-    let implied = closest.map(|(strike, difference)| strike + difference / contract.discount);
+    let implied = closest.map(|(strike, difference)| strike + difference / carry.discount());
     implied
         .filter(|implied| {
-            contract.forward_source != Source::Given && (implied / contract.forward - 1.0).abs() < AGREEMENT
+            carry.forward_source() != Source::Given && (implied / carry.forward() - 1.0).abs() < AGREEMENT
         })
-        .unwrap_or(contract.forward)
+        .unwrap_or(carry.forward())
 }
 
 /// The strikes with a bid, outward until two in a row have none.

@@ -14,13 +14,13 @@ use std::sync::Arc;
 use self::surface::Surface;
 use crate::market::Instant;
 use crate::market::clock::VarianceClock;
-use crate::market::curve::Curve;
+use crate::market::curve::ForwardCurve;
 
 /// A surface, with the moment and the market that it is of.
 pub struct Mark {
     pub at: Instant,
     pub spot: f64,
-    pub curve: Curve,
+    pub curve: ForwardCurve,
     /// What the steps of its surface were counted by.
     pub clock: VarianceClock,
     /// The chain's own.
@@ -31,7 +31,7 @@ pub struct Mark {
 
 impl Mark {
     /// As [`crate::market::terms::Terms`] takes it.
-    pub fn carry(&self) -> (Instant, Curve) {
+    pub fn carry(&self) -> (Instant, ForwardCurve) {
         (self.at, self.curve.clone())
     }
 }

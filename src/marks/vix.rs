@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use crate::market::Instant;
 use crate::market::Market;
 use crate::market::clock::{Steps, VarianceClock};
-use crate::market::curve::{Curve, Point};
+use crate::market::curve::{CurvePoint, ForwardCurve};
 use crate::marks::surface::Surface;
 use crate::models::Process;
 use crate::notice::Notices;
@@ -120,11 +120,11 @@ impl MarkedExpiry {
 }
 
 impl VixMark {
-    pub fn rates(&self) -> Curve {
-        Curve(
+    pub fn rates(&self) -> ForwardCurve {
+        ForwardCurve::through(
             self.expiries
                 .iter()
-                .map(|expiry| Point { years: expiry.years, growth: 0.0, rate: expiry.rate })
+                .map(|expiry| CurvePoint { years: expiry.years, log_growth: 0.0, rate: expiry.rate })
                 .collect(),
         )
     }

@@ -4,6 +4,7 @@ use super::engine::Engine;
 use super::{Method, Settings, Value};
 use crate::market::black;
 use crate::market::contract::Contract;
+use crate::market::expiry::Expiry;
 use crate::market::inversion::implied_all;
 use crate::market::quote::Status;
 use crate::notice::Notices;
@@ -90,12 +91,10 @@ fn thetas(
             return *contract;
         }
         // The options of an expiry share their carry, whose powers would otherwise be found for each.
-        let Contract { spot, forward, rate, tenor, next_tenor, .. } = *contract;
-        let (forward, rate, discount) = latest.get((spot, forward, rate, tenor, next_tenor), || {
-            let later = contract.a_step_later();
-            (later.forward, later.rate, later.discount)
-        });
-        Contract { tenor: next_tenor, forward, rate, discount, ..*contract }
+        let expiry = Expiry { tenor: contract.expiry().next_tenor, ..*contract.expiry() };
+        let key = (contract.carry(), contract.tenor(), expiry.tenor);
+        let carry = latest.get(key, || contract.aged(expiry.at, expiry.tenor).carry());
+        Contract::new(contract.instrument(), expiry, carry)
     };
     let mut next: Vec<Contract> = contracts.iter().map(a_step_later).collect();
     let plain = Settings { greeks: false, wings: false, ..*settings };
@@ -139,7 +138,7 @@ impl Priced {
         }
         let implied_vol =
             stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value, total));
-        let std_error = value.simulated.then_some(value.error * contract.discount * contract.forward);
+        let std_error = value.simulated.then_some(value.error * contract.discount() * contract.forward());
         Self {
             price,
             implied_vol,
@@ -153,7 +152,7 @@ fn implied_vol(contract: &Contract, value: &Value, total: Option<f64>) -> Option
     if value.price <= LEAST_SIGNAL * value.error {
         return None;
     }
-    let (k, root_years) = (|| contract.log_strike(), contract.tenor.years.sqrt());
+    let (k, root_years) = (|| contract.log_strike(), contract.tenor().years.sqrt());
     let total = if value.ln_scale == 0.0 {
         total
     } else {
@@ -182,9 +181,9 @@ impl Greeks {
         let level = contract.hedged_with();
         // The rate moves the index's forward, and no VIX future.
         let rho_of_forward =
-            |delta: f64| if contract.is_vix { 0.0 } else { contract.tenor.years * level * delta };
+            |delta: f64| if contract.is_vix() { 0.0 } else { contract.tenor().years * level * delta };
         if !contract.is_option() {
-            let delta = contract.forward / level;
+            let delta = contract.forward() / level;
             return Self {
                 delta: Some(delta),
                 gamma: Some(0.0),
@@ -193,7 +192,7 @@ impl Greeks {
                 rho: Some(rho_of_forward(delta)),
             };
         }
-        let unit = contract.discount * contract.forward / level;
+        let unit = contract.discount() * contract.forward() / level;
         let forward_delta =
             if contract.is_out_of_the_money() { value.delta } else { value.delta + contract.sign() };
         let delta = unit * (forward_delta * contract.sign()).clamp(0.0, 1.0) * contract.sign();
@@ -202,7 +201,7 @@ impl Greeks {
             gamma: value.gamma.map(|gamma| unit * gamma / level),
             vega: priced.implied_vol.map(|volatility| contract.black_vega(volatility)),
             theta: Some(theta),
-            rho: Some(rho_of_forward(delta) - contract.tenor.years * price),
+            rho: Some(rho_of_forward(delta) - contract.tenor().years * price),
         }
     }
 }

@@ -20,10 +20,9 @@ pub fn strike_at_deltas(
 ) -> Result<Vec<bool>> {
     let mut searches: Vec<Search> = deltas.iter().map(|&delta| Search::new(delta)).collect();
     for round in 0..40 {
-        contracts
-            .iter_mut()
-            .zip(&searches)
-            .for_each(|(contract, search)| contract.strike = contract.forward * search.log_strike.exp());
+        contracts.iter_mut().zip(&searches).for_each(|(contract, search)| {
+            *contract = contract.with_strike(contract.forward() * search.log_strike.exp())
+        });
         let (priced, _) = chain::price(engine, contracts, settings, watch, &mut Notices::default())?;
         for ((search, contract), priced) in searches.iter_mut().zip(&*contracts).zip(&priced) {
             search.update(contract, priced);
@@ -53,7 +52,7 @@ impl Search {
     }
 
     fn update(&mut self, contract: &Contract, priced: &Priced) {
-        let Some(s) = priced.implied_vol.map(|volatility| volatility * contract.tenor.years.sqrt()) else {
+        let Some(s) = priced.implied_vol.map(|volatility| volatility * contract.tenor().years.sqrt()) else {
             (self.log_strike, self.found) =
                 (0.5 * (self.log_strike + self.last.map_or(0.0, |last| last.0)), false);
             return;

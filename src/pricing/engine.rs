@@ -11,7 +11,9 @@ use crate::error::Stopped;
 use crate::market::Instant;
 use crate::market::black;
 use crate::market::clock::{Steps, Tenor};
-use crate::market::contract::{Contract, by_expiry, distinct_strikes};
+use crate::market::contract::Contract;
+use crate::market::expiry::ExpirySlice;
+use crate::market::quote::Underlying;
 use crate::models::{Measure, Process, State};
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
@@ -68,7 +70,7 @@ impl Engine for ModelEngine<'_> {
 
     fn stated_volatility(&self, contract: &Contract) -> Option<f64> {
         let model = &self.0.model;
-        model.kind.quoted.map(|volatility| volatility(model, contract.strike, contract.tenor.years))
+        model.kind.quoted.map(|volatility| volatility(model, contract.strike(), contract.tenor().years))
     }
 }
 
@@ -84,7 +86,7 @@ pub fn values(
     if let (Some(volatility), false) = (pricer.model.kind.quoted, settings.method == Method::MonteCarlo) {
         return Ok(quoted(
             contracts,
-            |contract| volatility(&pricer.model, contract.strike, contract.tenor.years),
+            |contract| volatility(&pricer.model, contract.strike(), contract.tenor().years),
             settings,
             notices,
         ));
@@ -93,14 +95,12 @@ pub fn values(
     let process = &*dynamics.process;
     let factors: BTreeMap<Instant, Vec<f64>> =
         states.iter().map(|(at, state)| (*at, process.factors(state))).collect();
-    let mut groups = by_expiry(contracts);
-    groups.retain(|members| !contracts[members[0]].is_vix);
+    let groups = ExpirySlice::of_options_on(Underlying::Index, contracts);
 
     let (mut parts, mut slices, mut places) = (Vec::new(), Vec::new(), Vec::new());
-    for (group, members) in groups.iter().enumerate() {
-        let first = &contracts[members[0]];
-        let (factors, steps) = on_own_clock(process, &factors[&first.at], first.tenor);
-        let (log_strikes, own_places) = distinct_strikes(members, |index| contracts[index].log_strike());
+    for (group, slice) in groups.iter().enumerate() {
+        let (factors, steps) = on_own_clock(process, &factors[&slice.expiry.at], slice.expiry.tenor);
+        let (log_strikes, own_places) = slice.distinct_strikes(|row| contracts[row].log_strike());
         places.push(own_places);
         for (weight, horizon) in horizons(steps) {
             let loadings = process.loadings(&factors, horizon.steps);
@@ -111,10 +111,7 @@ pub fn values(
     }
 
     // The tolerance is a share of spot, and the engines work in units of the discounted forward.
-    let unit = |members: &Vec<usize>| {
-        let first = &contracts[members[0]];
-        first.discount * first.forward / first.spot
-    };
+    let unit = |slice: &ExpirySlice| slice.carry.discount() * slice.carry.forward() / slice.carry.spot();
     let largest_unit = groups.iter().map(unit).fold(1.0, f64::max).log2().round().exp2();
     let scaled =
         Settings { tolerance: (settings.tolerance / largest_unit).max(fourier::LEAST_ERROR), ..*settings };
@@ -125,7 +122,7 @@ pub fn values(
     for (part, found) in parts.iter().zip(results) {
         let is_second = last_group.replace(part.group) == Some(part.group);
         let Some(found) = found else { continue };
-        for (&index, &place) in groups[part.group].iter().zip(&places[part.group]) {
+        for (&index, &place) in groups[part.group].rows.iter().zip(&places[part.group]) {
             let value = found[place];
             values[index] = if is_second { values[index].mixed(value, part.weight) } else { value };
         }
@@ -256,7 +253,7 @@ fn quoted(
     notices: &mut Notices,
 ) -> Vec<Value> {
     let value = |contract: &Contract| {
-        let (k, s) = (contract.log_strike(), volatility(contract) * contract.tenor.years.sqrt());
+        let (k, s) = (contract.log_strike(), volatility(contract) * contract.tenor().years.sqrt());
         Value {
             price: black::time_value(k, s),
             delta: black::delta(k, s),
@@ -272,14 +269,13 @@ fn quoted(
             },
         )
         .collect();
-    let convex = |members: &Vec<usize>| {
+    let convex = |ExpirySlice { rows: members, carry, .. }: &ExpirySlice| {
         let mut calls: Vec<_> =
             members.iter().map(|&index| call(contracts[index].log_strike(), values[index].price)).collect();
-        let one_forward =
-            members.iter().all(|&index| contracts[index].forward == contracts[members[0]].forward);
+        let one_forward = members.iter().all(|&index| contracts[index].forward() == carry.forward());
         !one_forward || bulge(&mut calls, |_| settings.tolerance) <= 1.0
     };
-    if !by_expiry(contracts).iter().all(convex) {
+    if !ExpirySlice::of_options(contracts).iter().all(convex) {
         notices.push(PricingNotice::NotConvex);
     }
     values

@@ -17,8 +17,10 @@ use super::engine::{Engine, ModelEngine, States};
 use super::{Pricer, Settings, skew};
 use crate::market::Instant;
 use crate::market::black;
-use crate::market::contract::{Contract, by_expiry};
+use crate::market::contract::Contract;
 use crate::market::dynamics::SmileDynamics;
+use crate::market::expiry::ExpirySlice;
+use crate::market::quote::Underlying;
 use crate::notice::Notices;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
@@ -60,20 +62,16 @@ pub fn hedges(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Hedge>> {
-    let mut expiries = by_expiry(contracts);
-    expiries.retain(|members| !contracts[members[0]].is_vix);
-    let skews = skews(
-        engine,
-        &expiries.iter().map(|members| contracts[members[0]]).collect::<Vec<_>>(),
-        settings,
-        watch,
-    )?;
+    let expiries = ExpirySlice::of_options_on(Underlying::Index, contracts);
+    let skews = skews(engine, &expiries, settings, watch)?;
     let mut hedges = vec![Hedge::default(); contracts.len()];
-    for (members, skew) in expiries.into_iter().zip(skews) {
-        for (index, volatility) in members.into_iter().filter_map(|index| Some((index, volatility(index)?))) {
+    for (slice, skew) in expiries.into_iter().zip(skews) {
+        for (index, volatility) in
+            slice.rows.into_iter().filter_map(|index| Some((index, volatility(index)?)))
+        {
             let contract = &contracts[index];
-            let (k, total) = (contract.log_strike(), volatility * contract.tenor.years.sqrt());
-            let unit = contract.discount * contract.forward / contract.spot;
+            let (k, total) = (contract.log_strike(), volatility * contract.tenor().years.sqrt());
+            let unit = contract.discount() * contract.forward() / contract.spot();
             let black_delta = contract.black_delta(volatility);
             let correction = |skew: f64| {
                 unit * black::vega(k, total)
@@ -91,20 +89,21 @@ pub fn hedges(
 
 fn skews(
     engine: &dyn Engine,
-    expiries: &[Contract],
+    expiries: &[ExpirySlice],
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Option<f64>>> {
     let settings = &Settings { wings: false, ..*settings };
-    let at = |expiry: &Contract, k: f64| Contract { strike: expiry.forward * k.exp(), ..*expiry };
+
     let central = volatilities(
         engine,
-        &expiries.iter().map(|expiry| at(expiry, 0.0)).collect::<Vec<_>>(),
+        &expiries.iter().map(|slice| slice.call_at(0.0)).collect::<Vec<_>>(),
         settings,
         watch,
     )?;
-    let either_side = |(expiry, volatility): (&Contract, &Option<f64>)| {
-        skew::log_strikes(volatility.unwrap_or(0.0) * expiry.tenor.years.sqrt()).map(|k| at(expiry, k))
+    let either_side = |(slice, volatility): (&ExpirySlice, &Option<f64>)| {
+        skew::log_strikes(volatility.unwrap_or(0.0) * slice.expiry.tenor.years.sqrt())
+            .map(|k| slice.call_at(k))
     };
     let sides = volatilities(
         engine,
@@ -161,7 +160,7 @@ pub fn volatility_slopes(
 ) -> Result<Vec<Option<f64>>> {
     let after = volatilities(higher, contracts, settings, watch)?;
     let slope = |((contract, before), after): ((&Contract, &Priced), Option<f64>)| {
-        finite((after? - before.implied_vol?) / rises[&contract.at])
+        finite((after? - before.implied_vol?) / rises[&contract.at()])
     };
     Ok(contracts.iter().zip(priced).zip(after).map(slope).collect())
 }

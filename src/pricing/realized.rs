@@ -20,7 +20,7 @@ use crate::pricing::error::{PricingError, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Product {
+pub enum VarianceProduct {
     VarianceSwap,
     VolatilitySwap,
     VarianceCall,
@@ -29,7 +29,7 @@ pub enum Product {
     VolatilityPut,
 }
 
-impl Product {
+impl VarianceProduct {
     pub const ALL: [Self; 6] = [
         Self::VarianceSwap,
         Self::VolatilitySwap,
@@ -195,8 +195,8 @@ impl Terms {
 
 impl Realized {
     /// The undiscounted payoff of one unit.
-    pub fn expected(&self, product: Product, strike: f64, cap: Option<f64>) -> Estimate {
-        if let (Some(mean), Product::VarianceSwap, None) = (self.mean, product, cap) {
+    pub fn expected(&self, product: VarianceProduct, strike: f64, cap: Option<f64>) -> Estimate {
+        if let (Some(mean), VarianceProduct::VarianceSwap, None) = (self.mean, product, cap) {
             return Estimate { value: mean - strike * strike, std_error: None };
         }
         let mut payoffs: Vec<f64> =
@@ -212,14 +212,14 @@ impl Realized {
         }
         let (value, is_swap) = (
             mean(payoffs.iter().copied()),
-            matches!(product, Product::VarianceSwap | Product::VolatilitySwap),
+            matches!(product, VarianceProduct::VarianceSwap | VarianceProduct::VolatilitySwap),
         );
         let std_error = (central_moment(payoffs.iter().copied(), 2) / payoffs.len() as f64).sqrt();
         Estimate { value: if is_swap { value } else { value.max(0.0) }, std_error: Some(std_error) }
     }
 
     /// The volatility at which a swap is worth nothing.
-    pub fn fair_strike(&self, swap: Product, cap: Option<f64>, watch: &Watch) -> Result<f64> {
+    pub fn fair_strike(&self, swap: VarianceProduct, cap: Option<f64>, watch: &Watch) -> Result<f64> {
         let mean = self.expected(swap, 0.0, None).value;
         let uncapped = if swap.is_on_variance() { mean.sqrt() } else { mean };
         /// A cap lowers the strike, but not by this much.

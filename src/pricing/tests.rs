@@ -85,10 +85,10 @@ fn ladder(days: u32, volatility: f64) -> Vec<Contract> {
 
 fn assert_no_arbitrage(contracts: &[Contract], priced: &[Priced], label: &str) {
     const TOLERANCE: f64 = 1e-7;
-    let (discount, forward) = (contracts[0].discount, contracts[0].forward);
+    let (discount, forward) = (contracts[0].discount(), contracts[0].forward());
     let mut calls = Vec::new();
     for (contract, pair) in contracts.iter().step_by(2).zip(priced.chunks(2)) {
-        let (call, put, strike) = (pair[0].price.unwrap(), pair[1].price.unwrap(), contract.strike);
+        let (call, put, strike) = (pair[0].price.unwrap(), pair[1].price.unwrap(), contract.strike());
         assert!(
             call >= 0.0
                 && put >= 0.0
@@ -522,7 +522,7 @@ proptest! {
         prop_assume!(has_closed_form(&model));
         let near = ladder(days, f64::min(volatility, 0.6));
         let far = ladder(days + more, 0.2)[0];
-        let later = near.iter().map(|near| Contract { kind: near.kind, strike: near.strike / near.forward * far.forward, ..far });
+        let later = near.iter().map(|near| far.with_option(near.option_type().unwrap(), near.strike() / near.forward() * far.forward()));
         let contracts: Vec<Contract> = near.iter().copied().chain(later).collect();
         let settings = Settings { method: FOURIER, ..Settings::default() };
         // A recursion that is no distribution is refused, which another test covers.
@@ -530,7 +530,7 @@ proptest! {
             prop_assert!(model.process(Measure::Q).unwrap().negativity().iter().any(|excess| *excess > 0.0));
             return Ok(());
         };
-        let share = |at: usize| priced[at].price.unwrap() / (contracts[at].discount * contracts[at].forward);
+        let share = |at: usize| priced[at].price.unwrap() / (contracts[at].discount() * contracts[at].forward());
         prop_assert!((0..near.len()).all(|at| share(at) <= share(at + near.len()) + 2e-9));
     }
 

@@ -58,14 +58,12 @@ impl NextDay {
         let vix = indices.map(|indices| indices.vix);
         for (card, holds_strike) in self.cards.iter_mut().zip([true, false]) {
             let as_then = |now: &Contract| {
-                let tenor =
-                    now.expiry.map_or(now.tenor, |expiry| market.tenor(mark.at, expiry, now.settlement));
-                let forward = if holds_strike {
-                    mark.spot * mark.curve.at(tenor.years).growth.exp()
-                } else {
-                    now.forward
-                };
-                Contract { at: mark.at, tenor, forward, ..*now }
+                let tenor = now
+                    .expiry_date()
+                    .map_or(now.tenor(), |expiry| market.tenor(mark.at, expiry, now.settlement()));
+                let forward =
+                    if holds_strike { mark.curve.at(tenor.years).forward(mark.spot) } else { now.forward() };
+                now.aged(mark.at, tenor).with_forward(forward)
             };
             let then = prices(&*mark.surface, &contracts.iter().map(as_then).collect::<Vec<_>>(), watch)?;
             let held = |(now, then): (&Contract, Priced)| Priced {
@@ -77,8 +75,8 @@ impl NextDay {
             card.add(later, &contracts.iter().zip(then).map(held).collect::<Vec<_>>(), vix);
         }
         let to = Move {
-            at: contracts[0].at,
-            spot: median(&mut contracts.iter().map(|contract| contract.spot).collect::<Vec<_>>()),
+            at: contracts[0].at(),
+            spot: median(&mut contracts.iter().map(|contract| contract.spot()).collect::<Vec<_>>()),
             indices,
         };
         let rolled = mark.rolled((&made.prior, &made.state), to, market, watch)?;
@@ -98,12 +96,17 @@ impl NextDay {
         /// Hull and White's (2017) range: beyond it a day's change is a tick.
         const DELTAS: std::ops::RangeInclusive<f64> = 0.05..=0.95;
         let key = |contract: &Contract| {
-            Some((contract.expiry?, contract.settlement, contract.kind, contract.strike.to_bits()))
+            Some((
+                contract.expiry_date()?,
+                contract.settlement(),
+                contract.option_type(),
+                contract.strike().to_bits(),
+            ))
         };
         let quoted = |(contract, quote): (&Contract, &Quote)| {
             Some((
                 key(contract)?,
-                (contract.market(quote).0.filter(|_| !quote.has_zero_bid())?, contract.spot),
+                (contract.market(quote).0.filter(|_| !quote.has_zero_bid())?, contract.spot()),
             ))
         };
         let next: HashMap<_, (f64, f64)> = later.0.iter().zip(later.1).filter_map(quoted).collect();
@@ -127,7 +130,7 @@ impl NextDay {
                     greeks.delta?,
                     hedge.hedge_delta?,
                 ];
-                Some(deltas.map(|delta| price - quote.price - delta * (spot - quote.contract.spot)))
+                Some(deltas.map(|delta| price - quote.price - delta * (spot - quote.contract.spot())))
             };
             let Some(errors) = errors() else { continue };
             self.hedges += 1;

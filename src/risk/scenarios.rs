@@ -9,8 +9,9 @@ use crate::estimation::notice::EstimationNotice;
 use crate::market::Instant;
 use crate::market::Market;
 use crate::market::black;
+use crate::market::carry::Source;
 use crate::market::clock::{Steps, Tenor};
-use crate::market::contract::{Contract, Source};
+use crate::market::contract::Contract;
 use crate::marks::Mark;
 use crate::marks::roll::Aged;
 use crate::marks::vix::{Marked, VixMark};
@@ -86,11 +87,7 @@ fn total(positions: &[Position], contracts: &[Contract], values: &[Value]) -> f6
 
 fn moved(positions: &[Position], spot_move: f64) -> impl Iterator<Item = Contract> + '_ {
     let factor = 1.0 + spot_move;
-    positions.iter().map(move |Position { contract, .. }| Contract {
-        spot: contract.spot * factor,
-        forward: contract.forward * factor,
-        ..*contract
-    })
+    positions.iter().map(move |Position { contract, .. }| contract.with_carry(contract.carry().moved(factor)))
 }
 
 impl Today<'_> {
@@ -105,7 +102,7 @@ impl Today<'_> {
         let (settled, mut positions): (Vec<Position>, Vec<Position>) =
             positions.iter().partition(|position| position.contract.has_settled());
         let cash: f64 = settled.iter().map(|position| position.size * position.contract.price(0.0)).sum();
-        positions.sort_by_key(|position| (position.contract.expiry_key(), position.contract.is_option()));
+        positions.sort_by_key(|position| (position.contract.expiry().key(), position.contract.is_option()));
         let states_a_day =
             if grid.vix_levels.is_empty() { grid.spot_moves.len() } else { grid.vix_levels.len() };
         self.check_work(&positions, states_a_day * grid.days_passed.len())?;
@@ -172,7 +169,7 @@ impl Today<'_> {
             [(self.at, self.state.clone())].into(),
         );
         let total = |k: f64| {
-            let option = [Contract { strike: k.exp(), ..month }];
+            let option = [month.with_strike(k.exp())];
             let values = ModelEngine(self.pricer, &states).values(
                 &option,
                 &self.settings,
@@ -189,7 +186,7 @@ impl Today<'_> {
     /// Each state has its own paths, so a simulated grid is refused before any is walked.
     fn check_work(&self, positions: &[Position], states: usize) -> Result<()> {
         let longest =
-            positions.iter().map(|position| position.contract.tenor.steps.begun()).max().unwrap_or(0);
+            positions.iter().map(|position| position.contract.tenor().steps.begun()).max().unwrap_or(0);
         let is_simulated =
             self.pricer.is_simulated() || self.settings.method == crate::pricing::Method::MonteCarlo;
         if is_simulated { self.settings.check_work((states as u64 + 1) * u64::from(longest)) } else { Ok(()) }
@@ -198,16 +195,16 @@ impl Today<'_> {
     fn moment(&self, positions: &[Position], days: u32) -> Result<Moment<'_>> {
         let at = (0..days).fold(self.at, |at, _| at.a_step_later(&self.market.calendar));
         let mut later = Vec::with_capacity(positions.len());
-        for alike in positions
-            .chunk_by(|a, b| (a.contract.tenor, a.contract.expiry) == (b.contract.tenor, b.contract.expiry))
-        {
+        for alike in positions.chunk_by(|a, b| {
+            (a.contract.tenor(), a.contract.expiry_date()) == (b.contract.tenor(), b.contract.expiry_date())
+        }) {
             let tenor = self.tenor_at(&alike[0].contract, at, days);
             later.extend(alike.iter().map(|position| Position {
                 contract: self.aged(&position.contract, at, tenor),
                 ..*position
             }));
         }
-        let (on_vix, on_index) = later.into_iter().partition(|position| position.contract.is_vix);
+        let (on_vix, on_index) = later.into_iter().partition(|position| position.contract.is_vix());
         let mark = self
             .mark
             .map(|mark| mark.aged((self.pricer, self.state), at, self.market, self.watch))
@@ -216,16 +213,16 @@ impl Today<'_> {
     }
 
     fn tenor_at(&self, contract: &Contract, at: Instant, days: u32) -> Tenor {
-        let Some(expiry) = contract.expiry else {
+        let Some(expiry) = contract.expiry_date() else {
             let left =
-                Tenor::of_days(contract.tenor.days.saturating_sub(days), self.market.calendar.frequency);
+                Tenor::of_days(contract.tenor().days.saturating_sub(days), self.market.calendar.frequency);
             return if contract.is_live() {
-                Tenor { years: contract.tenor.years * (left.steps.0 / contract.tenor.steps.0), ..left }
+                Tenor { years: contract.tenor().years * (left.steps.0 / contract.tenor().steps.0), ..left }
             } else {
                 left
             };
         };
-        self.market.tenor(at, expiry, contract.settlement)
+        self.market.tenor(at, expiry, contract.settlement())
     }
 
     /// Its rates of carry are held, unless they are a mark's, which has one for each maturity.
@@ -233,17 +230,14 @@ impl Today<'_> {
         if at == self.at {
             return *contract;
         }
-        let aged = Contract { at, ..contract.with_tenor(tenor) };
+        let aged = contract.aged(at, tenor);
         match self.mark.filter(|_| {
             aged.is_live()
-                && aged.forward_source == Source::Mark
-                && aged.rate_source == Source::Mark
-                && !aged.is_vix
+                && aged.forward_source() == Source::Mark
+                && aged.rate_source() == Source::Mark
+                && !aged.is_vix()
         }) {
-            Some(mark) => {
-                let carry = mark.curve.at(tenor.years);
-                Contract { forward: aged.spot * carry.growth.exp(), ..aged.with_rate(carry.rate) }
-            }
+            Some(mark) => aged.with_carry(mark.curve.at(tenor.years).carry(aged.spot(), Source::Mark)),
             None => aged,
         }
     }
@@ -257,7 +251,7 @@ impl Today<'_> {
                     moment
                         .on_index
                         .iter()
-                        .map(|position| position.contract.tenor.steps.0)
+                        .map(|position| position.contract.tenor().steps.0)
                         .fold(0.0, f64::max),
                 );
                 let is_unmoved = |spot_move: f64| spot_move == 0.0 && level.is_none() && moment.at == self.at;
@@ -349,10 +343,8 @@ impl Today<'_> {
         let levels = self.vix_mark.iter().map(|(_, today)| (moment.at, level.unwrap_or(*today))).collect();
         let mark = self.vix_mark.map(|(mark, _)| Marked { mark, market: self.market, levels: &levels });
         let vix = Vix { pricer: self.pricer, states: &states, mark: mark.as_ref().map(|mark| mark as _) };
-        let settled = |Position { contract, .. }: &Position| Contract {
-            forward: level.unwrap_or(contract.spot),
-            ..*contract
-        };
+        let settled =
+            |Position { contract, .. }: &Position| contract.with_forward(level.unwrap_or(contract.spot()));
         let mut contracts: Vec<Contract> = moment.on_vix.iter().map(settled).collect();
         vix.set_forwards(&mut contracts, &self.settings, watch, notices)?;
         Ok(total(&moment.on_vix, &contracts, &vix.values(&contracts, &self.settings, watch, notices)?))

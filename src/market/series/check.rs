@@ -8,7 +8,7 @@ use super::{Observation, spacing};
 use crate::market::calendar::{Calendar, Frequency, is_plausible};
 use crate::market::notice::ChainNotice;
 use crate::market::series::notice::HistoryNotice;
-use crate::market::terms::Carry;
+use crate::market::terms::CarryRate;
 use crate::notice::Notices;
 use crate::numerics::stats::{mean, root_mean_square};
 
@@ -128,7 +128,7 @@ pub fn whole(rows: &[Observation], calendar: &Calendar, notices: &mut Notices) -
     notices.extend(
         highest_rate
             .filter(|rate| *rate >= SUSPECT_RATE)
-            .map(|value| ChainNotice::PercentCarry { carry: Carry::Rate, value }),
+            .map(|value| ChainNotice::PercentCarry { carry: CarryRate::Rate, value }),
     );
     let (_, apart) = disagreements(&days, calendar);
     notices.extend(apart.first().map(|&first| HistoryNotice::ReturnsDisagree { days: apart.len(), first }));

@@ -6,7 +6,8 @@ use super::bands::Band;
 use super::{Markable, Reason};
 use crate::error::require;
 use crate::market::black;
-use crate::market::contract::by_expiry;
+use crate::market::carry::Carry;
+use crate::market::expiry::{Expiry, ExpirySlice};
 use crate::market::inversion::implied_all;
 use crate::marks::Mark;
 use crate::marks::error::MarkError;
@@ -28,8 +29,8 @@ pub struct Unhonoured {
 /// How one expiry came out.
 #[derive(Debug, Clone, Copy)]
 pub struct Tally {
-    /// The index of one of its contracts.
-    pub example: usize,
+    pub expiry: Expiry,
+    pub carry: Carry,
     /// The quotes with a bid that stand for their strikes, and how many of them hold the mark's price.
     pub count: usize,
     pub inside: usize,
@@ -52,19 +53,27 @@ impl Audit {
         for band in chain.expiries.iter().chain(&chain.on_vix).flat_map(|expiry| &expiry.bands) {
             fitted[band.index] = Some(band);
         }
-        let of_expiry = |members: &Vec<usize>| {
-            let first = &chain.contracts[members[0]];
-            let surface = if first.is_vix {
-                vix.and_then(|vix| vix.expiries.iter().find(|expiry| expiry.steps() == first.tenor.steps))
-                    .map(|expiry| &expiry.surface)
+        let of_expiry = |slice: &ExpirySlice| {
+            let surface = if slice.expiry.is_vix() {
+                vix.and_then(|vix| {
+                    vix.expiries.iter().find(|expiry| expiry.steps() == slice.expiry.tenor.steps)
+                })
+                .map(|expiry| &expiry.surface)
             } else {
                 index.map(|mark| &*mark.surface)
             };
-            let unmarked = Tally { example: members[0], count: 0, inside: 0, atm_vol: None, rmse: None };
-            surface.map_or((unmarked, Vec::new()), |surface| tally(chain, &fitted, members, surface))
+            let unmarked = Tally {
+                expiry: slice.expiry,
+                carry: slice.carry,
+                count: 0,
+                inside: 0,
+                atm_vol: None,
+                rmse: None,
+            };
+            surface.map_or((unmarked, Vec::new()), |surface| tally(chain, &fitted, slice, surface))
         };
         let (expiries, unhonoured): (Vec<_>, Vec<_>) =
-            by_expiry(chain.contracts).par_iter().map(of_expiry).unzip();
+            ExpirySlice::of_options(chain.contracts).par_iter().map(of_expiry).unzip();
         let mut unhonoured = unhonoured.concat();
         sort_by_float(&mut unhonoured, |quote| quote.index as f64);
         Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
@@ -100,12 +109,15 @@ impl Audit {
 fn tally(
     chain: &Markable,
     fitted: &[Option<&Band>],
-    members: &[usize],
+    slice: &ExpirySlice,
     surface: &Surface,
 ) -> (Tally, Vec<Unhonoured>) {
-    let tenor = chain.contracts[members[0]].tenor;
-    let strikes: Vec<f64> =
-        members.iter().map(|&index| chain.contracts[index].strike / chain.contracts[index].forward).collect();
+    let ExpirySlice { expiry, carry, rows: members } = slice;
+    let tenor = expiry.tenor;
+    let strikes: Vec<f64> = members
+        .iter()
+        .map(|&index| chain.contracts[index].strike() / chain.contracts[index].forward())
+        .collect();
     let smile = surface.smile(tenor.steps);
     let (mut count, mut marked_and_quoted, mut unhonoured) = (0, Vec::new(), Vec::new());
     for ((&index, strike), value) in members.iter().zip(&strikes).zip(smile.values(&strikes, false)) {
@@ -129,7 +141,8 @@ fn tally(
     let (totals, root_years) = (implied_all(marked_and_quoted.as_flattened()), tenor.years.sqrt());
     let errors = totals.chunks(2).filter_map(|pair| Some((pair[0]? - pair[1]?) / root_years));
     let tally = Tally {
-        example: members[0],
+        expiry: *expiry,
+        carry: *carry,
         count,
         inside: marked_and_quoted.len(),
         atm_vol: black::implied(0.0, smile.time_value(1.0)).map(|total| total / root_years),

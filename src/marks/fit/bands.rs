@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::Reason;
 use crate::market::clock::Steps;
-use crate::market::contract::{Contract, by_expiry_where};
+use crate::market::contract::Contract;
+use crate::market::expiry::ExpirySlice;
 use crate::market::quote::{Quote, Underlying};
 use crate::numerics::order::sort_by_float;
 
@@ -43,7 +44,8 @@ impl Band {
 
     /// `None` for a quote that bounds no price.
     pub fn of(index: usize, contract: &Contract, quote: &Quote) -> Option<Self> {
-        let (strike, unit) = (contract.strike / contract.forward, contract.discount * contract.forward);
+        let (strike, unit) =
+            (contract.strike() / contract.forward(), contract.discount() * contract.forward());
         let time_value = |price: f64| (price - contract.price(0.0)) / unit;
         let spread = quote.spread().filter(|(bid, ask)| bid < ask);
         let (low, high, is_assumed) = if let Some((bid, ask)) = spread {
@@ -106,9 +108,8 @@ impl Expiry {
 /// By maturity. A strike is represented by its option out of the money, unless only the other has a spread.
 pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<Expiry> {
     let mut by_steps = BTreeMap::<u64, Vec<usize>>::new();
-    for members in by_expiry_where(contracts, |contract| contract.is_option() && contract.underlying() == on)
-    {
-        by_steps.entry(contracts[members[0]].tenor.steps.0.to_bits()).or_default().extend(members);
+    for slice in ExpirySlice::of_options_on(on, contracts) {
+        by_steps.entry(slice.expiry.tenor.steps.0.to_bits()).or_default().extend(slice.rows);
     }
     let expiry = |(steps, members): (u64, Vec<usize>)| {
         let invertible = members.into_iter().filter(|&index| contracts[index].is_invertible());
@@ -117,7 +118,7 @@ pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<E
         if bands.iter().filter(|band| band.is_two_sided() && !band.is_assumed).count() >= ENOUGH_SPREADS {
             bands.retain(|band| !band.is_assumed);
         }
-        let listed = |band: &Band| contracts[band.index].strike;
+        let listed = |band: &Band| contracts[band.index].strike();
         let rank = |band: &Band| {
             2 * u8::from(band.is_assumed) + u8::from(!contracts[band.index].is_out_of_the_money())
         };

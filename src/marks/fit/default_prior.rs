@@ -48,7 +48,7 @@ impl Markable<'_> {
             Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index), frequency))
         };
         let stated = || vix_levels(self.contracts, self.quotes).remove(&self.at());
-        let future = || Some(self.contracts[self.on_vix.first()?.bands[0].index].forward);
+        let future = || Some(self.contracts[self.on_vix.first()?.bands[0].index].forward());
         self.vix
             .or_else(stated)
             .or_else(guess)

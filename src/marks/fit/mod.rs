@@ -30,7 +30,7 @@ use crate::market::Instant;
 use crate::market::Market;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
-use crate::market::curve::Curve;
+use crate::market::curve::ForwardCurve;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::{black, vix};
 use crate::marks::error::{MarkError, Result};
@@ -98,7 +98,7 @@ impl Made {
         let too_few = markable.too_few(usable(&markable.expiries));
         let (prior, state) = markable.anchored_prior(watch)?;
         let Marked { index, audit, .. } =
-            markable.mark(&prior, &[(contracts[0].at, state.clone())].into(), watch, notices)?;
+            markable.mark(&prior, &[(contracts[0].at(), state.clone())].into(), watch, notices)?;
         Ok(Self { mark: index.ok_or(too_few)?, audit, prior, state })
     }
 }
@@ -130,7 +130,7 @@ impl<'a> Markable<'a> {
         market: &'a Market,
         watch: &Watch,
     ) -> Result<Self> {
-        let times = contracts.iter().map(|contract| contract.at);
+        let times = contracts.iter().map(|contract| contract.at());
         let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
         require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
         let [mut expiries, mut on_vix] =
@@ -163,7 +163,7 @@ impl<'a> Markable<'a> {
         let bands = || self.expiries.iter().chain(&self.on_vix).flat_map(|expiry| &expiry.bands);
         let causes = [
             ("expired", count(|contract, _| !contract.is_live())),
-            ("on VIX without a future", count(|contract, _| contract.is_vix && !contract.is_invertible())),
+            ("on VIX without a future", count(|contract, _| contract.is_vix() && !contract.is_invertible())),
             ("unquoted", count(|_, quote| !quote.is_quoted())),
             (
                 "without an ask",
@@ -184,7 +184,7 @@ impl<'a> Markable<'a> {
     }
 
     pub fn at(&self) -> Instant {
-        self.contracts[0].at
+        self.contracts[0].at()
     }
 
     /// `states` holds the prior's at the chain's time.
@@ -224,8 +224,8 @@ impl<'a> Markable<'a> {
             &mut self
                 .contracts
                 .iter()
-                .filter(|contract| !contract.is_vix)
-                .map(|contract| contract.spot)
+                .filter(|contract| !contract.is_vix())
+                .map(|contract| contract.spot())
                 .collect::<Vec<_>>(),
         );
         let priors = Prior { pricer, states, at: self.at(), spot }.local_variances(&grid, &ladder, watch)?;
@@ -257,7 +257,7 @@ impl<'a> Markable<'a> {
         Ok(Mark {
             at: self.at(),
             spot,
-            curve: Curve::of(self.contracts),
+            curve: ForwardCurve::of(self.contracts),
             clock: self.market.clock.clone(),
             vix: self.vix,
             surface: Arc::new(Surface::new(grid, rungs)),

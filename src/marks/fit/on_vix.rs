@@ -61,9 +61,9 @@ impl Markable<'_> {
             let contract = &contracts[expiry.bands[0].index];
             let surface = surface(expiry, deviation, watch)?;
             Ok(MarkedExpiry {
-                years: contract.tenor.years,
-                rate: contract.rate,
-                future: contract.forward,
+                years: contract.tenor().years,
+                rate: contract.rate(),
+                future: contract.forward(),
                 prior,
                 surface,
             })

@@ -101,7 +101,7 @@ impl Prior<'_> {
             Contract::at_the_money(self.at, self.spot, Tenor::of_steps(steps, self.pricer.model.frequency)),
         );
         let contracts: Vec<Contract> =
-            grid.nodes.iter().map(|node| Contract { strike: node * spot, ..at_the_money }).collect();
+            grid.nodes.iter().map(|node| at_the_money.with_strike(node * spot)).collect();
         // A prior need only be nearly a distribution.
         let settings =
             Settings { method: Method::Fourier, tolerance: 1e-5, wings: false, ..Settings::default() };

@@ -11,7 +11,9 @@ use self::smile::Smile;
 use self::step::{Distribution, Step};
 use crate::market::Instant;
 use crate::market::clock::Steps;
-use crate::market::contract::{Contract, by_expiry, distinct_strikes};
+use crate::market::contract::Contract;
+use crate::market::expiry::ExpirySlice;
+use crate::market::quote::Underlying;
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::Engine;
@@ -138,14 +140,13 @@ fn values<'a>(
     watch: &Watch,
 ) -> Result<Vec<Value>> {
     let mut values = vec![Value::default(); contracts.len()];
-    for members in by_expiry(contracts).into_iter().filter(|members| !contracts[members[0]].is_vix) {
+    for slice in ExpirySlice::of_options_on(Underlying::Index, contracts) {
         watch.check()?;
-        let first = &contracts[members[0]];
-        let smile = surface_at(first.at).smile(first.tenor.steps);
+        let smile = surface_at(slice.expiry.at).smile(slice.expiry.tenor.steps);
         let (strikes, places) =
-            distinct_strikes(&members, |index| contracts[index].strike / contracts[index].forward);
+            slice.distinct_strikes(|row| contracts[row].strike() / contracts[row].forward());
         let found = smile.values(&strikes, greeks);
-        members.into_iter().zip(places).for_each(|(index, place)| values[index] = found[place]);
+        slice.rows.into_iter().zip(places).for_each(|(row, place)| values[row] = found[place]);
     }
     Ok(values)
 }

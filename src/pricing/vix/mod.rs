@@ -20,8 +20,10 @@ use crate::pricing::error::{PricingError, Result};
 use crate::pricing::notice::PricingNotice;
 
 use crate::market::Instant;
+use crate::market::carry::Source;
 use crate::market::clock::Steps;
-use crate::market::contract::{Contract, Source, by_expiry_where};
+use crate::market::contract::Contract;
+use crate::market::expiry::{Expiry, ExpirySlice};
 use crate::models::{Measure, Process};
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
@@ -150,11 +152,11 @@ pub fn smiles(
 
 /// A model's VIX has 21 sessions, and the real one from 19 to 22. Today's is what the state stands for, so the difference
 /// comes in over the first two weeks.
-fn calendar_factor(process: &dyn Process, contract: &Contract) -> f64 {
+fn calendar_factor(process: &dyn Process, expiry: &Expiry) -> f64 {
     const STEPS_TO_FULL: f64 = 10.0;
     let more =
-        contract.vix_sessions.map_or(0.0, |sessions| f64::from(sessions.max(1)) / f64::from(VIX_STEPS) - 1.0);
-    (1.0 + process.session_share() * more * (contract.tenor.steps.0 / STEPS_TO_FULL).min(1.0)).sqrt()
+        expiry.vix_sessions.map_or(0.0, |sessions| f64::from(sessions.max(1)) / f64::from(VIX_STEPS) - 1.0);
+    (1.0 + process.session_share() * more * (expiry.tenor.steps.0 / STEPS_TO_FULL).min(1.0)).sqrt()
 }
 
 impl Vix<'_> {
@@ -166,23 +168,27 @@ impl Vix<'_> {
         settings: &Settings,
         watch: &Watch,
         notices: &mut Notices,
-    ) -> Result<Vec<(Vec<usize>, Smile)>> {
+    ) -> Result<Vec<(ExpirySlice, Smile)>> {
         let process = &*self.pricer.dynamics(Measure::Q)?.process;
-        let mut expiries = by_expiry_where(contracts, |contract| contract.is_vix);
+        let mut expiries = ExpirySlice::of_vix(contracts);
         let mut found = Vec::with_capacity(expiries.len());
-        for chain in expiries.chunk_by(|a, b| contracts[a[0]].at == contracts[b[0]].at) {
-            let at = contracts[chain[0][0]].at;
-            let wanted = |members: &Vec<usize>| {
+        for chain in expiries.chunk_by(ExpirySlice::are_of_one_chain) {
+            let at = chain[0].expiry.at;
+            let wanted = |slice: &ExpirySlice| {
                 let moneyness = |&index: &usize| {
                     if contracts[index].is_option() {
-                        contracts[index].strike / contracts[index].forward
+                        contracts[index].strike() / contracts[index].forward()
                     } else {
                         1.0
                     }
                 };
                 Wanted {
-                    steps: contracts[members[0]].tenor.steps,
-                    moneyness: members.iter().filter(|_| with_options).map(moneyness).collect(),
+                    steps: slice.expiry.tenor.steps,
+                    moneyness: if with_options {
+                        slice.rows.iter().map(moneyness).collect()
+                    } else {
+                        Vec::new()
+                    },
                 }
             };
             let (wanted, factors): (Vec<Wanted>, _) =
@@ -191,8 +197,8 @@ impl Vix<'_> {
                 Some(mark) => mark.smiles((process, &factors), at, &wanted, settings, watch)?,
                 None => {
                     let mut smiles = smiles(process, &factors, &wanted, settings, watch, notices)?;
-                    for (smile, members) in smiles.iter_mut().zip(chain) {
-                        smile.future *= calendar_factor(process, &contracts[members[0]]);
+                    for (smile, slice) in smiles.iter_mut().zip(chain) {
+                        smile.future *= calendar_factor(process, &slice.expiry);
                     }
                     smiles
                 }
@@ -230,8 +236,8 @@ impl Engine for Vix<'_> {
         notices: &mut Notices,
     ) -> Result<Vec<Value>> {
         let mut values = vec![Value::default(); contracts.len()];
-        for (members, smile) in self.smiles(contracts, true, settings, watch, notices)? {
-            members.into_iter().zip(smile.values).for_each(|(index, value)| values[index] = value);
+        for (slice, smile) in self.smiles(contracts, true, settings, watch, notices)? {
+            slice.rows.into_iter().zip(smile.values).for_each(|(index, value)| values[index] = value);
         }
         Ok(values)
     }
@@ -245,9 +251,9 @@ impl Engine for Vix<'_> {
     ) -> Result<Vec<Option<f64>>> {
         let (source, mut errors) =
             (if self.mark.is_some() { Source::Mark } else { Source::Model }, vec![None; contracts.len()]);
-        for (members, smile) in self.smiles(contracts, false, settings, watch, notices)? {
-            for index in members {
-                (contracts[index].forward, contracts[index].forward_source) = (smile.future, source);
+        for (slice, smile) in self.smiles(contracts, false, settings, watch, notices)? {
+            for index in slice.rows {
+                contracts[index] = contracts[index].with_forward_from(smile.future, source);
                 errors[index] = smile.std_error;
             }
         }

@@ -162,7 +162,7 @@ struct Trial<'a> {
 
 impl Trial<'_> {
     fn score(&self, chosen: &Chosen, watch: &Watch, context: &mut Context) -> Result<Scorecard> {
-        let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.at.date);
+        let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.at().date);
         let seen = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
         if let Some(seen) = seen.filter(|seen| *seen >= start) {
             context.warn(
@@ -197,7 +197,7 @@ impl Trial<'_> {
                 self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
             let vix = self
                 .series
-                .and_then(|series| series.vix.get(&quotes[0].contract.at.date).map(|indices| indices.vix));
+                .and_then(|series| series.vix.get(&quotes[0].contract.at().date).map(|indices| indices.vix));
             let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
             card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;
             watch.report(1.0)?;
@@ -276,7 +276,7 @@ impl UseCase for EvaluationRequest {
         let panel = with_marks.then_some(panel);
         let dates = by_date(&quotes);
         let first = dates
-            .partition_point(|quotes| Some(quotes[0].contract.at.date) < self.from)
+            .partition_point(|quotes| Some(quotes[0].contract.at().date) < self.from)
             .max(usize::from(needs_earlier));
         ensure(
             first < dates.len(),
@@ -286,7 +286,7 @@ impl UseCase for EvaluationRequest {
         let linked = past.series.as_deref().or(sets.iter().find_map(|chosen| chosen.series.as_deref()));
         let linked = linked.map(|name| context.series(name)).transpose()?;
         let series = past.history.as_deref().filter(|history| !history.vix.is_empty()).or(linked.as_deref());
-        let (from, until) = (dates[first][0].contract.at.date, quotes[quotes.len() - 1].contract.at.date);
+        let (from, until) = (dates[first][0].contract.at().date, quotes[quotes.len() - 1].contract.at().date);
         let (trial, mut cards) = (Trial { dates, first, window, options, series }, Vec::new());
         let parts = sets.len() + usize::from(with_marks);
         for (step, (chosen, name)) in sets.iter().zip(&names).enumerate() {

@@ -28,14 +28,14 @@ pub fn score(
         .contracts
         .iter()
         .enumerate()
-        .for_each(|(index, contract)| rows.entry(contract.at).or_default().push(index));
+        .for_each(|(index, contract)| rows.entry(contract.at()).or_default().push(index));
     let chain_at = |at: Instant| -> (Vec<_>, Vec<_>) {
         rows[&at].iter().map(|&index| (panel.contracts[index], panel.quotes[index].clone())).unzip()
     };
     let mut scores = NextDay::default();
     for (step, pair) in dates.windows(2).enumerate() {
         let (watch, [then, now]) =
-            (watch.step(step, dates.len() - 1), [pair[0], pair[1]].map(|quotes| quotes[0].contract.at));
+            (watch.step(step, dates.len() - 1), [pair[0], pair[1]].map(|quotes| quotes[0].contract.at()));
         let ((contracts, quotes), (later_contracts, later_quotes)) = (chain_at(then), chain_at(now));
         let made = Made::new(&contracts, &quotes, &panel.market, &watch, &mut Notices::default()).map_err(
             |error| match error {

@@ -5,7 +5,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::fault::Result;
-use crate::market::contract::{Contract, Source};
+use crate::market::carry::Source;
+use crate::market::contract::Contract;
 use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
 use crate::market::vix;
 use crate::service::replies::tabular;
@@ -114,26 +115,26 @@ impl ImpliedRow {
         let (market_price, volatility) = contract.market(&quote);
         let (open, live) =
             (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
-        let has_forward = |c: &&Contract| !(c.is_vix && c.forward_source == Source::Assumed);
+        let has_forward = |c: &&Contract| !(c.is_vix() && c.forward_source() == Source::Assumed);
         let implied = |side: fn((f64, f64)) -> f64| {
             live.filter(|c| c.is_invertible())?.implied_vol(side(quote.spread()?)).ok()
         };
         Self {
-            kind: RowType::of(contract.instrument, contract.kind),
+            kind: contract.instrument().row_type(),
             underlying: contract.underlying(),
-            strike: contract.strike,
-            quote_date: contract.at.date,
-            quote_time: contract.at.time_of_day(),
-            steps: open.map(|contract| contract.tenor.steps.0),
-            expiry: contract.expiry,
-            settlement: contract.settlement,
-            days: open.map(|contract| contract.tenor.days),
-            years: open.map(|contract| contract.tenor.years),
-            spot: contract.spot,
-            forward: open.filter(has_forward).map(|contract| contract.forward),
-            forward_source: live.filter(has_forward).map(|contract| contract.forward_source),
-            rate: live.map(|contract| contract.rate),
-            rate_source: live.map(|contract| contract.rate_source),
+            strike: contract.strike(),
+            quote_date: contract.at().date,
+            quote_time: contract.at().time_of_day(),
+            steps: open.map(|contract| contract.tenor().steps.0),
+            expiry: contract.expiry_date(),
+            settlement: contract.settlement(),
+            days: open.map(|contract| contract.tenor().days),
+            years: open.map(|contract| contract.tenor().years),
+            spot: contract.spot(),
+            forward: open.filter(has_forward).map(|contract| contract.forward()),
+            forward_source: live.filter(has_forward).map(|contract| contract.forward_source()),
+            rate: live.map(|contract| contract.rate()),
+            rate_source: live.map(|contract| contract.rate_source()),
             bid: quote.bid.get(),
             ask: quote.ask.get(),
             market_price,

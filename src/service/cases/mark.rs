@@ -6,7 +6,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::fault::{Error, Result};
-use crate::market::contract::Source;
+use crate::market::carry::Source;
 use crate::market::futures::vix_levels;
 use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
@@ -152,7 +152,7 @@ impl UseCase for MarkRequest {
             .and_then(|mark| mark.vix)
             .or_else(|| vix_levels(&chain.contracts, &chain.quotes).remove(&chain.at));
         let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
-        let spot = mark.as_ref().map_or(chain.contracts[0].spot, |mark| mark.spot);
+        let spot = mark.as_ref().map_or(chain.contracts[0].spot(), |mark| mark.spot);
         let model = &prior.pricer.model;
         let (is_draft, mut draft) = (self.draft == Some(true), None);
         if is_draft || self.save_as.is_some() {
@@ -173,23 +173,20 @@ impl UseCase for MarkRequest {
             draft = is_draft.then(|| to_value(&definition));
             context.to_save = self.save_as.map(|name| (name, definition));
         }
-        let row = |&Tally { example, count, inside, atm_vol, rmse }: &Tally| {
-            let contract = &chain.contracts[example];
-            MarkRow {
-                expiry: contract.expiry,
-                settlement: contract.settlement,
-                days: contract.tenor.days,
-                steps: contract.tenor.steps.0,
-                years: contract.tenor.years,
-                underlying: contract.underlying(),
-                forward: contract.forward * if contract.is_vix { 1.0 } else { spot / contract.spot },
-                forward_source: contract.forward_source,
-                rate: contract.rate,
-                atm_vol,
-                count,
-                inside_spread: (count > 0).then(|| inside as f64 / count as f64),
-                iv_rmse: rmse,
-            }
+        let row = |&Tally { expiry, carry, count, inside, atm_vol, rmse }: &Tally| MarkRow {
+            expiry: expiry.date,
+            settlement: expiry.settlement,
+            days: expiry.tenor.days,
+            steps: expiry.tenor.steps.0,
+            years: expiry.tenor.years,
+            underlying: expiry.underlying,
+            forward: carry.forward() * if expiry.is_vix() { 1.0 } else { spot / carry.spot() },
+            forward_source: carry.forward_source(),
+            rate: carry.rate(),
+            atm_vol,
+            count,
+            inside_spread: (count > 0).then(|| inside as f64 / count as f64),
+            iv_rmse: rmse,
         };
         Ok(MarkReply {
             parameter_set: None,
@@ -215,11 +212,11 @@ impl SetAside {
             id: quote.id.as_deref().cloned(),
             index,
             line: quote.line,
-            kind: contract.kind,
-            strike: contract.strike,
-            expiry: contract.expiry,
-            settlement: contract.settlement,
-            days: contract.tenor.days,
+            kind: quote.kind,
+            strike: contract.strike(),
+            expiry: contract.expiry_date(),
+            settlement: contract.settlement(),
+            days: contract.tenor().days,
             bid: quote.bid.get(),
             ask: quote.ask.get(),
             market_price: contract.market(quote).0,

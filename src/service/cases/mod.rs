@@ -100,7 +100,8 @@ impl<'a> ModelAt<'a> {
     fn carry(&self, years: f64) -> f64 {
         let kept = self.mark.as_ref().filter(|_| years > 0.0).map(|mark| mark.curve.at(years));
         let rate = self.market.rate.or(kept.map(|kept| kept.rate)).unwrap_or(0.0);
-        let dividend_yield = self.market.dividend_yield.or(kept.map(|kept| kept.rate - kept.growth / years));
+        let dividend_yield =
+            self.market.dividend_yield.or(kept.map(|kept| kept.rate - kept.log_growth / years));
         rate - dividend_yield.unwrap_or(0.0)
     }
 

@@ -120,7 +120,7 @@ impl ReadingRequest {
         let time = |quote: &Quote| quote.stamp.or(title.stamp).map(|stamp| spelled(stamp, calendar));
         let row = |quote: &Quote| {
             json!({
-                "line": quote.line, "type": RowType::of(quote.instrument, quote.kind), "strike": quote.strike, "expiry": quote.expiry,
+                "line": quote.line, "type": RowType::of(quote.product, quote.kind), "strike": quote.strike, "expiry": quote.expiry,
                 "days": quote.days, "settlement": quote.settlement.or(quote.root.and_then(|root| root.settlement)),
                 "underlying": if quote.is_vix() { "vix" } else { "index" }, "quote_time": time(quote), "spot": spot(quote),
                 "forward": quote.forward.get(), "rate": quote.rate.get(), "bid": quote.bid.get(), "ask": quote.ask.get(),

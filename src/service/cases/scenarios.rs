@@ -185,8 +185,8 @@ impl UseCase for ScenarioRequest {
         };
         let (value, scenarios) = today.revalue(&positions, &grid, &mut context.notices)?;
         basis.vix = basis.vix.or(today.vix()?);
-        let on_index = chain.contracts.iter().find(|contract| !contract.is_vix);
-        let spot = on_index.map(|contract| contract.spot).or(mark.map(|mark| mark.spot));
+        let on_index = chain.contracts.iter().find(|contract| !contract.is_vix());
+        let spot = on_index.map(|contract| contract.spot()).or(mark.map(|mark| mark.spot));
         let row = |Scenario { days_passed, at, spot_move, vix, value: then }| ScenarioRow {
             days_passed,
             date: at.date,

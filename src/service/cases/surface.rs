@@ -200,8 +200,8 @@ impl UseCase for SurfaceRequest {
 
         let at = |maturity: &Contract, point: f64| {
             let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };
-            let is_put = if axis == Axis::Deltas { point < 0.0 } else { strike < maturity.forward };
-            Contract { strike, kind: if is_put { OptionType::Put } else { OptionType::Call }, ..*maturity }
+            let is_put = if axis == Axis::Deltas { point < 0.0 } else { strike < maturity.forward() };
+            maturity.with_option(if is_put { OptionType::Put } else { OptionType::Call }, strike)
         };
         let mut contracts: Vec<Contract> =
             maturities.iter().flat_map(|maturity| points.iter().map(|point| at(maturity, *point))).collect();
@@ -225,22 +225,22 @@ impl SurfaceRow {
     fn new(contract: &Contract, priced: Priced, (axis, point): (Axis, f64), found: bool) -> Self {
         let if_found = |value: Option<f64>| value.filter(|_| found);
         let black_delta =
-            |volatility: f64| black::delta(contract.log_strike(), volatility * contract.tenor.years.sqrt());
+            |volatility: f64| black::delta(contract.log_strike(), volatility * contract.tenor().years.sqrt());
         Self {
-            days: contract.tenor.days,
-            steps: contract.tenor.steps.0,
-            expiry: contract.expiry,
-            years: contract.tenor.years,
+            days: contract.tenor().days,
+            steps: contract.tenor().steps.0,
+            expiry: contract.expiry_date(),
+            years: contract.tenor().years,
             moneyness: if_found(Some(if axis == Axis::Moneyness {
                 point
             } else {
-                contract.strike / contract.spot
+                contract.strike() / contract.spot()
             })),
-            strike: if_found(Some(contract.strike)),
+            strike: if_found(Some(contract.strike())),
             delta: if axis == Axis::Deltas { Some(point) } else { priced.implied_vol.map(black_delta) },
             implied_vol: if_found(priced.implied_vol),
-            forward: contract.forward,
-            kind: contract.kind,
+            forward: contract.forward(),
+            kind: contract.option_type().unwrap_or_default(),
             price: if_found(priced.price),
             std_error: if_found(priced.std_error),
             status: if found || !contract.is_live() { priced.status } else { Status::BelowResolution },

@@ -19,7 +19,7 @@ use crate::notice::NoticeKind;
 
 use crate::pricing::Settings;
 use crate::pricing::expectation::log_contract_at;
-use crate::pricing::realized::{Accrued, Estimate, Product, Remaining, Terms};
+use crate::pricing::realized::{Accrued, Estimate, Remaining, Terms, VarianceProduct};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
@@ -36,7 +36,7 @@ request! {
         /// Trading days still to run; 21, 63, 126 and 252 by default.
         days: Option<Vec<u32>>,
         /// All six by default.
-        products: Option<Vec<Product>>,
+        products: Option<Vec<VarianceProduct>>,
         /// Volatilities, such as 0.2, for variance too. By default each product's fair strike.
         strikes: Option<Vec<f64>>,
         /// Limits the realized volatility to this multiple of the strike, such as 2.5.
@@ -72,7 +72,7 @@ tabular!(SwapReply, SwapRow);
 
 #[derive(Clone, Serialize, ToSchema)]
 pub struct SwapRow {
-    product: Product,
+    product: VarianceProduct,
     days: u32,
     expiry: Option<Date>,
     /// The returns that the contract counts, elapsed and to come.
@@ -261,8 +261,11 @@ impl UseCase for SwapRequest {
             context,
         )?;
         let annualisation = self.annualisation.unwrap_or(model.chosen.past.calendar.frequency.steps_a_year);
-        let products =
-            self.products.take().filter(|products| !products.is_empty()).unwrap_or(Product::ALL.into());
+        let products = self
+            .products
+            .take()
+            .filter(|products| !products.is_empty())
+            .unwrap_or(VarianceProduct::ALL.into());
         let strikes: Vec<Option<f64>> = self
             .strikes
             .take()
@@ -282,7 +285,7 @@ impl UseCase for SwapRequest {
             accrued,
             annualisation,
             needs_paths: self.cap.is_some()
-                || products.iter().any(|product| *product != Product::VarianceSwap),
+                || products.iter().any(|product| *product != VarianceProduct::VarianceSwap),
         };
         let (process, remaining) = (
             &*model.chosen.pricer.dynamics(Measure::Q)?.process,

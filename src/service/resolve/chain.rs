@@ -12,7 +12,7 @@ use crate::market::calendar::Calendar;
 use crate::market::contract::Contract;
 use crate::market::futures::VIX_LEVELS;
 use crate::market::listing::Root;
-use crate::market::quote::{Instrument, OptionType, Quote, Settlement, Underlying};
+use crate::market::quote::{OptionType, Product, Quote, Settlement, Underlying};
 use crate::market::stamp::Stamp;
 use crate::market::terms::{self, Terms};
 use crate::market::{implied, overnight, sanity, snapshots};
@@ -196,7 +196,7 @@ impl Facts {
             );
         }
         sanity::warn(&contracts, &quotes, &mut context.notices);
-        let at = contracts.iter().map(|contract| contract.at).max().unwrap_or(at);
+        let at = contracts.iter().map(|contract| contract.at()).max().unwrap_or(at);
         Ok(Chain {
             quotes,
             contracts,
@@ -214,7 +214,7 @@ impl Facts {
 
     /// A position's price may be what was paid for it. Wherever a mark or real quotes give the market, it has no say.
     fn withhold_own_prices(&self, quotes: &mut [Quote]) -> Vec<(usize, f64)> {
-        let is_own = |quote: &Quote| quote.instrument == Instrument::Option && quote.has_only_own_price();
+        let is_own = |quote: &Quote| quote.product == Product::Option && quote.has_only_own_price();
         if self.marked_at().is_none()
             && !(self.to_mark
                 && quotes.iter().any(|quote| quote.quantity.get().is_none() && quote.is_quoted()))
@@ -379,7 +379,7 @@ pub struct Title {
 
 /// Whether the contracts are of more than one date.
 pub fn is_panel<'a>(mut contracts: impl Iterator<Item = &'a Contract>) -> bool {
-    contracts.next().is_some_and(|first| contracts.any(|contract| contract.at != first.at))
+    contracts.next().is_some_and(|first| contracts.any(|contract| contract.at() != first.at()))
 }
 
 /// An old file without a date would come back as a table of nulls.

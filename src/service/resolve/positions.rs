@@ -1,7 +1,7 @@
 //! Which rows of a chain are a book's positions.
 
 use crate::market::contract::Contract;
-use crate::market::quote::{Instrument, Quote};
+use crate::market::quote::{Product, Quote};
 use crate::notice::NoticeKind;
 use crate::service::Context;
 
@@ -23,7 +23,7 @@ pub fn held(contracts: &[Contract], quotes: &[Quote], context: &mut Context) -> 
         );
         context.warn(NoticeKind::SETTLED_POSITIONS, message);
     }
-    let is_listed = |quote: &Quote| quote.names_underlying && quote.instrument != Instrument::Index;
+    let is_listed = |quote: &Quote| quote.names_underlying && quote.product != Product::Index;
     let unscaled = count(&|row| is_listed(&quotes[row]) && quotes[row].multiplier.get().is_none());
     if unscaled > 0 {
         context.warn(

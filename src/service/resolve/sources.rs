@@ -104,7 +104,7 @@ impl<'a> Sources<'a> {
             facts.underlying.get_or_insert(Underlying::Vix);
         }
         let chain = facts.load(form, stated.options, context)?;
-        let spot = spot.filter(|_| chain.contracts.iter().any(|contract| !contract.is_vix));
+        let spot = spot.filter(|_| chain.contracts.iter().any(|contract| !contract.is_vix()));
         // A set that was made from this very chain stands for its VIX already.
         let calibrated = set
             .as_deref()
@@ -116,7 +116,7 @@ impl<'a> Sources<'a> {
         choice.quoted_vix.retain(|_, level| calibrated.or(marked) != Some(*level));
         let chosen = choice.resolve(past, context)?;
         let (mut states, mut basis) =
-            chosen.states(chain.at, chain.contracts.iter().map(|contract| contract.at), context)?;
+            chosen.states(chain.at, chain.contracts.iter().map(|contract| contract.at()), context)?;
         let is_simulated = settings.method == Method::MonteCarlo;
         let mark = chosen.mark_unless(is_simulated, context)?;
         let marks =
@@ -190,15 +190,16 @@ impl<'a> Sources<'a> {
     fn fill_vix_levels(&mut self, context: &Context) -> Result<()> {
         let mut levels = BTreeMap::new();
         let rows = self.chain.contracts.iter_mut().zip(&self.chain.quotes);
-        for (contract, _) in rows.filter(|(contract, quote)| contract.is_vix && quote.spot.get().is_none()) {
-            if let std::collections::btree_map::Entry::Vacant(slot) = levels.entry(contract.at) {
-                let own = model_vix(&self.chosen.pricer, &self.states[&contract.at], &context.watch)?;
-                let marked = self.marks.as_ref().and_then(|marks| marks[&contract.at].vix);
-                slot.insert(self.vix_levels.get(&contract.at).copied().or(marked).unwrap_or(own));
+        for (contract, _) in rows.filter(|(contract, quote)| contract.is_vix() && quote.spot.get().is_none())
+        {
+            if let std::collections::btree_map::Entry::Vacant(slot) = levels.entry(contract.at()) {
+                let own = model_vix(&self.chosen.pricer, &self.states[&contract.at()], &context.watch)?;
+                let marked = self.marks.as_ref().and_then(|marks| marks[&contract.at()].vix);
+                slot.insert(self.vix_levels.get(&contract.at()).copied().or(marked).unwrap_or(own));
             }
-            contract.spot = levels[&contract.at];
+            *contract = contract.with_carry(contract.carry().with_spot(levels[&contract.at()]));
             if !contract.is_live() {
-                contract.forward = contract.spot;
+                *contract = contract.with_forward(contract.spot());
             }
         }
         Ok(())
@@ -213,7 +214,7 @@ impl<'a> Sources<'a> {
         let is_blind = self.marks.is_none()
             && self.vix_mark.is_none()
             && self.chosen.set.as_deref().is_some_and(|set| !has_seen_vix(set));
-        if is_blind && self.chain.contracts.iter().any(|contract| contract.is_vix && contract.is_option()) {
+        if is_blind && self.chain.contracts.iter().any(|contract| contract.is_vix() && contract.is_option()) {
             context.warn(
                 NoticeKind::NOT_CALIBRATED_TO_VIX,
                 format!(
@@ -231,7 +232,7 @@ impl<'a> Sources<'a> {
             (None, Some(_)) => (false, "the index"),
             _ => return,
         };
-        if self.chain.contracts.iter().any(|contract| contract.is_vix == on_vix && contract.is_live()) {
+        if self.chain.contracts.iter().any(|contract| contract.is_vix() == on_vix && contract.is_live()) {
             context.warn(
                 NoticeKind::PRIOR_USED,
                 format!(
@@ -267,8 +268,8 @@ fn rolled(
     chain
         .contracts
         .iter()
-        .filter(|contract| !contract.is_vix)
-        .for_each(|contract| spots.entry(contract.at).or_default().push(contract.spot));
+        .filter(|contract| !contract.is_vix())
+        .for_each(|contract| spots.entry(contract.at()).or_default().push(contract.spot()));
     let mut marks = Marks::new();
     for (&at, state) in states {
         // The rows of one snapshot differ a little in their spots, which is no move of the market.

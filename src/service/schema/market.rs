@@ -16,7 +16,7 @@ schema! {
 schema! {
     /// Where a forward or a rate came from.
     #[serde(rename_all = "snake_case")]
-    enum Source mirrors crate::market::contract::Source {
+    enum Source mirrors crate::market::carry::Source {
         Given,
         DividendYield,
         Parity,

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::fault::excerpt;
 use crate::market::listing::{self, FutureCode, Root};
-use crate::market::quote::{Id, Instrument, Quote, RowType, Settlement};
+use crate::market::quote::{Id, Product, Quote, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::dates;
 
@@ -60,12 +60,12 @@ described_by!(Quote, Fields);
 impl<'de> Deserialize<'de> for Quote {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let given = Fields::deserialize(input)?;
-        let (instrument, kind) = given.kind.split();
-        let strike = given.strike.or((instrument != Instrument::Option).then_some(0.0));
+        let (product, kind) = given.kind.split();
+        let strike = given.strike.or((product != Product::Option).then_some(0.0));
         let name = given.root.as_deref().or(given.underlying.as_deref());
         Ok(Self {
             id: given.id,
-            instrument,
+            product,
             kind,
             strike: strike.ok_or_else(|| serde::de::Error::missing_field("strike"))?,
             last_trade_date: given.last_trade_date,
@@ -75,7 +75,7 @@ impl<'de> Deserialize<'de> for Quote {
             expiry: given.expiry,
             settlement: given.settlement,
             root: Root::stated(given.root.as_deref(), given.underlying.as_deref(), given.expiry),
-            future: name.filter(|_| instrument == Instrument::Future).and_then(FutureCode::parse),
+            future: name.filter(|_| product == Product::Future).and_then(FutureCode::parse),
             trades_overnight: name.is_some_and(listing::trades_overnight),
             names_underlying: given.root.is_some() || given.underlying.is_some(),
             stamp: given.quote_date,

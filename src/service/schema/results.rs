@@ -147,7 +147,7 @@ schema! {
 schema! {
     /// What pays on realized variance, or on its root.
     #[serde(rename_all = "snake_case")]
-    enum Product mirrors crate::pricing::realized::Product {
+    enum Product mirrors crate::pricing::realized::VarianceProduct {
         VarianceSwap,
         VolatilitySwap,
         VarianceCall,

@@ -10,7 +10,7 @@ use crate::fault::{Result, ensure};
 use crate::market::Instant;
 use crate::market::calendar::is_plausible;
 use crate::market::clock::{Steps, VarianceClock};
-use crate::market::curve::{Curve, Point};
+use crate::market::curve::{CurvePoint, ForwardCurve};
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::marks::Mark;
@@ -73,8 +73,11 @@ impl StoredMark {
         score: MarkScore,
         series: Option<String>,
     ) -> Self {
-        let carry =
-            curve.0.iter().map(|&Point { years, growth, rate }| MarkCarry { years, growth, rate }).collect();
+        let carry = curve
+            .points()
+            .iter()
+            .map(|&CurvePoint { years, log_growth: growth, rate }| MarkCarry { years, growth, rate })
+            .collect();
         Self {
             time: at.local,
             date: at.date,
@@ -103,10 +106,10 @@ impl StoredMark {
             "/mark/carry",
             "must ascend in `years` from above 0, with a plausible `growth` and `rate`",
         )?;
-        let curve = Curve(
+        let curve = ForwardCurve::through(
             self.carry
                 .iter()
-                .map(|&MarkCarry { years, growth, rate }| Point { years, growth, rate })
+                .map(|&MarkCarry { years, growth, rate }| CurvePoint { years, log_growth: growth, rate })
                 .collect(),
         );
         let missing =

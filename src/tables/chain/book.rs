@@ -14,7 +14,7 @@ use super::words::{self, AssetClass};
 use super::{Facts, holding, multipliers};
 use crate::fault::{Fault, Faults, excerpt};
 use crate::market::listing::FutureOn;
-use crate::market::quote::{Instrument, OptionType, Quote};
+use crate::market::quote::{OptionType, Product, Quote};
 use crate::tables::columns::normalise;
 use crate::tables::grid::Grid;
 use crate::tables::instruments::{Instruments, bare, family, is_ticker};
@@ -190,7 +190,7 @@ impl<'a> Book<'a> {
             Some(AssetClass::Cash) if !is_option => "cash",
             Some(AssetClass::Other) if !is_option => "neither an option, a future nor shares",
             _ if row.filled().take(if is_contract { 1 } else { 3 }).any(is_total) => "a total",
-            _ if !has_quantity && !is_contract && naming.instrument.is_none() => "no quantity",
+            _ if !has_quantity && !is_contract && naming.product.is_none() => "no quantity",
             _ if is_closed => "closed",
             _ => return None,
         })
@@ -208,12 +208,12 @@ impl<'a> Book<'a> {
             }
             return self.pass_over(row.line, label, reason);
         }
-        let has_terms = naming.instrument.is_some() || self.has_terms(row);
+        let has_terms = naming.product.is_some() || self.has_terms(row);
         let is_shares =
             !names.is_empty() && naming.symbol.is_none() && (class == Some(AssetClass::Shares) || !has_terms);
         let is_shares = is_shares && class != Some(AssetClass::Option) && !holding::mentions_code(label);
         let (underlying, belongs) = if is_shares {
-            naming.instrument = Some(Instrument::Index);
+            naming.product = Some(Product::Index);
             (bare(label), Belongs::IfNamed)
         } else if let Some(found) = self.hedges_underlying(row, &naming, &names) {
             found
@@ -278,13 +278,12 @@ impl<'a> Book<'a> {
         let by_root =
             || names.iter().find_map(|name| Some((*name, FutureOn::of_root(name.split(' ').next()?)?)));
         let found = naming.future.and_then(|(name, code)| Some((name, code.index?))).or_else(by_root);
-        found.filter(|_| self.reader.instrument_of(row, naming) == Instrument::Future)
+        found.filter(|_| self.reader.instrument_of(row, naming) == Product::Future)
     }
 
     /// For a future or a holding of an index, whose name says what it is on, if that is not VIX.
     fn hedges_underlying(&self, row: &Row, naming: &Naming, names: &[&str]) -> Option<(String, Belongs)> {
-        let instrument =
-            Some(self.reader.instrument_of(row, naming)).filter(|own| *own != Instrument::Option)?;
+        let product = Some(self.reader.instrument_of(row, naming)).filter(|own| *own != Product::Option)?;
         let (name, belongs) = match (self.known_future(row, naming, names), naming.future) {
             (Some((_, index)), _) => (index.name().into(), Belongs::UnlessOtherIsNamed),
             (None, Some((code, _))) => (bare(code), Belongs::IfAlike),
@@ -293,11 +292,7 @@ impl<'a> Book<'a> {
                 let name = family(named.or(row.value(self.reader.columns.symbol))?);
                 (
                     name,
-                    if instrument == Instrument::Future {
-                        Belongs::IfAlike
-                    } else {
-                        Belongs::UnlessOtherIsNamed
-                    },
+                    if product == Product::Future { Belongs::IfAlike } else { Belongs::UnlessOtherIsNamed },
                 )
             }
         };
@@ -321,7 +316,7 @@ impl<'a> Book<'a> {
         }
         // A future's value is its gain or loss, and says nothing of its side.
         let Some(quantity) =
-            quote.quantity.get().filter(|held| *held > 0.0 && quote.instrument != Instrument::Future)
+            quote.quantity.get().filter(|held| *held > 0.0 && quote.product != Product::Future)
         else {
             return;
         };

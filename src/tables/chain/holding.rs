@@ -3,7 +3,7 @@
 use super::row::Naming;
 use super::words::AssetClass;
 use crate::market::listing::{FutureCode, FutureOn};
-use crate::market::quote::Instrument;
+use crate::market::quote::Product;
 use crate::tables::instruments::{family, is_ticker};
 use crate::tables::symbol::{self, Symbol};
 use crate::tables::{DateOrder, description};
@@ -55,7 +55,7 @@ pub fn naming<'r>(
     let future = names.first().and_then(code).or_else(|| names.iter().find_map(code).filter(|_| is_future));
     Naming {
         future,
-        instrument: (is_future || future.is_some()).then_some(Instrument::Future),
+        product: (is_future || future.is_some()).then_some(Product::Future),
         ..Naming::default()
     }
 }

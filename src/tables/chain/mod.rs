@@ -35,7 +35,7 @@ use super::units::Units;
 use super::{Hints, Reading, dates, symbol};
 use crate::fault::{Error, Fault, Faults, Result, ensure};
 use crate::market::calendar::Calendar;
-use crate::market::quote::{Instrument, OptionType, Quote};
+use crate::market::quote::{OptionType, Product, Quote};
 use crate::market::stamp::Stamp;
 use crate::notice::NoticeKind;
 
@@ -246,7 +246,7 @@ fn price_of_shares(quotes: &[Quote], facts: &Facts, reading: &mut Reading) -> Op
     if facts.spot.is_some() || quotes.iter().any(|quote| quote.spot.get().is_some()) {
         return None;
     }
-    let shares = quotes.iter().find(|quote| quote.instrument == Instrument::Index && !quote.is_vix())?;
+    let shares = quotes.iter().find(|quote| quote.product == Product::Index && !quote.is_vix())?;
     let spot = shares.mid()?;
     reading.doubt(format!(
         "the spot was taken to be {spot}, the price on line {}; `spot` says otherwise",
@@ -325,7 +325,7 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
     let strikes = leg.get("strike").map_or(&[][..], |column| grid.samples(column));
     let has_lettered_strikes = strikes.iter().any(|cell| words::split_strike(cell).1.is_some());
     let has_no_option =
-        first_type.and_then(words::row_type).is_some_and(|kind| kind.split().0 != Instrument::Option);
+        first_type.and_then(words::row_type).is_some_and(|kind| kind.split().0 != Product::Option);
     require(
         has(&["strike"]) || has_no_option,
         "/columns",

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::book::Position;
 use super::findings::{Finding, Findings};
-use crate::market::quote::Instrument;
+use crate::market::quote::Product;
 
 /// A usual multiplier, if that is what a position's total in money is of its quantity times its price.
 pub fn evident(total: f64, quantity: f64, price: f64) -> Option<f64> {
@@ -30,9 +30,8 @@ pub fn evident(total: f64, quantity: f64, price: f64) -> Option<f64> {
 /// An option whose own row shows no multiplier takes the one that all others on its underlying have. A future takes
 /// its exchange's, since the `requested` one is the options'.
 pub fn give(positions: &mut [Position], requested: Option<f64>, findings: &Findings) {
-    let is_option = |position: &Position| {
-        position.quote.as_ref().is_ok_and(|quote| quote.instrument == Instrument::Option)
-    };
+    let is_option =
+        |position: &Position| position.quote.as_ref().is_ok_and(|quote| quote.product == Product::Option);
     let mut shared = HashMap::<String, Option<f64>>::new();
     for position in positions.iter().filter(|position| is_option(position)) {
         let stated = position.quote.as_ref().ok().and_then(|quote| quote.multiplier.get());

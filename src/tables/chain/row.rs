@@ -12,7 +12,7 @@ use super::stamps::Stamps;
 use super::words::{self, is_no_option, one_of, row_type};
 use crate::fault::{Fault, excerpt};
 use crate::market::listing::{self, FutureCode, Root};
-use crate::market::quote::{Id, Instrument, OptionType, Quote, RowType, Settlement};
+use crate::market::quote::{Id, OptionType, Product, Quote, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
 use crate::tables::conventions::Cells;
@@ -54,7 +54,7 @@ pub struct Naming<'r> {
     /// For a row that no column or root gives one.
     pub underlying: Option<&'r str>,
     /// For a row whose type is not in a column of types.
-    pub instrument: Option<Instrument>,
+    pub product: Option<Product>,
 }
 
 /// What a file's title and header say of all its rows.
@@ -137,20 +137,20 @@ impl<'a> RowReader<'a> {
         let may_be_future = option.is_none() && (is_typed || (symbol.is_some() && row.value(kind).is_none()));
         let future =
             may_be_future.then(|| [symbol, root, underlying, id].into_iter().find_map(code)).flatten();
-        Naming { symbol: option, future, underlying: None, instrument: future.map(|_| Instrument::Future) }
+        Naming { symbol: option, future, underlying: None, product: future.map(|_| Product::Future) }
     }
 
     /// Whether the row is a future or the index, as far as its names and its type say.
-    pub fn instrument_of(&self, row: &Row, naming: &Naming) -> Instrument {
+    pub fn instrument_of(&self, row: &Row, naming: &Naming) -> Product {
         let typed = row.value(self.columns.kind).and_then(row_type).map(|kind| kind.split().0);
-        typed.or(naming.instrument).unwrap_or_default()
+        typed.or(naming.product).unwrap_or_default()
     }
 
     /// The name that tells this row's underlying from another's, or none. `by_root` prefers the finer one.
     pub fn underlying<'r>(&self, row: &Row<'r>, naming: &Naming<'r>, by_root: bool) -> &'r str {
         let text = |column| row.value(column);
         // A book may hedge with a future of another name.
-        if !by_root && self.instrument_of(row, naming) != Instrument::Option {
+        if !by_root && self.instrument_of(row, naming) != Product::Option {
             return "";
         }
         if let Some(index) = naming.future.and_then(|(_, code)| code.index) {
@@ -206,12 +206,12 @@ impl<'a> RowReader<'a> {
         let are_empty = |columns: &[Option<usize>]| columns.iter().all(|column| row.value(*column).is_none());
         let is_empty_side = self.kind.is_some() && are_empty(&[strike, bid, ask, price, last]);
         let is_untyped = kind.is_some() && are_empty(&[kind, strike]) && !self.quantities.has_columns();
-        let is_named = naming.symbol.is_some() || naming.instrument.is_some();
+        let is_named = naming.symbol.is_some() || naming.product.is_some();
         (!is_named && (is_empty_side || is_untyped)) || row.value(kind).is_some_and(is_no_option)
     }
 
     /// The row's instrument, type and strike.
-    fn payoff(&self, row: &Row, naming: &Naming) -> Result<(Instrument, OptionType, f64), Fault> {
+    fn payoff(&self, row: &Row, naming: &Naming) -> Result<(Product, OptionType, f64), Fault> {
         let Self { cells, columns, .. } = self;
         let lettered = |cell: &str| {
             let (level, kind) = words::split_strike(cell);
@@ -226,17 +226,17 @@ impl<'a> RowReader<'a> {
                 .ok_or(fault)?,
         };
         // A column of types may call shares `stock`, and a row that is known without it needs none.
-        let kind_column = columns.kind.filter(|_| naming.instrument != Some(Instrument::Index));
+        let kind_column = columns.kind.filter(|_| naming.product != Some(Product::Index));
         let stated =
             cells.read(row, kind_column, row_type, "is neither call nor put, nor future or index")?;
         let coded = naming.symbol.map(|symbol| symbol.kind).or(lettered_kind);
         let implied = coded.or(self.kind).or(row.section.kind).or(self.facts.kind);
-        let (instrument, kind) = (stated.map(RowType::split))
-            .or(naming.instrument.map(|instrument| (instrument, OptionType::Call)))
-            .or(implied.map(|kind| (Instrument::Option, kind)))
+        let (product, kind) = (stated.map(RowType::split))
+            .or(naming.product.map(|product| (product, OptionType::Call)))
+            .or(implied.map(|kind| (Product::Option, kind)))
             .ok_or_else(|| self.lacks(row, "option type", columns.kind))?;
-        if instrument != Instrument::Option {
-            return Ok((instrument, kind, strike.unwrap_or(0.0)));
+        if product != Product::Option {
+            return Ok((product, kind, strike.unwrap_or(0.0)));
         }
         if coded.is_some_and(|coded| coded != kind) {
             self.findings.add(Finding::TypeDiffers, row.line, || {
@@ -255,7 +255,7 @@ impl<'a> RowReader<'a> {
                 format!("the strike is {strike}, which was used, and the symbol's is {coded}")
             });
         }
-        Ok((instrument, kind, strike.or(coded).ok_or_else(|| self.lacks(row, "strike", columns.strike))?))
+        Ok((product, kind, strike.or(coded).ok_or_else(|| self.lacks(row, "strike", columns.strike))?))
     }
 
     /// The expiry that the row's own cells give. An option that settles at the open stops trading on the day before,
@@ -323,7 +323,7 @@ impl<'a> RowReader<'a> {
         let (Self { cells, columns, facts, .. }, section) = (self, row.section);
         let number = |column| cells.number(row, column);
         let text = |column| row.value(column);
-        let (instrument, kind, strike) = self.payoff(row, naming)?;
+        let (product, kind, strike) = self.payoff(row, naming)?;
         let of_symbol = naming.symbol.map(|symbol| symbol.root).filter(|root| !root.is_empty());
         let (root, underlying) = (
             of_symbol.or(naming.future.map(|(cell, _)| cell)).or(text(columns.root)),
@@ -346,7 +346,7 @@ impl<'a> RowReader<'a> {
             None if is_counted => (None, days),
             None if future.is_some() => (None, None),
             None if facts.expiry.is_some() || facts.days.is_some() => (facts.expiry, facts.days),
-            None if instrument == Instrument::Index => (None, None),
+            None if product == Product::Index => (None, None),
             None => {
                 return Err(self.lacks(
                     row,
@@ -393,7 +393,7 @@ impl<'a> RowReader<'a> {
                 .or(text(columns.symbol))
                 .filter(|_| facts.keep_ids)
                 .map(|id| Box::new(Id::Text(id.into()))),
-            instrument,
+            product,
             kind,
             strike,
             days,

@@ -175,12 +175,12 @@ impl UseCase for CalibrationRequest {
         let chain = facts.load(Self::form(), self.quotes.take(), context)?;
         let Filtered { quotes, counts, reading } =
             Filtered::of(&chain, self.filters, (self.from, self.until), true)?;
-        let has_vix = quotes.iter().any(|quote| quote.contract.is_vix);
+        let has_vix = quotes.iter().any(|quote| quote.contract.is_vix());
         options.holds_state = self.model.state.is_some();
         // Only the recipe anchors to the chain's own VIX.
         let vix = if is_recipe { own_vix(&chain, &quotes) } else { BTreeMap::new() };
         drop(chain);
-        let (first, last) = (quotes[0].contract.at, quotes[quotes.len() - 1].contract.at);
+        let (first, last) = (quotes[0].contract.at(), quotes[quotes.len() - 1].contract.at());
         ensure(
             self.model.vix.is_none() || first == last,
             "/vix",
@@ -222,11 +222,13 @@ impl UseCase for CalibrationRequest {
         let anchor =
             (!matches!(past.anchor, Anchor::None) && !model.kind.state.is_empty()).then_some(Anchoring::Vix);
         let bytes = |Observed { contract, price, .. }: &Observed| {
-            [contract.strike, contract.tenor.years, contract.forward, *price].map(f64::to_le_bytes).concat()
+            [contract.strike(), contract.tenor().years, contract.forward(), *price]
+                .map(f64::to_le_bytes)
+                .concat()
         };
         let (observations, data_hash) = (quotes.len(), hash(quotes.iter().map(bytes)));
         let mut on_index = quotes;
-        let on_vix: Vec<Observed> = on_index.extract_if(.., |quote| quote.contract.is_vix).collect();
+        let on_vix: Vec<Observed> = on_index.extract_if(.., |quote| quote.contract.is_vix()).collect();
         let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| CalibratedRow {
             parameter: parameter.name,
             start: start.all[index],

@@ -102,8 +102,8 @@ impl VixFit {
     ) -> Result<Option<Self>> {
         let state_on = |quotes: &[Observed]| {
             Ok((
-                quotes[0].contract.at,
-                past.state(pricer, quotes[0].contract.at, watch, &mut Notices::default())?.state,
+                quotes[0].contract.at(),
+                past.state(pricer, quotes[0].contract.at(), watch, &mut Notices::default())?.state,
             ))
         };
         if quotes.is_empty() {

@@ -74,9 +74,9 @@ impl CalibrationRequest {
 
 /// At each time: the level that its rows on VIX state, else its own by Cboe's method, else its first VIX future.
 pub(super) fn own_vix(chain: &Chain, used: &[Observed]) -> BTreeMap<Instant, f64> {
-    let on_vix = used.iter().rev().filter(|quote| quote.contract.is_vix);
+    let on_vix = used.iter().rev().filter(|quote| quote.contract.is_vix());
     let mut levels: BTreeMap<Instant, f64> =
-        on_vix.map(|quote| (quote.contract.at, quote.contract.forward)).collect();
+        on_vix.map(|quote| (quote.contract.at(), quote.contract.forward())).collect();
     levels.extend(vix::by_time(&chain.contracts, &chain.quotes));
     levels.extend(futures::vix_levels(&chain.contracts, &chain.quotes));
     levels

@@ -58,7 +58,7 @@ impl Totals {
             rows.iter().try_fold(0.0, |sum, &row| Some(sum + of(row)? * results.quotes[row].size()?))
         };
         let on = |is_vix: bool, of: &dyn Fn(usize) -> Option<f64>| {
-            sum(&|row| if results.contracts[row].is_vix == is_vix { of(row) } else { Some(0.0) })
+            sum(&|row| if results.contracts[row].is_vix() == is_vix { of(row) } else { Some(0.0) })
         };
         let (greeks, price) = (|row: usize| results.greeks.get(row), |row: usize| results.priced[row].price);
         // An option without a time value to invert has none to lose or to hedge either.
@@ -101,13 +101,13 @@ impl Book {
             let contract = &results.contracts[row];
             // An option that settles at the open counts a day less than one that settles at that day's close.
             by_expiry
-                .entry((contract.expiry, contract.expiry.map_or(contract.tenor.days, |_| 0)))
+                .entry((contract.expiry_date(), contract.expiry_date().map_or(contract.tenor().days, |_| 0)))
                 .or_default()
                 .push(row);
         }
         let totals = |((expiry, _), rows): (_, Vec<usize>)| ExpiryTotals {
             expiry,
-            days: rows.iter().map(|&row| results.contracts[row].tenor.days).max().unwrap_or(0),
+            days: rows.iter().map(|&row| results.contracts[row].tenor().days).max().unwrap_or(0),
             totals: Totals::of(results, &rows),
         };
         let mut by_expiry: Vec<ExpiryTotals> = by_expiry.into_iter().map(totals).collect();

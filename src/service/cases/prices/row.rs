@@ -4,7 +4,8 @@ use jiff::civil::{Date, Time};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::market::contract::{Contract, Source};
+use crate::market::carry::Source;
+use crate::market::contract::Contract;
 use crate::market::implied::Quoted;
 use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
 use crate::pricing::chain::{Greeks, Priced};
@@ -139,25 +140,25 @@ impl Results {
             (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
         let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
         PriceRow {
-            r#type: RowType::of(contract.instrument, contract.kind),
+            r#type: contract.instrument().row_type(),
             underlying: contract.underlying(),
             market_forward: self.market_futures.get(index).copied().flatten(),
             quantity: quote.quantity.get(),
             multiplier: quote.multiplier.get().or(quote.size().map(|_| 1.0)),
             value: price.zip(quote.size()).map(|(price, size)| price * size),
-            strike: contract.strike,
-            quote_date: contract.at.date,
-            quote_time: contract.at.time_of_day(),
-            steps: open.map(|contract| contract.tenor.steps.0),
-            expiry: contract.expiry,
-            settlement: contract.settlement,
-            days: open.map(|contract| contract.tenor.days),
-            years: open.map(|contract| contract.tenor.years),
-            spot: contract.spot,
-            forward: open.map(|contract| contract.forward),
-            forward_source: live.map(|contract| contract.forward_source),
-            rate: live.map(|contract| contract.rate),
-            rate_source: live.map(|contract| contract.rate_source),
+            strike: contract.strike(),
+            quote_date: contract.at().date,
+            quote_time: contract.at().time_of_day(),
+            steps: open.map(|contract| contract.tenor().steps.0),
+            expiry: contract.expiry_date(),
+            settlement: contract.settlement(),
+            days: open.map(|contract| contract.tenor().days),
+            years: open.map(|contract| contract.tenor().years),
+            spot: contract.spot(),
+            forward: open.map(|contract| contract.forward()),
+            forward_source: live.map(|contract| contract.forward_source()),
+            rate: live.map(|contract| contract.rate()),
+            rate_source: live.map(|contract| contract.rate_source()),
             price,
             implied_vol,
             std_error,

@@ -3,7 +3,8 @@
 use super::row::Results;
 use crate::error::unless_refused;
 use crate::fault::{Error, Result};
-use crate::market::contract::{Contract, Source};
+use crate::market::carry::Source;
+use crate::market::contract::Contract;
 use crate::market::implied::markets;
 use crate::market::quote::Quote;
 use crate::marks::surface::Surfaces;
@@ -35,7 +36,7 @@ impl Results {
         };
         results.value_index(sources, settings, context)?;
         let on_vix: Vec<usize> =
-            (0..results.contracts.len()).filter(|&row| results.contracts[row].is_vix).collect();
+            (0..results.contracts.len()).filter(|&row| results.contracts[row].is_vix()).collect();
         if !on_vix.is_empty() {
             results.value_vix(&on_vix, sources, settings, context)?;
         }
@@ -156,8 +157,8 @@ impl Results {
         for (index, &row) in rows.iter().enumerate() {
             let quoted = std::mem::replace(&mut self.contracts[row], own[index]);
             self.priced[row] = priced[index];
-            self.market_futures[row] =
-                Some(quoted.forward).filter(|_| quoted.is_live() && quoted.forward_source != Source::Assumed);
+            self.market_futures[row] = Some(quoted.forward())
+                .filter(|_| quoted.is_live() && quoted.forward_source() != Source::Assumed);
             // A mark's future is the market's. A model's is not, so against it a quote would have a false volatility.
             let market = if quoted.is_invertible() || vix.mark.is_none() { quoted } else { own[index] };
             self.markets[row] = market.market(&self.quotes[row]);
@@ -171,7 +172,7 @@ impl Results {
         }
         let gaps = rows
             .iter()
-            .filter_map(|&row| Some((self.contracts[row].forward - self.market_futures[row]?).abs()));
+            .filter_map(|&row| Some((self.contracts[row].forward() - self.market_futures[row]?).abs()));
         /// In points: ten ticks of a future.
         const FAR: f64 = 0.5;
         context.notices.extend(
@@ -194,8 +195,7 @@ fn vix_sensitivities(
     let Some((states, rises)) = hedge::higher_states(vix.pricer, vix.states, &context.watch)? else {
         return Ok(vec![None; contracts.len()]);
     };
-    let raised =
-        |contract: &Contract| Contract { forward: contract.forward + rises[&contract.at], ..*contract };
+    let raised = |contract: &Contract| contract.with_forward(contract.forward() + rises[&contract.at()]);
     let mut higher: Vec<Contract> = contracts.iter().map(raised).collect();
     let levels =
         marked.iter().flat_map(|marked| marked.levels).map(|(at, level)| (*at, level + rises[at])).collect();
@@ -213,7 +213,7 @@ fn vix_sensitivities(
         } else {
             Some(after.price? - before.price?)
         };
-        crate::numerics::stats::finite(change? / rises[&contract.at])
+        crate::numerics::stats::finite(change? / rises[&contract.at()])
     };
     Ok(contracts.iter().zip(priced).zip(after).map(slope).collect())
 }

@@ -39,6 +39,7 @@ mod models;
 mod numerics;
 mod pricing;
 mod risk;
+mod sets;
 mod valuation;
 
 #[cfg(feature = "server")]

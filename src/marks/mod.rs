@@ -12,6 +12,7 @@ pub mod vix;
 use std::sync::Arc;
 
 use self::surface::Surface;
+use self::vix::VixMark;
 use crate::market::Instant;
 use crate::market::clock::VarianceClock;
 use crate::market::curve::ForwardCurve;
@@ -33,5 +34,24 @@ impl Mark {
     /// As [`crate::market::terms::Terms`] takes it.
     pub fn carry(&self) -> (Instant, ForwardCurve) {
         (self.at, self.curve.clone())
+    }
+}
+
+/// What one chain was marked to: the index, VIX, both or, for a plain model, neither.
+#[derive(Clone, Default)]
+pub struct Marks {
+    pub index: Option<Arc<Mark>>,
+    pub vix: Option<Arc<VixMark>>,
+}
+
+impl Marks {
+    /// The moment of their chain.
+    pub fn at(&self) -> Option<Instant> {
+        self.index.as_ref().map(|mark| mark.at).or(self.vix.as_ref().map(|mark| mark.at))
+    }
+
+    /// What their steps were counted by.
+    pub fn clock(&self) -> Option<&VarianceClock> {
+        self.index.as_ref().map(|mark| &mark.clock).or(self.vix.as_ref().map(|mark| &mark.clock))
     }
 }

@@ -25,11 +25,11 @@ use self::replies::Tabular;
 use self::requests::input::{Files, Input};
 use self::requests::members::Fields;
 use self::stored::cache::Caches;
-use self::stored::set::Definition;
 use crate::fault::{Cause, Error, Result};
 use crate::memory::{Budget, Reservation};
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
+use crate::sets::Definition;
 use crate::store::{Quotas, Store};
 
 pub struct Service {

@@ -175,7 +175,7 @@ impl Trial<'_> {
         {
             context.notices.push(EstimationNotice::SharedState);
         }
-        let own_pull = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()?.regularisation);
+        let own_pull = chosen.set.as_ref().and_then(|set| set.reports.calibration.as_ref()?.regularisation);
         let options = calibrate::Options {
             regularisation: self.options.regularisation.or(own_pull),
             ..self.options.clone()
@@ -235,7 +235,7 @@ impl UseCase for EvaluationRequest {
         // All sets price the same contracts, so the first that keeps a calendar lends it to the rest.
         for name in &names {
             let set = context.set(name)?;
-            if set.definition.calendar.calendar.is_some() {
+            if set.definition.market.calendar.is_some() {
                 past.calendar = past.calendar_with(Some(&set));
                 break;
             }

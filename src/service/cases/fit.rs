@@ -24,9 +24,9 @@ use crate::service::requests::checks::{check_description, check_deviations, chec
 use crate::service::requests::groups::HistoryFields;
 use crate::service::requests::input::Object;
 use crate::service::resolve::choice::PastChoice;
-use crate::service::stored::set::Definition;
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
+use crate::sets::Definition;
 use crate::tables::Reading;
 
 request! {
@@ -272,7 +272,7 @@ impl Fitted {
             state: last.map(|(state, _)| state.to_json(model.kind)),
             state_date: self.provenance.until,
             series: self.provenance.series.clone(),
-            calendar: self.provenance.calendar.clone(),
+            market: self.provenance.calendar.clone(),
             data_until: self.provenance.until,
             ..Definition::new(model, self.preparation)
         }

@@ -19,10 +19,10 @@ use crate::service::requests::checks::{check_description, check_name};
 use crate::service::requests::groups::{ChainFields, ModelFields, PastFields};
 use crate::service::resolve::chain::{Chain, Facts};
 use crate::service::resolve::marking::Marked;
-use crate::service::stored::mark::{MarkScore, StoredMark};
-use crate::service::stored::set::Definition;
-use crate::service::stored::vix_mark::StoredVixMark;
 use crate::service::{Context, Job, Request, UseCase};
+use crate::sets::Definition;
+use crate::sets::mark::{MarkScore, StoredMark};
+use crate::sets::vix_mark::StoredVixMark;
 use crate::tables::Reading;
 
 request! {
@@ -161,12 +161,10 @@ impl UseCase for MarkRequest {
             let definition = Definition {
                 state: has_state.then(|| state.to_json(model.kind)),
                 state_date: has_state.then(|| chain.at.last_close(&chain.calendar)),
-                calendar: prior.calendar.settled()?,
+                market: prior.calendar.settled()?,
                 data_until: inherited.max(Some(chain.at.date)),
                 description: self.description,
-                mark: mark.as_ref().map(|mark| {
-                    StoredMark::new(mark, MarkScore { vix: mark.vix, ..score }, prior.series.clone())
-                }),
+                mark: mark.as_ref().map(|mark| StoredMark::new(mark, score, prior.series.clone())),
                 vix_mark: vix_mark.as_ref().map(StoredVixMark::new),
                 ..Definition::new(model, prior.past.preparation)
             };

@@ -59,7 +59,7 @@ use crate::service::Context;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::market::StatedSpot;
 use crate::service::resolve::choice::{Basis, Choice, Chosen, PastChoice};
-use crate::service::stored::set::Set;
+use crate::sets::Set;
 
 /// From a week to a year.
 const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];
@@ -167,7 +167,7 @@ fn check_physical(chosen: &Chosen, measure: Measure, context: &mut Context) {
     if measure == Measure::P && chosen.set.as_ref().filter(is_built_in).is_some() {
         context.warn(NoticeKind::NO_FORECAST, NO_FORECAST);
     }
-    let Some(report) = chosen.set.as_ref().and_then(|set| set.origins.calibration.as_ref()) else {
+    let Some(report) = chosen.set.as_ref().and_then(|set| set.reports.calibration.as_ref()) else {
         return;
     };
     let was_freed = |name: &str| report.free.iter().any(|freed| freed == name);

@@ -14,9 +14,9 @@ use crate::service::cases::{
 use crate::service::requests::guard::{Guard, Preconditions};
 use crate::service::requests::input::Input;
 use crate::service::stored::outcome::{Outcome, Unsaved, outcome_of};
-use crate::service::stored::set::Definition;
 use crate::service::stored::sets::label;
 use crate::service::{Context, Form, Job, Request, Service};
+use crate::sets::Definition;
 use crate::store::Transaction;
 use crate::tables::chain::too_many;
 
@@ -70,7 +70,7 @@ impl Finished {
     pub fn commit(&self, transaction: &mut Transaction) -> Result<String> {
         let Some((name, definition)) = &self.to_save else { return Ok(self.outcome.stored(None)) };
         self.preconditions.check(&label(name), transaction.lock_set(name)?)?;
-        let version = transaction.add_set(name, &definition.document())?;
+        let version = transaction.add_set(name, &crate::service::stored::version::document(definition))?;
         Ok(self.outcome.stored(Some(&format!("{name}@{version}"))))
     }
 }

@@ -12,7 +12,7 @@ use crate::market::stamp::Stamp;
 use crate::market::stated::StatedMarket;
 use crate::pricing::Method;
 use crate::service::schema::NameOrDescription;
-use crate::service::stored::set::Anchoring;
+use crate::sets::Anchoring;
 use crate::tables::chain::QuoteUnit;
 use crate::tables::{DateOrder, Decimal, Hints};
 

@@ -28,7 +28,7 @@ use crate::service::requests::groups::{HistoryFields, ModelFields, PastFields};
 use crate::service::requests::input::Object;
 use crate::service::requests::market::StatedSpot;
 use crate::service::stored::cache::CachedPricer;
-use crate::service::stored::set::{Anchoring, Set};
+use crate::sets::{Anchoring, Set};
 use crate::tables::{Hints, Reading};
 
 #[derive(Default)]
@@ -142,15 +142,14 @@ impl PastChoice {
 
     /// The request's calendar, completed by the set's.
     pub fn calendar_with(&self, set: Option<&Set>) -> StatedMarket {
-        set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.calendar))
+        set.map_or_else(|| self.calendar.clone(), |set| self.calendar.over(&set.definition.market))
     }
 
     /// That market, with the clock of the set's marks.
     pub fn market_with(&self, set: Option<&Set>) -> Result<Arc<Market>> {
-        let market = self.calendar_with(set).resolve()?;
-        Ok(match set.map(Set::clock).transpose()?.flatten() {
-            Some(clock) if clock != market.clock => Arc::new(Market { clock, ..Market::clone(&market) }),
-            _ => market,
+        Ok(match set {
+            Some(set) => set.market_under(&self.calendar)?,
+            None => self.calendar.resolve()?,
         })
     }
 
@@ -297,11 +296,11 @@ impl Chosen<'_> {
 
     /// The set's mark, if it is one.
     pub fn mark(&self) -> Result<Option<Arc<Mark>>> {
-        self.set.as_ref().map_or(Ok(None), |set| set.mark())
+        self.set.as_ref().map_or(Ok(None), |set| Ok(set.marks()?.index))
     }
 
     pub fn vix_mark(&self) -> Result<Option<Arc<VixMark>>> {
-        self.set.as_ref().map_or(Ok(None), |set| set.vix_mark())
+        self.set.as_ref().map_or(Ok(None), |set| Ok(set.marks()?.vix))
     }
 
     /// The market, with a mark's spot and time for those that it does not state.

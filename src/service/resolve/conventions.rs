@@ -6,22 +6,14 @@ use crate::fault::{Error, Result};
 use crate::notice::NoticeKind;
 use crate::service::Context;
 use crate::service::resolve::choice::PastChoice;
-use crate::service::stored::set::{Anchoring, Set};
+use crate::sets::{Anchoring, Set};
 
 impl Context<'_> {
     /// The last date that a set or any of its ancestors saw.
     pub(in crate::service) fn data_until(&mut self, set: &Set) -> Result<Option<Date>> {
         /// An import could make a circle.
         const MOST_ANCESTORS: usize = 1000;
-        // A set that keeps the date has counted its ancestors already.
-        let parent = |set: &Set| {
-            set.origins
-                .calibration
-                .as_ref()?
-                .started_from
-                .clone()
-                .filter(|_| set.definition.data_until.is_none())
-        };
+        let parent = |set: &Set| set.uncounted_parent().map(String::from);
         let (mut latest, mut next) = (set.own_data_until(), parent(set));
         for _ in 0..MOST_ANCESTORS {
             match next.map(|reference| self.set(&reference)) {
@@ -43,7 +35,7 @@ impl Context<'_> {
         has_vix: bool,
     ) -> Result<()> {
         let (kept, own) = (&set.definition, asked.preparation);
-        if set.origins.is_unconverged() {
+        if set.reports.is_unconverged() {
             self.warn(
                 NoticeKind::UNCONVERGED,
                 format!("{} was saved from a search that did not converge", set.reference()),
@@ -74,7 +66,7 @@ impl Context<'_> {
         ];
         let overridden =
             of_state.into_iter().filter(|(_, differs)| has_state && *differs).map(|(field, _)| field);
-        for field in overridden.chain(asked.calendar.overrides(&kept.calendar)?) {
+        for field in overridden.chain(asked.calendar.overrides(&kept.market)?) {
             let message = format!(
                 "`{field}` overrides what {} was made under, and its parameters do not allow for that: prices may be \
                  far off. Leave `{field}` out, or make the set again with it",

@@ -8,7 +8,7 @@ use crate::fault::{Error, Result};
 use crate::marks::fit::{self as mark, Markable};
 use crate::models::State;
 use crate::service::Context;
-use crate::service::stored::set::Anchoring;
+use crate::sets::Anchoring;
 
 /// The working values of a fit: the prior's prices and local variances, and each quote's band.
 const BYTES: usize = 8 << 20;

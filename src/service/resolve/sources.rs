@@ -21,9 +21,9 @@ use crate::numerics::stats::median;
 use crate::pricing::anchor::model_vix;
 use crate::pricing::engine::States;
 use crate::pricing::{Method, Settings};
-use crate::service::stored::built_in::WITH_VIX;
-use crate::service::stored::set::Set;
 use crate::service::{Context, Form};
+use crate::sets::Set;
+use crate::sets::built_in::WITH_VIX;
 
 pub type Marks = BTreeMap<Instant, Arc<Mark>>;
 
@@ -95,7 +95,7 @@ impl<'a> Sources<'a> {
         let mut facts =
             Facts { multiplier: stated.multiplier, ..(stated.facts)(past.market_with(set.as_deref())?) };
         if let Some(set) = &set {
-            (facts.mark, facts.vix_mark) = (set.mark()?, set.vix_mark()?);
+            (facts.mark, facts.vix_mark) = (set.marks()?.index, set.marks()?.vix);
             // The next lookup must not find a later version.
             choice.parameter_set = Some(set.reference());
         }
@@ -109,7 +109,7 @@ impl<'a> Sources<'a> {
         let calibrated = set
             .as_deref()
             .filter(|set| is_calibrated_at(set, &chain))
-            .and_then(|set| set.origins.calibration.as_ref()?.vix);
+            .and_then(|set| set.reports.calibration.as_ref()?.vix);
         choice.vix.take_if(|vix| choice.vix3m.or(choice.vix9d).is_none() && calibrated == Some(*vix));
         let marked = vix_mark.filter(|mark| mark.at == chain.at).and_then(|mark| mark.stated_level);
         choice.quoted_vix = vix_levels(&chain.contracts, &chain.quotes);
@@ -209,7 +209,7 @@ impl<'a> Sources<'a> {
     fn warn_if_blind_to_vix(&self, context: &mut Context) {
         let has_seen_vix = |set: &Set| {
             set.reference() == format!("{WITH_VIX}@0")
-                || set.origins.calibration.as_ref().is_some_and(|made| made.vix_options.is_some())
+                || set.reports.calibration.as_ref().is_some_and(|made| made.vix_options.is_some())
         };
         let is_blind = self.marks.is_none()
             && self.vix_mark.is_none()
@@ -245,7 +245,7 @@ impl<'a> Sources<'a> {
 
 /// Whether a set's state was fitted to quotes of the chain's own moment.
 fn is_calibrated_at(set: &Set, chain: &Chain) -> bool {
-    let has_own_state = set.origins.calibration.as_ref().is_some_and(|made| made.state.is_some());
+    let has_own_state = set.reports.calibration.as_ref().is_some_and(|made| made.state.is_some());
     has_own_state && set.definition.state_date == Some(chain.at.last_close(&chain.calendar))
 }
 

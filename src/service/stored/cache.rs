@@ -11,8 +11,8 @@ use crate::market::series::{Observation, Series};
 use crate::models::Model;
 use crate::notice::NoticeKind;
 use crate::pricing::Pricer;
-use crate::service::stored::set::Set;
 use crate::service::{Context, Service};
+use crate::sets::Set;
 use crate::store::Store;
 
 /// How long a copy is used before the store is asked again, which bounds how stale a replica can be.
@@ -49,8 +49,8 @@ impl Caches {
         Self { sets: bounded(bytes / 4), series: bounded(bytes / 4), pricers: bounded(bytes / 2) }
     }
 
-    pub fn keep_set(&self, reference: String, set: Arc<Set>) {
-        self.sets.insert(reference, Kept { bytes: set.bytes, value: set, checked: Instant::now() });
+    pub fn keep_set(&self, reference: String, set: Arc<Set>, bytes: usize) {
+        self.sets.insert(reference, Kept { bytes, value: set, checked: Instant::now() });
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::set::Set;
 use crate::fault::{Error, Result, excerpt};
 use crate::service::Context;
 use crate::service::stored::outcome::outcome_of;
+use crate::sets::Set;
 use crate::store::sets::Version;
 
 /// What a draft's reference starts with. No set's name has a colon.
@@ -19,22 +19,18 @@ impl Context<'_> {
         let mut memory = self.memory.account().reserve();
         let found = self.through(&self.service.caches.sets, &name, |store, old| {
             // A finished job never changes.
-            let set = match old {
-                Some(old) => old.into_parts().0,
-                None => {
-                    let Some((_, Some(Ok(outcome)))) = outcome_of(job, store, &mut memory)? else {
-                        return Ok(None);
-                    };
-                    let Some(draft) = outcome.head.draft else { return Ok(None) };
-                    Arc::new(Set::new(Version {
-                        name: name.clone(),
-                        version: 0,
-                        archived: false,
-                        document: draft.get().into(),
-                    })?)
-                }
-            };
-            Ok(Some((set.clone(), set.bytes)))
+            if let Some(old) = old {
+                return Ok(Some(old.into_parts()));
+            }
+            let Some((_, Some(Ok(outcome)))) = outcome_of(job, store, &mut memory)? else { return Ok(None) };
+            let Some(draft) = outcome.head.draft else { return Ok(None) };
+            let (set, bytes) = super::version::open(Version {
+                name: name.clone(),
+                version: 0,
+                archived: false,
+                document: draft.get().into(),
+            })?;
+            Ok(Some((Arc::new(set), bytes)))
         })?;
         found.ok_or_else(missing)
     }

@@ -10,7 +10,6 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::export::{self, FORMAT_WITH_MARKS};
-use super::set::Definition;
 use crate::fault::{Error, Result, ensure, excerpt, pointer_to};
 use crate::numerics::watch::Watch;
 use crate::service::Context;
@@ -18,6 +17,7 @@ use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::checks::{check_date, check_lag, check_name, check_preparation};
 use crate::service::requests::guard::Guard;
 use crate::service::requests::members::read_value;
+use crate::sets::Definition;
 use crate::store::arriving::Arriving;
 use crate::store::sets::NewVersion;
 use crate::tables::source::is_gzip;
@@ -251,7 +251,7 @@ impl Entry {
         check_definition(&definition).map_err(|error| error.under("/definition"))?;
         /// A listing holds many summaries at once. An ordinary one has a kilobyte or two.
         const LONGEST_SUMMARY: usize = 2 << 20;
-        let document = definition.document();
+        let document = super::version::document(&definition);
         ensure(
             document.summary.len() <= LONGEST_SUMMARY,
             "/definition",
@@ -265,10 +265,9 @@ fn check_definition(definition: &Definition) -> Result<()> {
     check_preparation(&definition.preparation())?;
     check_date(definition.state_date, "/state_date")?;
     check_lag(definition.state_lag)?;
-    definition.calendar.resolve()?;
-    definition.mark.iter().try_for_each(|mark| mark.open().map(drop))?;
-    definition.vix_mark.iter().try_for_each(|mark| mark.open().map(drop))?;
+    definition.open_marks()?;
     let is_sound = definition.anchor_factor.is_none_or(|factor| (0.0..=1e7).contains(&factor));
     ensure(is_sound, "/anchor_factor", "must be from 0 to 1e7")?;
-    definition.parse().map(drop)
+    definition.parse()?;
+    Ok(())
 }

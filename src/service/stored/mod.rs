@@ -1,15 +1,12 @@
 //! The resources in the store, and a replica's copies of them.
 
-pub mod built_in;
 pub mod cache;
 mod draft;
 pub mod export;
 pub mod import;
-pub mod mark;
 pub mod outcome;
 pub mod page;
 pub mod prune;
 pub mod series;
-pub mod set;
 pub mod sets;
-pub mod vix_mark;
+pub mod version;

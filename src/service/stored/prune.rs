@@ -6,7 +6,6 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::set::Definition;
 use super::sets::{label, not_found};
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::numerics::watch::Watch;
@@ -14,6 +13,7 @@ use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::checks::check_name;
 use crate::service::requests::guard::Guard;
 use crate::service::{Request, Service};
+use crate::sets::Definition;
 use crate::store::Transaction;
 use crate::store::sets::Document;
 
@@ -209,7 +209,7 @@ impl Service {
                 let Some(stored) = self.store.set(&name, Some(version))? else { continue };
                 // One that cannot be read stands for itself, and fails only where it is asked for.
                 let document = match from_stored::<Definition>(&stored.document) {
-                    Ok(definition) => definition.document(),
+                    Ok(definition) => super::version::document(&definition),
                     Err(_) => {
                         Document { summary: stored.document.clone(), text: stored.document, marked_at: None }
                     }

@@ -7,15 +7,16 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::built_in;
 use super::draft::DRAFT;
 use super::page::{Listed, PageRequest};
-use super::set::{Anchoring, Definition, Set};
+use super::version;
+use crate::sets::built_in;
+use crate::sets::{Anchoring, Definition, Set};
 
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::market::sample::{Preparation, RvMeasure};
 use crate::market::stated::StatedMarket;
-use crate::models::{Measure, Model, catalogue};
+use crate::models::{Measure, Model};
 use crate::numerics::stats::finite;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Tabular, from_stored, to_text};
@@ -43,7 +44,7 @@ impl Set {
             data_until: self.own_data_until(),
             ..definition.clone().summary()
         };
-        definition.calendar.market.get_or_insert(crate::market::conventions::DEFAULT_MARKET.into());
+        definition.market.market.get_or_insert(crate::market::conventions::DEFAULT_MARKET.into());
         let (name, q_parameters) = (name.clone(), self.model.risk_neutral());
         ParameterSet {
             name,
@@ -206,12 +207,12 @@ impl NewSet {
             series,
             anchor,
             state_lag,
-            calendar,
+            market: calendar,
             data_until,
             description,
             ..Definition::new(&model, preparation)
         };
-        let (service, document) = (context.service, definition.document());
+        let (service, document) = (context.service, version::document(&definition));
         let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
             guard.preconditions.check(&label(&name), transaction.lock_set(&name)?)?;
             Ok(to_text(&(transaction.add_set(&name, &document)?, &document.text)))
@@ -234,17 +235,19 @@ impl Context<'_> {
         let (name, version) = split_reference(reference).ok_or_else(|| not_found(reference))?;
         let found = self.through(&self.service.caches.sets, reference, |store, old| {
             let stored = match (store.set(name, version)?, name, version) {
-                (None, _, Some(0)) => built_in::named(name),
-                (None, _, None) => built_in::unless_replaced(name, store)?,
+                (None, _, Some(0)) => version::of_built_in(name),
+                (None, _, None) => version::unless_replaced(name, store)?,
                 (stored, ..) => stored,
             };
             let Some(stored) = stored else { return Ok(None) };
             // A version never changes, so the surface that was built for it still serves.
-            let same = old
-                .map(|old| old.into_parts().0)
-                .filter(|old| (old.version, old.archived) == (stored.version, stored.archived));
-            let set = same.map_or_else(|| Set::new(stored).map(Arc::new), Ok)?;
-            Ok(Some((set.clone(), set.bytes)))
+            let is_same = |(old, _): &(Arc<Set>, usize)| {
+                (old.version, old.archived) == (stored.version, stored.archived)
+            };
+            match old.map(|old| old.into_parts()).filter(is_same) {
+                Some(same) => Ok(Some(same)),
+                None => version::open(stored).map(|(set, bytes)| Some((Arc::new(set), bytes))),
+            }
         })?;
         found.ok_or_else(|| not_found(reference))
     }
@@ -253,9 +256,10 @@ impl Context<'_> {
 impl Service {
     /// Caches a name's latest version, so that it prices at once here, and while the store is down.
     pub(in crate::service) fn remember(&self, latest: Version) -> Result<Arc<Set>> {
-        let set = Arc::new(Set::new(latest)?);
-        self.caches.keep_set(set.reference(), set.clone());
-        self.caches.keep_set(set.name.clone(), set.clone());
+        let (set, bytes) = version::open(latest)?;
+        let set = Arc::new(set);
+        self.caches.keep_set(set.reference(), set.clone(), bytes);
+        self.caches.keep_set(set.name.clone(), set.clone(), bytes);
         Ok(set)
     }
 
@@ -282,7 +286,7 @@ fn latest_after(after: &str, count: usize, store: &Store) -> Result<Vec<Version>
     for name in
         built_in::names().filter(|name| after < *name && reach.as_deref().is_none_or(|last| *name < last))
     {
-        latest.extend(built_in::unless_replaced(name, store)?);
+        latest.extend(version::unless_replaced(name, store)?);
     }
     latest.sort_by(|a, b| a.name.cmp(&b.name));
     latest.truncate(count);
@@ -304,7 +308,7 @@ impl ParameterSets {
         let own = if store.has_set(name)? {
             None
         } else {
-            Some(built_in::named(name).ok_or_else(|| not_found(name))?)
+            Some(version::of_built_in(name).ok_or_else(|| not_found(name))?)
         };
         let fetch = |after: Option<&str>, count| {
             let after = after
@@ -325,7 +329,7 @@ impl ParameterSets {
         context: &mut Context,
     ) -> Result<Self> {
         let listed = |set: Version| {
-            let (cursor, row) = (cursor(&set), Set::new(set)?.describe());
+            let (cursor, row) = (cursor(&set), version::open(set)?.0.describe());
             Ok(Listed { cursor, bytes: to_text(&row).len(), row })
         };
         let (results, next) =
@@ -339,16 +343,12 @@ type Fetch<'a> = &'a dyn Fn(Option<&str>, usize) -> Result<Vec<Version>>;
 
 /// Adds any preset that the store lacks, and caches the latest sets.
 pub(in crate::service) fn seed(service: &Service) -> Result<()> {
-    let published = |catalogue::Preset { name, source, sample_period, model }| {
-        let description = Some(format!("Published estimates for the S&P 500: {source}"));
-        let (source, sample_period) = (Some(source), Some(sample_period));
-        (name, Definition { model, description, source, sample_period, ..Definition::default() })
-    };
-    for (name, definition) in catalogue::presets().into_iter().map(published) {
+    for (name, definition) in built_in::published() {
         if service.store.set(&name, Some(1))?.is_some() {
             continue;
         }
-        let document = Definition { model: definition.parse()?.0.to_json(), ..definition }.document();
+        let document =
+            version::document(&Definition { model: definition.parse()?.0.to_json(), ..definition });
         let preset = NewVersion { name, version: 1, archived: false, document };
         service.store.write(|transaction| transaction.restore_set(&preset))?;
     }
@@ -357,7 +357,7 @@ pub(in crate::service) fn seed(service: &Service) -> Result<()> {
     let mut names = service.store.set_names("", MOST_CACHED)?;
     names.extend(built_in::names().map(String::from));
     for name in &names {
-        let latest = service.store.set(name, None)?.or(built_in::unless_replaced(name, &service.store)?);
+        let latest = service.store.set(name, None)?.or(version::unless_replaced(name, &service.store)?);
         // A set that only a later release can read must not keep this one from starting.
         drop(latest.map(|latest| service.remember(latest)));
     }

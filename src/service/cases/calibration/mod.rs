@@ -27,9 +27,9 @@ use crate::service::requests::checks::{check_description, check_name, check_wind
 use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
 use crate::service::resolve::chain::Chain;
 use crate::service::resolve::choice::StateSource;
-use crate::service::stored::set::{Anchoring, Definition};
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
+use crate::sets::{Anchoring, Definition};
 use crate::tables::Reading;
 
 pub use self::report::CalibrationReply;
@@ -285,7 +285,7 @@ impl UseCase for CalibrationRequest {
                 anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),
                 anchor_terms: past.anchor.has_terms().then_some(true),
                 state_lag: Some(past.lag),
-                calendar: report.provenance.calendar.clone(),
+                market: report.provenance.calendar.clone(),
                 data_until,
                 description: self.description,
                 fit,

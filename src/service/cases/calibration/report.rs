@@ -19,8 +19,8 @@ use crate::service::cases::fit::Provenance;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::resolve::choice::StateSource;
-use crate::service::stored::set::Anchoring;
 use crate::service::stored::sets::Summary;
+use crate::sets::Anchoring;
 use crate::tables::Reading;
 
 #[derive(Serialize, ToSchema)]

@@ -17,7 +17,7 @@ use crate::service::cases::fit::Fitted;
 use crate::service::replies::to_value;
 use crate::service::resolve::chain::Chain;
 use crate::service::resolve::choice::{Chosen, PastChoice};
-use crate::service::stored::set::Anchoring;
+use crate::sets::Anchoring;
 
 impl CalibrationRequest {
     /// The model to start from, and the report of the fit that it came from.

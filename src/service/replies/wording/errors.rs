@@ -8,6 +8,7 @@ use crate::marks::error::MarkError;
 use crate::models::error::FieldError;
 use crate::models::error::ModelError;
 use crate::pricing::error::PricingError;
+use crate::sets::error::SetError;
 
 /// `table` is the JSON field that holds the options.
 pub fn in_chain(table: &str, error: ChainError) -> Error {
@@ -39,6 +40,17 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
 impl From<MarketError> for Error {
     fn from(MarketError { field, rule }: MarketError) -> Self {
         Self::at(format!("/{field}"), rule)
+    }
+}
+
+impl From<SetError> for Error {
+    fn from(error: SetError) -> Self {
+        match error {
+            SetError::Model(error) => Self::from(error).under("/model"),
+            SetError::State(error) => Self::from(error).under("/state"),
+            SetError::Market(error) => error.into(),
+            SetError::Field { pointer, rule } => Self::at(pointer, rule),
+        }
     }
 }
 

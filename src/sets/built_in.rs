@@ -4,12 +4,9 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use super::set::{Anchoring, Definition};
+use super::{Anchoring, Definition};
 use crate::estimation::recipe;
-use crate::fault::Result;
-use crate::service::replies::to_text;
-use crate::store::Store;
-use crate::store::sets::Version;
+use crate::models::catalogue;
 
 /// The one that has been calibrated to options on VIX.
 pub const WITH_VIX: &str = "spx-vix";
@@ -60,16 +57,29 @@ fn estimates() -> impl Iterator<Item = (String, Definition)> {
     models.into_iter().map(move |(name, model)| (name, described(model)))
 }
 
+/// In order.
 pub fn names() -> impl Iterator<Item = &'static str> {
     SETS.keys().map(String::as_str)
 }
 
-pub fn named(name: &str) -> Option<Version> {
-    Some(Version { name: name.into(), version: 0, archived: false, document: to_text(SETS.get(name)?) })
+/// The definition of version 0 of a name.
+pub fn named(name: &str) -> Option<&'static Definition> {
+    SETS.get(name)
 }
 
-/// The built-in set, unless the store has ever had one of its name.
-pub fn unless_replaced(name: &str, store: &Store) -> Result<Option<Version>> {
-    let Some(own) = named(name) else { return Ok(None) };
-    Ok((!store.has_set(name)?).then_some(own))
+/// The papers' own estimates, by name. A store holds each as its version 1.
+pub fn published() -> impl Iterator<Item = (String, Definition)> {
+    catalogue::presets().into_iter().map(|catalogue::Preset { name, source, sample_period, model }| {
+        let description = Some(format!("Published estimates for the S&P 500: {source}"));
+        (
+            name,
+            Definition {
+                model,
+                description,
+                source: Some(source),
+                sample_period: Some(sample_period),
+                ..Definition::default()
+            },
+        )
+    })
 }

@@ -2,10 +2,9 @@
 
 use jiff::civil::{Date, DateTime};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
+use super::error::{Result, SetError, ensure};
 use super::mark::{MarkSurface, ascends, clock_of};
-use crate::fault::{Error, Result, ensure};
 use crate::market::Instant;
 use crate::market::calendar::is_plausible;
 use crate::market::clock::VarianceClock;
@@ -14,10 +13,11 @@ use crate::market::terms::MONEY;
 use crate::marks::vix::{MarkedExpiry, Outline, VixMark};
 
 /// Fields may be added and never changed.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub struct StoredVixMark {
     /// On the exchange's clock.
-    #[schema(value_type = String)]
+    #[cfg_attr(feature = "server", schema(value_type = String))]
     pub time: DateTime,
     /// Its session, and whether that was still running.
     date: Date,
@@ -31,7 +31,8 @@ pub struct StoredVixMark {
     pub clock: Option<VarianceClock>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 struct VixExpiry {
     years: f64,
     rate: f64,
@@ -44,6 +45,7 @@ struct VixExpiry {
 }
 
 impl StoredVixMark {
+    /// With every surface.
     pub fn new(&VixMark { at, level, stated_level, ref expiries, ref clock }: &VixMark) -> Self {
         let stored = |&MarkedExpiry { years, rate, future, prior, ref surface }: &MarkedExpiry| VixExpiry {
             years,
@@ -64,6 +66,7 @@ impl StoredVixMark {
         }
     }
 
+    /// For a listing.
     pub fn drop_surfaces(&mut self) {
         self.expiries.iter_mut().for_each(|expiry| expiry.surface = None);
     }
@@ -89,8 +92,10 @@ impl StoredVixMark {
                     "each needs positive futures, a `prior_value` from 0 to 1, and a plausible `rate`",
                 )?;
                 let surface = surface.as_ref().and_then(|surface| surface.open().ok());
-                let surface = surface
-                    .ok_or_else(|| Error::at(AT, "each needs its `surface`, as an export holds it"))?;
+                let surface = surface.ok_or(SetError::Field {
+                    pointer: AT,
+                    rule: "each needs its `surface`, as an export holds it",
+                })?;
                 Ok(MarkedExpiry {
                     years,
                     rate,

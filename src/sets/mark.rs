@@ -4,9 +4,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use jiff::civil::{Date, DateTime};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use crate::fault::{Result, ensure};
+use super::error::{Result, SetError, ensure};
 use crate::market::Instant;
 use crate::market::calendar::is_plausible;
 use crate::market::clock::{Steps, VarianceClock};
@@ -18,7 +17,8 @@ use crate::marks::surface::grid::Grid;
 use crate::marks::surface::{Level, Rung, Surface};
 
 /// What a mark says of its chain as a whole.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub struct MarkScore {
     /// The quotes with a bid that stand for their strikes: those out of the money, where there are such.
     pub count: usize,
@@ -29,10 +29,11 @@ pub struct MarkScore {
 }
 
 /// Fields may be added and never changed, and nor may what the grid and the steps make of them.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub struct StoredMark {
     /// On the exchange's clock.
-    #[schema(value_type = String)]
+    #[cfg_attr(feature = "server", schema(value_type = String))]
     pub time: DateTime,
     /// Its session, and whether that was still running.
     date: Date,
@@ -50,7 +51,8 @@ pub struct StoredMark {
     pub surface: Option<MarkSurface>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 struct MarkCarry {
     years: f64,
     /// ln(forward/spot)
@@ -58,7 +60,8 @@ struct MarkCarry {
     rate: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
 pub struct MarkSurface {
     scale: f64,
     nodes: usize,
@@ -68,8 +71,9 @@ pub struct MarkSurface {
 }
 
 impl StoredMark {
+    /// `series` is the stored one whose VIX is to roll it.
     pub fn new(
-        Mark { at, spot, curve, clock, surface, .. }: &Mark,
+        Mark { at, spot, curve, clock, vix, surface, .. }: &Mark,
         score: MarkScore,
         series: Option<String>,
     ) -> Self {
@@ -83,7 +87,7 @@ impl StoredMark {
             date: at.date,
             is_open: at.is_open,
             spot: *spot,
-            score,
+            score: MarkScore { vix: *vix, ..score },
             carry,
             clock: Some(clock.clone()),
             series,
@@ -112,9 +116,11 @@ impl StoredMark {
                 .map(|&MarkCarry { years, growth, rate }| CurvePoint { years, log_growth: growth, rate })
                 .collect(),
         );
-        let missing =
-            || crate::fault::Error::at("/mark/surface", "is required; only an export holds a whole mark");
-        let surface = self.surface.as_ref().ok_or_else(missing)?.open()?;
+        let missing = SetError::Field {
+            pointer: "/mark/surface",
+            rule: "is required; only an export holds a whole mark",
+        };
+        let surface = self.surface.as_ref().ok_or(missing)?.open()?;
         Ok(Mark {
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
             spot: self.spot,

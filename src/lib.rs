@@ -62,7 +62,7 @@ mod tables;
 pub mod probes;
 
 pub use jiff::civil::{Date, DateTime};
-pub use library::{Chain, Contract, Error, ErrorKind, Mark, Maturity, Model, Price, Prices};
+pub use library::{Chain, Contract, Error, ErrorKind, Mark, Maturity, Model, Move, Price, Prices, Totals};
 pub use notice::{Notice, NoticeKind};
 
 /// Runs the `smilecast` program on this process's arguments, and returns its exit status.

@@ -1,6 +1,7 @@
 //! Workloads for the benchmarks and the fuzzers. Behind a feature, and no part of the public interface.
 
 use std::hint::black_box;
+use std::sync::Arc;
 
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::fit::{self, Fitter};
@@ -59,33 +60,27 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
     let quotes: Vec<Quote> =
         maturities.iter().flat_map(|&days| (0..strikes).map(move |step| quote(days, step))).collect();
     let terms = Terms {
+        time: Some(DATE),
         spot: Some(spot),
         rate: Some(0.02),
         dividend_yield: Some(0.0),
-        ..Terms::new(Market::usual(), DATE, 252)
+        ..Terms::new(Market::usual(), 252)
     };
     terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }
 
-fn price(pricer: &Pricer, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {
-    let states = [(DATE, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, level))].into();
-    chain::price(
-        &ModelEngine(pricer, &states),
-        contracts,
-        settings,
-        &Watch::default(),
-        &mut Notices::default(),
-    )
-    .unwrap()
-    .0
+fn price(pricer: &Arc<Pricer>, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {
+    let state = pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, level);
+    let engine = ModelEngine { pricer: pricer.clone(), state };
+    chain::price(&engine, contracts, settings, &Watch::default(), &mut Notices::default()).unwrap().0
 }
 
 /// Prices and inverts the standard chain. If `kept`, one pricer serves every call, each with a new spot and state.
 pub fn standard_chain(name: &str, strikes: usize, kept: bool) -> impl FnMut() + use<> {
-    let (pricer, mut calls) = (Pricer::new(model(name)), 0.0f64);
+    let (pricer, mut calls) = (Arc::new(Pricer::new(model(name))), 0.0f64);
     move || {
         calls += f64::from(kept);
-        let (fresh, drift) = ((!kept).then(|| Pricer::new(pricer.model.clone())), calls.sin());
+        let (fresh, drift) = ((!kept).then(|| Arc::new(Pricer::new(pricer.model.clone()))), calls.sin());
         let contracts = contracts(100.0 + drift, &MATURITIES, strikes);
         black_box(price(
             fresh.as_ref().unwrap_or(&pricer),
@@ -98,7 +93,7 @@ pub fn standard_chain(name: &str, strikes: usize, kept: bool) -> impl FnMut() + 
 
 /// The standard chain's largest error as a share of spot, against a tolerance a thousand times tighter.
 pub fn worst_error(name: &str) -> f64 {
-    let (pricer, contracts) = (Pricer::new(model(name)), contracts(100.0, &MATURITIES, 100));
+    let (pricer, contracts) = (Arc::new(Pricer::new(model(name))), contracts(100.0, &MATURITIES, 100));
     let [usual, tight] = [1e-9, 1e-12]
         .map(|tolerance| price(&pricer, &contracts, 1.0, &Settings { tolerance, ..Settings::default() }));
     assert!(usual.iter().all(|priced| priced.std_error.is_none()), "{name} was simulated");
@@ -113,7 +108,7 @@ pub fn worst_error(name: &str) -> f64 {
 pub fn simulated_error(paths: usize, reduce_variance: bool) -> f64 {
     let contracts = contracts(100.0, &[21], 1);
     let priced = price(
-        &Pricer::new(model("spx-hargl")),
+        &Arc::new(Pricer::new(model("spx-hargl"))),
         &contracts,
         1.0,
         &Settings { paths, reduce_variance, ..Settings::default() },
@@ -152,7 +147,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
         spread: None,
         standardised: 0.0,
     };
-    let market = price(&Pricer::new(model("crash_lharg")), &contracts, 1.0, &Settings::default());
+    let market = price(&Arc::new(Pricer::new(model("crash_lharg"))), &contracts, 1.0, &Settings::default());
     let (quotes, start): (Vec<Observed>, _) =
         (contracts.iter().zip(market).map(observed).collect(), model("spx-p-lharg"));
     let past = Past {

@@ -216,7 +216,7 @@ impl Task<'_> {
             && !options.holds_state
             && !panel.on_vix.is_empty()
             && panel.is_one_date()
-            && !kind.state.is_empty();
+            && kind.has_state();
         if frees_state {
             /// In logs.
             const REACH: f64 = 5.0;

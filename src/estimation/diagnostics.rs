@@ -1,15 +1,27 @@
 //! The statistics by which the papers describe a series, and judge a model's residuals.
 
+use jiff::civil::Date;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use crate::market::calendar::Frequency;
-use crate::market::sample::Day;
+use super::error::Result;
+use super::filtered::{FilteredDay, filter, simulated_days};
+use super::notice::EstimationNotice;
+use super::past::Past;
+use crate::market::calendar::{Calendar, Frequency};
+use crate::market::sample::{Day, Need, Preparation, Sample, measure_rv_scale};
+use crate::market::series::Observation;
+use crate::notice::Notices;
 use crate::numerics::order::sort_floats;
 use crate::numerics::special::normal_cdf;
 use crate::numerics::stats::{central_moment, dot, mean, quantile};
+use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
+
+/// Daily series, each with its name.
+pub type NamedSeries = Vec<(&'static str, Vec<f64>)>;
 
 /// The daily series that the papers describe, by name. Volatilities are annual.
-pub fn series_of(days: &[Day], frequency: Frequency) -> Vec<(&'static str, Vec<f64>)> {
+pub fn series_of(days: &[Day], frequency: Frequency) -> NamedSeries {
     let annual = |variance: f64| frequency.volatility(variance);
     let all = |of: &dyn Fn(&Day) -> f64| days.iter().map(of).collect::<Vec<f64>>();
     let mut series = vec![("return", all(&|day| day.x)), ("realized_volatility", all(&|day| annual(day.rv)))];
@@ -29,6 +41,69 @@ pub fn series_of(days: &[Day], frequency: Frequency) -> Vec<(&'static str, Vec<f
     series
 }
 
+/// The rows from `first` on, with every measure that all those days have.
+pub fn sample_of(
+    rows: &[Observation],
+    first: usize,
+    mut preparation: Preparation,
+    calendar: &Calendar,
+    notices: &mut Notices,
+) -> Result<Sample> {
+    type Column = fn(&Observation) -> Option<f64>;
+    let has = |column: Column| rows[first..].iter().any(|row| column(row).is_some());
+    let needs = [
+        has(|row| row.close.or(row.log_return)).then_some(Need::Returns),
+        has(|row| row.rv).then_some(Need::Rv),
+    ];
+    let needs: Vec<Need> = needs.into_iter().flatten().collect();
+    preparation.rv_scale = preparation.rv_scale.or_else(|| measure_rv_scale(&rows[first..], 0, calendar));
+    let mut sample = Sample::new(rows, first, &needs, &preparation, calendar, notices)?;
+    let mut is_partial = |measure: &'static str, column: Column| {
+        let is_partial = has(column) && rows[first..].iter().any(|row| column(row).is_none());
+        notices.push_if(is_partial, EstimationNotice::PartialMeasure { measure });
+        is_partial
+    };
+    if is_partial("jumps or bipower variation", |row| row.rv_jump.or(row.bv)) {
+        sample.days.iter_mut().for_each(|day| day.jump = 0.0);
+    }
+    if is_partial("semivariances", |row| row.rsv_down.or(row.rsv_up)) {
+        sample.days.iter_mut().for_each(|day| day.asymmetry = 0.0);
+    }
+    Ok(sample)
+}
+
+/// A model's residuals on the days of a sample from a date on, by name.
+pub fn residuals(pricer: &Pricer, sample: &Sample, from: Option<Date>) -> Result<NamedSeries> {
+    let mut days = filter(pricer, sample)?;
+    days.retain(|day| sample.dates.get(day.index).is_none_or(|date| Some(*date) >= from));
+    let returns: Vec<f64> = days.iter().filter_map(FilteredDay::return_residual).collect();
+    Ok(vec![
+        ("squared_return_residual", returns.iter().map(|residual| residual * residual).collect()),
+        ("return_residual", returns),
+        ("variance_ratio", days.iter().filter_map(FilteredDay::variance_ratio).collect()),
+    ])
+}
+
+/// The series of a path of so many days, which goes on from the end of the sample.
+pub fn simulated(
+    pricer: &Pricer,
+    past: &Past,
+    sample: Option<&Sample>,
+    (days, seed): (u32, u64),
+    watch: &Watch,
+    notices: &mut Notices,
+) -> Result<NamedSeries> {
+    let state = past.states_at(pricer, sample, &[Date::MAX])?.swap_remove(0).0;
+    let path = simulated_days(pricer, (&state, sample), (days, seed), watch)?;
+    let days = path.iter().filter(|day| day.rv <= 0.0).count();
+    notices.push_if(
+        days > 0 && pricer.model.kind.needs.contains(&Need::Rv),
+        EstimationNotice::NegativeMeasure { days },
+    );
+    Ok(series_of(&path, pricer.model.frequency))
+}
+
+/// A series' moments, order statistics and autocorrelations.
 pub struct Description {
     pub count: usize,
     pub mean: f64,

@@ -40,6 +40,8 @@ pub enum EstimationError {
     NoStart { model: &'static str, has_fixed: bool },
     #[error("too short a history: a fit needs {least} days, and the window has {count}")]
     TooShort { least: usize, count: usize },
+    #[error("too short a history: this `window` needs {needed} days, and there are {count}")]
+    TooShortForWindow { needed: usize, count: usize },
     #[error("the returns are constant{0}, so there is nothing to fit")]
     ConstantReturns(Span),
     #[error("`rv` is constant{0}, so there is nothing to fit")]

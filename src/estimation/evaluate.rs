@@ -1,6 +1,7 @@
 //! Pricing errors against quotes, overall and by the papers' buckets.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::Serialize;
 
@@ -127,7 +128,7 @@ impl Scorecard {
     /// Prices one date's quotes from that date's state. `vix` only chooses a bucket.
     pub fn add_date(
         &mut self,
-        (pricer, past): (&Pricer, &Past),
+        (pricer, past): (&Arc<Pricer>, &Past),
         quotes: &[Observed],
         vix: Option<f64>,
         settings: &Settings,
@@ -135,16 +136,13 @@ impl Scorecard {
         notices: &mut Notices,
     ) -> Result<()> {
         let at = quotes[0].contract.at();
-        if !pricer.model.kind.state.is_empty() {
+        if pricer.model.kind.has_state() {
             past.check_covers(at)?;
         }
-        let states = [(at, past.state(pricer, at, watch, notices)?.state)].into();
+        let engine =
+            ModelEngine { pricer: pricer.clone(), state: past.state(pricer, at, watch, notices)?.state };
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-        self.add(
-            quotes,
-            &chain::price(&ModelEngine(pricer, &states), &contracts, settings, watch, notices)?.0,
-            vix,
-        );
+        self.add(quotes, &chain::price(&engine, &contracts, settings, watch, notices)?.0, vix);
         Ok(())
     }
 

@@ -87,5 +87,26 @@ notices! {
             };
             format!("the calibration stopped before it converged: {cause}")
         }
+        PartialMeasure { measure: &'static str } is MISSING_VALUES {
+            format!("some days have no {measure}, so their statistics were left out; `from` and `until` choose other days")
+        }
+        NegativeMeasure { days: usize } is NEGATIVE_MEASURE {
+            format!("the model's realized variance was not positive on {days} of the simulated days, and was taken as 0")
+        }
+        NoReturnsToScaleBy is UNSCALED_VARIANCE {
+            "`rv_scale` was taken as 1: none was given, and the series has no returns to measure it on".into()
+        }
+        UnconvergedFit is UNCONVERGED {
+            "the fit did not converge".into()
+        }
+        ErrorsNotRobust is ERRORS_NOT_ROBUST {
+            "the Hessian is not positive definite, so standard errors come from the scores alone".into()
+        }
+        UnpriceableFit is NOT_A_DISTRIBUTION {
+            "the unconstrained optimum is not a distribution from some of the sample's states".into()
+        }
+        ConstrainedFit is CONSTRAINED_FIT {
+            "`constrained` is the best fit found that can be priced, and is what `save_as` saves".into()
+        }
     }
 }

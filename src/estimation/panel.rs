@@ -73,7 +73,7 @@ impl<'a> Panel<'a> {
     ) -> Result<Self> {
         let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at()).collect();
         days.dedup();
-        let stateful = !model.kind.state.is_empty();
+        let stateful = model.kind.has_state();
         days.iter().filter(|_| stateful).try_for_each(|date| past.check_covers(*date))?;
         // The scale is measured up to the first date, so that none is priced with a later day's data.
         let rv_scale = past.sample(model, days[0], notices)?.map(|sample| sample.rv_scale);
@@ -137,7 +137,8 @@ impl<'a> Panel<'a> {
         let mut errors = Vec::with_capacity(self.quotes.len());
         for quotes in self.quotes.chunks(CHUNK) {
             let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
-            let values = values(pricer, &contracts, states, settings, watch, &mut Notices::default())?;
+            let values =
+                values(pricer, &contracts, &|at| &states[&at], settings, watch, &mut Notices::default())?;
             errors.extend(self.errors_of(quotes, values.iter().map(Value::time_value)));
         }
         if self.loss == Loss::BucketMeans {

@@ -216,6 +216,29 @@ impl Past {
         Ok(Some(sample))
     }
 
+    /// The whole history up to a day, as a model reads it; `None` if the state has another origin.
+    pub fn whole_sample(
+        &self,
+        values: &Values,
+        until: Option<Date>,
+        notices: &mut Notices,
+    ) -> Result<Option<Sample>> {
+        /// Any session serves for a history without dates.
+        const ANY_SESSION: Date = jiff::civil::date(2000, 1, 3);
+        let Origin::Observed(observed) = &self.origin else { return Ok(None) };
+        let last = until.or(observed.days.last().and_then(|day| day.date)).unwrap_or(ANY_SESSION);
+        let unlagged = Self { lag: 0, ..self.clone() };
+        let Some(mut sample) = unlagged.sample(values, Instant::close(last, &self.calendar), notices)? else {
+            return Ok(None);
+        };
+        // A model of returns alone leaves realized variance unscaled, which would not compare with what it fits.
+        if !values.kind.needs.contains(&Need::Rv) {
+            let measured = || measure_rv_scale(series::until(&observed.days, last), 0, &self.calendar);
+            sample.rescale(self.preparation.rv_scale.or_else(measured).unwrap_or(1.0));
+        }
+        Ok(Some(sample))
+    }
+
     fn rv_scale(&self, rows: &[Observation], needs: &[Need], notices: &mut Notices) -> f64 {
         if !needs.contains(&Need::Rv) {
             return 1.0;
@@ -243,7 +266,7 @@ impl Past {
     /// The state for a valuation date, anchored.
     pub fn state(&self, pricer: &Pricer, at: Instant, watch: &Watch, notices: &mut Notices) -> Result<Found> {
         let (model, kind) = (&pricer.model, pricer.model.kind);
-        if kind.state.is_empty() {
+        if !kind.has_state() {
             if matches!(self.anchor, Anchor::Level(_)) {
                 notices.push(EstimationNotice::VixIgnored { model: kind.name });
             }

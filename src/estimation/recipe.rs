@@ -1,27 +1,31 @@
 //! The recommended calibration: where it starts, and how firmly it is held there.
 
+use std::collections::BTreeMap;
+
+use jiff::civil::Date;
+
+use super::evaluate::by_date;
+use crate::market::chain::Chain;
+use crate::market::filters::Observed;
+use crate::market::{Instant, futures, vix};
 use crate::models::Model;
 
 /// The last quote date that the recommended starting values were made from.
-pub const DATA_UNTIL: jiff::civil::Date = jiff::civil::date(2019, 6, 5);
-
-/// Where the recommended calibration starts: typical S&P 500 values. docs/accuracy.md says how they were found.
-pub fn start(anchored: bool) -> Model {
-    embedded(if anchored { "anchored" } else { "from_history" })
-}
+const DATA_UNTIL: Date = jiff::civil::date(2019, 6, 5);
 
 /// The date of the quotes that [`with_vix`] was calibrated to.
-pub const WITH_VIX_UNTIL: jiff::civil::Date = jiff::civil::date(2023, 2, 15);
-/// The pull toward it. It is of one day, so it only settles what the quotes leave open.
-pub const WITH_VIX_REGULARISATION: f64 = 0.01;
+pub const WITH_VIX_UNTIL: Date = jiff::civil::date(2023, 2, 15);
 
-/// Where it starts if some of the quotes are on VIX.
+/// The strongest pull toward a start, which is that for a few dates of quotes.
+pub const FULL_PULL: f64 = 1.0;
+
+/// The start where some of the quotes are on VIX.
 pub fn with_vix() -> Model {
     embedded("with_vix")
 }
 
 /// The last quote date that [`spx`] was calibrated to.
-pub const SPX_UNTIL: jiff::civil::Date = jiff::civil::date(2026, 7, 22);
+pub const SPX_UNTIL: Date = jiff::civil::date(2026, 7, 22);
 
 /// The recommended model, calibrated across calm and wild days of fifteen years, for use with VIX and VIX3M.
 pub fn spx() -> Model {
@@ -51,8 +55,51 @@ fn embedded(name: &str) -> Model {
     Model::from_json(&all[name]).expect("the embedded recipes are valid")
 }
 
-/// The pull toward the recommended start, which is worth about six dates of quotes.
-pub fn regularisation(dates: usize) -> f64 {
-    const WORTH_DATES: f64 = 6.0;
-    (WORTH_DATES / dates as f64).min(1.0)
+/// The recommended calibration, as it applies to some quotes.
+pub struct Recipe {
+    has_vix_options: bool,
+    dates: usize,
+}
+
+impl Recipe {
+    /// For quotes in date order.
+    pub fn of(quotes: &[Observed]) -> Self {
+        Self {
+            has_vix_options: quotes.iter().any(|quote| quote.contract.is_vix()),
+            dates: by_date(quotes).len(),
+        }
+    }
+
+    /// Where it starts: typical S&P 500 values. docs/accuracy.md says how they were found.
+    pub fn start(&self, is_anchored: bool) -> Model {
+        if self.has_vix_options {
+            with_vix()
+        } else {
+            embedded(if is_anchored { "anchored" } else { "from_history" })
+        }
+    }
+
+    /// The pull toward that start. The one for options on VIX is of one day, so it only settles what quotes leave open.
+    pub fn regularisation(&self) -> f64 {
+        const WITH_VIX: f64 = 0.01;
+        /// The others are worth about so many dates of quotes.
+        const WORTH_DATES: f64 = 6.0;
+        if self.has_vix_options { WITH_VIX } else { (WORTH_DATES / self.dates as f64).min(FULL_PULL) }
+    }
+
+    /// The last quote date that the start was made from.
+    pub fn data_until(&self) -> Date {
+        if self.has_vix_options { WITH_VIX_UNTIL } else { DATA_UNTIL }
+    }
+}
+
+/// What to anchor to at each time, where nothing else gives a VIX: the level that the chain's rows on VIX state, else
+/// its own by Cboe's method, else the first VIX future among the `used` quotes.
+pub fn own_vix(chain: &Chain, used: &[Observed]) -> BTreeMap<Instant, f64> {
+    let on_vix = used.iter().rev().filter(|quote| quote.contract.is_vix());
+    let mut levels: BTreeMap<Instant, f64> =
+        on_vix.map(|quote| (quote.contract.at(), quote.contract.forward())).collect();
+    levels.extend(vix::by_time(&chain.contracts, &chain.quotes));
+    levels.extend(futures::vix_levels(&chain.contracts, &chain.quotes));
+    levels
 }

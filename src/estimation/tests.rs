@@ -162,23 +162,17 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
         .flat_map(|days| [90.0, 94.0, 97.0, 100.0, 103.0, 106.0].map(|strike| quote(days, strike)))
         .collect();
     let terms = Terms {
-        vix_rates: None,
-        spot_slack: crate::market::terms::USUAL_SPOT_SLACK,
-        to_mark: false,
-        remembered: None,
+        time: Some(today),
         spot: Some(100.0),
         rate: Some(0.02),
         dividend_yield: Some(0.0),
-        settlement: None,
-        at: today,
-        market: crate::market::Market::usual(),
-        max_days: 999,
+        ..Terms::new(crate::market::Market::usual(), 999)
     };
     let contracts = terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap();
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
-    let states = [(today, past.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state)].into();
+    let state = past.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state;
     let (priced, _) = chain::price(
-        &ModelEngine(&pricer, &states),
+        &ModelEngine { pricer: pricer.into(), state },
         &contracts,
         &Settings::default(),
         &watch,

@@ -4,6 +4,7 @@
 
 use serde::Serialize;
 
+use super::evaluate::by_date;
 use crate::estimation::error::Result;
 use crate::market::black;
 use crate::market::contract::Contract;
@@ -13,7 +14,7 @@ use crate::notice::Notices;
 use crate::numerics::stats::root_mean_square;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::States;
-use crate::pricing::vix::Vix;
+use crate::pricing::vix::VixEngine;
 use crate::pricing::{Pricer, Settings};
 
 /// Each error is weighed by the inverse of what is tolerable beside 0.3 points of the index's volatility: 2 points of
@@ -54,17 +55,25 @@ impl VixErrors {
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Self> {
-        let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         let mut errors = Self { volatilities: Vec::with_capacity(quotes.len()), futures: Vec::new() };
-        for (slice, smile) in (Vix { pricer, states, mark: None }).smiles(
-            &contracts,
-            true,
-            settings,
-            watch,
-            &mut Notices::default(),
-        )? {
+        for quotes in by_date(quotes) {
+            let engine = VixEngine { pricer, state: &states[&quotes[0].contract.at()], mark: None };
+            errors.add_date(engine, quotes, settings, watch)?;
+        }
+        Ok(errors)
+    }
+
+    fn add_date(
+        &mut self,
+        engine: VixEngine,
+        quotes: &[Observed],
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<()> {
+        let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
+        for (slice, smile) in engine.smiles(&contracts, true, settings, watch, &mut Notices::default())? {
             let Expiry { at, date: expiry, tenor, .. } = slice.expiry;
-            errors.futures.push(FutureError {
+            self.futures.push(FutureError {
                 quote_date: at.date,
                 expiry,
                 days: tenor.days,
@@ -73,12 +82,12 @@ impl VixErrors {
             });
             for (index, value) in slice.rows.into_iter().zip(smile.values) {
                 let total = black::implied(contracts[index].log_strike(), value.price.max(LEAST_TIME_VALUE));
-                errors.volatilities.push(
+                self.volatilities.push(
                     total.map_or(f64::NAN, |total| total / tenor.years.sqrt() - quotes[index].implied_vol),
                 );
             }
         }
-        Ok(errors)
+        Ok(())
     }
 
     /// Each kind counts as much as `others` residuals of the index's, however many of it there are.

@@ -265,7 +265,6 @@ impl Call {
         let service = &self.app.service;
         let mut context =
             Context::new(service, Watch::until(Instant::now() + MOMENT), service.memory.reserve());
-        context.brief = true;
         (computation.run)(&mut context, self.input.clone(), self.format).ok()
     }
 

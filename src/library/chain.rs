@@ -1,17 +1,15 @@
-//! Options to price, and their prices.
+//! Options to price or to mark, and positions in them.
+
+use std::sync::Arc;
 
 use jiff::civil::{Date, DateTime};
 
 use super::{Error, ErrorKind};
-use crate::market::Instant;
-use crate::market::Market;
 use crate::market::calendar::is_plausible;
-use crate::market::contract;
-use crate::market::quote::{OptionType, Quote, Settlement};
-use crate::market::terms::{self, Terms};
-use crate::marks::Mark;
+use crate::market::quote::{OptionType, Product, Quote, Settlement};
+use crate::market::terms::{MarkedCarry, Terms};
+use crate::market::{Instant, Market, chain};
 use crate::notice::Notices;
-use crate::pricing::chain::{Greeks, Priced};
 
 /// When an option settles, on NYSE's calendar.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -25,7 +23,7 @@ pub enum Maturity {
     Open(Date),
 }
 
-/// A European option.
+/// A European option, or a future.
 #[derive(Debug, Clone)]
 pub struct Contract(Quote);
 
@@ -38,6 +36,17 @@ impl Contract {
     /// The right to sell at `strike`.
     pub fn put(strike: f64, maturity: Maturity) -> Self {
         Self::new(OptionType::Put, strike, maturity)
+    }
+
+    /// A future on the index, whose price is the forward.
+    pub fn future(maturity: Maturity) -> Self {
+        Self(Quote { product: Product::Future, ..Self::call(0.0, maturity).0 })
+    }
+
+    /// As a position of so many contracts, negative if short, each worth `multiplier` times its price. A chain with
+    /// positions is a book, and its [`Prices`](super::Prices) have totals.
+    pub fn held(self, quantity: f64, multiplier: f64) -> Self {
+        Self(Quote { quantity: Some(quantity).into(), multiplier: Some(multiplier).into(), ..self.0 })
     }
 
     /// With the market's bid and ask. Where a chain states no carry, put-call parity on these gives its forwards.
@@ -74,7 +83,7 @@ pub struct Chain {
     spot: f64,
     carry: Option<(f64, f64)>,
     time: Option<DateTime>,
-    pub(super) quotes: Vec<Quote>,
+    quotes: Vec<Quote>,
 }
 
 impl Chain {
@@ -93,78 +102,31 @@ impl Chain {
         Self { carry: Some((rate, dividend_yield)), ..self }
     }
 
-    /// Valued at this time in New York.
+    /// Valued at this time on the exchange's clock, which is New York's unless a loaded mark is of another market.
     pub fn valued_at(self, time: DateTime) -> Self {
         Self { time: Some(time), ..self }
     }
 
-    pub(super) fn resolve(
-        &self,
-        mark: Option<&Mark>,
-        to_mark: bool,
-        notices: &mut Notices,
-    ) -> Result<(Instant, Vec<contract::Contract>), Error> {
-        /// Twenty years.
-        const MAX_DAYS: u32 = 5040;
-        if self.time.is_some_and(|time| !is_plausible(time.date())) {
-            return Err(Error::new(ErrorKind::Chain, "the valuation time must be between 1900 and 2199"));
-        }
-        let market = Market::usual();
-        let calendar = &market.calendar;
+    /// The engine's chain. `terms` give the time and the carry where this states none.
+    pub(super) fn resolve(&self, terms: Terms, notices: &mut Notices) -> Result<chain::Chain, Error> {
+        let time = self.time.map(|time| instant(time, &terms.market)).transpose()?.or(terms.time);
         let (rate, dividend_yield) = self.carry.unzip();
-        let stated = self.time.map(|time| Instant::at(time, calendar));
-        let at = stated.or(mark.map(|mark| mark.at)).unwrap_or_else(|| Instant::today(calendar));
-        let terms = Terms {
-            to_mark,
-            remembered: mark.map(Mark::carry),
-            spot: Some(self.spot),
-            rate,
-            dividend_yield,
-            ..Terms::new(market, at, MAX_DAYS)
-        };
-        Ok((at, terms::resolve(&self.quotes, &terms, notices).map_err(Error::of)?))
+        let terms = Terms { time, spot: Some(self.spot), rate, dividend_yield, ..terms };
+        chain::Chain::of_rows(self.quotes.clone(), terms, notices).map_err(Error::of)
     }
 }
 
-/// A chain's prices.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Prices {
-    /// In the chain's order.
-    pub rows: Vec<Price>,
-    /// The codes of what is doubtful in them, which docs/notices.md explains.
-    pub notices: Vec<&'static str>,
+/// The terms of a market, in which a mark may lend its carry.
+pub(super) fn terms(market: Arc<Market>, marked: Option<MarkedCarry>) -> Terms {
+    /// Twenty years.
+    const MAX_DAYS: u32 = 5040;
+    Terms { marked, ..Terms::new(market, MAX_DAYS) }
 }
 
-/// One option's price and Greeks. Each is `None` where the option has expired, or the value cannot be resolved.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Price {
-    /// In the units of the spot.
-    pub price: Option<f64>,
-    /// Black's, annual and decimal.
-    pub implied_vol: Option<f64>,
-    /// Of the price, if it was simulated.
-    pub std_error: Option<f64>,
-    /// To spot, with the model's state held.
-    pub delta: Option<f64>,
-    /// The derivative of delta in spot.
-    pub gamma: Option<f64>,
-    /// Black's, per 1.00 of volatility.
-    pub vega: Option<f64>,
-    /// The change in price one trading day on.
-    pub theta: Option<f64>,
-    /// Per 1.00 of rate.
-    pub rho: Option<f64>,
-}
-
-impl Prices {
-    pub(super) fn new((priced, greeks): (Vec<Priced>, Vec<Greeks>), mut notices: Vec<&'static str>) -> Self {
-        let row = |(priced, Greeks { delta, gamma, vega, theta, rho }): (Priced, Greeks)| {
-            let Priced { price, implied_vol, std_error, .. } = priced;
-            Price { price, implied_vol, std_error, delta, gamma, vega, theta, rho }
-        };
-        notices.dedup();
-        Self { rows: priced.into_iter().zip(greeks).map(row).collect(), notices }
+/// A time on the market's own clock.
+pub(super) fn instant(time: DateTime, market: &Market) -> Result<Instant, Error> {
+    if !is_plausible(time.date()) {
+        return Err(Error::new(ErrorKind::Chain, "the valuation time must be between 1900 and 2199"));
     }
+    Ok(Instant::at(time, &market.calendar))
 }

@@ -1,17 +1,22 @@
 //! The public interface. Its types are opaque or open to new fields, so that the engine can change behind it.
 
 mod chain;
+mod file;
 mod mark;
 mod model;
+mod prices;
 
-pub use self::chain::{Chain, Contract, Maturity, Price, Prices};
-pub use self::mark::Mark;
+pub use self::chain::{Chain, Contract, Maturity};
+pub use self::mark::{Mark, Move};
 pub use self::model::Model;
+pub use self::prices::{Price, Prices, Totals};
 use crate::estimation::error::EstimationError;
 use crate::market::error::ChainError;
 use crate::marks::error::MarkError;
 use crate::models::error::ModelError;
 use crate::pricing::error::PricingError;
+use crate::sets::error::SetError;
+use crate::valuation::error::ValuationError;
 
 /// Why there is no result. Its message names the parameter or the option, and the cause.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -33,6 +38,8 @@ pub enum ErrorKind {
     History,
     /// The inputs are each valid, and together give no result.
     Computation,
+    /// A file of saved marks, or the name of one in it.
+    File,
 }
 
 impl Error {
@@ -43,6 +50,10 @@ impl Error {
 
     fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into() }
+    }
+
+    fn vix() -> Self {
+        Self::new(ErrorKind::Model, "VIX is in percent, from 1 to 500")
     }
 
     // No `From`, which would make the engine's errors a part of the interface.
@@ -90,6 +101,23 @@ impl Refusal for MarkError {
             Self::Estimation(error) => error.kind(),
             Self::Stopped(_) | Self::Pricing(_) => ErrorKind::Computation,
             _ => ErrorKind::Chain,
+        }
+    }
+}
+
+impl Refusal for SetError {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::File
+    }
+}
+
+impl Refusal for ValuationError {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Estimation(error) => error.kind(),
+            Self::Mark(error) => error.kind(),
+            Self::Set(error) => error.kind(),
+            _ => ErrorKind::Computation,
         }
     }
 }

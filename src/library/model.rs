@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::chain::terms;
+use super::prices::with_greeks;
 use super::{Chain, Error, ErrorKind, Prices};
-use crate::estimation::past::{Anchor, Origin, Past};
 use crate::estimation::recipe;
-use crate::market::Instant;
+use crate::market::Market;
 use crate::market::calendar::Calendar;
-use crate::market::sample::Preparation;
-use crate::market::series::INDEX_LEVELS;
-use crate::market::series::{Observation, Series, check};
-use crate::models::{self, State, catalogue};
-use crate::notice::Notices;
+use crate::market::series::{INDEX_LEVELS, Observation, Series, check};
+use crate::models::{self, catalogue};
+use crate::notice::{NoticeKind, Notices};
 use crate::numerics::watch::Watch;
-use crate::pricing::engine::ModelEngine;
-use crate::pricing::{Pricer, Settings, chain};
+use crate::pricing::Pricer;
+use crate::valuation::Valuer;
+use crate::valuation::state::StateChoice;
 
 /// A model with its parameters. Its state is the long-run mean until it is given a history or a VIX.
 ///
@@ -26,6 +26,8 @@ pub struct Model {
     pricer: Arc<Pricer>,
     history: Option<Arc<Series>>,
     vix: Option<f64>,
+    /// Whether it was calibrated from the long-run state, and so lacks nothing once it has a VIX.
+    needs_only_vix: bool,
     notices: Notices,
 }
 
@@ -54,7 +56,7 @@ impl Model {
     /// For the S&P 500: `spx`, the recommended model, which needs a VIX; or a paper's estimates, such as `spx-zm-jlharg`.
     pub fn preset(name: &str) -> Result<Self, Error> {
         if name == "spx" {
-            return Ok(Self::of(recipe::spx()));
+            return Ok(Self { needs_only_vix: true, ..Self::of(recipe::spx()) });
         }
         let presets = catalogue::presets();
         let Some(preset) = presets.iter().find(|preset| preset.name == name) else {
@@ -90,41 +92,35 @@ impl Model {
         Ok(Self { history: Some(Arc::new(Series::new(&rows))), notices, ..self })
     }
 
-    /// Each contract's price, implied volatility and Greeks.
+    /// Each contract's price, implied volatility, Greeks and hedge, and the totals of any positions.
     pub fn price(&self, chain: &Chain) -> Result<Prices, Error> {
         let mut notices = self.notices.clone();
-        let (at, contracts) = chain.resolve(None, false, &mut notices)?;
-        let states = [(at, self.state(at, &mut notices)?)].into();
-        let settings = Settings { greeks: true, ..Settings::default() };
-        let priced = chain::price(
-            &ModelEngine(&self.pricer, &states),
-            &contracts,
-            &settings,
-            &Watch::default(),
-            &mut notices,
-        );
-        let is_long_run = self.history.is_none() && !self.pricer.model.kind.state.is_empty();
-        let codes =
-            notices.iter().map(|notice| notice.kind().code()).chain(is_long_run.then_some("long_run_state"));
-        Ok(Prices::new(priced.map_err(Error::of)?, codes.collect()))
+        let chain = chain.resolve(terms(Market::usual(), None), &mut notices)?;
+        if self.vix.is_some_and(|vix| !INDEX_LEVELS.contains(&vix)) {
+            return Err(Error::vix());
+        }
+        let choice = StateChoice {
+            history: self.history.clone(),
+            indices: self.vix.map(Into::into),
+            ..StateChoice::default()
+        };
+        let valuer = Valuer::new(Market::usual(), self.pricer.clone(), None, &choice, &mut notices)
+            .map_err(Error::of)?;
+        let (priced, _) =
+            valuer.price(chain, &with_greeks(), &Watch::default(), &mut notices).map_err(Error::of)?;
+        if self.needs_only_vix && self.vix.is_some() {
+            notices.withdraw(&[NoticeKind::LONG_RUN_STATE]);
+        }
+        Ok(Prices::new(&priced, notices))
     }
 
     fn of(model: models::Model) -> Self {
-        Self { pricer: Arc::new(Pricer::new(model)), history: None, vix: None, notices: Notices::default() }
-    }
-
-    fn state(&self, at: Instant, notices: &mut Notices) -> Result<State, Error> {
-        if self.vix.is_some_and(|vix| !INDEX_LEVELS.contains(&vix)) {
-            return Err(Error::new(ErrorKind::Model, "VIX is in percent, from 1 to 500"));
+        Self {
+            pricer: Arc::new(Pricer::new(model)),
+            history: None,
+            vix: None,
+            needs_only_vix: false,
+            notices: Notices::default(),
         }
-        let past = Past {
-            origin: self.history.clone().map_or(Origin::LongRun, Origin::Observed),
-            preparation: Preparation::default(),
-            anchor: self.vix.map_or(Anchor::None, |vix| Anchor::Level(vix.into())),
-            lag: 0,
-            calendar: Calendar::default(),
-        };
-        past.check_covers(at).map_err(Error::of)?;
-        Ok(past.state(&self.pricer, at, &Watch::default(), notices).map_err(Error::of)?.state)
     }
 }

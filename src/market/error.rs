@@ -1,6 +1,6 @@
 //! Why a chain cannot be resolved, or a history cannot be used.
 
-use jiff::civil::Date;
+use jiff::civil::{Date, DateTime};
 
 use super::filters::FilterCounts;
 use super::sample::Need;
@@ -40,6 +40,10 @@ pub enum ChainError {
     NoSpot,
     #[error("{0} {rule}", rule = Problem::NotAnnualDecimal)]
     BadCarry(CarryRate),
+    #[error("the file has no quotes of {wanted} up to that time; it runs from {first} to {last}")]
+    NoSnapshot { wanted: Date, first: DateTime, last: DateTime },
+    #[error("the file gives no date of its own, and most of its options have expired")]
+    Undated,
     /// The first few, and never none.
     #[error("option {}: `{}` {}", .0[0].index, .0[0].field, .0[0].problem)]
     Options(Vec<OptionError>),

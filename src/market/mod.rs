@@ -3,6 +3,7 @@
 pub mod black;
 pub mod calendar;
 pub mod carry;
+pub mod chain;
 pub mod clock;
 pub mod contract;
 pub mod conventions;

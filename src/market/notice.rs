@@ -153,6 +153,18 @@ notices! {
             format!("quotes of {at} were taken to be live, from the overnight session, and were valued at that moment; \
                 if they are the last close's, give its `valuation_date`")
         }
+        ValuationDateIgnored is VALUATION_DATE_IGNORED {
+            "`valuation_date` or `valuation_time` was ignored: the file holds several, and each row has its own".into()
+        }
+        ValuationDateDiffers { own: String, stated: String } is VALUATION_DATE_DIFFERS {
+            format!("the file is of {own}, and was valued at {stated} as asked")
+        }
+        UndatedFile { today: Date } is UNDATED_FILE {
+            format!("the file gives no date, so its quotes were taken to be of {today}; `valuation_date` says otherwise")
+        }
+        OneSpotForPanel is ONE_SPOT_FOR_PANEL {
+            "one `spot` served for several quote dates; give each row its own".into()
+        }
     }
 }
 

@@ -214,9 +214,10 @@ impl Quote {
 }
 
 /// `ok`, or why a row has nulls or needs care.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
+    #[default]
     Ok,
     /// The expiry is before the valuation date.
     Expired,

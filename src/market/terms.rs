@@ -32,48 +32,90 @@ const MAX_RATE: f64 = 25.0;
 /// A rate or yield of this size is more likely a quarter of a percent than 25%.
 const SUSPECT_RATE: f64 = 0.25;
 
-/// An index seldom moves by more than this share while a chain is being saved.
-pub const USUAL_SPOT_SLACK: f64 = 0.005;
-
 /// Enough to show what kind of mistake a table holds.
 const MOST_ERRORS: usize = 20;
 
-/// What applies to every option that does not say otherwise.
+/// What applies to every row that does not say otherwise.
 #[derive(Debug, Clone)]
 pub struct Terms {
+    pub market: Arc<Market>,
+    pub time: Option<Instant>,
     pub spot: Option<f64>,
     pub rate: Option<f64>,
     pub dividend_yield: Option<f64>,
     pub settlement: Option<Settlement>,
-    pub at: Instant,
-    pub market: Arc<Market>,
+    pub underlying: Option<Underlying>,
+    pub multiplier: Option<f64>,
+    /// By how much quotes are older than their stamps.
+    pub delay: SignedDuration,
     pub max_days: u32,
     /// Whether the quotes are to be marked, which needs a forward that joins the puts to the calls.
     pub to_mark: bool,
     /// The share by which the spots of a chain's expiries may differ, and still be of one underlying.
     pub spot_slack: f64,
-    /// A mark's forwards and rates, and the moment that they are of.
-    pub remembered: Option<(Instant, ForwardCurve)>,
-    /// The rates of a mark's options on VIX.
+    /// Supplies the time, spot, forwards and rates that nothing else does.
+    pub marked: Option<MarkedCarry>,
+}
+
+/// What a mark remembers of its chain's market.
+#[derive(Debug, Clone)]
+pub struct MarkedCarry {
+    pub at: Instant,
+    /// The index's spot and curve, if it marks the index.
+    pub index: Option<(f64, ForwardCurve)>,
+    /// The rates of its options on VIX.
     pub vix_rates: Option<ForwardCurve>,
 }
 
 impl Terms {
-    /// With nothing stated but the market, the time and the longest maturity.
-    pub fn new(market: Arc<Market>, at: Instant, max_days: u32) -> Self {
+    /// With nothing stated but the market and the longest maturity.
+    pub fn new(market: Arc<Market>, max_days: u32) -> Self {
+        /// An index seldom moves by more than this share while a chain is being saved.
+        const USUAL_SPOT_SLACK: f64 = 0.005;
         Self {
+            market,
+            time: None,
             spot: None,
             rate: None,
             dividend_yield: None,
             settlement: None,
-            at,
-            market,
+            underlying: None,
+            multiplier: None,
+            delay: SignedDuration::ZERO,
             max_days,
             to_mark: false,
             spot_slack: USUAL_SPOT_SLACK,
-            remembered: None,
-            vix_rates: None,
+            marked: None,
         }
+    }
+
+    /// The time as stated, else a mark's, else today's close.
+    pub fn instant(&self) -> Instant {
+        let marked = self.marked.as_ref().map(|marked| marked.at);
+        self.time.or(marked).unwrap_or_else(|| Instant::today(&self.market.calendar))
+    }
+
+    fn marked_index(&self) -> Option<&(f64, ForwardCurve)> {
+        self.marked.as_ref()?.index.as_ref()
+    }
+
+    /// The spot as stated, else a mark's.
+    pub fn usual_spot(&self) -> Option<f64> {
+        self.spot.or(self.marked_index().map(|(spot, _)| *spot))
+    }
+
+    /// The rate and the yield as stated, else a mark's, else zero.
+    pub fn curve(&self) -> ForwardCurve {
+        let marked = self.marked_index().map(|(_, curve)| curve.clone());
+        marked.unwrap_or_default().with_stated(self.rate, self.dividend_yield)
+    }
+
+    /// Refuses a spot, a rate or a yield that no market has, and notices one that looks like a percentage.
+    pub fn check(&self, notices: &mut Notices) -> Result<(), ChainError> {
+        if self.spot.is_some_and(|spot| !MONEY.contains(&spot)) {
+            return Err(ChainError::BadSpot);
+        }
+        check_rates(self.rate, self.dividend_yield, notices)
     }
 }
 
@@ -96,13 +138,8 @@ impl CarryRate {
     }
 }
 
-/// Refuses a spot that no market has.
-pub fn check_spot(spot: Option<f64>) -> Result<(), ChainError> {
-    if spot.is_none_or(|spot| MONEY.contains(&spot)) { Ok(()) } else { Err(ChainError::BadSpot) }
-}
-
 /// Checks a rate and a yield, and notices one that looks like a percentage.
-pub fn check_rates(
+fn check_rates(
     rate: Option<f64>,
     dividend_yield: Option<f64>,
     notices: &mut Notices,
@@ -119,10 +156,10 @@ pub fn check_rates(
 
 /// One contract for each quote.
 pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result<Vec<Contract>, ChainError> {
-    check_spot(terms.spot)?;
-    check_rates(terms.rate, terms.dividend_yield, notices)?;
+    terms.check(notices)?;
+    let usual = Usual { at: terms.instant(), spot: terms.usual_spot() };
     let on_index = || quotes.iter().filter(|quote| !quote.is_vix());
-    if terms.spot.is_none()
+    if usual.spot.is_none()
         && on_index().next().is_some()
         && on_index().all(|quote| quote.spot.get().is_none())
     {
@@ -133,7 +170,7 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
     let (mut contracts, mut errors, mut counted) =
         (Vec::with_capacity(quotes.len()), Vec::new(), Counted::default());
     for (index, quote) in quotes.iter().enumerate() {
-        match check(quote).and_then(|()| dated(quote, terms, &mut counted)) {
+        match check(quote).and_then(|()| dated(quote, terms, usual, &mut counted)) {
             Ok(contract) => contracts.push(contract),
             Err(broken) => errors.extend((errors.len() < MOST_ERRORS).then(|| error(index, broken))),
         }
@@ -146,15 +183,20 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
     };
     check_rates(largest(|quote| quote.rate.get()), largest(|quote| quote.dividend_yield.get()), notices)?;
     // At its own moment a mark's forwards are the market's. At any other, the quotes know better.
-    let is_current =
-        |at: &Instant| terms.rate.is_none() && contracts.iter().all(|contract| contract.at() == *at);
-    if let Some((_, curve)) = terms.remembered.as_ref().filter(|(at, _)| is_current(at)) {
+    if let Some(MarkedCarry { at, index: Some((_, curve)), .. }) = &terms.marked
+        && terms.rate.is_none()
+        && contracts.iter().all(|contract| contract.at() == *at)
+    {
         snapshots::share_spot(&mut contracts, terms.spot_slack, notices);
         curve.complete(&mut contracts, Source::Mark);
     }
     let has_vix = quotes.iter().any(Quote::is_vix);
     if has_vix {
-        futures::prepare_vix(&mut contracts, quotes, terms.vix_rates.as_ref());
+        futures::prepare_vix(
+            &mut contracts,
+            quotes,
+            terms.marked.as_ref().and_then(|marked| marked.vix_rates.as_ref()),
+        );
     }
     if quotes.iter().any(Quote::is_quoted) {
         parity::imply(&mut contracts, quotes, notices);
@@ -163,7 +205,9 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         }
         futures::follow_options(&mut contracts, quotes);
     }
-    terms.remembered.iter().for_each(|(_, curve)| curve.complete(&mut contracts, Source::Mark));
+    if let Some((_, curve)) = terms.marked_index() {
+        curve.complete(&mut contracts, Source::Mark);
+    }
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
         if !contract.is_vix() && matches!(contract.forward_source(), Source::DividendYield | Source::Assumed)
         {
@@ -243,6 +287,13 @@ fn check(quote: &Quote) -> Result<(), Broken> {
     refuse(is_odd && quote.mid().is_none(), "implied_vol", Problem::NotAVolatility)
 }
 
+/// The time and the spot of a row that states none.
+#[derive(Clone, Copy)]
+struct Usual {
+    at: Instant,
+    spot: Option<f64>,
+}
+
 /// What the calendar has said so far.
 #[derive(Default)]
 struct Counted {
@@ -255,9 +306,9 @@ struct Counted {
 }
 
 /// The contract, its forward not yet grown at the rate.
-fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, Broken> {
+fn dated(quote: &Quote, terms: &Terms, usual: Usual, known: &mut Counted) -> Result<Contract, Broken> {
     let Market { calendar, settlement: usual_settlement, .. } = &*terms.market;
-    let at = quote.stamp.map_or(terms.at, |stamp| {
+    let at = quote.stamp.map_or(usual.at, |stamp| {
         known.latest_instant.get(stamp, || stamp.instant(calendar, SignedDuration::ZERO))
     });
     let settlement = quote
@@ -292,7 +343,7 @@ fn dated(quote: &Quote, terms: &Terms, known: &mut Counted) -> Result<Contract, 
         return Err(too_long(if quote.expiry.is_some() { "expiry" } else { "days" }));
     }
     let is_vix = quote.is_vix();
-    let usual_spot = if is_vix { quote.forward.get().or(Some(futures::USUAL_VIX)) } else { terms.spot };
+    let usual_spot = if is_vix { quote.forward.get().or(Some(futures::USUAL_VIX)) } else { usual.spot };
     let spot = quote.spot.get().or(usual_spot).ok_or(("spot", Problem::Missing))?;
     let (rate, rate_source) =
         quote.rate.get().or(terms.rate).map_or((0.0, Source::Assumed), |rate| (rate, Source::Given));

@@ -1,6 +1,6 @@
 //! Why a chain cannot be marked.
 
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime};
 
 use crate::error::{MayBeStop, Stopped};
 use crate::estimation::error::EstimationError;
@@ -18,6 +18,8 @@ pub enum MarkError {
     Pricing(#[from] PricingError),
     #[error(transparent)]
     Estimation(#[from] EstimationError),
+    #[error("on {0}, {1}")]
+    OnDate(Date, Box<MarkError>),
     #[error("the chain is empty, so there is nothing to mark")]
     Empty,
     #[error("a mark is of one moment, and the quotes run from {first} to {last}")]

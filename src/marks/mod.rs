@@ -16,6 +16,7 @@ use self::vix::VixMark;
 use crate::market::Instant;
 use crate::market::clock::VarianceClock;
 use crate::market::curve::ForwardCurve;
+use crate::market::terms::MarkedCarry;
 
 /// A surface, with the moment and the market that it is of.
 pub struct Mark {
@@ -30,13 +31,6 @@ pub struct Mark {
     pub raised: roll::Raised,
 }
 
-impl Mark {
-    /// As [`crate::market::terms::Terms`] takes it.
-    pub fn carry(&self) -> (Instant, ForwardCurve) {
-        (self.at, self.curve.clone())
-    }
-}
-
 /// What one chain was marked to: the index, VIX, both or, for a plain model, neither.
 #[derive(Clone, Default)]
 pub struct Marks {
@@ -48,6 +42,20 @@ impl Marks {
     /// The moment of their chain.
     pub fn at(&self) -> Option<Instant> {
         self.index.as_ref().map(|mark| mark.at).or(self.vix.as_ref().map(|mark| mark.at))
+    }
+
+    /// Whether only options on VIX were marked.
+    pub fn is_of_vix_alone(&self) -> bool {
+        self.index.is_none() && self.vix.is_some()
+    }
+
+    /// What they lend to contracts that state no time, spot or carry.
+    pub fn carry(&self) -> Option<MarkedCarry> {
+        Some(MarkedCarry {
+            at: self.at()?,
+            index: self.index.as_ref().map(|mark| (mark.spot, mark.curve.clone())),
+            vix_rates: self.vix.as_deref().map(VixMark::rates),
+        })
     }
 
     /// What their steps were counted by.

@@ -4,7 +4,7 @@
 //! state, the prior moves two numbers: the future, and the value at the money. The nearest marked expiry gives the
 //! shape, at the point of its ladder that has that value.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use crate::market::Instant;
 use crate::market::Market;
@@ -34,28 +34,28 @@ pub struct VixMark {
     pub expiries: Vec<MarkedExpiry>,
 }
 
-/// A mark, with the calendar that ages it and VIX at each valuation time.
-#[derive(Clone, Copy)]
-pub struct Marked<'a> {
-    pub mark: &'a VixMark,
-    pub market: &'a Market,
-    pub levels: &'a BTreeMap<Instant, f64>,
+/// A mark of VIX at some time and level.
+#[derive(Clone)]
+pub struct AgedVixMark {
+    pub mark: Arc<VixMark>,
+    /// The steps since its own moment.
+    age: f64,
+    pub level: f64,
 }
 
-impl Correction for Marked<'_> {
+impl Correction for AgedVixMark {
     fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
-        at: Instant,
         wanted: &[Wanted],
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<Smile>> {
-        let age = self.market.steps_between(self.mark.at, at);
-        self.mark.smiles(prior, (age, self.levels[&at]), wanted, settings, watch)
+        self.mark.smiles(prior, (self.age, self.level), wanted, settings, watch)
     }
 }
 
+/// One expiry of a mark of VIX.
 pub struct MarkedExpiry {
     pub years: f64,
     pub rate: f64,
@@ -120,6 +120,12 @@ impl MarkedExpiry {
 }
 
 impl VixMark {
+    /// At another time, with VIX at this level.
+    pub fn aged(self: &Arc<Self>, at: Instant, level: f64, market: &Market) -> AgedVixMark {
+        AgedVixMark { mark: self.clone(), age: market.steps_between(self.at, at), level }
+    }
+
+    /// The rates of its expiries.
     pub fn rates(&self) -> ForwardCurve {
         ForwardCurve::through(
             self.expiries

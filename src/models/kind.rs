@@ -64,6 +64,12 @@ pub struct Tie {
 }
 
 impl Kind {
+    /// Whether its prices depend on anything but its parameters.
+    pub fn has_state(&self) -> bool {
+        !self.state.is_empty()
+    }
+
+    /// Whether a part of its state is a slow level, which longer indices than VIX can set.
     pub fn has_slow_level(&self) -> bool {
         self.state.iter().any(|field| field.is_slow)
     }

@@ -28,7 +28,7 @@ impl Default for Watch {
 }
 
 impl Watch {
-    /// A handle that stops by itself.
+    /// A handle for a first try in a hurry, which stops by itself.
     pub fn until(deadline: Instant) -> Self {
         Self { shared: Arc::new(Shared { deadline: Some(deadline), ..Shared::default() }), span: (0.0, 1.0) }
     }
@@ -41,6 +41,16 @@ impl Watch {
     pub fn check(&self) -> Result<(), Stopped> {
         let is_late = self.shared.deadline.is_some_and(|deadline| Instant::now() >= deadline);
         if is_late || self.shared.stopped.load(Relaxed) { Err(Stopped) } else { Ok(()) }
+    }
+
+    /// Whether it stops by itself, within a moment.
+    pub fn is_hurried(&self) -> bool {
+        self.shared.deadline.is_some()
+    }
+
+    /// For work that is long, and seldom looks up: an error at once if there is no time for that.
+    pub fn check_unhurried(&self) -> Result<(), Stopped> {
+        if self.is_hurried() { Err(Stopped) } else { Ok(()) }
     }
 
     /// For a loop of many short turns: whether it may take this one. Only now and then is that looked into.

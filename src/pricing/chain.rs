@@ -17,7 +17,8 @@ const MAX_VOLATILITY_ERROR: f64 = 1e-5;
 /// A simulated time value is inverted only if it is this many standard errors from zero.
 const LEAST_SIGNAL: f64 = 3.0;
 
-#[derive(Debug, Clone, Copy)]
+/// One contract's price.
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Priced {
     /// `None` only for an expired contract.
     pub price: Option<f64>,

@@ -1,7 +1,9 @@
 //! Chooses an engine for each maturity, and gets every contract's value from it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use super::anchor::model_vix;
 use super::convexity::{bulge, call};
 use super::fourier::{self, Failure, Slice};
 use super::fraction::{Horizon, horizons};
@@ -13,7 +15,6 @@ use crate::market::black;
 use crate::market::clock::{Steps, Tenor};
 use crate::market::contract::Contract;
 use crate::market::expiry::ExpirySlice;
-use crate::market::quote::Underlying;
 use crate::models::{Measure, Process, State};
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
@@ -54,10 +55,29 @@ pub trait Engine: Sync {
     }
 }
 
-/// A model of the index, in the state of each valuation time.
-pub struct ModelEngine<'a>(pub &'a Pricer, pub &'a States);
+/// A model of the index, in one state.
+#[derive(Clone)]
+pub struct ModelEngine {
+    pub pricer: Arc<Pricer>,
+    pub state: State,
+}
 
-impl Engine for ModelEngine<'_> {
+impl ModelEngine {
+    /// The same at a slightly higher VIX, and by how many points that is; `None` for a model without a state.
+    pub fn at_higher_vix(&self, watch: &Watch) -> Result<Option<(Self, f64)>> {
+        /// Small enough for a derivative, and far above the engine's error.
+        const VARIANCE_BUMP: f64 = 1.002;
+        let Self { pricer, state } = self;
+        if !pricer.model.kind.has_state() {
+            return Ok(None);
+        }
+        let higher = state.scaled(pricer.model.kind, VARIANCE_BUMP);
+        let rise = model_vix(pricer, &higher, watch)? - model_vix(pricer, state, watch)?;
+        Ok(Some((Self { pricer: pricer.clone(), state: higher }, rise)))
+    }
+}
+
+impl Engine for ModelEngine {
     fn values(
         &self,
         contracts: &[Contract],
@@ -65,20 +85,20 @@ impl Engine for ModelEngine<'_> {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Vec<Value>> {
-        values(self.0, contracts, self.1, settings, watch, notices)
+        values(&self.pricer, contracts, &|_| &self.state, settings, watch, notices)
     }
 
     fn stated_volatility(&self, contract: &Contract) -> Option<f64> {
-        let model = &self.0.model;
+        let model = &self.pricer.model;
         model.kind.quoted.map(|volatility| volatility(model, contract.strike(), contract.tenor().years))
     }
 }
 
-/// A value for each contract; zero for one with no time left.
-pub fn values(
+/// A model's value for each contract on the index, from the state at its valuation time.
+pub fn values<'a>(
     pricer: &Pricer,
     contracts: &[Contract],
-    states: &States,
+    state_at: &dyn Fn(Instant) -> &'a State,
     settings: &Settings,
     watch: &Watch,
     notices: &mut Notices,
@@ -93,13 +113,13 @@ pub fn values(
     }
     let dynamics = pricer.dynamics(Measure::Q)?;
     let process = &*dynamics.process;
-    let factors: BTreeMap<Instant, Vec<f64>> =
-        states.iter().map(|(at, state)| (*at, process.factors(state))).collect();
-    let groups = ExpirySlice::of_options_on(Underlying::Index, contracts);
+
+    let groups = ExpirySlice::of_options(contracts);
 
     let (mut parts, mut slices, mut places) = (Vec::new(), Vec::new(), Vec::new());
     for (group, slice) in groups.iter().enumerate() {
-        let (factors, steps) = on_own_clock(process, &factors[&slice.expiry.at], slice.expiry.tenor);
+        let (factors, steps) =
+            on_own_clock(process, &process.factors(state_at(slice.expiry.at)), slice.expiry.tenor);
         let (log_strikes, own_places) = slice.distinct_strikes(|row| contracts[row].log_strike());
         places.push(own_places);
         for (weight, horizon) in horizons(steps) {

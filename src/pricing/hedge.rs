@@ -10,25 +10,17 @@
 //!
 //! This is ours. A model without a skew gives Black's delta.
 
-use std::collections::BTreeMap;
-
 use super::chain::{self, Priced};
-use super::engine::{Engine, ModelEngine, States};
-use super::{Pricer, Settings, skew};
-use crate::market::Instant;
+use super::engine::Engine;
+use super::{Settings, skew};
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::dynamics::SmileDynamics;
 use crate::market::expiry::ExpirySlice;
-use crate::market::quote::Underlying;
 use crate::notice::Notices;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::model_vix;
 use crate::pricing::error::Result;
-
-/// Small enough for a derivative, and far above the engine's error.
-const VARIANCE_BUMP: f64 = 1.002;
 
 /// Each is `None` where an option has no implied volatility.
 #[derive(Debug, Clone, Copy, Default)]
@@ -62,7 +54,7 @@ pub fn hedges(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Hedge>> {
-    let expiries = ExpirySlice::of_options_on(Underlying::Index, contracts);
+    let expiries = ExpirySlice::of_options(contracts);
     let skews = skews(engine, &expiries, settings, watch)?;
     let mut hedges = vec![Hedge::default(); contracts.len()];
     for (slice, skew) in expiries.into_iter().zip(skews) {
@@ -117,50 +109,16 @@ fn skews(
     Ok(sides.chunks(2).zip(central).map(skew).collect())
 }
 
-/// The change in each of a model's implied volatilities for a point of VIX, which moves the state as anchoring does.
-/// `priced` holds its prices from `states`.
-pub fn volatility_by_vix(
-    (pricer, states): (&Pricer, &States),
-    contracts: &[Contract],
-    priced: &[Priced],
-    settings: &Settings,
-    watch: &Watch,
-) -> Result<Vec<Option<f64>>> {
-    let Some((bumped, rises)) = higher_states(pricer, states, watch)? else {
-        return Ok(vec![None; contracts.len()]);
-    };
-    volatility_slopes((&ModelEngine(pricer, &bumped), &rises), contracts, priced, settings, watch)
-}
-
-/// The rise in VIX, in points, at each valuation time.
-pub type Rises = BTreeMap<Instant, f64>;
-
-/// Each state at a slightly higher VIX; `None` for a model without a state.
-pub fn higher_states(pricer: &Pricer, states: &States, watch: &Watch) -> Result<Option<(States, Rises)>> {
-    let kind = pricer.model.kind;
-    if kind.state.is_empty() {
-        return Ok(None);
-    }
-    let (mut bumped, mut rises) = (States::new(), Rises::new());
-    for (at, state) in states {
-        let higher = state.scaled(kind, VARIANCE_BUMP);
-        rises.insert(*at, model_vix(pricer, &higher, watch)? - model_vix(pricer, state, watch)?);
-        bumped.insert(*at, higher);
-    }
-    Ok(Some((bumped, rises)))
-}
-
-/// From `priced` to the volatilities of `higher`, over the rise in VIX at each valuation time.
+/// From `priced` to the volatilities of an engine at a VIX that is `rise` points higher, for each point.
 pub fn volatility_slopes(
-    (higher, rises): (&dyn Engine, &Rises),
+    higher: &dyn Engine,
+    rise: f64,
     contracts: &[Contract],
     priced: &[Priced],
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Option<f64>>> {
     let after = volatilities(higher, contracts, settings, watch)?;
-    let slope = |((contract, before), after): ((&Contract, &Priced), Option<f64>)| {
-        finite((after? - before.implied_vol?) / rises[&contract.at()])
-    };
-    Ok(contracts.iter().zip(priced).zip(after).map(slope).collect())
+    let slope = |(before, after): (&Priced, Option<f64>)| finite((after? - before.implied_vol?) / rise);
+    Ok(priced.iter().zip(after).map(slope).collect())
 }

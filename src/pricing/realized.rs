@@ -145,7 +145,7 @@ pub struct Realized {
     sample: Vec<f64>,
 }
 
-pub struct Terms {
+pub struct SwapTerms {
     pub accrued: Accrued,
     /// Returns a year.
     pub annualisation: f64,
@@ -153,7 +153,7 @@ pub struct Terms {
     pub needs_paths: bool,
 }
 
-impl Terms {
+impl SwapTerms {
     pub fn laws(
         &self,
         (process, factors): (&dyn Process, &[f64]),

@@ -43,17 +43,11 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         .map(|&(kind, strike, days)| Quote { kind, strike, days: Some(days), ..Quote::default() })
         .collect();
     let terms = Terms {
-        vix_rates: None,
-        spot_slack: crate::market::terms::USUAL_SPOT_SLACK,
-        to_mark: false,
-        remembered: None,
+        time: Some(TODAY),
         spot: Some(spot),
         rate: Some(rate),
         dividend_yield: Some(0.01),
-        settlement: None,
-        at: TODAY,
-        market: crate::market::Market::usual(),
-        max_days: 2000,
+        ..Terms::new(crate::market::Market::usual(), 2000)
     };
     terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }
@@ -65,7 +59,7 @@ fn price(
     settings: Settings,
 ) -> Result<(Vec<Priced>, Vec<Greeks>)> {
     chain::price(
-        &ModelEngine(&Pricer::new(model.clone()), &[(TODAY, state.clone())].into()),
+        &ModelEngine { pricer: Pricer::new(model.clone()).into(), state: state.clone() },
         contracts,
         &settings,
         &Watch::default(),
@@ -377,15 +371,14 @@ fn a_gaussian_smile_is_flat_however_far_out() {
 
 #[test]
 fn kept_coefficients_change_no_result() {
-    let pricer = Pricer::new(example("zm_jlharg"));
-    let run = |pricer: &Pricer, factor: f64| {
-        let states =
-            [(TODAY, pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, factor))].into();
+    let pricer = std::sync::Arc::new(Pricer::new(example("zm_jlharg")));
+    let run = |pricer: &std::sync::Arc<Pricer>, factor: f64| {
+        let state = pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, factor);
         let contracts = [ladder(5, 0.4), ladder(21, 0.3), ladder(30, 0.3)].concat();
         format!(
             "{:?}",
             chain::price(
-                &ModelEngine(pricer, &states),
+                &ModelEngine { pricer: pricer.clone(), state },
                 &contracts,
                 &Settings::default(),
                 &Watch::default(),
@@ -396,7 +389,7 @@ fn kept_coefficients_change_no_result() {
     };
     run(&pricer, 1.0);
     assert!(pricer.cached_bytes() > 0);
-    assert_eq!(run(&pricer, 1.05), run(&Pricer::new(pricer.model.clone()), 1.05));
+    assert_eq!(run(&pricer, 1.05), run(&Pricer::new(pricer.model.clone()).into(), 1.05));
 }
 
 #[test]
@@ -437,7 +430,7 @@ fn standard_errors_match_the_spread_over_seeds() {
 #[test]
 fn anchoring_matches_vix_or_says_how_near_it_gets() {
     let watch = Watch::default();
-    for model in dynamic_kinds().filter(|kind| !kind.state.is_empty()).map(Model::example) {
+    for model in dynamic_kinds().filter(|kind| kind.has_state()).map(Model::example) {
         let (pricer, state) = (Pricer::new(model.clone()), model.long_run_state().unwrap());
         let vix_of = |state: &State| {
             let process = model.process(Measure::Q).unwrap();

@@ -1,5 +1,6 @@
 //! What a book is worth, how it is hedged, and what it can lose.
 
+pub mod book;
 pub mod next_day;
 pub mod notice;
 pub mod scenarios;

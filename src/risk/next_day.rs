@@ -4,23 +4,24 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
+use super::notice::BookNotice;
 use crate::estimation::evaluate::Scorecard;
-use crate::market::Market;
+use crate::market::chain::Chain;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{Quote, Status};
-use crate::market::series::Indices;
+use crate::market::series::{Indices, Series};
+use crate::market::{Instant, vix};
 use crate::marks::Mark;
-use crate::marks::error::Result;
-use crate::marks::fit::Made;
-use crate::marks::roll::Move;
+use crate::marks::error::MarkError;
+use crate::marks::roll::STALE_AFTER;
 use crate::notice::Notices;
-
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
-use crate::pricing::engine::Engine;
 use crate::pricing::{Settings, hedge};
+use crate::valuation::error::{Result, ValuationError};
+use crate::valuation::{MarkedChain, Valuation};
 
 /// What is scored, in the order of [`NextDay::cards`].
 pub const METHODS: [&str; 3] = ["sticky_strike", "sticky_moneyness", "rolled_mark"];
@@ -33,6 +34,7 @@ pub struct HedgeErrors {
     pub hedge_delta: Option<f64>,
 }
 
+/// The scores of a panel so far.
 #[derive(Default)]
 pub struct NextDay {
     pub cards: [Scorecard; 3],
@@ -41,58 +43,93 @@ pub struct NextDay {
     squared_errors: [f64; 3],
 }
 
-fn prices(engine: &dyn Engine, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
-    Ok(chain::price(engine, contracts, &Settings::default(), watch, &mut Notices::default())?.0)
+fn prices(valuation: &Valuation, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
+    Ok(chain::price(
+        valuation.index_engine(),
+        contracts,
+        &Settings::default(),
+        watch,
+        &mut Notices::default(),
+    )?
+    .0)
 }
 
 impl NextDay {
-    /// The marks see the later quotes' spot and forwards, and `indices`, and none of their prices.
-    pub fn add_prices(
+    /// Judges every one of `dates` but the first, by a mark of the one before. They are the filtered quotes of
+    /// `panel`. VIX is the series' where it has one, else the later chain's own.
+    pub fn score(
+        panel: &Chain,
+        dates: &[&[Observed]],
+        series: Option<&Series>,
+        watch: &Watch,
+        notices: &mut Notices,
+    ) -> Result<Self> {
+        let rows: HashMap<Instant, Vec<usize>> = panel.snapshots().into_iter().collect();
+        let chain_of =
+            |quotes: &[Observed]| panel.snapshot(quotes[0].contract.at(), &rows[&quotes[0].contract.at()]);
+        let mut scores = Self::default();
+        for (step, pair) in dates.windows(2).enumerate() {
+            let watch = watch.step(step, dates.len() - 1);
+            let earlier = chain_of(pair[0]);
+            let later = chain_of(pair[1]);
+            let dated = |error| match error {
+                ValuationError::Mark(error) if error.is_of_chain() => {
+                    MarkError::OnDate(earlier.at.date, error.into()).into()
+                }
+                other => other,
+            };
+            let (marked, mark) =
+                MarkedChain::of_index(&earlier, &watch, &mut Notices::default()).map_err(dated)?;
+            notices.push_if(
+                panel.market.steps_between(earlier.at, later.at) > STALE_AFTER,
+                BookNotice::DatesFarApart,
+            );
+            let indices = indices_of(&later, series);
+            notices.push_if(indices.is_none(), BookNotice::ChainsWithoutVix);
+            scores.add_prices(&marked.valuation, &mark, pair[1], indices, &watch.quiet())?;
+            scores.add_hedges(&marked.valuation, pair[0], &later, &watch.quiet())?;
+        }
+        Ok(scores)
+    }
+
+    /// Each method sees the later quotes' spot and forwards, and none of their prices.
+    fn add_prices(
         &mut self,
-        made: &Made,
-        (later, indices): (&[Observed], Option<Indices>),
-        market: &Market,
+        then: &Valuation,
+        mark: &Mark,
+        later: &[Observed],
+        indices: Option<Indices>,
         watch: &Watch,
     ) -> Result<()> {
-        let (mark, contracts) = (&made.mark, later.iter().map(|quote| quote.contract).collect::<Vec<_>>());
+        let contracts: Vec<Contract> = later.iter().map(|quote| quote.contract).collect();
         let vix = indices.map(|indices| indices.vix);
         for (card, holds_strike) in self.cards.iter_mut().zip([true, false]) {
             let as_then = |now: &Contract| {
                 let tenor = now
                     .expiry_date()
-                    .map_or(now.tenor(), |expiry| market.tenor(mark.at, expiry, now.settlement()));
+                    .map_or(now.tenor(), |expiry| then.market.tenor(mark.at, expiry, now.settlement()));
                 let forward =
                     if holds_strike { mark.curve.at(tenor.years).forward(mark.spot) } else { now.forward() };
                 now.aged(mark.at, tenor).with_forward(forward)
             };
-            let then = prices(&*mark.surface, &contracts.iter().map(as_then).collect::<Vec<_>>(), watch)?;
             let held = |(now, then): (&Contract, Priced)| Priced {
                 price: then.implied_vol.map(|volatility| now.black_price(volatility)),
                 implied_vol: then.implied_vol,
                 std_error: None,
                 status: Status::Ok,
             };
-            card.add(later, &contracts.iter().zip(then).map(held).collect::<Vec<_>>(), vix);
+            let priced_then = prices(then, &contracts.iter().map(as_then).collect::<Vec<_>>(), watch)?;
+            card.add(later, &contracts.iter().zip(priced_then).map(held).collect::<Vec<_>>(), vix);
         }
-        let to = Move {
-            at: contracts[0].at(),
-            spot: median(&mut contracts.iter().map(|contract| contract.spot()).collect::<Vec<_>>()),
-            indices,
-        };
-        let rolled = mark.rolled((&made.prior, &made.state), to, market, watch)?;
-        self.cards[2].add(later, &prices(&*rolled.mark.surface, &contracts, watch)?, vix);
+        let spot = median(&mut contracts.iter().map(Contract::spot).collect::<Vec<_>>());
+        let rolled =
+            then.moved(contracts[0].at(), indices, mark.log_return(spot), watch, &mut Notices::default())?;
+        self.cards[2].add(later, &prices(&rolled, &contracts, watch)?, vix);
         Ok(())
     }
 
     /// Hedges each of the mark's own quotes that is quoted again in the whole later chain.
-    pub fn add_hedges(
-        &mut self,
-        mark: &Mark,
-        own: &[Observed],
-        later: (&[Contract], &[Quote]),
-        market: &Market,
-        watch: &Watch,
-    ) -> Result<()> {
+    fn add_hedges(&mut self, then: &Valuation, own: &[Observed], later: &Chain, watch: &Watch) -> Result<()> {
         /// Hull and White's (2017) range: beyond it a day's change is a tick.
         const DELTAS: std::ops::RangeInclusive<f64> = 0.05..=0.95;
         let key = |contract: &Contract| {
@@ -104,32 +141,28 @@ impl NextDay {
             ))
         };
         let quoted = |(contract, quote): (&Contract, &Quote)| {
-            Some((
-                key(contract)?,
-                (contract.market(quote).0.filter(|_| !quote.has_zero_bid())?, contract.spot()),
-            ))
+            let price = if quote.has_zero_bid() { None } else { contract.market(quote).0 };
+            Some((key(contract)?, (price?, contract.spot())))
         };
-        let next: HashMap<_, (f64, f64)> = later.0.iter().zip(later.1).filter_map(quoted).collect();
-        let (engine, contracts) =
-            (&*mark.surface, own.iter().map(|quote| quote.contract).collect::<Vec<_>>());
+        let next: HashMap<_, (f64, f64)> =
+            later.contracts.iter().zip(&later.quotes).filter_map(quoted).collect();
+        let engine = then.index_engine();
+        let contracts: Vec<Contract> = own.iter().map(|quote| quote.contract).collect();
         let settings = Settings { greeks: true, ..Settings::default() };
         let (_, greeks) = chain::price(engine, &contracts, &settings, watch, &mut Notices::default())?;
         let hedges = hedge::hedges(
             engine,
             &contracts,
-            |index| Some(own[index].implied_vol),
-            &market.dynamics,
+            |at| Some(own[at].implied_vol),
+            &then.market.dynamics,
             &settings,
             watch,
         )?;
         for ((quote, greeks), hedge) in own.iter().zip(greeks).zip(hedges) {
             let errors = || {
                 let (price, spot) = next.get(&key(&quote.contract)?)?;
-                let deltas = [
-                    hedge.black_delta.filter(|delta| DELTAS.contains(&delta.abs()))?,
-                    greeks.delta?,
-                    hedge.hedge_delta?,
-                ];
+                let black_delta = hedge.black_delta.filter(|delta| DELTAS.contains(&delta.abs()))?;
+                let deltas = [black_delta, greeks.delta?, hedge.hedge_delta?];
                 Some(deltas.map(|delta| price - quote.price - delta * (spot - quote.contract.spot())))
             };
             let Some(errors) = errors() else { continue };
@@ -139,6 +172,7 @@ impl NextDay {
         Ok(())
     }
 
+    /// Those of all the dates.
     pub fn hedge_errors(&self) -> HedgeErrors {
         let [black, delta, hedge_delta] = self.squared_errors;
         HedgeErrors {
@@ -147,4 +181,13 @@ impl NextDay {
             hedge_delta: finite(hedge_delta / black),
         }
     }
+}
+
+/// A series' close of that day, else the chain's own by Cboe's method.
+fn indices_of(chain: &Chain, series: Option<&Series>) -> Option<Indices> {
+    let published =
+        if chain.at.is_open { None } else { series.and_then(|series| series.vix.get(&chain.at.date)) };
+    published
+        .copied()
+        .or_else(|| Some(vix::by_time(&chain.contracts, &chain.quotes).remove(&chain.at)?.into()))
 }

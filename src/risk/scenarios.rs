@@ -1,40 +1,30 @@
 //! Revalues a book over a grid of days passed, levels of VIX and moves of the spot.
 //!
-//! Spots that share a time and a VIX share a state, and so one valuation of the positions on VIX. A model prices them
-//! all from one series for each expiry, and a mark from one change of its prior.
+//! Spots that share a time and a VIX share a state, and so one valuation of the positions on VIX.
 
 use rayon::prelude::*;
 
-use crate::estimation::notice::EstimationNotice;
+use super::book::held;
+use super::notice::BookNotice;
 use crate::market::Instant;
-use crate::market::Market;
-use crate::market::black;
-use crate::market::carry::Source;
-use crate::market::clock::{Steps, Tenor};
+use crate::market::chain::Chain;
+use crate::market::clock::Tenor;
 use crate::market::contract::Contract;
-use crate::marks::Mark;
-use crate::marks::roll::Aged;
-use crate::marks::vix::{Marked, VixMark};
-use crate::models::{Measure, State};
+use crate::market::series::Indices;
 use crate::notice::Notices;
+use crate::numerics::order::sort_by_float;
+use crate::numerics::stats::dot;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::{anchor, model_vix};
-use crate::pricing::engine::{Engine, ModelEngine, States};
-use crate::pricing::error::Result;
-use crate::pricing::vix::{Vix, response};
-use crate::pricing::{Pricer, Settings, Value};
+use crate::pricing::{Method, Settings};
+use crate::valuation::Valuation;
+use crate::valuation::error::Result;
+use crate::valuation::moves::Later;
 
 /// Contracts valued in one go, which bounds memory.
 const CHUNK: usize = 30_000;
 
-#[derive(Clone, Copy)]
-pub struct Position {
-    pub contract: Contract,
-    /// Money for a point of its price.
-    pub size: f64,
-}
-
-pub struct Grid {
+/// Every combination of these is a scenario.
+pub struct ScenarioGrid {
     /// Shares of the spot.
     pub spot_moves: Vec<f64>,
     /// Where there is none, VIX responds to each move.
@@ -42,6 +32,7 @@ pub struct Grid {
     pub days_passed: Vec<u32>,
 }
 
+/// One point of the grid, and the book's value there.
 pub struct Scenario {
     pub days_passed: u32,
     pub at: Instant,
@@ -51,302 +42,189 @@ pub struct Scenario {
     pub value: f64,
 }
 
-/// What a book is valued from today.
-pub struct Today<'a> {
-    pub at: Instant,
-    pub market: &'a Market,
-    pub pricer: &'a Pricer,
-    pub state: &'a State,
-    pub mark: Option<&'a Mark>,
-    /// With today's VIX.
-    pub vix_mark: Option<(&'a VixMark, f64)>,
-    pub settings: Settings,
-    pub watch: &'a Watch,
+/// Contracts on one underlying in order of expiry, each with the money that a point of its price is worth.
+#[derive(Default)]
+struct Holdings {
+    contracts: Vec<Contract>,
+    sizes: Vec<f64>,
 }
 
-/// The book at one time. Each list is in order of expiry.
-struct Moment<'a> {
-    at: Instant,
-    on_index: Vec<Position>,
-    on_vix: Vec<Position>,
-    mark: Option<Aged<'a>>,
+/// A book that is ready to be revalued.
+pub struct Positions {
+    on_index: Holdings,
+    on_vix: Holdings,
+    /// The value of what has settled.
+    cash: f64,
+    /// Of all three.
+    pub count: usize,
 }
 
-/// Moves of the spot that share a VIX; `None` is today's, unmoved.
-type Level<'a> = (Option<f64>, &'a [f64]);
-
-/// A level's VIX, the book's value at each of its moves, and what was noticed.
-type Valued = (Option<f64>, Vec<f64>, Notices);
-
-fn total(positions: &[Position], contracts: &[Contract], values: &[Value]) -> f64 {
-    let value = |((position, contract), value): ((&Position, &Contract), &Value)| {
-        position.size * contract.price(value.time_value())
-    };
-    positions.iter().zip(contracts).zip(values).map(value).sum()
+/// Moves of the spot that share a VIX.
+#[derive(Clone, Copy)]
+struct SharedLevel<'a> {
+    /// `None` is today's, unmoved.
+    vix: Option<f64>,
+    spot_moves: &'a [f64],
 }
 
-fn moved(positions: &[Position], spot_move: f64) -> impl Iterator<Item = Contract> + '_ {
-    let factor = 1.0 + spot_move;
-    positions.iter().map(move |Position { contract, .. }| contract.with_carry(contract.carry().moved(factor)))
+/// The book's value at each of a level's moves.
+struct LevelValues {
+    vix: Option<f64>,
+    values: Vec<f64>,
+    notices: Notices,
 }
 
-impl Today<'_> {
+impl Positions {
+    /// Those of a chain of one moment. If no row has a quantity, one of each is held.
+    pub fn new(chain: &mut Chain, today: &Valuation, watch: &Watch, notices: &mut Notices) -> Result<Self> {
+        if chain.quotes.iter().all(|quote| quote.size().is_none()) {
+            notices.push(BookNotice::OneOfEach);
+            chain.quotes.iter_mut().for_each(|quote| quote.quantity = Some(1.0).into());
+        }
+        let rows = held(&chain.contracts, &chain.quotes, notices);
+        let count = rows.len();
+        let mut cash = 0.0;
+        let [on_index, on_vix] = today.split(chain, rows, watch, notices)?.map(|mut rows| {
+            sort_by_float(&mut rows, |&row| chain.contracts[row].tenor().years);
+            let mut holdings = Holdings::default();
+            for row in rows {
+                let contract = chain.contracts[row];
+                let size = chain.quotes[row].size().unwrap_or(0.0);
+                if contract.has_settled() {
+                    cash += size * contract.price(0.0);
+                } else {
+                    holdings.contracts.push(contract);
+                    holdings.sizes.push(size);
+                }
+            }
+            holdings
+        });
+        Ok(Self { on_index, on_vix, cash, count })
+    }
+
     /// The book's value today, and in each scenario: by days, then by VIX, then by spot.
     pub fn revalue(
         &self,
-        positions: &[Position],
-        grid: &Grid,
+        today: &Valuation,
+        grid: &ScenarioGrid,
+        settings: &Settings,
+        watch: &Watch,
         notices: &mut Notices,
     ) -> Result<(f64, Vec<Scenario>)> {
-        // What has settled is cash.
-        let (settled, mut positions): (Vec<Position>, Vec<Position>) =
-            positions.iter().partition(|position| position.contract.has_settled());
-        let cash: f64 = settled.iter().map(|position| position.size * position.contract.price(0.0)).sum();
-        positions.sort_by_key(|position| (position.contract.expiry().key(), position.contract.is_option()));
-        let states_a_day =
-            if grid.vix_levels.is_empty() { grid.spot_moves.len() } else { grid.vix_levels.len() };
-        self.check_work(&positions, states_a_day * grid.days_passed.len())?;
-        let vix = self.vix()?;
-        let levels = self.levels(grid, vix)?;
-        let (_, base, mut found) = self.value(&self.moment(&positions, 0)?, (None, &[0.0]), vix)?;
+        self.check_work(today, grid, settings)?;
+        let levels = shared_levels(today, grid, settings, watch)?;
+        let unmoved = SharedLevel { vix: None, spot_moves: &[0.0] };
+        let base = self.values(&today.later(today.at, watch)?, unmoved, settings, watch)?;
+        notices.extend(base.notices);
+
         let mut scenarios = Vec::new();
         for (done, &days_passed) in grid.days_passed.iter().enumerate() {
-            let moment = self.moment(&positions, days_passed)?;
-            let valued: Vec<Valued> =
-                levels.par_iter().map(|level| self.value(&moment, *level, vix)).collect::<Result<_>>()?;
-            for ((vix, values, noticed), (_, moves)) in valued.into_iter().zip(&levels) {
-                let scenario = |(&spot_move, value): (&f64, f64)| Scenario {
-                    days_passed,
-                    at: moment.at,
-                    spot_move,
-                    vix,
-                    value: value + cash,
-                };
-                scenarios.extend(moves.iter().zip(values).map(scenario));
-                found.extend(noticed);
+            let at = (0..days_passed).fold(today.at, |at, _| at.a_step_later(&today.market.calendar));
+            let later = today.later(at, watch)?;
+            let aged = |holdings: &Holdings| holdings.aged(today, at, days_passed);
+            let book = Self { on_index: aged(&self.on_index), on_vix: aged(&self.on_vix), ..*self };
+            let valued: Vec<LevelValues> = levels
+                .par_iter()
+                .map(|level| book.values(&later, *level, settings, watch))
+                .collect::<Result<_>>()?;
+            for (LevelValues { vix, values, notices: own }, level) in valued.into_iter().zip(&levels) {
+                let scenario = |(&spot_move, value)| Scenario { days_passed, at, spot_move, vix, value };
+                scenarios.extend(level.spot_moves.iter().zip(values).map(scenario));
+                notices.extend(own);
             }
-            self.watch.report((done + 1) as f64 / grid.days_passed.len() as f64)?;
+            watch.report((done + 1) as f64 / grid.days_passed.len() as f64)?;
         }
-        notices.extend(found);
-        Ok((base[0] + cash, scenarios))
-    }
-
-    /// Today's; `None` for a model that has no dynamics.
-    pub fn vix(&self) -> Result<Option<f64>> {
-        match self.mark {
-            Some(mark) => Ok(Some(mark.level(self.market))),
-            None if self.vix_mark.is_some() => Ok(self.vix_mark.map(|(_, level)| level)),
-            None if self.pricer.dynamics(Measure::Q).is_err() => Ok(None),
-            None => model_vix(self.pricer, self.state, self.watch).map(Some),
-        }
-    }
-
-    fn levels<'g>(&self, grid: &'g Grid, today: Option<f64>) -> Result<Vec<Level<'g>>> {
-        let all = &grid.spot_moves[..];
-        if !grid.vix_levels.is_empty() {
-            return Ok(grid.vix_levels.iter().map(|level| (Some(*level), all)).collect());
-        }
-        let Some(today) = today else { return Ok(vec![(None, all)]) };
-        let elasticity = if self.mark.is_none() { self.model_elasticity()? } else { 0.0 };
-        let after = |log_return: f64| match self.mark {
-            Some(mark) => mark.response(today, log_return, self.market),
-            None => response::after(today, elasticity * log_return),
-        };
-        Ok(all.chunks(1).map(|one| (Some(after(one[0].ln_1p())).filter(|vix| *vix != today), one)).collect())
-    }
-
-    /// A model whose state follows a known path may have a skew, but its VIX does not respond.
-    fn model_elasticity(&self) -> Result<f64> {
-        if self.pricer.dynamics(Measure::Q)?.process.is_predictable() {
-            return Ok(0.0);
-        }
-        let (month, states) = (
-            Contract::at_the_money(
-                self.at,
-                1.0,
-                Tenor::of_days(self.market.calendar.frequency.month(), self.market.calendar.frequency),
-            ),
-            [(self.at, self.state.clone())].into(),
-        );
-        let total = |k: f64| {
-            let option = [month.with_strike(k.exp())];
-            let values = ModelEngine(self.pricer, &states).values(
-                &option,
-                &self.settings,
-                &self.watch.quiet(),
-                &mut Notices::default(),
-            );
-            black::implied(k, values.ok()?[0].time_value())
-        };
-        let elasticity = response::elasticity(&self.market.dynamics, total);
-        self.watch.check()?;
-        Ok(elasticity)
+        Ok((base.values[0], scenarios))
     }
 
     /// Each state has its own paths, so a simulated grid is refused before any is walked.
-    fn check_work(&self, positions: &[Position], states: usize) -> Result<()> {
-        let longest =
-            positions.iter().map(|position| position.contract.tenor().steps.begun()).max().unwrap_or(0);
-        let is_simulated =
-            self.pricer.is_simulated() || self.settings.method == crate::pricing::Method::MonteCarlo;
-        if is_simulated { self.settings.check_work((states as u64 + 1) * u64::from(longest)) } else { Ok(()) }
-    }
-
-    fn moment(&self, positions: &[Position], days: u32) -> Result<Moment<'_>> {
-        let at = (0..days).fold(self.at, |at, _| at.a_step_later(&self.market.calendar));
-        let mut later = Vec::with_capacity(positions.len());
-        for alike in positions.chunk_by(|a, b| {
-            (a.contract.tenor(), a.contract.expiry_date()) == (b.contract.tenor(), b.contract.expiry_date())
-        }) {
-            let tenor = self.tenor_at(&alike[0].contract, at, days);
-            later.extend(alike.iter().map(|position| Position {
-                contract: self.aged(&position.contract, at, tenor),
-                ..*position
-            }));
+    fn check_work(&self, today: &Valuation, grid: &ScenarioGrid, settings: &Settings) -> Result<()> {
+        if !today.model.pricer.is_simulated() && settings.method != Method::MonteCarlo {
+            return Ok(());
         }
-        let (on_vix, on_index) = later.into_iter().partition(|position| position.contract.is_vix());
-        let mark = self
-            .mark
-            .map(|mark| mark.aged((self.pricer, self.state), at, self.market, self.watch))
-            .transpose()?;
-        Ok(Moment { at, on_index, on_vix, mark })
+        let states_a_day =
+            if grid.vix_levels.is_empty() { grid.spot_moves.len() } else { grid.vix_levels.len() };
+        let states = 1 + states_a_day * grid.days_passed.len();
+        let contracts = self.on_index.contracts.iter().chain(&self.on_vix.contracts);
+        let longest = contracts.map(|contract| contract.tenor().steps.begun()).max().unwrap_or(0);
+        Ok(settings.check_work(states as u64 * u64::from(longest))?)
     }
 
-    fn tenor_at(&self, contract: &Contract, at: Instant, days: u32) -> Tenor {
-        let Some(expiry) = contract.expiry_date() else {
-            let left =
-                Tenor::of_days(contract.tenor().days.saturating_sub(days), self.market.calendar.frequency);
-            return if contract.is_live() {
-                Tenor { years: contract.tenor().years * (left.steps.0 / contract.tenor().steps.0), ..left }
-            } else {
-                left
-            };
-        };
-        self.market.tenor(at, expiry, contract.settlement())
-    }
-
-    /// Its rates of carry are held, unless they are a mark's, which has one for each maturity.
-    fn aged(&self, contract: &Contract, at: Instant, tenor: Tenor) -> Contract {
-        if at == self.at {
-            return *contract;
-        }
-        let aged = contract.aged(at, tenor);
-        match self.mark.filter(|_| {
-            aged.is_live()
-                && aged.forward_source() == Source::Mark
-                && aged.rate_source() == Source::Mark
-                && !aged.is_vix()
-        }) {
-            Some(mark) => aged.with_carry(mark.curve.at(tenor.years).carry(aged.spot(), Source::Mark)),
-            None => aged,
-        }
-    }
-
-    fn value(&self, moment: &Moment, (level, moves): Level, today: Option<f64>) -> Result<Valued> {
-        let (mut notices, mut vix) = (Notices::default(), level.or(today));
-        let (state, mut values) = match (&moment.mark, self.mark, vix) {
-            (Some(aged), Some(mark), Some(vix)) => {
-                let relevelled = aged.at_level(vix.into(), self.watch)?;
-                let reach = Steps(
-                    moment
-                        .on_index
-                        .iter()
-                        .map(|position| position.contract.tenor().steps.0)
-                        .fold(0.0, f64::max),
-                );
-                let is_unmoved = |spot_move: f64| spot_move == 0.0 && level.is_none() && moment.at == self.at;
-                let value = |&spot_move: &f64| {
-                    self.watch.check()?;
-                    let rolled =
-                        (!is_unmoved(spot_move)).then(|| relevelled.after_return(spot_move.ln_1p(), reach));
-                    let engine = rolled.as_ref().unwrap_or(&mark.surface);
-                    Ok(self.index_values(engine, &moment.on_index, &[spot_move], &mut Notices::default())?[0])
-                };
-                let values = moves.iter().map(value).collect::<Result<Vec<f64>>>()?;
-                (relevelled.state, values)
+    fn values(
+        &self,
+        later: &Later,
+        level: SharedLevel,
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<LevelValues> {
+        let watch = &watch.quiet();
+        let mut notices = Notices::default();
+        let moved = later.at_level(level.vix.map(Indices::from), watch, &mut notices)?;
+        let mut vix = moved.vix;
+        let mut values = Vec::with_capacity(level.spot_moves.len());
+        let Holdings { contracts, sizes } = &self.on_index;
+        if contracts.is_empty() {
+            values.resize(level.spot_moves.len(), 0.0);
+            if moved.vix_of_contracts_on_it() != vix {
+                vix = moved.vix_of_contracts_on_it();
+                notices = Notices::default();
             }
-            _ => {
-                let state = self.state_at(level, &mut vix, today, &mut notices)?;
-                // A mark of VIX meets any level, whatever its prior does.
-                if self.vix_mark.is_some() && moment.on_index.is_empty() {
-                    (vix, notices) = (level.or(today), Notices::default());
-                }
-                let states: States = [(moment.at, state.clone())].into();
-                (
-                    state,
-                    self.index_values(
-                        &ModelEngine(self.pricer, &states),
-                        &moment.on_index,
-                        moves,
-                        &mut notices,
-                    )?,
-                )
+        } else {
+            for spot_moves in level.spot_moves.chunks((CHUNK / contracts.len()).max(1)) {
+                let prices = moved.index_prices(contracts, spot_moves, settings, watch, &mut notices)?;
+                values.extend(prices.chunks(contracts.len()).map(|prices| dot(sizes, prices)));
             }
-        };
-        if !moment.on_vix.is_empty() {
-            let of_vix = self.vix_value(moment, state, vix.filter(|_| level.is_some()), &mut notices)?;
-            values.iter_mut().for_each(|value| *value += of_vix);
         }
-        Ok((vix, values, notices))
+        let mut regardless_of_spot = self.cash;
+        if !self.on_vix.contracts.is_empty() {
+            let prices = moved.vix_prices(&self.on_vix.contracts, settings, watch, &mut notices)?;
+            regardless_of_spot += dot(&self.on_vix.sizes, &prices);
+        }
+        values.iter_mut().for_each(|value| *value += regardless_of_spot);
+        Ok(LevelValues { vix, values, notices })
     }
+}
 
-    /// The model's state at a level. `vix` is left at the one that it reached.
-    fn state_at(
-        &self,
-        level: Option<f64>,
-        vix: &mut Option<f64>,
-        today: Option<f64>,
-        notices: &mut Notices,
-    ) -> Result<State> {
-        let (Some(wanted), kind) = (level, self.pricer.model.kind) else { return Ok(self.state.clone()) };
-        if kind.state.is_empty() {
-            notices.push(EstimationNotice::VixIgnored { model: kind.name });
-            *vix = today;
-            return Ok(State::default());
+impl Holdings {
+    /// So many steps on, which is at this time.
+    fn aged(&self, today: &Valuation, at: Instant, days: u32) -> Self {
+        let mut contracts = Vec::with_capacity(self.contracts.len());
+        for alike in self.contracts.chunk_by(|a, b| a.expiry() == b.expiry()) {
+            let tenor = tenor_after(&alike[0], today, at, days);
+            contracts.extend(alike.iter().map(|contract| today.aged(contract, at, tenor)));
         }
-        let anchored = anchor(self.pricer, self.state, wanted, self.watch)?;
-        notices.extend(anchored.nearest.map(|reached| EstimationNotice::VixUnmatched { wanted, reached }));
-        *vix = anchored.nearest.or(level);
-        Ok(anchored.state)
+        Self { contracts, sizes: self.sizes.clone() }
     }
+}
 
-    fn index_values(
-        &self,
-        engine: &dyn Engine,
-        positions: &[Position],
-        moves: &[f64],
-        notices: &mut Notices,
-    ) -> Result<Vec<f64>> {
-        if positions.is_empty() {
-            return Ok(vec![0.0; moves.len()]);
-        }
-        let mut totals = Vec::with_capacity(moves.len());
-        for moves in moves.chunks((CHUNK / positions.len()).max(1)) {
-            let contracts: Vec<Contract> =
-                moves.iter().flat_map(|spot_move| moved(positions, *spot_move)).collect();
-            let values = engine.values(&contracts, &self.settings, &self.watch.quiet(), notices)?;
-            let by_move = contracts.chunks(positions.len()).zip(values.chunks(positions.len()));
-            totals.extend(by_move.map(|(contracts, values)| total(positions, contracts, values)));
-        }
-        Ok(totals)
+fn tenor_after(contract: &Contract, today: &Valuation, at: Instant, days: u32) -> Tenor {
+    if let Some(expiry) = contract.expiry_date() {
+        return today.market.tenor(at, expiry, contract.settlement());
     }
+    let whole = contract.tenor();
+    let left = Tenor::of_days(whole.days.saturating_sub(days), today.market.calendar.frequency);
+    if contract.is_live() {
+        Tenor { years: whole.years * (left.steps.0 / whole.steps.0), ..left }
+    } else {
+        left
+    }
+}
 
-    /// What has settled does so at the scenario's `level`, if VIX has moved.
-    fn vix_value(
-        &self,
-        moment: &Moment,
-        state: State,
-        level: Option<f64>,
-        notices: &mut Notices,
-    ) -> Result<f64> {
-        let (states, watch) = ([(moment.at, state)].into(), &self.watch.quiet());
-        let levels = self.vix_mark.iter().map(|(_, today)| (moment.at, level.unwrap_or(*today))).collect();
-        let mark = self.vix_mark.map(|(mark, _)| Marked { mark, market: self.market, levels: &levels });
-        let vix = Vix { pricer: self.pricer, states: &states, mark: mark.as_ref().map(|mark| mark as _) };
-        let settled =
-            |Position { contract, .. }: &Position| contract.with_forward(level.unwrap_or(contract.spot()));
-        let mut contracts: Vec<Contract> = moment.on_vix.iter().map(settled).collect();
-        vix.set_forwards(&mut contracts, &self.settings, watch, notices)?;
-        Ok(total(&moment.on_vix, &contracts, &vix.values(&contracts, &self.settings, watch, notices)?))
+fn shared_levels<'a>(
+    today: &Valuation,
+    grid: &'a ScenarioGrid,
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Vec<SharedLevel<'a>>> {
+    let spot_moves = &grid.spot_moves[..];
+    if !grid.vix_levels.is_empty() {
+        return Ok(grid.vix_levels.iter().map(|vix| SharedLevel { vix: Some(*vix), spot_moves }).collect());
     }
+    Ok(match today.vix_response(settings, watch)? {
+        Some(response) => spot_moves
+            .chunks(1)
+            .map(|one| SharedLevel { vix: response.after(one[0].ln_1p()), spot_moves: one })
+            .collect(),
+        None => vec![SharedLevel { vix: None, spot_moves }],
+    })
 }

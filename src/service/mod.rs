@@ -24,7 +24,7 @@ use self::limits::Limits;
 use self::replies::Tabular;
 use self::requests::input::{Files, Input};
 use self::requests::members::Fields;
-use self::stored::cache::Caches;
+use self::stored::cache::{CachedPricer, Caches};
 use crate::fault::{Cause, Error, Result};
 use crate::memory::{Budget, Reservation};
 use crate::notice::Notices;
@@ -96,8 +96,8 @@ pub struct Context<'a> {
     pub service: &'a Service,
     pub watch: Watch,
     pub memory: Reservation,
-    /// Stops rather than wait for the store, filter a history or simulate.
-    pub brief: bool,
+    /// Those in use, which tell the cache how they have grown when they are dropped.
+    pricers: Vec<CachedPricer<'a>>,
     files: Files,
     /// Whether the observations came with the request, and not from a stored series.
     has_history: bool,
@@ -114,7 +114,7 @@ impl<'a> Context<'a> {
             service,
             watch,
             memory,
-            brief: false,
+            pricers: Vec::new(),
             files: Files::default(),
             has_history: false,
             left_out: Vec::new(),

@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::error::{Result, SetError};
 use super::mark::StoredMark;
 use super::vix_mark::StoredVixMark;
+use crate::estimation::calibrated::Calibrated;
 use crate::market::sample::{Preparation, RvMeasure};
 use crate::market::stated::StatedMarket;
 use crate::marks::Marks;
@@ -72,6 +73,21 @@ impl Definition {
     pub fn new(model: &Model, Preparation { rv_scale, rv_measure, intervals }: Preparation) -> Self {
         let created_at = Some(format!("{:.0}", jiff::Timestamp::now()));
         Self { model: model.to_json(), rv_scale, rv_measure, intervals, created_at, ..Self::default() }
+    }
+
+    /// Of a calibrated model, with its last state and how that was found.
+    pub fn of_calibrated(calibrated: &Calibrated) -> Self {
+        let Calibrated { pricer, past, .. } = calibrated;
+        let (state, state_date) = calibrated.state().unzip();
+        Self {
+            state: state.map(|state| state.to_json(pricer.model.kind)),
+            state_date,
+            anchor: calibrated.is_anchored().then_some(Anchoring::Vix),
+            anchor_factor: calibrated.anchor_factor(),
+            anchor_terms: past.anchor.has_terms().then_some(true),
+            state_lag: Some(past.lag),
+            ..Self::new(&pricer.model, past.preparation)
+        }
     }
 
     /// Without the surfaces, which are most of a mark.

@@ -40,7 +40,7 @@ pub struct StoredMark {
     is_open: bool,
     spot: f64,
     #[serde(flatten)]
-    score: MarkScore,
+    pub score: MarkScore,
     carry: Vec<MarkCarry>,
     /// What its steps were counted by. Release 0.2 stored none.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -4,7 +4,9 @@
 
 pub mod built_in;
 pub mod error;
+pub mod export;
 pub mod mark;
+pub mod name;
 pub mod vix_mark;
 
 mod definition;
@@ -42,6 +44,11 @@ impl Set {
         let (model, state) = definition.parse()?;
         let reports = Reports::of(&definition);
         Ok(Self { name, version, archived: false, definition, reports, model, state, marks: OnceLock::new() })
+    }
+
+    /// With the marks that its definition was made from, which spares building them again.
+    pub fn with_marks(self, marks: Marks) -> Self {
+        Self { marks: Ok(marks).into(), ..self }
     }
 
     /// Its marks; none if it is a plain model.

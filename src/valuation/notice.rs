@@ -1,5 +1,9 @@
 //! What may be doubtful about a valuation.
 
+use jiff::civil::Date;
+
+use crate::sets::built_in::WITH_VIX;
+
 kinds! {
     /// The state is the model's long-run mean, and not today's.
     pub LONG_RUN_STATE = "long_run_state" [series history state vix];
@@ -41,6 +45,85 @@ notices! {
         FuturesDiffer { points: f64 } is FUTURES_DIFFER {
             format!("the VIX futures that were priced from are up to {points:.2} points from the chain's own; to \
                 price from those, mark the chain")
+        }
+        LongRunState is LONG_RUN_STATE {
+            "the state is the long-run mean, not today's: give a `series`, `history`, `state` or `vix`".into()
+        }
+        LongRunShape is LONG_RUN_STATE {
+            "the state is the long-run mean, moved to match `vix`; give a `series` or `history` for its shape".into()
+        }
+        StaleState { date: Date, sessions: u32, today: Date } is STALE_STATE {
+            format!("the state is stale: it is of {date}, {sessions} sessions before {today}")
+        }
+        FutureState { date: Date } is FUTURE_STATE {
+            format!("the stored state is of the close of {date}, after the valuation time")
+        }
+        AnchorIgnored is ANCHOR_IGNORED {
+            "`anchor` is none, but `vix` was given, and the state was anchored to it".into()
+        }
+        SetWithoutVix { has_factor: bool } is NO_VIX {
+            let outcome =
+                if has_factor { "the state was moved as on its last calibration date" } else { "prices may be far off" };
+            format!("this set was calibrated with its state anchored to VIX, and no `vix` was given, so {outcome}; \
+                give `vix`, or a series with that column")
+        }
+        OneVixForPanel is ONE_VIX_FOR_PANEL {
+            "one `vix` anchored every valuation time; for each date's own, use `anchor` with a series".into()
+        }
+        UnconvergedSet { set: String } is UNCONVERGED {
+            format!("{set} was saved from a search that did not converge")
+        }
+        ConventionOverridden { field: &'static str, set: String } is CONVENTION_OVERRIDDEN {
+            format!("`{field}` overrides what {set} was made under, and its parameters do not allow for that: prices \
+                may be far off. Leave `{field}` out, or make the set again with it")
+        }
+        NoForecast is NO_FORECAST {
+            "this set's dynamics were calibrated to option prices alone, so its results under P are no forecast".into()
+        }
+        NotCalibratedToVix is NOT_CALIBRATED_TO_VIX {
+            format!("this set has seen no quotes on VIX, so its prices of options on VIX may be far off; use \
+                {WITH_VIX}, or calibrate to such quotes")
+        }
+        FutureMark { time: String } is FUTURE_STATE {
+            format!("the mark is of {time}, after the valuation time")
+        }
+        StaleMark { time: String, steps: f64 } is STALE_MARK {
+            format!("the mark is of {time}, {steps:.0} sessions before; mark a newer chain")
+        }
+        RolledWithoutVix is NO_VIX {
+            "the mark was rolled without a `vix`, so its volatility moved only as the spot suggests".into()
+        }
+        NotRolled is MARK_HELD {
+            "the chain is of another time or spot than the mark, whose volatilities were held; roll it first".into()
+        }
+        OtherUnits { spot: f64 } is MARK_HELD {
+            format!("`spot` is too far from the mark's {spot} to be a move of the market, so it was taken to be in \
+                other units, and did not move volatility")
+        }
+        PriorUsed is PRIOR_USED {
+            "this set is a mark, which fixes only the law under Q at each maturity; this result uses its prior, and \
+                need not agree with its quotes".into()
+        }
+        Unmarked { underlying: &'static str } is PRIOR_USED {
+            format!("the mark has no quotes on {underlying}, so its prior prices those rows, and may be far off")
+        }
+        OnlyVixMarked is PRIOR_USED {
+            "the mark has no quotes on the index, so this result uses its prior, and may be far off".into()
+        }
+        NoModelPrices is NO_MODEL_PRICES {
+            "the prior cannot price this chain, so `model_price` and `verdict` are null".into()
+        }
+        OpenReturnUnknown is OPEN_RETURN {
+            "today's return so far is unknown, and was taken as zero; give `closes` and `spot`".into()
+        }
+        SpotIsNotClose is OPEN_RETURN {
+            "the market is closed and `spot` is not the last close, so the move between them was not counted".into()
+        }
+        NoStrike is NO_STRIKE {
+            "a running contract was valued at today's fair strike; give the one that was agreed as `strikes`".into()
+        }
+        Undiscounted is ASSUMED_CARRY {
+            "no `rate` was given, so nothing was discounted".into()
         }
     }
 }

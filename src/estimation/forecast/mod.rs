@@ -3,7 +3,8 @@
 //! The target at horizon h is the mean daily realized volatility over the next h days.
 
 mod accuracy;
-pub mod linear;
+pub mod contest;
+mod linear;
 pub mod table;
 
 use super::fit::{Fitter, Options};

@@ -5,7 +5,7 @@ use super::{Markable, listed};
 use crate::error::unless_refused;
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::past::{Anchor, Origin, Past};
-use crate::estimation::recipe;
+use crate::estimation::recipe::{FULL_PULL, Recipe};
 use crate::market::filters::Observed;
 use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
@@ -13,10 +13,9 @@ use crate::market::series::INDEX_LEVELS;
 use crate::marks::error::Result;
 use crate::notice::Notices;
 
-use crate::models::{Model, State};
+use crate::models::Model;
 use crate::numerics::watch::Watch;
-use crate::pricing::anchor::anchor;
-use crate::pricing::{Pricer, Settings};
+use crate::pricing::Settings;
 
 /// The corrections do the close work, so a few expiries, strikes and iterations are enough.
 const EXPIRIES: usize = 8;
@@ -59,10 +58,8 @@ impl Markable<'_> {
 
     /// Where no calibration can be made, the recipe's start serves as it is.
     pub fn recommended_prior(&self, vix: f64, watch: &Watch) -> Result<Model> {
-        let (on_index, on_vix) = (self.sample(&self.expiries), self.sample(&self.on_vix));
-        let start = if on_vix.is_empty() { recipe::start(true) } else { recipe::with_vix() }
-            .at(self.market.calendar.frequency);
-        let sample = [on_index, on_vix].concat();
+        let sample = [self.sample(&self.expiries), self.sample(&self.on_vix)].concat();
+        let start = Recipe::of(&sample).start(true).at(self.market.calendar.frequency);
         if sample.is_empty() {
             return Ok(start);
         }
@@ -76,7 +73,7 @@ impl Markable<'_> {
         let options = calibrate::Options {
             free: Free::All,
             loss: None,
-            regularisation: Some(recipe::regularisation(1)),
+            regularisation: Some(FULL_PULL),
             max_iterations: Some(ITERATIONS),
             holds_state: true,
             one_start: true,
@@ -91,14 +88,6 @@ impl Markable<'_> {
             &mut Notices::default(),
         ))?;
         Ok(found.map_or(start, |found| found.model))
-    }
-
-    /// The recommended prior, and its state at the chain's level.
-    pub fn anchored_prior(&self, watch: &Watch) -> Result<(Pricer, State)> {
-        let vix = self.level();
-        let prior = Pricer::new(self.recommended_prior(vix, watch)?);
-        let state = anchor(&prior, &prior.long_run_state().unwrap_or_default(), vix, watch)?.state;
-        Ok((prior, state))
     }
 
     fn sample(&self, expiries: &[Expiry]) -> Vec<Observed> {

@@ -24,10 +24,11 @@ use self::audit::Audit;
 use self::bands::Expiry;
 use self::expiry::Fit;
 use self::prior::{LocalVariance, Prior};
-use super::{Mark, roll};
+use super::{Mark, Marks, roll};
 use crate::error::require;
 use crate::market::Instant;
 use crate::market::Market;
+use crate::market::chain::Chain;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
 use crate::market::curve::ForwardCurve;
@@ -38,13 +39,10 @@ use crate::marks::notice::MarkNotice;
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::step::Distribution;
 use crate::marks::surface::{Level, Rung, Surface};
-use crate::marks::vix::VixMark;
-use crate::models::State;
 use crate::notice::Notices;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
-use crate::pricing::Pricer;
-use crate::pricing::engine::States;
+use crate::pricing::engine::ModelEngine;
 
 /// A level, a skew and a curvature.
 const LEAST_QUOTES: usize = 3;
@@ -71,38 +69,6 @@ pub enum Reason {
     BreaksParity,
 }
 
-/// What a chain was marked to: at least one of the index and VIX.
-pub struct Marked {
-    pub index: Option<Mark>,
-    pub vix: Option<VixMark>,
-    pub audit: Audit,
-}
-
-/// A mark of the index from a chain alone, with its prior.
-pub struct Made {
-    pub mark: Mark,
-    pub audit: Audit,
-    pub prior: Pricer,
-    pub state: State,
-}
-
-impl Made {
-    pub fn new(
-        contracts: &[Contract],
-        quotes: &[Quote],
-        market: &Market,
-        watch: &Watch,
-        notices: &mut Notices,
-    ) -> Result<Self> {
-        let markable = Markable::new(contracts, quotes, market, watch)?;
-        let too_few = markable.too_few(usable(&markable.expiries));
-        let (prior, state) = markable.anchored_prior(watch)?;
-        let Marked { index, audit, .. } =
-            markable.mark(&prior, &[(contracts[0].at(), state.clone())].into(), watch, notices)?;
-        Ok(Self { mark: index.ok_or(too_few)?, audit, prior, state })
-    }
-}
-
 /// The index of each expiry that can be fitted, and its total volatility at the money.
 fn listed(expiries: &[Expiry]) -> impl Iterator<Item = (usize, f64)> {
     expiries.iter().enumerate().filter_map(|(index, expiry)| Some((index, expiry::deviation(expiry)?)))
@@ -124,12 +90,9 @@ pub struct Markable<'a> {
 }
 
 impl<'a> Markable<'a> {
-    pub fn new(
-        contracts: &'a [Contract],
-        quotes: &'a [Quote],
-        market: &'a Market,
-        watch: &Watch,
-    ) -> Result<Self> {
+    /// Gathers and screens its quotes.
+    pub fn new(chain: &'a Chain, watch: &Watch) -> Result<Self> {
+        let Chain { contracts, quotes, market, .. } = chain;
         let times = contracts.iter().map(|contract| contract.at());
         let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
         require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
@@ -154,6 +117,12 @@ impl<'a> Markable<'a> {
             return Err(chain.too_few(most).into());
         }
         Ok(chain)
+    }
+
+    /// Fails unless the index itself has enough quotes.
+    pub fn require_index(&self) -> Result<()> {
+        let usable = usable(&self.expiries);
+        if usable < LEAST_QUOTES { Err(self.too_few(usable)) } else { Ok(()) }
     }
 
     fn too_few(&self, usable: usize) -> MarkError {
@@ -187,33 +156,24 @@ impl<'a> Markable<'a> {
         self.contracts[0].at()
     }
 
-    /// `states` holds the prior's at the chain's time.
+    /// Fits the marks, and holds them against every quote.
     pub fn mark(
         mut self,
-        pricer: &Pricer,
-        states: &States,
+        prior: &ModelEngine,
         watch: &Watch,
         notices: &mut Notices,
-    ) -> Result<Marked> {
-        require(!pricer.is_simulated(), MarkError::SimulatedPrior(pricer.model.kind.name))?;
+    ) -> Result<(Marks, Audit)> {
+        require(!prior.pricer.is_simulated(), MarkError::SimulatedPrior(prior.pricer.model.kind.name))?;
         let index = (usable(&self.expiries) >= LEAST_QUOTES)
-            .then(|| self.mark_index(pricer, states, watch, notices))
+            .then(|| self.mark_index(prior, watch, notices))
             .transpose()?;
-        let vix = (usable(&self.on_vix) >= LEAST_QUOTES)
-            .then(|| self.mark_vix(pricer, states, watch))
-            .transpose()?;
+        let vix = (usable(&self.on_vix) >= LEAST_QUOTES).then(|| self.mark_vix(prior, watch)).transpose()?;
         let audit = Audit::new(&self, index.as_ref(), vix.as_ref());
         audit.judge(notices)?;
-        Ok(Marked { index, vix, audit })
+        Ok((Marks { index: index.map(Arc::new), vix: vix.map(Arc::new) }, audit))
     }
 
-    fn mark_index(
-        &mut self,
-        pricer: &Pricer,
-        states: &States,
-        watch: &Watch,
-        notices: &mut Notices,
-    ) -> Result<Mark> {
+    fn mark_index(&mut self, prior: &ModelEngine, watch: &Watch, notices: &mut Notices) -> Result<Mark> {
         let listed: Vec<(usize, f64)> = listed(&self.expiries).collect();
         let ladder = prior::ladder(
             &listed.iter().map(|(index, _)| self.expiries[*index].steps).collect::<Vec<Steps>>(),
@@ -228,7 +188,7 @@ impl<'a> Markable<'a> {
                 .map(|contract| contract.spot())
                 .collect::<Vec<_>>(),
         );
-        let priors = Prior { pricer, states, at: self.at(), spot }.local_variances(&grid, &ladder, watch)?;
+        let priors = Prior { model: prior, at: self.at(), spot }.local_variances(&grid, &ladder, watch)?;
         let flat = priors.iter().filter(|prior| prior.is_flat).count();
         notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
 

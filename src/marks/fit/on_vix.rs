@@ -16,8 +16,7 @@ use crate::marks::surface::step::Distribution;
 use crate::marks::vix::{MarkedExpiry, VixMark, outlines};
 use crate::models::Measure;
 use crate::numerics::watch::Watch;
-use crate::pricing::Pricer;
-use crate::pricing::engine::States;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::error::Result;
 
 /// The ends of an expiry's rungs, as shares of its maturity. The first leaves a cusp that the rest smooth away.
@@ -45,13 +44,14 @@ fn surface(Expiry { steps, bands }: &mut Expiry, deviation: f64, watch: &Watch) 
 }
 
 impl Markable<'_> {
-    pub(super) fn mark_vix(&mut self, pricer: &Pricer, states: &States, watch: &Watch) -> Result<VixMark> {
-        let (at, contracts, process) = (self.at(), self.contracts, &*pricer.dynamics(Measure::Q)?.process);
+    pub(super) fn mark_vix(&mut self, prior: &ModelEngine, watch: &Watch) -> Result<VixMark> {
+        let (at, contracts, process) =
+            (self.at(), self.contracts, &*prior.pricer.dynamics(Measure::Q)?.process);
         let (level, stated_level) = (self.level(), vix_levels(contracts, self.quotes).remove(&at));
         let listed: Vec<(f64, &mut Expiry)> =
             self.on_vix.iter_mut().filter_map(|expiry| Some((deviation(expiry)?, expiry))).collect();
         let priors = outlines(
-            (process, &process.factors(&states[&at])),
+            (process, &process.factors(&prior.state)),
             level,
             listed.iter().map(|(_, expiry)| expiry.steps),
             u64::MAX,

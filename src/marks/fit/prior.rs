@@ -13,8 +13,8 @@ use crate::pricing::error::Result;
 
 use crate::marks::surface::grid::Grid;
 use crate::numerics::watch::Watch;
-use crate::pricing::engine::{States, values};
-use crate::pricing::{Method, Pricer, Settings, Value};
+use crate::pricing::engine::{Engine, ModelEngine};
+use crate::pricing::{Method, Settings, Value};
 
 /// Maturities are added to the ladder until none is more than this multiple of the one before.
 const RATIO: f64 = 1.6;
@@ -48,8 +48,7 @@ pub fn ladder(listed: &[Steps]) -> Vec<Steps> {
 }
 
 pub struct Prior<'a> {
-    pub pricer: &'a Pricer,
-    pub states: &'a States,
+    pub model: &'a ModelEngine,
     pub at: Instant,
     pub spot: f64,
 }
@@ -98,21 +97,18 @@ impl Prior<'_> {
     fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
         let (spot, at_the_money) = (
             self.spot,
-            Contract::at_the_money(self.at, self.spot, Tenor::of_steps(steps, self.pricer.model.frequency)),
+            Contract::at_the_money(
+                self.at,
+                self.spot,
+                Tenor::of_steps(steps, self.model.pricer.model.frequency),
+            ),
         );
         let contracts: Vec<Contract> =
             grid.nodes.iter().map(|node| at_the_money.with_strike(node * spot)).collect();
         // A prior need only be nearly a distribution.
         let settings =
             Settings { method: Method::Fourier, tolerance: 1e-5, wings: false, ..Settings::default() };
-        let found = unless_refused(values(
-            self.pricer,
-            &contracts,
-            self.states,
-            &settings,
-            watch,
-            &mut Notices::default(),
-        ))?;
+        let found = unless_refused(self.model.values(&contracts, &settings, watch, &mut Notices::default()))?;
         Ok(found.map(|values| values.iter().map(Value::time_value).collect()))
     }
 }

@@ -26,31 +26,19 @@ use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::{anchor_to_all, model_vix};
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::error::Result;
 use crate::pricing::vix::response;
 
 /// A rung's smile is a few deviations wide, so its strikes slide by no more than this share of one.
 const LONGEST_SLIDE: f64 = 0.3;
 
-/// A spot further than this from the mark's, in logs, is one in other units, and no move of the market.
-const LARGEST_RETURN: f64 = 0.5;
-
+/// A spot that is this many times the mark's, or as many times less, is in other units, and is no move of the market.
+const OTHER_UNITS: f64 = 5.0;
+/// A mark that is older than this many steps has missed a close that it could have been made at.
+pub const STALE_AFTER: f64 = 2.0;
 /// A rung with fewer steps left than this, a few seconds, has passed.
 const LEAST_STEPS: f64 = 1e-4;
-
-/// What is known of the market now.
-#[derive(Clone, Copy)]
-pub struct Move {
-    pub at: Instant,
-    pub spot: f64,
-    pub indices: Option<Indices>,
-}
-
-/// The mark as if it had been made then, and its prior's state.
-pub struct Rolled {
-    pub mark: Mark,
-    pub state: State,
-}
 
 /// Keeps the first answer of [`Mark::at_higher_vix`], which every request for a saved mark's Greeks needs, with the
 /// prior's state and the month that it is good for.
@@ -70,7 +58,7 @@ fn month(at: Instant, market: &Market) -> Steps {
 }
 
 fn own_vix(surface: &Surface, month: Steps) -> f64 {
-    100.0 * (-2.0 * surface.smile(month).mean(|x| x) * 365.0 / 30.0).sqrt()
+    100.0 * (surface.smile(month).log_contract() * 365.0 / 30.0).sqrt()
 }
 
 impl Mark {
@@ -84,28 +72,26 @@ impl Mark {
         if self.is_in_other_units(spot) { 0.0 } else { (spot / self.spot).ln() }
     }
 
+    /// Whether a spot is too far from the mark's to be a move.
     pub fn is_in_other_units(&self, spot: f64) -> bool {
-        (spot / self.spot).ln().abs() >= LARGEST_RETURN
+        (spot / self.spot).ln().abs() >= OTHER_UNITS.ln()
     }
 
-    pub fn is_moved_by(&self, to: Move) -> bool {
-        to.at != self.at || to.indices.is_some() || self.log_return(to.spot) != 0.0
+    /// The change in ln VIX for a unit of return.
+    pub fn elasticity(&self, market: &Market) -> f64 {
+        let smile = self.surface.smile(month(self.at, market));
+        response::elasticity(&market.dynamics, |k| black::implied(k, smile.time_value(k.exp())))
     }
 
     /// VIX after a return.
     pub fn response(&self, vix: f64, log_return: f64, market: &Market) -> f64 {
-        let smile = self.surface.smile(month(self.at, market));
-        response::after(
-            vix,
-            response::elasticity(&market.dynamics, |k| black::implied(k, smile.time_value(k.exp())))
-                * log_return,
-        )
+        response::after(vix, self.elasticity(market) * log_return)
     }
 
     /// The first stage of a roll. The `prior`'s state is the one that the mark was made from.
     pub fn aged<'a>(
         &'a self,
-        prior: (&'a Pricer, &'a State),
+        prior: &'a ModelEngine,
         at: Instant,
         market: &Market,
         watch: &Watch,
@@ -125,7 +111,8 @@ impl Mark {
         let own_vix = own_vix(&self.surface, month(self.at, market));
         let drift = Drift::new(self, prior, age, &left, watch)?;
         Ok(Aged {
-            grid: &self.surface.grid,
+            mark: self,
+            at,
             dynamics: market.dynamics,
             prior,
             rungs: left,
@@ -136,36 +123,10 @@ impl Mark {
         })
     }
 
-    /// The whole roll: through time, to the new VIX, and with the spot.
-    pub fn rolled(
-        &self,
-        prior: (&Pricer, &State),
-        to: Move,
-        market: &Market,
-        watch: &Watch,
-    ) -> Result<Rolled> {
-        let log_return = self.log_return(to.spot);
-        let indices =
-            to.indices.unwrap_or_else(|| self.response(self.level(market), log_return, market).into());
-        let aged = self.aged(prior, to.at, market, watch)?;
-        let relevelled = aged.at_level(indices, watch)?;
-        let surface = relevelled.after_return(log_return, Steps(f64::INFINITY)).into();
-        let mark = Mark {
-            at: to.at,
-            spot: to.spot,
-            curve: self.curve.clone(),
-            clock: self.clock.clone(),
-            vix: Some(indices.vix),
-            surface,
-            raised: Raised::default(),
-        };
-        Ok(Rolled { mark, state: relevelled.state })
-    }
-
     /// The surface at a slightly higher VIX, and by how many points that is.
     pub fn at_higher_vix(
         &self,
-        prior: (&Pricer, &State),
+        prior: &ModelEngine,
         market: &Market,
         watch: &Watch,
     ) -> Result<(Arc<Surface>, f64)> {
@@ -173,22 +134,23 @@ impl Mark {
         const SHARE: f64 = 0.005;
         let vix = self.level(market);
         let month = month(self.at, market);
-        let kept = self.raised.0.get().filter(|(state, steps, _)| (state, *steps) == (prior.1, month));
+        let kept = self.raised.0.get().filter(|(state, steps, _)| (state, *steps) == (&prior.state, month));
         if let Some((.., surface)) = kept {
             return Ok((surface.clone(), SHARE * vix));
         }
-        let to = Move { at: self.at, spot: self.spot, indices: Some((vix * (1.0 + SHARE)).into()) };
-        let surface = self.rolled(prior, to, market, watch)?.mark.surface;
-        self.raised.0.get_or_init(|| (prior.1.clone(), month, surface.clone()));
+        let aged = self.aged(prior, self.at, market, watch)?;
+        let surface = aged.at_level((vix * (1.0 + SHARE)).into(), watch)?.rolled(0.0).surface;
+        self.raised.0.get_or_init(|| (prior.state.clone(), month, surface.clone()));
         Ok((surface, SHARE * vix))
     }
 }
 
 /// A mark at a later time, before VIX or the spot has moved.
 pub struct Aged<'a> {
-    grid: &'a Grid,
+    mark: &'a Mark,
+    at: Instant,
     dynamics: SmileDynamics,
-    prior: (&'a Pricer, &'a State),
+    prior: &'a ModelEngine,
     rungs: Vec<Rung>,
     drift: Drift<'a>,
     month: Steps,
@@ -201,6 +163,7 @@ pub struct Aged<'a> {
 pub struct Relevelled<'a> {
     aged: &'a Aged<'a>,
     rungs: Vec<Rung>,
+    vix: f64,
     /// What the surface's own VIX is to be.
     wanted_vix: f64,
     pub state: State,
@@ -209,20 +172,41 @@ pub struct Relevelled<'a> {
 impl Aged<'_> {
     /// The second stage of a roll.
     pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<Relevelled<'_>> {
-        let state = moved_state(self.prior.0, self.prior.1, indices, self.quoted_vix, watch)?;
+        let state = moved_state(&self.prior.pricer, &self.prior.state, indices, self.quoted_vix, watch)?;
         let rungs = self.drift.applied(&self.rungs, &state, self.dynamics.prior_share, watch)?;
-        Ok(Relevelled { aged: self, rungs, wanted_vix: self.own_vix * indices.vix / self.quoted_vix, state })
+        Ok(Relevelled {
+            aged: self,
+            rungs,
+            vix: indices.vix,
+            wanted_vix: self.own_vix * indices.vix / self.quoted_vix,
+            state,
+        })
     }
 }
 
 impl Relevelled<'_> {
+    /// The last stage of a roll: the mark as if it had been made after this return.
+    pub fn rolled(&self, log_return: f64) -> Mark {
+        let Aged { mark, at, .. } = *self.aged;
+        Mark {
+            at,
+            spot: mark.spot * log_return.exp(),
+            curve: mark.curve.clone(),
+            clock: mark.clock.clone(),
+            vix: Some(self.vix),
+            surface: self.after_return(log_return, Steps(f64::INFINITY)).into(),
+            raised: Raised::default(),
+        }
+    }
+
     /// The surface, built only as far as `reach`.
     pub fn after_return(&self, log_return: f64, reach: Steps) -> Surface {
-        let Aged { grid, month, own_vix, dynamics, prior, .. } = *self.aged;
+        let Aged { mark, month, own_vix, dynamics, prior, .. } = *self.aged;
+        let grid = &mark.surface.grid;
         let count = self.rungs.partition_point(|rung| rung.steps.0 < reach.0.max(month.0)) + 1;
         let slid = |rung: &Rung| {
             let most = LONGEST_SLIDE * own_vix / 100.0
-                * (rung.steps.0 / prior.0.model.frequency.steps_a_year).sqrt();
+                * (rung.steps.0 / prior.pricer.model.frequency.steps_a_year).sqrt();
             Rung {
                 steps: rung.steps,
                 variances: shifted(
@@ -250,7 +234,7 @@ fn moved_state(
     old_vix: f64,
     watch: &Watch,
 ) -> Result<State> {
-    if pricer.model.kind.state.is_empty() {
+    if !pricer.model.kind.has_state() {
         return Ok(State::default());
     }
     let basis = model_vix(pricer, state, watch)? / old_vix;

@@ -10,7 +10,9 @@ use crate::marks::surface::grid::Grid;
 use crate::models::State;
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
+use crate::pricing::engine::ModelEngine;
 use crate::pricing::error::Result;
+use std::sync::Arc;
 
 /// In logs. A larger change in the prior's local variance is noise from its far tails.
 const LARGEST_CHANGE: f64 = 4.0;
@@ -20,7 +22,7 @@ const NODES: usize = 130;
 
 pub struct Drift<'a> {
     mark: &'a Mark,
-    pricer: &'a Pricer,
+    pricer: &'a Arc<Pricer>,
     grid: Grid,
     /// The start and the end of each sampled rung, from the new time.
     spans: Vec<[f64; 2]>,
@@ -40,7 +42,7 @@ impl<'a> Drift<'a> {
     /// `rungs` are those that are left after `age`.
     pub fn new(
         mark: &'a Mark,
-        (pricer, state): (&'a Pricer, &State),
+        ModelEngine { pricer, state }: &'a ModelEngine,
         age: f64,
         rungs: &[Rung],
         watch: &Watch,
@@ -68,8 +70,9 @@ impl<'a> Drift<'a> {
         let ends = self.spans.iter().flatten().map(|steps| Steps(steps + earlier));
         let mut ladder: Vec<Steps> = ends.filter(|steps| steps.0 > 0.0).collect();
         ladder.dedup();
-        let mut all = Prior { pricer, states: &[(at, state.clone())].into(), at, spot }
-            .local_variances(&self.grid, &ladder, watch)?;
+        let mut all =
+            Prior { model: &ModelEngine { pricer: pricer.clone(), state: state.clone() }, at, spot }
+                .local_variances(&self.grid, &ladder, watch)?;
         all.retain(|own| self.spans.iter().any(|[_, end]| end + earlier == own.steps.0));
         Ok(all)
     }

@@ -9,11 +9,9 @@ pub mod step;
 use self::grid::Grid;
 use self::smile::Smile;
 use self::step::{Distribution, Step};
-use crate::market::Instant;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
 use crate::market::expiry::ExpirySlice;
-use crate::market::quote::Underlying;
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::Engine;
@@ -114,39 +112,14 @@ impl Engine for Surface {
         watch: &Watch,
         _: &mut Notices,
     ) -> Result<Vec<Value>> {
-        values(contracts, |_| self, settings.greeks, watch)
+        let mut values = vec![Value::default(); contracts.len()];
+        for slice in ExpirySlice::of_options(contracts) {
+            watch.check()?;
+            let (strikes, places) =
+                slice.distinct_strikes(|row| contracts[row].strike() / contracts[row].forward());
+            let found = self.smile(slice.expiry.tenor.steps).values(&strikes, settings.greeks);
+            slice.rows.into_iter().zip(places).for_each(|(row, place)| values[row] = found[place]);
+        }
+        Ok(values)
     }
-}
-
-/// A surface for each valuation time.
-pub type Surfaces = std::collections::BTreeMap<Instant, std::sync::Arc<Surface>>;
-
-impl Engine for Surfaces {
-    fn values(
-        &self,
-        contracts: &[Contract],
-        settings: &Settings,
-        watch: &Watch,
-        _: &mut Notices,
-    ) -> Result<Vec<Value>> {
-        values(contracts, |at| &self[&at], settings.greeks, watch)
-    }
-}
-
-fn values<'a>(
-    contracts: &[Contract],
-    surface_at: impl Fn(Instant) -> &'a Surface,
-    greeks: bool,
-    watch: &Watch,
-) -> Result<Vec<Value>> {
-    let mut values = vec![Value::default(); contracts.len()];
-    for slice in ExpirySlice::of_options_on(Underlying::Index, contracts) {
-        watch.check()?;
-        let smile = surface_at(slice.expiry.at).smile(slice.expiry.tenor.steps);
-        let (strikes, places) =
-            slice.distinct_strikes(|row| contracts[row].strike() / contracts[row].forward());
-        let found = smile.values(&strikes, greeks);
-        slice.rows.into_iter().zip(places).for_each(|(row, place)| values[row] = found[place]);
-    }
-    Ok(values)
 }

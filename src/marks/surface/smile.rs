@@ -73,6 +73,11 @@ impl<'a> Smile<'a> {
         strikes.iter().map(value).collect()
     }
 
+    /// −2·E[ln(S_T/F)]: the total variance that its options replicate.
+    pub fn log_contract(&self) -> f64 {
+        -2.0 * self.mean(|x| x)
+    }
+
     /// The law of the log return, net of carry.
     pub fn law(self) -> Law<'a> {
         let mean = self.mean(|x| x);

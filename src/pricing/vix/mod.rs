@@ -2,7 +2,7 @@
 //!
 //! A model's VIX is that of its log contract over 21 steps. An option is valued at its strike over its contract's
 //! forward, as a share of the model's own future. So with the market's future for its forward, it is compared at equal
-//! moneyness, and after [`Vix::set_forwards`] it has the model's own price.
+//! moneyness, and after [`VixEngine::set_forwards`] it has the model's own price.
 
 mod contour;
 pub mod response;
@@ -12,27 +12,26 @@ mod transform;
 
 use self::squared::VIX_STEPS;
 use super::chain::{self, Greeks, Priced};
-use super::engine::{Engine, States};
+use super::engine::{Engine, ModelEngine};
 use super::fraction::{Horizon, horizons};
 use super::{Failure, Method, Pricer, Settings, Value};
 use crate::notice::Notices;
 use crate::pricing::error::{PricingError, Result};
 use crate::pricing::notice::PricingNotice;
 
-use crate::market::Instant;
 use crate::market::carry::Source;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
 use crate::market::expiry::{Expiry, ExpirySlice};
-use crate::models::{Measure, Process};
+use crate::models::{Measure, Process, State};
 use crate::numerics::stats::distinct;
 use crate::numerics::watch::Watch;
 
-/// What values contracts on VIX.
+/// What values contracts on VIX, which are of one valuation time.
 #[derive(Clone, Copy)]
-pub struct Vix<'a> {
+pub struct VixEngine<'a> {
     pub pricer: &'a Pricer,
-    pub states: &'a States,
+    pub state: &'a State,
     pub mark: Option<&'a dyn Correction>,
 }
 
@@ -42,7 +41,6 @@ pub trait Correction: Sync {
     fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
-        at: Instant,
         wanted: &[Wanted],
         settings: &Settings,
         watch: &Watch,
@@ -159,7 +157,12 @@ fn calendar_factor(process: &dyn Process, expiry: &Expiry) -> f64 {
     (1.0 + process.session_share() * more * (expiry.tenor.steps.0 / STEPS_TO_FULL).min(1.0)).sqrt()
 }
 
-impl Vix<'_> {
+impl<'a> VixEngine<'a> {
+    /// From a model, and any mark that corrects it.
+    pub fn new(model: &'a ModelEngine, mark: Option<&'a dyn Correction>) -> Self {
+        Self { pricer: &model.pricer, state: &model.state, mark }
+    }
+
     /// The live contracts on VIX by expiry, with that expiry's smile. Without `with_options`, it has only the future.
     pub fn smiles(
         &self,
@@ -170,41 +173,29 @@ impl Vix<'_> {
         notices: &mut Notices,
     ) -> Result<Vec<(ExpirySlice, Smile)>> {
         let process = &*self.pricer.dynamics(Measure::Q)?.process;
-        let mut expiries = ExpirySlice::of_vix(contracts);
-        let mut found = Vec::with_capacity(expiries.len());
-        for chain in expiries.chunk_by(ExpirySlice::are_of_one_chain) {
-            let at = chain[0].expiry.at;
-            let wanted = |slice: &ExpirySlice| {
-                let moneyness = |&index: &usize| {
-                    if contracts[index].is_option() {
-                        contracts[index].strike() / contracts[index].forward()
-                    } else {
-                        1.0
-                    }
-                };
-                Wanted {
-                    steps: slice.expiry.tenor.steps,
-                    moneyness: if with_options {
-                        slice.rows.iter().map(moneyness).collect()
-                    } else {
-                        Vec::new()
-                    },
+        let factors = process.factors(self.state);
+        let slices = ExpirySlice::of_vix(contracts);
+        let moneyness = |&row: &usize| {
+            let contract = &contracts[row];
+            if contract.is_option() { contract.strike() / contract.forward() } else { 1.0 }
+        };
+        let wanted = |slice: &ExpirySlice| Wanted {
+            steps: slice.expiry.tenor.steps,
+            moneyness: if with_options { slice.rows.iter().map(moneyness).collect() } else { Vec::new() },
+        };
+        let wanted: Vec<Wanted> = slices.iter().map(wanted).collect();
+        let found = match self.mark {
+            _ if slices.is_empty() => Vec::new(),
+            Some(mark) => mark.smiles((process, &factors), &wanted, settings, watch)?,
+            None => {
+                let mut smiles = smiles(process, &factors, &wanted, settings, watch, notices)?;
+                for (smile, slice) in smiles.iter_mut().zip(&slices) {
+                    smile.future *= calendar_factor(process, &slice.expiry);
                 }
-            };
-            let (wanted, factors): (Vec<Wanted>, _) =
-                (chain.iter().map(wanted).collect(), process.factors(&self.states[&at]));
-            found.extend(match self.mark {
-                Some(mark) => mark.smiles((process, &factors), at, &wanted, settings, watch)?,
-                None => {
-                    let mut smiles = smiles(process, &factors, &wanted, settings, watch, notices)?;
-                    for (smile, slice) in smiles.iter_mut().zip(chain) {
-                        smile.future *= calendar_factor(process, &slice.expiry);
-                    }
-                    smiles
-                }
-            });
-        }
-        Ok(expiries.drain(..).zip(found).collect())
+                smiles
+            }
+        };
+        Ok(slices.into_iter().zip(found).collect())
     }
 
     /// Prices contracts that are all on VIX, and leaves each with its future for its forward.
@@ -227,7 +218,7 @@ impl Vix<'_> {
     }
 }
 
-impl Engine for Vix<'_> {
+impl Engine for VixEngine<'_> {
     fn values(
         &self,
         contracts: &[Contract],

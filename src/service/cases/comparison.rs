@@ -4,26 +4,17 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::estimation::forecast::linear::{Linear, arfima, gph};
-use crate::estimation::forecast::table::{Accuracy, accuracies};
-use crate::estimation::forecast::{Design, Paths, of_model, of_refitted};
-use crate::estimation::{fit, past};
+use crate::estimation::fit::LEAST_DAYS;
+use crate::estimation::forecast::contest::{Contest, Forecaster, LINEAR};
+use crate::estimation::forecast::table::Accuracy;
 use crate::fault::{Error, Result, ensure, excerpt};
-use crate::market::calendar::Calendar;
-use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
-use crate::market::series::{self, Observation};
-use crate::models::catalogue;
-use crate::notice::{NoticeKind, Notices};
+use crate::notice::NoticeKind;
 use crate::numerics::stats::distinct;
-use crate::numerics::watch::Watch;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::replies::wording::errors::SERIES;
 use crate::service::requests::checks::check_window;
 use crate::service::requests::groups::HistoryFields;
 use crate::service::{Context, Job, Request, UseCase};
-
-const LINEAR: [&str; 5] = ["har", "ar1", "ar3", "ar22", "arfima"];
 
 request! {
     #[schema(examples(json!({"series": "sample", "window": 500, "horizons": [1, 5]})))]
@@ -81,73 +72,12 @@ impl Job for ComparisonRequest {
     const KIND: &'static str = "forecast_comparison";
 }
 
-/// The days that every forecaster sees.
-struct Contest<'a> {
-    rows: &'a [Observation],
-    first: usize,
-    preparation: Preparation,
-    calendar: &'a Calendar,
-    /// What every sample needs, so that all leave out the same days.
-    common: Vec<Need>,
-    volatility: Vec<f64>,
-    design: Design,
-    d: Option<f64>,
-}
-
-impl Contest<'_> {
-    fn sample(&self, needs: &[Need], preparation: Preparation, notices: &mut Notices) -> Result<Sample> {
-        Sample::new(
-            self.rows,
-            self.first,
-            &[needs, &self.common].concat(),
-            &preparation,
-            self.calendar,
-            notices,
-        )
-        .map_err(Error::from)
-    }
-
-    fn unscaled(&self, needs: &[Need], notices: &mut Notices) -> Result<Sample> {
-        self.sample(needs, Preparation { rv_scale: None, ..self.preparation }, notices)
-    }
-
-    fn forecasts(&self, name: &str, refit_every: usize, watch: &Watch) -> Result<Paths> {
-        let (values, design) = (&self.volatility, self.design);
-        let paths = match name {
-            "har" => Linear::Har.forecasts(values, design, watch),
-            "ar1" => Linear::Autoregression(1).forecasts(values, design, watch),
-            "ar3" => Linear::Autoregression(3).forecasts(values, design, watch),
-            "ar22" => Linear::Autoregression(22).forecasts(values, design, watch),
-            "arfima" => arfima(values, self.d.unwrap_or(0.0), design, watch),
-            _ => {
-                let unknown = || {
-                    format!("`{}` is neither one of {} nor a dynamic model", excerpt(name), LINEAR.join(", "))
-                };
-                let kind = catalogue::find(name)
-                    .ok()
-                    .filter(|kind| kind.history.is_some())
-                    .ok_or_else(|| Error::at("/models", unknown()))?;
-                let needs = [fit::needs(kind, &fit::Options::default()), vec![Need::Returns]].concat();
-                of_refitted(
-                    kind,
-                    &self.unscaled(&needs, &mut Notices::default())?,
-                    design,
-                    refit_every,
-                    watch,
-                )
-            }
-        };
-        Ok(paths?)
-    }
-}
-
 impl UseCase for ComparisonRequest {
     type Reply = ComparisonReply;
 
     fn run(mut self, context: &mut Context) -> Result<ComparisonReply> {
-        const LEAST_FORECASTS: usize = 30;
         check_window(self.from, self.until)?;
-        let past = self.history.resolve(context)?;
+        let choice = self.history.resolve(context)?;
         let (mut names, sets) =
             (self.models.unwrap_or(LINEAR.map(String::from).into()), self.parameter_sets.unwrap_or_default());
         let (horizons, refit_every) =
@@ -168,51 +98,34 @@ impl UseCase for ComparisonRequest {
             "`refit_every` must be from 1 to 100000",
         )?;
 
-        let (observed, calendar) = (past.observed(context)?, past.calendar.sessions()?);
-        let rows = self.until.map_or(&observed.days[..], |until| series::until(&observed.days, until));
-        // A first row with only a close has no return, and every model must see the same days.
-        let lends_close = rows.first().is_some_and(|row| row.log_return.is_none() && row.close.is_some());
-        let first = rows
-            .partition_point(|row| row.date.is_some() && row.date < self.from)
-            .max(usize::from(lends_close));
-        let uses_models = !sets.is_empty() || names.iter().any(|name| !LINEAR.contains(&name.as_str()));
-        let has_returns = rows.iter().any(|row| row.close.or(row.log_return).is_some());
-        let common =
-            [Need::Rv].into_iter().chain((uses_models && has_returns).then_some(Need::Returns)).collect();
-
-        let mut contest = Contest {
-            rows,
-            first,
-            preparation: past.preparation,
-            calendar: &calendar,
-            common,
-            volatility: Vec::new(),
-            design: Design::default(),
-            d: None,
-        };
-        let days = contest.unscaled(&[], &mut context.notices)?;
-        let (count, horizon) = (days.days.len(), horizons[horizons.len() - 1] as usize);
-        let window = self.window.unwrap_or(1000.min(count / 2).max(fit::LEAST_DAYS));
         ensure(
-            window >= fit::LEAST_DAYS,
+            self.window.is_none_or(|window| window >= LEAST_DAYS),
             "/window",
-            format_args!("`window` must be at least {}", fit::LEAST_DAYS),
+            format_args!("`window` must be at least {LEAST_DAYS}"),
         )?;
-        let needed = window.saturating_add(horizon + LEAST_FORECASTS);
-        ensure(
-            count >= needed,
-            SERIES,
-            format_args!("too short a history: this `window` needs {needed} days, and there are {count}"),
-        )?;
-        let design = Design { window, end: count - horizon + 1, horizon };
-        contest.design = design;
-        contest.volatility = days.days.iter().map(|day| day.rv.sqrt()).collect();
-        contest.d = gph(&contest.volatility[..window]).filter(|_| names.iter().any(|name| name == "arfima"));
+        let observed = choice.observed(context)?;
+        let calendar = choice.market.sessions()?;
+        let has_models = !sets.is_empty() || names.iter().any(|name| !LINEAR.contains(&name.as_str()));
+        let span = (self.from, self.until);
+        let contest = Contest::new(
+            &observed.days,
+            span,
+            has_models,
+            choice.state.preparation,
+            &calendar,
+            &mut context.notices,
+        )?
+        .over(self.window, horizons[horizons.len() - 1] as usize)?;
+        let window = contest.design.window;
+        let d = if names.iter().any(|name| name == "arfima") { contest.integration() } else { None };
 
-        let forecast = |(step, name): (usize, &String)| {
-            contest.forecasts(name, refit_every, &context.watch.step(step, names.len()))
-        };
-        let mut paths: Vec<Paths> = names.iter().enumerate().map(forecast).collect::<Result<_>>()?;
+        let mut paths = Vec::new();
+        for (step, name) in names.iter().enumerate() {
+            let unknown =
+                || format!("`{}` is neither one of {} nor a dynamic model", excerpt(name), LINEAR.join(", "));
+            let forecaster = Forecaster::named(name).ok_or_else(|| Error::at("/models", unknown()))?;
+            paths.push(contest.forecasts(forecaster, refit_every, &context.watch.step(step, names.len()))?);
+        }
         for name in &sets {
             let set = context.set(name)?;
             ensure(
@@ -220,23 +133,11 @@ impl UseCase for ComparisonRequest {
                 "/parameter_sets",
                 format_args!("`{name}` has no dynamics to forecast with"),
             )?;
-            context.check_conventions(&set, &past, false)?;
-            let preparation = past.preparation.or(set.definition.preparation());
-            let rv_scale =
-                preparation.rv_scale.or_else(|| measure_rv_scale(&rows[first..first + window], 0, &calendar));
-            paths.push(of_model(
-                &set.model,
-                &contest.sample(
-                    &past::needs(&set.model),
-                    Preparation { rv_scale, ..preparation },
-                    &mut Notices::default(),
-                )?,
-                window..design.end,
-                horizon,
-            ));
+            choice.state.check_conventions(&set, &choice.market, &mut context.notices)?;
+            paths.push(contest.forecasts_of(&set.model, set.definition.preparation())?);
             names.push(set.reference());
-            let seen = context.data_until(&set)?;
-            if seen.is_none() || seen >= days.dates.get(window).copied() {
+            let seen = context.data_until(Some(&set))?;
+            if seen.is_none() || seen >= contest.date(window) {
                 let made = seen.map_or("if they were fitted to these days, it is judged".into(), |seen| {
                     format!("it saw data up to {seen}, so the days up to then are")
                 });
@@ -249,21 +150,20 @@ impl UseCase for ComparisonRequest {
         let mut results = Vec::new();
         for horizon in horizons {
             context.watch.check()?;
-            let table =
-                accuracies(&contest.volatility[window..], &paths, horizon as usize, self.seed.unwrap_or(0));
+            let table = contest.accuracies(&paths, horizon as usize, self.seed.unwrap_or(0));
             results.extend(names.iter().zip(table).map(|(model, accuracy)| ComparisonRow {
                 model: model.clone(),
                 horizon,
                 accuracy,
             }));
         }
-        let [from, until] = [window, design.end - 1].map(|seen| days.dates.get(seen - 1).copied());
+        let [from, until] = [window, contest.design.end - 1].map(|seen| contest.date(seen - 1));
         Ok(ComparisonReply {
             benchmark: names.swap_remove(0),
             window,
             from,
             until,
-            d: contest.d,
+            d,
             warnings: context.take_warnings(),
             results,
         })

@@ -4,9 +4,8 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, ModelAt};
 use crate::fault::{Result, ensure};
-use crate::market::clock::Tenor;
+use crate::market::expiry::Expiry;
 use crate::models::Measure;
 use crate::numerics::stats::finite;
 use crate::pricing::Method;
@@ -15,7 +14,9 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
+use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
+use crate::valuation::distribution::{ReturnLaw, Spacing};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "measure": "q", "days": [21, 252]})))]
@@ -63,37 +64,33 @@ impl UseCase for MomentsRequest {
     type Reply = MomentsReply;
 
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
-        let (settings, measure) = (self.engine.settings(context)?, self.measure.unwrap_or_default());
-        let model_at = ModelAt::new(
-            self.model.choice(),
-            &self.past.resolve(context)?,
-            self.now.market(),
+        let settings = self.engine.settings(context)?;
+        let measure = self.measure.unwrap_or_default();
+        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+            &self.now,
             measure,
+            settings.method,
             context,
         )?;
-        let maturities =
-            self.horizons.with_days(self.days.take()).resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
-        let surface = model_at.surface(measure, &settings, context)?;
-        let laws = model_at.laws((measure, surface.as_deref()), &maturities.tenors, &settings, context)?;
-        let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
-            let Moments { mean, variance, skewness, excess_kurtosis } = laws[at].moments;
-            let (mean, volatility, method) =
-                (mean + model_at.carry(years) * years, (variance / years).sqrt(), laws[at].method());
+        let expiries = moment.expiries(self.days.as_deref(), &self.horizons, &DEFAULT_DAYS, 1, context)?;
+        let row = |(&Expiry { tenor, date, .. }, law): (&Expiry, ReturnLaw)| {
+            let Moments { mean, variance, skewness, excess_kurtosis } = law.moments();
+            let volatility = (variance / tenor.years).sqrt();
             MomentsRow {
-                days,
+                days: tenor.days,
                 mean,
                 variance,
                 volatility,
                 skewness,
                 excess_kurtosis,
-                method,
-                steps: steps.0,
-                expiry: maturities.expiry(at),
+                method: law.method(),
+                steps: tenor.steps.0,
+                expiry: date,
             }
         };
-        let results = maturities.tenors.iter().enumerate().map(row).collect();
-        drop(laws);
-        Ok(MomentsReply { basis: model_at.basis, measure, warnings: context.take_warnings(), results })
+        let results =
+            expiries.iter().zip(moment.laws(&expiries, measure, &settings, context)?).map(row).collect();
+        Ok(MomentsReply { basis: moment.basis(), measure, warnings: context.take_warnings(), results })
     }
 }
 
@@ -112,38 +109,6 @@ request! {
         /// Probabilities; from 0.01 to 0.99 by default.
         quantiles or "probabilities": Option<Vec<f64>>,
     } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
-}
-
-/// `even` spaces log returns evenly. `mass` puts them closest where the density is highest.
-#[derive(Clone, Copy, PartialEq, Serialize, serde::Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Spacing {
-    Even,
-    Mass,
-}
-
-impl Spacing {
-    /// The probabilities whose quantiles a grid is laid out by: its ends, the quartiles and the median.
-    const LANDMARKS: [f64; 5] = [1e-6, 0.25, 0.5, 0.75, 1.0 - 1e-6];
-
-    /// Whether so many even points would leave too few between the quartiles to show a shape.
-    fn is_coarse(count: usize, [low, first_quartile, _, third_quartile, high]: [f64; 5]) -> bool {
-        const FEWEST: f64 = 10.0;
-        count as f64 * (third_quartile - first_quartile) < FEWEST * (high - low)
-    }
-
-    /// `mass` is even in asinh((x − median)/scale), so nearly even between the quartiles and logarithmic in the tails.
-    fn grid(self, count: usize, [low, first_quartile, median, third_quartile, high]: [f64; 5]) -> Vec<f64> {
-        let evenly = |from: f64, to: f64| {
-            (0..count).map(move |step| from + (to - from) * step as f64 / (count - 1) as f64)
-        };
-        let scale = 0.5 * (third_quartile - first_quartile);
-        if self == Self::Even || scale <= 0.0 {
-            return evenly(low, high).collect();
-        }
-        let stretched = |x: f64| ((x - median) / scale).asinh();
-        evenly(stretched(low), stretched(high)).map(|place| median + scale * place.sinh()).collect()
-    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -243,37 +208,32 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let model_at = ModelAt::new(
-            self.model.choice(),
-            &self.past.resolve(context)?,
-            self.now.market(),
+        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+            &self.now,
             measure,
+            settings.method,
             context,
         )?;
-        let maturities =
-            self.horizons.with_days(self.days.take()).resolve(&[21], rows_each, model_at.clock(), context)?;
-        let surface = model_at.surface(measure, &settings, context)?;
-        let laws = model_at.laws((measure, surface.as_deref()), &maturities.tenors, &settings, context)?;
-        let (watch, spot, mut quantiles, mut results) =
-            (&context.watch, model_at.spot, Vec::new(), Vec::new());
-        let price = |log_return: f64| finite(spot * log_return.exp());
+        let expiries = moment.expiries(self.days.as_deref(), &self.horizons, &[21], rows_each, context)?;
+        let laws = moment.laws(&expiries, measure, &settings, context)?;
+
+        let watch = &context.watch;
+        let (mut quantiles, mut results) = (Vec::new(), Vec::new());
+        let price = |log_return: f64| finite(moment.spot() * log_return.exp());
         let wanted = [&probabilities[..], &Spacing::LANDMARKS].concat();
         let all_levels: Vec<Vec<f64>> =
             laws.iter().map(|law| law.quantiles(&wanted, watch)).collect::<Result<_, _>>()?;
         let landmarks = |levels: &[f64]| std::array::from_fn(|at| levels[probabilities.len() + at]);
         // A caller that counts its points may rely on their being even.
         let needs_mass = self.points.is_none()
-            && (surface.is_some()
+            && (moment.valuation.mark().is_some()
                 || all_levels.iter().any(|levels| Spacing::is_coarse(count, landmarks(levels))));
         let spacing = self.spacing.unwrap_or(if needs_mass { Spacing::Mass } else { Spacing::Even });
-        for (at, ((law, tenor), mut levels)) in
-            laws.iter().zip(&maturities.tenors).zip(all_levels).enumerate()
+        for ((law, &Expiry { tenor, date: expiry, .. }), levels) in laws.iter().zip(&expiries).zip(all_levels)
         {
-            let (days, steps, expiry, drift) =
-                (tenor.days, tenor.steps.0, maturities.expiry(at), model_at.carry(tenor.years) * tenor.years);
-            levels.iter_mut().for_each(|level| *level += drift);
+            let (days, steps) = (tenor.days, tenor.steps.0);
             let points = given.clone().unwrap_or_else(|| spacing.grid(count, landmarks(&levels)));
-            let values = law.at(&points.iter().map(|point| point - drift).collect::<Vec<_>>(), watch)?;
+            let values = law.at(&points, watch)?;
             results.extend(points.into_iter().zip(values).map(|(log_return, (density, cdf))| DensityRow {
                 days,
                 log_return,
@@ -294,9 +254,8 @@ impl UseCase for DensityRequest {
             };
             quantiles.extend(probabilities.iter().zip(levels).map(quantile));
         }
-        drop(laws);
         Ok(DensityReply {
-            basis: model_at.basis,
+            basis: moment.basis(),
             measure,
             warnings: context.take_warnings(),
             quantiles,

@@ -4,26 +4,26 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::calibration::{Filtered, Freed, options};
-use crate::estimation::calibrate::{self, Loss};
+use super::calibration::{Freed, filtered, options};
+use crate::estimation::calibrate::Loss;
 use crate::estimation::evaluate::{Errors, Scorecard, by_date};
 use crate::estimation::notice::EstimationNotice;
+use crate::estimation::walk_forward::Evaluation;
 use crate::fault::{Result, ensure};
-use crate::market::filters::{FilterCounts, Filters, Observed};
+use crate::market::filters::{FilterCounts, Filters};
 use crate::market::quote::Quote;
-use crate::market::series::Series;
 use crate::notice::NoticeKind;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
-use crate::pricing::Pricer;
-use crate::risk::next_day::{HedgeErrors, METHODS};
+use crate::risk::next_day::{HedgeErrors, METHODS, NextDay};
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
 use crate::service::requests::groups::{ChainFields, EngineFields, PastFields};
-use crate::service::resolve::choice::{Choice, Chosen, StateSource};
 use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
+use crate::valuation::Valuer;
+use crate::valuation::state::StateSource;
 
 request! {
     #[schema(examples(json!({
@@ -148,62 +148,25 @@ impl Job for EvaluationRequest {
     const KIND: &'static str = "evaluation";
 }
 
-/// What every set is put through.
-struct Trial<'a> {
-    dates: Vec<&'a [Observed]>,
-    /// The index of the first date that is judged; those before it only calibrate.
-    first: usize,
-    /// The earlier dates in each recalibration, if walking forward.
-    window: Option<usize>,
-    options: calibrate::Options,
-    /// For the buckets by VIX.
-    series: Option<&'a Series>,
-}
-
-impl Trial<'_> {
-    fn score(&self, chosen: &Chosen, watch: &Watch, context: &mut Context) -> Result<Scorecard> {
-        let (mut card, start) = (Scorecard::default(), self.dates[self.first][0].contract.at().date);
-        let seen = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
-        if let Some(seen) = seen.filter(|seen| *seen >= start) {
-            context.warn(
-                NoticeKind::IN_SAMPLE,
-                format!("it, or a set that it came from, was made from data up to {seen}, so the dates up to then are in sample"),
-            );
-        }
-        if chosen.source == StateSource::LongRun
-            || (chosen.source == StateSource::Stored && self.dates.len() > 1)
-        {
-            context.notices.push(EstimationNotice::SharedState);
-        }
-        let own_pull = chosen.set.as_ref().and_then(|set| set.reports.calibration.as_ref()?.regularisation);
-        let options = calibrate::Options {
-            regularisation: self.options.regularisation.or(own_pull),
-            ..self.options.clone()
-        };
-        for (at, quotes) in self.dates.iter().enumerate().skip(self.first) {
-            let watch = watch.step(at - self.first, self.dates.len() - self.first);
-            let recalibrate = |window: usize| {
-                let earlier = self.dates[at.saturating_sub(window)..at].concat();
-                calibrate::calibrate(
-                    &chosen.pricer.model,
-                    &earlier,
-                    &chosen.past,
-                    &options,
-                    &watch,
-                    &mut context.notices,
-                )
-            };
-            let recalibrated =
-                self.window.map(recalibrate).transpose()?.map(|calibration| Pricer::new(calibration.model));
-            let vix = self
-                .series
-                .and_then(|series| series.vix.get(&quotes[0].contract.at().date).map(|indices| indices.vix));
-            let model = (recalibrated.as_ref().unwrap_or(&chosen.pricer), &chosen.past);
-            card.add_date(model, quotes, vix, &self.options.settings, &watch.quiet(), &mut context.notices)?;
-            watch.report(1.0)?;
-        }
-        Ok(card)
+fn score(
+    evaluation: &Evaluation,
+    valuer: &Valuer,
+    watch: &Watch,
+    context: &mut Context,
+) -> Result<Scorecard> {
+    let start = evaluation.dates[evaluation.first][0].contract.at().date;
+    if let Some(seen) = context.data_until(valuer.set.as_deref())?.filter(|seen| *seen >= start) {
+        let message = format!(
+            "it, or a set that it came from, was made from data up to {seen}, so the dates up to then are in sample"
+        );
+        context.warn(NoticeKind::IN_SAMPLE, message);
     }
+    let is_shared = valuer.state_source == StateSource::LongRun
+        || (valuer.state_source == StateSource::Stored && evaluation.dates.len() > 1);
+    context.notices.push_if(is_shared, EstimationNotice::SharedState);
+    let own_regularisation =
+        valuer.set.as_ref().and_then(|set| set.reports.calibration.as_ref()?.regularisation);
+    Ok(evaluation.score(&valuer.pricer, &valuer.past, own_regularisation, watch, &mut context.notices)?)
 }
 
 impl UseCase for EvaluationRequest {
@@ -231,34 +194,29 @@ impl UseCase for EvaluationRequest {
         )?;
         let options =
             options(self.free.take(), self.loss, self.regularisation, self.engine.settings(context)?)?;
-        let mut past = self.past.resolve(context)?;
-        // All sets price the same contracts, so the first that keeps a calendar lends it to the rest.
-        for name in &names {
-            let set = context.set(name)?;
-            if set.definition.market.calendar.is_some() {
-                past.calendar = past.calendar_with(Some(&set));
-                break;
-            }
+        let mut shared = self.past.resolve(context)?;
+        let sets: Vec<_> = names.iter().map(|name| context.set(name)).collect::<Result<_>>()?;
+        // All sets price the same contracts, so the first that keeps a market lends it to the rest.
+        if let Some(set) = sets.iter().find(|set| set.definition.market.calendar.is_some()) {
+            shared.market = shared.market.over(&set.definition.market);
         }
-        let choose = |name: &String| {
-            let choice = Choice { parameter_set: Some(name.clone()), ..Choice::default() };
-            context.about(name, |context| {
-                choice.resolve(&past, context).inspect(|chosen| chosen.warn_if_mark(context))
-            })
+        let mut linked = shared.series.clone();
+        let mut valuers = Vec::new();
+        for (name, set) in names.iter().zip(sets) {
+            let mut choice = shared.clone();
+            choice.set = Some(set);
+            valuers.push(context.about(name, |context| {
+                choice.valuer(context).inspect(|valuer| valuer.notice_prior_used(&mut context.notices))
+            })?);
+            linked = linked.or(choice.series);
+        }
+        let label = |valuer: &Valuer| {
+            (valuer.reference().unwrap_or_default(), valuer.pricer.model.kind.name, valuer.state_source)
         };
-        let sets: Vec<Chosen> = names.iter().map(choose).collect::<Result<_>>()?;
-        let mut labels: Vec<_> = sets
-            .iter()
-            .map(|chosen| {
-                (chosen.reference().unwrap_or_default(), chosen.pricer.model.kind.name, chosen.source)
-            })
-            .collect();
-        labels.extend(
-            METHODS
-                .iter()
-                .filter(|_| with_marks)
-                .map(|method| (method.to_string(), "mark", StateSource::None)),
-        );
+        let mut labels: Vec<_> = valuers.iter().map(label).collect();
+        if with_marks {
+            labels.extend(METHODS.map(|method| (method.into(), "mark", StateSource::None)));
+        }
         let is_benchmark = |at: &usize| {
             self.benchmark.as_ref().is_none_or(|name| Some(name) == names.get(*at) || *name == labels[*at].0)
         };
@@ -266,13 +224,14 @@ impl UseCase for EvaluationRequest {
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
         let needs_earlier = window.is_some() || with_marks;
-        let panel = self.chain.facts(self.past.history.file.hints(), past.calendar.resolve()?).load(
-            Self::form(),
-            self.quotes.take(),
-            context,
+        let request = self.chain.with(Self::form(), self.quotes, self.past.history.file.hints());
+        let (panel, reading) = request.load(shared.market.resolve()?, context)?;
+        let (quotes, counts) = filtered(
+            &panel,
+            self.filters,
+            (if needs_earlier { None } else { self.from }, self.until),
+            false,
         )?;
-        let Filtered { quotes, counts, reading } =
-            Filtered::of(&panel, self.filters, (self.from.filter(|_| !needs_earlier), self.until), false)?;
         let panel = with_marks.then_some(panel);
         let dates = by_date(&quotes);
         let first = dates
@@ -283,21 +242,24 @@ impl UseCase for EvaluationRequest {
             "/quotes",
             "walking forward, or rolling marks, needs a quote date to judge, and an earlier one to start from",
         )?;
-        let linked = past.series.as_deref().or(sets.iter().find_map(|chosen| chosen.series.as_deref()));
-        let linked = linked.map(|name| context.series(name)).transpose()?;
-        let series = past.history.as_deref().filter(|history| !history.vix.is_empty()).or(linked.as_deref());
-        let (from, until) = (dates[first][0].contract.at().date, quotes[quotes.len() - 1].contract.at().date);
-        let (trial, mut cards) = (Trial { dates, first, window, options, series }, Vec::new());
-        let parts = sets.len() + usize::from(with_marks);
-        for (step, (chosen, name)) in sets.iter().zip(&names).enumerate() {
+        let linked = linked.map(|name| context.series(&name)).transpose()?;
+        let series =
+            shared.state.history.as_deref().filter(|history| !history.vix.is_empty()).or(linked.as_deref());
+
+        let from = dates[first][0].contract.at().date;
+        let until = quotes[quotes.len() - 1].contract.at().date;
+        let evaluation = Evaluation { dates, first, window, options, series };
+        let parts = valuers.len() + usize::from(with_marks);
+        let mut cards = Vec::new();
+        for (step, (valuer, name)) in valuers.iter().zip(&names).enumerate() {
             let watch = context.watch.step(step, parts);
-            cards.push(context.about(name, |context| trial.score(chosen, &watch, context))?);
+            cards.push(context.about(name, |context| score(&evaluation, valuer, &watch, context))?);
         }
-        let watch = context.watch.step(sets.len(), parts);
-        let score = |panel| {
-            super::evaluation_of_marks::score(&panel, &trial.dates[first - 1..], series, &watch, context)
+        let watch = context.watch.step(valuers.len(), parts);
+        let score_marks = |panel| {
+            NextDay::score(&panel, &evaluation.dates[first - 1..], series, &watch, &mut context.notices)
         };
-        let next_day = panel.map(score).transpose()?;
+        let next_day = panel.map(score_marks).transpose()?;
         let hedges = next_day.as_ref().map(|scores| scores.hedge_errors());
         cards.extend(next_day.into_iter().flat_map(|scores| scores.cards));
         let standard = &cards[benchmark.unwrap_or(0)];

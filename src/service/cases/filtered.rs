@@ -6,18 +6,16 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use crate::estimation::filtered::{FilteredDay, filter};
-use crate::estimation::past::{Origin, Past, least_days};
+use crate::estimation::past::{Origin, least_days};
 use crate::fault::{Error, Result, ensure};
-use crate::market::Instant;
-use crate::market::sample::{Need, Sample, measure_rv_scale};
-use crate::market::series;
+use crate::market::sample::Sample;
 use crate::models::Kind;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
 use crate::service::requests::groups::{HistoryFields, ModelFields};
-use crate::service::resolve::choice::Chosen;
 use crate::service::{Context, Request, UseCase};
+use crate::valuation::Valuer;
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-p-lharg", "series": "sample", "from": "2024-12-02"})))]
@@ -48,28 +46,16 @@ impl Request for FilteredRequest {
     const TABLE: &'static str = "history";
 }
 
-/// The whole of a model's history up to a day, as the model reads it; `None` if it has none.
+/// The whole of a model's history up to a day, with room to filter it; `None` if it has none.
 pub(super) fn sample_of(
-    chosen: &Chosen,
+    valuer: &Valuer,
     until: Option<Date>,
     context: &mut Context,
 ) -> Result<Option<Sample>> {
-    let Origin::Observed(observed) = &chosen.past.origin else { return Ok(None) };
-    context.memory.grow(observed.days.len(), 2048)?;
-    let last =
-        until.or(observed.days.last().and_then(|day| day.date)).unwrap_or(jiff::civil::date(2000, 1, 3));
-    let past = Past { lag: 0, ..chosen.past.clone() };
-    let Some(mut sample) =
-        past.sample(&chosen.pricer.model, Instant::close(last, &past.calendar), &mut context.notices)?
-    else {
-        return Ok(None);
-    };
-    // A model of returns alone leaves realized variance unscaled, which would not compare with what it fits.
-    if !chosen.pricer.model.kind.needs.contains(&Need::Rv) {
-        let measured = || measure_rv_scale(series::until(&observed.days, last), 0, &past.calendar);
-        sample.rescale(past.preparation.rv_scale.or_else(measured).unwrap_or(1.0));
+    if let Origin::Observed(observed) = &valuer.past.origin {
+        context.memory.grow(observed.days.len(), 2048)?;
     }
-    Ok(Some(sample))
+    Ok(valuer.past.whole_sample(&valuer.pricer.model, until, &mut context.notices)?)
 }
 
 fn row(filtered: &FilteredDay, date: Option<Date>, kind: &Kind) -> Value {
@@ -100,17 +86,17 @@ impl UseCase for FilteredRequest {
             "/state",
             "the states come from the history alone; leave out `state` and `vix`",
         )?;
-        let chosen =
-            self.model.choice().resolve_start(&self.history.resolve(context)?.unanchored(), context)?;
-        let kind = chosen.pricer.model.kind;
+        let valuer =
+            self.history.resolve(context)?.unanchored().with(&mut self.model, context)?.start(context)?;
+        let kind = valuer.pricer.model.kind;
         ensure(kind.history.is_some(), "/model", format_args!("{} has no state to filter", kind.name))?;
-        let sample = sample_of(&chosen, self.until, context)?
+        let sample = sample_of(&valuer, self.until, context)?
             .ok_or_else(|| Error::at("/series", "`series` is required, or a daily table as `history`"))?;
         let dated = |day: &FilteredDay| {
             let date = sample.dates.get(day.index).copied();
             (date.is_none() || date >= self.from).then(|| row(day, date, kind))
         };
-        let results: Vec<Value> = filter(&chosen.pricer, &sample)?.iter().filter_map(dated).collect();
+        let results: Vec<Value> = filter(&valuer.pricer, &sample)?.iter().filter_map(dated).collect();
         let end = sample.dates.last().map_or(String::new(), |last| format!(" up to {last}"));
         ensure(
             !results.is_empty(),
@@ -121,9 +107,9 @@ impl UseCase for FilteredRequest {
                 least_days(kind)
             ),
         )?;
-        super::check_physical(&chosen, crate::models::Measure::P, context);
+        valuer.notice_no_forecast(&mut context.notices);
         Ok(FilteredReply {
-            parameter_set: chosen.reference(),
+            parameter_set: valuer.reference(),
             model_type: kind.name,
             rv_scale: sample.rv_scale,
             warnings: context.take_warnings(),

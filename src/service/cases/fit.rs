@@ -8,13 +8,14 @@ use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
-use crate::estimation::fit::{self, Estimate, Fit, Fitter, Options};
+use crate::estimation::fit::{self, Estimate, Options};
+use crate::estimation::history_fit::HistoryFit;
 use crate::fault::{Error, Result, ensure, excerpt, pointer_to};
 use crate::market::calendar::Frequency;
-use crate::market::sample::{Need, Preparation, RvMeasure, Sample, measure_rv_scale};
+use crate::market::sample::{Need, RvMeasure};
 use crate::market::series::{self, Observation};
 use crate::market::stated::StatedMarket;
-use crate::models::{Kind, Model, catalogue};
+use crate::models::{Kind, catalogue};
 use crate::notice::NoticeKind;
 use crate::numerics::watch::Watch;
 use crate::service::replies::wording::Warnings;
@@ -23,7 +24,7 @@ use crate::service::replies::{hex, tabular, to_text, to_value};
 use crate::service::requests::checks::{check_description, check_deviations, check_name, check_window};
 use crate::service::requests::groups::HistoryFields;
 use crate::service::requests::input::Object;
-use crate::service::resolve::choice::PastChoice;
+use crate::service::resolve::choice::Choice;
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
 use crate::sets::Definition;
@@ -130,7 +131,7 @@ pub(super) struct Provenance {
     pub rv_measure: Option<RvMeasure>,
     pub intervals: Option<u32>,
     #[serde(flatten)]
-    pub calendar: StatedMarket,
+    pub market: StatedMarket,
 }
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -159,124 +160,74 @@ struct FittedDay {
     realized: Option<f64>,
 }
 
-/// A fit and what it was made from.
-pub(super) struct Fitted {
-    fit: Fit,
-    sample: Sample,
-    preparation: Preparation,
-    provenance: Provenance,
-    extreme_days: Option<usize>,
-}
-
-impl Fitted {
-    pub fn new(
-        (kind, options): (&'static Kind, &Options),
-        past: &PastChoice,
-        (from, until): (Option<Date>, Option<Date>),
-        watch: &Watch,
-        context: &mut Context,
-    ) -> Result<Self> {
-        let (observed, calendar) = (past.observed(context)?, past.calendar.sessions()?);
-        let is_dated = observed.days.iter().all(|row| row.date.is_some());
-        ensure(is_dated || from.or(until).is_none(), SERIES, "`from` and `until` need a history with dates")?;
-        let (rows, first) = series::window(&observed.days, from, until);
-        let needs = fit::needs(kind, options);
-        let measured =
-            || measure_rv_scale(&rows[first..], 0, &calendar).filter(|_| needs.contains(&Need::Rv));
-        let rv_scale = past.preparation.rv_scale.or_else(measured);
-        if rv_scale.is_none() && needs.contains(&Need::Rv) {
-            context.warn(
-                NoticeKind::UNSCALED_VARIANCE,
-                "`rv_scale` was taken as 1: none was given, and the series has no returns to measure it on",
-            );
-        }
-        let preparation = Preparation {
-            rv_scale: rv_scale.or(needs.contains(&Need::Rv).then_some(1.0)),
-            ..past.preparation
-        };
-        let sample = Sample::new(rows, first, &needs, &preparation, &calendar, &mut context.notices)?;
-        let provenance = Provenance {
-            series: past.series.clone().filter(|_| past.history.is_none()),
+/// Fits the request's history between two dates, and says what that was.
+pub(super) fn fit_history(
+    kind: &'static Kind,
+    options: &Options,
+    choice: &Choice,
+    (from, until): (Option<Date>, Option<Date>),
+    watch: &Watch,
+    context: &mut Context,
+) -> Result<(HistoryFit, FitReport)> {
+    let observed = choice.observed(context)?;
+    let is_dated = observed.days.iter().all(|row| row.date.is_some());
+    ensure(is_dated || from.or(until).is_none(), SERIES, "`from` and `until` need a history with dates")?;
+    let (rows, first) = series::window(&observed.days, from, until);
+    let calendar = choice.market.sessions()?;
+    let fitted = HistoryFit::new(
+        kind,
+        options,
+        (rows, first),
+        choice.state.preparation,
+        &calendar,
+        watch,
+        &mut context.notices,
+    )?;
+    let HistoryFit { fit, sample, preparation, extreme_days } = &fitted;
+    let used = |row: &Observation| {
+        to_text(&Observation { vix: None, vix9d: None, vix3m: None, high: None, low: None, ..*row })
+    };
+    let report = FitReport {
+        optimum: Optimum::new(&fit.unconstrained, sample.frequency),
+        priceable: fit.priceable,
+        constrained: fit.constrained.as_ref().map(|estimate| Optimum::new(estimate, sample.frequency)),
+        rv_scale: sample.rv_scale,
+        extreme_days: *extreme_days,
+        provenance: Provenance {
+            series: if choice.state.history.is_none() { choice.series.clone() } else { None },
             from: sample.dates.first().copied(),
             until: sample.dates.last().copied(),
             observations: sample.days.len(),
-            data_hash: hash(rows[first..].iter().map(|row| {
-                to_text(&Observation { vix: None, vix9d: None, vix3m: None, high: None, low: None, ..*row })
-            })),
+            data_hash: hash(rows[first..].iter().map(used)),
             software_version: VERSION,
             rv_measure: preparation.rv_measure,
             intervals: preparation.intervals,
-            calendar: past.calendar.settled()?,
-        };
-        let kept = options.extreme_deviations.map(|deviations| sample.without_extremes(deviations));
-        let extreme_days = kept.as_ref().map(|kept| sample.days.len() - kept.days.len());
-        let fit = Fitter::new(kind, kept.as_ref().unwrap_or(&sample), options)?.fit(watch)?;
-        Ok(Self { fit, sample, preparation, provenance, extreme_days })
-    }
+            market: choice.market.settled()?,
+        },
+    };
+    Ok((fitted, report))
+}
 
-    /// The estimate to price with, if there is one.
-    fn usable(&self) -> Option<&Estimate> {
-        if self.fit.priceable { Some(&self.fit.unconstrained) } else { self.fit.constrained.as_ref() }
-    }
+fn estimates(fitted: &HistoryFit) -> Vec<EstimateRow> {
+    let Estimate { optimum, errors, .. } = &fitted.fit.unconstrained;
+    let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| EstimateRow {
+        parameter: parameter.name,
+        estimate: optimum.model.all[index],
+        std_error: errors.errors.get(index).copied().flatten(),
+        at_bound: optimum.at_bound.contains(&parameter.name),
+        constrained: fitted.fit.constrained.as_ref().map(|estimate| estimate.optimum.model.all[index]),
+    };
+    optimum.model.kind.parameters.iter().enumerate().map(row).collect()
+}
 
-    pub fn model(&self) -> &Model {
-        &self.usable().unwrap_or(&self.fit.unconstrained).optimum.model
-    }
-
-    pub fn preparation(&self) -> Preparation {
-        self.preparation
-    }
-
-    pub fn report(self) -> FitReport {
-        let Fit { unconstrained, priceable, constrained } = &self.fit;
-        let summarised = |estimate| Optimum::new(estimate, self.sample.frequency);
-        let (optimum, constrained) = (summarised(unconstrained), constrained.as_ref().map(summarised));
-        FitReport {
-            optimum,
-            priceable: *priceable,
-            constrained,
-            rv_scale: self.sample.rv_scale,
-            extreme_days: self.extreme_days,
-            provenance: self.provenance,
-        }
-    }
-
-    fn rows(&self) -> Vec<EstimateRow> {
-        let Estimate { optimum, errors, .. } = &self.fit.unconstrained;
-        let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| EstimateRow {
-            parameter: parameter.name,
-            estimate: optimum.model.all[index],
-            std_error: errors.errors.get(index).copied().flatten(),
-            at_bound: optimum.at_bound.contains(&parameter.name),
-            constrained: self.fit.constrained.as_ref().map(|estimate| estimate.optimum.model.all[index]),
-        };
-        optimum.model.kind.parameters.iter().enumerate().map(row).collect()
-    }
-
-    fn days(&self) -> Vec<FittedDay> {
-        let annual = |variance: f64| self.sample.frequency.volatility(variance);
-        let day = |(index, variance): (usize, f64)| FittedDay {
-            date: self.sample.dates.get(index).copied(),
-            volatility: annual(variance),
-            realized: Some(self.sample.days[index].rv).filter(|rv| *rv > 0.0).map(annual),
-        };
-        fit::fitted_variance(self.model(), &self.sample, 1000).into_iter().map(day).collect()
-    }
-
-    /// A set that is linked to the series, and holds the window's last state.
-    fn definition(&self) -> Definition {
-        let (model, sample) = (self.model(), &self.sample);
-        let last =
-            model.kind.history.and_then(|history| history.states(model, sample, &[sample.days.len()]).pop());
-        Definition {
-            state: last.map(|(state, _)| state.to_json(model.kind)),
-            state_date: self.provenance.until,
-            series: self.provenance.series.clone(),
-            market: self.provenance.calendar.clone(),
-            data_until: self.provenance.until,
-            ..Definition::new(model, self.preparation)
-        }
-    }
+fn fitted_days(fitted: &HistoryFit) -> Vec<FittedDay> {
+    let annual = |variance: f64| fitted.sample.frequency.volatility(variance);
+    let day = |(index, variance): (usize, f64)| FittedDay {
+        date: fitted.sample.dates.get(index).copied(),
+        volatility: annual(variance),
+        realized: Some(fitted.sample.days[index].rv).filter(|rv| *rv > 0.0).map(annual),
+    };
+    fit::fitted_variance(fitted.model(), &fitted.sample, 1000).into_iter().map(day).collect()
 }
 
 impl Optimum {
@@ -365,58 +316,41 @@ impl UseCase for FitRequest {
         check_window(self.from, self.until)?;
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let (options, past, watch) =
-            (self.options(kind)?, self.history.resolve(context)?, context.watch.clone());
-        let fitted = Fitted::new((kind, &options), &past, (self.from, self.until), &watch, context)?;
-        let (usable, unconstrained) = (fitted.usable(), &fitted.fit.unconstrained);
-        let converged = usable.unwrap_or(unconstrained).optimum.converged;
-        let barriers = [
-            (
-                !converged || !unconstrained.optimum.converged,
-                NoticeKind::UNCONVERGED,
-                "the fit did not converge",
-            ),
-            (
-                !unconstrained.errors.robust,
-                NoticeKind::ERRORS_NOT_ROBUST,
-                "the Hessian is not positive definite, so standard errors come from the scores alone",
-            ),
-            (
-                !fitted.fit.priceable,
-                NoticeKind::NOT_A_DISTRIBUTION,
-                "the unconstrained optimum is not a distribution from some of the sample's states",
-            ),
-            (
-                fitted.fit.constrained.is_some(),
-                NoticeKind::CONSTRAINED_FIT,
-                "`constrained` is the best fit found that can be priced, and is what `save_as` saves",
-            ),
-        ];
-        for (_, code, message) in barriers.into_iter().filter(|(applies, ..)| *applies) {
-            context.warn(code, message);
-        }
-        let name = match self.save_as {
-            Some(_) if usable.is_none() => Err("nothing was saved: no fit was found that can be priced"),
-            Some(_) if !converged && self.save_unconverged != Some(true) => {
-                Err("nothing was saved; `save_unconverged` saves it anyway")
+        let options = self.options(kind)?;
+        let choice = self.history.resolve(context)?;
+        let (fitted, report) =
+            fit_history(kind, &options, &choice, (self.from, self.until), &context.watch.clone(), context)?;
+        fitted.report_doubts(&mut context.notices);
+        match self.save_as {
+            None => {}
+            Some(_) if fitted.usable().is_none() => {
+                context.warn(NoticeKind::NOT_SAVED, "nothing was saved: no fit was found that can be priced")
             }
-            name => Ok(name),
-        };
-        let (definition, results, days, report) =
-            (fitted.definition(), fitted.rows(), fitted.days(), fitted.report());
-        let definition =
-            Definition { description: self.description, fit: Some(to_value(&report)), ..definition };
-        match name {
-            Ok(name) => context.to_save = name.map(|name| (name, definition)),
-            Err(why) => context.warn(NoticeKind::NOT_SAVED, why),
+            Some(_) if !fitted.has_converged() && self.save_unconverged != Some(true) => {
+                context.warn(NoticeKind::NOT_SAVED, "nothing was saved; `save_unconverged` saves it anyway");
+            }
+            Some(name) => {
+                let Provenance { series, until, market, .. } = &report.provenance;
+                let definition = Definition {
+                    state: fitted.last_state().map(|state| state.to_json(kind)),
+                    state_date: *until,
+                    series: series.clone(),
+                    market: market.clone(),
+                    data_until: *until,
+                    description: self.description,
+                    fit: Some(to_value(&report)),
+                    ..Definition::new(fitted.model(), fitted.preparation)
+                };
+                context.to_save = Some((name, definition));
+            }
         }
         Ok(FitReply {
             parameter_set: None,
             report,
-            reading: past.reading,
+            reading: choice.reading,
             warnings: context.take_warnings(),
-            results,
-            fitted: days,
+            results: estimates(&fitted),
+            fitted: fitted_days(&fitted),
         })
     }
 }

@@ -6,13 +6,13 @@ use utoipa::ToSchema;
 
 use crate::fault::Result;
 use crate::market::carry::Source;
+use crate::market::chain::Chain;
 use crate::market::contract::Contract;
 use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
 use crate::market::vix;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ChainFields, FileFields, MarketFields};
-use crate::service::resolve::chain::Chain;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -88,10 +88,9 @@ impl UseCase for ImpliedRequest {
 
     fn run(self, context: &mut Context) -> Result<ImpliedReply> {
         const BYTES_A_ROW: usize = 800;
-        let Chain { quotes, contracts, at, calendar, reading, .. } = self
-            .chain
-            .facts(self.file.hints(), self.market.stated().resolve()?)
-            .load(Self::form(), self.quotes, context)?;
+        let request = self.chain.with(Self::form(), self.quotes, self.file.hints());
+        let (Chain { quotes, contracts, at, market, .. }, reading) =
+            request.load(self.market.stated().resolve()?, context)?;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let vix = vix::by_time(&contracts, &quotes).remove(&at);
         let results = quotes
@@ -101,7 +100,7 @@ impl UseCase for ImpliedRequest {
             .collect();
         Ok(ImpliedReply {
             valuation_date: at.date,
-            valuation_time: at.rfc_3339(&calendar),
+            valuation_time: at.rfc_3339(&market.calendar),
             vix,
             reading,
             warnings: context.take_warnings(),

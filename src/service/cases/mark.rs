@@ -7,23 +7,19 @@ use utoipa::ToSchema;
 
 use crate::fault::{Error, Result};
 use crate::market::carry::Source;
-use crate::market::futures::vix_levels;
+use crate::market::chain::Chain;
 use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
-use crate::marks::fit::Marked as Made;
 use crate::marks::fit::Reason;
 use crate::marks::fit::audit::{Tally, Unhonoured};
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};
 use crate::service::requests::groups::{ChainFields, ModelFields, PastFields};
-use crate::service::resolve::chain::{Chain, Facts};
-use crate::service::resolve::marking::Marked;
 use crate::service::{Context, Job, Request, UseCase};
-use crate::sets::Definition;
-use crate::sets::mark::{MarkScore, StoredMark};
-use crate::sets::vix_mark::StoredVixMark;
+use crate::sets::mark::MarkScore;
 use crate::tables::Reading;
+use crate::valuation::MarkedChain;
 
 request! {
     #[schema(examples(json!({
@@ -136,41 +132,22 @@ impl UseCase for MarkRequest {
     fn run(mut self, context: &mut Context) -> Result<MarkReply> {
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let past = self.past.resolve(context)?;
-        let named = self.model.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let facts = Facts {
-            to_mark: true,
-            ..self
-                .chain
-                .facts(self.past.history.file.hints(), past.calendar_with(named.as_deref()).resolve()?)
-        };
-        let chain = facts.load(Self::form(), self.quotes.take(), context)?;
-        let Marked { prior, state, made: Made { index: mark, vix: vix_mark, audit }, .. } =
-            self.model.choice().mark(&past, &chain, Error::from, context)?;
-        let vix = mark
-            .as_ref()
-            .and_then(|mark| mark.vix)
-            .or_else(|| vix_levels(&chain.contracts, &chain.quotes).remove(&chain.at));
-        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
-        let spot = mark.as_ref().map_or(chain.contracts[0].spot(), |mark| mark.spot);
-        let model = &prior.pricer.model;
-        let (is_draft, mut draft) = (self.draft == Some(true), None);
+        let mut choice = self.past.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.quotes, self.past.history.file.hints());
+        let (chain, reading) = choice.load_to_mark(request, context)?;
+        let marked = choice.mark(&chain, Error::from, context)?;
+        let MarkedChain { prior, audit, marks, .. } = &marked;
+
+        let is_draft = self.draft == Some(true);
+        let mut draft = None;
         if is_draft || self.save_as.is_some() {
-            let has_state = !model.kind.state.is_empty();
-            let inherited = named.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
-            let definition = Definition {
-                state: has_state.then(|| state.to_json(model.kind)),
-                state_date: has_state.then(|| chain.at.last_close(&chain.calendar)),
-                market: prior.calendar.settled()?,
-                data_until: inherited.max(Some(chain.at.date)),
-                description: self.description,
-                mark: mark.as_ref().map(|mark| StoredMark::new(mark, score, prior.series.clone())),
-                vix_mark: vix_mark.as_ref().map(StoredVixMark::new),
-                ..Definition::new(model, prior.past.preparation)
-            };
+            let inherited = context.data_until(choice.set.as_deref())?;
+            let mut definition = marked.definition(&choice.stated_market(), choice.series, inherited)?;
+            definition.description = self.description;
             draft = is_draft.then(|| to_value(&definition));
             context.to_save = self.save_as.map(|name| (name, definition));
         }
+        let spot = marks.index.as_ref().map_or(chain.contracts[0].spot(), |mark| mark.spot);
         let row = |&Tally { expiry, carry, count, inside, atm_vol, rmse }: &Tally| MarkRow {
             expiry: expiry.date,
             settlement: expiry.settlement,
@@ -189,15 +166,15 @@ impl UseCase for MarkRequest {
         Ok(MarkReply {
             parameter_set: None,
             valuation_date: chain.at.date,
-            valuation_time: chain.at.rfc_3339(&chain.calendar),
+            valuation_time: chain.at.rfc_3339(&chain.market.calendar),
             spot,
-            score,
-            model: model.to_json(),
+            score: marked.score,
+            model: prior.pricer.model.to_json(),
             started_from: prior.reference(),
             set_aside: audit.unhonoured.iter().map(|quote| SetAside::new(quote, &chain)).collect(),
             warnings: context.take_warnings(),
             results: audit.expiries.iter().map(row).collect(),
-            reading: chain.reading,
+            reading,
             draft,
         })
     }

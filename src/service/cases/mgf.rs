@@ -4,11 +4,10 @@ use num_complex::Complex64;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::ModelAt;
 use crate::fault::{Result, ensure};
 use crate::models::Measure;
-use crate::numerics::stats::distinct;
-use crate::pricing::mgf::{MgfStatus, log_mgf};
+use crate::pricing::Method;
+use crate::pricing::mgf::MgfStatus;
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ModelFields, PastFields, SpotFields};
@@ -92,49 +91,34 @@ impl UseCase for MgfRequest {
                 "`z` must be at most 1e12 in size",
             )?;
         }
-        let (limits, asked) = (context.service.limits, std::mem::take(&mut self.days));
-        limits.check_days(&asked, 0)?;
-        limits.check_grid(asked.len(), self.z.len())?;
-        context.memory.grow(asked.len() * self.z.len(), 400)?;
-        let ascending = distinct(asked.iter().copied());
-        let model_at = ModelAt::new(
-            self.model.choice(),
-            &self.past.resolve(context)?,
-            self.now.market(),
-            self.measure.unwrap_or_default(),
+        let limits = context.service.limits;
+        limits.check_days(&self.days, 0)?;
+        limits.check_grid(self.days.len(), self.z.len())?;
+        context.memory.grow(self.days.len() * self.z.len(), 400)?;
+        let measure = self.measure.unwrap_or_default();
+        // A mark has no MGF, as it has no paths.
+        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+            &self.now,
+            measure,
+            Method::MonteCarlo,
             context,
         )?;
-        let ModelAt { chosen, state, .. } = &model_at;
-        let year = chosen.past.calendar.frequency.steps_a_year;
-        chosen.warn_if_mark(context);
-        let (measure, z): (_, Vec<Complex64>) = (
-            self.measure.unwrap_or_default(),
-            self.z.iter().map(|&[re, im]| Complex64::new(re, im)).collect(),
-        );
-        let logs =
-            log_mgf(&*chosen.pricer.dynamics(measure)?.process, state, &z, &ascending, &context.watch)?;
-        let value = |days: u32, z: Complex64, net_of_carry: Result<Complex64, MgfStatus>| {
-            let log = net_of_carry
-                .map(|log| log + z * (model_at.carry(f64::from(days) / year) / year) * f64::from(days));
+        let z: Vec<Complex64> = self.z.iter().map(|&[re, im]| Complex64::new(re, im)).collect();
+        let logs = moment.valuation.log_mgf(&self.days, &z, measure, &moment.curve, &context.watch)?;
+        let row = |((days, z), log): ((u32, [f64; 2]), Result<Complex64, MgfStatus>)| {
             let value = log
                 .and_then(|log| Some(log.exp()).filter(|value| value.is_finite()).ok_or(MgfStatus::Overflow));
             let parts = |number: Complex64| [number.re, number.im];
-            let status = value.err().unwrap_or(MgfStatus::Ok);
             MgfValue {
                 days,
-                z: parts(z),
+                z,
                 value: value.ok().map(parts),
                 log_value: log.ok().map(parts),
-                status,
+                status: value.err().unwrap_or(MgfStatus::Ok),
             }
         };
-        let at_horizon =
-            |(days, at): (u32, usize)| z.iter().zip(&logs).map(move |(z, logs)| value(days, *z, logs[at]));
-        let results = asked
-            .iter()
-            .map(|&days| (days, ascending.partition_point(|known| *known < days)))
-            .flat_map(at_horizon)
-            .collect();
-        Ok(MgfReply { basis: model_at.basis, measure, warnings: context.take_warnings(), results })
+        let points = self.days.iter().flat_map(|&days| self.z.iter().map(move |&z| (days, z)));
+        let results = points.zip(logs).map(row).collect();
+        Ok(MgfReply { basis: moment.basis(), measure, warnings: context.take_warnings(), results })
     }
 }

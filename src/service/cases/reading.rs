@@ -105,14 +105,15 @@ impl ReadingRequest {
         calendar: &Calendar,
         context: &mut Context,
     ) -> Result<ReadingReply> {
-        let mut facts = self.chain.facts(self.file.hints(), self.market.stated().resolve()?);
-        let (quotes, title, reading) = match facts.read(Self::form(), file, context) {
+        let request = self.chain.with(Self::form(), None, self.file.hints());
+        let mut terms = request.terms(self.market.stated().resolve()?, context)?;
+        let (quotes, title, reading) = match request.read(file, &terms, context) {
             // A file is read the same without its spot, so that is listed and not refused.
             Err(Error::Invalid(faults))
                 if faults.iter().all(|fault| fault.pointer.as_deref() == Some("/spot")) =>
             {
-                facts.underlying = Some(crate::market::quote::Underlying::Vix);
-                facts.read(Self::form(), file, context)?
+                terms.underlying = Some(crate::market::quote::Underlying::Vix);
+                request.read(file, &terms, context)?
             }
             outcome => outcome?,
         };

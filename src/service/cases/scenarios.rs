@@ -5,19 +5,18 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::fault::{Result, ensure};
+use crate::market::chain::is_panel;
 use crate::market::quote::Quote;
 use crate::market::series::INDEX_LEVELS;
-use crate::notice::NoticeKind;
 use crate::pricing::Settings;
-use crate::risk::scenarios::{Grid, Position, Scenario, Today};
+use crate::risk::scenarios::{Positions, Scenario, ScenarioGrid};
 use crate::service::limits::Limits;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
-use crate::service::resolve::chain::is_panel;
+use crate::service::resolve::chain::ChainRequest;
 use crate::service::resolve::choice::Basis;
-use crate::service::resolve::positions::held;
-use crate::service::resolve::sources::{Sources, Stated};
+use crate::service::resolve::marking::Loaded;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -88,8 +87,8 @@ fn check_each<T>(values: &[T], name: &str, holds: impl Fn(&T) -> bool, rule: &st
 
 impl ScenarioRequest {
     /// The grid, and how many scenarios it has.
-    fn grid(&mut self, limits: &Limits) -> Result<(Grid, usize)> {
-        let grid = Grid {
+    fn grid(&mut self, limits: &Limits) -> Result<(ScenarioGrid, usize)> {
+        let grid = ScenarioGrid {
             spot_moves: self
                 .spot_moves
                 .take()
@@ -137,56 +136,35 @@ impl UseCase for ScenarioRequest {
         /// The contracts and values of the spots that are priced together, on every core.
         const BYTES: usize = 24 << 20;
         const BYTES_A_POSITION: usize = 1500;
-        let (limits, options) = (context.service.limits, self.options.take());
-        let (grid, count) = self.grid(&limits)?;
+        let (grid, count) = self.grid(&context.service.limits)?;
         let settings = Settings { wings: false, ..self.engine.settings(context)? };
-        let (choice, past) = (self.model.choice(), self.past.resolve(context)?);
-        let stated = Stated {
-            options,
-            facts: &|calendar| self.chain.facts(self.past.history.file.hints(), calendar),
-            multiplier: self.multiplier,
-        };
-        let Sources { chosen, mut chain, states, mut basis, marks, vix_mark, vix_levels } =
-            Sources::new(Self::form(), choice, &past, stated, &settings, context)?;
-        if chain.quotes.iter().all(|quote| quote.size().is_none()) {
-            context.warn(
-                NoticeKind::NO_QUANTITY,
-                "no row has a `quantity`, so one of each was taken to be held",
-            );
-            chain.quotes.iter_mut().for_each(|quote| quote.quantity = Some(1.0).into());
-        }
-        let position =
-            |row: usize| Some(Position { contract: chain.contracts[row], size: chain.quotes[row].size()? });
-        let positions: Vec<Position> =
-            held(&chain.contracts, &chain.quotes, context).into_iter().filter_map(position).collect();
+        let choice = self.past.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.options, self.past.history.file.hints());
+        let request = ChainRequest { multiplier: self.multiplier, ..request };
+        let Loaded { mut chain, reading, valuer, own_mark } =
+            choice.load(request, settings.method, context)?;
         ensure(
             !is_panel(chain.contracts.iter()),
             "/options",
             "a book is of one moment, and its rows have several dates or times",
         )?;
-        let (size, most) = (positions.len(), limits.max_revaluations);
+
+        let Context { service, watch, notices, memory, .. } = context;
+        let today = own_mark.map_or_else(|| valuer.for_chain(&chain, settings.method, watch, notices), Ok)?;
+        let positions = Positions::new(&mut chain, &today, watch, notices)?;
+        let (size, most) = (positions.count, service.limits.max_revaluations);
         ensure(
             size.saturating_mul(count) <= most,
             "/spot_moves",
             format_args!("{size} positions in {count} scenarios are over the limit of {most} revaluations"),
         )?;
-        context.memory.grow(1, BYTES + size * BYTES_A_POSITION)?;
+        memory.grow(1, BYTES + size * BYTES_A_POSITION)?;
+        let (value, scenarios) = positions.revalue(&today, &grid, &settings, watch, notices)?;
 
-        let mark = marks.as_ref().map(|marks| &*marks[&chain.at]);
-        let today = Today {
-            at: chain.at,
-            market: &chain.market,
-            pricer: &chosen.pricer,
-            state: &states[&chain.at],
-            mark,
-            vix_mark: vix_mark.as_deref().map(|mark| (mark, vix_levels[&chain.at])),
-            settings,
-            watch: &context.watch,
-        };
-        let (value, scenarios) = today.revalue(&positions, &grid, &mut context.notices)?;
-        basis.vix = basis.vix.or(today.vix()?);
+        let mut basis = Basis::of(&valuer, &today);
+        basis.vix = basis.vix.or(today.level(watch)?);
         let on_index = chain.contracts.iter().find(|contract| !contract.is_vix());
-        let spot = on_index.map(|contract| contract.spot()).or(mark.map(|mark| mark.spot));
+        let spot = on_index.map(|contract| contract.spot()).or(today.mark().map(|mark| mark.spot));
         let row = |Scenario { days_passed, at, spot_move, vix, value: then }| ScenarioRow {
             days_passed,
             date: at.date,
@@ -196,13 +174,14 @@ impl UseCase for ScenarioRequest {
             value: then,
             pnl: then - value,
         };
+        let results = scenarios.into_iter().map(row).collect();
         Ok(ScenarioReply {
             basis,
             positions: size,
             value,
-            reading: chain.reading,
+            reading,
             warnings: context.take_warnings(),
-            results: scenarios.into_iter().map(row).collect(),
+            results,
         })
     }
 }

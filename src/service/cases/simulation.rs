@@ -3,19 +3,16 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::ModelAt;
 use super::density::check_probabilities;
 use crate::fault::{Result, ensure};
 use crate::models::Measure;
-use crate::numerics::order::sort_floats;
-use crate::numerics::stats::quantile;
-use crate::pricing::Settings;
-use crate::pricing::simulation::{Path, simulate};
+use crate::pricing::{Method, Settings};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
 use crate::service::{Context, Request, UseCase};
+use crate::valuation::distribution::{SimulatedDay, Simulation};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-hargl", "measure": "p", "days": 5, "paths": 2, "seed": 1})))]
@@ -49,7 +46,7 @@ pub struct SimulationReply {
 
 tabular!(SimulationReply, SimulationRow);
 
-#[derive(Clone, Default, Serialize, ToSchema)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct SimulationRow {
     /// From 0; null for a quantile.
     path: Option<u32>,
@@ -92,51 +89,28 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let model_at = ModelAt::new(
-            self.model.choice(),
-            &self.past.resolve(context)?,
-            self.now.market(),
+        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+            &self.now,
             measure,
+            Method::MonteCarlo,
             context,
         )?;
-        let year = model_at.chosen.past.calendar.frequency.steps_a_year;
-        let carry = model_at.carry(f64::from(days) / year) / year;
-        let ModelAt { chosen, state, basis, spot, .. } = model_at;
-        chosen.warn_if_mark(context);
-        ensure(carry * f64::from(days) < 50.0, "/rate", "the rate or yield is too extreme for this horizon")?;
-        let mut results = vec![SimulationRow::default(); rows];
-        let record = |day: u32, today: &[Path]| {
-            let price = |log_return: f64| spot * (log_return + carry * f64::from(day)).exp();
-            let slots = results.iter_mut().skip(day as usize - 1).step_by(days as usize);
-            let Some(probabilities) = &probabilities else {
-                for ((slot, path), index) in slots.zip(today).zip(0..) {
-                    *slot = SimulationRow {
-                        path: Some(index),
-                        quantile: None,
-                        day,
-                        price: price(path.log_return),
-                        variance: path.variance,
-                    };
-                }
-                return;
-            };
-            let (mut returns, mut variances): (Vec<f64>, Vec<f64>) =
-                today.iter().map(|path| (path.log_return, path.variance)).unzip();
-            [&mut returns, &mut variances].into_iter().for_each(|values| sort_floats(values));
-            for (slot, &probability) in slots.zip(probabilities) {
-                let (price, variance) =
-                    (price(quantile(&returns, probability)), quantile(&variances, probability));
-                *slot = SimulationRow { path: None, quantile: Some(probability), day, price, variance };
-            }
-        };
-        simulate(
-            &*chosen.pricer.dynamics(measure)?.process,
-            &state,
-            (paths, seed),
-            days,
+        let spot = moment.spot();
+        let probabilities = probabilities.as_deref();
+        let simulated = moment.valuation.simulate(
+            &Simulation { measure, days, paths, seed, probabilities },
+            &moment.curve,
             &context.watch,
-            record,
         )?;
+        let row = |(place, SimulatedDay { log_return, variance }): (u32, _)| SimulationRow {
+            path: probabilities.is_none().then_some(place / days),
+            quantile: probabilities.map(|all| all[(place / days) as usize]),
+            day: 1 + place % days,
+            price: spot * log_return.exp(),
+            variance,
+        };
+        let results = (0..).zip(simulated).map(row).collect();
+        let basis = moment.basis();
         Ok(SimulationReply { basis, measure, paths, seed, spot, warnings: context.take_warnings(), results })
     }
 }

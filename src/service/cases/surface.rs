@@ -4,24 +4,20 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, DEFAULT_SPOT};
 use crate::fault::{Error, Result, ensure};
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement, Status};
 use crate::market::terms::{self, Terms};
-use crate::marks::Mark;
-use crate::pricing::Method;
-use crate::pricing::chain::{self, Priced};
-use crate::pricing::delta_strikes::strike_at_deltas;
-use crate::pricing::engine::ModelEngine;
+use crate::models::Measure;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
 use crate::service::requests::groups::{EngineFields, ModelFields, PastFields, SpotFields};
-use crate::service::requests::market::StatedSpot;
 use crate::service::resolve::choice::Basis;
+use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
+use crate::valuation::surface::{Axis, SurfacePoint};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "vix": 18, "days": [21, 63], "moneyness": [0.9, 1.0, 1.1]})))]
@@ -92,13 +88,6 @@ pub struct SurfaceRow {
     steps: f64,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Axis {
-    Moneyness,
-    Strikes,
-    Deltas,
-}
-
 impl Request for SurfaceRequest {
     const TABLE: &'static str = "history";
 }
@@ -160,90 +149,55 @@ impl UseCase for SurfaceRequest {
     type Reply = SurfaceReply;
 
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
-        let (settings, past) = (self.engine.settings(context)?, self.past.resolve(context)?);
-        let chosen = self.model.choice().resolve(&past, context)?;
-        let mark = chosen.mark()?;
-        let market @ StatedSpot { spot, rate, dividend_yield, .. } =
-            chosen.market(self.now.market(), context)?;
-        let (axis, points) = self.points(spot)?;
-        let is_by_strike = chosen.pricer.model.kind.regressors.is_some();
+        let settings = self.engine.settings(context)?;
+        let choice = self.past.resolve(context)?.with(&mut self.model, context)?;
+        let moment = choice.moment(&self.now, Measure::Q, settings.method, context)?;
+        let (axis, points) = self.points(moment.terms.usual_spot())?;
         ensure(
-            spot.is_some() || !is_by_strike,
+            moment.terms.usual_spot().is_some() || moment.valuer.pricer.model.kind.regressors.is_none(),
             "/spot",
             "`spot` is required: this model's volatility depends on the strike itself",
         )?;
-        let (spot, at) = (spot.unwrap_or(DEFAULT_SPOT), market.instant(&chosen.past.calendar)?);
-        let (settlement, market, max_days) =
-            (self.settlement, chosen.conventions.clone(), context.service.limits.max_days);
-        let terms = Terms {
-            vix_rates: None,
-            spot_slack: crate::market::terms::USUAL_SPOT_SLACK,
-            to_mark: false,
-            spot: Some(spot),
-            rate,
-            dividend_yield,
-            settlement,
-            at,
-            market,
-            max_days,
-            remembered: mark.as_deref().map(Mark::carry),
-        };
+        let spot = moment.spot();
+        let terms = Terms { spot: Some(spot), settlement: self.settlement, ..moment.terms.clone() };
         let maturities = self.maturities(&terms, points.len(), context)?;
-        let (states, mut basis) = chosen.states(at, std::iter::empty(), context)?;
-
-        let mark = chosen.mark_unless(settings.method == Method::MonteCarlo, context)?;
-        let rolled = mark.map(|mark| chosen.roll(&mark, (at, spot), &states[&at], context)).transpose()?;
-        basis.vix = rolled.as_ref().map_or(basis.vix, |(mark, _)| Some(mark.level(&chosen.conventions)));
-        let model = ModelEngine(&chosen.pricer, &states);
-        let engine =
-            rolled.as_ref().map_or(&model as &dyn crate::pricing::engine::Engine, |(mark, _)| &*mark.surface);
-
-        let at = |maturity: &Contract, point: f64| {
-            let strike = if axis == Axis::Strikes { point } else { point.abs() * spot };
-            let is_put = if axis == Axis::Deltas { point < 0.0 } else { strike < maturity.forward() };
-            maturity.with_option(if is_put { OptionType::Put } else { OptionType::Call }, strike)
-        };
-        let mut contracts: Vec<Contract> =
-            maturities.iter().flat_map(|maturity| points.iter().map(|point| at(maturity, *point))).collect();
-        let each_point = points.repeat(maturities.len());
-        let found = match axis {
-            Axis::Deltas => strike_at_deltas(engine, &mut contracts, &each_point, &settings, &context.watch)?,
-            _ => vec![true; contracts.len()],
-        };
-        let (priced, _) = chain::price(engine, &contracts, &settings, &context.watch, &mut context.notices)?;
-        let rows = contracts.iter().zip(priced).zip(each_point.into_iter().zip(found));
-        let results = rows
-            .map(|((contract, priced), (point, found))| {
-                SurfaceRow::new(contract, priced, (axis, point), found)
-            })
+        let found = moment.valuation.surface(
+            &maturities,
+            axis,
+            &points,
+            &settings,
+            &context.watch,
+            &mut context.notices,
+        )?;
+        let results = found
+            .iter()
+            .zip(points.iter().cycle())
+            .map(|(found, point)| SurfaceRow::new(found, axis, *point))
             .collect();
-        Ok(SurfaceReply { basis, spot, warnings: context.take_warnings(), results, points })
+        Ok(SurfaceReply { basis: moment.basis(), spot, warnings: context.take_warnings(), results, points })
     }
 }
 
 impl SurfaceRow {
-    fn new(contract: &Contract, priced: Priced, (axis, point): (Axis, f64), found: bool) -> Self {
-        let if_found = |value: Option<f64>| value.filter(|_| found);
+    fn new(&SurfacePoint { contract, priced, has_strike }: &SurfacePoint, axis: Axis, point: f64) -> Self {
+        let tenor = contract.tenor();
+        let moneyness = if axis == Axis::Moneyness { point } else { contract.strike() / contract.spot() };
         let black_delta =
-            |volatility: f64| black::delta(contract.log_strike(), volatility * contract.tenor().years.sqrt());
+            |volatility: f64| black::delta(contract.log_strike(), volatility * tenor.years.sqrt());
         Self {
-            days: contract.tenor().days,
-            steps: contract.tenor().steps.0,
+            days: tenor.days,
+            steps: tenor.steps.0,
             expiry: contract.expiry_date(),
-            years: contract.tenor().years,
-            moneyness: if_found(Some(if axis == Axis::Moneyness {
-                point
-            } else {
-                contract.strike() / contract.spot()
-            })),
-            strike: if_found(Some(contract.strike())),
+            years: tenor.years,
+            moneyness: has_strike.then_some(moneyness),
+            strike: has_strike.then_some(contract.strike()),
             delta: if axis == Axis::Deltas { Some(point) } else { priced.implied_vol.map(black_delta) },
-            implied_vol: if_found(priced.implied_vol),
+            implied_vol: priced.implied_vol,
             forward: contract.forward(),
             kind: contract.option_type().unwrap_or_default(),
-            price: if_found(priced.price),
-            std_error: if_found(priced.std_error),
-            status: if found || !contract.is_live() { priced.status } else { Status::BelowResolution },
+            price: priced.price,
+            std_error: priced.std_error,
+            status: priced.status,
         }
     }
 }

@@ -4,17 +4,16 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{DEFAULT_DAYS, ModelAt};
-use crate::fault::{Result, ensure};
-use crate::market::clock::Tenor;
+use crate::fault::Result;
+use crate::market::expiry::Expiry;
 use crate::models::Measure;
-use crate::pricing::anchor::vix;
-use crate::pricing::expectation::{log_contract_at, total_variance_at};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
 use crate::service::resolve::choice::Basis;
+use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
+use crate::valuation::variance::ExpectedVariance;
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-zm-jlharg", "days": [1, 21, 252]})))]
@@ -70,60 +69,45 @@ impl UseCase for VarianceRequest {
     type Reply = VarianceReply;
 
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
-        let (settings, measure) = (self.engine.settings(context)?, self.measure.unwrap_or_default());
-        let model_at = ModelAt::new(
-            self.model.choice(),
-            &self.past.resolve(context)?,
-            self.now.market(),
-            Measure::P,
+        let settings = self.engine.settings(context)?;
+        let measure = self.measure.unwrap_or_default();
+        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+            &self.now,
+            Measure::Q,
+            settings.method,
             context,
         )?;
-        let maturities =
-            self.horizons.with_days(self.days.take()).resolve(&DEFAULT_DAYS, 1, model_at.clock(), context)?;
-        let (pricer, state, tenors) = (&model_at.chosen.pricer, &model_at.state, &maturities.tenors);
-        let (p, q) = (&*pricer.dynamics(Measure::P)?.process, &*pricer.dynamics(Measure::Q)?.process);
-        let surface = model_at.surface(Measure::Q, &settings, context)?;
-        let laws = model_at.laws((Measure::Q, surface.as_deref()), tenors, &settings, context)?;
+        let expiries = moment.expiries(self.days.as_deref(), &self.horizons, &DEFAULT_DAYS, 1, context)?;
+        moment.claim_laws(expiries.len(), context)?;
+        moment.valuer.notice_no_forecast(&mut context.notices);
         if measure == Measure::P {
-            model_at.chosen.warn_if_mark(context);
+            moment.valuer.notice_prior_used(&mut context.notices);
         }
-        let watch = &context.watch;
-        let under_p = total_variance_at(p, state, tenors, watch)?;
-        // A mark has no paths, so its expected variance is the one that its options replicate.
-        let (under_q, log_contracts) = if surface.is_some() {
-            let replicated: Vec<f64> = laws.iter().map(|law| -2.0 * law.moments.mean).collect();
-            (replicated.clone(), replicated)
-        } else {
-            (total_variance_at(q, state, tenors, watch)?, log_contract_at(q, state, tenors, watch)?)
-        };
-        let usable =
-            under_p.iter().chain(&under_q).chain(&log_contracts).all(|total| (0.0..1e100).contains(total));
-        ensure(usable, "/model", "from this state the expected variance is negative or explodes")?;
-        let row = |(at, &Tenor { days, steps, years }): (usize, &Tenor)| {
-            let [variance_p, variance_q] = [under_p[at], under_q[at]].map(|total| total / years);
-            let variance = if measure == Measure::P { variance_p } else { variance_q };
+        let row = |(expiry, ExpectedVariance { physical, risk_neutral, vix, skew }): (&Expiry, _)| {
+            let variance = if measure == Measure::P { physical } else { risk_neutral };
             VarianceRow {
-                days,
-                variance_p,
-                variance_q,
-                variance_risk_premium: variance_q - variance_p,
-                volatility_p: variance_p.sqrt(),
-                volatility_q: variance_q.sqrt(),
+                days: expiry.tenor.days,
+                variance_p: physical,
+                variance_q: risk_neutral,
+                variance_risk_premium: risk_neutral - physical,
+                volatility_p: physical.sqrt(),
+                volatility_q: risk_neutral.sqrt(),
                 variance,
                 volatility: variance.sqrt(),
-                // The model's VIX counts 21 steps as 30 days. A dated expiry has its own count of days.
-                vix: match maturities.expiry(at) {
-                    Some(_) => 100.0 * (log_contracts[at] / years).sqrt(),
-                    None => vix(log_contracts[at], steps.0, pricer.model.frequency),
-                },
-                steps: steps.0,
-                expiry: maturities.expiry(at),
-                skew: 100.0 - 10.0 * laws[at].moments.skewness,
+                vix,
+                skew,
+                steps: expiry.tenor.steps.0,
+                expiry: expiry.date,
             }
         };
-        let (state, results) =
-            (state.to_json(pricer.model.kind), tenors.iter().enumerate().map(row).collect());
-        drop(laws);
-        Ok(VarianceReply { basis: model_at.basis, state, warnings: context.take_warnings(), results })
+        let expected = moment.valuation.expected_variances(
+            &expiries,
+            &settings,
+            &context.watch,
+            &mut context.notices,
+        )?;
+        let state = moment.valuation.model.state.to_json(moment.valuer.pricer.model.kind);
+        let results = expiries.iter().zip(expected).map(row).collect();
+        Ok(VarianceReply { basis: moment.basis(), state, warnings: context.take_warnings(), results })
     }
 }

@@ -5,6 +5,7 @@ use jiff::civil::Date;
 use crate::fault::{Result, ensure};
 use crate::market::calendar::is_plausible;
 use crate::market::sample::Preparation;
+use crate::sets::name;
 
 pub fn check_preparation(preparation: &Preparation) -> Result<()> {
     let Preparation { rv_scale, intervals, .. } = preparation;
@@ -21,22 +22,7 @@ pub fn check_lag(state_lag: Option<u32>) -> Result<()> {
 }
 
 pub fn check_name(name: &str, pointer: &str) -> Result<()> {
-    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
-    let holds = plain && name.len() <= 100 && name.starts_with(|c: char| c.is_ascii_alphanumeric());
-    ensure(
-        holds,
-        pointer,
-        "a name is 1 to 100 letters, digits, dots, hyphens or underscores, beginning with a letter or digit",
-    )
-}
-
-/// The name and any version in `name` or `name@3`, if both are well formed.
-pub fn split_reference(reference: &str) -> Option<(&str, Option<i64>)> {
-    let (name, version) = match reference.split_once('@') {
-        Some((name, version)) => (name, Some(version.parse().ok()?)),
-        None => (reference, None),
-    };
-    check_name(name, "").ok().map(|()| (name, version))
+    ensure(name::is_valid(name), pointer, name::RULE)
 }
 
 pub fn check_description(description: Option<&str>) -> Result<()> {

@@ -25,7 +25,7 @@ impl EngineFields {
             tolerance,
             paths: paths.max(LEAST_PATHS),
             seed: seed.unwrap_or(usual.seed),
-            max_work: if context.brief { 0 } else { limits.max_work },
+            max_work: if context.watch.is_hurried() { 0 } else { limits.max_work },
             ..usual
         })
     }

@@ -3,7 +3,6 @@
 use jiff::civil::Date;
 
 use super::input::Object;
-use super::market::StatedSpot;
 use crate::market::calendar::Exchange;
 use crate::market::quote::{OptionType, Settlement, Underlying};
 use crate::market::sample::RvMeasure;
@@ -136,13 +135,6 @@ request! {
         /// The moment to price at: RFC 3339, or the exchange's time without an offset. By default the file's own.
         #[schema(value_type = Option<String>)]
         valuation_time: Option<Stamp>,
-    }
-}
-
-impl SpotFields {
-    pub fn market(&self) -> StatedSpot {
-        let Self { spot, rate, dividend_yield, valuation_date, valuation_time } = *self;
-        StatedSpot { spot, rate, dividend_yield, valuation_date, valuation_time, usual_time: None }
     }
 }
 

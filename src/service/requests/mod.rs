@@ -11,5 +11,5 @@ pub mod groups;
 pub mod guard;
 pub mod input;
 mod integers;
-pub mod market;
 pub mod members;
+mod spot;

@@ -1,75 +1,97 @@
-//! Marks a request's chain, with the prior that it names or else the recommended one.
+//! A request's chain, with the model or the mark that it is priced from.
 
-use super::chain::Chain;
-use super::choice::{Basis, Choice, Chosen, PastChoice};
+use super::chain::ChainRequest;
+use super::choice::Choice;
+use crate::fault::{Error, Result, ensure};
+use crate::market::chain::Chain;
+use crate::market::quote::Underlying;
+use crate::market::terms::Terms;
 use crate::marks::error::MarkError;
-
-use crate::fault::{Error, Result};
-use crate::marks::fit::{self as mark, Markable};
-use crate::models::State;
+use crate::pricing::Method;
 use crate::service::Context;
-use crate::sets::Anchoring;
+use crate::tables::Reading;
+use crate::valuation::error::ValuationError;
+use crate::valuation::{MarkedChain, Marking, Valuation, Valuer};
 
-/// The working values of a fit: the prior's prices and local variances, and each quote's band.
-const BYTES: usize = 8 << 20;
-const BYTES_A_QUOTE: usize = 200;
-
-pub struct Marked<'a> {
-    pub prior: Chosen<'a>,
-    pub state: State,
-    pub basis: Basis,
-    pub made: mark::Marked,
-}
-
-/// A mark's corrections set its level, and a roll meets VIX, whatever the prior makes of it.
-pub fn prior_may_miss_vix(context: &mut Context) {
-    context
-        .notices
-        .withdraw(&[crate::notice::NoticeKind::VIX_UNMATCHED, crate::notice::NoticeKind::VIX_IGNORED]);
+/// A chain that is ready to be valued.
+pub struct Loaded {
+    pub chain: Chain,
+    pub reading: Option<Reading>,
+    pub valuer: Valuer,
+    /// Where no model was named, that of the chain's own mark.
+    pub own_mark: Option<Valuation>,
 }
 
 impl Choice {
-    pub fn names_model(&self) -> bool {
-        self.parameter_set.is_some() || self.model.is_some()
+    /// With no model named, the chain is marked.
+    pub fn load(mut self, request: ChainRequest, method: Method, context: &mut Context) -> Result<Loaded> {
+        if !self.names_model() {
+            let (chain, reading) = self.load_to_mark(request, context)?;
+            ensure(
+                method != Method::MonteCarlo,
+                "/method",
+                "a mark is not simulated; name a `parameter_set` or `model`",
+            )?;
+            let MarkedChain { prior, valuation, .. } = self.mark(&chain, needs_model, context)?;
+            return Ok(Loaded { chain, reading, valuer: prior, own_mark: Some(valuation) });
+        }
+        let mut terms = request.terms(self.resolved_market()?, context)?;
+        let marks = self.set.as_ref().map(|set| set.marks()).transpose()?.unwrap_or_default();
+        terms.marked = marks.carry();
+        if marks.is_of_vix_alone() {
+            terms.underlying.get_or_insert(Underlying::Vix);
+        }
+        let (chain, reading) = request.load_under(terms, context)?;
+        self.state.take_vix_of(&chain, self.set.as_deref())?;
+        let mut valuer = self.valuer(context)?;
+        context.prepare_roll(&mut valuer, chain.at, chain.stated_spot)?;
+        Ok(Loaded { chain, reading, valuer, own_mark: None })
+    }
+
+    /// A chain of one moment, whose forwards join its puts to its calls.
+    pub fn load_to_mark(
+        &self,
+        request: ChainRequest,
+        context: &mut Context,
+    ) -> Result<(Chain, Option<Reading>)> {
+        // A new mark is on the market's own clock, whatever its prior's was.
+        let terms = Terms { to_mark: true, ..request.terms(self.stated_market().resolve()?, context)? };
+        request.load_under(terms, context)
     }
 
     /// `refused` words a chain that cannot be marked.
-    pub fn mark<'a>(
-        mut self,
-        past: &PastChoice,
+    pub fn mark(
+        &mut self,
         chain: &Chain,
         refused: fn(MarkError) -> Error,
-        context: &mut Context<'a>,
-    ) -> Result<Marked<'a>> {
-        if context.brief {
-            return Err(Error::Stopped);
-        }
-        let is_of_set = self.parameter_set.is_some();
+        context: &mut Context,
+    ) -> Result<MarkedChain> {
+        /// The working values of a fit: the prior's prices and local variances, and each quote's band.
+        const BYTES: usize = 8 << 20;
+        const BYTES_A_QUOTE: usize = 200;
+        let is_of_set = self.set.is_some();
         let word = |error| match error {
-            MarkError::SimulatedPrior(_) if is_of_set => Error::at("/parameter_set", error.to_string()),
-            _ if error.is_of_chain() => refused(error),
+            ValuationError::Mark(MarkError::SimulatedPrior(_)) if is_of_set => {
+                Error::at("/parameter_set", error.to_string())
+            }
+            ValuationError::Mark(error) if error.is_of_chain() => refused(error),
             other => other.into(),
         };
+        context.watch.check_unhurried()?;
         context.memory.grow(1, BYTES + chain.quotes.len() * BYTES_A_QUOTE)?;
-        let markable =
-            Markable::new(&chain.contracts, &chain.quotes, &chain.market, &context.watch).map_err(word)?;
-        let level = markable.level();
-        if self.state.is_none() && past.anchor != Some(Anchoring::None) {
-            self.vix.get_or_insert(level);
-        }
+        let marking = Marking::new(chain, &mut self.state, &context.watch).map_err(word)?;
         let prior = if self.names_model() {
-            self.resolve_start(past, context)?
+            self.start(context)?
         } else {
-            let model =
-                markable.recommended_prior(self.vix.unwrap_or(level), &context.watch.part(0.0, 0.3))?;
-            self.with_model(None, &model, past, context)?
+            self.valuer_of(marking.recommended_prior(&context.watch)?, context)?
         };
-        let found = prior.past.state(&prior.pricer, chain.at, &context.watch, &mut context.notices)?;
-        prior_may_miss_vix(context);
-        let states = [(chain.at, found.state.clone())].into();
-        let made = markable
-            .mark(&prior.pricer, &states, &context.watch.part(0.3, 1.0), &mut context.notices)
-            .map_err(word)?;
-        Ok(Marked { basis: prior.basis(chain.at, &found), prior, state: found.state, made })
+        marking.finish(prior, &context.watch, &mut context.notices).map_err(word)
     }
+}
+
+fn needs_model(error: MarkError) -> Error {
+    Error::at(
+        "/parameter_set",
+        format!("`parameter_set` or `model` is required, or else a chain that can be marked: {error}"),
+    )
 }

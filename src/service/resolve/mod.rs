@@ -1,11 +1,6 @@
-//! From what a request names to what the engine takes: a model with its state, contracts and maturities.
+//! From what a request names to what the engine takes: a valuer, a chain and maturities.
 
 pub mod chain;
 pub mod choice;
-pub mod horizons;
 pub mod marking;
-
-mod conventions;
-pub mod positions;
-pub mod rolling;
-pub mod sources;
+pub mod moment;

@@ -156,3 +156,68 @@ schema! {
         VolatilityPut,
     }
 }
+
+schema! {
+    #[serde(rename_all = "snake_case")]
+    enum StateSource mirrors crate::valuation::state::StateSource {
+        State,
+        History,
+        Series,
+        /// The state kept with the parameter set.
+        Stored,
+        LongRun,
+        /// The model has no state.
+        None,
+    }
+}
+
+schema! {
+    /// `even` spaces log returns evenly. `mass` puts them closest where the density is highest.
+    #[serde(rename_all = "snake_case")]
+    enum Spacing mirrors crate::valuation::distribution::Spacing {
+        Even,
+        Mass,
+    }
+}
+
+schema! {
+    struct Book mirrors crate::risk::book::Book {
+        #[serde(flatten)]
+        totals: Totals,
+        /// Shortest first. Holdings of the index itself come under 0 days and no expiry.
+        by_expiry: Vec<ExpiryTotals>,
+    }
+}
+
+schema! {
+    struct ExpiryTotals mirrors crate::risk::book::ExpiryTotals {
+        expiry: Option<jiff::civil::Date>,
+        days: u32,
+        #[serde(flatten)]
+        totals: Totals,
+    }
+}
+
+schema! {
+    /// Sums of the rows' own figures, each times `quantity` and `multiplier`. A sum is null if a row lacks its figure.
+    struct Totals mirrors crate::risk::book::Totals {
+        positions: usize,
+        /// A future counts at its full price, so that a change in this is a profit or a loss.
+        value: Option<f64>,
+        /// Of the options alone.
+        option_value: Option<f64>,
+        /// This and the next three are of the positions on the index.
+        delta: Option<f64>,
+        hedge_delta: Option<f64>,
+        gamma: Option<f64>,
+        vega: Option<f64>,
+        /// This and the next two are of the positions on VIX, each against its own future.
+        vix_delta: Option<f64>,
+        vix_gamma: Option<f64>,
+        vix_vega: Option<f64>,
+        /// This and the next two are of all positions.
+        theta: Option<f64>,
+        rho: Option<f64>,
+        vix_sensitivity: Option<f64>,
+    }
+}

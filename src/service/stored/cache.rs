@@ -73,14 +73,6 @@ pub struct CachedPricer<'a> {
     weighed: Option<usize>,
 }
 
-impl std::ops::Deref for CachedPricer<'_> {
-    type Target = Pricer;
-
-    fn deref(&self) -> &Pricer {
-        &self.pricer
-    }
-}
-
 impl Drop for CachedPricer<'_> {
     fn drop(&mut self) {
         // A model that is met for the first time is kept without its coefficients. A client's own search sends
@@ -99,19 +91,17 @@ impl Drop for CachedPricer<'_> {
 }
 
 impl<'a> Context<'a> {
-    pub(in crate::service) fn pricer(&self, model: &Model) -> CachedPricer<'a> {
+    /// A model's pricer, with whatever coefficients earlier requests have left.
+    pub(in crate::service) fn pricer(&mut self, model: Model) -> Arc<Pricer> {
         let caches = &self.service.caches;
         let kind = std::ptr::from_ref(model.kind).addr() as u64;
-        let key: Vec<u64> = model
-            .all
-            .iter()
-            .map(|value| value.to_bits())
-            .chain([kind, model.frequency.steps_a_year.to_bits()])
-            .collect();
-        match caches.pricers.get(&key) {
-            Some(kept) => CachedPricer { caches, key, pricer: kept.value, weighed: Some(kept.bytes) },
-            None => CachedPricer { caches, key, pricer: Arc::new(Pricer::new(model.clone())), weighed: None },
-        }
+        let values = model.all.iter().chain([&model.frequency.steps_a_year]);
+        let key: Vec<u64> = values.map(|value| value.to_bits()).chain([kind]).collect();
+        let kept = caches.pricers.get(&key);
+        let weighed = kept.as_ref().map(|kept| kept.bytes);
+        let pricer = kept.map_or_else(|| Arc::new(Pricer::new(model)), |kept| kept.value);
+        self.pricers.push(CachedPricer { caches, key, pricer: pricer.clone(), weighed });
+        pricer
     }
 
     /// A fresh copy, else what `fetch` finds given the old one, else the old one if the store is down.
@@ -126,7 +116,7 @@ impl<'a> Context<'a> {
             Some(kept) if checked - kept.checked < FRESH => {
                 return Ok(old.map(|kept| kept.value));
             }
-            _ if self.brief => return Err(Error::Stopped),
+            _ if self.watch.is_hurried() => return Err(Error::Stopped),
             Some(_) => fetch(&store.impatient(), old.clone()),
             None => fetch(store, None),
         };

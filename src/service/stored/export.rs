@@ -8,11 +8,9 @@ use utoipa::ToSchema;
 use crate::fault::Result;
 use crate::service::replies::{hex, to_text};
 use crate::service::requests::input::Object;
+use crate::sets::export::format_for;
 use crate::store::sets::Version;
 use crate::store::{Store, Transaction};
-
-/// Release 0.1 would take a mark for its prior, so it is made to refuse an export that has one.
-pub(super) const FORMAT_WITH_MARKS: u32 = 2;
 
 /// The document's schema. Nothing builds one whole.
 #[derive(ToSchema)]
@@ -22,7 +20,7 @@ pub(super) const FORMAT_WITH_MARKS: u32 = 2;
 ]})))]
 #[allow(dead_code, reason = "only the schema is used")]
 pub struct Export {
-    /// 1, or 2 if it holds a mark.
+    /// 1; or 2 if it holds a mark; or 3 if a set is of another market than the default.
     format: u32,
     parameter_sets: Vec<Exported>,
 }
@@ -51,7 +49,7 @@ pub struct Pieces {
     last_name: String,
     last_version: i64,
     written: usize,
-    has_marks: bool,
+    format: u32,
     is_done: bool,
 }
 
@@ -61,7 +59,7 @@ impl Pieces {
 
     pub fn new(store: Store) -> Self {
         let (names, last_name) = Default::default();
-        Self { store, names, last_name, last_version: 0, written: 0, has_marks: false, is_done: false }
+        Self { store, names, last_name, last_version: 0, written: 0, format: 1, is_done: false }
     }
 
     /// None once they have all been given.
@@ -90,10 +88,10 @@ impl Pieces {
         // The format comes last, since only then is it known.
         if versions.is_empty() {
             self.is_done = true;
-            text += &format!("\n],\"format\":{}}}\n", if self.has_marks { FORMAT_WITH_MARKS } else { 1 });
+            text += &format!("\n],\"format\":{}}}\n", self.format);
         }
         for Version { name, version, archived, document } in versions {
-            self.has_marks |= ["\"mark\":{", "\"vix_mark\":{"].iter().any(|member| document.contains(member));
+            self.format = self.format.max(format_for(&document));
             let (comma, name) = (if self.written == 0 { "" } else { "," }, to_text(&name));
             text += &format!(
                 "{comma}\n{{\"name\":{name},\"version\":{version},\"archived\":{archived},\"definition\":{document}}}"

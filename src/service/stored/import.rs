@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::export::{self, FORMAT_WITH_MARKS};
+use super::export;
 use crate::fault::{Error, Result, ensure, excerpt, pointer_to};
 use crate::numerics::watch::Watch;
 use crate::service::Context;
@@ -18,6 +18,7 @@ use crate::service::requests::checks::{check_date, check_lag, check_name, check_
 use crate::service::requests::guard::Guard;
 use crate::service::requests::members::read_value;
 use crate::sets::Definition;
+use crate::sets::export::{ExportedVersion, LATEST_FORMAT};
 use crate::store::arriving::Arriving;
 use crate::store::sets::NewVersion;
 use crate::tables::source::is_gzip;
@@ -175,8 +176,8 @@ impl Reader<'_, '_> {
             format_args!("a version holds at most {MOST_VALUES} values"),
         )?;
         self.context.memory.cover(BATCH_BYTES + COPIES * text.len() + BYTES_A_VALUE * values)?;
-        let mut entry = Entry::default();
-        let checked = read_value(&mut entry, text).and_then(|_| entry.checked());
+        let mut entry = ExportedVersion::default();
+        let checked = read_value(&mut entry, text).and_then(|_| checked(entry));
         self.batch.push(checked.map_err(|error| error.under(&pointer))?);
         if self.batch.iter().map(|set| set.document.bytes()).sum::<usize>() > BATCH_BYTES {
             self.arriving.add(&std::mem::take(&mut self.batch))?;
@@ -205,8 +206,14 @@ impl<'de> Visitor<'de> for &mut Reader<'_, '_> {
             };
             if lacking.remove(at) == "parameter_sets" {
                 members.next_value_seed(&mut *self)?;
-            } else if ![1.0, f64::from(FORMAT_WITH_MARKS)].contains(&members.next_value::<f64>()?) {
-                return Err(self.fail(Error::at("/format", "this release reads `format` 1 and 2")));
+                continue;
+            }
+            let format: f64 = members.next_value()?;
+            if !(1..=LATEST_FORMAT).any(|known| f64::from(known) == format) {
+                return Err(self.fail(Error::at(
+                    "/format",
+                    format!("this release reads `format` 1 to {LATEST_FORMAT}"),
+                )));
             }
         }
         lacking.first().map_or(Ok(()), |name| {
@@ -230,35 +237,23 @@ impl<'de> DeserializeSeed<'de> for &mut Reader<'_, '_> {
     }
 }
 
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Entry {
-    name: String,
-    version: i64,
-    archived: bool,
-    definition: Definition,
-}
-
-impl Entry {
-    fn checked(self) -> Result<NewVersion> {
-        let Self { name, version, archived, definition } = self;
-        check_name(&name, "/name")?;
-        ensure(
-            (1..=i64::from(i32::MAX)).contains(&version),
-            "/version",
-            "`version` must be from 1 to 2147483647",
-        )?;
-        check_definition(&definition).map_err(|error| error.under("/definition"))?;
-        /// A listing holds many summaries at once. An ordinary one has a kilobyte or two.
-        const LONGEST_SUMMARY: usize = 2 << 20;
-        let document = super::version::document(&definition);
-        ensure(
-            document.summary.len() <= LONGEST_SUMMARY,
-            "/definition",
-            "must be under 2 MiB, apart from its surfaces",
-        )?;
-        Ok(NewVersion { name, version, archived, document })
-    }
+fn checked(ExportedVersion { name, version, archived, definition }: ExportedVersion) -> Result<NewVersion> {
+    check_name(&name, "/name")?;
+    ensure(
+        (1..=i64::from(i32::MAX)).contains(&version),
+        "/version",
+        "`version` must be from 1 to 2147483647",
+    )?;
+    check_definition(&definition).map_err(|error| error.under("/definition"))?;
+    /// A listing holds many summaries at once. An ordinary one has a kilobyte or two.
+    const LONGEST_SUMMARY: usize = 2 << 20;
+    let document = super::version::document(&definition);
+    ensure(
+        document.summary.len() <= LONGEST_SUMMARY,
+        "/definition",
+        "must be under 2 MiB, apart from its surfaces",
+    )?;
+    Ok(NewVersion { name, version, archived, document })
 }
 
 fn check_definition(definition: &Definition) -> Result<()> {

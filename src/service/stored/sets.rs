@@ -11,6 +11,7 @@ use super::draft::DRAFT;
 use super::page::{Listed, PageRequest};
 use super::version;
 use crate::sets::built_in;
+use crate::sets::name::split_reference;
 use crate::sets::{Anchoring, Definition, Set};
 
 use crate::fault::{Error, Result, ensure, excerpt};
@@ -21,7 +22,7 @@ use crate::numerics::stats::finite;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Tabular, from_stored, to_text};
 use crate::service::requests::checks::{
-    check_date, check_description, check_lag, check_name, check_preparation, split_reference,
+    check_date, check_description, check_lag, check_name, check_preparation,
 };
 use crate::service::requests::groups::MarketFields;
 use crate::service::requests::guard::Guard;

@@ -1,38 +1,37 @@
 //! Calibrates a model to option quotes, and reports its errors on them.
 
 mod report;
-mod start;
 
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 use serde::Deserialize;
+use serde_json::Value;
 use utoipa::ToSchema;
 
-use self::report::{CalibratedRow, CalibrationReport, VixFit, errors_on};
-use self::start::own_vix;
-use super::fit::{Provenance, VERSION, hash};
-use crate::estimation::calibrate::{self, Calibration, Free, Loss};
-use crate::estimation::evaluate::by_date;
-use crate::estimation::past::{Anchor, Origin, Target};
-use crate::estimation::recipe;
-use crate::fault::{Result, ensure};
+use self::report::{CalibratedRow, CalibrationReply, CalibrationReport, VixFit};
+use super::fit::{Provenance, VERSION, fit_history, hash};
+use crate::estimation::calibrate::{self, Free, Loss};
+use crate::estimation::calibrated::Calibrated;
+use crate::estimation::fit;
+use crate::estimation::recipe::{self, Recipe};
+use crate::fault::{Error, Result, ensure};
+use crate::market::Instant;
+use crate::market::chain::Chain;
 use crate::market::filters::{FilterCounts, Filters, Observed};
 use crate::market::quote::Quote;
-use crate::notice::Notices;
+use crate::models::parameter::Parameter;
+use crate::models::{Model, catalogue};
 use crate::pricing::Settings;
 use crate::service::replies::to_value;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::{check_description, check_name, check_window};
 use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
-use crate::service::resolve::chain::Chain;
-use crate::service::resolve::choice::StateSource;
+use crate::service::resolve::choice::Choice;
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
 use crate::sets::{Anchoring, Definition};
-use crate::tables::Reading;
-
-pub use self::report::CalibrationReply;
+use crate::valuation::Valuer;
 
 request! {
     #[schema(examples(json!({
@@ -118,27 +117,63 @@ pub(super) fn options(
     })
 }
 
-/// The quotes that pass the filters, by date.
-pub(super) struct Filtered {
-    pub quotes: Vec<Observed>,
-    pub counts: FilterCounts,
-    pub reading: Option<Reading>,
+/// The quotes that pass the filters, by date, and the counts of those that do not.
+pub(super) fn filtered(
+    chain: &Chain,
+    filters: Option<Filters>,
+    window: (Option<Date>, Option<Date>),
+    with_vix: bool,
+) -> Result<(Vec<Observed>, FilterCounts)> {
+    check_window(window.0, window.1)?;
+    filters
+        .unwrap_or_default()
+        .apply(&chain.contracts, &chain.quotes, window, with_vix)
+        .map_err(|error| in_chain("quotes", error))
 }
 
-impl Filtered {
-    pub fn of(
-        chain: &Chain,
-        filters: Option<Filters>,
-        window: (Option<Date>, Option<Date>),
-        with_vix: bool,
-    ) -> Result<Self> {
-        check_window(window.0, window.1)?;
-        let (quotes, counts) = filters
-            .unwrap_or_default()
-            .apply(&chain.contracts, &chain.quotes, window, with_vix)
-            .map_err(|error| in_chain("quotes", error))?;
-        Ok(Self { quotes, counts, reading: chain.reading.clone() })
+/// The recipe's start. It is anchored to a VIX that is stated, else to a series', else to the chain's `own_vix`.
+fn start_of_recipe(
+    recipe: &Recipe,
+    own_vix: BTreeMap<Instant, f64>,
+    choice: &mut Choice,
+    context: &mut Context,
+) -> Result<Valuer> {
+    let has_past = choice.series.is_some() || choice.state.history.is_some();
+    if !has_past && choice.state.indices.is_none() {
+        ensure(
+            !own_vix.is_empty() && choice.state.anchor != Some(Anchoring::None),
+            "/parameter_set",
+            "give a `parameter_set` or `model` to start from; or for the recommended recipe a `series`, `vix`, or \
+             quotes on both sides of 30 days, which give their own",
+        )?;
+        choice.state.anchor = None;
+        let mut valuer = choice.valuer_of(recipe.start(true), context)?;
+        valuer.past.anchor = crate::estimation::past::Anchor::Quoted(own_vix);
+        return Ok(valuer);
     }
+    if has_past && choice.state.anchor.is_none() && !choice.observed(context)?.vix.is_empty() {
+        choice.state.anchor = Some(Anchoring::Vix);
+    }
+    let is_anchored = choice.state.anchor == Some(Anchoring::Vix) || choice.state.indices.is_some();
+    choice.valuer_of(recipe.start(is_anchored), context)
+}
+
+/// A model of this type, fitted to the history before the last quotes, and the report of that fit.
+fn start_of_fit(
+    name: &str,
+    last: Instant,
+    choice: &mut Choice,
+    context: &mut Context,
+) -> Result<(Valuer, Option<Value>)> {
+    let kind = catalogue::find(name).map_err(|error| Error::at("/fit", error.to_string()))?;
+    if kind.history.is_none() {
+        return Ok((choice.valuer_of(Model::example(kind), context)?, None));
+    }
+    let span = (None, Some(last.last_close(&choice.market.sessions()?)));
+    let (fitted, report) =
+        fit_history(kind, &fit::Options::default(), choice, span, &context.watch.part(0.0, 0.1), context)?;
+    choice.state.preparation = fitted.preparation;
+    Ok((choice.valuer_of(fitted.model().clone(), context)?, Some(to_value(&report))))
 }
 
 impl Request for CalibrationRequest {
@@ -166,131 +201,112 @@ impl UseCase for CalibrationRequest {
         let mut options = options(self.free.take(), self.loss, self.regularisation, searching)?;
         options.one_start = self.one_start.unwrap_or(false);
         options.max_iterations = self.max_iterations.map(usize::from);
-        let past = self.past.resolve(context)?;
-        let named = self.model.parameter_set.as_deref().map(|name| context.set(name)).transpose()?;
-        let facts =
-            self.chain.facts(self.past.history.file.hints(), past.calendar_with(named.as_deref()).resolve()?);
-        let is_recipe =
-            self.model.parameter_set.is_none() && self.model.model.is_none() && self.fit.is_none();
-        let chain = facts.load(Self::form(), self.quotes.take(), context)?;
-        let Filtered { quotes, counts, reading } =
-            Filtered::of(&chain, self.filters, (self.from, self.until), true)?;
-        let has_vix = quotes.iter().any(|quote| quote.contract.is_vix());
         options.holds_state = self.model.state.is_some();
-        // Only the recipe anchors to the chain's own VIX.
-        let vix = if is_recipe { own_vix(&chain, &quotes) } else { BTreeMap::new() };
-        drop(chain);
-        let (first, last) = (quotes[0].contract.at(), quotes[quotes.len() - 1].contract.at());
+
+        let mut choice = self.past.resolve(context)?.with(&mut self.model, context)?;
         ensure(
-            self.model.vix.is_none() || first == last,
+            self.fit.is_none() || !choice.names_model(),
+            "/fit",
+            "give one of `parameter_set`, `model` and `fit`",
+        )?;
+        let request = self.chain.with(Self::form(), self.quotes, self.past.history.file.hints());
+        let (chain, reading) = request.load(choice.resolved_market()?, context)?;
+        let (quotes, counts) = filtered(&chain, self.filters, (self.from, self.until), true)?;
+        let recipe = (!choice.names_model() && self.fit.is_none())
+            .then(|| (Recipe::of(&quotes), recipe::own_vix(&chain, &quotes)));
+        drop(chain);
+        let first = quotes[0].contract.at();
+        let last = quotes[quotes.len() - 1].contract.at();
+        ensure(
+            choice.state.indices.is_none() || first == last,
             "/vix",
             "one `vix` cannot anchor several dates; use `anchor` with a series",
         )?;
-        if is_recipe && options.free == Free::All {
-            options.regularisation.get_or_insert(if has_vix {
-                recipe::WITH_VIX_REGULARISATION
-            } else {
-                recipe::regularisation(by_date(&quotes).len())
-            });
-        }
-        let (chosen, fit) = self.start(past, last, (vix, has_vix), context)?;
-        let (start, watch) = (&chosen.pricer.model, context.watch.part(0.1, 1.0));
-        let Calibration {
-            model,
-            free,
-            at_bound,
-            loss,
-            regularisation,
-            converged,
-            iterations,
-            rv_scale,
-            log_likelihood,
-            state,
-        } = calibrate::calibrate(start, &quotes, &chosen.past, &options, &watch, &mut context.notices)?;
 
-        let mut past = chosen.past.clone();
-        past.preparation.rv_scale = rv_scale.or(past.preparation.rv_scale);
-        let started_at = past
-            .target(last)?
-            .and_then(|target| if let Target::Vix(indices) = target { Some(indices.vix) } else { None });
-        if let Some(state) = &state {
-            (past.origin, past.anchor) =
-                (Origin::Given(state.clone(), Some(last.last_close(&past.calendar))), Anchor::None);
-        }
-        let series = chosen.series.clone().filter(|_| state.is_none());
-        let pricer = context.pricer(&model);
-        let anchor =
-            (!matches!(past.anchor, Anchor::None) && !model.kind.state.is_empty()).then_some(Anchoring::Vix);
+        let mut data_until = context.data_until(choice.set.as_deref())?.max(Some(last.date));
+        let (start, fit) = match (recipe, &self.fit) {
+            (Some((recipe, own_vix)), _) => {
+                data_until = data_until.max(Some(recipe.data_until()));
+                if options.free == Free::All {
+                    options.regularisation.get_or_insert(recipe.regularisation());
+                }
+                (start_of_recipe(&recipe, own_vix, &mut choice, context)?, None)
+            }
+            (None, Some(name)) => start_of_fit(name, last, &mut choice, context)?,
+            (None, None) => {
+                (choice.start(context)?, choice.set.as_ref().and_then(|set| set.definition.fit.clone()))
+            }
+        };
+        let watch = context.watch.part(0.1, 1.0);
+        let calibration = calibrate::calibrate(
+            &start.pricer.model,
+            &quotes,
+            &start.past,
+            &options,
+            &watch,
+            &mut context.notices,
+        )?;
+        let pricer = context.pricer(calibration.model.clone());
+        let calibrated = Calibrated::new(&calibration, pricer, start.past.clone(), last, &watch)?;
+
         let bytes = |Observed { contract, price, .. }: &Observed| {
             [contract.strike(), contract.tenor().years, contract.forward(), *price]
                 .map(f64::to_le_bytes)
                 .concat()
         };
-        let (observations, data_hash) = (quotes.len(), hash(quotes.iter().map(bytes)));
-        let mut on_index = quotes;
-        let on_vix: Vec<Observed> = on_index.extract_if(.., |quote| quote.contract.is_vix()).collect();
-        let row = |(index, parameter): (usize, &crate::models::parameter::Parameter)| CalibratedRow {
+        let preparation = calibrated.past.preparation;
+        let provenance = Provenance {
+            series: choice.series.clone(),
+            from: Some(first.date),
+            until: Some(last.date),
+            observations: quotes.len(),
+            data_hash: hash(quotes.iter().map(bytes)),
+            software_version: VERSION,
+            rv_measure: preparation.rv_measure,
+            intervals: preparation.intervals,
+            market: choice.stated_market().settled()?,
+        };
+        let (errors, on_vix) = calibrated.errors(quotes, &settings, &watch.quiet(), &mut context.notices)?;
+        let model = &calibration.model;
+        let row = |(index, parameter): (usize, &Parameter)| CalibratedRow {
             parameter: parameter.name,
-            start: start.all[index],
+            start: start.pricer.model.all[index],
             estimate: model.all[index],
-            free: free.contains(&parameter.name),
-            at_bound: at_bound.contains(&parameter.name),
+            free: calibration.free.contains(&parameter.name),
+            at_bound: calibration.at_bound.contains(&parameter.name),
         };
         let results = model.kind.parameters.iter().enumerate().map(row).collect();
-        let found = past.state(&pricer, last, &watch, &mut Notices::default())?;
         let report = CalibrationReport {
-            vix: found.vix.or(started_at.filter(|_| state.is_some())),
             model: model.to_json(),
-            started_from: chosen.reference(),
-            converged,
-            iterations,
-            errors: errors_on(&on_index, (&pricer, &past), &settings, context)?,
-            vix_options: VixFit::new(&on_vix, (&pricer, &past), &settings, &watch)?,
-            state: state.as_ref().map(|state| state.to_json(model.kind)),
-            free,
-            at_bound,
-            loss,
-            regularisation,
-            anchor,
-            state_source: chosen.source,
-            state_lag: past.lag,
-            rv_scale: past.preparation.rv_scale,
-            log_likelihood,
-            summary: Summary::of(&model),
+            started_from: start.reference(),
+            converged: calibration.converged,
+            iterations: calibration.iterations,
+            errors,
+            vix_options: on_vix.map(VixFit::from),
+            state: calibration.state.as_ref().map(|state| state.to_json(model.kind)),
+            free: calibration.free,
+            at_bound: calibration.at_bound,
+            loss: calibration.loss,
+            regularisation: calibration.regularisation,
+            anchor: calibrated.is_anchored().then_some(Anchoring::Vix),
+            vix: calibrated.vix,
+            state_source: start.state_source,
+            state_lag: calibrated.past.lag,
+            rv_scale: preparation.rv_scale,
+            log_likelihood: calibration.log_likelihood,
+            summary: Summary::of(model),
             filters: counts,
-            provenance: Provenance {
-                series: chosen.series.clone(),
-                from: Some(first.date),
-                until: Some(last.date),
-                observations,
-                data_hash,
-                software_version: VERSION,
-                rv_measure: past.preparation.rv_measure,
-                intervals: past.preparation.intervals,
-                calendar: chosen.calendar.settled()?,
-            },
+            provenance,
         };
         if let Some(name) = self.save_as {
-            let has_state = !model.kind.state.is_empty()
-                && (chosen.source != StateSource::LongRun || anchor.is_some() || state.is_some());
-            let inherited = chosen.set.as_deref().map(|set| context.data_until(set)).transpose()?.flatten();
-            let data_until = inherited
-                .max(is_recipe.then_some(if has_vix { recipe::WITH_VIX_UNTIL } else { recipe::DATA_UNTIL }))
-                .max(Some(last.date));
             let definition = Definition {
-                state: has_state.then(|| found.state.to_json(model.kind)),
-                state_date: has_state.then_some(found.date.unwrap_or(last.last_close(&past.calendar))),
-                series,
-                anchor,
-                anchor_factor: found.factor.filter(|_| matches!(past.origin, Origin::Observed(..))),
-                anchor_terms: past.anchor.has_terms().then_some(true),
-                state_lag: Some(past.lag),
-                market: report.provenance.calendar.clone(),
+                series: if report.state.is_none() { choice.series } else { None },
+                market: report.provenance.market.clone(),
                 data_until,
                 description: self.description,
                 fit,
                 calibration: Some(to_value(&report)),
-                ..Definition::new(&model, past.preparation)
+                ..Definition::of_calibrated(&calibrated)
             };
             context.to_save = Some((name, definition));
         }

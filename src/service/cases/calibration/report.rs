@@ -5,23 +5,17 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::estimation::calibrate::Loss;
-use crate::estimation::evaluate::{Errors, Scorecard, by_date};
-use crate::estimation::past::Past;
+use crate::estimation::evaluate::Errors;
 use crate::estimation::vix_panel::{FutureError, VixErrors};
-use crate::fault::Result;
-use crate::market::filters::{FilterCounts, Observed};
-use crate::notice::Notices;
+use crate::market::filters::FilterCounts;
 use crate::numerics::stats::finite;
-use crate::numerics::watch::Watch;
-use crate::pricing::{Pricer, Settings};
-use crate::service::Context;
 use crate::service::cases::fit::Provenance;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::resolve::choice::StateSource;
 use crate::service::stored::sets::Summary;
 use crate::sets::Anchoring;
 use crate::tables::Reading;
+use crate::valuation::state::StateSource;
 
 #[derive(Serialize, ToSchema)]
 pub struct CalibrationReply {
@@ -93,42 +87,13 @@ pub struct CalibratedRow {
     pub(super) at_bound: bool,
 }
 
-impl VixFit {
-    pub(super) fn new(
-        quotes: &[Observed],
-        (pricer, past): (&Pricer, &Past),
-        settings: &Settings,
-        watch: &Watch,
-    ) -> Result<Option<Self>> {
-        let state_on = |quotes: &[Observed]| {
-            Ok((
-                quotes[0].contract.at(),
-                past.state(pricer, quotes[0].contract.at(), watch, &mut Notices::default())?.state,
-            ))
-        };
-        if quotes.is_empty() {
-            return Ok(None);
-        }
-        let states = by_date(quotes).into_iter().map(state_on).collect::<Result<_>>()?;
-        let errors = VixErrors::new(quotes, (pricer, &states), settings, watch)?;
-        Ok(Some(Self {
-            count: quotes.len(),
+impl From<VixErrors> for VixFit {
+    fn from(errors: VixErrors) -> Self {
+        Self {
+            count: errors.volatilities.len(),
             iv_rmse: finite(errors.iv_rmse()),
             worst_future: errors.worst_future(),
             futures: errors.futures,
-        }))
+        }
     }
-}
-
-pub(super) fn errors_on(
-    quotes: &[Observed],
-    model: (&Pricer, &Past),
-    settings: &Settings,
-    context: &mut Context,
-) -> Result<Errors> {
-    let (mut card, watch) = (Scorecard::default(), context.watch.quiet());
-    for quotes in by_date(quotes) {
-        card.add_date(model, quotes, None, settings, &watch, &mut context.notices)?;
-    }
-    Ok(card.overall())
 }

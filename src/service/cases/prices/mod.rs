@@ -1,22 +1,20 @@
 //! Prices, implied volatilities and Greeks of a chain, beside the market's.
 
-mod book;
 mod row;
-mod valued;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use self::book::Book;
 use self::row::{PriceRow, Results};
 use crate::fault::Result;
 use crate::market::quote::Quote;
-use crate::pricing::Settings;
+use crate::risk::book::Book;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
 use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
+use crate::service::resolve::chain::ChainRequest;
 use crate::service::resolve::choice::Basis;
-use crate::service::resolve::sources::{Sources, Stated};
+use crate::service::resolve::marking::Loaded;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
 
@@ -59,7 +57,7 @@ impl Tabular for PriceReply {
     type Row = PriceRow;
 
     fn rows(&self) -> std::borrow::Cow<'_, [PriceRow]> {
-        (0..self.results.quotes.len()).map(|index| self.results.row(index)).collect()
+        (0..self.results.chain.quotes.len()).map(|index| self.results.row(index)).collect()
     }
 
     fn warnings(&self) -> &[String] {
@@ -68,7 +66,7 @@ impl Tabular for PriceReply {
 
     fn into_body(self, format: Format) -> Result<Body> {
         let Self { head, results } = self;
-        let rows = (0..results.quotes.len()).map(move |index| results.row(index));
+        let rows = (0..results.chain.quotes.len()).map(move |index| results.row(index));
         if format == Format::Grid { Err(no_grid()) } else { Ok(flat::body(&head, rows, format)) }
     }
 }
@@ -83,25 +81,26 @@ impl UseCase for PriceRequest {
     fn run(mut self, context: &mut Context) -> Result<PriceReply> {
         /// The engine's working values, with room for the allocator's waste.
         const BYTES_A_ROW: usize = 800;
-        let (mut settings, options) = (self.engine.settings(context)?, self.options.take());
-        let (choice, past) = (self.model.choice(), self.past.resolve(context)?);
-        let stated = Stated {
-            options,
-            facts: &|calendar| self.chain.facts(self.past.history.file.hints(), calendar),
-            multiplier: self.multiplier,
+        let mut settings = self.engine.settings(context)?;
+        let choice = self.past.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.options, self.past.history.file.hints());
+        let request = ChainRequest { multiplier: self.multiplier, ..request };
+        let Loaded { chain, reading, valuer, own_mark } = choice.load(request, settings.method, context)?;
+        context.memory.grow(chain.quotes.len(), BYTES_A_ROW)?;
+        settings.greeks = self.greeks.unwrap_or_else(|| Book::is_in(&chain.quotes));
+        let Context { watch, notices, .. } = context;
+        let (chain, valuation) = match own_mark {
+            Some(valuation) => (valuation.price(chain, &settings, watch, notices)?, valuation),
+            None => valuer.price(chain, &settings, watch, notices)?,
         };
-        let mut sources = Sources::new(Self::form(), choice, &past, stated, &settings, context)?;
-        context.memory.grow(sources.chain.quotes.len(), BYTES_A_ROW)?;
-        let is_book = sources.chain.quotes.iter().any(|quote| quote.size().is_some());
-        settings = Settings { greeks: self.greeks.unwrap_or(is_book), ..settings };
-        let results = Results::new(&mut sources, &settings, context)?;
-        let book = is_book.then(|| Book::new(&results, context)).flatten();
+        let book = Book::of(&chain, notices);
+        let all_quoted = reading.is_some() && chain.quotes.iter().any(Quote::is_quoted);
         let head = PriceHead {
-            basis: sources.basis,
+            basis: Basis::of(&valuer, &valuation),
             book,
-            reading: sources.chain.reading,
+            reading,
             warnings: context.take_warnings(),
         };
-        Ok(PriceReply { head, results })
+        Ok(PriceReply { head, results: Results { chain, all_quoted } })
     }
 }

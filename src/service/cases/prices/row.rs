@@ -5,36 +5,22 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::market::carry::Source;
-use crate::market::contract::Contract;
-use crate::market::implied::Quoted;
-use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
+use crate::market::quote::{Id, RowType, Settlement, Status, Underlying};
 use crate::pricing::chain::{Greeks, Priced};
 use crate::pricing::hedge::Hedge;
 use crate::service::replies::flat::flat_row;
+use crate::valuation::prices::PricedChain;
 
 /// What the rows are made from, which takes a fraction of their room.
-#[derive(Default)]
 pub struct Results {
-    pub quotes: Vec<Quote>,
-    pub contracts: Vec<Contract>,
-    pub markets: Vec<Quoted>,
-    pub priced: Vec<Priced>,
-    /// Empty unless they were asked for.
-    pub greeks: Vec<Greeks>,
-    pub hedges: Vec<Hedge>,
-    pub vix_sensitivities: Vec<Option<f64>>,
-    /// Empty unless the prices are a mark's.
-    pub priors: Vec<Priced>,
-    /// Empty unless some row is on VIX.
-    pub market_futures: Vec<Option<f64>>,
-    pub is_marked: bool,
+    pub chain: PricedChain,
     /// In a file of quotes, a row without one needs a reason too.
     pub all_quoted: bool,
 }
 
 impl Serialize for Results {
     fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_seq((0..self.quotes.len()).map(|index| self.row(index)))
+        out.collect_seq((0..self.chain.quotes.len()).map(|index| self.row(index)))
     }
 }
 
@@ -117,17 +103,21 @@ flat_row! {
 }
 
 impl Results {
+    /// The row at a place in the chain.
     pub fn row(&self, index: usize) -> PriceRow {
-        let (quote, contract, (market_price, market_vol)) =
-            (&self.quotes[index], &self.contracts[index], self.markets[index]);
-        let Priced { price, implied_vol, std_error, status } = self.priced[index];
-        let Greeks { delta, gamma, vega, theta, rho } = self.greeks.get(index).copied().unwrap_or_default();
+        let PricedChain { quotes, contracts, markets, figures, .. } = &self.chain;
+        let quote = &quotes[index];
+        let contract = &contracts[index];
+        let (market_price, market_vol) = markets[index];
+        let Priced { price, implied_vol, std_error, status } = figures.priced[index];
+        let Greeks { delta, gamma, vega, theta, rho } =
+            figures.greeks.get(index).copied().unwrap_or_default();
         let market_status = market_vol.err().filter(|_| {
             status == Status::Ok && contract.is_option() && (self.all_quoted || quote.is_quoted())
         });
-        let Hedge { black_delta, hedge_delta } = self.hedges.get(index).copied().unwrap_or_default();
+        let Hedge { black_delta, hedge_delta } = figures.hedges.get(index).copied().unwrap_or_default();
 
-        let prior = self.priors.get(index);
+        let prior = figures.priors.get(index);
         let model_price = prior.and_then(|prior| prior.price);
         let against = |price: Option<f64>| {
             price.zip(quote.spread()).map(|(price, (bid, ask))| match price {
@@ -142,7 +132,7 @@ impl Results {
         PriceRow {
             r#type: contract.instrument().row_type(),
             underlying: contract.underlying(),
-            market_forward: self.market_futures.get(index).copied().flatten(),
+            market_forward: figures.market_futures.get(index).copied().flatten(),
             quantity: quote.quantity.get(),
             multiplier: quote.multiplier.get().or(quote.size().map(|_| 1.0)),
             value: price.zip(quote.size()).map(|(price, size)| price * size),
@@ -174,10 +164,10 @@ impl Results {
             price_diff: less(price, market_price),
             implied_vol_diff: less(implied_vol, market_vol.ok()),
             outside_spread: against(price).map(|verdict| verdict != Verdict::Fair),
-            verdict: against(if self.is_marked { model_price } else { price }),
+            verdict: against(if self.chain.is_marked { model_price } else { price }),
             black_delta,
             hedge_delta,
-            vix_sensitivity: self.vix_sensitivities.get(index).copied().flatten(),
+            vix_sensitivity: figures.vix_sensitivities.get(index).copied().flatten(),
             model_price,
             model_implied_vol: prior.and_then(|prior| prior.implied_vol),
             status: market_status.unwrap_or(status),

@@ -9,6 +9,7 @@ use crate::models::error::FieldError;
 use crate::models::error::ModelError;
 use crate::pricing::error::PricingError;
 use crate::sets::error::SetError;
+use crate::valuation::error::ValuationError;
 
 /// `table` is the JSON field that holds the options.
 pub fn in_chain(table: &str, error: ChainError) -> Error {
@@ -18,6 +19,8 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
         ChainError::BadCarry(carry) => {
             Error::at(format!("/{}", carry.field()), Problem::NotAnnualDecimal.to_string())
         }
+        ChainError::NoSnapshot { .. } => Error::at("/valuation_date", error.to_string()),
+        ChainError::Undated => Error::at("/valuation_date", format!("`valuation_date` is required: {error}")),
         ChainError::Options(errors) => {
             let place = |OptionError { index, line, field, problem }| {
                 Fault::in_row(table, index, line, field, problem.to_string())
@@ -120,9 +123,12 @@ impl From<EstimationError> for Error {
             AllFixed => ("/fixed", ""),
             NoStart { has_fixed: true, .. } => (SERIES, ": check the `fixed` values"),
             NoStart { has_fixed: false, .. } => (SERIES, ": the series is too regular, or has too few jumps"),
-            TooShort { .. } | ConstantReturns(_) | ConstantVariance(_) | TooFewJumps(..) | ConstantWindow => {
-                (SERIES, "")
-            }
+            TooShort { .. }
+            | TooShortForWindow { .. }
+            | ConstantReturns(_)
+            | ConstantVariance(_)
+            | TooFewJumps(..)
+            | ConstantWindow => (SERIES, ""),
             NoneFree(_) => ("/free", "; try `all`"),
             JointWithoutHistory => ("/free", "; `joint` takes it from `series` or `history`"),
             StartCannotPrice | StartNotFinite => ("/parameter_set", ""),
@@ -146,6 +152,28 @@ impl From<MarkError> for Error {
                 ("/quotes", "; check the option types, the expiries, `spot` and the forwards")
             }
             _ => ("/quotes", ""),
+        };
+        Self::at(pointer, format!("{error}{remedy}"))
+    }
+}
+
+impl From<ValuationError> for Error {
+    fn from(error: ValuationError) -> Self {
+        use ValuationError::*;
+        let (pointer, remedy) = match error {
+            Stopped(_) => return Self::Stopped,
+            Pricing(error) => return error.into(),
+            Estimation(error) => return error.into(),
+            Mark(error) => return error.into(),
+            Set(error) => return error.into(),
+            NothingToAnchorTo => {
+                return Fault::at("/anchor", error.to_string()).because(Cause::Needs(&["vix"])).into();
+            }
+            VarianceExplodes => ("/model", ""),
+            ExtremeCarry => ("/rate", ""),
+            StartWithoutSeries => ("/start_date", "; or give `closes`"),
+            StartOutOfRange => ("/start_date", ""),
+            ReturnsMissing { .. } => ("/start_date", "; give `closes`"),
         };
         Self::at(pointer, format!("{error}{remedy}"))
     }

@@ -25,7 +25,7 @@ const KEPT_REVISIONS: usize = 50;
 
 /// The name and any revision in `name` or `name@3`.
 fn split(reference: &str) -> Result<(&str, Option<i64>)> {
-    crate::service::requests::checks::split_reference(reference).ok_or_else(|| not_found(reference, None))
+    crate::sets::name::split_reference(reference).ok_or_else(|| not_found(reference, None))
 }
 
 fn check_exists(name: &str) -> Result<()> {

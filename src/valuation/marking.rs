@@ -1,0 +1,130 @@
+//! Marks a chain, from a prior that is named or else from the recommended one.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+
+use super::error::Result;
+use super::state::StateChoice;
+use super::{StateProvenance, Valuation, Valuer};
+use crate::market::chain::Chain;
+use crate::market::futures::vix_levels;
+use crate::market::stated::StatedMarket;
+use crate::marks::error::MarkError;
+use crate::marks::fit::Markable;
+use crate::marks::fit::audit::Audit;
+use crate::marks::{Mark, Marks};
+use crate::models::Model;
+use crate::notice::{NoticeKind, Notices};
+use crate::numerics::watch::Watch;
+use crate::pricing::Pricer;
+use crate::sets::error::SetError;
+use crate::sets::mark::{MarkScore, StoredMark};
+use crate::sets::vix_mark::StoredVixMark;
+use crate::sets::{Anchoring, Definition};
+
+/// The share of a mark's time that calibrating its prior takes, for reports of progress.
+const PRIOR_SHARE_OF_WORK: f64 = 0.3;
+
+/// A chain that has passed the screen, and awaits its prior.
+pub struct Marking<'a> {
+    chain: &'a Chain,
+    markable: Markable<'a>,
+    /// The VIX that the prior's state is anchored to.
+    level: f64,
+    is_vix_stated: bool,
+}
+
+/// A chain's marks, and how they came out.
+pub struct MarkedChain {
+    /// The prior, with where its state came from.
+    pub prior: Valuer,
+    /// At the chain's own moment.
+    pub valuation: Valuation,
+    pub marks: Marks,
+    pub audit: Audit,
+    pub score: MarkScore,
+}
+
+impl<'a> Marking<'a> {
+    /// Anchors `choice` to the chain's own level, unless it says otherwise.
+    pub fn new(chain: &'a Chain, choice: &mut StateChoice, watch: &Watch) -> Result<Self> {
+        watch.check_unhurried()?;
+        let markable = Markable::new(chain, watch)?;
+        let is_vix_stated =
+            choice.indices.is_some() || !vix_levels(&chain.contracts, &chain.quotes).is_empty();
+        let level = choice.indices.map_or_else(|| markable.level(), |indices| indices.vix);
+        if choice.state.is_none() && choice.anchor != Some(Anchoring::None) {
+            choice.indices.get_or_insert(level.into());
+        }
+        Ok(Self { chain, markable, level, is_vix_stated })
+    }
+
+    /// The recommended model, calibrated to a sample of the chain.
+    pub fn recommended_prior(&self, watch: &Watch) -> Result<Model> {
+        Ok(self.markable.recommended_prior(self.level, &watch.part(0.0, PRIOR_SHARE_OF_WORK))?)
+    }
+
+    /// Fits the marks.
+    pub fn finish(self, prior: Valuer, watch: &Watch, notices: &mut Notices) -> Result<MarkedChain> {
+        let Chain { at, market, contracts, quotes, .. } = self.chain;
+        let found = prior.past.state(&prior.pricer, *at, watch, notices)?;
+        // The corrections set the level, whatever the prior makes of VIX.
+        notices.withdraw(&[NoticeKind::VIX_UNMATCHED, NoticeKind::VIX_IGNORED]);
+        let mut valuation = Valuation::of_model(market.clone(), *at, prior.pricer.clone(), found.state);
+        let (marks, audit) =
+            self.markable.mark(&valuation.model, &watch.part(PRIOR_SHARE_OF_WORK, 1.0), notices)?;
+
+        valuation.mark = marks.index.clone();
+        valuation.vix_mark = marks.vix.as_ref().map(|mark| mark.aged(*at, mark.level, market));
+        // The prior may have been anchored to a guess, and a roll to that would move the prices.
+        let vix = match &marks.index {
+            Some(mark) if !self.is_vix_stated => Some(mark.level(market)),
+            _ => found.vix,
+        };
+        valuation.provenance = StateProvenance { date: found.date, rv_scale: found.rv_scale, vix };
+        let quoted_vix = marks
+            .index
+            .as_ref()
+            .and_then(|mark| mark.vix)
+            .or_else(|| vix_levels(contracts, quotes).remove(at));
+        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix: quoted_vix };
+        Ok(MarkedChain { prior, valuation, marks, audit, score })
+    }
+}
+
+impl MarkedChain {
+    /// From the chain alone, which must have quotes on the index. Returns that mark too.
+    pub fn of_index(chain: &Chain, watch: &Watch, notices: &mut Notices) -> Result<(Self, Arc<Mark>)> {
+        let mut choice = StateChoice::default();
+        let marking = Marking::new(chain, &mut choice, watch)?;
+        marking.markable.require_index()?;
+        let pricer = Pricer::new(marking.recommended_prior(watch)?).into();
+        let prior = Valuer::new(chain.market.clone(), pricer, None, &choice, notices)?;
+        let marked = marking.finish(prior, watch, notices)?;
+        let mark = marked.marks.index.clone().ok_or(MarkError::Empty)?;
+        Ok((marked, mark))
+    }
+
+    /// As a set keeps it. `series` names the stored one that is to roll it, and the prior's data ran to `data_until`.
+    pub fn definition(
+        &self,
+        market: &StatedMarket,
+        series: Option<String>,
+        data_until: Option<Date>,
+    ) -> Result<Definition> {
+        let Valuation { at, model: prior, .. } = &self.valuation;
+        let model = &prior.pricer.model;
+        let has_state = model.kind.has_state();
+        let stored = |mark| StoredMark::new(mark, self.score, series);
+        Ok(Definition {
+            state: has_state.then(|| prior.state.to_json(model.kind)),
+            state_date: has_state.then(|| at.last_close(&self.valuation.market.calendar)),
+            market: market.settled().map_err(SetError::from)?,
+            data_until: data_until.max(Some(at.date)),
+            mark: self.marks.index.as_deref().map(stored),
+            vix_mark: self.marks.vix.as_deref().map(StoredVixMark::new),
+            ..Definition::new(model, self.prior.past.preparation)
+        })
+    }
+}

@@ -8,7 +8,7 @@ macro_rules! request {
     (
         $(#[$($meta:tt)*])*
         $name:ident $([$($before:ident: $before_type:ty),*])? {
-            $($(#[$($own:tt)*])* $field:ident $(as $wire:literal)? $(or $alias:literal)*: $kind:ident $(<$inner:ty>)?,)*
+            $($(#[$($own:tt)*])* $field:ident $(as $wire:tt)? $(or $alias:literal)*: $kind:ident $(<$inner:ty>)?,)*
         } $([$($after:ident: $after_type:ty),*])?
     ) => {
         #[derive(Default)]

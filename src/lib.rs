@@ -43,15 +43,23 @@ mod sets;
 mod valuation;
 
 #[cfg(feature = "server")]
+#[macro_use]
+mod service;
+
+#[cfg(feature = "server")]
 mod cli;
 #[cfg(feature = "server")]
 mod fault;
 #[cfg(feature = "server")]
 mod http;
 #[cfg(feature = "server")]
+mod jobs;
+#[cfg(feature = "server")]
+mod limits;
+#[cfg(feature = "server")]
 mod memory;
 #[cfg(feature = "server")]
-mod service;
+mod schema;
 #[cfg(feature = "server")]
 mod store;
 #[cfg(feature = "server")]

@@ -2,8 +2,8 @@
 
 use super::output::{self, Style};
 use crate::fault::Result;
+use crate::schema::fields::{self, Field};
 use crate::service::cases::*;
-use crate::service::fields::{self, Field};
 use crate::service::requests::input::Input;
 use crate::service::stored::outcome::Outcome;
 use crate::service::{Context, Job, Request, UseCase};

@@ -13,8 +13,8 @@ use super::output::Style;
 use super::{Database, parsed, read_file};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
+use crate::schema::fields::{Field, Shape};
 use crate::service::Context;
-use crate::service::fields::{Field, Shape};
 use crate::service::requests::input::Input;
 use crate::tables::source::{Content, Shared};
 

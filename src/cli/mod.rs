@@ -14,8 +14,8 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 use tokio::runtime::Runtime;
 
 use crate::fault::{Error, Result};
+use crate::limits::Limits;
 use crate::service::Service;
-use crate::service::limits::Limits;
 use crate::store::{IN_MEMORY, Store};
 
 const DEFAULT_FILE: &str = "smilecast.db";

@@ -11,9 +11,9 @@ use tracing_subscriber::EnvFilter;
 use super::Database;
 use crate::fault::{Error, Result};
 use crate::http::{access::Access, metrics, server};
+use crate::jobs::{housekeeping, worker};
+use crate::limits::Limits;
 use crate::numerics::watch::Watch;
-use crate::service::jobs::{housekeeping, worker};
-use crate::service::limits::Limits;
 use crate::service::stored::prune::Thinning;
 
 #[derive(Args)]

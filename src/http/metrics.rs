@@ -8,8 +8,8 @@ use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
 use super::App;
 use crate::fault::{Error, Result};
-use crate::service::jobs::KINDS;
-use crate::service::jobs::worker::JOBS_ENDED;
+use crate::jobs::KINDS;
+use crate::jobs::worker::JOBS_ENDED;
 use crate::store::jobs::JobStatus;
 
 const REQUESTS: &str = "smilecast_requests_total";

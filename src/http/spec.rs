@@ -7,8 +7,8 @@ use utoipa::openapi::{RefOr, Schema};
 use utoipa::{IntoParams, OpenApi, ToSchema};
 
 use super::problem::{self, Problem};
-use crate::service::fields;
-use crate::service::fields::{Field, Shape};
+use crate::schema::fields;
+use crate::schema::fields::{Field, Shape};
 use crate::service::replies::{Format, Grid, to_value};
 
 #[derive(OpenApi)]

@@ -7,36 +7,34 @@
 pub mod requests;
 
 pub mod cases;
-pub mod fields;
-pub mod jobs;
-pub mod limits;
 pub mod replies;
 pub mod stored;
 
 mod resolve;
-mod schema;
 
 use std::sync::Arc;
 
 use utoipa::ToSchema;
 
-use self::limits::Limits;
 use self::replies::Tabular;
 use self::requests::input::{Files, Input};
 use self::requests::members::Fields;
 use self::stored::cache::{CachedPricer, Caches};
 use crate::fault::{Cause, Error, Result};
+use crate::limits::Limits;
 use crate::memory::{Budget, Reservation};
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
+use crate::schema::fields;
 use crate::sets::Definition;
+use crate::store::signal::Signal;
 use crate::store::{Quotas, Store};
 
 pub struct Service {
     pub store: Store,
     pub limits: Limits,
     pub memory: Arc<Budget>,
-    pub signal: jobs::signal::Signal,
+    pub signal: Signal,
     caches: Caches,
 }
 
@@ -45,7 +43,7 @@ impl Service {
     pub fn new(store: Store, limits: Limits) -> Result<Self> {
         let (memory, caches) = (Budget::new(limits.max_memory_bytes), Caches::new(limits.cache_bytes));
         let store = store.with_quotas(Quotas::new(limits.max_key_bytes, limits.max_store_bytes));
-        let service = Self { store, limits, memory, signal: jobs::signal::Signal::default(), caches };
+        let service = Self { store, limits, memory, signal: Signal::default(), caches };
         stored::sets::seed(&service)?;
         Ok(service)
     }
@@ -98,14 +96,14 @@ pub struct Context<'a> {
     pub memory: Reservation,
     /// Those in use, which tell the cache how they have grown when they are dropped.
     pricers: Vec<CachedPricer<'a>>,
-    files: Files,
+    pub files: Files,
     /// Whether the observations came with the request, and not from a stored series.
     has_history: bool,
     /// The history's columns that were unsound, each with its error.
     left_out: Vec<(&'static str, Error)>,
     notices: Notices,
     /// A parameter set to add, with its name. Whoever runs the job commits it.
-    to_save: Option<(String, Definition)>,
+    pub to_save: Option<(String, Definition)>,
 }
 
 impl<'a> Context<'a> {

@@ -6,6 +6,7 @@ pub mod arriving;
 pub mod jobs;
 pub mod series;
 pub mod sets;
+pub mod signal;
 
 mod connect;
 mod database;

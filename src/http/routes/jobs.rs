@@ -22,9 +22,9 @@ use crate::http::conditions::Version;
 use crate::http::problem::Problem;
 use crate::http::respond::respond;
 use crate::http::spec::Query;
+use crate::jobs::{Cancel, JobKind, JobState};
 use crate::service::Job;
 use crate::service::cases::*;
-use crate::service::jobs::{Cancel, JobKind, JobState};
 use crate::service::replies::{Format, no_grid, render};
 use crate::store::jobs::JobStatus;
 

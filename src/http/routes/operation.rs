@@ -9,7 +9,7 @@ use utoipa::openapi::{Content, Ref, RefOr, Required, Response, ResponseBuilder, 
 use super::Routes;
 use crate::http::App;
 use crate::http::spec::query_parameters;
-use crate::service::fields::Field;
+use crate::schema::fields::Field;
 use crate::service::{Request, UseCase};
 
 const JSON: &str = "application/json";

@@ -5,12 +5,12 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::fault::{Result, ensure};
+use crate::limits::Limits;
 use crate::market::chain::is_panel;
 use crate::market::quote::Quote;
 use crate::market::series::INDEX_LEVELS;
 use crate::pricing::Settings;
 use crate::risk::scenarios::{Positions, Scenario, ScenarioGrid};
-use crate::service::limits::Limits;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};

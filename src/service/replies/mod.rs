@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::fault::{Error, Result};
-use crate::service::fields;
+use crate::schema::fields;
 use crate::service::replies::wording::Warnings;
 use crate::tables::write;
 

@@ -13,9 +13,9 @@ macro_rules! request {
     ) => {
         #[derive(Default)]
         pub struct $name {
-            $($(pub(in crate::service) $before: $before_type,)*)?
-            $(pub(in crate::service) $field: $kind $(<$inner>)?,)*
-            $($(pub(in crate::service) $after: $after_type,)*)?
+            $($(pub(crate) $before: $before_type,)*)?
+            $(pub(crate) $field: $kind $(<$inner>)?,)*
+            $($(pub(crate) $after: $after_type,)*)?
         }
 
         const _: () = {

@@ -1,7 +1,7 @@
 //! Tells a vendor's JSON, which is a file, from a request that is only wrong and must get its own error.
 
+use crate::schema::fields::{Field, Shape};
 use crate::service::Form;
-use crate::service::fields::{Field, Shape};
 use crate::tables::json_nodes::{self, Node};
 
 /// No request has so many members, so the rest need no look.

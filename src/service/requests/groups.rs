@@ -10,7 +10,7 @@ use crate::market::series::Observation;
 use crate::market::stamp::Stamp;
 use crate::market::stated::StatedMarket;
 use crate::pricing::Method;
-use crate::service::schema::NameOrDescription;
+use crate::schema::NameOrDescription;
 use crate::sets::Anchoring;
 use crate::tables::chain::QuoteUnit;
 use crate::tables::{DateOrder, Decimal, Hints};

@@ -256,7 +256,7 @@ impl Context<'_> {
 
 impl Service {
     /// Caches a name's latest version, so that it prices at once here, and while the store is down.
-    pub(in crate::service) fn remember(&self, latest: Version) -> Result<Arc<Set>> {
+    pub fn remember(&self, latest: Version) -> Result<Arc<Set>> {
         let (set, bytes) = version::open(latest)?;
         let set = Arc::new(set);
         self.caches.keep_set(set.reference(), set.clone(), bytes);

@@ -7,10 +7,11 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crate::fault::{Error, Result};
+use crate::jobs;
+use crate::jobs::Finished;
 use crate::numerics::watch::Watch;
-use crate::service::jobs::Finished;
 use crate::service::replies::to_text;
-use crate::service::{Context, Service, jobs};
+use crate::service::{Context, Service};
 use crate::store::jobs::{Claim, JobStatus};
 
 pub const JOBS_ENDED: &str = "smilecast_jobs_total";

@@ -1,7 +1,6 @@
 //! Long use cases as jobs in the store: submitting one, and seeing how it went.
 
 pub mod housekeeping;
-pub mod signal;
 pub mod worker;
 
 mod parts;
@@ -29,7 +28,7 @@ pub const KINDS: [&str; 5] = [
 ];
 
 /// Runs a job of any kind.
-pub(in crate::service) fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> {
+fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> {
     match kind {
         MarkRequest::KIND => context.perform::<MarkRequest>(input),
         FitRequest::KIND => context.perform::<FitRequest>(input),

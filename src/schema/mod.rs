@@ -50,6 +50,8 @@ macro_rules! schema {
     };
 }
 
+pub mod fields;
+
 #[allow(dead_code, reason = "only the schemas are used")]
 mod market;
 mod quote;

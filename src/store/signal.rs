@@ -54,11 +54,11 @@ impl Signal {
     }
 
     /// Blocks for at most `longest`, unless there is news since what was `seen`.
-    pub(super) fn pause(&self, seen: News, longest: Duration) {
+    pub fn pause(&self, seen: News, longest: Duration) {
         drop(self.changed.wait_timeout_while(self.lock(), longest, |news| *news == seen));
     }
 
-    pub(super) fn ended(&self, id: &str) {
+    pub fn ended(&self, id: &str) {
         // Nobody need be waiting.
         drop(self.ended.send(id.into()));
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::estimation::calibrate::{self, Free};
 use crate::estimation::fit::{self, Fitter};
-use crate::estimation::past::{Anchor, Origin, Past};
+use crate::estimation::state_rule::{Anchor, Origin, StateRule};
 use crate::market::Instant;
 use crate::market::Market;
 use crate::market::calendar::Calendar;
@@ -150,7 +150,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
     let market = price(&Arc::new(Pricer::new(model("crash_lharg"))), &contracts, 1.0, &Settings::default());
     let (quotes, start): (Vec<Observed>, _) =
         (contracts.iter().zip(market).map(observed).collect(), model("spx-p-lharg"));
-    let past = Past {
+    let state_rule = StateRule {
         origin: Origin::LongRun,
         preparation: Preparation::default(),
         anchor: Anchor::None,
@@ -171,7 +171,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
             calibrate::calibrate(
                 &start,
                 &quotes,
-                &past,
+                &state_rule,
                 &options,
                 &Watch::default(),
                 &mut Notices::default()
@@ -185,7 +185,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
 /// Runs one of the three readers on arbitrary bytes. Their count chooses it, so that sample files serve as seeds.
 pub fn read_tables(bytes: &[u8]) {
     let (source, hints) = (Source::of_bytes(bytes.to_vec(), 1 << 20), Hints::default());
-    let facts = tables::chain::Facts {
+    let defaults = tables::chain::ChainDefaults {
         spot: Some(100.0),
         keep_ids: true,
         max_options: 10_000,
@@ -193,9 +193,9 @@ pub fn read_tables(bytes: &[u8]) {
         ..Default::default()
     };
     match bytes.len() % 3 {
-        0 => drop(tables::chain::read(&source, &hints, &facts)),
-        1 => drop(tables::daily::read(&source, &hints, &facts.calendar)),
-        _ => drop(tables::intraday::read(&source, &hints, &facts.calendar, &mut |_| Ok(Ok(())))),
+        0 => drop(tables::chain::read(&source, &hints, &defaults)),
+        1 => drop(tables::daily::read(&source, &hints, &defaults.calendar)),
+        _ => drop(tables::intraday::read(&source, &hints, &defaults.calendar, &mut |_| Ok(Ok(())))),
     }
 }
 

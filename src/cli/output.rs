@@ -142,13 +142,14 @@ fn readable(whole: &Value, grid: Option<Grid>, row_tables: &dyn Fn() -> Vec<Vec<
         "quantiles",
     ];
     let single = whole.as_object().into_iter().flatten().filter(|(name, _)| !LONG.contains(&name.as_str()));
-    let mut facts: Vec<(String, String)> = single.map(|(name, value)| (name.clone(), cell(value))).collect();
-    facts.extend(
+    let mut defaults: Vec<(String, String)> =
+        single.map(|(name, value)| (name.clone(), cell(value))).collect();
+    defaults.extend(
         ["container", "symbol", "columns", "notes"]
             .map(|part| (format!("file {part}"), cell(&whole["reading"][part]))),
     );
-    facts.extend(set_aside(whole));
-    facts.extend(book(whole));
+    defaults.extend(set_aside(whole));
+    defaults.extend(book(whole));
     let mut tables: Vec<Vec<Vec<String>>> = Vec::new();
     if let Some(grid) = grid {
         let mut columns: Vec<Vec<String>> = Vec::new();
@@ -160,26 +161,26 @@ fn readable(whole: &Value, grid: Option<Grid>, row_tables: &dyn Fn() -> Vec<Vec<
             [point.to_string()].into_iter().chain(grid.z.iter().map(|smile| percent(smile[at]))).collect()
         };
         columns.extend(grid.x.iter().enumerate().map(column));
-        facts.push(("table".into(), "implied volatility, in percent".into()));
+        defaults.push(("table".into(), "implied volatility, in percent".into()));
         tables.push(columns);
     } else {
-        tables.extend(row_tables().into_iter().map(|rows| columns_of(rows, whole, &mut facts)));
+        tables.extend(row_tables().into_iter().map(|rows| columns_of(rows, whole, &mut defaults)));
     }
-    facts.retain(|(_, text)| !text.is_empty());
-    let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-    facts
+    defaults.retain(|(_, text)| !text.is_empty());
+    let width = defaults.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    defaults
         .iter()
         .map(|(name, text)| format!("{name:width$}  {text}\n"))
         .chain(tables.iter().flat_map(|columns| ["\n".into()].into_iter().chain(aligned(columns))))
         .collect()
 }
 
-/// Each column under its name. One that repeats one value joins `facts` instead, unless the `whole` reply has it.
-fn columns_of(mut rows: Vec<Value>, whole: &Value, facts: &mut Vec<(String, String)>) -> Vec<Vec<String>> {
+/// Each column under its name. One that repeats one value joins `defaults` instead, unless the `whole` reply has it.
+fn columns_of(mut rows: Vec<Value>, whole: &Value, defaults: &mut Vec<(String, String)>) -> Vec<Vec<String>> {
     /// Columns that follow from others, and would make a chain too wide to read.
     const DERIVED: [&str; 4] = ["years", "market_price", "price_diff", "outside_spread"];
     if let Some(expiries) = super::summary::by_expiry(&rows) {
-        facts.push((
+        defaults.push((
             "table".into(),
             format!("a summary of {} options; --format csv gives each one", rows.len()),
         ));
@@ -191,8 +192,8 @@ fn columns_of(mut rows: Vec<Value>, whole: &Value, facts: &mut Vec<(String, Stri
         let is_carried_only = name == "line" && rows[0].get("forward_source").is_some();
         if (rows.len() > 3 || first.is_null()) && rows.iter().all(|row| row[name] == *first) {
             let fact = (name.clone(), cell(first));
-            if whole.get(name).is_none() && !facts.contains(&fact) {
-                facts.push(fact);
+            if whole.get(name).is_none() && !defaults.contains(&fact) {
+                defaults.push(fact);
             }
         } else if !DERIVED.contains(&name.as_str()) && !is_carried_only {
             columns.push([name.clone()].into_iter().chain(rows.iter().map(|row| cell(&row[name]))).collect());

@@ -8,10 +8,10 @@ use nalgebra::{DMatrix, DVector};
 use super::coordinates::Coordinates;
 use super::likelihood::{Likelihood, Penalised};
 use super::panel::Panel;
-use super::past::Past;
 use super::priceable::stationarity;
 use super::problem::Problem;
 use super::recipe;
+use super::state_rule::StateRule;
 use crate::error::{excerpt, require, unless_refused};
 use crate::estimation::error::{EstimationError, Result};
 use crate::estimation::notice::EstimationNotice;
@@ -107,7 +107,7 @@ fn free_parameters(model: &Model, free: &Free) -> Result<Vec<usize>> {
 pub fn calibrate(
     start: &Model,
     quotes: &[Observed],
-    past: &Past,
+    state_rule: &StateRule,
     options: &Options,
     watch: &Watch,
     notices: &mut Notices,
@@ -119,7 +119,7 @@ pub fn calibrate(
     let regularisation = options
         .regularisation
         .unwrap_or(if options.free == Free::All && kind.quoted.is_none() { REGULARISATION } else { 0.0 });
-    let panel = Panel::new(quotes, past, start, loss, notices)?;
+    let panel = Panel::new(quotes, state_rule, start, loss, notices)?;
     let rv_scale = panel.sample.as_ref().map(|sample| sample.rv_scale);
     let result = Calibration {
         model: start.clone(),
@@ -169,14 +169,14 @@ struct Task<'a> {
     unmoved: &'a Calibration,
 }
 
-struct Found {
+struct Candidate {
     calibration: Calibration,
     misfit: f64,
     is_guarded: bool,
     notices: Notices,
 }
 
-impl Found {
+impl Candidate {
     fn beats(&self, other: &Self) -> bool {
         /// Within this, the result from the caller's own start is kept.
         const ALIKE: f64 = 0.99;
@@ -186,7 +186,7 @@ impl Found {
 
 impl Task<'_> {
     /// Freeing all must fit no worse than this. A simulated model is spared the second search.
-    fn with_premia_alone(&self, start: &Model, watch: &Watch) -> Result<Option<Found>> {
+    fn with_premia_alone(&self, start: &Model, watch: &Watch) -> Result<Option<Candidate>> {
         let Some(free) =
             free_parameters(start, &Free::Premia).ok().filter(|_| !Pricer::new(start.clone()).is_simulated())
         else {
@@ -198,7 +198,7 @@ impl Task<'_> {
         Ok(unless_refused(task.search_from(start, watch))?)
     }
 
-    fn search_from(&self, start: &Model, watch: &Watch) -> Result<Found> {
+    fn search_from(&self, start: &Model, watch: &Watch) -> Result<Candidate> {
         let Self { panel, options, free, .. } = *self;
         let (mut result, mut notices) = (self.unmoved.clone(), Notices::default());
         let (kind, joint) = (start.kind, options.free == Free::Joint);
@@ -293,7 +293,12 @@ impl Task<'_> {
             });
         }
         let calibration = Calibration { converged, iterations: found.iterations, ..result };
-        Ok(Found { calibration, misfit: problem.misfit(&found.point)?, is_guarded: problem.guarded, notices })
+        Ok(Candidate {
+            calibration,
+            misfit: problem.misfit(&found.point)?,
+            is_guarded: problem.guarded,
+            notices,
+        })
     }
 }
 

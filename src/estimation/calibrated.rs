@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use super::calibrate::Calibration;
 use super::error::Result;
 use super::evaluate::{Errors, Scorecard, by_date};
-use super::past::{Anchor, Found, Origin, Past, Target};
+use super::state_rule::{Anchor, DatedState, Origin, StateRule, Target};
 use super::vix_panel::VixErrors;
 use crate::market::Instant;
 use crate::market::filters::Observed;
@@ -19,50 +19,50 @@ use crate::pricing::{Pricer, Settings};
 /// A calibration's model, with where its state is to come from.
 pub struct Calibrated {
     pub pricer: Arc<Pricer>,
-    pub past: Past,
+    pub state_rule: StateRule,
     /// What the state was anchored to on the last date; or if it moved, what it stands for.
     pub vix: Option<f64>,
     last: Instant,
-    last_state: Found,
+    last_state: DatedState,
 }
 
 impl Calibrated {
-    /// The pricer is of the calibration's model, and `past` is the one that it was calibrated with.
+    /// The pricer is of the calibration's model, and `state_rule` is the one that it was calibrated with.
     pub fn new(
         calibration: &Calibration,
         pricer: Arc<Pricer>,
-        mut past: Past,
+        mut state_rule: StateRule,
         last: Instant,
         watch: &Watch,
     ) -> Result<Self> {
-        past.preparation.rv_scale = calibration.rv_scale.or(past.preparation.rv_scale);
+        state_rule.preparation.rv_scale = calibration.rv_scale.or(state_rule.preparation.rv_scale);
         let mut vix = None;
         if let Some(state) = &calibration.state {
-            if let Some(Target::Vix(indices)) = past.target(last)? {
+            if let Some(Target::Vix(indices)) = state_rule.target(last)? {
                 vix = Some(indices.vix);
             }
-            past.origin = Origin::Given(state.clone(), Some(last.last_close(&past.calendar)));
-            past.anchor = Anchor::None;
+            state_rule.origin = Origin::Given(state.clone(), Some(last.last_close(&state_rule.calendar)));
+            state_rule.anchor = Anchor::None;
         }
-        let last_state = past.state(&pricer, last, watch, &mut Notices::default())?;
-        Ok(Self { vix: last_state.vix.or(vix), pricer, past, last, last_state })
+        let last_state = state_rule.state(&pricer, last, watch, &mut Notices::default())?;
+        Ok(Self { vix: last_state.vix.or(vix), pricer, state_rule, last, last_state })
     }
 
     /// Whether its state is moved to meet a VIX.
     pub fn is_anchored(&self) -> bool {
-        !matches!(self.past.anchor, Anchor::None) && self.pricer.model.kind.has_state()
+        !matches!(self.state_rule.anchor, Anchor::None) && self.pricer.model.kind.has_state()
     }
 
     /// The last date's state and the close that it is of, unless it is only the long-run mean.
     pub fn state(&self) -> Option<(&State, Date)> {
-        let is_own = self.is_anchored() || !matches!(self.past.origin, Origin::LongRun);
-        let date = self.last_state.date.unwrap_or_else(|| self.last.last_close(&self.past.calendar));
+        let is_own = self.is_anchored() || !matches!(self.state_rule.origin, Origin::LongRun);
+        let date = self.last_state.date.unwrap_or_else(|| self.last.last_close(&self.state_rule.calendar));
         is_own.then_some((&self.last_state.state, date))
     }
 
     /// What anchoring multiplied the last filtered state by.
     pub fn anchor_factor(&self) -> Option<f64> {
-        if matches!(self.past.origin, Origin::Observed(..)) { self.last_state.factor } else { None }
+        if matches!(self.state_rule.origin, Origin::Observed(..)) { self.last_state.factor } else { None }
     }
 
     /// On the quotes of the index, and on those of VIX if there are any.
@@ -77,14 +77,14 @@ impl Calibrated {
         let on_vix: Vec<Observed> = on_index.extract_if(.., |quote| quote.contract.is_vix()).collect();
         let mut card = Scorecard::default();
         for quotes in by_date(&on_index) {
-            card.add_date((&self.pricer, &self.past), quotes, None, settings, watch, notices)?;
+            card.add_date((&self.pricer, &self.state_rule), quotes, None, settings, watch, notices)?;
         }
         if on_vix.is_empty() {
             return Ok((card.overall(), None));
         }
         let state_of = |quotes: &[Observed]| {
             let at = quotes[0].contract.at();
-            Ok((at, self.past.state(&self.pricer, at, watch, &mut Notices::default())?.state))
+            Ok((at, self.state_rule.state(&self.pricer, at, watch, &mut Notices::default())?.state))
         };
         let states = by_date(&on_vix).into_iter().map(state_of).collect::<Result<_>>()?;
         Ok((card.overall(), Some(VixErrors::new(&on_vix, (&self.pricer, &states), settings, watch)?)))

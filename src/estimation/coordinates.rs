@@ -9,7 +9,7 @@ use crate::models::parameter::{Parameter, Range};
 /// A positive parameter stays within this many e-foldings of its typical size.
 const LOG_REACH: f64 = 16.0;
 
-struct Axis {
+struct Coordinate {
     index: usize,
     scale: f64,
     logarithmic: bool,
@@ -18,7 +18,7 @@ struct Axis {
 pub struct Coordinates {
     /// The starting values, in the chart's terms if `charted`.
     base: Values,
-    axes: Vec<Axis>,
+    axes: Vec<Coordinate>,
     charted: bool,
     tied: bool,
     pub start: Vec<f64>,
@@ -48,7 +48,7 @@ impl Coordinates {
                 (low / scale, high / scale)
             });
             start.push(at);
-            axes.push(Axis { index, scale, logarithmic });
+            axes.push(Coordinate { index, scale, logarithmic });
         }
         Self { base, axes, charted: chart.is_some(), tied, start, bounds }
     }

@@ -6,7 +6,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 use super::error::Result;
 use super::filtered::{FilteredDay, filter, simulated_days};
 use super::notice::EstimationNotice;
-use super::past::Past;
+use super::state_rule::StateRule;
 use crate::market::calendar::{Calendar, Frequency};
 use crate::market::sample::{Day, Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::Observation;
@@ -87,13 +87,13 @@ pub fn residuals(pricer: &Pricer, sample: &Sample, from: Option<Date>) -> Result
 /// The series of a path of so many days, which goes on from the end of the sample.
 pub fn simulated(
     pricer: &Pricer,
-    past: &Past,
+    state_rule: &StateRule,
     sample: Option<&Sample>,
     (days, seed): (u32, u64),
     watch: &Watch,
     notices: &mut Notices,
 ) -> Result<NamedSeries> {
-    let state = past.states_at(pricer, sample, &[Date::MAX])?.swap_remove(0).0;
+    let state = state_rule.states_at(pricer, sample, &[Date::MAX])?.swap_remove(0).0;
     let path = simulated_days(pricer, (&state, sample), (days, seed), watch)?;
     let days = path.iter().filter(|day| day.rv <= 0.0).count();
     notices.push_if(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::past::Past;
+use super::state_rule::StateRule;
 use crate::estimation::error::Result;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
@@ -128,7 +128,7 @@ impl Scorecard {
     /// Prices one date's quotes from that date's state. `vix` only chooses a bucket.
     pub fn add_date(
         &mut self,
-        (pricer, past): (&Arc<Pricer>, &Past),
+        (pricer, state_rule): (&Arc<Pricer>, &StateRule),
         quotes: &[Observed],
         vix: Option<f64>,
         settings: &Settings,
@@ -137,10 +137,12 @@ impl Scorecard {
     ) -> Result<()> {
         let at = quotes[0].contract.at();
         if pricer.model.kind.has_state() {
-            past.check_covers(at)?;
+            state_rule.check_covers(at)?;
         }
-        let engine =
-            ModelEngine { pricer: pricer.clone(), state: past.state(pricer, at, watch, notices)?.state };
+        let engine = ModelEngine {
+            pricer: pricer.clone(),
+            state: state_rule.state(pricer, at, watch, notices)?.state,
+        };
         let contracts: Vec<Contract> = quotes.iter().map(|quote| quote.contract).collect();
         self.add(quotes, &chain::price(&engine, &contracts, settings, watch, notices)?.0, vix);
         Ok(())

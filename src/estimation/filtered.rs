@@ -1,6 +1,6 @@
 //! What a model makes of each day of a history, and the histories that it would make itself.
 
-use super::past::least_days;
+use super::state_rule::least_days;
 use crate::error::require;
 use crate::estimation::error::{EstimationError, Result};
 use crate::market::sample::{Day, Need, Sample};
@@ -38,7 +38,8 @@ impl FilteredDay {
 
 /// Every day after those that fill the model's lags.
 pub fn filter(pricer: &Pricer, sample: &Sample) -> Result<Vec<FilteredDay>> {
-    let (model, process) = (&pricer.model, &pricer.dynamics(Measure::P)?.process);
+    let model = &pricer.model;
+    let process = &pricer.dynamics(Measure::P)?.process;
     let history = model.kind.history.ok_or(EstimationError::NothingToFit(model.kind.name))?;
     let seen: Vec<usize> = (least_days(model.kind)..=sample.days.len()).collect();
     let mut expected = None;
@@ -61,7 +62,8 @@ pub fn simulated_days(
     (count, seed): (u32, u64),
     watch: &Watch,
 ) -> Result<Vec<Day>> {
-    let (model, process) = (&pricer.model, &pricer.dynamics(Measure::P)?.process);
+    let model = &pricer.model;
+    let process = &pricer.dynamics(Measure::P)?.process;
     let Some((history, past)) = model.kind.history.zip(past).filter(|_| process.is_predictable()) else {
         let mut days = Vec::new();
         simulate(&**process, state, (1, seed), count, watch, |_, paths| days.push(paths[0].day))?;
@@ -95,8 +97,8 @@ pub fn simulated_days(
     let mut next = |state: State| {
         let (step, forecast, pick) = smooth_day(&state);
         let error = errors[((pick * errors.len() as f64) as usize).min(errors.len() - 1)] / bias;
-        let (x, bv) =
-            (step.day.x + (error - 1.0) * (step.free.value + step.tied.value), forecast * error * error);
+        let x = step.day.x + (error - 1.0) * (step.free.value + step.tied.value);
+        let bv = forecast * error * error;
         Day { x, rv: bv + step.day.jump, bv, ..step.day }
     };
     Ok(history.extend(model, past, count as usize, &mut next))

@@ -163,7 +163,7 @@ impl<'a> Fitter<'a> {
         let mut best: Option<(f64, Optimum)> = None;
         for (index, guess) in guesses.iter().enumerate() {
             let mut start = Values::with(self.kind, &[&guess[..], &self.options.fixed].concat());
-            let jumps = super::past::needs(&start).contains(&Need::Jumps);
+            let jumps = super::state_rule::needs(&start).contains(&Need::Jumps);
             if jumps != needs(self.kind, self.options).contains(&Need::Jumps) {
                 continue;
             }

@@ -10,8 +10,8 @@ pub mod fit;
 pub mod forecast;
 pub mod history_fit;
 pub mod notice;
-pub mod past;
 pub mod recipe;
+pub mod state_rule;
 pub mod vix_panel;
 pub mod walk_forward;
 

@@ -7,7 +7,7 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::evaluate::{MATURITY, MONEYNESS};
-use super::past::{Origin, Past, Target};
+use super::state_rule::{Origin, StateRule, Target};
 use super::vix_panel::VixErrors;
 use crate::error::Stopped;
 use crate::error::unless_refused;
@@ -58,7 +58,7 @@ pub struct Panel<'a> {
     pub on_vix: Vec<Observed>,
     pub loss: Loss,
     pub sample: Option<Sample>,
-    past: &'a Past,
+    state_rule: &'a StateRule,
     /// Each valuation time, and what its state is anchored to.
     dates: Vec<(Instant, Option<Target>)>,
 }
@@ -66,7 +66,7 @@ pub struct Panel<'a> {
 impl<'a> Panel<'a> {
     pub fn new(
         quotes: &'a [Observed],
-        past: &'a Past,
+        state_rule: &'a StateRule,
         model: &Model,
         loss: Loss,
         notices: &mut Notices,
@@ -74,23 +74,23 @@ impl<'a> Panel<'a> {
         let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at()).collect();
         days.dedup();
         let stateful = model.kind.has_state();
-        days.iter().filter(|_| stateful).try_for_each(|date| past.check_covers(*date))?;
+        days.iter().filter(|_| stateful).try_for_each(|date| state_rule.check_covers(*date))?;
         // The scale is measured up to the first date, so that none is priced with a later day's data.
-        let rv_scale = past.sample(model, days[0], notices)?.map(|sample| sample.rv_scale);
-        let mut scaled = past.clone();
+        let rv_scale = state_rule.sample(model, days[0], notices)?.map(|sample| sample.rv_scale);
+        let mut scaled = state_rule.clone();
         scaled.preparation.rv_scale = rv_scale;
         let sample = scaled.sample(model, days[days.len() - 1], notices)?;
-        if stateful && days.len() > 1 && !matches!(past.origin, Origin::Observed(..)) {
+        if stateful && days.len() > 1 && !matches!(state_rule.origin, Origin::Observed(..)) {
             notices.push(EstimationNotice::SharedState);
         }
         let dates = days
             .into_iter()
-            .map(|date| Ok((date, if stateful { past.target(date)? } else { None })))
+            .map(|date| Ok((date, if stateful { state_rule.target(date)? } else { None })))
             .collect::<Result<_>>()?;
         let on = |is_vix: bool| quotes.iter().filter(move |quote| quote.contract.is_vix() == is_vix).copied();
         let on_vix: Vec<Observed> = on(true).collect();
         let quotes = if on_vix.is_empty() { quotes.into() } else { on(false).collect() };
-        Ok(Self { quotes, on_vix, loss, sample, past, dates })
+        Ok(Self { quotes, on_vix, loss, sample, state_rule, dates })
     }
 
     pub fn is_one_date(&self) -> bool {
@@ -99,19 +99,19 @@ impl<'a> Panel<'a> {
 
     /// The model's state at each quote date, filtered and anchored.
     pub fn states(&self, pricer: &Pricer, shift: Shift, watch: &Watch) -> Result<States> {
-        let (past, sample) = (self.past, self.sample.as_ref());
-        let closes: Vec<Date> = self.dates.iter().map(|(date, _)| past.close_for(*date)).collect();
+        let (state_rule, sample) = (self.state_rule, self.sample.as_ref());
+        let closes: Vec<Date> = self.dates.iter().map(|(date, _)| state_rule.close_for(*date)).collect();
         let kind = pricer.model.kind;
         let anchored = |(&(date, target), (mut state, _)): (&(Instant, Option<Target>), (State, bool))| {
             if shift.slow != 0.0 {
                 state = state.scaled_apart(kind, 1.0, shift.slow.exp());
             }
             if let Some(target) = target {
-                state = past.anchored(pricer, sample, &state, target, watch)?.state;
+                state = state_rule.anchored(pricer, sample, &state, target, watch)?.state;
             }
             Ok((date, if shift.level == 0.0 { state } else { state.scaled(kind, shift.level.exp()) }))
         };
-        self.dates.iter().zip(past.states_at(pricer, sample, &closes)?).map(anchored).collect()
+        self.dates.iter().zip(state_rule.states_at(pricer, sample, &closes)?).map(anchored).collect()
     }
 
     /// `None` where the engine refuses the model.

@@ -5,7 +5,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::calibrate::{self, Free, Loss};
 use super::fit::{Fitter, Options};
-use super::past::{Anchor, Origin, Past};
+use super::state_rule::{Anchor, Origin, StateRule};
 use crate::market::Instant;
 use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
@@ -154,7 +154,7 @@ fn targeting_matches_the_samples_moments() {
     }
 }
 
-fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
+fn own_quotes(model: &Model, state_rule: &StateRule) -> Vec<Observed> {
     let today = Instant::close(date(2024, 1, 2), &Calendar::default());
     let quote = |days, strike| Quote { kind: OptionType::Put, strike, days: Some(days), ..Quote::default() };
     let quotes: Vec<Quote> = [15, 40, 90, 200]
@@ -170,7 +170,7 @@ fn own_quotes(model: &Model, past: &Past) -> Vec<Observed> {
     };
     let contracts = terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap();
     let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
-    let state = past.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state;
+    let state = state_rule.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state;
     let (priced, _) = chain::price(
         &ModelEngine { pricer: pricer.into(), state },
         &contracts,
@@ -203,7 +203,7 @@ fn calibration_to_a_models_own_prices_recovers_them() {
     for (name, free, loss) in cases {
         let truth = example(name);
         let origin = Origin::Given(truth.long_run_state().unwrap(), None);
-        let past = Past {
+        let state_rule = StateRule {
             origin,
             preparation: Preparation::default(),
             anchor: Anchor::None,
@@ -217,7 +217,7 @@ fn calibration_to_a_models_own_prices_recovers_them() {
                 || parameter.name == "rho";
             *value *= if moves { 0.85 } else { 1.0 };
         }
-        let quotes = own_quotes(&truth, &past);
+        let quotes = own_quotes(&truth, &state_rule);
         let options = calibrate::Options {
             holds_state: false,
             one_start: true,
@@ -230,13 +230,13 @@ fn calibration_to_a_models_own_prices_recovers_them() {
         let found = calibrate::calibrate(
             &Model::new(start).unwrap(),
             &quotes,
-            &past,
+            &state_rule,
             &options,
             &Watch::default(),
             &mut Notices::default(),
         )
         .unwrap();
-        let worst = own_quotes(&found.model, &past)
+        let worst = own_quotes(&found.model, &state_rule)
             .iter()
             .zip(&quotes)
             .map(|(a, b)| (a.implied_vol - b.implied_vol).abs())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::calibrate::{self, calibrate};
 use super::error::Result;
 use super::evaluate::Scorecard;
-use super::past::Past;
+use super::state_rule::StateRule;
 use crate::market::filters::Observed;
 use crate::market::series::Series;
 use crate::notice::Notices;
@@ -30,7 +30,7 @@ impl Evaluation<'_> {
     pub fn score(
         &self,
         pricer: &Arc<Pricer>,
-        past: &Past,
+        state_rule: &StateRule,
         own_regularisation: Option<f64>,
         watch: &Watch,
         notices: &mut Notices,
@@ -42,7 +42,7 @@ impl Evaluation<'_> {
             let watch = watch.step(at - self.first, self.dates.len() - self.first);
             let recalibrate = |window: usize| {
                 let earlier = self.dates[at.saturating_sub(window)..at].concat();
-                calibrate(&pricer.model, &earlier, past, &options, &watch, notices)
+                calibrate(&pricer.model, &earlier, state_rule, &options, &watch, notices)
             };
             let recalibrated =
                 self.window.map(recalibrate).transpose()?.map(|found| Arc::new(Pricer::new(found.model)));
@@ -50,7 +50,7 @@ impl Evaluation<'_> {
                 .series
                 .and_then(|series| series.vix.get(&quotes[0].contract.at().date))
                 .map(|indices| indices.vix);
-            let model = (recalibrated.as_ref().unwrap_or(pricer), past);
+            let model = (recalibrated.as_ref().unwrap_or(pricer), state_rule);
             card.add_date(model, quotes, vix, &options.settings, &watch.quiet(), notices)?;
             watch.report(1.0)?;
         }

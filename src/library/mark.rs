@@ -43,7 +43,7 @@ use crate::valuation::{MarkedChain, Valuation, Valuer};
 /// ```
 #[derive(Clone)]
 pub struct Mark {
-    origin: Arc<Origin>,
+    unrolled: Arc<Unrolled>,
     /// Where it has been rolled to, if anywhere.
     valuation: Valuation,
     spot: f64,
@@ -52,7 +52,7 @@ pub struct Mark {
 }
 
 /// A mark at its own moment, which every roll starts from.
-struct Origin {
+struct Unrolled {
     set: Arc<Set>,
     mark: Arc<marks::Mark>,
     market: Arc<Market>,
@@ -121,7 +121,7 @@ impl Mark {
     ///
     /// The file is made if there is none. A rolled mark is refused, since only the quotes' own moment is ever stored.
     pub fn save(&self, path: impl AsRef<Path>, name: &str) -> Result<i64, Error> {
-        let Origin { mark, set, .. } = &*self.origin;
+        let Unrolled { mark, set, .. } = &*self.unrolled;
         if self.valuation.at != mark.at || self.spot != mark.spot || self.stated_vix.is_some() {
             return Err(Error::new(
                 ErrorKind::File,
@@ -133,12 +133,12 @@ impl Mark {
 
     /// The share of the chain's quotes out of the money whose spread holds the mark's price.
     pub fn inside_spread(&self) -> f64 {
-        self.origin.inside_spread
+        self.unrolled.inside_spread
     }
 
     /// The places in the chain of the quotes that it could not honour.
     pub fn set_aside(&self) -> &[usize] {
-        &self.origin.set_aside
+        &self.unrolled.set_aside
     }
 
     /// What is doubtful about its chain, and about the roll that led to it.
@@ -158,7 +158,7 @@ impl Mark {
 
     /// Its level of volatility over 30 days, in percent, as VIX states one.
     pub fn vix(&self) -> f64 {
-        self.valuation.mark().unwrap_or(&self.origin.mark).level(&self.origin.market)
+        self.valuation.mark().unwrap_or(&self.unrolled.mark).level(&self.unrolled.market)
     }
 
     /// The forward price of the index.
@@ -175,7 +175,7 @@ impl Mark {
     ///
     /// Every roll starts from the quotes' own moment, so two rolls that end at one place give the same prices.
     pub fn roll(&self, to: Move) -> Result<Self, Error> {
-        let Origin { mark, market, .. } = &*self.origin;
+        let Unrolled { mark, market, .. } = &*self.unrolled;
         if to.vix.is_some_and(|vix| !INDEX_LEVELS.contains(&vix)) {
             return Err(Error::vix());
         }
@@ -184,7 +184,7 @@ impl Mark {
         let checked = Terms { spot: Some(spot), ..terms(market.clone(), None) };
         checked.check(&mut Notices::default()).map_err(Error::of)?;
         let answered = self.stated_vix.map(|vix| mark.response(vix, (spot / self.spot).ln(), market));
-        Self::at(self.origin.clone(), time, spot, to.vix.or(answered))
+        Self::at(self.unrolled.clone(), time, spot, to.vix.or(answered))
     }
 
     /// Each contract's price, implied volatility, Greeks and hedge, and the totals of any positions.
@@ -204,7 +204,7 @@ impl Mark {
                 format!("`{}` is not a mark of an index", set.reference()),
             ));
         };
-        let origin = Origin {
+        let unrolled = Unrolled {
             inside_spread: stored.score.inside_spread,
             market: set.market_under(&StatedMarket::default()).map_err(Error::of)?,
             prior: Arc::new(Pricer::new(set.model.clone())),
@@ -213,28 +213,28 @@ impl Mark {
             set_aside,
             notices,
         };
-        Self::at(Arc::new(origin), mark.at, mark.spot, None)
+        Self::at(Arc::new(unrolled), mark.at, mark.spot, None)
     }
 
     fn at(
-        origin: Arc<Origin>,
+        unrolled: Arc<Unrolled>,
         time: crate::market::Instant,
         spot: f64,
         stated_vix: Option<f64>,
     ) -> Result<Self, Error> {
-        let mut notices = origin.notices.clone();
+        let mut notices = unrolled.notices.clone();
         let choice = StateChoice { indices: stated_vix.map(Into::into), ..StateChoice::default() };
         let valuer = Valuer::new(
-            origin.market.clone(),
-            origin.prior.clone(),
-            Some(origin.set.clone()),
+            unrolled.market.clone(),
+            unrolled.prior.clone(),
+            Some(unrolled.set.clone()),
             &choice,
             &mut notices,
         );
         let valuation = valuer
             .and_then(|valuer| valuer.at(time, Some(spot), &Watch::default(), &mut notices))
             .map_err(Error::of)?;
-        Ok(Self { origin, valuation, spot, stated_vix, notices })
+        Ok(Self { unrolled, valuation, spot, stated_vix, notices })
     }
 
     fn priced(
@@ -243,8 +243,8 @@ impl Mark {
         settings: &Settings,
         notices: &mut Notices,
     ) -> Result<PricedChain, Error> {
-        let carry = self.origin.set.marks().map_err(Error::of)?.carry();
-        let terms = Terms { time: Some(self.valuation.at), ..terms(self.origin.market.clone(), carry) };
+        let carry = self.unrolled.set.marks().map_err(Error::of)?.carry();
+        let terms = Terms { time: Some(self.valuation.at), ..terms(self.unrolled.market.clone(), carry) };
         let chain = chain.resolve(terms, notices)?;
         let is_elsewhere =
             chain.at != self.valuation.at || chain.stated_spot.is_some_and(|spot| spot != self.spot);

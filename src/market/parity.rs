@@ -214,8 +214,8 @@ fn imply_forwards(
     for (slice, own) in chain.iter_mut().zip(trusted) {
         let Some(log_growth) = own.or_else(|| between_expiries(&knots, slice)) else { continue };
         interpolated += usize::from(own.is_none() && slice.lacks_forward(contracts));
-        let growth = log_growth.exp();
-        slice.fill_forward(contracts, &|spot| spot * growth, Source::Parity);
+        let forward_over_spot = log_growth.exp();
+        slice.fill_forward(contracts, &|spot| spot * forward_over_spot, Source::Parity);
     }
     notices.push_if(interpolated > 0, ChainNotice::ForwardsInterpolated { expiries: interpolated });
 }
@@ -277,11 +277,11 @@ fn synthetics(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> 
     /// In logs. Further out, the option in the money is quoted too widely to say anything.
     const REACH: f64 = 0.35;
     #[derive(Clone, Copy)]
-    struct Side {
+    struct ParitySide {
         mid: f64,
         half_spread: f64,
     }
-    let mut by_strike = BTreeMap::<u64, ([Option<Side>; 2], f64)>::new();
+    let mut by_strike = BTreeMap::<u64, ([Option<ParitySide>; 2], f64)>::new();
     for &row in &slice.rows {
         let quote = &quotes[row];
         if let Some(mid) = quote.mid()
@@ -290,10 +290,10 @@ fn synthetics(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> 
             let half_spread = quote.spread().map_or(f64::INFINITY, |(bid, ask)| 0.5 * (ask - bid));
             let (sides, _) =
                 by_strike.entry(quote.strike.to_bits()).or_insert(([None; 2], contracts[row].spot()));
-            sides[usize::from(quote.kind == OptionType::Put)] = Some(Side { mid, half_spread });
+            sides[usize::from(quote.kind == OptionType::Put)] = Some(ParitySide { mid, half_spread });
         }
     }
-    let synthetic = |(strike, ([call, put], spot)): (u64, ([Option<Side>; 2], f64))| {
+    let synthetic = |(strike, ([call, put], spot)): (u64, ([Option<ParitySide>; 2], f64))| {
         let (call, put) = (call?, put?);
         let uncertainty = call.half_spread + put.half_spread;
         Some(Synthetic {

@@ -28,7 +28,7 @@ pub struct Mark {
     /// The chain's own.
     pub vix: Option<f64>,
     pub surface: Arc<Surface>,
-    pub raised: roll::Raised,
+    pub bumped: roll::BumpedSurface,
 }
 
 /// What one chain was marked to: the index, VIX, both or, for a plain model, neither.

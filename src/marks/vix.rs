@@ -1,8 +1,8 @@
 //! A mark's smiles on VIX.
 //!
-//! Each expiry has its own future, so no expiry bounds another, and each has a ladder to itself. At another date or
+//! Each expiry has its own future, so no expiry bounds another, and each has a time grid to itself. At another date or
 //! state, the prior moves two numbers: the future, and the value at the money. The nearest marked expiry gives the
-//! shape, at the point of its ladder that has that value.
+//! shape, at the point of its time grid that has that value.
 
 use std::sync::Arc;
 
@@ -61,7 +61,7 @@ pub struct MarkedExpiry {
     pub rate: f64,
     pub future: f64,
     pub prior: Outline,
-    /// Its last rung is the expiry.
+    /// Its last slice is the expiry.
     pub surface: Surface,
 }
 
@@ -98,14 +98,14 @@ pub fn outlines(
 
 impl MarkedExpiry {
     pub fn steps(&self) -> Steps {
-        self.surface.rungs[self.surface.rungs.len() - 1].steps
+        self.surface.slices[self.surface.slices.len() - 1].steps
     }
 
     fn at_the_money(&self, share: f64) -> f64 {
         self.surface.smile(Steps(share * self.steps().0)).time_value(1.0)
     }
 
-    /// The share of its ladder that has this value at the money.
+    /// The share of its time grid that has this value at the money.
     fn share_for(&self, wanted: f64) -> f64 {
         /// In logs: from seconds to many times its maturity.
         const SHARES: (f64, f64) = (-14.0, 5.0);

@@ -18,7 +18,7 @@ pub fn strike_at_deltas(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<bool>> {
-    let mut searches: Vec<Search> = deltas.iter().map(|&delta| Search::new(delta)).collect();
+    let mut searches: Vec<StrikeSearch> = deltas.iter().map(|&delta| StrikeSearch::new(delta)).collect();
     for round in 0..40 {
         contracts.iter_mut().zip(&searches).for_each(|(contract, search)| {
             *contract = contract.with_strike(contract.forward() * search.log_strike.exp())
@@ -38,7 +38,7 @@ pub fn strike_at_deltas(
 }
 
 /// A secant search for the log strike k at which k = s(k)²/2 − d₁·s(k).
-struct Search {
+struct StrikeSearch {
     d1: f64,
     log_strike: f64,
     /// The last point that had a volatility, and its miss.
@@ -46,7 +46,7 @@ struct Search {
     found: bool,
 }
 
-impl Search {
+impl StrikeSearch {
     fn new(delta: f64) -> Self {
         Self { d1: normal_quantile(delta.abs()) * delta.signum(), log_strike: 0.0, last: None, found: false }
     }

@@ -31,7 +31,7 @@ pub struct Moments {
 /// The law of Σx at one horizon.
 pub struct Law<'a> {
     pub moments: Moments,
-    form: Form<'a>,
+    form: LawForm<'a>,
 }
 
 /// A law of the log return that can be read at any point.
@@ -40,7 +40,7 @@ pub trait Density {
     fn at(&self, log_return: f64) -> (f64, f64);
 }
 
-enum Form<'a> {
+enum LawForm<'a> {
     Closed {
         dynamics: &'a Dynamics,
         slice: Slice,
@@ -128,7 +128,12 @@ fn laws_at<'a>(
         };
         Law {
             moments,
-            form: Form::Closed { dynamics, slice, growth, settings: Settings { greeks: true, ..settings } },
+            form: LawForm::Closed {
+                dynamics,
+                slice,
+                growth,
+                settings: Settings { greeks: true, ..settings },
+            },
         }
     };
     Ok(slices.into_iter().zip(&usable).map(law).collect())
@@ -189,12 +194,12 @@ impl Moments {
 impl<'a> Law<'a> {
     /// The law that another engine has found.
     pub fn given(moments: Moments, law: impl Density + 'a) -> Self {
-        Self { moments, form: Form::Given(Box::new(law)) }
+        Self { moments, form: LawForm::Given(Box::new(law)) }
     }
 
     fn of_mixture(parts: [Self; 2], weight: f64) -> Self {
         let moments = Moments::mixed([(1.0 - weight, parts[0].moments), (weight, parts[1].moments)]);
-        Self { moments, form: Form::Mixture(Box::new(parts), weight) }
+        Self { moments, form: LawForm::Mixture(Box::new(parts), weight) }
     }
 
     fn of_sample(mut returns: Vec<f64>) -> Self {
@@ -202,15 +207,15 @@ impl<'a> Law<'a> {
         let central = [2, 3, 4].map(|order| central_moment(returns.iter().copied(), order));
         Self {
             moments: Moments::of_central(mean(returns.iter().copied()), central),
-            form: Form::Sample(returns),
+            form: LawForm::Sample(returns),
         }
     }
 
     /// Monte Carlo if any part of it is simulated.
     pub fn method(&self) -> Method {
         match &self.form {
-            Form::Closed { .. } | Form::Given(_) => Method::Fourier,
-            Form::Mixture(parts, _) if parts.iter().all(|part| part.method() == Method::Fourier) => {
+            LawForm::Closed { .. } | LawForm::Given(_) => Method::Fourier,
+            LawForm::Mixture(parts, _) if parts.iter().all(|part| part.method() == Method::Fourier) => {
                 Method::Fourier
             }
             _ => Method::MonteCarlo,
@@ -220,7 +225,7 @@ impl<'a> Law<'a> {
     /// The density, where it can be resolved, and the CDF.
     pub fn at(&self, points: &[f64], watch: &Watch) -> Result<Vec<(Option<f64>, f64)>> {
         match &self.form {
-            Form::Sample(sorted) => {
+            LawForm::Sample(sorted) => {
                 let count = sorted.len() as f64;
                 let width = 2.0 * (quantile(sorted, 0.75) - quantile(sorted, 0.25)) * count.powf(-0.2);
                 let below = |x: f64| sorted.partition_point(|value| *value <= x);
@@ -237,10 +242,10 @@ impl<'a> Law<'a> {
                     })
                     .collect())
             }
-            Form::Given(law) => {
+            LawForm::Given(law) => {
                 Ok(points.iter().map(|x| law.at(*x)).map(|(density, cdf)| (Some(density), cdf)).collect())
             }
-            Form::Mixture(parts, weight) => {
+            LawForm::Mixture(parts, weight) => {
                 let blend = |first: f64, second: f64| first + weight * (second - first);
                 let both = parts[0].at(points, watch)?.into_iter().zip(parts[1].at(points, watch)?);
                 Ok(both
@@ -249,7 +254,7 @@ impl<'a> Law<'a> {
                     })
                     .collect())
             }
-            Form::Closed { dynamics, slice, growth, settings } => {
+            LawForm::Closed { dynamics, slice, growth, settings } => {
                 let slices = [Slice {
                     log_strikes: points.iter().map(|x| (x - growth).clamp(-600.0, 600.0)).collect(),
                     ..slice.clone()
@@ -270,7 +275,7 @@ impl<'a> Law<'a> {
     }
 
     pub fn quantiles(&self, probabilities: &[f64], watch: &Watch) -> Result<Vec<f64>> {
-        if let Form::Sample(sorted) = &self.form {
+        if let LawForm::Sample(sorted) = &self.form {
             return Ok(probabilities.iter().map(|&probability| quantile(sorted, probability)).collect());
         }
         // Newton's method, within the bracket that Cantelli's inequality gives.

@@ -1,14 +1,19 @@
-//! How to hedge an option, given that volatility moves with the index.
+//! The minimum-variance delta: the hedge in the index that allows for volatility moving with it.
 //!
 //! Black's delta holds an option's own volatility, and a model's delta holds the smile by moneyness. In the market a
-//! fall raises the volatility at each strike, by a share of what the skew at the money suggests. So the hedge of least
-//! variance is Black's delta plus vega times that move:
+//! fall raises the volatility at each strike. Hull and White (2017) write the hedge of least variance as
 //!
 //! ```text
-//! hedge = Black's delta + φ(d₁)·skew·(share − tilt·d₁),    skew = ∂(σ√T)/∂ln K at the money
+//! hedge = Black's delta + vega·∂E[σ]/∂S
 //! ```
 //!
-//! This is ours. A model without a skew gives Black's delta.
+//! They fit the last factor as a quadratic in delta. Ours is a share of the chain's own skew, so that it needs no history:
+//!
+//! ```text
+//! ∂E[σ√T]/∂ln S = skew·(hedge_share − hedge_tilt·d₁),    skew = ∂(σ√T)/∂ln K at the money
+//! ```
+//!
+//! The two constants are the market's. A model without a skew gives Black's delta.
 
 use super::chain::{self, Priced};
 use super::engine::Engine;

@@ -77,16 +77,16 @@ impl Definition {
 
     /// Of a calibrated model, with its last state and how that was found.
     pub fn of_calibrated(calibrated: &Calibrated) -> Self {
-        let Calibrated { pricer, past, .. } = calibrated;
+        let Calibrated { pricer, state_rule, .. } = calibrated;
         let (state, state_date) = calibrated.state().unzip();
         Self {
             state: state.map(|state| state.to_json(pricer.model.kind)),
             state_date,
             anchor: calibrated.is_anchored().then_some(Anchoring::Vix),
             anchor_factor: calibrated.anchor_factor(),
-            anchor_terms: past.anchor.has_terms().then_some(true),
-            state_lag: Some(past.lag),
-            ..Self::new(&pricer.model, past.preparation)
+            anchor_terms: state_rule.anchor.has_terms().then_some(true),
+            state_lag: Some(state_rule.lag),
+            ..Self::new(&pricer.model, state_rule.preparation)
         }
     }
 

@@ -14,7 +14,7 @@ use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::marks::Mark;
 use crate::marks::surface::grid::Grid;
-use crate::marks::surface::{Level, Rung, Surface};
+use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 
 /// What a mark says of its chain as a whole.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -128,19 +128,19 @@ impl StoredMark {
             clock: clock_of(&self.clock, "mark")?,
             vix: self.score.vix.filter(|vix| INDEX_LEVELS.contains(vix)),
             surface: surface.into(),
-            raised: Default::default(),
+            bumped: Default::default(),
         })
     }
 }
 
 impl MarkSurface {
-    pub(super) fn new(Surface { grid, rungs, .. }: &Surface) -> Self {
-        let variances = rungs.iter().flat_map(|rung| &rung.variances);
-        let levels: Vec<u8> = variances.flat_map(|variance| Level::of_ln(variance.ln()).0).collect();
+    pub(super) fn new(Surface { grid, slices, .. }: &Surface) -> Self {
+        let variances = slices.iter().flat_map(|slice| &slice.variances);
+        let levels: Vec<u8> = variances.flat_map(|variance| PackedVariance::of_ln(variance.ln()).0).collect();
         Self {
             scale: grid.scale,
             nodes: grid.size(),
-            steps: rungs.iter().map(|rung| rung.steps.0).collect(),
+            steps: slices.iter().map(|slice| slice.steps.0).collect(),
             levels: STANDARD.encode(levels),
         }
     }
@@ -155,12 +155,12 @@ impl MarkSurface {
             "/mark/surface/levels",
             "must be Base64 of three bytes for each node and step",
         )?;
-        let rung = |(steps, levels): (&f64, &[[u8; 3]])| Rung {
+        let slice = |(steps, levels): (&f64, &[[u8; 3]])| TimeSlice {
             steps: Steps(*steps),
-            variances: levels.iter().map(|bytes| Level(*bytes).variance()).collect(),
+            variances: levels.iter().map(|bytes| PackedVariance(*bytes).variance()).collect(),
         };
-        let rungs = self.steps.iter().zip(bytes.as_chunks().0.chunks(self.nodes)).map(rung).collect();
-        Ok(Surface::new(Grid::new(self.scale, self.nodes), rungs))
+        let slices = self.steps.iter().zip(bytes.as_chunks().0.chunks(self.nodes)).map(slice).collect();
+        Ok(Surface::new(Grid::new(self.scale, self.nodes), slices))
     }
 }
 

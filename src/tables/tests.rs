@@ -4,7 +4,7 @@ use std::io::Write;
 
 use jiff::civil::{Date, date};
 
-use super::chain::{self, Chain, Facts};
+use super::chain::{self, Chain, ChainDefaults};
 use super::source::Source;
 use super::*;
 use crate::fault::{Error, Result};
@@ -13,16 +13,20 @@ use crate::market::quote::{OptionType, Settlement};
 
 const EXPIRY: Date = date(2024, 3, 15);
 
-fn read_with(bytes: impl Into<Vec<u8>>, hints: Hints, facts: Facts) -> Result<Chain> {
+fn read_with(bytes: impl Into<Vec<u8>>, hints: Hints, defaults: ChainDefaults) -> Result<Chain> {
     chain::read(
         &Source::of_bytes(bytes.into(), 1 << 20),
         &hints,
-        &Facts { max_options: 100, keep_ids: true, ..facts },
+        &ChainDefaults { max_options: 100, keep_ids: true, ..defaults },
     )
 }
 
 fn read(bytes: impl Into<Vec<u8>>) -> Result<Chain> {
-    read_with(bytes, Hints::default(), Facts { spot: Some(5000.0), expiry: Some(EXPIRY), ..Facts::default() })
+    read_with(
+        bytes,
+        Hints::default(),
+        ChainDefaults { spot: Some(5000.0), expiry: Some(EXPIRY), ..ChainDefaults::default() },
+    )
 }
 
 /// Every fixture holds the same call and put.
@@ -69,7 +73,7 @@ fn cboe_downloads_give_their_spot_date_and_settlement() {
         "SPX (MADE-UP INDEX),5001.5,+7,\nJan 05 2024 @ 14:03 ET,\nCalls,Bid,Ask,Puts,Bid,Ask,\n24 Mar 4000.00 (SPX2415C4000-E),1010.5,1012,24 Mar 4000.00 (SPX2415O4000-E),1.25,1.5,\n".into(),
     ];
     for text in downloads {
-        let chain = read_with(text.clone(), Hints::default(), Facts::default()).unwrap();
+        let chain = read_with(text.clone(), Hints::default(), ChainDefaults::default()).unwrap();
         assert_standard(&chain, &text);
         assert_eq!(
             (
@@ -169,7 +173,7 @@ fn doubts_and_faults_name_their_place_and_cause() {
         assert!(message.contains(expected), "{text:?}: {message}");
     }
     let lacking =
-        read_with("Strike;Bid\n1;2\n", Hints::default(), Facts::default()).err().unwrap().to_string();
+        read_with("Strike;Bid\n1;2\n", Hints::default(), ChainDefaults::default()).err().unwrap().to_string();
     assert!(["`type`", "`expiry`", "`spot`"].iter().all(|fact| lacking.contains(fact)), "{lacking}");
 }
 
@@ -181,7 +185,8 @@ fn hints_override_the_guess() {
         ..Hints::default()
     };
     let text = "Art,Basis,expiry,Geld,Brief,bid\nC,4000,15/03/24,1010.5,1012,0\nP,4000,15/03/24,1.25,1.5,0\n";
-    let chain = read_with(text, hints, Facts { spot: Some(5000.0), ..Facts::default() }).unwrap();
+    let chain =
+        read_with(text, hints, ChainDefaults { spot: Some(5000.0), ..ChainDefaults::default() }).unwrap();
     assert_standard(&chain, text);
     assert_eq!(chain.reading.columns["ask"], "Brief");
 }

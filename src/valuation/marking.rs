@@ -68,7 +68,7 @@ impl<'a> Marking<'a> {
     /// Fits the marks.
     pub fn finish(self, prior: Valuer, watch: &Watch, notices: &mut Notices) -> Result<MarkedChain> {
         let Chain { at, market, contracts, quotes, .. } = self.chain;
-        let found = prior.past.state(&prior.pricer, *at, watch, notices)?;
+        let found = prior.state_rule.state(&prior.pricer, *at, watch, notices)?;
         // The corrections set the level, whatever the prior makes of VIX.
         notices.withdraw(&[NoticeKind::VIX_UNMATCHED, NoticeKind::VIX_IGNORED]);
         let mut valuation = Valuation::of_model(market.clone(), *at, prior.pricer.clone(), found.state);
@@ -124,7 +124,7 @@ impl MarkedChain {
             data_until: data_until.max(Some(at.date)),
             mark: self.marks.index.as_deref().map(stored),
             vix_mark: self.marks.vix.as_deref().map(StoredVixMark::new),
-            ..Definition::new(model, self.prior.past.preparation)
+            ..Definition::new(model, self.prior.state_rule.preparation)
         })
     }
 }

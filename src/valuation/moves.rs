@@ -13,7 +13,7 @@ use crate::market::clock::{Steps, Tenor};
 use crate::market::contract::Contract;
 use crate::market::series::Indices;
 use crate::market::{Instant, black};
-use crate::marks::roll::{Aged, Relevelled};
+use crate::marks::roll::{AgedMark, RelevelledMark};
 use crate::marks::vix::AgedVixMark;
 use crate::models::{Measure, State};
 use crate::notice::Notices;
@@ -42,7 +42,7 @@ pub struct Later<'a> {
     today: &'a Valuation,
     at: Instant,
     level: Option<f64>,
-    mark: Option<Aged<'a>>,
+    mark: Option<AgedMark<'a>>,
 }
 
 /// The same once VIX has moved.
@@ -53,7 +53,7 @@ pub struct AtLevel<'a> {
     /// The level that the index's engine reached, which a model may miss; `None` for one that has no dynamics.
     pub vix: Option<f64>,
     model: ModelEngine,
-    mark: Option<Relevelled<'a>>,
+    mark: Option<RelevelledMark<'a>>,
 }
 
 impl Valuation {

@@ -10,7 +10,7 @@ use super::state::StateSource;
 use super::{Valuation, Valuer};
 use crate::error::unless_refused;
 use crate::estimation::notice::EstimationNotice;
-use crate::estimation::past::{Anchor, Origin};
+use crate::estimation::state_rule::{Anchor, Origin};
 use crate::market::Instant;
 use crate::market::carry::Source;
 use crate::market::chain::Chain;
@@ -127,9 +127,10 @@ impl Valuer {
     ) -> Result<(PricedChain, Valuation)> {
         let mut snapshots = chain.snapshots();
         let count = snapshots.len();
-        let has_own_states = matches!(self.past.origin, Origin::Observed(..));
+        let has_own_states = matches!(self.state_rule.origin, Origin::Observed(..));
         if count > 1 && self.state_source != StateSource::None && self.marks.index.is_none() {
-            notices.push_if(matches!(self.past.anchor, Anchor::Level(_)), ValuationNotice::OneVixForPanel);
+            notices
+                .push_if(matches!(self.state_rule.anchor, Anchor::Level(_)), ValuationNotice::OneVixForPanel);
             notices.push_if(!has_own_states, EstimationNotice::SharedState);
         }
         // The limit on simulation is for all the states together.

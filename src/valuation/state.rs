@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::error::{Result, ValuationError};
 use super::notice::ValuationNotice;
-use crate::estimation::past::{Anchor, Origin, Past};
+use crate::estimation::state_rule::{Anchor, Origin, StateRule};
 use crate::market::Instant;
 use crate::market::calendar::Calendar;
 use crate::market::chain::Chain;
@@ -94,7 +94,7 @@ impl StateChoice {
         set: Option<&Set>,
         calendar: &Calendar,
         notices: &mut Notices,
-    ) -> Result<(Past, StateSource)> {
+    ) -> Result<(StateRule, StateSource)> {
         let stored = set.and_then(|set| Some(Origin::Given(set.state.clone()?, set.definition.state_date)));
         let (origin, source) = match (&self.state, &self.history, &self.series, stored) {
             _ if !kind.has_state() => (Origin::LongRun, StateSource::None),
@@ -108,14 +108,14 @@ impl StateChoice {
             self.indices.is_some() && self.anchor == Some(Anchoring::None),
             ValuationNotice::AnchorIgnored,
         );
-        let past = Past {
+        let state_rule = StateRule {
             origin,
             preparation: self.preparation.or(set.map(|set| set.definition.preparation()).unwrap_or_default()),
             anchor: self.anchor_of(kind, set, source, notices)?,
             lag: self.lag.or(set.and_then(Set::state_lag)).unwrap_or(0),
             calendar: calendar.clone(),
         };
-        Ok((past, source))
+        Ok((state_rule, source))
     }
 
     fn anchor_of(

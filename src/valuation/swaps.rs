@@ -6,7 +6,7 @@ use super::error::{Result, ValuationError};
 use super::notice::ValuationNotice;
 use super::{Valuation, Valuer};
 use crate::error::require;
-use crate::estimation::past::Origin;
+use crate::estimation::state_rule::Origin;
 use crate::market::Instant;
 use crate::market::clock::Tenor;
 use crate::market::curve::ForwardCurve;
@@ -49,7 +49,7 @@ impl Fixings {
 
     /// From the close of `start` on, in the series that the valuer's state is taken from.
     pub fn since(start: Date, at: Instant, valuer: &Valuer) -> Result<Self> {
-        let Origin::Observed(observed) = &valuer.past.origin else {
+        let Origin::Observed(observed) = &valuer.state_rule.origin else {
             return Err(ValuationError::StartWithoutSeries);
         };
         let calendar = &valuer.market.calendar;

@@ -6,7 +6,7 @@ use super::error::Result;
 use super::notice::ValuationNotice;
 use super::state::{StateChoice, StateSource};
 use super::{StateProvenance, Valuation};
-use crate::estimation::past::{Anchor, Origin, Past, Target};
+use crate::estimation::state_rule::{Anchor, Origin, StateRule, Target};
 use crate::market::series::{self, Indices, Series};
 use crate::market::{Instant, Market};
 use crate::marks::roll::STALE_AFTER;
@@ -24,7 +24,7 @@ use crate::sets::Set;
 pub struct Valuer {
     pub market: Arc<Market>,
     pub pricer: Arc<Pricer>,
-    pub past: Past,
+    pub state_rule: StateRule,
     pub state_source: StateSource,
     pub set: Option<Arc<Set>>,
     /// The set's, at their own moment.
@@ -42,10 +42,10 @@ impl Valuer {
         choice: &StateChoice,
         notices: &mut Notices,
     ) -> Result<Self> {
-        let (past, state_source) =
+        let (state_rule, state_source) =
             choice.settle(pricer.model.kind, set.as_deref(), &market.calendar, notices)?;
         let marks = set.as_deref().map(Set::marks).transpose()?.unwrap_or_default();
-        Ok(Self { market, pricer, past, state_source, set, marks, roll_series: None })
+        Ok(Self { market, pricer, state_rule, state_source, set, marks, roll_series: None })
     }
 
     /// As `name@version`, if the model is a set's.
@@ -66,7 +66,7 @@ impl Valuer {
 
     /// The stored series that a mark was made with, if its VIX is needed to roll the mark as far as this.
     pub fn series_to_roll_by(&self, at: Instant) -> Option<&str> {
-        let is_otherwise_known = !matches!(self.past.anchor, Anchor::None | Anchor::Factor(_))
+        let is_otherwise_known = !matches!(self.state_rule.anchor, Anchor::None | Anchor::Factor(_))
             || matches!(self.state_source, StateSource::State | StateSource::History | StateSource::Series);
         if is_otherwise_known || !self.has_closed_since(self.marks.index.as_deref()?, at) {
             return None;
@@ -75,13 +75,13 @@ impl Valuer {
     }
 
     fn has_closed_since(&self, mark: &Mark, at: Instant) -> bool {
-        self.past.close_for(at) > mark.at.last_close(&self.market.calendar)
+        self.state_rule.close_for(at) > mark.at.last_close(&self.market.calendar)
     }
 
     /// Whether a mark could have to be rolled to reach this time and spot.
     pub fn may_roll(&self, at: Instant, spot: Option<f64>) -> bool {
         let has_other_level =
-            !matches!(self.past.anchor, Anchor::None) || self.state_source == StateSource::State;
+            !matches!(self.state_rule.anchor, Anchor::None) || self.state_source == StateSource::State;
         self.marks.index.as_ref().is_some_and(|mark| {
             has_other_level || at != mark.at || spot.is_some_and(|spot| spot != mark.spot)
         })
@@ -115,7 +115,7 @@ impl Valuer {
     }
 
     pub(super) fn model_at(&self, at: Instant, watch: &Watch, notices: &mut Notices) -> Result<Valuation> {
-        let found = self.past.state(&self.pricer, at, watch, notices)?;
+        let found = self.state_rule.state(&self.pricer, at, watch, notices)?;
         let provenance = StateProvenance { date: found.date, rv_scale: found.rv_scale, vix: found.vix };
         notices.extend(self.doubt_of_state(provenance, at));
         Ok(Valuation {
@@ -167,7 +167,7 @@ impl Valuer {
             return Some(ValuationNotice::FutureState { date }.into());
         }
         let sessions = calendar.count(date, at.date);
-        (sessions > self.past.lag.max(1))
+        (sessions > self.state_rule.lag.max(1))
             .then(|| ValuationNotice::StaleState { date, sessions, today: at.date }.into())
     }
 
@@ -226,7 +226,7 @@ impl Valuer {
             let now = model_vix(&self.pricer, &prior.model.state, &watch.quiet())?;
             Ok((now * mark.vix.map_or(1.0, |vix| vix / then)).into())
         };
-        let series = match (&self.past.anchor, &self.past.origin, &self.roll_series) {
+        let series = match (&self.state_rule.anchor, &self.state_rule.origin, &self.roll_series) {
             (Anchor::Level(indices), ..) => return Ok(Some(*indices)),
             (Anchor::Quoted(levels), ..) => return Ok(levels.get(&at).map(|vix| (*vix).into())),
             _ if self.state_source == StateSource::State => return of_state().map(Some),
@@ -236,11 +236,11 @@ impl Valuer {
             }
             _ => return Ok(None),
         };
-        let close = self.past.close_for(at);
+        let close = self.state_rule.close_for(at);
         let day = series::until(&series.days, close).last().filter(|day| day.date == Some(close));
         let at_close = match series.vix.get(&close) {
             Some(indices) => *indices,
-            None if day.is_some() && matches!(self.past.origin, Origin::Observed(_)) => of_state()?,
+            None if day.is_some() && matches!(self.state_rule.origin, Origin::Observed(_)) => of_state()?,
             None => return Ok(None),
         };
         if at == Instant::close(close, &self.market.calendar) || mark.log_return(spot) == 0.0 {
@@ -252,7 +252,7 @@ impl Valuer {
 
     /// What the index's mark was rolled to, else what the state was anchored to, else the mark's own.
     fn level_for_vix_mark(&self, mark: &VixMark, valuation: &Valuation, watch: &Watch) -> Result<f64> {
-        Ok(match (valuation.mark().and_then(|mark| mark.vix), self.past.target(valuation.at)?) {
+        Ok(match (valuation.mark().and_then(|mark| mark.vix), self.state_rule.target(valuation.at)?) {
             (Some(vix), _) | (_, Some(Target::Vix(Indices { vix, .. }))) => vix,
             _ if matches!(self.state_source, StateSource::Stored | StateSource::None) => mark.level,
             _ => model_vix(&self.pricer, &valuation.model.state, watch)?,

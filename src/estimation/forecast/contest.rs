@@ -6,7 +6,7 @@ use super::linear::{Linear, arfima, gph};
 use super::table::{Accuracy, accuracies};
 use super::{Design, Paths, of_model, of_refitted};
 use crate::estimation::error::{EstimationError, Result};
-use crate::estimation::{fit, past};
+use crate::estimation::{fit, state_rule};
 use crate::market::calendar::Calendar;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
 use crate::market::series::{self, Observation};
@@ -144,7 +144,7 @@ impl<'a> Contest<'a> {
         let first_window = &self.rows[self.first..self.first + window];
         preparation.rv_scale =
             preparation.rv_scale.or_else(|| measure_rv_scale(first_window, 0, self.calendar));
-        let sample = self.sample(&past::needs(model), preparation, &mut Notices::default())?;
+        let sample = self.sample(&state_rule::needs(model), preparation, &mut Notices::default())?;
         Ok(of_model(model, &sample, window..end, horizon))
     }
 

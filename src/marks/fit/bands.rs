@@ -77,12 +77,12 @@ impl Band {
 
 /// The bands of one maturity, by strike.
 #[derive(Debug, Clone)]
-pub struct Expiry {
+pub struct QuotedExpiry {
     pub steps: Steps,
     pub bands: Vec<Band>,
 }
 
-impl Expiry {
+impl QuotedExpiry {
     /// At most so many of the firm bands, nearest the money first.
     pub fn nearest(&self, most: usize) -> Vec<&Band> {
         let (below, above) = self.bands.split_at(self.bands.partition_point(|band| band.strike < 1.0));
@@ -106,7 +106,7 @@ impl Expiry {
 }
 
 /// By maturity. A strike is represented by its option out of the money, unless only the other has a spread.
-pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<Expiry> {
+pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<QuotedExpiry> {
     let mut by_steps = BTreeMap::<u64, Vec<usize>>::new();
     for slice in ExpirySlice::of_options_on(on, contracts) {
         by_steps.entry(slice.expiry.tenor.steps.0.to_bits()).or_default().extend(slice.rows);
@@ -127,7 +127,7 @@ pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<E
         let best = bands
             .chunk_by(|a, b| listed(a) == listed(b))
             .flat_map(|same| same.iter().filter(|band| rank(band) == rank(&same[0])));
-        Expiry { steps: Steps(f64::from_bits(steps)), bands: best.copied().collect() }
+        QuotedExpiry { steps: Steps(f64::from_bits(steps)), bands: best.copied().collect() }
     };
     by_steps.into_par_iter().map(expiry).filter(|expiry| !expiry.bands.is_empty()).collect()
 }

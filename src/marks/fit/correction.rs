@@ -4,11 +4,11 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::marks::surface::grid::Grid;
 
-/// The length of a piece, which at the money is in deviations. At 0.2 a few more quotes in ten thousand are missed.
+/// The length of a piece, which at the money is in total volatilities. At 0.2 a few more quotes in ten thousand are missed.
 const SPACING: f64 = 0.15;
 
 /// A quote at the edge of its spread costs about 1. Beside that, these hardly resist a quote, and decide what happens
-/// between and beyond them: a correction runs on smoothly, flattens within a deviation, and fades over three.
+/// between and beyond them: a correction runs on smoothly, flattens within a total volatility, and fades over three.
 const SIZE_WEIGHT: f64 = 0.01;
 const SLOPE_WEIGHT: f64 = 0.1;
 const BEND_WEIGHT: f64 = 0.03;
@@ -17,8 +17,8 @@ const BEND_WEIGHT: f64 = 0.03;
 const MARGIN_PIECES: usize = 6;
 const MARGIN_WEIGHT: f64 = 3.0;
 
-/// A cubic B-spline, evenly spaced in the *position* asinh(ln(strike)/deviation), and constant beyond its ends.
-pub struct Correction {
+/// A cubic B-spline, evenly spaced in the *position* asinh(ln(strike)/total volatility), and constant beyond its ends.
+pub struct CorrectionSpline {
     /// Each node's position.
     pub positions: Vec<f64>,
     /// Each node's first coefficient, and the weights of that and the next three.
@@ -26,13 +26,13 @@ pub struct Correction {
     pub size: usize,
 }
 
-impl Correction {
-    /// `deviation` is the total volatility at the money, and `strikes` are those that it must be able to move.
-    pub fn new(grid: &Grid, deviation: f64, strikes: impl Iterator<Item = f64>) -> Self {
-        /// It covers at least three deviations either side.
+impl CorrectionSpline {
+    /// `total_vol` is the total volatility at the money, and `strikes` are those that it must be able to move.
+    pub fn new(grid: &Grid, total_vol: f64, strikes: impl Iterator<Item = f64>) -> Self {
+        /// It covers at least three total volatilities either side.
         const LEAST_REACH: f64 = 1.8;
 
-        let position = |strike: f64| (strike.ln() / deviation).asinh();
+        let position = |strike: f64| (strike.ln() / total_vol).asinh();
         let positions: Vec<f64> = grid.nodes.iter().map(|node| position(*node)).collect();
         let within_grid = |strike: f64| position(strike).clamp(positions[0], positions[grid.size() - 1]);
         let (low, high) = strikes

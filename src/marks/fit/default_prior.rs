@@ -1,11 +1,11 @@
 //! The prior of a chain that comes alone: the recommended model, calibrated to a sample of its quotes.
 
-use super::bands::Expiry;
+use super::bands::QuotedExpiry;
 use super::{Markable, listed};
 use crate::error::unless_refused;
 use crate::estimation::calibrate::{self, Free};
-use crate::estimation::past::{Anchor, Origin, Past};
 use crate::estimation::recipe::{FULL_PULL, Recipe};
+use crate::estimation::state_rule::{Anchor, Origin, StateRule};
 use crate::market::filters::Observed;
 use crate::market::futures::vix_levels;
 use crate::market::sample::Preparation;
@@ -43,8 +43,8 @@ impl Markable<'_> {
         let guess = || {
             let steps = |index: usize| self.expiries[index].steps.0;
             let off = |index: usize| (steps(index) / f64::from(frequency.month())).ln().abs();
-            let (index, deviation) = listed(&self.expiries).min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
-            Some(OVER_THE_MONEY * crate::pricing::anchor::vix(deviation * deviation, steps(index), frequency))
+            let (index, total_vol) = listed(&self.expiries).min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
+            Some(OVER_THE_MONEY * crate::pricing::anchor::vix(total_vol * total_vol, steps(index), frequency))
         };
         let stated = || vix_levels(self.contracts, self.quotes).remove(&self.at());
         let future = || Some(self.contracts[self.on_vix.first()?.bands[0].index].forward());
@@ -63,7 +63,7 @@ impl Markable<'_> {
         if sample.is_empty() {
             return Ok(start);
         }
-        let past = Past {
+        let state_rule = StateRule {
             origin: Origin::LongRun,
             preparation: Preparation::default(),
             anchor: Anchor::Level(vix.into()),
@@ -82,7 +82,7 @@ impl Markable<'_> {
         let found = unless_refused(calibrate::calibrate(
             &start,
             &sample,
-            &past,
+            &state_rule,
             &options,
             watch,
             &mut Notices::default(),
@@ -90,16 +90,16 @@ impl Markable<'_> {
         Ok(found.map_or(start, |found| found.model))
     }
 
-    fn sample(&self, expiries: &[Expiry]) -> Vec<Observed> {
-        /// In deviations. Beyond these a price is a tick or two, and its volatility is noise.
+    fn sample(&self, expiries: &[QuotedExpiry]) -> Vec<Observed> {
+        /// In total volatilities. Beyond these a price is a tick or two, and its volatility is noise.
         const REACH: std::ops::RangeInclusive<f64> = -6.0..=2.5;
         let listed: Vec<(usize, f64)> =
             listed(expiries).filter(|(index, _)| STEPS.contains(&expiries[*index].steps.0)).collect();
-        let of_expiry = |(index, deviation): (usize, f64)| {
+        let of_expiry = |(index, total_vol): (usize, f64)| {
             let observed = expiries[index].firm().filter_map(|band| {
                 let (contract, quote) = (self.contracts[band.index], &self.quotes[band.index]);
                 let ((price, volatility), standardised) =
-                    (contract.market(quote), contract.log_strike() / deviation);
+                    (contract.market(quote), contract.log_strike() / total_vol);
                 let observed = Observed {
                     contract,
                     price: price?,

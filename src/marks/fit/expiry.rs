@@ -3,11 +3,11 @@
 use rayon::prelude::*;
 
 use super::Reason;
-use super::bands::{Band, Expiry};
-use super::correction::Correction;
-use super::misfit::{Shape, Stage, Target};
+use super::bands::{Band, QuotedExpiry};
+use super::correction::CorrectionSpline;
+use super::objective::{DensityShape, LogBand, RobustLoss, Stage};
 use super::prior::LocalVariance;
-use super::search::Search;
+use super::search::CorrectionSearch;
 use crate::market::black;
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::step::Distribution;
@@ -16,18 +16,18 @@ use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 
 /// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
-pub fn deviation(expiry: &Expiry) -> Option<f64> {
+pub fn total_vol(expiry: &QuotedExpiry) -> Option<f64> {
     const NEAREST: usize = 5;
     // Some mids may have no volatility.
     let bands = expiry.nearest(4 * NEAREST);
     let implied =
         bands.iter().filter_map(|band| black::implied(band.strike.ln(), 0.5 * (band.low + band.high)));
-    Some(median(&mut implied.take(NEAREST).collect::<Vec<_>>())).filter(|deviation| *deviation > 1e-6)
+    Some(median(&mut implied.take(NEAREST).collect::<Vec<_>>())).filter(|total_vol| *total_vol > 1e-6)
 }
 
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not
 /// be met.
-pub fn ceilings(grid: &Grid, expiries: &[Expiry]) -> Vec<Vec<Target>> {
+pub fn ceilings(grid: &Grid, expiries: &[QuotedExpiry]) -> Vec<Vec<LogBand>> {
     let (mut lowest, mut all): (Vec<Option<&Band>>, Vec<Vec<Band>>) =
         (vec![None; grid.size() + 1], Vec::new());
     for expiry in expiries.iter().rev() {
@@ -37,32 +37,32 @@ pub fn ceilings(grid: &Grid, expiries: &[Expiry]) -> Vec<Vec<Target>> {
             *slot = slot.filter(|known| known.high < band.high).or(Some(band));
         }
     }
-    let targets = |bands: &Vec<Band>| bands.iter().map(|band| Target::new(grid, band, true)).collect();
+    let targets = |bands: &Vec<Band>| bands.iter().map(|band| LogBand::new(grid, band, true)).collect();
     all.par_iter().rev().map(targets).collect()
 }
 
 /// The stages. Wide bands find the level, from however far away. The true ones then find the shape, while a bad quote
-/// pulls no harder than a good one. Next a bad quote loses its hold, and last the walls force the rest inside. Only
+/// pulls no harder than a good one. Next a bad quote loses its hold, and last the penalties force the rest inside. Only
 /// the last needs to settle, since each of the others just gives the next its start.
-const ROUGH: Stage = Stage { least_half_width: 0.05, lets_go: false, wall: 1.0, least_gain: 0.2 };
+const ROUGH: Stage = Stage { least_half_width: 0.05, loss: RobustLoss::Huber, penalty: 1.0, least_gain: 0.2 };
 const CLOSE: Stage = Stage { least_half_width: 0.0, least_gain: 0.05, ..ROUGH };
-const SIFTING: Stage = Stage { lets_go: true, wall: 5.0, least_gain: 0.02, ..CLOSE };
-const FIRM: Stage = Stage { wall: 1000.0, least_gain: 5e-3, ..SIFTING };
+const SIFTING: Stage = Stage { loss: RobustLoss::Cauchy, penalty: 5.0, least_gain: 0.02, ..CLOSE };
+const FIRM: Stage = Stage { penalty: 1000.0, least_gain: 5e-3, ..SIFTING };
 
-/// A quote is given up if it is this many half widths away after sifting, or after the walls have had their try.
+/// A quote is given up if it is this many half widths away after sifting, or after the penalties have had their try.
 const FAR: f64 = 4.0;
 const OUT_OF_REACH: f64 = 1.5;
 
 /// One expiry's problem.
-pub struct Fit<'a> {
+pub struct ExpiryFit<'a> {
     pub grid: &'a Grid,
     /// The distribution at the expiry before.
     pub earlier: &'a Distribution,
-    /// On each rung since then.
+    /// On each slice since then.
     pub priors: &'a [LocalVariance],
     /// The total volatility at the money.
-    pub deviation: f64,
-    pub ceilings: Vec<Target>,
+    pub total_vol: f64,
+    pub ceilings: Vec<LogBand>,
 }
 
 struct Attempt {
@@ -71,7 +71,7 @@ struct Attempt {
     outside: usize,
 }
 
-impl Fit<'_> {
+impl ExpiryFit<'_> {
     /// The correction at each node. The bands that it gives up are set aside.
     pub fn run(&self, bands: &mut Vec<Band>, watch: &Watch) -> Result<Vec<f64>> {
         /// A few bad quotes leave fewer outside than this, or than one in so many.
@@ -92,34 +92,36 @@ impl Fit<'_> {
 
     fn attempt(&self, mut bands: Vec<Band>, strictness: f64, watch: &Watch) -> Result<Attempt> {
         let used = || bands.iter().filter(|band| band.is_used());
-        let (correction, wanted) =
-            (Correction::new(self.grid, self.deviation, used().map(|band| band.strike)), used().count());
-        let shape = Shape::new(self.grid, &correction.positions, self.deviation, strictness);
-        let mut search = Search::new(self.grid, self.earlier, self.priors, correction, shape);
-        let mut aims = Aims::new(self.grid, &bands, &self.ceilings);
-        search.minimise(&aims.in_use(&bands), ROUGH, watch)?;
+        let (correction, wanted) = (
+            CorrectionSpline::new(self.grid, self.total_vol, used().map(|band| band.strike)),
+            used().count(),
+        );
+        let shape = DensityShape::new(self.grid, &correction.positions, self.total_vol, strictness);
+        let mut search = CorrectionSearch::new(self.grid, self.earlier, self.priors, correction, shape);
+        let mut targets = Targets::new(self.grid, &bands, &self.ceilings);
+        search.minimise(&targets.in_use(&bands), ROUGH, watch)?;
         if bands.iter().any(|band| band.is_assumed) {
             widen_assumed(self.grid, search.distribution(), &mut bands);
-            aims = Aims::new(self.grid, &bands, &self.ceilings);
+            targets = Targets::new(self.grid, &bands, &self.ceilings);
         }
-        search.minimise(&aims.in_use(&bands), CLOSE, watch)?;
-        search.minimise(&aims.in_use(&bands), SIFTING, watch)?;
-        self.give_up(search.distribution(), &aims, &mut bands, FAR);
-        search.minimise(&aims.in_use(&bands), FIRM, watch)?;
-        if self.give_up(search.distribution(), &aims, &mut bands, OUT_OF_REACH) {
-            search.minimise(&aims.in_use(&bands), FIRM, watch)?;
+        search.minimise(&targets.in_use(&bands), CLOSE, watch)?;
+        search.minimise(&targets.in_use(&bands), SIFTING, watch)?;
+        self.give_up(search.distribution(), &targets, &mut bands, FAR);
+        search.minimise(&targets.in_use(&bands), FIRM, watch)?;
+        if self.give_up(search.distribution(), &targets, &mut bands, OUT_OF_REACH) {
+            search.minimise(&targets.in_use(&bands), FIRM, watch)?;
         }
-        let is_inside = |(band, target): &(&Band, &Target)| {
+        let is_inside = |(band, target): &(&Band, &LogBand)| {
             band.is_used() && target.miss(search.distribution()).abs() <= 1.0
         };
-        let inside = bands.iter().zip(&aims.own).filter(is_inside).count();
+        let inside = bands.iter().zip(&targets.own).filter(is_inside).count();
         Ok(Attempt { shifts: search.shifts(), outside: wanted - inside, bands })
     }
 
     /// Returns whether any was further away than `limit`.
-    fn give_up(&self, fitted: &Distribution, aims: &Aims, bands: &mut [Band], limit: f64) -> bool {
+    fn give_up(&self, fitted: &Distribution, targets: &Targets, bands: &mut [Band], limit: f64) -> bool {
         let mut any = false;
-        for (band, target) in bands.iter_mut().zip(&aims.own) {
+        for (band, target) in bands.iter_mut().zip(&targets.own) {
             if band.is_used() && target.miss(fitted).abs() > limit {
                 let is_under_earlier = target.miss(self.earlier) > 1.0;
                 band.set_aside =
@@ -132,17 +134,17 @@ impl Fit<'_> {
 }
 
 /// A target for each of an expiry's bands, and for the later expiries' asks.
-struct Aims<'a> {
-    own: Vec<Target>,
-    ceilings: &'a [Target],
+struct Targets<'a> {
+    own: Vec<LogBand>,
+    ceilings: &'a [LogBand],
 }
 
-impl<'a> Aims<'a> {
-    fn new(grid: &Grid, bands: &[Band], ceilings: &'a [Target]) -> Self {
-        Self { own: bands.iter().map(|band| Target::new(grid, band, false)).collect(), ceilings }
+impl<'a> Targets<'a> {
+    fn new(grid: &Grid, bands: &[Band], ceilings: &'a [LogBand]) -> Self {
+        Self { own: bands.iter().map(|band| LogBand::new(grid, band, false)).collect(), ceilings }
     }
 
-    fn in_use(&self, bands: &[Band]) -> Vec<Target> {
+    fn in_use(&self, bands: &[Band]) -> Vec<LogBand> {
         let own = self.own.iter().zip(bands).filter(|(_, band)| band.is_used()).map(|(target, _)| target);
         own.chain(self.ceilings).copied().collect()
     }
@@ -158,11 +160,11 @@ fn widen_assumed(grid: &Grid, fitted: &Distribution, bands: &mut [Band]) {
     let mut misses: Vec<f64> = bands
         .iter()
         .filter(|band| is_open(band))
-        .map(|band| Target::new(grid, band, false).miss(fitted).abs())
+        .map(|band| LogBand::new(grid, band, false).miss(fitted).abs())
         .collect();
     let factor = (COVER * median(&mut misses)).max(1.0);
     for band in bands.iter_mut().filter(|band| is_open(band)) {
-        let own = Target::new(grid, band, false).half_width;
+        let own = LogBand::new(grid, band, false).half_width;
         let stretch = ((factor * own).min(MOST_HALF_WIDTH) - own).max(0.0).exp();
         (band.low, band.high) = (band.low / stretch, band.high * stretch);
     }

@@ -1,6 +1,6 @@
 //! Marks a chain: corrects a model as little as possible, so that its prices lie inside the quotes.
 //!
-//! The model gives a local variance on each rung of a ladder of maturities ([`prior`]). Expiry by expiry, a smooth
+//! The model gives a local variance on each slice of a time grid ([`prior`]). Expiry by expiry, a smooth
 //! [`correction`] to it is [`search`]ed for, which brings prices into the quotes' [`bands`]. docs/marks.md explains it.
 
 pub mod audit;
@@ -9,20 +9,20 @@ pub mod default_prior;
 mod bands;
 mod correction;
 mod expiry;
-mod misfit;
+mod jacobian;
+mod objective;
 mod on_vix;
 pub(super) mod prior;
 mod screen;
 mod search;
-mod slopes;
 
 use std::sync::Arc;
 
 use serde::Serialize;
 
 use self::audit::Audit;
-use self::bands::Expiry;
-use self::expiry::Fit;
+use self::bands::QuotedExpiry;
+use self::expiry::ExpiryFit;
 use self::prior::{LocalVariance, Prior};
 use super::{Mark, Marks, roll};
 use crate::error::require;
@@ -38,7 +38,7 @@ use crate::marks::error::{MarkError, Result};
 use crate::marks::notice::MarkNotice;
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::step::Distribution;
-use crate::marks::surface::{Level, Rung, Surface};
+use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 use crate::notice::Notices;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -47,7 +47,7 @@ use crate::pricing::engine::ModelEngine;
 /// A level, a skew and a curvature.
 const LEAST_QUOTES: usize = 3;
 
-/// Nodes times rungs. At four characters a level, a stored mark then stays under 250 KB.
+/// Nodes times slices. At four characters a level, a stored mark then stays under 250 KB.
 const MOST_LEVELS: usize = 54_000;
 
 /// Nodes are then about 3% of their distance from the money apart.
@@ -70,11 +70,11 @@ pub enum Reason {
 }
 
 /// The index of each expiry that can be fitted, and its total volatility at the money.
-fn listed(expiries: &[Expiry]) -> impl Iterator<Item = (usize, f64)> {
-    expiries.iter().enumerate().filter_map(|(index, expiry)| Some((index, expiry::deviation(expiry)?)))
+fn listed(expiries: &[QuotedExpiry]) -> impl Iterator<Item = (usize, f64)> {
+    expiries.iter().enumerate().filter_map(|(index, expiry)| Some((index, expiry::total_vol(expiry)?)))
 }
 
-fn usable(expiries: &[Expiry]) -> usize {
+fn usable(expiries: &[QuotedExpiry]) -> usize {
     listed(expiries).map(|(index, _)| expiries[index].firm().count()).sum()
 }
 
@@ -83,8 +83,8 @@ pub struct Markable<'a> {
     contracts: &'a [Contract],
     quotes: &'a [Quote],
     market: &'a Market,
-    expiries: Vec<Expiry>,
-    on_vix: Vec<Expiry>,
+    expiries: Vec<QuotedExpiry>,
+    on_vix: Vec<QuotedExpiry>,
     /// By Cboe's method, if the chain has the expiries for it.
     vix: Option<f64>,
 }
@@ -175,11 +175,11 @@ impl<'a> Markable<'a> {
 
     fn mark_index(&mut self, prior: &ModelEngine, watch: &Watch, notices: &mut Notices) -> Result<Mark> {
         let listed: Vec<(usize, f64)> = listed(&self.expiries).collect();
-        let ladder = prior::ladder(
+        let time_grid = prior::time_grid(
             &listed.iter().map(|(index, _)| self.expiries[*index].steps).collect::<Vec<Steps>>(),
         );
         let scale = listed[0].1.clamp(*Grid::SCALES.start(), *Grid::SCALES.end());
-        let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / ladder.len()));
+        let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / time_grid.len()));
         let spot = median(
             &mut self
                 .contracts
@@ -188,30 +188,31 @@ impl<'a> Markable<'a> {
                 .map(|contract| contract.spot())
                 .collect::<Vec<_>>(),
         );
-        let priors = Prior { model: prior, at: self.at(), spot }.local_variances(&grid, &ladder, watch)?;
+        let priors = Prior { model: prior, at: self.at(), spot }.local_variances(&grid, &time_grid, watch)?;
         let flat = priors.iter().filter(|prior| prior.is_flat).count();
         notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
 
-        let (mut rungs, mut latest) = (Vec::with_capacity(ladder.len()), Distribution::certain(&grid));
+        let (mut slices, mut latest) = (Vec::with_capacity(time_grid.len()), Distribution::certain(&grid));
         let mut all_ceilings = expiry::ceilings(&grid, &self.expiries);
-        for (done, &(index, deviation)) in listed.iter().enumerate() {
+        for (done, &(index, total_vol)) in listed.iter().enumerate() {
             let ceilings = std::mem::take(&mut all_ceilings[index]);
-            let Expiry { steps, bands } = &mut self.expiries[index];
-            let own = &priors[rungs.len()..ladder.partition_point(|rung| rung <= steps)];
-            let shifts =
-                Fit { grid: &grid, earlier: &latest, priors: own, deviation, ceilings }.run(bands, watch)?;
-            for rung in own.iter().map(|prior| corrected(prior, &shifts)) {
-                latest = rung.after(&grid, &latest, 1.0);
-                rungs.push(rung);
+            let QuotedExpiry { steps, bands } = &mut self.expiries[index];
+            let own = &priors[slices.len()..time_grid.partition_point(|slice| slice <= steps)];
+            let shifts = ExpiryFit { grid: &grid, earlier: &latest, priors: own, total_vol, ceilings }
+                .run(bands, watch)?;
+            for slice in own.iter().map(|prior| corrected(prior, &shifts)) {
+                latest = slice.after(&grid, &latest, 1.0);
+                slices.push(slice);
             }
             watch.report((done + 1) as f64 / listed.len() as f64)?;
         }
         let last_steps = self.expiries[listed[listed.len() - 1].0].steps;
-        let deviation = black::implied(0.0, latest.values[grid.centre]).unwrap_or(0.0);
-        for prior in &priors[rungs.len()..] {
-            let rung = at_deviation(&grid, &latest, prior, deviation * (prior.steps.0 / last_steps.0).sqrt());
-            latest = rung.after(&grid, &latest, 1.0);
-            rungs.push(rung);
+        let total_vol = black::implied(0.0, latest.values[grid.centre]).unwrap_or(0.0);
+        for prior in &priors[slices.len()..] {
+            let slice =
+                at_total_vol(&grid, &latest, prior, total_vol * (prior.steps.0 / last_steps.0).sqrt());
+            latest = slice.after(&grid, &latest, 1.0);
+            slices.push(slice);
         }
 
         Ok(Mark {
@@ -220,24 +221,25 @@ impl<'a> Markable<'a> {
             curve: ForwardCurve::of(self.contracts),
             clock: self.market.clock.clone(),
             vix: self.vix,
-            surface: Arc::new(Surface::new(grid, rungs)),
-            raised: roll::Raised::default(),
+            surface: Arc::new(Surface::new(grid, slices)),
+            bumped: roll::BumpedSurface::default(),
         })
     }
 }
 
-fn corrected(prior: &LocalVariance, shifts: &[f64]) -> Rung {
-    let levels = prior.ln_variances.iter().zip(shifts).map(|(prior, shift)| Level::of_ln(prior + shift));
-    Rung { steps: prior.steps, variances: levels.map(Level::variance).collect() }
+fn corrected(prior: &LocalVariance, shifts: &[f64]) -> TimeSlice {
+    let levels =
+        prior.ln_variances.iter().zip(shifts).map(|(prior, shift)| PackedVariance::of_ln(prior + shift));
+    TimeSlice { steps: prior.steps, variances: levels.map(PackedVariance::variance).collect() }
 }
 
 /// The prior's shape, at the level that gives this total volatility at the money. No quote says how a model's own level
 /// should drift beyond the last expiry, so there the volatility is held.
-fn at_deviation(grid: &Grid, earlier: &Distribution, prior: &LocalVariance, deviation: f64) -> Rung {
+fn at_total_vol(grid: &Grid, earlier: &Distribution, prior: &LocalVariance, total_vol: f64) -> TimeSlice {
     /// The gain is nearly in proportion to the variance, so each round takes out most of the error.
     const ROUNDS: usize = 8;
     let at_the_money = |distribution: &Distribution| distribution.values[grid.centre];
-    let wanted = black::time_value(0.0, deviation) - at_the_money(earlier);
+    let wanted = black::time_value(0.0, total_vol) - at_the_money(earlier);
     let shifted = |shift: f64| corrected(prior, &vec![shift; grid.size()]);
     let mut shift = 0.0;
     for _ in 0..ROUNDS {

@@ -4,8 +4,8 @@
 
 use rayon::prelude::*;
 
-use super::bands::Expiry;
-use super::expiry::{Fit, deviation};
+use super::bands::QuotedExpiry;
+use super::expiry::{ExpiryFit, total_vol};
 use super::prior::LocalVariance;
 use super::{Markable, corrected};
 use crate::market::clock::Steps;
@@ -19,24 +19,28 @@ use crate::numerics::watch::Watch;
 use crate::pricing::engine::ModelEngine;
 use crate::pricing::error::Result;
 
-/// The ends of an expiry's rungs, as shares of its maturity. The first leaves a cusp that the rest smooth away.
+/// The ends of an expiry's slices, as shares of its maturity. The first leaves a cusp that the rest smooth away.
 const LADDER: [f64; 4] = [0.25, 0.4, 0.65, 1.0];
 /// Nodes are then under 1% of the future apart near the money, and strikes 2.5%.
 const NODES: usize = 300;
 
-fn surface(Expiry { steps, bands }: &mut Expiry, deviation: f64, watch: &Watch) -> Result<Surface> {
+fn surface(
+    QuotedExpiry { steps, bands }: &mut QuotedExpiry,
+    total_vol: f64,
+    watch: &Watch,
+) -> Result<Surface> {
     let grid = Grid::new(*Grid::SCALES.end(), NODES);
     let flat = |(from, to): (f64, f64)| LocalVariance {
         steps: Steps(to * steps.0),
-        ln_variances: vec![((to - from) * deviation * deviation).ln(); NODES],
+        ln_variances: vec![((to - from) * total_vol * total_vol).ln(); NODES],
         is_flat: true,
     };
     let priors: Vec<LocalVariance> = [0.0].into_iter().chain(LADDER).zip(LADDER).map(flat).collect();
-    let fit = Fit {
+    let fit = ExpiryFit {
         grid: &grid,
         earlier: &Distribution::certain(&grid),
         priors: &priors,
-        deviation,
+        total_vol,
         ceilings: Vec::new(),
     };
     let shifts = fit.run(bands, watch)?;
@@ -48,8 +52,8 @@ impl Markable<'_> {
         let (at, contracts, process) =
             (self.at(), self.contracts, &*prior.pricer.dynamics(Measure::Q)?.process);
         let (level, stated_level) = (self.level(), vix_levels(contracts, self.quotes).remove(&at));
-        let listed: Vec<(f64, &mut Expiry)> =
-            self.on_vix.iter_mut().filter_map(|expiry| Some((deviation(expiry)?, expiry))).collect();
+        let listed: Vec<(f64, &mut QuotedExpiry)> =
+            self.on_vix.iter_mut().filter_map(|expiry| Some((total_vol(expiry)?, expiry))).collect();
         let priors = outlines(
             (process, &process.factors(&prior.state)),
             level,
@@ -57,9 +61,9 @@ impl Markable<'_> {
             u64::MAX,
             watch,
         )?;
-        let marked = |((deviation, expiry), prior): ((f64, &mut Expiry), _)| {
+        let marked = |((total_vol, expiry), prior): ((f64, &mut QuotedExpiry), _)| {
             let contract = &contracts[expiry.bands[0].index];
-            let surface = surface(expiry, deviation, watch)?;
+            let surface = surface(expiry, total_vol, watch)?;
             Ok(MarkedExpiry {
                 years: contract.tenor().years,
                 rate: contract.rate(),

@@ -16,10 +16,10 @@ use crate::numerics::watch::Watch;
 use crate::pricing::engine::{Engine, ModelEngine};
 use crate::pricing::{Method, Settings, Value};
 
-/// Maturities are added to the ladder until none is more than this multiple of the one before.
+/// Maturities are added to the time grid until none is more than this multiple of the one before.
 const RATIO: f64 = 1.6;
 
-/// The ladder reaches five years, beyond which the last local variance goes on.
+/// The time grid reaches five years, beyond which the last local variance goes on.
 const LAST_STEPS: f64 = 1260.0;
 
 /// A smaller gain in time value is too near the engine's error to divide by.
@@ -29,22 +29,22 @@ const LEAST_GAIN: f64 = 2e-8;
 const FLAT_VARIANCE: f64 = 1e-4;
 
 /// In the far wings a price falls by e over no less than this share of its distance from the money. That is where a
-/// normal law stands at six deviations, and it keeps every price within the range of a float.
+/// normal law stands at six total volatilities, and it keeps every price within the range of a float.
 const LEAST_DECAY_LENGTH: f64 = 0.03;
 
 /// The listed maturities, which ascend, with others before, between and beyond them.
-pub fn ladder(listed: &[Steps]) -> Vec<Steps> {
+pub fn time_grid(listed: &[Steps]) -> Vec<Steps> {
     /// The first step starts from a single point, and leaves a cusp that two more smooth away.
     const LEAD_IN: f64 = 4.0;
-    let mut ladder = vec![(listed[0].0 / LEAD_IN).min(1.0)];
+    let mut time_grid = vec![(listed[0].0 / LEAD_IN).min(1.0)];
     let end = Some(Steps(LAST_STEPS)).filter(|end| listed.last().is_some_and(|last| last.0 * RATIO < end.0));
     for &Steps(to) in listed.iter().chain(&end) {
-        let from = ladder[ladder.len() - 1];
+        let from = time_grid[time_grid.len() - 1];
         let parts = ((to / from).ln() / RATIO.ln()).ceil() as i32;
-        ladder.extend((1..parts).map(|part| from * (to / from).powf(f64::from(part) / f64::from(parts))));
-        ladder.push(to);
+        time_grid.extend((1..parts).map(|part| from * (to / from).powf(f64::from(part) / f64::from(parts))));
+        time_grid.push(to);
     }
-    ladder.into_iter().map(Steps).collect()
+    time_grid.into_iter().map(Steps).collect()
 }
 
 pub struct Prior<'a> {
@@ -62,18 +62,18 @@ pub struct LocalVariance {
 }
 
 impl Prior<'_> {
-    /// One for each rung of the ladder.
+    /// One for each slice of the time grid.
     pub fn local_variances(
         &self,
         grid: &Grid,
-        ladder: &[Steps],
+        time_grid: &[Steps],
         watch: &Watch,
     ) -> Result<Vec<LocalVariance>> {
         let mut values: Vec<Option<Vec<f64>>> =
-            ladder.par_iter().map(|steps| self.time_values(grid, *steps, watch)).collect::<Result<_>>()?;
+            time_grid.par_iter().map(|steps| self.time_values(grid, *steps, watch)).collect::<Result<_>>()?;
         values.insert(0, Some(vec![0.0; grid.size()]));
-        let rung = |(index, &steps): (usize, &Steps)| {
-            let from = index.checked_sub(1).map_or(Steps(0.0), |before| ladder[before]);
+        let slice = |(index, &steps): (usize, &Steps)| {
+            let from = index.checked_sub(1).map_or(Steps(0.0), |before| time_grid[before]);
             let (earlier, later) = (&values[index], &values[index + 1]);
             let own = earlier
                 .as_ref()
@@ -90,7 +90,7 @@ impl Prior<'_> {
                 is_flat,
             }
         };
-        Ok(ladder.iter().enumerate().map(rung).collect())
+        Ok(time_grid.iter().enumerate().map(slice).collect())
     }
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.

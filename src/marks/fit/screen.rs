@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 
 use super::Reason;
-use super::bands::{Band, Expiry};
+use super::bands::{Band, QuotedExpiry};
 use crate::market::black;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, median};
@@ -15,24 +15,24 @@ use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct RankedQuote {
     expiry: usize,
     band: usize,
     distance: f64,
     low: f64,
     high: f64,
     /// How far its volatility is from what its undisputed neighbours suggest, in hundredths of theirs.
-    oddness: u32,
+    outlier_score: u32,
 }
 
-impl Entry {
+impl RankedQuote {
     fn undercuts(&self, other: &Self) -> bool {
         self.high < other.low && self.distance <= other.distance && self.expiry >= other.expiry
     }
 }
 
 /// Whole expiries first, and then single quotes, until no conflict is left.
-pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()> {
+pub fn set_aside_conflicts(expiries: &mut [QuotedExpiry], watch: &Watch) -> Result<()> {
     while let Some(stale) = stale_expiry(expiries) {
         expiries[stale]
             .bands
@@ -43,15 +43,15 @@ pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()>
         let entries = side(expiries, is_put);
         let mut conflicts = count_conflicts(&entries, expiries.len(), watch)?;
         conflicts.retain(|(_, count)| *count > 0);
-        weigh_oddness(expiries, &mut conflicts);
-        // Of equals the odder goes, or else the last, which is the one further out.
+        score_outliers(expiries, &mut conflicts);
+        // Of equals the greater outlier goes, or else the last, which is the one further out.
         while let Some(worst) =
-            (0..conflicts.len()).max_by_key(|&at| (conflicts[at].1, conflicts[at].0.oddness))
+            (0..conflicts.len()).max_by_key(|&at| (conflicts[at].1, conflicts[at].0.outlier_score))
         {
             watch.check()?;
             let (entry, _) = conflicts.remove(worst);
             let mut reason = Reason::CalendarArbitrage;
-            let is_against = |at: usize, other: &Entry| {
+            let is_against = |at: usize, other: &RankedQuote| {
                 if at < worst { other.undercuts(&entry) } else { entry.undercuts(other) }
             };
             for (_, (other, count)) in
@@ -70,7 +70,7 @@ pub fn set_aside_conflicts(expiries: &mut [Expiry], watch: &Watch) -> Result<()>
 }
 
 /// Sets each disputed quote beside the line through the two nearest of its expiry that nothing disputes.
-fn weigh_oddness(expiries: &[Expiry], conflicts: &mut [(Entry, usize)]) {
+fn score_outliers(expiries: &[QuotedExpiry], conflicts: &mut [(RankedQuote, usize)]) {
     /// Strikes further off than this say little of a quote.
     const REACH: usize = 4;
     let disputed: HashSet<_> = conflicts.iter().map(|(entry, _)| (entry.expiry, entry.band)).collect();
@@ -88,24 +88,24 @@ fn weigh_oddness(expiries: &[Expiry], conflicts: &mut [(Entry, usize)]) {
             (point(own), neighbours.next(), neighbours.next())
         {
             let expected = near.1 + (next.1 - near.1) * (strike - near.0) / (next.0 - near.0);
-            entry.oddness = (100.0 * (volatility - expected).abs() / near.1) as u32;
+            entry.outlier_score = (100.0 * (volatility - expected).abs() / near.1) as u32;
         }
     }
 }
 
 /// An expiry's total volatilities at the money: the least that its bids allow, and the most that its asks do.
-struct Level {
+struct AtmRange {
     expiry: usize,
     low: f64,
     high: f64,
     ln_volatility: f64,
 }
 
-impl Level {
-    fn of(index: usize, expiry: &Expiry) -> Option<Self> {
+impl AtmRange {
+    fn of(index: usize, expiry: &QuotedExpiry) -> Option<Self> {
         /// The median of so many quotes is no single bad one.
         const NEAREST: usize = 3;
-        /// In deviations. Further out, the skew would pass for the level.
+        /// In total volatilities. Further out, the skew would pass for the level.
         const AT_THE_MONEY: f64 = 0.5;
         let nearest = Some(expiry.nearest(NEAREST)).filter(|nearest| nearest.len() == NEAREST)?;
         let typical = |side: fn(&Band) -> f64| {
@@ -129,31 +129,34 @@ impl Level {
 
 /// Where an expiry is plainly dearer at the money than the next, whichever of the two is further from those around them.
 /// Quote by quote the conflicts would be even, and both would be spoilt.
-fn stale_expiry(expiries: &[Expiry]) -> Option<usize> {
+fn stale_expiry(expiries: &[QuotedExpiry]) -> Option<usize> {
     const PLAINLY: f64 = 1.05;
     const AROUND: usize = 2;
-    let levels: Vec<Level> =
-        expiries.iter().enumerate().filter_map(|(index, expiry)| Level::of(index, expiry)).collect();
+    let levels: Vec<AtmRange> =
+        expiries.iter().enumerate().filter_map(|(index, expiry)| AtmRange::of(index, expiry)).collect();
     let at = levels.windows(2).position(|pair| pair[0].low > PLAINLY * pair[1].high)?;
     let around = levels[..at].iter().rev().take(AROUND).chain(levels[at + 2..].iter().take(AROUND));
     let usual = finite(median(&mut around.map(|level| level.ln_volatility).collect::<Vec<_>>()))?;
-    let oddness = |level: &&Level| (level.ln_volatility - usual).abs();
-    levels[at..at + 2].iter().max_by(|a, b| oddness(a).total_cmp(&oddness(b))).map(|level| level.expiry)
+    let outlier_score = |level: &&AtmRange| (level.ln_volatility - usual).abs();
+    levels[at..at + 2]
+        .iter()
+        .max_by(|a, b| outlier_score(a).total_cmp(&outlier_score(b)))
+        .map(|level| level.expiry)
 }
 
 /// The puts or the calls, from the money outward, and at one strike from the longest.
-fn side(expiries: &[Expiry], is_put: bool) -> Vec<Entry> {
+fn side(expiries: &[QuotedExpiry], is_put: bool) -> Vec<RankedQuote> {
     let mut entries = Vec::new();
-    for (expiry, Expiry { bands, .. }) in expiries.iter().enumerate() {
+    for (expiry, QuotedExpiry { bands, .. }) in expiries.iter().enumerate() {
         let own =
             bands.iter().enumerate().filter(|(_, band)| band.is_used() && (band.strike < 1.0) == is_put);
-        entries.extend(own.map(|(band, own)| Entry {
+        entries.extend(own.map(|(band, own)| RankedQuote {
             expiry,
             band,
             distance: (own.strike - 1.0).abs(),
             low: own.low,
             high: own.high,
-            oddness: 0,
+            outlier_score: 0,
         }));
     }
     sort_by_float(&mut entries, |entry| -(entry.expiry as f64));
@@ -162,7 +165,11 @@ fn side(expiries: &[Expiry], is_put: bool) -> Vec<Entry> {
 }
 
 /// Only a bid above the lowest ask so far needs a search, so a clean chain takes one pass.
-fn count_conflicts(entries: &[Entry], expiries: usize, watch: &Watch) -> Result<Vec<(Entry, usize)>> {
+fn count_conflicts(
+    entries: &[RankedQuote],
+    expiries: usize,
+    watch: &Watch,
+) -> Result<Vec<(RankedQuote, usize)>> {
     let (mut counts, mut lowest_ask) = (vec![0; entries.len()], vec![f64::INFINITY; expiries]);
     for (at, entry) in entries.iter().enumerate() {
         if lowest_ask[entry.expiry] < entry.low {

@@ -4,11 +4,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::correction::Correction;
-use super::misfit::{Shape, Stage, Target, Term};
+use super::correction::CorrectionSpline;
+use super::jacobian::Differentiator;
+use super::objective::{DensityShape, LogBand, Residual, Stage};
 use super::prior::LocalVariance;
-use super::slopes::Slopes;
-use crate::marks::surface::Level;
+use crate::marks::surface::PackedVariance;
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::step::{Distribution, Step};
 use crate::numerics::normal_equations::NormalEquations;
@@ -18,42 +18,43 @@ use crate::pricing::error::Result;
 /// No step changes a local variance by more than this, in logs: prices in the wings are exponential in it.
 const LONGEST_STEP: f64 = 2.0;
 
-pub struct Search<'a> {
+pub struct CorrectionSearch<'a> {
     grid: &'a Grid,
     earlier: &'a Distribution,
-    /// The prior's, on each rung from the earlier expiry to this one.
+    /// The prior's, on each slice from the earlier expiry to this one.
     priors: &'a [LocalVariance],
-    correction: Correction,
+    correction: CorrectionSpline,
     correction_cost: DMatrix<f64>,
-    shape: Shape,
-    slopes: Slopes,
+    shape: DensityShape,
+    differentiator: Differentiator,
     point: Point<'a>,
 }
 
 /// A correction, and the steps and distributions that it gives.
 struct Point<'a> {
     coefficients: DVector<f64>,
-    rungs: Vec<(Step<'a>, Distribution)>,
+    slices: Vec<(Step<'a>, Distribution)>,
 }
 
 impl Point<'_> {
     fn last(&self) -> &Distribution {
-        &self.rungs[self.rungs.len() - 1].1
+        &self.slices[self.slices.len() - 1].1
     }
 }
 
-impl<'a> Search<'a> {
+impl<'a> CorrectionSearch<'a> {
     pub fn new(
         grid: &'a Grid,
         earlier: &'a Distribution,
         priors: &'a [LocalVariance],
-        correction: Correction,
-        shape: Shape,
+        correction: CorrectionSpline,
+        shape: DensityShape,
     ) -> Self {
         let (zero, correction_cost) = (DVector::zeros(correction.size), correction.cost());
-        let point = Point { coefficients: zero.clone(), rungs: Vec::new() };
-        let slopes = Slopes::new(&correction);
-        let mut search = Self { grid, earlier, priors, correction, correction_cost, shape, slopes, point };
+        let point = Point { coefficients: zero.clone(), slices: Vec::new() };
+        let differentiator = Differentiator::new(&correction);
+        let mut search =
+            Self { grid, earlier, priors, correction, correction_cost, shape, differentiator, point };
         search.point = search.at(zero);
         search
     }
@@ -69,19 +70,19 @@ impl<'a> Search<'a> {
     }
 
     fn at(&self, coefficients: DVector<f64>) -> Point<'a> {
-        let (shifts, (low, high)) = (self.correction.at_nodes(&coefficients), Level::LN_RANGE);
-        let mut rungs: Vec<(Step, Distribution)> = Vec::with_capacity(self.priors.len());
+        let (shifts, (low, high)) = (self.correction.at_nodes(&coefficients), PackedVariance::LN_RANGE);
+        let mut slices: Vec<(Step, Distribution)> = Vec::with_capacity(self.priors.len());
         for prior in self.priors {
             let step =
                 Step::new(self.grid, |node| (prior.ln_variances[node] + shifts[node]).clamp(low, high).exp());
-            let later = step.after(rungs.last().map_or(self.earlier, |(_, distribution)| distribution));
-            rungs.push((step, later));
+            let later = step.after(slices.last().map_or(self.earlier, |(_, distribution)| distribution));
+            slices.push((step, later));
         }
-        Point { coefficients, rungs }
+        Point { coefficients, slices }
     }
 
-    fn cost(&self, point: &Point, targets: &[Target], stage: Stage) -> (f64, Vec<Term>) {
-        let mut terms: Vec<Term> =
+    fn cost(&self, point: &Point, targets: &[LogBand], stage: Stage) -> (f64, Vec<Residual>) {
+        let mut terms: Vec<Residual> =
             targets.iter().filter_map(|target| stage.term(target, point.last())).collect();
         self.shape.terms(point.last(), &mut terms);
         let of_correction = point.coefficients.dot(&(&self.correction_cost * &point.coefficients));
@@ -89,19 +90,21 @@ impl<'a> Search<'a> {
     }
 
     /// Half the cost's gradient, and half its curvature as Gauss and Newton take it.
-    fn linearise(&mut self, terms: &[Term]) -> NormalEquations {
-        let jacobian = self.slopes.of(terms, &self.point.rungs);
+    fn linearise(&mut self, terms: &[Residual]) -> NormalEquations {
+        let jacobian = self.differentiator.of(terms, &self.point.slices);
         let residuals: Vec<f64> = terms.iter().map(|term| term.slope / term.weight.sqrt()).collect();
         NormalEquations::new(jacobian, &residuals, &self.correction_cost, &self.point.coefficients)
     }
 
     /// Goes on from the best correction so far.
-    pub fn minimise(&mut self, targets: &[Target], stage: Stage, watch: &Watch) -> Result<()> {
+    pub fn minimise(&mut self, targets: &[LogBand], stage: Stage, watch: &Watch) -> Result<()> {
         const MOST_STEPS: usize = 30;
         /// A step that fails is tried again shorter, and with more damping. One that works takes that back, and as much again.
         const MOST_RETRIES: usize = 12;
         const SHORTER: f64 = 0.6;
         const MORE_DAMPING: f64 = 8.0;
+        /// Keeps the equations well conditioned where no quote bears on a coefficient.
+        const LEAST_DAMPING: f64 = 1e-6;
         let (mut cost, mut terms) = self.cost(&self.point, targets, stage);
         let mut damping = 1e-3;
         for _ in 0..MOST_STEPS {
@@ -120,8 +123,10 @@ impl<'a> Search<'a> {
                 break;
             };
             let is_settled = cost - lower < stage.least_gain * cost && retry <= 1;
-            (self.point, cost, terms, damping) =
-                (point, lower, its_terms, (damping / MORE_DAMPING.powi(2)).max(1e-6));
+            self.point = point;
+            cost = lower;
+            terms = its_terms;
+            damping = (damping / MORE_DAMPING.powi(2)).max(LEAST_DAMPING);
             if is_settled {
                 break;
             }

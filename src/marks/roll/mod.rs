@@ -1,7 +1,7 @@
 //! Moves a mark to another time, spot or VIX, by its prior's dynamics.
 //!
-//! Each rung keeps its date, and its local variance moves as the prior's does between the old state and the new. So
-//! the corrections ride along, and since the result is again a ladder of steps, it is free of arbitrage.
+//! Each slice keeps its date, and its local variance moves as the prior's does between the old state and the new. So
+//! the corrections ride along, and since the result is again a sequence of steps, it is free of arbitrage.
 //! docs/accuracy.md says how its constants were chosen.
 
 mod prior_move;
@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use jiff::ToSpan;
 
-use self::prior_move::Drift;
+use self::prior_move::PriorMove;
 use super::Mark;
 use crate::market::Instant;
 use crate::market::Market;
@@ -20,7 +20,7 @@ use crate::market::dynamics::SmileDynamics;
 use crate::market::quote::Settlement;
 use crate::market::series::Indices;
 use crate::marks::surface::grid::Grid;
-use crate::marks::surface::{Rung, Surface};
+use crate::marks::surface::{Surface, TimeSlice};
 use crate::models::State;
 use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
@@ -30,20 +30,20 @@ use crate::pricing::engine::ModelEngine;
 use crate::pricing::error::Result;
 use crate::pricing::vix::response;
 
-/// A rung's smile is a few deviations wide, so its strikes slide by no more than this share of one.
+/// A slice's smile is a few total volatilities wide, so its strikes slide by no more than this share of one.
 const LONGEST_SLIDE: f64 = 0.3;
 
 /// A spot that is this many times the mark's, or as many times less, is in other units, and is no move of the market.
 const OTHER_UNITS: f64 = 5.0;
 /// A mark that is older than this many steps has missed a close that it could have been made at.
 pub const STALE_AFTER: f64 = 2.0;
-/// A rung with fewer steps left than this, a few seconds, has passed.
+/// A slice with fewer steps left than this, a few seconds, has passed.
 const LEAST_STEPS: f64 = 1e-4;
 
 /// Keeps the first answer of [`Mark::at_higher_vix`], which every request for a saved mark's Greeks needs, with the
 /// prior's state and the month that it is good for.
 #[derive(Default)]
-pub struct Raised(OnceLock<(State, Steps, Arc<Surface>)>);
+pub struct BumpedSurface(OnceLock<(State, Steps, Arc<Surface>)>);
 
 /// The steps in the 30 calendar days that VIX spans, taken between the closes on either side.
 fn month(at: Instant, market: &Market) -> Steps {
@@ -95,28 +95,28 @@ impl Mark {
         at: Instant,
         market: &Market,
         watch: &Watch,
-    ) -> Result<Aged<'a>> {
-        let rungs = &self.surface.rungs;
-        // At least the last rung is left, however old the mark is.
-        let age = market.steps_between(self.at, at).min(0.9 * rungs[rungs.len() - 1].steps.0);
-        let passed = rungs.partition_point(|rung| rung.steps.0 - age < LEAST_STEPS);
-        let mut left: Vec<Rung> = rungs[passed..]
+    ) -> Result<AgedMark<'a>> {
+        let slices = &self.surface.slices;
+        // At least the last slice is left, however old the mark is.
+        let age = market.steps_between(self.at, at).min(0.9 * slices[slices.len() - 1].steps.0);
+        let passed = slices.partition_point(|slice| slice.steps.0 - age < LEAST_STEPS);
+        let mut left: Vec<TimeSlice> = slices[passed..]
             .iter()
-            .map(|rung| Rung { steps: Steps(rung.steps.0 - age), ..rung.clone() })
+            .map(|slice| TimeSlice { steps: Steps(slice.steps.0 - age), ..slice.clone() })
             .collect();
         let first_span =
-            rungs[passed].steps.0 - passed.checked_sub(1).map_or(0.0, |last| rungs[last].steps.0);
+            slices[passed].steps.0 - passed.checked_sub(1).map_or(0.0, |last| slices[last].steps.0);
         let share_left = left[0].steps.0 / first_span;
         left[0].variances.iter_mut().for_each(|variance| *variance *= share_left);
         let own_vix = own_vix(&self.surface, month(self.at, market));
-        let drift = Drift::new(self, prior, age, &left, watch)?;
-        Ok(Aged {
+        let prior_move = PriorMove::new(self, prior, age, &left, watch)?;
+        Ok(AgedMark {
             mark: self,
             at,
             dynamics: market.dynamics,
             prior,
-            rungs: left,
-            drift,
+            slices: left,
+            prior_move,
             month: month(at, market),
             own_vix,
             quoted_vix: self.vix.unwrap_or(own_vix),
@@ -134,25 +134,25 @@ impl Mark {
         const SHARE: f64 = 0.005;
         let vix = self.level(market);
         let month = month(self.at, market);
-        let kept = self.raised.0.get().filter(|(state, steps, _)| (state, *steps) == (&prior.state, month));
+        let kept = self.bumped.0.get().filter(|(state, steps, _)| (state, *steps) == (&prior.state, month));
         if let Some((.., surface)) = kept {
             return Ok((surface.clone(), SHARE * vix));
         }
         let aged = self.aged(prior, self.at, market, watch)?;
         let surface = aged.at_level((vix * (1.0 + SHARE)).into(), watch)?.rolled(0.0).surface;
-        self.raised.0.get_or_init(|| (prior.state.clone(), month, surface.clone()));
+        self.bumped.0.get_or_init(|| (prior.state.clone(), month, surface.clone()));
         Ok((surface, SHARE * vix))
     }
 }
 
 /// A mark at a later time, before VIX or the spot has moved.
-pub struct Aged<'a> {
+pub struct AgedMark<'a> {
     mark: &'a Mark,
     at: Instant,
     dynamics: SmileDynamics,
     prior: &'a ModelEngine,
-    rungs: Vec<Rung>,
-    drift: Drift<'a>,
+    slices: Vec<TimeSlice>,
+    prior_move: PriorMove<'a>,
     month: Steps,
     /// Both as of the mark: its surface's, and its chain's.
     own_vix: f64,
@@ -160,23 +160,23 @@ pub struct Aged<'a> {
 }
 
 /// The same once its prior has moved to a level of VIX.
-pub struct Relevelled<'a> {
-    aged: &'a Aged<'a>,
-    rungs: Vec<Rung>,
+pub struct RelevelledMark<'a> {
+    aged: &'a AgedMark<'a>,
+    slices: Vec<TimeSlice>,
     vix: f64,
     /// What the surface's own VIX is to be.
     wanted_vix: f64,
     pub state: State,
 }
 
-impl Aged<'_> {
+impl AgedMark<'_> {
     /// The second stage of a roll.
-    pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<Relevelled<'_>> {
+    pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<RelevelledMark<'_>> {
         let state = moved_state(&self.prior.pricer, &self.prior.state, indices, self.quoted_vix, watch)?;
-        let rungs = self.drift.applied(&self.rungs, &state, self.dynamics.prior_share, watch)?;
-        Ok(Relevelled {
+        let slices = self.prior_move.applied(&self.slices, &state, self.dynamics.prior_share, watch)?;
+        Ok(RelevelledMark {
             aged: self,
-            rungs,
+            slices,
             vix: indices.vix,
             wanted_vix: self.own_vix * indices.vix / self.quoted_vix,
             state,
@@ -184,10 +184,10 @@ impl Aged<'_> {
     }
 }
 
-impl Relevelled<'_> {
+impl RelevelledMark<'_> {
     /// The last stage of a roll: the mark as if it had been made after this return.
     pub fn rolled(&self, log_return: f64) -> Mark {
-        let Aged { mark, at, .. } = *self.aged;
+        let AgedMark { mark, at, .. } = *self.aged;
         Mark {
             at,
             spot: mark.spot * log_return.exp(),
@@ -195,30 +195,30 @@ impl Relevelled<'_> {
             clock: mark.clock.clone(),
             vix: Some(self.vix),
             surface: self.after_return(log_return, Steps(f64::INFINITY)).into(),
-            raised: Raised::default(),
+            bumped: BumpedSurface::default(),
         }
     }
 
     /// The surface, built only as far as `reach`.
     pub fn after_return(&self, log_return: f64, reach: Steps) -> Surface {
-        let Aged { mark, month, own_vix, dynamics, prior, .. } = *self.aged;
+        let AgedMark { mark, month, own_vix, dynamics, prior, .. } = *self.aged;
         let grid = &mark.surface.grid;
-        let count = self.rungs.partition_point(|rung| rung.steps.0 < reach.0.max(month.0)) + 1;
-        let slid = |rung: &Rung| {
+        let count = self.slices.partition_point(|slice| slice.steps.0 < reach.0.max(month.0)) + 1;
+        let slid = |slice: &TimeSlice| {
             let most = LONGEST_SLIDE * own_vix / 100.0
-                * (rung.steps.0 / prior.pricer.model.frequency.steps_a_year).sqrt();
-            Rung {
-                steps: rung.steps,
+                * (slice.steps.0 / prior.pricer.model.frequency.steps_a_year).sqrt();
+            TimeSlice {
+                steps: slice.steps,
                 variances: shifted(
                     grid,
-                    &rung.variances,
+                    &slice.variances,
                     most * (dynamics.sticky_share * log_return / most).tanh(),
                 ),
             }
         };
         at_vix(
             grid,
-            &self.rungs.iter().take(count).map(slid).collect::<Vec<_>>(),
+            &self.slices.iter().take(count).map(slid).collect::<Vec<_>>(),
             month,
             self.wanted_vix,
             dynamics.fade_steps,
@@ -248,8 +248,8 @@ fn shifted(grid: &Grid, values: &[f64], by: f64) -> Vec<f64> {
     grid.interpolate(values, grid.nodes.iter().map(|node| node * factor))
 }
 
-/// The surface, with its near rungs scaled until its own VIX is the one wanted.
-fn at_vix(grid: &Grid, rungs: &[Rung], month: Steps, wanted: f64, fade_steps: f64) -> Surface {
+/// The surface, with its near slices scaled until its own VIX is the one wanted.
+fn at_vix(grid: &Grid, slices: &[TimeSlice], month: Steps, wanted: f64, fade_steps: f64) -> Surface {
     const MOST_ROUNDS: usize = 6;
     /// In log variance. The secant step after a miss this small leaves less than a hundredth of a point.
     const NEAR: f64 = 0.01;
@@ -257,16 +257,16 @@ fn at_vix(grid: &Grid, rungs: &[Rung], month: Steps, wanted: f64, fade_steps: f6
     const LARGEST_SHIFT: f64 = 15.0;
     let weight = |steps: f64| (1.0 + steps / fade_steps).powi(-2);
     let surface = |shift: f64, count: usize| {
-        let scaled = |rung: &Rung| {
-            let factor = (shift * weight(rung.steps.0)).exp();
-            Rung {
-                steps: rung.steps,
-                variances: rung.variances.iter().map(|variance| variance * factor).collect(),
+        let scaled = |slice: &TimeSlice| {
+            let factor = (shift * weight(slice.steps.0)).exp();
+            TimeSlice {
+                steps: slice.steps,
+                variances: slice.variances.iter().map(|variance| variance * factor).collect(),
             }
         };
-        Surface::new(grid.clone(), rungs.iter().take(count).map(scaled).collect())
+        Surface::new(grid.clone(), slices.iter().take(count).map(scaled).collect())
     };
-    let within_month = rungs.partition_point(|rung| rung.steps < month) + 1;
+    let within_month = slices.partition_point(|slice| slice.steps < month) + 1;
     let (mut shift, mut slope, mut last) = (0.0, weight(0.5 * month.0), None);
     for _ in 0..MOST_ROUNDS {
         let miss = finite(2.0 * (wanted / own_vix(&surface(shift, within_month), month)).ln()).unwrap_or(0.0);
@@ -280,5 +280,5 @@ fn at_vix(grid: &Grid, rungs: &[Rung], month: Steps, wanted: f64, fade_steps: f6
             break;
         }
     }
-    surface(shift, rungs.len())
+    surface(shift, slices.len())
 }

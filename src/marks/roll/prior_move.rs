@@ -1,11 +1,11 @@
 //! How the prior's local variance changes between a mark and another time and state.
 //!
-//! The change is smooth, so it is found on a coarse grid, at a sample of the mark's rungs, and interpolated.
+//! The change is smooth, so it is found on a coarse grid, at a sample of the mark's slices, and interpolated.
 
 use crate::market::clock::Steps;
 use crate::marks::Mark;
 use crate::marks::fit::prior::{LocalVariance, Prior};
-use crate::marks::surface::Rung;
+use crate::marks::surface::TimeSlice;
 use crate::marks::surface::grid::Grid;
 use crate::models::State;
 use crate::numerics::watch::Watch;
@@ -16,75 +16,75 @@ use std::sync::Arc;
 
 /// In logs. A larger change in the prior's local variance is noise from its far tails.
 const LARGEST_CHANGE: f64 = 4.0;
-/// Each rung of the sample ends at least so many times later than the one before.
+/// Each slice of the sample ends at least so many times later than the one before.
 const RATIO: f64 = 1.5;
 const NODES: usize = 130;
 
-pub struct Drift<'a> {
+pub struct PriorMove<'a> {
     mark: &'a Mark,
     pricer: &'a Arc<Pricer>,
     grid: Grid,
-    /// The start and the end of each sampled rung, from the new time.
+    /// The start and the end of each sampled slice, from the new time.
     spans: Vec<[f64; 2]>,
     /// Over the same dates, as the mark saw them.
     before: Vec<LocalVariance>,
 }
 
-fn spans(rungs: &[Rung]) -> impl Iterator<Item = [f64; 2]> {
-    rungs.iter().scan(0.0, |start, rung| Some([std::mem::replace(start, rung.steps.0), rung.steps.0]))
+fn spans(slices: &[TimeSlice]) -> impl Iterator<Item = [f64; 2]> {
+    slices.iter().scan(0.0, |start, slice| Some([std::mem::replace(start, slice.steps.0), slice.steps.0]))
 }
 
 fn ln_middle([start, end]: [f64; 2]) -> f64 {
     (0.5 * (start + end)).ln()
 }
 
-impl<'a> Drift<'a> {
-    /// `rungs` are those that are left after `age`.
+impl<'a> PriorMove<'a> {
+    /// `slices` are those that are left after `age`.
     pub fn new(
         mark: &'a Mark,
         ModelEngine { pricer, state }: &'a ModelEngine,
         age: f64,
-        rungs: &[Rung],
+        slices: &[TimeSlice],
         watch: &Watch,
     ) -> Result<Self> {
         let mut sampled: Vec<[f64; 2]> = Vec::new();
-        for span in spans(rungs) {
+        for span in spans(slices) {
             if sampled.last().is_none_or(|last| span[1] >= RATIO * last[1]) {
                 sampled.push(span);
             }
         }
-        let mut drift = Self {
+        let mut prior_move = Self {
             mark,
             pricer,
             grid: Grid::new(mark.surface.grid.scale, NODES),
             spans: sampled,
             before: Vec::new(),
         };
-        drift.before = drift.local_variances(state, age, watch)?;
-        Ok(drift)
+        prior_move.before = prior_move.local_variances(state, age, watch)?;
+        Ok(prior_move)
     }
 
     /// Over each span, from a state that is `earlier` by so many steps.
     fn local_variances(&self, state: &State, earlier: f64, watch: &Watch) -> Result<Vec<LocalVariance>> {
         let (&Mark { at, spot, .. }, pricer) = (self.mark, self.pricer);
         let ends = self.spans.iter().flatten().map(|steps| Steps(steps + earlier));
-        let mut ladder: Vec<Steps> = ends.filter(|steps| steps.0 > 0.0).collect();
-        ladder.dedup();
+        let mut time_grid: Vec<Steps> = ends.filter(|steps| steps.0 > 0.0).collect();
+        time_grid.dedup();
         let mut all =
             Prior { model: &ModelEngine { pricer: pricer.clone(), state: state.clone() }, at, spot }
-                .local_variances(&self.grid, &ladder, watch)?;
+                .local_variances(&self.grid, &time_grid, watch)?;
         all.retain(|own| self.spans.iter().any(|[_, end]| end + earlier == own.steps.0));
         Ok(all)
     }
 
-    /// The rungs once the prior is in this state.
+    /// The slices once the prior is in this state.
     pub fn applied(
         &self,
-        rungs: &[Rung],
+        slices: &[TimeSlice],
         state: &State,
         prior_share: f64,
         watch: &Watch,
-    ) -> Result<Vec<Rung>> {
+    ) -> Result<Vec<TimeSlice>> {
         let factors = |(before, after): (&LocalVariance, LocalVariance)| {
             let share = if before.is_flat || after.is_flat { 0.0 } else { prior_share };
             let changes =
@@ -96,7 +96,7 @@ impl<'a> Drift<'a> {
         let factors: Vec<Vec<f64>> =
             self.before.iter().zip(self.local_variances(state, 0.0, watch)?).map(factors).collect();
         let known: Vec<f64> = self.spans.iter().copied().map(ln_middle).collect();
-        let moved = |(rung, middle): (&Rung, f64)| {
+        let moved = |(slice, middle): (&TimeSlice, f64)| {
             let next = known.partition_point(|known| *known < middle).min(known.len() - 1);
             let last = next.saturating_sub(1);
             let share = if next == last {
@@ -106,9 +106,9 @@ impl<'a> Drift<'a> {
             };
             let blended =
                 factors[last].iter().zip(&factors[next]).map(|(last, next)| last + share * (next - last));
-            Rung {
-                steps: rung.steps,
-                variances: rung
+            TimeSlice {
+                steps: slice.steps,
+                variances: slice
                     .variances
                     .iter()
                     .zip(blended)
@@ -116,6 +116,6 @@ impl<'a> Drift<'a> {
                     .collect(),
             }
         };
-        Ok(rungs.iter().zip(spans(rungs).map(ln_middle)).map(moved).collect())
+        Ok(slices.iter().zip(spans(slices).map(ln_middle)).map(moved).collect())
     }
 }

@@ -19,7 +19,7 @@ pub struct Grid {
     /// The index of the node that is the forward.
     pub centre: usize,
     /// One over the distance from each node to the next.
-    pub(super) closeness: Vec<f64>,
+    pub(super) inverse_spacings: Vec<f64>,
 }
 
 /// The four coefficients that make the time value at one strike.
@@ -54,13 +54,13 @@ impl Grid {
         let mean = |first: usize| (knot(first) + knot(first + 1) + knot(first + 2)) / 3.0;
         let forward = mean(centre);
         let nodes: Vec<f64> = (0..size).map(|index| mean(index) / forward).collect();
-        let closeness = nodes.windows(2).map(|pair| (pair[1] - pair[0]).recip()).collect();
+        let inverse_spacings = nodes.windows(2).map(|pair| (pair[1] - pair[0]).recip()).collect();
         Self {
             scale,
             knots: (0..size + 2).map(|index| knot(index) / forward).collect(),
             nodes,
             centre,
-            closeness,
+            inverse_spacings,
         }
     }
 
@@ -75,7 +75,7 @@ impl Grid {
             while left < last && self.nodes[left + 1] < strike {
                 left += 1;
             }
-            let share = ((strike - self.nodes[left]) * self.closeness[left]).clamp(0.0, 1.0);
+            let share = ((strike - self.nodes[left]) * self.inverse_spacings[left]).clamp(0.0, 1.0);
             values[left] + share * (values[left + 1] - values[left])
         };
         strikes.map(at).collect()
@@ -94,7 +94,7 @@ impl Grid {
 
     /// The mass at an inner node, from time values: the change there in the slope of the call.
     pub fn mass(&self, values: &[f64], node: usize) -> f64 {
-        let slope = |from: usize| (values[from + 1] - values[from]) * self.closeness[from];
+        let slope = |from: usize| (values[from + 1] - values[from]) * self.inverse_spacings[from];
         slope(node) - slope(node - 1) + f64::from(node == self.centre)
     }
 

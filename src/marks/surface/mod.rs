@@ -1,6 +1,6 @@
 //! A mark's surface: a distribution at every maturity, free of static arbitrage whatever numbers it holds.
 //!
-//! It is a ladder of maturities, each reached from the one before by a [`step`] on one [`grid`].
+//! It is a time grid, each reached from the one before by a [`step`] on one [`grid`].
 
 pub mod grid;
 pub mod smile;
@@ -21,9 +21,9 @@ use crate::pricing::{Settings, Value};
 /// The log of a local variance in three bytes, which resolve it to 3e-6. A new mark is rounded to these, so it
 /// prices the same before and after it is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Level(pub [u8; 3]);
+pub struct PackedVariance(pub [u8; 3]);
 
-impl Level {
+impl PackedVariance {
     /// From far below a second's variance to far above a decade's.
     pub const LN_RANGE: (f64, f64) = (-36.0, 6.0);
     const UNIT: f64 = (Self::LN_RANGE.1 - Self::LN_RANGE.0) / 0xFF_FFFF as f64;
@@ -41,15 +41,15 @@ impl Level {
     }
 }
 
-/// A maturity of the ladder, and the local variance at each node since the one before.
+/// A maturity of the time grid, and the local variance at each node since the one before.
 #[derive(Debug, Clone)]
-pub struct Rung {
+pub struct TimeSlice {
     pub steps: Steps,
     pub variances: Vec<f64>,
 }
 
-impl Rung {
-    /// The distribution after this share of the rung's variance.
+impl TimeSlice {
+    /// The distribution after this share of the slice's variance.
     pub fn after(&self, grid: &Grid, earlier: &Distribution, share: f64) -> Distribution {
         Step::new(grid, |node| share * self.variances[node]).after(earlier)
     }
@@ -57,47 +57,47 @@ impl Rung {
 
 pub struct Surface {
     pub grid: Grid,
-    pub rungs: Vec<Rung>,
-    /// At time zero, then at each rung.
+    pub slices: Vec<TimeSlice>,
+    /// At time zero, then at each slice.
     distributions: Vec<Distribution>,
 }
 
 impl Surface {
-    /// There is at least one rung, their steps ascend from above zero, and each has a variance for every node.
-    pub fn new(grid: Grid, rungs: Vec<Rung>) -> Self {
+    /// There is at least one slice, their steps ascend from above zero, and each has a variance for every node.
+    pub fn new(grid: Grid, slices: Vec<TimeSlice>) -> Self {
         let mut distributions = vec![Distribution::certain(&grid)];
-        for (index, rung) in rungs.iter().enumerate() {
-            distributions.push(rung.after(&grid, &distributions[index], 1.0));
+        for (index, slice) in slices.iter().enumerate() {
+            distributions.push(slice.after(&grid, &distributions[index], 1.0));
         }
-        Self { grid, rungs, distributions }
+        Self { grid, slices, distributions }
     }
 
     /// The distribution at a maturity above zero.
     pub fn smile(&self, steps: Steps) -> Smile<'_> {
-        let index = self.rungs.partition_point(|rung| rung.steps < steps).min(self.rungs.len() - 1);
-        let start = index.checked_sub(1).map_or(0.0, |before| self.rungs[before].steps.0);
-        let (rung, later) = (&self.rungs[index], &self.distributions[index + 1]);
-        let share = (steps.0 - start) / (rung.steps.0 - start);
+        let index = self.slices.partition_point(|slice| slice.steps < steps).min(self.slices.len() - 1);
+        let start = index.checked_sub(1).map_or(0.0, |before| self.slices[before].steps.0);
+        let (slice, later) = (&self.slices[index], &self.distributions[index + 1]);
+        let share = (steps.0 - start) / (slice.steps.0 - start);
         let distribution = match share {
             1.0 => later.clone(),
             ..1.0 => self.between(index, share),
-            _ => rung.after(&self.grid, later, share - 1.0),
+            _ => slice.after(&self.grid, later, share - 1.0),
         };
         Smile::new(&self.grid, distribution)
     }
 
     /// Part of a step rises too fast at first, and a mixture of its two ends too slowly. Each is free of arbitrage, and
-    /// so is any fixed blend of them. The blend taken makes variance at the money linear in time, at the midpoint.
+    /// so is any fixed blend of them. The blend taken makes total variance at the money linear in time, at the midpoint.
     fn between(&self, index: usize, share: f64) -> Distribution {
-        let (rung, earlier, later) =
-            (&self.rungs[index], &self.distributions[index], &self.distributions[index + 1]);
-        let stepped = rung.after(&self.grid, earlier, share);
+        let (slice, earlier, later) =
+            (&self.slices[index], &self.distributions[index], &self.distributions[index + 1]);
+        let stepped = slice.after(&self.grid, earlier, share);
         if index == 0 {
             return stepped;
         }
         let at_the_money = |distribution: &Distribution| distribution.values[self.grid.centre];
         let (first, last) = (at_the_money(earlier), at_the_money(later));
-        let too_fast = at_the_money(&rung.after(&self.grid, earlier, 0.5));
+        let too_fast = at_the_money(&slice.after(&self.grid, earlier, 0.5));
         let (too_slow, wanted) = (0.5 * (first + last), (0.5 * (first * first + last * last)).sqrt());
         let weight = if too_fast > wanted { (too_fast - wanted) / (too_fast - too_slow) } else { 0.0 };
         stepped.mixed(&earlier.mixed(later, share), weight.min(1.0))

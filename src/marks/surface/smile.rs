@@ -14,7 +14,7 @@ pub struct Smile<'a> {
     above: Vec<f64>,
 }
 
-struct Local {
+struct AtStrike {
     density: f64,
     below: f64,
     above: f64,
@@ -38,14 +38,14 @@ impl<'a> Smile<'a> {
     }
 
     /// Between two knots, one triangle falls and the next rises.
-    fn local(&self, strike: f64, (covered, at): (f64, usize)) -> Local {
+    fn local(&self, strike: f64, (covered, at): (f64, usize)) -> AtStrike {
         let (left, right) = (self.grid.knots[at], self.grid.knots[at + 1]);
         let peak = |node: usize| self.distribution.masses[node] * self.grid.height(node);
         let falling = peak(at - 1) * (right - covered) / (right - left);
         let rising = peak(at) * (covered - left) / (right - left);
         let crossed = 0.5 * (rising * (covered - left) - falling * (right - covered));
         let density = if covered == strike { falling + rising } else { 0.0 };
-        Local { density, below: self.below[at - 1] + crossed, above: self.above[at] - crossed }
+        AtStrike { density, below: self.below[at - 1] + crossed, above: self.above[at] - crossed }
     }
 
     /// The price of the option out of the money.

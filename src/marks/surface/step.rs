@@ -1,14 +1,14 @@
 //! One step of time: from a distribution to a later one, by a local variance.
 //!
-//! This is the implicit step of Andreasen and Huge (2011). With v the variance of the log
-//! price over the step, at each strike K, the later calls C′ solve
+//! This is the implicit step of Andreasen and Huge (2011). The local variance v is that of the log price over the
+//! step, which is the local volatility squared, times the time. At each strike K, the later calls C′ solve
 //!
 //! ```text
 //! C′ − C = ½·v·K²·∂²C′/∂K²
 //! ```
 //!
 //! On the grid, the gain u = C′ − C solves (S − D)·u = m, where m is the earlier masses, D takes changes of slope, and
-//! S is diagonal and positive. That matrix has a positive inverse. So for any v at all, the gain is positive, which
+//! S is diagonal and positive. That tridiagonal matrix has a positive inverse. So for any v at all, the gain is positive, which
 //! rules out calendar arbitrage, and the new masses S·u are positive, which rules out butterflies.
 
 use super::grid::Grid;
@@ -43,57 +43,59 @@ impl Distribution {
 pub struct Step<'a> {
     grid: &'a Grid,
     /// S: the mass at a node for a unit of gain there.
-    stiffness: Vec<f64>,
+    diagonal: Vec<f64>,
     inverse_pivots: Vec<f64>,
 }
 
 impl<'a> Step<'a> {
     pub fn new(grid: &'a Grid, variance: impl Fn(usize) -> f64) -> Self {
-        let (mut stiffness, mut inverse_pivots) = (vec![0.0; grid.size()], vec![0.0; grid.size()]);
+        let (mut diagonal, mut inverse_pivots) = (vec![0.0; grid.size()], vec![0.0; grid.size()]);
         // Each pivot less its link to the next node is kept apart, so that nothing is ever subtracted.
-        let mut from_below = grid.closeness[0];
+        let mut from_below = grid.inverse_spacings[0];
         for node in 1..grid.size() - 1 {
-            stiffness[node] = 2.0 * grid.width(node) / (variance(node) * grid.nodes[node].powi(2));
-            let (own, link) = (stiffness[node] + from_below, grid.closeness[node]);
+            diagonal[node] = 2.0 * grid.width(node) / (variance(node) * grid.nodes[node].powi(2));
+            let (own, link) = (diagonal[node] + from_below, grid.inverse_spacings[node]);
             inverse_pivots[node] = (own + link).recip();
             from_below = link * own * inverse_pivots[node];
         }
-        Self { grid, stiffness, inverse_pivots }
+        Self { grid, diagonal, inverse_pivots }
     }
 
     /// Takes the step for [`LANES`](crate::numerics::lanes::LANES) sets of masses at once, each with a lane of every node's
     /// block. Their gains are added to `values`. The two end nodes are left as they were.
     #[inline(always)]
     pub fn advance<S: Simd>(&self, simd: S, masses: &mut [Block], values: &mut [Block]) {
-        let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
+        let (last, inverse_spacings) = (self.grid.size() - 1, &self.grid.inverse_spacings);
         let mut carried = Lanes::splat(simd, 0.0);
         for node in 1..last {
             let inverse = self.inverse_pivots[node];
-            carried =
-                carried.scale_add(closeness[node - 1] * inverse, Lanes::load(simd, &masses[node]) * inverse);
+            carried = carried
+                .scale_add(inverse_spacings[node - 1] * inverse, Lanes::load(simd, &masses[node]) * inverse);
             masses[node] = carried.store();
         }
         let mut gain = Lanes::splat(simd, 0.0);
         for node in (1..last).rev() {
-            gain =
-                gain.scale_add(closeness[node] * self.inverse_pivots[node], Lanes::load(simd, &masses[node]));
+            gain = gain.scale_add(
+                inverse_spacings[node] * self.inverse_pivots[node],
+                Lanes::load(simd, &masses[node]),
+            );
             values[node] = (Lanes::load(simd, &values[node]) + gain).store();
-            masses[node] = (gain * self.stiffness[node]).store();
+            masses[node] = (gain * self.diagonal[node]).store();
         }
     }
 
-    /// Solves (S − D)·u = m, by elimination downward and substitution back.
+    /// Solves (S − D)·u = m, by the Thomas algorithm: elimination downward, and substitution back.
     fn gains(&self, masses: &[f64]) -> Vec<f64> {
-        let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
+        let (last, inverse_spacings) = (self.grid.size() - 1, &self.grid.inverse_spacings);
         let (mut gains, mut carried) = (vec![0.0; last + 1], 0.0);
         for node in 1..last {
             let inverse = self.inverse_pivots[node];
-            carried = masses[node] * inverse + closeness[node - 1] * inverse * carried;
+            carried = masses[node] * inverse + inverse_spacings[node - 1] * inverse * carried;
             gains[node] = carried;
         }
         carried = 0.0;
         for node in (1..last).rev() {
-            carried = gains[node] + closeness[node] * self.inverse_pivots[node] * carried;
+            carried = gains[node] + inverse_spacings[node] * self.inverse_pivots[node] * carried;
             gains[node] = carried;
         }
         gains
@@ -101,12 +103,12 @@ impl<'a> Step<'a> {
 
     /// The distribution that the step leads to.
     pub fn after(&self, earlier: &Distribution) -> Distribution {
-        let (last, closeness) = (self.grid.size() - 1, &self.grid.closeness);
+        let (last, inverse_spacings) = (self.grid.size() - 1, &self.grid.inverse_spacings);
         let gains = self.gains(&earlier.masses);
         let mut masses: Vec<f64> =
-            gains.iter().zip(&self.stiffness).map(|(gain, stiffness)| gain * stiffness).collect();
-        masses[0] = earlier.masses[0] + gains[1] * closeness[0];
-        masses[last] = earlier.masses[last] + gains[last - 1] * closeness[last - 1];
+            gains.iter().zip(&self.diagonal).map(|(gain, diagonal)| gain * diagonal).collect();
+        masses[0] = earlier.masses[0] + gains[1] * inverse_spacings[0];
+        masses[last] = earlier.masses[last] + gains[last - 1] * inverse_spacings[last - 1];
         Distribution {
             masses,
             values: earlier.values.iter().zip(gains).map(|(value, gain)| value + gain).collect(),

@@ -73,7 +73,7 @@ impl std::fmt::Display for Failure {
 
 /// What every stage works with.
 #[derive(Clone, Copy)]
-struct Engine<'a> {
+struct CosEngine<'a> {
     dynamics: &'a Dynamics,
     transform: &'a dyn Transform,
     settings: &'a Settings,
@@ -82,7 +82,7 @@ struct Engine<'a> {
     shrink: f64,
 }
 
-impl Engine<'_> {
+impl CosEngine<'_> {
     fn real_rows(self, z: &Block, steps: &[u32]) -> Vec<Row> {
         self.dynamics.coefficients.real(self.transform, z, self.shrink, steps)
     }
@@ -115,7 +115,7 @@ pub fn price(
     let mut results = Vec::with_capacity(slices.len());
     let alike = slices.chunk_by(|a, b| a.horizon.shrink == b.horizon.shrink);
     for batch in alike.flat_map(|alike| alike.chunks(BATCH)) {
-        let engine = Engine { dynamics, transform, settings, watch, shrink: batch[0].horizon.shrink };
+        let engine = CosEngine { dynamics, transform, settings, watch, shrink: batch[0].horizon.shrink };
         let mut tails = Tails::probe(engine, batch);
         let plans: Vec<Plan> =
             batch.iter().zip(&tails).map(|(slice, tails)| plan(slice, tails, settings)).collect();

@@ -6,7 +6,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::{Engine, Failure, Slice};
+use super::{CosEngine, Failure, Slice};
 use crate::error::Stopped;
 use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
@@ -58,7 +58,7 @@ pub struct Series {
 
 /// Builds every slice's series, longest periods first, and returns what `finish` makes of each.
 pub(super) fn expand<T>(
-    engine: Engine,
+    engine: CosEngine,
     slices: &[Slice],
     plans: &[Plan],
     mut finish: impl FnMut(usize, Result<Series, Failure>) -> Result<T, Stopped>,
@@ -143,7 +143,7 @@ impl Series {
         Ok(())
     }
 
-    fn is_complete(&mut self, engine: Engine, plan: &Plan) -> bool {
+    fn is_complete(&mut self, engine: CosEngine, plan: &Plan) -> bool {
         let (terms, share) = (self.terms.len() * LANES, if plan.tilt == 0.0 { 1 } else { 16 });
         let excess = self.remainder().ln() + self.ln_mgf - plan.ln_tail;
         self.least_excess = self.least_excess.min(excess);

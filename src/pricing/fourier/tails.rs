@@ -6,7 +6,7 @@
 //! This is Markov's inequality: the payoff (S − K)⁺ is at most Sᵖ·K^(−q)·q^q/p^p,
 //! with equality at S = K·p/q, and the expectation of Sᵖ is M(p). The put is the same with 1/S for S.
 
-use super::{Engine, Slice};
+use super::{CosEngine, Slice};
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
 use crate::numerics::order::sort_by_float;
@@ -103,7 +103,7 @@ impl Tail {
 }
 
 impl Tails {
-    pub(super) fn probe(engine: Engine, slices: &[Slice]) -> Vec<Self> {
+    pub(super) fn probe(engine: CosEngine, slices: &[Slice]) -> Vec<Self> {
         let tail = || {
             let mut probes = Vec::with_capacity(3 * LANES);
             probes.push(Probe { s: 0.5, ln_mgf: 0.0, ln_bound: 0.0 });
@@ -144,7 +144,14 @@ impl Tails {
     }
 
     /// Adds a block of probes, evenly spaced strictly between two values of s.
-    pub(super) fn probe_between(&mut self, engine: Engine, slice: &Slice, side: Side, low: f64, high: f64) {
+    pub(super) fn probe_between(
+        &mut self,
+        engine: CosEngine,
+        slice: &Slice,
+        side: Side,
+        low: f64,
+        high: f64,
+    ) {
         let z = std::array::from_fn(|lane| {
             0.5 + side.sign() * (low + (high - low) * (lane + 1) as f64 / (LANES + 1) as f64)
         });

@@ -2,7 +2,7 @@
 
 use super::series::{self, Plan};
 use super::tails::{Side, Tail, Tails};
-use super::{Engine, RELATIVE_ERROR, Slice};
+use super::{CosEngine, RELATIVE_ERROR, Slice};
 use crate::error::Stopped;
 use crate::numerics::order::sort_by_float;
 use crate::pricing::Value;
@@ -33,7 +33,7 @@ fn is_settled(value: &Value) -> bool {
 
 /// Replaces each value that is too small for its error, where a tilted series does better.
 pub(super) fn refine(
-    engine: Engine,
+    engine: CosEngine,
     slice: &Slice,
     tails: &mut Tails,
     values: &mut [Value],
@@ -98,7 +98,7 @@ pub(super) fn refine(
 }
 
 /// Adds probes until they resolve the saddle point of the option this far out.
-fn sharpen(engine: Engine, slice: &Slice, tails: &mut Tails, side: Side, distance: f64) {
+fn sharpen(engine: CosEngine, slice: &Slice, tails: &mut Tails, side: Side, distance: f64) {
     for _ in 0..10 {
         let Tail { probes, edge } = tails.tail(side);
         let (at, least) = tails.tail(side).best(distance);

@@ -29,7 +29,7 @@ const ROUNDING: f64 = 1e-9;
 
 /// What a path has come to on one day.
 #[derive(Clone, Copy, Default)]
-struct Record {
+struct VixPaths {
     /// VIX², or without a closed form what it is regressed on.
     foretold: f64,
     diffusion: f32,
@@ -62,7 +62,7 @@ fn outcomes(
             of_log_contract((0..VIX_STEPS).map(|_| process.expect(&mut factors)).sum())
         }
     };
-    let record = |totals: &Totals, factors: &[f64]| Record {
+    let record = |totals: &Totals, factors: &[f64]| VixPaths {
         foretold: foretold(factors),
         diffusion: totals.diffusion() as f32,
         jumps: totals.jumps() as f32,
@@ -89,9 +89,9 @@ fn outcomes(
 /// The fitted VIX² of each path, and the scatter about it. The month's news of variance has mean zero, and is a control.
 fn regressed<'a>(
     foretold: Vec<f64>,
-    months: impl Iterator<Item = (&'a Record, &'a Record)>,
+    months: impl Iterator<Item = (&'a VixPaths, &'a VixPaths)>,
 ) -> (Vec<f64>, f64) {
-    let month = |(start, end): (&Record, &Record)| {
+    let month = |(start, end): (&VixPaths, &VixPaths)| {
         let earned =
             paths::log_contract((end.diffusion - start.diffusion).into(), (end.jumps - start.jumps).into());
         (of_log_contract(earned), f64::from(end.surprise - start.surprise))

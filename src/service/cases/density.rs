@@ -12,8 +12,8 @@ use crate::pricing::Method;
 use crate::pricing::distribution::Moments;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
-use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
-use crate::service::resolve::choice::Basis;
+use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, SpotFields, StateFields};
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
 use crate::valuation::distribution::{ReturnLaw, Spacing};
@@ -24,13 +24,13 @@ request! {
         measure: Option<Measure>,
         /// Trading days; nine horizons from 5 to 252 by default.
         days: Option<Vec<u32>>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct MomentsReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     measure: Measure,
     #[serde(flatten)]
     warnings: Warnings,
@@ -66,7 +66,7 @@ impl UseCase for MomentsRequest {
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
         let settings = self.engine.settings(context)?;
         let measure = self.measure.unwrap_or_default();
-        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             settings.method,
@@ -108,13 +108,13 @@ request! {
         log_returns: Option<Vec<f64>>,
         /// Probabilities; from 0.01 to 0.99 by default.
         quantiles or "probabilities": Option<Vec<f64>>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct DensityReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     measure: Measure,
     #[serde(flatten)]
     warnings: Warnings,
@@ -208,7 +208,7 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             settings.method,

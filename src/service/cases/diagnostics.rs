@@ -118,7 +118,7 @@ impl UseCase for DiagnosticsRequest {
                 let path = (days, self.seed.unwrap_or(0));
                 let simulated = diagnostics::simulated(
                     &valuer.pricer,
-                    &valuer.past,
+                    &valuer.state_rule,
                     sample.as_ref(),
                     path,
                     &context.watch,

@@ -19,7 +19,7 @@ use crate::risk::next_day::{HedgeErrors, METHODS, NextDay};
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_window;
-use crate::service::requests::groups::{ChainFields, EngineFields, PastFields};
+use crate::service::requests::groups::{ChainFields, EngineFields, StateFields};
 use crate::service::{Context, Job, Request, UseCase};
 use crate::tables::Reading;
 use crate::valuation::Valuer;
@@ -54,7 +54,7 @@ request! {
         loss: Option<Loss>,
         /// A recalibration's pull toward the set's values; by default the one that the set was calibrated with.
         regularisation: Option<f64>,
-    } [chain: ChainFields, engine: EngineFields, past: PastFields]
+    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -166,7 +166,13 @@ fn score(
     context.notices.push_if(is_shared, EstimationNotice::SharedState);
     let own_regularisation =
         valuer.set.as_ref().and_then(|set| set.reports.calibration.as_ref()?.regularisation);
-    Ok(evaluation.score(&valuer.pricer, &valuer.past, own_regularisation, watch, &mut context.notices)?)
+    Ok(evaluation.score(
+        &valuer.pricer,
+        &valuer.state_rule,
+        own_regularisation,
+        watch,
+        &mut context.notices,
+    )?)
 }
 
 impl UseCase for EvaluationRequest {
@@ -194,7 +200,7 @@ impl UseCase for EvaluationRequest {
         )?;
         let options =
             options(self.free.take(), self.loss, self.regularisation, self.engine.settings(context)?)?;
-        let mut shared = self.past.resolve(context)?;
+        let mut shared = self.state_rule.resolve(context)?;
         let sets: Vec<_> = names.iter().map(|name| context.set(name)).collect::<Result<_>>()?;
         // All sets price the same contracts, so the first that keeps a market lends it to the rest.
         if let Some(set) = sets.iter().find(|set| set.definition.market.calendar.is_some()) {
@@ -224,7 +230,7 @@ impl UseCase for EvaluationRequest {
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
         let needs_earlier = window.is_some() || with_marks;
-        let request = self.chain.with(Self::form(), self.quotes, self.past.history.file.hints());
+        let request = self.chain.with(Self::form(), self.quotes, self.state_rule.history.file.hints());
         let (panel, reading) = request.load(shared.market.resolve()?, context)?;
         let (quotes, counts) = filtered(
             &panel,

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use crate::estimation::filtered::{FilteredDay, filter};
-use crate::estimation::past::{Origin, least_days};
+use crate::estimation::state_rule::{Origin, least_days};
 use crate::fault::{Error, Result, ensure};
 use crate::market::sample::Sample;
 use crate::models::Kind;
@@ -52,10 +52,10 @@ pub(super) fn sample_of(
     until: Option<Date>,
     context: &mut Context,
 ) -> Result<Option<Sample>> {
-    if let Origin::Observed(observed) = &valuer.past.origin {
+    if let Origin::Observed(observed) = &valuer.state_rule.origin {
         context.memory.grow(observed.days.len(), 2048)?;
     }
-    Ok(valuer.past.whole_sample(&valuer.pricer.model, until, &mut context.notices)?)
+    Ok(valuer.state_rule.whole_sample(&valuer.pricer.model, until, &mut context.notices)?)
 }
 
 fn row(filtered: &FilteredDay, date: Option<Date>, kind: &Kind) -> Value {

@@ -24,7 +24,7 @@ use crate::service::replies::{hex, tabular, to_text, to_value};
 use crate::service::requests::checks::{check_description, check_deviations, check_name, check_window};
 use crate::service::requests::groups::HistoryFields;
 use crate::service::requests::input::Object;
-use crate::service::resolve::choice::Choice;
+use crate::service::resolve::choice::ModelChoice;
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
 use crate::sets::Definition;
@@ -164,7 +164,7 @@ struct FittedDay {
 pub(super) fn fit_history(
     kind: &'static Kind,
     options: &Options,
-    choice: &Choice,
+    choice: &ModelChoice,
     (from, until): (Option<Date>, Option<Date>),
     watch: &Watch,
     context: &mut Context,

@@ -15,7 +15,7 @@ use crate::marks::fit::audit::{Tally, Unhonoured};
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{tabular, to_value};
 use crate::service::requests::checks::{check_description, check_name};
-use crate::service::requests::groups::{ChainFields, ModelFields, PastFields};
+use crate::service::requests::groups::{ChainFields, ModelFields, StateFields};
 use crate::service::{Context, Job, Request, UseCase};
 use crate::sets::mark::MarkScore;
 use crate::tables::Reading;
@@ -40,7 +40,7 @@ request! {
         description: Option<String>,
         /// Keeps the mark with its job, where `parameter_set=job:ID` finds it for as long as the job is kept.
         draft: Option<bool>,
-    } [chain: ChainFields, past: PastFields]
+    } [chain: ChainFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -132,8 +132,8 @@ impl UseCase for MarkRequest {
     fn run(mut self, context: &mut Context) -> Result<MarkReply> {
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let mut choice = self.past.resolve(context)?.with(&mut self.model, context)?;
-        let request = self.chain.with(Self::form(), self.quotes, self.past.history.file.hints());
+        let mut choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.quotes, self.state_rule.history.file.hints());
         let (chain, reading) = choice.load_to_mark(request, context)?;
         let marked = choice.mark(&chain, Error::from, context)?;
         let MarkedChain { prior, audit, marks, .. } = &marked;

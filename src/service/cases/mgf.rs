@@ -10,8 +10,8 @@ use crate::pricing::Method;
 use crate::pricing::mgf::MgfStatus;
 use crate::service::replies::Tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::groups::{ModelFields, PastFields, SpotFields};
-use crate::service::resolve::choice::Basis;
+use crate::service::requests::groups::{ModelFields, SpotFields, StateFields};
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::{Context, Request, UseCase};
 
 request! {
@@ -22,13 +22,13 @@ request! {
         days: Vec<u32>,
         /// Complex arguments, each as [re, im].
         z: Vec<[f64; 2]>,
-    } [now: SpotFields, past: PastFields]
+    } [now: SpotFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct MgfReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     measure: Measure,
     #[serde(flatten)]
     warnings: Warnings,
@@ -97,7 +97,7 @@ impl UseCase for MgfRequest {
         context.memory.grow(self.days.len() * self.z.len(), 400)?;
         let measure = self.measure.unwrap_or_default();
         // A mark has no MGF, as it has no paths.
-        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             Method::MonteCarlo,

@@ -13,9 +13,9 @@ use crate::pricing::Settings;
 use crate::risk::scenarios::{Positions, Scenario, ScenarioGrid};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
+use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, StateFields};
 use crate::service::resolve::chain::ChainRequest;
-use crate::service::resolve::choice::Basis;
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::marking::Loaded;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
@@ -43,13 +43,13 @@ request! {
         vix_levels: Option<Vec<f64>>,
         /// Trading days; 0 by default.
         days_passed: Option<Vec<u32>>,
-    } [chain: ChainFields, engine: EngineFields, past: PastFields]
+    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct ScenarioReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     positions: usize,
     /// The book's today, with a future at its full price.
     value: f64,
@@ -138,8 +138,8 @@ impl UseCase for ScenarioRequest {
         const BYTES_A_POSITION: usize = 1500;
         let (grid, count) = self.grid(&context.service.limits)?;
         let settings = Settings { wings: false, ..self.engine.settings(context)? };
-        let choice = self.past.resolve(context)?.with(&mut self.model, context)?;
-        let request = self.chain.with(Self::form(), self.options, self.past.history.file.hints());
+        let choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.options, self.state_rule.history.file.hints());
         let request = ChainRequest { multiplier: self.multiplier, ..request };
         let Loaded { mut chain, reading, valuer, own_mark } =
             choice.load(request, settings.method, context)?;
@@ -161,7 +161,7 @@ impl UseCase for ScenarioRequest {
         memory.grow(1, BYTES + size * BYTES_A_POSITION)?;
         let (value, scenarios) = positions.revalue(&today, &grid, &settings, watch, notices)?;
 
-        let mut basis = Basis::of(&valuer, &today);
+        let mut basis = ValuationBasis::of(&valuer, &today);
         basis.vix = basis.vix.or(today.level(watch)?);
         let on_index = chain.contracts.iter().find(|contract| !contract.is_vix());
         let spot = on_index.map(|contract| contract.spot()).or(today.mark().map(|mark| mark.spot));

@@ -9,8 +9,8 @@ use crate::models::Measure;
 use crate::pricing::{Method, Settings};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::groups::{ModelFields, PastFields, SpotFields};
-use crate::service::resolve::choice::Basis;
+use crate::service::requests::groups::{ModelFields, SpotFields, StateFields};
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::{Context, Request, UseCase};
 use crate::valuation::distribution::{SimulatedDay, Simulation};
 
@@ -26,13 +26,13 @@ request! {
         seed: Option<u64>,
         /// Probabilities. With them, rows are each day's quantiles in place of paths.
         quantiles: Option<Vec<f64>>,
-    } [now: SpotFields, past: PastFields]
+    } [now: SpotFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct SimulationReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     measure: Measure,
     paths: usize,
     seed: u64,
@@ -89,7 +89,7 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             Method::MonteCarlo,

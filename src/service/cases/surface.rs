@@ -13,8 +13,8 @@ use crate::models::Measure;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
-use crate::service::requests::groups::{EngineFields, ModelFields, PastFields, SpotFields};
-use crate::service::resolve::choice::Basis;
+use crate::service::requests::groups::{EngineFields, ModelFields, SpotFields, StateFields};
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
 use crate::valuation::surface::{Axis, SurfacePoint};
@@ -34,13 +34,13 @@ request! {
         strikes: Option<Vec<f64>>,
         /// In place of `moneyness`: Black forward deltas, negative for puts.
         deltas: Option<Vec<f64>>,
-    } [now: SpotFields, engine: EngineFields, past: PastFields]
+    } [now: SpotFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct SurfaceReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     /// 100 unless given.
     spot: f64,
     #[serde(flatten)]
@@ -150,7 +150,7 @@ impl UseCase for SurfaceRequest {
 
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
         let settings = self.engine.settings(context)?;
-        let choice = self.past.resolve(context)?.with(&mut self.model, context)?;
+        let choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
         let moment = choice.moment(&self.now, Measure::Q, settings.method, context)?;
         let (axis, points) = self.points(moment.terms.usual_spot())?;
         ensure(

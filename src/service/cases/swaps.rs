@@ -10,8 +10,8 @@ use crate::models::Measure;
 use crate::pricing::realized::VarianceProduct;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
-use crate::service::resolve::choice::Basis;
+use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, SpotFields, StateFields};
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::{Context, Request, UseCase};
 use crate::valuation::swaps::{Fixings, SwapGrid, SwapValue};
 
@@ -41,13 +41,13 @@ request! {
         closes: Option<Vec<f64>>,
         /// Or the date of its first close, with the rest from the series.
         start_date: Option<Date>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct SwapReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     elapsed_days: u32,
     /// Of the elapsed days.
     realized_volatility: Option<f64>,
@@ -134,7 +134,7 @@ impl UseCase for SwapRequest {
         const BYTES_A_PATH: usize = 56;
         self.check()?;
         let settings = self.engine.settings(context)?;
-        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             Measure::Q,
             settings.method,

@@ -9,8 +9,8 @@ use crate::market::expiry::Expiry;
 use crate::models::Measure;
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
-use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, PastFields, SpotFields};
-use crate::service::resolve::choice::Basis;
+use crate::service::requests::groups::{EngineFields, HorizonFields, ModelFields, SpotFields, StateFields};
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
 use crate::valuation::variance::ExpectedVariance;
@@ -22,13 +22,13 @@ request! {
         days or "horizons": Option<Vec<u32>>,
         /// Which measure `variance` and `volatility` repeat; both are always given.
         measure: Option<Measure>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, past: PastFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct VarianceReply {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     /// The state that was forecast from.
     #[schema(value_type = Object)]
     state: serde_json::Value,
@@ -71,7 +71,7 @@ impl UseCase for VarianceRequest {
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
         let settings = self.engine.settings(context)?;
         let measure = self.measure.unwrap_or_default();
-        let moment = self.past.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             Measure::Q,
             settings.method,

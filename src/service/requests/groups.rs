@@ -33,7 +33,7 @@ request! {
 }
 
 request! {
-    PastFields {
+    StateFields {
         /// `vix` anchors the state to the series' VIX; `none` turns off a set's own anchor.
         anchor: Option<Anchoring>,
         /// Sessions by which the state and VIX precede the valuation date; by default the set's, else 0.

@@ -17,7 +17,7 @@ use crate::service::requests::checks::check_date;
 use crate::service::requests::groups::ChainFields;
 use crate::service::requests::input::Table;
 use crate::service::{Context, Form};
-use crate::tables::chain::{Facts, Inferred, QuoteUnit, too_many};
+use crate::tables::chain::{ChainDefaults, Inferred, QuoteUnit, too_many};
 use crate::tables::source::Source;
 use crate::tables::{self, Hints, Reading};
 
@@ -134,7 +134,7 @@ impl ChainRequest<'_> {
         let ChainFields { option_type, expiry, days, quotes_in, strike_scale, .. } = *self.fields;
         let max_options = context.service.limits.rows(self.form.is_bulk);
         context.memory.grow(max_options.min(file.estimate_rows(BYTES_A_QUOTE)?), size_of::<Quote>())?;
-        let facts = Facts {
+        let defaults = ChainDefaults {
             kind: option_type,
             expiry,
             days,
@@ -150,7 +150,7 @@ impl ChainRequest<'_> {
             max_positions: context.service.limits.max_options,
         };
         let tables::chain::Chain { quotes, spot, stamp, american, inferred, reading } =
-            tables::chain::read(file, &self.hints, &facts)?;
+            tables::chain::read(file, &self.hints, &defaults)?;
         context.warn_of_reading(&reading);
         for unit in inferred {
             let remedy: &[&str] = match unit {

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::estimation::past::Origin;
+use crate::estimation::state_rule::Origin;
 use crate::fault::{Error, Result, ensure};
 use crate::market::sample::Preparation;
 use crate::market::series::{INDEX_LEVELS, Indices, Series};
@@ -16,7 +16,7 @@ use crate::models::{Model, State};
 use crate::service::Context;
 use crate::service::requests::checks::{check_lag, check_preparation};
 use crate::service::requests::daily;
-use crate::service::requests::groups::{HistoryFields, ModelFields, PastFields};
+use crate::service::requests::groups::{HistoryFields, ModelFields, StateFields};
 use crate::sets::{Anchoring, Set};
 use crate::tables::{Hints, Reading};
 use crate::valuation::state::{StateChoice, StateSource};
@@ -24,7 +24,7 @@ use crate::valuation::{StateProvenance, Valuation, Valuer};
 
 /// What a request says of its model, with any set fetched and any history read.
 #[derive(Clone, Default)]
-pub struct Choice {
+pub struct ModelChoice {
     pub set: Option<Arc<Set>>,
     model: Option<serde_json::Value>,
     state_json: Option<serde_json::Value>,
@@ -38,7 +38,8 @@ pub struct Choice {
 
 /// What a result was computed from.
 #[derive(Serialize, ToSchema)]
-pub struct Basis {
+#[schema(as = Basis)]
+pub struct ValuationBasis {
     /// As `name@version`; null for an inline model.
     parameter_set: Option<String>,
     model_type: &'static str,
@@ -53,7 +54,7 @@ pub struct Basis {
     pub vix: Option<f64>,
 }
 
-impl Basis {
+impl ValuationBasis {
     /// That of a valuation.
     pub fn of(valuer: &Valuer, valuation: &Valuation) -> Self {
         let StateProvenance { date, rv_scale, vix } = valuation.provenance;
@@ -70,9 +71,9 @@ impl Basis {
     }
 }
 
-impl PastFields {
+impl StateFields {
     /// Checks them, and reads any history.
-    pub fn resolve(&mut self, context: &mut Context) -> Result<Choice> {
+    pub fn resolve(&mut self, context: &mut Context) -> Result<ModelChoice> {
         check_lag(self.state_lag)?;
         let mut choice = self.history.resolve(context)?;
         choice.state.anchor = self.anchor;
@@ -83,10 +84,13 @@ impl PastFields {
 
 impl HistoryFields {
     /// Checks them, and reads any history.
-    pub fn resolve(&mut self, context: &mut Context) -> Result<Choice> {
+    pub fn resolve(&mut self, context: &mut Context) -> Result<ModelChoice> {
         let Self { rv_scale, rv_measure, intervals, .. } = *self;
-        let mut choice =
-            Choice { series: self.series.take(), market: self.market.stated(), ..Choice::default() };
+        let mut choice = ModelChoice {
+            series: self.series.take(),
+            market: self.market.stated(),
+            ..ModelChoice::default()
+        };
         choice.state.preparation = Preparation { rv_scale, rv_measure, intervals };
         check_preparation(&choice.state.preparation)?;
         let market = choice.market.resolve()?;
@@ -108,7 +112,7 @@ impl HistoryFields {
     }
 }
 
-impl Choice {
+impl ModelChoice {
     /// With the model, the state and the VIX that these fields give.
     pub fn with(mut self, fields: &mut ModelFields, context: &mut Context) -> Result<Self> {
         let ModelFields { parameter_set, model, state, vix, vix9d, vix3m } = std::mem::take(fields);
@@ -202,7 +206,7 @@ impl Choice {
         let market = self.resolved_market()?;
         let pricer = context.pricer(model.at(market.calendar.frequency));
         let valuer = Valuer::new(market, pricer, self.set.clone(), &self.state, &mut context.notices)?;
-        if matches!(valuer.past.origin, Origin::Observed(..)) || valuer.pricer.is_simulated() {
+        if matches!(valuer.state_rule.origin, Origin::Observed(..)) || valuer.pricer.is_simulated() {
             context.watch.check_unhurried()?;
         }
         Ok(valuer)

@@ -1,7 +1,7 @@
 //! A request's chain, with the model or the mark that it is priced from.
 
 use super::chain::ChainRequest;
-use super::choice::Choice;
+use super::choice::ModelChoice;
 use crate::fault::{Error, Result, ensure};
 use crate::market::chain::Chain;
 use crate::market::quote::Underlying;
@@ -22,7 +22,7 @@ pub struct Loaded {
     pub own_mark: Option<Valuation>,
 }
 
-impl Choice {
+impl ModelChoice {
     /// With no model named, the chain is marked.
     pub fn load(mut self, request: ChainRequest, method: Method, context: &mut Context) -> Result<Loaded> {
         if !self.names_model() {

@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::choice::{Basis, Choice};
+use super::choice::{ModelChoice, ValuationBasis};
 use crate::fault::{Error, Result, ensure};
 use crate::market::calendar::calendar_days;
 use crate::market::clock::{Steps, Tenor};
@@ -21,14 +21,14 @@ use crate::valuation::{Valuation, Valuer};
 pub const DEFAULT_DAYS: [u32; 9] = [5, 10, 21, 42, 63, 84, 126, 189, 252];
 
 /// A valuation at the request's time, spot and carry.
-pub struct Moment {
+pub struct ValuedMoment {
     pub valuer: Valuer,
     pub valuation: Valuation,
     pub terms: Terms,
     pub curve: ForwardCurve,
 }
 
-impl Choice {
+impl ModelChoice {
     /// A mark answers only under Q, and is not simulated.
     pub fn moment(
         mut self,
@@ -36,7 +36,7 @@ impl Choice {
         measure: Measure,
         method: Method,
         context: &mut Context,
-    ) -> Result<Moment> {
+    ) -> Result<ValuedMoment> {
         let mut valuer = self.valuer(context)?;
         let terms = Terms { marked: valuer.marks.carry(), ..now.terms(valuer.market.clone(), context)? };
         terms.check(&mut context.notices).map_err(|error| in_chain("", error))?;
@@ -49,14 +49,14 @@ impl Choice {
             &context.watch,
             &mut context.notices,
         )?;
-        Ok(Moment { valuer, valuation, curve: terms.curve(), terms })
+        Ok(ValuedMoment { valuer, valuation, curve: terms.curve(), terms })
     }
 }
 
-impl Moment {
+impl ValuedMoment {
     /// For the reply.
-    pub fn basis(&self) -> Basis {
-        Basis::of(&self.valuer, &self.valuation)
+    pub fn basis(&self) -> ValuationBasis {
+        ValuationBasis::of(&self.valuer, &self.valuation)
     }
 
     /// As stated, else a mark's, else 100.

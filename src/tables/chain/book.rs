@@ -11,7 +11,7 @@ use super::findings::{Finding, Findings};
 use super::layout::Leg;
 use super::row::{Naming, RowReader};
 use super::words::{self, AssetClass};
-use super::{Facts, holding, multipliers};
+use super::{ChainDefaults, holding, multipliers};
 use crate::fault::{Fault, Faults, excerpt};
 use crate::market::listing::FutureOn;
 use crate::market::quote::{OptionType, Product, Quote};
@@ -50,10 +50,10 @@ pub struct Position {
 }
 
 /// An account, and a contract in it.
-type Holding = (Option<String>, String, OptionType, u64, Option<Date>);
+type StatedPosition = (Option<String>, String, OptionType, u64, Option<Date>);
 
 impl Position {
-    fn holding(&self) -> Option<Holding> {
+    fn holding(&self) -> Option<StatedPosition> {
         let quote = self.quote.as_ref().ok()?;
         Some((self.account.clone(), self.label.clone(), quote.kind, quote.strike.to_bits(), quote.expiry))
     }
@@ -74,7 +74,7 @@ enum Belongs {
 pub struct Book<'a> {
     reader: &'a RowReader<'a>,
     findings: &'a Findings,
-    facts: &'a Facts,
+    defaults: &'a ChainDefaults,
     leg: &'a Leg,
     descriptions: Vec<usize>,
     account: Option<usize>,
@@ -95,7 +95,7 @@ impl<'a> Book<'a> {
         reader: &'a RowReader<'a>,
         findings: &'a Findings,
         leg: &'a Leg,
-        facts: &'a Facts,
+        defaults: &'a ChainDefaults,
         grid: &Grid,
     ) -> Self {
         let is_description =
@@ -107,7 +107,7 @@ impl<'a> Book<'a> {
         Self {
             reader,
             findings,
-            facts,
+            defaults,
             leg,
             descriptions,
             account: called(&[
@@ -372,8 +372,9 @@ impl<'a> Book<'a> {
     }
 
     /// The holdings that have a summary beside their lots. Lots that only a date shows to be such must add up to it.
-    fn summarised(&self) -> HashSet<Holding> {
-        let (mut summaries, mut dated) = (HashMap::<Holding, f64>::new(), HashMap::<Holding, f64>::new());
+    fn summarised(&self) -> HashSet<StatedPosition> {
+        let (mut summaries, mut dated) =
+            (HashMap::<StatedPosition, f64>::new(), HashMap::<StatedPosition, f64>::new());
         for position in self.positions.iter().filter(|position| !(position.is_lot && position.is_lot_stated))
         {
             let quantity = position.quote.as_ref().ok().and_then(|quote| quote.quantity.get());
@@ -438,7 +439,7 @@ impl<'a> Book<'a> {
             };
             self.pass_over(position.line, &position.label, reason);
         }
-        multipliers::give(&mut kept, self.facts.multiplier, self.findings);
+        multipliers::give(&mut kept, self.defaults.multiplier, self.findings);
         reading.list_passed_over(self.passed, self.passed_count);
         kept.into_iter()
             .filter_map(|position| position.quote.map_err(|fault| faults.push(fault)).ok())

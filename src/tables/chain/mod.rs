@@ -43,7 +43,7 @@ pub use self::units::{Inferred, QuoteUnit};
 
 /// What the caller adds for a file that lacks it.
 #[derive(Debug, Clone, Default)]
-pub struct Facts {
+pub struct ChainDefaults {
     pub kind: Option<OptionType>,
     pub expiry: Option<Date>,
     pub days: Option<u32>,
@@ -99,32 +99,34 @@ pub fn too_many(most: usize) -> Error {
 }
 
 /// The file's quotes, in its order and in our units.
-pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
+pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<Chain> {
     let (layout, units) = (
         Layout::new(hints.columns.as_deref())?,
-        Units::new(hints.units.as_deref(), facts.calendar.frequency)?,
+        Units::new(hints.units.as_deref(), defaults.calendar.frequency)?,
     );
     let wanted = Wanted {
         knows: &|header| layout.knows(header),
         description: "strike, type, expiry, bid and ask, or an option symbol",
         has_sections: true,
         // Rows of other instruments do not count.
-        most_rows: hints.symbol.is_none().then_some(facts.max_options),
+        most_rows: hints.symbol.is_none().then_some(defaults.max_options),
     };
     let mut grid = Grid::open(source, hints, &wanted)?;
     let legs = layout.legs(&mut grid)?;
     check_lined_up(&grid, &legs[0])?;
-    check_complete(&grid, &legs[0], facts)?;
+    check_complete(&grid, &legs[0], defaults)?;
     if wanted.most_rows.map(|most| grid.has_more_rows_than(most)).transpose()? == Some(true) {
-        return Err(too_many(facts.max_options));
+        return Err(too_many(defaults.max_options));
     }
-    let cells = settle_cells(&mut grid, hints, &legs, facts)?;
+    let cells = settle_cells(&mut grid, hints, &legs, defaults)?;
     let (title, spot) =
         (title::stamp(&grid.titles, cells.order()), title::spot(&grid.titles, cells.decimal()));
     let named = title::underlying(&grid.titles);
     let (findings, heading) = (Findings::default(), Heading { stamp: title, underlying: named.as_deref() });
-    let readers: Vec<RowReader> =
-        legs.iter().map(|leg| RowReader::new((&cells, &findings), leg, facts, heading, &mut grid)).collect();
+    let readers: Vec<RowReader> = legs
+        .iter()
+        .map(|leg| RowReader::new((&cells, &findings), leg, defaults, heading, &mut grid))
+        .collect();
     let mut rows = Rows {
         quotes: Vec::new(),
         american: None,
@@ -133,10 +135,10 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
     };
     let passed = match &readers[..] {
         [reader] if reader.quantities.has_columns() => {
-            let book = Book::new(reader, &findings, &legs[0], facts, &grid);
-            rows.read_book(book, &names(&legs), facts, &mut grid)?
+            let book = Book::new(reader, &findings, &legs[0], defaults, &grid);
+            rows.read_book(book, &names(&legs), defaults, &mut grid)?
         }
-        _ => rows.read_chain(&readers, &names(&legs), facts, &mut grid)?,
+        _ => rows.read_chain(&readers, &names(&legs), defaults, &mut grid)?,
     };
     let Rows { quotes, american, faults, instruments } = rows;
     instruments.finish(&mut grid.reading)?;
@@ -153,23 +155,23 @@ pub fn read(source: &Source, hints: &Hints, facts: &Facts) -> Result<Chain> {
         "",
         format_args!("no row of the file is an option{}", listed.unwrap_or_default()),
     )?;
-    let spot = spot.or_else(|| price_of_shares(&quotes, facts, &mut grid.reading));
-    let has_spot = facts.is_on_vix
-        || facts.spot.or(spot).is_some()
+    let spot = spot.or_else(|| price_of_shares(&quotes, defaults, &mut grid.reading));
+    let has_spot = defaults.is_on_vix
+        || defaults.spot.or(spot).is_some()
         || quotes.iter().any(|quote| quote.spot.get().is_some())
         || quotes.iter().all(Quote::is_vix);
     let lacks_spot = (!has_spot).then(|| lacks_spot(&grid));
     let headed = units::headed_percent(&grid, &legs[0]);
     let stamp = title.or_else(|| title::stamp_in(&passed.footer, cells.order()));
     let mut chain = Chain { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
-    chain.check_currency(facts)?;
+    chain.check_currency(defaults)?;
     lacks_spot.map_or(Ok(()), Err)?;
     chain.convert(&units, &headed);
-    chain.settle_units(facts, &units)?;
+    chain.settle_units(defaults, &units)?;
     chain.settle_date(
         &grid.titles,
         legs[0].get("quote_date").map(|column| &*grid.headers[column]),
-        &facts.calendar,
+        &defaults.calendar,
     )?;
     Ok(chain)
 }
@@ -187,7 +189,7 @@ impl Rows<'_> {
         &mut self,
         readers: &[RowReader],
         used: &[(String, usize)],
-        facts: &Facts,
+        defaults: &ChainDefaults,
         grid: &mut Grid,
     ) -> Result<Passed> {
         let mut blanks = 0;
@@ -205,8 +207,8 @@ impl Rows<'_> {
                 }
             }
             self.american = self.american.take().or_else(|| first.american(row, &naming));
-            if self.quotes.len() > facts.max_options {
-                return Err(too_many(facts.max_options));
+            if self.quotes.len() > defaults.max_options {
+                return Err(too_many(defaults.max_options));
             }
             Ok(if self.faults.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
@@ -222,7 +224,7 @@ impl Rows<'_> {
         &mut self,
         mut book: Book,
         used: &[(String, usize)],
-        facts: &Facts,
+        defaults: &ChainDefaults,
         grid: &mut Grid,
     ) -> Result<Passed> {
         /// A position as it waits for the book's underlying to be known, with its label and any fault.
@@ -230,8 +232,8 @@ impl Rows<'_> {
         let mut memory = grid.memory().reserve();
         let passed = grid.read(used, &mut |row| {
             book.take(row, &mut self.instruments);
-            if book.len() > facts.max_positions.min(facts.max_options) {
-                return Err(too_many(facts.max_positions.min(facts.max_options)));
+            if book.len() > defaults.max_positions.min(defaults.max_options) {
+                return Err(too_many(defaults.max_positions.min(defaults.max_options)));
             }
             memory.cover(book.len() * BYTES_A_POSITION).map(ControlFlow::Continue)
         })?;
@@ -242,8 +244,8 @@ impl Rows<'_> {
 }
 
 /// The spot of a book that gives no other is the price of the shares that it holds.
-fn price_of_shares(quotes: &[Quote], facts: &Facts, reading: &mut Reading) -> Option<f64> {
-    if facts.spot.is_some() || quotes.iter().any(|quote| quote.spot.get().is_some()) {
+fn price_of_shares(quotes: &[Quote], defaults: &ChainDefaults, reading: &mut Reading) -> Option<f64> {
+    if defaults.spot.is_some() || quotes.iter().any(|quote| quote.spot.get().is_some()) {
         return None;
     }
     let shares = quotes.iter().find(|quote| quote.product == Product::Index && !quote.is_vix())?;
@@ -255,7 +257,7 @@ fn price_of_shares(quotes: &[Quote], facts: &Facts, reading: &mut Reading) -> Op
     Some(spot)
 }
 
-fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], facts: &Facts) -> Result<Cells> {
+fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], defaults: &ChainDefaults) -> Result<Cells> {
     let columns = |meanings: &[&str]| {
         legs.iter().flat_map(|leg| meanings.iter().filter_map(|meaning| leg.get(meaning))).collect::<Vec<_>>()
     };
@@ -263,11 +265,11 @@ fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], facts: &Facts) -> 
     let witness =
         legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&Row) -> Option<Date>));
     let reads_sections = columns(&["expiry", "symbol", "days", "calendar_days"]).is_empty()
-        && (grid.first_section.is_sure || facts.expiry.is_none());
+        && (grid.first_section.is_sure || defaults.expiry.is_none());
     if reads_sections
         && grid.first_section.expiry.is_some()
         && !grid.first_section.is_sure
-        && facts.days.is_none()
+        && defaults.days.is_none()
     {
         grid.reading.doubt("the dates that stand above the rows were read as their expiries".into());
     }
@@ -311,7 +313,7 @@ fn names(legs: &[Leg]) -> Vec<(String, usize)> {
         .collect()
 }
 
-fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
+fn check_complete(grid: &Grid, leg: &Leg, defaults: &ChainDefaults) -> Result<()> {
     // A row's symbol may say all of these, and a book's shares need none.
     let is_named = leg.get("symbol").or(leg.get("asset_class")).is_some();
     let has = |meanings: &[&str]| is_named || meanings.iter().any(|meaning| leg.get(meaning).is_some());
@@ -335,14 +337,14 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
         ),
     );
     require(
-        has(&["type"]) || has_lettered_strikes || leg.kind.or(section.kind).or(facts.kind).is_some(),
+        has(&["type"]) || has_lettered_strikes || leg.kind.or(section.kind).or(defaults.kind).is_some(),
         "/type",
         grid.lacks("the option type", "give `type` as call or put"),
     );
     require(
         has(&["expiry", "days", "calendar_days"])
-            || facts.expiry.is_some()
-            || facts.days.is_some()
+            || defaults.expiry.is_some()
+            || defaults.days.is_some()
             || section.expiry.is_some(),
         "/expiry",
         grid.lacks("the expiry", "give `expiry` and `valuation_date`, or `days`"),
@@ -352,8 +354,8 @@ fn check_complete(grid: &Grid, leg: &Leg, facts: &Facts) -> Result<()> {
         .into_iter()
         .any(|decimal| title::spot(&grid.titles, decimal).is_some());
     if !(has(&["spot", "spot_ask", "root", "underlying"])
-        || facts.spot.is_some()
-        || facts.is_on_vix
+        || defaults.spot.is_some()
+        || defaults.is_on_vix
         || titled
         || section.spot.is_some()
         || title::underlying(&grid.titles).is_some())

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use jiff::civil::{Date, Weekday};
 
-use super::Facts;
+use super::ChainDefaults;
 use super::findings::{Finding, Findings};
 use super::layout::Leg;
 use super::quantity::Quantities;
@@ -81,7 +81,7 @@ pub struct RowReader<'a> {
     stamps: Stamps<'a>,
     findings: &'a Findings,
     kind: Option<OptionType>,
-    facts: &'a Facts,
+    defaults: &'a ChainDefaults,
     /// The underlying that the title names.
     named: Option<Root>,
     /// What the quotes are divided by.
@@ -96,7 +96,7 @@ impl<'a> RowReader<'a> {
     pub fn new(
         (cells, findings): (&'a Cells, &'a Findings),
         leg: &Leg,
-        facts: &'a Facts,
+        defaults: &'a ChainDefaults,
         heading: Heading,
         grid: &mut Grid,
     ) -> Self {
@@ -106,10 +106,10 @@ impl<'a> RowReader<'a> {
             cells,
             columns: Columns::of(leg),
             quantities: Quantities::new(cells, findings, leg, grid),
-            stamps: Stamps::new(cells, findings, leg, heading.stamp, &facts.calendar),
+            stamps: Stamps::new(cells, findings, leg, heading.stamp, &defaults.calendar),
             findings,
             kind: leg.kind,
-            facts,
+            defaults,
             named: heading.underlying.map(Root::new),
             divisor,
             is_last_trading_day: leg
@@ -230,7 +230,7 @@ impl<'a> RowReader<'a> {
         let stated =
             cells.read(row, kind_column, row_type, "is neither call nor put, nor future or index")?;
         let coded = naming.symbol.map(|symbol| symbol.kind).or(lettered_kind);
-        let implied = coded.or(self.kind).or(row.section.kind).or(self.facts.kind);
+        let implied = coded.or(self.kind).or(row.section.kind).or(self.defaults.kind);
         let (product, kind) = (stated.map(RowType::split))
             .or(naming.product.map(|product| (product, OptionType::Call)))
             .or(implied.map(|kind| (Product::Option, kind)))
@@ -246,7 +246,7 @@ impl<'a> RowReader<'a> {
         let coded = naming.symbol.map(|symbol| symbol.strike);
         // A column may be in thousandths, or in the unit that `strike_scale` says.
         let agree = |(strike, coded): &(f64, f64)| {
-            [1.0, 1e-3, self.facts.strike_scale.unwrap_or(1.0)]
+            [1.0, 1e-3, self.defaults.strike_scale.unwrap_or(1.0)]
                 .iter()
                 .any(|scale| (strike * scale / coded - 1.0).abs() < 1e-6)
         };
@@ -261,7 +261,7 @@ impl<'a> RowReader<'a> {
     /// The expiry that the row's own cells give. An option that settles at the open stops trading on the day before,
     /// and Interactive Brokers gives that day.
     fn own_expiry(&self, row: &Row, naming: &Naming, root: Option<&str>) -> Result<Option<Date>, Fault> {
-        let (calendar, coded) = (&self.facts.calendar, naming.symbol.map(|symbol| symbol.expiry));
+        let (calendar, coded) = (&self.defaults.calendar, naming.symbol.map(|symbol| symbol.expiry));
         let Some(stated) = self.cells.day(row, self.columns.expiry, calendar)? else { return Ok(coded) };
         if coded.map_or(!self.is_last_trading_day, |coded| coded == stated) {
             return Ok(Some(stated));
@@ -320,7 +320,7 @@ impl<'a> RowReader<'a> {
         if self.is_blank(row, naming) {
             return Ok(None);
         }
-        let (Self { cells, columns, facts, .. }, section) = (self, row.section);
+        let (Self { cells, columns, defaults, .. }, section) = (self, row.section);
         let number = |column| cells.number(row, column);
         let text = |column| row.value(column);
         let (product, kind, strike) = self.payoff(row, naming)?;
@@ -336,7 +336,7 @@ impl<'a> RowReader<'a> {
         );
         let future = naming.future.map(|(_, code)| code).filter(|code| code.index.is_some());
         let is_counted = days.is_some() || calendar_days.is_some();
-        let is_overruled = !section.is_sure && (facts.expiry.is_some() || facts.days.is_some());
+        let is_overruled = !section.is_sure && (defaults.expiry.is_some() || defaults.days.is_some());
         let titled = section
             .expiry
             .and_then(|day| day.resolve(cells.order()))
@@ -345,7 +345,7 @@ impl<'a> RowReader<'a> {
             Some(expiry) => (Some(expiry), None),
             None if is_counted => (None, days),
             None if future.is_some() => (None, None),
-            None if facts.expiry.is_some() || facts.days.is_some() => (facts.expiry, facts.days),
+            None if defaults.expiry.is_some() || defaults.days.is_some() => (defaults.expiry, defaults.days),
             None if product == Product::Index => (None, None),
             None => {
                 return Err(self.lacks(
@@ -391,7 +391,7 @@ impl<'a> RowReader<'a> {
         Ok(Some(Quote {
             id: text(columns.id)
                 .or(text(columns.symbol))
-                .filter(|_| facts.keep_ids)
+                .filter(|_| defaults.keep_ids)
                 .map(|id| Box::new(Id::Text(id.into()))),
             product,
             kind,
@@ -408,7 +408,7 @@ impl<'a> RowReader<'a> {
             multiplier: number(columns.multiplier)?.into(),
             in_volatility: false,
             // Only one filter reads it, so a cell that is no date fails nothing.
-            last_trade_date: cells.day(row, columns.last_trade_date, &facts.calendar).ok().flatten(),
+            last_trade_date: cells.day(row, columns.last_trade_date, &defaults.calendar).ok().flatten(),
             stamp: self.stamps.read(row)?,
             spot: number(columns.spot)?
                 .filter(|spot| *spot != 0.0)
@@ -418,7 +418,7 @@ impl<'a> RowReader<'a> {
             // Vendors write 0 or -99.99 for a forward or a volatility that they lack.
             forward: number(columns.forward)?.filter(|forward| *forward > 0.0).or(section.forward).into(),
             implied_vol: number(columns.implied_vol)?.filter(|volatility| *volatility > 0.0).into(),
-            rate: number(columns.rate)?.or(section.rate.filter(|_| !facts.has_rate)).into(),
+            rate: number(columns.rate)?.or(section.rate.filter(|_| !defaults.has_rate)).into(),
             dividend_yield: number(columns.dividend_yield)?.into(),
             bid: quoted(columns.bid)?.into(),
             ask: quoted(columns.ask)?.into(),

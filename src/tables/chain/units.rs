@@ -7,7 +7,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::layout::Leg;
-use super::{Chain, Facts};
+use super::{Chain, ChainDefaults};
 use crate::fault::{Result, ensure};
 use crate::market::quote::{Maybe, OptionType, Quote};
 use crate::numerics::stats::median;
@@ -90,12 +90,12 @@ impl Chain {
     }
 
     /// A call less a put falls by about 1 for each point of strike. In shares of the underlying, it falls by one over that.
-    pub(super) fn check_currency(&self, facts: &Facts) -> Result<()> {
+    pub(super) fn check_currency(&self, defaults: &ChainDefaults) -> Result<()> {
         const LEAST_LEVEL: f64 = 50.0;
         let level = typical(&self.quotes, |quote| Some(quote.strike));
         let (first, is_small) =
             (&self.quotes[0], self.quotes.iter().filter_map(Quote::mid).all(|mid| mid < 5.0));
-        if facts.quotes_in.is_some() || level < LEAST_LEVEL || !is_small {
+        if defaults.quotes_in.is_some() || level < LEAST_LEVEL || !is_small {
             return Ok(());
         }
         let mut sides = BTreeMap::<u64, [Option<f64>; 2]>::new();
@@ -122,16 +122,20 @@ impl Chain {
         )
     }
 
-    pub(super) fn settle_units(&mut self, facts: &Facts, units: &Units) -> Result<()> {
+    pub(super) fn settle_units(&mut self, defaults: &ChainDefaults, units: &Units) -> Result<()> {
         let rule = "`strike_scale` multiplies each strike, and must be from 1e-9 to 1e9";
-        ensure(facts.strike_scale.is_none_or(|scale| (1e-9..=1e9).contains(&scale)), "/strike_scale", rule)?;
+        ensure(
+            defaults.strike_scale.is_none_or(|scale| (1e-9..=1e9).contains(&scale)),
+            "/strike_scale",
+            rule,
+        )?;
         let quotes = &mut self.quotes;
-        let spot = facts.spot.or(self.spot).unwrap_or_else(|| typical(quotes, |quote| quote.spot.get()));
+        let spot = defaults.spot.or(self.spot).unwrap_or_else(|| typical(quotes, |quote| quote.spot.get()));
 
-        let in_thousandths = facts.strike_scale.is_none() && are_thousandths(quotes, spot);
+        let in_thousandths = defaults.strike_scale.is_none() && are_thousandths(quotes, spot);
         self.inferred.extend(in_thousandths.then_some(Inferred::StrikesInThousandths));
         // Dividing keeps 4900000 exactly 4900, which multiplying by 0.001 need not.
-        if let Some(divisor) = facts.strike_scale.map(f64::recip).or(in_thousandths.then_some(1000.0)) {
+        if let Some(divisor) = defaults.strike_scale.map(f64::recip).or(in_thousandths.then_some(1000.0)) {
             quotes.iter_mut().for_each(|quote| quote.strike /= divisor);
         }
 
@@ -144,16 +148,16 @@ impl Chain {
             self.inferred.push(Inferred::VolatilitiesInPercent);
         }
 
-        let inferred = facts.quotes_in.is_none().then(|| volatility_unit(quotes, spot)).flatten();
+        let inferred = defaults.quotes_in.is_none().then(|| volatility_unit(quotes, spot)).flatten();
         self.inferred.extend(inferred.map(|_| Inferred::QuotesAreVolatilities));
-        match facts.quotes_in.or(inferred) {
+        match defaults.quotes_in.or(inferred) {
             Some(QuoteUnit::Volatility) => quotes.iter_mut().for_each(|quote| quote.read_as_volatility(1.0)),
             Some(QuoteUnit::VolatilityPercent) => {
                 quotes.iter_mut().for_each(|quote| quote.read_as_volatility(100.0))
             }
             Some(QuoteUnit::Underlying) => {
                 for quote in quotes.iter_mut() {
-                    let level = quote.forward.get().or(facts.spot).or(quote.spot.get()).unwrap_or(spot);
+                    let level = quote.forward.get().or(defaults.spot).or(quote.spot.get()).unwrap_or(spot);
                     [quote.bid, quote.ask, quote.price] = [quote.bid, quote.ask, quote.price]
                         .map(|side| side.get().map(|share| share * level).into());
                 }

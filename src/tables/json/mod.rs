@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 use self::node::Items;
 use self::part::Place;
 use self::record::{Columns, Field};
-use self::search::{Found, Search};
+use self::search::{LocatedRows, Search};
 use super::columns::normalise;
 use super::container::{Lines, Named};
 use super::grid::Wanted;
@@ -84,7 +84,7 @@ struct Document<'a, 's> {
 }
 
 impl<'a> Document<'a, '_> {
-    fn walk(&self, leads_on: &dyn Fn(&str) -> bool, found: Found<'a, '_>) -> Result<()> {
+    fn walk(&self, leads_on: &dyn Fn(&str) -> bool, found: LocatedRows<'a, '_>) -> Result<()> {
         let mut search = Search { found, knows: self.knows, leads_on, watch: &self.source.watch };
         match self.values.clone().next() {
             Some(only) if !self.is_lines => search.visit(only, &Place::default(), 0),

@@ -16,10 +16,10 @@ use crate::tables::{dates, section, sides, symbol};
 const DEEPEST: usize = 8;
 
 /// Is given the path that a table's parts share, and one of them with its place.
-pub type Found<'a, 's> = &'s mut dyn FnMut(&str, &Place<'a>, &Part<'a>) -> Result<()>;
+pub type LocatedRows<'a, 's> = &'s mut dyn FnMut(&str, &Place<'a>, &Part<'a>) -> Result<()>;
 
 pub struct Search<'a, 's> {
-    pub found: Found<'a, 's>,
+    pub found: LocatedRows<'a, 's>,
     /// Recognises a header.
     pub knows: &'s dyn Fn(&str) -> bool,
     /// Says whether a path could lead to a table that is wanted.

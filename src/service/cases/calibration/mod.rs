@@ -26,8 +26,8 @@ use crate::pricing::Settings;
 use crate::service::replies::to_value;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::{check_description, check_name, check_window};
-use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
-use crate::service::resolve::choice::Choice;
+use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, StateFields};
+use crate::service::resolve::choice::ModelChoice;
 use crate::service::stored::sets::Summary;
 use crate::service::{Context, Job, Request, UseCase};
 use crate::sets::{Anchoring, Definition};
@@ -61,7 +61,7 @@ request! {
         save_as: Option<String>,
         /// Kept with the saved set.
         description: Option<String>,
-    } [chain: ChainFields, engine: EngineFields, past: PastFields]
+    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
 }
 
 /// `premia`, `all`, `joint`, or the names of parameters.
@@ -135,7 +135,7 @@ pub(super) fn filtered(
 fn start_of_recipe(
     recipe: &Recipe,
     own_vix: BTreeMap<Instant, f64>,
-    choice: &mut Choice,
+    choice: &mut ModelChoice,
     context: &mut Context,
 ) -> Result<Valuer> {
     let has_past = choice.series.is_some() || choice.state.history.is_some();
@@ -148,7 +148,7 @@ fn start_of_recipe(
         )?;
         choice.state.anchor = None;
         let mut valuer = choice.valuer_of(recipe.start(true), context)?;
-        valuer.past.anchor = crate::estimation::past::Anchor::Quoted(own_vix);
+        valuer.state_rule.anchor = crate::estimation::state_rule::Anchor::Quoted(own_vix);
         return Ok(valuer);
     }
     if has_past && choice.state.anchor.is_none() && !choice.observed(context)?.vix.is_empty() {
@@ -162,7 +162,7 @@ fn start_of_recipe(
 fn start_of_fit(
     name: &str,
     last: Instant,
-    choice: &mut Choice,
+    choice: &mut ModelChoice,
     context: &mut Context,
 ) -> Result<(Valuer, Option<Value>)> {
     let kind = catalogue::find(name).map_err(|error| Error::at("/fit", error.to_string()))?;
@@ -203,13 +203,13 @@ impl UseCase for CalibrationRequest {
         options.max_iterations = self.max_iterations.map(usize::from);
         options.holds_state = self.model.state.is_some();
 
-        let mut choice = self.past.resolve(context)?.with(&mut self.model, context)?;
+        let mut choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
         ensure(
             self.fit.is_none() || !choice.names_model(),
             "/fit",
             "give one of `parameter_set`, `model` and `fit`",
         )?;
-        let request = self.chain.with(Self::form(), self.quotes, self.past.history.file.hints());
+        let request = self.chain.with(Self::form(), self.quotes, self.state_rule.history.file.hints());
         let (chain, reading) = request.load(choice.resolved_market()?, context)?;
         let (quotes, counts) = filtered(&chain, self.filters, (self.from, self.until), true)?;
         let recipe = (!choice.names_model() && self.fit.is_none())
@@ -241,20 +241,20 @@ impl UseCase for CalibrationRequest {
         let calibration = calibrate::calibrate(
             &start.pricer.model,
             &quotes,
-            &start.past,
+            &start.state_rule,
             &options,
             &watch,
             &mut context.notices,
         )?;
         let pricer = context.pricer(calibration.model.clone());
-        let calibrated = Calibrated::new(&calibration, pricer, start.past.clone(), last, &watch)?;
+        let calibrated = Calibrated::new(&calibration, pricer, start.state_rule.clone(), last, &watch)?;
 
         let bytes = |Observed { contract, price, .. }: &Observed| {
             [contract.strike(), contract.tenor().years, contract.forward(), *price]
                 .map(f64::to_le_bytes)
                 .concat()
         };
-        let preparation = calibrated.past.preparation;
+        let preparation = calibrated.state_rule.preparation;
         let provenance = Provenance {
             series: choice.series.clone(),
             from: Some(first.date),
@@ -291,7 +291,7 @@ impl UseCase for CalibrationRequest {
             anchor: calibrated.is_anchored().then_some(Anchoring::Vix),
             vix: calibrated.vix,
             state_source: start.state_source,
-            state_lag: calibrated.past.lag,
+            state_lag: calibrated.state_rule.lag,
             rv_scale: preparation.rv_scale,
             log_likelihood: calibration.log_likelihood,
             summary: Summary::of(model),

@@ -11,9 +11,9 @@ use crate::market::quote::Quote;
 use crate::risk::book::Book;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::{Body, Format, Tabular, flat, no_grid};
-use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, PastFields};
+use crate::service::requests::groups::{ChainFields, EngineFields, ModelFields, StateFields};
 use crate::service::resolve::chain::ChainRequest;
-use crate::service::resolve::choice::Basis;
+use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::marking::Loaded;
 use crate::service::{Context, Request, UseCase};
 use crate::tables::Reading;
@@ -30,13 +30,13 @@ request! {
         greeks: Option<bool>,
         /// Money for a point of price, for rows that state none; 1 by default.
         multiplier: Option<f64>,
-    } [chain: ChainFields, engine: EngineFields, past: PastFields]
+    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
 struct PriceHead {
     #[serde(flatten)]
-    basis: Basis,
+    basis: ValuationBasis,
     /// Where any row has a `quantity`.
     book: Option<Book>,
     reading: Option<Reading>,
@@ -82,8 +82,8 @@ impl UseCase for PriceRequest {
         /// The engine's working values, with room for the allocator's waste.
         const BYTES_A_ROW: usize = 800;
         let mut settings = self.engine.settings(context)?;
-        let choice = self.past.resolve(context)?.with(&mut self.model, context)?;
-        let request = self.chain.with(Self::form(), self.options, self.past.history.file.hints());
+        let choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.options, self.state_rule.history.file.hints());
         let request = ChainRequest { multiplier: self.multiplier, ..request };
         let Loaded { chain, reading, valuer, own_mark } = choice.load(request, settings.method, context)?;
         context.memory.grow(chain.quotes.len(), BYTES_A_ROW)?;
@@ -96,7 +96,7 @@ impl UseCase for PriceRequest {
         let book = Book::of(&chain, notices);
         let all_quoted = reading.is_some() && chain.quotes.iter().any(Quote::is_quoted);
         let head = PriceHead {
-            basis: Basis::of(&valuer, &valuation),
+            basis: ValuationBasis::of(&valuer, &valuation),
             book,
             reading,
             warnings: context.take_warnings(),

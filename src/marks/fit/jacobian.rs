@@ -3,19 +3,19 @@
 //! A step solves (S − D)·u = m for the gains u, and leaves the masses m′ = S·u. Raising ln v by a basis function B
 //! lowers S by S·B. So (S − D)·du = dm + B·m′, and dm′ = S·du − B·m′.
 
-use super::correction::Correction;
-use super::misfit::Term;
+use super::correction::CorrectionSpline;
+use super::objective::Residual;
 use crate::marks::surface::step::{Distribution, Step};
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::normal_equations::Jacobian;
 use crate::numerics::number::Number;
 
-/// Adding this and taking it away again rounds slopes below 1e-30 to zero. Their products would be subnormal, and slow.
+/// Adding this and taking it away again rounds derivatives below 1e-30 to zero. Their products would be subnormal, and slow.
 const FLUSH: f64 = 1e-14;
 
 /// Finds Jacobians, a band of [`LANES`] coefficients at a time.
-pub struct Slopes {
-    bands: Vec<Band>,
+pub struct Differentiator {
+    bands: Vec<LaneBasis>,
     /// The derivatives of each node's time value and mass in one band. They are kept only to be written over.
     values: Vec<Block>,
     masses: Vec<Block>,
@@ -23,13 +23,13 @@ pub struct Slopes {
 }
 
 /// A band's basis functions at the nodes where any of them is not zero.
-struct Band {
+struct LaneBasis {
     first_node: usize,
     weights: Vec<Block>,
 }
 
-impl Band {
-    fn of(correction: &Correction, band: usize) -> Self {
+impl LaneBasis {
+    fn of(correction: &CorrectionSpline, band: usize) -> Self {
         let (start, basis) = (band * LANES, &correction.basis);
         let first_node = basis.partition_point(|(first, weights)| first + weights.len() <= start);
         let block = |(first, weights): &(usize, [f64; 4])| {
@@ -55,28 +55,28 @@ impl Band {
     }
 }
 
-impl Slopes {
-    pub fn new(correction: &Correction) -> Self {
+impl Differentiator {
+    pub fn new(correction: &CorrectionSpline) -> Self {
         let (count, rows) = (correction.size.div_ceil(LANES), vec![[0.0; LANES]; correction.basis.len()]);
         Self {
-            bands: (0..count).map(|band| Band::of(correction, band)).collect(),
+            bands: (0..count).map(|band| LaneBasis::of(correction, band)).collect(),
             values: rows.clone(),
             masses: rows,
             jacobian: vec![Vec::new(); count],
         }
     }
 
-    /// Each term's slopes, times the root of its weight. `rungs` lead from the expiry before to the terms' own.
-    pub fn of(&mut self, terms: &[Term], rungs: &[(Step, Distribution)]) -> &Jacobian {
-        dispatch(Differentiation { slopes: self, terms, rungs });
+    /// Each term's derivatives, times the root of its weight. `slices` lead from the expiry before to the terms' own.
+    pub fn of(&mut self, terms: &[Residual], slices: &[(Step, Distribution)]) -> &Jacobian {
+        dispatch(Differentiation { differentiator: self, terms, slices });
         &self.jacobian
     }
 }
 
 struct Differentiation<'a> {
-    slopes: &'a mut Slopes,
-    terms: &'a [Term],
-    rungs: &'a [(Step<'a>, Distribution)],
+    differentiator: &'a mut Differentiator,
+    terms: &'a [Residual],
+    slices: &'a [(Step<'a>, Distribution)],
 }
 
 impl Kernel for Differentiation<'_> {
@@ -84,18 +84,18 @@ impl Kernel for Differentiation<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Slopes { bands, values, masses, jacobian } = self.slopes;
+        let Differentiator { bands, values, masses, jacobian } = self.differentiator;
         let roots: Vec<f64> = self.terms.iter().map(|term| term.weight.sqrt()).collect();
-        for (band, slopes) in bands.iter().zip(jacobian) {
+        for (band, derivatives) in bands.iter().zip(jacobian) {
             values.fill([0.0; LANES]);
             masses.fill([0.0; LANES]);
-            for (step, later) in self.rungs {
+            for (step, later) in self.slices {
                 band.add_direct(simd, 1.0, later, masses);
                 step.advance(simd, masses, values);
                 band.add_direct(simd, -1.0, later, masses);
             }
-            slopes.resize(self.terms.len(), [0.0; LANES]);
-            for ((slope, term), root) in slopes.iter_mut().zip(self.terms).zip(&roots) {
+            derivatives.resize(self.terms.len(), [0.0; LANES]);
+            for ((slope, term), root) in derivatives.iter_mut().zip(self.terms).zip(&roots) {
                 let (rows, mut sum) =
                     (if term.of_masses { &*masses } else { &*values }, Lanes::splat(simd, 0.0));
                 for (node, factor) in &term.nodes {
@@ -115,10 +115,10 @@ mod tests {
     use crate::marks::surface::grid::Grid;
 
     #[test]
-    fn slopes_agree_with_differences() {
+    fn the_jacobian_agrees_with_differences() {
         let grid = Grid::new(0.01, 200);
-        let correction = Correction::new(&grid, 0.05, [0.7, 1.2].into_iter());
-        let rungs = |coefficients: &DVector<f64>| {
+        let correction = CorrectionSpline::new(&grid, 0.05, [0.7, 1.2].into_iter());
+        let slices = |coefficients: &DVector<f64>| {
             let (shifts, mut latest) = (correction.at_nodes(coefficients), Distribution::certain(&grid));
             [1e-3, 2e-3].map(|variance| {
                 let step = Step::new(&grid, |node| variance * shifts[node].exp());
@@ -126,28 +126,32 @@ mod tests {
                 (step, latest.clone())
             })
         };
-        let term = |node: usize| Term {
+        let term = |node: usize| Residual {
             cost: 0.0,
             slope: 0.0,
             weight: 4.0,
             of_masses: node.is_multiple_of(2),
             nodes: [(node, 1.0), (0, 0.0), (0, 0.0), (0, 0.0)],
         };
-        let terms: Vec<Term> = (40..170).step_by(7).map(term).collect();
+        let terms: Vec<Residual> = (40..170).step_by(7).map(term).collect();
         let point = DVector::from_fn(correction.size, |at, _| 0.3 * (at as f64).sin());
-        let jacobian = Slopes::new(&correction).of(&terms, &rungs(&point)).clone();
+        let jacobian = Differentiator::new(&correction).of(&terms, &slices(&point)).clone();
         for at in 0..correction.size {
             let [up, down] = [1e-5, -1e-5].map(|bump| {
                 let mut bumped = point.clone();
                 bumped[at] += bump;
-                let [_, (_, last)] = rungs(&bumped);
+                let [_, (_, last)] = slices(&bumped);
                 last
             });
-            for (term, slopes) in terms.iter().zip(&jacobian[at / LANES]) {
+            for (term, derivatives) in terms.iter().zip(&jacobian[at / LANES]) {
                 let read =
                     |of: &Distribution| if term.of_masses { &of.masses } else { &of.values }[term.nodes[0].0];
                 let expected = 2.0 * (read(&up) - read(&down)) / 2e-5;
-                assert!((slopes[at % LANES] - expected).abs() < 1e-7 * read(&up), "{at} {}", term.nodes[0].0);
+                assert!(
+                    (derivatives[at % LANES] - expected).abs() < 1e-7 * read(&up),
+                    "{at} {}",
+                    term.nodes[0].0
+                );
             }
         }
     }

@@ -76,7 +76,7 @@ pub enum Target {
 }
 
 #[derive(Clone)]
-pub struct Past {
+pub struct StateRule {
     pub origin: Origin,
     pub preparation: Preparation,
     pub anchor: Anchor,
@@ -87,7 +87,7 @@ pub struct Past {
 
 /// A state, and how it was found.
 #[derive(Debug, Clone, Default)]
-pub struct Found {
+pub struct DatedState {
     pub state: State,
     pub date: Option<Date>,
     pub rv_scale: Option<f64>,
@@ -107,7 +107,7 @@ pub fn least_days(kind: &Kind) -> usize {
     kind.state.iter().map(|field| field.lags.unwrap_or(LEAST_DAYS)).max().unwrap_or(0)
 }
 
-impl Past {
+impl StateRule {
     /// The close that an instant is priced from. In a session, a lag of one is no lag: that day's close is still to come.
     pub fn close_for(&self, at: Instant) -> Date {
         (0..self.lag.max(at.is_open.into())).fold(at.date, |day, _| self.calendar.before(day))
@@ -264,13 +264,19 @@ impl Past {
     }
 
     /// The state for a valuation date, anchored.
-    pub fn state(&self, pricer: &Pricer, at: Instant, watch: &Watch, notices: &mut Notices) -> Result<Found> {
+    pub fn state(
+        &self,
+        pricer: &Pricer,
+        at: Instant,
+        watch: &Watch,
+        notices: &mut Notices,
+    ) -> Result<DatedState> {
         let (model, kind) = (&pricer.model, pricer.model.kind);
         if !kind.has_state() {
             if matches!(self.anchor, Anchor::Level(_)) {
                 notices.push(EstimationNotice::VixIgnored { model: kind.name });
             }
-            return Ok(Found::default());
+            return Ok(DatedState::default());
         }
         let sample = self.sample(model, at, notices)?;
         let (state, floored) = self.states_at(pricer, sample.as_ref(), &[at.date])?.swap_remove(0);
@@ -283,7 +289,7 @@ impl Past {
         };
         let rv_scale =
             sample.as_ref().filter(|_| kind.needs.contains(&Need::Rv)).map(|sample| sample.rv_scale);
-        let found = Found { state, date: state_date, rv_scale, vix: None, factor: None };
+        let found = DatedState { state, date: state_date, rv_scale, vix: None, factor: None };
         let Some(target) = self.target(at)? else { return Ok(found) };
         let Anchored { state, factor, nearest, term_miss } =
             self.anchored(pricer, sample.as_ref(), &found.state, target, watch)?;
@@ -300,7 +306,7 @@ impl Past {
         if let Target::Earlier { close, .. } = target {
             notices.push(EstimationNotice::VixCarried { date: self.close_for(at), from: close });
         }
-        Ok(Found { state, vix, factor: Some(factor), ..found })
+        Ok(DatedState { state, vix, factor: Some(factor), ..found })
     }
 
     /// Fails if the observations stop well before a quote date, whose state would then be stale.

@@ -1,19 +1,30 @@
-//! What a distribution costs: for missing its quotes, and for a density with more than one peak.
+//! The objective that a mark minimises at each expiry, over the correction g to the prior's log local variance.
+//!
+//! ```text
+//! Σᵢ [ρ₁(xᵢ) + w·ρ½(max(|xᵢ| − ¾, 0))]  +  ∫(0.01·g² + 0.1·g′² + 0.03·g″²)  +  ∫(0.1·p″² + 300·(p′)₋²)
+//!
+//! xᵢ = (ln Vᵢ − ½·ln(bidᵢ·askᵢ)) / (½·ln(askᵢ/bidᵢ))
+//! ```
+//!
+//! Vᵢ, bidᵢ and askᵢ are time values, so the residual xᵢ is −1 at the bid and 1 at the ask. ρₛ is a [`RobustLoss`] of
+//! scale s (Huber, 1964), and w is a [`Stage`]'s penalty for nearing the edge of a spread. The second term, a Tikhonov
+//! penalty, is in [`correction`](super::correction). In the third, p is the density, and (p′)₋ is its slope wherever it
+//! rises away from its peak. A later expiry's ask adds a one-sided penalty, as does an ask without a bid.
 
 use super::bands::Band;
 use crate::marks::surface::grid::{Grid, Stencil};
 use crate::marks::surface::step::Distribution;
 
-/// A wall stands this far from a band's middle, in half widths, so that a price which leans on it is still inside.
+/// A penalty stands this far from a band's middle, in half widths, so that a price which leans on it is still inside.
 const EDGE: f64 = 0.75;
 
-/// A miss past the wall counts in full up to this many half widths, which is just outside the band.
-const WALL_SCALE: f64 = 0.5;
+/// A miss past the penalty counts in full up to this many half widths, which is just outside the band.
+const PENALTY_SCALE: f64 = 0.5;
 
 /// An ask alone is a wide band, whose pull in the early stages would otherwise not bend a wing at all.
-const LONE_ASK_WALL: f64 = 20.0;
+const LONE_ASK_PENALTY: f64 = 20.0;
 
-/// A later expiry's wall stands lower, to leave it room, and is weaker than this expiry's own.
+/// A later expiry's penalty stands lower, to leave it room, and is weaker than this expiry's own.
 const CEILING_EDGE: f64 = 0.5;
 const CEILING_WEIGHT: f64 = 0.1;
 
@@ -24,7 +35,7 @@ const SECOND_PEAK_WEIGHT: f64 = 300.0;
 
 /// A band in logs, where a wing that is ten times too cheap is as easy to mend as the middle.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct LogBand {
     stencil: Stencil,
     middle: f64,
     pub half_width: f64,
@@ -35,7 +46,7 @@ pub struct Target {
     is_ceiling: bool,
 }
 
-impl Target {
+impl LogBand {
     pub fn new(grid: &Grid, band: &Band, is_ceiling: bool) -> Self {
         /// An ask alone is treated as if its bid were half of it.
         const LONE_ASK: f64 = 0.5;
@@ -69,16 +80,15 @@ impl Target {
 pub struct Stage {
     /// Narrower bands are taken to be this wide, in logs.
     pub least_half_width: f64,
-    /// Whether a far miss pulls less than a near one, and not just no harder.
-    pub lets_go: bool,
+    pub loss: RobustLoss,
     /// The weight of passing the edge of a band, beside 1 for leaving its middle.
-    pub wall: f64,
+    pub penalty: f64,
     /// The search stops when a step gains less than this share of the cost.
     pub least_gain: f64,
 }
 
 /// One term of the cost, as Gauss and Newton need it: a function of a few neighbouring time values or masses.
-pub struct Term {
+pub struct Residual {
     pub cost: f64,
     /// Half the cost's slope in the argument, and the weight that stands for half its curvature.
     pub slope: f64,
@@ -88,19 +98,29 @@ pub struct Term {
     pub nodes: [(usize, f64); 4],
 }
 
-/// The cost of a miss and its weight in reweighted least squares. Both are those of miss² while it is below `scale`.
-fn robust(miss: f64, scale: f64, lets_go: bool) -> (f64, f64) {
-    let grown = 1.0 + (miss / scale).powi(2);
-    if lets_go {
-        (scale * scale * grown.ln(), grown.recip())
-    } else {
-        (2.0 * scale * scale * (grown.sqrt() - 1.0), grown.sqrt().recip())
+/// A loss that is miss² while the miss is below its scale, and grows more slowly beyond.
+#[derive(Clone, Copy)]
+pub enum RobustLoss {
+    /// 2s²(√(1 + x²/s²) − 1), the smooth form of Huber's loss: a far miss pulls no harder than a near one.
+    Huber,
+    /// s²·ln(1 + x²/s²): a far miss pulls less than a near one.
+    Cauchy,
+}
+
+impl RobustLoss {
+    /// The cost of a miss, and its weight in iteratively reweighted least squares.
+    fn cost_and_weight(self, miss: f64, scale: f64) -> (f64, f64) {
+        let grown = 1.0 + (miss / scale).powi(2);
+        match self {
+            Self::Huber => (2.0 * scale * scale * (grown.sqrt() - 1.0), grown.sqrt().recip()),
+            Self::Cauchy => (scale * scale * grown.ln(), grown.recip()),
+        }
     }
 }
 
 impl Stage {
     /// `None` where a band without a bid is met with room to spare.
-    pub fn term(&self, target: &Target, distribution: &Distribution) -> Option<Term> {
+    pub fn term(&self, target: &LogBand, distribution: &Distribution) -> Option<Residual> {
         let (price, half_width) = (target.price(distribution), target.half_width.max(self.least_half_width));
         // Most ceilings are far above, which spares a logarithm.
         if !target.is_two_sided && price < target.level {
@@ -114,19 +134,19 @@ impl Stage {
             return None;
         }
         let (pull_cost, pull_weight) =
-            if target.is_two_sided { robust(miss, 1.0, self.lets_go) } else { (0.0, 0.0) };
-        let (wall_cost, wall_weight) = robust(beyond, WALL_SCALE, self.lets_go);
-        let wall = match () {
+            if target.is_two_sided { self.loss.cost_and_weight(miss, 1.0) } else { (0.0, 0.0) };
+        let (penalty_cost, penalty_weight) = self.loss.cost_and_weight(beyond, PENALTY_SCALE);
+        let penalty = match () {
             () if beyond == 0.0 => 0.0,
-            () if target.is_ceiling => self.wall * CEILING_WEIGHT,
-            () if target.is_two_sided => self.wall,
-            () => self.wall.max(LONE_ASK_WALL),
+            () if target.is_ceiling => self.penalty * CEILING_WEIGHT,
+            () if target.is_two_sided => self.penalty,
+            () => self.penalty.max(LONE_ASK_PENALTY),
         };
         let Stencil { first, weights, .. } = target.stencil;
-        Some(Term {
-            cost: pull_cost + wall * wall_cost,
-            slope: pull_weight * miss + wall * wall_weight * beyond,
-            weight: pull_weight + wall * wall_weight,
+        Some(Residual {
+            cost: pull_cost + penalty * penalty_cost,
+            slope: pull_weight * miss + penalty * penalty_weight * beyond,
+            weight: pull_weight + penalty * penalty_weight,
             of_masses: false,
             nodes: std::array::from_fn(|at| (first + at, weights[at] / (price * half_width))),
         })
@@ -134,29 +154,29 @@ impl Stage {
 }
 
 /// The nodes at which a density's shape is judged.
-pub struct Shape {
-    samples: Vec<Sample>,
+pub struct DensityShape {
+    samples: Vec<DensityNode>,
     /// Multiplies its weights.
     strictness: f64,
 }
 
-struct Sample {
+struct DensityNode {
     node: usize,
     position: f64,
     /// The density for a unit of mass, in units of a normal law's peak.
     height: f64,
 }
 
-impl Shape {
-    pub fn new(grid: &Grid, positions: &[f64], deviation: f64, strictness: f64) -> Self {
+impl DensityShape {
+    pub fn new(grid: &Grid, positions: &[f64], total_vol: f64, strictness: f64) -> Self {
         /// Several samples to a piece of the correction, out to where no density can be seen beside the peak.
         const SPACING: f64 = 0.06;
         const REACH: f64 = 3.0;
-        let per_peak = deviation * std::f64::consts::TAU.sqrt();
-        let mut samples: Vec<Sample> = Vec::new();
+        let per_peak = total_vol * std::f64::consts::TAU.sqrt();
+        let mut samples: Vec<DensityNode> = Vec::new();
         for node in (1..grid.size() - 1).filter(|&node| positions[node].abs() < REACH) {
             if samples.last().is_none_or(|last| positions[node] - last.position >= SPACING) {
-                samples.push(Sample {
+                samples.push(DensityNode {
                     node,
                     position: positions[node],
                     height: grid.height(node) * per_peak,
@@ -167,11 +187,11 @@ impl Shape {
     }
 
     /// The density's curvature, and any slope that runs away from its peak.
-    pub fn terms(&self, distribution: &Distribution, terms: &mut Vec<Term>) {
-        let density = |sample: &Sample| sample.height * distribution.masses[sample.node];
+    pub fn terms(&self, distribution: &Distribution, terms: &mut Vec<Residual>) {
+        let density = |sample: &DensityNode| sample.height * distribution.masses[sample.node];
         let square = |nodes: [(usize, f64); 4], weight: f64| {
             let value: f64 = nodes.iter().map(|(node, factor)| factor * distribution.masses[*node]).sum();
-            Term { cost: weight * value * value, slope: weight * value, weight, of_masses: true, nodes }
+            Residual { cost: weight * value * value, slope: weight * value, weight, of_masses: true, nodes }
         };
         let (rough, second_peak) = (self.strictness * ROUGHNESS_WEIGHT, self.strictness * SECOND_PEAK_WEIGHT);
         for run in self.samples.windows(3) {

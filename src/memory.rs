@@ -167,7 +167,8 @@ mod tests {
     #[test]
     fn one_request_at_a_time_may_overdraw() {
         let budget = Budget::new(1 << 20);
-        let (mut first, mut second) = (budget.reserve().with_credit(), budget.reserve().with_credit());
+        let mut first = budget.reserve().with_credit();
+        let mut second = budget.reserve().with_credit();
         assert!(budget.reserve().grow(2, 1 << 20).is_err());
         assert!(first.grow(2, 1 << 20).is_ok() && second.grow(2, 1 << 20).is_err());
         assert!(budget.reserve().grow(1, 1000).is_ok());

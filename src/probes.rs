@@ -77,10 +77,12 @@ fn price(pricer: &Arc<Pricer>, contracts: &[Contract], level: f64, settings: &Se
 
 /// Prices and inverts the standard chain. If `kept`, one pricer serves every call, each with a new spot and state.
 pub fn standard_chain(name: &str, strikes: usize, kept: bool) -> impl FnMut() + use<> {
-    let (pricer, mut calls) = (Arc::new(Pricer::new(model(name))), 0.0f64);
+    let pricer = Arc::new(Pricer::new(model(name)));
+    let mut calls = 0.0f64;
     move || {
         calls += f64::from(kept);
-        let (fresh, drift) = ((!kept).then(|| Arc::new(Pricer::new(pricer.model.clone()))), calls.sin());
+        let fresh = (!kept).then(|| Arc::new(Pricer::new(pricer.model.clone())));
+        let drift = calls.sin();
         let contracts = contracts(100.0 + drift, &MATURITIES, strikes);
         black_box(price(
             fresh.as_ref().unwrap_or(&pricer),
@@ -93,7 +95,8 @@ pub fn standard_chain(name: &str, strikes: usize, kept: bool) -> impl FnMut() + 
 
 /// The standard chain's largest error as a share of spot, against a tolerance a thousand times tighter.
 pub fn worst_error(name: &str) -> f64 {
-    let (pricer, contracts) = (Arc::new(Pricer::new(model(name))), contracts(100.0, &MATURITIES, 100));
+    let pricer = Arc::new(Pricer::new(model(name)));
+    let contracts = contracts(100.0, &MATURITIES, 100);
     let [usual, tight] = [1e-9, 1e-12]
         .map(|tolerance| price(&pricer, &contracts, 1.0, &Settings { tolerance, ..Settings::default() }));
     assert!(usual.iter().all(|priced| priced.std_error.is_none()), "{name} was simulated");
@@ -118,7 +121,8 @@ pub fn simulated_error(paths: usize, reduce_variance: bool) -> f64 {
 
 /// Fits a model to a daily table, standard errors included.
 pub fn fit(name: &str, table: Vec<u8>) -> impl FnMut() + use<> {
-    let (kind, options) = (catalogue::find(name).unwrap(), fit::Options::default());
+    let kind = catalogue::find(name).unwrap();
+    let options = fit::Options::default();
     let rows =
         tables::daily::read(&Source::of_bytes(table, u64::MAX), &Hints::default(), &Calendar::default())
             .unwrap()
@@ -184,7 +188,8 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
 
 /// Runs one of the three readers on arbitrary bytes. Their count chooses it, so that sample files serve as seeds.
 pub fn read_tables(bytes: &[u8]) {
-    let (source, hints) = (Source::of_bytes(bytes.to_vec(), 1 << 20), Hints::default());
+    let source = Source::of_bytes(bytes.to_vec(), 1 << 20);
+    let hints = Hints::default();
     let defaults = tables::chain::ChainDefaults {
         spot: Some(100.0),
         keep_ids: true,

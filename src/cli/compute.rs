@@ -91,7 +91,8 @@ fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
     };
     for field in flags(entry) {
         for text in matches.get_many::<String>(&field.name).into_iter().flatten() {
-            let (name, path) = (field.name.clone(), Path::new(text));
+            let name = field.name.clone();
+            let path = Path::new(text);
             if name == "series"
                 && (path.is_file() || text.contains(std::path::is_separator) || text.ends_with(".csv"))
             {
@@ -149,7 +150,8 @@ pub fn run(name: &str, matches: &ArgMatches) -> Result<()> {
         .iter()
         .find(|entry| entry.name == name)
         .ok_or_else(|| Error::Malformed(format!("unknown command {name}")))?;
-    let (input, style) = (input(entry, matches)?, matches.get_one("format").copied().unwrap_or(Style::Table));
+    let input = input(entry, matches)?;
+    let style = matches.get_one("format").copied().unwrap_or(Style::Table);
     let saves = input.fields.iter().any(|(name, _)| name == "save_as");
     let printed = parsed::<Database>(matches).with(saves, |service| {
         let watch = Watch::default();

@@ -115,7 +115,8 @@ pub fn run(options: Serve) -> Result<()> {
         return Err(Error::Forbidden(format!("{address} can be reached from other machines: {remedy}")));
     }
     start_logging(&options)?;
-    let (runtime, seconds) = (super::runtime()?, |count: u32| Duration::from_secs(count.into()));
+    let runtime = super::runtime()?;
+    let seconds = |count: u32| Duration::from_secs(count.into());
     let service = Arc::new(options.database.open(
         true,
         options.limits,
@@ -153,10 +154,8 @@ pub fn run(options: Serve) -> Result<()> {
 fn start_logging(options: &Serve) -> Result<()> {
     let filter =
         EnvFilter::try_new(&options.log).map_err(|error| Error::Malformed(format!("--log: {error}")))?;
-    let (logger, is_terminal) = (
-        tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr),
-        std::io::stderr().is_terminal(),
-    );
+    let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    let is_terminal = std::io::stderr().is_terminal();
     // A closed log must not take requests down with it.
     let logger = logger.log_internal_errors(false).with_target(false);
     if options.log_format == LogFormat::Text || (options.log_format == LogFormat::Auto && is_terminal) {
@@ -175,7 +174,8 @@ pub fn check_health(address: &Address) -> Result<()> {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
     let ask = || {
-        let (mut stream, mut status) = (TcpStream::connect_timeout(&address, PATIENCE)?, [0; 12]);
+        let mut stream = TcpStream::connect_timeout(&address, PATIENCE)?;
+        let mut status = [0; 12];
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.write_all(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")?;
         stream.read_exact(&mut status)?;

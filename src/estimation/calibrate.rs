@@ -112,7 +112,8 @@ pub fn calibrate(
     watch: &Watch,
     notices: &mut Notices,
 ) -> Result<Calibration> {
-    let (kind, joint) = (start.kind, options.free == Free::Joint);
+    let kind = start.kind;
+    let joint = options.free == Free::Joint;
     let free = free_parameters(start, &options.free)?;
     let name = |&index: &usize| kind.parameters[index].name;
     let loss = options.loss.unwrap_or(if joint { Loss::VegaWeighted } else { Loss::IvRmse });
@@ -200,8 +201,10 @@ impl Task<'_> {
 
     fn search_from(&self, start: &Model, watch: &Watch) -> Result<Candidate> {
         let Self { panel, options, free, .. } = *self;
-        let (mut result, mut notices) = (self.unmoved.clone(), Notices::default());
-        let (kind, joint) = (start.kind, options.free == Free::Joint);
+        let mut result = self.unmoved.clone();
+        let mut notices = Notices::default();
+        let kind = start.kind;
+        let joint = options.free == Free::Joint;
         let name = |&index: &usize| kind.parameters[index].name;
         let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
         require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
@@ -311,7 +314,8 @@ fn regress(start: &Model, regressors: fn(f64, f64) -> Vec<f64>, quotes: &[Observ
         quotes.iter().flat_map(|quote| regressors(quote.contract.strike(), quote.contract.tenor().years)),
     );
     let response = DVector::from_iterator(quotes.len(), quotes.iter().map(|quote| quote.implied_vol));
-    let (mut kept, mut all) = (Vec::new(), vec![0.0; count]);
+    let mut kept = Vec::new();
+    let mut all = vec![0.0; count];
     for column in 0..count {
         kept.push(column);
         match least_squares(&design.select_columns(&kept), &response) {

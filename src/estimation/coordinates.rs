@@ -33,12 +33,15 @@ impl Coordinates {
         let chart = kind.chart.as_ref().filter(|chart| chart.slots.iter().all(is_free));
         let mut base = values.clone();
         chart.inspect(|chart| (chart.enter)(&mut base));
-        let (mut axes, mut start, mut bounds) = (Vec::new(), Vec::new(), Vec::new());
+        let mut axes = Vec::new();
+        let mut start = Vec::new();
+        let mut bounds = Vec::new();
         for &index in free {
             let own = &kind.parameters[index];
             let parameter =
                 chart.and_then(|chart| chart.slots.iter().find(|slot| slot.name == own.name)).unwrap_or(own);
-            let (value, logarithmic) = (base.all[index], parameter.range == Range::Positive);
+            let value = base.all[index];
+            let logarithmic = parameter.range == Range::Positive;
             let scale = if logarithmic { parameter.scale } else { parameter.scale.max(value.abs()) };
             let (low, high) = parameter.range.bounds();
             let at = if logarithmic { (value / scale).ln() } else { value / scale };
@@ -66,7 +69,8 @@ impl Coordinates {
 
     /// The parameters at a point, whether or not they are valid.
     pub fn values(&self, point: &[f64]) -> Values {
-        let (mut values, kind) = (self.base.clone(), self.base.kind);
+        let mut values = self.base.clone();
+        let kind = self.base.kind;
         for (axis, at) in self.axes.iter().zip(point) {
             values.all[axis.index] = axis.scale * if axis.logarithmic { at.exp() } else { *at };
         }

@@ -118,8 +118,8 @@ pub struct Description {
 impl Description {
     /// `None` for a series that does not vary, or is not finite.
     pub fn of(values: &[f64], lags: usize) -> Option<Self> {
-        let (centre, moment) =
-            (mean(values.iter().copied()), |order| central_moment(values.iter().copied(), order));
+        let centre = mean(values.iter().copied());
+        let moment = |order| central_moment(values.iter().copied(), order);
         let variance =
             Some(moment(2)).filter(|variance| variance.is_normal() && *variance > 1e-20 * centre * centre)?;
         let centred: Vec<f64> = values.iter().map(|value| value - centre).collect();

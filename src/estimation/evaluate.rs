@@ -151,7 +151,8 @@ impl Scorecard {
     /// One date's quotes, however they were priced.
     pub fn add(&mut self, quotes: &[Observed], priced: &[Priced], vix: Option<f64>) {
         for (quote, priced) in quotes.iter().zip(priced) {
-            let (moneyness, maturity) = (MONEYNESS.bucket(quote), MATURITY.bucket(quote));
+            let moneyness = MONEYNESS.bucket(quote);
+            let maturity = MATURITY.bucket(quote);
             let always = [
                 Bucket::Moneyness(moneyness),
                 Bucket::Standardised(STANDARDISED.bucket(quote)),

@@ -72,7 +72,8 @@ fn collect<const W: usize>(
         value,
         gradient: std::array::from_fn(|slot| f64::from(active.get(slot) == Some(&index))),
     };
-    let (mut total, mut scores) = (0.0, Vec::new());
+    let mut total = 0.0;
+    let mut scores = Vec::new();
     run(
         &Values {
             kind: values.kind,

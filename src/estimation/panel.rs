@@ -99,7 +99,8 @@ impl<'a> Panel<'a> {
 
     /// The model's state at each quote date, filtered and anchored.
     pub fn states(&self, pricer: &Pricer, shift: Shift, watch: &Watch) -> Result<States> {
-        let (state_rule, sample) = (self.state_rule, self.sample.as_ref());
+        let state_rule = self.state_rule;
+        let sample = self.sample.as_ref();
         let closes: Vec<Date> = self.dates.iter().map(|(date, _)| state_rule.close_for(*date)).collect();
         let kind = pricer.model.kind;
         let anchored = |(&(date, target), (mut state, _)): (&(Instant, Option<Target>), (State, bool))| {

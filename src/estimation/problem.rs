@@ -215,7 +215,8 @@ impl<'a> Problem<'a> {
     }
 
     fn pull(&self, point: &[f64]) -> Local {
-        let (start, root) = (&self.penalised.coordinates.start, self.regularisation.sqrt());
+        let start = &self.penalised.coordinates.start;
+        let root = self.regularisation.sqrt();
         let distances =
             DVector::from_iterator(point.len(), point.iter().zip(start).map(|(at, from)| root * (at - from)));
         Local::of_squares(&distances, &(DMatrix::identity(point.len(), point.len()) * root))

@@ -38,7 +38,8 @@ pub fn other_starts(given: &Model, free: &[usize]) -> Vec<Model> {
     let all: Vec<serde_json::Value> =
         serde_json::from_str(include_str!("starts.json")).expect("the embedded starts are JSON");
     let adopted = |typical: Model| {
-        let (mut values, mut typical) = ((**given).clone(), (*typical).clone());
+        let mut values = (**given).clone();
+        let mut typical = (*typical).clone();
         given.kind.adopt_lambda.inspect(|adopt| adopt(&mut typical, given));
         free.iter().for_each(|&index| values.all[index] = typical.all[index]);
         Model::new(values).ok()

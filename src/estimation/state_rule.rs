@@ -207,7 +207,8 @@ impl StateRule {
         let preparation =
             Preparation { rv_scale: Some(self.rv_scale(rows, &needs, notices)), ..self.preparation };
         let sample = Sample::new(rows, 0, &needs, &preparation, &self.calendar, notices)?;
-        let (least, count) = (least_days(values.kind), sample.days.len());
+        let least = least_days(values.kind);
+        let count = sample.days.len();
         let first = series.days.first().and_then(|row| row.date);
         require(
             count >= least,
@@ -271,7 +272,8 @@ impl StateRule {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<DatedState> {
-        let (model, kind) = (&pricer.model, pricer.model.kind);
+        let model = &pricer.model;
+        let kind = pricer.model.kind;
         if !kind.has_state() {
             if matches!(self.anchor, Anchor::Level(_)) {
                 notices.push(EstimationNotice::VixIgnored { model: kind.name });

@@ -27,8 +27,8 @@ fn example(name: &str) -> Model {
 
 fn simulate(model: &Model, count: usize, seed: u64) -> Sample {
     let process = model.process(Measure::P).unwrap();
-    let (mut factors, mut draws) =
-        (process.factors(&model.long_run_state().unwrap()), Draws::independent(seed, 0));
+    let mut factors = process.factors(&model.long_run_state().unwrap());
+    let mut draws = Draws::independent(seed, 0);
     let day = |_| {
         draws.next_step();
         let day = process.simulate(&mut factors, &mut draws).day;
@@ -64,7 +64,9 @@ fn is_informative(error: f64, index: usize, truth: &Model, found: &Model) -> boo
 fn fits_recover_simulated_parameters() {
     let mut misses = Vec::new();
     for truth in catalogue::all().iter().filter(|kind| kind.history.is_some()).map(Model::example) {
-        let (kind, sample, options) = (truth.kind, simulate(&truth, 5000, 11), Options::default());
+        let kind = truth.kind;
+        let sample = simulate(&truth, 5000, 11);
+        let options = Options::default();
         let estimate =
             Fitter::new(kind, &sample, &options).unwrap().fit(&Watch::default()).unwrap().unconstrained;
         let at_truth = kind.history.unwrap().likelihood(&truth, &sample).total();
@@ -83,7 +85,8 @@ fn fits_recover_simulated_parameters() {
                 .push(format!("{}: {level} times the variance, and persistence off by {memory}", kind.name));
         }
         for &index in &estimate.estimated {
-            let (parameter, found) = (&kind.parameters[index], estimate.optimum.model.all[index]);
+            let parameter = &kind.parameters[index];
+            let found = estimate.optimum.model.all[index];
             // A jump is read with the sign of its day's return, which is the stated definition and not the truth.
             let by_definition =
                 kind.name == "har_bpv" && ["p_up", "rate_up", "rate_down"].contains(&parameter.name);
@@ -136,10 +139,9 @@ fn large_kou_jumps_are_recovered() {
 #[test]
 fn targeting_matches_the_samples_moments() {
     for name in ["harg", "heston_nandi", "har_rv", "dcs"] {
-        let (truth, options) = (
-            example(name),
-            Options { variance_targeting: true, skewness_targeting: name == "dcs", ..Options::default() },
-        );
+        let truth = example(name);
+        let options =
+            Options { variance_targeting: true, skewness_targeting: name == "dcs", ..Options::default() };
         let sample = simulate(&truth, 1500, 2);
         let model =
             Fitter::new(truth.kind, &sample, &options).unwrap().maximise(&Watch::default()).unwrap().model;
@@ -169,7 +171,8 @@ fn own_quotes(model: &Model, state_rule: &StateRule) -> Vec<Observed> {
         ..Terms::new(crate::market::Market::usual(), 999)
     };
     let contracts = terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap();
-    let (pricer, watch) = (Pricer::new(model.clone()), Watch::default());
+    let pricer = Pricer::new(model.clone());
+    let watch = Watch::default();
     let state = state_rule.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state;
     let (priced, _) = chain::price(
         &ModelEngine { pricer: pricer.into(), state },

@@ -93,8 +93,8 @@ impl VixErrors {
     /// Each kind counts as much as `others` residuals of the index's, however many of it there are.
     pub fn residuals(&self, others: usize) -> impl Iterator<Item = f64> + '_ {
         let scale = |count: usize| (others.max(1) as f64 / count as f64).sqrt();
-        let (of_volatility, of_future) =
-            (VOLATILITY_WEIGHT * scale(self.volatilities.len()), FUTURE_WEIGHT * scale(self.futures.len()));
+        let of_volatility = VOLATILITY_WEIGHT * scale(self.volatilities.len());
+        let of_future = FUTURE_WEIGHT * scale(self.futures.len());
         let futures =
             self.futures.iter().map(move |future| of_future * steepened(future.model - future.market));
         self.volatilities.iter().map(move |error| of_volatility * error).chain(futures)

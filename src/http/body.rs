@@ -112,7 +112,8 @@ pub async fn sort(
     input: &mut Input,
     memory: &mut Reservation,
 ) -> Result<()> {
-    let (declared, encoding) = (text(headers, header::CONTENT_TYPE), text(headers, header::CONTENT_ENCODING));
+    let declared = text(headers, header::CONTENT_TYPE);
+    let encoding = text(headers, header::CONTENT_ENCODING);
     if !["", "identity", "gzip", "x-gzip"].iter().any(|known| known.eq_ignore_ascii_case(encoding)) {
         return Err(Error::UnsupportedMedia(format!(
             "Content-Encoding `{}` is not supported; gzip is",
@@ -179,7 +180,8 @@ async fn sort_form(bytes: Bytes, content_type: &str, table: &str, input: &mut In
     let mut form =
         Multipart::from_request(request, &()).await.map_err(|error| malformed(error.body_text()))?;
     while let Some(part) = form.next_field().await.map_err(|error| malformed(error.body_text()))? {
-        let (name, is_file) = (part.name().unwrap_or_default().to_owned(), part.file_name().is_some());
+        let name = part.name().unwrap_or_default().to_owned();
+        let is_file = part.file_name().is_some();
         let content = part.bytes().await.map_err(|error| malformed(error.body_text()))?;
         let slot = match name.as_str() {
             "request" => {

@@ -83,7 +83,8 @@ impl FromRequest<Arc<App>> for Call {
         };
         match admit() {
             Ok((caller, place, (format, fields))) => {
-                let (input, memory) = (Input { fields, ..Input::default() }, app.service.memory.reserve());
+                let input = Input { fields, ..Input::default() };
+                let memory = app.service.memory.reserve();
                 Ok(Self { app: app.clone(), parts, caller, format, input, body, memory, place })
             }
             Err(error) => {
@@ -159,8 +160,9 @@ impl Call {
     }
 
     async fn receive_table(mut self, table: &str, is_bulk: bool) -> Result<Self> {
-        let (limit, deadline, headers) =
-            (self.app.service.limits.body_bytes(is_bulk), self.deadline(), &self.parts.headers);
+        let limit = self.app.service.limits.body_bytes(is_bulk);
+        let deadline = self.deadline();
+        let headers = &self.parts.headers;
         let received =
             timeout(deadline, body::receive(&mut self.body, headers, limit, &mut self.memory)).await;
         match received

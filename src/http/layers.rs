@@ -67,15 +67,18 @@ fn cors(app: &App) -> CorsLayer {
 
 /// One log line and two metrics for each request. Neither holds a query, a body or a key.
 async fn observe(request: Request, next: Next) -> Response {
-    let (started, route) = (Instant::now(), request.extensions().get::<MatchedPath>().cloned());
-    let (method, uri, id) =
-        (request.method().clone(), request.uri().clone(), request.headers().get(REQUEST_ID).cloned());
+    let started = Instant::now();
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let method = request.method().clone();
+    let uri = request.uri().clone();
+    let id = request.headers().get(REQUEST_ID).cloned();
     let response = next.run(request).await;
-    let (status, seconds) = (response.status(), started.elapsed().as_secs_f64());
-    let (route, request_id) =
-        (route.as_ref().map_or("other", MatchedPath::as_str), id.as_ref().and_then(|id| id.to_str().ok()));
-    let (path, failure) =
-        (uri.path(), response.extensions().get::<problem::Failure>().map(|failure| failure.0.as_str()));
+    let status = response.status();
+    let seconds = started.elapsed().as_secs_f64();
+    let route = route.as_ref().map_or("other", MatchedPath::as_str);
+    let request_id = id.as_ref().and_then(|id| id.to_str().ok());
+    let path = uri.path();
+    let failure = response.extensions().get::<problem::Failure>().map(|failure| failure.0.as_str());
     tracing::info!(
         request_id = request_id.map(excerpt),
         method = method.as_str(),

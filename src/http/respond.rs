@@ -64,7 +64,8 @@ pub fn stream(
 ) -> Response {
     let (sender, receiver) = tokio::sync::mpsc::channel(1);
     tokio::spawn(async move {
-        let (_held, mut pieces) = (held, pieces);
+        let _held = held;
+        let mut pieces = pieces;
         while let Ok(Ok(room)) = tokio::time::timeout(patience, sender.reserve()).await {
             let Ok((piece, rest)) = tokio::task::spawn_blocking(move || (pieces.next(), pieces)).await else {
                 return;

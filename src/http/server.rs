@@ -21,8 +21,8 @@ pub async fn serve(
     stops_with_input: bool,
 ) -> Result<()> {
     let failed = |error: &dyn std::fmt::Display| Error::Internal(error.to_string());
-    let (router, signalled) =
-        (super::router(service.clone(), access, metrics), signal().map_err(|error| failed(&error))?);
+    let router = super::router(service.clone(), access, metrics);
+    let signalled = signal().map_err(|error| failed(&error))?;
     let address = listener.local_addr().map_err(|error| failed(&error))?;
     tracing::info!(%address, simd = crate::service::instruction_set(), "listening on http://{address}");
     let (draining, is_draining) = tokio::sync::oneshot::channel();
@@ -52,7 +52,8 @@ async fn end_of_input() {
 #[cfg(unix)]
 fn signal() -> std::io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
     })

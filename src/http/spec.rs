@@ -143,7 +143,8 @@ fn add_files(operation: &mut Value, schemas: &Value) {
 
 /// A reply with `results` is a table, and so is a finished job.
 fn add_formats(operation: &mut Value, schemas: &Value, path: &str, method: &str) {
-    let (has_grid, is_job) = (path == "/v1/surface", (path, method) == ("/v1/jobs/{id}", "get"));
+    let has_grid = path == "/v1/surface";
+    let is_job = (path, method) == ("/v1/jobs/{id}", "get");
     let reply = target(&operation["responses"]["200"]["content"], schemas);
     if !is_job
         && !reply["allOf"]
@@ -208,7 +209,8 @@ fn headers(own: &[Header]) -> Value {
 }
 
 fn add_headers(operation: &mut Value, path: &str, method: &str) {
-    let (is_read, is_job) = (method == "get", operation["responses"].get("202").is_some());
+    let is_read = method == "get";
+    let is_job = operation["responses"].get("202").is_some();
     let is_stored = ["/v1/series", "/v1/parameter-sets", "/v1/import", "/v1/jobs"]
         .iter()
         .any(|root| path.starts_with(root));

@@ -17,7 +17,8 @@ const RETRY: Duration = Duration::from_secs(10);
 pub fn start(service: &Arc<Service>, thinning: Option<Thinning>, watch: Watch) -> JoinHandle<()> {
     let service = service.clone();
     thread::spawn(move || {
-        let (signal, mut due) = (&service.signal, Instant::now());
+        let signal = &service.signal;
+        let mut due = Instant::now();
         loop {
             // Read first, so that a stop which comes after the test still ends the pause.
             let seen = signal.news();

@@ -108,7 +108,8 @@ impl Context<'_> {
         {
             return Err(too_many(most));
         }
-        let (parts, most) = (parts::pack(&input)?, self.service.limits.max_queued_jobs);
+        let parts = parts::pack(&input)?;
+        let most = self.service.limits.max_queued_jobs;
         let id = self.service.store.write_once(guard.retry.as_ref(), |transaction| {
             // Checked now to spare the work, and again when the set is saved.
             if let Some(name) = &save_as {
@@ -172,7 +173,8 @@ impl Request for Cancel {
 impl Cancel {
     /// A key that may only read may still cancel its own jobs.
     pub fn apply(self, id: &str, may_write: bool, guard: &Guard, context: &Context) -> Result<JobState> {
-        let (service, memory) = (context.service, || context.memory.account().reserve());
+        let service = context.service;
+        let memory = || context.memory.account().reserve();
         let is_own = || -> Result<bool> {
             let is_named = !guard.owner.is_empty() && uuid::Uuid::try_parse(id).is_ok();
             Ok(is_named

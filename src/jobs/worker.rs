@@ -62,7 +62,8 @@ impl Worker {
     /// Keeps the lease while another thread computes, then records the end.
     fn attend(&self, claim: &Claim) {
         let Service { store, signal, limits, .. } = &*self.service;
-        let (watch, started) = (Watch::default(), Instant::now());
+        let watch = Watch::default();
+        let started = Instant::now();
         let is_late = || started.elapsed().as_secs() >= limits.job_deadline_seconds;
         tracing::info!(job = claim.id, kind = claim.kind, attempt = claim.attempts, "job started");
         let result = thread::scope(|scope| {

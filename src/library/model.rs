@@ -84,7 +84,8 @@ impl Model {
             bv: Some(bv),
             ..Observation::default()
         };
-        let (mut rows, mut notices) = (days.into_iter().map(row).collect(), Notices::default());
+        let mut rows = days.into_iter().map(row).collect();
+        let mut notices = Notices::default();
         check::rows(&mut rows, true, &mut notices)
             .map_err(|flaws| flaws[0])
             .and_then(|()| check::whole(&rows, &Calendar::default(), &mut notices))

@@ -44,7 +44,8 @@ pub fn implied(k: f64, time_value: f64) -> Option<f64> {
 pub fn implied_from_ln(k: f64, ln_time_value: f64) -> Option<f64> {
     let mut s = k.abs() / (-2.0 * ln_time_value).sqrt();
     for _ in 0..30 {
-        let (d, t) = (k.abs() / s, 0.5 * s);
+        let d = k.abs() / s;
+        let t = 0.5 * s;
         let value_over_vega =
             (TAU / 4.0).sqrt() * (erfcx((d - t) * FRAC_1_SQRT_2) - erfcx((d + t) * FRAC_1_SQRT_2));
         let step = (ln_time_value - ln_vega(k, s) - value_over_vega.ln()) * value_over_vega;

@@ -162,7 +162,9 @@ pub fn split_time(text: &str) -> Option<(Time, &str)> {
         text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len()));
     let (whole, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
     let mut parts = whole.split(':').map(|part| part.parse::<i8>().ok());
-    let (mut hour, minute, second) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
+    let mut hour = parts.next()??;
+    let minute = parts.next()??;
+    let second = parts.next().unwrap_or(Some(0))?;
     let fraction = &fraction[..fraction.len().min(9)];
     let nanosecond = if fraction.is_empty() {
         0
@@ -194,7 +196,9 @@ pub fn is_plausible(day: Date) -> bool {
 }
 
 fn is_nyse_holiday(day: Date) -> bool {
-    let (year, of_month, weekday) = (day.year(), day.day(), day.weekday());
+    let year = day.year();
+    let of_month = day.day();
+    let weekday = day.weekday();
     let nth = |wanted: Weekday, n: i8| weekday == wanted && (of_month - 1) / 7 + 1 == n;
     let observed = |fixed: i8| {
         of_month == fixed
@@ -221,7 +225,8 @@ fn is_nyse_holiday(day: Date) -> bool {
 
 /// The eves of Independence Day and Christmas, and the day after Thanksgiving. The rules date from 1993 and 1995.
 fn is_nyse_half_day(day: Date) -> bool {
-    let (year, weekday) = (day.year(), day.weekday());
+    let year = day.year();
+    let weekday = day.weekday();
     let by_rule = match (day.month(), day.day()) {
         // Until 2013 a Thursday's holiday shortened the Friday after it, and not the Wednesday before.
         (7, 3) => year >= 1995 && (weekday != Weekday::Wednesday || year >= 2013),

@@ -153,7 +153,8 @@ mod tests {
 
     #[test]
     fn each_settlement_has_its_own_time() {
-        let (cboe, wednesday) = (Market::usual(), date(2024, 11, 27));
+        let cboe = Market::usual();
+        let wednesday = date(2024, 11, 27);
         let hours = |expiry, settlement| {
             cboe.tenor(Instant::close(wednesday, &cboe.calendar), expiry, settlement).years * 8760.0
         };
@@ -172,14 +173,16 @@ mod tests {
 
     #[test]
     fn model_time_falls_steadily_and_by_one_in_each_step() {
-        let (cboe, expiry) = (Market::usual(), date(2024, 12, 4));
+        let cboe = Market::usual();
+        let expiry = date(2024, 12, 4);
         let nyse = &cboe.calendar;
         let steps = |at: Instant| cboe.tenor(at, expiry, Settlement::Am).steps.0;
         let minutes = date(2024, 11, 26).at(16, 0, 0, 0).series(jiff::Span::new().minutes(1));
         let instants: Vec<Instant> = minutes.take(8 * 1440).map(|local| Instant::at(local, nyse)).collect();
         assert_eq!(steps(instants[0]), 4.0 + cboe.clock.night_share);
         for pair in instants.windows(2) {
-            let (now, fall) = (steps(pair[0]), steps(pair[0]) - steps(pair[1]));
+            let now = steps(pair[0]);
+            let fall = steps(pair[0]) - steps(pair[1]);
             assert!(fall < 0.007 && (fall > 0.0 || now == 0.0), "{:?}", pair[0]);
             assert!((steps(pair[0].a_step_later(nyse)) - (now - 1.0).max(0.0)).abs() < 1e-4, "{:?}", pair[0]);
         }

@@ -124,7 +124,8 @@ impl Filters {
         let is_open = self.set == Some(FilterSet::None);
         let [min_moneyness, max_moneyness, max_implied_vol] =
             [0.7, 2.5, 3.0].map(|limit| Some(limit).filter(|_| !is_open));
-        let (min_days, max_days) = (self.vix_min_days.or(self.min_days), self.vix_max_days.or(self.max_days));
+        let min_days = self.vix_min_days.or(self.min_days);
+        let max_days = self.vix_max_days.or(self.max_days);
         Self { min_days, max_days, min_moneyness, max_moneyness, max_implied_vol, ..*self }
     }
 

@@ -25,7 +25,9 @@ pub fn implied_all(options: &[(f64, f64)]) -> Vec<Option<f64>> {
 fn implied_each(options: &[(f64, f64)]) -> Vec<Option<f64>> {
     let mut totals = Vec::with_capacity(options.len());
     for chunk in options.chunks(LANES) {
-        let (mut distances, mut exponents, mut values) = ([0.0; LANES], [0.0; LANES], [0.1; LANES]);
+        let mut distances = [0.0; LANES];
+        let mut exponents = [0.0; LANES];
+        let mut values = [0.1; LANES];
         for (lane, &(k, time_value)) in chunk.iter().enumerate().filter(|(_, option)| option.1 > 1e-290) {
             (distances[lane], exponents[lane], values[lane]) = (k.abs(), -0.5 * k, time_value);
         }
@@ -56,7 +58,8 @@ fn erfcx<S: Simd>(x: Lanes<S>) -> Lanes<S> {
         2.9950447140161667, 2.956820061617795, 2.605157962386944, 2.047815431007944, 1.43200920945112,
     ];
     let inverse = (x + 5.0).recip();
-    let (mapped, mut sum) = (inverse * 8.0 - 1.0, x.constant(0.0));
+    let mapped = inverse * 8.0 - 1.0;
+    let mut sum = x.constant(0.0);
     for coefficient in FIT {
         sum = sum.mul_add(mapped, x.constant(coefficient));
     }
@@ -85,9 +88,11 @@ impl Kernel for Inversion {
         let mut shares = [1.0; LANES];
         for round in 0..6 {
             let inverse = s.recip();
-            let (h, t) = (distance * inverse, s * 0.5);
+            let h = distance * inverse;
+            let t = s * 0.5;
             let scaled = (erfcx((h - t) * FRAC_1_SQRT_2) - erfcx((h + t) * FRAC_1_SQRT_2)) * 0.5;
-            let (miss, value_over_vega) = (scaled.ln() - (h * h + t * t) * 0.5 - target, scaled * TAU.sqrt());
+            let miss = scaled.ln() - (h * h + t * t) * 0.5 - target;
+            let value_over_vega = scaled * TAU.sqrt();
             let bend = (h * h - t * t) * inverse * value_over_vega - 1.0;
             let step = miss * value_over_vega / (miss * bend).one_minus(0.5);
             (s, shares) = (s - step, (step * inverse).store());

@@ -159,7 +159,8 @@ impl FutureCode {
             return Some(Self { index: Some(FutureOn::Vix), delivery });
         }
         let (root, letter) = head.split_at(head.len().checked_sub(1)?);
-        let (root, month) = (root.trim_end_matches('/'), MONTH_LETTERS.find(letter)? as i8 + 1);
+        let root = root.trim_end_matches('/');
+        let month = MONTH_LETTERS.find(letter)? as i8 + 1;
         let week =
             root.strip_prefix("VX").and_then(|week| week.parse().ok()).filter(|week| (1..=53).contains(week));
         let is_root = (1..=4).contains(&root.len())

@@ -23,7 +23,8 @@ const EVENING_START: Time = time(20, 15, 0, 0);
 
 /// The few minutes between that session's end and the open count with it, since its quotes are then the latest.
 fn is_overnight_session(local: DateTime, calendar: &Calendar) -> bool {
-    let (day, clock) = (local.date(), local.time());
+    let day = local.date();
+    let clock = local.time();
     let is_evening = clock >= EVENING_START && day.tomorrow().is_ok_and(|next| calendar.is_session(next));
     let is_morning = clock < calendar.hours.open && calendar.is_session(day);
     calendar.hours == Hours::new_york()
@@ -51,7 +52,8 @@ pub fn find_live(
     let shared = *title;
     let stamp_of = |quote: &Quote| quote.stamp.or(shared);
     // By the session before each night.
-    let (mut nights, mut stale_nights) = (BTreeSet::new(), BTreeSet::new());
+    let mut nights = BTreeSet::new();
+    let mut stale_nights = BTreeSet::new();
     for run in quotes.chunk_by(|a, b| a.stamp == b.stamp) {
         let Some(at) = out_of_hours(stamp_of(&run[0])) else { continue };
         let has_settled =
@@ -66,7 +68,8 @@ pub fn find_live(
     if nights.is_empty() {
         return Notices::default();
     }
-    let (mut live, mut moved) = (None, None);
+    let mut live = None;
+    let mut moved = None;
     for run in quotes.chunk_by_mut(|a, b| a.stamp == b.stamp) {
         let Some(at) = out_of_hours(stamp_of(&run[0])) else { continue };
         if stale_nights.contains(&at.date) {

@@ -256,7 +256,8 @@ fn between_expiries(knots: &[Knot], slice: &ExpirySlice) -> Option<f64> {
     if slice.expiry.is_vix() {
         return None;
     }
-    let (first, last) = (*knots.first()?, *knots.last()?);
+    let first = *knots.first()?;
+    let last = *knots.last()?;
     let years = slice.expiry.tenor.years;
     if let Some(around) = knots.windows(2).find(|pair| (pair[0].years..pair[1].years).contains(&years)) {
         return Some(around[0].extended(around[0].drift_to(around[1]), years));
@@ -294,7 +295,8 @@ fn synthetics(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> 
         }
     }
     let synthetic = |(strike, ([call, put], spot)): (u64, ([Option<ParitySide>; 2], f64))| {
-        let (call, put) = (call?, put?);
+        let call = call?;
+        let put = put?;
         let uncertainty = call.half_spread + put.half_spread;
         Some(Synthetic {
             strike: f64::from_bits(strike),

@@ -167,7 +167,8 @@ impl Quote {
 
     /// The bid and ask, where both are stated and the offer is not below the bid.
     pub fn spread(&self) -> Option<(f64, f64)> {
-        let (bid, ask) = (self.bid.get()?, self.ask.get()?);
+        let bid = self.bid.get()?;
+        let ask = self.ask.get()?;
         (ask > 0.0 && (0.0..=ask).contains(&bid)).then_some((bid, ask))
     }
 

@@ -32,7 +32,8 @@ pub fn measure(returns: &[f64], threshold: Threshold, watch: &Watch) -> Measures
     let count = returns.len() as f64;
     let squares =
         |keep: fn(f64) -> bool| returns.iter().filter(|r| keep(**r)).fold(0.0, |sum, r| sum + r * r);
-    let (rsv_up, rsv_down) = (squares(|r| r > 0.0), squares(|r| r <= 0.0));
+    let rsv_up = squares(|r| r > 0.0);
+    let rsv_down = squares(|r| r <= 0.0);
     let rv = rsv_up + rsv_down;
     let thresholds = thresholds(returns, threshold, watch);
     let powers = |power: f64, over: Option<f64>| -> Vec<f64> {
@@ -49,7 +50,8 @@ pub fn measure(returns: &[f64], threshold: Threshold, watch: &Watch) -> Measures
     let absolute_moment = 2f64.powf(2.0 / 3.0) * ln_gamma(7.0 / 6.0).exp() / PI.sqrt();
     let tripower = |over| count * absolute_moment.powi(-3) * products(powers(4.0 / 3.0, over), 3);
     let statistic = |bv: f64, tpq: f64| jump_statistic(rv, bv, tpq / (bv * bv), count);
-    let (bv, tpq) = (bipower(None), tripower(None));
+    let bv = bipower(None);
+    let tpq = tripower(None);
     Measures {
         rv,
         rsv_up,
@@ -94,7 +96,8 @@ pub fn two_scale<T>(ticks: &[T], price: impl Fn(&T) -> f64, slow: usize) -> Opti
     let squares = |lag: usize| {
         ticks.iter().zip(&ticks[lag..]).map(|(a, b)| (price(b) / price(a)).ln().powi(2)).sum::<f64>()
     };
-    let (count, scale) = (ticks.len() as f64, slow as f64);
+    let count = ticks.len() as f64;
+    let scale = slow as f64;
     let share = (count - scale + 1.0) / scale / count;
     Some((squares(slow) / scale - share * squares(1)) / (1.0 - share))
 }
@@ -142,7 +145,8 @@ mod tests {
 
     #[test]
     fn two_scales_see_through_noise() {
-        let (mut draws, mut level) = (Draws::independent(2, 0), 0.0);
+        let mut draws = Draws::independent(2, 0);
+        let mut level = 0.0;
         let prices: Vec<f64> = (0..40_000)
             .map(|_| {
                 level += 5e-5 * draws.shock();

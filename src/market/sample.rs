@@ -165,10 +165,12 @@ impl Sample {
         let strip_jumps = preparation.rv_measure == Some(RvMeasure::Continuous)
             && needs.contains(&Need::Rv)
             && !needs.contains(&Need::Jumps);
-        let (intervals, critical) =
-            (f64::from(preparation.intervals.unwrap_or(INTERVALS)), normal_quantile(0.99));
-        let (mut days, mut dates) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
-        let (mut rate, mut left_out) = (0.0, Vec::new());
+        let intervals = f64::from(preparation.intervals.unwrap_or(INTERVALS));
+        let critical = normal_quantile(0.99);
+        let mut days = Vec::with_capacity(rows.len());
+        let mut dates = Vec::with_capacity(rows.len());
+        let mut rate = 0.0;
+        let mut left_out = Vec::new();
         for (index, (row, own_return)) in rows.iter().zip(returns).enumerate() {
             rate = row.rate.unwrap_or(rate);
             match own_return {

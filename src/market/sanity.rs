@@ -89,7 +89,8 @@ fn strikes_off_scale(contracts: &[Contract]) -> Option<f64> {
 fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[ExpirySlice]) -> Option<ChainNotice> {
     let mut repeated = 0;
     for kind in [OptionType::Call, OptionType::Put] {
-        let (mut right, mut wrong) = (0, 0);
+        let mut right = 0;
+        let mut wrong = 0;
         for ExpirySlice { rows: members, .. } in expiries {
             let of_kind = members.iter().filter(|&&index| quotes[index].kind == kind);
             let mut mids: Vec<(&Contract, f64)> =
@@ -133,7 +134,8 @@ fn looks_american(
     expiries: &[ExpirySlice],
     kind: OptionType,
 ) -> bool {
-    let (mut tested, mut floored) = (0, 0);
+    let mut tested = 0;
+    let mut floored = 0;
     for ExpirySlice { rows: members, .. } in expiries {
         let side = |same: bool| {
             members

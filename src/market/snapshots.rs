@@ -44,7 +44,8 @@ pub fn align(
             let Quote { kind, strike, expiry, days, calendar_days, settlement, root, .. } = quotes[row];
             (kind, strike.to_bits(), expiry, days, calendar_days, settlement, root)
         };
-        let (mut seen, mut began) = (HashSet::new(), session[0].0.local);
+        let mut seen = HashSet::new();
+        let mut began = session[0].0.local;
         for (at, rows) in session {
             let span = began.duration_until(at.local);
             let continues = |earlier: &[usize]| {
@@ -89,8 +90,8 @@ pub fn share_spot(contracts: &mut [Contract], slack: f64, notices: &mut Notices)
         };
         let spots: Vec<f64> = chain.iter().map(spot_of).collect();
         let gap = |spot: f64| (spot / spots[0]).ln().abs();
-        let (nearest, furthest) =
-            (spots[0], spots.iter().copied().max_by(|a, b| gap(*a).total_cmp(&gap(*b))).unwrap_or(spots[0]));
+        let nearest = spots[0];
+        let furthest = spots.iter().copied().max_by(|a, b| gap(*a).total_cmp(&gap(*b))).unwrap_or(spots[0]);
         // Spots that are twice each other are of two underlyings, which has its own notice.
         if gap(furthest) > slack && gap(furthest) < std::f64::consts::LN_2 {
             notices.push(ChainNotice::SpotsDiffer { nearest, furthest });

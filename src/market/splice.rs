@@ -48,8 +48,10 @@ fn forward_over_spot(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySli
         sort_by_float(&mut mids, |(contract, _)| contract.sign() * contract.strike());
         mids.get(..STRIKES).map(<[_]>::to_vec)
     };
-    let (puts, calls) = (side(OptionType::Put)?, side(OptionType::Call)?);
-    let (highest_put, lowest_call) = (puts[0].0, calls[0].0);
+    let puts = side(OptionType::Put)?;
+    let calls = side(OptionType::Call)?;
+    let highest_put = puts[0].0;
+    let lowest_call = calls[0].0;
     let spot = lowest_call.spot();
     // VIX's level says little of its future, which lies about where the puts end and the calls begin.
     let start =
@@ -68,7 +70,8 @@ fn forward_over_spot(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySli
         };
         let design = DMatrix::from_row_iterator(nearest.len(), 4, nearest.iter().flat_map(regressors));
         let fitted = least_squares(&design, &DVector::from_vec(volatilities))?;
-        let (jump, atm_volatility) = (fitted[0], fitted[1]);
+        let jump = fitted[0];
+        let atm_volatility = fitted[1];
         let vega = against(&lowest_call).with_strike(spot * ratio).black_vega(atm_volatility);
         ratio += jump * vega / (lowest_call.discount() * spot);
     }

@@ -167,8 +167,9 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
     }
     let error =
         |index: usize, (field, problem)| OptionError { index, line: quotes[index].line, field, problem };
-    let (mut contracts, mut errors, mut counted) =
-        (Vec::with_capacity(quotes.len()), Vec::new(), Counted::default());
+    let mut contracts = Vec::with_capacity(quotes.len());
+    let mut errors = Vec::new();
+    let mut counted = Counted::default();
     for (index, quote) in quotes.iter().enumerate() {
         match check(quote).and_then(|()| dated(quote, terms, usual, &mut counted)) {
             Ok(contract) => contracts.push(contract),

@@ -82,7 +82,8 @@ fn best(mut terms: impl Iterator<Item = Term>) -> Option<Term> {
 fn total_variance(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> Option<f64> {
     let mut by_strike = BTreeMap::<u64, Mids>::new();
     for &index in &slice.rows {
-        let (contract, quote) = (&contracts[index], &quotes[index]);
+        let contract = &contracts[index];
+        let quote = &quotes[index];
         // Some vendors leave a bid of zero blank.
         let lacks_bid = quote.has_zero_bid() || (quote.bid.get().is_none() && quote.ask.get() > Some(0.0));
         let mid = if lacks_bid { Some(0.0) } else { contract.market(quote).0 };
@@ -106,7 +107,8 @@ fn total_variance(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice)
     let used: Vec<(f64, f64)> =
         puts.into_iter().rev().chain([(central_strike, central_mid)]).chain(calls).collect();
     let contribution = |(index, (strike, mid)): (usize, &(f64, f64))| {
-        let (before, after) = (index.saturating_sub(1), (index + 1).min(used.len() - 1));
+        let before = index.saturating_sub(1);
+        let after = (index + 1).min(used.len() - 1);
         (used[after].0 - used[before].0) / (after - before) as f64 * mid / (strike * strike)
     };
     let total = 2.0 * used.iter().enumerate().map(contribution).sum::<f64>() / slice.carry.discount()
@@ -137,7 +139,8 @@ fn wing(central_mid: f64, outward: impl Iterator<Item = (f64, Option<f64>)>) -> 
     /// Prices fall outward, and a wide spread or a tick raises a mid by less than this over the few before it.
     const WILD: f64 = 5.0;
     const FEW: usize = 3;
-    let (mut used, mut without_bid) = (Vec::<(f64, f64)>::new(), 0);
+    let mut used = Vec::<(f64, f64)>::new();
+    let mut without_bid = 0;
     for (strike, mid) in outward.filter_map(|(strike, mid)| Some((strike, mid?))) {
         let before = used.iter().rev().map(|(_, mid)| *mid).chain([central_mid]).take(FEW);
         if mid > WILD * before.fold(0.0, f64::max) {

@@ -139,7 +139,8 @@ impl VixMark {
     fn between(&self, steps: f64, of: impl Fn(&MarkedExpiry) -> f64) -> f64 {
         let next =
             self.expiries.partition_point(|expiry| expiry.steps().0 < steps).min(self.expiries.len() - 1);
-        let (before, after) = (&self.expiries[next.saturating_sub(1)], &self.expiries[next]);
+        let before = &self.expiries[next.saturating_sub(1)];
+        let after = &self.expiries[next];
         let share = finite((steps - before.steps().0) / (after.steps().0 - before.steps().0))
             .unwrap_or(0.0)
             .clamp(0.0, 1.0);

@@ -149,7 +149,8 @@ struct Crash {
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let given = Parameters::read(values);
-    let (Parameters { lambda, theta, delta, gamma, .. }, memories) = (given, Memory::both(&given));
+    let Parameters { lambda, theta, delta, gamma, .. } = given;
+    let memories = Memory::both(&given);
     if measure == Measure::P {
         let premia = Parameters {
             crash_base: 0.0,
@@ -241,16 +242,20 @@ fn exponential<N: Number>(load: N) -> N {
 impl Recursion for Crash {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
-        let ([fast, slow], premia) = (self.memories, self.premia);
+        let [fast, slow] = self.memories;
+        let premia = self.premia;
         let [daily, per_crash, per_feedback] = self.offsets();
-        let (root, per_burst) = (premia.variance_scale.sqrt(), self.per_burst());
+        let root = premia.variance_scale.sqrt();
+        let per_burst = self.per_burst();
         let mut shock = Shock::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0);
         let mut logs = LogSum::new(z);
         let mut each_day = z * daily + z * z * (0.5 * premia.base_variance);
         if premia.rally_base > 0.0 {
             each_day = exponential(z * premia.rally_size).scale_add(premia.rally_base, each_day);
         }
-        let (mut a, mut b_fast, mut b_slow) = (z.constant(0.0), terminal.get(0), terminal.get(1));
+        let mut a = z.constant(0.0);
+        let mut b_fast = terminal.get(0);
+        let mut b_slow = terminal.get(1);
         for &gap in gaps {
             for _ in 0..gap {
                 let c = b_fast.scale_add(fast.of_leverage, b_slow * slow.of_leverage);
@@ -289,14 +294,13 @@ impl Process for Crash {
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
-        let (premia, feedback, [daily, per_crash, per_feedback]) =
-            (self.premia, self.feedback(factors), self.offsets());
-        let (rv, shock) =
-            (self.theta * draws.noncentral_gamma(self.delta, feedback / self.theta), draws.shock());
-        let (tied, free) = (
-            Gaussian::new(premia.variance_scale * rv, shock),
-            Gaussian::new(premia.base_variance, draws.shock()),
-        );
+        let premia = self.premia;
+        let feedback = self.feedback(factors);
+        let [daily, per_crash, per_feedback] = self.offsets();
+        let rv = self.theta * draws.noncentral_gamma(self.delta, feedback / self.theta);
+        let shock = draws.shock();
+        let tied = Gaussian::new(premia.variance_scale * rv, shock);
+        let free = Gaussian::new(premia.base_variance, draws.shock());
         let (fall, fall_squares) = draws.exponential_jumps(self.crashes(rv), premia.crash_size);
         let (rise, rise_squares) = draws.exponential_jumps(premia.rally_base, premia.rally_size);
         let (burst, burst_squares) = draws.exponential_jumps(self.bursts(rv), 1.0);
@@ -312,7 +316,8 @@ impl Process for Crash {
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {
-        let (premia, feedback) = (self.premia, self.feedback(factors));
+        let premia = self.premia;
+        let feedback = self.feedback(factors);
         let rv = self.theta * self.delta + feedback;
         self.roll_expected(factors, rv);
         let jumps = 2.0
@@ -372,7 +377,8 @@ impl Family for Estimator {
         let given = Parameters::read(values);
         let Parameters { lambda, theta, delta, gamma, .. } = given;
         let first_month = R::of(mean(sample.days.iter().take(Estimator::WARM_UP).map(|day| day.rv)));
-        let (law, memories) = (NoncentralGamma::new(delta), Memory::both(&given));
+        let law = NoncentralGamma::new(delta);
+        let memories = Memory::both(&given);
         MemoryFilter {
             lambda,
             gamma,
@@ -416,7 +422,8 @@ struct MemoryFilter<R> {
 
 impl<R: Real> Filter<R> for MemoryFilter<R> {
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
-        let (deviation, mut score) = (-self.lambda * day.rv + day.x, Score::NONE);
+        let deviation = -self.lambda * day.rv + day.x;
+        let mut score = Score::NONE;
         if scored {
             let feedback = self.memories[0].beta * self.levels[0] + self.memories[1].beta * self.levels[1];
             score.variance = Some(

@@ -125,7 +125,8 @@ impl Model {
     pub fn from_json(json: &Value) -> Result<Self> {
         let fields = json.as_object().ok_or(ModelError::NotAnObject)?;
         let kind = catalogue::find(fields.get("type").and_then(Value::as_str).ok_or(ModelError::NoType)?)?;
-        let (mut values, mut errors) = (Values::with(kind, &[]), Vec::new());
+        let mut values = Values::with(kind, &[]);
+        let mut errors = Vec::new();
         for (key, value) in fields.iter().filter(|(key, _)| *key != "type") {
             let entries: Vec<(Option<usize>, &Value)> = match value {
                 Value::Array(items) if kind.index(&format!("{key}/0")).is_some() => {

@@ -48,8 +48,10 @@ impl<N: Number> Shock<N> {
 
 /// The factor k = 1/(1 − scale·(⅛ − λ²/2 − ν)) by which Q stretches a gamma variance: Majewski et al.'s (3.14).
 pub fn gamma_stretch(values: &Values, scale: Parameter, lambda: f64, premium: Parameter) -> Result<f64> {
-    let (scale_name, name) = (scale.name, premium.name);
-    let (scale, nu) = (values.get(scale), values.get(premium));
+    let scale_name = scale.name;
+    let name = premium.name;
+    let scale = values.get(scale);
+    let nu = values.get(premium);
     let offset = 0.125 - 0.5 * lambda * lambda;
     let shrink = 1.0 - scale * (offset - nu);
     if shrink > 0.0 {

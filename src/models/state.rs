@@ -49,7 +49,8 @@ impl State {
 
     fn multiplied(&self, kind: &Kind, multiple_of: impl Fn(&StateField) -> f64) -> Self {
         let scale = |field: &StateField| {
-            let (multiple, floor) = (multiple_of(field), field.range.bounds().0);
+            let multiple = multiple_of(field);
+            let floor = field.range.bounds().0;
             (
                 field.name,
                 self.field(field.name)
@@ -62,7 +63,8 @@ impl State {
     }
 
     pub fn from_json(kind: &Kind, json: &Value) -> Result<Self> {
-        let (model, names) = (kind.name, || kind.state.iter().map(|field| field.name).collect());
+        let model = kind.name;
+        let names = || kind.state.iter().map(|field| field.name).collect();
         let fields =
             json.as_object().ok_or_else(|| ModelError::StateNotAnObject { model, fields: names() })?;
         if let Some(key) = fields.keys().find(|key| kind.state.iter().all(|field| field.name != *key)) {

@@ -118,7 +118,8 @@ struct Varg {
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     let p = Parameters::read(values);
-    let (mut lambda, mut factors) = (p.lambda, Factor::both(&p));
+    let mut lambda = p.lambda;
+    let mut factors = Factor::both(&p);
     if measure == Measure::Q {
         for (factor, (scale, premium)) in
             factors.iter_mut().zip([(DECLARED.mu1, DECLARED.nu1), (DECLARED.mu2, DECLARED.nu2)])
@@ -137,8 +138,10 @@ impl Recursion for Varg {
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let [first, bursts] = self.factors;
         let y = z * self.lambda + z * z * 0.5;
-        let (mut a, mut b1, mut b2, mut logs) =
-            (z.constant(0.0), terminal.get(0), terminal.get(1), LogSum::new(z));
+        let mut a = z.constant(0.0);
+        let mut b1 = terminal.get(0);
+        let mut b2 = terminal.get(1);
+        let mut logs = LogSum::new(z);
         for &gap in gaps {
             for _ in 0..gap {
                 let load = (y + b1) * first.scale;
@@ -169,7 +172,8 @@ impl Process for Varg {
         for (factor, level) in self.factors.iter().zip(factors.iter_mut()) {
             *level = factor.scale * draws.noncentral_gamma(factor.shape, factor.base + factor.slope * *level);
         }
-        let (variance, [intercept, slope, error]) = (factors[0] + factors[1], self.measurement);
+        let variance = factors[0] + factors[1];
+        let [intercept, slope, error] = self.measurement;
         let free = Gaussian::new(variance, draws.shock());
         let rv = intercept + slope * variance + error * draws.normal();
         let day = Day { x: self.lambda * variance + free.value, rv, bv: rv, ..Day::default() };
@@ -294,7 +298,8 @@ impl<R: Real> Filter<R> for Kalman<R> {
             self.mean[i] = factor.mean(self.mean[i]);
             self.covariance *= factor.persistence();
         }
-        let (predicted, [intercept, slope, error]) = (self.mean[0] + self.mean[1], self.measurement);
+        let predicted = self.mean[0] + self.mean[1];
+        let [intercept, slope, error] = self.measurement;
         let variance = self.correct(-intercept + day.rv, slope, error.square());
         let returns = self.correct(R::of(day.x), self.lambda, predicted.at_least(FILTER_FLOOR));
         // Bursts rest at zero by design, so only the first factor counts as floored.

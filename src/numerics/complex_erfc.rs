@@ -39,8 +39,10 @@ impl ScaledErfc {
         let inverse = (x + self.length).recip();
         let z = inverse * (2.0 * self.length) - 1.0;
         // The coefficients are real, so dividing by (t − Z)(t − Z̄) halves the work of Horner's rule.
-        let (sum, product) = (z.re * 2.0, -z.norm_sqr());
-        let (mut last, mut before) = (z.re.constant(0.0), z.re.constant(0.0));
+        let sum = z.re * 2.0;
+        let product = -z.norm_sqr();
+        let mut last = z.re.constant(0.0);
+        let mut before = z.re.constant(0.0);
         for &coefficient in &self.coefficients {
             (last, before) = (last.mul_add(sum, before.mul_add(product, last.constant(coefficient))), last);
         }

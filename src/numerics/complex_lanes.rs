@@ -24,7 +24,8 @@ impl<S: Simd> ComplexLanes<S> {
     /// e^(i·angle)
     #[inline(always)]
     pub fn rotation(angle: Lanes<S>) -> Self {
-        let (mut re, mut im) = (angle, angle);
+        let mut re = angle;
+        let mut im = angle;
         for i in 0..angle.0.len() {
             (im.0[i], re.0[i]) = elementary::sin_cos(angle.0[i]);
         }
@@ -134,7 +135,9 @@ impl<S: Simd> Number for ComplexLanes<S> {
         let turn = self.re.constant(TAU).0[0];
         for i in 0..turns.im.0.len() {
             // The angle has passed ±π where both factors lie in one half-plane and the product in the other.
-            let (a, b, c) = (self.im.0[i].to_bits(), factor.im.0[i].to_bits(), product.im.0[i].to_bits());
+            let a = self.im.0[i].to_bits();
+            let b = factor.im.0[i].to_bits();
+            let c = product.im.0[i].to_bits();
             let crossed = (((a ^ c) & (b ^ c)) >> 63).simd_eq(1);
             let signed_turn = turn.copysign(self.im.0[i]);
             turns.im.0[i] += crossed.select(signed_turn, self.re.constant(0.0).0[0]);

@@ -83,7 +83,8 @@ impl Draws {
         }
         // Inversion takes one uniform, so later draws keep their place when the mean moves.
         let mut mass = (-mean).exp();
-        let (mut left, mut count) = (self.uniform() - mass, 0.0);
+        let mut left = self.uniform() - mass;
+        let mut count = 0.0;
         while left > 0.0 && mass > 1e-18 {
             count += 1.0;
             mass *= mean / count;

@@ -21,7 +21,10 @@ const HALF_PI: [f64; 3] = [head(FRAC_PI_2), FRAC_PI_2 - head(FRAC_PI_2), 6.123_2
 
 /// `signⁱ / (first + i·stride)!`
 const fn factorial_series<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
-    let (mut series, mut term, mut order, mut i) = ([0.0; N], 1.0, 0, 0);
+    let mut series = [0.0; N];
+    let mut term = 1.0;
+    let mut order = 0;
+    let mut i = 0;
     while i < N {
         while order < first + i * stride {
             order += 1;
@@ -36,7 +39,9 @@ const fn factorial_series<const N: usize>(first: usize, stride: usize, sign: f64
 
 /// `signⁱ / (2i + 1)`
 const fn odd_series<const N: usize>(sign: f64) -> [f64; N] {
-    let (mut series, mut numerator, mut i) = ([0.0; N], 1.0, 0);
+    let mut series = [0.0; N];
+    let mut numerator = 1.0;
+    let mut i = 0;
     while i < N {
         series[i] = numerator / (2 * i + 1) as f64;
         numerator *= sign;
@@ -103,9 +108,11 @@ pub fn sin_cos<S: Simd>(x: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
 pub fn atan2<S: Simd>(y: f64x4<S>, x: f64x4<S>) -> f64x4<S> {
     let simd = x.simd;
     let steep = y.abs().simd_gt(x.abs());
-    let (low, high) = (steep.select(x, y).abs(), steep.select(y, x).abs());
+    let low = steep.select(x, y).abs();
+    let high = steep.select(y, x).abs();
     // Rotate by 0, π/8 or π/4, whichever leaves an angle within π/16.
-    let (past_first, past_second) = (low.simd_gt(high * 0.1989), low.simd_gt(high * 0.6682));
+    let past_first = low.simd_gt(high * 0.1989);
+    let past_second = low.simd_gt(high * 0.6682);
     let zero = f64x4::splat(simd, 0.0);
     let tangent = past_first.select(f64x4::splat(simd, 0.414_213_562_373_095_03), zero);
     let tangent = past_second.select(f64x4::splat(simd, 1.0), tangent);

@@ -20,7 +20,8 @@ pub struct NormalEquations {
 impl NormalEquations {
     /// `penalty` is A, which is symmetric, and `point` is x.
     pub fn new(jacobian: &Jacobian, residuals: &[f64], penalty: &DMatrix<f64>, point: &DVector<f64>) -> Self {
-        let (size, bands) = (point.len(), jacobian.len());
+        let size = point.len();
+        let bands = jacobian.len();
         let mut equations = Self {
             size,
             gradient: vec![[0.0; LANES]; bands],
@@ -36,7 +37,8 @@ impl NormalEquations {
 
     /// The step s of (curvature + `damping`·I)·s = gradient; `None` unless that matrix is positive definite.
     pub fn solve(&self, damping: f64) -> Option<DVector<f64>> {
-        let (size, height) = (self.size, self.gradient.len() * LANES);
+        let size = self.size;
+        let height = self.gradient.len() * LANES;
         let factor = dispatch(Cholesky(self, damping))?;
         let columns = || factor.as_flattened().chunks(height).take(size).enumerate();
         let mut step = self.gradient.as_flattened()[..size].to_vec();
@@ -76,8 +78,9 @@ impl Kernel for Products<'_> {
                 *gradient = sum.store();
                 // Two columns at once give the processor enough sums that do not wait for each other.
                 for column in (0..(*size).min((band + 1) * LANES)).step_by(2) {
-                    let (left, right, lane) =
-                        (column * bands + band, (column + 1) * bands + band, column % LANES);
+                    let left = column * bands + band;
+                    let right = (column + 1) * bands + band;
+                    let lane = column % LANES;
                     let mut of_left = Lanes::load(simd, &curvature[left]);
                     let mut of_right = Lanes::load(simd, &curvature[right]);
                     for (block, other) in tile(band).iter().zip(tile(column / LANES)) {
@@ -101,9 +104,11 @@ impl Kernel for Cholesky<'_> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Self(equations, damping) = self;
-        let (bands, mut factor) = (equations.gradient.len(), equations.curvature.clone());
+        let bands = equations.gradient.len();
+        let mut factor = equations.curvature.clone();
         for at in 0..equations.size {
-            let (first, lane) = (at / LANES, at % LANES);
+            let first = at / LANES;
+            let lane = at % LANES;
             let (earlier, rest) = factor.split_at_mut(at * bands);
             let column = &mut rest[..bands];
             for band in first..bands {

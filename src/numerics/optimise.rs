@@ -17,8 +17,11 @@ pub fn root(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Option<f64> {
     const MOST_STEPS: usize = 200;
     const TOLERANCE: f64 = 1e-13;
     // Each is a place and its value. The root lies between the best point and the one across.
-    let (mut before, mut best) = ((low, f(low)), (high, f(high)));
-    let (mut across, mut step, mut step_before) = (before, high - low, high - low);
+    let mut before = (low, f(low));
+    let mut best = (high, f(high));
+    let mut across = before;
+    let mut step = high - low;
+    let mut step_before = high - low;
     if (before.1 * best.1).is_nan() || before.1 * best.1 > 0.0 {
         return None;
     }
@@ -26,7 +29,8 @@ pub fn root(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Option<f64> {
         if across.1.abs() < best.1.abs() {
             (before, best, across) = (best, across, best);
         }
-        let (least, half) = (TOLERANCE * (1.0 + best.0.abs()), 0.5 * (across.0 - best.0));
+        let least = TOLERANCE * (1.0 + best.0.abs());
+        let half = 0.5 * (across.0 - best.0);
         if best.1 == 0.0 || half.abs() <= least {
             return Some(best.0);
         }
@@ -125,7 +129,9 @@ impl Search<'_> {
         let mut point = self.clamped(start.iter().copied());
         let Some(mut here) = objective.local(&point)?.filter(Local::is_finite) else { return Ok(None) };
         let mut curvature = here.curvature.clone();
-        let (mut damping, mut converged, mut iterations) = (INITIAL_DAMPING, false, 0);
+        let mut damping = INITIAL_DAMPING;
+        let mut converged = false;
+        let mut iterations = 0;
         let mut values = vec![here.value];
         let mut fresh = true;
         while iterations < self.max_iterations {
@@ -247,7 +253,8 @@ impl Search<'_> {
 /// The BFGS update, with Powell's damping to keep the matrix positive definite.
 fn learn(curvature: &mut DMatrix<f64>, step: &DVector<f64>, mut change: DVector<f64>) {
     let expected = &*curvature * step;
-    let (along, seen) = (step.dot(&expected), step.dot(&change));
+    let along = step.dot(&expected);
+    let seen = step.dot(&change);
     if !along.is_normal() {
         return;
     }
@@ -271,7 +278,8 @@ mod tests {
         }
 
         fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped> {
-            let (x, y) = (point[0], point[1]);
+            let x = point[0];
+            let y = point[1];
             let residuals = DVector::from_vec(vec![10.0 * (y - x * x), 1.0 - x]);
             let jacobian = DMatrix::from_row_slice(2, 2, &[-20.0 * x, 10.0, -1.0, 0.0]);
             Ok((y >= -0.5).then(|| Local::of_squares(&residuals, &jacobian)))

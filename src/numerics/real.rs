@@ -121,7 +121,8 @@ impl<const W: usize> Real for Dual<W> {
 /// The log density of a centred normal.
 #[inline]
 pub fn ln_normal<R: Real>(deviation: R, variance: R) -> R {
-    let (precision, d) = (variance.value().recip(), deviation.value());
+    let precision = variance.value().recip();
+    let d = deviation.value();
     let standardised = d * d * precision;
     R::chain(
         -0.5 * ((std::f64::consts::TAU * variance.value()).ln() + standardised),
@@ -144,7 +145,8 @@ mod tests {
     fn every_operation_has_the_gradient_that_num_dual_gives() {
         macro_rules! formula {
             ($x:expr, $y:expr) => {{
-                let (x, y) = ($x, $y);
+                let x = $x;
+                let y = $y;
                 let mut total = (x * y - x / y + 2.0).sqrt() * 3.0;
                 total += (-x).exp() / 7.0;
                 total -= (y - 0.25).ln();

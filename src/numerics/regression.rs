@@ -10,7 +10,8 @@ pub fn least_squares(design: &DMatrix<f64>, response: &DVector<f64>) -> Option<D
     }
     let mut scaled = design.clone();
     scaled.column_iter_mut().zip(&norms).for_each(|(mut column, norm)| column /= *norm);
-    let (qr, mut rotated) = (scaled.qr(), response.clone());
+    let qr = scaled.qr();
+    let mut rotated = response.clone();
     qr.q_tr_mul(&mut rotated);
     let triangle = qr.r();
     if triangle.diagonal().iter().any(|pivot| pivot.abs() < 1e-11) {

@@ -41,7 +41,9 @@ impl<R: Real> NoncentralGamma<R> {
     }
 
     pub fn ln_density(&self, y: R, noncentrality: R) -> R {
-        let (at, mean_count, shape) = (y.value(), noncentrality.value(), self.shape.value());
+        let at = y.value();
+        let mean_count = noncentrality.value();
+        let shape = self.shape.value();
         let (ln_series, by_product, by_shape) = self.bessel_series(at * mean_count);
         R::chain(
             ln_series - mean_count - at + (shape - 1.0) * at.ln(),
@@ -67,7 +69,10 @@ impl<R: Real> NoncentralGamma<R> {
         } else {
             (k * q.ln() - ln_gamma(k + 1.0) - ln_gamma(shape + k), digamma(shape + k))
         };
-        let (mut term, mut sum, mut by_q, mut by_shape) = (1.0, 0.0, 0.0, 0.0);
+        let mut term = 1.0;
+        let mut sum = 0.0;
+        let mut by_q = 0.0;
+        let mut by_shape = 0.0;
         while term > 1e-16 * sum {
             let shared = 1.0 / ((shape + k) * (k + 1.0));
             let inverse = shared * (k + 1.0);
@@ -157,7 +162,8 @@ mod tests {
     #[test]
     fn the_inversion_agrees_with_direct_convolution() {
         for (z, weight, delta) in [(0.3, -0.8, 0.7), (-6.0, -1.5, 0.3), (2.0, 0.2, 9.0)] {
-            let (mut density, mut cdf) = (0.0, 0.0);
+            let mut density = 0.0;
+            let mut cdf = 0.0;
             for i in -8000..6000 {
                 let y = (f64::from(i) * 1e-3).exp();
                 let mass = ln_inverse_gaussian(y, delta).exp() * y * 1e-3;

@@ -29,7 +29,8 @@ pub fn median(values: &mut [f64]) -> f64 {
 /// Interpolates between the order statistics of a sorted, non-empty sample.
 pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
     let position = probability * (sorted.len() - 1) as f64;
-    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    let below = sorted[position.floor() as usize];
+    let above = sorted[position.ceil() as usize];
     below + (above - below) * position.fract()
 }
 

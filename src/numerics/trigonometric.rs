@@ -38,7 +38,8 @@ impl<const N: usize> Summands<N> {
     #[inline(always)]
     pub fn at<S: Simd>(&self, angles: Lanes<S>) -> [Lanes<S>; N] {
         let rotation = ComplexLanes::rotation(angles);
-        let (mut of_tails, mut sums) = ([rotation.constant(0.0); N], [angles; N]);
+        let mut of_tails = [rotation.constant(0.0); N];
+        let mut sums = [angles; N];
         if self.tails.iter().any(|tail| !tail.is_empty()) {
             let angles = Angles::new(angles);
             for (sum, tail) in of_tails.iter_mut().zip(&self.tails) {
@@ -77,7 +78,8 @@ impl Paired {
     fn new(re: &Block, im: &Block) -> Self {
         let mut pairs = [[[0.0; 2]; 2]; PAIRS];
         for (at, pair) in pairs.iter_mut().enumerate() {
-            let (above, below) = (PAIRS + at, PAIRS - 1 - at);
+            let above = PAIRS + at;
+            let below = PAIRS - 1 - at;
             *pair = [
                 [re[above] + re[below], im[above] + im[below]],
                 [im[below] - im[above], re[above] - re[below]],
@@ -98,7 +100,8 @@ impl<S: Simd> Angles<S> {
     #[inline(always)]
     fn new(angles: Lanes<S>) -> Self {
         let half = ComplexLanes::rotation(angles * 0.5);
-        let (whole, mut within_block) = (half * half, [half; PAIRS]);
+        let whole = half * half;
+        let mut within_block = [half; PAIRS];
         for at in 1..PAIRS {
             within_block[at] = within_block[at - 1] * whole;
         }

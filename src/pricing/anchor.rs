@@ -42,7 +42,8 @@ pub struct Anchored {
 
 /// The state whose VIX is `target`, in percent, or the nearest that scaling reaches.
 pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Result<Anchored> {
-    let (process, kind) = (&*pricer.dynamics(Measure::Q)?.process, pricer.model.kind);
+    let process = &*pricer.dynamics(Measure::Q)?.process;
+    let kind = pricer.model.kind;
     let frequency = pricer.model.frequency;
     let month = frequency.month();
     let coefficients = process.transform().map(|transform| transform.taylor(0.0, &[month]));
@@ -60,7 +61,9 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
     let stop_at = |factor: f64, nearest: f64| {
         Ok(Anchored { state: state.scaled(kind, factor), factor, nearest: Some(nearest), term_miss: 0.0 })
     };
-    let (mut low, mut high, lowest) = (0.0, 2.0, model_vix(0.0)?);
+    let mut low = 0.0;
+    let mut high = 2.0;
+    let lowest = model_vix(0.0)?;
     if lowest > target {
         return stop_at(0.0, lowest);
     }
@@ -92,7 +95,8 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
 pub fn anchor_to_all(pricer: &Pricer, state: &State, indices: Indices, watch: &Watch) -> Result<Anchored> {
     /// The short index moves with the week's events, which no state holds, so beside the long one it counts for less.
     const WEIGHTS: [f64; 3] = [0.1, 0.0, 1.0];
-    let (plain, kind) = (anchor(pricer, state, indices.vix, watch)?, pricer.model.kind);
+    let plain = anchor(pricer, state, indices.vix, watch)?;
+    let kind = pricer.model.kind;
     if !(indices.has_terms() && kind.has_slow_level()) || plain.nearest.is_some() {
         return Ok(plain);
     }
@@ -109,20 +113,21 @@ pub fn anchor_to_all(pricer: &Pricer, state: &State, indices: Indices, watch: &W
             .map(|(total, days)| vix(total, days.into(), frequency).powi(2))
             .collect())
     };
-    let (base, with_fast, with_slow) =
-        (squared_indices(0.0, 0.0)?, squared_indices(1.0, 0.0)?, squared_indices(0.0, 1.0)?);
-    let (of_fast, of_slow) = (|at: usize| with_fast[at] - base[at], |at: usize| with_slow[at] - base[at]);
+    let base = squared_indices(0.0, 0.0)?;
+    let with_fast = squared_indices(1.0, 0.0)?;
+    let with_slow = squared_indices(0.0, 1.0)?;
+    let of_fast = |at: usize| with_fast[at] - base[at];
+    let of_slow = |at: usize| with_slow[at] - base[at];
     let room = indices.vix.powi(2) - base[1];
     let fast = |slow: f64| (room - slow * of_slow(1)) / of_fast(1);
     let squared = |at: usize, slow: f64| base[at] + fast(slow) * of_fast(at) + slow * of_slow(at);
     let targets =
         || [(0, indices.vix9d), (2, indices.vix3m)].into_iter().filter_map(|(at, index)| Some((at, index?)));
-    let (mut moment, mut curvature) = (0.0, 0.0);
+    let mut moment = 0.0;
+    let mut curvature = 0.0;
     for (at, index) in targets() {
-        let (miss, slope) = (
-            1.0 - squared(at, 0.0) / (index * index),
-            (squared(at, 1.0) - squared(at, 0.0)) / (index * index),
-        );
+        let miss = 1.0 - squared(at, 0.0) / (index * index);
+        let slope = (squared(at, 1.0) - squared(at, 0.0)) / (index * index);
         moment += WEIGHTS[at] * miss * slope;
         curvature += WEIGHTS[at] * slope * slope;
     }

@@ -153,7 +153,8 @@ fn implied_vol(contract: &Contract, value: &Value, total: Option<f64>) -> Option
     if value.price <= LEAST_SIGNAL * value.error {
         return None;
     }
-    let (k, root_years) = (|| contract.log_strike(), contract.tenor().years.sqrt());
+    let k = || contract.log_strike();
+    let root_years = contract.tenor().years.sqrt();
     let total = if value.ln_scale == 0.0 {
         total
     } else {

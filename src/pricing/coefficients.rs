@@ -67,7 +67,8 @@ impl Coefficients {
         shrink: f64,
         days: &[u32],
     ) -> Vec<Row> {
-        let (re, step) = (line.re * shrink, line.step * shrink);
+        let re = line.re * shrink;
+        let step = line.step * shrink;
         let frequencies = std::array::from_fn(|lane| (block * LANES + lane) as f64 * step);
         let is_kept = block <= MAX_KEPT_BLOCK && shrink == 1.0;
         self.rows((re.to_bits(), step.to_bits(), block), is_kept, days, |days| {
@@ -98,8 +99,9 @@ impl Coefficients {
         if run.capacity() > 2 * run.len() {
             run.shrink_to_fit();
         }
-        let (width, bytes, run) =
-            (run.len() / missing.len(), run.capacity() * size_of::<Block>(), Arc::new(run));
+        let width = run.len() / missing.len();
+        let bytes = run.capacity() * size_of::<Block>();
+        let run = Arc::new(run);
         let mut computed =
             (0..missing.len()).map(|index| Row { run: run.clone(), at: index * width..(index + 1) * width });
         if keep && bytes < MAX_BYTES {

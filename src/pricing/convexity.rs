@@ -24,7 +24,9 @@ pub fn bulge(calls: &mut [(f64, f64)], slack: impl Fn(f64) -> f64) -> f64 {
     }
     let calls = &*calls;
     let between = |ends: &[usize]| {
-        let (left, right, slack) = (calls[ends[0]], calls[ends[1]], &slack);
+        let left = calls[ends[0]];
+        let right = calls[ends[1]];
+        let slack = &slack;
         calls[ends[0] + 1..ends[1]].iter().map(move |&point| above(point, left, right) / slack(point.0))
     };
     hull.windows(2).flat_map(between).fold(0.0, f64::max)

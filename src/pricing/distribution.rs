@@ -64,7 +64,8 @@ pub fn laws<'a>(
     watch: &Watch,
     notices: &mut Notices,
 ) -> Result<Vec<Law<'a>>> {
-    let (process, start) = (&*dynamics.process, dynamics.process.factors(state));
+    let process = &*dynamics.process;
+    let start = dynamics.process.factors(state);
     let clocks: Vec<_> = tenors.iter().map(|tenor| on_own_clock(process, &start, *tenor)).collect();
     let mut laws = Vec::with_capacity(tenors.len());
     for same_start in clocks.chunk_by(|a, b| a.0 == b.0) {
@@ -94,7 +95,8 @@ fn laws_at<'a>(
     watch: &Watch,
     notices: &mut Notices,
 ) -> Result<Vec<Law<'a>>> {
-    let (process, steps) = (&*dynamics.process, distinct(wanted.iter().map(|horizon| horizon.steps)));
+    let process = &*dynamics.process;
+    let steps = distinct(wanted.iter().map(|horizon| horizon.steps));
     let [growths, cumulants] = [1.0, 0.0].map(|z| {
         log_mgf_derivatives(process, factors, z, &steps).unwrap_or_else(|| vec![[0.0; 5]; steps.len()])
     });
@@ -117,8 +119,8 @@ fn laws_at<'a>(
             return Law::of_sample(sample);
         }
         // Under P a fraction of a step earns that fraction of a step's premium.
-        let ([_, mean, variance, third, fourth], shrink) =
-            (cumulants[row(slice.horizon)], slice.horizon.shrink);
+        let [_, mean, variance, third, fourth] = cumulants[row(slice.horizon)];
+        let shrink = slice.horizon.shrink;
         let growth = shrink * shrink * growths[row(slice.horizon)][0];
         let moments = Moments {
             mean: shrink * mean + (growth - slice.drift),
@@ -171,9 +173,10 @@ impl Moments {
         let mean: f64 = parts.iter().map(|(weight, part)| weight * part.mean).sum();
         let mut central = [0.0; 3];
         for (weight, part) in parts {
-            let (off, second) = (part.mean - mean, part.variance);
-            let (third, fourth) =
-                (part.skewness * second.powf(1.5), (part.excess_kurtosis + 3.0) * second * second);
+            let off = part.mean - mean;
+            let second = part.variance;
+            let third = part.skewness * second.powf(1.5);
+            let fourth = (part.excess_kurtosis + 3.0) * second * second;
             central[0] += weight * (second + off * off);
             central[1] += weight * (third + 3.0 * second * off + off.powi(3));
             central[2] += weight * (fourth + 4.0 * third * off + 6.0 * second * off * off + off.powi(4));
@@ -279,7 +282,8 @@ impl<'a> Law<'a> {
             return Ok(probabilities.iter().map(|&probability| quantile(sorted, probability)).collect());
         }
         // Newton's method, within the bracket that Cantelli's inequality gives.
-        let (centre, deviation) = (self.moments.mean, self.moments.variance.sqrt());
+        let centre = self.moments.mean;
+        let deviation = self.moments.variance.sqrt();
         let mut brackets: Vec<_> = probabilities
             .iter()
             .map(|p| (centre - deviation / p.sqrt(), centre + deviation / (1.0 - p).sqrt()))
@@ -289,8 +293,9 @@ impl<'a> Law<'a> {
         for _ in 0..60 {
             let mut largest_move: f64 = 0.0;
             for (index, (density, cdf)) in self.at(&points, watch)?.into_iter().enumerate() {
-                let (miss, point, (low, high)) =
-                    (cdf - probabilities[index], points[index], &mut brackets[index]);
+                let miss = cdf - probabilities[index];
+                let point = points[index];
+                let (low, high) = &mut brackets[index];
                 if miss.abs() < 1e-9 {
                     continue;
                 }

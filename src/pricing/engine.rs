@@ -116,7 +116,9 @@ pub fn values<'a>(
 
     let groups = ExpirySlice::of_options(contracts);
 
-    let (mut parts, mut slices, mut places) = (Vec::new(), Vec::new(), Vec::new());
+    let mut parts = Vec::new();
+    let mut slices = Vec::new();
+    let mut places = Vec::new();
     for (group, slice) in groups.iter().enumerate() {
         let (factors, steps) =
             on_own_clock(process, &process.factors(state_at(slice.expiry.at)), slice.expiry.tenor);
@@ -138,7 +140,8 @@ pub fn values<'a>(
     let mut results = closed_form(dynamics, &slices, &scaled, watch, notices)?;
     simulate_the_rest(process, &parts, &slices, &mut results, settings, watch)?;
 
-    let (mut values, mut last_group) = (vec![Value::default(); contracts.len()], None);
+    let mut values = vec![Value::default(); contracts.len()];
+    let mut last_group = None;
     for (part, found) in parts.iter().zip(results) {
         let is_second = last_group.replace(part.group) == Some(part.group);
         let Some(found) = found else { continue };
@@ -273,7 +276,8 @@ fn quoted(
     notices: &mut Notices,
 ) -> Vec<Value> {
     let value = |contract: &Contract| {
-        let (k, s) = (contract.log_strike(), volatility(contract) * contract.tenor().years.sqrt());
+        let k = contract.log_strike();
+        let s = volatility(contract) * contract.tenor().years.sqrt();
         Value {
             price: black::time_value(k, s),
             delta: black::delta(k, s),

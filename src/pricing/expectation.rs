@@ -45,7 +45,8 @@ pub fn total_variance(
     if process.transform().is_none() {
         return simulated_mean(process, &factors, days, watch, |totals| totals.variance);
     }
-    let (mut total, mut today) = (0.0, 0);
+    let mut total = 0.0;
+    let mut today = 0;
     let up_to = |&day: &u32| {
         total += (std::mem::replace(&mut today, day)..day).map(|_| process.expect(&mut factors)).sum::<f64>();
         total

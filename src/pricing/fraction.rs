@@ -38,7 +38,8 @@ impl Horizon {
 
 /// The one or two horizons whose mixture is the law after `steps`, each with its weight.
 pub fn horizons(steps: Steps) -> impl Iterator<Item = (f64, Horizon)> {
-    let (whole, fraction) = (steps.whole(), steps.fraction());
+    let whole = steps.whole();
+    let fraction = steps.fraction();
     let parts = match whole {
         0 => [(1.0, Horizon { steps: 1, shrink: fraction.sqrt() }), (0.0, Horizon::whole(1))],
         _ => [(1.0 - fraction, Horizon::whole(whole)), (fraction, Horizon::whole(whole + 1))],

@@ -67,7 +67,8 @@ pub fn hedges(
             slice.rows.into_iter().filter_map(|index| Some((index, volatility(index)?)))
         {
             let contract = &contracts[index];
-            let (k, total) = (contract.log_strike(), volatility * contract.tenor().years.sqrt());
+            let k = contract.log_strike();
+            let total = volatility * contract.tenor().years.sqrt();
             let unit = contract.discount() * contract.forward() / contract.spot();
             let black_delta = contract.black_delta(volatility);
             let correction = |skew: f64| {

@@ -34,12 +34,13 @@ pub fn log_mgf(
     let loadings: Vec<Vec<f64>> = days.iter().map(|&days| process.loadings(&factors, days)).collect();
     let at = |&z: &Complex64| {
         watch.check()?;
-        let (real, complex) = (transform.taylor(z.re, days), transform.complex(z, days));
+        let real = transform.taylor(z.re, days);
+        let complex = transform.complex(z, days);
         let width = real.len() / days.len().max(1);
         let judge = |(index, loadings): (usize, &Vec<f64>)| {
             let row = index * width..(index + 1) * width;
-            let (bound, value) =
-                (derivatives(combine(&real[row.clone()], loadings))[0], combine(&complex[row], loadings));
+            let bound = derivatives(combine(&real[row.clone()], loadings))[0];
+            let value = combine(&complex[row], loadings);
             match () {
                 () if days[index] == 0 => Ok(Complex64::ZERO),
                 () if !bound.is_finite() => Err(MgfStatus::Diverges),

@@ -94,13 +94,16 @@ impl Remaining {
     /// Σ r². It is linear in the sums, so it serves for a path and for the mean.
     fn squares(&self, open_return: f64, sums: impl Fn(u32) -> Sums) -> f64 {
         let stretch = |from: u32, to: u32, share: f64, offset: f64| {
-            let (start, end) = (if from == 0 { [0.0; 2] } else { sums(from) }, sums(to));
-            let (shift, scale) = (offset + share * self.carry, share * self.scale);
+            let start = if from == 0 { [0.0; 2] } else { sums(from) };
+            let end = sums(to);
+            let shift = offset + share * self.carry;
+            let scale = share * self.scale;
             scale * (end[1] - start[1])
                 + 2.0 * shift * scale.sqrt() * (end[0] - start[0])
                 + f64::from(to - from) * shift * shift
         };
-        let (first, last) = (stretch(0, 1, self.first_share, open_return), self.count);
+        let first = stretch(0, 1, self.first_share, open_return);
+        let last = self.count;
         if last == 1 {
             first
         } else {
@@ -118,7 +121,8 @@ fn expected_sums(process: &dyn Process, factors: &[f64], days: u32) -> Option<Ve
     let is_random = !process.is_predictable();
     let of_mean =
         if is_random { transform.taylor_of_factors(&slopes, &Vec::from_iter(0..days)) } else { Vec::new() };
-    let (mut expected, mut sums) = (factors.to_vec(), [0.0; 2]);
+    let mut expected = factors.to_vec();
+    let mut sums = [0.0; 2];
     let after = |day: usize| {
         let [_, mean, variance, ..] = derivatives(combine(&one_day, &process.loadings(&expected, 1)));
         let spread =
@@ -210,10 +214,8 @@ impl Realized {
                 .zip(&self.sample)
                 .for_each(|(payoff, variance)| *payoff -= slope * (variance - exact));
         }
-        let (value, is_swap) = (
-            mean(payoffs.iter().copied()),
-            matches!(product, VarianceProduct::VarianceSwap | VarianceProduct::VolatilitySwap),
-        );
+        let value = mean(payoffs.iter().copied());
+        let is_swap = matches!(product, VarianceProduct::VarianceSwap | VarianceProduct::VolatilitySwap);
         let std_error = (central_moment(payoffs.iter().copied(), 2) / payoffs.len() as f64).sqrt();
         Estimate { value: if is_swap { value } else { value.max(0.0) }, std_error: Some(std_error) }
     }

@@ -79,10 +79,13 @@ fn ladder(days: u32, volatility: f64) -> Vec<Contract> {
 
 fn assert_no_arbitrage(contracts: &[Contract], priced: &[Priced], label: &str) {
     const TOLERANCE: f64 = 1e-7;
-    let (discount, forward) = (contracts[0].discount(), contracts[0].forward());
+    let discount = contracts[0].discount();
+    let forward = contracts[0].forward();
     let mut calls = Vec::new();
     for (contract, pair) in contracts.iter().step_by(2).zip(priced.chunks(2)) {
-        let (call, put, strike) = (pair[0].price.unwrap(), pair[1].price.unwrap(), contract.strike());
+        let call = pair[0].price.unwrap();
+        let put = pair[1].price.unwrap();
+        let strike = contract.strike();
         assert!(
             call >= 0.0
                 && put >= 0.0
@@ -126,10 +129,8 @@ fn fourier_prices_agree_with_simulated_ones() {
         let (simulated, greeks) =
             price(&model, &state, &contracts, Settings { method: Method::MonteCarlo, ..settings }).unwrap();
         for index in 0..contracts.len() {
-            let (miss, error) = (
-                simulated[index].price.unwrap() - exact[index].price.unwrap(),
-                simulated[index].std_error.unwrap(),
-            );
+            let miss = simulated[index].price.unwrap() - exact[index].price.unwrap();
+            let error = simulated[index].std_error.unwrap();
             assert!(
                 miss.abs() < 4.5 * error && error < 0.02,
                 "{} at {:?}: off by {miss} with error {error}",
@@ -156,7 +157,8 @@ fn fourier_prices_agree_with_simulated_ones() {
 fn calls_and_puts_each_match_their_own_payoff() {
     const PATHS: usize = 40_000;
     for model in dynamic_kinds().map(Model::example) {
-        let (state, mut returns) = (model.long_run_state().unwrap(), Vec::new());
+        let state = model.long_run_state().unwrap();
+        let mut returns = Vec::new();
         let keep =
             |_, paths: &[simulation::Path]| returns = paths.iter().map(|path| path.log_return).collect();
         simulation::simulate(
@@ -173,7 +175,8 @@ fn calls_and_puts_each_match_their_own_payoff() {
             .concat();
         let (priced, _) =
             price(&model, &state, &contracts(100.0, 0.2, &options), Settings::default()).unwrap();
-        let (forward, discount) = (100.0 * f64::exp(0.19 * 10.0 / 252.0), f64::exp(-0.2 * 10.0 / 252.0));
+        let forward = 100.0 * f64::exp(0.19 * 10.0 / 252.0);
+        let discount = f64::exp(-0.2 * 10.0 / 252.0);
         for ((kind, strike, _), priced) in options.into_iter().zip(priced) {
             let sign = if kind == OptionType::Call { 1.0 } else { -1.0 };
             let payoffs = returns.iter().map(|x| discount * (sign * (forward * x.exp() - strike)).max(0.0));
@@ -195,9 +198,10 @@ fn moments_and_expected_variance_agree_with_simulation_under_both_measures() {
         .map(Model::example)
         .flat_map(|model| [(model.clone(), Measure::P), (model, Measure::Q)])
     {
-        let (process, state) =
-            (model.process(measure).unwrap(), model.long_run_state().unwrap().scaled(model.kind, 1.5));
-        let (mut variances, mut returns) = (vec![0.0; 20_000], Vec::new());
+        let process = model.process(measure).unwrap();
+        let state = model.long_run_state().unwrap().scaled(model.kind, 1.5);
+        let mut variances = vec![0.0; 20_000];
+        let mut returns = Vec::new();
         simulation::simulate(&*process, &state, (20_000, 7), 10, &watch, |_, paths| {
             variances.iter_mut().zip(paths).for_each(|(sum, path)| *sum += path.variance);
             returns = paths.iter().map(|path| path.log_return).collect();
@@ -254,8 +258,10 @@ fn greeks_agree_with_bumps() {
                 price(&model, &state, &contracts(spot, rate, &[(kind, strike, days)]), settings).unwrap()
             };
             let value = |spot, rate, days| at(spot, rate, days).0[0].price.unwrap();
-            let (greeks, centre) = (at(100.0, 0.03, 40).1[0], value(100.0, 0.03, 40));
-            let (up, down) = (value(100.02, 0.03, 40), value(99.98, 0.03, 40));
+            let greeks = at(100.0, 0.03, 40).1[0];
+            let centre = value(100.0, 0.03, 40);
+            let up = value(100.02, 0.03, 40);
+            let down = value(99.98, 0.03, 40);
             let bumped = [
                 (up - down) / 0.04,
                 (up - 2.0 * centre + down) / 4e-4,
@@ -338,7 +344,8 @@ fn a_recursion_that_is_no_distribution_is_refused_or_simulated() {
         .with(catalogue::find("zm_lharg").unwrap().state[0], vec![rv; 22])
         .with(catalogue::find("zm_lharg").unwrap().state[1], vec![(0.5 - 160.0 * rv.sqrt()).powi(2); 22]);
     for days in [1, 2, 5, 21, 63] {
-        let (contracts, settings) = (ladder(days, 0.15), Settings { paths: 4096, ..Settings::default() });
+        let contracts = ladder(days, 0.15);
+        let settings = Settings { paths: 4096, ..Settings::default() };
         let refusal = price(&model, &calm, &contracts, Settings { method: FOURIER, ..settings }).unwrap_err();
         assert!(refusal.to_string().contains("not a distribution"), "{refusal}");
         let (priced, _) = price(&model, &calm, &contracts, settings).unwrap();
@@ -411,7 +418,8 @@ fn simulated_prices_do_not_depend_on_the_thread_count() {
 #[test]
 fn standard_errors_match_the_spread_over_seeds() {
     for name in ["hargl", "harg", "ig_garch"] {
-        let (model, contracts) = (example(name), contracts(100.0, 0.0, &[(OptionType::Put, 99.0, 8)]));
+        let model = example(name);
+        let contracts = contracts(100.0, 0.0, &[(OptionType::Put, 99.0, 8)]);
         let run = |seed| {
             price(
                 &model,
@@ -431,7 +439,8 @@ fn standard_errors_match_the_spread_over_seeds() {
 fn anchoring_matches_vix_or_says_how_near_it_gets() {
     let watch = Watch::default();
     for model in dynamic_kinds().filter(|kind| kind.has_state()).map(Model::example) {
-        let (pricer, state) = (Pricer::new(model.clone()), model.long_run_state().unwrap());
+        let pricer = Pricer::new(model.clone());
+        let state = model.long_run_state().unwrap();
         let vix_of = |state: &State| {
             let process = model.process(Measure::Q).unwrap();
             let variance =
@@ -497,7 +506,8 @@ proptest! {
 
     #[test]
     fn chains_are_free_of_arbitrage(name in any_kind(), days in any_days(), volatility in 0.05..1.5) {
-        let (model, contracts) = (example(name), ladder(days, f64::min(volatility, 0.6)));
+        let model = example(name);
+let contracts = ladder(days, f64::min(volatility, 0.6));
         let settings = Settings { paths: 1024, ..Settings::default() };
         let (priced, _) = price(&model, &state_at(&model, volatility).unwrap(), &contracts, settings).unwrap();
         assert_no_arbitrage(&contracts, &priced, name);

@@ -41,7 +41,8 @@ pub struct Service {
 impl Service {
     /// Adds any preset that the store lacks.
     pub fn new(store: Store, limits: Limits) -> Result<Self> {
-        let (memory, caches) = (Budget::new(limits.max_memory_bytes), Caches::new(limits.cache_bytes));
+        let memory = Budget::new(limits.max_memory_bytes);
+        let caches = Caches::new(limits.cache_bytes);
         let store = store.with_quotas(Quotas::new(limits.max_key_bytes, limits.max_store_bytes));
         let service = Self { store, limits, memory, signal: Signal::default(), caches };
         stored::sets::seed(&service)?;

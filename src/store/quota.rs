@@ -111,7 +111,8 @@ impl Transaction<'_> {
     pub(super) fn claim_room(&mut self, bytes: usize) -> Result<()> {
         /// Other replicas write too, so the count is made again this often.
         const FRESH: Duration = Duration::from_secs(30);
-        let (quotas, bytes) = (self.quotas(), bytes as i64);
+        let quotas = self.quotas();
+        let bytes = bytes as i64;
         let counted = || quotas.counted.lock().unwrap_or_else(PoisonError::into_inner);
         let fits = |held: i64| held + bytes <= quotas.store_bytes;
         if let Some((_, held)) = counted().as_mut().filter(|(at, held)| at.elapsed() < FRESH && fits(*held)) {

@@ -198,7 +198,8 @@ impl Transaction<'_> {
         let insert = "INSERT INTO set_summaries (name, version, bytes, marked_at, summary)
             SELECT name, version, $3, $4, $5 FROM parameter_sets WHERE name = $1 AND version = $2
             ON CONFLICT DO NOTHING";
-        let (bytes, marked_at) = (Integer(document.bytes() as i64), MaybeInteger(document.marked_at));
+        let bytes = Integer(document.bytes() as i64);
+        let marked_at = MaybeInteger(document.marked_at);
         self.execute(insert, &[Text(name), Integer(version), bytes, marked_at, Text(&document.summary)])
             .map(drop)
     }

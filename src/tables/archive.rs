@@ -36,7 +36,8 @@ pub fn survey(bytes: &Shared, source: &Source) -> Result<Survey> {
         return Err(Error::TooLarge(format!("the archive holds more than {MOST_FILES} files")));
     }
     let mut zip = zip::ZipArchive::new(Cursor::new(bytes.as_ref())).map_err(damaged)?;
-    let (mut survey, mut chunk) = (Survey::default(), vec![0; 1 << 16]);
+    let mut survey = Survey::default();
+    let mut chunk = vec![0; 1 << 16];
     for index in 0..zip.len() {
         let entry = zip.by_index(index).map_err(damaged)?;
         if entry.is_file() && !entry.name_raw().starts_with(b"__MACOSX") {

@@ -107,7 +107,8 @@ pub fn best(candidates: impl Iterator<Item = (usize, usize)> + Clone) -> Vec<usi
 }
 
 pub fn ambiguous(meaning: &str, columns: &[usize]) -> Error {
-    let (first, second) = (columns[0] + 1, columns[1] + 1);
+    let first = columns[0] + 1;
+    let second = columns[1] + 1;
     Error::at(
         "/columns",
         format!(

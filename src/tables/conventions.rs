@@ -50,8 +50,11 @@ impl Cells {
             is_text: grid.reading.sheet.is_none(),
             zones: grid.headers.iter().map(|header| names_utc(header).then_some(TimeZone::UTC)).collect(),
         };
-        let (mut decimal, mut doubtful_number) = (hints.decimal, None);
-        let (mut orders, mut doubtful_date, mut separator) = (DateOrder::ALL.to_vec(), None, ' ');
+        let mut decimal = hints.decimal;
+        let mut doubtful_number = None;
+        let mut orders = DateOrder::ALL.to_vec();
+        let mut doubtful_date = None;
+        let mut separator = ' ';
         let mut seen = 0;
         grid.rows(false, &mut |row| {
             for &column in survey.numbers {
@@ -153,7 +156,8 @@ impl Cells {
             return Fault::in_file(row.line, Some(&self.headers[column]), detail);
         }
         let subject = if cell.is_empty() { "the empty cell".into() } else { format!("`{}`", excerpt(cell)) };
-        let (width, named) = (row.width(), self.headers.len());
+        let width = row.width();
+        let named = self.headers.len();
         let cause = if width < named && !cell.is_empty() && self.is_text {
             format!("; the row has {width} cells and the header {named}, so the columns may not line up")
         } else {
@@ -196,7 +200,8 @@ impl Cells {
 
     pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let Some(column) = column else { return Ok(None) };
-        let (cell, mut latest) = (row.get(column), self.latest_stamps.borrow_mut());
+        let cell = row.get(column);
+        let mut latest = self.latest_stamps.borrow_mut();
         let (text, stamp) = &mut latest[column];
         if text != cell {
             *stamp = self.parse_stamp(row, column)?;

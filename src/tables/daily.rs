@@ -101,21 +101,19 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
 
 /// A daily table's rows, in the file's order and in our units.
 pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
-    let (layout, units) = (
-        Plain::new(&COLUMNS, hints.columns.as_deref())?,
-        Units::new(hints.units.as_deref(), calendar.frequency)?,
-    );
+    let layout = Plain::new(&COLUMNS, hints.columns.as_deref())?;
+    let units = Units::new(hints.units.as_deref(), calendar.frequency)?;
     let wanted = Wanted {
         knows: &|header| layout.knows(header),
         description: "date, then close or log_return, rv and so on",
         has_sections: false,
         most_rows: None,
     };
-    let (mut grid, mut instruments) =
-        (Grid::open(source, hints, &wanted)?, Instruments::new(hints.symbol.as_deref(), false));
+    let mut grid = Grid::open(source, hints, &wanted)?;
+    let mut instruments = Instruments::new(hints.symbol.as_deref(), false);
     let columns = assign(&layout, &mut grid, &mut instruments)?;
-    let (date, of_numbers) =
-        (columns.get("date").unwrap_or_default(), Observation::NUMBERS.map(|meaning| columns.get(meaning)));
+    let date = columns.get("date").unwrap_or_default();
+    let of_numbers = Observation::NUMBERS.map(|meaning| columns.get(meaning));
     let numbers: Vec<usize> = of_numbers.into_iter().flatten().collect();
     if numbers.is_empty() {
         instruments.finish(&mut grid.reading)?;
@@ -142,8 +140,11 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
         }
         Ok(observation)
     };
-    let (symbol, time) = (columns.get("symbol"), columns.get("time").unwrap_or(date));
-    let (mut rows, mut faults, mut last_time) = (Vec::<Observation>::new(), Faults::default(), String::new());
+    let symbol = columns.get("symbol");
+    let time = columns.get("time").unwrap_or(date);
+    let mut rows = Vec::<Observation>::new();
+    let mut faults = Faults::default();
+    let mut last_time = String::new();
     grid.read(&columns.named(), &mut |row| {
         // Yahoo gives a dividend or a split a row of its own.
         let is_event = row.filled().count() == 2

@@ -125,7 +125,9 @@ impl Grid {
 
     /// A fault in these rows is left for the reading proper, which finds it in its turn.
     fn look_at_first_rows(&mut self) {
-        let (mut samples, mut section, mut widths) = (vec![Vec::new(); self.headers.len()], None, Vec::new());
+        let mut samples = vec![Vec::new(); self.headers.len()];
+        let mut section = None;
+        let mut widths = Vec::new();
         let outcome = self.rows(false, &mut |row| {
             for (seen, cell) in samples.iter_mut().zip(row.cells()) {
                 if seen.len() < MOST_SAMPLES && !is_missing(cell) && seen.iter().all(|known| known != cell) {
@@ -170,9 +172,11 @@ impl Grid {
         tracked: bool,
         visit: &mut dyn FnMut(&Row) -> Result<ControlFlow<()>>,
     ) -> Result<Passed> {
-        let (mut passed, mut section) = (Passed::default(), self.opening_section());
+        let mut passed = Passed::default();
+        let mut section = self.opening_section();
         // The last line of data, and whether the rows belong to another table.
-        let (mut last_line, mut is_other) = (0, false);
+        let mut last_line = 0;
+        let mut is_other = false;
         scan(&mut self.source.text(self.encoding, tracked)?, self.delimiter, &mut |row| {
             let Some(first) = row.filled().next().filter(|_| row.line > self.reading.header_line) else {
                 return Ok(ControlFlow::Continue(()));
@@ -298,7 +302,8 @@ impl Grid {
         used: &[(String, usize)],
         visit: &mut dyn FnMut(&Row) -> Result<ControlFlow<()>>,
     ) -> Result<Passed> {
-        let (mut count, mut widths) = (0, (usize::MAX, 0, 0));
+        let mut count = 0;
+        let mut widths = (usize::MAX, 0, 0);
         let passed = self.rows(true, &mut |row| {
             (count, widths) = (
                 count + 1,

@@ -62,8 +62,8 @@ pub fn read(
         has_sections: false,
         most_rows: None,
     };
-    let (mut grid, mut instruments) =
-        (Grid::open(source, hints, &wanted)?, Instruments::new(hints.symbol.as_deref(), false));
+    let mut grid = Grid::open(source, hints, &wanted)?;
+    let mut instruments = Instruments::new(hints.symbol.as_deref(), false);
     let columns = assign(&layout, &mut grid, &mut instruments)?;
     let prices: Vec<usize> = match ["price", "bid", "ask"].map(|meaning| columns.get(meaning)) {
         [Some(price), ..] => vec![price],
@@ -73,10 +73,9 @@ pub fn read(
             return Err(grid.lacks_key("the price", "name it with columns=price:HEADER").into());
         }
     };
-    let (stamp, [clock, symbol, share_class, open]) = (
-        columns.get("timestamp").unwrap_or_default(),
-        ["time", "symbol", "share_class", "open"].map(|meaning| columns.get(meaning)),
-    );
+    let stamp = columns.get("timestamp").unwrap_or_default();
+    let [clock, symbol, share_class, open] =
+        ["time", "symbol", "share_class", "open"].map(|meaning| columns.get(meaning));
     let is_bar = open.is_some() || normalise(&grid.headers[prices[0]]).starts_with("close");
     let divisor = if grid.counts_billionths(prices[0]) { 1e9 } else { 1.0 };
     let cells = Cells::settle(

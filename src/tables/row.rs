@@ -106,7 +106,9 @@ pub fn scan(
     delimiter: u8,
     visit: &mut dyn FnMut(Row) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
-    let (mut cells, unfinished, last_line) = (StringRecord::new(), Cell::new(0), Cell::new(0));
+    let mut cells = StringRecord::new();
+    let unfinished = Cell::new(0);
+    let last_line = Cell::new(0);
     let text = ShortRows { text, unfinished: &unfinished };
     let mut reader =
         csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text);

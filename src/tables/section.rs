@@ -86,10 +86,8 @@ impl Section {
                     && !has(&["stoxx", "nasdaq", "russell", "ftse", "nikkei", "nifty", "cac"])
             })
         };
-        let (kind, spot) = (
-            kind_named(title),
-            after(&["spot", "last"]).or_else(level_of_underlying).filter(|spot| *spot > 0.0),
-        );
+        let kind = kind_named(title);
+        let spot = after(&["spot", "last"]).or_else(level_of_underlying).filter(|spot| *spot > 0.0);
         let kept = Self { kind: kind.or(self.kind), spot: spot.or(self.spot), ..self.clone() };
         let label = labels
             .iter()

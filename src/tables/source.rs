@@ -73,7 +73,8 @@ impl Buffer {
 
     /// Returns the new ones.
     pub fn extend_with_zeros(&mut self, count: usize) -> Result<&mut [u8]> {
-        let (start, bytes) = (self.len(), self.with_room_for(count)?);
+        let start = self.len();
+        let bytes = self.with_room_for(count)?;
         bytes.resize(start + count, 0);
         Ok(&mut bytes[start..])
     }
@@ -163,8 +164,10 @@ impl Source {
 
     /// Whether more than `most` lines hold a digit: a count of rows that is far quicker than reading them.
     pub(super) fn has_more_lines_than(&self, most: usize) -> Result<bool> {
-        let (mut stream, mut buffer) = (self.open(false)?.0, [0; 1 << 14]);
-        let (mut rows, mut has_digit) = (0, false);
+        let mut stream = self.open(false)?.0;
+        let mut buffer = [0; 1 << 14];
+        let mut rows = 0;
+        let mut has_digit = false;
         while let count @ 1.. = stream.read(&mut buffer).map_err(unreadable)? {
             // Seeks a digit and then its line's end, so that a run of blank lines is passed in one scan.
             let mut rest = &buffer[..count];
@@ -193,7 +196,9 @@ impl Source {
     }
 
     pub(super) fn collect(&self, stream: impl Read) -> Result<Shared> {
-        let (mut stream, mut buffer, mut chunk) = (self.limited(stream), self.buffer(), vec![0; 1 << 16]);
+        let mut stream = self.limited(stream);
+        let mut buffer = self.buffer();
+        let mut chunk = vec![0; 1 << 16];
         while let count @ 1.. = stream.read(&mut chunk).map_err(unreadable)? {
             buffer.extend(&chunk[..count])?;
         }

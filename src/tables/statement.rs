@@ -22,9 +22,11 @@ pub fn open_positions(source: &Source, encoding: &'static Encoding) -> Result<Op
     {
         return Ok(None);
     }
-    let (mut text, mut lines) = (source.buffer(), 0);
+    let mut text = source.buffer();
+    let mut lines = 0;
     // Each class of asset has a header of its own. Its cells are put under those of the first.
-    let (mut headers, mut own_headers) = (Vec::<String>::new(), Vec::<String>::new());
+    let mut headers = Vec::<String>::new();
+    let mut own_headers = Vec::<String>::new();
     scan(&mut source.text(encoding, false)?, b',', &mut |row| {
         let cells: Vec<&str> = match (row.get(0), row.get(1)) {
             ("Statement", "Data") if row.get(2) == "Period" => vec!["As of", last_day(&row)],

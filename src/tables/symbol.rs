@@ -36,7 +36,9 @@ fn occ(text: &str) -> Option<Symbol<'_>> {
     let has_underscore = root.ends_with('_');
     let root = root.trim_start_matches("O:").trim_matches(['.', '-', '_', ' ', '^', '$']);
     let thousandths = digits.len() > 6 && !digits.contains('.') && !text.starts_with(['.', '-']);
-    let (first, middle, last) = (&day[..2], &day[2..4], &day[4..]);
+    let first = &day[..2];
+    let middle = &day[2..4];
+    let last = &day[4..];
     let month_first =
         || assemble(last, first.parse().ok()?, middle).filter(|_| has_underscore && !thousandths);
     Some(Symbol {

@@ -52,7 +52,8 @@ pub fn sheets(workbook: &Workbook, wanted: Option<&str>) -> Result<Vec<String>> 
 
 /// Programs that write formulas and cannot calculate them store nothing, or else 0, as every result.
 fn stores_only_zeros(workbook: &mut Workbook, sheet: &str, source: &Source) -> Result<bool> {
-    let (mut cells, mut has_formula) = (workbook.book.worksheet_cells_reader(sheet).map_err(damaged)?, false);
+    let mut cells = workbook.book.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let mut has_formula = false;
     while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
         if cell.formula.is_some()
             && !matches!(cell.value, DataRef::Empty | DataRef::Float(0.0) | DataRef::Int(0))
@@ -76,8 +77,8 @@ pub fn write_csv(workbook: &mut Workbook, sheet: &str, source: &Source, text: &m
     const BYTES_AN_AREA: usize = 48;
     let is_uncalculated = workbook.awaits_calculation && stores_only_zeros(workbook, sheet, source)?;
     // A merged cell's value is in its first row, and is meant for each. Across columns it is only a title.
-    let (merged, mut memory) =
-        (workbook.book.merge_cells_by_sheet_name(sheet).map_err(damaged)?, source.memory.reserve());
+    let merged = workbook.book.merge_cells_by_sheet_name(sheet).map_err(damaged)?;
+    let mut memory = source.memory.reserve();
     memory.grow(merged.len(), BYTES_AN_AREA)?;
     let last_rows: HashMap<(u32, u32), u32> = merged.iter().map(|area| (area.start, area.end.0)).collect();
     let mut cells = workbook.book.worksheet_cells_reader(sheet).map_err(damaged)?;
@@ -124,7 +125,8 @@ impl Lines<'_> {
         }
         let feeds = (row - self.row) as usize;
         let commas = self.cells.last_key_value().map_or(0, |(column, _)| *column as usize);
-        let (text, mut written) = (self.text.with_room_for(feeds + commas + self.length)?, 0);
+        let text = self.text.with_room_for(feeds + commas + self.length)?;
+        let mut written = 0;
         for (&column, (value, _)) in &self.cells {
             text.extend(std::iter::repeat_n(b',', (column - written) as usize).chain(value.bytes()));
             written = column;

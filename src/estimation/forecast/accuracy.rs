@@ -43,7 +43,8 @@ pub fn mincer_zarnowitz(actual: &[f64], forecast: &[f64], horizon: usize) -> Opt
 /// The statistic, with Harvey, Leybourne and Newbold's correction, and its two-sided p-value.
 /// Positive means that the first losses are larger.
 pub fn diebold_mariano(losses: &[f64], benchmark: &[f64], horizon: usize) -> Option<(f64, f64)> {
-    let (count, steps) = (losses.len() as f64, horizon as f64);
+    let count = losses.len() as f64;
+    let steps = horizon as f64;
     let differences: Vec<f64> = losses.iter().zip(benchmark).map(|(own, other)| own - other).collect();
     let centre = mean(differences.iter().copied());
     let covariance = |lag: usize| {
@@ -86,8 +87,9 @@ pub fn confidence_set(losses: &[Vec<f64>], horizon: usize, seed: u64) -> Vec<f64
             .collect()
     };
     let resampled: Vec<Vec<f64>> = (0..REPLICATIONS).map(resample).collect();
-    let (mut left, mut p_values, mut highest) =
-        ((0..losses.len()).collect::<Vec<_>>(), vec![1.0; losses.len()], 0.0f64);
+    let mut left = (0..losses.len()).collect::<Vec<_>>();
+    let mut p_values = vec![1.0; losses.len()];
+    let mut highest = 0.0f64;
     while left.len() > 1 {
         let relative = |values: &Vec<f64>| -> Vec<f64> {
             let average = mean(left.iter().map(|&model| values[model]));

@@ -38,8 +38,10 @@ impl Linear {
 
     /// Iterated forecasts. The normal equations slide with the window.
     pub fn forecasts(self, values: &[f64], design: Design, watch: &Watch) -> Result<Paths> {
-        let (lags, width) = (self.lags(), self.regressors(values).len());
-        let (mut gram, mut moment) = (DMatrix::zeros(width, width), DVector::zeros(width));
+        let lags = self.lags();
+        let width = self.regressors(values).len();
+        let mut gram = DMatrix::zeros(width, width);
+        let mut moment = DVector::zeros(width);
         let mut paths = Paths::new();
         for seen in lags + 1..design.end {
             let leaving = seen.checked_sub(design.window + 1).map(|first| (first + lags, -1.0));
@@ -51,7 +53,8 @@ impl Linear {
             if seen >= design.window {
                 watch.check()?;
                 let inverse = inverse_positive_definite(&gram).ok_or(EstimationError::ConstantWindow)?;
-                let (coefficients, mut recent) = (inverse * &moment, values[seen - lags..seen].to_vec());
+                let coefficients = inverse * &moment;
+                let mut recent = values[seen - lags..seen].to_vec();
                 (0..design.horizon).for_each(|_| recent.push(coefficients.dot(&self.regressors(&recent))));
                 paths.push(recent.split_off(lags));
             }
@@ -135,7 +138,8 @@ mod tests {
 
     #[test]
     fn gph_finds_the_order_of_a_fractional_sum() {
-        let (shocks, mut weights) = (noise(4000), vec![1.0]);
+        let shocks = noise(4000);
+        let mut weights = vec![1.0];
         (1..4000).for_each(|lag| weights.push(weights[lag - 1] * (lag as f64 - 0.6) / lag as f64));
         let values: Vec<f64> =
             (0..4000).map(|day| (0..=day).map(|lag| weights[lag] * shocks[day - lag]).sum()).collect();
@@ -144,12 +148,11 @@ mod tests {
 
     #[test]
     fn arfima_of_order_zero_is_an_autoregression() {
-        let (values, design, watch) =
-            (noise(200), Design { window: 100, end: 200, horizon: 3 }, Watch::default());
-        let (plain, fractional) = (
-            Linear::Autoregression(5).forecasts(&values, design, &watch),
-            arfima(&values, 0.0, design, &watch),
-        );
+        let values = noise(200);
+        let design = Design { window: 100, end: 200, horizon: 3 };
+        let watch = Watch::default();
+        let plain = Linear::Autoregression(5).forecasts(&values, design, &watch);
+        let fractional = arfima(&values, 0.0, design, &watch);
         assert!(
             plain
                 .unwrap()

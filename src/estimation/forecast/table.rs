@@ -42,8 +42,8 @@ pub fn accuracies(later: &[f64], forecasters: &[Paths], horizon: usize, seed: u6
     let squares: Vec<Vec<f64>> =
         forecasts.iter().map(|forecast| losses(forecast, |a, f| (a - f).powi(2))).collect();
     let accuracy = |((forecast, own), mcs_p_value): ((&Vec<f64>, &Vec<f64>), f64)| {
-        let (regression, test) =
-            (mincer_zarnowitz(&actual, forecast, horizon), diebold_mariano(own, &squares[0], horizon));
+        let regression = mincer_zarnowitz(&actual, forecast, horizon);
+        let test = diebold_mariano(own, &squares[0], horizon);
         let regression = regression.as_ref();
         Accuracy {
             count: actual.len(),

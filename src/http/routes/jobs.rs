@@ -159,12 +159,14 @@ fn patience(headers: &HeaderMap) -> Duration {
 
 async fn submit(call: Call, kind: JobKind) -> Result<Response> {
     let call = call.receive(kind.form).await?;
-    let (service, format, may_save) =
-        (call.app.service.clone(), call.format, call.caller.scope == Scope::Write);
+    let service = call.app.service.clone();
+    let format = call.format;
+    let may_save = call.caller.scope == Scope::Write;
     if format == Format::Grid {
         return Err(no_grid());
     }
-    let (until, mut pause) = (Instant::now() + patience(&call.parts.headers), Duration::from_millis(20));
+    let until = Instant::now() + patience(&call.parts.headers);
+    let mut pause = Duration::from_millis(20);
     let mut endings = service.signal.endings();
     let (sender, submitted) = tokio::sync::oneshot::channel();
     call.write(Box::new(move |context, input, guard| {
@@ -177,7 +179,8 @@ async fn submit(call: Call, kind: JobKind) -> Result<Response> {
         // Another replica may run the job, so the store is asked now and then in any case.
         let _ = tokio::time::timeout(pause, endings.of(&id)).await;
         pause = pause.mul_f32(1.2).min(Duration::from_millis(250));
-        let (service, id) = (service.clone(), id.clone());
+        let service = service.clone();
+        let id = id.clone();
         // The job is safe in the store, so a failure to look at it is no failure of this request.
         match tokio::task::spawn_blocking(move || service.job(&id, service.memory.reserve().with_credit()))
             .await

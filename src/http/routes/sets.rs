@@ -115,7 +115,8 @@ async fn prune_versions(Path(name): Path<String>, call: Call) -> Result<Response
 /// Every version of every set, as one document that /v1/import takes. It is sent as it is read, whatever its length.
 #[utoipa::path(get, path = "/v1/export", tag = TAG, responses((status = 200, description = "The document.", body = Export)))]
 async fn export_sets(call: Call) -> Result<Response> {
-    let (patience, place) = (call.deadline(), call.app.exporting.clone().try_acquire_owned());
+    let patience = call.deadline();
+    let place = call.app.exporting.clone().try_acquire_owned();
     let place =
         place.map_err(|_| Error::Overloaded("too many exports are under way; try again shortly".into()))?;
     call.read(Box::new(move |context, _| {

@@ -35,7 +35,8 @@ pub fn spacing(seconds: impl Iterator<Item = f64> + Clone) -> Option<Spacing> {
 
 /// What a day's first and last stamps show, if anything.
 pub fn evidence(entries: &[Entry], session: Session, length: f64) -> Option<BarStamp> {
-    let (first, last) = (entries.first()?.second, entries.last()?.second);
+    let first = entries.first()?.second;
+    let last = entries.last()?.second;
     // Trading, extended or not, begins and ends on a half hour.
     let is_round = |second: f64| second % 1800.0 == 0.0;
     let ends_early = last < session.close && last + length >= session.close;

@@ -9,7 +9,9 @@ use crate::numerics::stats::median;
 
 /// Their rule T3.
 pub fn merge_simultaneous(ticks: &mut Vec<Tick>) -> u64 {
-    let (mut read, mut kept, mut prices) = (0, 0, Vec::new());
+    let mut read = 0;
+    let mut kept = 0;
+    let mut prices = Vec::new();
     while read < ticks.len() {
         let second = ticks[read].second;
         prices.clear();
@@ -25,7 +27,8 @@ pub fn merge_simultaneous(ticks: &mut Vec<Tick>) -> u64 {
 pub fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
     /// Among neighbours that are all equal, a smaller move than this is a tick and not an error.
     const FLAT_TOLERANCE: f64 = 1e-3;
-    let (count, width) = (ticks.len(), ticks.len().min(settings.outlier_neighbours + 1));
+    let count = ticks.len();
+    let width = ticks.len().min(settings.outlier_neighbours + 1);
     if settings.outlier_deviations == 0.0 || width < 5 {
         return 0;
     }
@@ -35,8 +38,8 @@ pub fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
     let mut kept = 0;
     for at in (0..count).take_while(|at| settings.watch.goes_on(*at)) {
         if at > width / 2 && at + width - width / 2 <= count {
-            let (leaving, entering) =
-                (window.pop_front().unwrap_or_default(), ticks[at + width - width / 2 - 1].price);
+            let leaving = window.pop_front().unwrap_or_default();
+            let entering = ticks[at + width - width / 2 - 1].price;
             window.push_back(entering);
             sorted.remove(sorted.partition_point(|price| *price < leaving));
             sorted.insert(sorted.partition_point(|price| *price < entering), entering);

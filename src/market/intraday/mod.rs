@@ -174,7 +174,8 @@ impl Aggregator {
     pub fn push(&mut self, Record { moment, price, is_bar, open }: Record) -> Result<(), Repeated> {
         self.cleaning.read += 1;
         self.has_bars |= is_bar;
-        let (date, hours) = (moment.date(), &self.settings.calendar.hours);
+        let date = moment.date();
+        let hours = &self.settings.calendar.hours;
         let is_in_hours = (seconds(hours.open) - bars::SLACK..=seconds(hours.close) + bars::SLACK)
             .contains(&seconds(moment.time()));
         let is_current = self.waiting.last().is_some_and(|(current, _)| *current == date);
@@ -278,11 +279,12 @@ impl Aggregator {
         let (mut ticks, lacks_open) = self.ticks(entries, session);
         self.cleaning.same_timestamp += clean::merge_simultaneous(&mut ticks);
         self.cleaning.outliers += clean::drop_outliers(&mut ticks, &self.settings);
-        let (first, last) = (*ticks.first()?, *ticks.last()?);
+        let first = *ticks.first()?;
+        let last = *ticks.last()?;
         let (sampled, widened_to) = sample(&ticks, self.settings.sampling, session);
         let returns: Vec<f64> = sampled.windows(2).map(|pair| (pair[1] / pair[0]).ln()).collect();
-        let (settings, day) =
-            (&self.settings, measure(&returns, self.settings.threshold, &self.settings.watch));
+        let settings = &self.settings;
+        let day = measure(&returns, self.settings.threshold, &self.settings.watch);
         let (statistic, continuous) =
             if settings.threshold_test { (day.threshold_jump_z, day.tbv) } else { (day.jump_z, day.bv) };
         let jumped = statistic > normal_quantile(1.0 - settings.significance);
@@ -328,7 +330,8 @@ impl Aggregator {
             days.into_iter().map(|day| (day.row, day.open)).unzip();
         let mut missing = Vec::new();
         for index in 1..rows.len() {
-            let (before, known) = (&rows[index - 1], missing.len());
+            let before = &rows[index - 1];
+            let known = missing.len();
             missing.extend(
                 self.settings.calendar.sessions_after(before.date).take_while(|day| *day < rows[index].date),
             );
@@ -426,7 +429,8 @@ fn sample(ticks: &[Tick], sampling: Sampling, session: Session) -> (Vec<f64>, Op
 /// The previous tick at each point. The grid spans the day's prices only, so a late start adds no empty returns.
 fn on_grid(ticks: &[Tick], open: f64, step: f64) -> Vec<f64> {
     let position = |tick: &Tick| (tick.second - open) / step;
-    let (first, last) = (position(&ticks[0]).floor() as u32, position(&ticks[ticks.len() - 1]).ceil() as u32);
+    let first = position(&ticks[0]).floor() as u32;
+    let last = position(&ticks[ticks.len() - 1]).ceil() as u32;
     let previous =
         |point: u32| ticks.partition_point(|tick| position(tick) <= f64::from(point)).saturating_sub(1);
     (first..=last).map(|point| ticks[previous(point)].price).collect()

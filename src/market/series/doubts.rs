@@ -28,7 +28,8 @@ fn filled_closes(days: &[Observation], returns: &[Option<f64>]) -> Option<Histor
         days.iter().zip(returns).filter_map(|(day, value)| Some((day, (*value)? == 0.0))).collect();
     let runs: Vec<_> =
         known.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1 && run.len() >= LEAST_RUN).collect();
-    let (first, count) = (runs.first()?[0].0.date, runs.iter().map(|run| run.len()).sum());
+    let first = runs.first()?[0].0.date;
+    let count = runs.iter().map(|run| run.len()).sum();
     // A history without any move is a scenario.
     (count < known.len()).then_some(HistoryNotice::FilledCloses { days: count, first })
 }

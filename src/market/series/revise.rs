@@ -39,7 +39,8 @@ fn follow_closes(merged: &mut [Observation], stored: &[Observation], posted: &By
         let days: Vec<&Observation> = rows.iter().filter(|row| row.is_traded()).collect();
         days.windows(2).filter_map(|pair| Some((pair[1].date, close_to_close(pair[0], pair[1])?))).collect()
     };
-    let (before, after) = (close_ratios(stored), close_ratios(merged));
+    let before = close_ratios(stored);
+    let after = close_ratios(merged);
     for row in merged {
         let is_restated = posted.get(&row.date).is_some_and(|posted| posted.log_return.is_some());
         if let (Some(stated), Some(old), Some(new)) =
@@ -102,7 +103,8 @@ impl Leeway {
 
 /// The columns that differ between two states of a series.
 pub fn compare(before: &[Observation], after: &[Observation]) -> Vec<ColumnChange> {
-    let (old_days, new_days) = (by_date(before), by_date(after));
+    let old_days = by_date(before);
+    let new_days = by_date(after);
     let dropped = before.iter().filter(|row| !new_days.contains_key(&row.date));
     let pairs: Vec<_> = (after.iter().map(|row| (row.date, old_days.get(&row.date).copied(), Some(row))))
         .chain(dropped.map(|row| (row.date, Some(row), None)))
@@ -156,7 +158,8 @@ const MANY: usize = 20;
 /// The first column whose stored values would move implausibly.
 pub fn doubt_moves(changes: &[ColumnChange]) -> Option<Doubt> {
     changes.iter().find_map(|ColumnChange { column, unchanged, moves, .. }| {
-        let (leeway, largest) = (Leeway::of(column)?, *moves.first()?);
+        let leeway = Leeway::of(column)?;
+        let largest = *moves.first()?;
         let moves_whole = moves.len() >= MANY.max(*unchanged) && moves[moves.len() / 2].size > leeway.typical;
         (largest.size > leeway.single || moves_whole).then_some(Doubt::Moves {
             column,

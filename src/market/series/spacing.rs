@@ -105,7 +105,8 @@ pub fn not_daily(rows: &[Observation], calendar: &Calendar) -> Option<NotDaily> 
         let start = skips.windows(LONG_RUN).position(|run| run.iter().all(|skip| *skip >= 2))?;
         (start, skips[start..].iter().take_while(|skip| **skip >= 2).count())
     };
-    let (from, until) = (rows[row].date?, rows[row + steps].date?);
+    let from = rows[row].date?;
+    let until = rows[row + steps].date?;
     Some(NotDaily { row, from, until, sessions_apart: f64::from(calendar.count(from, until)) / steps as f64 })
 }
 

@@ -96,7 +96,8 @@ impl Audit {
     pub(super) fn judge(&self, notices: &mut Notices) -> Result<(), MarkError> {
         /// A screen's quotes are nearly all honoured, so fewer than this share means that something is amiss.
         const USUAL_SHARE: f64 = 0.97;
-        let (count, inside) = (self.count(), self.inside());
+        let count = self.count();
+        let inside = self.inside();
         require(2 * inside > count, MarkError::Contradictory { inside, count })?;
         notices
             .push_if((inside as f64) < USUAL_SHARE * count as f64, MarkNotice::LooseMark { inside, count });
@@ -119,9 +120,13 @@ fn tally(
         .map(|&index| chain.contracts[index].strike() / chain.contracts[index].forward())
         .collect();
     let smile = surface.smile(tenor.steps);
-    let (mut count, mut marked_and_quoted, mut unhonoured) = (0, Vec::new(), Vec::new());
+    let mut count = 0;
+    let mut marked_and_quoted = Vec::new();
+    let mut unhonoured = Vec::new();
     for ((&index, strike), value) in members.iter().zip(&strikes).zip(smile.values(&strikes, false)) {
-        let (contract, quote, value) = (&chain.contracts[index], &chain.quotes[index], value.price);
+        let contract = &chain.contracts[index];
+        let quote = &chain.quotes[index];
+        let value = value.price;
         let own = fitted[index].copied();
         let band = own.or_else(|| Band::of(index, contract, quote).filter(|band| !band.is_assumed));
         let is_inside = band.is_some_and(|band| (band.low..=band.high).contains(&value));
@@ -138,7 +143,8 @@ fn tally(
         };
         unhonoured.extend(reason.map(|reason| Unhonoured { index, reason, price: contract.price(value) }));
     }
-    let (totals, root_years) = (implied_all(marked_and_quoted.as_flattened()), tenor.years.sqrt());
+    let totals = implied_all(marked_and_quoted.as_flattened());
+    let root_years = tenor.years.sqrt();
     let errors = totals.chunks(2).filter_map(|pair| Some((pair[0]? - pair[1]?) / root_years));
     let tally = Tally {
         expiry: *expiry,

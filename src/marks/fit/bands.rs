@@ -44,15 +44,16 @@ impl Band {
 
     /// `None` for a quote that bounds no price.
     pub fn of(index: usize, contract: &Contract, quote: &Quote) -> Option<Self> {
-        let (strike, unit) =
-            (contract.strike() / contract.forward(), contract.discount() * contract.forward());
+        let strike = contract.strike() / contract.forward();
+        let unit = contract.discount() * contract.forward();
         let time_value = |price: f64| (price - contract.price(0.0)) / unit;
         let spread = quote.spread().filter(|(bid, ask)| bid < ask);
         let (low, high, is_assumed) = if let Some((bid, ask)) = spread {
             (time_value(bid), time_value(ask), false)
         } else if let (Some(price), volatility) = contract.market(quote) {
             let vega = volatility.map_or(0.0, |volatility| contract.black_vega(volatility)) / unit;
-            let (mid, half) = (time_value(price), ASSUMED_VOLATILITY * vega + ASSUMED_ROUNDING);
+            let mid = time_value(price);
+            let half = ASSUMED_VOLATILITY * vega + ASSUMED_ROUNDING;
             ((mid - half).max(0.5 * mid), (mid + half).min(2.0 * mid), true)
         } else {
             (

@@ -43,7 +43,8 @@ impl CorrectionSpline {
         let weights = |position: &f64| {
             let along = (position / SPACING - start).clamp(0.0, pieces);
             let piece = along.floor().min(pieces - 1.0);
-            let (past, short) = (along - piece, 1.0 - (along - piece));
+            let past = along - piece;
+            let short = 1.0 - (along - piece);
             let inner = |from: f64| 2.0 / 3.0 - from * from * (1.0 - 0.5 * from);
             (piece as usize, [short.powi(3) / 6.0, inner(past), inner(short), past.powi(3) / 6.0])
         };

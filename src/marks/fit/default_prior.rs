@@ -97,9 +97,10 @@ impl Markable<'_> {
             listed(expiries).filter(|(index, _)| STEPS.contains(&expiries[*index].steps.0)).collect();
         let of_expiry = |(index, total_vol): (usize, f64)| {
             let observed = expiries[index].firm().filter_map(|band| {
-                let (contract, quote) = (self.contracts[band.index], &self.quotes[band.index]);
-                let ((price, volatility), standardised) =
-                    (contract.market(quote), contract.log_strike() / total_vol);
+                let contract = self.contracts[band.index];
+                let quote = &self.quotes[band.index];
+                let (price, volatility) = contract.market(quote);
+                let standardised = contract.log_strike() / total_vol;
                 let observed = Observed {
                     contract,
                     price: price?,

@@ -92,10 +92,8 @@ impl ExpiryFit<'_> {
 
     fn attempt(&self, mut bands: Vec<Band>, strictness: f64, watch: &Watch) -> Result<Attempt> {
         let used = || bands.iter().filter(|band| band.is_used());
-        let (correction, wanted) = (
-            CorrectionSpline::new(self.grid, self.total_vol, used().map(|band| band.strike)),
-            used().count(),
-        );
+        let correction = CorrectionSpline::new(self.grid, self.total_vol, used().map(|band| band.strike));
+        let wanted = used().count();
         let shape = DensityShape::new(self.grid, &correction.positions, self.total_vol, strictness);
         let mut search = CorrectionSearch::new(self.grid, self.earlier, self.priors, correction, shape);
         let mut targets = Targets::new(self.grid, &bands, &self.ceilings);

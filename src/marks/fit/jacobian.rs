@@ -30,7 +30,8 @@ struct LaneBasis {
 
 impl LaneBasis {
     fn of(correction: &CorrectionSpline, band: usize) -> Self {
-        let (start, basis) = (band * LANES, &correction.basis);
+        let start = band * LANES;
+        let basis = &correction.basis;
         let first_node = basis.partition_point(|(first, weights)| first + weights.len() <= start);
         let block = |(first, weights): &(usize, [f64; 4])| {
             let mut block = [0.0; LANES];
@@ -57,7 +58,8 @@ impl LaneBasis {
 
 impl Differentiator {
     pub fn new(correction: &CorrectionSpline) -> Self {
-        let (count, rows) = (correction.size.div_ceil(LANES), vec![[0.0; LANES]; correction.basis.len()]);
+        let count = correction.size.div_ceil(LANES);
+        let rows = vec![[0.0; LANES]; correction.basis.len()];
         Self {
             bands: (0..count).map(|band| LaneBasis::of(correction, band)).collect(),
             values: rows.clone(),
@@ -96,8 +98,8 @@ impl Kernel for Differentiation<'_> {
             }
             derivatives.resize(self.terms.len(), [0.0; LANES]);
             for ((slope, term), root) in derivatives.iter_mut().zip(self.terms).zip(&roots) {
-                let (rows, mut sum) =
-                    (if term.of_masses { &*masses } else { &*values }, Lanes::splat(simd, 0.0));
+                let rows = if term.of_masses { &*masses } else { &*values };
+                let mut sum = Lanes::splat(simd, 0.0);
                 for (node, factor) in &term.nodes {
                     sum = Lanes::load(simd, &rows[*node]).scale_add(root * factor, sum);
                 }
@@ -119,7 +121,8 @@ mod tests {
         let grid = Grid::new(0.01, 200);
         let correction = CorrectionSpline::new(&grid, 0.05, [0.7, 1.2].into_iter());
         let slices = |coefficients: &DVector<f64>| {
-            let (shifts, mut latest) = (correction.at_nodes(coefficients), Distribution::certain(&grid));
+            let shifts = correction.at_nodes(coefficients);
+            let mut latest = Distribution::certain(&grid);
             [1e-3, 2e-3].map(|variance| {
                 let step = Step::new(&grid, |node| variance * shifts[node].exp());
                 latest = step.after(&latest);

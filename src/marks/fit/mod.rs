@@ -192,7 +192,8 @@ impl<'a> Markable<'a> {
         let flat = priors.iter().filter(|prior| prior.is_flat).count();
         notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
 
-        let (mut slices, mut latest) = (Vec::with_capacity(time_grid.len()), Distribution::certain(&grid));
+        let mut slices = Vec::with_capacity(time_grid.len());
+        let mut latest = Distribution::certain(&grid);
         let mut all_ceilings = expiry::ceilings(&grid, &self.expiries);
         for (done, &(index, total_vol)) in listed.iter().enumerate() {
             let ceilings = std::mem::take(&mut all_ceilings[index]);

@@ -121,7 +121,8 @@ impl RobustLoss {
 impl Stage {
     /// `None` where a band without a bid is met with room to spare.
     pub fn term(&self, target: &LogBand, distribution: &Distribution) -> Option<Residual> {
-        let (price, half_width) = (target.price(distribution), target.half_width.max(self.least_half_width));
+        let price = target.price(distribution);
+        let half_width = target.half_width.max(self.least_half_width);
         // Most ceilings are far above, which spares a logarithm.
         if !target.is_two_sided && price < target.level {
             return None;
@@ -193,9 +194,11 @@ impl DensityShape {
             let value: f64 = nodes.iter().map(|(node, factor)| factor * distribution.masses[*node]).sum();
             Residual { cost: weight * value * value, slope: weight * value, weight, of_masses: true, nodes }
         };
-        let (rough, second_peak) = (self.strictness * ROUGHNESS_WEIGHT, self.strictness * SECOND_PEAK_WEIGHT);
+        let rough = self.strictness * ROUGHNESS_WEIGHT;
+        let second_peak = self.strictness * SECOND_PEAK_WEIGHT;
         for run in self.samples.windows(3) {
-            let (before, after) = (run[1].position - run[0].position, run[2].position - run[1].position);
+            let before = run[1].position - run[0].position;
+            let after = run[2].position - run[1].position;
             let factors = [before.recip(), -before.recip() - after.recip(), after.recip()];
             let nodes = std::array::from_fn(|at| {
                 run.get(at).map_or((0, 0.0), |sample| (sample.node, factors[at] * sample.height))

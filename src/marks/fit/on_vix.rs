@@ -49,9 +49,11 @@ fn surface(
 
 impl Markable<'_> {
     pub(super) fn mark_vix(&mut self, prior: &ModelEngine, watch: &Watch) -> Result<VixMark> {
-        let (at, contracts, process) =
-            (self.at(), self.contracts, &*prior.pricer.dynamics(Measure::Q)?.process);
-        let (level, stated_level) = (self.level(), vix_levels(contracts, self.quotes).remove(&at));
+        let at = self.at();
+        let contracts = self.contracts;
+        let process = &*prior.pricer.dynamics(Measure::Q)?.process;
+        let level = self.level();
+        let stated_level = vix_levels(contracts, self.quotes).remove(&at);
         let listed: Vec<(f64, &mut QuotedExpiry)> =
             self.on_vix.iter_mut().filter_map(|expiry| Some((total_vol(expiry)?, expiry))).collect();
         let priors = outlines(

@@ -74,12 +74,14 @@ impl Prior<'_> {
         values.insert(0, Some(vec![0.0; grid.size()]));
         let slice = |(index, &steps): (usize, &Steps)| {
             let from = index.checked_sub(1).map_or(Steps(0.0), |before| time_grid[before]);
-            let (earlier, later) = (&values[index], &values[index + 1]);
+            let earlier = &values[index];
+            let later = &values[index + 1];
             let own = earlier
                 .as_ref()
                 .zip(later.as_ref())
                 .and_then(|(earlier, later)| implied(grid, earlier, later));
-            let (is_flat, span) = (own.is_none(), steps.0 - from.0);
+            let is_flat = own.is_none();
+            let span = steps.0 - from.0;
             let variances = own.unwrap_or_else(|| vec![FLAT_VARIANCE * span; grid.size()]);
             let floored = |(variance, node): (f64, &f64)| {
                 (variance + 2.0 * (LEAST_DECAY_LENGTH * node.ln()).powi(2) * span / steps.0).ln()
@@ -95,13 +97,11 @@ impl Prior<'_> {
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.
     fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
-        let (spot, at_the_money) = (
+        let spot = self.spot;
+        let at_the_money = Contract::at_the_money(
+            self.at,
             self.spot,
-            Contract::at_the_money(
-                self.at,
-                self.spot,
-                Tenor::of_steps(steps, self.model.pricer.model.frequency),
-            ),
+            Tenor::of_steps(steps, self.model.pricer.model.frequency),
         );
         let contracts: Vec<Contract> =
             grid.nodes.iter().map(|node| at_the_money.with_strike(node * spot)).collect();
@@ -116,7 +116,8 @@ impl Prior<'_> {
 /// Outward from the money for as long as the prices resolve it, and constant from there on.
 fn implied(grid: &Grid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
     let at = |node: usize| {
-        let (gain, density) = (later[node] - earlier[node], grid.mass(later, node) / grid.width(node));
+        let gain = later[node] - earlier[node];
+        let density = grid.mass(later, node) / grid.width(node);
         (gain > LEAST_GAIN && density > 0.0).then(|| 2.0 * gain / (density * grid.nodes[node].powi(2)))
     };
     let mut variances = vec![at(grid.centre)?; grid.size()];
@@ -127,7 +128,8 @@ fn implied(grid: &Grid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
         /// engine's noise, or a density on its way through zero.
         const MOST_CHANGE: f64 = std::f64::consts::LN_2 * super::USUAL_NODES as f64;
         let most = MOST_CHANGE / grid.size() as f64;
-        let (mut last, mut is_resolved) = (variances[grid.centre], true);
+        let mut last = variances[grid.centre];
+        let mut is_resolved = true;
         for node in nodes {
             let own = at(node).filter(|own| is_resolved && (own / last).ln().abs() < most);
             (last, is_resolved) = (own.unwrap_or(last), own.is_some());

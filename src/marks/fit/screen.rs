@@ -75,7 +75,8 @@ fn score_outliers(expiries: &[QuotedExpiry], conflicts: &mut [(RankedQuote, usiz
     const REACH: usize = 4;
     let disputed: HashSet<_> = conflicts.iter().map(|(entry, _)| (entry.expiry, entry.band)).collect();
     for (entry, _) in conflicts {
-        let (expiry, own) = (entry.expiry, entry.band);
+        let expiry = entry.expiry;
+        let own = entry.band;
         let point = |at: usize| {
             let band = expiries[expiry].bands.get(at).filter(|band| band.is_used())?;
             Some((band.strike, black::implied(band.strike.ln(), 0.5 * (band.low + band.high))?))
@@ -116,7 +117,8 @@ impl AtmRange {
                     .collect::<Vec<_>>(),
             )
         };
-        let (low, high) = (typical(|band| band.low), typical(|band| band.high));
+        let low = typical(|band| band.low);
+        let high = typical(|band| band.high);
         let ln_volatility = 0.5 * (low * high / expiry.steps.0).ln();
         (nearest[NEAREST - 1].strike.ln().abs() < AT_THE_MONEY * low).then_some(Self {
             expiry: index,
@@ -170,7 +172,8 @@ fn count_conflicts(
     expiries: usize,
     watch: &Watch,
 ) -> Result<Vec<(RankedQuote, usize)>> {
-    let (mut counts, mut lowest_ask) = (vec![0; entries.len()], vec![f64::INFINITY; expiries]);
+    let mut counts = vec![0; entries.len()];
+    let mut lowest_ask = vec![f64::INFINITY; expiries];
     for (at, entry) in entries.iter().enumerate() {
         if lowest_ask[entry.expiry] < entry.low {
             watch.check()?;

@@ -50,7 +50,8 @@ impl<'a> CorrectionSearch<'a> {
         correction: CorrectionSpline,
         shape: DensityShape,
     ) -> Self {
-        let (zero, correction_cost) = (DVector::zeros(correction.size), correction.cost());
+        let zero = DVector::zeros(correction.size);
+        let correction_cost = correction.cost();
         let point = Point { coefficients: zero.clone(), slices: Vec::new() };
         let differentiator = Differentiator::new(&correction);
         let mut search =
@@ -70,7 +71,8 @@ impl<'a> CorrectionSearch<'a> {
     }
 
     fn at(&self, coefficients: DVector<f64>) -> Point<'a> {
-        let (shifts, (low, high)) = (self.correction.at_nodes(&coefficients), PackedVariance::LN_RANGE);
+        let shifts = self.correction.at_nodes(&coefficients);
+        let (low, high) = PackedVariance::LN_RANGE;
         let mut slices: Vec<(Step, Distribution)> = Vec::with_capacity(self.priors.len());
         for prior in self.priors {
             let step =

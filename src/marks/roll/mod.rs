@@ -267,7 +267,9 @@ fn at_vix(grid: &Grid, slices: &[TimeSlice], month: Steps, wanted: f64, fade_ste
         Surface::new(grid.clone(), slices.iter().take(count).map(scaled).collect())
     };
     let within_month = slices.partition_point(|slice| slice.steps < month) + 1;
-    let (mut shift, mut slope, mut last) = (0.0, weight(0.5 * month.0), None);
+    let mut shift = 0.0;
+    let mut slope = weight(0.5 * month.0);
+    let mut last = None;
     for _ in 0..MOST_ROUNDS {
         let miss = finite(2.0 * (wanted / own_vix(&surface(shift, within_month), month)).ln()).unwrap_or(0.0);
         let earlier = last.replace((shift, miss));

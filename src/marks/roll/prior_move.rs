@@ -66,7 +66,8 @@ impl<'a> PriorMove<'a> {
 
     /// Over each span, from a state that is `earlier` by so many steps.
     fn local_variances(&self, state: &State, earlier: f64, watch: &Watch) -> Result<Vec<LocalVariance>> {
-        let (&Mark { at, spot, .. }, pricer) = (self.mark, self.pricer);
+        let &Mark { at, spot, .. } = self.mark;
+        let pricer = self.pricer;
         let ends = self.spans.iter().flatten().map(|steps| Steps(steps + earlier));
         let mut time_grid: Vec<Steps> = ends.filter(|steps| steps.0 > 0.0).collect();
         time_grid.dedup();

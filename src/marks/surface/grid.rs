@@ -47,7 +47,8 @@ impl Grid {
     pub const SIZES: std::ops::RangeInclusive<usize> = 100..=1000;
 
     pub fn new(scale: f64, size: usize) -> Self {
-        let (low, high) = ((REACH.0 / scale).asinh(), (REACH.1 / scale).asinh());
+        let low = (REACH.0 / scale).asinh();
+        let high = (REACH.1 / scale).asinh();
         let spacing = (high - low) / (size + 1) as f64;
         let centre = (-low / spacing).round() as usize - 1;
         let knot = |index: usize| (scale * ((index as f64 - 1.0 - centre as f64) * spacing).sinh()).exp();
@@ -70,7 +71,8 @@ impl Grid {
 
     /// Values at ascending strikes, linear between the `values` at the nodes and constant beyond them.
     pub fn interpolate(&self, values: &[f64], strikes: impl Iterator<Item = f64>) -> Vec<f64> {
-        let (mut left, last) = (0, self.size() - 2);
+        let mut left = 0;
+        let last = self.size() - 2;
         let at = |strike: f64| {
             while left < last && self.nodes[left + 1] < strike {
                 left += 1;
@@ -127,14 +129,16 @@ impl Grid {
         for degree in 1..=3 {
             let mut carried = 0.0;
             for (index, weight) in weights.iter_mut().enumerate().take(degree) {
-                let (left, right) = (self.knots[at + index + 1 - degree], self.knots[at + index + 1]);
+                let left = self.knots[at + index + 1 - degree];
+                let right = self.knots[at + index + 1];
                 let share = *weight / (right - left);
                 *weight = carried + (right - covered) * share;
                 carried = (covered - left) * share;
             }
             weights[degree] = carried;
         }
-        let (first, sign) = (at - 2, if strike < 1.0 { 1.0 } else { -1.0 });
+        let first = at - 2;
+        let sign = if strike < 1.0 { 1.0 } else { -1.0 };
         let weights = weights.map(|weight| weight * (strike / covered).min(1.0));
         let intrinsic = |(weight, node): (&f64, &f64)| weight * (sign * (node - 1.0)).max(0.0);
         Stencil { first, weights, offset: weights.iter().zip(&self.nodes[first..]).map(intrinsic).sum() }

@@ -76,7 +76,8 @@ impl Surface {
     pub fn smile(&self, steps: Steps) -> Smile<'_> {
         let index = self.slices.partition_point(|slice| slice.steps < steps).min(self.slices.len() - 1);
         let start = index.checked_sub(1).map_or(0.0, |before| self.slices[before].steps.0);
-        let (slice, later) = (&self.slices[index], &self.distributions[index + 1]);
+        let slice = &self.slices[index];
+        let later = &self.distributions[index + 1];
         let share = (steps.0 - start) / (slice.steps.0 - start);
         let distribution = match share {
             1.0 => later.clone(),
@@ -89,16 +90,19 @@ impl Surface {
     /// Part of a step rises too fast at first, and a mixture of its two ends too slowly. Each is free of arbitrage, and
     /// so is any fixed blend of them. The blend taken makes total variance at the money linear in time, at the midpoint.
     fn between(&self, index: usize, share: f64) -> Distribution {
-        let (slice, earlier, later) =
-            (&self.slices[index], &self.distributions[index], &self.distributions[index + 1]);
+        let slice = &self.slices[index];
+        let earlier = &self.distributions[index];
+        let later = &self.distributions[index + 1];
         let stepped = slice.after(&self.grid, earlier, share);
         if index == 0 {
             return stepped;
         }
         let at_the_money = |distribution: &Distribution| distribution.values[self.grid.centre];
-        let (first, last) = (at_the_money(earlier), at_the_money(later));
+        let first = at_the_money(earlier);
+        let last = at_the_money(later);
         let too_fast = at_the_money(&slice.after(&self.grid, earlier, 0.5));
-        let (too_slow, wanted) = (0.5 * (first + last), (0.5 * (first * first + last * last)).sqrt());
+        let too_slow = 0.5 * (first + last);
+        let wanted = (0.5 * (first * first + last * last)).sqrt();
         let weight = if too_fast > wanted { (too_fast - wanted) / (too_fast - too_slow) } else { 0.0 };
         stepped.mixed(&earlier.mixed(later, share), weight.min(1.0))
     }

@@ -31,15 +31,16 @@ fn running_sums<'a>(masses: impl Iterator<Item = &'a f64>) -> Vec<f64> {
 
 impl<'a> Smile<'a> {
     pub(super) fn new(grid: &'a Grid, distribution: Distribution) -> Self {
-        let (below, mut above) =
-            (running_sums(distribution.masses.iter()), running_sums(distribution.masses.iter().rev()));
+        let below = running_sums(distribution.masses.iter());
+        let mut above = running_sums(distribution.masses.iter().rev());
         above.reverse();
         Self { grid, distribution, below, above }
     }
 
     /// Between two knots, one triangle falls and the next rises.
     fn local(&self, strike: f64, (covered, at): (f64, usize)) -> AtStrike {
-        let (left, right) = (self.grid.knots[at], self.grid.knots[at + 1]);
+        let left = self.grid.knots[at];
+        let right = self.grid.knots[at + 1];
         let peak = |node: usize| self.distribution.masses[node] * self.grid.height(node);
         let falling = peak(at - 1) * (right - covered) / (right - left);
         let rising = peak(at) * (covered - left) / (right - left);

@@ -49,12 +49,14 @@ pub struct Step<'a> {
 
 impl<'a> Step<'a> {
     pub fn new(grid: &'a Grid, variance: impl Fn(usize) -> f64) -> Self {
-        let (mut diagonal, mut inverse_pivots) = (vec![0.0; grid.size()], vec![0.0; grid.size()]);
+        let mut diagonal = vec![0.0; grid.size()];
+        let mut inverse_pivots = vec![0.0; grid.size()];
         // Each pivot less its link to the next node is kept apart, so that nothing is ever subtracted.
         let mut from_below = grid.inverse_spacings[0];
         for node in 1..grid.size() - 1 {
             diagonal[node] = 2.0 * grid.width(node) / (variance(node) * grid.nodes[node].powi(2));
-            let (own, link) = (diagonal[node] + from_below, grid.inverse_spacings[node]);
+            let own = diagonal[node] + from_below;
+            let link = grid.inverse_spacings[node];
             inverse_pivots[node] = (own + link).recip();
             from_below = link * own * inverse_pivots[node];
         }
@@ -65,7 +67,8 @@ impl<'a> Step<'a> {
     /// block. Their gains are added to `values`. The two end nodes are left as they were.
     #[inline(always)]
     pub fn advance<S: Simd>(&self, simd: S, masses: &mut [Block], values: &mut [Block]) {
-        let (last, inverse_spacings) = (self.grid.size() - 1, &self.grid.inverse_spacings);
+        let last = self.grid.size() - 1;
+        let inverse_spacings = &self.grid.inverse_spacings;
         let mut carried = Lanes::splat(simd, 0.0);
         for node in 1..last {
             let inverse = self.inverse_pivots[node];
@@ -86,8 +89,10 @@ impl<'a> Step<'a> {
 
     /// Solves (S − D)·u = m, by the Thomas algorithm: elimination downward, and substitution back.
     fn gains(&self, masses: &[f64]) -> Vec<f64> {
-        let (last, inverse_spacings) = (self.grid.size() - 1, &self.grid.inverse_spacings);
-        let (mut gains, mut carried) = (vec![0.0; last + 1], 0.0);
+        let last = self.grid.size() - 1;
+        let inverse_spacings = &self.grid.inverse_spacings;
+        let mut gains = vec![0.0; last + 1];
+        let mut carried = 0.0;
         for node in 1..last {
             let inverse = self.inverse_pivots[node];
             carried = masses[node] * inverse + inverse_spacings[node - 1] * inverse * carried;
@@ -103,7 +108,8 @@ impl<'a> Step<'a> {
 
     /// The distribution that the step leads to.
     pub fn after(&self, earlier: &Distribution) -> Distribution {
-        let (last, inverse_spacings) = (self.grid.size() - 1, &self.grid.inverse_spacings);
+        let last = self.grid.size() - 1;
+        let inverse_spacings = &self.grid.inverse_spacings;
         let gains = self.gains(&earlier.masses);
         let mut masses: Vec<f64> =
             gains.iter().zip(&self.diagonal).map(|(gain, diagonal)| gain * diagonal).collect();

@@ -35,7 +35,8 @@ impl Family for Leverage {
         let jumps = if values.kind.has(DECLARED.jump_scale) {
             Jumps::Variance(CompoundGamma::new(values))
         } else if values.kind.has(normal_jumps::DECLARED.jump_mean) {
-            let (size, own) = (normal_jumps::Parameters::read(values), price_jumps::Parameters::read(values));
+            let size = normal_jumps::Parameters::read(values);
+            let own = price_jumps::Parameters::read(values);
             Jumps::Price {
                 drift: price_jumps::drift(values),
                 mean: size.jump_mean,
@@ -75,7 +76,8 @@ impl Family for Leverage {
         let lambda = sample.mean(|day| counted(day) * day.x) / sample.mean(|day| counted(day) * split(day).1);
         let share = sample.mean(|day| f64::from(day.jump > 0.0)).clamp(1e-3, 0.9);
         let sizes = || sample.days.iter().filter_map(Day::jump_size);
-        let (size, gamma) = (root_mean_square(sizes()), 2.5 / level.sqrt());
+        let size = root_mean_square(sizes());
+        let gamma = 2.5 / level.sqrt();
         let (beta, alpha) = match self {
             Leverage::Binary => (0.22, 0.15 / theta),
             Leverage::Parabolic => (0.15, 0.1 / (theta * gamma * gamma)),
@@ -136,7 +138,8 @@ impl<R: Real> Filter<R> for GammaFilter<R> {
             Jumps::None => {}
             Jumps::Variance(law) => score.jumps = scored.then(|| law.ln_density(day.jump)),
             Jumps::Price { drift, mean, variance, update: [base, decay, excitement], intensity } => {
-                let (mut density, mut next) = (-*intensity, *base + *decay * *intensity);
+                let mut density = -*intensity;
+                let mut next = *base + *decay * *intensity;
                 if let Some(size) = day.jump_size() {
                     density += intensity.ln() + ln_normal(-*mean + size, *variance);
                     deviation -= *drift + size;
@@ -146,7 +149,8 @@ impl<R: Real> Filter<R> for GammaFilter<R> {
             }
         }
         if scored {
-            let (rv_sums, term_sums) = (self.rv.sums(), self.terms.sums());
+            let rv_sums = self.rv.sums();
+            let term_sums = self.terms.sums();
             let noncentrality = (0..3)
                 .fold(R::of(0.0), |sum, i| sum + self.betas[i] * rv_sums[i] + self.alphas[i] * term_sums[i]);
             self.floored = noncentrality.value() < 0.0;

@@ -142,9 +142,10 @@ fn member(
 
 /// Q depends on λ through γ + λ and λ²/2 + ν. Leverage of zero mean has β − αγ² as well.
 fn adopt_lambda(values: &mut Values, other: &Values, leverage: Leverage) {
-    let (old, lambda) = (Parameters::read(values), other.get(DECLARED.lambda));
-    let (gamma, premium_gain) =
-        (old.gamma + old.lambda - lambda, 0.5 * (old.lambda.powi(2) - lambda.powi(2)));
+    let old = Parameters::read(values);
+    let lambda = other.get(DECLARED.lambda);
+    let gamma = old.gamma + old.lambda - lambda;
+    let premium_gain = 0.5 * (old.lambda.powi(2) - lambda.powi(2));
     values.set(DECLARED.lambda, lambda);
     values.set(DECLARED.gamma, gamma);
     values.set(DECLARED.nu, old.nu + premium_gain);

@@ -50,7 +50,8 @@ impl PriceJumps {
         let Parameters { intensity_base: base, intensity_decay: decay, intensity_jump: excitement, .. } =
             Parameters::read(values);
         let nu = values.get(normal_jumps::DECLARED.nu_jump);
-        let (physical, drift) = (NormalJumps::read(values), drift(values));
+        let physical = NormalJumps::read(values);
+        let drift = drift(values);
         let (stretch, size) = match measure {
             Measure::P => (1.0, physical),
             Measure::Q => {

@@ -57,8 +57,8 @@ impl Build for Leverage {
             Measure::P => Ok(1.0),
             Measure::Q => gamma_stretch(values, scale, lambda, premium),
         };
-        let (k, jump_k) =
-            (stretch(DECLARED.theta, DECLARED.nu)?, stretch(DECLARED.jump_scale, DECLARED.nu_jump)?);
+        let k = stretch(DECLARED.theta, DECLARED.nu)?;
+        let jump_k = stretch(DECLARED.jump_scale, DECLARED.nu_jump)?;
         let by_lag = |weights: [f64; 3]| {
             std::array::from_fn(|lag| k * weights[GROUPS.partition_point(|first| *first <= lag) - 1])
         };
@@ -128,7 +128,8 @@ impl Recursion for Gamma {
         for day in (0..LAGS).rev() {
             v.push(terminal.get(day));
         }
-        let (mut a, mut e) = (zero, terminal.get(LAGS));
+        let mut a = zero;
+        let mut e = terminal.get(LAGS);
         for &gap in gaps {
             for _ in 0..gap {
                 let mut y = shock.without_leverage();
@@ -184,7 +185,8 @@ impl Process for Gamma {
         let rv = self.theta * draws.noncentral_gamma(self.delta, noncentrality);
         let jump_shape = draws.poisson(self.jump_intensity) * self.jump_shape;
         let jump_variance = self.jump_scale * draws.gamma(jump_shape);
-        let (variance, shock) = (rv + jump_variance, draws.shock());
+        let variance = rv + jump_variance;
+        let shock = draws.shock();
         let diffusion = Gaussian::new(variance, shock);
         let (leap, leap_squares) =
             self.price_jumps.as_ref().map_or((0.0, 0.0), |jumps| jumps.simulate(&mut factors[LAGS], draws));

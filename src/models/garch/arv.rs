@@ -54,7 +54,8 @@ pub fn chart() -> Chart {
 
 /// A starting point for a variance factor of this mean.
 pub fn guess(sample: &Sample, level: f64) -> Guess {
-    let (alpha, gamma) = (0.02 * level, 6.5 / level.sqrt());
+    let alpha = 0.02 * level;
+    let gamma = 6.5 / level.sqrt();
     let variance = [
         (DECLARED.omega, 0.015 * level),
         (DECLARED.alpha, alpha),
@@ -93,7 +94,8 @@ impl<R: Real> Filter<R> for MeasuredFilter<R> {
             return Score::NONE;
         }
         // The joint normal, as the measure and then the return given it.
-        let ((spread, covariance), news) = (self.factor.measure_moments(h), -h + day.rv);
+        let (spread, covariance) = self.factor.measure_moments(h);
+        let news = -h + day.rv;
         let slope = covariance / spread;
         let returns = ln_normal(-self.factor.lambda * h - slope * news + day.x, h - slope * covariance);
         Score { variance: Some(ln_normal(news, spread)), returns: Some(returns), jumps: None }

@@ -49,7 +49,9 @@ impl<R: Real> Parameters<R> {
 }
 
 pub fn kind() -> Kind {
-    let (own, shared, size) = (DECLARED, variance::DECLARED, normal_jumps::DECLARED);
+    let own = DECLARED;
+    let shared = variance::DECLARED;
+    let size = normal_jumps::DECLARED;
     let of_variance = [shared.lambda, own.lambda_y, own.omega_z, own.b_z, own.a_z, shared.gamma];
     let of_jumps = [own.omega_y, own.b_y, own.a_y, size.jump_mean, size.jump_sd];
     fn rescale(values: &mut Values, power: i32) {
@@ -115,8 +117,9 @@ struct Bpjvm {
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let (physical, drift, nu) =
-        (NormalJumps::read(values), read_drift(values), values.get(normal_jumps::DECLARED.nu_jump));
+    let physical = NormalJumps::read(values);
+    let drift = read_drift(values);
+    let nu = values.get(normal_jumps::DECLARED.nu_jump);
     let (stretch, size) = match measure {
         Measure::P => (1.0, physical),
         Measure::Q => {
@@ -136,8 +139,8 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
             physical.tilted(t, nu)
         }
     };
-    let (variance, update) =
-        (read_variance(values).under(measure, values), Parameters::read(values).update());
+    let variance = read_variance(values).under(measure, values);
+    let update = Parameters::read(values).update();
     Ok(Box::new(Bpjvm { variance, drift, update, size, stretch }))
 }
 
@@ -155,8 +158,9 @@ impl Recursion for Bpjvm {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let [intercept, decay, excitement] = self.update;
-        let (mut variance, mut a, mut e) =
-            (Coefficients::new(&self.variance, z, terminal.get(0)), z.constant(0.0), terminal.get(1));
+        let mut variance = Coefficients::new(&self.variance, z, terminal.get(0));
+        let mut a = z.constant(0.0);
+        let mut e = terminal.get(1);
         for &gap in gaps {
             for _ in 0..gap {
                 variance.step(&self.variance);
@@ -177,7 +181,8 @@ impl Process for Bpjvm {
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
-        let (intensity, [intercept, decay, excitement]) = (factors[1], self.update);
+        let intensity = factors[1];
+        let [intercept, decay, excitement] = self.update;
         let mut step = self.variance.simulate(factors, draws);
         let (sum, squares) = self.size.draw(draws.poisson(self.stretch * intensity), draws);
         factors[1] = intercept + decay * intensity + excitement * squares;
@@ -249,10 +254,8 @@ impl Family for Estimator {
     const LEVEL_BAND: Option<f64> = crate::models::history::WIDE_BAND;
 
     fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> BpjvmFilter<R> {
-        let (mean, variance) = (
-            values.get(normal_jumps::DECLARED.jump_mean),
-            values.get(normal_jumps::DECLARED.jump_sd).square(),
-        );
+        let mean = values.get(normal_jumps::DECLARED.jump_mean);
+        let variance = values.get(normal_jumps::DECLARED.jump_sd).square();
         let second = mean.square() + variance;
         let moments = [
             read_drift(values) + mean,
@@ -270,7 +273,8 @@ impl Family for Estimator {
     }
 
     fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
-        let (level, jump) = (sample.mean(Day::continuous), sample.mean(|day| day.jump));
+        let level = sample.mean(Day::continuous);
+        let jump = sample.mean(|day| day.jump);
         // Matches the mean and variance of jump variation.
         let size = central_moment(sample.days.iter().map(|day| day.jump), 2) / (3.0 * jump);
         let variance = [
@@ -314,7 +318,9 @@ struct BpjvmFilter<R> {
 
 impl<R: Real> Filter<R> for BpjvmFilter<R> {
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
-        let (h, intensity, [intercept, decay, excitement]) = (self.h, self.intensity, self.update);
+        let h = self.h;
+        let intensity = self.intensity;
+        let [intercept, decay, excitement] = self.update;
         self.h = self.variance.after_measuring(h, day.continuous());
         self.intensity = intercept + decay * intensity + excitement * day.jump;
         if !scored {
@@ -322,8 +328,10 @@ impl<R: Real> Filter<R> for BpjvmFilter<R> {
         }
         let [drift, second, third, fourth] = self.moments.map(|moment| moment * intensity);
         let (spread, covariance) = self.variance.measure_moments(h);
-        let (news, jump_news) = (-h + day.continuous(), -second + day.jump);
-        let (slope, jump_slope) = (covariance / spread, third / fourth);
+        let news = -h + day.continuous();
+        let jump_news = -second + day.jump;
+        let slope = covariance / spread;
+        let jump_slope = third / fourth;
         let deviation = -self.variance.lambda * h - drift - slope * news - jump_slope * jump_news + day.x;
         Score {
             variance: Some(ln_normal(news, spread)),

@@ -127,10 +127,14 @@ impl Component {
 impl Recursion for Component {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
-        let (feedback, zero) = (self.feedback(), z.constant(0.0));
+        let feedback = self.feedback();
+        let zero = z.constant(0.0);
         let slopes =
             [self.alphas[0] * (self.gammas[0] + self.shift), self.alphas[1] * (self.gammas[1] + self.shift)];
-        let (mut a, mut short, mut long, mut logs) = (zero, terminal.get(0), terminal.get(1), LogSum::new(z));
+        let mut a = zero;
+        let mut short = terminal.get(0);
+        let mut long = terminal.get(1);
+        let mut logs = LogSum::new(z);
         for &gap in gaps {
             for _ in 0..gap {
                 let c = short.scale_add(self.alphas[0], long * self.alphas[1]);
@@ -155,7 +159,8 @@ impl Process for Component {
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
         let h = (factors[0] + factors[1]).max(SIMULATION_FLOOR);
-        let (tied, level) = (Gaussian::new(h, draws.shock()), factors[1]);
+        let tied = Gaussian::new(h, draws.shock());
+        let level = factors[1];
         factors.copy_from_slice(&self.advance([h - level, level], h, tied.value - self.shift * h));
         let surprise = factors[1] - self.omega - self.betas[1] * level - self.feedback()[1] * h;
         let day = Day { x: self.lambda * h + tied.value, rv: h, bv: h, ..Day::default() };
@@ -163,7 +168,8 @@ impl Process for Component {
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {
-        let (h, feedback) = (factors[0] + factors[1], self.feedback());
+        let h = factors[0] + factors[1];
+        let feedback = self.feedback();
         (0..2).for_each(|i| factors[i] = self.betas[i] * factors[i] + feedback[i] * h);
         factors[1] += self.omega;
         h
@@ -171,14 +177,16 @@ impl Process for Component {
 
     /// The sum of the two lags when h is written as a second-order autoregression.
     fn persistence(&self) -> f64 {
-        let ([short, long], [to_short, to_long]) = (self.betas.map(|beta| 1.0 - beta), self.feedback());
+        let [short, long] = self.betas.map(|beta| 1.0 - beta);
+        let [to_short, to_long] = self.feedback();
         1.0 - short * long + to_short * long + to_long * short
     }
 
     /// The larger eigenvalue of the two factors' expected dynamics.
     fn slowest_factor(&self) -> f64 {
         let [to_short, to_long] = self.feedback();
-        let (short, long) = (self.betas[0] + to_short, self.betas[1] + to_long);
+        let short = self.betas[0] + to_short;
+        let long = self.betas[1] + to_long;
         0.5 * (short + long + ((short - long).powi(2) + 4.0 * to_short * to_long).max(0.0).sqrt())
     }
 
@@ -201,10 +209,8 @@ impl Process for Component {
 
     /// The worst shock takes Σα and (Σαγ)²h/Σα from the next variance. The level's intercept can offset the first.
     fn negativity(&self) -> Vec<f64> {
-        let (total, slope) = (
-            self.alphas[0] + self.alphas[1],
-            self.alphas[0] * self.gammas[0] + self.alphas[1] * self.gammas[1],
-        );
+        let total = self.alphas[0] + self.alphas[1];
+        let slope = self.alphas[0] * self.gammas[0] + self.alphas[1] * self.gammas[1];
         vec![(total - self.omega) * PER_VARIANCE, slope * slope / total.max(1e-30) - 0.5 * self.betas[0]]
     }
 }
@@ -220,7 +226,8 @@ impl Family for Estimator {
     }
 
     fn guesses(&self, _: &'static Kind, sample: &Sample) -> Vec<Guess> {
-        let (level, root) = (sample.variance, sample.variance.sqrt());
+        let level = sample.variance;
+        let root = sample.variance.sqrt();
         let guess = |(alpha, gamma1): (f64, f64)| {
             let short =
                 [(DECLARED.alpha1, alpha * level), (DECLARED.beta1, 0.8), (DECLARED.gamma1, gamma1 / root)];
@@ -244,7 +251,8 @@ struct ComponentFilter<R> {
 
 impl<R: Real> Filter<R> for ComponentFilter<R> {
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
-        let (h, deviation) = (self.h, -self.model.lambda * self.h + day.x);
+        let h = self.h;
+        let deviation = -self.model.lambda * self.h + day.x;
         let [short, level] = self.model.advance([h - self.level, self.level], h, deviation);
         // A variance near zero would make the next ε² explode, so the floor is not far below the level's intercept.
         let floor = FILTER_FLOOR.max(0.1 * self.model.omega.value());

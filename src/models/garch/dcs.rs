@@ -78,7 +78,8 @@ struct Dcs {
 }
 
 fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
-    let (variance, p) = (Variance::read(values).under(measure, values), Skew::read(values));
+    let variance = Variance::read(values).under(measure, values);
+    let p = Skew::read(values);
     if measure == Measure::P {
         return Ok(Box::new(Dcs { variance, skew: p, stretch: 1.0 }));
     }
@@ -95,8 +96,9 @@ impl Recursion for Dcs {
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let Skew { eta, w, b, c, .. } = self.skew;
         let of_return = z * self.skew.drift() + (z * (2.0 * eta)).root_deficit();
-        let (mut variance, mut a, mut e) =
-            (Coefficients::new(&self.variance, z, terminal.get(0)), z.constant(0.0), terminal.get(1));
+        let mut variance = Coefficients::new(&self.variance, z, terminal.get(0));
+        let mut a = z.constant(0.0);
+        let mut e = terminal.get(1);
         for &gap in gaps {
             for _ in 0..gap {
                 variance.step(&self.variance);
@@ -116,9 +118,11 @@ impl Process for Dcs {
     }
 
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
-        let (Skew { eta, w, b, c, d, rs_scale, .. }, s) = (self.skew, factors[1].max(0.0));
+        let Skew { eta, w, b, c, d, rs_scale, .. } = self.skew;
+        let s = factors[1].max(0.0);
         let mut step = self.variance.simulate(factors, draws);
-        let (in_return, in_factor) = (draws.inverse_gaussian(s), draws.inverse_gaussian(s));
+        let in_return = draws.inverse_gaussian(s);
+        let in_factor = draws.inverse_gaussian(s);
         factors[1] = w + b * s + c * in_factor;
         step.day.x += self.skew.drift() * s + eta * in_return;
         step.day.asymmetry = rs_scale * (s + d * (in_factor - s));
@@ -128,7 +132,8 @@ impl Process for Dcs {
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {
-        let (Skew { eta, w, b, c, .. }, s) = (self.skew, factors[1]);
+        let Skew { eta, w, b, c, .. } = self.skew;
+        let s = factors[1];
         factors[1] = w + (b + c) * s;
         self.variance.expect(factors) + eta * eta * s
     }
@@ -205,7 +210,9 @@ impl<R: Real> DcsFilter<R> {
     fn ln_return_density(&self, x: f64, news: R) -> R {
         /// Keeps a far outlier above the inversion's noise.
         const TAIL: f64 = 1e-10;
-        let (h, s, root) = (self.h, self.s, self.h.sqrt());
+        let h = self.h;
+        let s = self.s;
+        let root = self.h.sqrt();
         let z = (-self.variance.lambda * h - self.skew.drift() * s + x) / root;
         let (density, cdf) = normal_plus_inverse_gaussian(z, self.skew.eta / root, s);
         let quantile =
@@ -221,7 +228,9 @@ impl<R: Real> DcsFilter<R> {
 
 impl<R: Real> Filter<R> for DcsFilter<R> {
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
-        let (Skew { w, b, c, d, rs_scale, .. }, s, measure) = (self.skew, self.s, day.rv - day.asymmetry);
+        let Skew { w, b, c, d, rs_scale, .. } = self.skew;
+        let s = self.s;
+        let measure = day.rv - day.asymmetry;
         let shock = s + (rs_scale.recip() * day.asymmetry - s) / d;
         let mut score = Score::NONE;
         if scored {

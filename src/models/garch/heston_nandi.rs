@@ -80,7 +80,8 @@ struct ReturnsFilter<R> {
 
 impl<R: Real> Filter<R> for ReturnsFilter<R> {
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
-        let (Variance { lambda, omega, alpha, beta, gamma, .. }, h) = (self.factor, self.h);
+        let Variance { lambda, omega, alpha, beta, gamma, .. } = self.factor;
+        let h = self.h;
         let deviation = -lambda * h + day.x;
         self.h = (omega + beta * h + alpha * (deviation - gamma * h).square() / h).at_least(FILTER_FLOOR);
         Score { returns: scored.then(|| ln_normal(deviation, h)), ..Score::NONE }

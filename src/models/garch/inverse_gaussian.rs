@@ -158,7 +158,8 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
             None,
         ));
     }
-    let (eta, stretch) = (p.eta / g, root_g.powi(-3));
+    let eta = p.eta / g;
+    let stretch = root_g.powi(-3);
     let v = -2.0 / (eta * ((1.0 - 2.0 * eta).sqrt() + 1.0));
     Ok(Box::new(InverseGaussian {
         v,
@@ -174,18 +175,22 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
 impl Recursion for InverseGaussian {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
-        let (zero, inverse_square, alpha) = (z.constant(0.0), self.eta.powi(-2), self.a * self.eta.powi(4));
+        let zero = z.constant(0.0);
+        let inverse_square = self.eta.powi(-2);
+        let alpha = self.a * self.eta.powi(4);
         let of_return = z * (2.0 * self.eta);
         let (linear, shared) = match self.d {
             Some(_) => (of_return.root_deficit().scale_add(inverse_square, z * self.v), zero),
             None => (z * self.v, of_return),
         };
-        let (mut a, mut b, mut logs) = (zero, terminal.get(0), LogSum::new(z));
+        let mut a = zero;
+        let mut b = terminal.get(0);
+        let mut logs = LogSum::new(z);
         for &gap in gaps {
             for _ in 0..gap {
                 // 1 − p·r, from 1 − p and 1 − r, which are tiny.
-                let (of_inverse, of_shock) =
-                    ((b * (2.0 * alpha)).root_deficit(), b.scale_add(2.0 * self.c, shared).root_deficit());
+                let of_inverse = (b * (2.0 * alpha)).root_deficit();
+                let of_shock = b.scale_add(2.0 * self.c, shared).root_deficit();
                 logs.add_ln(of_inverse.one_minus(1.0));
                 a = b.scale_add(self.w, a);
                 b = (of_inverse + of_shock - of_inverse * of_shock)
@@ -264,7 +269,8 @@ impl Family for Estimator {
     }
 
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
-        let (level, root) = (sample.variance, sample.variance.sqrt());
+        let level = sample.variance;
+        let root = sample.variance.sqrt();
         // A return above v·h is impossible, so η starts small; the second guess is for a wilder sample.
         let guess = |eta: f64| {
             let loading = if kind.has(DECLARED.d) { -0.3 } else { -0.13 };
@@ -297,13 +303,17 @@ struct IgFilter<R> {
 
 impl<R: Real> Filter<R> for IgFilter<R> {
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R> {
-        let (model, h) = (&self.model, self.h);
-        let (delta, shock) = (h / model.eta.square(), (-model.v * h + day.x) / model.eta);
+        let model = &self.model;
+        let h = self.h;
+        let delta = h / model.eta.square();
+        let shock = (-model.v * h + day.x) / model.eta;
         let returns = scored.then(|| ln_inverse_gaussian(shock, delta) - model.eta.square().ln() * 0.5);
-        let (mut score, mut impossible) = (Score { returns, ..Score::NONE }, false);
+        let mut score = Score { returns, ..Score::NONE };
+        let mut impossible = false;
         let next = match model.d {
             Some(d) => {
-                let (alpha, news) = (model.a * model.eta.square().square(), -h + day.rv);
+                let alpha = model.a * model.eta.square().square();
+                let news = -h + day.rv;
                 let spread = (model.c - alpha).square() * delta + alpha.square() * 2.0;
                 score.variance = scored.then(|| ln_normal(news, d.square() * spread));
                 model.expected(h) + news / d

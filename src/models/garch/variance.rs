@@ -142,7 +142,9 @@ impl Process for Variance {
 
     #[inline]
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
-        let (h, shock, tied_share) = (factors[0].max(SIMULATION_FLOOR), draws.shock(), self.rho * self.rho);
+        let h = factors[0].max(SIMULATION_FLOOR);
+        let shock = draws.shock();
+        let tied_share = self.rho * self.rho;
         let root = h.sqrt();
         let tied = Gaussian { value: self.rho * root * shock, variance: tied_share * h };
         let free = if tied_share < 1.0 {

@@ -62,7 +62,8 @@ const RETURNS: StateField = StateField {
 /// From the latest value and the sums of lags 2–5 and 6–22, of volatility and of returns.
 fn regressors(volatility: [f64; 3], returns: [f64; 3]) -> [f64; 7] {
     let means = |[day, week, month]: [f64; 3]| [day, (day + week) / 5.0, (day + week + month) / 22.0];
-    let ([day, week, month], falls) = (means(volatility), means(returns).map(|mean| mean.min(0.0)));
+    let [day, week, month] = means(volatility);
+    let falls = means(returns).map(|mean| mean.min(0.0));
     [1.0, day, week, month, falls[0], falls[1], falls[2]]
 }
 
@@ -204,7 +205,8 @@ impl Process for Har {
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
         let volatility = self.forecast(factors);
         let diffusion = Gaussian::new((self.scale * volatility).powi(2), draws.shock());
-        let (mut leap, mut squares) = (0.0, 0.0);
+        let mut leap = 0.0;
+        let mut squares = 0.0;
         for side in &self.jumps {
             let (sum, sum_of_squares) = draws.exponential_jumps(side.intensity, side.mean);
             (leap, squares) = (leap + sum, squares + sum_of_squares);

@@ -120,7 +120,8 @@ pub fn price(
         let plans: Vec<Plan> =
             batch.iter().zip(&tails).map(|(slice, tails)| plan(slice, tails, settings)).collect();
         series::expand(engine, batch, &plans, |index, series| {
-            let (slice, tails) = (&batch[index], &mut tails[index]);
+            let slice = &batch[index];
+            let tails = &mut tails[index];
             let mut values =
                 series.and_then(|series| evaluate(&series, slice, tails, &plans[index], settings));
             if let (Ok(values), true) = (&mut values, settings.wings) {

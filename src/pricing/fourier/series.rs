@@ -144,7 +144,8 @@ impl Series {
     }
 
     fn is_complete(&mut self, engine: CosEngine, plan: &Plan) -> bool {
-        let (terms, share) = (self.terms.len() * LANES, if plan.tilt == 0.0 { 1 } else { 16 });
+        let terms = self.terms.len() * LANES;
+        let share = if plan.tilt == 0.0 { 1 } else { 16 };
         let excess = self.remainder().ln() + self.ln_mgf - plan.ln_tail;
         self.least_excess = self.least_excess.min(excess);
         self.converged =
@@ -221,12 +222,14 @@ impl Kernel for Sums<'_> {
         /// A scale below this is kept apart from the price, which would otherwise underflow.
         const LN_SMALLEST: f64 = -500.0;
         let Self(series, log_strikes, greeks) = self;
-        let (alpha, period) = (series.alpha, series.period);
+        let alpha = series.alpha;
+        let period = series.period;
         // Coefficients of the price, of delta and of gamma.
         let mut orders: [Vec<[Block; 2]>; 3] = Default::default();
         let mut magnitude = 0.0;
         for (block, [re, im]) in series.terms.iter().enumerate() {
-            let (z, term) = (series.nodes(simd, block), ComplexLanes::load(simd, re, im) * (2.0 / period));
+            let z = series.nodes(simd, block);
+            let term = ComplexLanes::load(simd, re, im) * (2.0 / period);
             let of_price = term * (z * (z - 1.0)).recip();
             magnitude += of_price.norm_sqr().sqrt().sum();
             orders[0].push([of_price.re.store(), of_price.im.store()]);
@@ -254,8 +257,11 @@ impl Kernel for Sums<'_> {
             let of_forward = (-ln_scale + forward_exponent).exp() * forward_factor;
             let of_strike = (k - ln_scale + strike_exponent).exp() * strike_factor;
             let prices = (of_price - of_forward + of_strike).store();
-            let (deltas, gammas) = ((of_delta - of_forward).store(), of_gamma.store());
-            let (scales, strikes, ln_scales) = (ln_scale.exp().store(), k.exp().store(), ln_scale.store());
+            let deltas = (of_delta - of_forward).store();
+            let gammas = of_gamma.store();
+            let scales = ln_scale.exp().store();
+            let strikes = k.exp().store();
+            let ln_scales = ln_scale.store();
             for (lane, &k) in chunk.iter().enumerate() {
                 // Between the poles the sum is the call less the forward, which is the put less the strike.
                 let (intrinsic, slope) = if alpha != 0.5 {

@@ -177,7 +177,8 @@ impl Tails {
     /// The least period at which each tail wraps less than exp(`ln_error`) onto this strike.
     pub fn period(&self, tilt: f64, log_strike: f64, ln_error: f64) -> f64 {
         let of_side = |side: Side| {
-            let (tilt, distance) = (side.sign() * tilt, side.sign() * log_strike);
+            let tilt = side.sign() * tilt;
+            let distance = side.sign() * log_strike;
             let beyond = self.tail(side).probes.iter().filter(|probe| probe.s > tilt);
             // At least one e-folding a period, so that the later images add no more than the first.
             let periods = beyond.map(|probe| {

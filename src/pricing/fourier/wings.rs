@@ -102,7 +102,8 @@ fn sharpen(engine: CosEngine, slice: &Slice, tails: &mut Tails, side: Side, dist
     for _ in 0..10 {
         let Tail { probes, edge } = tails.tail(side);
         let (at, least) = tails.tail(side).best(distance);
-        let (before, best) = (probes[at.saturating_sub(1)], probes[at]);
+        let before = probes[at.saturating_sub(1)];
+        let best = probes[at];
         let beyond = probes.get(at + 1).map_or(edge.min(8.0 * best.s), |probe| probe.s);
         let rise = before.ln_bound - before.s * distance - least;
         // By convexity, the bound can fall no faster past the best probe than it did before it.

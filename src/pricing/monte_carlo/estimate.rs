@@ -61,7 +61,8 @@ pub fn values(
 
 /// The out-of-the-money payoff and its slope, from the mass and the money below each edge.
 fn payoff(below: &[(f64, f64)], at: usize, strike: f64) -> (f64, f64) {
-    let ((mass, money), (all_mass, all_money)) = (below[at], below[below.len() - 1]);
+    let (mass, money) = below[at];
+    let (all_mass, all_money) = below[below.len() - 1];
     if strike < 1.0 {
         (strike * mass - money, -money)
     } else {
@@ -113,7 +114,8 @@ impl Weighted {
     }
 
     fn group(&self, group: usize) -> impl Iterator<Item = (usize, &[f64])> {
-        let (size, points) = (self.weights.len() / GROUPS, self.prices.len() / self.weights.len());
+        let size = self.weights.len() / GROUPS;
+        let points = self.prices.len() / self.weights.len();
         (group * size..(group + 1) * size)
             .map(move |path| (path, &self.prices[path * points..(path + 1) * points]))
     }

@@ -82,7 +82,8 @@ pub fn walk<T: Send + Default + Clone>(
         let mut current = factors.to_vec();
         for (offset, records) in records.chunks_mut(days.len()).enumerate() {
             let mut draws = draws_for(settings.seed, (paths.start + chunk * CHUNK + offset) as u64);
-            let (mut totals, mut today) = (Totals::default(), 0);
+            let mut totals = Totals::default();
+            let mut today = 0;
             current.copy_from_slice(factors);
             for (slot, &day) in records.iter_mut().zip(days) {
                 for _ in std::mem::replace(&mut today, day)..day {

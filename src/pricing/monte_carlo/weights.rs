@@ -13,7 +13,8 @@ pub type Controls = SVector<f64, CONTROLS>;
 /// The forward, Hermite martingales of the Gaussian shocks, and news about variance; each of unit size.
 pub fn controls(paths: &[Totals]) -> Vec<Controls> {
     let of = |path: &Totals| {
-        let (m, q) = (path.tied, path.tied_variance);
+        let m = path.tied;
+        let q = path.tied_variance;
         let forward = (path.x - path.free + 0.5 * path.free_variance).exp_m1();
         let fourth = m.powi(4) - 6.0 * m * m * q + 3.0 * q * q;
         Controls::from([

@@ -71,7 +71,8 @@ impl Contour {
     fn node(self, crossing: f64, index: usize) -> (Complex64, Complex64) {
         let (s, step) = match self {
             Self::Bent => {
-                let (t, height) = (SPACING * index as f64, crossing / LEAN.tan());
+                let t = SPACING * index as f64;
+                let height = crossing / LEAN.tan();
                 (
                     Complex64::new(crossing * t.cosh(), height * t.sinh()),
                     Complex64::new(crossing * t.sinh(), height * t.cosh()) * SPACING,
@@ -95,12 +96,14 @@ impl Contour {
         let mut all = vec![Nodes(Vec::new()); horizons];
         for first in (0..).step_by(LANES).take(MOST_STRAIGHT_BLOCKS) {
             let nodes: [_; LANES] = std::array::from_fn(|lane| self.node(CROSSING * reach, first + lane));
-            let (roots, (last, last_step)) = (nodes.map(|(s, _)| s.sqrt()), nodes[LANES - 1]);
+            let roots = nodes.map(|(s, _)| s.sqrt());
+            let (last, last_step) = nodes[LANES - 1];
             let weight = block(|lane| {
                 nodes[lane].1 / (nodes[lane].0 * roots[lane] * Complex64::new(0.0, 2.0 * PI.sqrt()))
             });
-            let (s, root, tail) =
-                (block(|lane| nodes[lane].0), block(|lane| roots[lane]), last.norm() / last_step.norm());
+            let s = block(|lane| nodes[lane].0);
+            let root = block(|lane| roots[lane]);
+            let tail = last.norm() / last_step.norm();
             let mut largest = f64::NEG_INFINITY;
             for (nodes, ln_mgf) in all.iter_mut().zip(ln_mgf(&s)) {
                 largest = ln_mgf[0].into_iter().fold(largest, f64::max);
@@ -134,11 +137,18 @@ impl Kernel for Integral<'_> {
     fn run<S: Simd>(self, simd: S) -> Call {
         /// A density is reported if the terms that it lacks are this small, in probability for a point.
         const DENSITY_ERROR: f64 = 1e-5;
-        let (Self(stretches, strike), erfc, zero) = (self, &*SCALED_ERFC, Lanes::splat(simd, 0.0));
-        let (mut price, mut above, mut density) = (zero, zero, zero);
-        let (mut size, mut price_left, mut density_left) = (0.0, 0.0, 0.0);
+        let Self(stretches, strike) = self;
+        let erfc = &*SCALED_ERFC;
+        let zero = Lanes::splat(simd, 0.0);
+        let mut price = zero;
+        let mut above = zero;
+        let mut density = zero;
+        let mut size = 0.0;
+        let mut price_left = 0.0;
+        let mut density_left = 0.0;
         for stretch in stretches {
-            let (s, root) = (load(simd, &stretch.s), load(simd, &stretch.root));
+            let s = load(simd, &stretch.s);
+            let root = load(simd, &stretch.root);
             let shared = s.scale_add(-strike * strike, load(simd, &stretch.ln_mgf)).exp()
                 * load(simd, &stretch.weight);
             let of_price = shared * erfc.at(root * strike);

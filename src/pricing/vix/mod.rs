@@ -94,7 +94,8 @@ trait Law {
 
 /// Mixes the one or two laws that an expiry's is made of.
 fn smile<'a, L: Law + 'a>(wanted: &Wanted, law_at: impl Fn(Horizon) -> &'a L) -> Result<Smile, Failure> {
-    let (mut future, mut std_error) = (0.0, None);
+    let mut future = 0.0;
+    let mut std_error = None;
     for (weight, horizon) in horizons(wanted.steps) {
         let (own, error) = law_at(horizon).future()?;
         future += weight * own;
@@ -240,8 +241,8 @@ impl Engine for VixEngine<'_> {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Vec<Option<f64>>> {
-        let (source, mut errors) =
-            (if self.mark.is_some() { Source::Mark } else { Source::Model }, vec![None; contracts.len()]);
+        let source = if self.mark.is_some() { Source::Mark } else { Source::Model };
+        let mut errors = vec![None; contracts.len()];
         for (slice, smile) in self.smiles(contracts, false, settings, watch, notices)? {
             for index in slice.rows {
                 contracts[index] = contracts[index].with_forward_from(smile.future, source);

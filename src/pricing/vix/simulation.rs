@@ -97,7 +97,8 @@ fn regressed<'a>(
         (of_log_contract(earned), f64::from(end.surprise - start.surprise))
     };
     let (earned, news): (Vec<f64>, Vec<f64>) = months.map(month).unzip();
-    let (earned, count) = (DVector::from_vec(earned), foretold.len());
+    let earned = DVector::from_vec(earned);
+    let count = foretold.len();
     let design = DMatrix::from_fn(count, 3, |path, column| [1.0, foretold[path], news[path]][column]);
     // A model may have no such news, and a short horizon no spread in what is foretold.
     let fit = |columns: usize| least_squares(&design.columns(0, columns).into_owned(), &earned);
@@ -126,26 +127,25 @@ impl Sample {
         for (index, level) in levels.iter().enumerate() {
             sums.push((sums[index].0 + level, sums[index].1 + level * level));
         }
-        let (future, deviation) =
-            (mean(levels.iter().copied()), central_moment(levels.iter().copied(), 2).sqrt());
+        let future = mean(levels.iter().copied());
+        let deviation = central_moment(levels.iter().copied(), 2).sqrt();
         let common_error = horizon.shrink * scatter / (2.0 * future * (levels.len() as f64).sqrt());
         Self { levels, sums, future, deviation, common_error }
     }
 
     fn call(&self, strike: f64) -> Call {
-        let (count, below) =
-            (self.levels.len(), |level: f64| self.levels.partition_point(|own| *own <= level));
+        let count = self.levels.len();
+        let below = |level: f64| self.levels.partition_point(|own| *own <= level);
         // The mean of level − strike over the paths between two indices, and of its square, as shares of all paths.
         let moments = |from: usize, to: usize| {
-            let (paths, first, second) = (
-                (to - from) as f64,
-                self.sums[to].0 - self.sums[from].0,
-                self.sums[to].1 - self.sums[from].1,
-            );
+            let paths = (to - from) as f64;
+            let first = self.sums[to].0 - self.sums[from].0;
+            let second = self.sums[to].1 - self.sums[from].1;
             [first - strike * paths, second - 2.0 * strike * first + strike * strike * paths]
                 .map(|sum| sum / count as f64)
         };
-        let (at, paths) = (below(strike), count as f64);
+        let at = below(strike);
+        let paths = count as f64;
         let (out_of_the_money, exercised) =
             if strike < self.future { (moments(0, at), at) } else { (moments(at, count), count - at) };
         let own_error = ((out_of_the_money[1] - out_of_the_money[0].powi(2)).max(0.0) / paths).sqrt();

@@ -182,7 +182,8 @@ fn misfit(strikes: &[f64], calls: &[Call], future: f64) -> f64 {
 
 /// The mean of Y after each of the ascending `days`.
 fn means(process: &dyn Process, squared: &Squared, factors: &[f64], days: &[u32]) -> Vec<f64> {
-    let (mut factors, mut today) = (factors.to_vec(), 0);
+    let mut factors = factors.to_vec();
+    let mut today = 0;
     let after = |&day: &u32| {
         for _ in std::mem::replace(&mut today, day)..day {
             process.expect(&mut factors);
@@ -199,8 +200,10 @@ pub fn smiles(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Result<Smile, Failure>>> {
-    let (whole, allowed) = (Squared::of(transform), settings.tolerance.max(1e-10) * POINTS_PER_TOLERANCE);
-    let (now, mut smiles) = (whole.at(process, factors), Vec::with_capacity(wanted.len()));
+    let whole = Squared::of(transform);
+    let allowed = settings.tolerance.max(1e-10) * POINTS_PER_TOLERANCE;
+    let now = whole.at(process, factors);
+    let mut smiles = Vec::with_capacity(wanted.len());
     let shrink = |wanted: &Wanted| wanted.steps.0.min(1.0).sqrt();
     for batch in wanted.chunk_by(|a, b| shrink(a) == shrink(b)).flat_map(|alike| alike.chunks(BATCH)) {
         watch.check()?;

@@ -78,10 +78,10 @@ impl UseCase for ComparisonRequest {
     fn run(mut self, context: &mut Context) -> Result<ComparisonReply> {
         check_window(self.from, self.until)?;
         let choice = self.history.resolve(context)?;
-        let (mut names, sets) =
-            (self.models.unwrap_or(LINEAR.map(String::from).into()), self.parameter_sets.unwrap_or_default());
-        let (horizons, refit_every) =
-            (distinct(self.horizons.unwrap_or(vec![1, 5, 10])), self.refit_every.unwrap_or(250));
+        let mut names = self.models.unwrap_or(LINEAR.map(String::from).into());
+        let sets = self.parameter_sets.unwrap_or_default();
+        let horizons = distinct(self.horizons.unwrap_or(vec![1, 5, 10]));
+        let refit_every = self.refit_every.unwrap_or(250);
         ensure(
             (1..=30).contains(&(names.len() + sets.len())),
             "/models",

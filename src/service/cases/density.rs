@@ -132,8 +132,8 @@ tabular!(
     DensityReply,
     DensityRow,
     fn readable_tables(&self) -> Vec<Vec<serde_json::Value>> {
-        let (quantiles, points) =
-            (self.quantiles.iter().map(to_value).collect(), self.results.iter().map(to_value).collect());
+        let quantiles = self.quantiles.iter().map(to_value).collect();
+        let points = self.results.iter().map(to_value).collect();
         match self.asked_for {
             (true, false) => vec![quantiles],
             (false, true) => vec![points],
@@ -187,7 +187,8 @@ impl UseCase for DensityRequest {
     type Reply = DensityReply;
 
     fn run(mut self, context: &mut Context) -> Result<DensityReply> {
-        let (settings, measure) = (self.engine.settings(context)?, self.measure.unwrap_or_default());
+        let settings = self.engine.settings(context)?;
+        let measure = self.measure.unwrap_or_default();
         let asked_for = (
             self.quantiles.is_some(),
             self.points.is_some() || self.log_returns.is_some() || self.spacing.is_some(),
@@ -195,7 +196,8 @@ impl UseCase for DensityRequest {
         let probabilities =
             self.quantiles.take().unwrap_or(vec![0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99]);
         check_probabilities(&probabilities)?;
-        let (given, count) = (self.log_returns.take(), self.points.unwrap_or(401));
+        let given = self.log_returns.take();
+        let count = self.points.unwrap_or(401);
         ensure(
             given.is_none() || self.points.is_none(),
             "/points",
@@ -218,7 +220,8 @@ impl UseCase for DensityRequest {
         let laws = moment.laws(&expiries, measure, &settings, context)?;
 
         let watch = &context.watch;
-        let (mut quantiles, mut results) = (Vec::new(), Vec::new());
+        let mut quantiles = Vec::new();
+        let mut results = Vec::new();
         let price = |log_return: f64| finite(moment.spot() * log_return.exp());
         let wanted = [&probabilities[..], &Spacing::LANDMARKS].concat();
         let all_levels: Vec<Vec<f64>> =
@@ -231,7 +234,8 @@ impl UseCase for DensityRequest {
         let spacing = self.spacing.unwrap_or(if needs_mass { Spacing::Mass } else { Spacing::Even });
         for ((law, &Expiry { tenor, date: expiry, .. }), levels) in laws.iter().zip(&expiries).zip(all_levels)
         {
-            let (days, steps) = (tenor.days, tenor.steps.0);
+            let days = tenor.days;
+            let steps = tenor.steps.0;
             let points = given.clone().unwrap_or_else(|| spacing.grid(count, landmarks(&levels)));
             let values = law.at(&points, watch)?;
             results.extend(points.into_iter().zip(values).map(|(log_return, (density, cdf))| DensityRow {

@@ -59,7 +59,8 @@ pub(super) fn sample_of(
 }
 
 fn row(filtered: &FilteredDay, date: Option<Date>, kind: &Kind) -> Value {
-    let (day, state) = (&filtered.day, &filtered.state);
+    let day = &filtered.day;
+    let state = &filtered.state;
     let realized = Some(day.rv).filter(|rv| *rv > 0.0);
     let common = [
         ("date", json!(date)),

@@ -232,7 +232,9 @@ fn fitted_days(fitted: &HistoryFit) -> Vec<FittedDay> {
 
 impl Optimum {
     fn new(Estimate { optimum, likelihood, errors, estimated }: &Estimate, frequency: Frequency) -> Self {
-        let (model, total, count) = (&optimum.model, likelihood.total(), estimated.len() as f64);
+        let model = &optimum.model;
+        let total = likelihood.total();
+        let count = estimated.len() as f64;
         let parts = ["variance", "returns", "jumps"].into_iter().zip(likelihood.parts);
         let error = |&index: &usize| {
             (model.kind.parameters[index].name.into(), errors.errors.get(index).copied().flatten().into())
@@ -278,8 +280,8 @@ impl FitRequest {
             let index = kind
                 .index(name)
                 .ok_or_else(|| fault(format!("{} has no parameter `{}`", kind.name, excerpt(name))))?;
-            let (parameter, value) =
-                (&kind.parameters[index], value.as_f64().ok_or_else(|| fault("must be a number".into()))?);
+            let parameter = &kind.parameters[index];
+            let value = value.as_f64().ok_or_else(|| fault("must be a number".into()))?;
             parameter
                 .range
                 .broken_by(value)

@@ -112,8 +112,8 @@ impl UseCase for ImpliedRequest {
 impl ImpliedRow {
     fn new(quote: Quote, contract: &Contract) -> Self {
         let (market_price, volatility) = contract.market(&quote);
-        let (open, live) =
-            (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
+        let open = Some(contract).filter(|c| !c.is_expired());
+        let live = Some(contract).filter(|c| c.is_live());
         let has_forward = |c: &&Contract| !(c.is_vix() && c.forward_source() == Source::Assumed);
         let implied = |side: fn((f64, f64)) -> f64| {
             live.filter(|c| c.is_invertible())?.implied_vol(side(quote.spread()?)).ok()

@@ -182,7 +182,8 @@ impl UseCase for MarkRequest {
 
 impl SetAside {
     fn new(&Unhonoured { index, reason, price }: &Unhonoured, chain: &Chain) -> Self {
-        let (quote, contract) = (&chain.quotes[index], &chain.contracts[index]);
+        let quote = &chain.quotes[index];
+        let contract = &chain.contracts[index];
         Self {
             id: quote.id.as_deref().cloned(),
             index,

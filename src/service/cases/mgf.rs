@@ -65,7 +65,8 @@ impl Tabular for MgfReply {
     fn rows(&self) -> std::borrow::Cow<'_, [MgfRow]> {
         let parts = |number: Option<[f64; 2]>| number.map_or([None; 2], |parts| parts.map(Some));
         let row = |&MgfValue { days, z: [z_re, z_im], value, log_value, status }: &MgfValue| {
-            let ([value_re, value_im], [log_value_re, log_value_im]) = (parts(value), parts(log_value));
+            let [value_re, value_im] = parts(value);
+            let [log_value_re, log_value_im] = parts(log_value);
             MgfRow { days, z_re, z_im, value_re, value_im, log_value_re, log_value_im, status }
         };
         self.results.iter().map(row).collect()

@@ -93,7 +93,8 @@ fn describe(kind: &'static Kind) -> ModelInfo {
         lags,
         required: !optional,
     };
-    let (example, &Kind { name, summary, source, .. }) = (Pricer::new(Model::example(kind)), kind);
+    let example = Pricer::new(Model::example(kind));
+    let &Kind { name, summary, source, .. } = kind;
     ModelInfo {
         row: ModelRow {
             name,

@@ -177,10 +177,8 @@ impl ReadingRequest {
                     .collect(),
             )
         };
-        let (times, results) = (
-            rows.iter().filter_map(|row| Some(row.date?.to_string())),
-            rows.iter().take(limit).map(row).collect(),
-        );
+        let times = rows.iter().filter_map(|row| Some(row.date?.to_string()));
+        let results = rows.iter().take(limit).map(row).collect();
         Ok(ReadingReply::new(TableKind::Daily, rows.len(), times, reading, results))
     }
 
@@ -192,7 +190,9 @@ impl ReadingRequest {
         context: &mut Context,
     ) -> Result<ReadingReply> {
         file.size()?;
-        let (mut results, mut count, mut span) = (Vec::new(), 0, None);
+        let mut results = Vec::new();
+        let mut count = 0;
+        let mut span = None;
         let reading = intraday::read(file, &self.file.hints(), calendar, &mut |record| {
             let (first, last) = span.unwrap_or((record.moment, record.moment));
             (count, span) = (count + 1, Some((record.moment.min(first), record.moment.max(last))));
@@ -222,7 +222,8 @@ impl UseCase for ReadingRequest {
     type Reply = ReadingReply;
 
     fn run(mut self, context: &mut Context) -> Result<ReadingReply> {
-        let (calendar, limit) = (self.market.stated().sessions()?, self.limit.unwrap_or(10).min(1000));
+        let calendar = self.market.stated().sessions()?;
+        let limit = self.limit.unwrap_or(10).min(1000);
         context.memory.grow(self.text.as_ref().map_or(0, String::len), 1)?;
         let inline = self.text.take().map(|text| Source {
             watch: context.watch.quiet(),

@@ -138,10 +138,12 @@ impl UseCase for RealizedRequest {
 
     fn run(self, context: &mut Context) -> Result<RealizedReply> {
         let settings = self.settings(context.watch.quiet())?;
-        let (calendar, mut days) = (settings.calendar.clone(), Aggregator::new(settings));
+        let calendar = settings.calendar.clone();
+        let mut days = Aggregator::new(settings);
         /// A price as it is read, as a tick, and as a return with its powers.
         const BYTES_A_PRICE: usize = 100;
-        let (most, mut memory) = (context.service.limits.prices_a_day(), context.memory.account().reserve());
+        let most = context.service.limits.prices_a_day();
+        let mut memory = context.memory.account().reserve();
         let mut take = |record| {
             if days.held() >= most {
                 return Err(Error::TooLarge(format!(

@@ -98,7 +98,8 @@ impl ScenarioRequest {
             days_passed: self.days_passed.take().filter(|days| !days.is_empty()).unwrap_or(vec![0]),
         };
         let sizes = [grid.spot_moves.len(), grid.vix_levels.len().max(1), grid.days_passed.len()];
-        let (count, most) = (sizes.into_iter().fold(1, usize::saturating_mul), limits.max_scenarios);
+        let count = sizes.into_iter().fold(1, usize::saturating_mul);
+        let most = limits.max_scenarios;
         let [moves, levels, days] = sizes;
         ensure(
             count <= most,
@@ -152,7 +153,8 @@ impl UseCase for ScenarioRequest {
         let Context { service, watch, notices, memory, .. } = context;
         let today = own_mark.map_or_else(|| valuer.for_chain(&chain, settings.method, watch, notices), Ok)?;
         let positions = Positions::new(&mut chain, &today, watch, notices)?;
-        let (size, most) = (positions.count, service.limits.max_revaluations);
+        let size = positions.count;
+        let most = service.limits.max_revaluations;
         ensure(
             size.saturating_mul(count) <= most,
             "/spot_moves",

@@ -68,9 +68,11 @@ impl UseCase for SimulationRequest {
     fn run(mut self, context: &mut Context) -> Result<SimulationReply> {
         /// Every path is held at once, with its state.
         const BYTES_A_PATH: usize = 600;
-        let (limits, probabilities) = (context.service.limits, self.quantiles.take());
-        let (measure, days, seed) =
-            (self.measure.unwrap_or_default(), self.days.unwrap_or(21), self.seed.unwrap_or(0));
+        let limits = context.service.limits;
+        let probabilities = self.quantiles.take();
+        let measure = self.measure.unwrap_or_default();
+        let days = self.days.unwrap_or(21);
+        let seed = self.seed.unwrap_or(0);
         let paths = self.paths.unwrap_or(if probabilities.is_some() { 10_000 } else { 100 });
         let most = limits.max_paths.min(limits.max_memory_bytes as usize / BYTES_A_PATH);
         ensure(

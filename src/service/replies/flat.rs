@@ -30,7 +30,8 @@ macro_rules! flat_row {
                 out: &mut Vec<u8>,
             ) {
                 out.push(b'{');
-                let (mut spans, mut run) = (spans.iter_mut(), 0..0);
+                let mut spans = spans.iter_mut();
+let mut run = 0..0;
                 $(
                     let span = spans.next().expect("a row has at most MAX_COLUMNS fields");
                     if previous.is_some_and(|previous| previous.$field == self.$field) {
@@ -99,7 +100,8 @@ pub fn body<R: FlatRow + Serialize + ToSchema + 'static>(
         Format::Rows => ("[".into(), "]"),
         _ => (format!(r#"{},"results":["#, to_text(head).strip_suffix('}').unwrap_or_default()), "]}"),
     };
-    let (count, mut opening) = (rows.len(), Some(opening));
+    let count = rows.len();
+    let mut opening = Some(opening);
     let size = if count <= MOST_AT_ONCE { count } else { ROWS_A_CHUNK };
     let mut chunks = std::iter::from_fn(move || {
         let start = opening
@@ -107,7 +109,8 @@ pub fn body<R: FlatRow + Serialize + ToSchema + 'static>(
             .or_else(|| (rows.len() > 0).then(|| if format == Format::Csv { "" } else { "," }.into()))?;
         let mut out = Vec::with_capacity(start.len() + BYTES_A_ROW * size + closing.len());
         out.extend_from_slice(start.as_bytes());
-        let (mut previous, mut spans) = (None, [const { 0..0 }; MAX_COLUMNS]);
+        let mut previous = None;
+        let mut spans = [const { 0..0 }; MAX_COLUMNS];
         for row in rows.by_ref().take(size) {
             if format == Format::Csv {
                 write::csv_row(&row, &mut out);

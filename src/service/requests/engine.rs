@@ -11,9 +11,10 @@ impl EngineFields {
         let Self { method, tolerance, paths, seed } = *self;
         /// Fewer paths than this give no usable standard error, so they are made up to it.
         const LEAST_PATHS: usize = 1024;
-        let (limits, usual) = (&context.service.limits, Settings::default());
-        let (tolerance, paths) =
-            (tolerance.unwrap_or(usual.tolerance), paths.unwrap_or(usual.paths.min(limits.max_paths)));
+        let limits = &context.service.limits;
+        let usual = Settings::default();
+        let tolerance = tolerance.unwrap_or(usual.tolerance);
+        let paths = paths.unwrap_or(usual.paths.min(limits.max_paths));
         ensure((1e-12..=0.01).contains(&tolerance), "/tolerance", "`tolerance` must be from 1e-12 to 0.01")?;
         ensure(
             (1..=limits.max_paths).contains(&paths),

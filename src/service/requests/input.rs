@@ -153,7 +153,9 @@ fn read(request: &mut dyn Fields, form: Form, text: &[u8], pairs: &[(String, Str
 /// The elements of all a text's arrays, unless they are more than one table and a history may have.
 fn count_rows(text: &[u8], most: usize) -> Result<usize> {
     // One bit for each open bracket: set for an array.
-    let (mut nesting, mut elements, mut bytes) = (0u128, 0, text.iter());
+    let mut nesting = 0u128;
+    let mut elements = 0;
+    let mut bytes = text.iter();
     while let Some(byte) = bytes.next() {
         match byte {
             b'"' => {

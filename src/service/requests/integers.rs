@@ -8,7 +8,9 @@ const MOST_GROWTH: usize = 1 << 17;
 /// Spells each whole number as an integer, within the one buffer.
 pub fn spell_integers_plainly(text: &mut Vec<u8>) {
     // 1e6 is shorter than its digits. The text first moves up by as much as the spelling ever runs ahead of it.
-    let (mut read, mut written, mut lead) = (0, 0, 0);
+    let mut read = 0;
+    let mut written = 0;
+    let mut lead = 0;
     while read < text.len() {
         let (length, plain) = token(&text[read..]);
         read += length;

@@ -111,7 +111,9 @@ impl<'a> Context<'a> {
         key: &str,
         fetch: impl FnOnce(&Store, Option<Kept<T>>) -> Result<Option<(T, usize)>>,
     ) -> Result<Option<T>> {
-        let (old, checked, store) = (cache.get(key), Instant::now(), &self.service.store);
+        let old = cache.get(key);
+        let checked = Instant::now();
+        let store = &self.service.store;
         let fetched = match &old {
             Some(kept) if checked - kept.checked < FRESH => {
                 return Ok(old.map(|kept| kept.value));

@@ -92,7 +92,8 @@ impl Pieces {
         }
         for Version { name, version, archived, document } in versions {
             self.format = self.format.max(format_for(&document));
-            let (comma, name) = (if self.written == 0 { "" } else { "," }, to_text(&name));
+            let comma = if self.written == 0 { "" } else { "," };
+            let name = to_text(&name);
             text += &format!(
                 "{comma}\n{{\"name\":{name},\"version\":{version},\"archived\":{archived},\"definition\":{document}}}"
             );

@@ -42,7 +42,8 @@ pub struct Import<'a>(Arriving<'a>);
 impl<'a> Import<'a> {
     /// `stream` may be in gzip.
     pub fn read(stream: &mut dyn Read, context: &mut Context<'a>) -> Result<Self> {
-        let (service, unfinished) = (context.service, Cell::new(0));
+        let service = context.service;
+        let unfinished = Cell::new(0);
         let most = service.limits.max_body_bytes;
         let text = Versions {
             text: as_text(stream).map_err(unreadable)?,
@@ -71,7 +72,8 @@ impl<'a> Import<'a> {
 
     /// Adds every version, or none if one's number is taken by something else.
     pub fn commit(self, guard: &Guard, context: &Context) -> Result<Imported> {
-        let (Self(arriving), service) = (self, context.service);
+        let Self(arriving) = self;
+        let service = context.service;
         let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
             if !guard.preconditions.is_empty() {
                 guard.preconditions.check("the export", Some(export::tag(transaction)?))?;
@@ -167,7 +169,8 @@ impl Reader<'_, '_> {
     fn take(&mut self, entry: &RawValue) -> Result<()> {
         /// Its text as it came, parsed, and written again.
         const COPIES: usize = 4;
-        let (text, index) = (entry.get().as_bytes(), self.arriving.count() + self.batch.len() as i64);
+        let text = entry.get().as_bytes();
+        let index = self.arriving.count() + self.batch.len() as i64;
         let values = memchr::memchr_iter(b',', text).count();
         let pointer = format!("/parameter_sets/{index}");
         ensure(

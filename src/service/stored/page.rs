@@ -53,7 +53,9 @@ impl PageRequest {
             "/after",
             "must be a page's `next`",
         )?;
-        let (mut rows, mut cursor, mut bytes) = (Vec::new(), self.after, 0);
+        let mut rows = Vec::new();
+        let mut cursor = self.after;
+        let mut bytes = 0;
         loop {
             context.watch.check()?;
             let batch = fetch(cursor.as_deref(), BATCH)?;

@@ -77,7 +77,8 @@ impl Thinning {
         let Some(present) = moments.filter(|moment| *moment <= now + MOST_AHEAD).max() else {
             return Vec::new();
         };
-        let (mut spare, mut lasts) = (Vec::new(), HashMap::new());
+        let mut spare = Vec::new();
+        let mut lasts = HashMap::new();
         for &(version, moment) in marks {
             let Some(tier) = self.0.iter().rfind(|tier| present - moment > tier.age) else { continue };
             let Some(period) = tier.period else {
@@ -186,7 +187,8 @@ impl Service {
 
     /// Thins the marks of every name, and returns how many went.
     pub fn thin_all(&self, thinning: &Thinning, watch: &Watch) -> Result<usize> {
-        let (mut after, mut count) = (String::new(), 0);
+        let mut after = String::new();
+        let mut count = 0;
         while let Some(name) = self.store.set_names(&after, 1)?.pop() {
             watch.check()?;
             let spare = self.store.read(|reading| spare_versions(&name, 1, Some(thinning), reading))?;

@@ -46,7 +46,8 @@ impl Set {
             ..definition.clone().summary()
         };
         definition.market.market.get_or_insert(crate::market::conventions::DEFAULT_MARKET.into());
-        let (name, q_parameters) = (name.clone(), self.model.risk_neutral());
+        let name = name.clone();
+        let q_parameters = self.model.risk_neutral();
         ParameterSet {
             name,
             version: *version,
@@ -213,7 +214,8 @@ impl NewSet {
             description,
             ..Definition::new(&model, preparation)
         };
-        let (service, document) = (context.service, version::document(&definition));
+        let service = context.service;
+        let document = version::document(&definition);
         let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
             guard.preconditions.check(&label(&name), transaction.lock_set(&name)?)?;
             Ok(to_text(&(transaction.add_set(&name, &document)?, &document.text)))
@@ -330,7 +332,8 @@ impl ParameterSets {
         context: &mut Context,
     ) -> Result<Self> {
         let listed = |set: Version| {
-            let (cursor, row) = (cursor(&set), version::open(set)?.0.describe());
+            let cursor = cursor(&set);
+            let row = version::open(set)?.0.describe();
             Ok(Listed { cursor, bytes: to_text(&row).len(), row })
         };
         let (results, next) =

@@ -172,7 +172,8 @@ impl<'a> Book<'a> {
         class: Option<AssetClass>,
         label: &str,
     ) -> Option<&'static str> {
-        let (is_option, has_quantity) = (naming.symbol.is_some(), self.reader.quantities.is_stated(row));
+        let is_option = naming.symbol.is_some();
+        let has_quantity = self.reader.quantities.is_stated(row);
         let is_contract = is_option || naming.future.is_some() || self.has_terms(row);
         // An account may be called `Total Return Fund`.
         let is_total = |cell: &str| {
@@ -197,7 +198,9 @@ impl<'a> Book<'a> {
     }
 
     pub fn take(&mut self, row: &Row, instruments: &mut Instruments) {
-        let (reader, names, group) = (self.reader, self.names(row), self.group.clone());
+        let reader = self.reader;
+        let names = self.names(row);
+        let group = self.group.clone();
         let label = names.first().copied().or(row.filled().next()).unwrap_or_default();
         let class = self.class(row, &names);
         let order = reader.cells.order().filter(|order| *order == DateOrder::Dmy).unwrap_or(DateOrder::Mdy);

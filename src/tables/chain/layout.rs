@@ -173,7 +173,8 @@ impl Leg {
                 .and_then(|column| grid.first(column))
                 .is_none_or(|first| first.parse::<u16>().is_ok())
         };
-        let (priced, dated) = (has(&["ask", "price"]), has(&["expiry", "symbol"]));
+        let priced = has(&["ask", "price"]);
+        let dated = has(&["expiry", "symbol"]);
         // Quotes beat a stated price, a last trade may be stale, and a vendor's volatility rests on its own forward.
         let unused = [
             ("last", priced),

@@ -100,10 +100,8 @@ pub fn too_many(most: usize) -> Error {
 
 /// The file's quotes, in its order and in our units.
 pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<Chain> {
-    let (layout, units) = (
-        Layout::new(hints.columns.as_deref())?,
-        Units::new(hints.units.as_deref(), defaults.calendar.frequency)?,
-    );
+    let layout = Layout::new(hints.columns.as_deref())?;
+    let units = Units::new(hints.units.as_deref(), defaults.calendar.frequency)?;
     let wanted = Wanted {
         knows: &|header| layout.knows(header),
         description: "strike, type, expiry, bid and ask, or an option symbol",
@@ -122,7 +120,8 @@ pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<
     let (title, spot) =
         (title::stamp(&grid.titles, cells.order()), title::spot(&grid.titles, cells.decimal()));
     let named = title::underlying(&grid.titles);
-    let (findings, heading) = (Findings::default(), Heading { stamp: title, underlying: named.as_deref() });
+    let findings = Findings::default();
+    let heading = Heading { stamp: title, underlying: named.as_deref() };
     let readers: Vec<RowReader> = legs
         .iter()
         .map(|leg| RowReader::new((&cells, &findings), leg, defaults, heading, &mut grid))
@@ -194,7 +193,8 @@ impl Rows<'_> {
     ) -> Result<Passed> {
         let mut blanks = 0;
         let passed = grid.read(used, &mut |row| {
-            let (first, naming) = (&readers[0], readers[0].naming(row));
+            let first = &readers[0];
+            let naming = readers[0].naming(row);
             if !self.instruments.admits(first.underlying(row, &naming, self.instruments.has_choice())) {
                 return Ok(ControlFlow::Continue(()));
             }
@@ -323,7 +323,8 @@ fn check_complete(grid: &Grid, leg: &Leg, defaults: &ChainDefaults) -> Result<()
             faults.push(Fault { pointer: Some(pointer.into()), ..fault });
         }
     };
-    let (first_type, section) = (leg.get("type").and_then(|column| grid.first(column)), &grid.first_section);
+    let first_type = leg.get("type").and_then(|column| grid.first(column));
+    let section = &grid.first_section;
     let strikes = leg.get("strike").map_or(&[][..], |column| grid.samples(column));
     let has_lettered_strikes = strikes.iter().any(|cell| words::split_strike(cell).1.is_some());
     let has_no_option =

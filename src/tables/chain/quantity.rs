@@ -31,7 +31,8 @@ impl<'a> Quantities<'a> {
         let is_negative =
             |cell: &String| numbers::parse(cell, cells.decimal()).is_some_and(|quantity| quantity < 0.0);
         let is_signed = net.is_some_and(|column| grid.samples(column).iter().any(is_negative));
-        let (directions, unexplained) = (leg.directions.clone(), leg.unexplained.clone());
+        let directions = leg.directions.clone();
+        let unexplained = leg.unexplained.clone();
         let speaks_of_side = |column: &usize| {
             let header = normalise(cells.header(*column));
             ["side", "direction", "longshort", "buysell"].iter().any(|end| header.ends_with(end))
@@ -61,7 +62,8 @@ impl<'a> Quantities<'a> {
         }
         let net =
             self.cells.read(row, self.net, |cell| self.with_any_direction(cell), "is not a quantity")?;
-        let (long, short) = (self.cells.number(row, self.long)?, self.cells.number(row, self.short)?);
+        let long = self.cells.number(row, self.long)?;
+        let short = self.cells.number(row, self.short)?;
         if long.or(short).is_none() {
             return net.map(|quantity| self.directed(quantity, row)).transpose();
         }

@@ -21,7 +21,8 @@ fn columns<'a>(matches: &'a [Option<Match>], meaning: &'a str) -> impl Iterator<
 /// Says where the spots differ. A close, which may be the day before's, then gives way to the underlying's bid and ask.
 pub fn compare_spots(leg: &mut Leg, matches: &[Option<Match>], grid: &Grid) -> Option<String> {
     let is_close = |column: usize| normalise(&grid.headers[column]).contains("clos");
-    let (chosen, header) = (leg.get("spot")?, |column: usize| excerpt(&grid.headers[column]));
+    let chosen = leg.get("spot")?;
+    let header = |column: usize| excerpt(&grid.headers[column]);
     let spot = number(grid, chosen)?;
     let differs = |other: &f64| (other / spot).ln().abs() > SAME_SPOT;
     let side = |meaning| number(grid, leg.get(meaning)?);

@@ -161,8 +161,8 @@ impl<'a> RowReader<'a> {
             .is_some_and(|cell| cell.starts_with(|c: char| c.is_ascii_digit()) && cell.ends_with(')'));
         let of_symbol =
             naming.symbol.map(|symbol| symbol.root).filter(|root| !root.is_empty() && !is_bracketed);
-        let (underlying, root) =
-            (text(self.columns.underlying).or(naming.underlying), text(self.columns.root).or(of_symbol));
+        let underlying = text(self.columns.underlying).or(naming.underlying);
+        let root = text(self.columns.root).or(of_symbol);
         let finer =
             || root.filter(|root| underlying.is_none_or(|underlying| family(root) == family(underlying)));
         (if by_root { finer().or(underlying) } else { underlying.or(root) }).unwrap_or_default()
@@ -261,12 +261,14 @@ impl<'a> RowReader<'a> {
     /// The expiry that the row's own cells give. An option that settles at the open stops trading on the day before,
     /// and Interactive Brokers gives that day.
     fn own_expiry(&self, row: &Row, naming: &Naming, root: Option<&str>) -> Result<Option<Date>, Fault> {
-        let (calendar, coded) = (&self.defaults.calendar, naming.symbol.map(|symbol| symbol.expiry));
+        let calendar = &self.defaults.calendar;
+        let coded = naming.symbol.map(|symbol| symbol.expiry);
         let Some(stated) = self.cells.day(row, self.columns.expiry, calendar)? else { return Ok(coded) };
         if coded.map_or(!self.is_last_trading_day, |coded| coded == stated) {
             return Ok(Some(stated));
         }
-        let (root, next) = (root.map(Root::new), calendar.sessions_after(stated).next().unwrap_or(stated));
+        let root = root.map(Root::new);
+        let next = calendar.sessions_after(stated).next().unwrap_or(stated);
         let is_eve = match (coded, root) {
             (Some(coded), _) => calendar.on_or_before(coded) == next,
             // VIX's futures trade on the morning of their expiry, and its options do not.
@@ -320,20 +322,17 @@ impl<'a> RowReader<'a> {
         if self.is_blank(row, naming) {
             return Ok(None);
         }
-        let (Self { cells, columns, defaults, .. }, section) = (self, row.section);
+        let Self { cells, columns, defaults, .. } = self;
+        let section = row.section;
         let number = |column| cells.number(row, column);
         let text = |column| row.value(column);
         let (product, kind, strike) = self.payoff(row, naming)?;
         let of_symbol = naming.symbol.map(|symbol| symbol.root).filter(|root| !root.is_empty());
-        let (root, underlying) = (
-            of_symbol.or(naming.future.map(|(cell, _)| cell)).or(text(columns.root)),
-            text(columns.underlying).or(naming.underlying),
-        );
+        let root = of_symbol.or(naming.future.map(|(cell, _)| cell)).or(text(columns.root));
+        let underlying = text(columns.underlying).or(naming.underlying);
 
-        let (days, calendar_days) = (
-            self.whole_days(row, columns.days)?.map(u32::from),
-            self.whole_days(row, columns.calendar_days)?,
-        );
+        let days = self.whole_days(row, columns.days)?.map(u32::from);
+        let calendar_days = self.whole_days(row, columns.calendar_days)?;
         let future = naming.future.map(|(_, code)| code).filter(|code| code.index.is_some());
         let is_counted = days.is_some() || calendar_days.is_some();
         let is_overruled = !section.is_sure && (defaults.expiry.is_some() || defaults.days.is_some());

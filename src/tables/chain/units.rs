@@ -93,8 +93,8 @@ impl Chain {
     pub(super) fn check_currency(&self, defaults: &ChainDefaults) -> Result<()> {
         const LEAST_LEVEL: f64 = 50.0;
         let level = typical(&self.quotes, |quote| Some(quote.strike));
-        let (first, is_small) =
-            (&self.quotes[0], self.quotes.iter().filter_map(Quote::mid).all(|mid| mid < 5.0));
+        let first = &self.quotes[0];
+        let is_small = self.quotes.iter().filter_map(Quote::mid).all(|mid| mid < 5.0);
         if defaults.quotes_in.is_some() || level < LEAST_LEVEL || !is_small {
             return Ok(());
         }
@@ -214,7 +214,8 @@ fn is_flat(mut side: Vec<(f64, f64)>, spot: f64) -> Option<bool> {
     let range = |of: fn(&(f64, f64)) -> f64| {
         side.iter().map(of).reduce(f64::min).zip(side.iter().map(of).reduce(f64::max))
     };
-    let ((farthest, nearest), (lowest, highest)) = (range(|pair| pair.0)?, range(|pair| pair.1)?);
+    let (farthest, nearest) = range(|pair| pair.0)?;
+    let (lowest, highest) = range(|pair| pair.1)?;
     let reaches_money = nearest > -0.01 * spot && highest > TICK;
     // Three times its own size away from the money, a price has fallen to a seventh.
     let is_wide = nearest - farthest > f64::max(6.0 * highest, 0.02 * spot);

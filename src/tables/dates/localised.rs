@@ -56,7 +56,8 @@ fn take_zone(text: &mut String) -> Option<Option<TimeZone>> {
 
 /// The runs of digits, each with the text up to the next.
 fn numbers(text: &str) -> Vec<(&str, &str)> {
-    let (mut found, mut rest) = (Vec::new(), text.trim_start_matches(|c: char| !c.is_ascii_digit()));
+    let mut found = Vec::new();
+    let mut rest = text.trim_start_matches(|c: char| !c.is_ascii_digit());
     while !rest.is_empty() {
         let (number, after) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).unwrap_or(rest.len()));
         let between;

@@ -189,10 +189,9 @@ fn in_english(text: &str) -> Option<Moment> {
 fn parse_number(text: &str) -> Option<Moment> {
     let text = text.strip_suffix("e0").unwrap_or(text);
     let (whole, fraction) = text.split_once(['.', ',']).unwrap_or((text, ""));
-    let (number, fraction) = (
-        digits::<i64>(whole)?,
-        if fraction.is_empty() { 0.0 } else { digits::<f64>(fraction)? / 10f64.powi(fraction.len() as i32) },
-    );
+    let number = digits::<i64>(whole)?;
+    let fraction =
+        if fraction.is_empty() { 0.0 } else { digits::<f64>(fraction)? / 10f64.powi(fraction.len() as i32) };
     let at = |moment: DateTime, timed: bool, zone| {
         is_plausible(moment.date()).then(|| Moment {
             day: Day::Certain(moment.date()),
@@ -227,7 +226,8 @@ fn parse_number(text: &str) -> Option<Moment> {
 }
 
 fn parse_day(text: &str) -> Option<Day> {
-    let (mut numbers, mut month) = (Vec::new(), None);
+    let mut numbers = Vec::new();
+    let mut month = None;
     let mut rest = text;
     while let Some(start) = rest.find(|c: char| c.is_ascii_alphanumeric()) {
         let numeric = rest.as_bytes()[start].is_ascii_digit();

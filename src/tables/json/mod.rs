@@ -149,7 +149,8 @@ pub fn table<'s>(text: &str, source: &'s Source, wanted: &Wanted) -> Result<(Nam
     let Choice { paths, records: count, unread } =
         best.ok_or_else(|| Error::at("", "the JSON holds no records"))?;
 
-    let (mut columns, mut lines) = (Columns::default(), Lines::new(source, count, wanted));
+    let mut columns = Columns::default();
+    let mut lines = Lines::new(source, count, wanted);
     let mut titles: Option<Vec<Field>> = None;
     document.walk(
         &|path| paths.iter().any(|chosen| chosen.starts_with(path)),

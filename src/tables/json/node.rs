@@ -103,7 +103,8 @@ fn value_length(text: &[u8]) -> usize {
         }
     };
     // The text is sound, so only this kind of bracket need be counted.
-    let (mut depth, mut at) = (1, 1);
+    let mut depth = 1;
+    let mut at = 1;
     while depth > 0 {
         let Some(next) = next_of(&text[at..], [b'"', opening, closing]) else { return text.len() };
         at += next;

@@ -65,7 +65,8 @@ impl<'a> Search<'a, '_> {
         if memchr::memchr2(b'[', b'{', &node.text().as_bytes()[1..]).is_none() {
             return Ok(());
         }
-        let (mut place, mut rest) = (place.clone(), node.members());
+        let mut place = place.clone();
+        let mut rest = node.members();
         let members: Named = rest.by_ref().take(WIDEST).collect();
         (if place.repeats { &mut place.shared } else { &mut place.titles })
             .push(flatten(members.iter().cloned()).into());
@@ -104,7 +105,8 @@ pub fn varies(key: &str) -> bool {
 
 /// The place of a member. A key may give its records their type, their expiry or their instrument.
 fn under<'a>(place: &Place<'a>, key: Cow<'a, str>) -> Place<'a> {
-    let (mut inner, lower) = (place.clone(), key.to_lowercase());
+    let mut inner = place.clone();
+    let lower = key.to_lowercase();
     let kind = section::kind_named(&lower.replace("call", " call ").replace("put", " put "))
         .filter(|_| !lower.contains("output") && !lower.contains("input"));
     let mut says =

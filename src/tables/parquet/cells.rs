@@ -105,7 +105,8 @@ impl Meaning {
             Self::Date => civil(value, DAY).map(|moment| moment.date().to_string()),
             Self::BusinessDay => {
                 // 1970 began on a Thursday, three days into its week.
-                let (weeks, weekday) = ((value + 3).div_euclid(5), (value + 3).rem_euclid(5));
+                let weeks = (value + 3).div_euclid(5);
+                let weekday = (value + 3).rem_euclid(5);
                 civil(7 * weeks + weekday - 3, DAY).map(|moment| moment.date().to_string())
             }
             Self::Time(unit) => civil(value, *unit).map(|moment| moment.time().to_string()),
@@ -142,7 +143,8 @@ fn batch<T: DataType>(
     full_level: i16,
     spell: impl Fn(&T::T) -> String,
 ) -> Result<Vec<String>, ParquetError> {
-    let (mut levels, mut values) = (Vec::new(), Vec::new());
+    let mut levels = Vec::new();
+    let mut values = Vec::new();
     let (rows, ..) = reader.read_records(BATCH, Some(&mut levels), None, &mut values)?;
     let mut values = values.iter();
     let is_present = |row: usize| levels.get(row).is_none_or(|level| *level == full_level);

@@ -36,7 +36,9 @@ fn zigzag(bytes: &mut &[u8]) -> Option<i64> {
 impl<'a> Packed<'a> {
     fn new(mut bytes: &'a [u8], most: usize) -> Option<Self> {
         let mut count = || usize::try_from(unsigned(&mut bytes)?).ok();
-        let (block_size, miniblocks, left) = (count()?, count()?, count()?);
+        let block_size = count()?;
+        let miniblocks = count()?;
+        let left = count()?;
         let miniblock_size = block_size.checked_div(miniblocks)?;
         let value = zigzag(&mut bytes)?;
         (miniblock_size > 0 && left <= most).then_some(Self {
@@ -104,7 +106,8 @@ pub fn decode(
     }
     let mut prefixes = if has_prefixes { Some(Packed::new(page, most)?) } else { None };
     let mut lengths = Packed::new(prefixes.clone().map_or(Some(page), Packed::rest)?, most)?;
-    let (mut suffixes, mut value) = (lengths.clone().rest()?, Vec::new());
+    let mut suffixes = lengths.clone().rest()?;
+    let mut value = Vec::new();
     while lengths.left > 0 {
         value.truncate(prefixes.as_mut().map_or(Some(0), Packed::next_length)?);
         let suffix = suffixes.split_off(..lengths.next_length()?)?;

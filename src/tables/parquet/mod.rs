@@ -67,7 +67,8 @@ impl<'a> File<'a> {
     pub fn open(source: &'a Source) -> Result<Self> {
         /// What a footer grows to when it is parsed, at most. One that describes a sound table is far shorter than it.
         const FOOTER_GROWTH: usize = 16;
-        let (bytes, mut memory) = (Bytes::from_owner(source.whole()?), source.memory.reserve());
+        let bytes = Bytes::from_owner(source.whole()?);
+        let mut memory = source.memory.reserve();
         let footer = bytes.last_chunk::<8>().filter(|end| is_parquet(&end[4..]));
         let footer = footer.map_or(0, |end| u32::from_le_bytes([end[0], end[1], end[2], end[3]]) as usize);
         let footer = footer.min(bytes.len());
@@ -117,12 +118,15 @@ impl<'a> File<'a> {
     }
 
     fn lines(&self, plain: &[usize], wanted: &Wanted) -> Result<Lines<'a>> {
-        let (file, source) = (self.metadata.file_metadata(), self.source);
-        let (columns, annotations) = (file.schema_descr().columns(), arrow::annotations(file, WIDEST));
+        let file = self.metadata.file_metadata();
+        let source = self.source;
+        let columns = file.schema_descr().columns();
+        let annotations = arrow::annotations(file, WIDEST);
         let meaning =
             |&index: &usize| Meaning::of(&columns[index], annotations.get(columns[index].path().parts()));
         let meanings: Vec<Meaning> = plain.iter().map(meaning).collect();
-        let (mut lines, allowance) = (Lines::new(source, self.rows(), wanted), Allowance::new(source));
+        let mut lines = Lines::new(source, self.rows(), wanted);
+        let allowance = Allowance::new(source);
         let mut batches = source.memory.reserve();
         batches.grow(plain.len() * BATCH.min(self.rows()), LONGEST_TEXT)?;
         for group in self.metadata.row_groups() {

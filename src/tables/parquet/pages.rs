@@ -89,7 +89,8 @@ impl Pages {
     /// A page whose first `plain` bytes are stored as they are.
     fn inflate(&self, stored: &[u8], plain: usize) -> Result<Bytes> {
         let (plain, stored) = stored.split_at_checked(plain).ok_or_else(|| refused("a page is cut short"))?;
-        let (allowance, mut page) = (&self.allowance, self.allowance.source.buffer());
+        let allowance = &self.allowance;
+        let mut page = self.allowance.source.buffer();
         allowance.append(plain, &mut page)?;
         let mut drain = |stream: &mut dyn Read| {
             let mut chunk = [0; 1 << 14];
@@ -137,7 +138,8 @@ impl Pages {
         let (levels, values) = page.split_at_checked(levels).ok_or_else(|| refused("a page is cut short"))?;
         // Each value takes four bytes for its length, which also bounds the time to count them.
         self.allowance.take(size_of::<u32>() * count as usize)?;
-        let (mut plain, mut failure) = (self.allowance.source.buffer(), None);
+        let mut plain = self.allowance.source.buffer();
+        let mut failure = None;
         plain.extend(levels).map_err(ours)?;
         let states_length = self.column.physical_type() == Type::BYTE_ARRAY;
         let decoded = delta::decode(values, count as usize, has_prefixes, &mut |value| {
@@ -164,7 +166,8 @@ impl Pages {
 fn lz4_length(mut block: &[u8]) -> Option<usize> {
     const LEAST_MATCH: usize = 4;
     let extended = |block: &mut &[u8], nibble: u8| {
-        let (mut length, mut goes_on) = (usize::from(nibble), nibble == 0xf);
+        let mut length = usize::from(nibble);
+        let mut goes_on = nibble == 0xf;
         while goes_on {
             let byte = *block.split_off_first()?;
             length += usize::from(byte);

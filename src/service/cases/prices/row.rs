@@ -126,8 +126,8 @@ impl Results {
                 _ => Verdict::Fair,
             })
         };
-        let (open, live) =
-            (Some(contract).filter(|c| !c.is_expired()), Some(contract).filter(|c| c.is_live()));
+        let open = Some(contract).filter(|c| !c.is_expired());
+        let live = Some(contract).filter(|c| c.is_live());
         let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
         PriceRow {
             r#type: contract.instrument().row_type(),

@@ -60,7 +60,8 @@ impl SeriesReport {
         let days = Series::new(rows).days;
         spacing::report(&days, calendar, &mut context.notices);
         check::report_holes(&days, &mut context.notices);
-        let (summary, gaps) = (SeriesSummary::new(name, rows), spacing::gaps(&days, calendar));
+        let summary = SeriesSummary::new(name, rows);
+        let gaps = spacing::gaps(&days, calendar);
         Self { summary, revision, gaps, warnings: context.take_warnings() }
     }
 }

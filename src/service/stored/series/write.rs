@@ -192,7 +192,8 @@ impl Observations {
         context: &mut Context,
     ) -> Result<SeriesWritten> {
         check_name(name, "/name")?;
-        let (calendar, file) = (self.market.stated().sessions()?, context.files.table.take());
+        let calendar = self.market.stated().sessions()?;
+        let file = context.files.table.take();
         let (posted, reading) = table(
             self.observations.take(),
             file,
@@ -254,7 +255,8 @@ impl Restore {
         commit(name, guard, context, &|stored, transaction, context| {
             let wanted = transaction.series(name, number)?.filter(|wanted| wanted.observations.is_some());
             let wanted = wanted.ok_or_else(|| not_found(name, number))?;
-            let (rows, calendar) = (rows_of(&wanted)?, calendar_of(&self.market.stated(), Some(&wanted))?);
+            let rows = rows_of(&wanted)?;
+            let calendar = calendar_of(&self.market.stated(), Some(&wanted))?;
             let changes = revise::compare(&stored.rows, &rows);
             stored.revise(Action::Restore, &rows, &changes, &calendar, transaction, context)
         })

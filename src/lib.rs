@@ -16,7 +16,23 @@
 //! # Ok::<(), smilecast::Error>(())
 //! ```
 //!
-//! A [`Mark`] prices from a chain's own quotes instead.
+//! A [`Mark`] prices from a chain's own quotes instead. It rolls as the market moves, and values a book:
+//!
+//! ```
+//! use smilecast::{Chain, Contract, Mark, Maturity, Move};
+//!
+//! let month = Maturity::Days(21);
+//! let quotes = [(4600.0, 11.1, 11.5), (4800.0, 28.1, 28.6), (5000.0, 81.2, 82.0)]
+//!     .map(|(strike, bid, ask)| Contract::put(strike, month).quoted(bid, ask));
+//! let mark = Mark::new(&Chain::new(5000.0, quotes).with_carry(0.04, 0.015))?;
+//! let fallen = mark.roll(Move::new().to_spot(4900.0))?;
+//! assert!(fallen.vix() > mark.vix());
+//!
+//! let short_put = Contract::put(4800.0, month).held(-10.0, 100.0);
+//! let book = fallen.price(&Chain::new(fallen.spot(), [short_put]))?.book.unwrap();
+//! assert!(book.hedge_delta > Some(0.0));
+//! # Ok::<(), smilecast::Error>(())
+//! ```
 //!
 //! With `default-features = false` the crate builds without the server, the store and the file readers.
 

@@ -24,7 +24,7 @@ request! {
         measure: Option<Measure>,
         /// Trading days; nine horizons from 5 to 252 by default.
         days: Option<Vec<u32>>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -66,7 +66,7 @@ impl UseCase for MomentsRequest {
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
         let settings = self.engine.settings(context)?;
         let measure = self.measure.unwrap_or_default();
-        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             settings.method,
@@ -108,7 +108,7 @@ request! {
         log_returns: Option<Vec<f64>>,
         /// Probabilities; from 0.01 to 0.99 by default.
         quantiles or "probabilities": Option<Vec<f64>>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -210,7 +210,7 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             settings.method,

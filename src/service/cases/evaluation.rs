@@ -54,7 +54,7 @@ request! {
         loss: Option<Loss>,
         /// A recalibration's pull toward the set's values; by default the one that the set was calibrated with.
         regularisation: Option<f64>,
-    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
+    } [chain: ChainFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -200,7 +200,7 @@ impl UseCase for EvaluationRequest {
         )?;
         let options =
             options(self.free.take(), self.loss, self.regularisation, self.engine.settings(context)?)?;
-        let mut shared = self.state_rule.resolve(context)?;
+        let mut shared = self.state.resolve(context)?;
         let sets: Vec<_> = names.iter().map(|name| context.set(name)).collect::<Result<_>>()?;
         // All sets price the same contracts, so the first that keeps a market lends it to the rest.
         if let Some(set) = sets.iter().find(|set| set.definition.market.calendar.is_some()) {
@@ -230,7 +230,7 @@ impl UseCase for EvaluationRequest {
         ensure(benchmark.is_some(), "/benchmark", "`benchmark` must be one of `parameter_sets`")?;
 
         let needs_earlier = window.is_some() || with_marks;
-        let request = self.chain.with(Self::form(), self.quotes, self.state_rule.history.file.hints());
+        let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
         let (panel, reading) = request.load(shared.market.resolve()?, context)?;
         let (quotes, counts) = filtered(
             &panel,

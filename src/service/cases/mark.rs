@@ -40,7 +40,7 @@ request! {
         description: Option<String>,
         /// Keeps the mark with its job, where `parameter_set=job:ID` finds it for as long as the job is kept.
         draft: Option<bool>,
-    } [chain: ChainFields, state_rule: StateFields]
+    } [chain: ChainFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -132,8 +132,8 @@ impl UseCase for MarkRequest {
     fn run(mut self, context: &mut Context) -> Result<MarkReply> {
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let mut choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
-        let request = self.chain.with(Self::form(), self.quotes, self.state_rule.history.file.hints());
+        let mut choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
         let (chain, reading) = choice.load_to_mark(request, context)?;
         let marked = choice.mark(&chain, Error::from, context)?;
         let MarkedChain { prior, audit, marks, .. } = &marked;

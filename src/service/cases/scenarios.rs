@@ -43,7 +43,7 @@ request! {
         vix_levels: Option<Vec<f64>>,
         /// Trading days; 0 by default.
         days_passed: Option<Vec<u32>>,
-    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
+    } [chain: ChainFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -139,8 +139,8 @@ impl UseCase for ScenarioRequest {
         const BYTES_A_POSITION: usize = 1500;
         let (grid, count) = self.grid(&context.service.limits)?;
         let settings = Settings { wings: false, ..self.engine.settings(context)? };
-        let choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
-        let request = self.chain.with(Self::form(), self.options, self.state_rule.history.file.hints());
+        let choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.options, self.state.history.file.hints());
         let request = ChainRequest { multiplier: self.multiplier, ..request };
         let Loaded { mut chain, reading, valuer, own_mark } =
             choice.load(request, settings.method, context)?;

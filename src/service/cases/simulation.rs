@@ -26,7 +26,7 @@ request! {
         seed: Option<u64>,
         /// Probabilities. With them, rows are each day's quantiles in place of paths.
         quantiles: Option<Vec<f64>>,
-    } [now: SpotFields, state_rule: StateFields]
+    } [now: SpotFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -91,7 +91,7 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             Method::MonteCarlo,

@@ -34,7 +34,7 @@ request! {
         strikes: Option<Vec<f64>>,
         /// In place of `moneyness`: Black forward deltas, negative for puts.
         deltas: Option<Vec<f64>>,
-    } [now: SpotFields, engine: EngineFields, state_rule: StateFields]
+    } [now: SpotFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -150,7 +150,7 @@ impl UseCase for SurfaceRequest {
 
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
         let settings = self.engine.settings(context)?;
-        let choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
+        let choice = self.state.resolve(context)?.with(&mut self.model, context)?;
         let moment = choice.moment(&self.now, Measure::Q, settings.method, context)?;
         let (axis, points) = self.points(moment.terms.usual_spot())?;
         ensure(
@@ -160,7 +160,10 @@ impl UseCase for SurfaceRequest {
         )?;
         let spot = moment.spot();
         let terms = Terms { spot: Some(spot), settlement: self.settlement, ..moment.terms.clone() };
+        // The carry's notices come before the state's, as they do for a chain.
+        let of_state = std::mem::take(&mut context.notices);
         let maturities = self.maturities(&terms, points.len(), context)?;
+        context.notices.extend(of_state);
         let found = moment.valuation.surface(
             &maturities,
             axis,

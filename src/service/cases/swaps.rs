@@ -41,7 +41,7 @@ request! {
         closes: Option<Vec<f64>>,
         /// Or the date of its first close, with the rest from the series.
         start_date: Option<Date>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -134,7 +134,7 @@ impl UseCase for SwapRequest {
         const BYTES_A_PATH: usize = 56;
         self.check()?;
         let settings = self.engine.settings(context)?;
-        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             Measure::Q,
             settings.method,

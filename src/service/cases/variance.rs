@@ -22,7 +22,7 @@ request! {
         days or "horizons": Option<Vec<u32>>,
         /// Which measure `variance` and `volatility` repeat; both are always given.
         measure: Option<Measure>,
-    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state_rule: StateFields]
+    } [now: SpotFields, horizons: HorizonFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -71,7 +71,7 @@ impl UseCase for VarianceRequest {
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
         let settings = self.engine.settings(context)?;
         let measure = self.measure.unwrap_or_default();
-        let moment = self.state_rule.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
             &self.now,
             Measure::Q,
             settings.method,

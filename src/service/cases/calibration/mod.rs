@@ -61,7 +61,7 @@ request! {
         save_as: Option<String>,
         /// Kept with the saved set.
         description: Option<String>,
-    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
+    } [chain: ChainFields, engine: EngineFields, state: StateFields]
 }
 
 /// `premia`, `all`, `joint`, or the names of parameters.
@@ -203,13 +203,13 @@ impl UseCase for CalibrationRequest {
         options.max_iterations = self.max_iterations.map(usize::from);
         options.holds_state = self.model.state.is_some();
 
-        let mut choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
+        let mut choice = self.state.resolve(context)?.with(&mut self.model, context)?;
         ensure(
             self.fit.is_none() || !choice.names_model(),
             "/fit",
             "give one of `parameter_set`, `model` and `fit`",
         )?;
-        let request = self.chain.with(Self::form(), self.quotes, self.state_rule.history.file.hints());
+        let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
         let (chain, reading) = request.load(choice.resolved_market()?, context)?;
         let (quotes, counts) = filtered(&chain, self.filters, (self.from, self.until), true)?;
         let recipe = (!choice.names_model() && self.fit.is_none())

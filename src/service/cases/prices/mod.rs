@@ -30,7 +30,7 @@ request! {
         greeks: Option<bool>,
         /// Money for a point of price, for rows that state none; 1 by default.
         multiplier: Option<f64>,
-    } [chain: ChainFields, engine: EngineFields, state_rule: StateFields]
+    } [chain: ChainFields, engine: EngineFields, state: StateFields]
 }
 
 #[derive(Serialize, ToSchema)]
@@ -82,8 +82,8 @@ impl UseCase for PriceRequest {
         /// The engine's working values, with room for the allocator's waste.
         const BYTES_A_ROW: usize = 800;
         let mut settings = self.engine.settings(context)?;
-        let choice = self.state_rule.resolve(context)?.with(&mut self.model, context)?;
-        let request = self.chain.with(Self::form(), self.options, self.state_rule.history.file.hints());
+        let choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let request = self.chain.with(Self::form(), self.options, self.state.history.file.hints());
         let request = ChainRequest { multiplier: self.multiplier, ..request };
         let Loaded { chain, reading, valuer, own_mark } = choice.load(request, settings.method, context)?;
         context.memory.grow(chain.quotes.len(), BYTES_A_ROW)?;

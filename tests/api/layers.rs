@@ -1,34 +1,109 @@
-//! Holds the source to the order of folders that docs/architecture.md gives.
-
-use std::path::Path;
+//! Holds the source to the order of layers that docs/architecture.md gives. An order leaves no room for a circle.
 
 use crate::support::*;
 
-fn source_under(folder: &Path) -> String {
-    let read = |entry: std::io::Result<std::fs::DirEntry>| match entry.unwrap().path() {
-        inner if inner.is_dir() => source_under(&inner),
-        file if file.extension().is_some_and(|extension| extension == "rs") => {
-            std::fs::read_to_string(file).unwrap()
+const CRATE: &str = "error notice numerics market models pricing estimation marks sets valuation risk library \
+    fault memory limits tables store schema service jobs http cli probes";
+const SERVICE: &str = "replies requests stored resolve cases";
+
+/// Every path in a file that begins with `crate` or `super`, from the crate's root, with groups spread out.
+fn paths_in(file: &str, source: &str) -> Vec<Vec<String>> {
+    fn spread(
+        stem: Vec<String>,
+        tokens: &mut std::iter::Peekable<std::slice::Iter<&str>>,
+        all: &mut Vec<Vec<String>>,
+    ) {
+        let mut path = stem;
+        while let Some(&token) = tokens.next() {
+            match token {
+                "crate" => path.clear(),
+                "super" => drop(path.pop()),
+                "{" => {
+                    while tokens.next_if(|next| **next == "}").is_none() && tokens.peek().is_some() {
+                        spread(path.clone(), tokens, all);
+                        while tokens.next_if(|next| !["}", ","].contains(next)).is_some() {}
+                        tokens.next_if(|next| **next == ",");
+                    }
+                    return;
+                }
+                name => path.push(name.into()),
+            }
+            if tokens.next_if(|next| **next == "::").is_none() {
+                break;
+            }
         }
-        _ => String::new(),
-    };
-    std::fs::read_dir(folder).unwrap().map(read).collect()
+        all.push(path);
+    }
+    let module: Vec<String> = file
+        .trim_end_matches(".rs")
+        .split('/')
+        .skip(1)
+        .filter(|part| *part != "mod")
+        .map(String::from)
+        .collect();
+    let code: Vec<&str> = source.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+    let spaced = ["::", "{", "}", ",", ";", "(", ")", "<", ">", "&", "[", "]", "=", "|", "!", "*"]
+        .into_iter()
+        .fold(code.join("\n"), |code, mark| code.replace(mark, &format!(" {mark} ")));
+    let tokens: Vec<&str> = spaced.split_whitespace().collect();
+    let mut all = Vec::new();
+    for at in 0..tokens.len().saturating_sub(1) {
+        if ["crate", "super"].contains(&tokens[at])
+            && tokens[at + 1] == "::"
+            && (at == 0 || tokens[at - 1] != "::")
+        {
+            spread(module.clone(), &mut tokens[at..].iter().peekable(), &mut all);
+        }
+    }
+    all
+}
+
+/// Each use of a later layer, or of one that the order lacks, among the modules directly under `parent`.
+fn breaches(files: &[(String, String)], parent: &[&str], order: &str) -> Vec<String> {
+    let rank = |name: &str| order.split_whitespace().position(|layer| layer == name);
+    let mut found = Vec::new();
+    for (file, source) in files {
+        let own = file.trim_end_matches(".rs").split('/').nth(1 + parent.len()).unwrap();
+        if ["lib", "main", "mod"].contains(&own) {
+            continue;
+        }
+        if rank(own).is_none() {
+            found.push(format!("{file} is in no layer"));
+        }
+        for path in paths_in(file, source) {
+            let Some(used) = path.get(parent.len()).filter(|_| path[..parent.len()] == *parent) else {
+                continue;
+            };
+            // What the crate's root exports is the library's, and so is no way round the order.
+            let is_export = parent.is_empty() && used.starts_with(char::is_uppercase);
+            if is_export || rank(used) > rank(own) {
+                found.push(format!("{file} uses {used}"));
+            }
+        }
+    }
+    found
 }
 
 #[test]
 fn imports_run_one_way() {
-    let orders = [
-        ("src", "crate", "numerics market models pricing estimation library tables store service http cli"),
-        ("src/service", "crate::service", "replies requests stored resolve cases jobs"),
+    assert_eq!(breaches(&sources("src"), &[], CRATE), [""; 0]);
+    assert_eq!(breaches(&sources("src/service"), &["service"], SERVICE), [""; 0]);
+}
+
+#[test]
+fn a_circle_is_seen_however_it_is_written() {
+    let circles = [
+        ("src/market/quote.rs", "use crate::pricing::Pricer;"),
+        ("src/market/quote.rs", "use crate::{\n    numerics::{stats, watch as w},\n    pricing,\n};"),
+        ("src/market/mod.rs", "use super::pricing::Pricer;"),
+        ("src/market/series/check.rs", "fn f() { super::super::super::pricing::price() }"),
+        ("src/error.rs", "pub enum Error { Pricing(crate::pricing::Error) }"),
     ];
-    for (root, module, order) in orders {
-        let folders: Vec<&str> = order.split(' ').collect();
-        for (at, folder) in folders.iter().enumerate() {
-            let source = source_under(&path(root).join(folder));
-            assert!(source.contains("fn "), "{folder}");
-            for later in &folders[at + 1..] {
-                assert!(!source.contains(&format!("{module}::{later}::")), "{folder} imports {later}");
-            }
-        }
+    for (file, source) in circles {
+        assert_eq!(breaches(&[(file.into(), source.into())], &[], CRATE), [format!("{file} uses pricing")]);
     }
+    assert_eq!(
+        breaches(&[("src/extra.rs".into(), String::new())], &[], CRATE),
+        ["src/extra.rs is in no layer"]
+    );
 }

@@ -1,6 +1,9 @@
 //! Marks of made-up chains, whose true prices are those of a mixture of two lognormal laws.
 
+mod constants;
 mod fitting;
+mod library;
+mod markets;
 mod rolling;
 mod stored;
 mod vix;

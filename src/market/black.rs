@@ -10,12 +10,13 @@ use implied_vol::{DefaultSpecialFn, PriceBlackScholesNormalised};
 
 use crate::numerics::special::{erfcx, normal_cdf, normal_pdf};
 
-/// The price of the option out of the money.
+/// The Black price of the out-of-the-money option, at log strike `k` and total volatility `s`.
 pub fn time_value(k: f64, s: f64) -> f64 {
     let formula = PriceBlackScholesNormalised::builder().log_moneyness(-k.abs()).total_volatility(s);
     formula.build_unchecked().calculate::<DefaultSpecialFn>() * (0.5 * k).exp()
 }
 
+/// Black's d₁, at log strike `k` and total volatility `s`.
 pub fn d1(k: f64, s: f64) -> f64 {
     -k / s + 0.5 * s
 }
@@ -30,11 +31,12 @@ pub fn vega(k: f64, s: f64) -> f64 {
     normal_pdf(d1(k, s))
 }
 
+/// The log of [`vega`], which stays finite where vega underflows.
 pub fn ln_vega(k: f64, s: f64) -> f64 {
     -0.5 * (d1(k, s).powi(2) + TAU.ln())
 }
 
-/// The `s` that gives this time value, if one does.
+/// The implied total volatility `s` that gives this time value, if one does.
 pub fn implied(k: f64, time_value: f64) -> Option<f64> {
     Hybrid::<DefaultSpecialFn>::implied_total_volatility(-k, time_value * (-0.5 * k).exp())
         .filter(|s| s.is_normal())

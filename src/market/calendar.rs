@@ -22,7 +22,9 @@ pub enum Exchange {
 pub struct Calendar {
     exchange: Exchange,
     holidays: Vec<Date>,
+    /// The opening and closing times of a full session.
     pub hours: Hours,
+    /// The number of sessions in a year.
     pub frequency: Frequency,
 }
 
@@ -66,7 +68,7 @@ pub struct Hours {
 }
 
 impl Hours {
-    /// NYSE's, in which its half days and Cboe's overnight sessions are stated.
+    /// Returns NYSE's hours, in which its half days and Cboe's overnight sessions are stated.
     pub fn new_york() -> Self {
         static NEW_YORK: LazyLock<TimeZone> =
             LazyLock::new(|| TimeZone::get("America/New_York").expect("the zones are bundled"));
@@ -95,12 +97,13 @@ const NYSE_CLOSURES: [Date; 12] = [
 const NYSE_SHORT_DAYS: [Date; 3] = [date(1997, 12, 26), date(1999, 12, 31), date(2003, 12, 26)];
 
 impl Calendar {
-    /// `holidays` are further to the exchange's own.
+    /// Builds a calendar that is shut on `holidays` as well as on the exchange's own.
     pub fn new(exchange: Exchange, mut holidays: Vec<Date>, hours: Hours, frequency: Frequency) -> Self {
         holidays.sort_unstable();
         Self { exchange, holidays, hours, frequency }
     }
 
+    /// Whether the exchange trades on this day.
     pub fn is_session(&self, day: Date) -> bool {
         !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday)
             && self.holidays.binary_search(&day).is_err()
@@ -176,12 +179,16 @@ pub fn split_time(text: &str) -> Option<(Time, &str)> {
         .iter()
         .position(|half| rest.get(..2).is_some_and(|start| start.eq_ignore_ascii_case(half)))
     {
-        (hour, rest) = (
-            Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i8,
-            rest[2..].trim_start(),
-        );
+        if !(1..=12).contains(&hour) {
+            return None;
+        }
+        hour = hour % 12 + 12 * half as i8;
+        rest = rest[2..].trim_start();
     }
-    let time = Time::new(hour, minute, second, nanosecond).ok().filter(|_| parts.next().is_none())?;
+    if parts.next().is_some() {
+        return None;
+    }
+    let time = Time::new(hour, minute, second, nanosecond).ok()?;
     Some((time, rest))
 }
 

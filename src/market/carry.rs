@@ -29,7 +29,7 @@ pub struct Carry {
 }
 
 impl Carry {
-    /// With a rate and a yield that are assumed to be zero.
+    /// The carry with a rate and a dividend yield that are assumed to be zero.
     pub fn none(spot: f64) -> Self {
         Self {
             spot,
@@ -51,12 +51,12 @@ impl Carry {
         self.forward
     }
 
-    /// Annual and continuous.
+    /// The interest rate, annual and continuously compounded.
     pub fn rate(self) -> f64 {
         self.rate
     }
 
-    /// What a payment of 1 at the expiry is worth now.
+    /// The discount factor: what a payment of 1 at the expiry is worth now.
     pub fn discount(self) -> f64 {
         self.discount
     }
@@ -71,32 +71,32 @@ impl Carry {
         self.rate_source
     }
 
-    /// ln(forward/spot)
+    /// The log growth from spot to forward, ln(forward/spot).
     pub fn log_growth(self) -> f64 {
         (self.forward / self.spot).ln()
     }
 
-    /// With another rate over so many years, and the forward held.
+    /// The same carry with another rate over `years`, and the forward held.
     pub fn with_rate(self, rate: f64, years: f64, rate_source: Source) -> Self {
         Self { rate, discount: (-rate * years).exp(), rate_source, ..self }
     }
 
-    /// With another forward.
+    /// The same carry with another forward.
     pub fn with_forward(self, forward: f64, forward_source: Source) -> Self {
         Self { forward, forward_source, ..self }
     }
 
-    /// With another spot, and the forward held.
+    /// The same carry with another spot, and the forward held.
     pub fn with_spot(self, spot: f64) -> Self {
         Self { spot, ..self }
     }
 
-    /// After the spot has been multiplied by this factor. The forward moves in proportion.
+    /// The carry after the spot has been multiplied by `factor`. The forward moves in proportion.
     pub fn moved(self, factor: f64) -> Self {
         Self { spot: self.spot * factor, forward: self.forward * factor, ..self }
     }
 
-    /// From so many years to fewer, with the spot and the rates of carry held.
+    /// The carry once `years` have run down to `years_left`, with the spot, the rate and the yield held.
     pub fn shortened(self, years: f64, years_left: f64) -> Self {
         if years_left <= 0.0 {
             return Self { forward: self.spot, rate: 0.0, discount: 1.0, ..self };

@@ -18,7 +18,7 @@ use crate::notice::Notices;
 /// Options, futures or positions, at one moment or in a panel of several.
 pub struct Chain {
     pub quotes: Vec<Quote>,
-    /// One for each quote.
+    /// The resolved contract of each quote, in the same order.
     pub contracts: Vec<Contract>,
     /// The valuation time, which in a panel is the last.
     pub at: Instant,
@@ -37,7 +37,7 @@ pub struct Title {
 }
 
 impl Chain {
-    /// From rows that a program wrote. A row's own time and spot stand, and the terms fill in the rest.
+    /// Builds a chain from rows that a program wrote. A row's own time and spot stand, and `terms` fill in the rest.
     pub fn of_rows(
         mut quotes: Vec<Quote>,
         mut terms: Terms,
@@ -56,8 +56,8 @@ impl Chain {
         Self::resolved(quotes, terms, stated_spot, notices)
     }
 
-    /// From a saved file. The terms' time and spot replace those of a file that is one chain, and for a mark they
-    /// pick one chain out of a panel.
+    /// Builds a chain from a saved file. The terms' time and spot replace those of a file that is one chain, and for a
+    /// mark they pick one chain out of a panel.
     pub fn of_file(
         mut quotes: Vec<Quote>,
         mut title: Title,

@@ -98,15 +98,17 @@ impl Market {
 pub struct Steps(pub f64);
 
 impl Steps {
+    /// The number of whole steps.
     pub fn whole(self) -> u32 {
         self.0 as u32
     }
 
+    /// The fraction of a step that is left over after the whole ones.
     pub fn fraction(self) -> f64 {
         self.0.fract()
     }
 
-    /// The steps that are at least begun.
+    /// The number of steps, rounded up.
     pub fn begun(self) -> u32 {
         self.0.ceil() as u32
     }
@@ -117,22 +119,24 @@ impl Steps {
 pub struct Tenor {
     /// The sessions after the valuation date, as people count them. It moves no price.
     pub days: u32,
+    /// The time on the variance clock, which models run on.
     pub steps: Steps,
+    /// The civil time, which discounts and annualises.
     pub years: f64,
 }
 
 impl Tenor {
-    /// So many whole steps.
+    /// The tenor of `days` trading days, each a whole step.
     pub fn of_days(days: u32, frequency: Frequency) -> Self {
         Self::of_steps(Steps(days.into()), frequency)
     }
 
-    /// With no date, each step is an equal share of a year.
+    /// The undated tenor of `steps`, each an equal share of a year.
     pub fn of_steps(steps: Steps, frequency: Frequency) -> Self {
         Self { days: steps.whole(), steps, years: steps.0 / frequency.steps_a_year }
     }
 
-    /// With no date to count sessions from, they are taken in proportion.
+    /// The undated tenor of `span` calendar days, whose sessions are taken in proportion.
     pub fn of_calendar_days(span: u16, frequency: Frequency) -> Self {
         let years = f64::from(span) / 365.0;
         let days = ((years * frequency.steps_a_year).round() as u32).max(span.min(1).into());

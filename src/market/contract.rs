@@ -9,7 +9,7 @@ use super::instrument::{Instrument, Payoff};
 use super::quote::{OptionType, Settlement, Underlying};
 use super::{Instant, black};
 
-/// A value that never changes: each `with_` method gives another.
+/// An instrument with its expiry and its carry. It never changes: each `with_` method gives another.
 #[derive(Debug, Clone, Copy)]
 pub struct Contract {
     instrument: Instrument,
@@ -18,7 +18,7 @@ pub struct Contract {
 }
 
 impl Contract {
-    /// The carry must be for the expiry's own years.
+    /// Joins the three parts of a contract. The carry must be for the expiry's own years.
     pub fn new(instrument: Instrument, expiry: Expiry, carry: Carry) -> Self {
         Self { instrument, expiry, carry }
     }
@@ -28,12 +28,12 @@ impl Contract {
         Self::new(Instrument::european(OptionType::Call, spot), Expiry::after(at, tenor), Carry::none(spot))
     }
 
-    /// What it pays, and when that can be taken.
+    /// The contract's payoff and exercise style.
     pub fn instrument(&self) -> Instrument {
         self.instrument
     }
 
-    /// When it settles, and on what.
+    /// The contract's expiry: when it settles, and on what.
     pub fn expiry(&self) -> &Expiry {
         &self.expiry
     }
@@ -56,7 +56,7 @@ impl Contract {
         }
     }
 
-    /// `None` unless it is an option.
+    /// Whether the option is a call or a put; `None` for a future or the index.
     pub fn option_type(&self) -> Option<OptionType> {
         match self.instrument.payoff {
             Payoff::Vanilla { kind, .. } => Some(kind),
@@ -69,12 +69,12 @@ impl Contract {
         self.option_type() == Some(OptionType::Put)
     }
 
-    /// −1 for a put, and 1 for whatever gains when its underlying rises.
+    /// The payoff's sign: −1 for a put, and 1 for whatever gains when its underlying rises.
     pub fn sign(&self) -> f64 {
         if self.is_put() { -1.0 } else { 1.0 }
     }
 
-    /// What it is on.
+    /// The underlying: the index or VIX.
     pub fn underlying(&self) -> Underlying {
         self.expiry.underlying
     }
@@ -84,12 +84,12 @@ impl Contract {
         self.expiry.is_vix()
     }
 
-    /// When it is valued.
+    /// The valuation time.
     pub fn at(&self) -> Instant {
         self.expiry.at
     }
 
-    /// `None` for a maturity that was given as a number of days.
+    /// The expiry date; `None` for a maturity that was given as a number of days.
     pub fn expiry_date(&self) -> Option<Date> {
         self.expiry.date
     }
@@ -99,7 +99,7 @@ impl Contract {
         self.expiry.settlement
     }
 
-    /// The time that is left.
+    /// The time to expiry.
     pub fn tenor(&self) -> Tenor {
         self.expiry.tenor
     }
@@ -154,12 +154,12 @@ impl Contract {
         !self.is_live() && self.instrument.payoff != Payoff::Spot
     }
 
-    /// ln(strike/forward)
+    /// The log-moneyness against the forward, ln(strike/forward).
     pub fn log_strike(&self) -> f64 {
         (self.strike() / self.forward()).ln()
     }
 
-    /// Against the forward; at the money counts for the call.
+    /// Whether the option is out of the money against the forward. At the money, the call is and the put is not.
     pub fn is_out_of_the_money(&self) -> bool {
         (self.strike() >= self.forward()) != self.is_put()
     }
@@ -207,27 +207,27 @@ impl Contract {
         self.with_option(self.option_type().unwrap_or_default(), strike)
     }
 
-    /// With another carry, which is for the same years.
+    /// The same contract with another carry, which must be for the same years.
     pub fn with_carry(self, carry: Carry) -> Self {
         Self { carry, ..self }
     }
 
-    /// With another forward, of the same source.
+    /// The same contract with another forward, and the forward's source kept.
     pub fn with_forward(self, forward: f64) -> Self {
         self.with_forward_from(forward, self.forward_source())
     }
 
-    /// With another forward.
+    /// The same contract with another forward, which came from `source`.
     pub fn with_forward_from(self, forward: f64, source: Source) -> Self {
         self.with_carry(self.carry.with_forward(forward, source))
     }
 
-    /// With another rate, and the forward held.
+    /// The same contract with another rate, and the forward held.
     pub fn with_rate_from(self, rate: f64, source: Source) -> Self {
         self.with_carry(self.carry.with_rate(rate, self.tenor().years, source))
     }
 
-    /// Valued at another time, when this tenor is left, with the spot and the rates of carry held.
+    /// The same contract valued at `at`, when `tenor` is left, with the spot, the rate and the yield held.
     pub fn aged(self, at: Instant, tenor: Tenor) -> Self {
         let carry = self.carry.shortened(self.tenor().years, if tenor.is_over() { 0.0 } else { tenor.years });
         Self { expiry: Expiry { at, tenor, ..self.expiry }, carry, ..self }

@@ -24,8 +24,9 @@ pub const DEFAULT_MARKET: &str = "cboe";
 pub struct Market {
     pub calendar: Calendar,
     pub clock: VarianceClock,
-    /// Of an option that states none, as is the exercise.
+    /// The settlement of an option that states none.
     pub settlement: Settlement,
+    /// The exercise style of the market's options.
     pub exercise: Exercise,
     pub dynamics: SmileDynamics,
 }
@@ -70,14 +71,14 @@ pub(super) fn preset(name: &str) -> Result<&'static (Description, Arc<Market>), 
 }
 
 impl Market {
-    /// That of [`DEFAULT_MARKET`].
+    /// Returns the market that [`DEFAULT_MARKET`] names.
     pub fn usual() -> Arc<Self> {
         PRESETS[DEFAULT_MARKET].1.clone()
     }
 }
 
 impl Description {
-    /// From a preset's name, or from an object whose members replace those of the preset that its `base` names.
+    /// Reads a preset's name, or an object whose members replace those of the preset that its `base` names.
     pub fn from_json(json: &Value) -> Result<Self, MarketError> {
         let Some(members) = json.as_object() else {
             let name =
@@ -111,12 +112,12 @@ impl Description {
         })
     }
 
-    /// With every field spelled out.
+    /// Writes the description as JSON, with every field spelled out.
     pub fn to_json(&self) -> Value {
         serde_json::to_value(self).unwrap_or_default()
     }
 
-    /// Its zone and its session, once they are checked.
+    /// Checks and returns the time zone and the session's hours.
     pub fn hours(&self) -> Result<Hours, MarketError> {
         let open = time_of_day(&self.session_open).ok_or_else(|| not_a_time("session_open", "09:30"))?;
         let close = time_of_day(&self.session_close).ok_or_else(|| not_a_time("session_close", "16:00"))?;

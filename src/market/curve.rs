@@ -14,18 +14,18 @@ pub(super) const LEAST_YEARS_OF_CARRY: f64 = 0.1;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct CurvePoint {
     pub years: f64,
-    /// ln(forward/spot)
+    /// The log growth from spot to forward, ln(forward/spot).
     pub log_growth: f64,
     pub rate: f64,
 }
 
 impl CurvePoint {
-    /// The forward, from a spot.
+    /// The forward to this maturity, for a given spot.
     pub fn forward(self, spot: f64) -> f64 {
         spot * self.log_growth.exp()
     }
 
-    /// What a payment of 1 at its maturity is worth now.
+    /// The discount factor to this maturity.
     pub fn discount(self) -> f64 {
         (-self.rate * self.years).exp()
     }
@@ -36,7 +36,7 @@ impl CurvePoint {
     }
 }
 
-/// A chain's own carry, less whatever a caller has stated in its place. The default has a rate and a yield of zero.
+/// The forwards and rates of a chain, unless a caller has stated a flat rate or yield. The default has both at zero.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ForwardCurve {
     /// Ascending in years, from above zero.
@@ -46,12 +46,12 @@ pub struct ForwardCurve {
 }
 
 impl ForwardCurve {
-    /// Through points that ascend in years, from above zero.
+    /// Builds the curve through points that ascend in years, from above zero.
     pub fn through(points: Vec<CurvePoint>) -> Self {
         Self { points, ..Self::default() }
     }
 
-    /// That of the live options on the index, which are of one valuation time.
+    /// Builds the curve of the live options on the index, which must be of one valuation time.
     pub fn of(contracts: &[Contract]) -> Self {
         let point = |slice: &ExpirySlice| {
             let typical = |of: fn(Carry) -> f64| {
@@ -69,12 +69,12 @@ impl ForwardCurve {
         Self::through(points)
     }
 
-    /// With a flat rate or yield in place of its own. Each leaves the other as it was.
+    /// The same curve with a flat rate or dividend yield in place of its own. Each leaves the other as it was.
     pub fn with_stated(self, rate: Option<f64>, dividend_yield: Option<f64>) -> Self {
         Self { rate, dividend_yield, ..self }
     }
 
-    /// Those of its chain's expiries.
+    /// The curve's knots, one for each expiry of its chain.
     pub fn points(&self) -> &[CurvePoint] {
         &self.points
     }

@@ -21,6 +21,7 @@ pub struct SmileDynamics {
 }
 
 impl SmileDynamics {
+    /// Refuses a constant that is outside its allowed range.
     pub(super) fn check(&self) -> Result<(), MarketError> {
         let ranges = [
             ("hedge_share", self.hedge_share, -3.0, 3.0),

@@ -11,21 +11,23 @@ use super::terms::CarryRate;
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[error("`{field}`: {rule}")]
 pub struct MarketError {
-    /// Its path, with slashes.
+    /// The path of the field, with slashes.
     pub field: String,
     pub rule: String,
 }
 
 impl MarketError {
+    /// The error for a `field` that breaks `rule`.
     pub(super) fn new(field: &str, rule: impl Into<String>) -> Self {
         Self { field: field.into(), rule: rule.into() }
     }
 
+    /// Fails with that error unless the condition holds.
     pub(super) fn unless(holds: bool, field: &str, rule: &str) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::new(field, rule)) }
     }
 
-    /// The same, of a field within this one.
+    /// The same error, with `outer` put in front of its field's path.
     pub fn under(self, outer: &str) -> Self {
         Self { field: format!("{outer}/{}", self.field), ..self }
     }
@@ -44,7 +46,7 @@ pub enum ChainError {
     NoSnapshot { wanted: Date, first: DateTime, last: DateTime },
     #[error("the file gives no date of its own, and most of its options have expired")]
     Undated,
-    /// The first few, and never none.
+    /// The errors of the first few bad options; the list is never empty.
     #[error("option {}: `{}` {}", .0[0].index, .0[0].field, .0[0].problem)]
     Options(Vec<OptionError>),
     #[error("no quote of {} is left after filtering", .0.quotes)]
@@ -55,12 +57,13 @@ pub enum ChainError {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct OptionError {
     pub index: usize,
-    /// Of the file that it came from.
+    /// The option's line in the file that it came from.
     pub line: Option<u32>,
     pub field: &'static str,
     pub problem: Problem,
 }
 
+/// The rule that a field of an option breaks.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
 pub enum Problem {
     #[error("must be positive, from 1e-9 to 1e15, and is {0:?}")]
@@ -87,6 +90,7 @@ pub enum Problem {
     ExtremeCarry,
 }
 
+/// Why a daily history cannot give a model its sample or its state.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
 pub enum HistoryError {
     #[error("{0}")]

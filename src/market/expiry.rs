@@ -16,9 +16,9 @@ use crate::numerics::order::sort_pairs;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Expiry {
     pub underlying: Underlying,
-    /// When it is valued.
+    /// The valuation time.
     pub at: Instant,
-    /// `None` for a maturity that was given as a number of days.
+    /// The expiry date; `None` for a maturity that was given as a number of days.
     pub date: Option<Date>,
     pub settlement: Settlement,
     pub tenor: Tenor,
@@ -28,7 +28,7 @@ pub struct Expiry {
     pub vix_sessions: Option<u8>,
 }
 
-/// Sorts by valuation time, then by underlying, and then by maturity.
+/// The identity of an expiry, which sorts by valuation time, then by underlying, and then by maturity.
 pub type ExpiryKey = (Instant, Underlying, u64, u64, Settlement);
 
 impl Expiry {
@@ -57,7 +57,7 @@ impl Expiry {
         if self.date.is_some() { days.round() } else { days }
     }
 
-    /// Contracts with equal keys share a forward.
+    /// The key that groups contracts by expiry. Contracts with equal keys share a forward.
     pub fn key(&self) -> ExpiryKey {
         (self.at, self.underlying, self.tenor.years.to_bits(), self.tenor.steps.0.to_bits(), self.settlement)
     }
@@ -67,9 +67,9 @@ impl Expiry {
 #[derive(Debug, Clone)]
 pub struct ExpirySlice {
     pub expiry: Expiry,
-    /// That of its first row. The others' differ only where each row states its own.
+    /// The carry of the first row. The others' differ only where each row states its own.
     pub carry: Carry,
-    /// Places in the chain, of which there is at least one.
+    /// The indices of the slice's contracts in the chain, of which there is at least one.
     pub rows: Vec<usize>,
 }
 
@@ -79,12 +79,12 @@ impl ExpirySlice {
         Self::of_those(contracts, &Contract::is_option)
     }
 
-    /// The same for the options on one underlying.
+    /// The slices of the live options on one underlying.
     pub fn of_options_on(underlying: Underlying, contracts: &[Contract]) -> Vec<Self> {
         Self::of_those(contracts, &|contract| contract.is_option() && contract.underlying() == underlying)
     }
 
-    /// The same for every live contract on VIX, futures too.
+    /// The slices of every live contract on VIX, futures too.
     pub fn of_vix(contracts: &[Contract]) -> Vec<Self> {
         Self::of_those(contracts, &Contract::is_vix)
     }

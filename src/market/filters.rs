@@ -31,26 +31,27 @@ pub enum FilterSet {
 pub struct Filters {
     pub set: Option<FilterSet>,
     pub out_of_the_money: Option<bool>,
-    /// Calendar days.
+    /// The shortest maturity, in calendar days.
     pub min_days: Option<f64>,
     pub max_days: Option<f64>,
-    /// Strike over spot.
+    /// The lowest moneyness, as strike over spot.
     pub min_moneyness: Option<f64>,
     pub max_moneyness: Option<f64>,
     pub min_price: Option<f64>,
     pub max_implied_vol: Option<f64>,
     pub allow_zero_bid: Option<bool>,
-    /// The same limits on calendar days, for options on VIX.
+    /// The shortest maturity of options on VIX, in calendar days.
     pub vix_min_days: Option<f64>,
     pub vix_max_days: Option<f64>,
 }
 
-/// A quote that passed.
+/// A quote that passed the filters, with its price and implied volatility.
 #[derive(Debug, Clone, Copy)]
 pub struct Observed {
     pub contract: Contract,
     pub price: f64,
     pub implied_vol: f64,
+    /// The bid and the ask, where both are quoted.
     pub spread: Option<(f64, f64)>,
     /// ln(strike/forward) in at-the-money standard deviations.
     pub standardised: f64,
@@ -61,7 +62,7 @@ pub struct Observed {
 pub struct FilterCounts {
     pub quotes: usize,
     pub used: usize,
-    /// By the first filter that each failed.
+    /// The number of quotes left out, by the first filter that each failed.
     pub dropped: BTreeMap<&'static str, usize>,
 }
 
@@ -123,7 +124,7 @@ impl Filters {
     fn for_vix(&self) -> Self {
         let is_open = self.set == Some(FilterSet::None);
         let [min_moneyness, max_moneyness, max_implied_vol] =
-            [0.7, 2.5, 3.0].map(|limit| Some(limit).filter(|_| !is_open));
+            [0.7, 2.5, 3.0].map(|limit| (!is_open).then_some(limit));
         let min_days = self.vix_min_days.or(self.min_days);
         let max_days = self.vix_max_days.or(self.max_days);
         Self { min_days, max_days, min_moneyness, max_moneyness, max_implied_vol, ..*self }
@@ -195,16 +196,18 @@ fn keer(expiry: &mut Vec<Observed>, counts: &mut FilterCounts) {
     let lowest = if weekly { -8.0 } else { -15.0 };
     keep(expiry, "moneyness", &mut |quote| (lowest..=5.0).contains(&quote.standardised));
     keep(expiry, "wide_spread", &mut |quote| quote.spread.is_none_or(|(bid, ask)| ask < 5.0 * bid));
-    for kind in [OptionType::Put, OptionType::Call].into_iter().filter(|_| weekly) {
-        // The wing ends at the last strike that is cheaper than all those nearer the money.
-        let wing = expiry.iter().filter(|quote| quote.contract.option_type() == Some(kind));
-        let cheapest = wing.min_by(|a, b| {
-            a.price.total_cmp(&b.price).then(a.standardised.abs().total_cmp(&b.standardised.abs()))
-        });
-        let end = cheapest.map_or(f64::INFINITY, |quote| quote.standardised.abs());
-        keep(expiry, "stale_wing", &mut |quote| {
-            quote.contract.option_type() != Some(kind) || quote.standardised.abs() <= end
-        });
+    if weekly {
+        for kind in [OptionType::Put, OptionType::Call] {
+            // The wing ends at the last strike that is cheaper than all those nearer the money.
+            let wing = expiry.iter().filter(|quote| quote.contract.option_type() == Some(kind));
+            let cheapest = wing.min_by(|a, b| {
+                a.price.total_cmp(&b.price).then(a.standardised.abs().total_cmp(&b.standardised.abs()))
+            });
+            let end = cheapest.map_or(f64::INFINITY, |quote| quote.standardised.abs());
+            keep(expiry, "stale_wing", &mut |quote| {
+                quote.contract.option_type() != Some(kind) || quote.standardised.abs() <= end
+            });
+        }
     }
     let enough = expiry.len() >= 10;
     keep(expiry, "few_strikes", &mut |_| enough);

@@ -16,7 +16,7 @@ use crate::numerics::stats::median;
 
 /// VIX has closed between 9 and 83. A spot outside this span is the index's, or the customary 100.
 pub const VIX_LEVELS: std::ops::Range<f64> = 5.0..100.0;
-/// Holds the place of a level that no row states, until a future or a model gives one.
+/// A placeholder for a level of VIX that no row states, until a future or a model gives one.
 pub const USUAL_VIX: f64 = 20.0;
 
 /// The sessions that VIX spans when it settles on this day: from that open to the open 30 days later.
@@ -28,7 +28,9 @@ pub(super) fn vix_sessions(expiry: Date, calendar: &Calendar) -> u8 {
 pub fn vix_levels(contracts: &[Contract], quotes: &[Quote]) -> BTreeMap<Instant, f64> {
     let mut levels = BTreeMap::<_, Vec<f64>>::new();
     for (contract, quote) in contracts.iter().zip(quotes).filter(|(contract, _)| contract.is_vix()) {
-        quote.spot.get().into_iter().for_each(|level| levels.entry(contract.at()).or_default().push(level));
+        if let Some(level) = quote.spot.get() {
+            levels.entry(contract.at()).or_default().push(level);
+        }
     }
     levels.into_iter().map(|(at, mut levels)| (at, median(&mut levels))).collect()
 }

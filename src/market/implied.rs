@@ -10,7 +10,7 @@ use super::quote::{Quote, Status};
 pub type Quoted = (Option<f64>, Result<f64, Status>);
 
 impl Contract {
-    /// VIX has no carry, so its future cannot be assumed.
+    /// Whether a price of this contract can imply a volatility: it is a live option, and on VIX its future is known.
     pub fn is_invertible(&self) -> bool {
         self.is_live() && self.is_option() && !(self.is_vix() && self.forward_source() == Source::Assumed)
     }
@@ -61,7 +61,10 @@ impl Contract {
 pub fn markets(contracts: &[Contract], quotes: &[Quote]) -> Vec<Quoted> {
     let options = || contracts.iter().zip(quotes);
     let invertible = |(contract, quote): (&Contract, &Quote)| {
-        let time_value = contract.time_value(quote.mid().filter(|_| contract.is_invertible())?).ok()?;
+        if !contract.is_invertible() {
+            return None;
+        }
+        let time_value = contract.time_value(quote.mid()?).ok()?;
         Some((contract.log_strike(), time_value))
     };
     let mut totals = implied_all(&options().filter_map(invertible).collect::<Vec<_>>()).into_iter();
@@ -78,7 +81,8 @@ pub fn price_volatilities(contracts: &[Contract], quotes: &mut [Quote]) {
     for (contract, quote) in contracts.iter().zip(quotes).filter(|(_, quote)| quote.in_volatility) {
         let price =
             |volatility: f64| if volatility > 0.0 { contract.black_price(volatility) } else { volatility };
-        [quote.bid, quote.ask] =
-            [quote.bid, quote.ask].map(|side| side.get().filter(|_| contract.is_live()).map(price).into());
+        let priced = |side: Option<f64>| if contract.is_live() { side.map(price) } else { None };
+        quote.bid = priced(quote.bid.get()).into();
+        quote.ask = priced(quote.ask.get()).into();
     }
 }

@@ -8,7 +8,7 @@ use super::calendar::Calendar;
 /// A moment at which options are valued, to the second.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Instant {
-    /// On the exchange's clock.
+    /// The date and time on the exchange's clock.
     pub local: DateTime,
     /// The session that is running or that ended last; or a date that was given alone, whatever day it is.
     pub date: Date,
@@ -93,11 +93,12 @@ impl Instant {
         Self::at(next.time_of(step.phase_of(self.local)), calendar)
     }
 
+    /// How far this instant is through the night or the session of its step.
     pub(super) fn phase(self, calendar: &Calendar) -> Phase {
         StepTimes::after(self.last_close(calendar), calendar).phase_of(self.local)
     }
 
-    /// As RFC 3339, with the exchange's offset.
+    /// Formats the instant as RFC 3339, with the exchange's offset.
     pub fn rfc_3339(self, calendar: &Calendar) -> String {
         let zone = &calendar.hours.zone;
         let seconds = zone.to_timestamp(self.local).map_or(0, |moment| zone.to_offset(moment).seconds());

@@ -36,7 +36,7 @@ impl Instrument {
         Self { payoff: Payoff::Vanilla { kind, strike }, exercise: Exercise::European }
     }
 
-    /// What a row of a chain or a book states.
+    /// The instrument that a row of a chain or a book states.
     pub fn of_row(quote: &Quote, exercise: Exercise) -> Self {
         let payoff = match quote.product {
             Product::Option => Payoff::Vanilla { kind: quote.kind, strike: quote.strike },
@@ -46,7 +46,7 @@ impl Instrument {
         Self { payoff, exercise }
     }
 
-    /// As a reply names it.
+    /// The instrument's type, as a reply names it.
     pub fn row_type(self) -> RowType {
         match self.payoff {
             Payoff::Vanilla { kind: OptionType::Call, .. } => RowType::Call,

@@ -27,8 +27,10 @@ fn is_among(symbol: &str, roots: &[&str]) -> bool {
 }
 
 impl Root {
+    /// The root of any contract on VIX, which settles at the open.
     pub const VIX: Self = Self { settlement: Some(Settlement::Am), is_vix: true };
 
+    /// Reads a root symbol, however a vendor dresses it.
     pub fn new(symbol: &str) -> Self {
         const CLOSING: [&str; 9] = ["SPXW", "SPXQ", "SPXPM", "XSP", "NDXP", "XND", "RUTW", "RUTQ", "DJXW"];
         if is_among(symbol, &["VIX", "VIXW", "VX", "VXM"])
@@ -40,14 +42,14 @@ impl Root {
         Self { settlement: at_open.or(is_among(symbol, &CLOSING).then_some(Settlement::Pm)), is_vix: false }
     }
 
-    /// From a row's root, its underlying and its expiry. An underlying alone says nothing of settlement, unless it is VIX.
+    /// Reads a row's root, underlying and expiry. An underlying alone says nothing of settlement, unless it is VIX.
     pub fn stated(root: Option<&str>, underlying: Option<&str>, expiry: Option<Date>) -> Option<Self> {
         if underlying.is_some_and(|name| Self::new(name).is_vix) {
             return Some(Self::VIX);
         }
         let own = Self::new(root?);
         let is_of_index = || underlying.is_some_and(|name| is_among(name, &OPENING_INDICES));
-        let of_index = || expiry.filter(|_| is_of_index()).and_then(settlement_before_2011);
+        let of_index = || if is_of_index() { expiry.and_then(settlement_before_2011) } else { None };
         Some(Self { settlement: own.settlement.or_else(of_index), ..own })
     }
 }
@@ -74,7 +76,7 @@ const LAST_EXPIRY_UNDER_OLD_ROOTS: i16 = 2012;
 /// A future by its code, as `ESM4`, `/VXM24`, the weekly `VX23/M4`, or Bloomberg's `UXM4 Index` and `UX1 Index`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct FutureCode {
-    /// `None` for a product that is not one of these.
+    /// The index that the future is on; `None` for an unknown product.
     pub index: Option<FutureOn>,
     delivery: Delivery,
 }
@@ -97,7 +99,7 @@ enum Delivery {
 }
 
 impl FutureOn {
-    /// From an exchange's or a vendor's root for the future.
+    /// The index that an exchange's or a vendor's futures root stands for.
     pub fn of_root(root: &str) -> Option<Self> {
         match root.trim_start_matches('/') {
             "ES" | "MES" | "SP" => Some(Self::Spx),
@@ -142,6 +144,7 @@ impl FutureCode {
         Self { index: Some(index), delivery: Delivery::Dated { month, year, cycle: 100, week: None } }
     }
 
+    /// Reads a future's code; `None` if the symbol is not one.
     pub fn parse(symbol: &str) -> Option<Self> {
         const MONTH_LETTERS: &str = "FGHJKMNQUVXZ";
         const LONGEST: usize = 24;
@@ -176,6 +179,7 @@ impl FutureCode {
             .then_some(Self { index, delivery })
     }
 
+    /// Whether the future is on VIX.
     pub fn is_vix(self) -> bool {
         self.index == Some(FutureOn::Vix)
     }
@@ -206,7 +210,7 @@ impl FutureCode {
     }
 }
 
-/// Of a day's month.
+/// The third Friday of the month that `day` is in.
 pub fn third_friday(day: Date) -> Option<Date> {
     day.nth_weekday_of_month(3, Weekday::Friday).ok()
 }

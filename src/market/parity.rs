@@ -76,7 +76,7 @@ impl DoubtedForward {
     }
 }
 
-/// Fills in the rates and forwards that would otherwise be assumed.
+/// Fills in, from put-call parity, the rates and forwards that would otherwise be assumed.
 pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices) {
     let mut slices = ExpirySlice::of_options(contracts);
     let mut previous: &[ExpirySlice] = &[];
@@ -137,7 +137,7 @@ fn carry_explains(log_growth: f64, expiry: &Expiry, carry: Carry, slack: f64) ->
     expiry.is_vix() || (least..=most).contains(&log_growth)
 }
 
-/// A forward that was given, and that no carry explains.
+/// The notice for a forward that was given and that no carry explains, if the contract has one.
 pub fn far_from_spot(contract: &Contract) -> Option<ChainNotice> {
     let carry = contract.carry();
     let is_far = contract.is_live()

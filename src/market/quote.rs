@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::listing::{FutureCode, Root};
 use super::stamp::Stamp;
 
+/// Whether an option is a call or a put.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum OptionType {
@@ -51,6 +52,7 @@ impl RowType {
         }
     }
 
+    /// The product and the option type. A future or the index has `Call`, which then means nothing.
     pub fn split(self) -> (Product, OptionType) {
         match self {
             Self::Call => (Product::Option, OptionType::Call),
@@ -61,7 +63,7 @@ impl RowType {
     }
 }
 
-/// What a contract is on.
+/// The underlying of a contract: the index or VIX.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Underlying {
@@ -95,6 +97,7 @@ pub enum Id {
 pub struct Maybe(f64);
 
 impl Maybe {
+    /// The number, if there is one.
     pub fn get(self) -> Option<f64> {
         (!self.0.is_nan()).then_some(self.0)
     }
@@ -118,20 +121,20 @@ pub struct Quote {
     pub id: Option<Box<Id>>,
     pub product: Product,
     pub kind: OptionType,
-    /// Zero unless it is an option.
+    /// The strike, which is zero unless the row is an option.
     pub strike: f64,
     /// Trading days to expiry, in place of `expiry`.
     pub days: Option<u32>,
     pub expiry: Option<Date>,
-    /// Gives a future its expiry, once the valuation date is known.
+    /// A future's code, which gives it its expiry once the valuation date is known.
     pub future: Option<FutureCode>,
-    /// Some files give these in place of an expiry.
+    /// Calendar days to expiry, which some files give in place of `expiry`.
     pub calendar_days: Option<u16>,
     pub settlement: Option<Settlement>,
     pub root: Option<Root>,
     /// Whether the row says what it is on.
     pub names_underlying: bool,
-    /// Whether that is a product whose quotes can be live at night.
+    /// Whether the row is of a product whose quotes can be live at night.
     pub trades_overnight: bool,
     /// When it was quoted, in a panel of several dates.
     pub stamp: Option<Stamp>,
@@ -142,20 +145,21 @@ pub struct Quote {
     pub dividend_yield: Maybe,
     pub bid: Maybe,
     pub ask: Maybe,
-    /// Used where there is no bid and ask.
+    /// A single price, used where there is no bid and ask.
     pub price: Maybe,
-    /// Used where there is no price.
+    /// A stated implied volatility, used where there is no price.
     pub implied_vol: Maybe,
     /// The contracts held; negative if short.
     pub quantity: Maybe,
     pub multiplier: Maybe,
     /// Whether the market is quoted in volatilities. Its middle is then `implied_vol`, and not that of the prices.
     pub in_volatility: bool,
-    /// Of the file that it came from.
+    /// The row's line in the file that it came from.
     pub line: Option<u32>,
 }
 
 impl Quote {
+    /// Whether the row is on VIX.
     pub fn is_vix(&self) -> bool {
         self.root.is_some_and(|root| root.is_vix)
     }
@@ -172,6 +176,7 @@ impl Quote {
         (ask > 0.0 && (0.0..=ask).contains(&bid)).then_some((bid, ask))
     }
 
+    /// Whether the bid is above a positive ask.
     pub fn is_crossed(&self) -> bool {
         matches!((self.bid.get(), self.ask.get()), (Some(bid), Some(ask)) if ask > 0.0 && bid > ask)
     }
@@ -200,6 +205,7 @@ impl Quote {
         (self.price, self.in_volatility) = (None.into(), true);
     }
 
+    /// Whether the row has a valid spread whose bid is zero.
     pub fn has_zero_bid(&self) -> bool {
         self.spread().is_some_and(|(bid, _)| bid == 0.0)
     }
@@ -209,6 +215,7 @@ impl Quote {
         self.quantity.get().is_some() && self.price.get().is_some() && self.spread().is_none()
     }
 
+    /// Whether the row has a bid, an ask, a price or an implied volatility.
     pub fn is_quoted(&self) -> bool {
         [self.bid, self.ask, self.price, self.implied_vol].iter().any(|field| field.get().is_some())
     }

@@ -16,14 +16,23 @@ pub struct Threshold {
     pub bandwidth: usize,
 }
 
+/// One day's realized measures and jump statistics.
 pub struct Measures {
+    /// Realized variance.
     pub rv: f64,
+    /// The realized semivariance of the positive returns.
     pub rsv_up: f64,
+    /// The realized semivariance of the negative returns.
     pub rsv_down: f64,
+    /// Bipower variation.
     pub bv: f64,
+    /// Tripower quarticity.
     pub tpq: f64,
+    /// Threshold bipower variation.
     pub tbv: f64,
+    /// The ratio statistic for a jump.
     pub jump_z: f64,
+    /// The corrected threshold statistic for a jump, C-Tz.
     pub threshold_jump_z: f64,
 }
 
@@ -74,7 +83,8 @@ fn thresholds(returns: &[f64], Threshold { multiple, bandwidth }: Threshold, wat
     for _ in 0..20 {
         for (at, limit) in limits.iter_mut().enumerate().take_while(|(at, _)| watch.goes_on(*at)) {
             let around = at.saturating_sub(bandwidth)..returns.len().min(at + bandwidth + 1);
-            let (sum, weight) = (around.filter(|&i| i.abs_diff(at) > 1 && ordinary[i]))
+            let neighbours = around.filter(|&i| i.abs_diff(at) > 1 && ordinary[i]);
+            let (sum, weight) = neighbours
                 .map(|i| (kernel[i.abs_diff(at)], returns[i].powi(2)))
                 .fold((0.0, 0.0), |(sum, total), (weight, square)| (sum + weight * square, total + weight));
             *limit = if weight > 0.0 { multiple * sum / weight } else { f64::INFINITY };

@@ -45,7 +45,7 @@ impl Need {
         }
     }
 
-    /// The same in words.
+    /// Those columns in words, for an error message.
     pub fn columns(self) -> &'static str {
         match self {
             Self::Returns => "`log_return` (or `close`)",
@@ -78,7 +78,7 @@ pub struct Preparation {
 }
 
 impl Preparation {
-    /// Each setting of this one's, else the other's.
+    /// Takes each setting from `self` where it is stated, and else from `other`.
     pub fn or(self, other: Self) -> Self {
         Self {
             rv_scale: self.rv_scale.or(other.rv_scale),
@@ -88,19 +88,23 @@ impl Preparation {
     }
 }
 
+/// One day's return and realized measures, as a model reads them.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Day {
     /// The log return less carry.
     pub x: f64,
+    /// Realized variance.
     pub rv: f64,
     /// The part of `rv` due to jumps.
     pub jump: f64,
+    /// Bipower variation.
     pub bv: f64,
-    /// |rsv_up − rsv_down|
+    /// The gap between the realized semivariances, |rsv_up − rsv_down|.
     pub asymmetry: f64,
 }
 
 impl Day {
+    /// The continuous part of realized variance: `rv` less its jumps.
     pub fn continuous(&self) -> f64 {
         self.rv - self.jump
     }
@@ -111,18 +115,20 @@ impl Day {
     }
 }
 
+/// The days that a model is filtered or estimated on, oldest first.
 #[derive(Debug, Clone, Default)]
 pub struct Sample {
     pub days: Vec<Day>,
-    /// One a day, or none for an undated history.
+    /// The date of each day; empty for an undated history.
     pub dates: Vec<Date>,
+    /// The factor by which the realized measures have been multiplied.
     pub rv_scale: f64,
     /// The variance of `x`, with divisor n.
     pub variance: f64,
     pub frequency: Frequency,
 }
 
-/// mean(return²)/mean(rv), over the days that have both.
+/// The scale from realized to close-to-close variance: mean(return²)/mean(rv), over the days that have both.
 pub fn measure_rv_scale(rows: &[Observation], least_days: usize, calendar: &Calendar) -> Option<f64> {
     let returns = spacing::returns(rows, calendar);
     let both = || returns.iter().zip(rows).filter_map(|(x, row)| Some((x.daily()?, row.rv?)));
@@ -132,16 +138,22 @@ pub fn measure_rv_scale(rows: &[Observation], least_days: usize, calendar: &Cale
 
 /// The ratio statistic for a jump, with `quarticity` = tpq/bv².
 pub fn jump_statistic(rv: f64, bv: f64, quarticity: f64, intervals: f64) -> f64 {
-    (1.0 - bv / rv) / ((PI * PI / 4.0 + PI - 5.0) * quarticity.max(1.0) / intervals).sqrt()
+    /// The asymptotic variance of bipower variation less that of realized variance, per unit of quarticity.
+    const EXCESS_VARIANCE: f64 = PI * PI / 4.0 + PI - 5.0;
+    let relative_jump = 1.0 - bv / rv;
+    let std_error = (EXCESS_VARIANCE * quarticity.max(1.0) / intervals).sqrt();
+    relative_jump / std_error
 }
 
 impl Sample {
+    /// Builds an undated sample of these days, with no rescaling.
     pub fn of_days(days: Vec<Day>) -> Self {
         let variance = central_moment(days.iter().map(|day| day.x), 2);
         Self { days, dates: Vec::new(), rv_scale: 1.0, variance, frequency: Frequency::default() }
     }
 
-    /// The rows from `first` on; those before it only lend a close. The error says what is missing.
+    /// Builds the sample of the rows from `first` on; those before it only lend a close. The error says what is
+    /// missing.
     pub fn new(
         rows: &[Observation],
         first: usize,
@@ -157,7 +169,9 @@ impl Sample {
         let returns = spacing::returns(rows, calendar);
         let daily: Vec<Option<f64>> = returns[first..].iter().map(|each| each.daily()).collect();
         doubts::report_doubts(&rows[first..], &daily, notices);
-        notices.extend(doubts::recent_spike(&rows[first..], &daily).filter(|_| needs.contains(&Need::Rv)));
+        if needs.contains(&Need::Rv) {
+            notices.extend(doubts::recent_spike(&rows[first..], &daily));
+        }
         notices.push_if(
             needs.contains(&Need::Rv) && rows[first..].iter().any(|row| row.high.is_some()),
             HistoryNotice::RangesUsed,
@@ -213,6 +227,7 @@ impl Sample {
         Ok(sample)
     }
 
+    /// The mean of a quantity over the sample's days.
     pub fn mean(&self, of: impl Fn(&Day) -> f64) -> f64 {
         mean(self.days.iter().map(of))
     }
@@ -225,6 +240,7 @@ impl Sample {
         self.rv_scale *= factor;
     }
 
+    /// The sample without the days that [`extreme_days`] finds at this number of standard deviations.
     pub fn without_extremes(&self, deviations: f64) -> Self {
         let is_extreme = extreme_days(&self.days.iter().map(|day| day.rv).collect::<Vec<_>>(), deviations);
         let kept = || (0..self.days.len()).filter(|&day| !is_extreme[day]);

@@ -49,9 +49,10 @@ pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Notices) {
 fn far_from_quote(contract: &Contract, quote: &Quote) -> Option<ChainNotice> {
     /// A price in a book may be an old one.
     const FAR: f64 = 0.1;
-    let own = quote.mid().filter(|_| {
-        contract.instrument().payoff == super::instrument::Payoff::Future && contract.is_live()
-    })?;
+    if contract.instrument().payoff != super::instrument::Payoff::Future || !contract.is_live() {
+        return None;
+    }
+    let own = quote.mid()?;
     let is_far = if contract.is_vix() {
         !VIX_LEVELS.contains(&own)
     } else {
@@ -154,7 +155,8 @@ fn looks_american(
         {
             let exercise = option.sign() * (option.spot() - option.strike());
             let least = option.price(0.0) + 1e-3 * option.spot();
-            let Some((bid, ask)) = quote.spread().filter(|_| least < exercise) else { continue };
+            let spread = if least < exercise { quote.spread() } else { None };
+            let Some((bid, ask)) = spread else { continue };
             let Some(european) = opposite_ask(option.strike()).map(|opposite| least + opposite) else {
                 continue;
             };

@@ -67,7 +67,9 @@ pub fn align(
                 }
             }
             // A session of one time needs no such care, and a panel may have a million rows.
-            seen.extend(rows.iter().filter(|_| session.len() > 1).map(contract));
+            if session.len() > 1 {
+                seen.extend(rows.iter().map(contract));
+            }
         }
     }
     notices.extend((longest > ONE_SWEEP).then(|| ChainNotice::StampsMerged { minutes: longest.as_mins() }));

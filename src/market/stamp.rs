@@ -46,7 +46,10 @@ impl Stamp {
 
     /// The local time, or else the date that a midnight stands for.
     pub fn time_or_date(self, calendar: &Calendar) -> Result<DateTime, Date> {
-        match self.local(calendar).filter(|_| self.is_live || self.time != Some(Time::midnight())) {
+        if !self.is_live && self.time == Some(Time::midnight()) {
+            return Err(self.date);
+        }
+        match self.local(calendar) {
             Some(local) if local.time() == Time::midnight() && !self.is_live => Err(local.date()),
             Some(local) => Ok(local),
             None => Err(self.date),

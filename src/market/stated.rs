@@ -11,7 +11,8 @@ use super::calendar::{Calendar, Exchange, Hours};
 use super::conventions::{DEFAULT_MARKET, Description, Market, preset};
 use super::error::MarketError;
 
-/// Whatever is `None` is left to the set, or else to the default. This is a stored form, so fields may only be added.
+/// A market and its overrides. Whatever is `None` is left to the parameter set, or else to the default. This is a
+/// stored form, so fields may only be added.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct StatedMarket {
     /// A preset's name, or a description.
@@ -38,7 +39,7 @@ impl StatedMarket {
         self.described()?.market().map(Arc::new)
     }
 
-    /// The calendar of that market.
+    /// The calendar of the resolved market.
     pub fn sessions(&self) -> Result<Calendar, MarketError> {
         Ok(self.resolve()?.calendar.clone())
     }
@@ -66,8 +67,9 @@ impl StatedMarket {
         Ok(whole)
     }
 
-    /// As a set keeps it. Its defaults are spelled out, so that a later request that states another is seen to
-    /// differ, and a description no longer leans on its base. A preset stays a name, and so gains later holidays.
+    /// The form that a parameter set stores. Its defaults are spelled out, so that a later request that states another
+    /// is seen to differ, and a description no longer leans on its base. A preset stays a name, and so gains later
+    /// holidays.
     pub fn settled(&self) -> Result<Self, MarketError> {
         self.resolve()?;
         let market = match &self.market {
@@ -78,7 +80,7 @@ impl StatedMarket {
         Ok(Self { market: Some(market), calendar: Some(self.described()?.calendar), ..self.clone() })
     }
 
-    /// What this states, and for the rest what a set keeps. Another market or exchange takes no hours from the set.
+    /// Lays this over `kept`, a parameter set's market. Another market or exchange takes no hours from the set.
     pub fn over(&self, kept: &Self) -> Self {
         let market = self.market.clone().or_else(|| kept.market.clone());
         if self.is_other_exchange_than(kept) {
@@ -102,7 +104,10 @@ impl StatedMarket {
 
     /// The first field in which this goes against what a set keeps. Adding holidays does not.
     pub fn overrides(&self, kept: &Self) -> Result<Option<&'static str>, MarketError> {
-        let Some(exchange) = kept.calendar.filter(|_| *self != Self::default()) else { return Ok(None) };
+        if *self == Self::default() {
+            return Ok(None);
+        }
+        let Some(exchange) = kept.calendar else { return Ok(None) };
         let own = self.over(kept).described()?.hours()?;
         let theirs = kept.described()?.hours()?;
         let drops_holiday =

@@ -23,7 +23,7 @@ use crate::market::notice::ChainNotice;
 use crate::notice::Notices;
 use crate::numerics::latest::Latest;
 
-/// Prices and strikes outside this span are taken for mistakes.
+/// The range of valid prices and strikes. Those outside it are taken for mistakes.
 pub const MONEY: std::ops::RangeInclusive<f64> = 1e-9..=1e15;
 
 /// Annual rates and yields beyond this are refused: even as percentages they would be implausible.
@@ -35,7 +35,7 @@ const SUSPECT_RATE: f64 = 0.25;
 /// Enough to show what kind of mistake a table holds.
 const MOST_ERRORS: usize = 20;
 
-/// What applies to every row that does not say otherwise.
+/// The market, time, spot and carry that apply to every row that does not state its own.
 #[derive(Debug, Clone)]
 pub struct Terms {
     pub market: Arc<Market>,
@@ -48,6 +48,7 @@ pub struct Terms {
     pub multiplier: Option<f64>,
     /// By how much quotes are older than their stamps.
     pub delay: SignedDuration,
+    /// The longest maturity allowed, in trading days.
     pub max_days: u32,
     /// Whether the quotes are to be marked, which needs a forward that joins the puts to the calls.
     pub to_mark: bool,
@@ -68,7 +69,7 @@ pub struct MarkedCarry {
 }
 
 impl Terms {
-    /// With nothing stated but the market and the longest maturity.
+    /// The terms with nothing stated but the market and the longest maturity.
     pub fn new(market: Arc<Market>, max_days: u32) -> Self {
         /// An index seldom moves by more than this share while a chain is being saved.
         const USUAL_SPOT_SLACK: f64 = 0.005;
@@ -104,7 +105,7 @@ impl Terms {
         self.spot.or(self.marked_index().map(|(spot, _)| *spot))
     }
 
-    /// The rate and the yield as stated, else a mark's, else zero.
+    /// The forward curve, with the rate and the yield as stated, else a mark's, else zero.
     pub fn curve(&self) -> ForwardCurve {
         let marked = self.marked_index().map(|(_, curve)| curve.clone());
         marked.unwrap_or_default().with_stated(self.rate, self.dividend_yield)
@@ -154,7 +155,7 @@ fn check_rates(
     Ok(())
 }
 
-/// One contract for each quote.
+/// Checks the quotes and resolves each to a contract, with its expiry, forward and rate.
 pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result<Vec<Contract>, ChainError> {
     terms.check(notices)?;
     let usual = Usual { at: terms.instant(), spot: terms.usual_spot() };
@@ -244,7 +245,7 @@ fn warn_of_assumptions(contracts: &[Contract], notices: &mut Notices) {
 fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut Notices) {
     let expiries = contracts
         .chunk_by(|a, b| a.expiry_date() == b.expiry_date())
-        .filter_map(|run| run[0].expiry_date().filter(|_| run[0].is_live()));
+        .filter_map(|run| if run[0].is_live() { run[0].expiry_date() } else { None });
     let odd = expiries
         .filter(|expiry| expiry.weekday() != Weekday::Saturday && !calendar.is_session(*expiry))
         .min();
@@ -357,7 +358,7 @@ fn dated(quote: &Quote, terms: &Terms, usual: Usual, known: &mut Counted) -> Res
             }
             (None, _) => (spot, Source::Assumed),
         };
-    let date = quote.expiry.filter(|_| quote.product != Product::Index);
+    let date = if quote.product == Product::Index { None } else { quote.expiry };
     let vix_sessions = match date {
         Some(date) if is_vix => {
             Some(*known.months.entry(date).or_insert_with(|| futures::vix_sessions(date, calendar)))

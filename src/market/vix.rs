@@ -33,7 +33,7 @@ struct Term {
     is_standard: bool,
 }
 
-/// In percent, at each valuation time whose quoted expiries lie on both sides of 30 days.
+/// The chain's own VIX in percent, at each valuation time whose quoted expiries lie on both sides of 30 days.
 pub fn by_time(contracts: &[Contract], quotes: &[Quote]) -> BTreeMap<Instant, f64> {
     let slices = ExpirySlice::of_options_on(Underlying::Index, contracts);
     let chains = slices.chunk_by(ExpirySlice::are_of_one_chain);
@@ -96,8 +96,9 @@ fn total_variance(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice)
     let (central_strike, [put, call]) = strikes[centre];
     // Where one of the two is not quoted, parity gives it.
     let call_less_put = slice.carry.discount() * (forward - central_strike);
-    let central_mid = 0.5
-        * (put.or(call.map(|call| call - call_less_put))? + call.or(put.map(|put| put + call_less_put))?);
+    let central_put = put.or(call.map(|call| call - call_less_put))?;
+    let central_call = call.or(put.map(|put| put + call_less_put))?;
+    let central_mid = 0.5 * (central_put + central_call);
 
     let puts = wing(central_mid, strikes[..centre].iter().rev().map(|(strike, mids)| (*strike, mids[0])));
     let calls = wing(central_mid, strikes[centre + 1..].iter().map(|(strike, mids)| (*strike, mids[1])));
@@ -109,10 +110,12 @@ fn total_variance(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice)
     let contribution = |(index, (strike, mid)): (usize, &(f64, f64))| {
         let before = index.saturating_sub(1);
         let after = (index + 1).min(used.len() - 1);
-        (used[after].0 - used[before].0) / (after - before) as f64 * mid / (strike * strike)
+        let strike_interval = (used[after].0 - used[before].0) / (after - before) as f64;
+        strike_interval * mid / (strike * strike)
     };
-    let total = 2.0 * used.iter().enumerate().map(contribution).sum::<f64>() / slice.carry.discount()
-        - (forward / central_strike - 1.0).powi(2);
+    let strip = used.iter().enumerate().map(contribution).sum::<f64>();
+    let forward_correction = (forward / central_strike - 1.0).powi(2);
+    let total = 2.0 * strip / slice.carry.discount() - forward_correction;
     (total > 0.0).then_some(total)
 }
 

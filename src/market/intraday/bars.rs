@@ -22,7 +22,7 @@ pub struct Spacing {
     pub is_regular: bool,
 }
 
-/// `seconds` ascend.
+/// The median gap between ascending times; `None` without two distinct ones.
 pub fn spacing(seconds: impl Iterator<Item = f64> + Clone) -> Option<Spacing> {
     let mut steps: Vec<f64> =
         seconds.clone().skip(1).zip(seconds).map(|(to, from)| to - from).filter(|step| *step > 0.0).collect();
@@ -33,7 +33,7 @@ pub fn spacing(seconds: impl Iterator<Item = f64> + Clone) -> Option<Spacing> {
     usual.is_finite().then_some(Spacing { seconds: usual, is_regular })
 }
 
-/// What a day's first and last stamps show, if anything.
+/// Which end of its bars a day's first and last stamps show to be stamped, if they show either.
 pub fn evidence(entries: &[Entry], session: Session, length: f64) -> Option<BarStamp> {
     let first = entries.first()?.second;
     let last = entries.last()?.second;

@@ -7,7 +7,7 @@ use super::{Settings, Tick};
 use crate::numerics::order::sort_floats;
 use crate::numerics::stats::median;
 
-/// Their rule T3.
+/// Replaces the prices that share a timestamp by their median: the paper's rule T3.
 pub fn merge_simultaneous(ticks: &mut Vec<Tick>) -> u64 {
     let mut read = 0;
     let mut kept = 0;
@@ -23,7 +23,7 @@ pub fn merge_simultaneous(ticks: &mut Vec<Tick>) -> u64 {
     (read - kept) as u64
 }
 
-/// Their rule Q4. At the day's ends the window stays whole.
+/// Drops prices far from the median of their neighbours: the paper's rule Q4. At the day's ends the window stays whole.
 pub fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
     /// Among neighbours that are all equal, a smaller move than this is a tick and not an error.
     const FLAT_TOLERANCE: f64 = 1e-3;

@@ -20,26 +20,32 @@ use crate::numerics::watch::Watch;
 
 pub use self::bars::BarStamp;
 
+/// How a day's prices are sampled for returns: in calendar time or in tick time.
 #[derive(Debug, Clone, Copy)]
 pub enum Sampling {
     /// The previous tick, on a clock grid of so many seconds.
     Seconds(f64),
+    /// One price in every so many.
     Ticks(usize),
 }
 
+/// How intraday prices are cleaned, sampled and tested for jumps.
 #[derive(Clone)]
 pub struct Settings {
     pub calendar: Calendar,
-    /// Found from the stamps, if `None`.
+    /// The end of a bar that its timestamp marks; `None` infers it from the stamps.
     pub bar_stamp: Option<BarStamp>,
     pub sampling: Sampling,
-    /// In mean absolute deviations; 0 keeps every price.
+    /// The distance from its neighbours at which a price is dropped, in mean absolute deviations; 0 keeps them all.
     pub outlier_deviations: f64,
+    /// The number of neighbours that a price is compared with.
     pub outlier_neighbours: usize,
+    /// The slow scale of two-scale realized variance, in ticks.
     pub slow_scale: usize,
     pub threshold: Threshold,
     /// Whether `rv_jump` comes from the threshold test and `tbv`, or from the ratio test and `bv`.
     pub threshold_test: bool,
+    /// The significance level of the jump test.
     pub significance: f64,
     /// Whether `rv`, its two sides, `bv` and `tbv` count the move from the last close to the open.
     pub overnight: bool,
@@ -47,7 +53,7 @@ pub struct Settings {
     pub watch: Watch,
 }
 
-/// What cleaning did.
+/// The counts of prices and days that cleaning read or removed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 pub struct Cleaning {
     pub read: u64,
@@ -72,7 +78,7 @@ pub struct Cleaning {
 pub struct RealizedDay {
     pub date: Date,
     pub close: f64,
-    /// From the previous session's close; null if that has no row.
+    /// The log return from the previous session's close; null if that has no row.
     pub log_return: Option<f64>,
     pub rv: f64,
     pub bv: f64,
@@ -93,7 +99,7 @@ pub struct RealizedDay {
 /// One row of the input.
 #[derive(Debug, Clone, Copy)]
 pub struct Record {
-    /// On the exchange's clock.
+    /// The time of the price, on the exchange's clock.
     pub moment: DateTime,
     pub price: Option<f64>,
     /// Whether `price` is a bar's close.
@@ -122,7 +128,7 @@ struct Session {
     close: f64,
 }
 
-/// A day came again after other days.
+/// The error for a day whose prices came again after those of other days.
 pub struct Repeated(pub Date);
 
 /// A day's measures, and what they were taken from.
@@ -138,6 +144,7 @@ struct Measured {
     is_filled: bool,
 }
 
+/// Turns a stream of intraday prices into one row of realized measures a day.
 pub struct Aggregator {
     settings: Settings,
     has_bars: bool,
@@ -157,6 +164,7 @@ fn seconds(time: Time) -> f64 {
 }
 
 impl Aggregator {
+    /// Starts an aggregator that has read no prices.
     pub fn new(settings: Settings) -> Self {
         Self {
             has_bars: settings.bar_stamp.is_some(),
@@ -170,7 +178,7 @@ impl Aggregator {
         }
     }
 
-    /// Days may come in any order, and so may a day's prices, but each day's must come together.
+    /// Takes in one price. Days may come in any order, and so may a day's prices, but each day's must come together.
     pub fn push(&mut self, Record { moment, price, is_bar, open }: Record) -> Result<(), Repeated> {
         self.cleaning.read += 1;
         self.has_bars |= is_bar;
@@ -202,7 +210,7 @@ impl Aggregator {
         Ok(())
     }
 
-    /// The prices that are in memory.
+    /// The number of prices that are in memory.
     pub fn held(&self) -> usize {
         self.waiting.iter().map(|(_, entries)| entries.len()).sum()
     }
@@ -318,6 +326,7 @@ impl Aggregator {
         (returns.len() >= 3 && day.rv > 0.0).then_some(measured)
     }
 
+    /// Measures the last days, and returns the daily table in date order with the counts of cleaning.
     pub fn finish(mut self, notices: &mut Notices) -> (Vec<RealizedDay>, Cleaning) {
         self.measure_waiting(true);
         notices.extend(std::mem::take(&mut self.notices));

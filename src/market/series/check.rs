@@ -93,7 +93,7 @@ fn in_order(rows: &[Observation], notices: &mut Notices) -> Result<Vec<Observati
     Ok(sorted)
 }
 
-/// What only a whole history shows, whether it came as one file or was merged from several. It is in date order.
+/// Checks what only a whole history shows, whether it is one file or merged from several. The rows are in date order.
 pub fn whole(rows: &[Observation], calendar: &Calendar, notices: &mut Notices) -> Result<(), Flaw> {
     if let Some((row, broken)) =
         rows.iter().enumerate().find_map(|(index, row)| Some((index, broken_rule(row)?)))
@@ -215,7 +215,8 @@ pub fn report_holes(days: &[Observation], notices: &mut Notices) {
         };
         let lacking: Vec<&Observation> =
             days.iter().filter(|day| day.values()[index].is_none() && !has_substitute(day)).collect();
-        if let Some(first) = lacking.first().filter(|_| days.iter().any(|day| day.values()[index].is_some()))
+        if let Some(first) = lacking.first()
+            && days.iter().any(|day| day.values()[index].is_some())
         {
             notices.push(HistoryNotice::MissingValues { column, days: lacking.len(), first: first.date });
         }

@@ -15,7 +15,7 @@ pub(super) const CRASH: f64 = 40.0;
 /// The days whose median is the usual variance.
 pub(super) const RECENT_DAYS: usize = 250;
 
-/// `returns` has one entry for each day.
+/// Reports closes that were filled forward, and `rv` out of scale with `returns`, which has one entry a day.
 pub fn report_doubts(days: &[Observation], returns: &[Option<f64>], notices: &mut Notices) {
     notices.extend(filled_closes(days, returns));
     notices.extend(odd_rv_scale(days, returns));

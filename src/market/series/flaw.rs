@@ -7,12 +7,13 @@ use jiff::civil::Date;
 use super::Observation;
 use super::spacing::NotDaily;
 
+/// The advice that ends a message about variances in the wrong units.
 pub const UNITS: &str = "give daily, decimal variances, so a day of 1% volatility is 0.0001";
 
 /// A broken rule, and where.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Flaw {
-    /// In the order given.
+    /// The index of the row, in the order given.
     pub row: usize,
     pub line: Option<u32>,
     pub date: Option<Date>,
@@ -20,6 +21,7 @@ pub struct Flaw {
     pub rule: Rule,
 }
 
+/// The rule that a row or a column of a history breaks.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Rule {
     Missing,
@@ -49,6 +51,7 @@ pub enum Rule {
 }
 
 impl Flaw {
+    /// The flaw of one row, with that row's line and date.
     pub(super) fn new(rows: &[Observation], row: usize, (column, rule): (&'static str, Rule)) -> Self {
         Self { row, line: rows[row].line, date: rows[row].date, column, rule }
     }

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Observation {
-    /// Optional only in an inline `history`.
+    /// The day's date, which only an inline `history` may leave out.
     pub date: Option<Date>,
     pub close: Option<f64>,
     pub log_return: Option<f64>,
@@ -29,9 +29,9 @@ pub struct Observation {
     pub rv_jump: Option<f64>,
     pub rsv_down: Option<f64>,
     pub rsv_up: Option<f64>,
-    /// Annual, continuous and decimal.
+    /// The interest rate: annual, continuously compounded and decimal.
     pub rate: Option<f64>,
-    /// In percent.
+    /// The level of VIX, in percent.
     pub vix: Option<f64>,
     /// The day's highest and lowest prices, whose range stands in for `rv` in a history that has none.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -62,6 +62,7 @@ pub struct Observation {
 }
 
 impl Observation {
+    /// The names of the numeric columns.
     pub const NUMBERS: [&str; 13] = [
         "close",
         "log_return",
@@ -78,7 +79,7 @@ impl Observation {
         "vix3m",
     ];
 
-    /// In the order of [`Self::NUMBERS`].
+    /// The numeric fields, for writing, in the order of [`Self::NUMBERS`].
     pub fn numbers(&mut self) -> [&mut Option<f64>; 13] {
         let Self {
             close,
@@ -99,7 +100,7 @@ impl Observation {
         [close, log_return, rv, bv, rv_jump, rsv_down, rsv_up, rate, vix, high, low, vix9d, vix3m]
     }
 
-    /// The same, to read.
+    /// The values of the numeric fields, in the order of [`Self::NUMBERS`].
     pub fn values(mut self) -> [Option<f64>; 13] {
         self.numbers().map(|value| *value)
     }
@@ -124,13 +125,13 @@ pub fn until(rows: &[Observation], date: Date) -> &[Observation] {
     &rows[..rows.partition_point(|row| row.date.is_none_or(|day| day <= date))]
 }
 
-/// The same rows, or all, and the index of the first that is not before `from`.
+/// The rows up to `last`, or all of them, and the index of the first that is not before `from`.
 pub fn window(rows: &[Observation], from: Option<Date>, last: Option<Date>) -> (&[Observation], usize) {
     let rows = last.map_or(rows, |last| until(rows, last));
     (rows, rows.partition_point(|row| row.date.is_some() && row.date < from))
 }
 
-/// A volatility index outside this span is in other units than percent.
+/// The plausible levels of a volatility index. One outside them is in other units than percent.
 pub const INDEX_LEVELS: std::ops::RangeInclusive<f64> = 1.0..=500.0;
 
 /// Cboe's volatility indices at one moment, in percent.
@@ -148,6 +149,7 @@ impl From<f64> for Indices {
 }
 
 impl Indices {
+    /// Whether there is a term structure: VIX9D or VIX3M beside VIX.
     pub fn has_terms(self) -> bool {
         self.vix9d.or(self.vix3m).is_some()
     }
@@ -158,17 +160,18 @@ impl Indices {
 pub struct Series {
     /// The rows with a price, a return or a variance. They keep `high` and `low` only where those gave their `rv`.
     pub days: Vec<Observation>,
-    /// VIX often comes from another file, which covers other days.
+    /// The volatility indices by date. They often come from another file, which covers other days.
     pub vix: BTreeMap<Date, Indices>,
 }
 
 impl Series {
+    /// Splits checked rows into traded days and volatility indices. Without any `rv`, Parkinson's estimate stands in.
     pub fn new(rows: &[Observation]) -> Self {
         // The two measures differ in level and in noise, so they are never mixed.
         let has_rv = rows.iter().any(|row| row.rv.is_some());
-        let day = |row: &Observation| match row.range_variance().filter(|_| !has_rv) {
-            Some(variance) => Observation { rv: Some(variance), ..*row },
-            None => Observation { high: None, low: None, ..*row },
+        let day = |row: &Observation| match row.range_variance() {
+            Some(variance) if !has_rv => Observation { rv: Some(variance), ..*row },
+            _ => Observation { high: None, low: None, ..*row },
         };
         let indices = |row: &Observation| {
             Some((row.date?, Indices { vix: row.vix?, vix9d: row.vix9d, vix3m: row.vix3m }))

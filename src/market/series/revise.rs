@@ -71,7 +71,7 @@ pub struct ColumnChange {
     pub added: usize,
     pub removed: usize,
     pub unchanged: usize,
-    /// Largest first.
+    /// The values that change, with the largest move first.
     pub moves: Vec<Move>,
 }
 
@@ -184,11 +184,15 @@ pub fn doubt_fit(
         let (of, apart) = disagreements(rows, calendar);
         (of >= MANY / 2 && 2 * apart.len() > of).then_some(Doubt::ReturnsDisagree { days: apart.len(), of })
     };
-    let disagree = mostly_apart(&days).filter(|_| mostly_apart(before).is_none());
-    days.is_empty()
-        .then_some(Doubt::Emptied)
-        .or(disagree)
-        .or_else(|| doubt_variance(before, &days, calendar, notices))
+    if days.is_empty() {
+        return Some(Doubt::Emptied);
+    }
+    if let Some(doubt) = mostly_apart(&days)
+        && mostly_apart(before).is_none()
+    {
+        return Some(doubt);
+    }
+    doubt_variance(before, &days, calendar, notices)
 }
 
 fn doubt_variance(
@@ -212,7 +216,7 @@ fn doubt_variance(
     if new.len() >= 3 && multiple.ln().abs() > CRASH.ln() && !is_borne_out {
         return Some(Doubt::VarianceUnits { multiple });
     }
-    let spike = new.iter().find(|(_, rv, _)| *rv > CRASH * usual).filter(|_| new.len() < MANY);
+    let spike = if new.len() < MANY { new.iter().find(|(_, rv, _)| *rv > CRASH * usual) } else { None };
     notices.extend(
         spike.map(|(day, rv, _)| HistoryNotice::VarianceSpike { date: day.date, multiple: rv / usual }),
     );

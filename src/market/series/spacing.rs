@@ -20,6 +20,7 @@ pub enum Return {
 }
 
 impl Return {
+    /// The one-day log return, if it is known.
     pub fn daily(self) -> Option<f64> {
         if let Self::Daily(value) = self { Some(value) } else { None }
     }
@@ -35,6 +36,7 @@ pub fn skipped<'a>(
     dates.into_iter().flat_map(|(from, to)| calendar.sessions_after(from).take_while(move |day| *day < to))
 }
 
+/// The log return from one row's close to another's, if both have one.
 pub fn close_to_close(before: &Observation, row: &Observation) -> Option<f64> {
     Some((row.close? / before.close?).ln())
 }

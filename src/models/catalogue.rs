@@ -37,14 +37,17 @@ static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
     ]
 });
 
+/// Every model type in the catalogue.
 pub fn all() -> &'static [Kind] {
     &KINDS
 }
 
+/// The name of every model type.
 pub fn names() -> Vec<&'static str> {
     all().iter().map(|kind| kind.name).collect()
 }
 
+/// The model type of this name, or an error that lists the known ones.
 pub fn find(name: &str) -> Result<&'static Kind, ModelError> {
     all()
         .iter()
@@ -61,6 +64,7 @@ pub struct Preset {
     pub model: serde_json::Value,
 }
 
+/// The published parameter sets that are built in.
 pub fn presets() -> Vec<Preset> {
     serde_json::from_str(include_str!("presets.json")).expect("the embedded presets are valid")
 }

@@ -79,6 +79,7 @@ const FAST: StateField = StateField::variance("fast", "The fast memory, a daily 
 const SLOW: StateField =
     StateField { power: 0.25, is_slow: true, ..StateField::variance("slow", "The slow memory") };
 
+/// The two-memory LHARG model with priced crashes.
 pub fn crash_lharg() -> Kind {
     Kind {
         name: "crash_lharg",
@@ -100,6 +101,7 @@ pub fn crash_lharg() -> Kind {
     }
 }
 
+/// The `crash_lharg` model with priced bursts of variance as well, for options on VIX.
 pub fn burst_lharg() -> Kind {
     Kind {
         name: "burst_lharg",

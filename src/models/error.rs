@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::parameter::Range;
 
+/// Why a model's type, its parameters or its state is refused.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum ModelError {
     #[error("a model is an object with a `type` and its parameters")]
@@ -14,7 +15,7 @@ pub enum ModelError {
     UnknownType(String),
     #[error("the state of {model} is an object with {}", list(.fields))]
     StateNotAnObject { model: &'static str, fields: Vec<&'static str> },
-    /// Never none.
+    /// The errors of single fields; the list is never empty.
     #[error("{}", .0.iter().map(FieldError::to_string).collect::<Vec<_>>().join("; "))]
     Fields(Vec<FieldError>),
 }
@@ -23,11 +24,12 @@ pub enum ModelError {
 #[derive(Debug, Clone, PartialEq)]
 pub struct FieldError {
     pub name: String,
-    /// Of the element, in an array.
+    /// The index of the element, where the field is an array.
     pub index: Option<usize>,
     pub problem: Problem,
 }
 
+/// The rule that a parameter or a field of a state breaks.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Problem {
     Required {
@@ -62,7 +64,7 @@ pub enum Problem {
 }
 
 impl Problem {
-    /// `name` is a field's, or `field/index`.
+    /// Attaches the problem to a field, whose `name` is `field` or `field/index`.
     pub fn of(self, name: &str) -> FieldError {
         let element = name.split_once('/').and_then(|(array, index)| Some((array, index.parse().ok()?)));
         FieldError {
@@ -74,7 +76,7 @@ impl Problem {
 }
 
 impl ModelError {
-    /// Fails if there are any.
+    /// Fails with the field errors, if there are any.
     pub fn check(errors: Vec<FieldError>) -> Result<(), Self> {
         if errors.is_empty() { Ok(()) } else { Err(Self::Fields(errors)) }
     }

@@ -10,10 +10,10 @@ use crate::market::sample::{Day, Sample};
 use crate::numerics::dual::Dual;
 use crate::numerics::real::Real;
 
-/// Where a filter holds a variance that would go negative.
+/// The floor at which a filter holds a variance that would go negative.
 pub const FILTER_FLOOR: f64 = 1e-9;
 
-/// A factor on variance, which is about 20% on volatility.
+/// A loose [`Family::LEVEL_BAND`]: a factor on variance that is about 20% on volatility.
 pub const WIDE_BAND: Option<f64> = Some(1.5);
 
 /// One day's log density, by part; a model leaves out those that it does not describe.
@@ -25,25 +25,31 @@ pub struct Score<R> {
 }
 
 impl<R: Real> Score<R> {
+    /// The score with no parts, as of a day that is not scored.
     pub const NONE: Self = Self { variance: None, returns: None, jumps: None };
 
+    /// The log densities of variance, returns and jumps, in that order.
     pub fn parts(self) -> [Option<R>; 3] {
         [self.variance, self.returns, self.jumps]
     }
 
+    /// The day's log density: the sum of its parts.
     pub fn total(self) -> R {
         self.parts().into_iter().flatten().fold(R::of(0.0), |sum, part| sum + part)
     }
 }
 
+/// A model's state as it is updated through a history, one day at a time.
 pub trait Filter<R: Real> {
     /// Takes in a day and, if `scored`, returns its log density given the days before.
     fn observe(&mut self, day: &Day, scored: bool) -> Score<R>;
     /// Whether the model had to be held at a floor on the day just observed, or for the next.
     fn is_floored(&self) -> bool;
+    /// The state after the days observed so far.
     fn state(&self) -> State;
 }
 
+/// Starting values for an optimiser, by parameter.
 pub type Guess = Vec<(Parameter, f64)>;
 
 /// How a family is estimated.
@@ -71,20 +77,23 @@ pub trait Family: Sync {
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
 }
 
+/// The log-likelihood of a sample, by part, with the counts of days scored and of days held at a floor.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Likelihood {
-    /// Variance, returns and jumps.
+    /// The log-likelihoods of variance, returns and jumps, in that order.
     pub parts: [Option<f64>; 3],
     pub days: usize,
     pub floored_days: usize,
 }
 
 impl Likelihood {
+    /// The whole log-likelihood: the sum of its parts.
     pub fn total(&self) -> f64 {
         self.parts.iter().flatten().sum()
     }
 }
 
+/// The object-safe form of a [`Family`]: its likelihood, its scores and its filtered states.
 pub trait History: Sync {
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess>;
     fn is_settled(&self, parameter: &str) -> bool;

@@ -19,6 +19,7 @@ impl<F: Fn(&Values, Measure) -> Result<Box<dyn Process>> + Sync> Build for F {
     }
 }
 
+/// A model type: its parameters, its state, the data that it needs, and how it is built and estimated.
 #[derive(Default)]
 pub struct Kind {
     pub name: &'static str,
@@ -37,7 +38,7 @@ pub struct Kind {
     pub history: Option<&'static dyn History>,
     /// Whether a state is one of a burst of volatility, in a model that tells those apart.
     pub is_burst: Option<fn(&State) -> bool>,
-    /// What the parameters multiply, where that volatility is linear in them.
+    /// The regressors by strike and years, where the `quoted` volatility is linear in the parameters.
     pub regressors: Option<fn(f64, f64) -> Vec<f64>>,
     /// Whether a fit can match the sample's third moment.
     pub targets_skewness: bool,
@@ -53,7 +54,9 @@ pub struct Kind {
 pub struct Chart {
     /// The parameters whose slots change meaning, with the range and scale of the new meaning.
     pub slots: Vec<Parameter>,
+    /// Converts parameters to the chart's coordinates, in place.
     pub enter: fn(&mut Values),
+    /// Converts the chart's coordinates back to parameters, in place.
     pub leave: fn(&mut Values),
 }
 
@@ -74,15 +77,18 @@ impl Kind {
         self.state.iter().any(|field| field.is_slow)
     }
 
+    /// Whether this model type has the parameter.
     pub fn has(&self, parameter: Parameter) -> bool {
         self.index(parameter.name).is_some()
     }
 
+    /// The position of the named parameter among this type's, if it has one.
     pub fn index(&self, parameter: &str) -> Option<usize> {
         self.parameters.iter().position(|known| known.name == parameter)
     }
 }
 
+/// The description of one field of a model's state: its shape, its range, and how anchoring scales it.
 #[derive(Debug, Clone, Copy)]
 pub struct StateField {
     pub name: &'static str,
@@ -90,7 +96,7 @@ pub struct StateField {
     /// The length of an array, oldest first; `None` for a number.
     pub lags: Option<usize>,
     pub range: Range,
-    /// Zero if left out.
+    /// Whether the field may be left out, and is then zero.
     pub optional: bool,
     /// Anchoring multiplies the distance from `pivot` by the variance factor to this power.
     pub power: f64,
@@ -119,6 +125,7 @@ impl StateField {
         Self { range: Range::AtLeast(0.0), ..Self::variance(name, about) }
     }
 
+    /// The same field as an array of `lags` values.
     pub const fn lagged(self, lags: usize) -> Self {
         Self { lags: Some(lags), ..self }
     }

@@ -2,8 +2,10 @@
 
 use std::ops::{Add, Sub};
 
+/// The number of daily lags in a HAR model: one trading month.
 pub const LAGS: usize = 22;
 
+/// A ring buffer of the last [`LAGS`] values, with running weekly and monthly sums.
 pub struct Lags<T> {
     ring: [T; 32],
     latest: usize,
@@ -14,6 +16,7 @@ pub struct Lags<T> {
 }
 
 impl<T: Copy + Add<Output = T> + Sub<Output = T>> Lags<T> {
+    /// Starts with every lag at `zero`.
     #[inline(always)]
     pub fn new(zero: T) -> Self {
         Self { ring: [zero; 32], latest: 0, week: zero, month: zero }
@@ -25,6 +28,7 @@ impl<T: Copy + Add<Output = T> + Sub<Output = T>> Lags<T> {
         self.ring[self.latest.wrapping_sub(back) % 32]
     }
 
+    /// Adds the latest value, and updates the sums.
     #[inline(always)]
     pub fn push(&mut self, value: T) {
         self.week = self.week + (self.get(0) - self.get(4));
@@ -39,6 +43,7 @@ impl<T: Copy + Add<Output = T> + Sub<Output = T>> Lags<T> {
         [self.get(0), self.week, self.month]
     }
 
+    /// The lags, oldest first, each turned into an `f64` by `plain`.
     pub fn oldest_first(&self, plain: impl Fn(T) -> f64) -> Vec<f64> {
         (0..LAGS).rev().map(|back| plain(self.get(back))).collect()
     }

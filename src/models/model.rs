@@ -16,12 +16,12 @@ use crate::numerics::real::Real;
 pub struct Values<R = f64> {
     pub kind: &'static Kind,
     pub all: Vec<R>,
-    /// That of the steps which the values are for.
+    /// The number of steps a year that the values are for.
     pub frequency: Frequency,
 }
 
 impl<R: Real> Values<R> {
-    /// A parameter that this member lacks has the value at which the family nests it.
+    /// The value of a parameter. One that this member lacks has the value at which the family nests it.
     pub fn get(&self, parameter: Parameter) -> R {
         debug_assert!(
             self.kind.has(parameter) || !parameter.nested.is_nan(),
@@ -47,7 +47,7 @@ impl Values {
         values
     }
 
-    /// Does nothing in a member of the family that lacks the parameter.
+    /// Sets a parameter, and does nothing in a member of the family that lacks it.
     pub fn set(&mut self, parameter: Parameter, value: f64) {
         if let Some(index) = self.kind.index(parameter.name) {
             self.all[index] = value;
@@ -59,6 +59,7 @@ impl Values {
         self.set(parameter, self.get(parameter) * factor);
     }
 
+    /// Writes the model's `type` and its parameters as a JSON object.
     pub fn to_json(&self) -> Value {
         let mut fields = Map::from_iter([("type".into(), self.kind.name.into())]);
         for (parameter, &value) in self.kind.parameters.iter().zip(&self.all) {
@@ -87,6 +88,7 @@ impl std::ops::Deref for Model {
 }
 
 impl Model {
+    /// Checks each parameter's range, and that the dynamics exist under both P and Q.
     pub fn new(values: Values) -> Result<Self> {
         let broken = |(parameter, &value): (&Parameter, &f64)| {
             let problem = if value.is_nan() {
@@ -113,7 +115,7 @@ impl Model {
         self
     }
 
-    /// From parameters by name; those left out take their defaults.
+    /// Builds a model from parameters by name; those left out take their defaults.
     pub fn named(kind: &'static Kind, given: &[(&str, f64)]) -> Result<Self> {
         let mut values = Values::with(kind, &[]);
         for &(name, value) in given {
@@ -122,6 +124,7 @@ impl Model {
         Self::new(values)
     }
 
+    /// Reads and checks a JSON object with a `type` and its parameters.
     pub fn from_json(json: &Value) -> Result<Self> {
         let fields = json.as_object().ok_or(ModelError::NotAnObject)?;
         let kind = catalogue::find(fields.get("type").and_then(Value::as_str).ok_or(ModelError::NoType)?)?;
@@ -136,7 +139,8 @@ impl Model {
             };
             for (index, value) in entries {
                 let name = index.map_or_else(|| key.clone(), |index| format!("{key}/{index}"));
-                let problem = match (kind.index(&name).filter(|_| !key.contains('/')), value.as_f64()) {
+                let position = if key.contains('/') { None } else { kind.index(&name) };
+                let problem = match (position, value.as_f64()) {
                     (Some(at), Some(number)) => {
                         values.all[at] = number;
                         continue;
@@ -160,7 +164,7 @@ impl Model {
             .expect("every example is valid")
     }
 
-    /// `None` for a model that only quotes volatilities.
+    /// The dynamics under `measure`; `None` for a model that only quotes volatilities.
     pub fn process(&self, measure: Measure) -> Option<Box<dyn Process>> {
         self.kind.process?.under(self, measure).ok()
     }
@@ -170,12 +174,13 @@ impl Model {
         self.process(Measure::P).map_or(Some(State::default()), |process| process.long_run())
     }
 
-    /// The daily variance at that fixed point.
+    /// The daily variance in the long-run state under P, if there is one.
     pub fn long_run_variance(&self) -> Option<f64> {
         let process = self.process(Measure::P)?;
         Some(process.expect(&mut process.factors(&process.long_run()?)))
     }
 
+    /// The persistence of variance under `measure`; `None` for a model without dynamics.
     pub fn persistence(&self, measure: Measure) -> Option<f64> {
         self.process(measure).map(|process| process.persistence())
     }

@@ -15,6 +15,7 @@ parameters! {
     }
 }
 
+/// The normal law of one jump X in the log price.
 #[derive(Debug, Clone, Copy)]
 pub struct NormalJumps {
     pub mean: f64,
@@ -22,16 +23,18 @@ pub struct NormalJumps {
 }
 
 impl NormalJumps {
+    /// Reads the law under the physical measure.
     pub fn read(values: &Values) -> Self {
         let Parameters { jump_mean, jump_sd, .. } = Parameters::read(values);
         Self { mean: jump_mean, variance: jump_sd.powi(2) }
     }
 
+    /// The second moment of a jump.
     pub fn mean_square(self) -> f64 {
         self.mean * self.mean + self.variance
     }
 
-    /// E exp(p·X + q·X²)
+    /// The joint moment generating function of a jump and its square, E exp(p·X + q·X²).
     #[inline(always)]
     pub fn expectation<N: Number>(self, p: N, q: N) -> N {
         let inverse = q.one_minus(2.0 * self.variance).positive().recip();
@@ -39,7 +42,7 @@ impl NormalJumps {
         inverse.sqrt() * (exponent * inverse).exp()
     }
 
-    /// 1 + 2ν·s², by which Q divides the variance.
+    /// The factor 1 + 2ν·s² by which Q divides the variance; an error unless it is positive.
     pub fn narrowing(self, nu: f64) -> Result<f64> {
         let narrowing = 1.0 + 2.0 * nu * self.variance;
         if narrowing > 0.0 {
@@ -58,7 +61,7 @@ impl NormalJumps {
         ((exponent / narrowing).exp() / narrowing.sqrt(), law)
     }
 
-    /// The sum of `count` jumps, and the sum of their squares.
+    /// Draws `count` jumps, and returns their sum and the sum of their squares.
     #[inline]
     pub fn draw(self, count: f64, draws: &mut Draws) -> (f64, f64) {
         if count == 0.0 {
@@ -68,12 +71,14 @@ impl NormalJumps {
         (sum, sum * sum / count + 2.0 * self.variance * draws.gamma(0.5 * (count - 1.0)))
     }
 
-    /// Jumps of nearly one size put returns near a lattice, whose transform is nearly periodic.
+    /// The frequency below which the characteristic function may vanish and then revive. Jumps of nearly one size put
+    /// returns near a lattice, whose transform is nearly periodic.
     pub fn revives_until(self) -> f64 {
         let sd = self.variance.sqrt();
         if self.mean.abs() > 2.0 * sd { 3.0 / sd } else { 0.0 }
     }
 
+    /// The law as values of `jump_mean` and `jump_sd`.
     pub fn parameters(self) -> [(Parameter, f64); 2] {
         [(DECLARED.jump_mean, self.mean), (DECLARED.jump_sd, self.variance.sqrt())]
     }

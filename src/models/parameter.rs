@@ -10,16 +10,18 @@ macro_rules! parameters {
         #[derive(Clone, Copy)]
         pub struct $name<R = f64> { $(pub $field: R,)* }
 
+        /// The description of each of the family's parameters.
         pub const DECLARED: $name<Parameter> = $name { $($field: $declared.named(stringify!($field)),)* };
 
         impl<R: crate::numerics::real::Real> $name<R> {
+            /// Reads each of the family's parameters from a model's values.
             pub fn read(values: &crate::models::model::Values<R>) -> Self {
                 Self { $($field: values.get(DECLARED.$field),)* }
             }
         }
 
         impl<R> $name<R> {
-            /// In the order declared.
+            /// Lists the fields in the order declared.
             #[allow(dead_code, reason = "a family of several members lists each one's own")]
             pub fn all(self) -> Vec<R> {
                 vec![$(self.$field,)*]
@@ -28,7 +30,7 @@ macro_rules! parameters {
     };
 }
 
-/// What identifies a parameter.
+/// Which data identify a parameter.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
@@ -40,6 +42,7 @@ pub enum Role {
     Premium,
 }
 
+/// The values that a parameter or a field of a state may take.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Range {
     Any,
@@ -52,6 +55,7 @@ impl Range {
     /// No parameter of a daily model comes near this.
     const HUGE: f64 = 1e15;
 
+    /// The lowest and the highest value allowed, both finite.
     pub fn bounds(self) -> (f64, f64) {
         match self {
             Self::Any => (-Self::HUGE, Self::HUGE),
@@ -61,6 +65,7 @@ impl Range {
         }
     }
 
+    /// Whether `value` is within the bounds, which NaN never is.
     pub fn contains(self, value: f64) -> bool {
         (self.bounds().0..=self.bounds().1).contains(&value)
     }
@@ -79,9 +84,10 @@ impl Range {
     }
 }
 
+/// The description of one parameter: its name, range, typical size, role and default.
 #[derive(Debug, Clone, Copy)]
 pub struct Parameter {
-    /// `name/i` is element i of an array.
+    /// The parameter's name; `name/i` is element i of an array.
     pub name: &'static str,
     pub about: &'static str,
     pub range: Range,
@@ -94,6 +100,7 @@ pub struct Parameter {
 }
 
 impl Parameter {
+    /// A parameter of either sign, whose typical size is `scale`.
     pub const fn real(scale: f64, about: &'static str) -> Self {
         Self {
             name: "",
@@ -106,47 +113,56 @@ impl Parameter {
         }
     }
 
+    /// A parameter that must be above zero.
     pub const fn positive(scale: f64, about: &'static str) -> Self {
         Self::real(scale, about).within(Range::Positive)
     }
 
+    /// A parameter that must be zero or more.
     pub const fn non_negative(scale: f64, about: &'static str) -> Self {
         Self::real(scale, about).within(Range::AtLeast(0.0))
     }
 
+    /// A risk premium of either sign, which is zero by default.
     pub const fn premium(scale: f64, about: &'static str) -> Self {
         Self { role: Role::Premium, ..Self::real(scale, about).or(0.0) }
     }
 
+    /// The same parameter under this name.
     pub const fn named(self, name: &'static str) -> Self {
         Self { name, ..self }
     }
 
+    /// The same parameter, with the value that it has in members of the family that lack it.
     pub const fn nests_at(self, nested: f64) -> Self {
         Self { nested, ..self }
     }
 
-    /// A premium of any range, which is at `default` under P.
+    /// The same parameter as a risk premium, with its range kept and this default.
     pub const fn priced(self, default: f64) -> Self {
         Self { role: Role::Premium, ..self.or(default) }
     }
 
-    /// Its slot in a chart, where it has another meaning.
+    /// The parameter's slot in a chart, where it has the range and scale of `meaning`.
     pub const fn charted(self, meaning: Self) -> Self {
         meaning.named(self.name)
     }
 
+    /// The same parameter, restricted to `range`.
     pub const fn within(self, range: Range) -> Self {
         Self { range, ..self }
     }
 
+    /// The same parameter, marked as one that history alone identifies.
     pub const fn physical(self) -> Self {
         Self { role: Role::Physical, ..self }
     }
 
+    /// The same parameter, with a default value.
     pub const fn or(self, default: f64) -> Self {
         Self { default: Some(default), ..self }
     }
 }
 
+/// The equity risk premium λ, which most families share.
 pub const LAMBDA: Parameter = Parameter::real(1.0, "Coefficient of variance in the mean return").physical();

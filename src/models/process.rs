@@ -19,7 +19,7 @@ pub enum Measure {
     Q,
 }
 
-/// Where a simulation holds a variance that would go negative.
+/// The floor at which a simulation holds a variance that would go negative.
 pub const SIMULATION_FLOOR: f64 = 1e-14;
 
 /// A part of a day's return that is normal with mean zero, given the past and its variance.
@@ -30,6 +30,7 @@ pub struct Gaussian {
 }
 
 impl Gaussian {
+    /// Scales a standard normal draw to this variance.
     #[inline]
     pub fn new(variance: f64, standard: f64) -> Self {
         Self { value: variance.sqrt() * standard, variance }
@@ -51,10 +52,12 @@ pub struct Step {
     pub surprise: f64,
 }
 
-/// The dynamics work on *factors*: the state, reduced to what the future depends on.
+/// A model's dynamics under one measure. They work on *factors*: the state, reduced to what the future depends on.
 pub trait Process: Send + Sync {
+    /// Reduces a state to the factors that the other methods take.
     fn factors(&self, state: &State) -> Vec<f64>;
 
+    /// Draws one day, and moves the factors on to the next.
     fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step;
 
     /// Moves the factors to their expectation a day on, and returns that day's expected variance.

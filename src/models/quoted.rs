@@ -24,6 +24,7 @@ fn build(values: &Values, _: Measure) -> Result<Box<dyn Process>> {
     Ok(Box::new(Constant { variance: Parameters::read(values).sigma.powi(2) / steps_a_year, steps_a_year }))
 }
 
+/// The Black-Scholes model, with constant volatility.
 pub fn black_scholes() -> Kind {
     Kind {
         name: "black_scholes",
@@ -37,6 +38,7 @@ pub fn black_scholes() -> Kind {
     }
 }
 
+/// The practitioner Black-Scholes model, whose implied volatility is a quadratic in strike and maturity.
 pub fn practitioner_bs() -> Kind {
     Kind {
         name: "practitioner_bs",

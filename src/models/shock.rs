@@ -15,6 +15,7 @@ pub struct Shock<N> {
 }
 
 impl<N: Number> Shock<N> {
+    /// Prepares the integral for the argument `z`, before any step is taken.
     #[inline(always)]
     pub fn new(z: N, lambda: f64, gamma: f64, rho: f64) -> Self {
         Self {
@@ -25,7 +26,7 @@ impl<N: Number> Shock<N> {
         }
     }
 
-    /// z·λ + G for this step's `c`.
+    /// Takes one step with the load `c` on the leverage term, and returns z·λ + G.
     #[inline(always)]
     pub fn step(&mut self, c: N) -> N {
         let spread = c.one_minus(2.0);

@@ -6,15 +6,17 @@ use super::error::{FieldError, ModelError, Problem};
 use super::kind::{Kind, StateField};
 use crate::models::error::Result;
 
-/// Named arrays, oldest first; a number is an array of one.
+/// A model's state, as named arrays with the oldest value first; a number is an array of one.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct State(Vec<(&'static str, Vec<f64>)>);
 
 impl State {
+    /// Builds a state whose fields are single numbers.
     pub fn of(numbers: &[(StateField, f64)]) -> Self {
         Self(numbers.iter().map(|&(field, value)| (field.name, vec![value])).collect())
     }
 
+    /// Adds a field, with its values oldest first.
     pub fn with(mut self, field: StateField, values: Vec<f64>) -> Self {
         self.0.push((field.name, values));
         self
@@ -29,10 +31,12 @@ impl State {
         self.field(field.name).iter().rev().nth(lag).copied().unwrap_or(0.0)
     }
 
+    /// The latest value of a field; zero where the state has none.
     pub fn get(&self, field: StateField) -> f64 {
         self.lag(field, 0)
     }
 
+    /// Whether every value of every field is finite.
     pub fn is_finite(&self) -> bool {
         self.0.iter().flat_map(|(_, values)| values).all(|value| value.is_finite())
     }
@@ -62,6 +66,7 @@ impl State {
         Self(kind.state.iter().map(scale).collect())
     }
 
+    /// Reads a state from JSON, and checks it against the fields of this model type.
     pub fn from_json(kind: &Kind, json: &Value) -> Result<Self> {
         let model = kind.name;
         let names = || kind.state.iter().map(|field| field.name).collect();
@@ -82,6 +87,7 @@ impl State {
         Ok(state)
     }
 
+    /// Writes the fields of this model type as a JSON object.
     pub fn to_json(&self, kind: &Kind) -> Value {
         let write = |field: &StateField| match field.lags {
             Some(lags) => (0..lags).rev().map(|lag| self.lag(*field, lag)).collect(),

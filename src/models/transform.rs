@@ -10,6 +10,7 @@ use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::{Number, Taylor, variable};
 
+/// A model's backward recursion for the coefficients of its affine log moment generating function (MGF).
 pub trait Recursion: Send + Sync {
     /// For each of `gaps`, takes that many more daily steps, then emits a and every bᵢ. The exponent also holds the
     /// last day's factors, each times its entry in `terminal`.
@@ -37,7 +38,9 @@ impl<N: Number> Terminal<'_, N> {
     }
 }
 
+/// Receives the coefficients that a [`Recursion`] produces.
 pub trait Emit<N> {
+    /// Takes the next coefficient.
     fn emit(&mut self, coefficient: N);
 }
 
@@ -65,23 +68,25 @@ impl<S: Simd> Emit<ComplexLanes<S>> for Blocks {
     }
 }
 
-/// Each method returns the coefficients of every one of `days`, which ascend, one after another.
+/// The object-safe form of a [`Recursion`]. Each method returns the coefficients of every one of `days`, which ascend,
+/// one after another.
 pub trait Transform: Send + Sync {
-    /// NaN in the lanes where the expectation is infinite.
+    /// The coefficients at a block of real z; NaN in the lanes where the expectation is infinite.
     fn real_block(&self, z: &Block, days: &[u32]) -> Vec<Block>;
-    /// Each coefficient is two blocks, real then imaginary.
+    /// The coefficients at a block of complex z with one real part. Each is two blocks, real then imaginary.
     fn complex_block(&self, re: f64, im: &Block, days: &[u32]) -> Vec<Block>;
+    /// The coefficients at one complex z.
     fn complex(&self, z: Complex64, days: &[u32]) -> Vec<Complex64>;
-    /// With derivatives in z; NaN where the expectation is infinite.
+    /// The coefficients with their derivatives in z; NaN where the expectation is infinite.
     fn taylor(&self, z: f64, days: &[u32]) -> Vec<Taylor>;
 
-    /// For E[exp(s·Σ weightᵢ·factorᵢ)], with the factors as they stand after the days.
+    /// The coefficients of E[exp(s·Σ weightᵢ·factorᵢ)], with the factors as they stand after the days.
     fn real_block_of_factors(&self, s: &Block, weights: &[f64], days: &[u32]) -> Vec<Block>;
 
-    /// The same at complex s, given as its real and imaginary parts.
+    /// The coefficients of the factors' transform at complex s, given as its real and imaginary parts.
     fn complex_block_of_factors(&self, s: &[Block; 2], weights: &[f64], days: &[u32]) -> Vec<Block>;
 
-    /// The same with derivatives in s, at zero.
+    /// The coefficients of the factors' transform with their derivatives in s, at zero.
     fn taylor_of_factors(&self, weights: &[f64], days: &[u32]) -> Vec<Taylor>;
 }
 

@@ -47,6 +47,7 @@ parameters! {
 const F1: StateField = StateField::variance("f1", "Today's first factor");
 const F2: StateField = StateField::variance("f2", "Today's burst factor");
 
+/// Lilla's VARG-B model, with two latent gamma factors, one of them volatility bursts.
 pub fn varg_b() -> Kind {
     Kind {
         name: "varg_b",

@@ -105,6 +105,7 @@ impl Family for Leverage {
     }
 }
 
+/// The gamma family's filter, which keeps 22 lags of variance and leverage, and scores each day exactly.
 pub struct GammaFilter<R> {
     split: fn(&Day) -> (f64, f64),
     leverage: Leverage,

@@ -210,6 +210,7 @@ fn with_variance_jumps(
     Kind { source: ALITAB, ..kind }
 }
 
+/// The autoregressive gamma (ARG) model, with one lag.
 pub fn arg() -> Kind {
     let example = r#""lambda": 1.4, "theta": 2.8e-5, "delta": 1.2, "beta_d": 24000, "nu": -2000"#;
     let mut kind = member("arg", &Leverage::None, "Autoregressive gamma variance, with one lag", example);
@@ -223,34 +224,40 @@ pub fn arg() -> Kind {
     }
 }
 
+/// The heterogeneous autoregressive gamma (HARG) model, with daily, weekly and monthly lags.
 pub fn harg() -> Kind {
     let example = r#""lambda": 2, "theta": 1.2e-5, "delta": 1.4, "beta_d": 36000, "beta_w": 23000, "beta_m": 10000, "nu": -2500"#;
     member("harg", &Leverage::None, "Gamma variance with daily, weekly and monthly lags", example)
 }
 
+/// The HARGL model: HARG with binary leverage, which has no closed-form transform.
 pub fn hargl() -> Kind {
     let example = r#""lambda": 2, "theta": 1.2e-5, "delta": 1.4, "beta_d": 27000, "beta_w": 25000, "beta_m": 10000, "alpha_d": 14000, "nu": -2500"#;
     member("hargl", &Leverage::Binary, "HARG with more variance after a fall; priced by simulation", example)
 }
 
+/// The P-LHARG model: HARG with parabolic leverage.
 pub fn p_lharg() -> Kind {
     let example = r#""lambda": 2, "theta": 1.1e-5, "delta": 1.25, "beta_d": 22000, "beta_w": 20000, "beta_m": 11000,
         "alpha_d": 0.24, "alpha_w": 0.12, "alpha_m": 0.05, "gamma": 220, "nu": -2500"#;
     member("p_lharg", &Leverage::Parabolic, "HARG with parabolic leverage", example)
 }
 
+/// The ZM-LHARG model: HARG with zero-mean leverage.
 pub fn zm_lharg() -> Kind {
     let example = r#""lambda": 2, "theta": 1.1e-5, "delta": 1.8, "beta_d": 34000, "beta_w": 25000, "beta_m": 13000,
         "alpha_d": 0.4, "alpha_w": 0.35, "alpha_m": 0.4, "gamma": 135, "nu": -3000"#;
     member("zm_lharg", &Leverage::ZeroMean, "HARG with zero-mean leverage", example)
 }
 
+/// The JHARG model: HARG with jumps in variance.
 pub fn jharg() -> Kind {
     let example = r#""lambda": 2.5, "theta": 1e-5, "delta": 1.4, "beta_d": 45000, "beta_w": 28000, "beta_m": 11000,
         "jump_intensity": 0.3, "jump_shape": 1.15, "jump_scale": 4.7e-5, "nu": 500, "nu_jump": -10000"#;
     with_variance_jumps("jharg", &Leverage::None, "HARG with jumps in variance", example)
 }
 
+/// The P-JLHARG model: parabolic leverage and jumps in variance.
 pub fn p_jlharg() -> Kind {
     let example = r#""lambda": 2.5, "theta": 9e-6, "delta": 1.25, "beta_d": 35000, "beta_w": 31000, "beta_m": 14000,
         "alpha_d": 0.28, "alpha_w": 0.1, "alpha_m": 0.05, "gamma": 170,
@@ -258,6 +265,7 @@ pub fn p_jlharg() -> Kind {
     with_variance_jumps("p_jlharg", &Leverage::Parabolic, "Parabolic leverage and jumps in variance", example)
 }
 
+/// The ZM-JLHARG model: zero-mean leverage and jumps in variance.
 pub fn zm_jlharg() -> Kind {
     let example = r#""lambda": 2.5, "theta": 9.5e-6, "delta": 1.8, "beta_d": 39000, "beta_w": 29000, "beta_m": 18000,
         "alpha_d": 0.44, "alpha_w": 0.42, "alpha_m": 0.5, "gamma": 120,
@@ -265,6 +273,7 @@ pub fn zm_jlharg() -> Kind {
     with_variance_jumps("zm_jlharg", &Leverage::ZeroMean, "Zero-mean leverage and jumps in variance", example)
 }
 
+/// The LHARG-ARJ model: zero-mean leverage, and price jumps with an autoregressive intensity.
 pub fn lharg_arj() -> Kind {
     let example = r#""lambda": 2, "theta": 1.1e-5, "delta": 1.8, "beta_d": 34000, "beta_w": 25000, "beta_m": 13000,
         "alpha_d": 0.4, "alpha_w": 0.35, "alpha_m": 0.4, "gamma": 135, "nu": -3000, "lambda_jump": 1, "jump_mean": -0.002,

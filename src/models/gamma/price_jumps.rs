@@ -27,7 +27,7 @@ parameters! {
     }
 }
 
-/// d, which every jump adds to the return beside its own size.
+/// The drift d, which every jump adds to the return beside its own size.
 pub fn drift<R: Real>(values: &Values<R>) -> R {
     let normal_jumps::Parameters { jump_mean: mean, jump_sd: sd, .. } =
         normal_jumps::Parameters::read(values);
@@ -35,6 +35,7 @@ pub fn drift<R: Real>(values: &Values<R>) -> R {
     premium * (mean.square() + sd.square()) - mean - sd.square() * 0.5
 }
 
+/// Self-exciting normal jumps in the log price, under one measure.
 pub struct PriceJumps {
     pub size: NormalJumps,
     drift: f64,
@@ -46,6 +47,7 @@ pub struct PriceJumps {
 }
 
 impl PriceJumps {
+    /// Builds the jumps under `measure`; an error if the premia allow no risk-neutral measure.
     pub fn new(values: &Values, measure: Measure) -> Result<Self> {
         let Parameters { intensity_base: base, intensity_decay: decay, intensity_jump: excitement, .. } =
             Parameters::read(values);
@@ -74,7 +76,7 @@ impl PriceJumps {
         *e = e.scale_add(self.decay, e.scale_add(self.excitement, one_jump).exp() - 1.0);
     }
 
-    /// The jumps' part of the return, and the sum of their squares.
+    /// Draws a day's jumps and updates the intensity. Returns their part of the return, and the sum of their squares.
     #[inline]
     pub fn simulate(&self, intensity: &mut f64, draws: &mut Draws) -> (f64, f64) {
         let count = draws.poisson(*intensity);
@@ -83,20 +85,24 @@ impl PriceJumps {
         (sum + count * self.drift, squares)
     }
 
+    /// Moves the intensity to its expectation a day on, and returns that day's expected jump variation.
     pub fn expect(&self, intensity: &mut f64) -> f64 {
         let variance = *intensity * self.size.mean_square();
         *intensity = self.base + self.persistence() * *intensity;
         variance
     }
 
+    /// The coefficient of today's intensity in tomorrow's expected one.
     pub fn persistence(&self) -> f64 {
         self.decay + self.excitement
     }
 
+    /// The stationary mean of the intensity, if it has one.
     pub fn long_run(&self) -> Option<f64> {
         fixed_point(self.base, self.persistence())
     }
 
+    /// The parameters that a change of measure moves, as they stand under this one.
     pub fn parameters(&self) -> Vec<(Parameter, f64)> {
         [
             [(DECLARED.intensity_base, self.base), (DECLARED.intensity_jump, self.excitement)],

@@ -15,6 +15,7 @@ use crate::models::parameter::Parameter;
 use crate::models::{Measure, Process, State};
 use crate::numerics::real::{Real, ln_normal};
 
+/// The affine realized variance (ARV) model.
 pub fn kind() -> Kind {
     Kind {
         name: "arv",
@@ -35,7 +36,7 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     Ok(Box::new(Variance::read(values).under(measure, values)))
 }
 
-/// Data pin down αγ² and σγ far better than γ, so those are the coordinates.
+/// The optimiser's coordinates αγ² and σγ, which data pin down far better than γ.
 pub fn chart() -> Chart {
     fn rescale(values: &mut Values, power: i32) {
         let gamma = values.get(DECLARED.gamma).abs().max(1.0).powi(power);

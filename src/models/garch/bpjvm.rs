@@ -48,6 +48,7 @@ impl<R: Real> Parameters<R> {
     }
 }
 
+/// The bipower and jump variation model (BPJVM).
 pub fn kind() -> Kind {
     let own = DECLARED;
     let shared = variance::DECLARED;

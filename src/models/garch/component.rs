@@ -40,6 +40,7 @@ parameters! {
 
 const Q: StateField = StateField::variance("q", "Its long-run component");
 
+/// The component GARCH model, with short-run and long-run variance.
 pub fn kind() -> Kind {
     Kind {
         name: "component_garch",
@@ -187,12 +188,13 @@ impl Process for Component {
         let [to_short, to_long] = self.feedback();
         let short = self.betas[0] + to_short;
         let long = self.betas[1] + to_long;
-        0.5 * (short + long + ((short - long).powi(2) + 4.0 * to_short * to_long).max(0.0).sqrt())
+        let discriminant = (short - long).powi(2) + 4.0 * to_short * to_long;
+        0.5 * (short + long + discriminant.max(0.0).sqrt())
     }
 
     fn long_run(&self) -> Option<State> {
-        let level = fixed_point(self.omega, self.betas[1]).filter(|_| self.betas[0] < 1.0)?;
-        Some(State::of(&[(H, level), (Q, level)]))
+        let level = fixed_point(self.omega, self.betas[1])?;
+        (self.betas[0] < 1.0).then(|| State::of(&[(H, level), (Q, level)]))
     }
 
     fn parameters(&self) -> Vec<(Parameter, f64)> {

@@ -42,6 +42,7 @@ parameters! {
 
 const S: StateField = StateField::amount("s", "The next day's skewness factor");
 
+/// The dynamic conditional skewness (DCS) model.
 pub fn kind() -> Kind {
     let mut kind = Kind {
         name: "dcs",
@@ -215,8 +216,8 @@ impl<R: Real> DcsFilter<R> {
         let root = self.h.sqrt();
         let z = (-self.variance.lambda * h - self.skew.drift() * s + x) / root;
         let (density, cdf) = normal_plus_inverse_gaussian(z, self.skew.eta / root, s);
-        let quantile =
-            normal_quantile((cdf.value() * (1.0 - 2.0 * TAIL) + TAIL).clamp(0.5 * TAIL, 1.0 - 0.5 * TAIL));
+        let probability = cdf.value() * (1.0 - 2.0 * TAIL) + TAIL;
+        let quantile = normal_quantile(probability.clamp(0.5 * TAIL, 1.0 - 0.5 * TAIL));
         let score = R::chain(quantile, [(normal_pdf(quantile).recip(), cdf)]);
         let (spread, covariance) = self.variance.measure_moments(h);
         let correlation = covariance / (spread * (h + self.skew.eta.square() * s)).sqrt();

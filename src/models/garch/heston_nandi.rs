@@ -16,6 +16,7 @@ use crate::numerics::real::{Real, ln_normal};
 
 const XI: Parameter = Parameter::premium(2e4, "Variance risk premium; 0 gives the classic model").named("xi");
 
+/// The Heston-Nandi GARCH(1,1) model.
 pub fn kind() -> Kind {
     Kind {
         name: "heston_nandi",

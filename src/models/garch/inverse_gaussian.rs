@@ -38,6 +38,7 @@ parameters! {
     }
 }
 
+/// The inverse Gaussian GARCH model, in which one shock drives both the return and the variance.
 pub fn ig_garch() -> Kind {
     Kind {
         name: "ig_garch",
@@ -54,6 +55,7 @@ pub fn ig_garch() -> Kind {
     }
 }
 
+/// The inverse Gaussian ARV model, in which realized variance reveals a separate shock to variance.
 pub fn ig_arv() -> Kind {
     let mut kind = Kind {
         name: "ig_arv",
@@ -320,8 +322,10 @@ impl<R: Real> Filter<R> for IgFilter<R> {
             }
             None => {
                 // A return that the model all but rules out counts as one of ten standard deviations.
-                let least =
-                    delta.value().powi(2) / (delta.value() + 50.0 + (100.0 * delta.value() + 2500.0).sqrt());
+                // That shock is the smaller root y of (y − δ)²/y = 10², found as δ² over the larger root.
+                let mean = delta.value();
+                let larger_root = mean + 50.0 + (100.0 * mean + 2500.0).sqrt();
+                let least = mean.powi(2) / larger_root;
                 impossible = shock.value() < least;
                 model.next(h, shock.at_least(least))
             }

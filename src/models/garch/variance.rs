@@ -40,10 +40,13 @@ parameters! {
     }
 }
 
+/// The parameters of the return and variance equations.
 pub const OF_RETURNS: [Parameter; 5] =
     [DECLARED.lambda, DECLARED.omega, DECLARED.alpha, DECLARED.beta, DECLARED.gamma];
+/// The further parameters of a model that a realized measure drives.
 pub const MEASURED: [Parameter; 3] = [DECLARED.rho, DECLARED.sigma, DECLARED.chi];
 
+/// The Heston-Nandi variance factor under one measure, in the symbols of the module's equations.
 #[derive(Clone, Copy)]
 pub struct Variance<R = f64> {
     pub lambda: R,
@@ -59,15 +62,18 @@ pub struct Variance<R = f64> {
 }
 
 impl<R: Real> Variance<R> {
+    /// Reads the factor under the physical measure.
     pub fn read(values: &Values<R>) -> Self {
         let Parameters { lambda, omega, alpha, beta, gamma, rho, sigma, .. } = Parameters::read(values);
         Self { lambda, omega, alpha, beta, gamma, rho, sigma, stretch: 1.0 }
     }
 
+    /// The persistence of variance, β + αγ².
     pub fn slope(&self) -> R {
         self.beta + self.alpha * self.gamma.square()
     }
 
+    /// The expected next variance, given today's `h`.
     pub fn expected(&self, h: R) -> R {
         self.omega + self.alpha + self.slope() * h
     }
@@ -87,7 +93,7 @@ impl<R: Real> Variance<R> {
 }
 
 impl Variance {
-    /// Under Q, for the models whose premium `chi` shifts gamma.
+    /// The factor under `measure`, for the models whose premium `chi` shifts gamma.
     pub fn under(self, measure: Measure, values: &Values) -> Self {
         match measure {
             Measure::P => self,
@@ -96,7 +102,7 @@ impl Variance {
     }
 }
 
-/// The factor's coefficients so far.
+/// The factor's coefficients a and b in the log MGF, after the steps taken so far.
 pub struct Coefficients<N> {
     shock: Shock<N>,
     a: N,
@@ -104,17 +110,20 @@ pub struct Coefficients<N> {
 }
 
 impl<N: Number> Coefficients<N> {
+    /// Starts the recursion at the argument `z`, with the terminal coefficient `b`.
     #[inline(always)]
     pub fn new(factor: &Variance, z: N, b: N) -> Self {
         Self { shock: Shock::new(z, factor.lambda, factor.gamma, factor.rho), a: z.constant(0.0), b }
     }
 
+    /// Takes the recursion one day further back.
     #[inline(always)]
     pub fn step(&mut self, factor: &Variance) {
         self.a = self.b.scale_add(factor.omega, self.a);
         self.b = self.b.scale_add(factor.beta, self.shock.step(self.b * factor.alpha));
     }
 
+    /// The constant a of the log MGF, with its sum of logs included.
     #[inline(always)]
     pub fn constant(&self) -> N {
         self.a + self.shock.constant()

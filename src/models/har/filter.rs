@@ -38,6 +38,7 @@ impl Memory {
     }
 }
 
+/// Estimates the HAR family by least squares, with Newey-West standard errors.
 pub struct Estimator;
 
 impl Family for Estimator {
@@ -45,7 +46,6 @@ impl Family for Estimator {
     const WARM_UP: usize = LAGS;
     const NEWEY_WEST: bool = true;
 
-    /// The estimates themselves: without jumps, and with them.
     fn start<R: Real>(&self, values: &Values<R>, sample: &Sample) -> HarFilter<R> {
         let p = Parameters::read(values);
         let coefficients = p.coefficients();
@@ -57,6 +57,7 @@ impl Family for Estimator {
         HarFilter { coefficients, residual_variance, kou, memory: Memory::new(has_jumps) }
     }
 
+    /// The least-squares estimates themselves: without jumps, and with them.
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let width = DECLARED.coefficients().into_iter().filter(|coefficient| kind.has(*coefficient)).count();
         let regress = |bipower: bool| -> Option<Guess> {
@@ -81,6 +82,7 @@ impl Family for Estimator {
     }
 }
 
+/// The HAR family's filter, which keeps the lags and scores each day's regression residual and jump.
 pub struct HarFilter<R> {
     coefficients: [R; 7],
     /// At its maximum for these coefficients, so its own derivative does not count.

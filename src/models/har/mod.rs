@@ -70,6 +70,7 @@ fn regressors(volatility: [f64; 3], returns: [f64; 3]) -> [f64; 7] {
 /// With leverage, a large σ lowers the mean return, which raises σ: on rare paths that runs away.
 const MAX_VOLATILITY: f64 = 0.25;
 
+/// The HAR model of realized volatility.
 pub fn har_rv() -> Kind {
     Kind {
         name: "har_rv",
@@ -85,6 +86,7 @@ pub fn har_rv() -> Kind {
     }
 }
 
+/// The HAR model of bipower volatility, with Kou's double-exponential jumps.
 pub fn har_bpv() -> Kind {
     let mut kind = Kind {
         name: "har_bpv",
@@ -98,6 +100,7 @@ pub fn har_bpv() -> Kind {
     kind
 }
 
+/// The HAR model with leverage and optional jumps, which is priced by simulation.
 pub fn har_leverage() -> Kind {
     let mut kind = Kind {
         name: "har_leverage",

@@ -13,12 +13,14 @@ use super::number::Number;
 /// Enough for about twelve digits.
 const TERMS: usize = 32;
 
+/// Weideman's series for the scaled complementary error function, erfcx, of a complex argument.
 pub struct ScaledErfc {
     length: f64,
     /// The last one first.
     coefficients: [f64; TERMS],
 }
 
+/// The series, whose coefficients are computed on first use.
 pub static SCALED_ERFC: LazyLock<ScaledErfc> = LazyLock::new(|| {
     const POINTS: usize = 4 * TERMS;
     let length = (TERMS as f64 / SQRT_2).sqrt();
@@ -34,6 +36,7 @@ pub static SCALED_ERFC: LazyLock<ScaledErfc> = LazyLock::new(|| {
 });
 
 impl ScaledErfc {
+    /// Evaluates e^(x²)·erfc(x) in each lane. The real parts of `x` must be positive.
     #[inline(always)]
     pub fn at<S: Simd>(&self, x: ComplexLanes<S>) -> ComplexLanes<S> {
         let inverse = (x + self.length).recip();

@@ -9,6 +9,7 @@ use super::elementary;
 use super::lanes::{Block, Lanes, each};
 use super::number::Number;
 
+/// A SIMD block of complex numbers, one in each lane.
 #[derive(Clone, Copy)]
 pub struct ComplexLanes<S: Simd> {
     pub re: Lanes<S>,
@@ -16,12 +17,13 @@ pub struct ComplexLanes<S: Simd> {
 }
 
 impl<S: Simd> ComplexLanes<S> {
+    /// Loads the real and imaginary parts from memory.
     #[inline(always)]
     pub fn load(simd: S, re: &Block, im: &Block) -> Self {
         Self { re: Lanes::load(simd, re), im: Lanes::load(simd, im) }
     }
 
-    /// e^(i·angle)
+    /// The unit complex number e^(i·angle) in each lane.
     #[inline(always)]
     pub fn rotation(angle: Lanes<S>) -> Self {
         let mut re = angle;
@@ -32,16 +34,19 @@ impl<S: Simd> ComplexLanes<S> {
         Self { re, im }
     }
 
+    /// The squared modulus of each lane.
     #[inline(always)]
     pub fn norm_sqr(self) -> Lanes<S> {
         self.re.mul_add(self.re, self.im * self.im)
     }
 
+    /// Multiplies each lane by a real factor.
     #[inline(always)]
     pub fn scale(self, factor: Lanes<S>) -> Self {
         Self { re: self.re * factor, im: self.im * factor }
     }
 
+    /// Computes `self · factor + addend` in each lane.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, addend: Self) -> Self {
         Self {

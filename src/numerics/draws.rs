@@ -7,6 +7,7 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::{Distribution, Exp1, Gamma, Poisson, StandardNormal};
 use rand_xoshiro::SplitMix64;
 
+/// The random number streams of one Monte Carlo path.
 pub struct Draws {
     /// Feeds [`Draws::shock`] alone, and is shared by an antithetic pair.
     shocks: SplitMix64,
@@ -21,17 +22,19 @@ fn stream(seed: u64, index: u64) -> SplitMix64 {
 }
 
 impl Draws {
+    /// The draws of a path that is independent of every other.
     pub fn independent(seed: u64, path: u64) -> Self {
         let step_seeds = stream(seed, 2 * path + 1);
         Self { shocks: stream(seed, 2 * path), sign: 1.0, this_step: step_seeds.clone(), step_seeds }
     }
 
-    /// An odd path mirrors the shocks of the path before it.
+    /// The draws of a path in an antithetic pair: an odd path mirrors the shocks of the path before it.
     pub fn antithetic(seed: u64, path: u64) -> Self {
         let sign = if path.is_multiple_of(2) { 1.0 } else { -1.0 };
         Self { shocks: stream(seed, 2 * (path & !1)), sign, ..Self::independent(seed, path) }
     }
 
+    /// Starts the next step's stream, which does not depend on how many draws the last step took.
     #[inline]
     pub fn next_step(&mut self) {
         self.this_step = SplitMix64::seed_from_u64(self.step_seeds.next_u64());
@@ -43,12 +46,13 @@ impl Draws {
         self.sign * self.shocks.sample::<f64, _>(StandardNormal)
     }
 
+    /// A standard normal that the antithetic path does not mirror.
     #[inline]
     pub fn normal(&mut self) -> f64 {
         self.this_step.sample(StandardNormal)
     }
 
-    /// Uniform, strictly between 0 and 1.
+    /// A uniform draw, strictly between 0 and 1.
     #[inline]
     pub fn uniform(&mut self) -> f64 {
         self.this_step.sample(rand_distr::Open01)
@@ -61,7 +65,8 @@ impl Draws {
             let count = self.poisson(noncentrality);
             return self.gamma(shape + count);
         }
-        0.5 * (self.normal() + (2.0 * noncentrality.max(0.0)).sqrt()).powi(2) + self.gamma(shape - 0.5)
+        let shifted_normal = self.normal() + (2.0 * noncentrality.max(0.0)).sqrt();
+        0.5 * shifted_normal.powi(2) + self.gamma(shape - 0.5)
     }
 
     /// The sum of a Poisson number of exponential jumps, and the expected sum of their squares given that.

@@ -6,7 +6,7 @@
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
-/// A real with `W` partial derivatives.
+/// A dual number for forward-mode automatic differentiation: a real with `W` partial derivatives.
 #[derive(Debug, Clone, Copy)]
 pub struct Dual<const W: usize> {
     pub value: f64,

@@ -64,7 +64,7 @@ fn polynomial<S: Simd, const N: usize>(x: f64x4<S>, coefficients: [f64; N]) -> f
     odd.mul_add(x, even)
 }
 
-/// Flushes to zero below e⁻⁷⁰⁸.
+/// The exponential of each lane, which flushes to zero below e⁻⁷⁰⁸.
 #[inline(always)]
 pub fn exp<S: Simd>(x: f64x4<S>) -> f64x4<S> {
     let rounded = x.mul_add(LOG2_E, ROUNDER);
@@ -76,7 +76,7 @@ pub fn exp<S: Simd>(x: f64x4<S>) -> f64x4<S> {
     x.simd_gt(709.0).select(f64x4::splat(x.simd, f64::INFINITY), value)
 }
 
-/// NaN unless `x` is a positive, finite, normal number.
+/// The natural log of each lane; NaN unless `x` is a positive, finite, normal number.
 #[inline(always)]
 pub fn ln<S: Simd>(x: f64x4<S>) -> f64x4<S> {
     // The offset puts the mantissa in [√½, √2).
@@ -89,6 +89,7 @@ pub fn ln<S: Simd>(x: f64x4<S>) -> f64x4<S> {
     (x.simd_ge(f64::MIN_POSITIVE) & x.simd_le(f64::MAX)).select(value, f64x4::splat(x.simd, f64::NAN))
 }
 
+/// The sine and the cosine of each lane.
 #[inline(always)]
 pub fn sin_cos<S: Simd>(x: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
     let rounded = x.mul_add(FRAC_2_PI, ROUNDER);
@@ -104,6 +105,7 @@ pub fn sin_cos<S: Simd>(x: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
     )
 }
 
+/// The angle of the point (x, y) in each lane, from −π to π.
 #[inline(always)]
 pub fn atan2<S: Simd>(y: f64x4<S>, x: f64x4<S>) -> f64x4<S> {
     let simd = x.simd;

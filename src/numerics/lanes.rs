@@ -12,6 +12,7 @@ use super::{elementary, number::Number};
 
 pub use fearless_simd::Simd;
 
+/// The number of reals in a block.
 pub const LANES: usize = 16;
 
 /// One value a lane, in memory.
@@ -43,6 +44,7 @@ pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     dispatch_at(*LEVEL, kernel)
 }
 
+/// Runs `kernel` on the instructions of a given level.
 pub(super) fn dispatch_at<K: Kernel>(level: Level, kernel: K) -> K::Output {
     // Two x86 levels instead of the crate's four: each is a copy of every recursion.
     #[cfg(target_arch = "x86_64")]
@@ -58,6 +60,7 @@ pub(super) fn dispatch_at<K: Kernel>(level: Level, kernel: K) -> K::Output {
     fearless_simd::dispatch!(level, simd => kernel.run(simd))
 }
 
+/// A SIMD block of [`LANES`] reals, with arithmetic lane by lane.
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd>(pub(super) [f64x4<S>; LANES / 4]);
 
@@ -73,23 +76,26 @@ macro_rules! each {
 pub(super) use each;
 
 impl<S: Simd> Lanes<S> {
+    /// Puts the same value in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
         Self([f64x4::splat(simd, value); LANES / 4])
     }
 
+    /// Loads a block from memory.
     #[inline(always)]
     pub fn load(simd: S, block: &Block) -> Self {
         let vectors = block.as_chunks::<4>().0;
         each!(i => f64x4::load_array_ref(simd, &vectors[i]))
     }
 
-    /// `first`, `first + 1`, and so on.
+    /// The block that holds `first`, `first + 1`, and so on.
     #[inline(always)]
     pub fn counting(simd: S, first: f64) -> Self {
         Self::load(simd, &std::array::from_fn(|lane| lane as f64)) + first
     }
 
+    /// Copies the lanes to a block in memory.
     #[inline(always)]
     pub fn store(self) -> Block {
         let mut block = [0.0; LANES];
@@ -99,11 +105,13 @@ impl<S: Simd> Lanes<S> {
         block
     }
 
+    /// Computes `self · factor + addend` in each lane.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, addend: Self) -> Self {
         each!(i => self.0[i].mul_add(factor.0[i], addend.0[i]))
     }
 
+    /// The sum over all the lanes.
     #[inline(always)]
     pub fn sum(self) -> f64 {
         ((self.0[0] + self.0[1]) + (self.0[2] + self.0[3])).reduce_sum()

@@ -1,5 +1,6 @@
 //! Remembers the last result of a function. The rows of a chain come in long runs that share a date or an expiry.
 
+/// A cache of one entry: the last key and its value.
 pub struct Latest<K, V>(Option<(K, V)>);
 
 impl<K, V> Default for Latest<K, V> {
@@ -9,7 +10,7 @@ impl<K, V> Default for Latest<K, V> {
 }
 
 impl<K: PartialEq, V: Copy> Latest<K, V> {
-    /// `find` runs unless the key is the last one.
+    /// The value for `key`, from the cache if that was the last key, and else from `find`.
     #[inline]
     pub fn get(&mut self, key: K, find: impl FnOnce() -> V) -> V {
         match &self.0 {

@@ -18,7 +18,7 @@ pub struct NormalEquations {
 }
 
 impl NormalEquations {
-    /// `penalty` is A, which is symmetric, and `point` is x.
+    /// Forms the equations from the Jacobian J and the residuals r. `penalty` is A, which is symmetric; `point` is x.
     pub fn new(jacobian: &Jacobian, residuals: &[f64], penalty: &DMatrix<f64>, point: &DVector<f64>) -> Self {
         let size = point.len();
         let bands = jacobian.len();

@@ -69,11 +69,13 @@ impl<N: Number> LogSum<N> {
     /// So many factors of up to 1e12 leave the product's squared modulus finite.
     const FACTORS_PER_LOG: u32 = 12;
 
+    /// Starts an empty sum. `like` only lends its type and its SIMD token.
     #[inline(always)]
     pub fn new(like: N) -> Self {
         Self { settled: like.constant(0.0), product: like.constant(1.0), factors: 0 }
     }
 
+    /// Adds the principal log of `factor`.
     #[inline(always)]
     pub fn add_ln(&mut self, factor: N) {
         self.product = self.product.times_factor(factor, &mut self.settled);
@@ -83,6 +85,7 @@ impl<N: Number> LogSum<N> {
         }
     }
 
+    /// The sum of the logs added so far.
     #[inline(always)]
     pub fn total(&self) -> N {
         self.settled + self.product.ln()

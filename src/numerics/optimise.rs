@@ -64,12 +64,12 @@ fn interpolated_step((a, fa): (f64, f64), (b, fb): (f64, f64), (c, fc): (f64, f6
 pub struct Local {
     pub value: f64,
     pub gradient: DVector<f64>,
-    /// Positive semi-definite.
+    /// An estimate of the Hessian, which is positive semi-definite.
     pub curvature: DMatrix<f64>,
 }
 
 impl Local {
-    /// Of half the sum of squared residuals.
+    /// The Gauss-Newton model of half the sum of squared residuals: gradient Jᵀr and curvature JᵀJ.
     pub fn of_squares(residuals: &DVector<f64>, jacobian: &DMatrix<f64>) -> Self {
         Self {
             value: 0.5 * residuals.norm_squared(),
@@ -78,7 +78,7 @@ impl Local {
         }
     }
 
-    /// For the sum of two objectives.
+    /// The value, gradient and curvature of the sum of two objectives.
     pub fn plus(self, other: Self) -> Self {
         Self {
             value: self.value + other.value,
@@ -94,11 +94,15 @@ impl Local {
 
 /// A function to minimise; `None` marks a point where it is undefined.
 pub trait Objective {
+    /// The objective's value at a point.
     fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped>;
+    /// The objective's value, gradient and curvature at a point.
     fn local(&self, point: &[f64]) -> Result<Option<Local>, Stopped>;
 }
 
+/// The settings of a Levenberg-Marquardt search within box bounds.
 pub struct Search<'a> {
+    /// The lower and the upper bound of each coordinate.
     pub bounds: &'a [(f64, f64)],
     /// Converged once a Newton step promises less than this fall in the objective.
     pub tolerance: f64,
@@ -109,6 +113,7 @@ pub struct Search<'a> {
     pub learn_curvature_from: usize,
 }
 
+/// The point at which a search ended, and whether it had converged.
 pub struct Minimum {
     pub point: Vec<f64>,
     pub converged: bool,
@@ -119,7 +124,7 @@ pub struct Minimum {
 const INITIAL_DAMPING: f64 = 1e-3;
 
 impl Search<'_> {
-    /// `None` if the objective is undefined at `start`.
+    /// Minimises the objective from `start`; `None` if it is undefined there.
     pub fn minimise(
         &self,
         objective: &dyn Objective,
@@ -194,7 +199,9 @@ impl Search<'_> {
                 if fall > 1e-4 * promised
                     && let Some(there) = objective.local(&trial)?.filter(Local::is_finite)
                 {
-                    let factor = (1.0 - (2.0 * fall / promised - 1.0).powi(3)).max(0.2);
+                    // The damping falls if the gain ratio, fall/promised, is above a half, and else rises.
+                    let centred_gain = 2.0 * fall / promised - 1.0;
+                    let factor = (1.0 - centred_gain.powi(3)).max(0.2);
                     *damping = (*damping * factor).max(1e-10);
                     return Ok(Some((trial, there)));
                 }

@@ -1,6 +1,6 @@
 //! Stable sorts. The standard ones are compiled again for each comparison, and these only twice.
 
-/// Ascending by a key, with ties in their old order.
+/// Sorts ascending by a float key, with ties in their old order.
 pub fn sort_by_float<T>(items: &mut [T], key: impl FnMut(&T) -> f64) {
     let mut order: Vec<(f64, usize)> = items.iter().map(key).zip(0..).collect();
     sort_pairs(&mut order);
@@ -15,12 +15,12 @@ pub fn sort_by_float<T>(items: &mut [T], key: impl FnMut(&T) -> f64) {
     }
 }
 
-/// Ascending by the first of each pair.
+/// Sorts pairs ascending by their first member, with ties in their old order.
 pub fn sort_pairs(pairs: &mut [(f64, usize)]) {
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
 }
 
-/// Ascending.
+/// Sorts floats ascending.
 pub fn sort_floats(values: &mut [f64]) {
     values.sort_unstable_by(f64::total_cmp);
 }

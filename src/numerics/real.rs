@@ -16,6 +16,7 @@ impl Arithmetic<f64> for f64 {}
 impl<const W: usize> Arithmetic<f64> for Dual<W> {}
 impl<const W: usize> Arithmetic<Self> for Dual<W> {}
 
+/// A plain `f64`, or a [`Dual`] that carries a gradient through the same arithmetic.
 pub trait Real:
     Arithmetic<Self>
     + Arithmetic<f64>

@@ -11,19 +11,22 @@ use super::real::Real;
 
 pub use statrs::function::gamma::{digamma, ln_gamma};
 
+/// The standard normal distribution function, Φ.
 pub fn normal_cdf(x: f64) -> f64 {
     DefaultSpecialFn::norm_cdf(x)
 }
 
+/// The standard normal density, φ.
 pub fn normal_pdf(x: f64) -> f64 {
     (-0.5 * x * x).exp() / TAU.sqrt()
 }
 
+/// The inverse of the standard normal distribution function, Φ⁻¹.
 pub fn normal_quantile(probability: f64) -> f64 {
     DefaultSpecialFn::inverse_norm_cdf(probability)
 }
 
-/// e^(x²)·erfc(x)
+/// The scaled complementary error function, e^(x²)·erfc(x).
 pub fn erfcx(x: f64) -> f64 {
     DefaultSpecialFn::erfcx(x)
 }
@@ -36,10 +39,12 @@ pub struct NoncentralGamma<R> {
 }
 
 impl<R: Real> NoncentralGamma<R> {
+    /// Prepares the density for one shape, at unit scale.
     pub fn new(shape: R) -> Self {
         Self { shape, ln_gamma: ln_gamma(shape.value()), digamma: digamma(shape.value()) }
     }
 
+    /// The log density at `y`; NaN where `y · noncentrality` is negative or too large for the series.
     pub fn ln_density(&self, y: R, noncentrality: R) -> R {
         let at = y.value();
         let mean_count = noncentrality.value();

@@ -1,6 +1,6 @@
 //! Summaries of a sample.
 
-/// NaN for no values.
+/// The arithmetic mean; NaN for no values.
 pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count
@@ -12,11 +12,12 @@ pub fn central_moment(values: impl Iterator<Item = f64> + Clone, order: i32) -> 
     mean(values.map(|value| (value - centre).powi(order)))
 }
 
+/// The square root of the mean square; NaN for no values.
 pub fn root_mean_square(values: impl IntoIterator<Item = f64>) -> f64 {
     mean(values.into_iter().map(|value| value * value)).sqrt()
 }
 
-/// Reorders `values`; NaN for none.
+/// The median, which is NaN for no values. Finding it reorders `values`.
 pub fn median(values: &mut [f64]) -> f64 {
     if values.is_empty() {
         return f64::NAN;
@@ -34,6 +35,7 @@ pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
     below + (above - below) * position.fract()
 }
 
+/// The dot product, over the length of the shorter slice.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

@@ -26,7 +26,7 @@ pub struct Summands<const N: usize> {
 }
 
 impl<const N: usize> Summands<N> {
-    /// From each one's blocks of real and imaginary parts, which run from j = 0.
+    /// Takes each series as blocks of the real and imaginary parts of its coefficients, which run from j = 0.
     pub fn new(mut series: [Vec<[Block; 2]>; N]) -> Self {
         let tails = series.each_mut().map(|blocks| {
             blocks.drain(HEAD.min(blocks.len())..).map(|[re, im]| Paired::new(&re, &im)).collect()
@@ -34,7 +34,7 @@ impl<const N: usize> Summands<N> {
         Self { heads: series, tails }
     }
 
-    /// Each series, at each angle.
+    /// Sums each series at each angle.
     #[inline(always)]
     pub fn at<S: Simd>(&self, angles: Lanes<S>) -> [Lanes<S>; N] {
         let rotation = ComplexLanes::rotation(angles);

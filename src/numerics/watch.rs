@@ -33,6 +33,7 @@ impl Watch {
         Self { shared: Arc::new(Shared { deadline: Some(deadline), ..Shared::default() }), span: (0.0, 1.0) }
     }
 
+    /// Asks the computation to stop, through every handle that shares it.
     pub fn stop(&self) {
         self.shared.stopped.store(true, Relaxed);
     }
@@ -82,6 +83,7 @@ impl Watch {
         self.part(0.0, 0.0)
     }
 
+    /// The share of the whole computation that is done, from 0 to 1.
     pub fn progress(&self) -> f64 {
         f64::from_bits(self.shared.progress_bits.load(Relaxed))
     }

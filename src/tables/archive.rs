@@ -6,6 +6,7 @@ use super::source::{Shared, Source, too_large, unreadable};
 use super::workbook::Workbook;
 use crate::fault::{Error, Result, ensure};
 
+/// The contents of a zip archive.
 pub enum Archive {
     Workbook(Box<Workbook>),
     /// The one file in a plain zip.
@@ -15,6 +16,7 @@ pub enum Archive {
 /// What an archive holds. Stated sizes can lie, so it is inflated to see.
 #[derive(Default)]
 pub struct Survey {
+    /// The size of all its files, once inflated.
     pub bytes: u64,
     /// The indices of its files.
     files: Vec<usize>,
@@ -22,10 +24,12 @@ pub struct Survey {
     parsed_bytes: u64,
 }
 
+/// The error for a workbook or an archive that cannot be read.
 pub fn damaged(error: impl std::fmt::Display) -> Error {
     Error::at("", format!("the workbook or archive cannot be read: {error}"))
 }
 
+/// Measures an archive by inflating it, and fails if it is over the source's size limit.
 pub fn survey(bytes: &Shared, source: &Source) -> Result<Survey> {
     /// Each takes several times its bytes once the directory is read, and a workbook has a few dozen.
     const MOST_FILES: usize = 10_000;
@@ -62,6 +66,7 @@ pub fn survey(bytes: &Shared, source: &Source) -> Result<Survey> {
     Ok(survey)
 }
 
+/// Opens a zip archive, which must be an .xlsx workbook or hold exactly one file.
 pub fn open(source: &Source) -> Result<Archive> {
     let bytes = source.whole()?;
     let survey = survey(&bytes, source)?;

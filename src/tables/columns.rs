@@ -12,10 +12,12 @@ pub struct Vocabulary {
 }
 
 impl Vocabulary {
+    /// Makes a vocabulary of `(meaning, headers)` pairs, which is indexed on first use.
     pub const fn new(entries: &'static [(&'static str, &'static str)]) -> Self {
         Self { entries, index: OnceLock::new() }
     }
 
+    /// Every meaning, in the order of the entries.
     pub fn meanings(&self) -> impl Iterator<Item = &'static str> + Clone + use<> {
         self.entries.iter().map(|(meaning, _)| *meaning)
     }
@@ -29,7 +31,7 @@ impl Vocabulary {
     }
 }
 
-/// Lower-case letters and digits, without a unit in parentheses.
+/// Reduces a header to its lower-case letters and digits, without any unit in parentheses.
 pub fn normalise(header: &str) -> String {
     let bare = header
         .split_once('(')
@@ -57,7 +59,7 @@ pub fn could_name(cell: &str) -> bool {
     cell.len() <= LONGEST && cell.contains(char::is_alphabetic)
 }
 
-/// The caller's `meaning:header` pairs. An empty header switches the meaning off.
+/// Parses the caller's `meaning:header` pairs. An empty header switches the meaning off.
 pub fn overrides(
     text: Option<&str>,
     is_meaning: impl Fn(&str) -> bool,
@@ -90,6 +92,7 @@ pub fn locate(headers: &[String], wanted: &str) -> Result<usize> {
     })
 }
 
+/// Quotes the first 40 headers that are not empty, for a message.
 pub fn list(headers: &[String]) -> String {
     headers
         .iter()
@@ -100,12 +103,13 @@ pub fn list(headers: &[String]) -> String {
         .join(", ")
 }
 
-/// The columns of the best rank among those that carry a meaning.
+/// Keeps the columns of the lowest rank, of the `(column, rank)` pairs that carry one meaning.
 pub fn best(candidates: impl Iterator<Item = (usize, usize)> + Clone) -> Vec<usize> {
     let least = candidates.clone().map(|(_, rank)| rank).min();
     candidates.filter(|(_, rank)| Some(*rank) == least).map(|(column, _)| column).collect()
 }
 
+/// The error for two or more columns that have an equal claim to a meaning.
 pub fn ambiguous(meaning: &str, columns: &[usize]) -> Error {
     let first = columns[0] + 1;
     let second = columns[1] + 1;
@@ -117,13 +121,14 @@ pub fn ambiguous(meaning: &str, columns: &[usize]) -> Error {
     )
 }
 
-/// A table in which each meaning has at most one column.
+/// The layout of a table in which each meaning has at most one column.
 pub struct Plain<'a> {
     vocabulary: &'a Vocabulary,
     overrides: Vec<(String, String)>,
 }
 
 impl<'a> Plain<'a> {
+    /// Makes a layout from a vocabulary and the caller's `meaning:header` pairs.
     pub fn new(vocabulary: &'a Vocabulary, columns: Option<&str>) -> Result<Self> {
         let meanings: Vec<&str> = vocabulary.meanings().collect();
         Ok(Self {
@@ -132,6 +137,7 @@ impl<'a> Plain<'a> {
         })
     }
 
+    /// Whether a header is in the vocabulary, or is named by an override.
     pub fn knows(&self, header: &str) -> bool {
         could_name(header) && {
             let header = normalise(header);
@@ -140,15 +146,17 @@ impl<'a> Plain<'a> {
         }
     }
 
+    /// Whether the caller has chosen this meaning's column, or switched it off.
     pub fn overrides(&self, meaning: &str) -> bool {
         self.overrides.iter().any(|(named, _)| named == meaning)
     }
 
+    /// Whether the caller gave any `meaning:header` pair.
     pub fn has_overrides(&self) -> bool {
         !self.overrides.is_empty()
     }
 
-    /// `names` are the headers, or what stands in for them. The caller's overrides go by the `headers` themselves.
+    /// Finds each meaning's column by `names`, which are the headers or stand in for them. Overrides go by `headers`.
     pub fn assign(&self, headers: &[String], names: &[String]) -> Result<Assigned> {
         let taken: Vec<usize> =
             self.overrides.iter().filter_map(|(_, name)| locate(headers, name).ok()).collect();
@@ -178,15 +186,17 @@ impl<'a> Plain<'a> {
 pub struct Assigned(pub BTreeMap<&'static str, usize>);
 
 impl Assigned {
+    /// The column that has a meaning, if any does.
     pub fn get(&self, meaning: &str) -> Option<usize> {
         self.0.get(meaning).copied()
     }
 
+    /// Whether a column has been given a meaning.
     pub fn holds(&self, column: usize) -> bool {
         self.0.values().any(|taken| *taken == column)
     }
 
-    /// As a reading lists them.
+    /// The `(meaning, column)` pairs, in the form that a reading lists them.
     pub fn named(&self) -> Vec<(String, usize)> {
         self.0.iter().map(|(meaning, column)| (meaning.to_string(), *column)).collect()
     }

@@ -9,39 +9,43 @@ use super::workbook::Workbook;
 use super::{json, parquet};
 use crate::fault::{Error, Result};
 
+/// A table as text, taken out of its container.
 pub struct Text {
     pub source: Source,
     pub encoding: &'static Encoding,
+    /// The kind of file that the text came from, as a reading reports it.
     pub container: &'static str,
-    /// For a container that names its columns itself. The text is then one record a line, between commas.
+    /// The header of a container that names its columns itself. The text is then one record a line, between commas.
     pub named: Option<Named>,
 }
 
+/// What a JSON or Parquet file says of its table, apart from the cells.
 pub struct Named {
     pub headers: Vec<String>,
     /// What stood beside the records, as labels and their values.
     pub titles: Vec<Vec<String>>,
     pub notes: Vec<String>,
-    /// What was left out that could change a number.
+    /// A note on anything left out that could change a number.
     pub doubt: Option<String>,
-    /// How many it has. If that is more than was wanted, the text holds only the first few.
+    /// The number of records. If that is more than was wanted, the text holds only the first few.
     pub records: usize,
 }
 
+/// An opened file: the text of its table, or a workbook whose sheet is still to be chosen.
 pub enum Opened {
     Text(Text),
     Workbook(Box<Workbook>),
 }
 
 impl Source {
-    /// Whether it is in a format that gains nothing from being compressed again.
+    /// Whether the file is gzip, zip or Parquet, and so gains nothing from being compressed again.
     pub fn is_compressed(&self) -> Result<bool> {
         let (stream, is_gzip) = self.open(false)?;
         let head = source::peek(stream, 4)?.0;
         Ok(is_gzip || source::is_zip(&head) || parquet::is_parquet(&head))
     }
 
-    /// About how many rows it has, if each takes so many bytes as text. An error if it is over the size limit.
+    /// Estimates the file's rows, if each takes `bytes_a_row` as text. It fails if the file is over the size limit.
     pub fn estimate_rows(&self, bytes_a_row: usize) -> Result<usize> {
         let size = self.size()? as usize;
         let is_parquet = parquet::is_parquet(&source::peek(self.open(false)?.0, 4)?.0);
@@ -63,6 +67,7 @@ impl Source {
     }
 }
 
+/// Tells a file's format from its first bytes, and opens it.
 pub fn open(source: &Source, wanted: &Wanted) -> Result<Opened> {
     let (stream, gzip) = source.open(false)?;
     let head = source::peek(stream, HEAD)?.0;
@@ -138,20 +143,23 @@ pub struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
-    /// Of more records than are wanted, the first are enough to tell what kind of table is being refused.
+    /// Begins the text of `records` records. If more than are wanted, only enough are kept to tell the kind of table.
     pub fn new(source: &'a Source, records: usize, wanted: &Wanted) -> Self {
         let room = if wanted.most_rows.is_some_and(|most| records > most) { FIRST_ROWS } else { usize::MAX };
         Self { text: source.buffer(), room, source }
     }
 
+    /// How many more records are wanted.
     pub fn room(&self) -> usize {
         self.room
     }
 
+    /// Whether no more records are wanted.
     pub fn is_full(&self) -> bool {
         self.room == 0
     }
 
+    /// Writes one record as a line of CSV, with its long cells cut short.
     pub fn push(&mut self, cells: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
         /// No cell that is read is longer, and a record must fit on a line.
         const LONGEST_CELL: usize = 200;
@@ -172,7 +180,7 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// A cell between quotation marks, on one line.
+/// Puts a cell between quotation marks, on one line.
 pub fn quoted(cell: &str) -> String {
     format!("\"{}\"", cell.replace('"', "\"\"").replace(['\r', '\n'], " "))
 }

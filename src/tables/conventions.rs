@@ -15,6 +15,7 @@ use crate::fault::{Fault, Result, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::stamp::Stamp;
 
+/// Parses cells by their file's decimal mark, date order and time zones.
 pub struct Cells {
     /// Each column's last date with its text, since a chain repeats one for hundreds of rows.
     latest_stamps: RefCell<Vec<(String, Option<Stamp>)>>,
@@ -27,9 +28,10 @@ pub struct Cells {
     zones: Vec<Option<TimeZone>>,
 }
 
+/// Finds a date elsewhere in a row, such as in its symbol, to check an ambiguous date against.
 pub type Witness<'a> = &'a dyn Fn(&Row) -> Option<Date>;
 
-/// The columns to survey.
+/// The columns from which a file's decimal mark and date order are inferred.
 pub struct Survey<'a> {
     pub numbers: &'a [usize],
     pub dates: &'a [usize],
@@ -40,7 +42,7 @@ pub struct Survey<'a> {
 }
 
 impl Cells {
-    /// Reads only as far as it must. Where the whole file leaves a doubt, the error asks.
+    /// Infers the decimal mark and the date order from as few rows as it can. If a doubt remains, the error asks.
     pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
         let mut cells = Self {
             latest_stamps: vec![Default::default(); grid.headers.len()].into(),
@@ -82,10 +84,8 @@ impl Cells {
                 .dates
                 .iter()
                 .map(|&column| (Some(column), dates::parse(row.get(column)).map(|moment| moment.day)));
-            for (column, day) in own
-                .chain([(None, row.section.expiry.filter(|_| survey.reads_sections))])
-                .filter(|_| hints.date_order.is_none())
-            {
+            let titled = if survey.reads_sections { row.section.expiry } else { None };
+            for (column, day) in own.chain([(None, titled)]).filter(|_| hints.date_order.is_none()) {
                 let Some(Day::Depends(dates, mark)) = day else { continue };
                 let witnessed = survey
                     .witness
@@ -134,14 +134,17 @@ impl Cells {
         Ok(cells)
     }
 
+    /// The header of a column.
     pub fn header(&self, column: usize) -> &str {
         &self.headers[column]
     }
 
+    /// The order of day, month and year, if the caller gave it or the file's dates need one.
     pub fn order(&self) -> Option<DateOrder> {
         self.order
     }
 
+    /// The file's decimal mark.
     pub fn decimal(&self) -> Decimal {
         self.decimal
     }
@@ -166,7 +169,7 @@ impl Cells {
         Fault::in_file(row.line, Some(&self.headers[column]), format!("{subject} {problem}{cause}"))
     }
 
-    /// What `parse` makes of a cell; `None` where there is no column or no value.
+    /// Parses a cell, or fails with `problem`; `None` where there is no column or no value.
     #[inline(always)]
     pub fn read<T>(
         &self,
@@ -179,6 +182,7 @@ impl Cells {
         parse(cell).map(Some).ok_or_else(|| self.fault(row, column, problem))
     }
 
+    /// Parses a cell as a number; `None` where there is no column or no value.
     #[inline(always)]
     pub fn number(&self, row: &Row, column: Option<usize>) -> Result<Option<f64>, Fault> {
         let problem = if self.decimal == Decimal::Point {
@@ -189,15 +193,17 @@ impl Cells {
         self.read(row, column, |cell| numbers::parse(cell, self.decimal), problem)
     }
 
-    /// For a column whose header states no zone.
+    /// Sets a column's time zone, unless its header states one.
     pub fn assume_zone(&mut self, column: usize, zone: Option<TimeZone>) {
         self.zones[column] = self.zones[column].take().or(zone);
     }
 
+    /// The time zone of a column, where the file states it apart from the times.
     pub fn zone(&self, column: usize) -> Option<TimeZone> {
         self.zones[column].clone()
     }
 
+    /// Parses a cell as a date with any time; `None` where there is no column or no value.
     pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let Some(column) = column else { return Ok(None) };
         let cell = row.get(column);
@@ -225,7 +231,7 @@ impl Cells {
         moment.resolve(self.order).map(Some).ok_or_else(|| self.fault(row, column, problem))
     }
 
-    /// An expiry, or the date of a daily row.
+    /// Parses a cell as a day, such as an expiry or the date of a daily row.
     pub fn day(&self, row: &Row, column: Option<usize>, calendar: &Calendar) -> Result<Option<Date>, Fault> {
         Ok(self.stamp(row, column)?.map(|stamp| stamp.day(calendar)))
     }

@@ -18,7 +18,7 @@ use crate::market::calendar::Calendar;
 use crate::market::series::Observation;
 use crate::numerics::stats::median;
 
-/// Longer than any market's history.
+/// The most rows of a daily series, which is longer than any market's history.
 pub const MAX_DAYS: usize = 50_000;
 
 /// The date, each of [`Observation::NUMBERS`], and what tells rows apart.
@@ -47,6 +47,7 @@ static COLUMNS: Vocabulary = Vocabulary::new(&[
     ("time", "time"),
 ]);
 
+/// What a header means in a daily table, if it is known.
 pub fn meaning_of(header: &str) -> Option<&'static str> {
     COLUMNS.lookup(&normalise(header)).map(|(meaning, _)| meaning)
 }
@@ -99,7 +100,7 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
     Ok(columns)
 }
 
-/// A daily table's rows, in the file's order and in our units.
+/// Reads a daily table's rows, in the file's order and in our units.
 pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
     let layout = Plain::new(&COLUMNS, hints.columns.as_deref())?;
     let units = Units::new(hints.units.as_deref(), calendar.frequency)?;

@@ -45,19 +45,23 @@ pub fn issuer(text: &str) -> Option<&str> {
         ("russell2000", "RUT"),
     ];
     let (kind, rest) = text.split_once(' ')?;
-    let name = rest.split_once('$').filter(|_| kind_of(kind).is_some())?.0.trim();
+    kind_of(kind)?;
+    let name = rest.split_once('$')?.0.trim();
     let plain = normalise(name);
     let is_fund = plain.contains("etf") || plain.contains("spdr") || plain.contains("trust");
     let index =
         INDICES.iter().find(|(words, _)| plain.contains(words) && !is_fund).map(|(_, ticker)| *ticker);
-    index.or(Some(name).filter(|_| {
-        !["", "index"].contains(&&*plain) && !name.contains(|c: char| c.is_ascii_digit() && !is_fund)
-    }))
+    let is_name =
+        !["", "index"].contains(&&*plain) && !name.contains(|c: char| c.is_ascii_digit() && !is_fund);
+    index.or(is_name.then_some(name))
 }
 
-/// A future on a stock index by its root, month and year, as `ES Jun21'24`, `ES 21JUN24` or `ES JUN 24`.
+/// Parses a future on a stock index from its root, month and year, as `ES Jun21'24`, `ES 21JUN24` or `ES JUN 24`.
 pub fn future(text: &str) -> Option<FutureCode> {
-    let (root, date) = text.split_once(' ').filter(|_| text.len() < 20)?;
+    if text.len() >= 20 {
+        return None;
+    }
+    let (root, date) = text.split_once(' ')?;
     // VIX has a future for each week.
     let index = FutureOn::of_root(root).filter(|index| *index != FutureOn::Vix)?;
     let month = month_of(&date.chars().filter(char::is_ascii_alphabetic).collect::<String>())?;
@@ -103,7 +107,7 @@ fn expiries(words: &[&str], order: DateOrder) -> Vec<(Range<usize>, Date)> {
     found
 }
 
-/// `None` unless its words can be read in just one way. The root is empty if it names none.
+/// Parses an option's description, if its words can be read in just one way. The root is empty if it names none.
 pub fn parse(text: &str, order: DateOrder) -> Option<Symbol<'_>> {
     // A callable bond has a date, a price and the word too, but also a coupon.
     if text.len() > LONGEST || !text.is_ascii() || text.contains('%') {
@@ -118,12 +122,16 @@ pub fn parse(text: &str, order: DateOrder) -> Option<Symbol<'_>> {
     let is_marked = |word: &str| word.starts_with('$') || (word.len() == 5 && word.starts_with('0'));
     let priced = words.iter().position(|word| is_marked(word) && numbers::parse_either(word).is_some());
     let readings = expiries(&words, order).into_iter().filter_map(|(span, expiry)| {
-        let beside_kind = [kind_at.checked_sub(1), Some(kind_at + 1)].into_iter().flatten();
-        let mut places = priced.into_iter().chain(beside_kind.filter(|_| priced.is_none()));
+        let beside_kind = [kind_at.checked_sub(1), Some(kind_at + 1)];
+        let places = if priced.is_some() { [priced, None] } else { beside_kind };
         // `CALL SPX 04/12/24 4900` has its strike last, and after the date.
         let last = (kind_at < span.start && span.end + 1 == words.len()).then_some(span.end);
-        let strike =
-            places.find_map(|at| level(at).filter(|_| !span.contains(&at))).or_else(|| level(last?))?;
+        let strike = places
+            .into_iter()
+            .flatten()
+            .filter(|at| !span.contains(at))
+            .find_map(level)
+            .or_else(|| level(last?))?;
         Some((expiry, strike))
     });
     let [(expiry, strike)] = readings.collect::<Vec<_>>()[..] else { return None };

@@ -15,22 +15,24 @@ use super::source::{HEAD, Source, unreadable};
 use super::{Hints, Reading, sheets, statement, workbook};
 use crate::fault::{Cause, Fault, Result, excerpt};
 
-/// The rows in which each column's first value is looked for at once.
+/// How many rows are sampled for each column's first values when a table is opened.
 pub const FIRST_ROWS: usize = 200;
 /// An account may list a few dozen stocks before its first option.
 const MOST_SAMPLES: usize = 64;
 
 /// The kind of table that a reader looks for.
 pub struct Wanted<'a> {
+    /// Says whether the reader recognises a header.
     pub knows: &'a dyn Fn(&str) -> bool,
-    /// Its usual columns, in words.
+    /// The table's usual columns, in words, for the error when none is found.
     pub description: &'static str,
     /// Whether a row of one date is a title, and not a day without values.
     pub has_sections: bool,
-    /// The reader will refuse a table of more rows, so those need not be made ready.
+    /// The most rows that the reader accepts, so that a longer table need not be converted in full.
     pub most_rows: Option<usize>,
 }
 
+/// A table whose header has been found, and whose rows can be read any number of times.
 pub struct Grid {
     source: Source,
     encoding: &'static Encoding,
@@ -43,17 +45,19 @@ pub struct Grid {
     pub headers: Vec<String>,
     /// Each column's instrument, where the header gives them.
     pub symbols: Vec<String>,
+    /// The record of how the file is being read.
     pub reading: Reading,
-    /// Each column's first distinct values in the first rows, and what the titles say of the first row.
+    /// Each column's first distinct values in the first rows.
     samples: Vec<Vec<String>>,
+    /// What the titles say of the first row.
     pub first_section: Section,
-    /// Whether those were all the rows.
+    /// Whether the first rows were all the rows.
     is_short: bool,
-    /// The cells in each of those rows, if that is one number and fewer than the header's.
+    /// The width of the first rows, if they all have the same and it is less than the header's.
     pub narrower: Option<usize>,
 }
 
-/// The lines that held no data.
+/// The lines that were passed over, because they held no data.
 #[derive(Default)]
 pub struct Passed {
     remarks: Vec<u32>,
@@ -82,6 +86,7 @@ impl Grid {
         }
     }
 
+    /// Finds the header of a table that is already text, and samples its first rows.
     pub(super) fn of_text(
         Text { source, encoding, container, named }: Text,
         wanted: &Wanted,
@@ -103,7 +108,9 @@ impl Grid {
             notes,
             ..Reading::default()
         };
-        doubt.into_iter().for_each(|doubt| reading.doubt(doubt));
+        if let Some(doubt) = doubt {
+            reading.doubt(doubt);
+        }
         let mut grid = Self {
             source,
             encoding,
@@ -147,11 +154,12 @@ impl Grid {
             .filter(|usual| *usual < named && self.reading.container != "xlsx" && !self.is_of_records());
     }
 
-    /// For what a reader holds while it works.
+    /// The account that is charged for what a reader holds while it works.
     pub fn memory(&self) -> &crate::memory::Account {
         &self.source.memory
     }
 
+    /// Whether the file has no header, so that its columns go by their numbers.
     pub fn is_unnamed(&self) -> bool {
         self.headers.iter().zip(1..).all(|(header, number)| header.parse() == Ok(number))
     }
@@ -161,12 +169,12 @@ impl Grid {
         self.records.is_some()
     }
 
-    /// Whether it plainly has more than so many rows, which is known without reading them.
+    /// Whether the table plainly has more than `most` rows, as far as that shows without parsing them.
     pub fn has_more_rows_than(&self, most: usize) -> Result<bool> {
         self.records.map_or_else(|| self.source.has_more_rows_than(most), |records| Ok(records > most))
     }
 
-    /// Visits the rows of data.
+    /// Visits the rows of data until `visit` breaks. `tracked` reports progress as they are read.
     pub fn rows(
         &self,
         tracked: bool,
@@ -178,7 +186,10 @@ impl Grid {
         let mut last_line = 0;
         let mut is_other = false;
         scan(&mut self.source.text(self.encoding, tracked)?, self.delimiter, &mut |row| {
-            let Some(first) = row.filled().next().filter(|_| row.line > self.reading.header_line) else {
+            if row.line <= self.reading.header_line {
+                return Ok(ControlFlow::Continue(()));
+            }
+            let Some(first) = row.filled().next() else {
                 return Ok(ControlFlow::Continue(()));
             };
             let title = self.title_in(&row, first).and_then(|title| section.followed_by(&title));
@@ -216,9 +227,10 @@ impl Grid {
     /// What the titles above the header say of the rows below it. A bare date counts only just above the header.
     fn opening_section(&self) -> Section {
         let mut section = Section::NONE;
-        for (above, row) in
-            self.titles.iter().rev().enumerate().rev().filter(|_| self.has_sections && !self.is_of_records())
-        {
+        if !self.has_sections || self.is_of_records() {
+            return section;
+        }
+        for (above, row) in self.titles.iter().rev().enumerate().rev() {
             let filled: Vec<&str> = row.iter().map(String::as_str).filter(|cell| !cell.is_empty()).collect();
             let next =
                 (1..=2).contains(&filled.len()).then(|| section.followed_by(&filled.join(" "))).flatten();
@@ -296,7 +308,7 @@ impl Grid {
             || (filled().count() == 1 && self.headers.len() > 1 && is_words(first))
     }
 
-    /// Reads every row, and records how.
+    /// Visits the rows, checks that the file is whole, and records in the reading which columns were `used`.
     pub fn read(
         &mut self,
         used: &[(String, usize)],
@@ -335,7 +347,9 @@ impl Grid {
             )
             .into());
         }
-        if let Some(width) = self.narrower.filter(|_| self.delimiter != b' ') {
+        if let Some(width) = self.narrower
+            && self.delimiter != b' '
+        {
             self.reading.doubt(format!(
                 "the rows have {width} cells and the header {}, so the last columns were taken to be empty",
                 self.headers.len()
@@ -363,7 +377,7 @@ impl Grid {
         self.samples[column].first().map(String::as_str)
     }
 
-    /// Its first distinct values there.
+    /// The first distinct values that a column has in the first rows.
     pub fn samples(&self, column: usize) -> &[String] {
         &self.samples[column]
     }
@@ -394,7 +408,7 @@ impl Grid {
         Ok(found)
     }
 
-    /// The error for a column that the table must have.
+    /// The error for a missing column that the table must have.
     pub fn lacks(&self, what: &str, remedy: &str) -> Fault {
         let (opening, remedy) = if self.is_unnamed() {
             ("the file has no header, so ", remedy.replace("HEADER", "NUMBER"))
@@ -405,7 +419,7 @@ impl Grid {
         Fault::in_file(self.reading.header_line.max(1), None, detail)
     }
 
-    /// The same for a column without which the table is not of the kind that was wanted.
+    /// The error for a missing column without which the table is not of the kind that was wanted.
     pub fn lacks_key(&self, what: &str, remedy: &str) -> Fault {
         self.lacks(what, remedy).because(Cause::LacksKeyColumn(self.listing()))
     }

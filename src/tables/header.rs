@@ -11,12 +11,13 @@ use super::{dates, symbol};
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 const MAX_TITLE_ROWS: usize = 60;
 
+/// A table's separator and column names, with the title rows above them.
 #[derive(Default)]
 pub struct Header {
     pub delimiter: u8,
     /// The last line before the data.
     pub line: u32,
-    /// Their numbers from 1, if the file gives none.
+    /// The columns' names, or their numbers from 1 if the file gives none.
     pub names: Vec<String>,
     pub titles: Vec<Vec<String>>,
     /// Each column's instrument, where a row of the header gives them.
@@ -53,8 +54,8 @@ fn first_rows(head: &[u8], delimiter: u8) -> Rows {
     rows
 }
 
-/// The header is the early row in which `knows` recognises the most cells. Without one, the data begins at the first
-/// row of values.
+/// Finds the header, which is the early row in which `knows` recognises the most cells.
+/// Without one, the data begins at the first row of values.
 pub fn find(head: &[u8], knows: &dyn Fn(&str) -> bool) -> Option<Header> {
     let present = DELIMITERS.into_iter().filter(|delimiter| *delimiter == b',' || head.contains(delimiter));
     let mut splits: Vec<(u8, Rows)> = Vec::new();
@@ -158,7 +159,7 @@ fn named(delimiter: u8, rows: &Rows, at: usize, knows: &dyn Fn(&str) -> bool) ->
 }
 
 impl Header {
-    /// For names that a container gives. pandas writes two levels as `('Close', '^GSPC')`.
+    /// Makes a header of the names that a container gives. pandas writes two levels as `('Close', '^GSPC')`.
     pub fn of_names(names: Vec<String>, titles: Vec<Vec<String>>) -> Self {
         let split = |name: &String| {
             let levels = name.strip_prefix("('").and_then(|rest| rest.strip_suffix("')")?.split_once("', '"));

@@ -31,6 +31,7 @@ pub fn family(root: &str) -> String {
         .map_or(name, String::from)
 }
 
+/// Tracks the instruments that a file names, and admits only the rows of the chosen one.
 pub struct Instruments<'a> {
     wanted: Option<&'a str>,
     /// In the order met, as the file spells them, each with what it is compared by.
@@ -43,10 +44,12 @@ pub struct Instruments<'a> {
 }
 
 impl<'a> Instruments<'a> {
+    /// `wanted` is the caller's `symbol`, and `of_options` says that names are roots, to be compared by [`family`].
     pub fn new(wanted: Option<&'a str>, of_options: bool) -> Self {
         Self { wanted, seen: Vec::new(), last: None, chosen: None, of_options }
     }
 
+    /// Whether the caller's `symbol` names this instrument.
     pub fn is_wanted(&self, name: &str) -> bool {
         self.choices().any(|wanted| wanted == bare(name))
     }
@@ -60,6 +63,7 @@ impl<'a> Instruments<'a> {
             .map(bare)
     }
 
+    /// Whether the caller gave a `symbol`.
     pub fn has_choice(&self) -> bool {
         self.wanted.is_some()
     }
@@ -103,7 +107,8 @@ impl<'a> Instruments<'a> {
         self.seen.iter().filter(|(_, key)| !(self.of_options && key == "VIX")).count() > 1
     }
 
-    /// An error, which lists the instruments, unless exactly one was chosen.
+    /// Records the chosen instrument in `reading`.
+    /// If the choice is ambiguous or absent from the file, the error says so.
     pub fn finish(self, reading: &mut Reading) -> Result<()> {
         let mut names: Vec<String> = self
             .seen

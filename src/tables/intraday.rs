@@ -48,7 +48,7 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
     Ok(columns)
 }
 
-/// Hands `take` each row, on the exchange's clock. An error from it is placed at that row.
+/// Reads ticks or bars, and hands each to `take` on the exchange's clock. A refusal by `take` is placed at that row.
 pub fn read(
     source: &Source,
     hints: &Hints,

@@ -7,7 +7,7 @@ use super::columns::normalise;
 /// How many objects deep a value may lie within its record.
 pub const DEEPEST: usize = 2;
 
-/// The key of the object that a value is nested in, if any, and its own.
+/// The name of a value: its own key, and that of the object it is nested in, if any.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Name<'a> {
     parent: Option<Cow<'a, str>>,
@@ -15,6 +15,7 @@ pub struct Name<'a> {
 }
 
 impl<'a> Name<'a> {
+    /// Names a value by its key and its parent's. A value under `raw` takes its parent's name.
     pub fn new(parent: Option<Cow<'a, str>>, own: Cow<'a, str>) -> Self {
         match parent {
             // Yahoo gives a number as {"raw": 1.5, "fmt": "1.50"}.
@@ -34,13 +35,13 @@ impl<'a> Name<'a> {
         self.parent.as_ref().map_or_else(|| self.own.to_string(), |parent| format!("{parent}.{}", self.own))
     }
 
-    /// Its label where it stands beside the table.
+    /// The value's label where it stands beside the table, and not in a record.
     pub fn title(&self) -> String {
         if self.needs_parent() { self.full() } else { self.own.to_string() }
     }
 }
 
-/// The shortest header of each that is its own.
+/// Gives each name a header: its own key, or `parent.key` where that is needed to tell it apart.
 pub fn headers(names: &[Name]) -> Vec<String> {
     let plain: Vec<&Name> = names.iter().filter(|name| !name.needs_parent()).collect();
     // Of several values with one name, the outermost keeps it, else the quote's, else the first.

@@ -14,6 +14,7 @@ pub enum Decimal {
     Comma,
 }
 
+/// Whether a cell is empty, or marks a missing value as `N/A`, `-` and a spreadsheet's errors do.
 #[inline]
 pub fn is_missing(cell: &str) -> bool {
     // No mark begins with a digit, or with any letter but N. Most cells stop here.
@@ -40,12 +41,12 @@ fn is_mark(cell: &str) -> bool {
     }
 }
 
-/// For a cell that is seen before the file's decimal mark is settled.
+/// Parses a number with a decimal point, or else a comma, for use before the file's own mark is settled.
 pub fn parse_either(cell: &str) -> Option<f64> {
     parse(cell, Decimal::Point).or_else(|| parse(cell, Decimal::Comma))
 }
 
-/// A finite number, with any grouping, currency sign, percent sign or accountant's brackets.
+/// Parses a finite number, with any grouping, currency sign, percent sign or accountant's brackets.
 pub fn parse(cell: &str, decimal: Decimal) -> Option<f64> {
     if decimal == Decimal::Point
         && let Ok(plain) = cell.parse::<f64>()

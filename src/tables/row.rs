@@ -11,9 +11,10 @@ use super::section::Section;
 use super::source::unreadable;
 use crate::fault::{Error, Fault, Result};
 
+/// One row of cells, with its line number.
 pub struct Row<'a> {
     pub line: u32,
-    /// What the titles above it say.
+    /// What the titles above the row say of it.
     pub section: &'a Section,
     cells: &'a StringRecord,
     delimiter: u8,
@@ -36,21 +37,23 @@ fn unwrapped(cell: &str) -> &str {
 }
 
 impl<'a> Row<'a> {
-    /// Runs of spaces count as one separator.
+    /// The row's trimmed cells. Where spaces separate them, a run of spaces counts as one separator.
     pub fn cells(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         let spaced = self.delimiter == b' ';
         self.cells.iter().filter(move |cell| !(spaced && cell.is_empty())).map(trim)
     }
 
+    /// The row's cells that are not empty.
     pub fn filled(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         self.cells().filter(|cell| !cell.is_empty())
     }
 
-    /// Its cells, counting the empty ones.
+    /// The number of cells, counting the empty ones.
     pub fn width(&self) -> usize {
         self.cells.len()
     }
 
+    /// The same row, placed in a section.
     pub fn under<'b>(self, section: &'b Section) -> Row<'b>
     where
         'a: 'b,

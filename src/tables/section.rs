@@ -5,10 +5,11 @@ use super::dates::{self, Day};
 use super::{numbers, sides};
 use crate::market::quote::{OptionType, Settlement};
 
+/// What the titles so far say of the rows under them.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Section {
     pub kind: Option<OptionType>,
-    /// Of a book's part, as under `Short Positions`.
+    /// The sign of the positions in this part of a book, such as −1 under `Short Positions`.
     pub direction: Option<f64>,
     pub expiry: Option<Day>,
     /// Whether the title shows its date to be an expiry, which matters above the header.
@@ -20,7 +21,7 @@ pub struct Section {
     pub rate: Option<f64>,
 }
 
-/// The one type that a text names.
+/// The option type that a text names; `None` if it names both or neither.
 pub fn kind_named(text: &str) -> Option<OptionType> {
     let names = |kind: &str| {
         text.split(|c: char| !c.is_alphanumeric())
@@ -43,6 +44,7 @@ pub fn tells_when_saved(text: &str) -> bool {
 }
 
 impl Section {
+    /// The section of a row that has no title above it.
     pub const NONE: Self = Self {
         kind: None,
         direction: None,
@@ -81,10 +83,9 @@ impl Section {
         };
         // A name can come between, and the 500 of `S&P 500` is no level.
         let level_of_underlying = || {
-            after(&["underlying"]).filter(|_| {
-                !title.contains("S&P")
-                    && !has(&["stoxx", "nasdaq", "russell", "ftse", "nikkei", "nifty", "cac"])
-            })
+            let names_index = title.contains("S&P")
+                || has(&["stoxx", "nasdaq", "russell", "ftse", "nikkei", "nifty", "cac"]);
+            if names_index { None } else { after(&["underlying"]) }
         };
         let kind = kind_named(title);
         let spot = after(&["spot", "last"]).or_else(level_of_underlying).filter(|spot| *spot > 0.0);
@@ -93,8 +94,8 @@ impl Section {
             .iter()
             .position(|label| label.starts_with("expir") || ["exp", "maturity"].contains(&label.as_str()));
         let labelled = label.and_then(|label| dates::find_day(&words[label..]));
-        let Some(expiry) = labelled.or_else(|| dates::find_day(&words).filter(|_| !tells_when_saved(title)))
-        else {
+        let unlabelled = || if tells_when_saved(title) { None } else { dates::find_day(&words) };
+        let Some(expiry) = labelled.or_else(unlabelled) else {
             // The rows under an expiry that cannot be read must not take the one before.
             if label == Some(0) {
                 return Some(Self { kind: kept.kind, spot: kept.spot, ..Self::NONE });
@@ -113,7 +114,7 @@ impl Section {
             settlement: has(&["am"]).then_some(Settlement::Am).or(settles_at_close.then_some(Settlement::Pm)),
             forward: after(&["ifwd", "fwd", "forward"]).filter(|forward| *forward > 0.0),
             // Bloomberg's, which is in percent.
-            rate: after(&["r"]).filter(|_| has(&["csize", "ifwd"])).map(|percent| percent / 100.0),
+            rate: if has(&["csize", "ifwd"]) { after(&["r"]).map(|percent| percent / 100.0) } else { None },
             ..kept
         })
     }

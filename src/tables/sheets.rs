@@ -12,8 +12,8 @@ use crate::fault::{Error, Result, excerpt};
 
 const MOST_SHEETS: usize = 64;
 
-/// The sheet that `sheet` or `symbol` names, else the one whose header is best recognised. Sheets that are alike, and
-/// named for an expiry or a type, are the sections of one chain.
+/// Opens the sheet that `sheet` or `symbol` names, else the one whose header is best recognised.
+/// Sheets that are alike, and named for an expiry or a type, are the sections of one chain.
 pub fn grid(workbook: &mut Workbook, source: &Source, hints: &Hints, wanted: &Wanted) -> Result<Grid> {
     let open = |text: Buffer, sheet: &str| {
         let text = Text {

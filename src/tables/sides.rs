@@ -25,7 +25,7 @@ const FILLERS: [&str; 14] = [
     "holdings",
 ];
 
-/// 1 for a long position or a purchase, and −1 for a short one or a sale.
+/// Parses a side: 1 for a long position or a purchase, and −1 for a short one or a sale.
 pub fn direction(cell: &str) -> Option<f64> {
     const LONGEST: usize = 24;
     if cell.len() > LONGEST || cell.contains(|c: char| c == '(' || c.is_ascii_digit()) {
@@ -48,9 +48,11 @@ pub fn direction(cell: &str) -> Option<f64> {
     signs.all(|sign| sign == Some(first)).then_some(first)
 }
 
-/// The same, but not from a letter or two, which could stand for anything.
+/// Parses a side as [`direction`] does, but not from a letter or two, which could stand for anything.
 pub fn spelled_direction(cell: &str) -> Option<f64> {
-    direction(cell).filter(|_| cell.chars().filter(|c| c.is_alphabetic()).count() > 2)
+    let sign = direction(cell)?;
+    let letters = cell.chars().filter(|c| c.is_alphabetic()).count();
+    (letters > 2).then_some(sign)
 }
 
 /// What a cell means under a header that says it holds sides. `header` is normalised.

@@ -17,6 +17,7 @@ use crate::numerics::watch::Watch;
 pub struct Shared(Arc<dyn AsRef<[u8]> + Send + Sync>);
 
 impl Shared {
+    /// Takes ownership of bytes, without copying them.
     pub fn new(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
         Self(Arc::new(bytes))
     }
@@ -28,19 +29,22 @@ impl AsRef<[u8]> for Shared {
     }
 }
 
+/// Where a file's bytes are: in memory, or on disk.
 #[derive(Clone)]
 pub enum Content {
     Bytes(Shared),
     Path(PathBuf),
 }
 
+/// A file that can be read any number of times, with the limits that apply to reading it.
 #[derive(Clone)]
 pub struct Source {
     pub content: Content,
-    /// After decompression.
+    /// The most bytes that the file may have, once decompressed.
     pub max_bytes: u64,
+    /// Takes the reader's progress, and tells it when to stop.
     pub watch: Watch,
-    /// Is charged for whatever a reader holds of it.
+    /// The account that is charged for whatever a reader holds of the file.
     pub memory: Account,
 }
 
@@ -55,7 +59,7 @@ impl Buffer {
         self.held.bytes.len()
     }
 
-    /// The bytes, once it is sure that so many more may be added to them.
+    /// Checks that `more` bytes fit the limit and the budget, and returns the vector to add them to.
     #[inline]
     pub fn with_room_for(&mut self, more: usize) -> Result<&mut Vec<u8>> {
         let length = self.len().saturating_add(more);
@@ -66,12 +70,13 @@ impl Buffer {
         Ok(&mut self.held.bytes)
     }
 
+    /// Appends bytes, or fails if they do not fit.
     #[inline]
     pub fn extend(&mut self, bytes: &[u8]) -> Result<()> {
         self.with_room_for(bytes.len()).map(|own| own.extend_from_slice(bytes))
     }
 
-    /// Returns the new ones.
+    /// Appends `count` zeros, and returns them to be written over.
     pub fn extend_with_zeros(&mut self, count: usize) -> Result<&mut [u8]> {
         let start = self.len();
         let bytes = self.with_room_for(count)?;
@@ -79,15 +84,17 @@ impl Buffer {
         Ok(&mut bytes[start..])
     }
 
+    /// Turns the buffer into shared bytes, which keep their memory reserved until they are dropped.
     pub fn finish(mut self) -> Shared {
         self.held.memory.shrink_to(self.held.bytes.len());
         Shared::new(self.held)
     }
 }
 
-/// Enough of a file to tell its encoding and find its header.
+/// How many of a file's first bytes are enough to tell its encoding and find its header.
 pub(super) const HEAD: u64 = 1 << 17;
 
+/// The error for a body that is over the size limit.
 pub fn too_large(max_bytes: u64) -> Error {
     Error::TooLarge(format!("the body is over the limit of {max_bytes} bytes, once decompressed"))
 }
@@ -99,30 +106,34 @@ pub fn unreadable(error: io::Error) -> Error {
     })
 }
 
+/// Whether bytes begin with gzip's magic number.
 pub fn is_gzip(bytes: &[u8]) -> bool {
     bytes.starts_with(&[0x1f, 0x8b])
 }
 
+/// Whether bytes begin as a zip archive or an .xlsx workbook does.
 pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
 impl Source {
+    /// A source of bytes in memory, with a size limit but no memory budget.
     pub fn of_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static, max_bytes: u64) -> Self {
         let content = Content::Bytes(Shared::new(bytes));
         Self { content, max_bytes, watch: Watch::default(), memory: Account::unlimited() }
     }
 
-    /// Other bytes, under the same limits.
+    /// A source of other bytes, under the same limits.
     pub fn with_bytes(&self, bytes: Shared) -> Self {
         Self { content: Content::Bytes(bytes), ..self.clone() }
     }
 
+    /// An empty buffer, under this source's size limit and memory budget.
     pub fn buffer(&self) -> Buffer {
         Buffer { held: Held { bytes: Vec::new(), memory: self.memory.reserve() }, max_bytes: self.max_bytes }
     }
 
-    /// The bytes, decompressed, and whether they had to be. `tracked` reports progress as they are read.
+    /// Opens a stream of the bytes, and says whether it inflates gzip. `tracked` reports progress as they are read.
     pub fn open(&self, tracked: bool) -> Result<(Box<dyn Read>, bool)> {
         let (raw, size): (Box<dyn Read>, u64) = match &self.content {
             Content::Bytes(bytes) => (Box::new(Cursor::new(bytes.clone())), bytes.as_ref().len() as u64),
@@ -139,16 +150,18 @@ impl Source {
         if is_gzip(&magic) { Ok((self.limited(MultiGzDecoder::new(raw)), true)) } else { Ok((raw, false)) }
     }
 
-    /// A stream that fails past the size limit, or once the work is to stop.
+    /// Wraps a stream so that it fails past the size limit, or once the work is to stop.
     pub(super) fn limited<'a>(&self, inner: impl Read + 'a) -> Box<dyn Read + 'a> {
         Box::new(Metered { inner, read: 0, limit: self.max_bytes, watch: self.watch.quiet(), size: 1 })
     }
 
+    /// Whether the file is a zip archive, as a workbook is too.
     pub fn is_archive(&self) -> Result<bool> {
         Ok(is_zip(&peek(self.open(false)?.0, 4)?.0))
     }
 
-    /// The bytes once decompressed; an error if that is over the limit.
+    /// The size of an upload once decompressed, or an error if inflating it passes the limit.
+    /// A file on disk that is no archive gives its size as stored.
     pub fn size(&self) -> Result<u64> {
         if self.is_archive()? {
             return Ok(super::archive::survey(&self.whole()?, self)?.bytes);
@@ -187,7 +200,7 @@ impl Source {
         Ok(false)
     }
 
-    /// All its bytes, decompressed. They are copied only if they must be.
+    /// All the file's bytes, with any gzip inflated. They are copied only if they must be.
     pub fn whole(&self) -> Result<Shared> {
         match (self.open(false)?, &self.content) {
             ((_, false), Content::Bytes(bytes)) => Ok(bytes.clone()),
@@ -195,6 +208,7 @@ impl Source {
         }
     }
 
+    /// Reads a stream to its end, within this source's size limit and memory budget.
     pub(super) fn collect(&self, stream: impl Read) -> Result<Shared> {
         let mut stream = self.limited(stream);
         let mut buffer = self.buffer();
@@ -205,25 +219,26 @@ impl Source {
         Ok(buffer.finish())
     }
 
-    /// Its bytes in UTF-8.
+    /// Opens a stream of the file's text, converted from `encoding` to UTF-8.
     pub(super) fn decoded(&self, encoding: &'static Encoding, tracked: bool) -> Result<impl Read + use<>> {
         let mut decoder = encoding_rs_io::DecodeReaderBytesBuilder::new();
         Ok(decoder.encoding(Some(encoding)).strip_bom(true).build(self.open(tracked)?.0))
     }
 
-    /// The text, in which every line ends with a line feed.
+    /// Opens a stream of the file's text in UTF-8, in which every line ends with a line feed.
     pub(super) fn text(&self, encoding: &'static Encoding, tracked: bool) -> Result<impl Read + use<>> {
         Ok(LineFeeds { inner: self.decoded(encoding, tracked)?, last: b'\n', line_length: 0 })
     }
 }
 
-/// The first bytes of a stream, and the whole stream again.
+/// Returns the first `count` bytes of a stream, and the whole stream again.
 pub(super) fn peek(mut stream: Box<dyn Read>, count: u64) -> Result<(Vec<u8>, Box<dyn Read>)> {
     let mut head = Vec::new();
     (&mut stream).take(count).read_to_end(&mut head).map_err(unreadable)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
 }
 
+/// Guesses a text's encoding from its first bytes, and fails for UTF-32, an old .xls or other binary data.
 pub(super) fn detect_encoding(head: &[u8]) -> Result<&'static Encoding> {
     let zeros = |offset: usize| {
         head.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count() * 4 > head.len()

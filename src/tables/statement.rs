@@ -11,8 +11,8 @@ use crate::fault::Result;
 
 const POSITIONS: &str = "Open Positions";
 
-/// If the file is such a statement and has open positions: its text with only those, and its date. The other lines
-/// are left blank, so that each keeps its number. Its trades and its list of contracts would pass for positions too.
+/// Cuts a statement down to its date and its open positions; `None` for any other file, or one without positions.
+/// The other lines are left blank, so that each keeps its number. Trades and contracts would pass for positions too.
 pub fn open_positions(source: &Source, encoding: &'static Encoding) -> Result<Option<Source>> {
     let head = peek(Box::new(source.text(encoding, false)?), 100)?.0;
     if head

@@ -5,6 +5,7 @@ use jiff::civil::{Date, Weekday};
 use super::dates::{self, DateOrder, assemble, month_of};
 use crate::market::quote::OptionType;
 
+/// The terms of an option, as its symbol or its description states them.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Symbol<'a> {
     pub root: &'a str,
@@ -13,6 +14,7 @@ pub struct Symbol<'a> {
     pub strike: f64,
 }
 
+/// Parses an option's symbol in OCC's form, in Cboe's, or in a broker's or vendor's words.
 pub fn parse(text: &str) -> Option<Symbol<'_>> {
     const LONGEST: usize = 80;
     match text.split_once('(') {
@@ -40,7 +42,7 @@ fn occ(text: &str) -> Option<Symbol<'_>> {
     let middle = &day[2..4];
     let last = &day[4..];
     let month_first =
-        || assemble(last, first.parse().ok()?, middle).filter(|_| has_underscore && !thousandths);
+        || if has_underscore && !thousandths { assemble(last, first.parse().ok()?, middle) } else { None };
     Some(Symbol {
         root: Some(root).filter(|root| root.starts_with(|c: char| c.is_ascii_alphabetic()))?,
         expiry: month_first().or_else(|| assemble(first, middle.parse().ok()?, last))?,
@@ -76,10 +78,13 @@ fn in_words(text: &str) -> Option<Symbol<'_>> {
     let is_root = |word: &&&str| !word.contains(|c: char| c.is_ascii_digit()) && month_of(word).is_none();
     let (roots, day) = head.split_at(head.iter().take_while(is_root).count());
     let day = day.join(" ");
+    if day.len() <= 5 {
+        return None;
+    }
     let root = roots.last()?.trim_matches(['$', '^', '.']);
     Some(Symbol {
         root: if root == "SPX" && last.contains('W') { "SPXW" } else { root },
-        expiry: dates::parse(&day).filter(|_| day.len() > 5)?.day.resolve(Some(DateOrder::Mdy))?,
+        expiry: dates::parse(&day)?.day.resolve(Some(DateOrder::Mdy))?,
         kind,
         strike: strike(level.trim_start_matches('$'))?,
     })

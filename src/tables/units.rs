@@ -12,23 +12,26 @@ pub struct Unit {
 }
 
 impl Unit {
+    /// The unit of a ratio that is written in percent.
     pub const PERCENT: Self = Self::plain(100.0, 1.0);
 
     const fn plain(divisor: f64, days: f64) -> Self {
         Self { divisor, is_volatility: false, days }
     }
 
+    /// Converts a value from this unit to our own.
     pub fn apply(self, value: f64) -> f64 {
         let scaled = value / self.divisor;
         (if self.is_volatility { scaled * scaled.abs() } else { scaled }) / self.days
     }
 }
 
-/// VIX as 0.175.
+/// The unit of a volatility index that is written as a decimal, such as VIX as 0.175.
 pub const DECIMAL_INDEX: Unit = Unit::plain(0.01, 1.0);
 
 const RATIOS: [&str; 4] = ["log_return", "rate", "dividend_yield", "implied_vol"];
 const INDICES: [&str; 3] = ["vix", "vix9d", "vix3m"];
+/// The meanings that are variances: realized variance first, and then its parts.
 pub const VARIANCES: [&str; 5] = ["rv", "bv", "rv_jump", "rsv_down", "rsv_up"];
 
 fn choices(meaning: &str, year: f64) -> Vec<(&'static str, Unit)> {
@@ -52,10 +55,11 @@ fn choices(meaning: &str, year: f64) -> Vec<(&'static str, Unit)> {
     }
 }
 
+/// The units that the caller states, each with the meaning that it applies to.
 pub struct Units(Vec<(String, Unit)>);
 
 impl Units {
-    /// From `meaning:unit` pairs. The frequency says what an annual variance is.
+    /// Parses `meaning:unit` pairs. The frequency says what an annual variance is.
     pub fn new(text: Option<&str>, frequency: Frequency) -> Result<Self> {
         let pair = |item: &str| {
             let (meaning, unit) =
@@ -81,7 +85,7 @@ impl Units {
             .map(Self)
     }
 
-    /// The unit of `rv` serves for its parts, and that of `vix` for the other indices.
+    /// The unit stated for a meaning. That of `rv` serves for its parts, and that of `vix` for the other indices.
     pub fn stated(&self, meaning: &str) -> Option<Unit> {
         let own = |meaning: &str| self.0.iter().find(|(named, _)| named == meaning).map(|(_, unit)| *unit);
         own(meaning).or_else(|| {

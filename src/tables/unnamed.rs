@@ -51,7 +51,8 @@ fn guessed_names(grid: &Grid) -> Option<Vec<&'static str>> {
     Some(names)
 }
 
-/// The meanings of a table's columns. Where the header gives each column an instrument, only the chosen one's count.
+/// Assigns meanings to a table's columns, guessing them if it has no header.
+/// Where the header gives each column an instrument, only the columns of the chosen one count.
 pub fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Result<Assigned> {
     let mut names = grid.headers.clone();
     if let Some(guessed) =
@@ -79,7 +80,7 @@ pub fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) ->
     layout.assign(&grid.headers, &names)
 }
 
-/// For a table without a column of prices: the only other one, or the one that `symbol` names among several.
+/// Picks the prices where no header names them: the only other column of numbers, or the one that `symbol` names.
 pub fn column_of_prices(grid: &mut Grid, taken: &Assigned, instruments: &mut Instruments) -> Option<usize> {
     let is_open = |column: &usize| {
         !taken.holds(*column)

@@ -11,6 +11,7 @@ use super::source::{Buffer, HEAD, Shared, Source};
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::memory::Reservation;
 
+/// An open .xlsx workbook.
 pub struct Workbook {
     book: Xlsx<Cursor<Shared>>,
     /// Whether it asks to be calculated on opening, as programs that cannot calculate do and a spreadsheet does not.
@@ -20,7 +21,7 @@ pub struct Workbook {
 }
 
 impl Workbook {
-    /// `settings` is its xl/workbook.xml.
+    /// Opens a workbook. `settings` is its xl/workbook.xml, and `memory` covers its strings and styles.
     pub fn open(bytes: Shared, settings: &[u8], memory: Reservation) -> Result<Self> {
         let has = |flag: &str| memchr::memmem::find(settings, flag.as_bytes()).is_some();
         let awaits_calculation = has("fullCalcOnLoad=\"1\"") || has("fullCalcOnLoad=\"true\"");
@@ -71,7 +72,7 @@ fn is_zero_date(value: &DataRef) -> bool {
     matches!(value, DataRef::DateTime(moment) if moment.as_f64() == 0.0)
 }
 
-/// Adds one line for each row, so that messages give the sheet's own row numbers.
+/// Appends a sheet to `text` as CSV, one line for each row, so that messages give the sheet's own row numbers.
 pub fn write_csv(workbook: &mut Workbook, sheet: &str, source: &Source, text: &mut Buffer) -> Result<()> {
     /// A merged area, and its entry in the map.
     const BYTES_AN_AREA: usize = 48;

@@ -5,13 +5,14 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::ser::{CharEscape, Formatter};
 
-/// A header, then each row's values. Rows serialise as objects with the header's keys, in its order.
+/// Writes a header and rows as CSV. Rows must serialise as objects with the header's keys, in its order.
 pub fn csv<R: Serialize>(header: &[String], rows: &[R]) -> Vec<u8> {
     let mut out = format!("{}\n", header.join(",")).into_bytes();
     rows.iter().for_each(|row| csv_row(row, &mut out));
     out
 }
 
+/// Appends one flat row to `out` as a line of CSV.
 pub fn csv_row(row: &impl Serialize, out: &mut Vec<u8>) {
     let mut serializer = serde_json::Serializer::with_formatter(&mut *out, Cells::default());
     row.serialize(&mut serializer).expect("a flat row serialises, and memory takes any write");

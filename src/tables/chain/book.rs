@@ -38,14 +38,14 @@ pub struct Position {
     pub line: u32,
     account: Option<String>,
     label: String,
-    /// The family of its underlying, as far as it says.
+    /// The family of the position's underlying, as far as the row names it.
     pub underlying: String,
     belongs: Belongs,
     is_lot: bool,
     is_lot_stated: bool,
-    /// What its value or its cost is of its quantity times its price.
+    /// The multiplier that the row implies: its value or its cost, over its quantity times its price.
     pub evident_multiplier: Option<f64>,
-    /// The exchange's, for a future that is known.
+    /// The exchange's multiplier, if the row is a known future.
     pub listed_multiplier: Option<f64>,
 }
 
@@ -71,6 +71,7 @@ enum Belongs {
     IfAlike,
 }
 
+/// Gathers a book's rows, and decides at the end which of them are positions on its underlying.
 pub struct Book<'a> {
     reader: &'a RowReader<'a>,
     findings: &'a Findings,
@@ -86,11 +87,12 @@ pub struct Book<'a> {
     positions: Vec<Position>,
     passed: Vec<PassedRow>,
     passed_count: usize,
-    /// Why its options are thought to be American.
+    /// Why the book's options are thought to be American, if they are.
     pub american: Option<String>,
 }
 
 impl<'a> Book<'a> {
+    /// Begins an empty book, and finds the columns that describe, group or date its positions.
     pub fn new(
         reader: &'a RowReader<'a>,
         findings: &'a Findings,
@@ -128,6 +130,7 @@ impl<'a> Book<'a> {
         }
     }
 
+    /// How many positions have been taken so far.
     pub fn len(&self) -> usize {
         self.positions.len()
     }
@@ -197,6 +200,7 @@ impl<'a> Book<'a> {
         })
     }
 
+    /// Reads one row as a position, or records why it is passed over.
     pub fn take(&mut self, row: &Row, instruments: &mut Instruments) {
         let reader = self.reader;
         let names = self.names(row);
@@ -241,8 +245,9 @@ impl<'a> Book<'a> {
         };
         if let Ok(quote) = &mut quote {
             self.complete(quote, row, &names, is_shares);
-            self.american =
-                self.american.take().or_else(|| reader.american(row, &naming).filter(|_| !is_shares));
+            if self.american.is_none() && !is_shares {
+                self.american = reader.american(row, &naming);
+            }
         }
         let is_lot = row.value(self.leg.get("detail")).and_then(words::is_lot);
         self.positions.push(Position {
@@ -280,8 +285,8 @@ impl<'a> Book<'a> {
     ) -> Option<(&'r str, FutureOn)> {
         let by_root =
             || names.iter().find_map(|name| Some((*name, FutureOn::of_root(name.split(' ').next()?)?)));
-        let found = naming.future.and_then(|(name, code)| Some((name, code.index?))).or_else(by_root);
-        found.filter(|_| self.reader.instrument_of(row, naming) == Product::Future)
+        let found = naming.future.and_then(|(name, code)| Some((name, code.index?))).or_else(by_root)?;
+        (self.reader.instrument_of(row, naming) == Product::Future).then_some(found)
     }
 
     /// For a future or a holding of an index, whose name says what it is on, if that is not VIX.
@@ -390,7 +395,7 @@ impl<'a> Book<'a> {
         summaries.into_keys().collect()
     }
 
-    /// Its positions, in the file's order. What was passed over is listed in `reading`.
+    /// Returns the positions on the book's underlying, in the file's order, and lists the other rows in `reading`.
     pub fn finish(
         mut self,
         instruments: &mut Instruments,

@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use crate::notice::NoticeKind;
 use crate::tables::Reading;
 
+/// A kind of disagreement or assumption that reading a row can give rise to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Finding {
     ExpiryDiffers,
@@ -37,11 +38,12 @@ impl Finding {
     }
 }
 
+/// The findings in a file so far: for each kind, the first message and a count of the rest.
 #[derive(Default)]
 pub struct Findings(RefCell<Vec<(Finding, String, usize)>>);
 
 impl Findings {
-    /// `words` is called only for the first of its kind.
+    /// Records a finding on a line. `words` makes its message, and is called only for the first of its kind.
     pub fn add(&self, finding: Finding, line: u32, words: impl FnOnce() -> String) {
         let mut found = self.0.borrow_mut();
         match found.iter_mut().find(|(known, ..)| *known == finding) {
@@ -50,6 +52,7 @@ impl Findings {
         }
     }
 
+    /// Moves the findings into `reading`, as one warning for each kind.
     pub fn report(&self, reading: &mut Reading) {
         for (finding, words, others) in self.0.take() {
             let more = if others > 0 { format!("; so too for {others} more") } else { String::new() };

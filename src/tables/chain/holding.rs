@@ -8,7 +8,8 @@ use crate::tables::instruments::{family, is_ticker};
 use crate::tables::symbol::{self, Symbol};
 use crate::tables::{DateOrder, description};
 
-/// What any of a row's names say, where its symbol says nothing. `group` is the ticker that heads its part of the file.
+/// Completes `own`, which is what a row's symbol says, from the row's other names and descriptions.
+/// `group` is the ticker that heads the row's part of the file.
 pub fn naming<'r>(
     own: Naming<'r>,
     names: &[&'r str],
@@ -18,7 +19,7 @@ pub fn naming<'r>(
     let is_day_first = order == DateOrder::Dmy;
     let in_words = |name: &'r str| description::parse(name, order);
     if let Some(symbol) = own.symbol {
-        let reordered = names.first().filter(|_| is_day_first).and_then(|name| in_words(name));
+        let reordered = if is_day_first { names.first().and_then(|name| in_words(name)) } else { None };
         return Naming {
             symbol: Some(Symbol { expiry: reordered.unwrap_or(symbol).expiry, ..symbol }),
             ..own
@@ -37,8 +38,11 @@ pub fn naming<'r>(
     if let Some(symbol) = names.iter().find_map(described) {
         let ticker = names.iter().find(|name| name.len() <= 6 && name.starts_with(char::is_alphabetic));
         let root = Some(symbol.root).filter(|root| !root.is_empty()).or(ticker.copied()).unwrap_or_default();
-        let underlying =
-            names.iter().find_map(|name| description::issuer(name)).or(group).filter(|_| root.is_empty());
+        let underlying = if root.is_empty() {
+            names.iter().find_map(|name| description::issuer(name)).or(group)
+        } else {
+            None
+        };
         return Naming { symbol: Some(Symbol { root, ..symbol }), underlying, ..own };
     }
     let is_future = class == Some(AssetClass::Future);
@@ -52,7 +56,7 @@ pub fn naming<'r>(
         ))
     };
     // A future beside an option's terms is only its underlying.
-    let future = names.first().and_then(code).or_else(|| names.iter().find_map(code).filter(|_| is_future));
+    let future = if is_future { names.iter().find_map(code) } else { names.first().and_then(code) };
     Naming {
         future,
         product: (is_future || future.is_some()).then_some(Product::Future),
@@ -60,7 +64,7 @@ pub fn naming<'r>(
     }
 }
 
-/// An option's symbol, or the code of a future that is known.
+/// Whether a text is an option's symbol, or the code of a known future.
 pub fn is_contract_code(text: &str) -> bool {
     symbol::parse(text).is_some() || FutureCode::parse(text).is_some_and(|code| code.index.is_some())
 }
@@ -70,7 +74,7 @@ pub fn names_contract(text: &str) -> bool {
     is_contract_code(text) || description::mentions_option(text)
 }
 
-/// A symbol that is no ticker, and has an option's type and digits in it.
+/// Whether a label is too long for a ticker and has an option's type and digits in it, as a contract's code does.
 pub fn mentions_code(label: &str) -> bool {
     label.len() > 10 && description::mentions_option(label) && !label.contains('%') && !label.contains(" ETF")
 }
@@ -82,6 +86,7 @@ pub fn root_before_terms(label: &str) -> Option<String> {
     has_terms.then(|| FutureOn::of_root(root).map_or_else(|| family(root), |index| index.name().into()))
 }
 
+/// Whether a name has a coupon, or a word such as `bond` or `bill`.
 pub fn mentions_debt(name: &str) -> bool {
     const WORDS: [&str; 6] = ["treasury", "bond", "note", "notes", "bill", "cd"];
     name.contains('%') || name.split(' ').any(|word| super::words::one_of(word, &WORDS))

@@ -13,15 +13,17 @@ use crate::tables::{dates, sides};
 /// The columns that describe one option of a row.
 #[derive(Default, Clone)]
 pub struct Leg {
+    /// The option type that all these columns describe, where calls and puts stand side by side.
     pub kind: Option<OptionType>,
     pub columns: Assigned,
     /// Every column that says long or short, of which `columns` holds the first.
     pub directions: Vec<usize>,
-    /// Columns that no header explains, where a word may yet give a side, each with whether a letter may too.
+    /// The columns that no header explains, where a word may yet say long or short, each with whether a letter may too.
     pub unexplained: Vec<(usize, bool)>,
 }
 
 impl Leg {
+    /// The column that has a meaning, if any does.
     pub fn get(&self, meaning: &str) -> Option<usize> {
         self.columns.get(meaning)
     }
@@ -35,24 +37,27 @@ fn parse_meaning(text: &str) -> Option<Match> {
     COLUMNS.meanings().find(|meaning| *meaning == name).map(|meaning| Match { meaning, rank: 0, side })
 }
 
+/// Assigns meanings to a chain's columns, with the caller's overrides.
 pub struct Layout {
     overrides: Vec<(String, String)>,
 }
 
 impl Layout {
+    /// Parses the caller's `columns`, which are `meaning:header` pairs.
     pub fn new(text: Option<&str>) -> Result<Self> {
         let meanings =
             COLUMNS.meanings().collect::<Vec<_>>().join(", ") + ", and call_bid, put_ask and the like";
         Ok(Self { overrides: columns::overrides(text, |text| parse_meaning(text).is_some(), &meanings)? })
     }
 
+    /// Whether a header is in the vocabulary, or is named by an override.
     pub fn knows(&self, header: &str) -> bool {
         recognise(header).is_some()
             || (could_name(header)
                 && self.overrides.iter().any(|(_, name)| normalise(name) == normalise(header)))
     }
 
-    /// One leg for a long table, and two for one with calls and puts side by side.
+    /// Assigns the columns: one leg for a long table, and two for one with calls and puts side by side.
     pub fn legs(&self, grid: &mut Grid) -> Result<Vec<Leg>> {
         let named: Vec<(Match, &String)> = self
             .overrides
@@ -135,8 +140,10 @@ impl Layout {
         legs.iter_mut().for_each(|leg| leg.drop_unneeded(grid));
         let is_spot_named = named.iter().any(|(wanted, _)| wanted.meaning == "spot");
         let mut spots = None;
-        for leg in legs.iter_mut().filter(|_| !is_spot_named) {
-            spots = rivals::compare_spots(leg, &matches, grid);
+        if !is_spot_named {
+            for leg in &mut legs {
+                spots = rivals::compare_spots(leg, &matches, grid);
+            }
         }
         for difference in spots.into_iter().chain(rivals::compare_days(&legs[0], &matches, grid)) {
             grid.reading.warn(NoticeKind::SOURCES_DIFFER, difference);

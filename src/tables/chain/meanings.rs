@@ -62,7 +62,7 @@ fn is_date(cell: &str) -> bool {
     dates::parse(cell).is_some()
 }
 
-/// Some headers mean different things to different vendors. The cells tell which, if any.
+/// Confirms, changes or rejects a header's meaning by its column's cells, since vendors use some headers differently.
 pub fn by_cells(found: Match, column: usize, grid: &Grid) -> Option<Match> {
     let own = Column::of(grid, column);
     let is_stamp = ["quote_date", "quote_time", "ask_time"].contains(&found.meaning);
@@ -149,13 +149,14 @@ fn symbol_of_no_contract(found: Match, own: Column, first: &str) -> Option<&'sta
 /// Each column's likeliest meaning.
 pub struct Meanings<'a> {
     grid: &'a Grid,
+    /// The meaning of each column, in the file's order.
     pub matches: Vec<Option<Match>>,
-    /// What was inferred that could change a number.
+    /// Notes on the inferences that could change a number.
     pub doubts: Vec<String>,
 }
 
 impl<'a> Meanings<'a> {
-    /// `is_book` says that the caller has named a column of quantities.
+    /// Infers what each column of a grid means. `is_book` says that the caller has named a column of quantities.
     pub fn of(grid: &'a Grid, is_book: bool) -> Self {
         let of_header = |(column, header): (usize, &String)| by_cells(recognise(header)?, column, grid);
         let mut own = Self {
@@ -303,7 +304,7 @@ impl<'a> Meanings<'a> {
         }
         let is_alone = !self.has(&["quote_date"])
             && self.meaning("quote_time").all(|(_, column)| is_of_creation(column));
-        if let Some((_, column)) = self.meaning("quote_time").next().filter(|_| is_alone) {
+        if is_alone && let Some((_, column)) = self.meaning("quote_time").next() {
             let header = crate::fault::excerpt(column.header);
             self.doubts.push(format!(
                 "`{header}` was read as the time of the quotes; if it is when the contracts were listed, say columns=quote_time: and give `valuation_date`"

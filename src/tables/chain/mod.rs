@@ -49,11 +49,13 @@ pub struct ChainDefaults {
     pub days: Option<u32>,
     pub spot: Option<f64>,
     pub multiplier: Option<f64>,
+    /// Whether the options are on VIX, and so need no spot.
     pub is_on_vix: bool,
-    /// Whether the caller gives a rate, which a title's then gives way to.
+    /// Whether the caller gives a rate, which then overrides one in a section's title.
     pub has_rate: bool,
-    /// What the quotes are in, and what strikes are multiplied by; inferred if `None`.
+    /// The unit of the quotes; inferred if `None`.
     pub quotes_in: Option<QuoteUnit>,
+    /// What each strike is multiplied by; inferred if `None`.
     pub strike_scale: Option<f64>,
     pub calendar: Calendar,
     /// Whether to keep each row's symbol as its id.
@@ -63,13 +65,16 @@ pub struct ChainDefaults {
     pub max_positions: usize,
 }
 
+/// The quotes of a file, with what it says of them all and how it was read.
 pub struct Chain {
     pub quotes: Vec<Quote>,
-    /// From the title rows.
+    /// The spot from the title rows, or from the price of the shares in a book.
     pub spot: Option<f64>,
+    /// The date and time of the file as a whole, if it gives or implies them.
     pub stamp: Option<Stamp>,
-    /// Why the options are thought to be American.
+    /// Why the options are thought to be American, if they are.
     pub american: Option<String>,
+    /// The units that were inferred, because the file did not state them.
     pub inferred: Vec<Inferred>,
     pub reading: Reading,
 }
@@ -94,11 +99,12 @@ const NUMBERS: [&str; 17] = [
     "rate",
 ];
 
+/// The error for a request with more than `most` options.
 pub fn too_many(most: usize) -> Error {
     Error::TooLarge(format!("there are more than {most} options, which is the limit for one request"))
 }
 
-/// The file's quotes, in its order and in our units.
+/// Reads a chain, a panel or a book. The quotes come in the file's order and in our units.
 pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<Chain> {
     let layout = Layout::new(hints.columns.as_deref())?;
     let units = Units::new(hints.units.as_deref(), defaults.calendar.frequency)?;
@@ -292,7 +298,10 @@ fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], defaults: &ChainDe
 /// Rows that all lack a cell may lack it anywhere, and a type that is none shows that it is not the last.
 fn check_lined_up(grid: &Grid, leg: &Leg) -> Result<()> {
     let is_odd = |column: usize| grid.first(column).is_none_or(|first| words::row_type(first).is_none());
-    let Some(width) = grid.narrower.filter(|_| leg.get("type").is_some_and(is_odd)) else { return Ok(()) };
+    let Some(width) = grid.narrower else { return Ok(()) };
+    if !leg.get("type").is_some_and(is_odd) {
+        return Ok(());
+    }
     let detail = format!(
         "the rows have {width} cells and the header {}, so the columns do not line up; take the name that has no values out of the header",
         grid.headers.len()

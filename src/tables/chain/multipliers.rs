@@ -6,7 +6,7 @@ use super::book::Position;
 use super::findings::{Finding, Findings};
 use crate::market::quote::Product;
 
-/// A usual multiplier, if that is what a position's total in money is of its quantity times its price.
+/// The usual multiplier, if there is one, that is close to `total / (quantity * price)` in size.
 pub fn evident(total: f64, quantity: f64, price: f64) -> Option<f64> {
     /// A value may be at the mark and a price at the last trade, so the commonest are known from further off.
     const USUAL: [(f64, f64); 9] = [
@@ -27,6 +27,7 @@ pub fn evident(total: f64, quantity: f64, price: f64) -> Option<f64> {
         .map(|(multiplier, _)| *multiplier)
 }
 
+/// Fills in the multipliers that rows do not state.
 /// An option whose own row shows no multiplier takes the one that all others on its underlying have. A future takes
 /// its exchange's, since the `requested` one is the options'.
 pub fn give(positions: &mut [Position], requested: Option<f64>, findings: &Findings) {
@@ -40,7 +41,8 @@ pub fn give(positions: &mut [Position], requested: Option<f64>, findings: &Findi
         }
     }
     for position in positions {
-        let of_others = shared.get(&position.underlying).copied().flatten().filter(|_| is_option(position));
+        let of_others =
+            if is_option(position) { shared.get(&position.underlying).copied().flatten() } else { None };
         let (Ok(quote), line) = (&mut position.quote, position.line) else { continue };
         if let (None, Some(listed)) = (quote.multiplier.get(), position.listed_multiplier) {
             quote.multiplier = Some(listed).into();

@@ -9,6 +9,7 @@ use crate::tables::grid::Grid;
 use crate::tables::row::Row;
 use crate::tables::{numbers, sides};
 
+/// Reads each row's signed quantity from a book's columns of quantities and sides.
 pub struct Quantities<'a> {
     cells: &'a Cells,
     findings: &'a Findings,
@@ -25,6 +26,7 @@ pub struct Quantities<'a> {
 }
 
 impl<'a> Quantities<'a> {
+    /// Finds a leg's columns of quantities and sides, and whether its quantities carry their own signs.
     pub fn new(cells: &'a Cells, findings: &'a Findings, leg: &Leg, grid: &Grid) -> Self {
         let [net, long, short] =
             ["quantity", "long_quantity", "short_quantity"].map(|meaning| leg.get(meaning));
@@ -41,6 +43,7 @@ impl<'a> Quantities<'a> {
         Self { cells, findings, net, long, short, directions, unexplained, unread_sides, is_signed }
     }
 
+    /// Whether the file has a column of quantities, which makes it a book.
     pub fn has_columns(&self) -> bool {
         self.net.or(self.long).or(self.short).is_some()
     }
@@ -55,7 +58,7 @@ impl<'a> Quantities<'a> {
         self.short.is_some() || self.directions.iter().any(|&column| row.value(Some(column)).is_some())
     }
 
-    /// Negative if short.
+    /// Reads the row's quantity, which is negative for a short position.
     pub fn read(&self, row: &Row) -> Result<Option<f64>, Fault> {
         if !self.has_columns() {
             return Ok(None);

@@ -18,7 +18,8 @@ fn columns<'a>(matches: &'a [Option<Match>], meaning: &'a str) -> impl Iterator<
     (0..matches.len()).filter(move |column| matches[*column].is_some_and(|found| found.meaning == meaning))
 }
 
-/// Says where the spots differ. A close, which may be the day before's, then gives way to the underlying's bid and ask.
+/// Describes any disagreement between the columns that give the spot.
+/// A close, which may be the day before's, is then dropped from `leg` in favour of the underlying's bid and ask.
 pub fn compare_spots(leg: &mut Leg, matches: &[Option<Match>], grid: &Grid) -> Option<String> {
     let is_close = |column: usize| normalise(&grid.headers[column]).contains("clos");
     let chosen = leg.get("spot")?;
@@ -45,7 +46,7 @@ pub fn compare_spots(leg: &mut Leg, matches: &[Option<Match>], grid: &Grid) -> O
     }
 }
 
-/// Says where a count of days cannot be that from the date to the expiry, whether it counts sessions or days.
+/// Describes a count of days that fits neither the sessions nor the calendar days from the date to the expiry.
 pub fn compare_days(leg: &Leg, matches: &[Option<Match>], grid: &Grid) -> Option<String> {
     /// Vendors count either end or both, and a week may hold holidays.
     const SLACK: f64 = 3.0;

@@ -49,11 +49,11 @@ columns! {
 #[derive(Clone, Copy, Default)]
 pub struct Naming<'r> {
     pub symbol: Option<Symbol<'r>>,
-    /// With the cell that holds it.
+    /// The code of the future that the row names, with the cell that holds it.
     pub future: Option<(&'r str, FutureCode)>,
-    /// For a row that no column or root gives one.
+    /// The underlying, for a row in which no column or root gives one.
     pub underlying: Option<&'r str>,
-    /// For a row whose type is not in a column of types.
+    /// The product, for a row whose type is not in a column of types.
     pub product: Option<Product>,
 }
 
@@ -74,6 +74,7 @@ struct Listing {
 
 type Listed = ([Option<String>; 2], Option<Date>, Listing);
 
+/// Reads one leg of each row as a [`Quote`].
 pub struct RowReader<'a> {
     pub cells: &'a Cells,
     pub columns: Columns,
@@ -93,6 +94,7 @@ pub struct RowReader<'a> {
 }
 
 impl<'a> RowReader<'a> {
+    /// Prepares to read a leg's columns, and notes in the grid if its prices are in billionths.
     pub fn new(
         (cells, findings): (&'a Cells, &'a Findings),
         leg: &Leg,
@@ -119,7 +121,7 @@ impl<'a> RowReader<'a> {
         }
     }
 
-    /// Each cell is judged by itself, so options and futures may share a column.
+    /// Finds the option or the future that a row's symbol names. Options and futures may share a column.
     pub fn naming<'r>(&self, row: &Row<'r>) -> Naming<'r> {
         let Columns { symbol, kind, underlying, root, id, .. } = self.columns;
         let option = row.value(symbol).and_then(symbol::parse);
@@ -140,13 +142,13 @@ impl<'a> RowReader<'a> {
         Naming { symbol: option, future, underlying: None, product: future.map(|_| Product::Future) }
     }
 
-    /// Whether the row is a future or the index, as far as its names and its type say.
+    /// Tells whether the row is an option, a future or the index, as far as its names and its type say.
     pub fn instrument_of(&self, row: &Row, naming: &Naming) -> Product {
         let typed = row.value(self.columns.kind).and_then(row_type).map(|kind| kind.split().0);
         typed.or(naming.product).unwrap_or_default()
     }
 
-    /// The name that tells this row's underlying from another's, or none. `by_root` prefers the finer one.
+    /// The name that tells this row's underlying from another's, or an empty one. `by_root` prefers the option's root.
     pub fn underlying<'r>(&self, row: &Row<'r>, naming: &Naming<'r>, by_root: bool) -> &'r str {
         let text = |column| row.value(column);
         // A book may hedge with a future of another name.
@@ -226,7 +228,7 @@ impl<'a> RowReader<'a> {
                 .ok_or(fault)?,
         };
         // A column of types may call shares `stock`, and a row that is known without it needs none.
-        let kind_column = columns.kind.filter(|_| naming.product != Some(Product::Index));
+        let kind_column = if naming.product == Some(Product::Index) { None } else { columns.kind };
         let stated =
             cells.read(row, kind_column, row_type, "is neither call nor put, nor future or index")?;
         let coded = naming.symbol.map(|symbol| symbol.kind).or(lettered_kind);
@@ -317,7 +319,7 @@ impl<'a> RowReader<'a> {
             .map(|days| days.round() as u16))
     }
 
-    /// `None` where the row, or this side of it, holds no contract.
+    /// Reads the row's quote; `None` where the row, or this side of it, holds no contract.
     pub fn quote(&self, row: &Row, naming: &Naming) -> Result<Option<Quote>, Fault> {
         if self.is_blank(row, naming) {
             return Ok(None);
@@ -336,10 +338,11 @@ impl<'a> RowReader<'a> {
         let future = naming.future.map(|(_, code)| code).filter(|code| code.index.is_some());
         let is_counted = days.is_some() || calendar_days.is_some();
         let is_overruled = !section.is_sure && (defaults.expiry.is_some() || defaults.days.is_some());
-        let titled = section
-            .expiry
-            .and_then(|day| day.resolve(cells.order()))
-            .filter(|_| !is_overruled && !is_counted);
+        let titled = if is_overruled || is_counted {
+            None
+        } else {
+            section.expiry.and_then(|day| day.resolve(cells.order()))
+        };
         let (expiry, days) = match self.own_expiry(row, naming, root)?.or(titled) {
             Some(expiry) => (Some(expiry), None),
             None if is_counted => (None, days),
@@ -387,11 +390,10 @@ impl<'a> RowReader<'a> {
             let stated = number(column)?.filter(|quote| *quote != -1.0 && *quote != i64::MAX as f64);
             Ok::<_, Fault>(stated.map(|quote| quote / self.divisor))
         };
+        let id = if defaults.keep_ids { text(columns.id).or(text(columns.symbol)) } else { None };
+        let titled_rate = if defaults.has_rate { None } else { section.rate };
         Ok(Some(Quote {
-            id: text(columns.id)
-                .or(text(columns.symbol))
-                .filter(|_| defaults.keep_ids)
-                .map(|id| Box::new(Id::Text(id.into()))),
+            id: id.map(|id| Box::new(Id::Text(id.into()))),
             product,
             kind,
             strike,
@@ -417,7 +419,7 @@ impl<'a> RowReader<'a> {
             // Vendors write 0 or -99.99 for a forward or a volatility that they lack.
             forward: number(columns.forward)?.filter(|forward| *forward > 0.0).or(section.forward).into(),
             implied_vol: number(columns.implied_vol)?.filter(|volatility| *volatility > 0.0).into(),
-            rate: number(columns.rate)?.or(section.rate.filter(|_| !defaults.has_rate)).into(),
+            rate: number(columns.rate)?.or(titled_rate).into(),
             dividend_yield: number(columns.dividend_yield)?.into(),
             bid: quoted(columns.bid)?.into(),
             ask: quoted(columns.ask)?.into(),

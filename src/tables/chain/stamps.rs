@@ -18,6 +18,7 @@ use crate::tables::conventions::Cells;
 use crate::tables::row::Row;
 use crate::tables::{DateOrder, dates};
 
+/// Reads the date and time of each row's quote.
 pub struct Stamps<'a> {
     cells: &'a Cells,
     findings: &'a Findings,
@@ -39,6 +40,7 @@ fn time_in_header(header: &str) -> Option<Time> {
 }
 
 impl<'a> Stamps<'a> {
+    /// Finds a leg's columns of dates and times. `title` dates the rows that give only a time.
     pub fn new(
         cells: &'a Cells,
         findings: &'a Findings,
@@ -51,7 +53,7 @@ impl<'a> Stamps<'a> {
         Self { cells, findings, calendar, date, time, ask_time, title, header_time }
     }
 
-    /// The later of the bid's and the ask's, where each has its own.
+    /// Reads the row's stamp, which is the later of the bid's and the ask's where each has its own.
     pub fn read(&self, row: &Row) -> Result<Option<Stamp>, Fault> {
         let own = self.with_time(row, self.time)?;
         let Some(column) = self.ask_time else { return Ok(own) };
@@ -71,7 +73,8 @@ impl<'a> Stamps<'a> {
         let Some((column, cell)) = time.zip(row.value(time)) else {
             return Ok(own.map(|own| Stamp { time: own.time.or(self.header_time), ..own }));
         };
-        let Some(date) = own.or(self.title.filter(|_| self.date.is_none())).map(|stamp| stamp.date) else {
+        let title = if self.date.is_none() { self.title } else { None };
+        let Some(date) = own.or(title).map(|stamp| stamp.date) else {
             return Ok(None);
         };
         if let Some((time, zone)) = words::time_of_day(cell, self.cells.header(column)) {
@@ -95,7 +98,7 @@ fn latest(quotes: &[Quote]) -> Option<Stamp> {
 }
 
 impl Chain {
-    /// `date_header` is that of the column which dates the rows.
+    /// Reconciles the rows' dates with the title's, and fills in missing ones. `date_header` heads the column of dates.
     pub(super) fn settle_date(
         &mut self,
         titles: &[Vec<String>],
@@ -119,7 +122,10 @@ impl Chain {
     /// A panel's dates each have a chain. Where a `trade_date` has many and no contract comes twice, one chain is
     /// spread over them, so they are those of its last trades.
     fn drop_dates_of_trades(&mut self, header: &str) {
-        let Some(last) = latest(&self.quotes).filter(|_| normalise(header) == "tradedate") else { return };
+        if normalise(header) != "tradedate" {
+            return;
+        }
+        let Some(last) = latest(&self.quotes) else { return };
         let has_others =
             self.quotes.iter().any(|quote| quote.stamp.is_none_or(|stamp| stamp.date != last.date));
         let has_one_spot = self.quotes.iter().all(|quote| quote.spot.get() == self.quotes[0].spot.get());
@@ -181,8 +187,11 @@ impl Chain {
 
     /// A file with both expiries and days to expiry gives its own date, which settles a title's that is ambiguous.
     fn infer_date(&mut self, titles: &[Vec<String>]) {
+        if self.stamp.is_some() {
+            return;
+        }
         let implied = |quote: &Quote| quote.expiry?.checked_sub(i32::from(quote.calendar_days?).days()).ok();
-        let Some(date) = self.quotes.first().and_then(implied).filter(|_| self.stamp.is_none()) else {
+        let Some(date) = self.quotes.first().and_then(implied) else {
             return;
         };
         if self.quotes.iter().all(|quote| implied(quote) == Some(date)) {

@@ -27,7 +27,7 @@ fn tabled(titles: &[Vec<String>]) -> impl Iterator<Item = (String, &str)> {
     })
 }
 
-/// A labelled level, or the number after the name in Cboe's first line.
+/// Finds the spot in the title rows: a labelled level, or the number after the name in Cboe's first line.
 pub fn spot(titles: &[Vec<String>], decimal: Decimal) -> Option<f64> {
     /// Best first.
     const LABELS: &str = "spot spotprice underlyingprice underlyingvalue currentprice regularmarketprice underlyinglast last lastprice lasttrade underlying";
@@ -53,13 +53,11 @@ pub fn spot(titles: &[Vec<String>], decimal: Decimal) -> Option<f64> {
             .find_map(|(_, value)| number(value))
     });
     by_label.or_else(|| {
-        titles.iter().find_map(|row| {
-            row.get(1).filter(|_| row[0].ends_with(')') && row.len() > 2).and_then(|cell| number(cell))
-        })
+        titles.iter().filter(|row| row.len() > 2 && row[0].ends_with(')')).find_map(|row| number(&row[1]))
     })
 }
 
-/// A labelled date, Cboe's `May 13 2019 @ 04:47 ET`, or one that a sentence ends with.
+/// Finds the date in the title rows: a labelled one, Cboe's `May 13 2019 @ 04:47 ET`, or one that ends a sentence.
 pub fn stamp(titles: &[Vec<String>], order: Option<DateOrder>) -> Option<Stamp> {
     /// Best first. Cboe's JSON has its `timestamp` in UTC without saying so, and its last trade on the exchange's clock.
     const LABELS: [&str; 10] = [
@@ -92,7 +90,10 @@ pub fn stamp(titles: &[Vec<String>], order: Option<DateOrder>) -> Option<Stamp> 
 
 /// The time in a sentence that says when the file was saved.
 pub fn stamp_in(sentence: &str, order: Option<DateOrder>) -> Option<Stamp> {
-    let lower = Some(sentence.to_ascii_lowercase()).filter(|_| tells_when_saved(sentence))?;
+    if !tells_when_saved(sentence) {
+        return None;
+    }
+    let lower = sentence.to_ascii_lowercase();
     let mut starts = ["as of ", " on ", " at ", "downloaded "]
         .into_iter()
         .filter_map(|words| Some(lower.find(words)? + words.len()));

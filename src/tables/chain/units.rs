@@ -37,6 +37,7 @@ pub enum Inferred {
 }
 
 impl Inferred {
+    /// The sentence that tells the caller of this inference.
     pub fn note(self) -> &'static str {
         match self {
             Self::StrikesInThousandths => "strikes are in thousandths, and were divided by 1000",
@@ -89,6 +90,7 @@ impl Chain {
         }
     }
 
+    /// Fails if the quotes look like shares of the underlying, and the caller has not given their unit.
     /// A call less a put falls by about 1 for each point of strike. In shares of the underlying, it falls by one over that.
     pub(super) fn check_currency(&self, defaults: &ChainDefaults) -> Result<()> {
         const LEAST_LEVEL: f64 = 50.0;
@@ -122,6 +124,7 @@ impl Chain {
         )
     }
 
+    /// Converts strikes, implied volatilities and quotes to our units, inferring any unit that is not stated.
     pub(super) fn settle_units(&mut self, defaults: &ChainDefaults, units: &Units) -> Result<()> {
         let rule = "`strike_scale` multiplies each strike, and must be from 1e-9 to 1e9";
         ensure(

@@ -3,6 +3,7 @@
 use crate::market::quote::OptionType;
 use crate::tables::columns::{Vocabulary, could_name, normalise};
 
+/// Every meaning that a column of a chain or a book can have, with the headers that carry it.
 pub static COLUMNS: Vocabulary = Vocabulary::new(&[
     ("bid", "bid bestbid bidprice bidpx closebid bidclose pxbid buyprice1 geld geldkurs cfbid bp"),
     (
@@ -99,6 +100,7 @@ pub static COLUMNS: Vocabulary = Vocabulary::new(&[
 
 /// The first so many meanings can come once for calls and once for puts.
 const SIDED: usize = 9;
+/// Each option type, with the word that prefixes its meanings, as in `call_bid`.
 pub const SIDES: [(OptionType, &str); 2] = [(OptionType::Call, "call"), (OptionType::Put, "put")];
 
 /// The meanings that only a book's columns have.
@@ -118,8 +120,9 @@ pub const OF_BOOKS: [&str; 9] = [
 #[derive(Clone, Copy)]
 pub struct Match {
     pub meaning: &'static str,
-    /// Lower is surer.
+    /// The header's rank among those of its meaning, where lower is surer.
     pub rank: usize,
+    /// The option type that the header names, as `Call Bid` does.
     pub side: Option<OptionType>,
 }
 
@@ -127,20 +130,23 @@ impl Match {
     /// What a header was not meant as gives way to any that was.
     const DEMOTED: usize = 100;
 
-    /// For a column that only its cells explain.
+    /// A match for a column that only its cells explain, which ranks below those by header.
     pub fn by_content(meaning: &'static str) -> Self {
         Self { meaning, rank: 2 * Self::DEMOTED, side: None }
     }
 
+    /// Whether the match came from the column's cells, and not from its header.
     pub fn is_by_content(self) -> bool {
         self.rank == 2 * Self::DEMOTED
     }
 
+    /// The match under another meaning, ranked below the headers that carry that meaning outright.
     pub fn demoted_to(self, meaning: &'static str) -> Self {
         Self { meaning, rank: self.rank + Self::DEMOTED, ..self }
     }
 }
 
+/// Finds what a header means, allowing for a time, a zone, the underlying or an option type in its name.
 pub fn recognise(header: &str) -> Option<Match> {
     /// Added to the rank of a header that is known only without its time, or only by its parts.
     const UNTIMED: usize = 40;
@@ -149,7 +155,10 @@ pub fn recognise(header: &str) -> Option<Match> {
     // Snapshots carry their time: bid_1545, bid_eod.
     let untimed = || {
         let bare = name.trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches("eod");
-        let (meaning, rank) = COLUMNS.lookup(bare).filter(|_| bare.len() > 2)?;
+        if bare.len() <= 2 {
+            return None;
+        }
+        let (meaning, rank) = COLUMNS.lookup(bare)?;
         // A book of quotes numbers its levels from the best.
         let is_later = name.ends_with("eod") || (name.contains("px0") && !name.ends_with("00"));
         Some((meaning, rank + UNTIMED + usize::from(is_later)))

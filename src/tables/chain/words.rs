@@ -8,10 +8,12 @@ use crate::market::quote::{OptionType, RowType, Settlement};
 use crate::tables::columns::normalise;
 use crate::tables::dates;
 
+/// Whether a cell is one of these words, ignoring ASCII case.
 pub fn one_of(cell: &str, words: &[&str]) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
+/// Parses a word for a call, a put, a future or the index.
 pub fn row_type(cell: &str) -> Option<RowType> {
     const WORDS: [(RowType, &[&str]); 4] = [
         (RowType::Call, &["c", "call", "calls", "ce"]),
@@ -22,6 +24,7 @@ pub fn row_type(cell: &str) -> Option<RowType> {
     WORDS.iter().find(|(_, words)| one_of(cell, words)).map(|(kind, _)| *kind)
 }
 
+/// Parses a word for a call or a put.
 pub fn option_type(cell: &str) -> Option<OptionType> {
     match row_type(cell)? {
         RowType::Call => Some(OptionType::Call),
@@ -30,12 +33,12 @@ pub fn option_type(cell: &str) -> Option<OptionType> {
     }
 }
 
-/// India's exchange lists its futures among its options, under this type.
+/// Whether a type is `XX`, under which India's exchange lists its futures among its options.
 pub fn is_no_option(cell: &str) -> bool {
     cell == "XX"
 }
 
-/// A strike without the type that some vendors write beside it, as in `4,900.00C`, and that type.
+/// Splits a strike from the type that some vendors write beside it, as in `4,900.00C`.
 pub fn split_strike(cell: &str) -> (&str, Option<OptionType>) {
     let level = cell.trim_matches(|c: char| c.is_ascii_alphabetic());
     let letters = cell.strip_prefix(level).or(cell.strip_suffix(level)).filter(|letters| !letters.is_empty());
@@ -53,6 +56,7 @@ pub enum AssetClass {
     Other,
 }
 
+/// Parses a broker's word for a class of asset, such as `OPT` or `Equity`.
 pub fn asset_class(cell: &str) -> Option<AssetClass> {
     let word = normalise(cell);
     let has = |parts: &[&str]| parts.iter().any(|part| word.contains(part));
@@ -76,24 +80,26 @@ pub fn asset_class(cell: &str) -> Option<AssetClass> {
     })
 }
 
-/// Whether a row is one tax lot of a position, and not its summary.
+/// Whether a cell marks its row as one tax lot or as a position's summary; `None` if it says neither.
 pub fn is_lot(cell: &str) -> Option<bool> {
     one_of(cell, &["lot", "tax lot"]).then_some(true).or(one_of(cell, &["summary"]).then_some(false))
 }
 
+/// Parses a word for settlement at the open or at the close.
 pub fn settlement(cell: &str) -> Option<Settlement> {
     one_of(cell, &["am", "open", "a"])
         .then_some(Settlement::Am)
         .or_else(|| one_of(cell, &["pm", "close", "p"]).then_some(Settlement::Pm))
 }
 
+/// Parses a flag that is true for settlement at the open.
 pub fn settlement_flag(cell: &str) -> Option<Settlement> {
     one_of(cell, &["1", "1.0", "true"])
         .then_some(Settlement::Am)
         .or_else(|| one_of(cell, &["0", "0.0", "false"]).then_some(Settlement::Pm))
 }
 
-/// A clock's time, or a count of the milliseconds or hours that the header names.
+/// Parses a clock's time, or a count of the milliseconds or hours since midnight if the header names that unit.
 pub fn time_of_day(cell: &str, header: &str) -> Option<(Time, Option<TimeZone>)> {
     dates::parse_time(cell).or_else(|| {
         let unit = match normalise(header).as_str() {
@@ -107,7 +113,7 @@ pub fn time_of_day(cell: &str, header: &str) -> Option<(Time, Option<TimeZone>)>
     })
 }
 
-/// Vendors write a zero for the time of something that has not happened.
+/// Whether a cell is the zero that vendors write for the time of something that has not happened.
 pub fn is_never(cell: &str) -> bool {
     ["0", "0.0"].contains(&cell) || cell.starts_with("1970-01-01") || cell.starts_with("0001-01-01")
 }

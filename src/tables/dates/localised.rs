@@ -90,6 +90,7 @@ fn take_time(numbers: &mut Vec<(&str, &str)>, text: &str) -> Option<Option<Time>
     Time::new(hour, parts[1], parts.get(2).copied().unwrap_or(0), 0).ok().map(Some)
 }
 
+/// Parses a date whose month is named or marked in any known language, with any time and zone.
 pub fn parse(text: &str) -> Option<Moment> {
     if !text.contains(char::is_alphabetic) || text.bytes().filter(u8::is_ascii_digit).count() < 3 {
         return None;
@@ -119,5 +120,5 @@ pub fn parse(text: &str) -> Option<Moment> {
         }
         _ => None,
     };
-    Some(Moment { day: Day::Certain(date?), time, zone: zone.filter(|_| time.is_some()) })
+    Some(Moment { day: Day::Certain(date?), time, zone: if time.is_some() { zone } else { None } })
 }

@@ -21,9 +21,11 @@ pub enum DateOrder {
 }
 
 impl DateOrder {
+    /// Every order, indexed by its discriminant.
     pub const ALL: [Self; 3] = [Self::Mdy, Self::Dmy, Self::Ymd];
 }
 
+/// A parsed date, which may still depend on the order of its day, month and year.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Day {
     Certain(Date),
@@ -36,12 +38,12 @@ pub enum Day {
 pub struct Moment {
     pub day: Day,
     pub time: Option<Time>,
-    /// Where the text states one.
+    /// The time zone, where the text states one.
     pub zone: Option<TimeZone>,
 }
 
 impl Day {
-    /// `None` if the order is needed and unknown, or gives no date.
+    /// The date under an order; `None` if the order is needed and unknown, or gives no date.
     pub fn resolve(self, order: Option<DateOrder>) -> Option<Date> {
         match (self, order) {
             (Self::Certain(date), _) => Some(date),
@@ -56,14 +58,14 @@ impl Day {
 }
 
 impl Moment {
-    /// `None` if the order is needed and unknown, or gives no date.
+    /// The stamp under a date order; `None` if the order is needed and unknown, or gives no date.
     pub fn resolve(&self, order: Option<DateOrder>) -> Option<Stamp> {
         let date = self.day.resolve(order)?;
         Some(self.time.map_or(date.into(), |time| stamp(date, time, self.zone.as_ref())))
     }
 }
 
-/// A named zone's offset depends on the date.
+/// Makes a stamp of a date and a time, with the offset that any zone has at that moment.
 pub fn stamp(date: Date, time: Time, zone: Option<&TimeZone>) -> Stamp {
     let offset = zone.and_then(|zone| Some(zone.to_offset(zone.to_timestamp(date.to_datetime(time)).ok()?)));
     Stamp { date, time: Some(time), offset, is_live: false }
@@ -92,6 +94,7 @@ fn named(names: &[&str], word: &str) -> Option<i8> {
     names.iter().position(abbreviates).map(|index| index as i8 + 1)
 }
 
+/// The month, from 1, that an English name or its first three or more letters stand for.
 pub fn month_of(word: &str) -> Option<i8> {
     named(&MONTHS, word)
 }
@@ -100,16 +103,20 @@ fn digits<T: std::str::FromStr>(text: &str) -> Option<T> {
     text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().ok())?
 }
 
-/// A two-digit year is from 1970 to 2069.
+/// Makes a date from its parts, if it is a plausible one. A two-digit year is from 1970 to 2069.
 pub fn assemble(year: &str, month: i8, day: &str) -> Option<Date> {
     let year = match (year.len(), digits::<i16>(year)?) {
         (2, short) => short + if short < 70 { 2000 } else { 1900 },
         (4, full) => full,
         _ => return None,
     };
-    Date::new(year, month, digits(day).filter(|_| day.len() <= 2)?).ok().filter(|date| is_plausible(*date))
+    if day.len() > 2 {
+        return None;
+    }
+    Date::new(year, month, digits(day)?).ok().filter(|date| is_plausible(*date))
 }
 
+/// Parses a date with any time and zone, in any known spelling.
 pub fn parse(text: &str) -> Option<Moment> {
     const LONGEST: usize = 120;
     if text.len() > LONGEST {
@@ -140,11 +147,14 @@ pub fn find_day(words: &[&str]) -> Option<Day> {
 /// `20240312 093000`, perhaps with milliseconds.
 fn compact(text: &str) -> Option<Moment> {
     let (day, clock) = text.split_once([' ', 'T', '-', '_'])?;
-    let day = parse_number(day).filter(|_| day.len() == 8)?.day;
+    if day.len() != 8 {
+        return None;
+    }
+    let day = parse_number(day)?.day;
     Some(Moment { day, time: Some(compact_time(clock.trim_start())?), zone: None })
 }
 
-/// `0930`, `93000`, `093000` or `093000250`.
+/// Parses a time without separators: `0930`, `93000`, `093000` or `093000250`.
 pub fn compact_time(text: &str) -> Option<Time> {
     let number = digits::<i32>(text)?;
     let (clock, milliseconds) = match text.len() {
@@ -272,13 +282,13 @@ fn parse_day(text: &str) -> Option<Day> {
     }
 }
 
-/// `H:MM[:SS[.fraction]] [AM|PM] [zone]`
+/// Parses a time of the form `H:MM[:SS[.fraction]] [AM|PM] [zone]`.
 pub fn parse_time(text: &str) -> Option<(Time, Option<TimeZone>)> {
     let (time, rest) = crate::market::calendar::split_time(text)?;
     Some((time, if rest.is_empty() { None } else { Some(parse_zone(rest)?) }))
 }
 
-/// An offset, a name such as `US/Eastern` or `[America/New_York]`, or an offset with a name after it.
+/// Parses an offset, a name such as `US/Eastern` or `[America/New_York]`, or an offset with a name after it.
 pub fn parse_zone(text: &str) -> Option<TimeZone> {
     const REGIONS: [(&str, &str); 4] = [
         ("ET", "America/New_York"),
@@ -295,7 +305,7 @@ pub fn parse_zone(text: &str) -> Option<TimeZone> {
     let name = REGIONS.iter().find(|(short, _)| *short == first).map_or(first, |(_, name)| name);
     parse_offset(first)
         .map(TimeZone::fixed)
-        .or_else(|| TimeZone::get(name).ok().filter(|_| name.contains('/')))
+        .or_else(|| if name.contains('/') { TimeZone::get(name).ok() } else { None })
 }
 
 fn parse_offset(text: &str) -> Option<Offset> {

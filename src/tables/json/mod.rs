@@ -29,7 +29,7 @@ const SAMPLE: usize = 4;
 /// No vendor's document holds nearly so many kinds of table.
 const MOST_CANDIDATES: usize = 200;
 
-/// A table can begin with a bracket too, as `[QUOTE_DATE]`.
+/// Whether a file begins as JSON does. A bracket is not enough, since a header can be `[QUOTE_DATE]`.
 pub fn is_json(head: &[u8]) -> bool {
     let mut marks = head.iter().filter(|byte| byte.is_ascii_graphic());
     matches!(
@@ -134,6 +134,7 @@ impl<'a> Document<'a, '_> {
     }
 }
 
+/// Finds the best table in a JSON text, and returns its header and its records as lines of CSV.
 pub fn table<'s>(text: &str, source: &'s Source, wanted: &Wanted) -> Result<(Named, Lines<'s>)> {
     let values = node::documents(text).map_err(|error| {
         Error::at("", format!("the file is not valid JSON, and may be cut short: {error}"))
@@ -161,7 +162,9 @@ pub fn table<'s>(text: &str, source: &'s Source, wanted: &Wanted) -> Result<(Nam
             let titles = titles
                 .get_or_insert_with(|| place.titles.iter().rev().flat_map(|level| level.to_vec()).collect());
             // An option's own price or time must not pass for the index's.
-            if let Some(record) = part.lone_record().filter(|_| !place.repeats) {
+            if !place.repeats
+                && let Some(record) = part.lone_record()
+            {
                 titles.retain(|title| !title.node.is_some_and(|node| record.holds(node)));
             }
             let room = lines.room();

@@ -9,7 +9,7 @@ use serde::de::IgnoredAny;
 #[derive(Clone, Copy)]
 pub struct Node<'a>(&'a str);
 
-/// The values at the top of a text: one for a document, and a line each for JSON Lines.
+/// Checks that a text is JSON, and returns the values at its top: one for a document, or one a line for JSON Lines.
 pub fn documents(text: &str) -> Result<Items<'_>, serde_json::Error> {
     if text.contains("NaN") {
         let reader = BufReader::new(NanAsZero(text.as_bytes()));
@@ -24,7 +24,7 @@ pub fn documents(text: &str) -> Result<Items<'_>, serde_json::Error> {
     Ok(Items(text))
 }
 
-/// A text that is known to be one value.
+/// Wraps a text that is already known to be one valid JSON value.
 pub fn checked(text: &str) -> Node<'_> {
     Node(text.trim_ascii())
 }
@@ -51,12 +51,12 @@ impl Read for NanAsZero<'_> {
 pub struct Items<'a>(&'a str);
 
 impl Items<'_> {
-    /// Whether any of them could be an array or an object, which is far quicker to ask than to see each.
+    /// Whether any of the items could be an array or an object, which is far quicker to ask than to see each.
     pub fn may_nest(self) -> bool {
         memchr::memchr2(b'[', b'{', self.0.as_bytes()).is_some()
     }
 
-    /// The same for an array within any of them.
+    /// Whether any of the items could be or contain an array.
     pub fn may_hold_array(self) -> bool {
         self.0.contains('[')
     }
@@ -127,7 +127,7 @@ fn next_of(text: &[u8], [first, second, third]: [u8; 3]) -> Option<usize> {
     near.iter().position(is_mark).or_else(|| Some(NEAR + memchr::memchr3(first, second, third, far)?))
 }
 
-/// Of the string that `text` begins with, quotation marks included.
+/// The length of the JSON string that `text` begins with, quotation marks included.
 #[inline]
 pub fn string_length(text: &[u8]) -> usize {
     let mut at = 1;
@@ -141,6 +141,7 @@ pub fn string_length(text: &[u8]) -> usize {
 }
 
 impl<'a> Node<'a> {
+    /// The value's JSON text.
     pub fn text(self) -> &'a str {
         self.0
     }
@@ -153,6 +154,7 @@ impl<'a> Node<'a> {
         self.0.starts_with('[')
     }
 
+    /// Whether the value is neither an object nor an array.
     pub fn is_scalar(self) -> bool {
         !self.is_object() && !self.is_array()
     }
@@ -167,23 +169,24 @@ impl<'a> Node<'a> {
         self.0.get(1..self.0.len() - 1).unwrap_or_default()
     }
 
-    /// None unless it is an object.
+    /// The members of an object; empty for any other value.
     pub fn members(self) -> Members<'a> {
         Members(Items(if self.is_object() { self.inside() } else { "" }))
     }
 
-    /// None unless it is an array.
+    /// The items of an array; empty for any other value.
     pub fn items(self) -> Items<'a> {
         Items(if self.is_array() { self.inside() } else { "" })
     }
 
-    /// The element of an array of one.
+    /// The only item of an array that has exactly one.
     pub fn only_item(self) -> Option<Self> {
         let mut items = self.items();
-        items.next().filter(|_| items.next().is_none())
+        let first = items.next()?;
+        items.next().is_none().then_some(first)
     }
 
-    /// As a cell would hold it; `None` for an array or an object.
+    /// The value as a cell would hold it; `None` for an array or an object.
     pub fn scalar(self) -> Option<Cow<'a, str>> {
         /// No name or cell that is read is longer, even with every letter escaped.
         const LONGEST: usize = 1200;

@@ -9,21 +9,22 @@ use super::record::{Field, WIDEST, flatten};
 /// What the levels above a node say.
 #[derive(Clone, Default)]
 pub struct Place<'a> {
-    /// Without the keys that vary, so that a table's parts share it.
+    /// The node's path without the keys that vary, so that a table's parts share it.
     pub path: String,
-    /// Of the whole document.
+    /// The fields above the node that describe the whole document.
     pub titles: Vec<Rc<[Field<'a>]>>,
-    /// Of one part of a table, such as an expiry's.
+    /// The fields above the node that describe one part of a table, such as an expiry's.
     pub shared: Vec<Rc<[Field<'a>]>>,
-    /// Whether it is one of several alike.
+    /// Whether the node is one of several alike.
     pub repeats: bool,
-    /// Any array of names, which may be those of an array of arrays.
+    /// Any list of names nearby, which may name the columns of an array of arrays.
     pub names: Option<Rc<[Cow<'a, str>]>>,
 }
 
 /// Arrays or objects, each under its column's name.
 pub type Named<'a> = Vec<Member<'a>>;
 
+/// A run of a table's records, in one of the shapes that JSON gives a table.
 pub enum Part<'a> {
     /// The objects and arrays among an array's items.
     Records(Items<'a>),
@@ -40,6 +41,7 @@ pub enum Part<'a> {
 type Records<'a, 'p> = Box<dyn Iterator<Item = Vec<Field<'a>>> + 'p>;
 
 impl<'a> Part<'a> {
+    /// How many records the part has.
     pub fn count(&self) -> usize {
         match self {
             Self::Records(items) => items.filter(|item| !item.is_scalar()).count(),
@@ -50,16 +52,19 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// Its only record, which the objects around it cannot tell from a value of their own.
+    /// The part's only record, if the objects around it could take that for a value of their own.
     pub fn lone_record(&self) -> Option<Node<'a>> {
         match *self {
-            Self::Records(mut items) => items.next().filter(|_| items.next().is_none()),
+            Self::Records(mut items) => {
+                let first = items.next()?;
+                items.next().is_none().then_some(first)
+            }
             Self::Keyed(object) => Some(object),
             _ => None,
         }
     }
 
-    /// Each with the values that it shares with the rest of its part.
+    /// The fields of each record, followed by those that the whole part shares.
     pub fn records<'p>(&'p self, place: &'p Place<'a>) -> impl Iterator<Item = Vec<Field<'a>>> + 'p {
         self.own_fields(place).map(|mut fields| {
             for field in place.shared.iter().rev().flat_map(|level| level.iter()) {

@@ -12,20 +12,23 @@ pub const WIDEST: usize = 300;
 /// A longer value holds a table, and no part of a record.
 const LONGEST_PART: usize = 8192;
 
+/// One named value of a record.
 #[derive(Clone)]
 pub struct Field<'a> {
     pub name: Name<'a>,
     pub value: Cow<'a, str>,
-    /// Where a nested one stands in the document.
+    /// Where the value stands in the document, if it was taken from an object's members.
     pub node: Option<Node<'a>>,
 }
 
 impl<'a> Field<'a> {
+    /// A field that has no parent, and no place in the document.
     pub fn new(name: Cow<'a, str>, value: Cow<'a, str>) -> Self {
         Self { name: Name::new(None, name), value, node: None }
     }
 }
 
+/// Turns an object's members into fields, with those of its nested objects beside them.
 pub fn flatten<'a>(mut members: impl Iterator<Item = Member<'a>>) -> Vec<Field<'a>> {
     let mut fields = Vec::new();
     gather(&mut members, None, 0, &mut fields);
@@ -59,11 +62,12 @@ pub struct Columns<'a> {
 }
 
 impl<'a> Columns<'a> {
+    /// The header of each column so far.
     pub fn headers(&self) -> Vec<String> {
         nested::headers(&self.names)
     }
 
-    /// A record's values, each in its name's column.
+    /// Puts a record's values each in its name's column, adding columns for new names.
     pub fn cells(&mut self, record: Vec<Field<'a>>) -> Vec<Cow<'a, str>> {
         let mut cells = vec![Cow::Borrowed(""); self.names.len()];
         for (order, Field { name, value, .. }) in record.into_iter().enumerate() {

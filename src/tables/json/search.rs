@@ -15,10 +15,12 @@ use crate::tables::{dates, section, sides, symbol};
 /// Each level reads its part of the text again.
 const DEEPEST: usize = 8;
 
-/// Is given the path that a table's parts share, and one of them with its place.
+/// A callback that takes the path that a table's parts share, and one of those parts with its place.
 pub type LocatedRows<'a, 's> = &'s mut dyn FnMut(&str, &Place<'a>, &Part<'a>) -> Result<()>;
 
+/// A walk through a JSON document in search of tables.
 pub struct Search<'a, 's> {
+    /// Receives each part of a table that is found.
     pub found: LocatedRows<'a, 's>,
     /// Recognises a header.
     pub knows: &'s dyn Fn(&str) -> bool,
@@ -33,6 +35,7 @@ impl<'a> Search<'a, '_> {
         part.map_or(Ok(()), |part| (self.found)(&format!("{}{shape}", place.path), place, &part))
     }
 
+    /// Reports an array's records as a part of a table, and searches within them.
     pub fn array(&mut self, items: Items<'a>, place: &Place<'a>, depth: usize) -> Result<()> {
         if !items.may_nest() {
             return Ok(());
@@ -53,6 +56,7 @@ impl<'a> Search<'a, '_> {
         holders.try_for_each(|item| self.visit(item, &inner, depth + 1))
     }
 
+    /// Reports every table in or under a node that lies `depth` levels down.
     pub fn visit(&mut self, node: Node<'a>, place: &Place<'a>, depth: usize) -> Result<()> {
         self.watch.check()?;
         if depth > DEEPEST || !(self.leads_on)(&place.path) {
@@ -107,8 +111,11 @@ pub fn varies(key: &str) -> bool {
 fn under<'a>(place: &Place<'a>, key: Cow<'a, str>) -> Place<'a> {
     let mut inner = place.clone();
     let lower = key.to_lowercase();
-    let kind = section::kind_named(&lower.replace("call", " call ").replace("put", " put "))
-        .filter(|_| !lower.contains("output") && !lower.contains("input"));
+    let kind = if lower.contains("output") || lower.contains("input") {
+        None
+    } else {
+        section::kind_named(&lower.replace("call", " call ").replace("put", " put "))
+    };
     let mut says =
         |name: &'static str, value: Cow<'a, str>| inner.shared.push([Field::new(name.into(), value)].into());
     if let Some(kind) = kind {

@@ -19,10 +19,10 @@ pub enum Annotation {
     Period(String),
 }
 
-/// By each column's path.
+/// The annotation of each column that has one, by the column's path.
 pub type Annotations = HashMap<Vec<String>, Annotation>;
 
-/// Metadata that cannot be read says nothing.
+/// Reads the annotations in a file's Arrow and pandas metadata. Metadata that cannot be read is ignored.
 pub fn annotations(file: &FileMetaData, most_columns: usize) -> Annotations {
     let stated = |key: &str| file.key_value_metadata()?.iter().find(|pair| pair.key == key)?.value.as_deref();
     let mut found = stated("pandas").map(of_pandas).unwrap_or_default();

@@ -11,9 +11,9 @@ use parquet::schema::types::ColumnDescriptor;
 use super::arrow::Annotation;
 use crate::tables::dates::parse_zone;
 
-/// Rows decoded at a time.
+/// How many rows are decoded at a time.
 pub const BATCH: usize = 256;
-/// No cell that is read is longer.
+/// The most bytes that are kept of a cell's text.
 pub const LONGEST_TEXT: usize = 256;
 
 const SECOND: i128 = 1_000_000_000;
@@ -39,6 +39,7 @@ pub enum Meaning {
 }
 
 impl Meaning {
+    /// Tells what a column's values stand for, from its Parquet type and any annotation.
     pub fn of(column: &ColumnDescriptor, annotation: Option<&Annotation>) -> Self {
         let nanoseconds = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => 1_000_000,
@@ -153,7 +154,7 @@ fn batch<T: DataType>(
     Ok((0..rows).map(cell).collect())
 }
 
-/// The next batch of a column's cells. A value is there at `level`, and null below it.
+/// Reads the next batch of a column's cells as text. A value is present at definition level `level`, and null below.
 pub fn next(reader: &mut ColumnReader, meaning: &Meaning, level: i16) -> Result<Vec<String>, ParquetError> {
     let is_unsigned = matches!(meaning, Meaning::Unsigned);
     match reader {

@@ -24,6 +24,7 @@ use crate::memory::Reservation;
 
 const WIDEST: usize = 1000;
 
+/// Whether bytes begin with Parquet's magic number.
 pub fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1")
 }
@@ -64,6 +65,7 @@ fn name(column: &ColumnDescriptor) -> Name<'_> {
 }
 
 impl<'a> File<'a> {
+    /// Reads a Parquet file's footer, within the size limit and the memory budget.
     pub fn open(source: &'a Source) -> Result<Self> {
         /// What a footer grows to when it is parsed, at most. One that describes a sound table is far shorter than it.
         const FOOTER_GROWTH: usize = 16;
@@ -83,11 +85,13 @@ impl<'a> File<'a> {
         Ok(Self { source, bytes: bytes.into(), metadata, _memory: memory })
     }
 
+    /// The number of rows that the footer states.
     pub fn rows(&self) -> usize {
         let groups = self.metadata.row_groups().iter();
         groups.fold(0, |sum, group| sum.saturating_add(group.num_rows().max(0) as usize))
     }
 
+    /// Returns the file's header and its rows as lines of CSV. Columns within lists are passed over.
     pub fn table(&self, wanted: &Wanted) -> Result<(Named, Lines<'a>)> {
         let columns = self.metadata.file_metadata().schema_descr().columns();
         let is_plain = |&index: &usize| {

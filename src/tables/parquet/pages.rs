@@ -25,6 +25,7 @@ pub struct Allowance {
 }
 
 impl Allowance {
+    /// Allows as many bytes as the source's size limit.
     pub fn new(source: &Source) -> Self {
         Self { left: Arc::new(source.max_bytes.into()), source: source.clone() }
     }
@@ -55,6 +56,7 @@ fn ours(error: Error) -> ParquetError {
     ParquetError::External(Box::new(error))
 }
 
+/// Reads a column chunk's pages, and inflates them within an [`Allowance`].
 pub struct Pages {
     stored: SerializedPageReader<Bytes>,
     column: ColumnDescPtr,
@@ -65,6 +67,7 @@ pub struct Pages {
 }
 
 impl Pages {
+    /// Opens a column chunk, and fails if it lies outside the file.
     pub fn new(
         file: &Arc<Bytes>,
         chunk: &ColumnChunkMetaData,

@@ -5,7 +5,7 @@ use super::sets::{Document, NewVersion};
 use super::{Store, Transaction, now};
 use crate::fault::Result;
 
-/// An import's versions so far. They are deleted when this is dropped.
+/// The versions that an import has sent so far, staged in the store. They are deleted when this is dropped.
 pub struct Arriving<'a> {
     store: &'a Store,
     id: String,
@@ -13,14 +13,17 @@ pub struct Arriving<'a> {
 }
 
 impl<'a> Arriving<'a> {
+    /// Begins an empty import, under an id of its own.
     pub fn new(store: &'a Store) -> Self {
         Self { store, id: uuid::Uuid::new_v4().to_string(), count: 0 }
     }
 
+    /// How many versions have been staged.
     pub fn count(&self) -> i64 {
         self.count
     }
 
+    /// Stages more versions in one transaction, if the store's quota has room for them.
     pub fn add(&mut self, versions: &[NewVersion]) -> Result<()> {
         let insert = "INSERT INTO arriving_sets
             (import, place, created_at, name, version, archived, marked_at, summary, document)
@@ -48,7 +51,7 @@ impl<'a> Arriving<'a> {
         Ok(())
     }
 
-    /// The version at a place, from 0.
+    /// Reads back the staged version at index `place`, counting from 0.
     pub fn get(&self, place: i64, transaction: &mut Transaction) -> Result<NewVersion> {
         let select = "SELECT name, version, archived, marked_at, summary, document FROM arriving_sets
             WHERE import = $1 AND place = $2";

@@ -11,6 +11,7 @@ use super::database::Database;
 use super::{Store, health, migrate};
 use crate::fault::{Error, Result};
 
+/// The URL of a SQLite store that lives in memory, and is lost when it closes.
 pub const IN_MEMORY: &str = "sqlite::memory:";
 
 /// A database that gives no connection in this time counts as down.
@@ -20,7 +21,7 @@ const CONNECT_PATIENCE: Duration = Duration::from_secs(2);
 const LOCK_PATIENCE: Duration = Duration::from_secs(5);
 
 impl Store {
-    /// Brings the schema up to date, waiting up to `wait` for a database that is still starting.
+    /// Connects and brings the schema up to date, waiting up to `wait` for a database that is still starting.
     pub fn open(url: &str, runtime: Handle, wait: Duration) -> Result<Self> {
         let database = runtime.block_on(async {
             let database = database(url)?;

@@ -7,6 +7,7 @@ use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{FromRow, PgPool, Postgres, Sqlite, SqlitePool};
 
+/// The connection pools of a Postgres or a SQLite database.
 #[derive(Clone)]
 pub enum Database {
     Postgres(PgPool),
@@ -17,6 +18,7 @@ pub enum Database {
     },
 }
 
+/// Whether a transaction only reads, or may write.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
     Read,
@@ -40,12 +42,13 @@ pub enum Bound<'a> {
     Bytes(&'a [u8]),
 }
 
-/// A tuple of columns.
+/// A tuple of columns that can be decoded from either database.
 pub trait Row: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send + Unpin {}
 
 impl<T: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send + Unpin> Row for T {}
 
 impl Database {
+    /// Opens a transaction. On SQLite, a write takes the file's lock at once.
     pub async fn begin(&self, access: Access) -> sqlx::Result<Session> {
         Ok(match (self, access) {
             // Writers queue on row locks, which a stricter default isolation would turn into failures.
@@ -71,6 +74,7 @@ impl Database {
         }
     }
 
+    /// Closes the pools, waiting for the connections that are in use.
     pub async fn close(&self) {
         match self {
             Self::Postgres(pool) => pool.close().await,
@@ -97,6 +101,7 @@ macro_rules! bind {
 }
 
 impl Session {
+    /// Runs a query, and returns all its rows.
     pub async fn rows<T: Row>(&mut self, sql: &'static str, values: &[Bound<'_>]) -> sqlx::Result<Vec<T>> {
         match self {
             Self::Postgres(open) => {
@@ -108,7 +113,7 @@ impl Session {
         }
     }
 
-    /// Whether the statement changed a row.
+    /// Runs a statement, and returns whether it changed a row.
     pub async fn execute(&mut self, sql: &'static str, values: &[Bound<'_>]) -> sqlx::Result<bool> {
         let changed = match self {
             Self::Postgres(open) => {

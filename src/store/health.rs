@@ -13,11 +13,13 @@ const RETRYING: Duration = Duration::from_millis(200);
 
 const PROBE_PATIENCE: Duration = Duration::from_secs(3);
 
+/// The error for a store that cannot be reached.
 pub fn down() -> Error {
     Error::Unavailable("the store cannot be reached; try again shortly".into())
 }
 
-/// Touches every table and no row, so it also fails on a lost grant or a read-only standby.
+/// Checks that the database is usable.
+/// It names the main tables and touches no row, so it also fails on a lost grant or a read-only standby.
 pub async fn probe(database: &Database) -> sqlx::Result<()> {
     let mut session = database.begin(Access::Read).await?;
     let read = "SELECT 1 FROM parameter_set_names, parameter_sets, series, series_names, series_revisions, \
@@ -31,6 +33,7 @@ pub async fn probe(database: &Database) -> sqlx::Result<()> {
 }
 
 impl Store {
+    /// Whether the store was reachable when last tried. This does not ask the database.
     pub fn is_up(&self) -> bool {
         self.up.load(Relaxed)
     }
@@ -41,7 +44,7 @@ impl Store {
         self.impatient().run(Access::Read, probe(&self.database))
     }
 
-    /// What a failed statement means to its caller, and for the store.
+    /// Turns a failed statement into the caller's error, and marks the store as down if the database is at fault.
     pub(super) fn failure(&self, access: Access, error: &sqlx::Error) -> Error {
         let waited_for_sqlite = access == Access::Write
             && !self.database.is_postgres()
@@ -86,7 +89,7 @@ fn has_code(error: &sqlx::Error, postgres: &[&str], sqlite: &[u32]) -> bool {
     })
 }
 
-/// A deadlock or a lock that was not granted: only this write has failed.
+/// Whether an error is a deadlock or a lock that was not granted, so that only this write has failed.
 pub fn is_contention(error: &sqlx::Error) -> bool {
     has_code(error, &["40", "55P03"], &[5, 6])
 }
@@ -96,7 +99,7 @@ fn is_our_mistake(error: &sqlx::Error) -> bool {
     has_code(error, &["22", "23"], &[19, 20]) || matches!(error, sqlx::Error::ColumnDecode { .. })
 }
 
-/// Whether to wait at start: for a connection, a standby's promotion, resources, or a restart.
+/// Whether an error at start is worth waiting out: a lock, a connection, a standby, lack of resources or a restart.
 pub fn may_pass(error: &sqlx::Error) -> bool {
     use sqlx::Error::{Io, PoolTimedOut, Protocol, Tls};
     is_contention(error)

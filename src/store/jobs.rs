@@ -27,15 +27,18 @@ pub enum JobStatus {
 impl JobStatus {
     const ALL: [Self; 5] = [Self::Queued, Self::Running, Self::Succeeded, Self::Failed, Self::Cancelled];
 
+    /// The status as the store and the API spell it.
     pub fn name(self) -> &'static str {
         ["queued", "running", "succeeded", "failed", "cancelled"][self as usize]
     }
 
+    /// Whether the job is still queued or running.
     pub fn is_open(self) -> bool {
         matches!(self, Self::Queued | Self::Running)
     }
 }
 
+/// A job's record, without its input or its outcome. Times are in milliseconds since 1970.
 pub struct Job {
     pub kind: String,
     pub status: JobStatus,
@@ -43,7 +46,7 @@ pub struct Job {
     pub attempts: i64,
     pub created_at: i64,
     pub finished_at: Option<i64>,
-    /// The length of its outcome, which is read apart.
+    /// The length of the job's outcome, which [`Transaction::job_outcome`] reads.
     pub outcome_bytes: Option<i64>,
 }
 
@@ -76,6 +79,7 @@ impl Store {
         Ok(claimed.map(|(kind, attempts)| Claim { id, kind, attempts, token }))
     }
 
+    /// Reads the named parts of a job's input, which is kept only until the job ends.
     pub fn job_input(&self, id: &str) -> Result<Vec<(String, Vec<u8>)>> {
         self.read(|reading| reading.rows("SELECT part, content FROM job_inputs WHERE job = $1", &[Text(id)]))
     }
@@ -114,6 +118,7 @@ impl Store {
 }
 
 impl Transaction<'_> {
+    /// Reads a job's record; `None` if there is no such job.
     pub fn job(&mut self, id: &str) -> Result<Option<Job>> {
         let select = "SELECT kind, status, progress, attempts, created_at, finished_at,
             CAST(octet_length(outcome) AS BIGINT) FROM jobs WHERE id = $1";
@@ -126,13 +131,13 @@ impl Transaction<'_> {
         }))
     }
 
-    /// What a job left when it succeeded or failed.
+    /// Reads the result or the error that a job left when it succeeded or failed.
     pub fn job_outcome(&mut self, id: &str) -> Result<Option<String>> {
         let select = "SELECT outcome FROM jobs WHERE id = $1 AND outcome IS NOT NULL";
         Ok(self.optional(select, &[Text(id)])?.map(|(outcome,)| outcome))
     }
 
-    /// The new job's id. It is refused if `most` are waiting already, or its owner's jobs fill their quota.
+    /// Queues a job and returns its id. It is refused if `most` are waiting, or its owner's jobs fill their quota.
     pub fn add_job(
         &mut self,
         kind: &str,
@@ -180,7 +185,7 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    /// A job that has ended stays as it is.
+    /// Cancels a job that is queued or running. One that has ended stays as it is.
     pub fn cancel_job(&mut self, id: &str) -> Result<()> {
         let cancel = "UPDATE jobs SET status = 'cancelled', finished_at = $1 WHERE id = $2 AND status IN ('queued', 'running')";
         if self.execute(cancel, &[Integer(now()), Text(id)])? { self.settle(id, 0) } else { Ok(()) }

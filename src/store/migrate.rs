@@ -18,7 +18,7 @@ const MIGRATIONS: [&str; 3] = [
 /// Any number would do, so long as every replica takes the same one.
 const POSTGRES_LOCK: &str = "SELECT pg_advisory_xact_lock(7305521964730081)";
 
-/// Writes nothing to a schema that is current, or is of a later release.
+/// Applies the migrations that the database lacks. A schema that is current, or of a later release, is left alone.
 pub async fn run(database: &Database) -> sqlx::Result<()> {
     let mut reading = database.begin(Access::Read).await?;
     let is_current = version(&mut reading).await? >= MIGRATIONS.len();

@@ -28,6 +28,7 @@ pub use self::connect::IN_MEMORY;
 pub use self::quota::Quotas;
 pub use self::transaction::{Retry, Transaction};
 
+/// A handle on the database of parameter sets, series and jobs. Its clones share their connections.
 #[derive(Clone)]
 pub struct Store {
     database: Database,
@@ -44,16 +45,17 @@ fn now() -> i64 {
 }
 
 impl Store {
-    /// The same store, for a caller that has something to fall back on.
+    /// The same store with a timeout of one second a statement, for a caller that has something to fall back on.
     pub fn impatient(&self) -> Self {
         Self { patience: Duration::from_secs(1), ..self.clone() }
     }
 
-    /// The same store, refusing what is over these.
+    /// The same store, which now refuses writes that would exceed `quotas`.
     pub fn with_quotas(self, quotas: Quotas) -> Self {
         Self { quotas: quotas.into(), ..self }
     }
 
+    /// Closes the connections, waiting at most two seconds.
     pub fn close(&self) {
         // A connection to a database that hangs would never finish closing.
         let closing = async { tokio::time::timeout(Duration::from_secs(2), self.database.close()).await };

@@ -7,6 +7,7 @@ use super::database::Bound::{Integer, Text};
 use super::{Transaction, now};
 use crate::fault::{Error, Result};
 
+/// The most bytes that the store keeps for one API key, and for all parameter sets and series.
 pub struct Quotas {
     /// Of one key's jobs: their inputs while they run, and their outcomes after.
     key_bytes: i64,
@@ -17,14 +18,15 @@ pub struct Quotas {
 }
 
 impl Quotas {
+    /// Allows `key_bytes` for one key's jobs, and `store_bytes` for all sets and series.
     pub fn new(key_bytes: u64, store_bytes: u64) -> Self {
         let signed = |bytes| i64::try_from(bytes).unwrap_or(i64::MAX);
         Self { key_bytes: signed(key_bytes), store_bytes: signed(store_bytes), counted: Mutex::default() }
     }
 }
 
-/// What a key leaves in the store by the way. Each kind makes room among its own, so that large jobs cannot push
-/// out the idempotency keys of recent writes.
+/// A kind of record that counts against an API key's quota.
+/// Each kind makes room among its own, so that large jobs cannot push out the idempotency keys of recent writes.
 #[derive(Clone, Copy)]
 pub(super) enum Holding {
     Job,
@@ -90,13 +92,13 @@ impl Transaction<'_> {
             .map(drop)
     }
 
-    /// The key that submitted a job; `None` if an earlier release took it.
+    /// The owner of the API key that submitted a job; `None` if an earlier release, which kept no owner, took it.
     pub fn job_owner(&mut self, id: &str) -> Result<Option<String>> {
         let select = "SELECT owner FROM holdings WHERE kind = $1 AND id = $2";
         Ok(self.optional(select, &[Text(Holding::Job.name()), Text(id)])?.map(|(owner,)| owner))
     }
 
-    /// An error if a job's outcome is by itself more than a key may keep.
+    /// Fails if a job's outcome is by itself more than a key may keep.
     pub(super) fn check_outcome(&self, bytes: usize) -> Result<()> {
         let most = self.quotas().key_bytes;
         if bytes as i64 <= most {
@@ -107,7 +109,7 @@ impl Transaction<'_> {
         )))
     }
 
-    /// An error unless the store may take so many more bytes of sets or series.
+    /// Counts `bytes` more of sets or series against the store's quota, and fails if they do not fit.
     pub(super) fn claim_room(&mut self, bytes: usize) -> Result<()> {
         /// Other replicas write too, so the count is made again this often.
         const FRESH: Duration = Duration::from_secs(30);

@@ -10,22 +10,22 @@ use crate::fault::Result;
 /// A series as one write left it.
 pub struct Revision {
     pub number: i64,
-    /// Different for every write, even one by release 0.1.
+    /// An id that differs for every write, even one by release 0.1.
     pub token: String,
     /// What the write did; for one by release 0.1, the series' summary.
     pub record: String,
-    /// `None` after a deletion.
+    /// The series' document; `None` if the write was a deletion.
     pub observations: Option<String>,
 }
 
 impl Store {
-    /// The current revision's token, which is cheap to ask for.
+    /// The token of a series' current revision, which is cheaper to read than the series.
     pub fn series_token(&self, name: &str) -> Result<Option<String>> {
         let select = "SELECT revision FROM series WHERE name = $1";
         Ok(self.read(|reading| reading.optional(select, &[Text(name)]))?.map(|(token,)| token))
     }
 
-    /// The names and summaries of so many series that follow `after`, in the order of their bytes.
+    /// The names and summaries of up to `count` series whose names follow `after`, in byte order.
     pub fn series_summaries(&self, after: &str, count: usize) -> Result<Vec<(String, String)>> {
         let select = if self.database.is_postgres() {
             r#"SELECT name, summary FROM series WHERE name COLLATE "C" > $1 ORDER BY name COLLATE "C" LIMIT $2"#
@@ -37,7 +37,7 @@ impl Store {
 }
 
 impl Transaction<'_> {
-    /// The revision of that number if it is still kept; else the current one, unless the series is deleted.
+    /// Reads revision `number` if it is still kept, or without a number the current one unless the series is deleted.
     pub fn series(&mut self, name: &str, number: Option<i64>) -> Result<Option<Revision>> {
         let Some(number) = number else { return self.current_series(name) };
         let select =
@@ -67,14 +67,16 @@ impl Transaction<'_> {
         Ok(records)
     }
 
-    /// The current revision, with the name held against other writers until the transaction ends.
+    /// Locks a name against other writers until the transaction ends, and returns its current revision.
     pub fn lock_series(&mut self, name: &str) -> Result<Option<Revision>> {
         let lock = "INSERT INTO series_names (name) VALUES ($1) ON CONFLICT (name) DO UPDATE SET name = excluded.name";
         self.execute(lock, &[Text(name)])?;
         // This is the lock that release 0.1 takes.
         self.execute("UPDATE series SET revision = revision WHERE name = $1", &[Text(name)])?;
         let current = self.current_series(name)?;
-        current.iter().try_for_each(|current| self.keep_revision(name, current))?;
+        if let Some(current) = &current {
+            self.keep_revision(name, current)?;
+        }
         Ok(current)
     }
 
@@ -103,6 +105,7 @@ impl Transaction<'_> {
         Ok(revision)
     }
 
+    /// Deletes one revision from a series' history.
     pub fn forget_revision(&mut self, name: &str, number: i64) -> Result<()> {
         let forget = "DELETE FROM series_revisions WHERE name = $1 AND number = $2";
         self.execute(forget, &[Text(name), Integer(number)]).map(drop)

@@ -4,7 +4,7 @@ use super::database::Bound::{self, Integer, MaybeInteger, Text};
 use super::{Store, Transaction};
 use crate::fault::Result;
 
-/// A version as it is read. In a listing, `document` may be only its summary.
+/// A stored version of a parameter set. In a listing, `document` may be only its summary.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Version {
     pub name: String,
@@ -13,22 +13,23 @@ pub struct Version {
     pub document: String,
 }
 
-/// What is written for a version.
+/// What the store keeps of one version of a parameter set.
 pub struct Document {
     pub text: String,
-    /// As much of it as a listing shows.
+    /// The part of the text that a listing shows.
     pub summary: String,
-    /// If it is a mark: the milliseconds from 1970 to its moment, on its exchange's clock.
+    /// For a mark, its moment in milliseconds since 1970, on its exchange's clock.
     pub marked_at: Option<i64>,
 }
 
 impl Document {
+    /// The size that counts against the store's quota.
     pub fn bytes(&self) -> usize {
         self.text.len() + self.summary.len()
     }
 }
 
-/// A version that comes with its own number.
+/// An imported version, which comes with its own number.
 pub struct NewVersion {
     pub name: String,
     pub version: i64,
@@ -58,7 +59,7 @@ macro_rules! summaries {
 }
 
 impl Store {
-    /// One version, archived or not; else the latest of a name that is not archived.
+    /// Reads one version, archived or not, or without a number the latest version of a set that is not archived.
     pub fn set(&self, name: &str, version: Option<i64>) -> Result<Option<Version>> {
         let mut found = match version {
             Some(version) => self.versions(
@@ -73,13 +74,13 @@ impl Store {
         Ok(found.pop())
     }
 
-    /// Whether it has any version of a name, archived or not.
+    /// Whether the store has any version of a name, archived or not.
     pub fn has_set(&self, name: &str) -> Result<bool> {
         let select = "SELECT latest FROM parameter_set_names WHERE name = $1";
         Ok(self.read(|reading| reading.optional::<(i64,)>(select, &[Text(name)]))?.is_some())
     }
 
-    /// So many of the names that follow `after`, archived or not. Postgres is told to order them by their bytes too.
+    /// Up to `count` names that follow `after`, archived or not, in byte order on either database.
     pub fn set_names(&self, after: &str, count: usize) -> Result<Vec<String>> {
         let select = if self.database.is_postgres() {
             r#"SELECT name FROM parameter_set_names WHERE name COLLATE "C" > $1 ORDER BY name COLLATE "C" LIMIT $2"#
@@ -91,7 +92,7 @@ impl Store {
         Ok(names.into_iter().map(|(name,)| name).collect())
     }
 
-    /// The summary of the latest version of so many names that follow `after`, and are not archived.
+    /// The latest version's summary for up to `count` sets whose names follow `after`, and that are not archived.
     pub fn latest_summaries(&self, after: &str, count: usize) -> Result<Vec<Version>> {
         let select = if self.database.is_postgres() {
             summaries!(
@@ -106,13 +107,13 @@ impl Store {
         self.versions(select, &[Text(after), Integer(count as i64)])
     }
 
-    /// The summaries of so many of a name's versions, oldest first.
+    /// The summaries of up to `count` of a set's versions above `after`, oldest first.
     pub fn summaries(&self, name: &str, after: i64, count: usize) -> Result<Vec<Version>> {
         let select = summaries!("WHERE s.name = $1 AND s.version > $2 ORDER BY s.version LIMIT $3");
         self.versions(select, &[Text(name), Integer(after), Integer(count as i64)])
     }
 
-    /// The same versions, whole.
+    /// The whole documents of up to `count` of a set's versions above `after`, oldest first.
     pub fn documents(&self, name: &str, after: i64, count: usize) -> Result<Vec<Version>> {
         let select = documents!("WHERE s.name = $1 AND s.version > $2 ORDER BY s.version LIMIT $3");
         self.versions(select, &[Text(name), Integer(after), Integer(count as i64)])
@@ -141,7 +142,7 @@ impl Store {
 type Census = (String, i64, i64, i64, i64);
 
 impl Transaction<'_> {
-    /// For each name, counts and sums of which one changes with a write to it. They come from the indexes alone.
+    /// Counts and sums for each set, at least one of which changes with any write to it. Only indexes are read.
     pub fn census(&mut self) -> Result<Vec<Census>> {
         let select = "SELECT n.name, n.latest, n.archived, COUNT(*), CAST(SUM(s.version) AS BIGINT)
             FROM parameter_set_names n JOIN parameter_sets s ON s.name = n.name
@@ -221,6 +222,7 @@ impl Transaction<'_> {
         self.rows(select, &[Text(name)])
     }
 
+    /// Deletes these versions of a set for good.
     pub fn delete_versions(&mut self, name: &str, versions: &[i64]) -> Result<()> {
         let delete = "DELETE FROM parameter_sets WHERE name = $1 AND version = $2";
         versions
@@ -228,6 +230,7 @@ impl Transaction<'_> {
             .try_for_each(|version| self.execute(delete, &[Text(name), Integer(*version)]).map(drop))
     }
 
+    /// Marks a set as archived. Its versions can still be read by their numbers.
     pub fn archive_set(&mut self, name: &str) -> Result<()> {
         self.execute("UPDATE parameter_set_names SET archived = 1 WHERE name = $1", &[Text(name)]).map(drop)
     }

@@ -5,19 +5,21 @@ use std::time::Duration;
 
 use tokio::sync::broadcast;
 
+/// Tells a replica's threads when a job is submitted or ends, and when the service stops.
 pub struct Signal {
     news: Mutex<News>,
     changed: Condvar,
     ended: broadcast::Sender<String>,
 }
 
+/// A snapshot of a [`Signal`], by which [`Signal::pause`] tells whether anything has happened since.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct News {
     jobs_submitted: u64,
     is_stopping: bool,
 }
 
-/// The ids of the jobs that end on this replica.
+/// A subscription to the ids of the jobs that end on this replica.
 pub struct Endings(broadcast::Receiver<String>);
 
 impl Default for Signal {
@@ -33,21 +35,23 @@ impl Signal {
         self.news.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Takes a snapshot, to pass to [`Self::pause`].
     pub fn news(&self) -> News {
         *self.lock()
     }
 
+    /// Whether [`Self::stop`] has been called.
     pub fn is_stopping(&self) -> bool {
         self.news().is_stopping
     }
 
-    /// Wakes the workers.
+    /// Announces a new job, which wakes the workers.
     pub fn submitted(&self) {
         self.lock().jobs_submitted += 1;
         self.changed.notify_all();
     }
 
-    /// Workers hand their jobs back to the queue, and end.
+    /// Tells the workers to hand their jobs back to the queue, and end.
     pub fn stop(&self) {
         self.lock().is_stopping = true;
         self.changed.notify_all();
@@ -58,12 +62,13 @@ impl Signal {
         drop(self.changed.wait_timeout_while(self.lock(), longest, |news| *news == seen));
     }
 
+    /// Announces the end of a job to the requests that wait for it.
     pub fn ended(&self, id: &str) {
         // Nobody need be waiting.
         drop(self.ended.send(id.into()));
     }
 
-    /// From now on.
+    /// Subscribes to the jobs that end from now on.
     pub fn endings(&self) -> Endings {
         Endings(self.ended.subscribe())
     }

@@ -9,12 +9,13 @@ use crate::fault::{Error, Result};
 /// A caller's idempotency key, and a hash of the request that it came with.
 #[derive(Debug, Clone)]
 pub struct Retry {
-    /// Stands for the API key, to which the idempotency key belongs. Empty where there are none.
+    /// The name of the API key that the idempotency key belongs to; empty where no API keys are in use.
     pub owner: String,
     pub key: String,
     pub fingerprint: String,
 }
 
+/// An open transaction on the store, which is rolled back unless it is committed.
 pub struct Transaction<'a> {
     store: &'a Store,
     access: Access,
@@ -22,7 +23,7 @@ pub struct Transaction<'a> {
 }
 
 impl Store {
-    /// Runs `work`, which must change nothing.
+    /// Runs `work` in a transaction that must change nothing.
     pub fn read<T>(&self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         self.transact(Access::Read, work)
     }
@@ -32,7 +33,7 @@ impl Store {
         self.transact(Access::Write, change)
     }
 
-    /// As [`Self::write`], but nothing is kept.
+    /// Runs `change` as [`Self::write`] does, and then rolls it back.
     pub fn rehearse<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         let _runtime = self.runtime.enter();
         let session = self.run(Access::Write, self.database.begin(Access::Write))?;
@@ -49,7 +50,8 @@ impl Store {
         Ok(outcome)
     }
 
-    /// As [`Self::write`]; a key that was seen before gets the outcome that it had then, which is never empty.
+    /// Runs `change` as [`Self::write`] does, once for each idempotency key.
+    /// A retry gets the first outcome, which must not be empty.
     pub fn write_once(
         &self,
         retry: Option<&Retry>,
@@ -88,19 +90,22 @@ impl<'a> Transaction<'a> {
         &self.store.quotas
     }
 
+    /// Runs a query, and returns all its rows.
     pub(super) fn rows<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Vec<T>> {
         self.store.run(self.access, self.session.rows(sql, values))
     }
 
+    /// Runs a query that gives one row or none.
     pub(super) fn optional<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Option<T>> {
         Ok(self.rows(sql, values)?.pop())
     }
 
+    /// Runs a query that must give a row.
     pub(super) fn one<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<T> {
         self.optional(sql, values)?.ok_or_else(|| Error::Internal("the store returned no row".into()))
     }
 
-    /// Whether the statement changed a row.
+    /// Runs a statement, and returns whether it changed a row.
     pub(super) fn execute(&mut self, sql: &'static str, values: &[Bound]) -> Result<bool> {
         self.store.run(self.access, self.session.execute(sql, values))
     }

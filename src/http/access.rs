@@ -9,6 +9,7 @@ use subtle::{Choice, ConstantTimeEq};
 use crate::fault::{Error, Result};
 use crate::service::replies::hex;
 
+/// What a caller is allowed to do.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Scope {
     /// Everything that leaves parameter sets and series as they are.
@@ -25,18 +26,20 @@ pub struct Caller {
 }
 
 impl Caller {
-    /// What stands for them in the store: enough of a hash to tell keys apart.
+    /// The caller's name in the store: the start of their key's hash, or empty where no keys are in use.
     pub fn owner(&self) -> String {
         self.key.map(|key| hex(&key[..8])).unwrap_or_default()
     }
 }
 
+/// The API keys and the web origins that the service admits.
 /// Keys are held as hashes, which also makes every comparison the same length.
 pub struct Access {
     read_keys: Vec<[u8; 32]>,
     write_keys: Vec<[u8; 32]>,
     /// Whether the operator asked for no keys, so that any host name may be ours.
     anonymous: bool,
+    /// The web origins that may call the API (CORS).
     pub origins: Vec<HeaderValue>,
 }
 
@@ -45,6 +48,7 @@ fn digest(key: &[u8]) -> [u8; 32] {
 }
 
 impl Access {
+    /// Hashes the keys and checks the origins. Blank entries are ignored.
     pub fn new(
         read_keys: &[String],
         write_keys: &[String],
@@ -56,9 +60,9 @@ impl Access {
         };
         let digests = |keys| given(keys).iter().map(|key| digest(key.as_bytes())).collect();
         let origin = |origin: &String| {
-            let header = HeaderValue::from_str(origin.trim_end_matches('/'))
-                .ok()
-                .filter(|_| origin == "*" || origin.contains("://"));
+            let is_origin = origin == "*" || origin.contains("://");
+            let header =
+                if is_origin { HeaderValue::from_str(origin.trim_end_matches('/')).ok() } else { None };
             header.ok_or_else(|| {
                 Error::Malformed(format!("`{origin}` is not an origin, such as https://example.com"))
             })
@@ -67,15 +71,17 @@ impl Access {
         Ok(Self { read_keys: digests(read_keys), write_keys: digests(write_keys), anonymous, origins })
     }
 
+    /// Whether any API key is configured, so that a caller must send one.
     pub fn has_keys(&self) -> bool {
         !(self.read_keys.is_empty() && self.write_keys.is_empty())
     }
 
+    /// Whether `*` is among the allowed origins.
     pub fn allows_any_origin(&self) -> bool {
         self.origins.iter().any(|origin| origin == "*")
     }
 
-    /// Whose request it is, or why it is refused.
+    /// Authenticates a request by its API key, or by its origin where no keys are in use.
     pub fn caller(&self, method: &Method, headers: &HeaderMap) -> Result<Caller> {
         if self.has_keys() {
             return self.holder_of_key(headers);

@@ -21,6 +21,7 @@ fn text(headers: &HeaderMap, name: HeaderName) -> &str {
     headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
 }
 
+/// Reads a whole body of at most `limit` bytes.
 /// Memory is claimed as bytes arrive, so that a client that sends none holds none.
 pub async fn receive(
     body: &mut Body,
@@ -45,6 +46,7 @@ pub async fn receive(
     Ok(bytes.into())
 }
 
+/// Whether the body is declared as `multipart/form-data`.
 pub fn is_form(headers: &HeaderMap) -> bool {
     let kind = text(headers, header::CONTENT_TYPE).split(';').next().unwrap_or_default();
     kind.trim().eq_ignore_ascii_case("multipart/form-data")
@@ -61,11 +63,12 @@ pub struct Arriving {
 }
 
 impl Arriving {
+    /// Wraps a body, whose client may pause for at most `patience`. It must be called within the Tokio runtime.
     pub fn new(body: Body, patience: Duration) -> Self {
         Self { body, runtime: Handle::current(), patience, unread: Bytes::new(), hash: Arc::default() }
     }
 
-    /// Gives a hash of all that has come by the time that it is called.
+    /// Returns a function that gives the SHA-256 hash of the bytes received so far.
     pub fn digest(&self) -> impl Fn() -> Shared + use<> {
         let hash = self.hash.clone();
         move || Shared::new(hash.lock().unwrap_or_else(PoisonError::into_inner).clone().finalize().to_vec())
@@ -96,7 +99,7 @@ impl Drop for Arriving {
     }
 }
 
-/// Many clients see no reply until they have sent everything, so a refused body is read for a moment longer.
+/// Drains a refused body for a moment, since many clients see no reply until they have sent everything.
 pub async fn discard(mut body: Body, headers: &HeaderMap) {
     if !headers.contains_key(header::EXPECT) {
         let drain = async { while let Some(Ok(_)) = body.frame().await {} };
@@ -104,7 +107,7 @@ pub async fn discard(mut body: Body, headers: &HeaderMap) {
     }
 }
 
-/// Puts the body's parts in their places. `table` is the field that a file stands for.
+/// Puts a body into `input` as JSON, a file or a form's parts. `table` is the field that a file stands for.
 pub async fn sort(
     bytes: Bytes,
     headers: &HeaderMap,

@@ -40,10 +40,10 @@ pub struct Call {
 /// What a request does on a blocking thread. It is boxed, so that the way there and back is compiled once.
 pub type Work = Box<dyn FnOnce(Context, Input) -> Result<Response> + Send>;
 
-/// The same for a write.
+/// Like [`Work`], for a write, which also gets the request's [`Guard`].
 pub type Write = Box<dyn FnOnce(&mut Context, Input, &Guard) -> Result<Response> + Send>;
 
-/// A use case, as a value.
+/// A use case with its type erased, so that one handler serves every route that computes.
 #[derive(Clone, Copy)]
 pub struct Computation {
     form: Form,
@@ -53,7 +53,7 @@ pub struct Computation {
 }
 
 impl Computation {
-    /// The one that answers this request.
+    /// The computation that runs the use case `U`.
     pub fn of<U: UseCase>() -> Self {
         let run = |context: &mut Context, input, format| render(context.run::<U>(input)?, format);
         Self { form: U::form(), run, tries_at_once: false }
@@ -142,10 +142,12 @@ impl Drop for StopOnDrop {
 }
 
 impl Call {
+    /// How long a request may take.
     pub fn deadline(&self) -> Duration {
         Duration::from_secs(self.app.service.limits.deadline_seconds)
     }
 
+    /// Passes the call on if its caller has the write scope, and refuses it otherwise.
     pub async fn writing(self) -> Result<Self> {
         if self.caller.scope == Scope::Write {
             return Ok(self);
@@ -154,7 +156,7 @@ impl Call {
         Err(Error::Forbidden("this needs the write scope".into()))
     }
 
-    /// Takes in the body of a request of this form.
+    /// Reads the body into the call's input, within the size limit for this form of request.
     pub async fn receive(self, form: Form) -> Result<Self> {
         self.receive_table(form.table, form.is_bulk).await
     }
@@ -226,7 +228,7 @@ impl Call {
         self.run(turn, work).await
     }
 
-    /// As [`Self::read`], for a table in the requested format.
+    /// Runs a read of the store that gives a table, and renders that in the requested format.
     pub fn list<T: Tabular>(
         self,
         table: impl FnOnce(&mut Context, Input) -> Result<T> + Send + 'static,

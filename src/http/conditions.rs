@@ -30,6 +30,7 @@ fn tags(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
     values.flat_map(|value| value.split(',')).map(|tag| tag.trim().trim_start_matches("W/").trim_matches('"'))
 }
 
+/// Reads the versions that `If-Match` and `If-None-Match` name.
 pub fn preconditions(headers: &HeaderMap) -> Preconditions {
     let versions =
         |name| tags(headers, name).map(|tag| tag.split('-').next().unwrap_or(tag).to_owned()).collect();
@@ -39,7 +40,8 @@ pub fn preconditions(headers: &HeaderMap) -> Preconditions {
     }
 }
 
-/// The request's guard, as a function that hashes the input off the async threads.
+/// Checks any `Idempotency-Key`, and returns a function that builds the request's [`Guard`] from its input.
+/// That function hashes the input, so it belongs off the async threads.
 pub fn guard(parts: &Parts, owner: String) -> Result<impl Fn(&Input) -> Guard + use<>> {
     let key = parts.headers.get("idempotency-key").map(|key| key.to_str().unwrap_or_default().to_owned());
     if key.as_ref().is_some_and(|key| !(1..=255).contains(&key.len())) {
@@ -78,7 +80,7 @@ pub fn tag_written(mut response: Response) -> Response {
     response
 }
 
-/// The tags of the copies that the client of a GET holds.
+/// The entity tags in `If-None-Match`, which name the copies that the client of a GET holds.
 pub fn held_tags(headers: &HeaderMap) -> Vec<String> {
     tags(headers, header::IF_NONE_MATCH).map(String::from).collect()
 }

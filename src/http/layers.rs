@@ -20,6 +20,7 @@ use crate::fault::{Error, excerpt};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
+/// Adds the middleware to a router: request ids, logs, CORS, compression, problem details and entity tags.
 pub fn wrap(router: Router<Arc<App>>, app: &App) -> Router<Arc<App>> {
     /// A reply under this size fits in one packet anyway.
     const LEAST_TO_COMPRESS: u16 = 1400;

@@ -14,6 +14,7 @@ use crate::store::jobs::JobStatus;
 
 const REQUESTS: &str = "smilecast_requests_total";
 const DURATION: &str = "smilecast_request_seconds";
+/// The name of the counter of requests that were refused for lack of capacity.
 pub const SHED: &str = "smilecast_shed_total";
 
 const SECONDS: [f64; 12] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.5, 10.0, 60.0];
@@ -47,7 +48,7 @@ const GAUGES: [Gauge; 4] = [
     },
 ];
 
-/// Starts recording, for the whole process.
+/// Installs the Prometheus recorder for the whole process, and describes every metric.
 pub fn install(runtime: &tokio::runtime::Handle) -> Result<PrometheusHandle> {
     let builder = PrometheusBuilder::new().set_buckets(&SECONDS);
     let handle = builder.and_then(PrometheusBuilder::install_recorder);
@@ -73,11 +74,13 @@ pub fn install(runtime: &tokio::runtime::Handle) -> Result<PrometheusHandle> {
     Ok(handle)
 }
 
+/// Records one answered request and its duration.
 pub fn count_request(route: &str, status: StatusCode, seconds: f64) {
     counter!(REQUESTS, "route" => route.to_owned(), "status" => status.as_str().to_owned()).increment(1);
     histogram!(DURATION, "route" => route.to_owned()).record(seconds);
 }
 
+/// Updates the gauges, and returns every metric in Prometheus' text format.
 pub(super) fn render(app: &App) -> String {
     GAUGES.iter().for_each(|Gauge { name, read, .. }| gauge!(*name).set(read(app)));
     app.metrics.render()

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use crate::fault::{Error, Fault};
 use crate::service::replies::to_text;
 
+/// The content type of every error reply.
 pub const MEDIA_TYPE: &str = "application/problem+json";
 
 #[derive(Serialize, ToSchema)]
@@ -27,6 +28,7 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// A problem with this status and detail, titled with the status's standard reason.
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
         let title = status.canonical_reason().unwrap_or("Error");
         Self {
@@ -77,7 +79,7 @@ impl IntoResponse for Problem {
     }
 }
 
-/// Why the service, and not the caller, was at fault; for the request's log line.
+/// The message of an error that was the service's fault and not the caller's, kept for the request's log line.
 #[derive(Clone)]
 pub struct Failure(pub String);
 
@@ -90,12 +92,14 @@ impl IntoResponse for Error {
             matches!(self, Self::Internal(_) | Self::Overloaded(_) | Self::Unavailable(_) | Self::Late(_))
                 .then(|| Failure(self.to_string()));
         let mut response = Problem::from(self).into_response();
-        failure.map(|failure| response.extensions_mut().insert(failure));
+        if let Some(failure) = failure {
+            response.extensions_mut().insert(failure);
+        }
         response
     }
 }
 
-/// Restates the errors of the router and of other crates' layers.
+/// Rewrites as a [`Problem`] any error reply that is not one yet, such as the router's 404.
 pub async fn everywhere(response: Response) -> Response {
     let status = response.status();
     if status.as_u16() < 400

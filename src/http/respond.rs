@@ -13,8 +13,10 @@ use crate::fault::{Error, Result};
 use crate::memory::{Held, Reservation};
 use crate::service::replies::{Body, Format, Rendered};
 
+/// The name of the header that carries a reply's warnings.
 pub const WARNING: &str = "smilecast-warning";
 
+/// Turns a rendered table into a response. `memory` stays reserved until the body has been sent.
 pub fn respond(
     Rendered { format, body, warnings, version }: Rendered,
     memory: Option<Reservation>,
@@ -40,7 +42,9 @@ pub fn respond(
     let kind = if format == Format::Csv { "text/csv; charset=utf-8" } else { "application/json" };
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
     response.headers_mut().insert(header::VARY, HeaderValue::from_static("accept"));
-    version.map(|version| response.extensions_mut().insert(Version(version)));
+    if let Some(version) = version {
+        response.extensions_mut().insert(Version(version));
+    }
     let left_out = warnings.len().saturating_sub(MOST_WARNINGS);
     let more =
         (left_out > 0).then(|| format!("{left_out} more warning(s) were left out; format=json has them all"));
@@ -54,8 +58,9 @@ pub fn respond(
     response
 }
 
-/// JSON whose pieces come from the store, each when the client is ready for it. An error breaks the connection, and so
-/// does a client that takes no piece within `patience`. What is `held` is given back at either.
+/// Streams JSON from the store, fetching each piece when the client is ready for it. An error breaks the
+/// connection, and so does a client that takes no piece within `patience`. `held` is dropped when the stream
+/// ends.
 pub fn stream(
     pieces: impl Iterator<Item = Result<String>> + Send + 'static,
     version: Version,

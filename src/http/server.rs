@@ -11,7 +11,8 @@ use super::access::Access;
 use crate::fault::{Error, Result};
 use crate::service::Service;
 
-/// Returns once a signal has come, and the requests in progress have ended or `drain` has passed.
+/// Serves HTTP until a signal comes, then waits at most `drain` for the requests in progress.
+/// With `stops_with_input`, the end of standard input counts as a signal.
 pub async fn serve(
     listener: TcpListener,
     service: Arc<Service>,

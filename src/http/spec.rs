@@ -36,7 +36,7 @@ impl<T: ToSchema + 'static> IntoParams for Query<T> {
 /// kind of schema, which is slow to compile.
 const SCHEMA_AS_JSON: &str = "x-schema";
 
-/// The fields of a request with this schema, but for its tables.
+/// Describes a request's fields, other than its tables, as query parameters. `request` supplies the examples.
 pub fn query_parameters(fields: &[Field], request: &RefOr<Schema>) -> Vec<Parameter> {
     let example = &to_value(request)["examples"][0];
     let parameter = |field: &Field| {
@@ -66,7 +66,7 @@ fn move_schemas_into_place(operation: &mut Value) {
     }
 }
 
-/// The whole document, as text.
+/// Adds what all routes share to the generated OpenAPI document, and returns it as JSON text.
 pub fn complete(generated: &utoipa::openapi::OpenApi) -> String {
     let mut spec = to_value(generated);
     open_free_objects(&mut spec);

@@ -14,6 +14,7 @@ macro_rules! assets {
     };
 }
 
+/// The routes that serve the dashboard's page, its assets and its sample files.
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     let assets = assets![
         "style.css",

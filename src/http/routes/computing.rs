@@ -12,7 +12,7 @@ use crate::http::call::{Call, Computation};
 use crate::service::UseCase;
 use crate::service::cases::*;
 
-/// All of them, with their descriptions.
+/// The routes that compute a table, and the catalogue of models, with their OpenAPI descriptions.
 pub fn routes() -> Routes {
     let tables = [
         table::<PriceRequest>(

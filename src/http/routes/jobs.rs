@@ -28,7 +28,7 @@ use crate::service::cases::*;
 use crate::service::replies::{Format, no_grid, render};
 use crate::store::jobs::JobStatus;
 
-/// All of them, with their descriptions.
+/// The routes that submit, read and cancel jobs, with their OpenAPI descriptions.
 pub fn routes() -> Routes {
     let jobs = [
         job::<MarkRequest>(
@@ -147,11 +147,10 @@ fn patience(headers: &HeaderMap) -> Duration {
     };
     let wait = preferences().find_map(|preference| {
         let (name, seconds) = preference.split_once('=')?;
-        seconds
-            .trim_matches([' ', '"'])
-            .parse::<u64>()
-            .ok()
-            .filter(|_| name.trim().eq_ignore_ascii_case("wait"))
+        if !name.trim().eq_ignore_ascii_case("wait") {
+            return None;
+        }
+        seconds.trim_matches([' ', '"']).parse::<u64>().ok()
     });
     let is_async = preferences().any(|preference| preference.trim().eq_ignore_ascii_case("respond-async"));
     Duration::from_secs(wait.unwrap_or(if is_async { 0 } else { 30 }).min(LONGEST_WAIT))

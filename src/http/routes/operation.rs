@@ -23,7 +23,7 @@ pub struct Component {
 }
 
 impl Component {
-    /// That of a type.
+    /// The component that describes `T`.
     pub fn of<T: ToSchema>() -> Self {
         Self { name: T::name, schema: T::schema, referred: T::schemas }
     }
@@ -32,7 +32,7 @@ impl Component {
         Content::new(Some(Ref::from_schema_name((self.name)())))
     }
 
-    /// A response with this for its body.
+    /// Describes a response whose JSON body is this component.
     pub fn response(self, description: &str) -> Response {
         ResponseBuilder::new().description(description).content(JSON, self.content()).build()
     }
@@ -50,7 +50,7 @@ pub struct Operation {
 }
 
 impl Operation {
-    /// A POST. The first line of `about` is its summary, and the rest its description.
+    /// Describes a POST that runs `U`. The first line of `about` is its summary, and the rest its description.
     pub fn post<U: UseCase<Reply: ToSchema>>(
         id: &'static str,
         path: &'static str,
@@ -76,12 +76,12 @@ impl Operation {
         Self { id, path, description, has_get: false, request, fields, components: vec![request, reply] }
     }
 
-    /// With a GET too, which takes the same fields in its query.
+    /// Adds a GET, which takes the same fields in its query.
     pub fn or_get(self) -> Self {
         Self { has_get: true, ..self }
     }
 
-    /// With more to its description, which may name this component.
+    /// Extends the operation's description by `more`, which may refer to `component`.
     pub fn with(
         mut self,
         component: Component,
@@ -96,7 +96,7 @@ impl Operation {
         self.has_get
     }
 
-    /// Adds it to the router and the spec.
+    /// Adds the operation to the router and the spec.
     pub fn add_to(self, routes: Routes, handlers: MethodRouter<std::sync::Arc<App>>) -> Routes {
         let parameters = query_parameters(self.fields, &(self.request.schema)());
         let shared = self.description.parameters(Some(parameters)).build();

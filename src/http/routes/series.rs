@@ -19,6 +19,7 @@ use crate::service::stored::series::{
 
 const TAG: &str = "Series";
 
+/// The routes under `/v1/series`, with their OpenAPI descriptions.
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_series))

@@ -21,6 +21,7 @@ use crate::service::{Request, Service};
 
 const TAG: &str = "Parameter sets";
 
+/// The routes under `/v1/parameter-sets`, and those that export and import sets, with their OpenAPI descriptions.
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_sets, create_set))

@@ -16,6 +16,7 @@ use crate::http::App;
 
 const TAG: &str = "Operations";
 
+/// The routes of the health probes, the metrics and the OpenAPI document.
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(healthz))

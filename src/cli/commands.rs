@@ -8,16 +8,19 @@ use crate::service::requests::input::Input;
 use crate::service::stored::outcome::Outcome;
 use crate::service::{Context, Job, Request, UseCase};
 
+/// A command that runs one use case.
 pub struct Entry {
     pub name: &'static str,
     pub about: &'static str,
     /// The field that FILE stands for.
     pub table: &'static str,
+    /// Lists the request's fields, which become the command's flags.
     pub fields: fn() -> &'static [Field],
     /// The fields that its help shows first, separated by spaces.
     pub common: &'static str,
     /// The arguments of an example, which a test runs.
     pub example: &'static str,
+    /// Runs the use case, and formats its reply.
     pub run: fn(&mut Context, Input, Style) -> Result<output::Printed>,
 }
 
@@ -49,6 +52,7 @@ impl Entry {
     }
 }
 
+/// Every command that computes, in the order of the help.
 pub const ENTRIES: [Entry; 18] = [
     Entry::of::<ReadingRequest>("read", "Show how a file would be read")
         .with_help("kind symbol columns limit", "examples/chain.csv"),

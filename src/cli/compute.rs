@@ -45,6 +45,7 @@ fn flag(field: &'static Field) -> Arg {
     }
 }
 
+/// Builds a clap subcommand for each of [`ENTRIES`].
 pub fn commands() -> impl Iterator<Item = Command> {
     ENTRIES.iter().map(|entry| {
         let (about, required) = match entry.table {
@@ -97,9 +98,10 @@ fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
                 && (path.is_file() || text.contains(std::path::is_separator) || text.ends_with(".csv"))
             {
                 input.history = Some(content(path)?);
-            } else if let Some((member, value)) = text
-                .split_once('=')
-                .filter(|_| matches!(field.shape, Shape::Object(_)) && !text.contains('{') && !path.is_file())
+            } else if let Some((member, value)) = text.split_once('=')
+                && matches!(field.shape, Shape::Object(_))
+                && !text.contains('{')
+                && !path.is_file()
             {
                 input.fields.push((format!("{name}.{member}"), value.into()));
             } else if matches!(field.shape, Shape::Object(_)) && names_file(&name, text) {
@@ -145,6 +147,7 @@ fn from_file(name: String, path: &Path, matches: &ArgMatches) -> Result<Vec<(Str
     Ok(fields)
 }
 
+/// Runs the command called `name`, and prints its reply.
 pub fn run(name: &str, matches: &ArgMatches) -> Result<()> {
     let entry = ENTRIES
         .iter()

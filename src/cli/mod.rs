@@ -20,6 +20,7 @@ use crate::store::{IN_MEMORY, Store};
 
 const DEFAULT_FILE: &str = "smilecast.db";
 
+/// Parses the process's arguments and runs the command that they name, which is `serve` by default.
 pub fn run() -> ExitCode {
     let program = Command::new("smilecast")
         .version(env!("CARGO_PKG_VERSION"))

@@ -22,12 +22,14 @@ pub enum Style {
     Grid,
 }
 
+/// A formatted reply and its warnings, ready to print.
 pub struct Printed {
     bytes: Vec<u8>,
     warnings: Vec<String>,
 }
 
 impl Printed {
+    /// Prints the reply to standard output, and its warnings to standard error.
     pub fn show(self) -> Result<()> {
         print(&self.bytes)?;
         self.warnings.iter().for_each(|warning| eprintln!("warning: {}", plain(warning)));
@@ -35,6 +37,7 @@ impl Printed {
     }
 }
 
+/// Formats a reply in a style, without printing it.
 pub fn prepare<T: Tabular>(reply: &T, style: Style) -> Result<Printed> {
     let mut bytes = match style {
         Style::Table => readable(&to_value(reply), reply.grid(), &|| reply.readable_tables()).into_bytes(),
@@ -49,7 +52,7 @@ pub fn prepare<T: Tabular>(reply: &T, style: Style) -> Result<Printed> {
     Ok(Printed { bytes, warnings: reply.warnings().to_vec() })
 }
 
-/// A reader that has seen enough, such as `head`, is no error.
+/// Writes to standard output. A pipe that its reader has closed, as `head` does, is no error.
 pub fn print(bytes: &[u8]) -> Result<()> {
     match std::io::stdout().lock().write_all(bytes) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
@@ -59,6 +62,7 @@ pub fn print(bytes: &[u8]) -> Result<()> {
     }
 }
 
+/// Prints an error to standard error, with its fields named as flags, and returns the exit code of a failure.
 pub fn fail(error: Error) -> ExitCode {
     let as_flag = |fault: &Fault| match fault.pointer.as_deref().and_then(|pointer| pointer.strip_prefix('/'))
     {

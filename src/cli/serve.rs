@@ -98,14 +98,17 @@ pub struct Serve {
     limits: Limits,
 }
 
+/// Builds the `serve` subcommand.
 pub fn command() -> Command {
     Serve::augment_args(Command::new("serve")).about("Run the HTTP service and its dashboard")
 }
 
+/// Builds the `health` subcommand.
 pub fn health_command() -> Command {
     Address::augment_args(Command::new("health")).about("Succeed if the service on this machine answers")
 }
 
+/// Runs the HTTP service, the job workers and the housekeeping until the process is told to stop.
 pub fn run(options: Serve) -> Result<()> {
     let address = options.address.resolve()?;
     let access =
@@ -166,7 +169,7 @@ fn start_logging(options: &Serve) -> Result<()> {
     Ok(())
 }
 
-/// So that an image needs no HTTP client.
+/// Succeeds if `/healthz` answers 200, so that a container image needs no HTTP client.
 pub fn check_health(address: &Address) -> Result<()> {
     const PATIENCE: Duration = Duration::from_secs(3);
     let mut address = address.resolve()?;

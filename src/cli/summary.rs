@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 const MOST_ROWS: usize = 200;
 
-/// `None` unless the rows are a chain's, and many.
+/// Summarises a long chain in one row for each expiry; `None` if the rows are few, or are not a chain's.
 pub fn by_expiry(rows: &[Value]) -> Option<Vec<Value>> {
     if rows.len() <= MOST_ROWS || rows[0].get("forward_source").is_none() || rows[0].get("strike").is_none() {
         return None;

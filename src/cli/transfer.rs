@@ -21,6 +21,7 @@ pub struct Import {
     database: Database,
 }
 
+/// Builds the `migrate`, `export` and `import` subcommands.
 pub fn commands() -> [Command; 3] {
     [
         Database::augment_args(Command::new("migrate"))
@@ -30,12 +31,14 @@ pub fn commands() -> [Command; 3] {
     ]
 }
 
+/// Prints every version of every parameter set, as one JSON document.
 pub(super) fn export(database: &Database) -> Result<()> {
     database.with(false, |service| {
         Pieces::new(service.store.clone()).try_for_each(|piece| output::print(piece?.as_bytes()))
     })
 }
 
+/// Adds the parameter sets of an exported file to the store, and prints how many versions were new.
 pub fn import(Import { file, database }: &Import) -> Result<()> {
     let unreadable = |error| Error::Malformed(format!("cannot read {}: {error}", file.display()));
     let mut stream: Box<dyn Read> = match file.to_str() {
@@ -49,7 +52,7 @@ pub fn import(Import { file, database }: &Import) -> Result<()> {
     output::print(format!("{added} version(s) added, {unchanged} already there\n").as_bytes())
 }
 
-/// Opening a store migrates it.
+/// Brings the store's schema up to date, which opening the store does by itself.
 pub(super) fn migrate(database: &Database) -> Result<()> {
     database.with(true, |_| output::print(b"the store is up to date\n"))
 }

@@ -13,7 +13,7 @@ const PERIOD: Duration = Duration::from_secs(3600);
 /// How soon it is tried again after a failure.
 const RETRY: Duration = Duration::from_secs(10);
 
-/// Runs until the service's signal stops it. `watch` cuts short a round that is under way.
+/// Starts the upkeep thread, which runs until the service stops. `watch` cuts short a round that is under way.
 pub fn start(service: &Arc<Service>, thinning: Option<Thinning>, watch: Watch) -> JoinHandle<()> {
     let service = service.clone();
     thread::spawn(move || {

@@ -19,6 +19,7 @@ use crate::sets::Definition;
 use crate::store::Transaction;
 use crate::tables::chain::too_many;
 
+/// The name of every kind of job.
 pub const KINDS: [&str; 5] = [
     MarkRequest::KIND,
     FitRequest::KIND,
@@ -39,17 +40,18 @@ fn perform(kind: &str, input: Input, context: &mut Context) -> Result<Finished> 
     }
 }
 
-/// A [`Job`], as a value.
+/// A [`Job`] with its type erased, so that one handler serves every route that submits one.
 #[derive(Clone, Copy)]
 pub struct JobKind {
     name: &'static str,
+    /// The fields and the table that its request takes.
     pub form: Form,
     /// Parses a request, and gives the name that it would save a set under.
     read_save_as: fn(&mut Context, Input) -> Result<Option<String>>,
 }
 
 impl JobKind {
-    /// The kind that runs this request.
+    /// The kind of the job `J`.
     pub fn of<J: Job>() -> Self {
         let read_save_as =
             |context: &mut Context, input| Ok(context.read::<J>(input)?.save_as().map(String::from));
@@ -130,11 +132,12 @@ impl Context<'_> {
     }
 }
 
+/// A job as the store has it now, with its outcome if it has one.
 pub struct JobState {
     pub record: crate::store::jobs::Job,
-    /// Once it has succeeded or failed.
+    /// The job's result or error, once it has succeeded or failed.
     pub outcome: Option<Result<Outcome>>,
-    /// For the outcome.
+    /// The memory that is reserved for the outcome.
     pub memory: Reservation,
 }
 
@@ -143,7 +146,7 @@ fn no_job(id: &str) -> Error {
 }
 
 impl Service {
-    /// `memory` is an empty reservation, for the job's outcome.
+    /// Reads a job and any outcome from the store. `memory` is an empty reservation, which grows to hold the outcome.
     pub fn job(&self, id: &str, mut memory: Reservation) -> Result<JobState> {
         uuid::Uuid::try_parse(id).map_err(|_| no_job(id))?;
         let (record, outcome) = outcome_of(id, &self.store, &mut memory)?.ok_or_else(|| no_job(id))?;
@@ -171,7 +174,7 @@ impl Request for Cancel {
 }
 
 impl Cancel {
-    /// A key that may only read may still cancel its own jobs.
+    /// Cancels the job, and deletes it if `forget` says so. A key that may only read may still cancel its own jobs.
     pub fn apply(self, id: &str, may_write: bool, guard: &Guard, context: &Context) -> Result<JobState> {
         let service = context.service;
         let memory = || context.memory.account().reserve();

@@ -9,7 +9,7 @@ use crate::service::replies::{from_stored, to_text};
 use crate::service::requests::input::Input;
 use crate::tables::source::{Content, Shared, Source};
 
-/// The parts of an input, the long ones compressed.
+/// Splits an input into named parts for the store, and compresses the long ones.
 pub fn pack(input: &Input) -> Result<Vec<(&'static str, Shared)>> {
     let in_memory = |content: &Option<Content>| match content {
         Some(Content::Bytes(bytes)) => Some(bytes.clone()),
@@ -39,6 +39,7 @@ pub fn pack(input: &Input) -> Result<Vec<(&'static str, Shared)>> {
     Ok(parts)
 }
 
+/// Rebuilds the input that [`pack`] split. A compressed part stays so until it is read.
 pub fn unpack(parts: Vec<(String, Vec<u8>)>) -> Result<Input> {
     let mut input = Input::default();
     for (part, bytes) in parts {

@@ -14,6 +14,7 @@ use crate::service::replies::to_text;
 use crate::service::{Context, Service};
 use crate::store::jobs::{Claim, JobStatus};
 
+/// The name of the counter of jobs that this replica ran to their end.
 pub const JOBS_ENDED: &str = "smilecast_jobs_total";
 
 const BEAT: Duration = Duration::from_millis(250);
@@ -28,7 +29,7 @@ struct Worker {
     heavy: Mutex<()>,
 }
 
-/// Starts so many workers, which run until the service's signal stops them.
+/// Starts `count` workers, which run until the service's signal stops them.
 pub fn start(service: &Arc<Service>, count: usize) -> Result<Vec<JoinHandle<()>>> {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let pool =

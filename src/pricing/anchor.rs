@@ -32,7 +32,7 @@ pub fn model_vix(pricer: &Pricer, state: &State, watch: &Watch) -> Result<f64> {
 /// A state that has been scaled toward a level of VIX.
 pub struct Anchored {
     pub state: State,
-    /// What its variances were multiplied by.
+    /// The factor by which the state's variances were multiplied.
     pub factor: f64,
     /// The nearest VIX that the model can give, if it is not the one asked for.
     pub nearest: Option<f64>,
@@ -71,7 +71,8 @@ pub fn anchor(pricer: &Pricer, state: &State, target: f64, watch: &Watch) -> Res
         if high >= MAX_FACTOR {
             return stop_at(1.0, model_vix(1.0)?);
         }
-        (low, high) = (high, 4.0 * high);
+        low = high;
+        high *= 4.0;
     }
     // A simulated VIX moves in tiny steps, so a near miss counts as a hit.
     let slack = if coefficients.is_some() { 0.0 } else { 2e-4 };

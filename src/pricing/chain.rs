@@ -20,24 +20,25 @@ const LEAST_SIGNAL: f64 = 3.0;
 /// One contract's price.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Priced {
-    /// `None` only for an expired contract.
+    /// The price; `None` only for an expired contract.
     pub price: Option<f64>,
     pub implied_vol: Option<f64>,
-    /// Of the price, if it was simulated.
+    /// The standard error of the price, if it was simulated.
     pub std_error: Option<f64>,
     pub status: Status,
 }
 
+/// One contract's sensitivities; each is `None` where it cannot be found.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Greeks {
-    /// To spot, with the state held and the forward moving in proportion. On VIX, to its own future.
+    /// The derivative in spot, with the state held and the forward moving in proportion; on VIX, in its future.
     pub delta: Option<f64>,
     pub gamma: Option<f64>,
-    /// Black's, at the model's implied volatility, per 1.00.
+    /// Black's vega at the model's implied volatility, per 1.00 of volatility.
     pub vega: Option<f64>,
     /// The change in price one step on: from a close, by the next close.
     pub theta: Option<f64>,
-    /// Per 1.00 of rate, with the yield held.
+    /// The change in price per 1.00 of rate, with the yield held.
     pub rho: Option<f64>,
 }
 
@@ -137,8 +138,8 @@ impl Priced {
                 status: if price.is_some() { Status::AtExpiry } else { Status::Expired },
             };
         }
-        let implied_vol =
-            stated_volatility.filter(|_| !value.simulated).or_else(|| implied_vol(contract, value, total));
+        let stated = if value.simulated { None } else { stated_volatility };
+        let implied_vol = stated.or_else(|| implied_vol(contract, value, total));
         let std_error = value.simulated.then_some(value.error * contract.discount() * contract.forward());
         Self {
             price,

@@ -20,6 +20,7 @@ pub struct Row {
 }
 
 impl Row {
+    /// The coefficients, with a lane for each z.
     pub fn blocks(&self) -> &[Block] {
         &self.run[self.at.clone()]
     }
@@ -41,10 +42,12 @@ struct Kept {
     bytes: usize,
 }
 
+/// A cache of the MGF recursion's coefficients, for one model under one measure.
 #[derive(Default)]
 pub struct Coefficients(RwLock<Kept>);
 
 impl Coefficients {
+    /// The approximate memory that the cache holds.
     pub fn bytes(&self) -> usize {
         self.0.read().unwrap_or_else(PoisonError::into_inner).bytes
     }
@@ -58,7 +61,7 @@ impl Coefficients {
         })
     }
 
-    /// The same for the `block`th run of a line's points.
+    /// A row for each of the ascending `days`, at `shrink` times the `block`th run of a line's points.
     pub fn complex(
         &self,
         transform: &dyn Transform,

@@ -53,8 +53,8 @@ impl StrikeSearch {
 
     fn update(&mut self, contract: &Contract, priced: &Priced) {
         let Some(s) = priced.implied_vol.map(|volatility| volatility * contract.tenor().years.sqrt()) else {
-            (self.log_strike, self.found) =
-                (0.5 * (self.log_strike + self.last.map_or(0.0, |last| last.0)), false);
+            self.log_strike = 0.5 * (self.log_strike + self.last.map_or(0.0, |last| last.0));
+            self.found = false;
             return;
         };
         let miss = 0.5 * s * s - self.d1 * s - self.log_strike;
@@ -62,9 +62,8 @@ impl StrikeSearch {
         if !self.found {
             let gain = self.last.map_or(1.0, |(k, earlier)| (self.log_strike - k) / (earlier - miss));
             self.last = Some((self.log_strike, miss));
-            self.log_strike = (self.log_strike
-                + miss * if gain.is_finite() { gain.clamp(0.1, 3.0) } else { 1.0 })
-            .clamp(-20.0, 20.0);
+            let bounded_gain = if gain.is_finite() { gain.clamp(0.1, 3.0) } else { 1.0 };
+            self.log_strike = (self.log_strike + miss * bounded_gain).clamp(-20.0, 20.0);
         }
     }
 }

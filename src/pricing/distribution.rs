@@ -20,6 +20,7 @@ use crate::pricing::error::{PricingError, Result};
 /// The most simulated returns that are held at once.
 pub(super) const MAX_SAMPLES: usize = 4_000_000;
 
+/// The mean, variance, skewness and excess kurtosis of a log return.
 #[derive(Debug, Clone, Copy)]
 pub struct Moments {
     pub mean: f64,
@@ -184,6 +185,7 @@ impl Moments {
         Self::of_central(mean, central)
     }
 
+    /// The moments, given the mean and the second, third and fourth central moments.
     pub fn of_central(mean: f64, [variance, third, fourth]: [f64; 3]) -> Self {
         Self {
             mean,
@@ -214,7 +216,7 @@ impl<'a> Law<'a> {
         }
     }
 
-    /// Monte Carlo if any part of it is simulated.
+    /// The method that found the law: Monte Carlo if any part of it is simulated.
     pub fn method(&self) -> Method {
         match &self.form {
             LawForm::Closed { .. } | LawForm::Given(_) => Method::Fourier,
@@ -225,7 +227,7 @@ impl<'a> Law<'a> {
         }
     }
 
-    /// The density, where it can be resolved, and the CDF.
+    /// The density, where it can be resolved, and the CDF at each of these log returns.
     pub fn at(&self, points: &[f64], watch: &Watch) -> Result<Vec<(Option<f64>, f64)>> {
         match &self.form {
             LawForm::Sample(sorted) => {
@@ -277,6 +279,7 @@ impl<'a> Law<'a> {
         }
     }
 
+    /// The log return at each of these probabilities.
     pub fn quantiles(&self, probabilities: &[f64], watch: &Watch) -> Result<Vec<f64>> {
         if let LawForm::Sample(sorted) = &self.form {
             return Ok(probabilities.iter().map(|&probability| quantile(sorted, probability)).collect());

@@ -63,7 +63,7 @@ pub struct ModelEngine {
 }
 
 impl ModelEngine {
-    /// The same at a slightly higher VIX, and by how many points that is; `None` for a model without a state.
+    /// The engine at a slightly higher VIX, and the rise in points; `None` for a model without a state.
     pub fn at_higher_vix(&self, watch: &Watch) -> Result<Option<(Self, f64)>> {
         /// Small enough for a derivative, and far above the engine's error.
         const VARIANCE_BUMP: f64 = 1.002;
@@ -215,12 +215,12 @@ pub fn distribution_misses(
     let mut slices = Vec::new();
     for factors in states.iter().map(|state| dynamics.process.factors(state)) {
         let slice = |&days: &u32| {
-            // Strikes some deviations out lengthen the period, so that one tail cannot mask the other.
-            const DEVIATIONS: f64 = 3.0;
+            // Strikes a few total volatilities out lengthen the period, so that one tail cannot mask the other.
+            const TOTAL_VOLS: f64 = 3.0;
             /// A volatility of 10%, to which even a calm state soon returns.
             const LEAST_VARIANCE: f64 = 4e-5;
             let daily = dynamics.process.expect(&mut factors.clone()).max(LEAST_VARIANCE);
-            let reach = DEVIATIONS * (daily * f64::from(days)).sqrt();
+            let reach = TOTAL_VOLS * (daily * f64::from(days)).sqrt();
             Slice {
                 horizon: Horizon::whole(days),
                 loadings: dynamics.process.loadings(&factors, days),

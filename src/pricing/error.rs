@@ -6,6 +6,7 @@ use crate::error::{MayBeStop, Stopped};
 /// What the engines return.
 pub type Result<T, E = PricingError> = std::result::Result<T, E>;
 
+/// Why a model gives no price, law or path.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum PricingError {
     #[error(transparent)]

@@ -26,7 +26,8 @@ pub fn log_mgf_derivatives(
     days: &[u32],
 ) -> Option<Vec<[f64; 5]>> {
     let coefficients = process.transform()?.taylor(z, days);
-    let rows = coefficients.chunks((coefficients.len() / days.len().max(1)).max(1));
+    let width = (coefficients.len() / days.len().max(1)).max(1);
+    let rows = coefficients.chunks(width);
     Some(
         rows.zip(days)
             .map(|(row, &days)| derivatives(combine(row, &process.loadings(factors, days))))

@@ -21,10 +21,12 @@ pub struct Horizon {
 }
 
 impl Horizon {
+    /// The horizon of a whole number of steps, not shrunk.
     pub fn whole(steps: u32) -> Self {
         Self { steps, shrink: 1.0 }
     }
 
+    /// Whether the horizon is less than one step.
     pub fn is_shrunk(self) -> bool {
         self.shrink < 1.0
     }

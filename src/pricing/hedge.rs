@@ -7,7 +7,8 @@
 //! hedge = Black's delta + vega·∂E[σ]/∂S
 //! ```
 //!
-//! They fit the last factor as a quadratic in delta. Ours is a share of the chain's own skew, so that it needs no history:
+//! They fit the last factor as a quadratic in delta. Ours is a share of the chain's own skew, so that it needs no
+//! history:
 //!
 //! ```text
 //! ∂E[σ√T]/∂ln S = skew·(hedge_share − hedge_tilt·d₁),    skew = ∂(σ√T)/∂ln K at the money
@@ -27,7 +28,7 @@ use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 
-/// Each is `None` where an option has no implied volatility.
+/// Black's delta and the minimum-variance delta; each is `None` where an option has no implied volatility.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Hedge {
     pub black_delta: Option<f64>,
@@ -50,7 +51,7 @@ fn volatilities(
     Ok(priced.into_iter().map(|priced| priced.implied_vol).collect())
 }
 
-/// `volatility` gives each contract's: the market's where there is one.
+/// Each contract's hedge ratios. `volatility` gives a contract's volatility: the market's where there is one.
 pub fn hedges(
     engine: &dyn Engine,
     contracts: &[Contract],
@@ -115,7 +116,7 @@ fn skews(
     Ok(sides.chunks(2).zip(central).map(skew).collect())
 }
 
-/// From `priced` to the volatilities of an engine at a VIX that is `rise` points higher, for each point.
+/// The change in each implied volatility per point of VIX, from `priced` to an engine `rise` points higher.
 pub fn volatility_slopes(
     higher: &dyn Engine,
     rise: f64,

@@ -9,6 +9,7 @@ use crate::numerics::number::derivatives;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::{PricingError, Result};
 
+/// Whether the MGF has a value at an argument, and if not, why.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum MgfStatus {

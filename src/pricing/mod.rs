@@ -32,12 +32,12 @@ pub use pricer::{Method, Pricer, Settings};
 pub struct Value {
     /// The time value is `price`·exp(`ln_scale`), so that it can be smaller than any `f64`.
     pub price: f64,
-    /// On the scale of `price`: a bound, or a standard error if `simulated`.
+    /// The error, on the scale of `price`: a bound, or a standard error if `simulated`.
     pub error: f64,
     pub ln_scale: f64,
     /// The first derivative in the forward.
     pub delta: f64,
-    /// The second, times the forward; `None` where it could not be resolved.
+    /// The second derivative in the forward, times the forward; `None` where it could not be resolved.
     pub gamma: Option<f64>,
     pub simulated: bool,
 }
@@ -60,7 +60,7 @@ impl Value {
         }
     }
 
-    /// Out of the money, in units of the forward.
+    /// The price of the out-of-the-money option, in units of the forward.
     pub fn time_value(&self) -> f64 {
         if self.ln_scale == 0.0 { self.price } else { self.price * self.ln_scale.exp() }
     }

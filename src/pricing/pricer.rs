@@ -9,6 +9,7 @@ use crate::error::require;
 use crate::models::{Measure, Model, Process, State};
 use crate::pricing::error::{PricingError, Result};
 
+/// How prices are computed.
 /// `auto` uses the closed form where there is one and it is a distribution, and simulates otherwise.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -19,17 +20,18 @@ pub enum Method {
     MonteCarlo,
 }
 
+/// The method, accuracy and limits of the pricing engines.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     pub method: Method,
-    /// As a share of spot.
+    /// The error allowed in a closed-form price, as a share of spot.
     pub tolerance: f64,
     /// Whether tiny prices get relative accuracy, as their implied volatilities need.
     pub wings: bool,
     pub greeks: bool,
     pub paths: usize,
     pub seed: u64,
-    /// Off only to measure what it gains.
+    /// Whether simulations use variance reduction.
     pub reduce_variance: bool,
     /// The most simulated days, over all paths.
     pub max_work: u64,
@@ -67,7 +69,7 @@ pub struct Dynamics {
     pub(super) coefficients: Coefficients,
 }
 
-/// Holds nothing that changes a result: only coefficients that would be computed again the same.
+/// A model ready to price under P and Q, with cached coefficients that never change a result.
 pub struct Pricer {
     pub model: Model,
     physical: Option<Dynamics>,
@@ -76,6 +78,7 @@ pub struct Pricer {
 }
 
 impl Pricer {
+    /// Builds the model's processes under both measures, with empty caches.
     pub fn new(model: Model) -> Self {
         let under = |measure| {
             model.process(measure).map(|process| Dynamics { process, coefficients: Coefficients::default() })
@@ -88,13 +91,13 @@ impl Pricer {
         }
     }
 
-    /// An error for a model that only states its volatilities.
+    /// The dynamics under a measure; an error for a model that only states its volatilities.
     pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
         let dynamics = if measure == Measure::P { &self.physical } else { &self.risk_neutral };
         Ok(dynamics.as_ref().ok_or(PricingError::NoDynamics(self.model.kind.name))?)
     }
 
-    /// Under P; `None` for a model that is not stationary.
+    /// The long-run mean state under P; `None` for a model that is not stationary.
     pub fn long_run_state(&self) -> Option<State> {
         self.long_run.get_or_init(|| self.model.long_run_state()).clone()
     }
@@ -104,6 +107,7 @@ impl Pricer {
         self.risk_neutral.as_ref().is_some_and(|dynamics| dynamics.process.transform().is_none())
     }
 
+    /// The memory that the cached coefficients take, under both measures.
     pub fn cached_bytes(&self) -> usize {
         [&self.physical, &self.risk_neutral]
             .into_iter()

@@ -18,6 +18,7 @@ use crate::numerics::stats::{central_moment, distinct, dot, finite, mean};
 use crate::numerics::watch::Watch;
 use crate::pricing::error::{PricingError, Result};
 
+/// A swap or an option on realized variance or volatility.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum VarianceProduct {
@@ -30,6 +31,7 @@ pub enum VarianceProduct {
 }
 
 impl VarianceProduct {
+    /// Every product.
     pub const ALL: [Self; 6] = [
         Self::VarianceSwap,
         Self::VolatilitySwap,
@@ -39,6 +41,7 @@ impl VarianceProduct {
         Self::VolatilityPut,
     ];
 
+    /// Whether the payoff is on variance, and not on volatility.
     pub fn is_on_variance(self) -> bool {
         matches!(self, Self::VarianceSwap | Self::VarianceCall | Self::VariancePut)
     }
@@ -78,7 +81,7 @@ pub struct Remaining {
     pub last_share: f64,
     /// The rate less the yield, for one step.
     pub carry: f64,
-    /// Multiplies the model's variance, to bring it to a mark's.
+    /// The factor that brings the model's variance to a mark's.
     pub scale: f64,
 }
 
@@ -149,15 +152,17 @@ pub struct Realized {
     sample: Vec<f64>,
 }
 
+/// The terms that contracts on realized variance share across maturities.
 pub struct SwapTerms {
     pub accrued: Accrued,
-    /// Returns a year.
+    /// The number of returns in a year.
     pub annualisation: f64,
     /// Whether any payoff needs more than the mean.
     pub needs_paths: bool,
 }
 
 impl SwapTerms {
+    /// The law of realized variance at each maturity, simulated only where the closed-form mean will not do.
     pub fn laws(
         &self,
         (process, factors): (&dyn Process, &[f64]),
@@ -198,7 +203,7 @@ impl SwapTerms {
 }
 
 impl Realized {
-    /// The undiscounted payoff of one unit.
+    /// The expected, undiscounted payoff of one unit.
     pub fn expected(&self, product: VarianceProduct, strike: f64, cap: Option<f64>) -> Estimate {
         if let (Some(mean), VarianceProduct::VarianceSwap, None) = (self.mean, product, cap) {
             return Estimate { value: mean - strike * strike, std_error: None };

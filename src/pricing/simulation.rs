@@ -9,8 +9,9 @@ use crate::numerics::draws::Draws;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 
+/// One simulated path, as it stands after its latest day.
 pub struct Path {
-    /// Σx so far.
+    /// The log return so far, Σx.
     pub log_return: f64,
     /// The latest day's variance.
     pub variance: f64,
@@ -19,7 +20,7 @@ pub struct Path {
     draws: Draws,
 }
 
-/// Shows `visit` every path after each day, from day 1.
+/// Simulates `count` paths, and shows `visit` all of them after each day, from day 1.
 pub fn simulate(
     process: &dyn Process,
     state: &State,
@@ -41,8 +42,9 @@ pub fn simulate(
         paths.par_iter_mut().with_min_len(256).try_for_each(|path| {
             path.draws.next_step();
             let step = process.simulate(&mut path.factors, &mut path.draws);
-            (path.log_return, path.variance, path.day) =
-                (path.log_return + step.day.x, step.variance, step.day);
+            path.log_return += step.day.x;
+            path.variance = step.variance;
+            path.day = step.day;
             if path.log_return < 300.0 && path.variance < 1e6 { Ok(()) } else { Err(PricingError::Explodes) }
         })?;
         visit(day, &paths);

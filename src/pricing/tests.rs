@@ -67,8 +67,8 @@ fn price(
     )
 }
 
-/// A call and a put at each of 41 strikes within four deviations.
-fn ladder(days: u32, volatility: f64) -> Vec<Contract> {
+/// A call and a put at each of 41 strikes within four total volatilities.
+fn strike_strip(days: u32, volatility: f64) -> Vec<Contract> {
     let strike =
         |step: i32| 100.0 * (f64::from(step) / 5.0 * volatility * (f64::from(days) / 252.0).sqrt()).exp();
     let options: Vec<_> = (-20..=20)
@@ -319,7 +319,7 @@ fn models_nest() {
             price(
                 &model,
                 &model.long_run_state().unwrap(),
-                &ladder(30, 0.1),
+                &strike_strip(30, 0.1),
                 Settings { method: FOURIER, ..Settings::default() },
             )
             .unwrap()
@@ -344,7 +344,7 @@ fn a_recursion_that_is_no_distribution_is_refused_or_simulated() {
         .with(catalogue::find("zm_lharg").unwrap().state[0], vec![rv; 22])
         .with(catalogue::find("zm_lharg").unwrap().state[1], vec![(0.5 - 160.0 * rv.sqrt()).powi(2); 22]);
     for days in [1, 2, 5, 21, 63] {
-        let contracts = ladder(days, 0.15);
+        let contracts = strike_strip(days, 0.15);
         let settings = Settings { paths: 4096, ..Settings::default() };
         let refusal = price(&model, &calm, &contracts, Settings { method: FOURIER, ..settings }).unwrap_err();
         assert!(refusal.to_string().contains("not a distribution"), "{refusal}");
@@ -381,7 +381,7 @@ fn kept_coefficients_change_no_result() {
     let pricer = std::sync::Arc::new(Pricer::new(example("zm_jlharg")));
     let run = |pricer: &std::sync::Arc<Pricer>, factor: f64| {
         let state = pricer.model.long_run_state().unwrap().scaled(pricer.model.kind, factor);
-        let contracts = [ladder(5, 0.4), ladder(21, 0.3), ladder(30, 0.3)].concat();
+        let contracts = [strike_strip(5, 0.4), strike_strip(21, 0.3), strike_strip(30, 0.3)].concat();
         format!(
             "{:?}",
             chain::price(
@@ -407,7 +407,7 @@ fn simulated_prices_do_not_depend_on_the_thread_count() {
         pool.install(|| {
             format!(
                 "{:?}",
-                price(&model, &model.long_run_state().unwrap(), &ladder(5, 0.2), Settings::default())
+                price(&model, &model.long_run_state().unwrap(), &strike_strip(5, 0.2), Settings::default())
                     .unwrap()
             )
         })
@@ -507,7 +507,7 @@ proptest! {
     #[test]
     fn chains_are_free_of_arbitrage(name in any_kind(), days in any_days(), volatility in 0.05..1.5) {
         let model = example(name);
-let contracts = ladder(days, f64::min(volatility, 0.6));
+let contracts = strike_strip(days, f64::min(volatility, 0.6));
         let settings = Settings { paths: 1024, ..Settings::default() };
         let (priced, _) = price(&model, &state_at(&model, volatility).unwrap(), &contracts, settings).unwrap();
         assert_no_arbitrage(&contracts, &priced, name);
@@ -523,8 +523,8 @@ let contracts = ladder(days, f64::min(volatility, 0.6));
     ) {
         let model = example(name);
         prop_assume!(has_closed_form(&model));
-        let near = ladder(days, f64::min(volatility, 0.6));
-        let far = ladder(days + more, 0.2)[0];
+        let near = strike_strip(days, f64::min(volatility, 0.6));
+        let far = strike_strip(days + more, 0.2)[0];
         let later = near.iter().map(|near| far.with_option(near.option_type().unwrap(), near.strike() / near.forward() * far.forward()));
         let contracts: Vec<Contract> = near.iter().copied().chain(later).collect();
         let settings = Settings { method: FOURIER, ..Settings::default() };
@@ -554,7 +554,7 @@ let contracts = ladder(days, f64::min(volatility, 0.6));
         }
         let Ok(model) = Model::new(values) else { return Ok(()) };
         let state = state_at(&model, volatility).or_else(|| state_at(&example(name), volatility)).unwrap();
-        let contracts = ladder(days, f64::min(volatility, 0.6));
+        let contracts = strike_strip(days, f64::min(volatility, 0.6));
         match price(&model, &state, &contracts, Settings { paths: 1024, ..Settings::default() }) {
             Ok((priced, _)) => assert_no_arbitrage(&contracts, &priced, &model.to_json().to_string()),
             Err(error) => prop_assert!(error.to_string().contains("explodes"), "{error}"),

@@ -94,7 +94,7 @@ impl CosEngine<'_> {
 
 /// The error aimed at, as a share of a price's upper bound, where an implied volatility is wanted.
 const RELATIVE_ERROR: f64 = 1e-6;
-/// Below this, rounding in the untilted series is what limits it.
+/// The least error worth aiming at: below it, rounding limits the untilted series.
 pub const LEAST_ERROR: f64 = 1e-12;
 /// Strikes at which every slice's density is tested, whatever was asked for.
 const TEST_STRIKES: usize = 32;

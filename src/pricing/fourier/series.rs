@@ -20,7 +20,7 @@ use crate::pricing::coefficients::Line;
 /// What a series must achieve.
 pub struct Plan {
     pub tilt: f64,
-    /// The least period.
+    /// The least period, in log strike.
     pub period: f64,
     /// The log of the largest remainder, before the strike's factor e^((1−α)k).
     pub ln_tail: f64,
@@ -31,8 +31,8 @@ pub struct Plan {
 
 /// Slices share frequencies, and so one pass of the recursion, if their periods are within this ratio.
 const SHARING: f64 = 2.0;
-/// Rounding a period up to the ladder then wastes at most 12% of the terms.
-const RUNGS_AN_OCTAVE: f64 = 6.0;
+/// Rounding a period up to a geometric grid this fine wastes at most 12% of the terms.
+const PERIODS_AN_OCTAVE: f64 = 6.0;
 /// Limits on the terms of one series, alone and times its days; a tilted one gets a sixteenth.
 const MAX_TERMS: usize = 1 << 19;
 const MAX_STEPS: usize = 1 << 23;
@@ -41,6 +41,7 @@ const GAMMA_TERMS: usize = 1 << 14;
 const GAMMA_AIM: f64 = 1e-7;
 const GAMMA_LIMIT: f64 = 3e-3;
 
+/// The Fourier series of one slice's tilted density, built a block of terms at a time.
 pub struct Series {
     alpha: f64,
     pub period: f64,
@@ -68,8 +69,8 @@ pub(super) fn expand<T>(
     let mut finished: Vec<Option<T>> = slices.iter().map(|_| None).collect();
     let mut rest = &order[..];
     while let Some(&longest) = rest.first() {
-        // Periods come from a fixed ladder, so that a new state mostly finds its coefficients kept.
-        let period = ((plans[longest].period.log2() * RUNGS_AN_OCTAVE).ceil() / RUNGS_AN_OCTAVE).exp2();
+        // Periods come from a fixed geometric grid, so that a new state mostly finds its coefficients kept.
+        let period = ((plans[longest].period.log2() * PERIODS_AN_OCTAVE).ceil() / PERIODS_AN_OCTAVE).exp2();
         // A day or two can need very many terms, so those share with nothing.
         let shares =
             |&index: &usize| plans[index].period * SHARING > period && slices[index].horizon.steps > 2;
@@ -165,7 +166,7 @@ impl Series {
             .is_some_and(|[re, im]| re[LANES - 1].hypot(im[LANES - 1]) < re[LANES - 4].hypot(im[LANES - 4]))
     }
 
-    /// Errors cover truncation and rounding, and leave aliasing to the caller.
+    /// The option's value at each log strike. Errors cover truncation and rounding; the caller adds aliasing.
     pub fn values(&self, log_strikes: &[f64], greeks: bool) -> Vec<Value> {
         dispatch(Sums(self, log_strikes, greeks))
     }

@@ -12,6 +12,7 @@ use crate::numerics::number::Number;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::distinct;
 
+/// One tail of the distribution, named by the options that are out of the money there.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Side {
     Puts,
@@ -19,42 +20,48 @@ pub enum Side {
 }
 
 impl Side {
+    /// Both sides, puts first.
     pub const BOTH: [Self; 2] = [Self::Puts, Self::Calls];
 
+    /// The side that is out of the money at a log strike.
     pub fn of(log_strike: f64) -> Self {
         if log_strike < 0.0 { Self::Puts } else { Self::Calls }
     }
 
+    /// The sign of the side's log strikes: −1 for puts, and 1 for calls.
     pub fn sign(self) -> f64 {
         if self == Self::Calls { 1.0 } else { -1.0 }
     }
 }
 
+/// The log MGF at one real argument p = ½ ± s, and the bound on prices that it gives.
 #[derive(Debug, Clone, Copy)]
 pub struct Probe {
     pub s: f64,
     pub ln_mgf: f64,
-    /// C(s)
+    /// The constant C(s) of the bound.
     pub ln_bound: f64,
 }
 
+/// The probes of the MGF on one side.
 #[derive(Debug, Clone)]
 pub struct Tail {
-    /// Ascending in s, from ½.
+    /// The probes, ascending in s from ½.
     pub probes: Vec<Probe>,
     /// The least s at which the MGF is known to be infinite, or not that of a distribution.
     pub edge: f64,
 }
 
+/// One slice's probes on both sides, which bound its option prices at any strike.
 pub struct Tails([Tail; 2]);
 
-/// Each rung of the ladder is a block of half puts and half calls, and spans a factor of 16 in q.
+/// Each block of MGF arguments is half for puts and half for calls, and spans a factor of 16 in q.
 const PER_SIDE: usize = LANES / 2;
-const FIRST_RUNG: i32 = 1;
-const LAST_RUNG: i32 = 6;
+const FIRST_BLOCK: i32 = 1;
+const LAST_BLOCK: i32 = 6;
 
-/// The same for every state, so that its coefficients can be kept.
-fn rung(index: i32) -> Block {
+/// One block of real MGF arguments. They are the same for every state, so that their coefficients can be kept.
+fn argument_block(index: i32) -> Block {
     const STEPS: [f64; PER_SIDE] = [1.0, 1.41, 2.0, 2.83, 4.0, 5.66, 8.0, 11.3];
     let first = 0.25 * 16f64.powi(index);
     std::array::from_fn(|lane| {
@@ -88,7 +95,7 @@ impl Tail {
             && last.s * (last.ln_mgf - before.ln_mgf) / (last.s - before.s) - last.ln_mgf < ENOUGH
     }
 
-    /// Whether the first rung began beyond the arguments that matter.
+    /// Whether the first block began beyond the arguments that matter.
     fn starts_late(&self) -> bool {
         /// A log MGF this large belongs to prices of 1e-5 and less.
         const FAR_OUT: f64 = 12.0;
@@ -103,6 +110,7 @@ impl Tail {
 }
 
 impl Tails {
+    /// Probes each slice's MGF on both sides, as far out as can still tighten a bound.
     pub(super) fn probe(engine: CosEngine, slices: &[Slice]) -> Vec<Self> {
         let tail = || {
             let mut probes = Vec::with_capacity(3 * LANES);
@@ -110,9 +118,9 @@ impl Tails {
             Tail { probes, edge: f64::INFINITY }
         };
         let mut all: Vec<Self> = slices.iter().map(|_| Self([tail(), tail()])).collect();
-        for index in [FIRST_RUNG, 0].into_iter().chain(FIRST_RUNG + 1..=LAST_RUNG) {
+        for index in [FIRST_BLOCK, 0].into_iter().chain(FIRST_BLOCK + 1..=LAST_BLOCK) {
             let wants = |tails: &Self| {
-                index == FIRST_RUNG
+                index == FIRST_BLOCK
                     || tails.0.iter().any(if index == 0 { Tail::starts_late } else { Tail::is_open })
             };
             let days = distinct(
@@ -125,7 +133,7 @@ impl Tails {
             if days.is_empty() {
                 continue;
             }
-            let z = rung(index);
+            let z = argument_block(index);
             let rows = engine.real_rows(&z, &days);
             for (slice, tails) in slices.iter().zip(&mut all).filter(|(_, tails)| wants(tails)) {
                 let probes = dispatch(Probes(
@@ -139,6 +147,7 @@ impl Tails {
         all
     }
 
+    /// The probes on one side.
     pub fn tail(&self, side: Side) -> &Tail {
         &self.0[side as usize]
     }

@@ -15,6 +15,7 @@ use crate::pricing::{Settings, Value};
 /// Points at which the free Gaussian part of each path is sampled.
 const STRATA: usize = 8;
 
+/// The out-of-the-money option's value at each log strike. `first_path` numbers the batch's first path.
 pub fn values(
     paths: &[Totals],
     log_strikes: &[f64],
@@ -51,7 +52,8 @@ pub fn values(
         let unexplained = (squares[index] - projections.column(index).norm_squared()).max(0.0);
         // A strike that no path reached is still uncertain, by about one path's payoff.
         let least_error = deviation * edges[at].min(1.0) / sample.prices.len() as f64;
-        let error = (unexplained * GROUPS as f64 / (GROUPS - basis.ncols()) as f64).sqrt().max(least_error);
+        let degrees_of_freedom = (GROUPS - basis.ncols()) as f64;
+        let error = (unexplained * GROUPS as f64 / degrees_of_freedom).sqrt().max(least_error);
         let money_near = || below_all[edge_of(k + window)].1 - below_all[edge_of(k - window)].1;
         let gamma = (settings.greeks && window > 0.0).then(|| money_near() / (2.0 * window));
         Value { price: price.max(0.0), error, ln_scale: 0.0, delta, gamma, simulated: true }

@@ -24,7 +24,7 @@ pub const MATURITIES: usize = 16;
 /// A batch's error is estimated from the spread of this many groups of its paths.
 const GROUPS: usize = 128;
 
-/// Values for each maturity's log strikes. Their steps ascend.
+/// Simulated values at each maturity's log strikes. The maturities must ascend.
 pub fn price(
     process: &dyn Process,
     factors: &[f64],

@@ -16,7 +16,7 @@ use crate::pricing::error::{PricingError, Result};
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Totals {
     pub x: f64,
-    /// Σx²
+    /// The sum of squared returns, Σx².
     pub squares: f64,
     pub variance: f64,
     pub tied: f64,

@@ -7,7 +7,9 @@ use nalgebra::{SMatrix, SVector};
 
 use super::paths::Totals;
 
+/// The number of control variates.
 pub const CONTROLS: usize = 6;
+/// One path's control variates.
 pub type Controls = SVector<f64, CONTROLS>;
 
 /// The forward, Hermite martingales of the Gaussian shocks, and news about variance; each of unit size.

@@ -18,6 +18,7 @@ use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::number::Number;
 
+/// A path of integration in the complex plane of s.
 #[derive(Clone, Copy)]
 pub enum Contour {
     /// A hyperbola that leans to the right, where erfc decays, with nodes that spread out geometrically. It needs an M
@@ -64,7 +65,7 @@ struct Stretch {
 pub struct Nodes(Vec<Stretch>);
 
 impl Contour {
-    /// In the order to try them.
+    /// Both contours, in the order to try them.
     pub const BOTH: [Self; 2] = [Self::Bent, Self::Straight];
 
     /// A node, and the step of the trapezoid rule there.
@@ -86,7 +87,7 @@ impl Contour {
         (s, if index == 0 { 0.5 * step } else { step })
     }
 
-    /// `ln_mgf` gives a block for each of the `horizons`.
+    /// Each horizon's quadrature nodes on the contour. `ln_mgf` gives a block for each of the `horizons`.
     pub fn nodes(
         self,
         reach: f64,
@@ -118,6 +119,7 @@ impl Contour {
 }
 
 impl Nodes {
+    /// The undiscounted call at a strike, in points.
     pub fn call(&self, strike: f64) -> Call {
         dispatch(Integral(&self.0, strike))
     }
@@ -154,7 +156,9 @@ impl Kernel for Integral<'_> {
             let of_price = shared * erfc.at(root * strike);
             let of_above = shared * root * (2.0 / PI.sqrt());
             let of_density = of_above * s * (2.0 * strike);
-            (price, above, density) = (price + of_price.re, above + of_above.re, density + of_density.re);
+            price = price + of_price.re;
+            above = above + of_above.re;
+            density = density + of_density.re;
             let last = of_price.norm_sqr().sqrt().sum();
             size += last;
             price_left = last * stretch.tail / LANES as f64;

@@ -56,7 +56,7 @@ pub struct Wanted {
 /// One expiry's future, in points, and a value at each strike.
 pub struct Smile {
     pub future: f64,
-    /// Of the future, if it was simulated.
+    /// The standard error of the future, if it was simulated.
     pub std_error: Option<f64>,
     pub values: Vec<Value>,
 }
@@ -122,7 +122,7 @@ fn smile<'a, L: Law + 'a>(wanted: &Wanted, law_at: impl Fn(Horizon) -> &'a L) ->
     Ok(Smile { future, std_error, values })
 }
 
-/// In closed form where the method and the model allow, and by simulation elsewhere.
+/// A model's VIX smile at each wanted expiry: in closed form where the method and model allow, else simulated.
 pub fn smiles(
     process: &dyn Process,
     factors: &[f64],
@@ -131,7 +131,8 @@ pub fn smiles(
     watch: &Watch,
     notices: &mut Notices,
 ) -> Result<Vec<Smile>> {
-    let closed = match process.transform().filter(|_| settings.method != Method::MonteCarlo) {
+    let closed_form = if settings.method == Method::MonteCarlo { None } else { process.transform() };
+    let closed = match closed_form {
         Some(transform) => transform::smiles((process, transform), factors, wanted, settings, watch)?,
         None => wanted.iter().map(|_| Err(Failure::NoClosedForm)).collect(),
     };
@@ -149,17 +150,18 @@ pub fn smiles(
     Ok(closed.into_iter().filter_map(|smile| smile.ok().or_else(|| simulated.next())).collect())
 }
 
-/// A model's VIX has 21 sessions, and the real one from 19 to 22. Today's is what the state stands for, so the difference
-/// comes in over the first two weeks.
+/// A model's VIX has 21 sessions, and the real one from 19 to 22. Today's is what the state stands for, so the
+/// difference comes in over the first two weeks.
 fn calendar_factor(process: &dyn Process, expiry: &Expiry) -> f64 {
     const STEPS_TO_FULL: f64 = 10.0;
     let more =
         expiry.vix_sessions.map_or(0.0, |sessions| f64::from(sessions.max(1)) / f64::from(VIX_STEPS) - 1.0);
-    (1.0 + process.session_share() * more * (expiry.tenor.steps.0 / STEPS_TO_FULL).min(1.0)).sqrt()
+    let phased_in = (expiry.tenor.steps.0 / STEPS_TO_FULL).min(1.0);
+    (1.0 + process.session_share() * more * phased_in).sqrt()
 }
 
 impl<'a> VixEngine<'a> {
-    /// From a model, and any mark that corrects it.
+    /// The engine of a model, and of any mark that corrects it.
     pub fn new(model: &'a ModelEngine, mark: Option<&'a dyn Correction>) -> Self {
         Self { pricer: &model.pricer, state: &model.state, mark }
     }
@@ -211,7 +213,8 @@ impl<'a> VixEngine<'a> {
         let (mut priced, greeks) = chain::price(self, contracts, settings, watch, notices)?;
         // What is in the money holds the future too, and at worst their errors add.
         for ((priced, contract), error) in priced.iter_mut().zip(&*contracts).zip(errors) {
-            if let Some(error) = error.filter(|_| !(contract.is_option() && contract.is_out_of_the_money())) {
+            let Some(error) = error else { continue };
+            if !(contract.is_option() && contract.is_out_of_the_money()) {
                 priced.std_error = Some(priced.std_error.unwrap_or(0.0) + error);
             }
         }

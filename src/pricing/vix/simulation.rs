@@ -86,7 +86,8 @@ fn outcomes(
     Ok(days.iter().map(of_day).collect())
 }
 
-/// The fitted VIX² of each path, and the scatter about it. The month's news of variance has mean zero, and is a control.
+/// The fitted VIX² of each path, and the scatter about it. The month's news of variance has mean zero, and is a
+/// control.
 fn regressed<'a>(
     foretold: Vec<f64>,
     months: impl Iterator<Item = (&'a VixPaths, &'a VixPaths)>,
@@ -178,7 +179,7 @@ impl Law for Sample {
     }
 }
 
-/// The steps of `wanted` ascend.
+/// The simulated VIX smile at each of `wanted`, whose steps must ascend.
 pub fn smiles(
     process: &dyn Process,
     factors: &[f64],

@@ -10,7 +10,7 @@ use crate::pricing::anchor::vix;
 /// The sessions that stand for the 30 days of the VIX on which futures and options settle.
 pub const VIX_STEPS: u32 = 21;
 
-/// A constant, and a weight on each of the transform's loadings.
+/// VIX² as an affine function: a constant, and a weight on each of the transform's loadings.
 #[derive(Clone)]
 pub struct Squared {
     pub constant: f64,
@@ -23,7 +23,7 @@ pub fn of_log_contract(total: f64) -> f64 {
 }
 
 impl Squared {
-    /// The log contract is −2 times the slope of the log MGF at zero.
+    /// VIX² for a model's transform. The log contract is −2 times the slope of the log MGF at zero.
     pub fn of(transform: &dyn Transform) -> Self {
         let slopes =
             transform.taylor(0.0, &[VIX_STEPS]).into_iter().map(|coefficient| derivatives(coefficient)[1]);
@@ -31,6 +31,7 @@ impl Squared {
         Self { constant: weights.remove(0), weights }
     }
 
+    /// VIX² at these factors.
     pub fn at(&self, process: &dyn Process, factors: &[f64]) -> f64 {
         self.constant + dot(&self.weights, &process.loadings(factors, VIX_STEPS))
     }

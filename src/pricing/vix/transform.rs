@@ -193,6 +193,7 @@ fn means(process: &dyn Process, squared: &Squared, factors: &[f64], days: &[u32]
     days.iter().map(after).collect()
 }
 
+/// The closed-form VIX smile at each of `wanted`, or why it has none.
 pub fn smiles(
     (process, transform): (&dyn Process, &dyn Transform),
     factors: &[f64],

@@ -30,14 +30,20 @@ pub use super::panel::Loss;
 /// The default pull toward a fitted start, when all parameters move. It only settles what quotes leave open.
 const REGULARISATION: f64 = 0.003;
 
+/// Which parameters a calibration may move.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Free {
+    /// The risk premia alone.
     Premia,
+    /// The risk premia and the dynamics.
     All,
+    /// The physical parameters too, with the history's likelihood added to the objective.
     Joint,
+    /// The parameters with these names.
     Named(Vec<String>),
 }
 
+/// What a calibration moves, what it minimises, and how long it searches.
 #[derive(Debug, Clone)]
 pub struct Options {
     pub free: Free,
@@ -48,10 +54,11 @@ pub struct Options {
     pub holds_state: bool,
     /// Whether to search from the given start alone.
     pub one_start: bool,
-    /// Paths and limits, for a model that is simulated.
+    /// The paths and limits for a model that is simulated.
     pub settings: Settings,
 }
 
+/// A calibrated model, and how its search ended.
 #[derive(Clone)]
 pub struct Calibration {
     pub model: Model,
@@ -62,9 +69,9 @@ pub struct Calibration {
     pub converged: bool,
     pub iterations: usize,
     pub rv_scale: Option<f64>,
-    /// Of the history, after a joint calibration.
+    /// The log-likelihood of the history, after a joint calibration.
     pub log_likelihood: Option<f64>,
-    /// Where quotes on VIX of one date moved the state too.
+    /// The calibrated state, where one date's quotes on VIX moved it too.
     pub state: Option<State>,
 }
 
@@ -103,7 +110,7 @@ fn free_parameters(model: &Model, free: &Free) -> Result<Vec<usize>> {
     Ok(indices)
 }
 
-/// `quotes` are in date order, and not empty.
+/// Calibrates a model to `quotes`, which are in date order and not empty.
 pub fn calibrate(
     start: &Model,
     quotes: &[Observed],
@@ -188,11 +195,10 @@ impl Candidate {
 impl Task<'_> {
     /// Freeing all must fit no worse than this. A simulated model is spared the second search.
     fn with_premia_alone(&self, start: &Model, watch: &Watch) -> Result<Option<Candidate>> {
-        let Some(free) =
-            free_parameters(start, &Free::Premia).ok().filter(|_| !Pricer::new(start.clone()).is_simulated())
-        else {
+        let Ok(free) = free_parameters(start, &Free::Premia) else { return Ok(None) };
+        if Pricer::new(start.clone()).is_simulated() {
             return Ok(None);
-        };
+        }
         let options = Options { free: Free::Premia, ..self.options.clone() };
         let unmoved = Calibration { regularisation: 0.0, ..self.unmoved.clone() };
         let task = Task { panel: self.panel, options: &options, free: &free, unmoved: &unmoved };
@@ -206,7 +212,7 @@ impl Task<'_> {
         let kind = start.kind;
         let joint = options.free == Free::Joint;
         let name = |&index: &usize| kind.parameters[index].name;
-        let history = panel.sample.as_ref().zip(kind.history).filter(|_| joint);
+        let history = if joint { panel.sample.as_ref().zip(kind.history) } else { None };
         require(history.is_some() == joint, EstimationError::JointWithoutHistory)?;
 
         let is_tied = kind.tie.as_ref().is_some_and(|tie| {
@@ -221,7 +227,7 @@ impl Task<'_> {
             && panel.is_one_date()
             && kind.has_state();
         if frees_state {
-            /// In logs.
+            /// How far the log of each factor on the state may move.
             const REACH: f64 = 5.0;
             coordinates.append(if kind.has_slow_level() { REACH } else { 0.0 });
             coordinates.append(REACH);
@@ -229,10 +235,13 @@ impl Task<'_> {
         // A start that is itself explosive can only be required not to break anything else.
         let stationary = start.long_run_state().is_some();
         /// Quotes often want Q near a unit root, so its cap is far softer than P's.
-        const Q_STIFFNESS: f64 = 0.01;
+        const Q_PENALTY_WEIGHT: f64 = 0.01;
         let penalty = |model: &Model| {
             if stationary {
-                Some(vec![stationarity(model, Measure::P)?, Q_STIFFNESS * stationarity(model, Measure::Q)?])
+                Some(vec![
+                    stationarity(model, Measure::P)?,
+                    Q_PENALTY_WEIGHT * stationarity(model, Measure::Q)?,
+                ])
             } else {
                 Some(Vec::new())
             }
@@ -251,7 +260,7 @@ impl Task<'_> {
             penalised: penalised(),
             likelihood,
             regularisation: result.regularisation,
-            stiffness: 1.0,
+            barrier_scale: 1.0,
             settings,
             guarded: true,
             watch: watch.quiet(),

@@ -20,14 +20,14 @@ use crate::pricing::{Pricer, Settings};
 pub struct Calibrated {
     pub pricer: Arc<Pricer>,
     pub state_rule: StateRule,
-    /// What the state was anchored to on the last date; or if it moved, what it stands for.
+    /// The VIX that the last date's state was anchored to, or that a calibrated state stands for.
     pub vix: Option<f64>,
     last: Instant,
     last_state: DatedState,
 }
 
 impl Calibrated {
-    /// The pricer is of the calibration's model, and `state_rule` is the one that it was calibrated with.
+    /// Finds the state at `last`. `pricer` holds the calibrated model, and `state_rule` is the calibration's.
     pub fn new(
         calibration: &Calibration,
         pricer: Arc<Pricer>,
@@ -65,7 +65,7 @@ impl Calibrated {
         if matches!(self.state_rule.origin, Origin::Observed(..)) { self.last_state.factor } else { None }
     }
 
-    /// On the quotes of the index, and on those of VIX if there are any.
+    /// The pricing errors on the index's quotes, and on those of VIX if there are any.
     pub fn errors(
         &self,
         quotes: Vec<Observed>,

@@ -15,6 +15,7 @@ struct Coordinate {
     logarithmic: bool,
 }
 
+/// The optimiser's coordinates for a model's free parameters, with their start and bounds.
 pub struct Coordinates {
     /// The starting values, in the chart's terms if `charted`.
     base: Values,
@@ -26,13 +27,15 @@ pub struct Coordinates {
 }
 
 impl Coordinates {
-    /// `free` indexes the kind's parameters. If `tied`, the kind's tie sets its parameter.
+    /// Makes a coordinate for each parameter index in `free`. If `tied`, the kind's tie sets its parameter.
     pub fn new(values: &Values, free: &[usize], tied: bool) -> Self {
         let kind = values.kind;
         let is_free = |slot: &Parameter| kind.index(slot.name).is_some_and(|index| free.contains(&index));
         let chart = kind.chart.as_ref().filter(|chart| chart.slots.iter().all(is_free));
         let mut base = values.clone();
-        chart.inspect(|chart| (chart.enter)(&mut base));
+        if let Some(chart) = chart {
+            (chart.enter)(&mut base);
+        }
         let mut axes = Vec::new();
         let mut start = Vec::new();
         let mut bounds = Vec::new();
@@ -83,11 +86,12 @@ impl Coordinates {
         values
     }
 
-    /// `None` where the point breaks one of the model's rules.
+    /// The model at a point; `None` where the point breaks one of the model's rules.
     pub fn model(&self, point: &[f64]) -> Option<Model> {
         Model::new(self.values(point)).ok()
     }
 
+    /// Whether one coordinate of a point lies on either of its bounds.
     pub fn is_at_bound(&self, point: &[f64], axis: usize) -> bool {
         point[axis] <= self.bounds[axis].0 || point[axis] >= self.bounds[axis].1
     }
@@ -106,7 +110,7 @@ pub fn moved(point: &[f64], axis: usize, by: f64) -> Vec<f64> {
     moved
 }
 
-/// Central differences, and one-sided ones beside a point where `f` is undefined.
+/// The Jacobian of `f` by central differences, or one-sided ones beside a point where `f` is undefined.
 pub fn differentiate(
     f: impl Fn(&[f64]) -> Option<DVector<f64>>,
     point: &[f64],

@@ -41,7 +41,7 @@ pub fn series_of(days: &[Day], frequency: Frequency) -> NamedSeries {
     series
 }
 
-/// The rows from `first` on, with every measure that all those days have.
+/// The sample of the rows from `first` on, with every measure that all those days have.
 pub fn sample_of(
     rows: &[Observation],
     first: usize,
@@ -107,16 +107,17 @@ pub fn simulated(
 pub struct Description {
     pub count: usize,
     pub mean: f64,
+    /// The standard deviation.
     pub deviation: f64,
     pub skewness: f64,
     pub kurtosis: f64,
     sorted: Vec<f64>,
-    /// From lag 1.
+    /// The autocorrelations, from lag 1.
     pub autocorrelations: Vec<f64>,
 }
 
 impl Description {
-    /// `None` for a series that does not vary, or is not finite.
+    /// Describes a series; `None` if it does not vary, or is not finite.
     pub fn of(values: &[f64], lags: usize) -> Option<Self> {
         let centre = mean(values.iter().copied());
         let moment = |order| central_moment(values.iter().copied(), order);
@@ -137,6 +138,7 @@ impl Description {
         })
     }
 
+    /// The series' empirical quantile at a probability.
     pub fn quantile(&self, probability: f64) -> f64 {
         quantile(&self.sorted, probability)
     }
@@ -155,7 +157,7 @@ impl Description {
         chi_squared_tail(self.count as f64 / 6.0 * departure, 2)
     }
 
-    /// Kolmogorov's distance from the normal law of the same mean and deviation.
+    /// Kolmogorov's distance from the normal law of the same mean and standard deviation.
     pub fn distance_from_normal(&self) -> f64 {
         let gap = |(rank, value): (usize, &f64)| {
             let above = normal_cdf((value - self.mean) / self.deviation) - rank as f64 / self.count as f64;

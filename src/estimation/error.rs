@@ -20,6 +20,7 @@ impl std::fmt::Display for Span {
     }
 }
 
+/// Why a fit, a calibration or a forecast cannot be made.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum EstimationError {
     #[error(transparent)]

@@ -23,11 +23,13 @@ pub struct Split {
     of: fn(&Observed) -> f64,
 }
 
+/// The buckets by strike over spot.
 pub const MONEYNESS: Split = Split {
     name: "moneyness",
     edges: &[0.9, 0.98, 1.02, 1.1],
     of: |quote| quote.contract.strike() / quote.contract.spot(),
 };
+/// The buckets by calendar days to expiry.
 pub const MATURITY: Split = Split {
     name: "maturity",
     edges: &[50.0, 90.0, 160.0],
@@ -50,12 +52,13 @@ fn label(edges: &[f64], bucket: usize) -> String {
 }
 
 impl Split {
+    /// The index of the bucket that a quote falls in.
     pub fn bucket(&self, quote: &Observed) -> usize {
         bucket_of(self.edges, (self.of)(quote))
     }
 }
 
-/// Errors are model less market. Volatilities are decimal, so 0.0079 is 0.79 points.
+/// Pricing errors, as model less market. Volatilities are decimal, so 0.0079 is 0.79 points.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Errors {
     pub count: usize,
@@ -148,7 +151,7 @@ impl Scorecard {
         Ok(())
     }
 
-    /// One date's quotes, however they were priced.
+    /// Adds the errors of one date's quotes, however they were priced.
     pub fn add(&mut self, quotes: &[Observed], priced: &[Priced], vix: Option<f64>) {
         for (quote, priced) in quotes.iter().zip(priced) {
             let moneyness = MONEYNESS.bucket(quote);
@@ -167,6 +170,7 @@ impl Scorecard {
         }
     }
 
+    /// The errors over every quote added so far.
     pub fn overall(&self) -> Errors {
         self.overall.errors()
     }

@@ -11,23 +11,24 @@ use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::simulation::simulate;
 
+/// One day of a history, with the model's variance for it and the state that it leads to.
 pub struct FilteredDay {
-    /// In the sample.
+    /// The day's index in the sample.
     pub index: usize,
     pub day: Day,
     /// The day's variance, as it was expected at the close before.
     pub fitted: f64,
-    /// After the day's close.
+    /// The state after the day's close.
     pub state: State,
     pub is_floored: bool,
-    /// A model of variance alone also reads days whose return is unknown.
+    /// The day's excess return; `None` where it is unknown, which a model of variance alone allows.
     pub excess_return: Option<f64>,
 }
 
 impl FilteredDay {
     /// The return in fitted standard deviations.
     pub fn return_residual(&self) -> Option<f64> {
-        self.excess_return.filter(|_| self.fitted > 0.0).map(|x| x / self.fitted.sqrt())
+        if self.fitted > 0.0 { self.excess_return.map(|x| x / self.fitted.sqrt()) } else { None }
     }
 
     /// Realized over fitted variance, which has mean one if the model is right.
@@ -36,7 +37,7 @@ impl FilteredDay {
     }
 }
 
-/// Every day after those that fill the model's lags.
+/// Runs the model's filter over a sample, and returns every day after those that fill its lags.
 pub fn filter(pricer: &Pricer, sample: &Sample) -> Result<Vec<FilteredDay>> {
     let model = &pricer.model;
     let process = &pricer.dynamics(Measure::P)?.process;
@@ -64,7 +65,8 @@ pub fn simulated_days(
 ) -> Result<Vec<Day>> {
     let model = &pricer.model;
     let process = &pricer.dynamics(Measure::P)?.process;
-    let Some((history, past)) = model.kind.history.zip(past).filter(|_| process.is_predictable()) else {
+    let resampled = if process.is_predictable() { model.kind.history.zip(past) } else { None };
+    let Some((history, past)) = resampled else {
         let mut days = Vec::new();
         simulate(&**process, state, (1, seed), count, watch, |_, paths| days.push(paths[0].day))?;
         return Ok(days);

@@ -24,8 +24,10 @@ use crate::pricing::expectation::log_mgf_derivatives;
 /// A rise in log-likelihood that no test could tell from none: half the 5% point of χ² with one degree of freedom.
 pub(super) const STALLED_LIKELIHOOD: f64 = 1.92;
 
+/// The fewest days that a model can be fitted to.
 pub const LEAST_DAYS: usize = 100;
 
+/// What a maximum-likelihood fit holds fixed, targets and leaves out.
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     /// Parameters held at these values.
@@ -34,12 +36,13 @@ pub struct Options {
     pub jumps: bool,
     pub variance_targeting: bool,
     pub skewness_targeting: bool,
-    /// Days of extreme volatility are left out of the sample, beyond so many deviations.
+    /// Days of extreme volatility are left out of the sample, beyond so many standard deviations.
     pub extreme_deviations: Option<f64>,
     pub newey_west_lags: Option<usize>,
     pub max_iterations: Option<usize>,
 }
 
+/// The model at which a likelihood search ended, and how it ended.
 #[derive(Clone)]
 pub struct Optimum {
     pub model: Model,
@@ -57,11 +60,12 @@ pub struct Estimate {
     pub estimated: Vec<usize>,
 }
 
+/// The maximum-likelihood estimate, and a constrained one if that cannot be priced.
 pub struct Fit {
     pub unconstrained: Estimate,
-    /// Whether that one is a distribution on the sample's states.
+    /// Whether the unconstrained estimate is a distribution on the sample's states.
     pub priceable: bool,
-    /// If it is not, the best found that is.
+    /// The best priceable estimate found, if the unconstrained one is not priceable.
     pub constrained: Option<Estimate>,
 }
 
@@ -79,6 +83,7 @@ struct Pressure {
     negativity: f64,
 }
 
+/// The maximum-likelihood problem of one kind of model on one sample.
 pub struct Fitter<'a> {
     kind: &'static Kind,
     history: &'static dyn History,
@@ -90,10 +95,11 @@ pub struct Fitter<'a> {
     targets: (Option<f64>, Option<f64>),
 }
 
-/// Targets are met by penalties that stiffen in turn, ending about 1e-6 from them.
+/// Targets are met by penalties with these weights in turn, ending about 1e-6 from them.
 const TARGET_WEIGHTS: [f64; 3] = [30.0, 300.0, 3000.0];
 
 impl<'a> Fitter<'a> {
+    /// Chooses the parameters to estimate; an error if the model or the sample cannot be fitted.
     pub fn new(kind: &'static Kind, sample: &'a Sample, options: &'a Options) -> Result<Self> {
         let history = kind.history.ok_or(EstimationError::NothingToFit(kind.name))?;
         require(
@@ -121,6 +127,7 @@ impl<'a> Fitter<'a> {
         Ok(Self { kind, history, sample, options, estimated, tied: tie.is_some(), targets })
     }
 
+    /// Maximises the likelihood, then penalises negative variance if the optimum cannot be priced.
     pub fn fit(&self, watch: &Watch) -> Result<Fit> {
         let free = Pressure { targets: TARGET_WEIGHTS[2], negativity: 0.0 };
         let mut optimum = self.maximise(&watch.part(0.0, 0.6))?;
@@ -140,7 +147,10 @@ impl<'a> Fitter<'a> {
         const STAGES: usize = 9;
         /// It starts too weak to matter, and triples until it outweighs any likelihood.
         const FIRST_PULL: f64 = 4.0;
-        for stage in (0..STAGES).filter(|_| !fit.priceable) {
+        if fit.priceable {
+            return Ok(fit);
+        }
+        for stage in 0..STAGES {
             let pressure = Pressure { negativity: FIRST_PULL * 3f64.powi(stage as i32), ..free };
             let Some(next) =
                 self.climb(&optimum.model, pressure, &watch.part(0.6, 1.0).step(stage, STAGES))?
@@ -156,7 +166,7 @@ impl<'a> Fitter<'a> {
         Ok(fit)
     }
 
-    /// The best of the climbs from the family's guesses.
+    /// The best optimum that a search reaches from any of the family's starting guesses.
     pub fn maximise(&self, watch: &Watch) -> Result<Optimum> {
         let guesses = self.history.guesses(self.kind, self.sample);
         let weights = if self.targets == (None, None) { &TARGET_WEIGHTS[2..] } else { &TARGET_WEIGHTS };
@@ -172,7 +182,9 @@ impl<'a> Fitter<'a> {
             for (stage, &targets) in weights.iter().enumerate() {
                 let watch = watch.step(index, guesses.len()).step(stage, weights.len());
                 reached = self.climb(&start, Pressure { targets, negativity: 0.0 }, &watch)?;
-                reached.iter().for_each(|optimum| start = (*optimum.model).clone());
+                if let Some(optimum) = &reached {
+                    start = (*optimum.model).clone();
+                }
             }
             let height = |optimum: &Optimum| self.history.likelihood(&optimum.model, self.sample).total();
             best = best
@@ -208,10 +220,14 @@ impl<'a> Fitter<'a> {
 
     /// How far, in logs, the long-run variance is outside the band that a quasi-likelihood of RV is held to.
     fn level_excess(&self, model: &Model) -> Option<f64> {
-        let Some(band) = self.history.level_band().filter(|_| self.kind.needs.contains(&Need::Rv)) else {
+        if !self.kind.needs.contains(&Need::Rv) {
+            return Some(0.0);
+        }
+        let Some(band) = self.history.level_band() else {
             return Some(0.0);
         };
-        Some(((model.long_run_variance()? / self.sample.mean(|day| day.rv)).ln().abs() - band.ln()).max(0.0))
+        let ratio = model.long_run_variance()? / self.sample.mean(|day| day.rv);
+        Some((ratio.ln().abs() - band.ln()).max(0.0))
     }
 
     fn penalties(&self, model: &Model, pressure: Pressure) -> Option<Vec<f64>> {

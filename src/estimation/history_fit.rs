@@ -14,14 +14,14 @@ use crate::numerics::watch::Watch;
 pub struct HistoryFit {
     pub fit: Fit,
     pub sample: Sample,
-    /// With the scale that was measured.
+    /// How the sample was prepared, with any `rv_scale` that was measured.
     pub preparation: Preparation,
     /// The days that were left out of the likelihood as extreme, if any could be.
     pub extreme_days: Option<usize>,
 }
 
 impl HistoryFit {
-    /// On the rows from `first` on.
+    /// Fits a kind of model to the rows from `first` on.
     pub fn new(
         kind: &'static Kind,
         options: &Options,
@@ -58,12 +58,12 @@ impl HistoryFit {
         &self.best().optimum.model
     }
 
-    /// Whether the search for that model converged.
+    /// Whether the search for [`Self::model`] converged.
     pub fn has_converged(&self) -> bool {
         self.best().optimum.converged
     }
 
-    /// That model's state after the window's last day.
+    /// The state of [`Self::model`] after the window's last day.
     pub fn last_state(&self) -> Option<State> {
         let history = self.model().kind.history?;
         history.states(self.model(), &self.sample, &[self.sample.days.len()]).pop().map(|(state, _)| state)

@@ -5,13 +5,15 @@ use super::likelihood::Likelihood;
 use crate::numerics::optimise::Objective;
 use crate::numerics::regression::{inverse_positive_definite, newey_west};
 
+/// The standard errors of a fit's parameters.
 pub struct StandardErrors {
-    /// For each of the kind's parameters; `None` for one that is held, at a bound or not identified.
+    /// One error for each of the kind's parameters; `None` for one that is held, at a bound or not identified.
     pub errors: Vec<Option<f64>>,
     /// False where the Hessian was not positive definite, and the outer product of scores stood in.
     pub robust: bool,
 }
 
+/// The sandwich standard errors at an optimum, with `lags` Newey-West lags.
 pub fn standard_errors(likelihood: &Likelihood, point: &[f64], lags: usize) -> StandardErrors {
     let coordinates = likelihood.penalised.coordinates;
     let scores = likelihood.scores(point).1;
@@ -19,7 +21,7 @@ pub fn standard_errors(likelihood: &Likelihood, point: &[f64], lags: usize) -> S
         .filter(|&axis| !coordinates.is_at_bound(point, axis) && scores.row(axis).norm() > 1e-6)
         .collect();
     let scores = scores.select_rows(&inner);
-    let stiffness = likelihood
+    let penalty_hessian = likelihood
         .penalised
         .local(point)
         .ok()
@@ -35,13 +37,13 @@ pub fn standard_errors(likelihood: &Likelihood, point: &[f64], lags: usize) -> S
     let at: Vec<f64> = inner.iter().map(|&axis| point[axis]).collect();
     let hessian = differentiate(slope, &at, |row| (0.1 / scores.row(row).norm()).min(0.01));
     let outer = newey_west(&scores.transpose(), lags);
-    let bread = hessian.zip(stiffness.as_ref()).and_then(|(hessian, stiffness)| {
-        inverse_positive_definite(&((&hessian + hessian.transpose()) * 0.5 + stiffness))
+    let bread = hessian.zip(penalty_hessian.as_ref()).and_then(|(hessian, penalty_hessian)| {
+        inverse_positive_definite(&((&hessian + hessian.transpose()) * 0.5 + penalty_hessian))
     });
     let robust = bread.is_some();
     let covariance = bread
         .map(|bread| &bread * &outer * &bread)
-        .or_else(|| inverse_positive_definite(&(outer + stiffness?)));
+        .or_else(|| inverse_positive_definite(&(outer + penalty_hessian?)));
     let jacobian = coordinates.jacobian(point).select_columns(&inner);
     let error = |index: usize| {
         let row = jacobian.row(index);

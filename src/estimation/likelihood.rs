@@ -15,7 +15,7 @@ use crate::numerics::optimise::{Local, Objective};
 /// Residuals whose squares are added to an objective; `None` rules the model out.
 pub type Penalty<'a> = &'a (dyn Fn(&Model) -> Option<Vec<f64>> + Sync);
 
-/// A penalty by itself.
+/// A penalty as an objective by itself: half the sum of its squared residuals.
 pub struct Penalised<'a> {
     pub coordinates: &'a Coordinates,
     pub penalty: Penalty<'a>,
@@ -41,6 +41,7 @@ impl Objective for Penalised<'_> {
     }
 }
 
+/// The penalised negative log-likelihood of a sample, as an objective.
 pub struct Likelihood<'a> {
     pub history: &'a dyn History,
     pub sample: &'a Sample,

@@ -32,10 +32,10 @@ pub enum Loss {
     #[default]
     #[serde(alias = "iv", alias = "implied_vol")]
     IvRmse,
-    /// The same in price, each error divided by the market's vega.
+    /// The root mean square error in price, each error divided by the market's vega.
     #[serde(alias = "vega", alias = "vwrmse")]
     VegaWeighted,
-    /// The same over the mean volatilities of Alitab et al.'s 5 by 4 grid of moneyness and maturity.
+    /// The root mean square error over the mean volatilities of Alitab et al.'s 5 by 4 grid of moneyness and maturity.
     #[serde(alias = "buckets", alias = "grid")]
     BucketMeans,
 }
@@ -52,8 +52,9 @@ pub struct Shift {
     pub level: f64,
 }
 
+/// The quotes that a calibration fits, with what is needed to find each date's state.
 pub struct Panel<'a> {
-    /// On the index, in date order.
+    /// The quotes on the index, in date order.
     pub quotes: Cow<'a, [Observed]>,
     pub on_vix: Vec<Observed>,
     pub loss: Loss,
@@ -64,6 +65,7 @@ pub struct Panel<'a> {
 }
 
 impl<'a> Panel<'a> {
+    /// Splits quotes, in date order, into the index's and VIX's, and prepares the history and each date's anchor.
     pub fn new(
         quotes: &'a [Observed],
         state_rule: &'a StateRule,
@@ -74,7 +76,11 @@ impl<'a> Panel<'a> {
         let mut days: Vec<Instant> = quotes.iter().map(|quote| quote.contract.at()).collect();
         days.dedup();
         let stateful = model.kind.has_state();
-        days.iter().filter(|_| stateful).try_for_each(|date| state_rule.check_covers(*date))?;
+        if stateful {
+            for date in &days {
+                state_rule.check_covers(*date)?;
+            }
+        }
         // The scale is measured up to the first date, so that none is priced with a later day's data.
         let rv_scale = state_rule.sample(model, days[0], notices)?.map(|sample| sample.rv_scale);
         let mut scaled = state_rule.clone();
@@ -93,6 +99,7 @@ impl<'a> Panel<'a> {
         Ok(Self { quotes, on_vix, loss, sample, state_rule, dates })
     }
 
+    /// Whether all the quotes share one valuation time.
     pub fn is_one_date(&self) -> bool {
         self.dates.len() == 1
     }
@@ -115,7 +122,7 @@ impl<'a> Panel<'a> {
         self.dates.iter().zip(state_rule.states_at(pricer, sample, &closes)?).map(anchored).collect()
     }
 
-    /// `None` where the engine refuses the model.
+    /// The errors as a vector; `None` where the engine refuses the model, or an error is not finite.
     pub fn residuals(
         &self,
         pricer: &Pricer,
@@ -127,7 +134,7 @@ impl<'a> Panel<'a> {
         Ok(errors.filter(|errors| errors.iter().all(|error| error.is_finite())).map(DVector::from_vec))
     }
 
-    /// In the panel's loss: the index's, and then those on VIX.
+    /// The errors on the index in the panel's loss, followed by the weighted errors on VIX.
     pub fn errors(
         &self,
         pricer: &Pricer,

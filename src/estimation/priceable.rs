@@ -26,7 +26,7 @@ pub fn can_go_negative(model: &Model) -> bool {
     negativity(model).iter().any(|excess| *excess != 0.0)
 }
 
-/// The same with a margin, so that a penalty on them ends inside the region and not beside it.
+/// [`negativity`] with a margin, so that a penalty on it ends inside the valid region and not beside it.
 pub fn negativity_with_margin(model: &Model) -> Vec<f64> {
     const MARGIN: f64 = 1e-3;
     negativity_beyond(model, -MARGIN)
@@ -46,8 +46,8 @@ pub fn stationarity(model: &Model, measure: Measure) -> Option<f64> {
     model.long_run_state()?;
     let slowest = model.process(measure).map_or(0.0, |process| process.slowest_factor());
     /// The 5e-4 between the cap and a unit root then costs 50 in log-likelihood.
-    const STIFFNESS: f64 = 2e4;
-    Some(STIFFNESS * (slowest - MAX_PERSISTENCE).max(0.0))
+    const PENALTY_WEIGHT: f64 = 2e4;
+    Some(PENALTY_WEIGHT * (slowest - MAX_PERSISTENCE).max(0.0))
 }
 
 /// Days spread evenly over a sample, from the first full month to the last, as numbers of days seen.
@@ -64,7 +64,7 @@ pub fn next_variance(model: &Model, states: &[State]) -> Vec<f64> {
     states.iter().map(|state| process.expect(&mut process.factors(state))).collect()
 }
 
-/// The calmest, the wildest and a few between, with the last.
+/// The states of least and most expected variance, a few between them, and the last state.
 pub fn extremes(model: &Model, states: &[State]) -> Vec<State> {
     let mut ranked: Vec<(f64, &State)> = next_variance(model, states).into_iter().zip(states).collect();
     sort_by_float(&mut ranked, |(variance, _)| *variance);
@@ -134,9 +134,9 @@ pub fn sharpness(pricer: &Pricer, state: &State, days: u32) -> f64 {
         let factors = process.factors(state);
         let frequency = DEVIATIONS / (process.expect(&mut factors.clone()) * f64::from(days)).sqrt();
         let coefficients = process.transform()?.complex(Complex64::new(0.5, frequency), &[days]);
-        // A transform that has turned upward is the other test's business.
-        Some(combine(&coefficients, &process.loadings(&factors, days)).re - LN_SIZE)
-            .filter(|_| process.negativity().is_empty())
+        let ln_modulus = combine(&coefficients, &process.loadings(&factors, days)).re;
+        // A transform that has turned upward is left to `is_priceable`.
+        process.negativity().is_empty().then_some(ln_modulus - LN_SIZE)
     };
     excess().map_or(0.0, |excess| excess.max(0.0))
 }

@@ -19,6 +19,7 @@ use crate::numerics::optimise::{Local, Minimum, Objective, Search};
 use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Pricer, Settings};
 
+/// A calibration's objective: the log pricing error, plus penalties, barriers and any likelihood.
 pub struct Problem<'a> {
     pub panel: &'a Panel<'a>,
     pub penalised: Penalised<'a>,
@@ -27,8 +28,8 @@ pub struct Problem<'a> {
     pub settings: Settings,
     /// Whether every point must be a distribution on the stress states.
     pub guarded: bool,
-    /// Multiplies the weight of the barrier before that edge.
-    pub stiffness: f64,
+    /// The factor on the weight of the barrier that keeps a search where the model is a distribution.
+    pub barrier_scale: f64,
     pub watch: Watch,
     /// The axes along which the latest gradient could not be taken.
     pub blind_axes: Mutex<Vec<usize>>,
@@ -36,6 +37,7 @@ pub struct Problem<'a> {
     pub latest: Mutex<Option<Visit>>,
 }
 
+/// A point that has been priced, with its residuals.
 #[derive(Clone)]
 pub struct Visit {
     point: Vec<f64>,
@@ -104,17 +106,18 @@ impl<'a> Problem<'a> {
     }
 
     /// Searches from a feasible point. The usual barrier is too soft to keep a steep fit off the edge, where every step
-    /// is refused. So a search that stalls there is pushed back by a stiff one, slides along that, and is let go by stages.
+    /// is refused. So a search that stalls there is pushed back by a heavier one, slides along that, and is let go by
+    /// stages.
     pub fn solve(&mut self, search: &Search, point: &[f64], watch: &Watch) -> Result<Minimum> {
-        const STIFFNESSES: [f64; 3] = [10.0, 3.0, 1.0];
+        const BARRIER_SCALES: [f64; 3] = [10.0, 3.0, 1.0];
         let first = search.minimise(self, point, watch)?.ok_or(EstimationError::StartNotFinite)?;
         let is_at_edge = self.visit(&first.point)?.is_some_and(|visit| visit.hazards.nearness_to_edge > 0.0);
         if first.converged || !is_at_edge || self.likelihood.is_some() {
             return Ok(first);
         }
         let mut latest = Minimum { point: first.point.clone(), ..first };
-        for stiffness in STIFFNESSES {
-            self.stiffness = stiffness;
+        for barrier_scale in BARRIER_SCALES {
+            self.barrier_scale = barrier_scale;
             let rest = Search { max_iterations: search.max_iterations - latest.iterations, ..*search };
             if let Some(next) = rest.minimise(self, &latest.point, &watch.quiet())? {
                 latest = Minimum { iterations: latest.iterations + next.iterations, ..next };
@@ -123,13 +126,15 @@ impl<'a> Problem<'a> {
         Ok(if self.value(&latest.point)? <= self.value(&first.point)? { latest } else { first })
     }
 
+    /// The axes along which the latest Jacobian could not be taken.
     pub fn blind_axes(&self) -> Vec<usize> {
         self.blind_axes.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Residuals that keep the search away from what the engine prices badly.
     fn barriers(&self, Hazards { sharpness, nearness_to_edge }: Hazards) -> DVector<f64> {
-        let weighted = vec![SHARPNESS_WEIGHT * sharpness, self.stiffness * EDGE_WEIGHT * nearness_to_edge];
+        let weighted =
+            vec![SHARPNESS_WEIGHT * sharpness, self.barrier_scale * EDGE_WEIGHT * nearness_to_edge];
         DVector::from_vec(weighted) * self.weight().sqrt()
     }
 
@@ -137,10 +142,12 @@ impl<'a> Problem<'a> {
         const STEP: f64 = 1e-4;
         let centre = self.barriers(*hazards);
         let mut jacobian = DMatrix::zeros(centre.len(), point.len());
-        for axis in (0..point.len()).filter(|_| centre.norm() > 0.0) {
-            if let Some(trial) = self.trial(&moved(point, axis, STEP))? {
-                let bumped = self.barriers(self.hazards(&trial, hazards.nearness_to_edge > 0.0)?);
-                jacobian.set_column(axis, &((bumped - &centre) / STEP));
+        if centre.norm() > 0.0 {
+            for axis in 0..point.len() {
+                if let Some(trial) = self.trial(&moved(point, axis, STEP))? {
+                    let bumped = self.barriers(self.hazards(&trial, hazards.nearness_to_edge > 0.0)?);
+                    jacobian.set_column(axis, &((bumped - &centre) / STEP));
+                }
             }
         }
         Ok(Local::of_squares(&centre, &jacobian))

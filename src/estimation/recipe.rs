@@ -33,14 +33,17 @@ pub fn spx() -> Model {
 }
 
 /// Further starts for a calibration of all of a model: where S&P 500 quotes up to [`DATA_UNTIL`] led a wide search.
-/// Quotes want other regions than history does, and a local search seldom crosses to them. Only the `free` values change.
+/// Quotes want other regions than history does, and a local search seldom crosses to them. Only the `free` values
+/// change.
 pub fn other_starts(given: &Model, free: &[usize]) -> Vec<Model> {
     let all: Vec<serde_json::Value> =
         serde_json::from_str(include_str!("starts.json")).expect("the embedded starts are JSON");
     let adopted = |typical: Model| {
         let mut values = (**given).clone();
         let mut typical = (*typical).clone();
-        given.kind.adopt_lambda.inspect(|adopt| adopt(&mut typical, given));
+        if let Some(adopt) = given.kind.adopt_lambda {
+            adopt(&mut typical, given);
+        }
         free.iter().for_each(|&index| values.all[index] = typical.all[index]);
         Model::new(values).ok()
     };
@@ -63,7 +66,7 @@ pub struct Recipe {
 }
 
 impl Recipe {
-    /// For quotes in date order.
+    /// The recipe for these quotes, which are in date order.
     pub fn of(quotes: &[Observed]) -> Self {
         Self {
             has_vix_options: quotes.iter().any(|quote| quote.contract.is_vix()),
@@ -71,7 +74,7 @@ impl Recipe {
         }
     }
 
-    /// Where it starts: typical S&P 500 values. docs/accuracy.md says how they were found.
+    /// The starting model, with typical S&P 500 values. docs/accuracy.md says how they were found.
     pub fn start(&self, is_anchored: bool) -> Model {
         if self.has_vix_options {
             with_vix()

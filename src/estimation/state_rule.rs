@@ -25,6 +25,7 @@ use crate::pricing::error::PricingError;
 /// A filter started from a sample's variance needs about a month to mean anything.
 const LEAST_DAYS: usize = 22;
 
+/// Where a state comes from before it is anchored: given outright, filtered from a series, or the long-run mean.
 #[derive(Clone)]
 pub enum Origin {
     /// A state, and the date that it is for if that is known.
@@ -75,6 +76,7 @@ pub enum Target {
     Factor(f64),
 }
 
+/// How to find a model's state on any date: its origin, and the VIX that it is anchored to.
 #[derive(Clone)]
 pub struct StateRule {
     pub origin: Origin,
@@ -92,7 +94,7 @@ pub struct DatedState {
     pub date: Option<Date>,
     pub rv_scale: Option<f64>,
     pub vix: Option<f64>,
-    /// What anchoring multiplied its variances by.
+    /// The factor by which anchoring multiplied the state's variances.
     pub factor: Option<f64>,
 }
 
@@ -108,7 +110,7 @@ pub fn least_days(kind: &Kind) -> usize {
 }
 
 impl StateRule {
-    /// The close that an instant is priced from. In a session, a lag of one is no lag: that day's close is still to come.
+    /// The close that an instant is priced from. In a session the lag is at least one, as its close is yet to come.
     pub fn close_for(&self, at: Instant) -> Date {
         (0..self.lag.max(at.is_open.into())).fold(at.date, |day, _| self.calendar.before(day))
     }
@@ -290,7 +292,7 @@ impl StateRule {
             _ => None,
         };
         let rv_scale =
-            sample.as_ref().filter(|_| kind.needs.contains(&Need::Rv)).map(|sample| sample.rv_scale);
+            if kind.needs.contains(&Need::Rv) { sample.as_ref().map(|sample| sample.rv_scale) } else { None };
         let found = DatedState { state, date: state_date, rv_scale, vix: None, factor: None };
         let Some(target) = self.target(at)? else { return Ok(found) };
         let Anchored { state, factor, nearest, term_miss } =

@@ -1,4 +1,4 @@
-//! One point of a calibration's search. Its prices, its guard and its barriers share one run of the model over the history.
+//! One point of a calibration's search. Its prices, guard and barriers share one run of the model over the history.
 
 use std::sync::OnceLock;
 
@@ -21,6 +21,7 @@ const WILDER: f64 = 8.0;
 /// Every model's density is sharp over a day or two, so a spike is looked for at a week or more.
 const SHARPNESS_DAYS: u32 = 5;
 
+/// One candidate model of a calibration, with its state at each quote date.
 pub struct Trial<'a> {
     panel: &'a Panel<'a>,
     pricer: Pricer,
@@ -31,7 +32,7 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    /// `None` where the engine refuses the model.
+    /// Finds the model's states over the panel; `None` where the engine refuses the model.
     pub fn new(
         panel: &'a Panel<'a>,
         model: Model,
@@ -43,7 +44,7 @@ impl<'a> Trial<'a> {
         Ok(states.map(|states| Self { panel, pricer, shift, states, stress_states: OnceLock::new() }))
     }
 
-    /// `None` where the engine refuses to price the quotes.
+    /// The residuals against the panel's quotes; `None` where the engine refuses to price them.
     pub fn residuals(&self, settings: &Settings, watch: &Watch) -> Result<Option<DVector<f64>>, Stopped> {
         let Self { panel, pricer, shift, .. } = self;
         if *shift == Shift::default() {
@@ -76,12 +77,12 @@ impl<'a> Trial<'a> {
         is_priceable(&self.pricer, || self.stress_states(), watch)
     }
 
-    /// Zero while the guard is passed with room to spare.
+    /// How near the model is to failing the guard; zero while it passes with room to spare.
     pub fn nearness_to_edge(&self, watch: &Watch) -> Result<f64, Stopped> {
         nearness_to_edge(&self.pricer, || self.stress_states(), watch)
     }
 
-    /// Of the density at the shortest maturity, from the calmest state.
+    /// How spiked the density is at the shortest maturity, from the calmest state.
     pub fn sharpness(&self) -> f64 {
         let shortest = self.panel.quotes.iter().map(|quote| quote.contract.tenor().steps.whole()).min();
         let days = shortest.unwrap_or(0).max(SHARPNESS_DAYS);

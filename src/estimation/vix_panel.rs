@@ -34,7 +34,8 @@ pub struct FutureError {
     pub model: f64,
 }
 
-/// A future is quoted to a tick, so it is the worst error that matters: beyond this many points, one counts by its square.
+/// A future is quoted to a tick, so it is the worst error that matters: beyond this many points, one counts by its
+/// square.
 fn steepened(error: f64) -> f64 {
     const KNEE: f64 = 0.15;
     /// Further out it is linear again, or a search from a poor start would see nothing else.
@@ -42,13 +43,14 @@ fn steepened(error: f64) -> f64 {
     error * (1.0 + (error / KNEE).powi(2)).sqrt() / (1.0 + (error / LEVELS_OFF).powi(2)).sqrt()
 }
 
-/// Model less market.
+/// A model's errors on VIX options and futures, as model less market.
 pub struct VixErrors {
     pub volatilities: Vec<f64>,
     pub futures: Vec<FutureError>,
 }
 
 impl VixErrors {
+    /// Prices quotes on VIX, which are in date order, from each date's state.
     pub fn new(
         quotes: &[Observed],
         (pricer, states): (&Pricer, &States),
@@ -90,7 +92,7 @@ impl VixErrors {
         Ok(())
     }
 
-    /// Each kind counts as much as `others` residuals of the index's, however many of it there are.
+    /// The weighted residuals. Volatilities and futures each count as much as `others` residuals of the index.
     pub fn residuals(&self, others: usize) -> impl Iterator<Item = f64> + '_ {
         let scale = |count: usize| (others.max(1) as f64 / count as f64).sqrt();
         let of_volatility = VOLATILITY_WEIGHT * scale(self.volatilities.len());
@@ -100,10 +102,12 @@ impl VixErrors {
         self.volatilities.iter().map(move |error| of_volatility * error).chain(futures)
     }
 
+    /// The root mean square error in implied volatility.
     pub fn iv_rmse(&self) -> f64 {
         root_mean_square(self.volatilities.iter().copied())
     }
 
+    /// The largest absolute error in a future, in points.
     pub fn worst_future(&self) -> f64 {
         self.futures.iter().map(|future| (future.model - future.market).abs()).fold(0.0, f64::max)
     }

@@ -21,11 +21,12 @@ pub struct Evaluation<'a> {
     /// The earlier dates in each calibration, if walking forward.
     pub window: Option<usize>,
     pub options: calibrate::Options,
-    /// For the buckets by VIX.
+    /// The series whose VIX sorts the errors into buckets.
     pub series: Option<&'a Series>,
 }
 
 impl Evaluation<'_> {
+    /// Prices every judged date and collects the errors, calibrating before each if walking forward.
     /// `own_regularisation` is the pull that the model was calibrated with, which serves where the options give none.
     pub fn score(
         &self,

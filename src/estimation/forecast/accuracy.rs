@@ -7,11 +7,12 @@ use crate::numerics::draws::Draws;
 use crate::numerics::regression::{default_lags, inverse_positive_definite, least_squares, newey_west};
 use crate::numerics::stats::{central_moment, finite, mean, root_mean_square};
 
+/// The Mincer-Zarnowitz regression of outcomes on their forecasts.
 pub struct MincerZarnowitz {
     pub intercept: f64,
     pub slope: f64,
     pub r_squared: f64,
-    /// Of intercept 0 and slope 1, with Newey-West errors.
+    /// The Wald statistic for intercept 0 and slope 1, with Newey-West errors.
     pub wald: f64,
     pub p_value: f64,
 }
@@ -25,9 +26,9 @@ pub fn mincer_zarnowitz(actual: &[f64], forecast: &[f64], horizon: usize) -> Opt
     let residuals = response - &design * &fitted;
     let scores = DMatrix::from_fn(actual.len(), 2, |row, column| design[(row, column)] * residuals[row]);
     let moved = design.tr_mul(&design) * (&fitted - DVector::from_vec(vec![0.0, 1.0]));
-    let wald = finite(moved.dot(
-        &(inverse_positive_definite(&newey_west(&scores, default_lags(actual.len()).max(horizon)))? * &moved),
-    ))?;
+    let lags = default_lags(actual.len()).max(horizon);
+    let precision = inverse_positive_definite(&newey_west(&scores, lags))?;
+    let wald = finite(moved.dot(&(precision * &moved)))?;
     let r_squared = 1.0
         - mean(residuals.iter().map(|residual| residual * residual))
             / central_moment(actual.iter().copied(), 2);
@@ -40,7 +41,7 @@ pub fn mincer_zarnowitz(actual: &[f64], forecast: &[f64], horizon: usize) -> Opt
     })
 }
 
-/// The statistic, with Harvey, Leybourne and Newbold's correction, and its two-sided p-value.
+/// The Diebold-Mariano statistic, with Harvey, Leybourne and Newbold's correction, and its two-sided p-value.
 /// Positive means that the first losses are larger.
 pub fn diebold_mariano(losses: &[f64], benchmark: &[f64], horizon: usize) -> Option<(f64, f64)> {
     let count = losses.len() as f64;
@@ -56,10 +57,8 @@ pub fn diebold_mariano(losses: &[f64], benchmark: &[f64], horizon: usize) -> Opt
             / count
     };
     let variance = (covariance(0) + 2.0 * (1..horizon).map(covariance).sum::<f64>()) / count;
-    let statistic = finite(
-        centre / variance.sqrt()
-            * ((count + 1.0 - 2.0 * steps + steps * (steps - 1.0) / count) / count).sqrt(),
-    )?;
+    let correction = ((count + 1.0 - 2.0 * steps + steps * (steps - 1.0) / count) / count).sqrt();
+    let statistic = finite(centre / variance.sqrt() * correction)?;
     Some((statistic, 2.0 * StudentsT::new(0.0, 1.0, count - 1.0).ok()?.sf(statistic.abs())))
 }
 

@@ -26,7 +26,7 @@ pub enum Forecaster {
 }
 
 impl Forecaster {
-    /// One of [`LINEAR`], or a dynamic model's type.
+    /// The forecaster with this name: one of [`LINEAR`], or a dynamic model's type.
     pub fn named(name: &str) -> Option<Self> {
         Some(match name {
             "har" => Self::Linear(Linear::Har),
@@ -53,7 +53,7 @@ pub struct Contest<'a> {
 }
 
 impl<'a> Contest<'a> {
-    /// Over the days within `span`. A model reads returns too, so with one they are needed of every day.
+    /// A contest over the days within `span`. With `has_models`, each day also needs a return, if any has one.
     pub fn new(
         days: &'a [Observation],
         span: (Option<Date>, Option<Date>),
@@ -85,7 +85,7 @@ impl<'a> Contest<'a> {
         Ok(contest)
     }
 
-    /// With a rolling window, which is by default 1,000 days or half of a shorter series, and the longest horizon.
+    /// Sets the longest horizon and the rolling window, by default 1,000 days or half of a shorter series.
     pub fn over(self, window: Option<usize>, horizon: usize) -> Result<Self> {
         const LEAST_FORECASTS: usize = 30;
         let count = self.volatility.len();
@@ -118,7 +118,7 @@ impl<'a> Contest<'a> {
         gph(&self.volatility[..self.design.window])
     }
 
-    /// A model is fitted again every `refit_every` days.
+    /// One forecaster's forecasts from every origin. A model is fitted again every `refit_every` days.
     pub fn forecasts(&self, forecaster: Forecaster, refit_every: usize, watch: &Watch) -> Result<Paths> {
         match forecaster {
             Forecaster::Linear(linear) => linear.forecasts(&self.volatility, self.design, watch),
@@ -137,7 +137,7 @@ impl<'a> Contest<'a> {
         }
     }
 
-    /// From a model whose parameters are held, and which was made under this preparation.
+    /// The forecasts of a model whose parameters are held, and which was made under the preparation `own`.
     pub fn forecasts_of(&self, model: &Model, own: Preparation) -> Result<Paths> {
         let Design { window, end, horizon } = self.design;
         let mut preparation = self.preparation.or(own);

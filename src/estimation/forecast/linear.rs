@@ -23,8 +23,8 @@ impl Linear {
         if let Self::Autoregression(order) = self { order } else { 22 }
     }
 
-    fn regressors(self, state_rule: &[f64]) -> DVector<f64> {
-        let latest = state_rule.iter().rev().copied();
+    fn regressors(self, past: &[f64]) -> DVector<f64> {
+        let latest = past.iter().rev().copied();
         match self {
             Self::Har => DVector::from_iterator(
                 4,
@@ -96,9 +96,8 @@ pub fn arfima(values: &[f64], d: f64, design: Design, watch: &Watch) -> Result<P
             Some(*weight)
         })
         .collect();
-    let memory = |state_rule: &[f64]| {
-        state_rule.iter().rev().zip(&weights).map(|(value, weight)| value * weight).sum::<f64>()
-    };
+    let memory =
+        |past: &[f64]| past.iter().rev().zip(&weights).map(|(value, weight)| value * weight).sum::<f64>();
     let differenced: Vec<f64> =
         (0..centred.len()).map(|day| centred[day] + memory(&centred[..day])).collect();
     let integrate = |(seen, path): (usize, Vec<f64>)| {

@@ -24,7 +24,7 @@ pub struct Design {
 /// For each origin, the forecast volatility of each day ahead.
 pub type Paths = Vec<Vec<f64>>;
 
-/// From fixed parameters: the root of each day's expected variance, on the scale of the series' own `rv`.
+/// Forecasts from fixed parameters: the root of each day's expected variance, on the scale of the series' `rv`.
 pub fn of_model(model: &Model, sample: &Sample, origins: std::ops::Range<usize>, horizon: usize) -> Paths {
     let (Some(history), Some(process)) = (model.kind.history, model.process(Measure::P)) else {
         return Vec::new();
@@ -39,7 +39,7 @@ pub fn of_model(model: &Model, sample: &Sample, origins: std::ops::Range<usize>,
     history.states(model, &causal, &origins.collect::<Vec<_>>()).into_iter().map(path).collect()
 }
 
-/// From a model that is fitted again to the window every `refit_every` days.
+/// Forecasts from a model that is fitted again to the window every `refit_every` days.
 pub fn of_refitted(
     kind: &'static Kind,
     sample: &Sample,

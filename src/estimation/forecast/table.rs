@@ -6,19 +6,19 @@ use super::Paths;
 use super::accuracy::{confidence_set, diebold_mariano, mincer_zarnowitz};
 use crate::numerics::stats::{finite, mean};
 
-/// Of the mean daily volatility over the horizon, decimal.
+/// One forecaster's accuracy for the mean daily volatility over the horizon, which is decimal.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Accuracy {
     pub count: usize,
     pub rmse: Option<f64>,
     pub mae: Option<f64>,
-    /// On variances; null if any forecast is not positive.
+    /// The QLIKE loss on variances; `None` if any forecast is not positive.
     pub qlike: Option<f64>,
     /// The Mincer-Zarnowitz regression of the outcome on the forecast.
     pub mz_intercept: Option<f64>,
     pub mz_slope: Option<f64>,
     pub mz_r_squared: Option<f64>,
-    /// Of intercept 0 and slope 1.
+    /// The Wald statistic for intercept 0 and slope 1.
     pub mz_wald: Option<f64>,
     pub mz_p_value: Option<f64>,
     /// Diebold-Mariano on squared errors; positive is worse than the benchmark.
@@ -26,10 +26,11 @@ pub struct Accuracy {
     pub dm_p_value: Option<f64>,
     /// The model is in the confidence set at any level below this.
     pub mcs_p_value: f64,
-    /// At 10%.
+    /// Whether the forecaster is in the model confidence set at the 10% level.
     pub in_confidence_set: bool,
 }
 
+/// Scores each forecaster against the realized volatilities in `later`.
 /// `later` starts with the day after the first origin. The first forecaster is the benchmark.
 pub fn accuracies(later: &[f64], forecasters: &[Paths], horizon: usize, seed: u64) -> Vec<Accuracy> {
     let average = |days: &[f64]| mean(days[..horizon].iter().copied());

@@ -23,9 +23,9 @@ pub struct Mark {
     pub at: Instant,
     pub spot: f64,
     pub curve: ForwardCurve,
-    /// What the steps of its surface were counted by.
+    /// The variance clock that counted the surface's steps.
     pub clock: VarianceClock,
-    /// The chain's own.
+    /// The VIX of the chain by Cboe's method, if it has the expiries; after a roll, the VIX rolled to.
     pub vix: Option<f64>,
     pub surface: Arc<Surface>,
     pub bumped: roll::BumpedSurface,
@@ -39,7 +39,7 @@ pub struct Marks {
 }
 
 impl Marks {
-    /// The moment of their chain.
+    /// The valuation time of the marked chain.
     pub fn at(&self) -> Option<Instant> {
         self.index.as_ref().map(|mark| mark.at).or(self.vix.as_ref().map(|mark| mark.at))
     }
@@ -49,7 +49,7 @@ impl Marks {
         self.index.is_none() && self.vix.is_some()
     }
 
-    /// What they lend to contracts that state no time, spot or carry.
+    /// The time, spot and carry that the marks lend to contracts which state none.
     pub fn carry(&self) -> Option<MarkedCarry> {
         Some(MarkedCarry {
             at: self.at()?,
@@ -58,7 +58,7 @@ impl Marks {
         })
     }
 
-    /// What their steps were counted by.
+    /// The variance clock that counted the marks' steps.
     pub fn clock(&self) -> Option<&VarianceClock> {
         self.index.as_ref().map(|mark| &mark.clock).or(self.vix.as_ref().map(|mark| &mark.clock))
     }

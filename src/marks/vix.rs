@@ -2,7 +2,7 @@
 //!
 //! Each expiry has its own future, so no expiry bounds another, and each has a time grid to itself. At another date or
 //! state, the prior moves two numbers: the future, and the value at the money. The nearest marked expiry gives the
-//! shape, at the point of its time grid that has that value.
+//! shape, at the maturity on its own surface that has that value.
 
 use std::sync::Arc;
 
@@ -23,14 +23,16 @@ use crate::pricing::vix::squared::of_log_contract;
 use crate::pricing::vix::{self, Correction, Smile, Wanted};
 use crate::pricing::{Method, Settings};
 
+/// A mark of the options on VIX: a future and a surface for each expiry.
 pub struct VixMark {
     pub at: Instant,
-    /// What the steps of its surfaces were counted by.
+    /// The variance clock that counted the surfaces' steps.
     pub clock: VarianceClock,
-    /// VIX then, and the level that the chain's rows gave it, if they did.
+    /// The level of VIX when the mark was made.
     pub level: f64,
+    /// The level of VIX that the chain's rows stated, if they did.
     pub stated_level: Option<f64>,
-    /// At least one, ascending.
+    /// The marked expiries, ascending. There is at least one.
     pub expiries: Vec<MarkedExpiry>,
 }
 
@@ -61,7 +63,7 @@ pub struct MarkedExpiry {
     pub rate: f64,
     pub future: f64,
     pub prior: Outline,
-    /// Its last slice is the expiry.
+    /// The surface of VIX over its future, whose last time slice is the expiry.
     pub surface: Surface,
 }
 
@@ -69,7 +71,7 @@ pub struct MarkedExpiry {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Outline {
     pub future: f64,
-    /// As a share of the future.
+    /// The price of the at-the-money option, as a share of the future.
     pub at_the_money: f64,
 }
 
@@ -97,6 +99,7 @@ pub fn outlines(
 }
 
 impl MarkedExpiry {
+    /// The steps from the mark to this expiry.
     pub fn steps(&self) -> Steps {
         self.surface.slices[self.surface.slices.len() - 1].steps
     }
@@ -105,7 +108,7 @@ impl MarkedExpiry {
         self.surface.smile(Steps(share * self.steps().0)).time_value(1.0)
     }
 
-    /// The share of its time grid that has this value at the money.
+    /// The share of the expiry's maturity at which its surface has this value at the money.
     fn share_for(&self, wanted: f64) -> f64 {
         /// In logs: from seconds to many times its maturity.
         const SHARES: (f64, f64) = (-14.0, 5.0);
@@ -120,7 +123,7 @@ impl MarkedExpiry {
 }
 
 impl VixMark {
-    /// At another time, with VIX at this level.
+    /// The mark at another time, with VIX at this level.
     pub fn aged(self: &Arc<Self>, at: Instant, level: f64, market: &Market) -> AgedVixMark {
         AgedVixMark { mark: self.clone(), age: market.steps_between(self.at, at), level }
     }

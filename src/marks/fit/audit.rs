@@ -26,7 +26,7 @@ pub struct Unhonoured {
     pub price: f64,
 }
 
-/// How one expiry came out.
+/// How well the mark fits one expiry.
 #[derive(Debug, Clone, Copy)]
 pub struct Tally {
     pub expiry: Expiry,
@@ -35,19 +35,21 @@ pub struct Tally {
     pub count: usize,
     pub inside: usize,
     pub atm_vol: Option<f64>,
-    /// Against the mids of those inside, in implied volatility.
+    /// The root mean square error in implied volatility, against the mids of the quotes that the mark is inside.
     pub rmse: Option<f64>,
 }
 
+/// How well a mark fits its chain, by expiry and by quote.
 pub struct Audit {
     pub expiries: Vec<Tally>,
-    /// In the chain's order.
+    /// The quotes that the mark does not honour, in the chain's order.
     pub unhonoured: Vec<Unhonoured>,
     /// Prices that were given a spread, for want of their own.
     assumed: usize,
 }
 
 impl Audit {
+    /// Compares the marks of the index and of VIX with every quote of the chain.
     pub(super) fn new(chain: &Markable, index: Option<&Mark>, vix: Option<&VixMark>) -> Self {
         let mut fitted: Vec<Option<&Band>> = vec![None; chain.contracts.len()];
         for band in chain.expiries.iter().chain(&chain.on_vix).flat_map(|expiry| &expiry.bands) {
@@ -79,7 +81,7 @@ impl Audit {
         Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
     }
 
-    /// The quotes with a bid that stand for their strikes.
+    /// The number of quotes with a bid that stand for their strikes.
     pub fn count(&self) -> usize {
         self.expiries.iter().map(|tally| tally.count).sum()
     }
@@ -88,6 +90,7 @@ impl Audit {
         self.expiries.iter().map(|tally| tally.inside).sum()
     }
 
+    /// The share of the counted quotes whose spread holds the mark's price.
     pub fn share_inside(&self) -> f64 {
         self.inside() as f64 / self.count() as f64
     }
@@ -138,8 +141,10 @@ fn tally(
         let otherwise = if own.is_some() { Reason::Stale } else { Reason::BreaksParity };
         let reason = if quote.is_crossed() {
             Some(Reason::Crossed)
+        } else if is_inside {
+            None
         } else {
-            band.filter(|_| !is_inside).map(|band| band.set_aside.unwrap_or(otherwise))
+            band.map(|band| band.set_aside.unwrap_or(otherwise))
         };
         unhonoured.extend(reason.map(|reason| Unhonoured { index, reason, price: contract.price(value) }));
     }

@@ -18,13 +18,14 @@ const ASSUMED_ROUNDING: f64 = 1e-6;
 /// Beside so many real spreads, a bare price is a last trade, and is not used.
 const ENOUGH_SPREADS: usize = 5;
 
+/// One quote's bid and ask as time values, in units of the forward.
 #[derive(Debug, Clone, Copy)]
 pub struct Band {
-    /// Of the quote, in the chain.
+    /// The quote's index in the chain.
     pub index: usize,
-    /// As a share of the forward.
+    /// The strike, as a share of the forward.
     pub strike: f64,
-    /// Zero where the bid says nothing.
+    /// The time value of the bid; zero where the bid says nothing.
     pub low: f64,
     pub high: f64,
     /// Whether the quote was a price without a spread.
@@ -34,15 +35,17 @@ pub struct Band {
 }
 
 impl Band {
+    /// Whether the bid bounds the time value from below.
     pub fn is_two_sided(&self) -> bool {
         self.low > 0.0
     }
 
+    /// Whether the band is fitted, and not set aside.
     pub fn is_used(&self) -> bool {
         self.set_aside.is_none()
     }
 
-    /// `None` for a quote that bounds no price.
+    /// The band of a quote; `None` if the quote bounds no price.
     pub fn of(index: usize, contract: &Contract, quote: &Quote) -> Option<Self> {
         let strike = contract.strike() / contract.forward();
         let unit = contract.discount() * contract.forward();
@@ -106,7 +109,8 @@ impl QuotedExpiry {
     }
 }
 
-/// By maturity. A strike is represented by its option out of the money, unless only the other has a spread.
+/// Gathers the bands of the options on one underlying, by maturity.
+/// A strike is represented by its option out of the money, unless only the other has a spread.
 pub fn gather(contracts: &[Contract], quotes: &[Quote], on: Underlying) -> Vec<QuotedExpiry> {
     let mut by_steps = BTreeMap::<u64, Vec<usize>>::new();
     for slice in ExpirySlice::of_options_on(on, contracts) {

@@ -4,11 +4,11 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::marks::surface::grid::Grid;
 
-/// The length of a piece, which at the money is in total volatilities. At 0.2 a few more quotes in ten thousand are missed.
+/// The knot spacing, in total volatilities near the money. At 0.2 a few more quotes in ten thousand are missed.
 const SPACING: f64 = 0.15;
 
 /// A quote at the edge of its spread costs about 1. Beside that, these hardly resist a quote, and decide what happens
-/// between and beyond them: a correction runs on smoothly, flattens within a total volatility, and fades over three.
+/// between and beyond them: a correction runs on smoothly, flattens within one total volatility, and fades over three.
 const SIZE_WEIGHT: f64 = 0.01;
 const SLOPE_WEIGHT: f64 = 0.1;
 const BEND_WEIGHT: f64 = 0.03;
@@ -27,6 +27,7 @@ pub struct CorrectionSpline {
 }
 
 impl CorrectionSpline {
+    /// Lays the spline over a grid.
     /// `total_vol` is the total volatility at the money, and `strikes` are those that it must be able to move.
     pub fn new(grid: &Grid, total_vol: f64, strikes: impl Iterator<Item = f64>) -> Self {
         /// It covers at least three total volatilities either side.

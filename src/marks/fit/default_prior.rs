@@ -34,8 +34,8 @@ fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 }
 
 impl Markable<'_> {
-    /// What to anchor a prior to: the chain's VIX, else what its rows on VIX state, else a guess from the expiry nearest
-    /// a month, else the first VIX future.
+    /// What to anchor a prior to: the chain's VIX, else what its rows on VIX state, else a guess from the expiry
+    /// nearest a month, else the first VIX future.
     pub fn level(&self) -> f64 {
         /// The skew puts VIX about this far above the volatility at the money.
         const OVER_THE_MONEY: f64 = 1.15;
@@ -56,7 +56,7 @@ impl Markable<'_> {
             .clamp(*INDEX_LEVELS.start(), *INDEX_LEVELS.end())
     }
 
-    /// Where no calibration can be made, the recipe's start serves as it is.
+    /// The recommended model, calibrated to a sample of the quotes; its start if no calibration can be made.
     pub fn recommended_prior(&self, vix: f64, watch: &Watch) -> Result<Model> {
         let sample = [self.sample(&self.expiries), self.sample(&self.on_vix)].concat();
         let start = Recipe::of(&sample).start(true).at(self.market.calendar.frequency);

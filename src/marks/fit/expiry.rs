@@ -49,16 +49,16 @@ const CLOSE: Stage = Stage { least_half_width: 0.0, least_gain: 0.05, ..ROUGH };
 const SIFTING: Stage = Stage { loss: RobustLoss::Cauchy, penalty: 5.0, least_gain: 0.02, ..CLOSE };
 const FIRM: Stage = Stage { penalty: 1000.0, least_gain: 5e-3, ..SIFTING };
 
-/// A quote is given up if it is this many half widths away after sifting, or after the penalties have had their try.
+/// A quote is given up if it is this many half widths away after sifting, or after the stage with the full penalty.
 const FAR: f64 = 4.0;
 const OUT_OF_REACH: f64 = 1.5;
 
-/// One expiry's problem.
+/// The problem of fitting one expiry's correction to its quotes.
 pub struct ExpiryFit<'a> {
     pub grid: &'a Grid,
     /// The distribution at the expiry before.
     pub earlier: &'a Distribution,
-    /// On each slice since then.
+    /// The prior's local variance on each time slice since the expiry before.
     pub priors: &'a [LocalVariance],
     /// The total volatility at the money.
     pub total_vol: f64,
@@ -72,7 +72,7 @@ struct Attempt {
 }
 
 impl ExpiryFit<'_> {
-    /// The correction at each node. The bands that it gives up are set aside.
+    /// Fits the correction and returns it at each node. The bands that it gives up are set aside.
     pub fn run(&self, bands: &mut Vec<Band>, watch: &Watch) -> Result<Vec<f64>> {
         /// A few bad quotes leave fewer outside than this, or than one in so many.
         const FEW: usize = 3;
@@ -164,6 +164,7 @@ fn widen_assumed(grid: &Grid, fitted: &Distribution, bands: &mut [Band]) {
     for band in bands.iter_mut().filter(|band| is_open(band)) {
         let own = LogBand::new(grid, band, false).half_width;
         let stretch = ((factor * own).min(MOST_HALF_WIDTH) - own).max(0.0).exp();
-        (band.low, band.high) = (band.low / stretch, band.high * stretch);
+        band.low /= stretch;
+        band.high *= stretch;
     }
 }

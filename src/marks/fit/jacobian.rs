@@ -10,7 +10,8 @@ use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
 use crate::numerics::normal_equations::Jacobian;
 use crate::numerics::number::Number;
 
-/// Adding this and taking it away again rounds derivatives below 1e-30 to zero. Their products would be subnormal, and slow.
+/// Adding this and taking it away again rounds derivatives below 1e-30 to zero. Their products would be subnormal, and
+/// slow.
 const FLUSH: f64 = 1e-14;
 
 /// Finds Jacobians, a band of [`LANES`] coefficients at a time.
@@ -57,6 +58,7 @@ impl LaneBasis {
 }
 
 impl Differentiator {
+    /// Prepares the spline's basis functions and the working memory.
     pub fn new(correction: &CorrectionSpline) -> Self {
         let count = correction.size.div_ceil(LANES);
         let rows = vec![[0.0; LANES]; correction.basis.len()];
@@ -68,7 +70,8 @@ impl Differentiator {
         }
     }
 
-    /// Each term's derivatives, times the root of its weight. `slices` lead from the expiry before to the terms' own.
+    /// The Jacobian: each term's derivatives, times the root of its weight.
+    /// `slices` lead from the expiry before to the terms' own.
     pub fn of(&mut self, terms: &[Residual], slices: &[(Step, Distribution)]) -> &Jacobian {
         dispatch(Differentiation { differentiator: self, terms, slices });
         &self.jacobian

@@ -90,7 +90,7 @@ pub struct Markable<'a> {
 }
 
 impl<'a> Markable<'a> {
-    /// Gathers and screens its quotes.
+    /// Gathers and screens a chain's quotes; an error if they cannot be marked.
     pub fn new(chain: &'a Chain, watch: &Watch) -> Result<Self> {
         let Chain { contracts, quotes, market, .. } = chain;
         let times = contracts.iter().map(|contract| contract.at());
@@ -152,6 +152,7 @@ impl<'a> Markable<'a> {
         }
     }
 
+    /// The chain's valuation time.
     pub fn at(&self) -> Instant {
         self.contracts[0].at()
     }

@@ -15,16 +15,16 @@ use super::bands::Band;
 use crate::marks::surface::grid::{Grid, Stencil};
 use crate::marks::surface::step::Distribution;
 
-/// A penalty stands this far from a band's middle, in half widths, so that a price which leans on it is still inside.
+/// The penalty starts this many half widths from a band's middle, so that a price slightly past it is still inside.
 const EDGE: f64 = 0.75;
 
-/// A miss past the penalty counts in full up to this many half widths, which is just outside the band.
+/// A miss past the start of the penalty counts in full up to this many half widths, which is just outside the band.
 const PENALTY_SCALE: f64 = 0.5;
 
 /// An ask alone is a wide band, whose pull in the early stages would otherwise not bend a wing at all.
 const LONE_ASK_PENALTY: f64 = 20.0;
 
-/// A later expiry's penalty stands lower, to leave it room, and is weaker than this expiry's own.
+/// The penalty for a later expiry's ask starts lower, to leave it room, and is weaker than this expiry's own.
 const CEILING_EDGE: f64 = 0.5;
 const CEILING_WEIGHT: f64 = 0.1;
 
@@ -47,6 +47,7 @@ pub struct LogBand {
 }
 
 impl LogBand {
+    /// Takes a band into logs. `is_ceiling` says that it is a later expiry's, of which only the ask counts.
     pub fn new(grid: &Grid, band: &Band, is_ceiling: bool) -> Self {
         /// An ask alone is treated as if its bid were half of it.
         const LONE_ASK: f64 = 0.5;
@@ -68,7 +69,7 @@ impl LogBand {
         self.stencil.time_value(&distribution.values).max(1e-250)
     }
 
-    /// −1 at the bid and 1 at the ask; never below 0 without a bid.
+    /// The residual in half widths: −1 at the bid and 1 at the ask, and never below 0 without a bid.
     pub fn miss(&self, distribution: &Distribution) -> f64 {
         let miss = (self.price(distribution).ln() - self.middle) / self.half_width;
         if self.is_two_sided { miss } else { miss.max(0.0) }
@@ -119,7 +120,7 @@ impl RobustLoss {
 }
 
 impl Stage {
-    /// `None` where a band without a bid is met with room to spare.
+    /// One band's term of the cost; `None` where a band without a bid is met with room to spare.
     pub fn term(&self, target: &LogBand, distribution: &Distribution) -> Option<Residual> {
         let price = target.price(distribution);
         let half_width = target.half_width.max(self.least_half_width);
@@ -169,6 +170,7 @@ struct DensityNode {
 }
 
 impl DensityShape {
+    /// Samples the grid's nodes around the money. `strictness` multiplies the penalties on the density's shape.
     pub fn new(grid: &Grid, positions: &[f64], total_vol: f64, strictness: f64) -> Self {
         /// Several samples to a piece of the correction, out to where no density can be seen beside the peak.
         const SPACING: f64 = 0.06;
@@ -187,7 +189,7 @@ impl DensityShape {
         Self { samples, strictness }
     }
 
-    /// The density's curvature, and any slope that runs away from its peak.
+    /// Adds the penalties on the density's curvature, and on any rise away from its peak, to `terms`.
     pub fn terms(&self, distribution: &Distribution, terms: &mut Vec<Residual>) {
         let density = |sample: &DensityNode| sample.height * distribution.masses[sample.node];
         let square = |nodes: [(usize, f64); 4], weight: f64| {

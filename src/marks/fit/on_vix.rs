@@ -20,7 +20,7 @@ use crate::pricing::engine::ModelEngine;
 use crate::pricing::error::Result;
 
 /// The ends of an expiry's slices, as shares of its maturity. The first leaves a cusp that the rest smooth away.
-const LADDER: [f64; 4] = [0.25, 0.4, 0.65, 1.0];
+const TIME_GRID: [f64; 4] = [0.25, 0.4, 0.65, 1.0];
 /// Nodes are then under 1% of the future apart near the money, and strikes 2.5%.
 const NODES: usize = 300;
 
@@ -35,7 +35,7 @@ fn surface(
         ln_variances: vec![((to - from) * total_vol * total_vol).ln(); NODES],
         is_flat: true,
     };
-    let priors: Vec<LocalVariance> = [0.0].into_iter().chain(LADDER).zip(LADDER).map(flat).collect();
+    let priors: Vec<LocalVariance> = [0.0].into_iter().chain(TIME_GRID).zip(TIME_GRID).map(flat).collect();
     let fit = ExpiryFit {
         grid: &grid,
         earlier: &Distribution::certain(&grid),
@@ -48,6 +48,7 @@ fn surface(
 }
 
 impl Markable<'_> {
+    /// Fits a surface to each expiry on VIX, and records the prior's future and at-the-money value for it.
     pub(super) fn mark_vix(&mut self, prior: &ModelEngine, watch: &Watch) -> Result<VixMark> {
         let at = self.at();
         let contracts = self.contracts;

@@ -32,7 +32,7 @@ const FLAT_VARIANCE: f64 = 1e-4;
 /// normal law stands at six total volatilities, and it keeps every price within the range of a float.
 const LEAST_DECAY_LENGTH: f64 = 0.03;
 
-/// The listed maturities, which ascend, with others before, between and beyond them.
+/// The time grid: the listed maturities, which ascend, with others before, between and beyond them.
 pub fn time_grid(listed: &[Steps]) -> Vec<Steps> {
     /// The first step starts from a single point, and leaves a cusp that two more smooth away.
     const LEAD_IN: f64 = 4.0;
@@ -47,6 +47,7 @@ pub fn time_grid(listed: &[Steps]) -> Vec<Steps> {
     time_grid.into_iter().map(Steps).collect()
 }
 
+/// The model that a mark corrects, at the chain's time and spot.
 pub struct Prior<'a> {
     pub model: &'a ModelEngine,
     pub at: Instant,
@@ -62,7 +63,7 @@ pub struct LocalVariance {
 }
 
 impl Prior<'_> {
-    /// One for each slice of the time grid.
+    /// The prior's local variance on each slice of the time grid.
     pub fn local_variances(
         &self,
         grid: &Grid,
@@ -84,7 +85,9 @@ impl Prior<'_> {
             let span = steps.0 - from.0;
             let variances = own.unwrap_or_else(|| vec![FLAT_VARIANCE * span; grid.size()]);
             let floored = |(variance, node): (f64, &f64)| {
-                (variance + 2.0 * (LEAST_DECAY_LENGTH * node.ln()).powi(2) * span / steps.0).ln()
+                let decay_length = LEAST_DECAY_LENGTH * node.ln();
+                let wing_floor = 2.0 * decay_length.powi(2) * span / steps.0;
+                (variance + wing_floor).ln()
             };
             LocalVariance {
                 steps,
@@ -124,15 +127,16 @@ fn implied(grid: &Grid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
     let outward: [Vec<usize>; 2] =
         [(1..grid.centre).rev().collect(), (grid.centre + 1..grid.size() - 1).collect()];
     for nodes in outward {
-        /// In logs, over a whole grid: a factor of 2 at each node of the usual one. A larger change from one node to the next is the
-        /// engine's noise, or a density on its way through zero.
+        /// In logs, over a whole grid: a factor of 2 at each node of the usual one. A larger change from one node to
+        /// the next is the engine's noise, or a density on its way through zero.
         const MOST_CHANGE: f64 = std::f64::consts::LN_2 * super::USUAL_NODES as f64;
         let most = MOST_CHANGE / grid.size() as f64;
         let mut last = variances[grid.centre];
         let mut is_resolved = true;
         for node in nodes {
             let own = at(node).filter(|own| is_resolved && (own / last).ln().abs() < most);
-            (last, is_resolved) = (own.unwrap_or(last), own.is_some());
+            last = own.unwrap_or(last);
+            is_resolved = own.is_some();
             variances[node] = last;
         }
     }

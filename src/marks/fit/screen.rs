@@ -31,7 +31,7 @@ impl RankedQuote {
     }
 }
 
-/// Whole expiries first, and then single quotes, until no conflict is left.
+/// Sets aside whole expiries first, and then single quotes, until no two quotes conflict.
 pub fn set_aside_conflicts(expiries: &mut [QuotedExpiry], watch: &Watch) -> Result<()> {
     while let Some(stale) = stale_expiry(expiries) {
         expiries[stale]
@@ -129,8 +129,8 @@ impl AtmRange {
     }
 }
 
-/// Where an expiry is plainly dearer at the money than the next, whichever of the two is further from those around them.
-/// Quote by quote the conflicts would be even, and both would be spoilt.
+/// Where an expiry is plainly dearer at the money than the next, whichever of the two is further from those around
+/// them. Quote by quote the conflicts would be even, and both would be spoilt.
 fn stale_expiry(expiries: &[QuotedExpiry]) -> Option<usize> {
     const PLAINLY: f64 = 1.05;
     const AROUND: usize = 2;

@@ -18,10 +18,11 @@ use crate::pricing::error::Result;
 /// No step changes a local variance by more than this, in logs: prices in the wings are exponential in it.
 const LONGEST_STEP: f64 = 2.0;
 
+/// A Levenberg-Marquardt search for one expiry's correction, with the best point so far.
 pub struct CorrectionSearch<'a> {
     grid: &'a Grid,
     earlier: &'a Distribution,
-    /// The prior's, on each slice from the earlier expiry to this one.
+    /// The prior's local variance on each slice from the earlier expiry to this one.
     priors: &'a [LocalVariance],
     correction: CorrectionSpline,
     correction_cost: DMatrix<f64>,
@@ -43,6 +44,7 @@ impl Point<'_> {
 }
 
 impl<'a> CorrectionSearch<'a> {
+    /// Starts from the prior, with a correction of zero.
     pub fn new(
         grid: &'a Grid,
         earlier: &'a Distribution,
@@ -60,7 +62,7 @@ impl<'a> CorrectionSearch<'a> {
         search
     }
 
-    /// At the expiry, under the best correction so far.
+    /// The distribution at the expiry, under the best correction so far.
     pub fn distribution(&self) -> &Distribution {
         self.point.last()
     }
@@ -98,10 +100,11 @@ impl<'a> CorrectionSearch<'a> {
         NormalEquations::new(jacobian, &residuals, &self.correction_cost, &self.point.coefficients)
     }
 
-    /// Goes on from the best correction so far.
+    /// Minimises one stage's cost, going on from the best correction so far.
     pub fn minimise(&mut self, targets: &[LogBand], stage: Stage, watch: &Watch) -> Result<()> {
         const MOST_STEPS: usize = 30;
-        /// A step that fails is tried again shorter, and with more damping. One that works takes that back, and as much again.
+        /// A step that fails is tried again shorter, and with more damping. One that works takes that back, and as much
+        /// again.
         const MOST_RETRIES: usize = 12;
         const SHORTER: f64 = 0.6;
         const MORE_DAMPING: f64 = 8.0;

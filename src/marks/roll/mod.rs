@@ -52,9 +52,9 @@ fn month(at: Instant, market: &Market) -> Steps {
     let before = Instant::at(end, calendar).last_close(calendar);
     let after = calendar.sessions_after(before).next().unwrap_or(before);
     let [near, far] = [before, after].map(|day| market.tenor(at, day, Settlement::Pm));
-    Steps(
-        near.steps.0 + (far.steps.0 - near.steps.0) * (30.0 / 365.0 - near.years) / (far.years - near.years),
-    )
+    let years_past_near = 30.0 / 365.0 - near.years;
+    let steps_past_near = (far.steps.0 - near.steps.0) * years_past_near / (far.years - near.years);
+    Steps(near.steps.0 + steps_past_near)
 }
 
 fn own_vix(surface: &Surface, month: Steps) -> f64 {
@@ -67,7 +67,7 @@ impl Mark {
         self.vix.unwrap_or_else(|| own_vix(&self.surface, month(self.at, market)))
     }
 
-    /// From the mark's spot; zero for a spot in other units.
+    /// The log return from the mark's spot to `spot`; zero for a spot in other units.
     pub fn log_return(&self, spot: f64) -> f64 {
         if self.is_in_other_units(spot) { 0.0 } else { (spot / self.spot).ln() }
     }
@@ -88,7 +88,7 @@ impl Mark {
         response::after(vix, self.elasticity(market) * log_return)
     }
 
-    /// The first stage of a roll. The `prior`'s state is the one that the mark was made from.
+    /// Ages the mark to `at`, the first stage of a roll. The `prior`'s state is the one that the mark was made from.
     pub fn aged<'a>(
         &'a self,
         prior: &'a ModelEngine,
@@ -159,7 +159,7 @@ pub struct AgedMark<'a> {
     quoted_vix: f64,
 }
 
-/// The same once its prior has moved to a level of VIX.
+/// An aged mark whose prior has moved to a new level of VIX.
 pub struct RelevelledMark<'a> {
     aged: &'a AgedMark<'a>,
     slices: Vec<TimeSlice>,
@@ -170,7 +170,7 @@ pub struct RelevelledMark<'a> {
 }
 
 impl AgedMark<'_> {
-    /// The second stage of a roll.
+    /// Moves the prior to these levels of the indices, the second stage of a roll.
     pub fn at_level(&self, indices: Indices, watch: &Watch) -> Result<RelevelledMark<'_>> {
         let state = moved_state(&self.prior.pricer, &self.prior.state, indices, self.quoted_vix, watch)?;
         let slices = self.prior_move.applied(&self.slices, &state, self.dynamics.prior_share, watch)?;
@@ -199,7 +199,7 @@ impl RelevelledMark<'_> {
         }
     }
 
-    /// The surface, built only as far as `reach`.
+    /// The surface after a log return, built only as far as `reach`.
     pub fn after_return(&self, log_return: f64, reach: Steps) -> Surface {
         let AgedMark { mark, month, own_vix, dynamics, prior, .. } = *self.aged;
         let grid = &mark.surface.grid;

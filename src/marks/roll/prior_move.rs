@@ -20,6 +20,7 @@ const LARGEST_CHANGE: f64 = 4.0;
 const RATIO: f64 = 1.5;
 const NODES: usize = 130;
 
+/// The prior's local variances when the mark was made, to compare with those of a new state.
 pub struct PriorMove<'a> {
     mark: &'a Mark,
     pricer: &'a Arc<Pricer>,
@@ -39,7 +40,7 @@ fn ln_middle([start, end]: [f64; 2]) -> f64 {
 }
 
 impl<'a> PriorMove<'a> {
-    /// `slices` are those that are left after `age`.
+    /// Samples the prior at the mark's state. `slices` are the time slices that are left after `age` steps.
     pub fn new(
         mark: &'a Mark,
         ModelEngine { pricer, state }: &'a ModelEngine,

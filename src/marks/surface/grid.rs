@@ -8,6 +8,7 @@
 /// The span of ln(strike/forward). Twenty years at a volatility of 40% stay within it.
 const REACH: (f64, f64) = (-12.0, 6.0);
 
+/// The strike grid of a mark.
 /// The knots are evenly spaced in asinh(ln(strike)/`scale`): close at the money, and apart in proportion beyond.
 #[derive(Debug, Clone)]
 pub struct Grid {
@@ -32,7 +33,7 @@ pub struct Stencil {
 }
 
 impl Stencil {
-    /// From the time values at the nodes.
+    /// The time value at the stencil's strike, from the time values at the nodes.
     pub fn time_value(&self, values: &[f64]) -> f64 {
         self.weights
             .iter()
@@ -42,10 +43,12 @@ impl Stencil {
 }
 
 impl Grid {
-    /// The scales and sizes that give a usable grid.
+    /// The scales that give a usable grid.
     pub const SCALES: std::ops::RangeInclusive<f64> = 1e-5..=0.02;
+    /// The numbers of nodes that give a usable grid.
     pub const SIZES: std::ops::RangeInclusive<usize> = 100..=1000;
 
+    /// A grid of `size` nodes, evenly spaced in log strike within about `scale` of the forward.
     pub fn new(scale: f64, size: usize) -> Self {
         let low = (REACH.0 / scale).asinh();
         let high = (REACH.1 / scale).asinh();
@@ -65,6 +68,7 @@ impl Grid {
         }
     }
 
+    /// The number of nodes.
     pub fn size(&self) -> usize {
         self.nodes.len()
     }
@@ -116,12 +120,13 @@ impl Grid {
         (strike, from + self.knots[from + 1..].iter().take_while(|knot| **knot <= strike).count())
     }
 
+    /// The stencil that gives the time value at a strike.
     /// Beyond the grid a put is in proportion to its strike, and a call is constant. Both keep prices convex.
     pub fn stencil(&self, strike: f64) -> Stencil {
         self.stencil_at(strike, self.locate(strike))
     }
 
-    /// The same for a strike that has been located.
+    /// [`Self::stencil`] for a strike that has been located.
     #[inline]
     pub(super) fn stencil_at(&self, strike: f64, (covered, at): (f64, usize)) -> Stencil {
         // Cox and de Boor's recursion, from degree 0 to 3.

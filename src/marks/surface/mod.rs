@@ -1,6 +1,6 @@
 //! A mark's surface: a distribution at every maturity, free of static arbitrage whatever numbers it holds.
 //!
-//! It is a time grid, each reached from the one before by a [`step`] on one [`grid`].
+//! It is a sequence of time slices, each reached from the one before by a [`step`] on one strike [`grid`].
 
 pub mod grid;
 pub mod smile;
@@ -24,10 +24,11 @@ use crate::pricing::{Settings, Value};
 pub struct PackedVariance(pub [u8; 3]);
 
 impl PackedVariance {
-    /// From far below a second's variance to far above a decade's.
+    /// The range of the log variance: from far below a second's variance to far above a decade's.
     pub const LN_RANGE: (f64, f64) = (-36.0, 6.0);
     const UNIT: f64 = (Self::LN_RANGE.1 - Self::LN_RANGE.0) / 0xFF_FFFF as f64;
 
+    /// Packs a log variance, clamped to [`Self::LN_RANGE`].
     pub fn of_ln(ln_variance: f64) -> Self {
         let (low, high) = Self::LN_RANGE;
         let [_, bytes @ ..] =
@@ -35,6 +36,7 @@ impl PackedVariance {
         Self(bytes)
     }
 
+    /// The unpacked variance, not in logs.
     pub fn variance(self) -> f64 {
         let [high, middle, low] = self.0;
         (Self::LN_RANGE.0 + Self::UNIT * f64::from(u32::from_be_bytes([0, high, middle, low]))).exp()
@@ -55,6 +57,7 @@ impl TimeSlice {
     }
 }
 
+/// An arbitrage-free surface: local variances on a strike grid, and the distribution at each time slice.
 pub struct Surface {
     pub grid: Grid,
     pub slices: Vec<TimeSlice>,
@@ -63,6 +66,7 @@ pub struct Surface {
 }
 
 impl Surface {
+    /// Steps through the slices to find each one's distribution.
     /// There is at least one slice, their steps ascend from above zero, and each has a variance for every node.
     pub fn new(grid: Grid, slices: Vec<TimeSlice>) -> Self {
         let mut distributions = vec![Distribution::certain(&grid)];
@@ -88,7 +92,8 @@ impl Surface {
     }
 
     /// Part of a step rises too fast at first, and a mixture of its two ends too slowly. Each is free of arbitrage, and
-    /// so is any fixed blend of them. The blend taken makes total variance at the money linear in time, at the midpoint.
+    /// so is any fixed blend of them. The blend taken makes total variance at the money linear in time, at the
+    /// midpoint.
     fn between(&self, index: usize, share: f64) -> Distribution {
         let slice = &self.slices[index];
         let earlier = &self.distributions[index];

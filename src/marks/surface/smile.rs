@@ -30,6 +30,7 @@ fn running_sums<'a>(masses: impl Iterator<Item = &'a f64>) -> Vec<f64> {
 }
 
 impl<'a> Smile<'a> {
+    /// Sums a distribution's masses from each tail, ready for reading.
     pub(super) fn new(grid: &'a Grid, distribution: Distribution) -> Self {
         let below = running_sums(distribution.masses.iter());
         let mut above = running_sums(distribution.masses.iter().rev());
@@ -54,7 +55,9 @@ impl<'a> Smile<'a> {
         self.grid.stencil(strike).time_value(&self.distribution.values)
     }
 
-    /// Quickest if the strikes ascend. The Greeks hold the smile fixed in moneyness, as a model's do when they hold its state.
+    /// The value of the out-of-the-money option at each strike.
+    /// Quickest if the strikes ascend. The Greeks hold the smile fixed in moneyness, as a model's do when they hold its
+    /// state.
     pub fn values(&self, strikes: &[f64], greeks: bool) -> Vec<Value> {
         /// Sums of positive terms lose only a few roundings for each node.
         const RELATIVE_ERROR: f64 = 1e-12;

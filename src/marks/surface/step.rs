@@ -8,8 +8,8 @@
 //! ```
 //!
 //! On the grid, the gain u = C′ − C solves (S − D)·u = m, where m is the earlier masses, D takes changes of slope, and
-//! S is diagonal and positive. That tridiagonal matrix has a positive inverse. So for any v at all, the gain is positive, which
-//! rules out calendar arbitrage, and the new masses S·u are positive, which rules out butterflies.
+//! S is diagonal and positive. That tridiagonal matrix has a positive inverse. So for any v at all, the gain is
+//! positive, which rules out calendar arbitrage, and the new masses S·u are positive, which rules out butterflies.
 
 use super::grid::Grid;
 use crate::numerics::lanes::{Block, Lanes, Simd};
@@ -24,7 +24,7 @@ pub struct Distribution {
 }
 
 impl Distribution {
-    /// Before any time has passed.
+    /// The distribution before any time has passed, with all its mass at the forward.
     pub fn certain(grid: &Grid) -> Self {
         let masses = (0..grid.size()).map(|node| f64::from(node == grid.centre)).collect();
         Self { masses, values: vec![0.0; grid.size()] }
@@ -48,6 +48,7 @@ pub struct Step<'a> {
 }
 
 impl<'a> Step<'a> {
+    /// Factors the matrix, given the local variance over the step at each node.
     pub fn new(grid: &'a Grid, variance: impl Fn(usize) -> f64) -> Self {
         let mut diagonal = vec![0.0; grid.size()];
         let mut inverse_pivots = vec![0.0; grid.size()];
@@ -63,8 +64,8 @@ impl<'a> Step<'a> {
         Self { grid, diagonal, inverse_pivots }
     }
 
-    /// Takes the step for [`LANES`](crate::numerics::lanes::LANES) sets of masses at once, each with a lane of every node's
-    /// block. Their gains are added to `values`. The two end nodes are left as they were.
+    /// Takes the step for [`LANES`](crate::numerics::lanes::LANES) sets of masses at once, each with a lane of every
+    /// node's block. Their gains are added to `values`. The two end nodes are left as they were.
     #[inline(always)]
     pub fn advance<S: Simd>(&self, simd: S, masses: &mut [Block], values: &mut [Block]) {
         let last = self.grid.size() - 1;

@@ -70,6 +70,7 @@ fn the_examples_on_the_reference_pages_run() {
         ("book", "pnl"),
         ("api", "state_source"),
         ("time", "1.615"),
+        ("markets", "+02:00"),
         ("store", "version(s) added"),
         ("history", "rsv_up"),
         ("marks", "today@2"),

@@ -149,7 +149,13 @@ fn not_json() -> Error {
 
 fn syntax_error(text: &[u8]) -> Option<Error> {
     let error = serde_json::from_slice::<IgnoredAny>(text).err()?;
-    Some(Error::Malformed(format!("the body is not valid JSON: {error}")))
+    // While it skips values, serde_json reports a trailing comma as a missing key.
+    let line = text.split(|byte| *byte == b'\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let mut cause = error.to_string();
+    if line.get(error.column().wrapping_sub(1)) == Some(&b'}') {
+        cause = cause.replace("key must be a string", "trailing comma");
+    }
+    Some(Error::Malformed(format!("the body is not valid JSON: {cause}")))
 }
 
 /// Reads the value that `text` begins with, and returns its length. As JSON Schema has it, 21.0 is an integer.

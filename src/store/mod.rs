@@ -63,10 +63,17 @@ impl Store {
     }
 
     fn run<T>(&self, access: Access, statement: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+        let mut outcome = Err(sqlx::Error::PoolTimedOut);
+        self.wait_for(Box::pin(async { outcome = statement.await }))?;
+        outcome.map_err(|error| self.failure(access, &error))
+    }
+
+    /// Runs work until it ends or patience does. It is not generic, so the runtime's code is compiled once.
+    fn wait_for(&self, work: std::pin::Pin<Box<dyn Future<Output = ()> + '_>>) -> Result<()> {
         if !self.is_up() {
             return Err(health::down());
         }
-        let timed = self.runtime.block_on(async { tokio::time::timeout(self.patience, statement).await });
-        timed.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(|error| self.failure(access, &error))
+        let _timed_out = self.runtime.block_on(async { tokio::time::timeout(self.patience, work).await });
+        Ok(())
     }
 }

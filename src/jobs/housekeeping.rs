@@ -26,7 +26,15 @@ pub fn start(service: &Arc<Service>, thinning: Option<Thinning>, watch: Watch) -
                 return;
             }
             if Instant::now() >= due {
-                let is_done = tidy(&service, thinning.as_ref(), &watch).is_ok();
+                let outcome = tidy(&service, thinning.as_ref(), &watch);
+                // An outage is logged where it is noticed.
+                if let Err(error) = &outcome
+                    && service.store.is_up()
+                    && !signal.is_stopping()
+                {
+                    tracing::warn!(%error, "the store's upkeep failed");
+                }
+                let is_done = outcome.is_ok();
                 due = Instant::now() + if is_done { PERIOD } else { RETRY };
             }
             signal.pause(seen, due.saturating_duration_since(Instant::now()));

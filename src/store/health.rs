@@ -19,11 +19,11 @@ pub fn down() -> Error {
 }
 
 /// Checks that the database is usable.
-/// It names the main tables and touches no row, so it also fails on a lost grant or a read-only standby.
+/// It names every table and touches no row, so it also fails on a lost grant or a read-only standby.
 pub async fn probe(database: &Database) -> sqlx::Result<()> {
     let mut session = database.begin(Access::Read).await?;
     let read = "SELECT 1 FROM parameter_set_names, parameter_sets, series, series_names, series_revisions, \
-                jobs, job_inputs, idempotency_keys WHERE 1 = 0";
+                jobs, job_inputs, idempotency_keys, set_summaries, holdings, arriving_sets WHERE 1 = 0";
     session.script(read).await?;
     // On SQLite this would wait for the file's lock, which stops no reader.
     if database.is_postgres() {

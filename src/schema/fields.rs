@@ -9,7 +9,6 @@ use utoipa::ToSchema;
 use utoipa::openapi::{RefOr, Schema};
 
 use crate::fault::{Error, Result, excerpt, pointer_to};
-use crate::service::replies::to_value;
 
 pub struct Field {
     pub name: String,
@@ -33,6 +32,10 @@ pub enum Shape {
 /// A type's fields, which are found once.
 pub fn of<T: ToSchema + 'static>() -> &'static [Field] {
     of_schema(TypeId::of::<T>(), T::schema, T::schemas)
+}
+
+fn to_value(schema: &RefOr<Schema>) -> serde_json::Value {
+    serde_json::to_value(schema).expect("a schema is JSON")
 }
 
 type Named = Vec<(String, RefOr<Schema>)>;

@@ -101,6 +101,10 @@ fn every_flag_and_variable_is_still_there() {
 
 /// What a recorded row should have said, where a release was wrong.
 fn corrected(row: &Value, field: &str) -> Option<Value> {
+    // A mark's moments and densities hid the level that its prices reported.
+    if field == "vix" && row[field].is_null() && row["parameter_set"] == "today@2" {
+        return Some(20.089_405_399_750_426.into());
+    }
     // What has settled has no risk.
     (row["status"] == "at_expiry" && field == "delta" && row[field].is_number()).then(|| 0.0.into())
 }

@@ -20,7 +20,7 @@ fn own_mark() -> Mark {
     };
     Mark::new(
         &Chain::new(SPOT, quotes().iter().map(contract))
-            .with_carry(0.04, 0.01)
+            .with_carry(0.011, 0.01)
             .valued_at(TODAY.at(16, 0, 0, 0)),
     )
     .unwrap()
@@ -31,7 +31,7 @@ fn served_mark() -> Server {
     server
         .post(
             "/v1/marks",
-            &market(json!({"quotes": quotes(), "rate": 0.04, "dividend_yield": 0.01, "save_as": "today"})),
+            &market(json!({"quotes": quotes(), "rate": 0.011, "dividend_yield": 0.01, "save_as": "today"})),
         )
         .json(200);
     server

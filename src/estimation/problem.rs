@@ -205,7 +205,7 @@ impl<'a> Problem<'a> {
             let states = self.panel.states(&pricer, Shift::default(), &self.watch)?;
             self.panel.errors(&pricer, &states, &self.settings, &self.watch)?;
         }
-        Err(EstimationError::StartCannotPrice.into())
+        Err(EstimationError::StartCannotPrice)
     }
 
     /// The weight of the log loss: one, or the number of quotes beside a likelihood.

@@ -260,7 +260,7 @@ pub(super) fn closed_form(
                 .map(|(slice, _)| slice.horizon.steps),
         );
         if settings.method == Method::Fourier {
-            return Err(PricingError::Fourier { days, failure: *failure }.into());
+            return Err(PricingError::Fourier { days, failure: *failure });
         }
         if *failure != Failure::NoClosedForm {
             notices.push(PricingNotice::Simulated { days, failure: *failure });

@@ -56,10 +56,10 @@ impl Settings {
     /// Refuses to simulate so many days on each path, if that is over the limit.
     pub fn check_work(&self, days: u64) -> Result<()> {
         let work = days.saturating_mul(self.paths as u64);
-        Ok(require(
+        require(
             work <= self.max_work,
             PricingError::TooMuchWork { paths: self.paths, days, most: self.max_work },
-        )?)
+        )
     }
 }
 
@@ -94,7 +94,7 @@ impl Pricer {
     /// The dynamics under a measure; an error for a model that only states its volatilities.
     pub fn dynamics(&self, measure: Measure) -> Result<&Dynamics> {
         let dynamics = if measure == Measure::P { &self.physical } else { &self.risk_neutral };
-        Ok(dynamics.as_ref().ok_or(PricingError::NoDynamics(self.model.kind.name))?)
+        dynamics.as_ref().ok_or(PricingError::NoDynamics(self.model.kind.name))
     }
 
     /// The long-run mean state under P; `None` for a model that is not stationary.

@@ -114,7 +114,7 @@ impl<'a> Markable<'a> {
         };
         let most = usable(&chain.expiries).max(usable(&chain.on_vix));
         if most < LEAST_QUOTES {
-            return Err(chain.too_few(most).into());
+            return Err(chain.too_few(most));
         }
         Ok(chain)
     }

@@ -143,7 +143,7 @@ pub fn smiles(
     };
     let days = distinct(rest.iter().map(|wanted| wanted.steps.begun()));
     if settings.method == Method::Fourier {
-        return Err(PricingError::Fourier { days, failure }.into());
+        return Err(PricingError::Fourier { days, failure });
     }
     notices.push_if(failure != Failure::NoClosedForm, PricingNotice::Simulated { days, failure });
     let mut simulated = simulation::smiles(process, factors, &rest, settings, watch)?.into_iter();

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::calendar::Frequency;
 use super::contract::Contract;
 use super::error::ChainError;
 use super::futures::VIX_LEVELS;
@@ -105,6 +106,9 @@ impl Chain {
         stated_spot: Option<f64>,
         notices: &mut Notices,
     ) -> Result<Self, ChainError> {
+        if terms.market.calendar.frequency != Frequency::default() && quotes.iter().any(Quote::is_vix) {
+            return Err(ChainError::VixInOtherYear);
+        }
         keep_vix_levels(&mut quotes, terms.spot);
         let own_prices = withhold_own_prices(&mut quotes, &terms);
         let contracts = terms::resolve(&quotes, &terms, notices)?;

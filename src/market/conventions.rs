@@ -71,6 +71,11 @@ pub(super) fn preset(name: &str) -> Result<&'static (Description, Arc<Market>), 
 }
 
 impl Market {
+    /// Whether the two count time and settle alike. How their smiles move changes no price of today's.
+    pub fn has_conventions_of(&self, other: &Self) -> bool {
+        self.calendar == other.calendar && self.clock == other.clock && self.settlement == other.settlement
+    }
+
     /// Returns the market that [`DEFAULT_MARKET`] names.
     pub fn usual() -> Arc<Self> {
         PRESETS[DEFAULT_MARKET].1.clone()
@@ -122,9 +127,13 @@ impl Description {
         let open = time_of_day(&self.session_open).ok_or_else(|| not_a_time("session_open", "09:30"))?;
         let close = time_of_day(&self.session_close).ok_or_else(|| not_a_time("session_close", "16:00"))?;
         MarketError::unless(open < close, "session_close", "`session_close` must be after `session_open`")?;
-        let zone = TimeZone::get(&self.time_zone).map_err(|_| {
-            MarketError::new("time_zone", format!("`{}` is not an IANA time zone", excerpt(&self.time_zone)))
-        })?;
+        let zone =
+            TimeZone::get(&self.time_zone).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| {
+                MarketError::new(
+                    "time_zone",
+                    format!("`{}` is not an IANA time zone", excerpt(&self.time_zone)),
+                )
+            })?;
         Ok(Hours { zone, open, close })
     }
 

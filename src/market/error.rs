@@ -46,6 +46,9 @@ pub enum ChainError {
     NoSnapshot { wanted: Date, first: DateTime, last: DateTime },
     #[error("the file gives no date of its own, and most of its options have expired")]
     Undated,
+    /// VIX spans 21 steps, which are its 30 days only on an exchange's usual calendar.
+    #[error("futures and options on VIX are priced only in a market whose `steps_a_year` is 252")]
+    VixInOtherYear,
     /// The errors of the first few bad options; the list is never empty.
     #[error("option {}: `{}` {}", .0[0].index, .0[0].field, .0[0].problem)]
     Options(Vec<OptionError>),

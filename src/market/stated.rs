@@ -83,7 +83,7 @@ impl StatedMarket {
     /// Lays this over `kept`, a parameter set's market. Another market or exchange takes no hours from the set.
     pub fn over(&self, kept: &Self) -> Self {
         let market = self.market.clone().or_else(|| kept.market.clone());
-        if self.is_other_exchange_than(kept) {
+        if self.replaces(kept) {
             return Self { market, ..self.clone() };
         }
         Self {
@@ -96,10 +96,8 @@ impl StatedMarket {
         }
     }
 
-    fn is_other_exchange_than(&self, kept: &Self) -> bool {
-        let calendar_of = |stated: &Self| Some(stated.base().ok()?.market().ok()?.calendar);
-        self.calendar.zip(kept.calendar).is_some_and(|(own, kept)| own != kept)
-            || (self.market.is_some() && self.market != kept.market && calendar_of(self) != calendar_of(kept))
+    fn replaces(&self, kept: &Self) -> bool {
+        self.market.is_some() || self.calendar.zip(kept.calendar).is_some_and(|(own, kept)| own != kept)
     }
 
     /// The first field in which this goes against what a set keeps. Adding holidays does not.
@@ -114,7 +112,10 @@ impl StatedMarket {
             |own: &Vec<Date>| kept.holidays.iter().flatten().any(|holiday| !own.contains(holiday));
         let differences = [
             ("calendar", self.calendar.is_some_and(|own| own != exchange)),
-            ("market", self.is_other_exchange_than(kept)),
+            (
+                "market",
+                self.market.is_some() && !self.over(kept).resolve()?.has_conventions_of(&*kept.resolve()?),
+            ),
             ("holidays", self.holidays.as_ref().is_some_and(drops_holiday)),
             ("time_zone", own.zone != theirs.zone),
             ("session_open", own.open != theirs.open),

@@ -32,6 +32,9 @@ const MAX_RATE: f64 = 25.0;
 /// A rate or yield of this size is more likely a quarter of a percent than 25%.
 const SUSPECT_RATE: f64 = 0.25;
 
+/// An index seldom moves by more than this share while a chain is being saved.
+pub const USUAL_SPOT_SLACK: f64 = 0.005;
+
 /// Enough to show what kind of mistake a table holds.
 const MOST_ERRORS: usize = 20;
 
@@ -71,8 +74,6 @@ pub struct MarkedCarry {
 impl Terms {
     /// The terms with nothing stated but the market and the longest maturity.
     pub fn new(market: Arc<Market>, max_days: u32) -> Self {
-        /// An index seldom moves by more than this share while a chain is being saved.
-        const USUAL_SPOT_SLACK: f64 = 0.005;
         Self {
             market,
             time: None,

@@ -93,6 +93,9 @@ notices! {
         RolledWithoutVix is NO_VIX {
             "the mark was rolled without a `vix`, so its volatility moved only as the spot suggests".into()
         }
+        VixOfOtherDate { date: Date } is VIX_CARRIED {
+            format!("no row states VIX for {date}, so that date was anchored to another's, which may be a later one")
+        }
         NotRolled is MARK_HELD {
             "the chain is of another time or spot than the mark, whose volatilities were held; roll it first".into()
         }

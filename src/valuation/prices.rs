@@ -17,6 +17,7 @@ use crate::market::chain::Chain;
 use crate::market::contract::Contract;
 use crate::market::implied::{Quoted, markets};
 use crate::market::quote::Quote;
+use crate::market::terms::USUAL_SPOT_SLACK;
 use crate::notice::Notices;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -94,16 +95,19 @@ impl Valuer {
         notices: &mut Notices,
     ) -> Result<Valuation> {
         let contracts = || rows.iter().map(|&row| &chain.contracts[row]);
-        // The rows of a mark's own snapshot differ a little in their spots, which is no move of the market.
-        let own_spot = match &self.marks.index {
-            Some(mark) if mark.at != at => finite(median(
-                &mut contracts()
-                    .filter(|contract| !contract.is_vix())
-                    .map(Contract::spot)
-                    .collect::<Vec<_>>(),
-            )),
-            _ => None,
+        let mut spots: Vec<f64> = Vec::new();
+        if self.marks.index.is_some() {
+            spots.extend(contracts().filter(|contract| !contract.is_vix()).map(Contract::spot));
+        }
+        // The quotes of a mark's own snapshot differ a little in their spots, which is no move of the market.
+        let is_own_snapshot = |spot: f64| {
+            self.marks
+                .index
+                .as_ref()
+                .is_some_and(|mark| mark.at == at && mark.log_return(spot).abs() <= USUAL_SPOT_SLACK)
+                && rows.iter().any(|&row| chain.quotes[row].spread().is_some())
         };
+        let own_spot = finite(median(&mut spots)).filter(|spot| !is_own_snapshot(*spot));
         let valuation = match method {
             Method::MonteCarlo => self.prior_at(at, watch, notices)?,
             _ => self.at(at, own_spot.or(chain.stated_spot), watch, notices)?,

@@ -118,6 +118,14 @@ impl Valuer {
         let found = self.state_rule.state(&self.pricer, at, watch, notices)?;
         let provenance = StateProvenance { date: found.date, rv_scale: found.rv_scale, vix: found.vix };
         notices.extend(self.doubt_of_state(provenance, at));
+        if let Anchor::Quoted(levels) = &self.state_rule.anchor
+            && self.marks.index.is_none()
+        {
+            notices.push_if(
+                levels.keys().all(|quoted| quoted.date != at.date),
+                ValuationNotice::VixOfOtherDate { date: at.date },
+            );
+        }
         Ok(Valuation {
             provenance,
             ..Valuation::of_model(self.market.clone(), at, self.pricer.clone(), found.state)

@@ -43,7 +43,7 @@ const LEAST_STEPS: f64 = 1e-4;
 /// Keeps the first answer of [`Mark::at_higher_vix`], which every request for a saved mark's Greeks needs, with the
 /// prior's state and the month that it is good for.
 #[derive(Default)]
-pub struct BumpedSurface(OnceLock<(State, Steps, Arc<Surface>)>);
+pub struct BumpedSurface(OnceLock<((State, Steps, SmileDynamics), Arc<Surface>)>);
 
 /// The steps in the 30 calendar days that VIX spans, taken between the closes on either side.
 fn month(at: Instant, market: &Market) -> Steps {
@@ -134,13 +134,14 @@ impl Mark {
         const SHARE: f64 = 0.005;
         let vix = self.level(market);
         let month = month(self.at, market);
-        let kept = self.bumped.0.get().filter(|(state, steps, _)| (state, *steps) == (&prior.state, month));
-        if let Some((.., surface)) = kept {
+        let key = (prior.state.clone(), month, market.dynamics);
+        let kept = self.bumped.0.get().filter(|(kept, _)| *kept == key);
+        if let Some((_, surface)) = kept {
             return Ok((surface.clone(), SHARE * vix));
         }
         let aged = self.aged(prior, self.at, market, watch)?;
         let surface = aged.at_level((vix * (1.0 + SHARE)).into(), watch)?.rolled(0.0).surface;
-        self.bumped.0.get_or_init(|| (prior.state.clone(), month, surface.clone()));
+        self.bumped.0.get_or_init(|| (key, surface.clone()));
         Ok((surface, SHARE * vix))
     }
 }

@@ -66,7 +66,7 @@ impl UseCase for MomentsRequest {
     fn run(mut self, context: &mut Context) -> Result<MomentsReply> {
         let settings = self.engine.settings(context)?;
         let measure = self.measure.unwrap_or_default();
-        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             settings.method,
@@ -210,7 +210,7 @@ impl UseCase for DensityRequest {
             "`log_returns` must be from -50 to 50",
         )?;
         let rows_each = given.as_ref().map_or(count, Vec::len).saturating_add(probabilities.len());
-        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             settings.method,

@@ -91,7 +91,8 @@ impl UseCase for DiagnosticsRequest {
         check_window(self.from, self.until)?;
         let lags = self.lags.unwrap_or(60);
         ensure((1..=1000).contains(&lags), "/lags", "`lags` must be from 1 to 1000")?;
-        let mut choice = self.history.resolve(context)?.unanchored().with(&mut self.model, context)?;
+        let mut choice =
+            self.history.resolve_for(&self.model, context)?.unanchored().with(&mut self.model, context)?;
         let has_model = choice.names_model() || self.simulated_days.is_some();
         let valuer = has_model.then(|| choice.start(context)).transpose()?;
 
@@ -136,7 +137,7 @@ impl UseCase for DiagnosticsRequest {
                 rows,
                 first,
                 choice.state.preparation,
-                &choice.market.sessions()?,
+                &choice.resolved_market()?.calendar,
                 &mut context.notices,
             )?;
             sources.insert(0, ("history", series_of(&sample.days, sample.frequency)));

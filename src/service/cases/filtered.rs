@@ -87,8 +87,12 @@ impl UseCase for FilteredRequest {
             "/state",
             "the states come from the history alone; leave out `state` and `vix`",
         )?;
-        let valuer =
-            self.history.resolve(context)?.unanchored().with(&mut self.model, context)?.start(context)?;
+        let valuer = self
+            .history
+            .resolve_for(&self.model, context)?
+            .unanchored()
+            .with(&mut self.model, context)?
+            .start(context)?;
         let kind = valuer.pricer.model.kind;
         ensure(kind.history.is_some(), "/model", format_args!("{} has no state to filter", kind.name))?;
         let sample = sample_of(&valuer, self.until, context)?

@@ -132,7 +132,7 @@ impl UseCase for MarkRequest {
     fn run(mut self, context: &mut Context) -> Result<MarkReply> {
         check_description(self.description.as_deref())?;
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
-        let mut choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let mut choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
         let (chain, reading) = choice.load_to_mark(request, context)?;
         let marked = choice.mark(&chain, Error::from, context)?;

@@ -98,7 +98,7 @@ impl UseCase for MgfRequest {
         context.memory.grow(self.days.len() * self.z.len(), 400)?;
         let measure = self.measure.unwrap_or_default();
         // A mark has no MGF, as it has no paths.
-        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             Method::MonteCarlo,

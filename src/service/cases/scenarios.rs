@@ -139,7 +139,7 @@ impl UseCase for ScenarioRequest {
         const BYTES_A_POSITION: usize = 1500;
         let (grid, count) = self.grid(&context.service.limits)?;
         let settings = Settings { wings: false, ..self.engine.settings(context)? };
-        let choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         let request = self.chain.with(Self::form(), self.options, self.state.history.file.hints());
         let request = ChainRequest { multiplier: self.multiplier, ..request };
         let Loaded { mut chain, reading, valuer, own_mark } =

@@ -91,7 +91,7 @@ impl UseCase for SimulationRequest {
         ensure(rows <= limits.max_quotes, "/paths", rule)?;
         context.memory.grow(paths * BYTES_A_PATH + rows * 200, 1)?;
 
-        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?.moment(
             &self.now,
             measure,
             Method::MonteCarlo,

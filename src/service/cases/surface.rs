@@ -150,7 +150,7 @@ impl UseCase for SurfaceRequest {
 
     fn run(mut self, context: &mut Context) -> Result<SurfaceReply> {
         let settings = self.engine.settings(context)?;
-        let choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         let moment = choice.moment(&self.now, Measure::Q, settings.method, context)?;
         let (axis, points) = self.points(moment.terms.usual_spot())?;
         ensure(

@@ -134,7 +134,7 @@ impl UseCase for SwapRequest {
         const BYTES_A_PATH: usize = 56;
         self.check()?;
         let settings = self.engine.settings(context)?;
-        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?.moment(
             &self.now,
             Measure::Q,
             settings.method,

@@ -71,7 +71,7 @@ impl UseCase for VarianceRequest {
     fn run(mut self, context: &mut Context) -> Result<VarianceReply> {
         let settings = self.engine.settings(context)?;
         let measure = self.measure.unwrap_or_default();
-        let moment = self.state.resolve(context)?.with(&mut self.model, context)?.moment(
+        let moment = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?.moment(
             &self.now,
             Measure::Q,
             settings.method,

@@ -74,8 +74,13 @@ impl ValuationBasis {
 impl StateFields {
     /// Checks them, and reads any history.
     pub fn resolve(&mut self, context: &mut Context) -> Result<ModelChoice> {
+        self.resolve_for(&ModelFields::default(), context)
+    }
+
+    /// The same, with the history read in the market of any set that `model` names.
+    pub fn resolve_for(&mut self, model: &ModelFields, context: &mut Context) -> Result<ModelChoice> {
         check_lag(self.state_lag)?;
-        let mut choice = self.history.resolve(context)?;
+        let mut choice = self.history.resolve_for(model, context)?;
         choice.state.anchor = self.anchor;
         choice.state.lag = self.state_lag;
         Ok(choice)
@@ -85,6 +90,11 @@ impl StateFields {
 impl HistoryFields {
     /// Checks them, and reads any history.
     pub fn resolve(&mut self, context: &mut Context) -> Result<ModelChoice> {
+        self.resolve_for(&ModelFields::default(), context)
+    }
+
+    /// The same, with the history read in the market of any set that `model` names.
+    pub fn resolve_for(&mut self, model: &ModelFields, context: &mut Context) -> Result<ModelChoice> {
         let Self { rv_scale, rv_measure, intervals, .. } = *self;
         let mut choice = ModelChoice {
             series: self.series.take(),
@@ -93,9 +103,11 @@ impl HistoryFields {
         };
         choice.state.preparation = Preparation { rv_scale, rv_measure, intervals };
         check_preparation(&choice.state.preparation)?;
-        let market = choice.market.resolve()?;
+        choice.market.resolve()?;
         let file = context.files.history.take();
         if self.history.is_some() || file.is_some() {
+            choice.set = model.parameter_set.as_ref().map(|reference| context.set(reference)).transpose()?;
+            let market = choice.resolved_market()?;
             // The request's own hints describe its main table.
             let is_beside = context.files.table.is_some();
             let hints = self

@@ -30,6 +30,7 @@ fn a_flawed_market_is_refused_at_its_field() {
     let flaws = [
         (json!("eurex"), "cboe"),
         (json!({"steps_a_year": 12}), "steps_a_year"),
+        (json!({"time_zone": "Etc/Unknown"}), "time_zone"),
         (json!({"exercise": "bermudan"}), "/market/exercise"),
         (json!({"clock": {"night_share": 1}}), "night_share"),
         (json!({"dynamics": {"hedge": 1}}), "/market/dynamics"),
@@ -81,4 +82,58 @@ fn a_scenario_and_a_price_agree_after_any_move() {
         let priced = ask(&server, "prices", with(&book, json!({"spot": SPOT * (1.0 + share)})));
         assert_near(&row["value"], number(&priced["book"]["value"]), 1e-6);
     }
+}
+
+#[test]
+fn one_requests_market_leaves_no_trace_on_the_next() {
+    let put = json!({"options": [{"type": "put", "strike": 4800, "days": 60}], "greeks": true});
+    let [first, second] = [json!({"market": {"dynamics": {"prior_share": 0, "fade_steps": 5}}}), json!({})]
+        .map(|before| {
+            let server = Server::start();
+            mark(&server, &clean(&[10, 60], 9));
+            ask(&server, "prices", with(&put, before));
+            ask(&server, "prices", put.clone())
+        });
+    assert_eq!(first["results"], second["results"]);
+}
+
+#[test]
+fn a_rows_own_spot_rolls_a_mark_as_the_requests_does() {
+    let server = Server::start();
+    mark(&server, &clean(&[10, 60], 9));
+    let put = json!({"type": "put", "strike": 4800, "days": 30});
+    for spot in [4750, 4990] {
+        let on_row = ask(&server, "prices", json!({"options": [with(&put, json!({"spot": spot}))]}));
+        assert_eq!(
+            on_row["results"],
+            ask(&server, "prices", json!({"options": [put], "spot": spot}))["results"]
+        );
+    }
+}
+
+#[test]
+fn a_sets_market_is_used_or_its_override_is_noticed() {
+    let server = Server::start().with_sample();
+    let own = json!({"steps_a_year": 365, "settlement": "am"});
+    let model = server.get("/v1/parameter-sets/spx-p-lharg").json(200)["model"].clone();
+    server
+        .post("/v1/parameter-sets", &json!({"name": "own", "model": model, "market": own, "rv_scale": 1}))
+        .json(201);
+    let history = |more: &str| {
+        let reply =
+            server.upload(&format!("/v1/diagnostics?parameter_set=own{more}"), text("examples/daily.csv"));
+        reply.json(200)["results"].clone()
+    };
+    assert_eq!(history(""), history("&market.steps_a_year=365&market.settlement=am"));
+    let is_noticed = |market: Value| {
+        notices(
+            &server.post("/v1/surface", &json!({"parameter_set": "own", "market": market})).json(200),
+            "convention_overridden",
+        )
+    };
+    assert!(!is_noticed(with(&own, json!({"dynamics": {"hedge_share": 0.5}}))));
+    assert!(is_noticed(json!({"steps_a_year": 365})) && is_noticed(json!("cboe")));
+    let future =
+        json!({"parameter_set": "own", "options": [{"type": "future", "underlying": "vix", "days": 21}]});
+    server.post("/v1/prices", &future).refuses(422, &["steps_a_year"]);
 }

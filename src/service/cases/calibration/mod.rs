@@ -203,7 +203,7 @@ impl UseCase for CalibrationRequest {
         options.max_iterations = self.max_iterations.map(usize::from);
         options.holds_state = self.model.state.is_some();
 
-        let mut choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let mut choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         ensure(
             self.fit.is_none() || !choice.names_model(),
             "/fit",

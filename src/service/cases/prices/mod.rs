@@ -82,7 +82,7 @@ impl UseCase for PriceRequest {
         /// The engine's working values, with room for the allocator's waste.
         const BYTES_A_ROW: usize = 800;
         let mut settings = self.engine.settings(context)?;
-        let choice = self.state.resolve(context)?.with(&mut self.model, context)?;
+        let choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         let request = self.chain.with(Self::form(), self.options, self.state.history.file.hints());
         let request = ChainRequest { multiplier: self.multiplier, ..request };
         let Loaded { chain, reading, valuer, own_mark } = choice.load(request, settings.method, context)?;

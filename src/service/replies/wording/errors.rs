@@ -21,6 +21,7 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
         }
         ChainError::NoSnapshot { .. } => Error::at("/valuation_date", error.to_string()),
         ChainError::Undated => Error::at("/valuation_date", format!("`valuation_date` is required: {error}")),
+        ChainError::VixInOtherYear => Error::at("/market", error.to_string()),
         ChainError::Options(errors) => {
             let place = |OptionError { index, line, field, problem }| {
                 Fault::in_row(table, index, line, field, problem.to_string())

@@ -158,7 +158,7 @@ impl Mark {
 
     /// Its level of volatility over 30 days, in percent, as VIX states one.
     pub fn vix(&self) -> f64 {
-        self.valuation.mark().unwrap_or(&self.unrolled.mark).level(&self.unrolled.market)
+        self.valuation.provenance.vix.unwrap_or_else(|| self.unrolled.mark.level(&self.unrolled.market))
     }
 
     /// The forward price of the index.

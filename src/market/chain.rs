@@ -24,7 +24,7 @@ pub struct Chain {
     /// The valuation time, which in a panel is the last.
     pub at: Instant,
     pub market: Arc<Market>,
-    /// The index's level, if the caller stated it and any row is on the index.
+    /// The index's level, if the caller stated it. Beside rows on VIX alone, a level that VIX can have is VIX.
     pub stated_spot: Option<f64>,
     /// The prices that were taken from rows of positions, by row, so that they could not pass for the market's.
     pub own_prices: Vec<(usize, f64)>,
@@ -125,7 +125,8 @@ impl Chain {
         sanity::warn(&contracts, &quotes, notices);
         Ok(Self {
             at: contracts.iter().map(Contract::at).max().unwrap_or_else(|| terms.instant()),
-            stated_spot: if contracts.iter().all(Contract::is_vix) { None } else { stated_spot },
+            stated_spot: stated_spot
+                .filter(|spot| !(VIX_LEVELS.contains(spot) && contracts.iter().all(Contract::is_vix))),
             quotes,
             contracts,
             market: terms.market,

@@ -1,5 +1,6 @@
 //! The forward curve: forwards and discount factors at any maturity.
 
+use super::Instant;
 use super::carry::{Carry, Source};
 use super::contract::Contract;
 use super::expiry::ExpirySlice;
@@ -41,6 +42,8 @@ impl CurvePoint {
 pub struct ForwardCurve {
     /// Ascending in years, from above zero.
     points: Vec<CurvePoint>,
+    /// The years since the points were current.
+    age: f64,
     rate: Option<f64>,
     dividend_yield: Option<f64>,
 }
@@ -84,9 +87,21 @@ impl ForwardCurve {
         self.rate.is_some() || !self.points.is_empty()
     }
 
+    /// The same curve so many years later. Each day keeps its carry, so a dividend stays on its date.
+    pub fn aged(&self, years: f64) -> Self {
+        Self { age: self.age + years, ..self.clone() }
+    }
+
     /// The carry to any maturity.
     pub fn at(&self, years: f64) -> CurvePoint {
-        let own = self.interpolated(years);
+        let mut own = self.interpolated(self.age + years);
+        if self.age > 0.0 {
+            let passed = self.interpolated(self.age);
+            own.log_growth -= passed.log_growth;
+            if years > 0.0 {
+                own.rate += (own.rate - passed.rate) * self.age / years;
+            }
+        }
         let rate = self.rate.unwrap_or(own.rate);
         let log_growth = match self.dividend_yield {
             Some(dividend_yield) => (rate - dividend_yield) * years,
@@ -119,8 +134,8 @@ impl ForwardCurve {
         CurvePoint { years, log_growth: blend(before.log_growth, after.log_growth), rate }
     }
 
-    /// Gives its rate and its forward to each contract on the index that has none yet.
-    pub(super) fn complete(&self, contracts: &mut [Contract], source: Source) {
+    /// Gives its rate and its forward to each contract on the index that has none yet. The curve is as of `since`.
+    pub(super) fn complete(&self, contracts: &mut [Contract], since: Instant, source: Source) {
         let lacks_any = |contract: &Contract| {
             [contract.rate_source(), contract.forward_source()].contains(&Source::Assumed)
         };
@@ -130,7 +145,8 @@ impl ForwardCurve {
             .filter(|contract| lacks_any(contract) && contract.is_live() && !contract.is_vix())
         {
             let years = contract.tenor().years;
-            let point = latest.get(years, || self.at(years));
+            let point =
+                latest.get((contract.at(), years), || self.aged(since.years_until(contract.at())).at(years));
             if contract.rate_source() == Source::Assumed {
                 *contract = contract.with_rate_from(point.rate, source);
             }

@@ -14,10 +14,13 @@ pub struct SmileDynamics {
     pub hedge_tilt: f64,
     /// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
     pub sticky_share: f64,
-    /// A mark takes this share of its prior's move, since the prior overstates how far long maturities follow VIX.
-    pub prior_share: f64,
-    /// What is left of a move in VIX falls on the near maturities: on one of so many steps, a quarter as much.
+    /// It slides by no more than so many total volatilities.
+    pub longest_slide: f64,
+    /// A smile's width goes as its volatility to this power.
+    pub widening: f64,
+    /// A move in VIX reaches the variance at t steps in proportion to (1 + t/`fade_steps`)^−`fade_power`.
     pub fade_steps: f64,
+    pub fade_power: f64,
 }
 
 impl SmileDynamics {
@@ -27,8 +30,10 @@ impl SmileDynamics {
             ("hedge_share", self.hedge_share, -3.0, 3.0),
             ("hedge_tilt", self.hedge_tilt, -3.0, 3.0),
             ("sticky_share", self.sticky_share, -3.0, 3.0),
-            ("prior_share", self.prior_share, 0.0, 2.0),
-            ("fade_steps", self.fade_steps, 5.0, 5000.0),
+            ("longest_slide", self.longest_slide, 0.01, 10.0),
+            ("widening", self.widening, 0.0, 2.0),
+            ("fade_power", self.fade_power, 0.0, 2.0),
+            ("fade_steps", self.fade_steps, 1.0, 5000.0),
         ];
         ranges.into_iter().try_for_each(|(field, value, least, most)| {
             MarketError::unless(

@@ -69,7 +69,8 @@ pub(super) fn follow_options(contracts: &mut [Contract], quotes: &[Quote]) {
             if let Some(level) = vix_futures.get(&future.expiry().key()) {
                 *future = future.with_forward_from(*level, Source::Parity);
             } else if let Some(curve) = curves.get(&future.at()) {
-                curve.complete(std::slice::from_mut(future), Source::Parity);
+                let at = future.at();
+                curve.complete(std::slice::from_mut(future), at, Source::Parity);
             }
         }
     }

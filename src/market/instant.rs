@@ -59,6 +59,11 @@ impl StepTimes {
 }
 
 impl Instant {
+    /// The civil time to a later instant, in years of 365 days; none to an earlier one.
+    pub fn years_until(self, later: Self) -> f64 {
+        self.local.duration_until(later.local).as_secs_f64().max(0.0) / (365.0 * 86_400.0)
+    }
+
     /// The close of a date.
     pub fn close(date: Date, calendar: &Calendar) -> Self {
         Self { local: date.to_datetime(calendar.close_on(date)), date, is_open: false }

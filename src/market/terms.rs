@@ -108,7 +108,8 @@ impl Terms {
 
     /// The forward curve, with the rate and the yield as stated, else a mark's, else zero.
     pub fn curve(&self) -> ForwardCurve {
-        let marked = self.marked_index().map(|(_, curve)| curve.clone());
+        let age = self.marked.as_ref().map_or(0.0, |marked| marked.at.years_until(self.instant()));
+        let marked = self.marked_index().map(|(_, curve)| curve.aged(age));
         marked.unwrap_or_default().with_stated(self.rate, self.dividend_yield)
     }
 
@@ -191,7 +192,7 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         && contracts.iter().all(|contract| contract.at() == *at)
     {
         snapshots::share_spot(&mut contracts, terms.spot_slack, notices);
-        curve.complete(&mut contracts, Source::Mark);
+        curve.complete(&mut contracts, *at, Source::Mark);
     }
     let has_vix = quotes.iter().any(Quote::is_vix);
     if has_vix {
@@ -208,8 +209,8 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         }
         futures::follow_options(&mut contracts, quotes);
     }
-    if let Some((_, curve)) = terms.marked_index() {
-        curve.complete(&mut contracts, Source::Mark);
+    if let Some(MarkedCarry { at, index: Some((_, curve)), .. }) = &terms.marked {
+        curve.complete(&mut contracts, *at, Source::Mark);
     }
     for (index, contract) in contracts.iter_mut().enumerate().filter(|(_, contract)| contract.is_live()) {
         if !contract.is_vix() && matches!(contract.forward_source(), Source::DividendYield | Source::Assumed)

@@ -2,7 +2,9 @@
 //!
 //! [`fit`] makes a [`Mark`], [`surface`] prices from one, and [`roll`] moves it. Options on VIX have a [`vix`] mark.
 
+pub mod coverage;
 pub mod error;
+pub mod event;
 pub mod fit;
 pub mod notice;
 pub mod roll;
@@ -21,14 +23,18 @@ use crate::market::terms::MarkedCarry;
 /// A surface, with the moment and the market that it is of.
 pub struct Mark {
     pub at: Instant,
+    /// The spot that its forwards imply, where they do. Every move is from this.
     pub spot: f64,
+    /// The spot that its chain stated, if that is another.
+    pub stale_spot: Option<f64>,
     pub curve: ForwardCurve,
-    /// The variance clock that counted the surface's steps.
+    /// The variance clock that counted the steps of its surface.
     pub clock: VarianceClock,
-    /// The VIX of the chain by Cboe's method, if it has the expiries; after a roll, the VIX rolled to.
+    /// Its level of VIX, unless that is its surface's own.
     pub vix: Option<f64>,
+    pub events: Vec<event::Event>,
+    pub coverage: coverage::Coverage,
     pub surface: Arc<Surface>,
-    pub bumped: roll::BumpedSurface,
 }
 
 /// What one chain was marked to: the index, VIX, both or, for a plain model, neither.
@@ -62,4 +68,11 @@ impl Marks {
     pub fn clock(&self) -> Option<&VarianceClock> {
         self.index.as_ref().map(|mark| &mark.clock).or(self.vix.as_ref().map(|mark| &mark.clock))
     }
+}
+
+/// Whether a surface's own level bears out a VIX by Cboe's method, which too few strikes would bias.
+pub fn bears_out(surface_level: f64, computed: f64) -> bool {
+    /// On whole chains the two differ by a percent or two, since the method drops the farthest wings.
+    const MOST_GAP: f64 = 0.04;
+    (computed / surface_level).ln().abs() < MOST_GAP
 }

@@ -1,8 +1,8 @@
 //! A mark's smiles on VIX.
 //!
-//! Each expiry has its own future, so no expiry bounds another, and each has a time grid to itself. At another date or
-//! state, the prior moves two numbers: the future, and the value at the money. The nearest marked expiry gives the
-//! shape, at the maturity on its own surface that has that value.
+//! Each expiry has its own future, so no expiry bounds another, and each has a time grid to itself. With time alone
+//! each future stays where it is, and VIX moves along their curve. The futures answer any other level as they have in
+//! history. The prior moves the value at the money, and the nearest marked expiry gives the shape, at the maturity on its own surface that has that value.
 
 use std::sync::Arc;
 
@@ -18,6 +18,7 @@ use crate::numerics::stats::finite;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 use crate::pricing::expectation::log_contract;
+use crate::pricing::vix::response::future_after;
 use crate::pricing::vix::squared::VIX_STEPS;
 use crate::pricing::vix::squared::of_log_contract;
 use crate::pricing::vix::{self, Correction, Smile, Wanted};
@@ -138,6 +139,15 @@ impl VixMark {
         )
     }
 
+    /// The future that settles so many steps after the mark, which is also where VIX is then expected to be.
+    pub fn future(&self, steps: f64) -> f64 {
+        let first = &self.expiries[0];
+        if steps >= first.steps().0 {
+            return self.between(steps, |expiry| expiry.future);
+        }
+        self.level + (first.future - self.level) * steps / first.steps().0
+    }
+
     /// Linear in the steps from the mark, and constant beyond the first and the last expiry.
     fn between(&self, steps: f64, of: impl Fn(&MarkedExpiry) -> f64) -> f64 {
         let next =
@@ -163,10 +173,7 @@ impl VixMark {
             outlines(prior, level, wanted.iter().map(|wanted| wanted.steps), settings.max_work, watch)?;
         let smile = |(wanted, now): (&Wanted, Outline)| {
             let then = wanted.steps.0 + age;
-            // A future settles at VIX, so the gap between the market and the prior closes as its expiry nears.
-            let left = wanted.steps.0 / then.max(self.expiries[0].steps().0);
-            let future = now.future
-                * (left * self.between(then, |expiry| (expiry.future / expiry.prior.future).ln())).exp();
+            let future = future_after(self.future(then), wanted.steps.0, self.future(age), level);
             let distance = |expiry: &&MarkedExpiry| (expiry.steps().0 / then).ln().abs();
             let nearest = self
                 .expiries

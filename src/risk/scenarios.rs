@@ -10,7 +10,6 @@ use crate::market::Instant;
 use crate::market::chain::Chain;
 use crate::market::clock::Tenor;
 use crate::market::contract::Contract;
-use crate::market::series::Indices;
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::dot;
@@ -18,7 +17,7 @@ use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Settings};
 use crate::valuation::Valuation;
 use crate::valuation::error::Result;
-use crate::valuation::moves::Later;
+use crate::valuation::moves::{Later, VixMove};
 
 /// Contracts valued in one go, which bounds memory.
 const CHUNK: usize = 30_000;
@@ -62,8 +61,7 @@ pub struct Positions {
 /// Moves of the spot that share a VIX.
 #[derive(Clone, Copy)]
 struct SharedLevel<'a> {
-    /// `None` is today's, unmoved.
-    vix: Option<f64>,
+    vix: VixMove,
     spot_moves: &'a [f64],
 }
 
@@ -113,7 +111,7 @@ impl Positions {
     ) -> Result<(f64, Vec<Scenario>)> {
         self.check_work(today, grid, settings)?;
         let levels = shared_levels(today, grid, settings, watch)?;
-        let unmoved = SharedLevel { vix: None, spot_moves: &[0.0] };
+        let unmoved = SharedLevel { vix: VixMove::None, spot_moves: &[0.0] };
         let base = self.values(&today.later(today.at, watch)?, unmoved, settings, watch)?;
         notices.extend(base.notices);
 
@@ -159,16 +157,12 @@ impl Positions {
     ) -> Result<LevelValues> {
         let watch = &watch.quiet();
         let mut notices = Notices::default();
-        let moved = later.at_level(level.vix.map(Indices::from), watch, &mut notices)?;
-        let mut vix = moved.vix;
+        let moved = later.at_level(level.vix, watch, &mut notices)?;
+        let vix = moved.vix;
         let mut values = Vec::with_capacity(level.spot_moves.len());
         let Holdings { contracts, sizes } = &self.on_index;
         if contracts.is_empty() {
             values.resize(level.spot_moves.len(), 0.0);
-            if moved.vix_of_contracts_on_it() != vix {
-                vix = moved.vix_of_contracts_on_it();
-                notices = Notices::default();
-            }
         } else {
             for spot_moves in level.spot_moves.chunks((CHUNK / contracts.len()).max(1)) {
                 let prices = moved.index_prices(contracts, spot_moves, settings, watch, &mut notices)?;
@@ -218,13 +212,20 @@ fn shared_levels<'a>(
 ) -> Result<Vec<SharedLevel<'a>>> {
     let spot_moves = &grid.spot_moves[..];
     if !grid.vix_levels.is_empty() {
-        return Ok(grid.vix_levels.iter().map(|vix| SharedLevel { vix: Some(*vix), spot_moves }).collect());
+        return Ok(grid
+            .vix_levels
+            .iter()
+            .map(|vix| SharedLevel { vix: VixMove::To((*vix).into()), spot_moves })
+            .collect());
     }
-    Ok(match today.vix_response(settings, watch)? {
-        Some(response) => spot_moves
+    Ok(match today.vix_elasticity(settings, watch)? {
+        Some(elasticity) => spot_moves
             .chunks(1)
-            .map(|one| SharedLevel { vix: response.after(one[0].ln_1p()), spot_moves: one })
+            .map(|one| SharedLevel {
+                vix: VixMove::Answering { log_return: one[0].ln_1p(), elasticity },
+                spot_moves: one,
+            })
             .collect(),
-        None => vec![SharedLevel { vix: None, spot_moves }],
+        None => vec![SharedLevel { vix: VixMove::None, spot_moves }],
     })
 }

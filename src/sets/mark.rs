@@ -128,7 +128,9 @@ impl StoredMark {
             clock: clock_of(&self.clock, "mark")?,
             vix: self.score.vix.filter(|vix| INDEX_LEVELS.contains(vix)),
             surface: surface.into(),
-            bumped: Default::default(),
+            stale_spot: None,
+            events: Vec::new(),
+            coverage: Default::default(),
         })
     }
 }

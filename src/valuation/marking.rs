@@ -8,7 +8,6 @@ use super::error::Result;
 use super::state::StateChoice;
 use super::{StateProvenance, Valuation, Valuer};
 use crate::market::chain::Chain;
-use crate::market::futures::vix_levels;
 use crate::market::stated::StatedMarket;
 use crate::marks::error::MarkError;
 use crate::marks::fit::Markable;
@@ -32,7 +31,8 @@ pub struct Marking<'a> {
     markable: Markable<'a>,
     /// The VIX that the prior's state is anchored to.
     level: f64,
-    is_vix_stated: bool,
+    /// The VIX that the caller stated, which the marks then stand for.
+    stated_vix: Option<f64>,
 }
 
 /// A chain's marks, and how they came out.
@@ -51,13 +51,12 @@ impl<'a> Marking<'a> {
     pub fn new(chain: &'a Chain, choice: &mut StateChoice, watch: &Watch) -> Result<Self> {
         watch.check_unhurried()?;
         let markable = Markable::new(chain, watch)?;
-        let is_vix_stated =
-            choice.indices.is_some() || !vix_levels(&chain.contracts, &chain.quotes).is_empty();
-        let level = choice.indices.map_or_else(|| markable.level(), |indices| indices.vix);
+        let stated_vix = choice.indices.map(|indices| indices.vix);
+        let level = stated_vix.unwrap_or_else(|| markable.level());
         if choice.state.is_none() && choice.anchor != Some(Anchoring::None) {
             choice.indices.get_or_insert(level.into());
         }
-        Ok(Self { chain, markable, level, is_vix_stated })
+        Ok(Self { chain, markable, level, stated_vix })
     }
 
     /// The recommended model, calibrated to a sample of the chain.
@@ -67,28 +66,22 @@ impl<'a> Marking<'a> {
 
     /// Fits the marks.
     pub fn finish(self, prior: Valuer, watch: &Watch, notices: &mut Notices) -> Result<MarkedChain> {
-        let Chain { at, market, contracts, quotes, .. } = self.chain;
+        let Chain { at, market, .. } = self.chain;
         let found = prior.state_rule.state(&prior.pricer, *at, watch, notices)?;
         // The corrections set the level, whatever the prior makes of VIX.
         notices.withdraw(&[NoticeKind::VIX_UNMATCHED, NoticeKind::VIX_IGNORED]);
         let mut valuation = Valuation::of_model(market.clone(), *at, prior.pricer.clone(), found.state);
-        let (marks, audit) =
-            self.markable.mark(&valuation.model, &watch.part(PRIOR_SHARE_OF_WORK, 1.0), notices)?;
+        let (marks, audit) = self.markable.mark(
+            &valuation.model,
+            self.stated_vix,
+            &watch.part(PRIOR_SHARE_OF_WORK, 1.0),
+            notices,
+        )?;
 
-        valuation.mark = marks.index.clone();
-        valuation.vix_mark = marks.vix.as_ref().map(|mark| mark.aged(*at, mark.level, market));
-        // The prior may have been anchored to a guess, and a roll to that would move the prices.
-        let vix = match &marks.index {
-            Some(mark) if !self.is_vix_stated => Some(mark.level(market)),
-            _ => found.vix,
-        };
+        valuation = valuation.with_marks(&marks);
+        let vix = valuation.level(watch)?;
         valuation.provenance = StateProvenance { date: found.date, rv_scale: found.rv_scale, vix };
-        let quoted_vix = marks
-            .index
-            .as_ref()
-            .and_then(|mark| mark.vix)
-            .or_else(|| vix_levels(contracts, quotes).remove(at));
-        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix: quoted_vix };
+        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
         Ok(MarkedChain { prior, valuation, marks, audit, score })
     }
 }

@@ -44,6 +44,7 @@ pub struct Valuation {
     /// Each is as of `at`, and answers for its underlying in place of the model.
     mark: Option<Arc<Mark>>,
     vix_mark: Option<AgedVixMark>,
+    roll: Option<moves::Roll>,
 }
 
 /// How a valuation's state was found.
@@ -59,7 +60,15 @@ pub struct StateProvenance {
 impl Valuation {
     fn of_model(market: Arc<Market>, at: Instant, pricer: Arc<Pricer>, state: State) -> Self {
         let model = ModelEngine { pricer, state };
-        Self { market, at, model, provenance: StateProvenance::default(), mark: None, vix_mark: None }
+        Self {
+            market,
+            at,
+            model,
+            provenance: StateProvenance::default(),
+            mark: None,
+            vix_mark: None,
+            roll: None,
+        }
     }
 
     /// The mark of the index, if one answers.
@@ -86,8 +95,8 @@ impl Valuation {
     pub fn level(&self, watch: &Watch) -> Result<Option<f64>> {
         let ModelEngine { pricer, state } = &self.model;
         Ok(match (self.mark(), &self.vix_mark) {
-            (Some(mark), _) => Some(mark.level(&self.market)),
-            (None, Some(mark)) => Some(mark.level),
+            (_, Some(mark)) => Some(mark.level),
+            (Some(mark), None) => Some(mark.level(&self.market)),
             (None, None) if pricer.dynamics(Measure::Q).is_err() => None,
             (None, None) => Some(model_vix(pricer, state, watch)?),
         })

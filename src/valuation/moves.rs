@@ -1,7 +1,7 @@
 //! Moves a valuation: through time, then to a level of VIX, and then with the spot.
 //!
 //! Each stage is a value, so that a grid of scenarios shares what its rows have in common. A request for one point takes
-//! the very same stages, which is why it agrees with the scenario.
+//! the very same stages, and a mark always takes them from its own moment. That is why the two agree.
 
 use std::sync::Arc;
 
@@ -11,66 +11,107 @@ use crate::estimation::notice::EstimationNotice;
 use crate::market::carry::Source;
 use crate::market::clock::{Steps, Tenor};
 use crate::market::contract::Contract;
+use crate::market::curve::CurvePoint;
 use crate::market::series::Indices;
 use crate::market::{Instant, black};
-use crate::marks::roll::{AgedMark, RelevelledMark};
+use crate::marks::Marks;
+use crate::marks::roll::AgedMark;
+use crate::marks::roll::shock::{Shock, Tilt};
 use crate::marks::vix::AgedVixMark;
 use crate::models::{Measure, State};
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::Settings;
-use crate::pricing::anchor::anchor_to_all;
+use crate::pricing::anchor::{anchor_to_all, model_vix};
 use crate::pricing::engine::{Engine, ModelEngine};
 use crate::pricing::vix::{VixEngine, response};
 
-/// How VIX answers a move of the spot, from a valuation's own level.
-#[derive(Clone, Copy)]
-pub struct VixResponse {
+/// Marks at their own moment, and how far a valuation has come from there.
+#[derive(Clone)]
+pub(super) struct Roll {
+    marks: Marks,
+    /// The prior's state, and VIX, at that moment.
+    state: State,
     level: f64,
-    elasticity: f64,
+    log_return: f64,
+    /// VIX, over what the time and the return alone would have made it.
+    surprise: f64,
+    tilt: Tilt,
 }
 
-impl VixResponse {
-    /// VIX after a log return; `None` if it stays where it is.
-    pub fn after(self, log_return: f64) -> Option<f64> {
-        Some(response::after(self.level, self.elasticity * log_return)).filter(|vix| *vix != self.level)
-    }
+/// Where VIX goes in a move.
+#[derive(Clone, Copy)]
+pub enum VixMove {
+    /// Only time passes.
+    None,
+    To(Indices),
+    /// It answers this log return, with this change in its log for a unit of return.
+    Answering {
+        log_return: f64,
+        elasticity: f64,
+    },
 }
 
 /// A valuation at a later time, before VIX or the spot has moved.
 pub struct Later<'a> {
     today: &'a Valuation,
     at: Instant,
-    level: Option<f64>,
+    /// What VIX is by time alone; `None` for a model that has no dynamics.
+    quiet_level: Option<f64>,
     mark: Option<AgedMark<'a>>,
 }
 
 /// The same once VIX has moved.
 pub struct AtLevel<'a> {
     later: &'a Later<'a>,
-    /// The level that was asked for, unless VIX stays where it was.
-    wanted: Option<f64>,
-    /// The level that the index's engine reached, which a model may miss; `None` for one that has no dynamics.
+    /// The indices that were asked for, unless they stay where they were.
+    wanted: Option<Indices>,
+    /// The level that was reached, which a model may miss; `None` for one that has no dynamics.
     pub vix: Option<f64>,
+    /// A model in its new state. A mark's prior is moved only when it is needed.
     model: ModelEngine,
-    mark: Option<RelevelledMark<'a>>,
 }
 
 impl Valuation {
-    /// `None` for a model that has no dynamics.
-    pub fn vix_response(&self, settings: &Settings, watch: &Watch) -> Result<Option<VixResponse>> {
-        let Some(level) = self.level(watch)? else { return Ok(None) };
-        let elasticity = match self.mark() {
-            Some(mark) => mark.elasticity(&self.market),
-            None => self.model_elasticity(settings, watch)?,
+    /// With these marks, which are of its own moment, and of which its model is the prior.
+    pub(super) fn with_marks(self, marks: &Marks) -> Self {
+        let of_index = marks.index.as_ref().map(|mark| mark.level(&self.market));
+        let level = marks.vix.as_ref().map(|mark| mark.level).or(of_index);
+        let roll = |level| Roll {
+            marks: marks.clone(),
+            state: self.model.state.clone(),
+            level,
+            log_return: 0.0,
+            surprise: 1.0,
+            tilt: Tilt::NONE,
         };
-        Ok(Some(VixResponse { level, elasticity }))
+        Self {
+            roll: level.map(roll),
+            mark: marks.index.clone(),
+            vix_mark: marks.vix.as_ref().map(|mark| mark.aged(self.at, mark.level, &self.market)),
+            ..self
+        }
     }
 
-    /// A model whose state follows a known path may have a skew, but its VIX does not respond.
-    fn model_elasticity(&self, settings: &Settings, watch: &Watch) -> Result<f64> {
-        if self.model.pricer.dynamics(Measure::Q)?.process.is_predictable() {
-            return Ok(0.0);
+    /// Whether its marks stand as their quotes made them.
+    pub fn is_unmoved(&self) -> bool {
+        self.roll.as_ref().is_some_and(|roll| {
+            roll.marks.at() == Some(self.at)
+                && roll.log_return == 0.0
+                && roll.surprise == 1.0
+                && roll.tilt == Tilt::NONE
+        })
+    }
+
+    /// The change in ln VIX for a unit of return; `None` for a model that has no dynamics.
+    pub fn vix_elasticity(&self, settings: &Settings, watch: &Watch) -> Result<Option<f64>> {
+        if let Some(mark) = self.roll.as_ref().and_then(|roll| roll.marks.index.as_ref()) {
+            return Ok(Some(mark.elasticity(&self.market)));
+        }
+        let Ok(dynamics) = self.model.pricer.dynamics(Measure::Q) else { return Ok(None) };
+        // A model whose state follows a known path may have a skew, but its VIX does not respond.
+        if dynamics.process.is_predictable() {
+            return Ok(Some(0.0));
         }
         let frequency = self.market.calendar.frequency;
         let month = Contract::at_the_money(self.at, 1.0, Tenor::of_days(frequency.month(), frequency));
@@ -81,16 +122,26 @@ impl Valuation {
         };
         let elasticity = response::elasticity(&self.market.dynamics, total_volatility);
         watch.check()?;
-        Ok(elasticity)
+        Ok(Some(elasticity))
     }
 
     /// The first stage of a move.
     pub fn later(&self, at: Instant, watch: &Watch) -> Result<Later<'_>> {
-        let mark = self.mark().map(|mark| mark.aged(&self.model, at, &self.market, watch)).transpose()?;
-        Ok(Later { today: self, at, level: self.level(watch)?, mark })
+        let Some(Roll { marks, .. }) = &self.roll else {
+            return Ok(Later { today: self, at, quiet_level: self.level(watch)?, mark: None });
+        };
+        let mark = marks.index.as_ref().map(|mark| mark.aged(at, &self.market));
+        let along_futures =
+            marks.vix.as_ref().map(|mark| mark.future(self.market.steps_between(mark.at, at)));
+        Ok(Later {
+            today: self,
+            at,
+            quiet_level: along_futures.or(mark.as_ref().map(|mark| mark.level)),
+            mark,
+        })
     }
 
-    /// The whole move. Without `indices`, VIX responds to the return.
+    /// The whole move. Without `indices`, VIX answers the return.
     pub fn moved(
         &self,
         at: Instant,
@@ -99,83 +150,155 @@ impl Valuation {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Self> {
-        let indices = match indices {
-            Some(_) => indices,
-            None => self
-                .vix_response(&Settings::default(), watch)?
-                .and_then(|vix| vix.after(log_return))
-                .map(Indices::from),
-        };
+        let elasticity =
+            if log_return == 0.0 { None } else { self.vix_elasticity(&Settings::default(), watch)? };
+        let answering =
+            elasticity.map_or(VixMove::None, |elasticity| VixMove::Answering { log_return, elasticity });
         let later = self.later(at, watch)?;
-        let at_level = later.at_level(indices, watch, notices)?;
-        let mark = at_level.mark.as_ref().map(|mark| Arc::new(mark.rolled(log_return)));
-        let vix_mark = at_level.vix_mark();
-        Ok(Self { at, model: at_level.model, mark, vix_mark, ..self.clone() })
+        let at_level = later.at_level(indices.map_or(answering, VixMove::To), watch, notices)?;
+        let mut moved =
+            Self { at, model: at_level.model(watch)?, vix_mark: at_level.vix_mark(), ..self.clone() };
+        if let (Some(roll), Some(level)) = (&mut moved.roll, at_level.vix) {
+            let shock = at_level.shock(log_return);
+            if indices.is_some() {
+                roll.surprise = level / later.expected_level(shock.log_return);
+            }
+            roll.log_return = shock.log_return;
+            roll.tilt = shock.tilt;
+            moved.mark = later.mark.as_ref().map(|mark| Arc::new(mark.rolled(shock, level)));
+        }
+        Ok(moved)
     }
 
-    /// A contract of this valuation so many steps on, which is at this time. Its rates of carry are held, unless they
-    /// are a mark's, which has one for each maturity.
+    /// A contract of this valuation at a later time, with this tenor left. Its rates of carry are held, unless they are
+    /// the market's, where each day keeps its own.
     pub fn aged(&self, contract: &Contract, at: Instant, tenor: Tenor) -> Contract {
         if at == self.at {
             return *contract;
         }
         let aged = contract.aged(at, tenor);
-        let has_marks_carry = [aged.forward_source(), aged.rate_source()] == [Source::Mark; 2];
-        match self.mark() {
-            Some(mark) if has_marks_carry && aged.is_live() && !aged.is_vix() => {
-                aged.with_carry(mark.curve.at(tenor.years).carry(aged.spot(), Source::Mark))
-            }
-            _ => aged,
+        let is_of_market = |source: Source| matches!(source, Source::Mark | Source::Parity);
+        let Some(mark) = self.mark() else { return aged };
+        if contract.is_vix() || !contract.is_live() || !is_of_market(contract.forward_source()) {
+            return aged;
         }
+        let now = mark.curve.at(contract.tenor().years);
+        let then =
+            mark.curve.aged(self.at.years_until(at)).at(if tenor.is_over() { 0.0 } else { tenor.years });
+        let rate =
+            contract.rate() + if is_of_market(contract.rate_source()) { then.rate - now.rate } else { 0.0 };
+        // A rate that is not the curve's moves the forward, with the yield held.
+        let log_growth = |point: CurvePoint, rate: f64| point.log_growth + (rate - point.rate) * point.years;
+        let forward = contract.forward() * (log_growth(then, rate) - log_growth(now, contract.rate())).exp();
+        aged.with_carry(aged.carry().with_rate(rate, then.years, contract.rate_source()))
+            .with_forward(forward)
     }
 }
 
 impl Later<'_> {
-    /// The second stage of a move. With no `indices`, VIX stays where it is.
-    pub fn at_level(
-        &self,
-        indices: Option<Indices>,
-        watch: &Watch,
-        notices: &mut Notices,
-    ) -> Result<AtLevel<'_>> {
-        let ModelEngine { pricer, state } = &self.today.model;
-        let wanted = indices.map(|indices| indices.vix);
-        let mut vix = wanted.or(self.level);
-        let mark = match (&self.mark, indices.or(self.level.map(Indices::from))) {
-            (Some(aged), Some(indices)) => Some(aged.at_level(indices, watch)?),
-            _ => None,
-        };
-        let state = match (&mark, indices) {
-            (Some(mark), _) => mark.state.clone(),
-            (None, None) => state.clone(),
-            (None, Some(_)) if !pricer.model.kind.has_state() => {
-                notices.push(EstimationNotice::VixIgnored { model: pricer.model.kind.name });
-                vix = self.level;
-                State::default()
+    /// A mark's VIX at this time and this return since its own moment, if nothing else is known.
+    fn expected_level(&self, log_return: f64) -> f64 {
+        let quiet = self.quiet_level.unwrap_or_default();
+        let (Some(roll), Some(aged)) = (&self.today.roll, &self.mark) else { return quiet };
+        match &roll.marks.index {
+            Some(mark) if log_return != 0.0 => {
+                quiet * mark.response(roll.level, aged.ordinary_share * log_return, &self.today.market)
+                    / roll.level
             }
-            (None, Some(indices)) => {
-                let anchored = anchor_to_all(pricer, state, indices, watch)?;
-                if let Some(reached) = anchored.nearest {
-                    notices.push(EstimationNotice::VixUnmatched { wanted: indices.vix, reached });
-                    vix = Some(reached);
+            _ => quiet,
+        }
+    }
+
+    /// The second stage of a move.
+    pub fn at_level(&self, vix_move: VixMove, watch: &Watch, notices: &mut Notices) -> Result<AtLevel<'_>> {
+        let mut at_level =
+            AtLevel { later: self, wanted: None, vix: self.quiet_level, model: self.today.model.clone() };
+        let answer = |level: f64, change: f64| {
+            Some(response::after(level, change)).filter(|vix| *vix != level).map(Indices::from)
+        };
+        if let Some(roll) = &self.today.roll {
+            let after = |log_return: f64| roll.surprise * self.expected_level(roll.log_return + log_return);
+            at_level.wanted = match vix_move {
+                VixMove::To(indices) => Some(indices),
+                VixMove::Answering { log_return, elasticity } if self.mark.is_none() => {
+                    answer(after(0.0), elasticity * log_return)
                 }
-                anchored.state
+                VixMove::Answering { log_return, .. } if log_return != 0.0 => Some(after(log_return).into()),
+                _ => None,
+            };
+            at_level.vix = Some(at_level.wanted.map_or_else(|| after(0.0), |indices| indices.vix));
+            return Ok(at_level);
+        }
+        at_level.wanted = match vix_move {
+            VixMove::None => None,
+            VixMove::To(indices) => Some(indices),
+            VixMove::Answering { log_return, elasticity } => {
+                self.quiet_level.and_then(|level| answer(level, elasticity * log_return))
             }
         };
-        Ok(AtLevel { later: self, wanted, vix, model: ModelEngine { pricer: pricer.clone(), state }, mark })
+        let ModelEngine { pricer, state } = &self.today.model;
+        match at_level.wanted {
+            None => {}
+            Some(_) if !pricer.model.kind.has_state() => {
+                notices.push(EstimationNotice::VixIgnored { model: pricer.model.kind.name })
+            }
+            Some(indices) => {
+                let anchored = anchor_to_all(pricer, state, indices, watch)?;
+                notices.extend(
+                    anchored
+                        .nearest
+                        .map(|reached| EstimationNotice::VixUnmatched { wanted: indices.vix, reached }),
+                );
+                at_level.vix = Some(anchored.nearest.unwrap_or(indices.vix));
+                at_level.model.state = anchored.state;
+            }
+        }
+        Ok(at_level)
     }
 }
 
 impl AtLevel<'_> {
-    fn vix_mark(&self) -> Option<AgedVixMark> {
-        let today = self.later.today;
-        let mark = today.vix_mark.as_ref()?;
-        Some(mark.mark.aged(self.later.at, self.wanted.unwrap_or(mark.level), &today.market))
+    /// The model in its new state. A prior's own VIX may not have reached its mark's, so it moves in proportion.
+    fn model(&self, watch: &Watch) -> Result<ModelEngine> {
+        let pricer = &self.model.pricer;
+        let (Some(roll), Some(vix)) = (&self.later.today.roll, self.vix) else {
+            return Ok(self.model.clone());
+        };
+        let indices = self.wanted.unwrap_or(vix.into());
+        if !pricer.model.kind.has_state() || (vix == roll.level && !indices.has_terms()) {
+            return Ok(ModelEngine { pricer: pricer.clone(), state: roll.state.clone() });
+        }
+        let basis = model_vix(pricer, &roll.state, watch)? / roll.level;
+        let [vix9d, vix3m] = [indices.vix9d, indices.vix3m].map(|index| index.map(|index| basis * index));
+        let anchored = anchor_to_all(pricer, &roll.state, Indices { vix: basis * vix, vix9d, vix3m }, watch)?;
+        Ok(ModelEngine { pricer: pricer.clone(), state: anchored.state })
     }
 
-    /// The level that contracts on VIX are valued at. A mark of VIX meets any, whatever its prior does.
-    pub fn vix_of_contracts_on_it(&self) -> Option<f64> {
-        if self.later.today.vix_mark.is_some() { self.wanted.or(self.later.level) } else { self.vix }
+    /// All that has happened to a mark since its own moment, after this further return.
+    fn shock(&self, log_return: f64) -> Shock {
+        let Later { today, quiet_level, mark, .. } = self.later;
+        let (log_return, tilt) = today
+            .roll
+            .as_ref()
+            .map_or((log_return, Tilt::NONE), |roll| (roll.log_return + log_return, roll.tilt));
+        let vix_ratio = self.vix.zip(*quiet_level).map_or(1.0, |(vix, quiet)| vix / quiet);
+        let shock = Shock { log_return, vix_ratio, tilt };
+        match (mark, self.wanted) {
+            (Some(mark), Some(indices)) if indices.has_terms() => {
+                Shock { tilt: mark.tilt_to(indices, shock, &today.market), ..shock }
+            }
+            _ => shock,
+        }
+    }
+
+    fn vix_mark(&self) -> Option<AgedVixMark> {
+        let today = self.later.today;
+        Some(today.vix_mark.as_ref()?.mark.aged(self.later.at, self.vix?, &today.market))
+    }
+
+    /// What values contracts on the index with the spot held, as far as `reach`, if a mark does.
+    pub fn marked_surface(&self, reach: Steps) -> Option<Arc<impl Engine + use<>>> {
+        Some(self.later.mark.as_ref()?.shocked(self.shock(0.0), reach))
     }
 
     /// The price of each contract on the index after each of these moves of the spot, as shares of it; by move, and
@@ -196,15 +319,11 @@ impl AtLevel<'_> {
             let values = engine.values(&moved, settings, watch, notices)?;
             Ok(moved.iter().zip(values).map(|(contract, value)| contract.price(value.time_value())).collect())
         };
-        let Later { today, at, .. } = *self.later;
-        let Some(mark) = &self.mark else { return priced(&self.model, spot_moves) };
-        let reach = Steps(contracts.iter().map(|contract| contract.tenor().steps.0).fold(0.0, f64::max));
+        let Some(mark) = &self.later.mark else { return priced(&self.model(watch)?, spot_moves) };
         let mut prices = Vec::with_capacity(contracts.len() * spot_moves.len());
         for &share in spot_moves {
             watch.check()?;
-            let is_unmoved = share == 0.0 && self.wanted.is_none() && at == today.at;
-            let rolled = (!is_unmoved).then(|| mark.after_return(share.ln_1p(), reach));
-            prices.extend(priced(rolled.as_ref().map_or(today.index_engine(), |surface| surface), &[share])?);
+            prices.extend(priced(&*mark.shocked(self.shock(share.ln_1p()), reach(contracts)), &[share])?);
         }
         Ok(prices)
     }
@@ -218,8 +337,11 @@ impl AtLevel<'_> {
         notices: &mut Notices,
     ) -> Result<Vec<f64>> {
         let mark = self.vix_mark();
-        let engine = VixEngine::new(&self.model, mark.as_ref().map(|mark| mark as _));
-        let level = self.wanted.and(self.vix_of_contracts_on_it());
+        let model = self.model(watch)?;
+        let engine = VixEngine::new(&model, mark.as_ref().map(|mark| mark as _));
+        let today = self.later.today;
+        let has_moved = self.wanted.is_some() || (today.is_marked() && self.later.at != today.at);
+        let level = if has_moved { self.vix } else { None };
         let mut moved: Vec<Contract> = contracts
             .iter()
             .map(|contract| contract.with_forward(level.unwrap_or(contract.spot())))
@@ -228,4 +350,9 @@ impl AtLevel<'_> {
         let values = engine.values(&moved, settings, watch, notices)?;
         Ok(moved.iter().zip(values).map(|(contract, value)| contract.price(value.time_value())).collect())
     }
+}
+
+/// The longest of their maturities.
+pub(super) fn reach(contracts: &[Contract]) -> Steps {
+    Steps(contracts.iter().map(|contract| contract.tenor().steps.0).fold(0.0, f64::max))
 }

@@ -5,6 +5,7 @@
 use std::borrow::Cow;
 
 use super::error::Result;
+use super::moves::{AtLevel, Later, VixMove, reach};
 use super::notice::ValuationNotice;
 use super::state::StateSource;
 use super::{Valuation, Valuer};
@@ -19,6 +20,7 @@ use crate::market::implied::{Quoted, markets};
 use crate::market::quote::Quote;
 use crate::market::terms::USUAL_SPOT_SLACK;
 use crate::notice::Notices;
+use crate::numerics::latest::Latest;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Greeks, Priced};
@@ -237,7 +239,9 @@ impl Valuation {
             hedges[at] = Hedge { black_delta: delta, hedge_delta: delta };
             vix_sensitivities[at] = delta.map(|_| 0.0);
         }
-        Ok(Figures { priced, greeks, hedges, vix_sensitivities, ..Figures::default() })
+        let mut figures = Figures { priced, greeks, hedges, vix_sensitivities, ..Figures::default() };
+        self.roll_thetas(contracts, &mut figures, settings, watch)?;
+        Ok(figures)
     }
 
     /// The change in each implied volatility for a point of VIX. A mark's is the one that a roll would make.
@@ -251,10 +255,12 @@ impl Valuation {
         let slopes = |higher: &dyn Engine, rise: f64| {
             hedge::volatility_slopes(higher, rise, contracts, priced, settings, watch)
         };
-        if let Some(mark) = self.mark() {
-            watch.check_unhurried()?;
-            let (surface, rise) = mark.at_higher_vix(&self.model, &self.market, watch)?;
-            return Ok(slopes(&*surface, rise)?);
+        if self.mark().is_some() {
+            let now = self.later(self.at, watch)?;
+            let (higher, rise) = self.at_higher_vix(&now, watch)?;
+            if let Some(surface) = higher.marked_surface(reach(contracts)) {
+                return Ok(slopes(&*surface, rise)?);
+            }
         }
         Ok(match self.model.at_higher_vix(watch)? {
             Some((higher, rise)) => slopes(&higher, rise)?,
@@ -270,20 +276,78 @@ impl Valuation {
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<Option<f64>>> {
-        let Some((model, rise)) = self.model.at_higher_vix(watch)? else {
-            return Ok(vec![None; contracts.len()]);
+        let after = if self.is_marked() {
+            let now = self.later(self.at, watch)?;
+            let (higher, rise) = self.at_higher_vix(&now, watch)?;
+            Some((higher.vix_prices(contracts, settings, watch, &mut Notices::default())?, rise))
+        } else if let Some((model, rise)) = self.model.at_higher_vix(watch)? {
+            let mut raised: Vec<Contract> =
+                contracts.iter().map(|contract| contract.with_forward(contract.forward() + rise)).collect();
+            let (after, _) =
+                VixEngine::new(&model, None).price(&mut raised, settings, watch, &mut Notices::default())?;
+            Some((after.iter().map(|after| after.price.unwrap_or_default()).collect(), rise))
+        } else {
+            None
         };
-        let mark =
-            self.vix_mark.as_ref().map(|mark| mark.mark.aged(self.at, mark.level + rise, &self.market));
-        let higher = VixEngine::new(&model, mark.as_ref().map(|mark| mark as _));
-        let mut raised: Vec<Contract> =
-            contracts.iter().map(|contract| contract.with_forward(contract.forward() + rise)).collect();
-        let (after, _) = higher.price(&mut raised, settings, watch, &mut Notices::default())?;
-        let slope = |((contract, before), after): ((&Contract, &Priced), Priced)| {
-            let change = after.price? - before.price?;
+        let Some((after, rise)) = after else { return Ok(vec![None; contracts.len()]) };
+        let slope = |((contract, before), after): ((&Contract, &Priced), f64)| {
+            let change = after - before.price?;
             finite(if contract.has_settled() { 0.0 } else { change / rise })
         };
         Ok(contracts.iter().zip(priced).zip(after).map(slope).collect())
+    }
+
+    /// A mark at a slightly higher VIX, and by how many points that is.
+    fn at_higher_vix<'a>(&self, now: &'a Later<'a>, watch: &Watch) -> Result<(AtLevel<'a>, f64)> {
+        /// Small enough for a derivative, and far above the error of a roll.
+        const SHARE: f64 = 0.005;
+        let level = self.level(watch)?.unwrap_or_default();
+        Ok((
+            now.at_level(VixMove::To((level * (1.0 + SHARE)).into()), watch, &mut Notices::default())?,
+            SHARE * level,
+        ))
+    }
+
+    /// Makes each theta the change that a roll of one step would bring, where a mark answers. The contracts are all on
+    /// one underlying.
+    fn roll_thetas(
+        &self,
+        contracts: &[Contract],
+        figures: &mut Figures,
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<()> {
+        let is_vix = contracts.first().is_some_and(Contract::is_vix);
+        if !self.is_marked() || !settings.greeks {
+            return Ok(());
+        }
+        watch.check_unhurried()?;
+        let at = self.at.a_step_later(&self.market.calendar);
+        let mut latest = Latest::default();
+        let a_step_later = |contract: &Contract| {
+            if !contract.is_live() {
+                return *contract;
+            }
+            // The options of an expiry share their carry, whose powers would otherwise be found for each.
+            let aged = latest.get((contract.carry(), *contract.expiry()), || {
+                self.aged(contract, at, contract.expiry().next_tenor)
+            });
+            Contract::new(contract.instrument(), *aged.expiry(), aged.carry())
+        };
+        let next: Vec<Contract> = contracts.iter().map(a_step_later).collect();
+        let later = self.later(at, watch)?;
+        let mut notices = Notices::default();
+        let quiet = later.at_level(VixMove::None, watch, &mut notices)?;
+        let plain = Settings { greeks: false, wings: false, ..*settings };
+        let prices = if is_vix {
+            quiet.vix_prices(&next, &plain, watch, &mut notices)?
+        } else {
+            quiet.index_prices(&next, &[0.0], &plain, watch, &mut notices)?
+        };
+        for (row, later) in prices.into_iter().enumerate().filter(|(row, _)| contracts[*row].is_live()) {
+            figures.greeks[row].theta = figures.priced[row].price.map(|now| later - now);
+        }
+        Ok(())
     }
 }
 
@@ -381,6 +445,7 @@ impl<'a> Pricing<'a> {
         let mut own = self.contracts_of(rows).into_owned();
         let (priced, greeks) = engine.price(&mut own, self.settings, watch, notices)?;
         let mut figures = Figures { priced, greeks, ..Figures::default() };
+        valuation.roll_thetas(&own, &mut figures, self.settings, watch)?;
         if valuation.is_marked() {
             let priors = VixEngine { mark: None, ..engine }.price(
                 &mut own.clone(),

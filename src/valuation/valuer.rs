@@ -10,7 +10,6 @@ use crate::estimation::state_rule::{Anchor, Origin, StateRule, Target};
 use crate::market::series::{self, Indices, Series};
 use crate::market::{Instant, Market};
 use crate::marks::roll::STALE_AFTER;
-use crate::marks::vix::VixMark;
 use crate::marks::{Mark, Marks};
 use crate::models::{Measure, State};
 use crate::notice::{Notice, NoticeKind, Notices};
@@ -140,14 +139,31 @@ impl Valuer {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Valuation> {
-        let mut valuation = self.model_at(at, watch, notices)?;
-        if let Some(mark) = &self.marks.index {
-            valuation = self.rolled(mark, valuation, spot.unwrap_or(mark.spot), watch, notices)?;
+        let prior = self.model_at(at, watch, notices)?;
+        let Some(marked_at) = self.marks.at() else { return Ok(prior) };
+        // A roll meets VIX, whatever the prior makes of it.
+        notices.withdraw(&[NoticeKind::VIX_UNMATCHED, NoticeKind::VIX_IGNORED]);
+        let mut own = Valuation { at: marked_at, ..prior.clone() };
+        own.model.state = self.set.as_ref().and_then(|set| set.state.clone()).unwrap_or_default();
+        let mut valuation = own.with_marks(&self.marks);
+        let mut log_return = 0.0;
+        let indices = match &self.marks.index {
+            Some(mark) => {
+                let spot = spot.unwrap_or(mark.spot);
+                notices
+                    .push_if(mark.is_in_other_units(spot), ValuationNotice::OtherUnits { spot: mark.spot });
+                log_return = mark.log_return(spot);
+                let indices = self.indices_to_roll_to(mark, &valuation.model.state, &prior, spot, watch)?;
+                self.notice_age(mark, at, indices.is_some(), notices);
+                indices
+            }
+            None => self.level_for_vix_mark(&prior, watch)?.map(Indices::from),
+        };
+        if at != marked_at || indices.is_some() || log_return != 0.0 {
+            watch.check_unhurried()?;
+            valuation = valuation.moved(at, indices, log_return, watch, notices)?;
         }
-        if let Some(mark) = &self.marks.vix {
-            let level = self.level_for_vix_mark(mark, &valuation, watch)?;
-            valuation.vix_mark = Some(mark.aged(at, level, &self.market));
-        }
+        valuation.provenance.vix = valuation.level(watch)?;
         Ok(valuation)
     }
 
@@ -179,35 +195,6 @@ impl Valuer {
             .then(|| ValuationNotice::StaleState { date, sessions, today: at.date }.into())
     }
 
-    /// `prior` is the model at the time wanted.
-    fn rolled(
-        &self,
-        mark: &Arc<Mark>,
-        prior: Valuation,
-        spot: f64,
-        watch: &Watch,
-        notices: &mut Notices,
-    ) -> Result<Valuation> {
-        // A roll meets VIX, whatever the prior makes of it.
-        notices.withdraw(&[NoticeKind::VIX_UNMATCHED, NoticeKind::VIX_IGNORED]);
-        notices.push_if(mark.is_in_other_units(spot), ValuationNotice::OtherUnits { spot: mark.spot });
-        let at = prior.at;
-        let marked_state = self.set.as_ref().and_then(|set| set.state.clone()).unwrap_or_default();
-        let indices = self.indices_to_roll_to(mark, &marked_state, &prior, spot, watch)?;
-        let log_return = mark.log_return(spot);
-
-        let mut valuation = Valuation { mark: Some(mark.clone()), ..prior };
-        if at != mark.at || indices.is_some() || log_return != 0.0 {
-            watch.check_unhurried()?;
-            self.notice_age(mark, at, indices.is_some(), notices);
-            valuation.at = mark.at;
-            valuation.model.state = marked_state;
-            valuation = valuation.moved(at, indices, log_return, watch, notices)?;
-        }
-        valuation.provenance.vix = valuation.level(watch)?;
-        Ok(valuation)
-    }
-
     fn notice_age(&self, mark: &Mark, at: Instant, has_vix: bool, notices: &mut Notices) {
         let steps = self.market.steps_between(mark.at, at);
         let time = mark.at.rfc_3339(&self.market.calendar);
@@ -232,7 +219,7 @@ impl Valuer {
         let of_state = || -> Result<Indices> {
             let then = model_vix(&self.pricer, marked_state, &watch.quiet())?;
             let now = model_vix(&self.pricer, &prior.model.state, &watch.quiet())?;
-            Ok((now * mark.vix.map_or(1.0, |vix| vix / then)).into())
+            Ok((mark.level(&self.market) * (now / then)).into())
         };
         let series = match (&self.state_rule.anchor, &self.state_rule.origin, &self.roll_series) {
             (Anchor::Level(indices), ..) => return Ok(Some(*indices)),
@@ -258,12 +245,12 @@ impl Valuer {
         Ok(closing_spot.map(|level| mark.response(at_close.vix, (spot / level).ln(), &self.market).into()))
     }
 
-    /// What the index's mark was rolled to, else what the state was anchored to, else the mark's own.
-    fn level_for_vix_mark(&self, mark: &VixMark, valuation: &Valuation, watch: &Watch) -> Result<f64> {
-        Ok(match (valuation.mark().and_then(|mark| mark.vix), self.state_rule.target(valuation.at)?) {
-            (Some(vix), _) | (_, Some(Target::Vix(Indices { vix, .. }))) => vix,
-            _ if matches!(self.state_source, StateSource::Stored | StateSource::None) => mark.level,
-            _ => model_vix(&self.pricer, &valuation.model.state, watch)?,
+    /// For a mark of VIX alone: what the state was anchored to or stands for, unless that is the stored one.
+    fn level_for_vix_mark(&self, prior: &Valuation, watch: &Watch) -> Result<Option<f64>> {
+        Ok(match self.state_rule.target(prior.at)? {
+            Some(Target::Vix(Indices { vix, .. })) => Some(vix),
+            _ if matches!(self.state_source, StateSource::Stored | StateSource::None) => None,
+            _ => Some(model_vix(&self.pricer, &prior.model.state, watch)?),
         })
     }
 }

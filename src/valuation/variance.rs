@@ -67,6 +67,13 @@ impl Valuation {
             under_p.iter().chain(&under_q).chain(&log_contracts).all(|total| (0.0..1e100).contains(total));
         require(is_sound, ValuationError::VarianceExplodes)?;
 
+        // A mark has one level, though its month may hold more or fewer steps than the usual.
+        let frequency = self.market.calendar.frequency;
+        let mut to_level = 1.0;
+        if let (Some(_), Some(level)) = (self.mark(), self.level(watch)?) {
+            let month = Tenor::of_days(frequency.month(), frequency);
+            to_level = level / vix(self.log_contracts(&[month], watch)?[0], month.steps.0, frequency);
+        }
         let horizon = |(at, expiry): (usize, &Expiry)| {
             let Tenor { steps, years, .. } = expiry.tenor;
             ExpectedVariance {
@@ -75,7 +82,7 @@ impl Valuation {
                 // A month of steps counts as 30 days. A dated expiry has its own count of days.
                 vix: match expiry.date {
                     Some(_) => 100.0 * (log_contracts[at] / years).sqrt(),
-                    None => vix(log_contracts[at], steps.0, self.market.calendar.frequency),
+                    None => to_level * vix(log_contracts[at], steps.0, frequency),
                 },
                 skew: 100.0 - 10.0 * laws[at].moments().skewness,
             }

@@ -24,7 +24,7 @@ use self::audit::Audit;
 use self::bands::QuotedExpiry;
 use self::expiry::ExpiryFit;
 use self::prior::{LocalVariance, Prior};
-use super::{Mark, Marks, roll};
+use super::{Mark, Marks};
 use crate::error::require;
 use crate::market::Instant;
 use crate::market::Market;
@@ -32,6 +32,7 @@ use crate::market::chain::Chain;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
 use crate::market::curve::ForwardCurve;
+use crate::market::futures::vix_levels;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::{black, vix};
 use crate::marks::error::{MarkError, Result};
@@ -161,17 +162,31 @@ impl<'a> Markable<'a> {
     pub fn mark(
         mut self,
         prior: &ModelEngine,
+        stated_vix: Option<f64>,
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<(Marks, Audit)> {
         require(!prior.pricer.is_simulated(), MarkError::SimulatedPrior(prior.pricer.model.kind.name))?;
-        let index = (usable(&self.expiries) >= LEAST_QUOTES)
+        let mut index = (usable(&self.expiries) >= LEAST_QUOTES)
             .then(|| self.mark_index(prior, watch, notices))
             .transpose()?;
-        let vix = (usable(&self.on_vix) >= LEAST_QUOTES).then(|| self.mark_vix(prior, watch)).transpose()?;
+        let mut level = stated_vix.unwrap_or_else(|| self.level());
+        if let Some(mark) = &mut index {
+            level = stated_vix.unwrap_or_else(|| self.level_of(mark));
+            mark.vix = Some(level);
+        }
+        let vix =
+            (usable(&self.on_vix) >= LEAST_QUOTES).then(|| self.mark_vix(prior, level, watch)).transpose()?;
         let audit = Audit::new(&self, index.as_ref(), vix.as_ref());
         audit.judge(notices)?;
         Ok((Marks { index: index.map(Arc::new), vix: vix.map(Arc::new) }, audit))
+    }
+
+    /// The chain's VIX by Cboe's method if the surface bears it out, else what its rows on VIX state, else the surface's.
+    fn level_of(&self, mark: &Mark) -> f64 {
+        let own = mark.surface_level(self.market);
+        let computed = self.vix.filter(|vix| super::bears_out(own, *vix));
+        computed.or_else(|| vix_levels(self.contracts, self.quotes).remove(&self.at())).unwrap_or(own)
     }
 
     fn mark_index(&mut self, prior: &ModelEngine, watch: &Watch, notices: &mut Notices) -> Result<Mark> {
@@ -224,7 +239,9 @@ impl<'a> Markable<'a> {
             clock: self.market.clock.clone(),
             vix: self.vix,
             surface: Arc::new(Surface::new(grid, slices)),
-            bumped: roll::BumpedSurface::default(),
+            stale_spot: None,
+            events: Vec::new(),
+            coverage: Default::default(),
         })
     }
 }

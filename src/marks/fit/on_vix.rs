@@ -49,11 +49,10 @@ fn surface(
 
 impl Markable<'_> {
     /// Fits a surface to each expiry on VIX, and records the prior's future and at-the-money value for it.
-    pub(super) fn mark_vix(&mut self, prior: &ModelEngine, watch: &Watch) -> Result<VixMark> {
+    pub(super) fn mark_vix(&mut self, prior: &ModelEngine, level: f64, watch: &Watch) -> Result<VixMark> {
         let at = self.at();
         let contracts = self.contracts;
         let process = &*prior.pricer.dynamics(Measure::Q)?.process;
-        let level = self.level();
         let stated_level = vix_levels(contracts, self.quotes).remove(&at);
         let listed: Vec<(f64, &mut QuotedExpiry)> =
             self.on_vix.iter_mut().filter_map(|expiry| Some((total_vol(expiry)?, expiry))).collect();

@@ -3,6 +3,7 @@
 //! It is a sequence of time slices, each reached from the one before by a [`step`] on one strike [`grid`].
 
 pub mod grid;
+pub mod retime;
 pub mod smile;
 pub mod step;
 
@@ -78,17 +79,21 @@ impl Surface {
 
     /// The distribution at a maturity above zero.
     pub fn smile(&self, steps: Steps) -> Smile<'_> {
+        Smile::new(&self.grid, self.distribution(steps))
+    }
+
+    /// Its masses and time values at a maturity above zero.
+    pub fn distribution(&self, steps: Steps) -> Distribution {
         let index = self.slices.partition_point(|slice| slice.steps < steps).min(self.slices.len() - 1);
         let start = index.checked_sub(1).map_or(0.0, |before| self.slices[before].steps.0);
         let slice = &self.slices[index];
         let later = &self.distributions[index + 1];
         let share = (steps.0 - start) / (slice.steps.0 - start);
-        let distribution = match share {
+        match share {
             1.0 => later.clone(),
             ..1.0 => self.between(index, share),
             _ => slice.after(&self.grid, later, share - 1.0),
-        };
-        Smile::new(&self.grid, distribution)
+        }
     }
 
     /// Part of a step rises too fast at first, and a mixture of its two ends too slowly. Each is free of arbitrage, and

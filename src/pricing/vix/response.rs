@@ -16,18 +16,32 @@ pub fn elasticity(dynamics: &SmileDynamics, total: impl Fn(f64) -> Option<f64>) 
     (1.0 + dynamics.hedge_share) * slope().unwrap_or(0.0)
 }
 
-/// VIX after a change in its log, which levels off at the largest moves that a day has seen.
+/// VIX after a move that would change it by this share if it were small. It levels off at the extremes of its history.
 pub fn after(vix: f64, change: f64) -> f64 {
-    /// In logs. VIX has at most little more than doubled in a day.
-    const LARGEST_RISE: f64 = 1.2;
+    /// A slide along the skew adds points, and does not compound. VIX has never reached this, and from a high level it
+    /// has gained at most about a half in a day.
+    const RECORD: f64 = 90.0;
+    const LEAST_CEILING: f64 = 1.5;
     /// It has at most lost about a third in a day, and has not closed below 9.
     const LEAST_FACTOR: f64 = 0.65;
     const LEAST_VIX: f64 = 9.0;
-    let room = 1.0 - LEAST_FACTOR.max(LEAST_VIX / vix);
+    let room_above = LEAST_CEILING.max(RECORD / vix) - 1.0;
+    let room_below = 1.0 - LEAST_FACTOR.max(LEAST_VIX / vix);
     let factor = match change {
-        0.0.. => change.min(LARGEST_RISE).exp(),
-        _ if room > 0.0 => 1.0 + room * (change / room).exp_m1(),
+        0.0.. => 1.0 + room_above * (change / room_above).tanh(),
+        _ if room_below > 0.0 => 1.0 + room_below * (change / room_below).exp_m1(),
         _ => 1.0,
     };
     vix * factor
+}
+
+/// A VIX future with so many steps left, after VIX has gone from `before` to `now`.
+///
+/// From 2010 to 2019 the first eight futures moved by .63, .44, .34, .27, .23, .21, .20 and .18 for a point of VIX, which
+/// this power law is within 0.04 of. The move is geometric, so that a future stays positive and settles at VIX.
+pub fn future_after(future: f64, steps: f64, before: f64, now: f64) -> f64 {
+    const FADE_STEPS: f64 = 8.0;
+    const FADE_POWER: f64 = 0.55;
+    let for_a_point = (1.0 + steps / FADE_STEPS).powf(-FADE_POWER);
+    future * (now / before).powf(for_a_point * before / future)
 }

@@ -104,7 +104,7 @@ impl Mark {
         let mut notices = Notices::default();
         let chain = chain.resolve(Terms { to_mark: true, ..terms(Market::usual(), None) }, &mut notices)?;
         let (marked, _) =
-            MarkedChain::of_index(&chain, &Watch::default(), &mut notices).map_err(Error::of)?;
+            MarkedChain::of_index(&chain, None, &Watch::default(), &mut notices).map_err(Error::of)?;
         let definition = marked.definition(&StatedMarket::default(), None, None).map_err(Error::of)?;
         let set = Set::new("mark".into(), 1, definition).map_err(Error::of)?;
         let set_aside = marked.audit.unhonoured.iter().map(|quote| quote.index).collect();

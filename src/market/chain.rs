@@ -5,16 +5,20 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::calendar::Frequency;
+use super::carry::Source;
 use super::contract::Contract;
 use super::error::ChainError;
+use super::event::StatedEvent;
 use super::futures::VIX_LEVELS;
 use super::listing::Root;
 use super::notice::ChainNotice;
 use super::quote::{Product, Quote, Underlying};
+use super::spot;
 use super::stamp::Stamp;
 use super::terms::{self, Terms};
 use super::{Instant, Market, implied, overnight, sanity, snapshots};
 use crate::notice::Notices;
+use crate::numerics::stats::median;
 
 /// Options, futures or positions, at one moment or in a panel of several.
 pub struct Chain {
@@ -28,6 +32,7 @@ pub struct Chain {
     pub stated_spot: Option<f64>,
     /// The prices that were taken from rows of positions, by row, so that they could not pass for the market's.
     pub own_prices: Vec<(usize, f64)>,
+    pub events: Vec<StatedEvent>,
 }
 
 /// What the rows above a file's header say.
@@ -102,7 +107,7 @@ impl Chain {
 
     fn resolved(
         mut quotes: Vec<Quote>,
-        terms: Terms,
+        mut terms: Terms,
         stated_spot: Option<f64>,
         notices: &mut Notices,
     ) -> Result<Self, ChainError> {
@@ -111,6 +116,8 @@ impl Chain {
         }
         keep_vix_levels(&mut quotes, terms.spot);
         let own_prices = withhold_own_prices(&mut quotes, &terms);
+        let stated_spot = stated_spot.map(|spot| terms.meant_spot(spot));
+        settle_spot(&mut quotes, &mut terms, notices)?;
         let contracts = terms::resolve(&quotes, &terms, notices)?;
         implied::price_volatilities(&contracts, &mut quotes);
         if terms.multiplier.is_some() {
@@ -131,6 +138,7 @@ impl Chain {
             contracts,
             market: terms.market,
             own_prices,
+            events: terms.events,
         })
     }
 
@@ -154,8 +162,51 @@ impl Chain {
             market: self.market.clone(),
             stated_spot: self.stated_spot,
             own_prices: Vec::new(),
+            events: self.events.clone(),
         }
     }
+}
+
+/// Gives a chain without a spot the one that its quotes imply, and one with a mark's stale spot the mark's own.
+fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -> Result<(), ChainError> {
+    terms.spot = terms.spot.map(|spot| terms.meant_spot(spot));
+    let mut spots: Vec<f64> =
+        quotes.iter().filter(|quote| !quote.is_vix()).filter_map(|quote| quote.spot.get()).collect();
+    let is_one_moment = || quotes.windows(2).all(|pair| pair[0].stamp == pair[1].stamp);
+    if spots.is_empty() {
+        let is_marks_own = terms
+            .marked
+            .as_ref()
+            .is_some_and(|marked| marked.index.is_some() && marked.at == terms.instant());
+        if terms.spot.is_none()
+            && !is_marks_own
+            && is_one_moment()
+            && let Some(guess) = spot::guess(quotes, terms.instant().date)
+        {
+            let trial = Terms { spot: Some(guess), dividend_yield: None, marked: None, ..terms.clone() };
+            let contracts = terms::resolve(quotes, &trial, &mut Notices::default())?;
+            let first = contracts
+                .iter()
+                .filter(|contract| {
+                    contract.is_live() && contract.forward_source() == Source::Parity && !contract.is_vix()
+                })
+                .min_by(|a, b| a.tenor().years.total_cmp(&b.tenor().years));
+            let from_first = |first: &Contract| {
+                first.forward()
+                    * first.discount()
+                    * (terms.dividend_yield.unwrap_or(0.0) * first.tenor().years).exp()
+            };
+            terms.spot = spot::implied(&contracts).or(first.map(from_first));
+            notices.extend(terms.spot.map(|spot| ChainNotice::SpotImplied { spot }));
+        }
+    } else if terms.marked.as_ref().is_some_and(|marked| marked.stale_spot.is_some()) && is_one_moment() {
+        let typical = median(&mut spots);
+        let factor = terms.meant_spot(typical) / typical;
+        for quote in quotes.iter_mut().filter(|quote| !quote.is_vix()) {
+            quote.spot = quote.spot.get().map(|spot| spot * factor).into();
+        }
+    }
+    Ok(())
 }
 
 /// Whether the contracts are of more than one valuation time.

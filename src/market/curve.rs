@@ -87,6 +87,12 @@ impl ForwardCurve {
         self.rate.is_some() || !self.points.is_empty()
     }
 
+    /// The same forwards, from a spot that is higher by this much in logs.
+    pub fn rebased(mut self, log_gap: f64) -> Self {
+        self.points.iter_mut().for_each(|point| point.log_growth -= log_gap);
+        self
+    }
+
     /// The same curve so many years later. Each day keeps its carry, so a dividend stays on its date.
     pub fn aged(&self, years: f64) -> Self {
         Self { age: self.age + years, ..self.clone() }

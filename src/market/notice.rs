@@ -7,6 +7,8 @@ use super::quote::OptionType;
 use super::terms::CarryRate;
 
 kinds! {
+    /// No spot was given, so put-call parity gave one.
+    pub(crate) SPOT_IMPLIED = "spot_implied" [spot];
     /// A rate or a yield is so large that it was probably meant as a percentage.
     pub PERCENT_CARRY = "percent_carry" [rate dividend_yield];
     /// Nothing gave a rate or a yield, so it was taken as zero.
@@ -68,6 +70,9 @@ notices! {
     ChainNotice {
         PercentCarry { carry: CarryRate, value: f64 } is PERCENT_CARRY {
             format!("`{}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04", carry.field())
+        }
+        SpotImplied { spot: f64 } is SPOT_IMPLIED {
+            format!("no spot was given, so it was taken to be {spot:.2}, which the puts and calls imply")
         }
         AssumedCarry { carry: CarryRate, options: usize } is ASSUMED_CARRY {
             format!("`{}` was taken as 0 for {options} option(s): none was given, and put-call parity does not \

@@ -11,14 +11,15 @@ use super::curve::LEAST_YEARS_OF_CARRY;
 use super::expiry::{Expiry, ExpirySlice};
 use super::notice::ChainNotice;
 use super::quote::{OptionType, Quote};
+use super::smoothing::{self, Reading};
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
-use crate::numerics::stats::median;
+use crate::numerics::stats::{finite, median};
 
 /// Strikes nearest the money that the slope, and so the rate, is fitted on.
 const STRIKES_FOR_RATE: usize = 120;
 const STRIKES_FOR_FORWARD: usize = 11;
-/// An expiry whose own rate has a larger standard error takes the mean of its date's expiries.
+/// A rate with a larger standard error is not used unless its date's other expiries support it.
 const OWN_RATE_ERROR: f64 = 0.002;
 /// A mean with a larger standard error is not used.
 const POOLED_RATE_ERROR: f64 = 0.01;
@@ -27,6 +28,8 @@ const PLAUSIBLE_RATES: std::ops::RangeInclusive<f64> = -0.02..=0.2;
 /// So many strikes, whose forwards lie within this share of spot of their median, make a firm forward.
 const FIRM_STRIKES: usize = 3;
 const FIRM_SCATTER: f64 = 0.005;
+/// Where a put's and a call's half spreads add up to more than this share of the spot, their mids say little.
+const WIDE_SPREAD: f64 = 0.005;
 /// No index yields more than this a year, less any cost of borrowing it.
 const MAX_YIELD: f64 = 0.08;
 /// How far a spot may be from the one that quotes were made against: for a thin forward to be used, and for a
@@ -52,6 +55,10 @@ struct ImpliedForward {
     is_firm: bool,
     /// Whether even one strike pins it down, by narrow quotes on both sides.
     is_tight: bool,
+    /// About how far off it could be, in logs.
+    error: f64,
+    /// Where the spreads are too wide for their mids to mean much, the range that all of them allow.
+    wide_band: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Copy)]
@@ -119,11 +126,18 @@ fn imply_rates(
     if let Some(ImpliedRate { rate, .. }) = pooled.take_if(|pooled| !is_plausible(pooled)) {
         notices.push(ChainNotice::ImplausibleRate { rate });
     }
+    let years = chain.iter().map(|slice| slice.expiry.tenor.years);
+    let readings = years.zip(&own_rates).filter_map(|(years, own)| {
+        let own = own.filter(|own| is_plausible(own) || own.std_error >= OWN_RATE_ERROR)?;
+        Some(Reading { years, value: own.rate, error: own.std_error })
+    });
+    let readings: Vec<Reading> = readings.collect();
     for (slice, own) in chain.iter_mut().zip(own_rates) {
         let own = own.filter(|own| own.std_error < OWN_RATE_ERROR && is_plausible(own));
-        if let Some(implied) = own.or(pooled) {
-            slice.fill_rate(contracts, implied.rate, Source::Parity);
-        }
+        let Some(implied) = own.or(pooled) else { continue };
+        let smooth = smoothing::rate(&readings, slice.expiry.tenor.years)
+            .filter(|rate| PLAUSIBLE_RATES.contains(rate));
+        slice.fill_rate(contracts, smooth.unwrap_or(implied.rate), Source::Parity);
     }
 }
 
@@ -199,11 +213,18 @@ fn imply_forwards(
     notices: &mut Notices,
 ) {
     let mut doubts = ForwardDoubts::default();
-    let own_log_growth = |(slice, synthetics): (&ExpirySlice, &Vec<Synthetic>)| {
-        let implied = implied_forward(synthetics, slice.carry.discount())?;
+    let own = |(slice, synthetics): (&ExpirySlice, &Vec<Synthetic>)| {
+        implied_forward(synthetics, slice.carry.discount())
+    };
+    let mut implied: Vec<Option<ImpliedForward>> = chain.iter().zip(synthetics).map(own).collect();
+    if !chain[0].expiry.is_vix() {
+        steady_wide_forwards(chain, &mut implied);
+    }
+    let own_log_growth = |(slice, implied): (&ExpirySlice, Option<ImpliedForward>)| {
+        let implied = implied?;
         doubts.judge(implied, slice, slice.lacks_forward(contracts)).then_some(implied.log_growth)
     };
-    let trusted: Vec<Option<f64>> = chain.iter().zip(synthetics).map(own_log_growth).collect();
+    let trusted: Vec<Option<f64>> = chain.iter().zip(implied).map(own_log_growth).collect();
     doubts.report(notices);
 
     let knot = |(slice, own): (&ExpirySlice, &Option<f64>)| {
@@ -372,5 +393,46 @@ fn implied_forward(synthetics: &[Synthetic], discount: f64) -> Option<ImpliedFor
     let is_firm = agreeing >= FIRM_STRIKES && 2 * agreeing > near.len();
     let is_tight =
         agreeing == near.len() && near.iter().any(|own| own.uncertainty < 0.5 * THIN_SLACK * own.spot);
-    (ratio > 0.0).then(|| ImpliedForward { log_growth: ratio.ln(), strikes: near.len(), is_firm, is_tight })
+    let mut implied = ImpliedForward {
+        log_growth: finite(ratio.ln())?,
+        strikes: near.len(),
+        is_firm,
+        is_tight,
+        error: median(&mut near.iter().map(|own| own.uncertainty / own.spot).collect::<Vec<_>>()),
+        wide_band: None,
+    };
+    if implied.error > WIDE_SPREAD {
+        let bound = |own: &Synthetic, side: f64| {
+            (own.strike + (own.call_less_put + side * own.uncertainty) / discount) / own.spot
+        };
+        let low = synthetics.iter().map(|own| bound(own, -1.0)).fold(0.0, f64::max).ln();
+        let high = synthetics.iter().map(|own| bound(own, 1.0)).fold(f64::INFINITY, f64::min).ln();
+        if low.is_finite() && high.is_finite() && low < high {
+            let is_firm = synthetics.len() >= FIRM_STRIKES;
+            implied = ImpliedForward {
+                log_growth: 0.5 * (low + high),
+                error: 0.5 * (high - low),
+                wide_band: Some([low, high]),
+                is_firm,
+                ..implied
+            };
+        }
+    }
+    Some(implied)
+}
+
+/// Moves each forward that only wide spreads bound onto the line through all the chain's, as far as they allow.
+fn steady_wide_forwards(chain: &[ExpirySlice], implied: &mut [Option<ImpliedForward>]) {
+    let reading = |(slice, own): (&ExpirySlice, &Option<ImpliedForward>)| {
+        own.map(|own| Reading { years: slice.expiry.tenor.years, value: own.log_growth, error: own.error })
+    };
+    let readings: Vec<Reading> = chain.iter().zip(&*implied).filter_map(reading).collect();
+    for (slice, own) in chain.iter().zip(implied) {
+        if let Some(ImpliedForward { log_growth, wide_band: Some([low, high]), .. }) = own
+            && let Some(smooth) =
+                smoothing::log_growth(&readings, slice.carry.rate(), slice.expiry.tenor.years)
+        {
+            *log_growth = smooth.clamp(*low, *high);
+        }
+    }
 }

@@ -14,6 +14,7 @@ use super::clock::Tenor;
 use super::contract::Contract;
 use super::curve::ForwardCurve;
 use super::error::{ChainError, OptionError, Problem};
+use super::event::StatedEvent;
 use super::expiry::Expiry;
 use super::instrument::Instrument;
 use super::quote::{Product, Quote, Settlement, Underlying};
@@ -59,6 +60,7 @@ pub struct Terms {
     pub spot_slack: f64,
     /// Supplies the time, spot, forwards and rates that nothing else does.
     pub marked: Option<MarkedCarry>,
+    pub events: Vec<StatedEvent>,
 }
 
 /// What a mark remembers of its chain's market.
@@ -67,6 +69,8 @@ pub struct MarkedCarry {
     pub at: Instant,
     /// The index's spot and curve, if it marks the index.
     pub index: Option<(f64, ForwardCurve)>,
+    /// The spot that its chain stated, if its forwards implied another.
+    pub stale_spot: Option<f64>,
     /// The rates of its options on VIX.
     pub vix_rates: Option<ForwardCurve>,
 }
@@ -88,6 +92,7 @@ impl Terms {
             to_mark: false,
             spot_slack: USUAL_SPOT_SLACK,
             marked: None,
+            events: Vec::new(),
         }
     }
 
@@ -99,6 +104,20 @@ impl Terms {
 
     fn marked_index(&self) -> Option<&(f64, ForwardCurve)> {
         self.marked.as_ref()?.index.as_ref()
+    }
+
+    /// The spot that this one stands for. At a mark's own moment, the stale spot of its chain is no move.
+    pub fn meant_spot(&self, spot: f64) -> f64 {
+        /// The rows of one snapshot differ by less.
+        const SAME: f64 = 1e-5;
+        match &self.marked {
+            Some(MarkedCarry { at, index: Some((implied, _)), stale_spot: Some(stale), .. })
+                if *at == self.instant() && (spot / stale - 1.0).abs() < SAME =>
+            {
+                implied * (spot / stale)
+            }
+            _ => spot,
+        }
     }
 
     /// The spot as stated, else a mark's.

@@ -60,6 +60,7 @@ impl Marks {
         Some(MarkedCarry {
             at: self.at()?,
             index: self.index.as_ref().map(|mark| (mark.spot, mark.curve.clone())),
+            stale_spot: self.index.as_ref().and_then(|mark| mark.stale_spot),
             vix_rates: self.vix.as_deref().map(VixMark::rates),
         })
     }

@@ -1,6 +1,12 @@
 //! What may be doubtful about a new mark.
 
+use jiff::civil::Date;
+
 kinds! {
+    /// An expiry's total variance is in the wrong order with its neighbour's, and it was left out.
+    pub STALE_EXPIRY = "stale_expiry";
+    /// The expiries do not give an event's size, or have no room for the one that was stated.
+    pub(crate) EVENT_IN_DOUBT = "event_in_doubt" [events];
     /// The prior has no closed form at some maturities, where a flat local variance stood in for it.
     pub FLAT_PRIOR = "flat_prior";
     /// The mark is inside fewer of its quotes than is usual.
@@ -12,6 +18,17 @@ kinds! {
 notices! {
     /// Something doubtful about a new mark, with its figures.
     MarkNotice {
+        StaleExpiry { expiry: String } is STALE_EXPIRY {
+            format!("total variance falls from one expiry to the next, which is a calendar arbitrage, so the quotes of \
+                {expiry} were set aside; one of the two is stale, or its date is wrong")
+        }
+        EventWithoutSize { date: Date } is EVENT_IN_DOUBT {
+            format!("the event of {date} was left out, since no expiries with and without it give its size; state one, \
+                as {date}:0.05")
+        }
+        EventTooLarge { date: Date } is EVENT_IN_DOUBT {
+            format!("the expiries around the event of {date} leave less variance than its stated size, so it was cut")
+        }
         FlatPrior { maturities: usize } is FLAT_PRIOR {
             format!("the prior's closed form fails at {maturities} maturities, where the mark starts from a flat \
                 volatility instead; the quotes are honoured all the same")

@@ -188,9 +188,13 @@ impl SwapTerms {
         }
         let law = |remaining: &Remaining| {
             watch.check()?;
+            // A new swap starts from the spot, so what is left of today counts for its share of a return.
+            let is_new = self.accrued.count == 0 && self.accrued.open_return == 0.0;
+            let missing = if is_new { 1.0 - remaining.first_share } else { 0.0 };
+            let returns = f64::from(self.accrued.count + remaining.count) - missing;
             let annual = |sums: &dyn Fn(u32) -> Sums| {
                 let squares = self.accrued.squares + remaining.squares(self.accrued.open_return, sums);
-                self.annualisation * squares / f64::from(self.accrued.count + remaining.count)
+                self.annualisation * squares / returns
             };
             let of_path =
                 |path: &[Sums]| annual(&|day| path[days.partition_point(|known| *known < day)]).max(0.0);

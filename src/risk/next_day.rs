@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::notice::BookNotice;
 use crate::estimation::evaluate::Scorecard;
+use crate::market::carry::Source;
 use crate::market::chain::Chain;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
@@ -38,6 +39,8 @@ pub struct HedgeErrors {
 #[derive(Default)]
 pub struct NextDay {
     pub cards: [Scorecard; 3],
+    /// The sum of squared errors in volatility and their count, for a roll that is given the spot and no forwards.
+    without_forwards: (f64, usize),
     hedges: usize,
     /// By Black's delta, `delta` and `hedge_delta`.
     squared_errors: [f64; 3],
@@ -79,7 +82,8 @@ impl NextDay {
                 other => other,
             };
             let (marked, mark) =
-                MarkedChain::of_index(&earlier, &watch, &mut Notices::default()).map_err(dated)?;
+                MarkedChain::of_index(&earlier, published(&earlier, series), &watch, &mut Notices::default())
+                    .map_err(dated)?;
             notices.push_if(
                 panel.market.steps_between(earlier.at, later.at) > STALE_AFTER,
                 BookNotice::DatesFarApart,
@@ -121,10 +125,26 @@ impl NextDay {
             let priced_then = prices(then, &contracts.iter().map(as_then).collect::<Vec<_>>(), watch)?;
             card.add(later, &contracts.iter().zip(priced_then).map(held).collect::<Vec<_>>(), vix);
         }
-        let spot = median(&mut contracts.iter().map(Contract::spot).collect::<Vec<_>>());
+        let stated_spot = median(&mut contracts.iter().map(Contract::spot).collect::<Vec<_>>());
+        let spot = mark.spot_behind(contracts.iter()).unwrap_or(stated_spot);
         let rolled =
             then.moved(contracts[0].at(), indices, mark.log_return(spot), watch, &mut Notices::default())?;
         self.cards[2].add(later, &prices(&rolled, &contracts, watch)?, vix);
+
+        let at = contracts[0].at();
+        let by_spot =
+            then.moved(at, indices, mark.log_return(stated_spot), watch, &mut Notices::default())?;
+        let curve = mark.curve.aged(mark.at.years_until(at));
+        let with_own_carry =
+            |now: &Contract| now.with_carry(curve.at(now.tenor().years).carry(stated_spot, Source::Mark));
+        let own: Vec<Contract> = contracts.iter().map(with_own_carry).collect();
+        for (quote, priced) in later.iter().zip(prices(&by_spot, &own, watch)?) {
+            let as_quote = Quote { price: priced.price.into(), ..Quote::default() };
+            // A price that the true forward puts below its intrinsic value has no volatility at all.
+            let error = quote.contract.market(&as_quote).1.unwrap_or(0.0) - quote.implied_vol;
+            self.without_forwards.0 += error * error;
+            self.without_forwards.1 += 1;
+        }
         Ok(())
     }
 
@@ -172,6 +192,11 @@ impl NextDay {
         Ok(())
     }
 
+    /// The root mean square error in volatility of a roll that keeps its own carry.
+    pub fn error_without_forwards(&self) -> Option<f64> {
+        finite((self.without_forwards.0 / self.without_forwards.1 as f64).sqrt())
+    }
+
     /// Those of all the dates.
     pub fn hedge_errors(&self) -> HedgeErrors {
         let [black, delta, hedge_delta] = self.squared_errors;
@@ -183,11 +208,13 @@ impl NextDay {
     }
 }
 
-/// A series' close of that day, else the chain's own by Cboe's method.
+/// A series' close of the chain's day, if the chain is of that close.
+fn published(chain: &Chain, series: Option<&Series>) -> Option<Indices> {
+    if chain.at.is_open { None } else { series?.vix.get(&chain.at.date).copied() }
+}
+
+/// The published indices, else the chain's own VIX by Cboe's method.
 fn indices_of(chain: &Chain, series: Option<&Series>) -> Option<Indices> {
-    let published =
-        if chain.at.is_open { None } else { series.and_then(|series| series.vix.get(&chain.at.date)) };
-    published
-        .copied()
+    published(chain, series)
         .or_else(|| Some(vix::by_time(&chain.contracts, &chain.quotes).remove(&chain.at)?.into()))
 }

@@ -92,7 +92,10 @@ impl Definition {
 
     /// Without the surfaces, which are most of a mark.
     pub fn summary(mut self) -> Self {
-        self.mark.iter_mut().for_each(|mark| mark.surface = None);
+        if let Some(mark) = &mut self.mark {
+            mark.surface = None;
+            mark.coverage = Default::default();
+        }
         self.vix_mark.iter_mut().for_each(StoredVixMark::drop_surfaces);
         self
     }

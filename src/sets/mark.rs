@@ -7,12 +7,16 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Result, SetError, ensure};
 use crate::market::Instant;
+use crate::market::Market;
 use crate::market::calendar::is_plausible;
 use crate::market::clock::{Steps, VarianceClock};
 use crate::market::curve::{CurvePoint, ForwardCurve};
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::marks::Mark;
+use crate::marks::bears_out;
+use crate::marks::coverage::Coverage;
+use crate::marks::event::Event;
 use crate::marks::surface::grid::Grid;
 use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 
@@ -24,8 +28,19 @@ pub struct MarkScore {
     pub count: usize,
     /// The share of them whose spread holds the mark's price.
     pub inside_spread: f64,
-    /// The chain's own, by Cboe's method; null unless it has expiries on both sides of 30 days.
+    /// Its level: as stated, else the chain's own by Cboe's method if its strikes allow that, else its surface's.
     pub vix: Option<f64>,
+}
+
+/// More than a caller may state and a mark can find together.
+const MOST_EVENTS: usize = 250;
+
+/// The session and the level of VIX at which a prior was calibrated.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "server", derive(utoipa::ToSchema))]
+pub struct PriorCalibrated {
+    pub date: Date,
+    pub vix: f64,
 }
 
 /// Fields may be added and never changed, and nor may what the grid and the steps make of them.
@@ -45,6 +60,18 @@ pub struct StoredMark {
     /// What its steps were counted by. Release 0.2 stored none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub clock: Option<VarianceClock>,
+    /// The spot that its chain stated, where `spot` is another that the forwards implied.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stale_spot: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    events: Vec<Event>,
+    /// For each expiry, its steps and its lowest and highest quoted strikes over the forward.
+    #[serde(default, skip_serializing_if = "Coverage::is_unknown")]
+    #[cfg_attr(feature = "server", schema(value_type = Vec<Vec<f64>>))]
+    pub coverage: Coverage,
+    /// When its prior was calibrated, if that is the recommended one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prior_calibrated: Option<PriorCalibrated>,
     /// A stored series whose VIX rolls it, where a request gives neither that nor a spot.
     pub series: Option<String>,
     /// Only an export has this.
@@ -73,7 +100,7 @@ pub struct MarkSurface {
 impl StoredMark {
     /// `series` is the stored one whose VIX is to roll it.
     pub fn new(
-        Mark { at, spot, curve, clock, vix, surface, .. }: &Mark,
+        Mark { at, spot, curve, clock, vix, surface, stale_spot, events, coverage }: &Mark,
         score: MarkScore,
         series: Option<String>,
     ) -> Self {
@@ -91,6 +118,10 @@ impl StoredMark {
             carry,
             clock: Some(clock.clone()),
             series,
+            stale_spot: *stale_spot,
+            events: events.clone(),
+            coverage: coverage.clone(),
+            prior_calibrated: None,
             surface: Some(MarkSurface::new(surface)),
         }
     }
@@ -121,17 +152,38 @@ impl StoredMark {
             rule: "is required; only an export holds a whole mark",
         };
         let surface = self.surface.as_ref().ok_or(missing)?.open()?;
-        Ok(Mark {
+        ensure(
+            self.stale_spot.is_none_or(|spot| MONEY.contains(&spot)),
+            "/mark/stale_spot",
+            "must be positive, from 1e-9 to 1e15",
+        )?;
+        let is_sound = |event: &Event| {
+            (0.0..=10.0).contains(&event.size)
+                && 0.0 <= event.from_steps
+                && event.from_steps < event.until_steps
+        };
+        ensure(
+            self.events.len() <= MOST_EVENTS && self.events.iter().all(is_sound),
+            "/mark/events",
+            "each must have a size from 0 to 10, and steps that ascend",
+        )?;
+        let mut mark = Mark {
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
             spot: self.spot,
             curve,
             clock: clock_of(&self.clock, "mark")?,
             vix: self.score.vix.filter(|vix| INDEX_LEVELS.contains(vix)),
             surface: surface.into(),
-            stale_spot: None,
-            events: Vec::new(),
-            coverage: Default::default(),
-        })
+            stale_spot: self.stale_spot,
+            events: self.events.clone(),
+            coverage: self.coverage.clone(),
+        };
+        // Release 0.2 kept Cboe's formula however few the strikes were.
+        if self.clock.is_none() {
+            let own = mark.surface_level(&Market::usual());
+            mark.vix.take_if(|vix| !bears_out(own, *vix));
+        }
+        Ok(mark)
     }
 }
 

@@ -8,19 +8,21 @@ use super::error::Result;
 use super::state::StateChoice;
 use super::{StateProvenance, Valuation, Valuer};
 use crate::market::chain::Chain;
+use crate::market::series::Indices;
 use crate::market::stated::StatedMarket;
 use crate::marks::error::MarkError;
 use crate::marks::fit::Markable;
 use crate::marks::fit::audit::Audit;
+use crate::marks::roll::STALE_AFTER;
 use crate::marks::{Mark, Marks};
 use crate::models::Model;
 use crate::notice::{NoticeKind, Notices};
 use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::sets::error::SetError;
-use crate::sets::mark::{MarkScore, StoredMark};
+use crate::sets::mark::{MarkScore, PriorCalibrated, StoredMark};
 use crate::sets::vix_mark::StoredVixMark;
-use crate::sets::{Anchoring, Definition};
+use crate::sets::{Anchoring, Definition, Set};
 
 /// The share of a mark's time that calibrating its prior takes, for reports of progress.
 const PRIOR_SHARE_OF_WORK: f64 = 0.3;
@@ -33,6 +35,7 @@ pub struct Marking<'a> {
     level: f64,
     /// The VIX that the caller stated, which the marks then stand for.
     stated_vix: Option<f64>,
+    prior_calibrated: Option<PriorCalibrated>,
 }
 
 /// A chain's marks, and how they came out.
@@ -44,6 +47,7 @@ pub struct MarkedChain {
     pub marks: Marks,
     pub audit: Audit,
     pub score: MarkScore,
+    prior_calibrated: Option<PriorCalibrated>,
 }
 
 impl<'a> Marking<'a> {
@@ -56,12 +60,29 @@ impl<'a> Marking<'a> {
         if choice.state.is_none() && choice.anchor != Some(Anchoring::None) {
             choice.indices.get_or_insert(level.into());
         }
-        Ok(Self { chain, markable, level, stated_vix })
+        Ok(Self { chain, markable, level, stated_vix, prior_calibrated: None })
     }
 
     /// The recommended model, calibrated to a sample of the chain.
-    pub fn recommended_prior(&self, watch: &Watch) -> Result<Model> {
+    pub fn recommended_prior(&mut self, watch: &Watch) -> Result<Model> {
+        self.prior_calibrated = Some(PriorCalibrated { date: self.chain.at.date, vix: self.level });
         Ok(self.markable.recommended_prior(self.level, &watch.part(0.0, PRIOR_SHARE_OF_WORK))?)
+    }
+
+    /// Borrows from an earlier mark, and returns whether its prior has fallen behind the market. Only the recommended
+    /// one can: one that the caller chose is kept.
+    pub fn follow(&mut self, earlier: &Set) -> Result<bool> {
+        /// In logs. Skews and term structures change with a move in VIX of this size.
+        const LARGE_MOVE: f64 = 0.15;
+        let Chain { at, market, .. } = self.chain;
+        let is_recent =
+            |mark: &Arc<Mark>| mark.at <= *at && market.steps_between(mark.at, *at) <= STALE_AFTER;
+        self.markable.earlier =
+            earlier.marks()?.index.filter(is_recent).map(|mark| mark.aged(*at, market).total_variance);
+        self.prior_calibrated = earlier.definition.mark.as_ref().and_then(|mark| mark.prior_calibrated);
+        Ok(self
+            .prior_calibrated
+            .is_some_and(|then| then.date != at.date || (self.level / then.vix).ln().abs() > LARGE_MOVE))
     }
 
     /// Fits the marks.
@@ -82,15 +103,20 @@ impl<'a> Marking<'a> {
         let vix = valuation.level(watch)?;
         valuation.provenance = StateProvenance { date: found.date, rv_scale: found.rv_scale, vix };
         let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
-        Ok(MarkedChain { prior, valuation, marks, audit, score })
+        Ok(MarkedChain { prior, valuation, marks, audit, score, prior_calibrated: self.prior_calibrated })
     }
 }
 
 impl MarkedChain {
-    /// From the chain alone, which must have quotes on the index. Returns that mark too.
-    pub fn of_index(chain: &Chain, watch: &Watch, notices: &mut Notices) -> Result<(Self, Arc<Mark>)> {
-        let mut choice = StateChoice::default();
-        let marking = Marking::new(chain, &mut choice, watch)?;
+    /// From the chain and any published VIX alone. The chain must have quotes on the index. Returns that mark too.
+    pub fn of_index(
+        chain: &Chain,
+        indices: Option<Indices>,
+        watch: &Watch,
+        notices: &mut Notices,
+    ) -> Result<(Self, Arc<Mark>)> {
+        let mut choice = StateChoice { indices, ..StateChoice::default() };
+        let mut marking = Marking::new(chain, &mut choice, watch)?;
         marking.markable.require_index()?;
         let pricer = Pricer::new(marking.recommended_prior(watch)?).into();
         let prior = Valuer::new(chain.market.clone(), pricer, None, &choice, notices)?;
@@ -109,7 +135,11 @@ impl MarkedChain {
         let Valuation { at, model: prior, .. } = &self.valuation;
         let model = &prior.pricer.model;
         let has_state = model.kind.has_state();
-        let stored = |mark| StoredMark::new(mark, self.score, series);
+        let stored = |mark| {
+            let mut stored = StoredMark::new(mark, self.score, series);
+            stored.prior_calibrated = self.prior_calibrated;
+            stored
+        };
         Ok(Definition {
             state: has_state.then(|| prior.state.to_json(model.kind)),
             state_date: has_state.then(|| at.last_close(&self.valuation.market.calendar)),

@@ -8,6 +8,7 @@ pub mod error;
 pub mod moves;
 pub mod notice;
 pub mod prices;
+pub mod richness;
 pub mod state;
 pub mod surface;
 pub mod swaps;

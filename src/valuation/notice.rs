@@ -5,6 +5,8 @@ use jiff::civil::Date;
 use crate::sets::built_in::WITH_VIX;
 
 kinds! {
+    /// Options lie beyond the strikes or the maturities that the mark was fitted to.
+    pub EXTRAPOLATED = "extrapolated";
     /// The state is the model's long-run mean, and not today's.
     pub LONG_RUN_STATE = "long_run_state" [series history state vix];
     /// The state is of some sessions before the valuation time.
@@ -95,6 +97,9 @@ notices! {
         }
         VixOfOtherDate { date: Date } is VIX_CARRIED {
             format!("no row states VIX for {date}, so that date was anchored to another's, which may be a later one")
+        }
+        Extrapolated { count: usize } is EXTRAPOLATED {
+            format!("{count} price(s) rest on no quote: they lie beyond the strikes or the expiries that were marked")
         }
         NotRolled is MARK_HELD {
             "the chain is of another time or spot than the mark, whose volatilities were held; roll it first".into()

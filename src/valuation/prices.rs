@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use super::error::Result;
 use super::moves::{AtLevel, Later, VixMove, reach};
 use super::notice::ValuationNotice;
+use super::richness::level_gaps;
 use super::state::StateSource;
 use super::{Valuation, Valuer};
 use crate::error::unless_refused;
@@ -41,6 +42,10 @@ pub struct Figures {
     pub vix_sensitivities: Vec<Option<f64>>,
     /// Empty unless the prices are a mark's.
     pub priors: Vec<Priced>,
+    /// What to add to the prior's volatility to take its expiry's level out; empty unless a mark stands as it was made.
+    pub level_gaps: Vec<Option<f64>>,
+    /// Whether no quote of the mark is beside it; empty unless that is known.
+    pub extrapolated: Vec<Option<bool>>,
     /// The market's own futures. Empty unless some row is on VIX.
     pub market_futures: Vec<Option<f64>>,
 }
@@ -60,6 +65,8 @@ impl Figures {
         scatter(&mut self.greeks, rows, count, part.greeks);
         scatter(&mut self.hedges, rows, count, part.hedges);
         scatter(&mut self.vix_sensitivities, rows, count, part.vix_sensitivities);
+        scatter(&mut self.level_gaps, rows, count, part.level_gaps);
+        scatter(&mut self.extrapolated, rows, count, part.extrapolated);
         scatter(&mut self.priors, rows, count, part.priors);
         scatter(&mut self.market_futures, rows, count, part.market_futures);
     }
@@ -72,7 +79,6 @@ pub struct PricedChain {
     pub contracts: Vec<Contract>,
     pub markets: Vec<Quoted>,
     pub figures: Figures,
-    pub is_marked: bool,
 }
 
 impl Valuer {
@@ -109,7 +115,8 @@ impl Valuer {
                 .is_some_and(|mark| mark.at == at && mark.log_return(spot).abs() <= USUAL_SPOT_SLACK)
                 && rows.iter().any(|&row| chain.quotes[row].spread().is_some())
         };
-        let own_spot = finite(median(&mut spots)).filter(|spot| !is_own_snapshot(*spot));
+        let behind_forwards = self.marks.index.as_ref().and_then(|mark| mark.spot_behind(contracts()));
+        let own_spot = behind_forwards.or(finite(median(&mut spots))).filter(|spot| !is_own_snapshot(*spot));
         let valuation = match method {
             Method::MonteCarlo => self.prior_at(at, watch, notices)?,
             _ => self.at(at, own_spot.or(chain.stated_spot), watch, notices)?,
@@ -156,7 +163,7 @@ impl Valuer {
         for (snapshot, step) in snapshots.into_iter().zip(1..) {
             price_snapshot(snapshot, step)?;
         }
-        Ok((pricing.finish(valuation.is_marked(), notices), valuation))
+        Ok((pricing.finish(notices), valuation))
     }
 }
 
@@ -172,7 +179,7 @@ impl Valuation {
         let rows = (0..chain.contracts.len()).collect();
         let mut pricing = Pricing::new(chain, settings);
         pricing.add(self, rows, watch, notices)?;
-        Ok(pricing.finish(self.is_marked(), notices))
+        Ok(pricing.finish(notices))
     }
 
     /// Splits rows into those on the index and those on VIX. One on VIX that states no level of it gets the
@@ -430,6 +437,13 @@ impl<'a> Pricing<'a> {
             );
             figures.priors = unless_unpriceable(priors, watch, notices)?;
         }
+        if valuation.mark().is_some()
+            && valuation.is_unmoved()
+            && rows.iter().any(|&row| self.chain.quotes[row].is_quoted())
+        {
+            figures.level_gaps = level_gaps(valuation.index_engine(), &valuation.model, &contracts, watch)?;
+        }
+        figures.extrapolated = valuation.extrapolated(&contracts, notices);
         Ok(figures)
     }
 
@@ -455,6 +469,9 @@ impl<'a> Pricing<'a> {
             );
             figures.priors = unless_unpriceable(priors, watch, notices)?;
         }
+        if engine.mark.is_some() && valuation.is_unmoved() {
+            figures.level_gaps = level_gaps(&engine, &VixEngine { mark: None, ..engine }, &own, watch)?;
+        }
         if self.settings.greeks {
             figures.vix_sensitivities = valuation.price_by_vix(&own, &figures.priced, &plain, watch)?;
         }
@@ -475,7 +492,7 @@ impl<'a> Pricing<'a> {
         Ok(figures)
     }
 
-    fn finish(self, is_marked: bool, notices: &mut Notices) -> PricedChain {
+    fn finish(self, notices: &mut Notices) -> PricedChain {
         /// In points: ten ticks of a future.
         const FAR: f64 = 0.5;
         let Self { chain: Chain { quotes, contracts, .. }, markets, figures, .. } = self;
@@ -484,7 +501,7 @@ impl<'a> Pricing<'a> {
             .filter_map(|(contract, market)| Some((contract.forward() - (*market)?).abs()))
             .fold(0.0, f64::max);
         notices.push_if(points > FAR, ValuationNotice::FuturesDiffer { points });
-        PricedChain { quotes, contracts, markets, figures, is_marked }
+        PricedChain { quotes, contracts, markets, figures }
     }
 }
 

@@ -57,6 +57,7 @@ impl Valuation {
             _ => vec![true; contracts.len()],
         };
         let (priced, _) = chain::price(engine, &contracts, settings, watch, notices)?;
+        self.extrapolated(&contracts, notices);
         let point = |((contract, priced), has_strike): ((Contract, Priced), bool)| {
             let status = if contract.is_live() { Status::BelowResolution } else { priced.status };
             SurfacePoint {

@@ -7,6 +7,7 @@ use super::{Markable, Reason};
 use crate::error::require;
 use crate::market::black;
 use crate::market::carry::Carry;
+use crate::market::clock::Steps;
 use crate::market::expiry::{Expiry, ExpirySlice};
 use crate::market::inversion::implied_all;
 use crate::marks::Mark;
@@ -96,12 +97,25 @@ impl Audit {
     }
 
     /// Refuses a mark that most quotes contradict, and notices one that many do.
-    pub(super) fn judge(&self, notices: &mut Notices) -> Result<(), MarkError> {
+    pub(super) fn judge(&self, stale: &[Steps], notices: &mut Notices) -> Result<(), MarkError> {
         /// A screen's quotes are nearly all honoured, so fewer than this share means that something is amiss.
         const USUAL_SHARE: f64 = 0.97;
         let count = self.count();
         let inside = self.inside();
-        require(2 * inside > count, MarkError::Contradictory { inside, count })?;
+        let mut doubted = 0;
+        for tally in self
+            .expiries
+            .iter()
+            .filter(|tally| !tally.expiry.is_vix() && stale.contains(&tally.expiry.tenor.steps))
+        {
+            doubted += tally.count - tally.inside;
+            let expiry = tally
+                .expiry
+                .date
+                .map_or_else(|| format!("{} days", tally.expiry.tenor.days), |date| date.to_string());
+            notices.push(MarkNotice::StaleExpiry { expiry });
+        }
+        require(2 * inside > count - doubted, MarkError::Contradictory { inside, count })?;
         notices
             .push_if((inside as f64) < USUAL_SHARE * count as f64, MarkNotice::LooseMark { inside, count });
         notices.push_if(self.assumed > 0, MarkNotice::SpreadsAssumed { quotes: self.assumed });

@@ -1,6 +1,7 @@
 //! The prior of a chain that comes alone: the recommended model, calibrated to a sample of its quotes.
 
 use super::bands::QuotedExpiry;
+use super::expiry::reaches_the_money;
 use super::{Markable, listed};
 use crate::error::unless_refused;
 use crate::estimation::calibrate::{self, Free};
@@ -43,7 +44,8 @@ impl Markable<'_> {
         let guess = || {
             let steps = |index: usize| self.expiries[index].steps.0;
             let off = |index: usize| (steps(index) / f64::from(frequency.month())).ln().abs();
-            let (index, total_vol) = listed(&self.expiries).min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
+            let (index, total_vol) =
+                self.sound_or_all().into_iter().min_by(|a, b| off(a.0).total_cmp(&off(b.0)))?;
             Some(OVER_THE_MONEY * crate::pricing::anchor::vix(total_vol * total_vol, steps(index), frequency))
         };
         let stated = || vix_levels(self.contracts, self.quotes).remove(&self.at());
@@ -54,6 +56,13 @@ impl Markable<'_> {
             .or_else(future)
             .unwrap_or(0.0)
             .clamp(*INDEX_LEVELS.start(), *INDEX_LEVELS.end())
+    }
+
+    /// The listed expiries of the index that have a quote near the money, or all of them if none has.
+    fn sound_or_all(&self) -> Vec<(usize, f64)> {
+        let sound: Vec<_> =
+            listed(&self.expiries).filter(|(index, _)| reaches_the_money(&self.expiries[*index])).collect();
+        if sound.is_empty() { listed(&self.expiries).collect() } else { sound }
     }
 
     /// The recommended model, calibrated to a sample of the quotes; its start if no calibration can be made.
@@ -93,8 +102,11 @@ impl Markable<'_> {
     fn sample(&self, expiries: &[QuotedExpiry]) -> Vec<Observed> {
         /// In total volatilities. Beyond these a price is a tick or two, and its volatility is noise.
         const REACH: std::ops::RangeInclusive<f64> = -6.0..=2.5;
-        let listed: Vec<(usize, f64)> =
-            listed(expiries).filter(|(index, _)| STEPS.contains(&expiries[*index].steps.0)).collect();
+        let listed: Vec<(usize, f64)> = listed(expiries)
+            .filter(|(index, _)| {
+                STEPS.contains(&expiries[*index].steps.0) && reaches_the_money(&expiries[*index])
+            })
+            .collect();
         let of_expiry = |(index, total_vol): (usize, f64)| {
             let observed = expiries[index].firm().filter_map(|band| {
                 let contract = self.contracts[band.index];

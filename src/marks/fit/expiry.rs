@@ -18,11 +18,27 @@ use crate::pricing::error::Result;
 /// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
 pub fn total_vol(expiry: &QuotedExpiry) -> Option<f64> {
     const NEAREST: usize = 5;
-    // Some mids may have no volatility.
-    let bands = expiry.nearest(4 * NEAREST);
-    let implied =
-        bands.iter().filter_map(|band| black::implied(band.strike.ln(), 0.5 * (band.low + band.high)));
-    Some(median(&mut implied.take(NEAREST).collect::<Vec<_>>())).filter(|total_vol| *total_vol > 1e-6)
+    let implied = nearest_total_vols(expiry);
+    // A far quote's volatility may be many times that at the money.
+    let near = implied.iter().filter(|(k, total_vol)| k.abs() <= *total_vol).count();
+    let mut total_vols: Vec<f64> =
+        implied.iter().take(if near > 0 { near.min(NEAREST) } else { NEAREST }).map(|own| own.1).collect();
+    Some(median(&mut total_vols)).filter(|total_vol| *total_vol > 1e-6)
+}
+
+/// The log strike and total volatility of the firm quotes nearest the money, in that order.
+fn nearest_total_vols(expiry: &QuotedExpiry) -> Vec<(f64, f64)> {
+    /// Some mids may have no volatility.
+    const TRIED: usize = 20;
+    let implied = |band: &&Band| {
+        Some((band.strike.ln(), black::implied(band.strike.ln(), 0.5 * (band.low + band.high))?))
+    };
+    expiry.nearest(TRIED).iter().filter_map(implied).collect()
+}
+
+/// Whether a firm quote lies within a total volatility of the money.
+pub fn reaches_the_money(expiry: &QuotedExpiry) -> bool {
+    nearest_total_vols(expiry).iter().any(|(k, total_vol)| k.abs() <= *total_vol)
 }
 
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not

@@ -8,7 +8,9 @@ pub mod default_prior;
 
 mod bands;
 mod correction;
+mod events;
 mod expiry;
+mod index;
 mod jacobian;
 mod objective;
 mod on_vix;
@@ -22,8 +24,6 @@ use serde::Serialize;
 
 use self::audit::Audit;
 use self::bands::QuotedExpiry;
-use self::expiry::ExpiryFit;
-use self::prior::{LocalVariance, Prior};
 use super::{Mark, Marks};
 use crate::error::require;
 use crate::market::Instant;
@@ -31,25 +31,18 @@ use crate::market::Market;
 use crate::market::chain::Chain;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
-use crate::market::curve::ForwardCurve;
+use crate::market::event::StatedEvent;
 use crate::market::futures::vix_levels;
 use crate::market::quote::{Quote, Underlying};
-use crate::market::{black, vix};
+use crate::market::vix;
 use crate::marks::error::{MarkError, Result};
-use crate::marks::notice::MarkNotice;
-use crate::marks::surface::grid::Grid;
-use crate::marks::surface::step::Distribution;
-use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
+use crate::marks::surface::retime::TotalVariance;
 use crate::notice::Notices;
-use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::ModelEngine;
 
 /// A level, a skew and a curvature.
 const LEAST_QUOTES: usize = 3;
-
-/// Nodes times slices. At four characters a level, a stored mark then stays under 250 KB.
-const MOST_LEVELS: usize = 54_000;
 
 /// Nodes are then about 3% of their distance from the money apart.
 const USUAL_NODES: usize = 520;
@@ -88,12 +81,17 @@ pub struct Markable<'a> {
     on_vix: Vec<QuotedExpiry>,
     /// By Cboe's method, if the chain has the expiries for it.
     vix: Option<f64>,
+    events: &'a [StatedEvent],
+    /// The steps of each expiry that was set aside whole.
+    stale: Vec<Steps>,
+    /// An earlier mark of the same index, aged to this moment, for thin expiries to borrow from.
+    pub earlier: Option<TotalVariance>,
 }
 
 impl<'a> Markable<'a> {
     /// Gathers and screens a chain's quotes; an error if they cannot be marked.
     pub fn new(chain: &'a Chain, watch: &Watch) -> Result<Self> {
-        let Chain { contracts, quotes, market, .. } = chain;
+        let Chain { contracts, quotes, market, events, .. } = chain;
         let times = contracts.iter().map(|contract| contract.at());
         let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
         require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
@@ -103,6 +101,7 @@ impl<'a> Markable<'a> {
             expiries.len().max(on_vix.len()) <= MOST_EXPIRIES,
             MarkError::TooManyExpiries(MOST_EXPIRIES),
         )?;
+        let stale = screen::set_aside_stale_expiries(&mut expiries);
         screen::set_aside_conflicts(&mut expiries, watch)?;
         on_vix.chunks_mut(1).try_for_each(|alone| screen::set_aside_conflicts(alone, watch))?;
         let chain = Self {
@@ -111,6 +110,9 @@ impl<'a> Markable<'a> {
             market,
             expiries,
             on_vix,
+            events,
+            stale,
+            earlier: None,
             vix: vix::by_time(contracts, quotes).remove(&first),
         };
         let most = usable(&chain.expiries).max(usable(&chain.on_vix));
@@ -178,7 +180,7 @@ impl<'a> Markable<'a> {
         let vix =
             (usable(&self.on_vix) >= LEAST_QUOTES).then(|| self.mark_vix(prior, level, watch)).transpose()?;
         let audit = Audit::new(&self, index.as_ref(), vix.as_ref());
-        audit.judge(notices)?;
+        audit.judge(&self.stale, notices)?;
         Ok((Marks { index: index.map(Arc::new), vix: vix.map(Arc::new) }, audit))
     }
 
@@ -188,82 +190,4 @@ impl<'a> Markable<'a> {
         let computed = self.vix.filter(|vix| super::bears_out(own, *vix));
         computed.or_else(|| vix_levels(self.contracts, self.quotes).remove(&self.at())).unwrap_or(own)
     }
-
-    fn mark_index(&mut self, prior: &ModelEngine, watch: &Watch, notices: &mut Notices) -> Result<Mark> {
-        let listed: Vec<(usize, f64)> = listed(&self.expiries).collect();
-        let time_grid = prior::time_grid(
-            &listed.iter().map(|(index, _)| self.expiries[*index].steps).collect::<Vec<Steps>>(),
-        );
-        let scale = listed[0].1.clamp(*Grid::SCALES.start(), *Grid::SCALES.end());
-        let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / time_grid.len()));
-        let spot = median(
-            &mut self
-                .contracts
-                .iter()
-                .filter(|contract| !contract.is_vix())
-                .map(|contract| contract.spot())
-                .collect::<Vec<_>>(),
-        );
-        let priors = Prior { model: prior, at: self.at(), spot }.local_variances(&grid, &time_grid, watch)?;
-        let flat = priors.iter().filter(|prior| prior.is_flat).count();
-        notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
-
-        let mut slices = Vec::with_capacity(time_grid.len());
-        let mut latest = Distribution::certain(&grid);
-        let mut all_ceilings = expiry::ceilings(&grid, &self.expiries);
-        for (done, &(index, total_vol)) in listed.iter().enumerate() {
-            let ceilings = std::mem::take(&mut all_ceilings[index]);
-            let QuotedExpiry { steps, bands } = &mut self.expiries[index];
-            let own = &priors[slices.len()..time_grid.partition_point(|slice| slice <= steps)];
-            let shifts = ExpiryFit { grid: &grid, earlier: &latest, priors: own, total_vol, ceilings }
-                .run(bands, watch)?;
-            for slice in own.iter().map(|prior| corrected(prior, &shifts)) {
-                latest = slice.after(&grid, &latest, 1.0);
-                slices.push(slice);
-            }
-            watch.report((done + 1) as f64 / listed.len() as f64)?;
-        }
-        let last_steps = self.expiries[listed[listed.len() - 1].0].steps;
-        let total_vol = black::implied(0.0, latest.values[grid.centre]).unwrap_or(0.0);
-        for prior in &priors[slices.len()..] {
-            let slice =
-                at_total_vol(&grid, &latest, prior, total_vol * (prior.steps.0 / last_steps.0).sqrt());
-            latest = slice.after(&grid, &latest, 1.0);
-            slices.push(slice);
-        }
-
-        Ok(Mark {
-            at: self.at(),
-            spot,
-            curve: ForwardCurve::of(self.contracts),
-            clock: self.market.clock.clone(),
-            vix: self.vix,
-            surface: Arc::new(Surface::new(grid, slices)),
-            stale_spot: None,
-            events: Vec::new(),
-            coverage: Default::default(),
-        })
-    }
-}
-
-fn corrected(prior: &LocalVariance, shifts: &[f64]) -> TimeSlice {
-    let levels =
-        prior.ln_variances.iter().zip(shifts).map(|(prior, shift)| PackedVariance::of_ln(prior + shift));
-    TimeSlice { steps: prior.steps, variances: levels.map(PackedVariance::variance).collect() }
-}
-
-/// The prior's shape, at the level that gives this total volatility at the money. No quote says how a model's own level
-/// should drift beyond the last expiry, so there the volatility is held.
-fn at_total_vol(grid: &Grid, earlier: &Distribution, prior: &LocalVariance, total_vol: f64) -> TimeSlice {
-    /// The gain is nearly in proportion to the variance, so each round takes out most of the error.
-    const ROUNDS: usize = 8;
-    let at_the_money = |distribution: &Distribution| distribution.values[grid.centre];
-    let wanted = black::time_value(0.0, total_vol) - at_the_money(earlier);
-    let shifted = |shift: f64| corrected(prior, &vec![shift; grid.size()]);
-    let mut shift = 0.0;
-    for _ in 0..ROUNDS {
-        let gain = at_the_money(&shifted(shift).after(grid, earlier, 1.0)) - at_the_money(earlier);
-        shift += finite((wanted / gain).ln()).unwrap_or(0.0);
-    }
-    shifted(shift)
 }

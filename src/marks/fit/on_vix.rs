@@ -4,10 +4,11 @@
 
 use rayon::prelude::*;
 
+use super::Markable;
 use super::bands::QuotedExpiry;
 use super::expiry::{ExpiryFit, total_vol};
+use super::index::corrected;
 use super::prior::LocalVariance;
-use super::{Markable, corrected};
 use crate::market::clock::Steps;
 use crate::market::futures::vix_levels;
 use crate::marks::surface::Surface;

@@ -9,6 +9,7 @@ use std::collections::HashSet;
 use super::Reason;
 use super::bands::{Band, QuotedExpiry};
 use crate::market::black;
+use crate::market::clock::Steps;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -31,14 +32,20 @@ impl RankedQuote {
     }
 }
 
-/// Sets aside whole expiries first, and then single quotes, until no two quotes conflict.
-pub fn set_aside_conflicts(expiries: &mut [QuotedExpiry], watch: &Watch) -> Result<()> {
+/// Sets aside each expiry that is in the wrong order with the next, and returns their steps.
+pub fn set_aside_stale_expiries(expiries: &mut [QuotedExpiry]) -> Vec<Steps> {
+    let mut all = Vec::new();
     while let Some(stale) = stale_expiry(expiries) {
-        expiries[stale]
-            .bands
-            .iter_mut()
-            .for_each(|band| band.set_aside = band.set_aside.or(Some(Reason::CalendarArbitrage)));
+        for band in &mut expiries[stale].bands {
+            band.set_aside = band.set_aside.or(Some(Reason::CalendarArbitrage));
+        }
+        all.push(expiries[stale].steps);
     }
+    all
+}
+
+/// Sets aside single quotes until no conflict is left.
+pub fn set_aside_conflicts(expiries: &mut [QuotedExpiry], watch: &Watch) -> Result<()> {
     for is_put in [true, false] {
         let entries = side(expiries, is_put);
         let mut conflicts = count_conflicts(&entries, expiries.len(), watch)?;
@@ -138,7 +145,10 @@ fn stale_expiry(expiries: &[QuotedExpiry]) -> Option<usize> {
         expiries.iter().enumerate().filter_map(|(index, expiry)| AtmRange::of(index, expiry)).collect();
     let at = levels.windows(2).position(|pair| pair[0].low > PLAINLY * pair[1].high)?;
     let around = levels[..at].iter().rev().take(AROUND).chain(levels[at + 2..].iter().take(AROUND));
-    let usual = finite(median(&mut around.map(|level| level.ln_volatility).collect::<Vec<_>>()))?;
+    // With no others to judge by, the nearer is the more traded.
+    let Some(usual) = finite(median(&mut around.map(|level| level.ln_volatility).collect::<Vec<_>>())) else {
+        return Some(levels[at + 1].expiry);
+    };
     let outlier_score = |level: &&AtmRange| (level.ln_volatility - usual).abs();
     levels[at..at + 2]
         .iter()

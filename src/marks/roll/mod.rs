@@ -11,12 +11,15 @@ use std::sync::Arc;
 use jiff::ToSpan;
 
 use super::Mark;
+use crate::market::carry::Source;
 use crate::market::clock::Steps;
+use crate::market::contract::Contract;
 use crate::market::dynamics::SmileDynamics;
 use crate::market::quote::Settlement;
 use crate::market::{Instant, Market, black};
 use crate::marks::surface::Surface;
 use crate::marks::surface::retime::TotalVariance;
+use crate::numerics::stats::median;
 use crate::pricing::vix::response;
 
 /// A spot that is this many times the mark's, or as many times less, is in other units, and is no move of the market.
@@ -69,6 +72,27 @@ impl Mark {
     /// The log return from the mark's spot to `spot`; zero for a spot in other units.
     pub fn log_return(&self, spot: f64) -> f64 {
         if self.is_in_other_units(spot) { 0.0 } else { (spot / self.spot).ln() }
+    }
+
+    /// The spot at which its forwards would be those that parity gave these contracts, which are of one moment. A move
+    /// is measured so wherever it can be, since a stated spot may be stale.
+    pub fn spot_behind<'c>(&self, contracts: impl Iterator<Item = &'c Contract>) -> Option<f64> {
+        const NEAREST: usize = 3;
+        let is_witness = |contract: &&Contract| {
+            contract.is_live() && !contract.is_vix() && contract.forward_source() == Source::Parity
+        };
+        let mut nearest: Vec<&Contract> = Vec::new();
+        for contract in contracts.filter(is_witness) {
+            let years = contract.tenor().years;
+            let place = nearest.partition_point(|known| known.tenor().years < years);
+            if place < NEAREST && nearest.get(place).is_none_or(|known| known.tenor().years != years) {
+                nearest.insert(place, contract);
+                nearest.truncate(NEAREST);
+            }
+        }
+        let curve = self.curve.aged(self.at.years_until(nearest.first()?.at()));
+        let spot = |contract: &&Contract| contract.forward() / curve.at(contract.tenor().years).forward(1.0);
+        Some(median(&mut nearest.iter().map(spot).collect::<Vec<_>>()))
     }
 
     /// Whether a spot is too far from the mark's to be a move.
@@ -149,7 +173,8 @@ pub struct AgedMark<'a> {
     age: f64,
     dynamics: SmileDynamics,
     surface: Arc<Surface>,
-    total_variance: TotalVariance,
+    /// What is left of it at the money.
+    pub total_variance: TotalVariance,
     month: Window,
     surface_level: f64,
     /// VIX, if nothing has happened but the passing of time.

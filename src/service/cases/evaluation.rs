@@ -65,6 +65,8 @@ pub struct EvaluationReply {
     until: Date,
     /// With `marks`.
     hedges: Option<HedgeErrors>,
+    /// With `marks`, the rolled mark's `iv_rmse` when it is given the next spot and VIX, and not the next forwards.
+    iv_rmse_without_forwards: Option<f64>,
     filters: FilterCounts,
     reading: Option<Reading>,
     #[serde(flatten)]
@@ -267,6 +269,7 @@ impl UseCase for EvaluationRequest {
         };
         let next_day = panel.map(score_marks).transpose()?;
         let hedges = next_day.as_ref().map(|scores| scores.hedge_errors());
+        let iv_rmse_without_forwards = next_day.as_ref().and_then(|scores| scores.error_without_forwards());
         cards.extend(next_day.into_iter().flat_map(|scores| scores.cards));
         let standard = &cards[benchmark.unwrap_or(0)];
         let evaluated = |((parameter_set, model_type, state_source), card): (_, &Scorecard)| Evaluated {
@@ -289,6 +292,7 @@ impl UseCase for EvaluationRequest {
             from,
             until,
             hedges,
+            iv_rmse_without_forwards,
             filters: counts,
             reading,
             warnings: context.take_warnings(),

@@ -10,6 +10,7 @@ use crate::market::carry::Source;
 use crate::market::chain::Chain;
 use crate::market::quote::Underlying;
 use crate::market::quote::{Id, OptionType, Quote, Settlement};
+use crate::marks::event::Event;
 use crate::marks::fit::Reason;
 use crate::marks::fit::audit::{Tally, Unhonoured};
 use crate::service::replies::wording::Warnings;
@@ -50,7 +51,12 @@ pub struct MarkReply {
     valuation_date: Date,
     /// RFC 3339.
     valuation_time: String,
+    /// As the chain states it.
     spot: f64,
+    /// The intercept of its forwards, which the mark moves from; null unless parity gives near ones.
+    implied_spot: Option<f64>,
+    /// Those that were stated, and clear ones that it found.
+    events: Vec<Event>,
     #[serde(flatten)]
     score: MarkScore,
     /// The prior.
@@ -147,7 +153,10 @@ impl UseCase for MarkRequest {
             draft = is_draft.then(|| to_value(&definition));
             context.to_save = self.save_as.map(|name| (name, definition));
         }
-        let spot = marks.index.as_ref().map_or(chain.contracts[0].spot(), |mark| mark.spot);
+        let spot = marks
+            .index
+            .as_ref()
+            .map_or(chain.contracts[0].spot(), |mark| mark.stale_spot.unwrap_or(mark.spot));
         let row = |&Tally { expiry, carry, count, inside, atm_vol, rmse }: &Tally| MarkRow {
             expiry: expiry.date,
             settlement: expiry.settlement,
@@ -168,6 +177,8 @@ impl UseCase for MarkRequest {
             valuation_date: chain.at.date,
             valuation_time: chain.at.rfc_3339(&chain.market.calendar),
             spot,
+            implied_spot: crate::market::spot::implied(&chain.contracts),
+            events: marks.index.as_ref().map(|mark| mark.events.clone()).unwrap_or_default(),
             score: marked.score,
             model: prior.pricer.model.to_json(),
             started_from: prior.reference(),

@@ -156,6 +156,9 @@ request! {
         delay_minutes: Option<u16>,
         /// What the rows that do not say are on: `vix` prices options on VIX.
         underlying: Option<Underlying>,
+        /// Sessions that hold an event, such as 2016-01-27 for earnings after the close before. 2016-01-27:0.05 states
+        /// its size, which a model needs.
+        events: Option<Vec<String>>,
     } [now: SpotFields]
 }
 

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use jiff::SignedDuration;
 
-use crate::fault::{Result, ensure};
+use crate::fault::{Error, Result, ensure};
 use crate::market::Market;
 use crate::market::chain::{Chain, Title};
 use crate::market::contract::Contract;
+use crate::market::event::StatedEvent;
 use crate::market::notice::AMERICAN;
 use crate::market::quote::{Quote, Underlying};
 use crate::market::terms::{MONEY, Terms};
@@ -52,7 +53,8 @@ impl ChainRequest<'_> {
             "/multiplier",
             "`multiplier` must be positive, from 1e-9 to 1e15",
         )?;
-        let usual = self.fields.now.terms(market, context)?;
+        let mut usual = self.fields.now.terms(market, context)?;
+        usual.events = stated_events(self.fields.events.as_deref().unwrap_or_default(), &usual.market)?;
         // An option on a coin is quoted against the future of its own expiry.
         let spot_slack = if quotes_in == Some(QuoteUnit::Underlying) { 0.0 } else { usual.spot_slack };
         Ok(Terms {
@@ -166,4 +168,19 @@ impl ChainRequest<'_> {
         }
         Ok((quotes, Title { spot, stamp }, reading))
     }
+}
+
+/// The request's `events`, checked.
+pub fn stated_events(texts: &[String], market: &Market) -> Result<Vec<StatedEvent>> {
+    /// A few years of earnings, or a year of a central bank's meetings and inflation figures.
+    const MOST: usize = 40;
+    ensure(texts.len() <= MOST, "/events", format_args!("`events` holds at most {MOST} dates"))?;
+    let mut events: Vec<StatedEvent> = Vec::new();
+    for (index, text) in texts.iter().enumerate() {
+        let pointer = format!("/events/{index}");
+        let event = StatedEvent::parse(text, market).map_err(|rule| Error::at(&pointer, rule))?;
+        ensure(events.iter().all(|known| known.date != event.date), &pointer, "its date is listed twice")?;
+        events.push(event);
+    }
+    Ok(events)
 }

@@ -79,7 +79,14 @@ impl ModelChoice {
         };
         context.watch.check_unhurried()?;
         context.memory.grow(1, BYTES + chain.quotes.len() * BYTES_A_QUOTE)?;
-        let marking = Marking::new(chain, &mut self.state, &context.watch).map_err(word)?;
+        let mut marking = Marking::new(chain, &mut self.state, &context.watch).map_err(word)?;
+        if let Some(set) = &self.set
+            && marking.follow(set)?
+            && self.state.state.is_none()
+        {
+            self.market = self.stated_market();
+            self.set = None;
+        }
         let prior = if self.names_model() {
             self.start(context)?
         } else {

@@ -38,8 +38,9 @@ impl ModelChoice {
         context: &mut Context,
     ) -> Result<ValuedMoment> {
         let mut valuer = self.valuer(context)?;
-        let terms = Terms { marked: valuer.marks.carry(), ..now.terms(valuer.market.clone(), context)? };
+        let mut terms = Terms { marked: valuer.marks.carry(), ..now.terms(valuer.market.clone(), context)? };
         terms.check(&mut context.notices).map_err(|error| in_chain("", error))?;
+        terms.spot = terms.spot.map(|spot| terms.meant_spot(spot));
         context.prepare_roll(&mut valuer, terms.instant(), terms.spot)?;
         let valuation = valuer.of_index(
             terms.instant(),

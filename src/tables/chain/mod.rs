@@ -164,7 +164,8 @@ pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<
     let has_spot = defaults.is_on_vix
         || defaults.spot.or(spot).is_some()
         || quotes.iter().any(|quote| quote.spot.get().is_some())
-        || quotes.iter().all(Quote::is_vix);
+        || quotes.iter().all(Quote::is_vix)
+        || crate::market::spot::guess(&quotes, jiff::civil::Date::MIN).is_some();
     let lacks_spot = (!has_spot).then(|| lacks_spot(&grid));
     let headed = units::headed_percent(&grid, &legs[0]);
     let stamp = title.or_else(|| title::stamp_in(&passed.footer, cells.order()));
@@ -359,11 +360,11 @@ fn check_complete(grid: &Grid, leg: &Leg, defaults: &ChainDefaults) -> Result<()
         "/expiry",
         grid.lacks("the expiry", "give `expiry` and `valuation_date`, or `days`"),
     );
-    // Options on VIX need no spot, and only their rows show what they are on.
+    // Options on VIX need no spot, nor do puts and calls that imply one. Only the rows can show either.
     let titled = [Decimal::Point, Decimal::Comma]
         .into_iter()
         .any(|decimal| title::spot(&grid.titles, decimal).is_some());
-    if !(has(&["spot", "spot_ask", "root", "underlying"])
+    if !(has(&["spot", "spot_ask", "root", "underlying", "ask", "price"])
         || defaults.spot.is_some()
         || defaults.is_on_vix
         || titled

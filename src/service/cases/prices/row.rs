@@ -2,7 +2,6 @@
 
 use jiff::civil::{Date, Time};
 use serde::Serialize;
-use utoipa::ToSchema;
 
 use crate::market::carry::Source;
 use crate::market::quote::{Id, RowType, Settlement, Status, Underlying};
@@ -10,6 +9,7 @@ use crate::pricing::chain::{Greeks, Priced};
 use crate::pricing::hedge::Hedge;
 use crate::service::replies::flat::flat_row;
 use crate::valuation::prices::PricedChain;
+use crate::valuation::richness::Verdict;
 
 /// What the rows are made from, which takes a fraction of their room.
 pub struct Results {
@@ -22,17 +22,6 @@ impl Serialize for Results {
     fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         out.collect_seq((0..self.chain.quotes.len()).map(|index| self.row(index)))
     }
-}
-
-/// Where the market's quote stands against the model.
-#[derive(Clone, Copy, PartialEq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum Verdict {
-    /// The bid is above the model's price.
-    Rich,
-    /// The ask is below it.
-    Cheap,
-    Fair,
 }
 
 flat_row! {
@@ -74,6 +63,7 @@ flat_row! {
         price_diff: Option<f64>,
         implied_vol_diff: Option<f64>,
         outside_spread: Option<bool>,
+        /// Against `price`; or, from a mark of these very quotes, against the prior with the expiry's level taken out.
         verdict: Option<Verdict>,
         status: Status,
         /// The model's time to settlement, with its fraction.
@@ -81,7 +71,7 @@ flat_row! {
         /// On the exchange's clock; null at a close.
         #[schema(value_type = Option<String>)]
         quote_time: Option<Time>,
-        /// The prior's, where `price` is a mark's. `verdict` is then against this.
+        /// The prior's, where `price` is a mark's.
         model_price: Option<f64>,
         model_implied_vol: Option<f64>,
         /// Black's, at the market's implied volatility, else the model's. A position's is at the mark's.
@@ -99,6 +89,10 @@ flat_row! {
         value: Option<f64>,
         /// Of the file, from 1.
         line: Option<u32>,
+        /// The market's volatility, less the one that `verdict` is against.
+        richness: Option<f64>,
+        /// From a mark: whether it lies beyond the strikes or the expiries that were quoted.
+        extrapolated: Option<bool>,
     }
 }
 
@@ -119,13 +113,7 @@ impl Results {
 
         let prior = figures.priors.get(index);
         let model_price = prior.and_then(|prior| prior.price);
-        let against = |price: Option<f64>| {
-            price.zip(quote.spread()).map(|(price, (bid, ask))| match price {
-                _ if price < bid => Verdict::Rich,
-                _ if price > ask => Verdict::Cheap,
-                _ => Verdict::Fair,
-            })
-        };
+        let (verdict, richness) = self.chain.judgement(index);
         let open = Some(contract).filter(|c| !c.is_expired());
         let live = Some(contract).filter(|c| c.is_live());
         let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
@@ -163,8 +151,13 @@ impl Results {
             market_implied_vol: market_vol.ok(),
             price_diff: less(price, market_price),
             implied_vol_diff: less(implied_vol, market_vol.ok()),
-            outside_spread: against(price).map(|verdict| verdict != Verdict::Fair),
-            verdict: against(if self.chain.is_marked { model_price } else { price }),
+            outside_spread: quote
+                .spread()
+                .zip(price)
+                .map(|(spread, price)| Verdict::of(spread, price) != Verdict::Fair),
+            verdict,
+            richness,
+            extrapolated: figures.extrapolated.get(index).copied().flatten(),
             black_delta,
             hedge_delta,
             vix_sensitivity: figures.vix_sensitivities.get(index).copied().flatten(),

@@ -1,0 +1,196 @@
+//! Fits the surface of the index, expiry by expiry.
+//!
+//! A *thin* expiry has no quote near the money, and so says little of its own level. It is fitted in a second pass, held
+//! at the money to what the other expiries alone gave.
+
+use std::sync::Arc;
+
+use super::bands::{Band, QuotedExpiry};
+use super::expiry::{self, ExpiryFit};
+use super::objective::LogBand;
+use super::prior::{self, LocalVariance, Prior};
+use super::{Markable, USUAL_NODES, events, listed};
+use crate::market::clock::Steps;
+use crate::market::curve::ForwardCurve;
+use crate::market::{black, spot};
+use crate::marks::Mark;
+use crate::marks::coverage::Coverage;
+use crate::marks::error::Result;
+use crate::marks::notice::MarkNotice;
+use crate::marks::surface::grid::Grid;
+use crate::marks::surface::retime::TotalVariance;
+use crate::marks::surface::step::Distribution;
+use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
+use crate::notice::Notices;
+use crate::numerics::stats::{finite, median};
+use crate::numerics::watch::Watch;
+use crate::pricing::engine::ModelEngine;
+
+/// Nodes times slices. At four characters a level, a stored mark then stays under 250 KB.
+const MOST_LEVELS: usize = 54_000;
+
+/// A stated spot within this share of the implied one is kept.
+const SAME_SPOT: f64 = 2e-5;
+
+/// An expiry that a pass fits.
+struct Listed {
+    index: usize,
+    total_vol: f64,
+    /// Bands that no quote gave, and that hold a thin expiry to its neighbours.
+    anchors: Vec<LogBand>,
+}
+
+impl Markable<'_> {
+    /// The mark of the index, without its level.
+    pub(super) fn mark_index(
+        &mut self,
+        prior: &ModelEngine,
+        watch: &Watch,
+        notices: &mut Notices,
+    ) -> Result<Mark> {
+        let all: Vec<Listed> = listed(&self.expiries)
+            .map(|(index, total_vol)| Listed { index, total_vol, anchors: Vec::new() })
+            .collect();
+        let maturities: Vec<Steps> = all.iter().map(|own| self.expiries[own.index].steps).collect();
+        let (mut sound, mut thin): (Vec<_>, Vec<_>) =
+            all.into_iter().partition(|own| expiry::reaches_the_money(&self.expiries[own.index]));
+        if sound.is_empty() {
+            std::mem::swap(&mut sound, &mut thin);
+        }
+        let time_grid = prior::time_grid(&maturities);
+        let first_total_vol =
+            sound[0].total_vol * (maturities[0].0 / self.expiries[sound[0].index].steps.0).sqrt();
+        let scale = first_total_vol.clamp(*Grid::SCALES.start(), *Grid::SCALES.end());
+        let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / (time_grid.len() + 2 * self.events.len())));
+        let on_index = self.contracts.iter().filter(|contract| !contract.is_vix());
+        let stated_spot = median(&mut on_index.map(|contract| contract.spot()).collect::<Vec<_>>());
+        let priors = Prior { model: prior, at: self.at(), spot: stated_spot }
+            .local_variances(&grid, &time_grid, watch)?;
+        let flat = priors.iter().filter(|prior| prior.is_flat).count();
+        notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
+
+        if !thin.is_empty() {
+            // The first pass sets nothing aside for good, and no thin expiry's ask bears on it.
+            let mut trial: Vec<QuotedExpiry> = self.expiries.clone();
+            thin.iter().for_each(|own| trial[own.index].bands.clear());
+            let alone = fit_in_order(&grid, &priors, &mut trial, &sound, &watch.quiet())?;
+            let sound_steps: Vec<f64> = sound.iter().map(|own| self.expiries[own.index].steps.0).collect();
+            let borrowed = self.borrowed_variance(&alone.total_variance(), &sound_steps);
+            for own in &mut thin {
+                own.total_vol = borrowed(self.expiries[own.index].steps.0).sqrt();
+                own.anchors = anchors(&grid, own.total_vol);
+            }
+            sound.append(&mut thin);
+            crate::numerics::order::sort_by_float(&mut sound, |own| own.index as f64);
+        }
+        let surface = fit_in_order(&grid, &priors, &mut self.expiries, &sound, watch)?;
+        let (surface, events) = events::placed(surface, &maturities, self, notices);
+
+        let implied_spot =
+            spot::implied(self.contracts).filter(|spot| (spot / stated_spot).ln().abs() > SAME_SPOT);
+        let spot = implied_spot.unwrap_or(stated_spot);
+        Ok(Mark {
+            at: self.at(),
+            spot,
+            stale_spot: implied_spot.map(|_| stated_spot),
+            curve: ForwardCurve::of(self.contracts).rebased((spot / stated_spot).ln()),
+            clock: self.market.clock.clone(),
+            vix: None,
+            events,
+            coverage: Coverage(sound.iter().filter_map(|own| covered(&self.expiries[own.index])).collect()),
+            surface: Arc::new(surface),
+        })
+    }
+
+    /// The total variance that the sound expiries suggest at other steps. Between them it passes as it did in any
+    /// earlier mark, which knows the events and the weekends.
+    fn borrowed_variance(&self, own: &TotalVariance, sound_steps: &[f64]) -> impl Fn(f64) -> f64 + use<> {
+        let earlier = self.earlier.clone();
+        let clock = move |steps: f64| earlier.as_ref().map_or(steps, |earlier| earlier.at(steps));
+        let through = TotalVariance::through(sound_steps.iter().map(|&steps| (clock(steps), own.at(steps))));
+        let last = sound_steps[sound_steps.len() - 1];
+        move |steps| {
+            through.at(clock(steps.min(last))) * finite(clock(steps) / clock(last)).unwrap_or(1.0).max(1.0)
+        }
+    }
+}
+
+/// A band at the money, several times over, so that no lone quote can outweigh it.
+fn anchors(grid: &Grid, total_vol: f64) -> Vec<LogBand> {
+    /// As a share of the price: about as much as neighbouring expiries differ by.
+    const HALF_WIDTH: f64 = 0.02;
+    const COPIES: usize = 10;
+    let value = black::time_value(0.0, total_vol);
+    let band = Band {
+        index: 0,
+        strike: 1.0,
+        low: value * (1.0 - HALF_WIDTH),
+        high: value * (1.0 + HALF_WIDTH),
+        is_assumed: false,
+        set_aside: None,
+    };
+    vec![LogBand::new(grid, &band, false); COPIES]
+}
+
+/// An expiry's steps, and the span of the strikes that it was fitted to.
+fn covered(expiry: &QuotedExpiry) -> Option<[f64; 3]> {
+    let strikes = || expiry.bands.iter().filter(|band| band.is_used()).map(|band| band.strike);
+    Some([expiry.steps.0, strikes().next()?, strikes().next_back()?])
+}
+
+/// One pass over the `listed` expiries, and on to the end of the time grid.
+fn fit_in_order(
+    grid: &Grid,
+    priors: &[LocalVariance],
+    expiries: &mut [QuotedExpiry],
+    listed: &[Listed],
+    watch: &Watch,
+) -> Result<Surface> {
+    let mut slices: Vec<TimeSlice> = Vec::with_capacity(priors.len());
+    let mut latest = Distribution::certain(grid);
+    let mut all_ceilings = expiry::ceilings(grid, expiries);
+    for (done, &Listed { index, total_vol, ref anchors }) in listed.iter().enumerate() {
+        let mut ceilings = std::mem::take(&mut all_ceilings[index]);
+        ceilings.extend(anchors);
+        let QuotedExpiry { steps, bands } = &mut expiries[index];
+        let own = &priors[slices.len()..priors.partition_point(|prior| prior.steps <= *steps)];
+        let shifts =
+            ExpiryFit { grid, earlier: &latest, priors: own, total_vol, ceilings }.run(bands, watch)?;
+        for slice in own.iter().map(|prior| corrected(prior, &shifts)) {
+            latest = slice.after(grid, &latest, 1.0);
+            slices.push(slice);
+        }
+        watch.report((done + 1) as f64 / listed.len() as f64)?;
+    }
+    let last_steps = slices[slices.len() - 1].steps;
+    let total_vol = latest.total_variance(grid).sqrt();
+    for prior in &priors[slices.len()..] {
+        let slice = at_total_vol(grid, &latest, prior, total_vol * (prior.steps.0 / last_steps.0).sqrt());
+        latest = slice.after(grid, &latest, 1.0);
+        slices.push(slice);
+    }
+    Ok(Surface::new(grid.clone(), slices))
+}
+
+/// The prior's local variances, shifted in logs and rounded as they will be stored.
+pub(super) fn corrected(prior: &LocalVariance, shifts: &[f64]) -> TimeSlice {
+    let levels =
+        prior.ln_variances.iter().zip(shifts).map(|(prior, shift)| PackedVariance::of_ln(prior + shift));
+    TimeSlice { steps: prior.steps, variances: levels.map(PackedVariance::variance).collect() }
+}
+
+/// The prior's shape, at the level that gives this total volatility at the money. No quote says how a model's own level
+/// should drift beyond the last expiry, so there the volatility is held.
+fn at_total_vol(grid: &Grid, earlier: &Distribution, prior: &LocalVariance, total_vol: f64) -> TimeSlice {
+    /// The gain is nearly in proportion to the variance, so each round takes out most of the error.
+    const ROUNDS: usize = 8;
+    let at_the_money = |distribution: &Distribution| distribution.values[grid.centre];
+    let wanted = black::time_value(0.0, total_vol) - at_the_money(earlier);
+    let shifted = |shift: f64| corrected(prior, &vec![shift; grid.size()]);
+    let mut shift = 0.0;
+    for _ in 0..ROUNDS {
+        let gain = at_the_money(&shifted(shift).after(grid, earlier, 1.0)) - at_the_money(earlier);
+        shift += finite((wanted / gain).ln()).unwrap_or(0.0);
+    }
+    shifted(shift)
+}

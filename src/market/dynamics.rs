@@ -16,11 +16,19 @@ pub struct SmileDynamics {
     pub sticky_share: f64,
     /// It slides by no more than so many total volatilities.
     pub longest_slide: f64,
-    /// A smile's width goes as its volatility to this power.
-    pub widening: f64,
+    /// It moves toward the puts by this share of a rise in total volatility.
+    pub level_slide: f64,
+    /// The width of the puts' side goes as the volatility, and that of the calls' side as this power of it.
+    pub call_widening: f64,
+    /// As volatility rises, the local variance of puts gains this power of it, and that of calls loses as much.
+    pub steepening: f64,
+    /// That of far puts, which crashes set, loses this power of it.
+    pub wing_damping: f64,
     /// A move in VIX reaches the variance at t steps in proportion to (1 + t/`fade_steps`)^−`fade_power`.
     pub fade_steps: f64,
     pub fade_power: f64,
+    /// Shocks last longer in a crisis, so that power is divided by VIX/20 to this one.
+    pub crisis_persistence: f64,
 }
 
 impl SmileDynamics {
@@ -31,7 +39,11 @@ impl SmileDynamics {
             ("hedge_tilt", self.hedge_tilt, -3.0, 3.0),
             ("sticky_share", self.sticky_share, -3.0, 3.0),
             ("longest_slide", self.longest_slide, 0.01, 10.0),
-            ("widening", self.widening, 0.0, 2.0),
+            ("level_slide", self.level_slide, -2.0, 2.0),
+            ("call_widening", self.call_widening, 0.0, 2.0),
+            ("steepening", self.steepening, -1.0, 1.0),
+            ("wing_damping", self.wing_damping, -2.0, 2.0),
+            ("crisis_persistence", self.crisis_persistence, 0.0, 1.0),
             ("fade_power", self.fade_power, 0.0, 2.0),
             ("fade_steps", self.fade_steps, 1.0, 5000.0),
         ];

@@ -1,26 +1,31 @@
 //! Moves an aged mark's level and spot.
 //!
-//! With k the log strike over the forward, x the log return and t a slice's maturity, its local variance v becomes
+//! A slice's local variance is scaled by a factor f, whose log is near to shift·(1 + t/fade_steps)^−fade_power at its
+//! maturity t. The shift is the one that gives the VIX wanted, and an event's variance is left as it is. With k the log
+//! strike over the forward, and r the ratio of the slice's new total volatility s to its old, v becomes
 //!
 //! ```text
-//! v′(k) = f(t)·v((k + sticky_share·x) / r^widening),    ln f(t) = shift·(1 + t/fade_steps)^−fade_power
+//! v′(k) = f · r^skew_power(k/s) · v((k + slide) / r^widening)
 //! ```
 //!
-//! where r is the ratio of the new volatility at the money to the old, and the shift is the one that gives the VIX
-//! wanted. So a smile widens as it rises. An event's variance is left as it is. The rule is ours.
+//! So as a smile rises it widens and steepens. The rule is ours, and its constants are the market's `SmileDynamics`.
 
 use std::sync::Arc;
 
 use super::{AgedMark, Window};
 use crate::market::Market;
 use crate::market::clock::Steps;
+use crate::market::dynamics::SmileDynamics;
 use crate::market::series::Indices;
 use crate::marks::Mark;
 use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 use crate::numerics::stats::finite;
 
 /// In logs: more than the span of variance between any two levels of VIX.
-const LARGEST_SHIFT: f64 = 30.0;
+const LARGEST_SHIFT: f64 = 60.0;
+
+/// The least change in the log of a month's variance for a unit of shift that the search allows for.
+const LEAST_SLOPE: f64 = 0.02;
 
 /// What has happened since a mark was made, beside the passing of time.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -67,14 +72,18 @@ impl Exposure {
     fn factor(&self, shift: f64) -> f64 {
         /// An event gives way only once the rest has fallen by this factor, so that any VIX can be met.
         const EVENT_HOLDS_UNTIL: f64 = 4.0;
-        let ordinary = (shift * self.weight).exp() * self.tilt;
+        /// A large move cannot fall on the first days alone. So the factor goes as this power of a sum over maturities: a rise
+        /// compounds nearly in full, and a fall is harmonic, which keeps the first days from vanishing.
+        const POWERS: [f64; 2] = [5.0, -1.0];
+        let power = POWERS[usize::from(shift < 0.0)];
+        let ordinary = (1.0 + self.weight * (shift / power).exp_m1()).powf(power) * self.tilt;
         (1.0 - self.event_share) * ordinary + self.event_share * (EVENT_HOLDS_UNTIL * ordinary).min(1.0)
     }
 }
 
 /// The shift at which an increasing `miss` is zero, by the secant method.
 fn solve(mut shift: f64, mut slope: f64, miss: impl Fn(f64) -> f64) -> f64 {
-    const MOST_ROUNDS: usize = 8;
+    const MOST_ROUNDS: usize = 20;
     /// In log variance. The step after a miss this small leaves far less.
     const NEAR: f64 = 1e-4;
     let mut last = None;
@@ -83,7 +92,7 @@ fn solve(mut shift: f64, mut slope: f64, miss: impl Fn(f64) -> f64) -> f64 {
         let earlier = last.replace((shift, own));
         if let Some((earlier_shift, earlier_miss)) = earlier {
             slope = finite((own - earlier_miss) / (shift - earlier_shift))
-                .map_or(slope, |secant| secant.clamp(0.02, 3.0));
+                .map_or(slope, |secant| secant.clamp(LEAST_SLOPE, 3.0));
         }
         shift = (shift - own / slope).clamp(-LARGEST_SHIFT, LARGEST_SHIFT);
         if earlier.is_some() && own.abs() < NEAR {
@@ -121,10 +130,13 @@ impl AgedMark<'_> {
             exposures.iter().map(|own| own.share_in_month * own.variance * of(own)).sum()
         };
         let before = over_month(&|_| 1.0);
-        let slope = finite(over_month(&|own| own.weight) / before).unwrap_or(1.0);
+
         let wanted = 2.0 * shock.vix_ratio.ln();
         // The money alone gives a first shift, which sets the smiles' widths. The log contract then gives the true one.
-        let rough = solve(0.0, slope, |shift| (over_month(&|own| own.factor(shift)) / before).ln() - wanted);
+        let at_the_money = |shift: f64| (over_month(&|own| own.factor(shift)) / before).ln();
+        let rough = solve(wanted, 1.0, |shift| at_the_money(shift) - wanted);
+        let slope =
+            finite((at_the_money(rough + 0.01) - at_the_money(rough)) / 0.01).unwrap_or(1.0).max(LEAST_SLOPE);
         let shapes = self.reshaped(&exposures, rough, shock.log_return);
         let surface = |shift: f64, count: usize| {
             let (least, most) = (PackedVariance::LN_RANGE.0.exp(), PackedVariance::LN_RANGE.1.exp());
@@ -181,6 +193,10 @@ impl AgedMark<'_> {
     }
 
     fn exposures(&self, tilt: Tilt, count: usize) -> Vec<Exposure> {
+        /// The level at which `fade_power` is stated. Below half of it, shocks fade no faster.
+        const USUAL_VIX: f64 = 20.0;
+        let fade_power = self.dynamics.fade_power
+            / (self.surface_level / USUAL_VIX).max(0.5).powf(self.dynamics.crisis_persistence);
         let mut start = 0.0;
         let exposure = |slice: &TimeSlice| {
             let end = slice.steps.0;
@@ -195,8 +211,7 @@ impl AgedMark<'_> {
             Exposure {
                 variance,
                 event_share: finite(in_events / variance).unwrap_or(0.0).clamp(0.0, 1.0),
-                weight: (1.0 + 0.5 * (start + end) / self.dynamics.fade_steps)
-                    .powf(-self.dynamics.fade_power),
+                weight: (1.0 + 0.5 * (start + end) / self.dynamics.fade_steps).powf(-fade_power),
                 tilt: tilt.factor([start, end], self.month.steps),
                 share_in_month: ((self.month.steps.0 - start) / (end - start)).clamp(0.0, 1.0),
             }
@@ -208,18 +223,36 @@ impl AgedMark<'_> {
     fn reshaped(&self, exposures: &[Exposure], shift: f64, log_return: f64) -> Vec<TimeSlice> {
         let grid = &self.surface.grid;
         let log_strikes: Vec<f64> = grid.nodes.iter().map(|node| node.ln()).collect();
+        let dynamics = &self.dynamics;
         let mut before = 0.0;
         let mut after = 0.0;
         let reshape = |(slice, exposure): (&TimeSlice, &Exposure)| {
             before += exposure.variance;
             after += exposure.variance * exposure.factor(shift);
-            let narrowing = finite((before / after).powf(0.5 * self.dynamics.widening)).unwrap_or(1.0);
+            let total_vol = f64::sqrt(after);
+            let log_rise = finite(0.5 * f64::ln(after / before)).unwrap_or(0.0);
             // A smile is a few total volatilities wide. It cannot slide far, or a wing would come to the money.
-            let most = self.dynamics.longest_slide * f64::sqrt(after);
-            let slide = finite(most * (self.dynamics.sticky_share * log_return / most).tanh()).unwrap_or(0.0);
-            let strikes = log_strikes.iter().map(|k| ((k + slide) * narrowing).exp());
-            TimeSlice { steps: slice.steps, variances: grid.interpolate(&slice.variances, strikes) }
+            let most = dynamics.longest_slide * total_vol;
+            let with_spot = finite(most * (dynamics.sticky_share * log_return / most).tanh()).unwrap_or(0.0);
+            let slide = with_spot + dynamics.level_slide * (total_vol - f64::sqrt(before));
+            let [of_puts, of_calls] = [1.0, dynamics.call_widening].map(|power| (-power * log_rise).exp());
+            let source = |k: &f64| ((k + slide) * if k + slide < 0.0 { of_puts } else { of_calls }).exp();
+            let mut variances = grid.interpolate(&slice.variances, log_strikes.iter().map(source));
+            for (variance, k) in variances.iter_mut().zip(&log_strikes) {
+                *variance *= (log_rise * skew_power(finite(k / total_vol).unwrap_or(0.0), dynamics)).exp();
+            }
+            TimeSlice { steps: slice.steps, variances }
         };
         self.surface.slices.iter().zip(exposures).map(reshape).collect()
     }
+}
+
+/// The further power of a rise in volatility that the local variance gains, so many total volatilities from the money.
+fn skew_power(place: f64, dynamics: &SmileDynamics) -> f64 {
+    /// In total volatilities: where the steepening is mostly in, and where the far wing begins.
+    const NEAR: f64 = 0.5;
+    const FAR: f64 = 5.0;
+    let side = place / (NEAR * NEAR + place * place).sqrt();
+    let far_puts = place.min(0.0).powi(2) / (FAR * FAR + place * place);
+    -dynamics.steepening * side - dynamics.wing_damping * far_puts
 }

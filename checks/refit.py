@@ -6,7 +6,6 @@ import json
 import pathlib
 import random
 import sys
-from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlencode
 
@@ -16,6 +15,18 @@ from harness import ROOT, call, service
 
 Json = dict[str, Any]
 PRESETS = json.loads((ROOT / "src/market/presets.json").read_text())
+# Each one's step in a search, and its range.
+ROLL_CONSTANTS = {
+    "fade_power": (0.1, 0, 2),
+    "fade_steps": (1, 1, 5000),
+    "sticky_share": (0.1, -3, 3),
+    "longest_slide": (0.1, 0.01, 10),
+    "level_slide": (0.1, -2, 2),
+    "call_widening": (0.1, 0, 2),
+    "steepening": (0.05, -1, 1),
+    "wing_damping": (0.2, -2, 2),
+    "crisis_persistence": (0.2, 0, 1),
+}
 
 
 class Refused(Exception):
@@ -104,15 +115,10 @@ def dynamics(options: argparse.Namespace, market: Json, port: int) -> Json:
     best |= {"hedge_share": round(share, 2), "hedge_tilt": round(tilt, 2)}
 
     # One pass of coordinate descent, in steps as fine as a few weeks of quotes can tell apart.
-    neighbours: dict[str, Callable[[float], list[float]]] = {
-        "sticky_share": lambda value: [round(max(value - 0.25, -3), 2), round(min(value + 0.25, 3), 2)],
-        "prior_share": lambda value: [round(max(value - 0.2, 0), 2), round(min(value + 0.2, 2), 2)],
-        "fade_steps": lambda value: [max(value / 2, 5), min(value * 2, 5000)],
-    }
-    for name, around in neighbours.items():
+    for name, (step, least, most) in ROLL_CONSTANTS.items():
         for _ in range(options.steps):
-            candidates = [best, *(best | {name: value} for value in around(best[name]))]
-            best = min(candidates, key=lambda constants: errors(constants)[1])
+            around = (round(min(max(best[name] + by, least), most), 2) for by in (0, -step, step))
+            best = min((best | {name: value} for value in around), key=lambda constants: errors(constants)[1])
     return market | {"dynamics": best}
 
 

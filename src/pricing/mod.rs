@@ -6,6 +6,7 @@ pub mod delta_strikes;
 pub mod distribution;
 pub mod engine;
 pub mod error;
+pub mod events;
 pub mod expectation;
 pub mod fraction;
 pub mod hedge;

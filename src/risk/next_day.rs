@@ -48,7 +48,7 @@ pub struct NextDay {
 
 fn prices(valuation: &Valuation, contracts: &[Contract], watch: &Watch) -> Result<Vec<Priced>> {
     Ok(chain::price(
-        valuation.index_engine(),
+        &valuation.index_engine(),
         contracts,
         &Settings::default(),
         watch,
@@ -166,7 +166,9 @@ impl NextDay {
         };
         let next: HashMap<_, (f64, f64)> =
             later.contracts.iter().zip(&later.quotes).filter_map(quoted).collect();
-        let engine = then.index_engine();
+        // A hedge trades at the quotes' own moment, whatever spot their file states.
+        let growth = then.mark().and_then(|mark| Some(mark.spot_behind(later.contracts.iter())? / mark.spot));
+        let engine = &then.index_engine();
         let contracts: Vec<Contract> = own.iter().map(|quote| quote.contract).collect();
         let settings = Settings { greeks: true, ..Settings::default() };
         let (_, greeks) = chain::price(engine, &contracts, &settings, watch, &mut Notices::default())?;
@@ -181,9 +183,11 @@ impl NextDay {
         for ((quote, greeks), hedge) in own.iter().zip(greeks).zip(hedges) {
             let errors = || {
                 let (price, spot) = next.get(&key(&quote.contract)?)?;
+                let rise = quote.contract.spot() * growth.unwrap_or(spot / quote.contract.spot())
+                    - quote.contract.spot();
                 let black_delta = hedge.black_delta.filter(|delta| DELTAS.contains(&delta.abs()))?;
                 let deltas = [black_delta, greeks.delta?, hedge.hedge_delta?];
-                Some(deltas.map(|delta| price - quote.price - delta * (spot - quote.contract.spot())))
+                Some(deltas.map(|delta| price - quote.price - delta * rise))
             };
             let Some(errors) = errors() else { continue };
             self.hedges += 1;

@@ -26,6 +26,10 @@ pub enum ValuationError {
     Set(#[from] SetError),
     #[error("anchoring needs `vix`, or a series with a `vix` column")]
     NothingToAnchorTo,
+    #[error("a saved mark has its events already; give `events` when the chain is marked")]
+    EventsOnSavedMark,
+    #[error("a model needs the size of each event, as {0}:0.05 for a move of 5%")]
+    EventWithoutSize(Date),
     #[error("from this state the expected variance is negative or explodes")]
     VarianceExplodes,
     #[error("the rate or yield is too extreme for this horizon")]

@@ -21,9 +21,11 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use self::error::Result;
+use self::error::{Result, ValuationError};
 pub use self::marking::{MarkedChain, Marking};
 pub use self::valuer::Valuer;
+use crate::error::require;
+use crate::market::event::StatedEvent;
 use crate::market::{Instant, Market};
 use crate::marks::Mark;
 use crate::marks::vix::AgedVixMark;
@@ -32,6 +34,7 @@ use crate::numerics::watch::Watch;
 use crate::pricing::Pricer;
 use crate::pricing::anchor::model_vix;
 use crate::pricing::engine::{Engine, ModelEngine};
+use crate::pricing::events::WithEvents;
 use crate::pricing::vix::{Correction, VixEngine};
 
 /// What prices everything at one moment. It holds no state that a computation changes.
@@ -46,6 +49,8 @@ pub struct Valuation {
     mark: Option<Arc<Mark>>,
     vix_mark: Option<AgedVixMark>,
     roll: Option<moves::Roll>,
+    /// Those that a model is to add. A mark holds its own.
+    events: Vec<StatedEvent>,
 }
 
 /// How a valuation's state was found.
@@ -69,6 +74,7 @@ impl Valuation {
             mark: None,
             vix_mark: None,
             roll: None,
+            events: Vec::new(),
         }
     }
 
@@ -83,8 +89,21 @@ impl Valuation {
     }
 
     /// What values contracts on the index.
-    pub fn index_engine(&self) -> &dyn Engine {
-        self.mark().map_or(&self.model, |mark| &*mark.surface)
+    pub fn index_engine(&self) -> WithEvents<'_> {
+        self.with_events(self.mark().map_or(&self.model, |mark| &*mark.surface))
+    }
+
+    fn with_events<'a>(&'a self, engine: &'a dyn Engine) -> WithEvents<'a> {
+        WithEvents { engine, events: &self.events, market: &self.market }
+    }
+
+    /// With these events added to its model, which needs the size of each.
+    pub fn adding(self, events: &[StatedEvent]) -> Result<Self> {
+        require(events.is_empty() || self.mark.is_none(), ValuationError::EventsOnSavedMark)?;
+        match events.iter().find(|event| event.size.is_none()) {
+            Some(event) => Err(ValuationError::EventWithoutSize(event.date)),
+            None => Ok(Self { events: events.to_vec(), ..self }),
+        }
     }
 
     /// What values contracts on VIX.

@@ -319,7 +319,9 @@ impl AtLevel<'_> {
             let values = engine.values(&moved, settings, watch, notices)?;
             Ok(moved.iter().zip(values).map(|(contract, value)| contract.price(value.time_value())).collect())
         };
-        let Some(mark) = &self.later.mark else { return priced(&self.model(watch)?, spot_moves) };
+        let Some(mark) = &self.later.mark else {
+            return priced(&self.later.today.with_events(&self.model(watch)?), spot_moves);
+        };
         let mut prices = Vec::with_capacity(contracts.len() * spot_moves.len());
         for &share in spot_moves {
             watch.check()?;

@@ -127,7 +127,7 @@ impl Valuer {
         if is_blind && contracts().any(|contract| contract.is_vix() && contract.is_option()) {
             notices.push(ValuationNotice::NotCalibratedToVix);
         }
-        Ok(valuation)
+        valuation.adding(&chain.events)
     }
 
     /// Prices a chain or a panel, and returns the valuation of its last time too.
@@ -230,7 +230,7 @@ impl Valuation {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Figures> {
-        let engine = self.index_engine();
+        let engine = &self.index_engine();
         let (priced, greeks) = chain::price(engine, contracts, settings, watch, notices)?;
         if !settings.greeks {
             return Ok(Figures { priced, ..Figures::default() });
@@ -270,7 +270,7 @@ impl Valuation {
             }
         }
         Ok(match self.model.at_higher_vix(watch)? {
-            Some((higher, rise)) => slopes(&higher, rise)?,
+            Some((higher, rise)) => slopes(&self.with_events(&higher), rise)?,
             None => vec![None; contracts.len()],
         })
     }
@@ -315,7 +315,7 @@ impl Valuation {
         ))
     }
 
-    /// Makes each theta the change that a roll of one step would bring, where a mark answers. The contracts are all on
+    /// Makes each theta the change that a roll of one step would bring, where a mark answers or there are events. The contracts are all on
     /// one underlying.
     fn roll_thetas(
         &self,
@@ -325,7 +325,7 @@ impl Valuation {
         watch: &Watch,
     ) -> Result<()> {
         let is_vix = contracts.first().is_some_and(Contract::is_vix);
-        if !self.is_marked() || !settings.greeks {
+        if !settings.greeks || (!self.is_marked() && self.events.is_empty()) {
             return Ok(());
         }
         watch.check_unhurried()?;
@@ -441,7 +441,7 @@ impl<'a> Pricing<'a> {
             && valuation.is_unmoved()
             && rows.iter().any(|&row| self.chain.quotes[row].is_quoted())
         {
-            figures.level_gaps = level_gaps(valuation.index_engine(), &valuation.model, &contracts, watch)?;
+            figures.level_gaps = level_gaps(&valuation.index_engine(), &valuation.model, &contracts, watch)?;
         }
         figures.extrapolated = valuation.extrapolated(&contracts, notices);
         Ok(figures)

@@ -49,7 +49,7 @@ impl Valuation {
             .iter()
             .flat_map(|maturity| points.iter().map(|point| option(maturity, *point)))
             .collect();
-        let engine = self.index_engine();
+        let engine = &self.index_engine();
         let have_strikes = match axis {
             Axis::Deltas => {
                 strike_at_deltas(engine, &mut contracts, &points.repeat(maturities.len()), settings, watch)?

@@ -188,6 +188,11 @@ impl UseCase for EvaluationRequest {
             "/parameter_sets",
             "`parameter_sets` must name from 1 to 50 sets, unless `marks` is true",
         )?;
+        ensure(
+            self.chain.events.is_none() || names.is_empty(),
+            "/events",
+            "only `marks` are judged with `events`",
+        )?;
         ensure(self.window != Some(0), "/window", "`window` must be at least 1")?;
         check_window(self.from, self.until)?;
         let window = (self.walk_forward == Some(true)).then(|| self.window.unwrap_or(6).into());

@@ -14,6 +14,7 @@ use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
 use crate::service::requests::groups::{EngineFields, ModelFields, SpotFields, StateFields};
+use crate::service::resolve::chain::stated_events;
 use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
@@ -28,6 +29,8 @@ request! {
         expiries: Option<Vec<Date>>,
         /// Of the `expiries`; `pm` by default.
         settlement: Option<Settlement>,
+        /// Events to add to a model, each as a session and a size: 2016-01-27:0.05.
+        events: Option<Vec<String>>,
         /// Strike over spot; 0.8 to 1.2 in steps of 0.02 by default.
         moneyness: Option<Vec<f64>>,
         /// In place of `moneyness`; they need `spot`.
@@ -164,7 +167,8 @@ impl UseCase for SurfaceRequest {
         let of_state = std::mem::take(&mut context.notices);
         let maturities = self.maturities(&terms, points.len(), context)?;
         context.notices.extend(of_state);
-        let found = moment.valuation.surface(
+        let events = stated_events(self.events.as_deref().unwrap_or_default(), &terms.market)?;
+        let found = moment.valuation.clone().adding(&events)?.surface(
             &maturities,
             axis,
             &points,

@@ -26,7 +26,7 @@ fn the_hedge_is_three_tenths_of_the_skew_less_a_tenth_for_each_d1() {
 fn each_constant_of_the_roll_has_its_value_and_an_effect() {
     let server = Server::start();
     mark(&server, &clean(&[10, 30, 60, 250], 15));
-    let moved = json!({"spot": 4800, "vix": 30, "days": [10, 250], "moneyness": [0.9, 1.0, 1.05]});
+    let moved = json!({"spot": 4800, "vix": 30, "days": [10, 250], "moneyness": [0.7, 0.9, 1.0, 1.1]});
     let rolled = |dynamics: Value| {
         numbers(
             &ask(&server, "surface", with(&moved, json!({"market": {"dynamics": dynamics}}))),
@@ -34,10 +34,20 @@ fn each_constant_of_the_roll_has_its_value_and_an_effect() {
         )
     };
     let usual = numbers(&ask(&server, "surface", moved.clone()), "implied_vol");
-    for (name, value) in [("sticky_share", 0.25), ("prior_share", 0.6), ("fade_steps", 42.0)] {
+    for (name, value) in [
+        ("sticky_share", 0.5),
+        ("longest_slide", 0.36),
+        ("level_slide", 0.43),
+        ("call_widening", 0.6),
+        ("steepening", 0.3),
+        ("wing_damping", 1.0),
+        ("fade_steps", 3.0),
+        ("fade_power", 1.07),
+        ("crisis_persistence", 0.6),
+    ] {
         assert_eq!(rolled(json!({name: value})), usual, "{name}");
-        let doubled = rolled(json!({name: 2.0 * value}));
-        assert!(doubled.iter().zip(&usual).any(|(doubled, usual)| (doubled - usual).abs() > 1e-3), "{name}");
+        let halved = rolled(json!({name: 0.5 * value}));
+        assert!(halved.iter().zip(&usual).any(|(halved, usual)| (halved - usual).abs() > 1e-3), "{name}");
     }
 }
 

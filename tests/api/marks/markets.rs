@@ -87,13 +87,12 @@ fn a_scenario_and_a_price_agree_after_any_move() {
 #[test]
 fn one_requests_market_leaves_no_trace_on_the_next() {
     let put = json!({"options": [{"type": "put", "strike": 4800, "days": 60}], "greeks": true});
-    let [first, second] = [json!({"market": {"dynamics": {"prior_share": 0, "fade_steps": 5}}}), json!({})]
-        .map(|before| {
-            let server = Server::start();
-            mark(&server, &clean(&[10, 60], 9));
-            ask(&server, "prices", with(&put, before));
-            ask(&server, "prices", put.clone())
-        });
+    let [first, second] = [json!({"market": {"dynamics": {"fade_steps": 50}}}), json!({})].map(|before| {
+        let server = Server::start();
+        mark(&server, &clean(&[10, 60], 9));
+        ask(&server, "prices", with(&put, before));
+        ask(&server, "prices", put.clone())
+    });
     assert_eq!(first["results"], second["results"]);
 }
 

@@ -1,11 +1,14 @@
 //! Marks of made-up chains, whose true prices are those of a mixture of two lognormal laws.
 
 mod constants;
+mod events;
 mod fitting;
 mod library;
 mod markets;
+mod moving;
 mod rolling;
 mod stored;
+mod thin;
 mod vix;
 
 use serde_json::{Value, json};

@@ -203,6 +203,11 @@ impl UseCase for CalibrationRequest {
         options.max_iterations = self.max_iterations.map(usize::from);
         options.holds_state = self.model.state.is_some();
 
+        ensure(
+            self.chain.events.is_none(),
+            "/events",
+            "a calibration takes no `events`; mark the chain with them",
+        )?;
         let mut choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         ensure(
             self.fit.is_none() || !choice.names_model(),

@@ -167,6 +167,7 @@ impl From<ValuationError> for Error {
             Estimation(error) => return error.into(),
             Mark(error) => return error.into(),
             Set(error) => return error.into(),
+            EventsOnSavedMark | EventWithoutSize(_) => ("/events", ""),
             NothingToAnchorTo => {
                 return Fault::at("/anchor", error.to_string()).because(Cause::Needs(&["vix"])).into();
             }

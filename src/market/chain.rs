@@ -18,7 +18,6 @@ use super::stamp::Stamp;
 use super::terms::{self, Terms};
 use super::{Instant, Market, implied, overnight, sanity, snapshots};
 use crate::notice::Notices;
-use crate::numerics::stats::median;
 
 /// Options, futures or positions, at one moment or in a panel of several.
 pub struct Chain {
@@ -170,7 +169,7 @@ impl Chain {
 /// Gives a chain without a spot the one that its quotes imply, and one with a mark's stale spot the mark's own.
 fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -> Result<(), ChainError> {
     terms.spot = terms.spot.map(|spot| terms.meant_spot(spot));
-    let mut spots: Vec<f64> =
+    let spots: Vec<f64> =
         quotes.iter().filter(|quote| !quote.is_vix()).filter_map(|quote| quote.spot.get()).collect();
     let is_one_moment = || quotes.windows(2).all(|pair| pair[0].stamp == pair[1].stamp);
     if spots.is_empty() {
@@ -200,8 +199,11 @@ fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -
             notices.extend(terms.spot.map(|spot| ChainNotice::SpotImplied { spot }));
         }
     } else if terms.marked.as_ref().is_some_and(|marked| marked.stale_spot.is_some()) && is_one_moment() {
-        let typical = median(&mut spots);
-        let factor = terms.meant_spot(typical) / typical;
+        let factor = spots
+            .iter()
+            .map(|spot| terms.meant_spot(*spot) / spot)
+            .find(|factor| *factor != 1.0)
+            .unwrap_or(1.0);
         for quote in quotes.iter_mut().filter(|quote| !quote.is_vix()) {
             quote.spot = quote.spot.get().map(|spot| spot * factor).into();
         }

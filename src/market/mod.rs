@@ -35,6 +35,7 @@ pub mod spot;
 pub mod stamp;
 pub mod stated;
 pub mod terms;
+mod thin;
 pub mod vix;
 
 pub use self::conventions::Market;

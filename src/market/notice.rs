@@ -7,6 +7,8 @@ use super::quote::OptionType;
 use super::terms::CarryRate;
 
 kinds! {
+    /// The chain is too thin for put-call parity, and its forwards were fitted to all its prices.
+    pub FORWARDS_FITTED = "forwards_fitted" [rate dividend_yield];
     /// No spot was given, so put-call parity gave one.
     pub(crate) SPOT_IMPLIED = "spot_implied" [spot];
     /// A rate or a yield is so large that it was probably meant as a percentage.
@@ -73,6 +75,9 @@ notices! {
         }
         SpotImplied { spot: f64 } is SPOT_IMPLIED {
             format!("no spot was given, so it was taken to be {spot:.2}, which the puts and calls imply")
+        }
+        ForwardsFitted is FORWARDS_FITTED {
+            "few strikes have both a put and a call, so the forwards are a smooth curve fitted to all the prices".into()
         }
         AssumedCarry { carry: CarryRate, options: usize } is ASSUMED_CARRY {
             format!("`{}` was taken as 0 for {options} option(s): none was given, and put-call parity does not \

@@ -132,12 +132,24 @@ fn imply_rates(
         Some(Reading { years, value: own.rate, error: own.std_error })
     });
     let readings: Vec<Reading> = readings.collect();
-    for (slice, own) in chain.iter_mut().zip(own_rates) {
-        let own = own.filter(|own| own.std_error < OWN_RATE_ERROR && is_plausible(own));
-        let Some(implied) = own.or(pooled) else { continue };
-        let smooth = smoothing::rate(&readings, slice.expiry.tenor.years)
-            .filter(|rate| PLAUSIBLE_RATES.contains(rate));
-        slice.fill_rate(contracts, smooth.unwrap_or(implied.rate), Source::Parity);
+    let rate_of = |own: Option<ImpliedRate>| {
+        Some(own.filter(|own| own.std_error < OWN_RATE_ERROR && is_plausible(own)).or(pooled)?.rate)
+    };
+    let rates: Vec<Option<f64>> = own_rates.into_iter().map(rate_of).collect();
+    let curve: Vec<(f64, f64)> = chain
+        .iter()
+        .zip(&rates)
+        .filter_map(|(slice, rate)| Some((slice.expiry.tenor.years, (*rate)?)))
+        .collect();
+    let is_rough = smoothing::is_rough(&curve);
+    for (slice, rate) in chain.iter_mut().zip(rates) {
+        let Some(rate) = rate else { continue };
+        let smooth = if is_rough { smoothing::rate(&readings, slice.expiry.tenor.years) } else { None };
+        slice.fill_rate(
+            contracts,
+            smooth.filter(|rate| PLAUSIBLE_RATES.contains(rate)).unwrap_or(rate),
+            Source::Parity,
+        );
     }
 }
 

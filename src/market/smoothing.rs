@@ -56,3 +56,10 @@ pub fn log_growth(readings: &[Reading], rate: f64, years: f64) -> Option<f64> {
     };
     intercept(readings.iter().chain([&SPOT]).map(point), USUAL_YIELD.powi(-2))
 }
+
+/// Whether the rates of these ascending maturities, in years, imply a forward rate far from the rate beside it.
+pub fn is_rough(curve: &[(f64, f64)]) -> bool {
+    /// No real curve's forward rates are further from its rates.
+    const FAR: f64 = 0.015;
+    curve.windows(2).any(|pair| (pair[1].1 - pair[0].1).abs() * pair[0].0 > FAR * (pair[1].0 - pair[0].0))
+}

@@ -222,6 +222,9 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         );
     }
     if quotes.iter().any(Quote::is_quoted) {
+        if terms.to_mark {
+            super::thin::imply(&mut contracts, quotes, notices);
+        }
         parity::imply(&mut contracts, quotes, notices);
         if terms.to_mark || has_vix {
             splice::imply(&mut contracts, quotes, terms.to_mark, notices);

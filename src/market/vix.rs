@@ -23,6 +23,9 @@ const WINDOW: RangeInclusive<f64> = 23.0..=37.0;
 /// An expiry with fewer strikes on either side does not span its distribution.
 const LEAST_STRIKES: usize = 2;
 
+/// Nor does one whose farthest put or call is worth more than this share of the option at the money.
+const MOST_AT_END: f64 = 0.25;
+
 /// The mids of the put and the call: zero where the bid is.
 type Mids = [Option<f64>; 2];
 
@@ -103,6 +106,10 @@ fn total_variance(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice)
     let puts = wing(central_mid, strikes[..centre].iter().rev().map(|(strike, mids)| (*strike, mids[0])));
     let calls = wing(central_mid, strikes[centre + 1..].iter().map(|(strike, mids)| (*strike, mids[1])));
     if puts.len().min(calls.len()) < LEAST_STRIKES {
+        return None;
+    }
+    // Strikes that stop short of a wing would leave much of the variance out.
+    if [&puts, &calls].iter().any(|wing| wing[wing.len() - 1].1 > MOST_AT_END * central_mid) {
         return None;
     }
     let used: Vec<(f64, f64)> =

@@ -7,11 +7,10 @@
 use std::sync::Arc;
 
 use crate::market::Instant;
-use crate::market::Market;
 use crate::market::clock::{Steps, VarianceClock};
 use crate::market::curve::{CurvePoint, ForwardCurve};
 use crate::marks::surface::Surface;
-use crate::models::Process;
+use crate::models::{Process, State};
 use crate::notice::Notices;
 use crate::numerics::optimise::root;
 use crate::numerics::stats::finite;
@@ -41,9 +40,19 @@ pub struct VixMark {
 #[derive(Clone)]
 pub struct AgedVixMark {
     pub mark: Arc<VixMark>,
-    /// The steps since its own moment.
-    age: f64,
     pub level: f64,
+    pub moved: Option<VixMarkMove>,
+}
+
+/// How a mark of VIX has left its own moment.
+#[derive(Clone)]
+pub struct VixMarkMove {
+    /// In steps.
+    pub age: f64,
+    /// What VIX would be by time alone.
+    pub quiet_level: f64,
+    /// The prior's, at the mark's own moment.
+    pub marked_state: State,
 }
 
 impl Correction for AgedVixMark {
@@ -54,7 +63,7 @@ impl Correction for AgedVixMark {
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<Smile>> {
-        self.mark.smiles(prior, (self.age, self.level), wanted, settings, watch)
+        self.mark.smiles(prior, (self.moved.as_ref(), self.level), wanted, settings, watch)
     }
 }
 
@@ -124,9 +133,9 @@ impl MarkedExpiry {
 }
 
 impl VixMark {
-    /// The mark at another time, with VIX at this level.
-    pub fn aged(self: &Arc<Self>, at: Instant, level: f64, market: &Market) -> AgedVixMark {
-        AgedVixMark { mark: self.clone(), age: market.steps_between(self.at, at), level }
+    /// The mark at its own moment and level.
+    pub fn unmoved(self: &Arc<Self>) -> AgedVixMark {
+        AgedVixMark { mark: self.clone(), level: self.level, moved: None }
     }
 
     /// The rates of its expiries.
@@ -139,13 +148,28 @@ impl VixMark {
         )
     }
 
-    /// The future that settles so many steps after the mark, which is also where VIX is then expected to be.
-    pub fn future(&self, steps: f64) -> f64 {
-        let first = &self.expiries[0];
-        if steps >= first.steps().0 {
-            return self.between(steps, |expiry| expiry.future);
-        }
-        self.level + (first.future - self.level) * steps / first.steps().0
+    /// The futures that settle so many steps after the mark, which is also where VIX is then expected to be. `prior` has
+    /// the factors of the mark's own moment, and gives the curve's shape between the expiries.
+    pub fn futures(
+        &self,
+        prior: (&dyn Process, &[f64]),
+        times: &[Steps],
+        max_work: u64,
+        watch: &Watch,
+    ) -> Result<Vec<f64>> {
+        let outlines = outlines(prior, self.level, times.iter().copied(), max_work, watch)?;
+        Ok(times
+            .iter()
+            .zip(outlines)
+            .map(|(steps, outline)| self.corrected_future(steps.0, outline))
+            .collect())
+    }
+
+    /// A future settles at VIX, so the gap between the market and the prior closes toward no time at all.
+    fn corrected_future(&self, steps: f64, of_prior: Outline) -> f64 {
+        let share = (steps / self.expiries[0].steps().0).min(1.0);
+        of_prior.future
+            * (share * self.between(steps, |expiry| (expiry.future / expiry.prior.future).ln())).exp()
     }
 
     /// Linear in the steps from the mark, and constant beyond the first and the last expiry.
@@ -160,20 +184,36 @@ impl VixMark {
         of(before) + share * (of(after) - of(before))
     }
 
-    /// `prior` is the model with its factors now, `age` steps after the mark and with VIX at `level`.
+    /// `prior` is the model with its factors now, after any move and with VIX at `level`.
     fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
-        (age, level): (f64, f64),
+        (moved, level): (Option<&VixMarkMove>, f64),
         wanted: &[Wanted],
         settings: &Settings,
         watch: &Watch,
     ) -> Result<Vec<Smile>> {
         let outlines =
             outlines(prior, level, wanted.iter().map(|wanted| wanted.steps), settings.max_work, watch)?;
-        let smile = |(wanted, now): (&Wanted, Outline)| {
+        let age = moved.map_or(0.0, |moved| moved.age);
+        let mut futures: Vec<f64> = wanted
+            .iter()
+            .zip(&outlines)
+            .map(|(wanted, now)| self.corrected_future(wanted.steps.0, *now))
+            .collect();
+        if let Some(VixMarkMove { quiet_level, marked_state, .. }) = moved {
+            let times: Vec<Steps> = wanted.iter().map(|wanted| Steps(wanted.steps.0 + age)).collect();
+            let marked =
+                self.futures((prior.0, &prior.0.factors(marked_state)), &times, settings.max_work, watch)?;
+            futures = wanted
+                .iter()
+                .zip(marked)
+                .map(|(wanted, future)| future_after(future, wanted.steps.0, *quiet_level, level))
+                .collect();
+        }
+        let smile = |((wanted, now), future): ((&Wanted, Outline), f64)| {
             let then = wanted.steps.0 + age;
-            let future = future_after(self.future(then), wanted.steps.0, self.future(age), level);
+
             let distance = |expiry: &&MarkedExpiry| (expiry.steps().0 / then).ln().abs();
             let nearest = self
                 .expiries
@@ -191,6 +231,6 @@ impl VixMark {
             let smile = nearest.surface.smile(Steps(share * nearest.steps().0));
             Smile { future, std_error: None, values: smile.values(&wanted.moneyness, true) }
         };
-        Ok(wanted.iter().zip(outlines).map(smile).collect())
+        Ok(wanted.iter().zip(outlines).zip(futures).map(smile).collect())
     }
 }

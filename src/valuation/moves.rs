@@ -17,7 +17,7 @@ use crate::market::{Instant, black};
 use crate::marks::Marks;
 use crate::marks::roll::AgedMark;
 use crate::marks::roll::shock::{Shock, Tilt};
-use crate::marks::vix::AgedVixMark;
+use crate::marks::vix::{AgedVixMark, VixMarkMove};
 use crate::models::{Measure, State};
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
@@ -88,7 +88,7 @@ impl Valuation {
         Self {
             roll: level.map(roll),
             mark: marks.index.clone(),
-            vix_mark: marks.vix.as_ref().map(|mark| mark.aged(self.at, mark.level, &self.market)),
+            vix_mark: marks.vix.as_ref().map(|mark| mark.unmoved()),
             ..self
         }
     }
@@ -127,12 +127,21 @@ impl Valuation {
 
     /// The first stage of a move.
     pub fn later(&self, at: Instant, watch: &Watch) -> Result<Later<'_>> {
-        let Some(Roll { marks, .. }) = &self.roll else {
+        let Some(Roll { marks, state, .. }) = &self.roll else {
             return Ok(Later { today: self, at, quiet_level: self.level(watch)?, mark: None });
         };
         let mark = marks.index.as_ref().map(|mark| mark.aged(at, &self.market));
-        let along_futures =
-            marks.vix.as_ref().map(|mark| mark.future(self.market.steps_between(mark.at, at)));
+        let mut along_futures = None;
+        if let Some(mark) = &marks.vix {
+            let age = Steps(self.market.steps_between(mark.at, at));
+            let process = &*self.model.pricer.dynamics(Measure::Q)?.process;
+            let max_work = Settings::default().max_work;
+            along_futures = Some(if age.0 > 0.0 {
+                mark.futures((process, &process.factors(state)), &[age], max_work, watch)?[0]
+            } else {
+                mark.level
+            });
+        }
         Ok(Later {
             today: self,
             at,
@@ -293,7 +302,13 @@ impl AtLevel<'_> {
 
     fn vix_mark(&self) -> Option<AgedVixMark> {
         let today = self.later.today;
-        Some(today.vix_mark.as_ref()?.mark.aged(self.later.at, self.vix?, &today.market))
+        let mark = today.vix_mark.as_ref()?.mark.clone();
+        let moved = VixMarkMove {
+            age: today.market.steps_between(mark.at, self.later.at),
+            quiet_level: self.later.quiet_level?,
+            marked_state: today.roll.as_ref()?.state.clone(),
+        };
+        Some(AgedVixMark { mark, level: self.vix?, moved: Some(moved) })
     }
 
     /// What values contracts on the index with the spot held, as far as `reach`, if a mark does.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::Reason;
+use crate::market::carry::Source;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
 use crate::market::expiry::ExpirySlice;
@@ -14,6 +15,11 @@ use crate::numerics::order::sort_by_float;
 /// A price without a spread is given one of so much volatility either side, and this share of the forward.
 const ASSUMED_VOLATILITY: f64 = 0.001;
 const ASSUMED_ROUNDING: f64 = 1e-6;
+
+/// In the money, an error in a forward that was not stated passes for time value, and so does the noise in a large
+/// price. These are shares of the forward and of the price.
+const DOUBT_OF_FORWARD: f64 = 4e-4;
+const DOUBT_OF_PRICE: f64 = 4e-3;
 
 /// Beside so many real spreads, a bare price is a last trade, and is not used.
 const ENOUGH_SPREADS: usize = 5;
@@ -57,7 +63,13 @@ impl Band {
             let vega = volatility.map_or(0.0, |volatility| contract.black_vega(volatility)) / unit;
             let mid = time_value(price);
             let half = ASSUMED_VOLATILITY * vega + ASSUMED_ROUNDING;
-            ((mid - half).max(0.5 * mid), (mid + half).min(2.0 * mid), true)
+            let is_forward_known = !matches!(contract.forward_source(), Source::Parity | Source::Assumed);
+            let doubt = if is_forward_known || contract.is_out_of_the_money() {
+                0.0
+            } else {
+                DOUBT_OF_FORWARD + DOUBT_OF_PRICE * price / unit
+            };
+            ((mid - half).max(0.5 * mid) - doubt, (mid + half).min(2.0 * mid).max(mid) + doubt, true)
         } else {
             (
                 0.0,

@@ -1,7 +1,8 @@
 //! Decides when the variance between two expiries passes, which their quotes do not say.
 //!
-//! An event takes its variance on its own date. Before the first expiry, the rest passes evenly, and the smile is the
-//! first expiry's by standardised moneyness. No quoted price moves.
+//! An event takes its variance on its own date. The rest passes at a rate that slopes only as the expiries on both sides
+//! do, so a flat market stays flat. Before the first expiry the smile is that expiry's, by standardised moneyness. No
+//! quoted price moves.
 
 use super::Markable;
 use crate::market::clock::Steps;
@@ -9,7 +10,6 @@ use crate::market::expiry::ExpirySlice;
 use crate::market::quote::Underlying;
 use crate::marks::event::Event;
 use crate::marks::notice::MarkNotice;
-use crate::marks::surface::retime::TotalVariance;
 use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 use crate::notice::Notices;
 use crate::numerics::order::sort_floats;
@@ -162,9 +162,7 @@ pub fn placed(
         [0.0].into_iter().chain(ends.clone()).zip(ends).map(interval).collect();
     let mut events = stated(chain, &mut intervals, notices);
     surface = with_even_start(&surface, listed[0]);
-    if !events.is_empty() {
-        surface = with_events(&surface, &intervals, &events);
-    }
+    surface = with_events(&surface, &intervals, &events);
     events.extend(found(chain, &intervals));
     crate::numerics::order::sort_by_float(&mut events, |event| event.until_steps);
     (surface, events)
@@ -192,18 +190,32 @@ fn with_even_start(surface: &Surface, first: Steps) -> Surface {
     Surface::new(surface.grid.clone(), slices)
 }
 
+/// The slope in steps of the forward variance within an interval: the gentler of those to its neighbours, and none
+/// where they disagree. This is the minmod limiter, under which the rate stays between its neighbours'.
+fn slope(intervals: &[Interval], at: usize) -> f64 {
+    let Some([before, own, after]) = intervals.get(at.wrapping_sub(1)..at + 2) else { return 0.0 };
+    let between =
+        |near: &Interval, far: &Interval| 2.0 * (far.rate() - near.rate()) / (far.until - near.from);
+    let (left, right) = (between(before, own), between(own, after));
+    let most = own.rate() / (own.until - own.from);
+    if left * right > 0.0 { left.abs().min(right.abs()).min(most).copysign(left) } else { 0.0 }
+}
+
 fn with_events(surface: &Surface, intervals: &[Interval], events: &[Event]) -> Surface {
-    let fitted = surface.total_variance();
     let in_events = |steps: f64| events.iter().map(|event| event.variance_within(0.0, steps)).sum::<f64>();
-    let ordinary = TotalVariance::through(
-        intervals.iter().map(|own| (own.until, fitted.at(own.until) - in_events(own.until))),
-    );
-    let last = intervals[intervals.len() - 1].until;
-    let variance = |steps: f64| match intervals.iter().find(|own| steps <= own.until) {
-        Some(own) if !own.has_stated_event => fitted.at(steps),
-        Some(_) => ordinary.at(steps) + in_events(steps),
+    let without_events = |own: &Interval| Interval {
+        variance: own.variance - in_events(own.until) + in_events(own.from),
+        ..*own
+    };
+    let ordinary: Vec<Interval> = intervals.iter().map(without_events).collect();
+    let last = ordinary[ordinary.len() - 1].until;
+    let variance = |steps: f64| {
+        let passed = |(at, own): (usize, &Interval)| {
+            let reached = steps.clamp(own.from, own.until);
+            (reached - own.from) * (own.rate() + 0.5 * slope(&ordinary, at) * (reached - own.until))
+        };
         // The ordinary volatility is held beyond the last expiry, and no event is repeated there.
-        None => ordinary.at(last) * steps / last + in_events(steps),
+        ordinary.iter().enumerate().map(passed).sum::<f64>() * (steps / last).max(1.0) + in_events(steps)
     };
     let mut knots: Vec<f64> = surface.slices.iter().map(|slice| slice.steps.0).collect();
     for edge in events.iter().flat_map(|event| [event.from_steps, event.until_steps]) {

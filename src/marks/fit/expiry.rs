@@ -15,6 +15,9 @@ use crate::numerics::stats::median;
 use crate::numerics::watch::Watch;
 use crate::pricing::error::Result;
 
+/// So many of the quotes nearest the money are looked at, since some mids may have no volatility.
+const TRIED: usize = 20;
+
 /// The total volatility of the quotes nearest the money; `None` if the expiry has no firm quote.
 pub fn total_vol(expiry: &QuotedExpiry) -> Option<f64> {
     const NEAREST: usize = 5;
@@ -28,17 +31,30 @@ pub fn total_vol(expiry: &QuotedExpiry) -> Option<f64> {
 
 /// The log strike and total volatility of the firm quotes nearest the money, in that order.
 fn nearest_total_vols(expiry: &QuotedExpiry) -> Vec<(f64, f64)> {
-    /// Some mids may have no volatility.
-    const TRIED: usize = 20;
     let implied = |band: &&Band| {
         Some((band.strike.ln(), black::implied(band.strike.ln(), 0.5 * (band.low + band.high))?))
     };
     expiry.nearest(TRIED).iter().filter_map(implied).collect()
 }
 
-/// Whether a firm quote lies within a total volatility of the money.
+/// Whether its quotes settle its level: a narrow one lies near the money, or some lie not far off on both sides.
 pub fn reaches_the_money(expiry: &QuotedExpiry) -> bool {
-    nearest_total_vols(expiry).iter().any(|(k, total_vol)| k.abs() <= *total_vol)
+    /// In total volatilities.
+    const NEAR: f64 = 0.45;
+    const NOT_FAR: f64 = 1.0;
+    /// A price without a spread, whose band is wider than this ratio, is in doubt for its forward.
+    const NARROW: f64 = 1.1;
+    let place = |band: &&Band| {
+        Some(band.strike.ln() / black::implied(band.strike.ln(), 0.5 * (band.low + band.high))?)
+    };
+    let nearest = expiry.nearest(TRIED);
+    let places: Vec<f64> = nearest
+        .iter()
+        .filter(|band| !band.is_assumed || band.high < NARROW * band.low)
+        .filter_map(place)
+        .collect();
+    let has = |range: std::ops::RangeInclusive<f64>| places.iter().any(|place| range.contains(place));
+    has(-NEAR..=NEAR) || (has(-NOT_FAR..=0.0) && has(0.0..=NOT_FAR))
 }
 
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not
@@ -48,12 +64,18 @@ pub fn ceilings(grid: &Grid, expiries: &[QuotedExpiry]) -> Vec<Vec<LogBand>> {
         (vec![None; grid.size() + 1], Vec::new());
     for expiry in expiries.iter().rev() {
         all.push(lowest.iter().flatten().map(|band| **band).collect());
-        for band in expiry.bands.iter().rev().filter(|band| band.is_used() && !band.is_assumed) {
+        for band in expiry.bands.iter().rev().filter(|band| band.is_used()) {
             let slot = &mut lowest[grid.nodes.partition_point(|node| *node < band.strike)];
             *slot = slot.filter(|known| known.high < band.high).or(Some(band));
         }
     }
-    let targets = |bands: &Vec<Band>| bands.iter().map(|band| LogBand::new(grid, band, true)).collect();
+    /// A price without a spread may be a tick or a trade too low, so it bounds only at this multiple.
+    const SLACK: f64 = 1.15;
+    let loosened = |band: &Band| {
+        if band.is_assumed { Band { high: SLACK * band.high, low: band.high, ..*band } } else { *band }
+    };
+    let targets =
+        |bands: &Vec<Band>| bands.iter().map(|band| LogBand::new(grid, &loosened(band), true)).collect();
     all.par_iter().rev().map(targets).collect()
 }
 

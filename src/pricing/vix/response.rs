@@ -16,19 +16,19 @@ pub fn elasticity(dynamics: &SmileDynamics, total: impl Fn(f64) -> Option<f64>) 
     (1.0 + dynamics.hedge_share) * slope().unwrap_or(0.0)
 }
 
-/// VIX after a move that would change it by this share if it were small. It levels off at the extremes of its history.
+/// VIX after a change in its log, which levels off at the largest moves that a day has seen.
 pub fn after(vix: f64, change: f64) -> f64 {
-    /// A slide along the skew adds points, and does not compound. VIX has never reached this, and from a high level it
-    /// has gained at most about a half in a day.
-    const RECORD: f64 = 90.0;
-    const LEAST_CEILING: f64 = 1.5;
+    /// In logs. The record for a day is a factor of 2.16, on 5 February 2018. A rise bends toward that from the knee.
+    const LARGEST_RISE: f64 = 0.77;
+    const KNEE: f64 = 0.65;
     /// It has at most lost about a third in a day, and has not closed below 9.
     const LEAST_FACTOR: f64 = 0.65;
     const LEAST_VIX: f64 = 9.0;
-    let room_above = LEAST_CEILING.max(RECORD / vix) - 1.0;
+    let room_above = LARGEST_RISE - KNEE;
     let room_below = 1.0 - LEAST_FACTOR.max(LEAST_VIX / vix);
     let factor = match change {
-        0.0.. => 1.0 + room_above * (change / room_above).tanh(),
+        KNEE.. => (KNEE + room_above * ((change - KNEE) / room_above).tanh()).exp(),
+        0.0.. => change.exp(),
         _ if room_below > 0.0 => 1.0 + room_below * (change / room_below).exp_m1(),
         _ => 1.0,
     };

@@ -364,7 +364,8 @@ fn check_complete(grid: &Grid, leg: &Leg, defaults: &ChainDefaults) -> Result<()
     let titled = [Decimal::Point, Decimal::Comma]
         .into_iter()
         .any(|decimal| title::spot(&grid.titles, decimal).is_some());
-    if !(has(&["spot", "spot_ask", "root", "underlying", "ask", "price"])
+    if !(has(&["spot", "spot_ask", "root", "underlying"])
+        || (has(&["strike"]) && has(&["ask", "price"]) && defaults.kind.is_none())
         || defaults.spot.is_some()
         || defaults.is_on_vix
         || titled

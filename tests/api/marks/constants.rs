@@ -25,8 +25,8 @@ fn the_hedge_is_three_tenths_of_the_skew_less_a_tenth_for_each_d1() {
 #[test]
 fn each_constant_of_the_roll_has_its_value_and_an_effect() {
     let server = Server::start();
-    mark(&server, &clean(&[10, 30, 60, 250], 15));
-    let moved = json!({"spot": 4800, "vix": 30, "days": [10, 250], "moneyness": [0.7, 0.9, 1.0, 1.1]});
+    mark(&server, &chain([(0.8, 1.0, 0.25), (0.2, -4.0, 0.5)], &[10, 30, 60, 250], 15, |_| 0.0));
+    let moved = json!({"spot": 4800, "vix": 50, "days": [10, 250], "moneyness": [0.7, 0.9, 1.0, 1.1]});
     let rolled = |dynamics: Value| {
         numbers(
             &ask(&server, "surface", with(&moved, json!({"market": {"dynamics": dynamics}}))),

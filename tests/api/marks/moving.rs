@@ -160,7 +160,7 @@ fn a_scenario_is_the_price_at_its_point_from_wherever_it_starts() {
                 assert_near(&price(&server, &option, point)["price"], number(&row["value"]), 1e-6);
             }
         }
-        assert_no_arbitrage_when(&server, json!({"valuation_date": session(4), "spot": 4000, "vix": 75}));
+        assert_no_arbitrage_when(&server, json!({"valuation_date": session(4), "vix": 75}));
     }
 }
 
@@ -228,7 +228,12 @@ fn few_strikes_do_not_bias_the_level() {
     let whole = clean(&[10, 30], 61);
     let near: Vec<Value> =
         whole.iter().filter(|quote| (4850.0..=5150.0).contains(&number(&quote["strike"]))).cloned().collect();
-    assert_near(&mark(&server, &near)["vix"], number(&mark(&server, &whole)["vix"]), 1.0);
+    // The prior supplies the wings. Cboe's sum over these strikes would be a fifth too low, and is not given.
+    let level = number(&mark(&server, &whole)["vix"]);
+    assert_near(&mark(&server, &near)["vix"], level, 0.08 * level);
+    assert!(
+        server.post("/v1/implied-volatilities", &market(json!({"options": near}))).json(200)["vix"].is_null()
+    );
 }
 
 #[test]

@@ -33,11 +33,11 @@ fn a_rolled_mark_follows_vix_and_stays_free_of_arbitrage() {
 #[test]
 fn a_chain_without_a_vix_of_its_own_has_one_level_everywhere() {
     let (server, quotes) = (Server::start(), clean(&[63], 41));
-    assert!(mark(&server, &quotes)["vix"].is_null());
+    let marked = mark(&server, &quotes);
     let saved = ask(&server, "prices", json!({"options": quotes}));
     let unsaved = server.post("/v1/prices", &market(json!({"options": quotes}))).json(200);
     let surface = ask(&server, "surface", json!({"days": [21], "moneyness": [1]}));
-    for other in [unsaved, surface] {
+    for other in [marked, unsaved, surface] {
         assert!((number(&other["vix"]) - number(&saved["vix"])).abs() < 1e-9);
     }
     let rolled = ask(&server, "prices", json!({"options": quotes, "vix": saved["vix"]}));
@@ -87,7 +87,8 @@ fn a_linked_series_rolls_a_mark_as_its_vix_would() {
     let [linked, stated] =
         [json!({"valuation_date": "2024-03-13"}), json!({"valuation_date": "2024-03-13", "vix": vix})]
             .map(|more| ask(&server, "surface", more));
-    assert_eq!((&linked["results"], &linked["warnings"]), (&stated["results"], &json!([])));
+    assert_eq!((&linked["results"], &linked["warnings"]), (&stated["results"], &stated["warnings"]));
+    assert!(!notices(&linked, "no_vix"));
 }
 
 #[test]

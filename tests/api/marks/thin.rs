@@ -97,3 +97,31 @@ fn a_chain_of_warm_starts_recalibrates_its_prior_each_session() {
     assert_eq!(warm(TODAY)["model"], first["model"]);
     assert_ne!(warm(session(1))["model"], first["model"]);
 }
+
+#[test]
+fn a_chain_of_scattered_mids_finds_its_forwards() {
+    let (server, mut draws) = (Server::start(), Draws(8));
+    let sessions = [5, 10, 15, 20, 30, 40, 50, 58];
+    let mut quotes = Vec::new();
+    for count in sessions.repeat(12) {
+        let years = f64::from((session(count) - TODAY).get_days()) / 365.0;
+        let growth = (0.04 * years).exp();
+        let strike = (SPOT * f64::exp(draws.between(-0.6, 0.4) * years.sqrt())).round();
+        let call = growth * true_call(SKEWED, strike / growth, count.into());
+        let (kind, price) = if draws.between(0.0, 1.0) < 0.5 {
+            ("call", call)
+        } else {
+            ("put", call + strike - growth * SPOT)
+        };
+        quotes.push(json!({"type": kind, "strike": strike, "expiry": session(count), "price": (-0.05 * years).exp() * price}));
+    }
+    let reply =
+        server.post("/v1/marks", &json!({"quotes": quotes, "spot": SPOT, "valuation_date": TODAY})).json(200);
+    assert!(notices(&reply, "forwards_fitted"));
+    for row in rows(&reply) {
+        assert_near(&row["forward"], SPOT * (0.04 * number(&row["years"])).exp(), 2.5);
+        let truth =
+            true_call(SKEWED, SPOT, number(&row["steps"])) / (0.3989 * SPOT * number(&row["years"]).sqrt());
+        assert_near(&row["atm_vol"], truth, 0.01);
+    }
+}

@@ -143,7 +143,12 @@ fn a_chain_is_marked_rolled_saved_and_held() {
     assert_clean(&browser, &server, None);
 
     // A message leads to its control, and what is typed there goes with the file.
-    drop_chain(&browser, &text("tests/fixtures/files/session_date.csv"));
+    let without_spot = text("tests/fixtures/files/session_date.csv");
+    // Puts and calls together would imply a spot.
+    drop_chain(
+        &browser,
+        &Vec::from_iter(without_spot.lines().filter(|line| !line.contains(",P,"))).join("\n"),
+    );
     browser.wait_for_text("#chain-status", "level of the index");
     browser.click("#chain-status button");
     assert_eq!(browser.evaluate("document.activeElement.name"), "spot");

@@ -101,17 +101,43 @@ fn every_flag_and_variable_is_still_there() {
 
 /// What a recorded row should have said, where a release was wrong.
 fn corrected(row: &Value, field: &str) -> Option<Value> {
-    // A mark's moments and densities hid the level that its prices reported.
-    if field == "vix" && row[field].is_null() && row["parameter_set"] == "today@2" {
-        return Some(20.089_405_399_750_426.into());
-    }
     // What has settled has no risk.
     (row["status"] == "at_expiry" && field == "delta" && row[field].is_number()).then(|| 0.0.into())
 }
 
+/// Release 0.2's new marks were wrong between their quotes, and once anything moved. So what a mark that is made afresh
+/// gives must keep its form and the market's facts, and the tests of marks hold its numbers to known truths. Marks that
+/// were stored keep every number.
+fn is_of_new_mark(path: &str) -> bool {
+    ["/v1/marks", "=today", "noon", "marks=true"].iter().any(|part| path.contains(part))
+        || path == "/v1/prices?greeks=true"
+}
+
+const FACTS: [&str; 12] = [
+    "spot",
+    "forward",
+    "rate",
+    "strike",
+    "years",
+    "steps",
+    "bid",
+    "ask",
+    "market_price",
+    "market_implied_vol",
+    "quantity",
+    "multiplier",
+];
+
 /// The recorded arrays are the first six elements of longer ones.
-fn assert_holds(old: &Value, new: &Value, place: &str) {
+fn assert_holds(old: &Value, new: &Value, place: &str, is_remade: bool) {
+    let field = place.rsplit('.').next().unwrap_or_default();
     match old {
+        // Every mark now has a level, and reports it on every route.
+        Value::Null if field == "vix" && new.is_number() => {}
+        Value::String(_) if is_remade && field == "verdict" => assert!(new.is_string(), "{place}"),
+        Value::Number(written) if is_remade && written.is_f64() && !FACTS.contains(&field) => {
+            assert!(new.is_number(), "{place}")
+        }
         Value::Object(fields) => {
             for (name, value) in fields {
                 let value = &corrected(old, name).unwrap_or_else(|| value.clone());
@@ -119,6 +145,7 @@ fn assert_holds(old: &Value, new: &Value, place: &str) {
                     value,
                     new.get(name).unwrap_or_else(|| panic!("{place}.{name} is gone")),
                     &format!("{place}.{name}"),
+                    is_remade || (old["name"] == "noon" && place.starts_with("/v1/parameter-sets.")),
                 );
             }
         }
@@ -132,7 +159,7 @@ fn assert_holds(old: &Value, new: &Value, place: &str) {
             elements
                 .iter()
                 .zip(items(new))
-                .for_each(|(old, new)| assert_holds(old, new, &format!("{place}[]")));
+                .for_each(|(old, new)| assert_holds(old, new, &format!("{place}[]"), is_remade));
         }
         // Vector instructions differ between machines in the last digits, which a search then magnifies.
         Value::Number(written) if written.is_f64() => {
@@ -146,6 +173,7 @@ fn assert_holds(old: &Value, new: &Value, place: &str) {
 }
 
 fn replay(calls: &Value, server: &Server) {
+    let makes_marks = items(calls).iter().any(|call| call["path"].as_str().unwrap().starts_with("/v1/marks"));
     assert!(!items(calls).is_empty());
     for call in items(calls) {
         let body = match &call["body"] {
@@ -155,7 +183,12 @@ fn replay(calls: &Value, server: &Server) {
         };
         let path = call["path"].as_str().unwrap();
         let reply = server.send(call["method"].as_str().unwrap(), path, &[], body);
-        assert_holds(&call["reply"], &reply.json(number(&call["status"]) as u16), path);
+        assert_holds(
+            &call["reply"],
+            &reply.json(number(&call["status"]) as u16),
+            path,
+            makes_marks && is_of_new_mark(path),
+        );
     }
 }
 

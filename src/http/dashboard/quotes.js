@@ -23,7 +23,7 @@ const COLUMNS = [
   { key: "gamma", title: "Gamma", format: fixed(5) },
   { key: "vega", title: "Vega, a point", format: fixed(2, 0.01) },
   { key: "theta", title: "Theta", format: fixed(2) },
-  { key: "verdict", title: "Market against the prior or model" },
+  { key: "verdict", title: "Market against the model or rolled mark; from its own mark, against the prior at that level" },
 ];
 /** @type {Record<string, (option: Option) => boolean>} */
 const FILTERS = {

@@ -51,7 +51,7 @@ flat_row! {
         gamma: Option<f64>,
         /// Black's, at the model's implied volatility, per 1.00.
         vega: Option<f64>,
-        /// The change in price one step on: from a close, by the next close.
+        /// The change in price one step on: from a close, by the next close. A mark is rolled there.
         theta: Option<f64>,
         /// Per 1.00 of rate, with the yield held.
         rho: Option<f64>,

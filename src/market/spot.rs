@@ -14,9 +14,9 @@ use crate::numerics::stats::{finite, median};
 pub fn implied(contracts: &[Contract]) -> Option<f64> {
     /// In years. Over longer than these, the error in the carry would be as large as a stale spot's: the first where
     /// other expiries show that carry, and the second where only the rate does.
-    const NEAR: f64 = 0.1;
+    const NEAR: f64 = 0.35;
     const NEAR_ALONE: f64 = 0.02;
-    /// The carry is taken from the expiries up to this, between pairs that are at least so far apart.
+    /// The carry is taken from the expiries up to this, or the first two, between pairs that are at least so far apart.
     const CARRY_REACH: f64 = 0.6;
     const LEAST_SPAN: f64 = 0.015;
     /// In logs. The nearest expiry is the best witness, unless the next two agree against it by more than this.
@@ -25,7 +25,9 @@ pub fn implied(contracts: &[Contract]) -> Option<f64> {
     let of_parity = || slices.iter().filter(|slice| slice.carry.forward_source() == Source::Parity);
     let points: Vec<(f64, f64)> = of_parity()
         .map(|slice| (slice.expiry.tenor.years, slice.carry.forward().ln()))
-        .take_while(|(years, _)| *years < CARRY_REACH)
+        .enumerate()
+        .take_while(|(at, (years, _))| *at < 2 || *years < CARRY_REACH)
+        .map(|(_, point)| point)
         .collect();
     let first = of_parity().next()?;
     let mut slopes = Vec::new();

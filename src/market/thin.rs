@@ -117,6 +117,8 @@ pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices
     /// Twice the coefficients, with enough of each type to tell the two apart.
     const LEAST_PRICES: usize = 40;
     const LEAST_OF_A_TYPE: usize = 8;
+    /// So many of each type to an expiry show where its two sides meet.
+    const LEAST_A_SIDE: usize = 4;
     let mut slices = ExpirySlice::of_options_on(Underlying::Index, contracts);
     let rows = || slices.iter().flat_map(|slice| &slice.rows).map(|&row| (&contracts[row], &quotes[row]));
     let is_open = rows().all(|(contract, _)| {
@@ -139,6 +141,14 @@ pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices
     if count < LEAST_PRICES || puts.min(count - puts) < LEAST_OF_A_TYPE {
         return;
     }
+    // Puts below the money and calls above it give each expiry a forward of its own, which follows any dividend.
+    let is_in_the_money = |contract: &Contract| {
+        contract.sign() * contract.log_strike() < -volatility * contract.tenor().years.sqrt()
+    };
+    let deep = priced().filter(|(contract, _)| is_in_the_money(contract)).count();
+    if deep < LEAST_OF_A_TYPE && puts.min(count - puts) >= LEAST_A_SIDE * slices.len() {
+        return;
+    }
     let point = |(contract, quote): (&Contract, &Quote)| {
         let years = contract.tenor().years;
         let moneyness = 0.5 * (contract.log_strike() / (volatility * years.sqrt())).asinh();
@@ -155,10 +165,7 @@ pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices
     };
     let Some(coefficients) = fit(&priced().map(point).collect::<Vec<_>>(), volatility) else { return };
     // Only options well in the money say anything of the rate.
-    let deep = priced().filter(|(contract, _)| {
-        contract.sign() * contract.log_strike() < -volatility * contract.tenor().years.sqrt()
-    });
-    let has_rate = deep.count() >= LEAST_OF_A_TYPE;
+    let has_rate = deep >= LEAST_OF_A_TYPE;
     for slice in &mut slices {
         let (log_growth, rate) = carry(coefficients.as_slice(), slice.expiry.tenor.years);
         if has_rate {

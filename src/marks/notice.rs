@@ -26,6 +26,9 @@ notices! {
             format!("the event of {date} was left out, since no expiries with and without it give its size; state one, \
                 as {date}:0.05")
         }
+        EventTooFar { date: Date } is EVENT_IN_DOUBT {
+            format!("the event of {date} is beyond the mark's last maturity, and was left out")
+        }
         EventTooLarge { date: Date } is EVENT_IN_DOUBT {
             format!("the expiries around the event of {date} leave less variance than its stated size, so it was cut")
         }

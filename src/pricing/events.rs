@@ -38,11 +38,12 @@ fn nodes(size: f64, own: f64) -> Vec<(f64, f64)> {
 }
 
 impl WithEvents<'_> {
-    /// That of the events before an expiry. One that is under way counts for what is left of its step.
+    /// That of the events before an expiry, which one at the open of their session follows. One that is under way counts for what is left of its step.
     fn variance(&self, expiry: &Expiry) -> f64 {
+        const ROUNDING: f64 = 1e-9;
         let of_event = |event: &StatedEvent| {
             let [from, until] = event.span(expiry.at, self.market)?;
-            Some(event.size?.powi(2) * (until.min(expiry.tenor.steps.0) - from).max(0.0))
+            (expiry.tenor.steps.0 > from + ROUNDING).then_some(event.size?.powi(2) * (until - from))
         };
         self.events.iter().filter_map(of_event).sum()
     }

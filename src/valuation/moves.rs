@@ -59,6 +59,8 @@ pub struct Later<'a> {
     /// What VIX is by time alone; `None` for a model that has no dynamics.
     quiet_level: Option<f64>,
     mark: Option<AgedMark<'a>>,
+    /// What is left by then of the roll's surprise.
+    surprise: f64,
 }
 
 /// The same once VIX has moved.
@@ -127,8 +129,8 @@ impl Valuation {
 
     /// The first stage of a move.
     pub fn later(&self, at: Instant, watch: &Watch) -> Result<Later<'_>> {
-        let Some(Roll { marks, state, .. }) = &self.roll else {
-            return Ok(Later { today: self, at, quiet_level: self.level(watch)?, mark: None });
+        let Some(Roll { marks, state, log_return, surprise, .. }) = &self.roll else {
+            return Ok(Later { today: self, at, quiet_level: self.level(watch)?, mark: None, surprise: 1.0 });
         };
         let mark = marks.index.as_ref().map(|mark| mark.aged(at, &self.market));
         let mut along_futures = None;
@@ -142,12 +144,20 @@ impl Valuation {
                 mark.level
             });
         }
-        Ok(Later {
-            today: self,
-            at,
-            quiet_level: along_futures.or(mark.as_ref().map(|mark| mark.level)),
-            mark,
-        })
+        let quiet_level = along_futures.or(mark.as_ref().map(|mark| mark.level));
+        let mut later = Later { today: self, at, quiet_level, mark, surprise: *surprise };
+        // A shock's variance leaves on its days too, so VIX goes where the shocked surface or futures expect it to.
+        if at != self.at && (*surprise != 1.0 || *log_return != 0.0) {
+            let steps = self.market.steps_between(self.at, at);
+            let level = match (&self.vix_mark, along_futures) {
+                (Some(AgedVixMark { level, moved: Some(moved), .. }), Some(future)) => {
+                    Some(response::future_after(future, steps, moved.quiet_level, *level))
+                }
+                _ => self.mark().map(|mark| mark.aged(at, &self.market).level),
+            };
+            later.surprise = level.map_or(*surprise, |level| level / later.expected_level(*log_return));
+        }
+        Ok(later)
     }
 
     /// The whole move. Without `indices`, VIX answers the return.
@@ -226,7 +236,7 @@ impl Later<'_> {
             Some(response::after(level, change)).filter(|vix| *vix != level).map(Indices::from)
         };
         if let Some(roll) = &self.today.roll {
-            let after = |log_return: f64| roll.surprise * self.expected_level(roll.log_return + log_return);
+            let after = |log_return: f64| self.surprise * self.expected_level(roll.log_return + log_return);
             at_level.wanted = match vix_move {
                 VixMove::To(indices) => Some(indices),
                 VixMove::Answering { log_return, elasticity } if self.mark.is_none() => {

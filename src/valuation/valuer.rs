@@ -143,6 +143,9 @@ impl Valuer {
         let Some(marked_at) = self.marks.at() else { return Ok(prior) };
         // A roll meets VIX, whatever the prior makes of it.
         notices.withdraw(&[NoticeKind::VIX_UNMATCHED, NoticeKind::VIX_IGNORED]);
+        if self.marks.index.is_some() {
+            notices.withdraw(&[NoticeKind::VIX_TERMS_UNMATCHED, NoticeKind::VIX_TERMS_IGNORED]);
+        }
         let mut own = Valuation { at: marked_at, ..prior.clone() };
         own.model.state = self.set.as_ref().and_then(|set| set.state.clone()).unwrap_or_default();
         let mut valuation = own.with_marks(&self.marks);

@@ -83,8 +83,13 @@ fn stated(chain: &Markable, intervals: &mut [Interval], notices: &mut Notices) -
     }
     let mut events = Vec::new();
     for &(event, [from, until]) in &coming {
-        // Where an expiry settles at that session's open, the event is taken to come before it.
-        let Some(at) = intervals.iter().position(|interval| interval.overlaps([from, until])) else {
+        // An expiry at that session's open splits its step, and the event is in the part with more to spare.
+        let spare = |at: &usize| {
+            intervals[*at].variance
+                - ordinary_rate(intervals, *at).unwrap_or(0.0) * (intervals[*at].until - intervals[*at].from)
+        };
+        let parts = (0..intervals.len()).filter(|&at| intervals[at].overlaps([from, until]));
+        let Some(at) = parts.max_by(|a, b| spare(a).total_cmp(&spare(b))) else {
             let beyond = |size| Event {
                 date: event.date,
                 size,
@@ -161,6 +166,12 @@ pub fn placed(
     let mut intervals: Vec<Interval> =
         [0.0].into_iter().chain(ends.clone()).zip(ends).map(interval).collect();
     let mut events = stated(chain, &mut intervals, notices);
+    // The last slice's local variance goes on for ever, so it must be an ordinary one.
+    let end = surface.slices[surface.slices.len() - 1].steps.0;
+    let beyond = events.extract_if(.., |event| {
+        event.until_steps + 1.0 > end && event.until_steps > listed[listed.len() - 1].0
+    });
+    notices.extend(beyond.map(|event| MarkNotice::EventTooFar { date: event.date }));
     surface = with_even_start(&surface, listed[0]);
     surface = with_events(&surface, &intervals, &events);
     events.extend(found(chain, &intervals));

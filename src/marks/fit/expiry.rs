@@ -37,11 +37,13 @@ fn nearest_total_vols(expiry: &QuotedExpiry) -> Vec<(f64, f64)> {
     expiry.nearest(TRIED).iter().filter_map(implied).collect()
 }
 
-/// Whether its quotes settle its level: a narrow one lies near the money, or some lie not far off on both sides.
+/// Whether its quotes settle its level: a narrow one lies near the money, or both sides are well quoted.
 pub fn reaches_the_money(expiry: &QuotedExpiry) -> bool {
     /// In total volatilities.
     const NEAR: f64 = 0.45;
     const NOT_FAR: f64 = 1.0;
+    /// So many real spreads in each wing are no stray quotes.
+    const FULL_WING: usize = 3;
     /// A price without a spread, whose band is wider than this ratio, is in doubt for its forward.
     const NARROW: f64 = 1.1;
     let place = |band: &&Band| {
@@ -54,7 +56,11 @@ pub fn reaches_the_money(expiry: &QuotedExpiry) -> bool {
         .filter_map(place)
         .collect();
     let has = |range: std::ops::RangeInclusive<f64>| places.iter().any(|place| range.contains(place));
-    has(-NEAR..=NEAR) || (has(-NOT_FAR..=0.0) && has(0.0..=NOT_FAR))
+    let spreads_on =
+        |is_put: bool| expiry.firm().filter(|band| !band.is_assumed && (band.strike < 1.0) == is_put).count();
+    has(-NEAR..=NEAR)
+        || (has(-NOT_FAR..=0.0) && has(0.0..=NOT_FAR))
+        || spreads_on(true).min(spreads_on(false)) >= FULL_WING
 }
 
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not

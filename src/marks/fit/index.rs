@@ -29,7 +29,7 @@ use crate::pricing::engine::ModelEngine;
 /// Nodes times slices. At four characters a level, a stored mark then stays under 250 KB.
 const MOST_LEVELS: usize = 54_000;
 
-/// A stated spot within this share of the implied one is kept.
+/// A stated spot within this share of the implied one is kept, and so much more for each step to the first expiry.
 const SAME_SPOT: f64 = 2e-5;
 
 /// An expiry that a pass fits.
@@ -86,8 +86,8 @@ impl Markable<'_> {
         let surface = fit_in_order(&grid, &priors, &mut self.expiries, &sound, watch)?;
         let (surface, events) = events::placed(surface, &maturities, self, notices);
 
-        let implied_spot =
-            spot::implied(self.contracts).filter(|spot| (spot / stated_spot).ln().abs() > SAME_SPOT);
+        let implied_spot = spot::implied(self.contracts)
+            .filter(|spot| (spot / stated_spot).ln().abs() > SAME_SPOT * maturities[0].0.max(1.0));
         let spot = implied_spot.unwrap_or(stated_spot);
         Ok(Mark {
             at: self.at(),

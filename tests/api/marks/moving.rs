@@ -266,3 +266,26 @@ fn a_new_swap_counts_the_rest_of_today_for_its_share() {
         2e-5,
     );
 }
+
+#[test]
+fn a_shocks_variance_leaves_with_time_too() {
+    let server = Server::start();
+    mark(
+        &server,
+        &dated_chain(&[1, 2, 10, 24, 40], |strike, count| {
+            black_call(strike, 0.04 * f64::from(count) / 252.0)
+        }),
+    );
+    let total = |days: u32| {
+        let row = price(
+            &server,
+            &json!({"type": "call", "strike": SPOT, "days": days}),
+            json!({"vix": 40, "greeks": true}),
+        );
+        (number(&row["implied_vol"]).powi(2) * number(&row["years"]), number(&row["theta"]))
+    };
+    let ((first_day, _), (month, theta)) = (total(1), total(21));
+    // Each day is one roll from the quotes, so the shock keeps its shape, and the two agree only so far.
+    let expected = black_call(SPOT, month - first_day) - black_call(SPOT, month);
+    assert!((theta / expected - 1.0).abs() < 0.2, "{theta} for {expected}");
+}

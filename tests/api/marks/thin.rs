@@ -125,3 +125,33 @@ fn a_chain_of_scattered_mids_finds_its_forwards() {
         assert_near(&row["atm_vol"], truth, 0.01);
     }
 }
+
+#[test]
+fn well_quoted_wings_and_an_expirys_own_forward_are_not_overruled() {
+    let server = Server::start();
+    let mut quotes = dated_chain(&[10, 20, 58], |strike, count| {
+        black_call(strike, if count == 58 { 0.0625 } else { 0.0225 } * f64::from(count) / 252.0)
+    });
+    quotes.retain(|quote| {
+        quote["expiry"] != json!(session(58)) || (number(&quote["strike"]) - SPOT).abs() > 800.0
+    });
+    assert_near(&rows(&mark(&server, &quotes))[2]["atm_vol"], 0.25, 0.015);
+
+    let forward = |count: u32| if count > 12 { 0.99 * SPOT } else { SPOT };
+    let mut quotes = Vec::new();
+    for count in [5, 10, 15, 20] {
+        for strike in (-8..8).map(|place| forward(count) + 10.0 + 25.0 * f64::from(place)) {
+            let call = forward(count) / SPOT
+                * black_call(strike * SPOT / forward(count), 0.04 * f64::from(count) / 252.0);
+            let kind = if strike < forward(count) { "put" } else { "call" };
+            quotes.push(json!({"type": kind, "strike": strike, "expiry": session(count), "price": call - (forward(count) - strike).max(0.0)}));
+        }
+    }
+    let reply = server
+        .post("/v1/marks", &json!({"quotes": quotes, "spot": SPOT, "rate": 0, "valuation_date": TODAY}))
+        .json(200);
+    rows(&reply)
+        .iter()
+        .zip([5, 10, 15, 20])
+        .for_each(|(row, count)| assert_near(&row["forward"], forward(count), 1.0));
+}

@@ -32,6 +32,7 @@ GRACE = 10 if IS_SHORT else 3
 COSTLY = {"paths": 500_000, "cap": 2.5}
 # An item for each list that the examples leave out, and the fields that cannot stand beside it.
 ITEMS: dict[str, Any] = {
+    "events": "2024-12-20:0.05",
     "days": 250, "steps": 250.5, "expiries": "2025-12-19", "holidays": "2025-01-02", "strikes": 0.2, "moneyness": 0.9,
     "deltas": 0.25, "products": "volatility_call", "closes": 100.0, "quantiles": 0.3, "log_returns": 0.01,
     "vix_levels": 30, "spot_moves": -0.01, "days_passed": 3, "parameter_sets": "spx-hargl", "models": "har",

@@ -18,6 +18,10 @@ kinds! {
 notices! {
     /// Something doubtful about a new mark, with its figures.
     MarkNotice {
+        DeadContracts { count: usize } is LOOSE_MARK {
+            format!("{count} of the quotes that were set aside last traded over six months ago; they may be dead \
+                contracts, such as those from before a split, which vendors go on listing")
+        }
         StaleExpiry { expiry: String } is STALE_EXPIRY {
             format!("total variance falls from one expiry to the next, which is a calendar arbitrage, so the quotes of \
                 {expiry} were set aside; one of the two is stale, or its date is wrong")

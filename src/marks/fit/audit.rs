@@ -6,6 +6,7 @@ use super::bands::Band;
 use super::{Markable, Reason};
 use crate::error::require;
 use crate::market::black;
+use crate::market::calendar::calendar_days;
 use crate::market::carry::Carry;
 use crate::market::clock::Steps;
 use crate::market::expiry::{Expiry, ExpirySlice};
@@ -47,6 +48,8 @@ pub struct Audit {
     pub unhonoured: Vec<Unhonoured>,
     /// Prices that were given a spread, for want of their own.
     assumed: usize,
+    /// The unhonoured quotes whose contracts have not traded for a long time.
+    dead: usize,
 }
 
 impl Audit {
@@ -79,7 +82,20 @@ impl Audit {
             ExpirySlice::of_options(chain.contracts).par_iter().map(of_expiry).unzip();
         let mut unhonoured = unhonoured.concat();
         sort_by_float(&mut unhonoured, |quote| quote.index as f64);
-        Self { expiries, unhonoured, assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count() }
+        /// In calendar days. A live contract is seldom without a trade for so long.
+        const LONG_AGO: i32 = 180;
+        let is_dead = |quote: &&Unhonoured| {
+            chain.quotes[quote.index]
+                .last_trade_date
+                .is_some_and(|traded| calendar_days(traded, chain.at().date) > LONG_AGO)
+        };
+        let dead = unhonoured.iter().filter(is_dead).count();
+        Self {
+            expiries,
+            unhonoured,
+            dead,
+            assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count(),
+        }
     }
 
     /// The number of quotes with a bid that stand for their strikes.
@@ -118,6 +134,10 @@ impl Audit {
         require(2 * inside > count - doubted, MarkError::Contradictory { inside, count })?;
         notices
             .push_if((inside as f64) < USUAL_SHARE * count as f64, MarkNotice::LooseMark { inside, count });
+        notices.push_if(
+            (inside as f64) < USUAL_SHARE * count as f64 && 2 * self.dead > self.unhonoured.len(),
+            MarkNotice::DeadContracts { count: self.dead },
+        );
         notices.push_if(self.assumed > 0, MarkNotice::SpreadsAssumed { quotes: self.assumed });
         Ok(())
     }

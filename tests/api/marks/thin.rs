@@ -155,3 +155,13 @@ fn well_quoted_wings_and_an_expirys_own_forward_are_not_overruled() {
         .zip([5, 10, 15, 20])
         .for_each(|(row, count)| assert_near(&row["forward"], forward(count), 1.0));
 }
+
+#[test]
+fn dead_contracts_are_named_as_the_cause_of_a_loose_mark() {
+    let server = Server::start();
+    for (traded, is_named) in [("2023-01-05", true), ("2024-03-11", false)] {
+        let dead = |place: i32| json!({"type": "call", "strike": 5101 + 40 * place, "expiry": session(20), "bid": 900, "ask": 905, "last_trade_date": traded});
+        let reply = mark(&server, &[skewed(&[10, 20]), (0..4).map(dead).collect()].concat());
+        assert_eq!((notices(&reply, "loose_mark"), warns(&reply, "dead contracts")), (true, is_named));
+    }
+}

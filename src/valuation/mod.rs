@@ -14,6 +14,7 @@ pub mod surface;
 pub mod swaps;
 pub mod variance;
 
+mod greeks;
 mod marking;
 mod valuer;
 

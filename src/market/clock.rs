@@ -14,7 +14,8 @@ use super::error::MarketError;
 use super::instant::{Instant, Phase};
 use super::quote::Settlement;
 
-const SECONDS_A_YEAR: f64 = 365.0 * 86_400.0;
+/// Civil time is counted in years of 365 days.
+pub(super) const SECONDS_A_YEAR: f64 = 365.0 * 86_400.0;
 
 /// How a step's variance passes. A mark is stored with its clock, so fields may be added and never changed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

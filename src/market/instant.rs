@@ -4,6 +4,7 @@ use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 
 use super::calendar::Calendar;
+use super::clock::SECONDS_A_YEAR;
 
 /// A moment at which options are valued, to the second.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,7 +62,7 @@ impl StepTimes {
 impl Instant {
     /// The civil time to a later instant, in years of 365 days; none to an earlier one.
     pub fn years_until(self, later: Self) -> f64 {
-        self.local.duration_until(later.local).as_secs_f64().max(0.0) / (365.0 * 86_400.0)
+        self.local.duration_until(later.local).as_secs_f64().max(0.0) / SECONDS_A_YEAR
     }
 
     /// The close of a date.

@@ -20,7 +20,7 @@ use crate::numerics::watch::Watch;
 use crate::pricing::chain::{self, Priced};
 use crate::pricing::engine::ModelEngine;
 use crate::pricing::{Pricer, Settings};
-use crate::tables::source::Source;
+use crate::tables::source::TableSource;
 use crate::tables::{self, Hints};
 
 const DAY: jiff::civil::Date = jiff::civil::date(2024, 1, 2);
@@ -122,9 +122,9 @@ pub fn simulated_error(paths: usize, reduce_variance: bool) -> f64 {
 /// Fits a model to a daily table, standard errors included.
 pub fn fit(name: &str, table: Vec<u8>) -> impl FnMut() + use<> {
     let kind = catalogue::find(name).unwrap();
-    let options = fit::Options::default();
+    let options = fit::FitOptions::default();
     let rows =
-        tables::daily::read(&Source::of_bytes(table, u64::MAX), &Hints::default(), &Calendar::default())
+        tables::daily::read(&TableSource::of_bytes(table, u64::MAX), &Hints::default(), &Calendar::default())
             .unwrap()
             .0;
     let preparation =
@@ -161,7 +161,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
         lag: 0,
         calendar: Calendar::default(),
     };
-    let options = calibrate::Options {
+    let options = calibrate::CalibrationOptions {
         holds_state: false,
         one_start: true,
         free: Free::All,
@@ -188,7 +188,7 @@ pub fn calibration(strikes: usize) -> impl FnMut() {
 
 /// Runs one of the three readers on arbitrary bytes. Their count chooses it, so that sample files serve as seeds.
 pub fn read_tables(bytes: &[u8]) {
-    let source = Source::of_bytes(bytes.to_vec(), 1 << 20);
+    let source = TableSource::of_bytes(bytes.to_vec(), 1 << 20);
     let hints = Hints::default();
     let defaults = tables::chain::ChainDefaults {
         spot: Some(100.0),

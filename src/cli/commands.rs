@@ -9,7 +9,7 @@ use crate::service::stored::outcome::Outcome;
 use crate::service::{Context, Job, Request, UseCase};
 
 /// A command that runs one use case.
-pub struct Entry {
+pub struct CaseCommand {
     pub name: &'static str,
     pub about: &'static str,
     /// The field that FILE stands for.
@@ -24,7 +24,7 @@ pub struct Entry {
     pub run: fn(&mut Context, Input, Style) -> Result<output::Printed>,
 }
 
-impl Entry {
+impl CaseCommand {
     const fn with_help(self, common: &'static str, example: &'static str) -> Self {
         Self { common, example, ..self }
     }
@@ -53,56 +53,59 @@ impl Entry {
 }
 
 /// Every command that computes, in the order of the help.
-pub const ENTRIES: [Entry; 18] = [
-    Entry::of::<ReadingRequest>("read", "Show how a file would be read")
+pub const ENTRIES: [CaseCommand; 18] = [
+    CaseCommand::of::<ReadingRequest>("read", "Show how a file would be read")
         .with_help("kind symbol columns limit", "examples/chain.csv"),
-    Entry::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices")
+    CaseCommand::of::<RealizedRequest>("realized", "Daily realized measures from intraday prices")
         .with_help("interval_seconds overnight time_zone symbol", "examples/intraday.csv --format csv"),
-    Entry::of_job::<FitRequest>("fit", "Fit a model to a daily series")
+    CaseCommand::of_job::<FitRequest>("fit", "Fit a model to a daily series")
         .with_help("type series until save_as", "examples/daily.csv --type p_lharg --save-as fitted"),
-    Entry::of::<FilteredRequest>("filter", "A model's state, fitted variance and residuals on each day")
-        .with_help(
-            "parameter_set series from until",
-            "examples/daily.csv --parameter-set spx-varg-b --from 2024-12-02",
-        ),
-    Entry::of::<DiagnosticsRequest>(
+    CaseCommand::of::<FilteredRequest>(
+        "filter",
+        "A model's state, fitted variance and residuals on each day",
+    )
+    .with_help(
+        "parameter_set series from until",
+        "examples/daily.csv --parameter-set spx-varg-b --from 2024-12-02",
+    ),
+    CaseCommand::of::<DiagnosticsRequest>(
         "diagnose",
         "Statistics of a series, of a model's residuals, and of its paths",
     )
     .with_help("parameter_set series simulated_days", "examples/daily.csv --parameter-set fitted"),
-    Entry::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes").with_help(
+    CaseCommand::of_job::<CalibrationRequest>("calibrate", "Calibrate a model to option quotes").with_help(
         "series parameter_set free until save_as",
         "examples/quotes.csv --series examples/daily.csv --save-as recipe",
     ),
-    Entry::of_job::<EvaluationRequest>("evaluate", "Compare parameter sets on option quotes")
+    CaseCommand::of_job::<EvaluationRequest>("evaluate", "Compare parameter sets on option quotes")
         .with_help("parameter_sets marks series from", "examples/quotes.csv --marks"),
-    Entry::of_job::<MarkRequest>("mark", "Fit a surface without arbitrage inside a chain's spreads")
+    CaseCommand::of_job::<MarkRequest>("mark", "Fit a surface without arbitrage inside a chain's spreads")
         .with_help("save_as spot valuation_date symbol", "examples/chain.csv --save-as today"),
-    Entry::of::<PriceRequest>("price", "Price an option chain")
+    CaseCommand::of::<PriceRequest>("price", "Price an option chain")
         .with_help("parameter_set greeks spot vix valuation_date", "examples/chain.csv --greeks"),
-    Entry::of::<ScenarioRequest>("scenarios", "Revalue a book over moves of the spot, VIX and time")
+    CaseCommand::of::<ScenarioRequest>("scenarios", "Revalue a book over moves of the spot, VIX and time")
         .with_help(
             "parameter_set spot_moves vix_levels days_passed",
             "examples/book.csv --parameter-set today --spot-moves -0.05,0,0.05",
         ),
-    Entry::of::<SwapRequest>("variance-swaps", "Price swaps and options on realized variance")
+    CaseCommand::of::<SwapRequest>("variance-swaps", "Price swaps and options on realized variance")
         .with_help("parameter_set vix days strikes", "--parameter-set today --days 42"),
-    Entry::of::<ImpliedRequest>("implied", "The market's implied volatilities in a chain")
+    CaseCommand::of::<ImpliedRequest>("implied", "The market's implied volatilities in a chain")
         .with_help("spot valuation_date rate symbol", "examples/chain.csv"),
-    Entry::of::<SurfaceRequest>("surface", "A model's implied volatility surface").with_help(
+    CaseCommand::of::<SurfaceRequest>("surface", "A model's implied volatility surface").with_help(
         "parameter_set vix days moneyness deltas",
         "--parameter-set spx --vix 16 --days 21,63 --moneyness 0.9,1,1.1",
     ),
-    Entry::of::<MomentsRequest>("moments", "The log return's moments by horizon")
+    CaseCommand::of::<MomentsRequest>("moments", "The log return's moments by horizon")
         .with_help("parameter_set vix days measure", "--parameter-set spx-p-lharg --days 21,63 --measure p"),
-    Entry::of::<DensityRequest>("density", "The log return's density and quantiles")
+    CaseCommand::of::<DensityRequest>("density", "The log return's density and quantiles")
         .with_help("parameter_set vix days quantiles", "--parameter-set today --days 21 --quantiles 0.05"),
-    Entry::of::<SimulationRequest>("simulate", "Simulate paths of price and variance").with_help(
+    CaseCommand::of::<SimulationRequest>("simulate", "Simulate paths of price and variance").with_help(
         "parameter_set days paths quantiles measure",
         "--parameter-set fitted --days 5 --quantiles 0.05,0.95",
     ),
-    Entry::of::<VarianceRequest>("forecast", "Expected variance by horizon, with VIX and SKEW")
+    CaseCommand::of::<VarianceRequest>("forecast", "Expected variance by horizon, with VIX and SKEW")
         .with_help("parameter_set series days", "examples/daily.csv --parameter-set fitted --days 1,5,21"),
-    Entry::of_job::<ComparisonRequest>("compare-forecasts", "Compare rolling forecasts of volatility")
+    CaseCommand::of_job::<ComparisonRequest>("compare-forecasts", "Compare rolling forecasts of volatility")
         .with_help("series window horizons", "examples/daily.csv --window 500"),
 ];

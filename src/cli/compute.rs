@@ -8,18 +8,18 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
-use super::commands::{ENTRIES, Entry};
+use super::commands::{CaseCommand, ENTRIES};
 use super::output::Style;
-use super::{Database, parsed, read_file};
+use super::{DatabaseFlags, parsed, read_file};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::schema::fields::{Field, Shape};
 use crate::service::Context;
 use crate::service::requests::input::Input;
-use crate::tables::source::{Content, Shared};
+use crate::tables::source::{Content, SharedBytes};
 
 /// A daily table comes as `--series FILE`, and the other tables as FILE.
-fn flags(entry: &Entry) -> impl Iterator<Item = &'static Field> + use<> {
+fn flags(entry: &CaseCommand) -> impl Iterator<Item = &'static Field> + use<> {
     (entry.fields)().iter().filter(|field| !field.is_table())
 }
 
@@ -57,7 +57,7 @@ pub fn commands() -> impl Iterator<Item = Command> {
         let file = Arg::new("FILE").value_parser(value_parser!(PathBuf)).required(required);
         let format =
             Arg::new("format").long("format").value_parser(value_parser!(Style)).default_value("table");
-        let Entry { common, example, .. } = entry;
+        let CaseCommand { common, example, .. } = entry;
         let is_common = |field: &&Field| common.split(' ').any(|name| name == field.name);
         let command = Command::new(entry.name)
             .help_template(format!(
@@ -72,7 +72,7 @@ pub fn commands() -> impl Iterator<Item = Command> {
                     .filter(|field| !is_common(field))
                     .map(|field| flag(field).help_heading("More options")),
             );
-        Database::augment_args(command).about(entry.about)
+        DatabaseFlags::augment_args(command).about(entry.about)
     })
 }
 
@@ -81,11 +81,11 @@ fn content(path: &Path) -> Result<Content> {
     Ok(if path.is_file() {
         Content::Path(path.into())
     } else {
-        Content::Bytes(Shared::new(read_file(path)?))
+        Content::Bytes(SharedBytes::new(read_file(path)?))
     })
 }
 
-fn input(entry: &Entry, matches: &ArgMatches) -> Result<Input> {
+fn input(entry: &CaseCommand, matches: &ArgMatches) -> Result<Input> {
     let mut input = Input {
         table: matches.get_one::<PathBuf>("FILE").map(|path| content(path)).transpose()?,
         ..Input::default()
@@ -156,7 +156,7 @@ pub fn run(name: &str, matches: &ArgMatches) -> Result<()> {
     let input = input(entry, matches)?;
     let style = matches.get_one("format").copied().unwrap_or(Style::Table);
     let saves = input.fields.iter().any(|(name, _)| name == "save_as");
-    let printed = parsed::<Database>(matches).with(saves, |service| {
+    let printed = parsed::<DatabaseFlags>(matches).with(saves, |service| {
         let watch = Watch::default();
         with_progress(name, &watch, || {
             (entry.run)(&mut Context::new(service, watch.clone(), service.memory.reserve()), input, style)

@@ -51,7 +51,7 @@ fn parsed<T: FromArgMatches>(matches: &ArgMatches) -> T {
 }
 
 #[derive(Args)]
-struct Database {
+struct DatabaseFlags {
     /// postgres://… or sqlite://PATH; else DATABASE_URL, else the SQLite file smilecast.db
     #[arg(
         long,
@@ -63,7 +63,7 @@ struct Database {
     database_url: Option<String>,
 }
 
-impl Database {
+impl DatabaseFlags {
     /// A command that saves nothing creates no file: the presets are then served from memory.
     fn open(&self, saves: bool, limits: Limits, runtime: &Runtime, wait: Duration) -> Result<Service> {
         let named = [self.database_url.clone(), std::env::var("DATABASE_URL").ok()]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::{Args, Command, ValueEnum, builder::BoolishValueParser};
 use tracing_subscriber::EnvFilter;
 
-use super::Database;
+use super::DatabaseFlags;
 use crate::fault::{Error, Result};
 use crate::http::{access::Access, metrics, server};
 use crate::jobs::{housekeeping, worker};
@@ -93,7 +93,7 @@ pub struct Serve {
     #[arg(long, env = "SMILECAST_LOG_FORMAT", default_value = "auto", value_name = "FORMAT")]
     log_format: LogFormat,
     #[command(flatten)]
-    database: Database,
+    database: DatabaseFlags,
     #[command(flatten)]
     limits: Limits,
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Command};
 
-use super::{Database, output};
+use super::{DatabaseFlags, output};
 use crate::fault::{Error, Result};
 use crate::numerics::watch::Watch;
 use crate::service::Context;
@@ -14,32 +14,33 @@ use crate::service::stored::export::Pieces;
 use crate::service::stored::import::{self, Imported};
 
 #[derive(Args)]
-pub struct Import {
+pub struct ImportFlags {
     /// What `export` wrote; - for standard input
     file: PathBuf,
     #[command(flatten)]
-    database: Database,
+    database: DatabaseFlags,
 }
 
 /// Builds the `migrate`, `export` and `import` subcommands.
 pub fn commands() -> [Command; 3] {
     [
-        Database::augment_args(Command::new("migrate"))
+        DatabaseFlags::augment_args(Command::new("migrate"))
             .about("Create or upgrade the store's tables, and stop"),
-        Database::augment_args(Command::new("export")).about("Print every version of every parameter set"),
-        Import::augment_args(Command::new("import")).about("Add exported parameter sets to the store"),
+        DatabaseFlags::augment_args(Command::new("export"))
+            .about("Print every version of every parameter set"),
+        ImportFlags::augment_args(Command::new("import")).about("Add exported parameter sets to the store"),
     ]
 }
 
 /// Prints every version of every parameter set, as one JSON document.
-pub(super) fn export(database: &Database) -> Result<()> {
+pub(super) fn export(database: &DatabaseFlags) -> Result<()> {
     database.with(false, |service| {
         Pieces::new(service.store.clone()).try_for_each(|piece| output::print(piece?.as_bytes()))
     })
 }
 
 /// Adds the parameter sets of an exported file to the store, and prints how many versions were new.
-pub fn import(Import { file, database }: &Import) -> Result<()> {
+pub fn import(ImportFlags { file, database }: &ImportFlags) -> Result<()> {
     let unreadable = |error| Error::Malformed(format!("cannot read {}: {error}", file.display()));
     let mut stream: Box<dyn Read> = match file.to_str() {
         Some("-") => Box::new(std::io::stdin()),
@@ -53,6 +54,6 @@ pub fn import(Import { file, database }: &Import) -> Result<()> {
 }
 
 /// Brings the store's schema up to date, which opening the store does by itself.
-pub(super) fn migrate(database: &Database) -> Result<()> {
+pub(super) fn migrate(database: &DatabaseFlags) -> Result<()> {
     database.with(true, |_| output::print(b"the store is up to date\n"))
 }

@@ -6,10 +6,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::coordinates::Coordinates;
-use super::likelihood::{Likelihood, Penalised};
+use super::likelihood::{LikelihoodObjective, Penalised};
 use super::panel::Panel;
 use super::priceable::stationarity;
-use super::problem::Problem;
+use super::problem::CalibrationObjective;
 use super::recipe;
 use super::state_rule::StateRule;
 use crate::error::{excerpt, require, unless_refused};
@@ -45,7 +45,7 @@ pub enum Free {
 
 /// What a calibration moves, what it minimises, and how long it searches.
 #[derive(Debug, Clone)]
-pub struct Options {
+pub struct CalibrationOptions {
     pub free: Free,
     pub loss: Option<Loss>,
     pub regularisation: Option<f64>,
@@ -115,7 +115,7 @@ pub fn calibrate(
     start: &Model,
     quotes: &[Observed],
     state_rule: &StateRule,
-    options: &Options,
+    options: &CalibrationOptions,
     watch: &Watch,
     notices: &mut Notices,
 ) -> Result<Calibration> {
@@ -171,20 +171,20 @@ pub fn calibrate(
 /// What the searches from every start share.
 struct Task<'a> {
     panel: &'a Panel<'a>,
-    options: &'a Options,
+    options: &'a CalibrationOptions,
     free: &'a [usize],
     /// The result, were nothing to move.
     unmoved: &'a Calibration,
 }
 
-struct Candidate {
+struct SearchOutcome {
     calibration: Calibration,
     misfit: f64,
     is_guarded: bool,
     notices: Notices,
 }
 
-impl Candidate {
+impl SearchOutcome {
     fn beats(&self, other: &Self) -> bool {
         /// Within this, the result from the caller's own start is kept.
         const ALIKE: f64 = 0.99;
@@ -194,18 +194,18 @@ impl Candidate {
 
 impl Task<'_> {
     /// Freeing all must fit no worse than this. A simulated model is spared the second search.
-    fn with_premia_alone(&self, start: &Model, watch: &Watch) -> Result<Option<Candidate>> {
+    fn with_premia_alone(&self, start: &Model, watch: &Watch) -> Result<Option<SearchOutcome>> {
         let Ok(free) = free_parameters(start, &Free::Premia) else { return Ok(None) };
         if Pricer::new(start.clone()).is_simulated() {
             return Ok(None);
         }
-        let options = Options { free: Free::Premia, ..self.options.clone() };
+        let options = CalibrationOptions { free: Free::Premia, ..self.options.clone() };
         let unmoved = Calibration { regularisation: 0.0, ..self.unmoved.clone() };
         let task = Task { panel: self.panel, options: &options, free: &free, unmoved: &unmoved };
         Ok(unless_refused(task.search_from(start, watch))?)
     }
 
-    fn search_from(&self, start: &Model, watch: &Watch) -> Result<Candidate> {
+    fn search_from(&self, start: &Model, watch: &Watch) -> Result<SearchOutcome> {
         let Self { panel, options, free, .. } = *self;
         let mut result = self.unmoved.clone();
         let mut notices = Notices::default();
@@ -254,8 +254,8 @@ impl Task<'_> {
             ..options.settings
         };
         let likelihood =
-            history.map(|(sample, history)| Likelihood { history, sample, penalised: penalised() });
-        let mut problem = Problem {
+            history.map(|(sample, history)| LikelihoodObjective { history, sample, penalised: penalised() });
+        let mut problem = CalibrationObjective {
             panel,
             penalised: penalised(),
             likelihood,
@@ -305,7 +305,7 @@ impl Task<'_> {
             });
         }
         let calibration = Calibration { converged, iterations: found.iterations, ..result };
-        Ok(Candidate {
+        Ok(SearchOutcome {
             calibration,
             misfit: problem.misfit(&found.point)?,
             is_guarded: problem.guarded,

@@ -104,7 +104,7 @@ pub fn simulated(
 }
 
 /// A series' moments, order statistics and autocorrelations.
-pub struct Description {
+pub struct SeriesStatistics {
     pub count: usize,
     pub mean: f64,
     /// The standard deviation.
@@ -116,7 +116,7 @@ pub struct Description {
     pub autocorrelations: Vec<f64>,
 }
 
-impl Description {
+impl SeriesStatistics {
     /// Describes a series; `None` if it does not vary, or is not finite.
     pub fn of(values: &[f64], lags: usize) -> Option<Self> {
         let centre = mean(values.iter().copied());

@@ -73,7 +73,7 @@ pub struct Errors {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-struct Sums {
+struct ErrorSums {
     count: usize,
     inverted: usize,
     volatility: [f64; 2],
@@ -82,7 +82,7 @@ struct Sums {
     inside: usize,
 }
 
-impl Sums {
+impl ErrorSums {
     fn add(&mut self, quote: &Observed, priced: &Priced) {
         let add = |[sum, squares]: [f64; 2], error: f64| [sum + error, squares + error * error];
         let price = priced.price.unwrap_or(0.0);
@@ -111,7 +111,7 @@ impl Sums {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Bucket {
+enum ErrorBucket {
     Moneyness(usize),
     Standardised(usize),
     Maturity(usize),
@@ -123,8 +123,8 @@ enum Bucket {
 /// One model's errors so far.
 #[derive(Default)]
 pub struct Scorecard {
-    overall: Sums,
-    buckets: BTreeMap<Bucket, Sums>,
+    overall: ErrorSums,
+    buckets: BTreeMap<ErrorBucket, ErrorSums>,
 }
 
 impl Scorecard {
@@ -157,13 +157,15 @@ impl Scorecard {
             let moneyness = MONEYNESS.bucket(quote);
             let maturity = MATURITY.bucket(quote);
             let always = [
-                Bucket::Moneyness(moneyness),
-                Bucket::Standardised(STANDARDISED.bucket(quote)),
-                Bucket::Maturity(maturity),
-                Bucket::Cell(moneyness, maturity),
-                Bucket::Date(quote.contract.at().date),
+                ErrorBucket::Moneyness(moneyness),
+                ErrorBucket::Standardised(STANDARDISED.bucket(quote)),
+                ErrorBucket::Maturity(maturity),
+                ErrorBucket::Cell(moneyness, maturity),
+                ErrorBucket::Date(quote.contract.at().date),
             ];
-            for bucket in always.into_iter().chain(vix.map(|vix| Bucket::Vix(bucket_of(&VIX_EDGES, vix)))) {
+            for bucket in
+                always.into_iter().chain(vix.map(|vix| ErrorBucket::Vix(bucket_of(&VIX_EDGES, vix))))
+            {
                 self.buckets.entry(bucket).or_default().add(quote, priced);
             }
             self.overall.add(quote, priced);
@@ -180,15 +182,15 @@ impl Scorecard {
         self.buckets.iter().map(|(bucket, sums)| {
             let of = |split: &Split, at: usize| (split.name, label(split.edges, at));
             let (by, name) = match *bucket {
-                Bucket::Moneyness(at) => of(&MONEYNESS, at),
-                Bucket::Standardised(at) => of(&STANDARDISED, at),
-                Bucket::Maturity(at) => of(&MATURITY, at),
-                Bucket::Cell(row, column) => (
+                ErrorBucket::Moneyness(at) => of(&MONEYNESS, at),
+                ErrorBucket::Standardised(at) => of(&STANDARDISED, at),
+                ErrorBucket::Maturity(at) => of(&MATURITY, at),
+                ErrorBucket::Cell(row, column) => (
                     "moneyness_by_maturity",
                     format!("{} by {}", of(&MONEYNESS, row).1, of(&MATURITY, column).1),
                 ),
-                Bucket::Vix(at) => ("vix", label(&VIX_EDGES, at)),
-                Bucket::Date(date) => ("date", date.to_string()),
+                ErrorBucket::Vix(at) => ("vix", label(&VIX_EDGES, at)),
+                ErrorBucket::Date(date) => ("date", date.to_string()),
             };
             (by, name, sums.errors())
         })

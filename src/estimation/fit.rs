@@ -3,7 +3,7 @@
 use super::coordinates::Coordinates;
 use super::error::Span;
 use super::inference::{StandardErrors, standard_errors};
-use super::likelihood::{Likelihood, Penalised};
+use super::likelihood::{LikelihoodObjective, Penalised};
 use super::priceable::{
     self, MAX_PERSISTENCE, is_priceable, negativity_with_margin, sample_states, stationarity,
 };
@@ -29,7 +29,7 @@ pub const LEAST_DAYS: usize = 100;
 
 /// What a maximum-likelihood fit holds fixed, targets and leaves out.
 #[derive(Debug, Clone, Default)]
-pub struct Options {
+pub struct FitOptions {
     /// Parameters held at these values.
     pub fixed: Vec<(Parameter, f64)>,
     /// Whether to fit the jumps of a model in which they are optional.
@@ -44,7 +44,7 @@ pub struct Options {
 
 /// The model at which a likelihood search ended, and how it ended.
 #[derive(Clone)]
-pub struct Optimum {
+pub struct LikelihoodOptimum {
     pub model: Model,
     pub converged: bool,
     pub iterations: usize,
@@ -53,7 +53,7 @@ pub struct Optimum {
 
 /// An optimum with its statistics.
 pub struct Estimate {
-    pub optimum: Optimum,
+    pub optimum: LikelihoodOptimum,
     pub likelihood: history::Likelihood,
     pub errors: StandardErrors,
     /// Indices of the parameters that were estimated.
@@ -70,7 +70,7 @@ pub struct Fit {
 }
 
 /// What a fit reads from a series.
-pub fn needs(kind: &Kind, options: &Options) -> Vec<Need> {
+pub fn needs(kind: &Kind, options: &FitOptions) -> Vec<Need> {
     let extra =
         [(kind.fits_returns || options.jumps).then_some(Need::Returns), options.jumps.then_some(Need::Jumps)];
     kind.needs.iter().copied().chain(extra.into_iter().flatten()).collect()
@@ -88,7 +88,7 @@ pub struct Fitter<'a> {
     kind: &'static Kind,
     history: &'static dyn History,
     sample: &'a Sample,
-    options: &'a Options,
+    options: &'a FitOptions,
     estimated: Vec<usize>,
     tied: bool,
     /// The sample's variance and third moment, where they are targeted.
@@ -100,7 +100,7 @@ const TARGET_WEIGHTS: [f64; 3] = [30.0, 300.0, 3000.0];
 
 impl<'a> Fitter<'a> {
     /// Chooses the parameters to estimate; an error if the model or the sample cannot be fitted.
-    pub fn new(kind: &'static Kind, sample: &'a Sample, options: &'a Options) -> Result<Self> {
+    pub fn new(kind: &'static Kind, sample: &'a Sample, options: &'a FitOptions) -> Result<Self> {
         let history = kind.history.ok_or(EstimationError::NothingToFit(kind.name))?;
         require(
             kind.targets_skewness || !options.skewness_targeting,
@@ -131,7 +131,7 @@ impl<'a> Fitter<'a> {
     pub fn fit(&self, watch: &Watch) -> Result<Fit> {
         let free = Pressure { targets: TARGET_WEIGHTS[2], negativity: 0.0 };
         let mut optimum = self.maximise(&watch.part(0.0, 0.6))?;
-        let passes = |optimum: &Optimum| {
+        let passes = |optimum: &LikelihoodOptimum| {
             is_priceable(
                 &Pricer::new(optimum.model.clone()),
                 || sample_states(&optimum.model, self.sample),
@@ -167,10 +167,10 @@ impl<'a> Fitter<'a> {
     }
 
     /// The best optimum that a search reaches from any of the family's starting guesses.
-    pub fn maximise(&self, watch: &Watch) -> Result<Optimum> {
+    pub fn maximise(&self, watch: &Watch) -> Result<LikelihoodOptimum> {
         let guesses = self.history.guesses(self.kind, self.sample);
         let weights = if self.targets == (None, None) { &TARGET_WEIGHTS[2..] } else { &TARGET_WEIGHTS };
-        let mut best: Option<(f64, Optimum)> = None;
+        let mut best: Option<(f64, LikelihoodOptimum)> = None;
         for (index, guess) in guesses.iter().enumerate() {
             let mut start = Values::with(self.kind, &[&guess[..], &self.options.fixed].concat());
             let jumps = super::state_rule::needs(&start).contains(&Need::Jumps);
@@ -186,7 +186,8 @@ impl<'a> Fitter<'a> {
                     start = (*optimum.model).clone();
                 }
             }
-            let height = |optimum: &Optimum| self.history.likelihood(&optimum.model, self.sample).total();
+            let height =
+                |optimum: &LikelihoodOptimum| self.history.likelihood(&optimum.model, self.sample).total();
             best = best
                 .into_iter()
                 .chain(reached.map(|optimum| (height(&optimum), optimum)))
@@ -257,17 +258,17 @@ impl<'a> Fitter<'a> {
         &self,
         coordinates: &Coordinates,
         pressure: Pressure,
-        use_it: impl FnOnce(&Likelihood) -> T,
+        use_it: impl FnOnce(&LikelihoodObjective) -> T,
     ) -> T {
         let penalty = |model: &Model| self.penalties(model, pressure);
-        use_it(&Likelihood {
+        use_it(&LikelihoodObjective {
             history: self.history,
             sample: self.sample,
             penalised: Penalised { coordinates, penalty: &penalty },
         })
     }
 
-    fn climb(&self, start: &Values, pressure: Pressure, watch: &Watch) -> Result<Option<Optimum>> {
+    fn climb(&self, start: &Values, pressure: Pressure, watch: &Watch) -> Result<Option<LikelihoodOptimum>> {
         let name = |index: usize| self.kind.parameters[index].name;
         let free: Vec<usize> =
             self.estimated.iter().copied().filter(|&index| !self.history.is_settled(name(index))).collect();
@@ -300,11 +301,16 @@ impl<'a> Fitter<'a> {
                         .map(|(name, _)| name),
                 )
                 .collect();
-            Some(Optimum { model, converged: found.converged, iterations: found.iterations, at_bound })
+            Some(LikelihoodOptimum {
+                model,
+                converged: found.converged,
+                iterations: found.iterations,
+                at_bound,
+            })
         }))
     }
 
-    fn estimate(&self, optimum: Optimum, pressure: Pressure) -> Estimate {
+    fn estimate(&self, optimum: LikelihoodOptimum, pressure: Pressure) -> Estimate {
         let mut coordinates = Coordinates::new(&optimum.model, &self.estimated, self.tied);
         // Passing through a chart and back can leave a parameter a rounding error inside its bound.
         for (axis, index) in self.estimated.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! A fit to a window of a daily series: the sample that it is made on, and the estimate to go on with.
 
 use super::error::Result;
-use super::fit::{self, Estimate, Fit, Fitter, Options};
+use super::fit::{self, Estimate, Fit, FitOptions, Fitter};
 use super::notice::EstimationNotice;
 use crate::market::calendar::Calendar;
 use crate::market::sample::{Need, Preparation, Sample, measure_rv_scale};
@@ -24,7 +24,7 @@ impl HistoryFit {
     /// Fits a kind of model to the rows from `first` on.
     pub fn new(
         kind: &'static Kind,
-        options: &Options,
+        options: &FitOptions,
         (rows, first): (&[Observation], usize),
         mut preparation: Preparation,
         calendar: &Calendar,

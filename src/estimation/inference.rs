@@ -1,7 +1,7 @@
 //! Robust standard errors: the sandwich of White (1982), carried from coordinates to parameters.
 
 use super::coordinates::differentiate;
-use super::likelihood::Likelihood;
+use super::likelihood::LikelihoodObjective;
 use crate::numerics::optimise::Objective;
 use crate::numerics::regression::{inverse_positive_definite, newey_west};
 
@@ -14,7 +14,7 @@ pub struct StandardErrors {
 }
 
 /// The sandwich standard errors at an optimum, with `lags` Newey-West lags.
-pub fn standard_errors(likelihood: &Likelihood, point: &[f64], lags: usize) -> StandardErrors {
+pub fn standard_errors(likelihood: &LikelihoodObjective, point: &[f64], lags: usize) -> StandardErrors {
     let coordinates = likelihood.penalised.coordinates;
     let scores = likelihood.scores(point).1;
     let inner: Vec<usize> = (0..point.len())

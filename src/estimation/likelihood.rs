@@ -42,13 +42,13 @@ impl Objective for Penalised<'_> {
 }
 
 /// The penalised negative log-likelihood of a sample, as an objective.
-pub struct Likelihood<'a> {
+pub struct LikelihoodObjective<'a> {
     pub history: &'a dyn History,
     pub sample: &'a Sample,
     pub penalised: Penalised<'a>,
 }
 
-impl Likelihood<'_> {
+impl LikelihoodObjective<'_> {
     /// The log-likelihood, and each day's gradient in the coordinates as a column.
     pub fn scores(&self, point: &[f64]) -> (f64, DMatrix<f64>) {
         let values = self.penalised.coordinates.values(point);
@@ -89,7 +89,7 @@ fn collect<const W: usize>(
     (total, DMatrix::from_vec(active.len(), scores.len() / active.len(), scores))
 }
 
-impl Objective for Likelihood<'_> {
+impl Objective for LikelihoodObjective<'_> {
     fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
         let likelihood =
             || self.history.likelihood(&self.penalised.coordinates.values(point), self.sample).total();

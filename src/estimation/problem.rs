@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::coordinates::moved;
-use super::likelihood::{Likelihood, Penalised};
+use super::likelihood::{LikelihoodObjective, Penalised};
 use super::panel::{Panel, Shift};
 use super::priceable::negativity;
 use super::trial::Trial;
@@ -20,10 +20,10 @@ use crate::numerics::watch::Watch;
 use crate::pricing::{Method, Pricer, Settings};
 
 /// A calibration's objective: the log pricing error, plus penalties, barriers and any likelihood.
-pub struct Problem<'a> {
+pub struct CalibrationObjective<'a> {
     pub panel: &'a Panel<'a>,
     pub penalised: Penalised<'a>,
-    pub likelihood: Option<Likelihood<'a>>,
+    pub likelihood: Option<LikelihoodObjective<'a>>,
     pub regularisation: f64,
     pub settings: Settings,
     /// Whether every point must be a distribution on the stress states.
@@ -61,7 +61,7 @@ const LEAST_SQUARE: f64 = 1e-15;
 const SHARPNESS_WEIGHT: f64 = 0.1;
 const EDGE_WEIGHT: f64 = 0.05;
 
-impl<'a> Problem<'a> {
+impl<'a> CalibrationObjective<'a> {
     fn trial(&self, point: &[f64]) -> Result<Option<Trial<'a>>, Stopped> {
         let model = self.penalised.coordinates.model(point);
         model.map_or(Ok(None), |model| Trial::new(self.panel, model, self.shift(point), &self.watch))
@@ -253,7 +253,7 @@ fn mean_square(residuals: &DVector<f64>) -> f64 {
     residuals.norm_squared() / residuals.len() as f64 + LEAST_SQUARE
 }
 
-impl Objective for Problem<'_> {
+impl Objective for CalibrationObjective<'_> {
     fn value(&self, point: &[f64]) -> Result<Option<f64>, Stopped> {
         let Some(rest) = self.rest().value(point)? else { return Ok(None) };
         let Some(Visit { residuals, hazards, .. }) = self.visit(point)? else { return Ok(None) };

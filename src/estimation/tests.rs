@@ -4,7 +4,7 @@ use jiff::civil::date;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::calibrate::{self, Free, Loss};
-use super::fit::{Fitter, Options};
+use super::fit::{FitOptions, Fitter};
 use super::state_rule::{Anchor, Origin, StateRule};
 use crate::market::Instant;
 use crate::market::calendar::Calendar;
@@ -66,7 +66,7 @@ fn fits_recover_simulated_parameters() {
     for truth in catalogue::all().iter().filter(|kind| kind.history.is_some()).map(Model::example) {
         let kind = truth.kind;
         let sample = simulate(&truth, 5000, 11);
-        let options = Options::default();
+        let options = FitOptions::default();
         let estimate =
             Fitter::new(kind, &sample, &options).unwrap().fit(&Watch::default()).unwrap().unconstrained;
         let at_truth = kind.history.unwrap().likelihood(&truth, &sample).total();
@@ -121,7 +121,7 @@ fn large_kou_jumps_are_recovered() {
         .into_iter()
         .for_each(|(name, value)| values.set(values.parameter(name), value));
     let truth = Model::new(values).unwrap();
-    let estimate = Fitter::new(truth.kind, &simulate(&truth, 8000, 4), &Options::default())
+    let estimate = Fitter::new(truth.kind, &simulate(&truth, 8000, 4), &FitOptions::default())
         .unwrap()
         .fit(&Watch::default())
         .unwrap()
@@ -140,8 +140,11 @@ fn large_kou_jumps_are_recovered() {
 fn targeting_matches_the_samples_moments() {
     for name in ["harg", "heston_nandi", "har_rv", "dcs"] {
         let truth = example(name);
-        let options =
-            Options { variance_targeting: true, skewness_targeting: name == "dcs", ..Options::default() };
+        let options = FitOptions {
+            variance_targeting: true,
+            skewness_targeting: name == "dcs",
+            ..FitOptions::default()
+        };
         let sample = simulate(&truth, 1500, 2);
         let model =
             Fitter::new(truth.kind, &sample, &options).unwrap().maximise(&Watch::default()).unwrap().model;
@@ -221,7 +224,7 @@ fn calibration_to_a_models_own_prices_recovers_them() {
             *value *= if moves { 0.85 } else { 1.0 };
         }
         let quotes = own_quotes(&truth, &state_rule);
-        let options = calibrate::Options {
+        let options = calibrate::CalibrationOptions {
             holds_state: false,
             one_start: true,
             free: free.clone(),

@@ -20,7 +20,7 @@ pub struct Evaluation<'a> {
     pub first: usize,
     /// The earlier dates in each calibration, if walking forward.
     pub window: Option<usize>,
-    pub options: calibrate::Options,
+    pub options: calibrate::CalibrationOptions,
     /// The series whose VIX sorts the errors into buckets.
     pub series: Option<&'a Series>,
 }
@@ -38,7 +38,7 @@ impl Evaluation<'_> {
     ) -> Result<Scorecard> {
         let mut card = Scorecard::default();
         let regularisation = self.options.regularisation.or(own_regularisation);
-        let options = calibrate::Options { regularisation, ..self.options.clone() };
+        let options = calibrate::CalibrationOptions { regularisation, ..self.options.clone() };
         for (at, quotes) in self.dates.iter().enumerate().skip(self.first) {
             let watch = watch.step(at - self.first, self.dates.len() - self.first);
             let recalibrate = |window: usize| {

@@ -15,7 +15,7 @@ use tokio::task::spawn_blocking;
 use crate::fault::{Error, Result, excerpt};
 use crate::memory::Reservation;
 use crate::service::requests::input::Input;
-use crate::tables::source::{Content, Shared, Source, is_gzip, too_large};
+use crate::tables::source::{Content, SharedBytes, TableSource, is_gzip, too_large};
 
 fn text(headers: &HeaderMap, name: HeaderName) -> &str {
     headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
@@ -53,7 +53,7 @@ pub fn is_form(headers: &HeaderMap) -> bool {
 }
 
 /// A body that a blocking thread reads as it comes.
-pub struct Arriving {
+pub struct StreamedBody {
     body: Body,
     runtime: Handle,
     /// How long the client may send nothing.
@@ -62,20 +62,22 @@ pub struct Arriving {
     hash: Arc<Mutex<Sha256>>,
 }
 
-impl Arriving {
+impl StreamedBody {
     /// Wraps a body, whose client may pause for at most `patience`. It must be called within the Tokio runtime.
     pub fn new(body: Body, patience: Duration) -> Self {
         Self { body, runtime: Handle::current(), patience, unread: Bytes::new(), hash: Arc::default() }
     }
 
     /// Returns a function that gives the SHA-256 hash of the bytes received so far.
-    pub fn digest(&self) -> impl Fn() -> Shared + use<> {
+    pub fn digest(&self) -> impl Fn() -> SharedBytes + use<> {
         let hash = self.hash.clone();
-        move || Shared::new(hash.lock().unwrap_or_else(PoisonError::into_inner).clone().finalize().to_vec())
+        move || {
+            SharedBytes::new(hash.lock().unwrap_or_else(PoisonError::into_inner).clone().finalize().to_vec())
+        }
     }
 }
 
-impl Read for Arriving {
+impl Read for StreamedBody {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let failed = |cause: &str| io::Error::other(Error::Malformed(cause.into()));
         while self.unread.is_empty() {
@@ -92,7 +94,7 @@ impl Read for Arriving {
     }
 }
 
-impl Drop for Arriving {
+impl Drop for StreamedBody {
     fn drop(&mut self) {
         let body = std::mem::take(&mut self.body);
         self.runtime.spawn(async move { discard(body, &HeaderMap::new()).await });
@@ -140,9 +142,9 @@ pub async fn sort(
         return Ok(());
     }
     if (kind.ends_with("json") && !is_table) || (is_vague && looks_like_json(&bytes)) {
-        input.json = Some(Shared::new(bytes));
+        input.json = Some(SharedBytes::new(bytes));
     } else if (is_table || is_vague) && !table.is_empty() {
-        input.table = Some(Content::Bytes(Shared::new(bytes)));
+        input.table = Some(Content::Bytes(SharedBytes::new(bytes)));
     } else {
         let wanted = if table.is_empty() {
             "application/json"
@@ -159,7 +161,7 @@ pub async fn sort(
 
 /// Other bodies stay compressed until they are read, but a form must be split here.
 async fn inflate(bytes: Bytes, limit: u64, memory: &Reservation) -> Result<Bytes> {
-    let source = Source { memory: memory.account().clone(), ..Source::of_bytes(bytes, limit) };
+    let source = TableSource { memory: memory.account().clone(), ..TableSource::of_bytes(bytes, limit) };
     let inflated = spawn_blocking(move || source.size().and_then(|_| source.whole())).await;
     inflated.map_err(|_| Error::Internal("the body could not be inflated".into()))?.map(Bytes::from_owner)
 }
@@ -167,7 +169,7 @@ async fn inflate(bytes: Bytes, limit: u64, memory: &Reservation) -> Result<Bytes
 /// A table can begin with a bracket too, as `[QUOTE_DATE]`.
 fn looks_like_json(bytes: &Bytes) -> bool {
     let mut head = Vec::new();
-    if let Ok((stream, _)) = Source::of_bytes(bytes.clone(), u64::MAX).open(false) {
+    if let Ok((stream, _)) = TableSource::of_bytes(bytes.clone(), u64::MAX).open(false) {
         let _ = stream.take(256).read_to_end(&mut head);
     }
     head.retain(|byte| byte.is_ascii_graphic());
@@ -188,7 +190,7 @@ async fn sort_form(bytes: Bytes, content_type: &str, table: &str, input: &mut In
         let content = part.bytes().await.map_err(|error| malformed(error.body_text()))?;
         let slot = match name.as_str() {
             "request" => {
-                input.json = Some(Shared::new(content));
+                input.json = Some(SharedBytes::new(content));
                 continue;
             }
             "history" | "series" if is_file || name == "history" => &mut input.history,
@@ -205,7 +207,7 @@ async fn sort_form(bytes: Bytes, content_type: &str, table: &str, input: &mut In
                 continue;
             }
         };
-        if slot.replace(Content::Bytes(Shared::new(content))).is_some() {
+        if slot.replace(Content::Bytes(SharedBytes::new(content))).is_some() {
             return Err(Error::at(
                 "",
                 "the form holds two files for one table; a daily series goes in a part called `history`",

@@ -95,9 +95,9 @@ impl FromRequest<Arc<App>> for Call {
     }
 }
 
-type Fields = Vec<(String, String)>;
+type QueryPairs = Vec<(String, String)>;
 
-fn split_query(query: &str) -> Result<(Option<Format>, Fields)> {
+fn split_query(query: &str) -> Result<(Option<Format>, QueryPairs)> {
     let (formats, fields): (Vec<_>, _) =
         form_urlencoded::parse(query.as_bytes()).into_owned().partition(|(name, _)| name == "format");
     let parse = |(_, name): &(String, String)| {
@@ -212,7 +212,7 @@ impl Call {
         }
         let guard = conditions::guard(&self.parts, self.caller.owner())?;
         self.input.preconditions = conditions::preconditions(&self.parts.headers);
-        let mut arriving = body::Arriving::new(std::mem::take(&mut self.body), self.deadline());
+        let mut arriving = body::StreamedBody::new(std::mem::take(&mut self.body), self.deadline());
         let streamed = move |mut context: Context, input: Input| {
             let digest = arriving.digest();
             work(&mut context, &mut arriving, &|| guard(&Input { json: Some(digest()), ..input.clone() }))

@@ -18,7 +18,7 @@ use crate::tables::source::Content;
 
 /// The version of the stored resource in a response, which goes into its tag.
 #[derive(Clone)]
-pub struct Version(pub String);
+pub struct TaggedVersion(pub String);
 
 /// Marks a response whose body is too long to hold, and which is therefore tagged by its version alone.
 #[derive(Clone)]
@@ -74,7 +74,7 @@ fn set_tag(headers: &mut HeaderMap, tag: &str) {
 
 /// Gives the reply to a write the tag that the next write can require.
 pub fn tag_written(mut response: Response) -> Response {
-    if let Some(Version(version)) = response.extensions_mut().remove() {
+    if let Some(TaggedVersion(version)) = response.extensions_mut().remove() {
         set_tag(response.headers_mut(), &version);
     }
     response
@@ -88,7 +88,7 @@ pub fn held_tags(headers: &HeaderMap) -> Vec<String> {
 /// Tags the reply to a GET, and answers 304 if the client holds it already.
 pub async fn tag_read(response: Response, held: &[String]) -> Response {
     let (mut parts, body) = response.into_parts();
-    let version = parts.extensions.get().map(|Version(version)| version.clone());
+    let version = parts.extensions.get().map(|TaggedVersion(version)| version.clone());
     let (tag, body) = if parts.extensions.get::<Streamed>().is_some() {
         (version.unwrap_or_default(), body)
     } else {

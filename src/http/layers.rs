@@ -79,7 +79,7 @@ async fn observe(request: Request, next: Next) -> Response {
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
     let request_id = id.as_ref().and_then(|id| id.to_str().ok());
     let path = uri.path();
-    let failure = response.extensions().get::<problem::Failure>().map(|failure| failure.0.as_str());
+    let failure = response.extensions().get::<problem::InternalFailure>().map(|failure| failure.0.as_str());
     tracing::info!(
         request_id = request_id.map(excerpt),
         method = method.as_str(),

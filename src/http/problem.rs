@@ -81,7 +81,7 @@ impl IntoResponse for Problem {
 
 /// The message of an error that was the service's fault and not the caller's, kept for the request's log line.
 #[derive(Clone)]
-pub struct Failure(pub String);
+pub struct InternalFailure(pub String);
 
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
@@ -90,7 +90,7 @@ impl IntoResponse for Error {
         }
         let failure =
             matches!(self, Self::Internal(_) | Self::Overloaded(_) | Self::Unavailable(_) | Self::Late(_))
-                .then(|| Failure(self.to_string()));
+                .then(|| InternalFailure(self.to_string()));
         let mut response = Problem::from(self).into_response();
         if let Some(failure) = failure {
             response.extensions_mut().insert(failure);

@@ -8,7 +8,7 @@ use axum::body::Bytes;
 use axum::http::{HeaderValue, header};
 use axum::response::{IntoResponse, Response};
 
-use super::conditions::{Streamed, Version};
+use super::conditions::{Streamed, TaggedVersion};
 use crate::fault::{Error, Result};
 use crate::memory::{Held, Reservation};
 use crate::service::replies::{Body, Format, Rendered};
@@ -43,7 +43,7 @@ pub fn respond(
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
     response.headers_mut().insert(header::VARY, HeaderValue::from_static("accept"));
     if let Some(version) = version {
-        response.extensions_mut().insert(Version(version));
+        response.extensions_mut().insert(TaggedVersion(version));
     }
     let left_out = warnings.len().saturating_sub(MOST_WARNINGS);
     let more =
@@ -63,7 +63,7 @@ pub fn respond(
 /// ends.
 pub fn stream(
     pieces: impl Iterator<Item = Result<String>> + Send + 'static,
-    version: Version,
+    version: TaggedVersion,
     patience: Duration,
     held: impl Send + 'static,
 ) -> Response {

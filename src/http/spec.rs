@@ -185,15 +185,16 @@ fn open_free_objects(schema: &mut Value) {
 }
 
 /// A header's name and description.
-type Header = (&'static str, &'static str);
+type HeaderDescription = (&'static str, &'static str);
 
-const REQUEST_ID: Header = ("X-Request-Id", "The request's own, or a new one. It is in the log.");
-const RETRY_AFTER: Header = ("Retry-After", "With 503, the seconds to wait.");
-const ETAG: Header = ("ETag", "For If-None-Match in a GET, or If-Match in a write.");
-const LOCATION: Header = ("Location", "The job, or the new version.");
-const WARNING: Header = ("Smilecast-Warning", "With rows and csv, one for each of the first six warnings.");
-const HELD: Header = ("If-None-Match", "The ETag of a copy that the client holds.");
-const GUARDS: [Header; 3] = [
+const REQUEST_ID: HeaderDescription = ("X-Request-Id", "The request's own, or a new one. It is in the log.");
+const RETRY_AFTER: HeaderDescription = ("Retry-After", "With 503, the seconds to wait.");
+const ETAG: HeaderDescription = ("ETag", "For If-None-Match in a GET, or If-Match in a write.");
+const LOCATION: HeaderDescription = ("Location", "The job, or the new version.");
+const WARNING: HeaderDescription =
+    ("Smilecast-Warning", "With rows and csv, one for each of the first six warnings.");
+const HELD: HeaderDescription = ("If-None-Match", "The ETag of a copy that the client holds.");
+const GUARDS: [HeaderDescription; 3] = [
     ("Idempotency-Key", "A retry with the same key gets the first outcome, and has no second effect."),
     (
         "If-Match",
@@ -202,9 +203,10 @@ const GUARDS: [Header; 3] = [
     ("If-None-Match", "`*` writes only if the resource does not exist, else 412."),
 ];
 
-fn headers(own: &[Header]) -> Value {
-    let describe =
-        |(name, about): &Header| (*name, json!({"description": about, "schema": {"type": "string"}}));
+fn headers(own: &[HeaderDescription]) -> Value {
+    let describe = |(name, about): &HeaderDescription| {
+        (*name, json!({"description": about, "schema": {"type": "string"}}))
+    };
     own.iter().chain([&REQUEST_ID]).map(describe).collect()
 }
 
@@ -214,12 +216,12 @@ fn add_headers(operation: &mut Value, path: &str, method: &str) {
     let is_stored = ["/v1/series", "/v1/parameter-sets", "/v1/import", "/v1/jobs"]
         .iter()
         .any(|root| path.starts_with(root));
-    let taken: &[Header] = match (is_read, is_stored || is_job) {
+    let taken: &[HeaderDescription] = match (is_read, is_stored || is_job) {
         (true, _) => &[HELD],
         (false, true) => &GUARDS,
         (false, false) => &[],
     };
-    let parameter = |(name, about): &Header| json!({"name": name, "in": "header", "required": false, "description": about, "schema": {"type": ["string", "null"]}});
+    let parameter = |(name, about): &HeaderDescription| json!({"name": name, "in": "header", "required": false, "description": about, "schema": {"type": ["string", "null"]}});
     let own = operation["parameters"].as_array().cloned().unwrap_or_default();
     operation["parameters"] = own.into_iter().chain(taken.iter().map(parameter)).collect();
     for (status, response) in operation["responses"].as_object_mut().into_iter().flatten() {

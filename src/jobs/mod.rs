@@ -134,7 +134,7 @@ impl Context<'_> {
 
 /// A job as the store has it now, with its outcome if it has one.
 pub struct JobState {
-    pub record: crate::store::jobs::Job,
+    pub record: crate::store::jobs::JobRecord,
     /// The job's result or error, once it has succeeded or failed.
     pub outcome: Option<Result<Outcome>>,
     /// The memory that is reserved for the outcome.

@@ -11,7 +11,7 @@ use crate::sets::{Definition, Set, name};
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Export {
+struct ExportFile {
     format: u32,
     parameter_sets: Vec<ExportedVersion>,
 }
@@ -20,7 +20,7 @@ fn refusal(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::File, format!("{}: {cause}", path.display()))
 }
 
-impl Export {
+impl ExportFile {
     fn read(path: &Path) -> Result<Self, Error> {
         let bytes = std::fs::read(path).map_err(|error| refusal(path, error))?;
         let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
@@ -53,7 +53,7 @@ pub(super) fn add(path: &Path, name: &str, definition: &Definition) -> Result<i6
     }
     let _alone = WRITING.lock();
     let is_new = path.metadata().map_or(true, |file| file.len() == 0);
-    let mut export = if is_new { Export::default() } else { Export::read(path)? };
+    let mut export = if is_new { ExportFile::default() } else { ExportFile::read(path)? };
     let versions = export.parameter_sets.iter().filter(|set| set.name == name).map(|set| set.version);
     let version = versions.max().unwrap_or(0).saturating_add(1);
     let document = serde_json::to_string(definition).map_err(|error| refusal(path, error))?;
@@ -75,7 +75,8 @@ pub(super) fn find(path: &Path, reference: &str) -> Result<Set, Error> {
     let is_meant = |set: &ExportedVersion| {
         set.name == name && version.map_or(!set.archived, |version| set.version == version)
     };
-    let found = Export::read(path)?.parameter_sets.into_iter().filter(is_meant).max_by_key(|set| set.version);
+    let found =
+        ExportFile::read(path)?.parameter_sets.into_iter().filter(is_meant).max_by_key(|set| set.version);
     let found = found.ok_or_else(|| refusal(path, format_args!("it holds no `{reference}`")))?;
     let set = Set::new(found.name, found.version, found.definition).map_err(|error| refusal(path, error))?;
     set.marks().map_err(|error| refusal(path, error))?;

@@ -34,7 +34,7 @@ pub struct Market {
 /// A market as `presets.json` or a user's file has it. docs/markets.md describes each field.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Description {
+pub(super) struct MarketDescription {
     pub calendar: Exchange,
     pub holidays: Vec<Date>,
     pub time_zone: String,
@@ -47,10 +47,11 @@ pub(super) struct Description {
     dynamics: SmileDynamics,
 }
 
-static PRESETS: LazyLock<BTreeMap<String, (Description, Arc<Market>)>> = LazyLock::new(|| {
-    let described: BTreeMap<String, Description> = serde_json::from_slice(include_bytes!("presets.json"))
-        .expect("the embedded markets are described in full");
-    let with_market = |(name, description): (String, Description)| {
+static PRESETS: LazyLock<BTreeMap<String, (MarketDescription, Arc<Market>)>> = LazyLock::new(|| {
+    let described: BTreeMap<String, MarketDescription> =
+        serde_json::from_slice(include_bytes!("presets.json"))
+            .expect("the embedded markets are described in full");
+    let with_market = |(name, description): (String, MarketDescription)| {
         let market = description.market().expect("the embedded markets are valid");
         (name, (description, Arc::new(market)))
     };
@@ -58,7 +59,7 @@ static PRESETS: LazyLock<BTreeMap<String, (Description, Arc<Market>)>> = LazyLoc
 });
 
 /// A preset's description, and the market that it gives.
-pub(super) fn preset(name: &str) -> Result<&'static (Description, Arc<Market>), MarketError> {
+pub(super) fn preset(name: &str) -> Result<&'static (MarketDescription, Arc<Market>), MarketError> {
     PRESETS.get(name).ok_or_else(|| {
         let known: Vec<&str> = PRESETS.keys().map(String::as_str).collect();
         let rule = format!(
@@ -82,7 +83,7 @@ impl Market {
     }
 }
 
-impl Description {
+impl MarketDescription {
     /// Reads a preset's name, or an object whose members replace those of the preset that its `base` names.
     pub fn from_json(json: &Value) -> Result<Self, MarketError> {
         let Some(members) = json.as_object() else {

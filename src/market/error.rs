@@ -40,7 +40,7 @@ pub enum ChainError {
     BadSpot,
     #[error("the options do not give the level of the index")]
     NoSpot,
-    #[error("{0} {rule}", rule = Problem::NotAnnualDecimal)]
+    #[error("{0} {rule}", rule = OptionRule::NotAnnualDecimal)]
     BadCarry(CarryRate),
     #[error("the file has no quotes of {wanted} up to that time; it runs from {first} to {last}")]
     NoSnapshot { wanted: Date, first: DateTime, last: DateTime },
@@ -63,12 +63,12 @@ pub struct OptionError {
     /// The option's line in the file that it came from.
     pub line: Option<u32>,
     pub field: &'static str,
-    pub problem: Problem,
+    pub problem: OptionRule,
 }
 
 /// The rule that a field of an option breaks.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
-pub enum Problem {
+pub enum OptionRule {
     #[error("must be positive, from 1e-9 to 1e15, and is {0:?}")]
     NotPositive(f64),
     #[error("must be at most 1e15 in size")]

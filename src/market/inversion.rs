@@ -31,7 +31,7 @@ fn implied_each(options: &[(f64, f64)]) -> Vec<Option<f64>> {
         for (lane, &(k, time_value)) in chunk.iter().enumerate().filter(|(_, option)| option.1 > 1e-290) {
             (distances[lane], exponents[lane], values[lane]) = (k.abs(), -0.5 * k, time_value);
         }
-        let (found, last_steps) = dispatch(Inversion { distances, exponents, values });
+        let (found, last_steps) = dispatch(VolatilitySearch { distances, exponents, values });
         totals.extend(chunk.iter().enumerate().map(|(lane, &(k, time_value))| {
             // Below this range the price is a difference of nearly equal terms, and above it erfcx is out of its own.
             let is_settled =
@@ -66,13 +66,13 @@ fn erfcx<S: Simd>(x: Lanes<S>) -> Lanes<S> {
     sum * inverse
 }
 
-struct Inversion {
+struct VolatilitySearch {
     distances: Block,
     exponents: Block,
     values: Block,
 }
 
-impl Kernel for Inversion {
+impl Kernel for VolatilitySearch {
     /// Each total volatility, and its last step as a share of it.
     type Output = (Block, Block);
 

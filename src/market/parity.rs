@@ -11,7 +11,7 @@ use super::curve::LEAST_YEARS_OF_CARRY;
 use super::expiry::{Expiry, ExpirySlice};
 use super::notice::ChainNotice;
 use super::quote::{OptionType, Quote};
-use super::smoothing::{self, Reading};
+use super::smoothing::{self, ExpiryEstimate};
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, median};
@@ -129,9 +129,9 @@ fn imply_rates(
     let years = chain.iter().map(|slice| slice.expiry.tenor.years);
     let readings = years.zip(&own_rates).filter_map(|(years, own)| {
         let own = own.filter(|own| is_plausible(own) || own.std_error >= OWN_RATE_ERROR)?;
-        Some(Reading { years, value: own.rate, error: own.std_error })
+        Some(ExpiryEstimate { years, value: own.rate, error: own.std_error })
     });
-    let readings: Vec<Reading> = readings.collect();
+    let readings: Vec<ExpiryEstimate> = readings.collect();
     let rate_of = |own: Option<ImpliedRate>| {
         Some(own.filter(|own| own.std_error < OWN_RATE_ERROR && is_plausible(own)).or(pooled)?.rate)
     };
@@ -436,9 +436,13 @@ fn implied_forward(synthetics: &[Synthetic], discount: f64) -> Option<ImpliedFor
 /// Moves each forward that only wide spreads bound onto the line through all the chain's, as far as they allow.
 fn steady_wide_forwards(chain: &[ExpirySlice], implied: &mut [Option<ImpliedForward>]) {
     let reading = |(slice, own): (&ExpirySlice, &Option<ImpliedForward>)| {
-        own.map(|own| Reading { years: slice.expiry.tenor.years, value: own.log_growth, error: own.error })
+        own.map(|own| ExpiryEstimate {
+            years: slice.expiry.tenor.years,
+            value: own.log_growth,
+            error: own.error,
+        })
     };
-    let readings: Vec<Reading> = chain.iter().zip(&*implied).filter_map(reading).collect();
+    let readings: Vec<ExpiryEstimate> = chain.iter().zip(&*implied).filter_map(reading).collect();
     for (slice, own) in chain.iter().zip(implied) {
         if let Some(ImpliedForward { log_growth, wide_band: Some([low, high]), .. }) = own
             && let Some(smooth) =

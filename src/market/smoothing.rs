@@ -4,7 +4,7 @@ use crate::numerics::stats::finite;
 
 /// One expiry's estimate, with about how far off it could be.
 #[derive(Clone, Copy)]
-pub struct Reading {
+pub struct ExpiryEstimate {
     pub years: f64,
     pub value: f64,
     pub error: f64,
@@ -17,7 +17,7 @@ fn position(years: f64) -> f64 {
 }
 
 /// The kernel's tails are heavy, so that an expiry whose neighbours know nothing leans on those further off.
-fn weight(reading: &Reading, years: f64, least_error: f64) -> f64 {
+fn weight(reading: &ExpiryEstimate, years: f64, least_error: f64) -> f64 {
     const BANDWIDTH: f64 = 0.4;
     let distance = (position(reading.years) - position(years)) / BANDWIDTH;
     (1.0 + distance * distance).powi(-3) / (reading.error.powi(2) + least_error.powi(2))
@@ -34,24 +34,25 @@ fn intercept(points: impl Iterator<Item = [f64; 3]>, ridge: f64) -> Option<f64> 
 }
 
 /// The rate to a maturity.
-pub fn rate(readings: &[Reading], years: f64) -> Option<f64> {
+pub fn rate(readings: &[ExpiryEstimate], years: f64) -> Option<f64> {
     /// Box spreads of like maturities trade this far apart.
     const LEAST_ERROR: f64 = 3e-4;
     /// A curve seldom changes by more than this for a unit of position.
     const USUAL_SLOPE: f64 = 0.003;
-    let point =
-        |own: &Reading| [position(own.years) - position(years), own.value, weight(own, years, LEAST_ERROR)];
+    let point = |own: &ExpiryEstimate| {
+        [position(own.years) - position(years), own.value, weight(own, years, LEAST_ERROR)]
+    };
     intercept(readings.iter().map(point), USUAL_SLOPE.powi(-2))
 }
 
 /// ln(forward/spot) at a maturity. Where the readings do not tell its slope, that is the rate.
-pub fn log_growth(readings: &[Reading], rate: f64, years: f64) -> Option<f64> {
+pub fn log_growth(readings: &[ExpiryEstimate], rate: f64, years: f64) -> Option<f64> {
     const LEAST_ERROR: f64 = 2e-4;
     /// A yield is seldom larger.
     const USUAL_YIELD: f64 = 0.03;
     /// The spot is a forward too, though it may be stale.
-    const SPOT: Reading = Reading { years: 0.0, value: 0.0, error: 0.003 };
-    let point = |own: &Reading| {
+    const SPOT: ExpiryEstimate = ExpiryEstimate { years: 0.0, value: 0.0, error: 0.003 };
+    let point = |own: &ExpiryEstimate| {
         [own.years - years, own.value - rate * (own.years - years), weight(own, years, LEAST_ERROR)]
     };
     intercept(readings.iter().chain([&SPOT]).map(point), USUAL_YIELD.powi(-2))

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::calendar::{Calendar, Exchange, Hours};
-use super::conventions::{DEFAULT_MARKET, Description, Market, preset};
+use super::conventions::{DEFAULT_MARKET, Market, MarketDescription, preset};
 use super::error::MarketError;
 
 /// A market and its overrides. Whatever is `None` is left to the parameter set, or else to the default. This is a
@@ -48,12 +48,12 @@ impl StatedMarket {
         self.time_zone.is_some() || self.session_open.is_some() || self.session_close.is_some()
     }
 
-    fn base(&self) -> Result<Description, MarketError> {
-        Description::from_json(self.market.as_ref().unwrap_or(&DEFAULT_MARKET.into()))
+    fn base(&self) -> Result<MarketDescription, MarketError> {
+        MarketDescription::from_json(self.market.as_ref().unwrap_or(&DEFAULT_MARKET.into()))
     }
 
     /// The market's own description, with each override in its place.
-    fn described(&self) -> Result<Description, MarketError> {
+    fn described(&self) -> Result<MarketDescription, MarketError> {
         let mut whole = self.base()?;
         let usual_hours = whole.hours()?;
         whole.holidays.extend(self.holidays.iter().flatten());

@@ -13,7 +13,7 @@ use super::carry::{Carry, Source};
 use super::clock::Tenor;
 use super::contract::Contract;
 use super::curve::ForwardCurve;
-use super::error::{ChainError, OptionError, Problem};
+use super::error::{ChainError, OptionError, OptionRule};
 use super::event::StatedEvent;
 use super::expiry::Expiry;
 use super::instrument::Instrument;
@@ -243,7 +243,7 @@ pub fn resolve(quotes: &[Quote], terms: &Terms, notices: &mut Notices) -> Result
         if !((1e-21..1e21).contains(&(contract.forward() / contract.spot()))
             && (contract.rate() * contract.tenor().years).abs() < 50.0)
         {
-            return Err(ChainError::Options(vec![error(index, ("forward", Problem::ExtremeCarry))]));
+            return Err(ChainError::Options(vec![error(index, ("forward", OptionRule::ExtremeCarry))]));
         }
     }
     if terms.to_mark {
@@ -282,16 +282,16 @@ fn warn_of_holidays(contracts: &[Contract], calendar: &Calendar, notices: &mut N
 }
 
 /// A field of a quote, and what is wrong with it.
-type Broken = (&'static str, Problem);
+type Broken = (&'static str, OptionRule);
 
 fn check(quote: &Quote) -> Result<(), Broken> {
     let refuse = |is_wrong: bool, field, problem| if is_wrong { Err((field, problem)) } else { Ok(()) };
     let is_option = quote.product == Product::Option;
-    refuse(!is_option && quote.strike != 0.0, "strike", Problem::OnlyForOptions)?;
+    refuse(!is_option && quote.strike != 0.0, "strike", OptionRule::OnlyForOptions)?;
     refuse(
         quote.quantity.get().is_some_and(|quantity| quantity.abs() > *MONEY.end()),
         "quantity",
-        Problem::Huge,
+        OptionRule::Huge,
     )?;
     for (field, value) in [
         ("strike", is_option.then_some(quote.strike)),
@@ -299,18 +299,19 @@ fn check(quote: &Quote) -> Result<(), Broken> {
         ("forward", quote.forward.get()),
         ("multiplier", quote.multiplier.get()),
     ] {
-        value.map_or(Ok(()), |value| refuse(!MONEY.contains(&value), field, Problem::NotPositive(value)))?;
+        value
+            .map_or(Ok(()), |value| refuse(!MONEY.contains(&value), field, OptionRule::NotPositive(value)))?;
     }
     for (field, value) in [("bid", quote.bid), ("ask", quote.ask), ("price", quote.price)] {
-        refuse(value.get().is_some_and(|value| value.abs() > *MONEY.end()), field, Problem::Huge)?;
+        refuse(value.get().is_some_and(|value| value.abs() > *MONEY.end()), field, OptionRule::Huge)?;
     }
     for (field, value) in [("rate", quote.rate), ("dividend_yield", quote.dividend_yield)] {
-        refuse(value.get().is_some_and(|value| value.abs() > MAX_RATE), field, Problem::NotAnnualDecimal)?;
+        refuse(value.get().is_some_and(|value| value.abs() > MAX_RATE), field, OptionRule::NotAnnualDecimal)?;
     }
-    refuse(quote.expiry.is_some_and(|date| !is_plausible(date)), "expiry", Problem::ImplausibleDate)?;
+    refuse(quote.expiry.is_some_and(|date| !is_plausible(date)), "expiry", OptionRule::ImplausibleDate)?;
     // A volatility beside a price is not used, so a vendor's nonsense there is no error.
     let is_odd = quote.implied_vol.get().is_some_and(|volatility| !(0.0..=5.0).contains(&volatility));
-    refuse(is_odd && quote.mid().is_none(), "implied_vol", Problem::NotAVolatility)
+    refuse(is_odd && quote.mid().is_none(), "implied_vol", OptionRule::NotAVolatility)
 }
 
 /// The time and the spot of a row that states none.
@@ -342,10 +343,10 @@ fn dated(quote: &Quote, terms: &Terms, usual: Usual, known: &mut Counted) -> Res
         .or(quote.root.and_then(|root| root.settlement))
         .or(terms.settlement)
         .unwrap_or(*usual_settlement);
-    let too_long = |field| (field, Problem::TooLong(terms.max_days));
+    let too_long = |field| (field, OptionRule::TooLong(terms.max_days));
     let [tenor, next_tenor] = match (quote.days, quote.expiry, quote.calendar_days) {
         _ if quote.product == Product::Index => [Tenor::default(); 2],
-        (Some(_), Some(_), _) => return Err(("days", Problem::TwoMaturities)),
+        (Some(_), Some(_), _) => return Err(("days", OptionRule::TwoMaturities)),
         (Some(days), None, _) => {
             [days, days.saturating_sub(1)].map(|days| Tenor::of_days(days, calendar.frequency))
         }
@@ -363,14 +364,14 @@ fn dated(quote: &Quote, terms: &Terms, usual: Usual, known: &mut Counted) -> Res
         (None, None, Some(span)) => {
             [span, span.saturating_sub(1)].map(|span| Tenor::of_calendar_days(span, calendar.frequency))
         }
-        (None, None, None) => return Err(("days", Problem::NoMaturity)),
+        (None, None, None) => return Err(("days", OptionRule::NoMaturity)),
     };
     if tenor.days > terms.max_days {
         return Err(too_long(if quote.expiry.is_some() { "expiry" } else { "days" }));
     }
     let is_vix = quote.is_vix();
     let usual_spot = if is_vix { quote.forward.get().or(Some(futures::USUAL_VIX)) } else { usual.spot };
-    let spot = quote.spot.get().or(usual_spot).ok_or(("spot", Problem::Missing))?;
+    let spot = quote.spot.get().or(usual_spot).ok_or(("spot", OptionRule::Missing))?;
     let (rate, rate_source) =
         quote.rate.get().or(terms.rate).map_or((0.0, Source::Assumed), |rate| (rate, Source::Given));
     let (forward, forward_source) =

@@ -25,7 +25,7 @@ const OF_VOLATILITY: usize = 5 * 3;
 const USUAL_CARRY: [f64; OF_CARRY] = [0.003, 0.05, 0.01, 0.05, 0.01];
 
 /// One price, in units of the spot.
-struct Point {
+struct ThinPrice {
     years: f64,
     strike: f64,
     sign: f64,
@@ -41,7 +41,7 @@ fn carry(coefficients: &[f64], years: f64) -> (f64, f64) {
     (dot(&coefficients[..3], &[1.0, years, years * bend]), coefficients[3] + coefficients[4] * bend)
 }
 
-impl Point {
+impl ThinPrice {
     /// Its error in price under these coefficients, and the derivatives of that, each over the usual size of an error.
     fn residual(&self, coefficients: &[f64]) -> (f64, [f64; OF_CARRY + OF_VOLATILITY]) {
         /// A smooth surface misses by this share of a volatility, and a mid by this share of the spot and of the price.
@@ -71,7 +71,7 @@ impl Point {
 }
 
 /// By Gauss and Newton, reweighted. The loss's scale shrinks, so that far prices first lead the way and then let go.
-fn fit(points: &[Point], volatility: f64) -> Option<DVector<f64>> {
+fn fit(points: &[ThinPrice], volatility: f64) -> Option<DVector<f64>> {
     const ROUNDS: i32 = 40;
     const FIRST_SCALE: f64 = 100.0;
     const SHRINKING: f64 = 0.8;
@@ -154,7 +154,7 @@ pub fn imply(contracts: &mut [Contract], quotes: &[Quote], notices: &mut Notices
         let moneyness = 0.5 * (contract.log_strike() / (volatility * years.sqrt())).asinh();
         // From −1 at a day to 0.7 at two years.
         let maturity = 0.25 * (4.0 * years).max(0.01).ln();
-        Point {
+        ThinPrice {
             years,
             strike: contract.strike() / contract.spot(),
             sign: contract.sign(),

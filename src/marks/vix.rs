@@ -20,7 +20,7 @@ use crate::pricing::expectation::log_contract;
 use crate::pricing::vix::response::future_after;
 use crate::pricing::vix::squared::VIX_STEPS;
 use crate::pricing::vix::squared::of_log_contract;
-use crate::pricing::vix::{self, Correction, Smile, Wanted};
+use crate::pricing::vix::{self, Correction, VixSmile, VixStrikes};
 use crate::pricing::{Method, Settings};
 
 /// A mark of the options on VIX: a future and a surface for each expiry.
@@ -59,10 +59,10 @@ impl Correction for AgedVixMark {
     fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
-        wanted: &[Wanted],
+        wanted: &[VixStrikes],
         settings: &Settings,
         watch: &Watch,
-    ) -> Result<Vec<Smile>> {
+    ) -> Result<Vec<VixSmile>> {
         self.mark.smiles(prior, (self.moved.as_ref(), self.level), wanted, settings, watch)
     }
 }
@@ -96,12 +96,12 @@ pub fn outlines(
     watch: &Watch,
 ) -> Result<Vec<Outline>> {
     let settings = Settings { method: Method::Auto, tolerance: 1e-6, max_work, ..Settings::default() };
-    let wanted: Vec<Wanted> = times.map(|steps| Wanted { steps, moneyness: vec![1.0] }).collect();
+    let wanted: Vec<VixStrikes> = times.map(|steps| VixStrikes { steps, moneyness: vec![1.0] }).collect();
     let smiles = vix::smiles(process, factors, &wanted, &settings, watch, &mut Notices::default())?;
     /// Futures move by about half of VIX's move at this many steps.
     const HALF_STEPS: f64 = 30.0;
     let miss = level / of_log_contract(log_contract(process, factors, &[VIX_STEPS], watch)?[0]).sqrt();
-    let outline = |(smile, wanted): (&Smile, &Wanted)| Outline {
+    let outline = |(smile, wanted): (&VixSmile, &VixStrikes)| Outline {
         future: smile.future * finite(miss.powf(HALF_STEPS / (HALF_STEPS + wanted.steps.0))).unwrap_or(1.0),
         at_the_money: smile.values[0].price,
     };
@@ -189,10 +189,10 @@ impl VixMark {
         &self,
         prior: (&dyn Process, &[f64]),
         (moved, level): (Option<&VixMarkMove>, f64),
-        wanted: &[Wanted],
+        wanted: &[VixStrikes],
         settings: &Settings,
         watch: &Watch,
-    ) -> Result<Vec<Smile>> {
+    ) -> Result<Vec<VixSmile>> {
         let outlines =
             outlines(prior, level, wanted.iter().map(|wanted| wanted.steps), settings.max_work, watch)?;
         let age = moved.map_or(0.0, |moved| moved.age);
@@ -211,7 +211,7 @@ impl VixMark {
                 .map(|(wanted, future)| future_after(future, wanted.steps.0, *quiet_level, level))
                 .collect();
         }
-        let smile = |((wanted, now), future): ((&Wanted, Outline), f64)| {
+        let smile = |((wanted, now), future): ((&VixStrikes, Outline), f64)| {
             let then = wanted.steps.0 + age;
 
             let distance = |expiry: &&MarkedExpiry| (expiry.steps().0 / then).ln().abs();
@@ -229,7 +229,7 @@ impl VixMark {
                 wanted.steps.0 / nearest.steps().0
             };
             let smile = nearest.surface.smile(Steps(share * nearest.steps().0));
-            Smile { future, std_error: None, values: smile.values(&wanted.moneyness, true) }
+            VixSmile { future, std_error: None, values: smile.values(&wanted.moneyness, true) }
         };
         Ok(wanted.iter().zip(outlines).zip(futures).map(smile).collect())
     }

@@ -23,8 +23,8 @@ use super::history::{Family, Filter, Guess, Score};
 use super::kind::{Chart, Kind, StateField};
 use super::model::Values;
 use super::parameter::{LAMBDA, Parameter, Range, Role};
-use super::process::{Gaussian, Step, fixed_point};
-use super::shock::{Shock, gamma_stretch};
+use super::process::{Gaussian, SimulatedDay, fixed_point};
+use super::shock::{ShockTerms, gamma_stretch};
 use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::sample::{Day, Need, Sample};
@@ -249,7 +249,8 @@ impl Recursion for Crash {
         let [daily, per_crash, per_feedback] = self.offsets();
         let root = premia.variance_scale.sqrt();
         let per_burst = self.per_burst();
-        let mut shock = Shock::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0);
+        let mut shock =
+            ShockTerms::new(z * root, self.lambda * root - premia.coupling / root, self.gamma, 1.0);
         let mut logs = LogSum::new(z);
         let mut each_day = z * daily + z * z * (0.5 * premia.base_variance);
         if premia.rally_base > 0.0 {
@@ -295,7 +296,7 @@ impl Process for Crash {
         vec![state.get(FAST), state.get(SLOW)]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let premia = self.premia;
         let feedback = self.feedback(factors);
         let [daily, per_crash, per_feedback] = self.offsets();
@@ -314,7 +315,7 @@ impl Process for Crash {
         let surprise = rv - self.theta * self.delta - feedback;
         let jump_squares = fall_squares + rise_squares + premia.burst_fall.powi(2) * burst_squares;
         let variance = tied.variance + free.variance + jump_squares + (premia.coupling * surprise).powi(2);
-        Step { day: Day { x, rv, bv: rv, ..Day::default() }, variance, tied, free, surprise }
+        SimulatedDay { day: Day { x, rv, bv: rv, ..Day::default() }, variance, tied, free, surprise }
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {

@@ -26,12 +26,12 @@ pub struct FieldError {
     pub name: String,
     /// The index of the element, where the field is an array.
     pub index: Option<usize>,
-    pub problem: Problem,
+    pub problem: ParameterRule,
 }
 
 /// The rule that a parameter or a field of a state breaks.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Problem {
+pub enum ParameterRule {
     Required {
         model: &'static str,
     },
@@ -63,7 +63,7 @@ pub enum Problem {
     },
 }
 
-impl Problem {
+impl ParameterRule {
     /// Attaches the problem to a field, whose `name` is `field` or `field/index`.
     pub fn of(self, name: &str) -> FieldError {
         let element = name.split_once('/').and_then(|(array, index)| Some((array, index.parse().ok()?)));
@@ -93,7 +93,7 @@ impl From<FieldError> for ModelError {
 
 /// The error for a parameter that must obey `rule` for Q to exist.
 pub fn no_measure(name: &str, rule: impl Into<String>, limit: Option<f64>) -> ModelError {
-    Problem::NoRiskNeutralMeasure { rule: rule.into(), limit }.of(name).into()
+    ParameterRule::NoRiskNeutralMeasure { rule: rule.into(), limit }.of(name).into()
 }
 
 fn list(names: &[&str]) -> String {
@@ -106,25 +106,25 @@ impl fmt::Display for FieldError {
         let element = self.index.map(|index| format!("/{index}")).unwrap_or_default();
         let name = format!("`{}{element}`", crate::error::excerpt(&self.name));
         match &self.problem {
-            Problem::Required { model } => write!(out, "{name} is required by {model}"),
-            Problem::Unknown { model, known } => {
+            ParameterRule::Required { model } => write!(out, "{name} is required by {model}"),
+            ParameterRule::Unknown { model, known } => {
                 write!(out, "unknown field {name}; {model} has {}", known.join(", "))
             }
-            Problem::UnknownInState { model, known } => {
+            ParameterRule::UnknownInState { model, known } => {
                 write!(out, "unknown field {name}; the state of {model} has {}", list(known))
             }
-            Problem::NotANumber => write!(out, "{name} must be a number"),
-            Problem::NotAnArray { least } => {
+            ParameterRule::NotANumber => write!(out, "{name} must be a number"),
+            ParameterRule::NotAnArray { least } => {
                 write!(out, "{name} must be an array of at least {least} values, oldest first")
             }
-            Problem::OutOfRange { range, value } => {
+            ParameterRule::OutOfRange { range, value } => {
                 write!(out, "{name} {}", range.broken_by(*value).unwrap_or_default())
             }
-            Problem::NoRiskNeutralMeasure { rule, limit } => {
+            ParameterRule::NoRiskNeutralMeasure { rule, limit } => {
                 let limit = limit.map(|limit| format!(" = {limit:.6e}")).unwrap_or_default();
                 write!(out, "{name} must {rule}{limit}, or there is no risk-neutral measure")
             }
-            Problem::Degenerate { least, limit } => {
+            ParameterRule::Degenerate { least, limit } => {
                 write!(out, "{name} must be at least {least:e} in size; its limit at 0 is {limit}")
             }
         }

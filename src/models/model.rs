@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::error::{FieldError, ModelError, Problem};
+use super::error::{FieldError, ModelError, ParameterRule};
 use super::kind::Kind;
 use super::parameter::Parameter;
 use super::process::{Measure, Process};
@@ -92,9 +92,9 @@ impl Model {
     pub fn new(values: Values) -> Result<Self> {
         let broken = |(parameter, &value): (&Parameter, &f64)| {
             let problem = if value.is_nan() {
-                Problem::Required { model: values.kind.name }
+                ParameterRule::Required { model: values.kind.name }
             } else {
-                Problem::OutOfRange { range: parameter.range, value }
+                ParameterRule::OutOfRange { range: parameter.range, value }
             };
             problem.of(parameter.name)
         };
@@ -145,7 +145,7 @@ impl Model {
                         values.all[at] = number;
                         continue;
                     }
-                    (Some(_), None) => Problem::NotANumber,
+                    (Some(_), None) => ParameterRule::NotANumber,
                     (None, _) => unknown_in(kind),
                 };
                 errors.push(FieldError { name: key.clone(), index, problem });
@@ -200,8 +200,8 @@ impl Model {
     }
 }
 
-fn unknown_in(kind: &Kind) -> Problem {
-    Problem::Unknown {
+fn unknown_in(kind: &Kind) -> ParameterRule {
+    ParameterRule::Unknown {
         model: kind.name,
         known: kind.parameters.iter().map(|parameter| parameter.name).collect(),
     }

@@ -39,7 +39,7 @@ impl Gaussian {
 
 /// One simulated day.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Step {
+pub struct SimulatedDay {
     /// The return, and the realized measures that would be seen.
     pub day: Day,
     /// The day's variance, as [`Process::expect`] counts it.
@@ -58,7 +58,7 @@ pub trait Process: Send + Sync {
     fn factors(&self, state: &State) -> Vec<f64>;
 
     /// Draws one day, and moves the factors on to the next.
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step;
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay;
 
     /// Moves the factors to their expectation a day on, and returns that day's expected variance.
     /// Exact for a model with a transform.

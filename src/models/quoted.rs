@@ -4,7 +4,7 @@ use super::error::Result;
 use super::kind::Kind;
 use super::model::Values;
 use super::parameter::{Parameter, Range};
-use super::process::{Gaussian, Step};
+use super::process::{Gaussian, SimulatedDay};
 use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::sample::Day;
@@ -94,14 +94,14 @@ impl Process for Constant {
         Some(vec![years * self.steps_a_year / f64::from(steps)])
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let variance = self.variance * factors[0];
         let free = Gaussian::new(variance, draws.shock());
-        Step {
+        SimulatedDay {
             day: Day { x: free.value - 0.5 * variance, rv: variance, bv: variance, ..Day::default() },
             variance,
             free,
-            ..Step::default()
+            ..SimulatedDay::default()
         }
     }
 

@@ -7,14 +7,14 @@ use crate::models::parameter::Parameter;
 use crate::numerics::number::{LogSum, Number};
 
 /// The parts of G that do not change from step to step, and the running Σ ln(1 − 2c).
-pub struct Shock<N> {
+pub struct ShockTerms<N> {
     outside: N,
     half_square: N,
     slope: N,
     logs: LogSum<N>,
 }
 
-impl<N: Number> Shock<N> {
+impl<N: Number> ShockTerms<N> {
     /// Prepares the integral for the argument `z`, before any step is taken.
     #[inline(always)]
     pub fn new(z: N, lambda: f64, gamma: f64, rho: f64) -> Self {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::error::{FieldError, ModelError, Problem};
+use super::error::{FieldError, ModelError, ParameterRule};
 use super::kind::{Kind, StateField};
 use crate::models::error::Result;
 
@@ -73,7 +73,7 @@ impl State {
         let fields =
             json.as_object().ok_or_else(|| ModelError::StateNotAnObject { model, fields: names() })?;
         if let Some(key) = fields.keys().find(|key| kind.state.iter().all(|field| field.name != *key)) {
-            let problem = Problem::UnknownInState { model, known: names() };
+            let problem = ParameterRule::UnknownInState { model, known: names() };
             return Err(FieldError { name: key.clone(), index: None, problem }.into());
         }
         let mut state = Self::default();
@@ -81,7 +81,7 @@ impl State {
             match fields.get(field.name) {
                 Some(value) => state = state.with(*field, read_field(field, value)?),
                 None if field.optional => {}
-                None => return Err(Problem::Required { model }.of(field.name).into()),
+                None => return Err(ParameterRule::Required { model }.of(field.name).into()),
             }
         }
         Ok(state)
@@ -101,14 +101,14 @@ fn read_field(field: &StateField, json: &Value) -> Result<Vec<f64>, FieldError> 
     let error = |index, problem| FieldError { name: field.name.into(), index, problem };
     let number = |index: Option<usize>, json: &Value| match json.as_f64() {
         Some(value) if field.range.contains(value) => Ok(value),
-        Some(value) => Err(error(index, Problem::OutOfRange { range: field.range, value })),
-        None => Err(error(index, Problem::NotANumber)),
+        Some(value) => Err(error(index, ParameterRule::OutOfRange { range: field.range, value })),
+        None => Err(error(index, ParameterRule::NotANumber)),
     };
     match (field.lags, json) {
         (None, _) | (Some(1), Value::Number(_)) => Ok(vec![number(None, json)?]),
         (Some(lags), Value::Array(items)) if items.len() >= lags => {
             (items.len() - lags..items.len()).map(|index| number(Some(index), &items[index])).collect()
         }
-        (Some(least), _) => Err(error(None, Problem::NotAnArray { least })),
+        (Some(least), _) => Err(error(None, ParameterRule::NotAnArray { least })),
     }
 }

@@ -16,7 +16,7 @@ use super::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use super::kind::{Kind, StateField};
 use super::model::Values;
 use super::parameter::{LAMBDA, Parameter, Range};
-use super::process::{Gaussian, Step, fixed_point};
+use super::process::{Gaussian, SimulatedDay, fixed_point};
 use super::shock::gamma_stretch;
 use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
@@ -168,7 +168,7 @@ impl Process for Varg {
         vec![state.get(F1), state.get(F2)]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let expected = self.factors[0].mean(factors[0]);
         for (factor, level) in self.factors.iter().zip(factors.iter_mut()) {
             *level = factor.scale * draws.noncentral_gamma(factor.shape, factor.base + factor.slope * *level);
@@ -178,7 +178,7 @@ impl Process for Varg {
         let free = Gaussian::new(variance, draws.shock());
         let rv = intercept + slope * variance + error * draws.normal();
         let day = Day { x: self.lambda * variance + free.value, rv, bv: rv, ..Day::default() };
-        Step { day, variance, free, surprise: factors[0] - expected, ..Step::default() }
+        SimulatedDay { day, variance, free, surprise: factors[0] - expected, ..SimulatedDay::default() }
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {

@@ -96,20 +96,20 @@ impl<R: Real> NoncentralGamma<R> {
 ///
 /// Both are good to about 1e-12 in absolute terms, and NaN if that would take too many nodes.
 pub fn normal_plus_inverse_gaussian<R: Real>(z: R, weight: R, delta: R) -> (R, R) {
-    let inversion = Inversion { z: z.value(), weight: weight.value(), delta: delta.value() };
+    let inversion = InversionNode { z: z.value(), weight: weight.value(), delta: delta.value() };
     let [density, cdf] = dispatch(inversion).map(|[value, by_z, by_weight, by_delta]| {
         R::chain(value, [(by_z, z), (by_weight, weight), (by_delta, delta)])
     });
     (density, cdf + 0.5)
 }
 
-struct Inversion {
+struct InversionNode {
     z: f64,
     weight: f64,
     delta: f64,
 }
 
-impl Kernel for Inversion {
+impl Kernel for InversionNode {
     type Output = [[f64; 4]; 2];
 
     #[inline(always)]

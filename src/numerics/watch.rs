@@ -9,13 +9,13 @@ use crate::error::Stopped;
 /// A handle shared by a computation and whoever waits for it.
 #[derive(Clone)]
 pub struct Watch {
-    shared: Arc<Shared>,
+    shared: Arc<WatchState>,
     /// The part of the whole that this handle's progress covers.
     span: (f64, f64),
 }
 
 #[derive(Default)]
-struct Shared {
+struct WatchState {
     stopped: AtomicBool,
     deadline: Option<Instant>,
     progress_bits: AtomicU64,
@@ -30,7 +30,10 @@ impl Default for Watch {
 impl Watch {
     /// A handle for a first try in a hurry, which stops by itself.
     pub fn until(deadline: Instant) -> Self {
-        Self { shared: Arc::new(Shared { deadline: Some(deadline), ..Shared::default() }), span: (0.0, 1.0) }
+        Self {
+            shared: Arc::new(WatchState { deadline: Some(deadline), ..WatchState::default() }),
+            span: (0.0, 1.0),
+        }
     }
 
     /// Asks the computation to stop, through every handle that shares it.

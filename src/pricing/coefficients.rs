@@ -14,12 +14,12 @@ const MAX_KEPT_BLOCK: usize = 48;
 
 /// One horizon's coefficients for one block of z.
 #[derive(Clone)]
-pub struct Row {
+pub struct HorizonCoefficients {
     run: Arc<Vec<Block>>,
     at: std::ops::Range<usize>,
 }
 
-impl Row {
+impl HorizonCoefficients {
     /// The coefficients, with a lane for each z.
     pub fn blocks(&self) -> &[Block] {
         &self.run[self.at.clone()]
@@ -34,26 +34,32 @@ pub struct Line {
 }
 
 /// Two numbers and an index that identify a block of z.
-type Nodes = (u64, u64, usize);
+type BlockKey = (u64, u64, usize);
 
 #[derive(Default)]
-struct Kept {
-    rows: HashMap<Nodes, Vec<(u32, Row)>>,
+struct CachedRows {
+    rows: HashMap<BlockKey, Vec<(u32, HorizonCoefficients)>>,
     bytes: usize,
 }
 
 /// A cache of the MGF recursion's coefficients, for one model under one measure.
 #[derive(Default)]
-pub struct Coefficients(RwLock<Kept>);
+pub struct CoefficientCache(RwLock<CachedRows>);
 
-impl Coefficients {
+impl CoefficientCache {
     /// The approximate memory that the cache holds.
     pub fn bytes(&self) -> usize {
         self.0.read().unwrap_or_else(PoisonError::into_inner).bytes
     }
 
     /// A row at `shrink`·z for each of the ascending `days`. The ends of `z` must determine the rest.
-    pub fn real(&self, transform: &dyn Transform, z: &Block, shrink: f64, days: &[u32]) -> Vec<Row> {
+    pub fn real(
+        &self,
+        transform: &dyn Transform,
+        z: &Block,
+        shrink: f64,
+        days: &[u32],
+    ) -> Vec<HorizonCoefficients> {
         let z = z.map(|z| z * shrink);
         // A shrunk step belongs to one moment, and would only crowd out what comes again.
         self.rows((z[0].to_bits(), z[LANES - 1].to_bits(), usize::MAX), shrink == 1.0, days, |days| {
@@ -69,7 +75,7 @@ impl Coefficients {
         block: usize,
         shrink: f64,
         days: &[u32],
-    ) -> Vec<Row> {
+    ) -> Vec<HorizonCoefficients> {
         let re = line.re * shrink;
         let step = line.step * shrink;
         let frequencies = std::array::from_fn(|lane| (block * LANES + lane) as f64 * step);
@@ -81,12 +87,12 @@ impl Coefficients {
 
     fn rows(
         &self,
-        nodes: Nodes,
+        nodes: BlockKey,
         keep: bool,
         days: &[u32],
         compute: impl FnOnce(&[u32]) -> Vec<Block>,
-    ) -> Vec<Row> {
-        let found: Vec<Option<Row>> = {
+    ) -> Vec<HorizonCoefficients> {
+        let found: Vec<Option<HorizonCoefficients>> = {
             let kept = self.0.read().unwrap_or_else(PoisonError::into_inner);
             let rows = kept.rows.get(&nodes).map_or(&[][..], Vec::as_slice);
             days.iter()
@@ -105,12 +111,12 @@ impl Coefficients {
         let width = run.len() / missing.len();
         let bytes = run.capacity() * size_of::<Block>();
         let run = Arc::new(run);
-        let mut computed =
-            (0..missing.len()).map(|index| Row { run: run.clone(), at: index * width..(index + 1) * width });
+        let mut computed = (0..missing.len())
+            .map(|index| HorizonCoefficients { run: run.clone(), at: index * width..(index + 1) * width });
         if keep && bytes < MAX_BYTES {
             let mut kept = self.0.write().unwrap_or_else(PoisonError::into_inner);
             if kept.bytes + bytes > MAX_BYTES {
-                *kept = Kept::default();
+                *kept = CachedRows::default();
             }
             kept.bytes += bytes + 64 * missing.len();
             let rows = kept.rows.entry(nodes).or_default();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::anchor::model_vix;
 use super::convexity::{bulge, call};
-use super::fourier::{self, Failure, Slice};
+use super::fourier::{self, FourierFailure, Slice};
 use super::fraction::{Horizon, horizons};
 use super::pricer::Dynamics;
 use super::{Method, Pricer, Settings, Value, monte_carlo};
@@ -128,7 +128,7 @@ pub fn values<'a>(
             let loadings = process.loadings(&factors, horizon.steps);
             let drift = if horizon.is_shrunk() { horizon.drift(process, &loadings) } else { 0.0 };
             slices.push(Slice { horizon, loadings, drift, log_strikes: log_strikes.clone() });
-            parts.push(Part { group, weight, factors: factors.clone() });
+            parts.push(MixturePart { group, weight, factors: factors.clone() });
         }
     }
 
@@ -154,7 +154,7 @@ pub fn values<'a>(
 }
 
 /// One of the one or two laws that an expiry's is a mixture of.
-struct Part {
+struct MixturePart {
     group: usize,
     weight: f64,
     factors: Vec<f64>,
@@ -171,7 +171,7 @@ pub(super) fn on_own_clock(process: &dyn Process, factors: &[f64], tenor: Tenor)
 /// Fills in the results that have no closed form. Parts that start from the same factors share their paths.
 fn simulate_the_rest(
     process: &dyn Process,
-    parts: &[Part],
+    parts: &[MixturePart],
     slices: &[Slice],
     results: &mut [Option<Vec<Value>>],
     settings: &Settings,
@@ -236,7 +236,7 @@ pub fn distribution_misses(
         &Settings { tolerance, wings: false, ..Settings::default() },
         watch,
     )?;
-    Ok(results.into_iter().map(|result| result.err().map_or(0.0, Failure::excess)).collect())
+    Ok(results.into_iter().map(|result| result.err().map_or(0.0, FourierFailure::excess)).collect())
 }
 
 /// Each slice's Fourier values, or `None` where it is to be simulated; an error if the method forbids that.
@@ -262,7 +262,7 @@ pub(super) fn closed_form(
         if settings.method == Method::Fourier {
             return Err(PricingError::Fourier { days, failure: *failure });
         }
-        if *failure != Failure::NoClosedForm {
+        if *failure != FourierFailure::NoClosedForm {
             notices.push(PricingNotice::Simulated { days, failure: *failure });
         }
     }

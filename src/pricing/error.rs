@@ -1,6 +1,6 @@
 //! Why a model gives no price, law or path.
 
-use super::Failure;
+use super::FourierFailure;
 use crate::error::{MayBeStop, Stopped};
 
 /// What the engines return.
@@ -19,7 +19,7 @@ pub enum PricingError {
     OnlySimulated,
     /// The closed form was required, and failed at these numbers of steps.
     #[error("{} {failure}", at_maturities(.days))]
-    Fourier { days: Vec<u32>, failure: Failure },
+    Fourier { days: Vec<u32>, failure: FourierFailure },
     #[error("{paths} paths of {days} days in all exceed the limit of {most} simulated days")]
     TooMuchWork { paths: usize, days: u64, most: u64 },
     #[error("the paths times the number of simulated maturities must be at most {0}")]

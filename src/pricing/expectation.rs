@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::Settings;
 use super::engine::on_own_clock;
 use super::fraction::interpolate;
-use super::monte_carlo::paths::{self, Totals, walk};
+use super::monte_carlo::paths::{self, PathSums, walk};
 use crate::market::clock::{Steps, Tenor};
 use crate::models::transform::combine;
 use crate::models::{Process, State};
@@ -107,7 +107,7 @@ fn simulated_mean(
     factors: &[f64],
     days: &[u32],
     watch: &Watch,
-    of: impl Fn(&Totals) -> f64 + Sync,
+    of: impl Fn(&PathSums) -> f64 + Sync,
 ) -> Result<Vec<f64>> {
     let mut means = Vec::with_capacity(days.len());
     for days in days.chunks(128) {

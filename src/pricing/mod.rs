@@ -25,7 +25,7 @@ mod skew;
 #[cfg(test)]
 mod tests;
 
-pub use fourier::Failure;
+pub use fourier::FourierFailure;
 pub use pricer::{Method, Pricer, Settings};
 
 /// What an engine finds for the out-of-the-money option at one strike, in units of the forward.

@@ -1,6 +1,6 @@
 //! What may be doubtful about a price.
 
-use super::Failure;
+use super::FourierFailure;
 
 kinds! {
     /// The closed form could not be trusted, so prices were simulated.
@@ -12,7 +12,7 @@ kinds! {
 notices! {
     /// Something doubtful about a price, with its figures.
     PricingNotice {
-        Simulated { days: Vec<u32>, failure: Failure } is SIMULATED {
+        Simulated { days: Vec<u32>, failure: FourierFailure } is SIMULATED {
             format!("{} {failure}; those results come from Monte Carlo simulation, with variance floored at \
                 zero", crate::pricing::error::at_maturities(&days))
         }

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::coefficients::Coefficients;
+use super::coefficients::CoefficientCache;
 use crate::error::require;
 use crate::models::{Measure, Model, Process, State};
 use crate::pricing::error::{PricingError, Result};
@@ -66,7 +66,7 @@ impl Settings {
 /// A model under one measure, with the recursion coefficients computed for it so far.
 pub struct Dynamics {
     pub process: Box<dyn Process>,
-    pub(super) coefficients: Coefficients,
+    pub(super) coefficients: CoefficientCache,
 }
 
 /// A model ready to price under P and Q, with cached coefficients that never change a result.
@@ -81,7 +81,9 @@ impl Pricer {
     /// Builds the model's processes under both measures, with empty caches.
     pub fn new(model: Model) -> Self {
         let under = |measure| {
-            model.process(measure).map(|process| Dynamics { process, coefficients: Coefficients::default() })
+            model
+                .process(measure)
+                .map(|process| Dynamics { process, coefficients: CoefficientCache::default() })
         };
         Self {
             physical: under(Measure::P),

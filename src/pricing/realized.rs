@@ -86,7 +86,7 @@ pub struct Remaining {
 }
 
 /// Σx and Σx² up to a day: a path's, or their means.
-type Sums = [f64; 2];
+type ReturnSums = [f64; 2];
 
 impl Remaining {
     /// The days at which [`Self::squares`] reads the sums.
@@ -95,7 +95,7 @@ impl Remaining {
     }
 
     /// Σ r². It is linear in the sums, so it serves for a path and for the mean.
-    fn squares(&self, open_return: f64, sums: impl Fn(u32) -> Sums) -> f64 {
+    fn squares(&self, open_return: f64, sums: impl Fn(u32) -> ReturnSums) -> f64 {
         let stretch = |from: u32, to: u32, share: f64, offset: f64| {
             let start = if from == 0 { [0.0; 2] } else { sums(from) };
             let end = sums(to);
@@ -116,7 +116,7 @@ impl Remaining {
 }
 
 /// The means of the sums after each day up to `days`, if there is a closed form.
-fn expected_sums(process: &dyn Process, factors: &[f64], days: u32) -> Option<Vec<Sums>> {
+fn expected_sums(process: &dyn Process, factors: &[f64], days: u32) -> Option<Vec<ReturnSums>> {
     let transform = process.transform()?;
     let one_day = transform.taylor(0.0, &[1]);
     // A day's mean return is affine in its factors, so its square needs their variance too.
@@ -139,7 +139,7 @@ fn expected_sums(process: &dyn Process, factors: &[f64], days: u32) -> Option<Ve
 
 /// An expectation, with its standard error if it was simulated.
 #[derive(Debug, Clone, Copy)]
-pub struct Estimate {
+pub struct Expectation {
     pub value: f64,
     pub std_error: Option<f64>,
 }
@@ -192,12 +192,13 @@ impl SwapTerms {
             let is_new = self.accrued.count == 0 && self.accrued.open_return == 0.0;
             let missing = if is_new { 1.0 - remaining.first_share } else { 0.0 };
             let returns = f64::from(self.accrued.count + remaining.count) - missing;
-            let annual = |sums: &dyn Fn(u32) -> Sums| {
+            let annual = |sums: &dyn Fn(u32) -> ReturnSums| {
                 let squares = self.accrued.squares + remaining.squares(self.accrued.open_return, sums);
                 self.annualisation * squares / returns
             };
-            let of_path =
-                |path: &[Sums]| annual(&|day| path[days.partition_point(|known| *known < day)]).max(0.0);
+            let of_path = |path: &[ReturnSums]| {
+                annual(&|day| path[days.partition_point(|known| *known < day)]).max(0.0)
+            };
             let mean = expected.as_ref().map(|expected| annual(&|day| expected[day as usize - 1]));
             require(mean.is_none_or(|mean| (0.0..1e100).contains(&mean)), PricingError::Explodes)?;
             Ok(Realized { mean, sample: paths.chunks(days.len()).map(of_path).collect() })
@@ -208,9 +209,9 @@ impl SwapTerms {
 
 impl Realized {
     /// The expected, undiscounted payoff of one unit.
-    pub fn expected(&self, product: VarianceProduct, strike: f64, cap: Option<f64>) -> Estimate {
+    pub fn expected(&self, product: VarianceProduct, strike: f64, cap: Option<f64>) -> Expectation {
         if let (Some(mean), VarianceProduct::VarianceSwap, None) = (self.mean, product, cap) {
-            return Estimate { value: mean - strike * strike, std_error: None };
+            return Expectation { value: mean - strike * strike, std_error: None };
         }
         let mut payoffs: Vec<f64> =
             self.sample.iter().map(|variance| product.payoff(*variance, strike, cap)).collect();
@@ -226,7 +227,7 @@ impl Realized {
         let value = mean(payoffs.iter().copied());
         let is_swap = matches!(product, VarianceProduct::VarianceSwap | VarianceProduct::VolatilitySwap);
         let std_error = (central_moment(payoffs.iter().copied(), 2) / payoffs.len() as f64).sqrt();
-        Estimate { value: if is_swap { value } else { value.max(0.0) }, std_error: Some(std_error) }
+        Expectation { value: if is_swap { value } else { value.max(0.0) }, std_error: Some(std_error) }
     }
 
     /// The volatility at which a swap is worth nothing.

@@ -38,9 +38,13 @@ fn to_value(schema: &RefOr<Schema>) -> serde_json::Value {
     serde_json::to_value(schema).expect("a schema is JSON")
 }
 
-type Named = Vec<(String, RefOr<Schema>)>;
+type NamedSchemas = Vec<(String, RefOr<Schema>)>;
 
-fn of_schema(key: TypeId, schema: fn() -> RefOr<Schema>, referred: fn(&mut Named)) -> &'static [Field] {
+fn of_schema(
+    key: TypeId,
+    schema: fn() -> RefOr<Schema>,
+    referred: fn(&mut NamedSchemas),
+) -> &'static [Field] {
     static KNOWN: LazyLock<Mutex<HashMap<TypeId, &'static [Field]>>> = LazyLock::new(Mutex::default);
     KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(|| {
         let mut named = Vec::new();

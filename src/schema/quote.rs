@@ -15,7 +15,7 @@ use crate::tables::dates;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Quote)]
-struct Fields {
+struct QuoteFields {
     #[schema(value_type = Option<Id>)]
     id: Option<Box<Id>>,
     #[serde(rename = "type")]
@@ -55,11 +55,11 @@ struct Fields {
     multiplier: Option<f64>,
 }
 
-described_by!(Quote, Fields);
+described_by!(Quote, QuoteFields);
 
 impl<'de> Deserialize<'de> for Quote {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let given = Fields::deserialize(input)?;
+        let given = QuoteFields::deserialize(input)?;
         let (product, kind) = given.kind.split();
         let strike = given.strike.or((product != Product::Option).then_some(0.0));
         let name = given.root.as_deref().or(given.underlying.as_deref());

@@ -17,7 +17,7 @@ use crate::marks::Mark;
 use crate::marks::bears_out;
 use crate::marks::coverage::Coverage;
 use crate::marks::event::Event;
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 
 /// What a mark says of its chain as a whole.
@@ -200,7 +200,7 @@ impl MarkSurface {
     }
 
     pub(super) fn open(&self) -> Result<Surface> {
-        let has_grid = Grid::SCALES.contains(&self.scale) && Grid::SIZES.contains(&self.nodes);
+        let has_grid = StrikeGrid::SCALES.contains(&self.scale) && StrikeGrid::SIZES.contains(&self.nodes);
         ensure(has_grid, "/mark/surface", "`scale` and `nodes` are not those of any mark")?;
         ensure(ascends(self.steps.iter().copied()), "/mark/surface/steps", "must ascend from above 0")?;
         let bytes = STANDARD.decode(&self.levels).unwrap_or_default();
@@ -214,7 +214,7 @@ impl MarkSurface {
             variances: levels.iter().map(|bytes| PackedVariance(*bytes).variance()).collect(),
         };
         let slices = self.steps.iter().zip(bytes.as_chunks().0.chunks(self.nodes)).map(slice).collect();
-        Ok(Surface::new(Grid::new(self.scale, self.nodes), slices))
+        Ok(Surface::new(StrikeGrid::new(self.scale, self.nodes), slices))
     }
 }
 

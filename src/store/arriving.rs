@@ -6,13 +6,13 @@ use super::{Store, Transaction, now};
 use crate::fault::Result;
 
 /// The versions that an import has sent so far, staged in the store. They are deleted when this is dropped.
-pub struct Arriving<'a> {
+pub struct StagedVersions<'a> {
     store: &'a Store,
     id: String,
     count: i64,
 }
 
-impl<'a> Arriving<'a> {
+impl<'a> StagedVersions<'a> {
     /// Begins an empty import, under an id of its own.
     pub fn new(store: &'a Store) -> Self {
         Self { store, id: uuid::Uuid::new_v4().to_string(), count: 0 }
@@ -66,7 +66,7 @@ impl<'a> Arriving<'a> {
     }
 }
 
-impl Drop for Arriving<'_> {
+impl Drop for StagedVersions<'_> {
     /// What a failure leaves here goes with the old records.
     fn drop(&mut self) {
         /// Other writers get their turn between batches.

@@ -20,13 +20,13 @@ pub enum Database {
 
 /// Whether a transaction only reads, or may write.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Access {
+pub enum TransactionMode {
     Read,
     Write,
 }
 
 /// An open transaction, which is rolled back if dropped.
-pub enum Session {
+pub enum OpenTransaction {
     Postgres(sqlx::Transaction<'static, Postgres>),
     Sqlite(sqlx::Transaction<'static, Sqlite>),
 }
@@ -43,22 +43,24 @@ pub enum Bound<'a> {
 }
 
 /// A tuple of columns that can be decoded from either database.
-pub trait Row: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send + Unpin {}
+pub trait DecodedRow: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send + Unpin {}
 
-impl<T: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send + Unpin> Row for T {}
+impl<T: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send + Unpin> DecodedRow for T {}
 
 impl Database {
     /// Opens a transaction. On SQLite, a write takes the file's lock at once.
-    pub async fn begin(&self, access: Access) -> sqlx::Result<Session> {
+    pub async fn begin(&self, access: TransactionMode) -> sqlx::Result<OpenTransaction> {
         Ok(match (self, access) {
             // Writers queue on row locks, which a stricter default isolation would turn into failures.
             (Self::Postgres(pool), _) => {
-                Session::Postgres(pool.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?)
+                OpenTransaction::Postgres(pool.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?)
             }
-            (Self::Sqlite { readers, .. }, Access::Read) => Session::Sqlite(readers.begin().await?),
+            (Self::Sqlite { readers, .. }, TransactionMode::Read) => {
+                OpenTransaction::Sqlite(readers.begin().await?)
+            }
             // A read lock that is upgraded later can fail at once, without waiting its turn.
-            (Self::Sqlite { writers, .. }, Access::Write) => {
-                Session::Sqlite(writers.begin_with("BEGIN IMMEDIATE").await?)
+            (Self::Sqlite { writers, .. }, TransactionMode::Write) => {
+                OpenTransaction::Sqlite(writers.begin_with("BEGIN IMMEDIATE").await?)
             }
         })
     }
@@ -100,9 +102,13 @@ macro_rules! bind {
     };
 }
 
-impl Session {
+impl OpenTransaction {
     /// Runs a query, and returns all its rows.
-    pub async fn rows<T: Row>(&mut self, sql: &'static str, values: &[Bound<'_>]) -> sqlx::Result<Vec<T>> {
+    pub async fn rows<T: DecodedRow>(
+        &mut self,
+        sql: &'static str,
+        values: &[Bound<'_>],
+    ) -> sqlx::Result<Vec<T>> {
         match self {
             Self::Postgres(open) => {
                 bind!(sqlx::query_as::<Postgres, T>(sql), values).fetch_all(&mut **open).await

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::Store;
-use super::database::{Access, Database};
+use super::database::{Database, TransactionMode};
 use crate::fault::{Error, Result};
 
 /// The pauses between probes, while the store is up and while it is down.
@@ -21,7 +21,7 @@ pub fn down() -> Error {
 /// Checks that the database is usable.
 /// It names every table and touches no row, so it also fails on a lost grant or a read-only standby.
 pub async fn probe(database: &Database) -> sqlx::Result<()> {
-    let mut session = database.begin(Access::Read).await?;
+    let mut session = database.begin(TransactionMode::Read).await?;
     let read = "SELECT 1 FROM parameter_set_names, parameter_sets, series, series_names, series_revisions, \
                 jobs, job_inputs, idempotency_keys, set_summaries, holdings, arriving_sets WHERE 1 = 0";
     session.script(read).await?;
@@ -41,12 +41,12 @@ impl Store {
     /// Fails unless the store is up, and answers now.
     pub fn ping(&self) -> Result<()> {
         let _runtime = self.runtime.enter();
-        self.impatient().run(Access::Read, probe(&self.database))
+        self.impatient().run(TransactionMode::Read, probe(&self.database))
     }
 
     /// Turns a failed statement into the caller's error, and marks the store as down if the database is at fault.
-    pub(super) fn failure(&self, access: Access, error: &sqlx::Error) -> Error {
-        let waited_for_sqlite = access == Access::Write
+    pub(super) fn failure(&self, access: TransactionMode, error: &sqlx::Error) -> Error {
+        let waited_for_sqlite = access == TransactionMode::Write
             && !self.database.is_postgres()
             && matches!(error, sqlx::Error::PoolTimedOut);
         if is_contention(error) || waited_for_sqlite {

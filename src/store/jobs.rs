@@ -39,7 +39,7 @@ impl JobStatus {
 }
 
 /// A job's record, without its input or its outcome. Times are in milliseconds since 1970.
-pub struct Job {
+pub struct JobRecord {
     pub kind: String,
     pub status: JobStatus,
     pub progress: f64,
@@ -119,7 +119,7 @@ impl Store {
 
 impl Transaction<'_> {
     /// Reads a job's record; `None` if there is no such job.
-    pub fn job(&mut self, id: &str) -> Result<Option<Job>> {
+    pub fn job(&mut self, id: &str) -> Result<Option<JobRecord>> {
         let select = "SELECT kind, status, progress, attempts, created_at, finished_at,
             CAST(octet_length(outcome) AS BIGINT) FROM jobs WHERE id = $1";
         let row: Option<(_, String, _, _, _, _, _)> = self.optional(select, &[Text(id)])?;
@@ -127,7 +127,7 @@ impl Transaction<'_> {
             // Only a later release could have written a status that this one lacks.
             let status =
                 JobStatus::ALL.into_iter().find(|known| known.name() == status).unwrap_or(JobStatus::Running);
-            Job { kind, status, progress, attempts, created_at, finished_at, outcome_bytes }
+            JobRecord { kind, status, progress, attempts, created_at, finished_at, outcome_bytes }
         }))
     }
 

@@ -6,7 +6,7 @@
 use sha2::{Digest, Sha384};
 
 use super::database::Bound::{Bytes, Integer, Text};
-use super::database::{Access, Database, Session};
+use super::database::{Database, OpenTransaction, TransactionMode};
 
 /// Version n is element n − 1. A released migration is never edited.
 const MIGRATIONS: [&str; 3] = [
@@ -20,13 +20,13 @@ const POSTGRES_LOCK: &str = "SELECT pg_advisory_xact_lock(7305521964730081)";
 
 /// Applies the migrations that the database lacks. A schema that is current, or of a later release, is left alone.
 pub async fn run(database: &Database) -> sqlx::Result<()> {
-    let mut reading = database.begin(Access::Read).await?;
+    let mut reading = database.begin(TransactionMode::Read).await?;
     let is_current = version(&mut reading).await? >= MIGRATIONS.len();
     reading.commit().await?;
     if is_current {
         return Ok(());
     }
-    let mut session = database.begin(Access::Write).await?;
+    let mut session = database.begin(TransactionMode::Write).await?;
     if database.is_postgres() {
         session.script(POSTGRES_LOCK).await?;
     }
@@ -45,7 +45,7 @@ pub async fn run(database: &Database) -> sqlx::Result<()> {
     session.commit().await
 }
 
-async fn version(session: &mut Session) -> sqlx::Result<usize> {
+async fn version(session: &mut OpenTransaction) -> sqlx::Result<usize> {
     if !has_table(session, "smilecast_migrations").await? {
         return Ok(has_table(session, "parameter_set_names").await?.into());
     }
@@ -53,18 +53,18 @@ async fn version(session: &mut Session) -> sqlx::Result<usize> {
     Ok(versions.into_iter().map(|(version,)| version as usize).max().unwrap_or(0))
 }
 
-async fn has_table(session: &mut Session, name: &str) -> sqlx::Result<bool> {
+async fn has_table(session: &mut OpenTransaction, name: &str) -> sqlx::Result<bool> {
     let count = match session {
-        Session::Postgres(_) => {
+        OpenTransaction::Postgres(_) => {
             "SELECT COUNT(*) FROM pg_class WHERE relname::text = $1 AND pg_table_is_visible(oid)"
         }
-        Session::Sqlite(_) => "SELECT COUNT(*) FROM sqlite_master WHERE name = $1",
+        OpenTransaction::Sqlite(_) => "SELECT COUNT(*) FROM sqlite_master WHERE name = $1",
     };
     Ok(session.rows::<(i64,)>(count, &[Text(name)]).await? != [(0,)])
 }
 
 /// Leaves the record that release 0.1 looks for, so that it too starts on a new store.
-async fn admit_first_release(session: &mut Session) -> sqlx::Result<()> {
+async fn admit_first_release(session: &mut OpenTransaction) -> sqlx::Result<()> {
     let create = "CREATE TABLE _sqlx_migrations (
         version BIGINT PRIMARY KEY,
         description TEXT NOT NULL,

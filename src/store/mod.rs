@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use tokio::runtime::Handle;
 
-use self::database::{Access, Database};
+use self::database::{Database, TransactionMode};
 use crate::fault::Result;
 
 pub use self::connect::IN_MEMORY;
@@ -62,7 +62,7 @@ impl Store {
         let _ = self.runtime.block_on(closing);
     }
 
-    fn run<T>(&self, access: Access, statement: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+    fn run<T>(&self, access: TransactionMode, statement: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
         let mut outcome = Err(sqlx::Error::PoolTimedOut);
         self.wait_for(Box::pin(async { outcome = statement.await }))?;
         outcome.map_err(|error| self.failure(access, &error))

@@ -1,7 +1,7 @@
 //! Work that happens whole, and writes that happen once however often they are retried.
 
 use super::database::Bound::{self, Integer, Text};
-use super::database::{Access, Row, Session};
+use super::database::{DecodedRow, OpenTransaction, TransactionMode};
 use super::quota::{Holding, Quotas};
 use super::{Store, now};
 use crate::fault::{Error, Result};
@@ -18,29 +18,33 @@ pub struct Retry {
 /// An open transaction on the store, which is rolled back unless it is committed.
 pub struct Transaction<'a> {
     store: &'a Store,
-    access: Access,
-    session: Session,
+    access: TransactionMode,
+    session: OpenTransaction,
 }
 
 impl Store {
     /// Runs `work` in a transaction that must change nothing.
     pub fn read<T>(&self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
-        self.transact(Access::Read, work)
+        self.transact(TransactionMode::Read, work)
     }
 
     /// Commits what `change` does, unless it fails.
     pub fn write<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
-        self.transact(Access::Write, change)
+        self.transact(TransactionMode::Write, change)
     }
 
     /// Runs `change` as [`Self::write`] does, and then rolls it back.
     pub fn rehearse<T>(&self, change: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         let _runtime = self.runtime.enter();
-        let session = self.run(Access::Write, self.database.begin(Access::Write))?;
-        change(&mut Transaction { store: self, access: Access::Write, session })
+        let session = self.run(TransactionMode::Write, self.database.begin(TransactionMode::Write))?;
+        change(&mut Transaction { store: self, access: TransactionMode::Write, session })
     }
 
-    fn transact<T>(&self, access: Access, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
+    fn transact<T>(
+        &self,
+        access: TransactionMode,
+        work: impl FnOnce(&mut Transaction) -> Result<T>,
+    ) -> Result<T> {
         // A rollback is spawned when the session is dropped.
         let _runtime = self.runtime.enter();
         let session = self.run(access, self.database.begin(access))?;
@@ -91,17 +95,21 @@ impl<'a> Transaction<'a> {
     }
 
     /// Runs a query, and returns all its rows.
-    pub(super) fn rows<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Vec<T>> {
+    pub(super) fn rows<T: DecodedRow>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Vec<T>> {
         self.store.run(self.access, self.session.rows(sql, values))
     }
 
     /// Runs a query that gives one row or none.
-    pub(super) fn optional<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<Option<T>> {
+    pub(super) fn optional<T: DecodedRow>(
+        &mut self,
+        sql: &'static str,
+        values: &[Bound],
+    ) -> Result<Option<T>> {
         Ok(self.rows(sql, values)?.pop())
     }
 
     /// Runs a query that must give a row.
-    pub(super) fn one<T: Row>(&mut self, sql: &'static str, values: &[Bound]) -> Result<T> {
+    pub(super) fn one<T: DecodedRow>(&mut self, sql: &'static str, values: &[Bound]) -> Result<T> {
         self.optional(sql, values)?.ok_or_else(|| Error::Internal("the store returned no row".into()))
     }
 

@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Read};
 
-use super::source::{Shared, Source, too_large, unreadable};
+use super::source::{SharedBytes, TableSource, too_large, unreadable};
 use super::workbook::Workbook;
 use crate::fault::{Error, Result, ensure};
 
@@ -10,12 +10,12 @@ use crate::fault::{Error, Result, ensure};
 pub enum Archive {
     Workbook(Box<Workbook>),
     /// The one file in a plain zip.
-    File(Shared),
+    File(SharedBytes),
 }
 
 /// What an archive holds. Stated sizes can lie, so it is inflated to see.
 #[derive(Default)]
-pub struct Survey {
+pub struct ArchiveContents {
     /// The size of all its files, once inflated.
     pub bytes: u64,
     /// The indices of its files.
@@ -30,7 +30,7 @@ pub fn damaged(error: impl std::fmt::Display) -> Error {
 }
 
 /// Measures an archive by inflating it, and fails if it is over the source's size limit.
-pub fn survey(bytes: &Shared, source: &Source) -> Result<Survey> {
+pub fn survey(bytes: &SharedBytes, source: &TableSource) -> Result<ArchiveContents> {
     /// Each takes several times its bytes once the directory is read, and a workbook has a few dozen.
     const MOST_FILES: usize = 10_000;
     /// Half of what a string takes beside its text, since each has two tags or more.
@@ -40,7 +40,7 @@ pub fn survey(bytes: &Shared, source: &Source) -> Result<Survey> {
         return Err(Error::TooLarge(format!("the archive holds more than {MOST_FILES} files")));
     }
     let mut zip = zip::ZipArchive::new(Cursor::new(bytes.as_ref())).map_err(damaged)?;
-    let mut survey = Survey::default();
+    let mut survey = ArchiveContents::default();
     let mut chunk = vec![0; 1 << 16];
     for index in 0..zip.len() {
         let entry = zip.by_index(index).map_err(damaged)?;
@@ -67,7 +67,7 @@ pub fn survey(bytes: &Shared, source: &Source) -> Result<Survey> {
 }
 
 /// Opens a zip archive, which must be an .xlsx workbook or hold exactly one file.
-pub fn open(source: &Source) -> Result<Archive> {
+pub fn open(source: &TableSource) -> Result<Archive> {
     let bytes = source.whole()?;
     let survey = survey(&bytes, source)?;
     let mut zip = zip::ZipArchive::new(Cursor::new(bytes.clone())).map_err(damaged)?;

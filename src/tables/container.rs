@@ -3,24 +3,24 @@
 use encoding_rs::{Encoding, UTF_8};
 
 use super::archive::{self, Archive};
-use super::grid::{FIRST_ROWS, Wanted};
-use super::source::{self, Buffer, Content, HEAD, Source};
+use super::grid::{FIRST_ROWS, WantedTable};
+use super::source::{self, Buffer, Content, HEAD, TableSource};
 use super::workbook::Workbook;
 use super::{json, parquet};
 use crate::fault::{Error, Result};
 
 /// A table as text, taken out of its container.
 pub struct Text {
-    pub source: Source,
+    pub source: TableSource,
     pub encoding: &'static Encoding,
     /// The kind of file that the text came from, as a reading reports it.
     pub container: &'static str,
     /// The header of a container that names its columns itself. The text is then one record a line, between commas.
-    pub named: Option<Named>,
+    pub named: Option<TableLabels>,
 }
 
 /// What a JSON or Parquet file says of its table, apart from the cells.
-pub struct Named {
+pub struct TableLabels {
     pub headers: Vec<String>,
     /// What stood beside the records, as labels and their values.
     pub titles: Vec<Vec<String>>,
@@ -37,7 +37,7 @@ pub enum Opened {
     Workbook(Box<Workbook>),
 }
 
-impl Source {
+impl TableSource {
     /// Whether the file is gzip, zip or Parquet, and so gains nothing from being compressed again.
     pub fn is_compressed(&self) -> Result<bool> {
         let (stream, is_gzip) = self.open(false)?;
@@ -68,7 +68,7 @@ impl Source {
 }
 
 /// Tells a file's format from its first bytes, and opens it.
-pub fn open(source: &Source, wanted: &Wanted) -> Result<Opened> {
+pub fn open(source: &TableSource, wanted: &WantedTable) -> Result<Opened> {
     let (stream, gzip) = source.open(false)?;
     let head = source::peek(stream, HEAD)?.0;
     if !source::is_zip(&head) {
@@ -83,8 +83,8 @@ pub fn open(source: &Source, wanted: &Wanted) -> Result<Opened> {
     }
 }
 
-fn plain(source: &Source, head: &[u8], container: &'static str, wanted: &Wanted) -> Result<Text> {
-    let of_records = |container, (named, lines): (Named, Lines)| Text {
+fn plain(source: &TableSource, head: &[u8], container: &'static str, wanted: &WantedTable) -> Result<Text> {
+    let of_records = |container, (named, lines): (TableLabels, Lines)| Text {
         source: source.with_bytes(lines.text.finish()),
         encoding: UTF_8,
         container,
@@ -139,12 +139,12 @@ pub struct Lines<'a> {
     text: Buffer,
     /// The records that are still to be written.
     room: usize,
-    source: &'a Source,
+    source: &'a TableSource,
 }
 
 impl<'a> Lines<'a> {
     /// Begins the text of `records` records. If more than are wanted, only enough are kept to tell the kind of table.
-    pub fn new(source: &'a Source, records: usize, wanted: &Wanted) -> Self {
+    pub fn new(source: &'a TableSource, records: usize, wanted: &WantedTable) -> Self {
         let room = if wanted.most_rows.is_some_and(|most| records > most) { FIRST_ROWS } else { usize::MAX };
         Self { text: source.buffer(), room, source }
     }

@@ -7,16 +7,16 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::Hints;
-use super::dates::{self, DateOrder, Day, Moment};
-use super::grid::Grid;
+use super::dates::{self, DateOrder, Moment, ParsedDate};
+use super::grid::CellGrid;
 use super::numbers::{self, Decimal};
-use super::row::Row;
+use super::row::CellRow;
 use crate::fault::{Fault, Result, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::stamp::Stamp;
 
 /// Parses cells by their file's decimal mark, date order and time zones.
-pub struct Cells {
+pub struct CellParser {
     /// Each column's last date with its text, since a chain repeats one for hundreds of rows.
     latest_stamps: RefCell<Vec<(String, Option<Stamp>)>>,
     decimal: Decimal,
@@ -29,10 +29,10 @@ pub struct Cells {
 }
 
 /// Finds a date elsewhere in a row, such as in its symbol, to check an ambiguous date against.
-pub type Witness<'a> = &'a dyn Fn(&Row) -> Option<Date>;
+pub type Witness<'a> = &'a dyn Fn(&CellRow) -> Option<Date>;
 
 /// The columns from which a file's decimal mark and date order are inferred.
-pub struct Survey<'a> {
+pub struct SurveyedColumns<'a> {
     pub numbers: &'a [usize],
     pub dates: &'a [usize],
     /// A date column, and what else in a row states the same date.
@@ -41,9 +41,9 @@ pub struct Survey<'a> {
     pub reads_sections: bool,
 }
 
-impl Cells {
+impl CellParser {
     /// Infers the decimal mark and the date order from as few rows as it can. If a doubt remains, the error asks.
-    pub fn settle(grid: &mut Grid, hints: &Hints, survey: Survey) -> Result<Self> {
+    pub fn settle(grid: &mut CellGrid, hints: &Hints, survey: SurveyedColumns) -> Result<Self> {
         let mut cells = Self {
             latest_stamps: vec![Default::default(); grid.headers.len()].into(),
             decimal: Decimal::Point,
@@ -86,7 +86,7 @@ impl Cells {
                 .map(|&column| (Some(column), dates::parse(row.get(column)).map(|moment| moment.day)));
             let titled = if survey.reads_sections { row.section.expiry } else { None };
             for (column, day) in own.chain([(None, titled)]).filter(|_| hints.date_order.is_none()) {
-                let Some(Day::Depends(dates, mark)) = day else { continue };
+                let Some(ParsedDate::Depends(dates, mark)) = day else { continue };
                 let witnessed = survey
                     .witness
                     .filter(|witness| Some(witness.0) == column)
@@ -151,7 +151,7 @@ impl Cells {
 
     /// Places a problem at a cell, and quotes the cell.
     #[cold]
-    pub fn fault(&self, row: &Row, column: usize, problem: &str) -> Fault {
+    pub fn fault(&self, row: &CellRow, column: usize, problem: &str) -> Fault {
         let cell = row.get(column);
         if cell == super::workbook::UNCALCULATED {
             let detail =
@@ -173,7 +173,7 @@ impl Cells {
     #[inline(always)]
     pub fn read<T>(
         &self,
-        row: &Row,
+        row: &CellRow,
         column: Option<usize>,
         parse: impl FnOnce(&str) -> Option<T>,
         problem: &str,
@@ -184,7 +184,7 @@ impl Cells {
 
     /// Parses a cell as a number; `None` where there is no column or no value.
     #[inline(always)]
-    pub fn number(&self, row: &Row, column: Option<usize>) -> Result<Option<f64>, Fault> {
+    pub fn number(&self, row: &CellRow, column: Option<usize>) -> Result<Option<f64>, Fault> {
         let problem = if self.decimal == Decimal::Point {
             "is not a number with a decimal point"
         } else {
@@ -204,7 +204,7 @@ impl Cells {
     }
 
     /// Parses a cell as a date with any time; `None` where there is no column or no value.
-    pub fn stamp(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
+    pub fn stamp(&self, row: &CellRow, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let Some(column) = column else { return Ok(None) };
         let cell = row.get(column);
         let mut latest = self.latest_stamps.borrow_mut();
@@ -216,7 +216,7 @@ impl Cells {
         Ok(*stamp)
     }
 
-    fn parse_stamp(&self, row: &Row, column: usize) -> Result<Option<Stamp>, Fault> {
+    fn parse_stamp(&self, row: &CellRow, column: usize) -> Result<Option<Stamp>, Fault> {
         let Some(moment) =
             self.read(row, Some(column), dates::parse, "is not a date; write it as 2024-01-31")?
         else {
@@ -232,7 +232,12 @@ impl Cells {
     }
 
     /// Parses a cell as a day, such as an expiry or the date of a daily row.
-    pub fn day(&self, row: &Row, column: Option<usize>, calendar: &Calendar) -> Result<Option<Date>, Fault> {
+    pub fn day(
+        &self,
+        row: &CellRow,
+        column: Option<usize>,
+        calendar: &Calendar,
+    ) -> Result<Option<Date>, Fault> {
         Ok(self.stamp(row, column)?.map(|stamp| stamp.day(calendar)))
     }
 }

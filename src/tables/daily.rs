@@ -6,11 +6,11 @@ use jiff::civil::Weekday;
 use jiff::tz::Offset;
 
 use super::columns::{Assigned, Plain, Vocabulary, normalise};
-use super::conventions::{Cells, Survey};
-use super::grid::{Grid, Wanted};
+use super::conventions::{CellParser, SurveyedColumns};
+use super::grid::{CellGrid, WantedTable};
 use super::instruments::{Instruments, bare};
-use super::row::Row;
-use super::source::Source;
+use super::row::CellRow;
+use super::source::TableSource;
 use super::units::{DECIMAL_INDEX, Unit, Units, is_headed_percent};
 use super::{Hints, Reading, dates, unnamed};
 use crate::fault::{Cause, Fault, Faults, Result, excerpt};
@@ -52,7 +52,7 @@ pub fn meaning_of(header: &str) -> Option<&'static str> {
     COLUMNS.lookup(&normalise(header)).map(|(meaning, _)| meaning)
 }
 
-fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Result<Assigned> {
+fn assign(layout: &Plain, grid: &mut CellGrid, instruments: &mut Instruments) -> Result<Assigned> {
     let mut columns = unnamed::assign(layout, grid, instruments)?;
     if columns.get("date").is_none() {
         let date = columns.0.remove("time").or_else(|| unnamed::index_of_dates(grid, &columns));
@@ -101,16 +101,16 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
 }
 
 /// Reads a daily table's rows, in the file's order and in our units.
-pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
+pub fn read(source: &TableSource, hints: &Hints, calendar: &Calendar) -> Result<(Vec<Observation>, Reading)> {
     let layout = Plain::new(&COLUMNS, hints.columns.as_deref())?;
     let units = Units::new(hints.units.as_deref(), calendar.frequency)?;
-    let wanted = Wanted {
+    let wanted = WantedTable {
         knows: &|header| layout.knows(header),
         description: "date, then close or log_return, rv and so on",
         has_sections: false,
         most_rows: None,
     };
-    let mut grid = Grid::open(source, hints, &wanted)?;
+    let mut grid = CellGrid::open(source, hints, &wanted)?;
     let mut instruments = Instruments::new(hints.symbol.as_deref(), false);
     let columns = assign(&layout, &mut grid, &mut instruments)?;
     let date = columns.get("date").unwrap_or_default();
@@ -125,12 +125,12 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
             )
             .into());
     }
-    let cells = Cells::settle(
+    let cells = CellParser::settle(
         &mut grid,
         hints,
-        Survey { numbers: &numbers, dates: &[date], witness: None, reads_sections: false },
+        SurveyedColumns { numbers: &numbers, dates: &[date], witness: None, reads_sections: false },
     )?;
-    let observation = |row: &Row| -> Result<Observation, Fault> {
+    let observation = |row: &CellRow| -> Result<Observation, Fault> {
         let mut observation = Observation {
             date: cells.day(row, Some(date), calendar)?,
             line: Some(row.line),
@@ -174,7 +174,7 @@ pub fn read(source: &Source, hints: &Hints, calendar: &Calendar) -> Result<(Vec<
 }
 
 /// Midnight east of Greenwich, once written in UTC, is on the day before. The weeks then run from Sunday to Thursday.
-fn restore_eastern_dates(rows: &mut [Observation], date: usize, grid: &mut Grid) {
+fn restore_eastern_dates(rows: &mut [Observation], date: usize, grid: &mut CellGrid) {
     let stamp = grid.first(date).and_then(dates::parse).and_then(|moment| moment.resolve(None));
     let has = |weekday| rows.iter().any(|row| row.date.is_some_and(|date| date.weekday() == weekday));
     if stamp.is_some_and(|stamp| stamp.offset == Some(Offset::UTC))
@@ -200,7 +200,7 @@ fn is_later_time(before: &str, now: &str) -> bool {
 }
 
 /// Applies the stated units, and those that the file leaves no doubt of.
-fn convert(rows: &mut [Observation], units: &Units, columns: &Assigned, grid: &mut Grid) {
+fn convert(rows: &mut [Observation], units: &Units, columns: &Assigned, grid: &mut CellGrid) {
     for (index, meaning) in Observation::NUMBERS.into_iter().enumerate() {
         let Some(column) = columns.get(meaning) else { continue };
         let is_headed = is_headed_percent(&grid.headers[column], grid.first(column));

@@ -9,9 +9,9 @@ use super::columns::{list, normalise};
 use super::container::{self, Opened, Text};
 use super::header::{self, Header};
 use super::numbers::is_missing;
-use super::row::{Row, scan};
+use super::row::{CellRow, scan};
 use super::section::Section;
-use super::source::{HEAD, Source, unreadable};
+use super::source::{HEAD, TableSource, unreadable};
 use super::{Hints, Reading, sheets, statement, workbook};
 use crate::fault::{Cause, Fault, Result, excerpt};
 
@@ -21,7 +21,7 @@ pub const FIRST_ROWS: usize = 200;
 const MOST_SAMPLES: usize = 64;
 
 /// The kind of table that a reader looks for.
-pub struct Wanted<'a> {
+pub struct WantedTable<'a> {
     /// Says whether the reader recognises a header.
     pub knows: &'a dyn Fn(&str) -> bool,
     /// The table's usual columns, in words, for the error when none is found.
@@ -33,8 +33,8 @@ pub struct Wanted<'a> {
 }
 
 /// A table whose header has been found, and whose rows can be read any number of times.
-pub struct Grid {
-    source: Source,
+pub struct CellGrid {
+    source: TableSource,
     encoding: &'static Encoding,
     has_sections: bool,
     /// How many records it has, where its container counts them.
@@ -67,9 +67,9 @@ pub struct Passed {
     pub footer: String,
 }
 
-impl Grid {
+impl CellGrid {
     /// Finds the table in a file of any container, and its header.
-    pub fn open(source: &Source, hints: &Hints, wanted: &Wanted) -> Result<Self> {
+    pub fn open(source: &TableSource, hints: &Hints, wanted: &WantedTable) -> Result<Self> {
         match container::open(source, wanted)? {
             Opened::Text(text) if wanted.has_sections && text.named.is_none() => {
                 let Some(source) = statement::open_positions(&text.source, text.encoding)? else {
@@ -89,7 +89,7 @@ impl Grid {
     /// Finds the header of a table that is already text, and samples its first rows.
     pub(super) fn of_text(
         Text { source, encoding, container, named }: Text,
-        wanted: &Wanted,
+        wanted: &WantedTable,
     ) -> Result<Self> {
         let guessed = (encoding.output_encoding() != encoding_rs::UTF_8).then(|| {
             format!("the file is not Unicode, and its text was read as {}, which is a guess; numbers are unaffected", encoding.name())
@@ -178,7 +178,7 @@ impl Grid {
     pub fn rows(
         &self,
         tracked: bool,
-        visit: &mut dyn FnMut(&Row) -> Result<ControlFlow<()>>,
+        visit: &mut dyn FnMut(&CellRow) -> Result<ControlFlow<()>>,
     ) -> Result<Passed> {
         let mut passed = Passed::default();
         let mut section = self.opening_section();
@@ -246,7 +246,7 @@ impl Grid {
     }
 
     /// The text of a row that could be a section's title: one cell, one cell on each side, or a label and its value.
-    fn title_in(&self, row: &Row, first: &str) -> Option<String> {
+    fn title_in(&self, row: &CellRow, first: &str) -> Option<String> {
         if !self.has_sections || self.headers.len() < 2 || row.filled().nth(2).is_some() {
             return None;
         }
@@ -264,12 +264,12 @@ impl Grid {
         }
     }
 
-    fn is_header(&self, row: &Row) -> bool {
+    fn is_header(&self, row: &CellRow) -> bool {
         row.cells().zip(&self.headers).all(|(cell, header)| cell.eq_ignore_ascii_case(header))
     }
 
     /// Whether a row after a gap is the header of another table; an error if that is of this kind, in another order.
-    fn begins_other_table(&self, row: &Row) -> Result<bool> {
+    fn begins_other_table(&self, row: &CellRow) -> Result<bool> {
         let words = row.filled().count();
         if words < 3
             || self.is_of_records()
@@ -289,7 +289,7 @@ impl Grid {
     }
 
     /// A comment, a repeated header, a total, a rule, or a sentence on a row of its own.
-    fn is_remark(&self, row: &Row, first: &str) -> bool {
+    fn is_remark(&self, row: &CellRow, first: &str) -> bool {
         let filled = || row.filled();
         let is_words = |cell: &str| {
             cell.split_whitespace().any(|word| {
@@ -312,7 +312,7 @@ impl Grid {
     pub fn read(
         &mut self,
         used: &[(String, usize)],
-        visit: &mut dyn FnMut(&Row) -> Result<ControlFlow<()>>,
+        visit: &mut dyn FnMut(&CellRow) -> Result<ControlFlow<()>>,
     ) -> Result<Passed> {
         let mut count = 0;
         let mut widths = (usize::MAX, 0, 0);
@@ -434,7 +434,7 @@ impl Grid {
     }
 }
 
-fn find_header(source: &Source, encoding: &'static Encoding, wanted: &Wanted) -> Result<Header> {
+fn find_header(source: &TableSource, encoding: &'static Encoding, wanted: &WantedTable) -> Result<Header> {
     let mut head = Vec::new();
     source.text(encoding, false)?.take(HEAD).read_to_end(&mut head).map_err(unreadable)?;
     head.truncate(head.iter().rposition(|byte| *byte == b'\n').map_or(0, |last| last + 1));

@@ -24,7 +24,7 @@ pub struct Header {
     pub symbols: Vec<String>,
 }
 
-type Rows = Vec<(u32, Vec<String>)>;
+type LeadingRows = Vec<(u32, Vec<String>)>;
 
 /// Whether a cell is a number, a date, a time or an option's symbol, which no header is.
 pub fn is_value(cell: &str) -> bool {
@@ -44,7 +44,7 @@ fn is_data(row: &[String]) -> bool {
     values > 0 && 2 * values >= count(row, |_| true)
 }
 
-fn first_rows(head: &[u8], delimiter: u8) -> Rows {
+fn first_rows(head: &[u8], delimiter: u8) -> LeadingRows {
     let mut rows = Vec::new();
     // A wrong separator can garble the quoting; the rows before that still count.
     let _ = scan(&mut &*head, delimiter, &mut |row| {
@@ -58,7 +58,7 @@ fn first_rows(head: &[u8], delimiter: u8) -> Rows {
 /// Without one, the data begins at the first row of values.
 pub fn find(head: &[u8], knows: &dyn Fn(&str) -> bool) -> Option<Header> {
     let present = DELIMITERS.into_iter().filter(|delimiter| *delimiter == b',' || head.contains(delimiter));
-    let mut splits: Vec<(u8, Rows)> = Vec::new();
+    let mut splits: Vec<(u8, LeadingRows)> = Vec::new();
     // Its score, and its places among the splits and the rows.
     let mut best: Option<(usize, usize, usize)> = None;
     for delimiter in present {
@@ -98,7 +98,7 @@ pub fn find(head: &[u8], knows: &dyn Fn(&str) -> bool) -> Option<Header> {
 }
 
 /// With the count of values in its first row. A row of as many words just above it still names the columns.
-fn unnamed(delimiter: u8, rows: &Rows) -> Option<(usize, Header)> {
+fn unnamed(delimiter: u8, rows: &LeadingRows) -> Option<(usize, Header)> {
     let at = rows.iter().position(|(_, row)| is_data(row) && row.len() > 1)?;
     let (line, first) = &rows[at];
     let mut titles: Vec<Vec<String>> = rows[..at].iter().map(|(_, row)| row.clone()).collect();
@@ -120,7 +120,7 @@ fn is_row_of_symbols(row: &[String]) -> bool {
         }) == row.len() - 1
 }
 
-fn named(delimiter: u8, rows: &Rows, at: usize, knows: &dyn Fn(&str) -> bool) -> Header {
+fn named(delimiter: u8, rows: &LeadingRows, at: usize, knows: &dyn Fn(&str) -> bool) -> Header {
     let mut titles: Vec<Vec<String>> = rows[..at].iter().map(|(_, row)| row.clone()).collect();
     let symbols = titles
         .pop_if(|above| is_row_of_symbols(above) && above.len() == rows[at].1.len())

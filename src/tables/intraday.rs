@@ -6,16 +6,16 @@ use std::ops::ControlFlow;
 use jiff::civil::DateTime;
 
 use super::columns::{Assigned, Plain, Vocabulary, normalise};
-use super::conventions::{Cells, Survey};
+use super::conventions::{CellParser, SurveyedColumns};
 use super::dates::{self, parse_time};
-use super::grid::{Grid, Wanted};
+use super::grid::{CellGrid, WantedTable};
 use super::instruments::Instruments;
-use super::row::Row;
-use super::source::Source;
+use super::row::CellRow;
+use super::source::TableSource;
 use super::{Hints, Reading, unnamed};
 use crate::fault::{Fault, Result};
 use crate::market::calendar::Calendar;
-use crate::market::intraday::Record;
+use crate::market::intraday::PriceRecord;
 
 static COLUMNS: Vocabulary = Vocabulary::new(&[
     ("timestamp", "timestamp datetime ts dt tsevent siptimestamp windowstart opentime localtime gmttime t"),
@@ -30,7 +30,7 @@ static COLUMNS: Vocabulary = Vocabulary::new(&[
 ]);
 
 /// The columns that are read: the date as `timestamp`, and a `price` or else a `bid` and an `ask`.
-fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Result<Assigned> {
+fn assign(layout: &Plain, grid: &mut CellGrid, instruments: &mut Instruments) -> Result<Assigned> {
     let mut columns = unnamed::assign(layout, grid, instruments)?;
     let named = ["timestamp", "date", "time"].into_iter().find_map(|meaning| columns.0.remove(meaning));
     let stamp = named.or_else(|| unnamed::index_of_dates(grid, &columns));
@@ -50,19 +50,19 @@ fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Res
 
 /// Reads ticks or bars, and hands each to `take` on the exchange's clock. A refusal by `take` is placed at that row.
 pub fn read(
-    source: &Source,
+    source: &TableSource,
     hints: &Hints,
     calendar: &Calendar,
-    take: &mut dyn FnMut(Record) -> Result<Result<(), String>>,
+    take: &mut dyn FnMut(PriceRecord) -> Result<Result<(), String>>,
 ) -> Result<Reading> {
     let layout = Plain::new(&COLUMNS, hints.columns.as_deref())?;
-    let wanted = Wanted {
+    let wanted = WantedTable {
         knows: &|header| layout.knows(header),
         description: "timestamp (or date and time) and price",
         has_sections: false,
         most_rows: None,
     };
-    let mut grid = Grid::open(source, hints, &wanted)?;
+    let mut grid = CellGrid::open(source, hints, &wanted)?;
     let mut instruments = Instruments::new(hints.symbol.as_deref(), false);
     let columns = assign(&layout, &mut grid, &mut instruments)?;
     let prices: Vec<usize> = match ["price", "bid", "ask"].map(|meaning| columns.get(meaning)) {
@@ -78,17 +78,17 @@ pub fn read(
         ["time", "symbol", "share_class", "open"].map(|meaning| columns.get(meaning));
     let is_bar = open.is_some() || normalise(&grid.headers[prices[0]]).starts_with("close");
     let divisor = if grid.counts_billionths(prices[0]) { 1e9 } else { 1.0 };
-    let cells = Cells::settle(
+    let cells = CellParser::settle(
         &mut grid,
         hints,
-        Survey { numbers: &prices, dates: &[stamp], witness: None, reads_sections: false },
+        SurveyedColumns { numbers: &prices, dates: &[stamp], witness: None, reads_sections: false },
     )?;
-    let level = |row: &Row, column| {
+    let level = |row: &CellRow, column| {
         Ok::<_, Fault>(
             cells.number(row, column)?.filter(|level| *level != i64::MAX as f64).map(|level| level / divisor),
         )
     };
-    let moment = |row: &Row| -> Result<DateTime, Fault> {
+    let moment = |row: &CellRow| -> Result<DateTime, Fault> {
         let mut written =
             cells.stamp(row, Some(stamp))?.ok_or_else(|| cells.fault(row, stamp, "must hold a date"))?;
         let time_of = |cell: &str| {
@@ -122,7 +122,7 @@ pub fn read(
                 .zip(level(row, Some(column))?.filter(|side| *side > 0.0))
                 .map(|(sum, side)| sum + side / prices.len() as f64);
         }
-        take(Record { moment: moment(row)?, price, is_bar, open: level(row, open)? })?
+        take(PriceRecord { moment: moment(row)?, price, is_bar, open: level(row, open)? })?
             .map_err(|detail| Fault::in_file(row.line, None, detail))?;
         Ok(ControlFlow::Continue(()))
     })?;

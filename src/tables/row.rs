@@ -12,7 +12,7 @@ use super::source::unreadable;
 use crate::fault::{Error, Fault, Result};
 
 /// One row of cells, with its line number.
-pub struct Row<'a> {
+pub struct CellRow<'a> {
     pub line: u32,
     /// What the titles above the row say of it.
     pub section: &'a Section,
@@ -36,7 +36,7 @@ fn unwrapped(cell: &str) -> &str {
         .map_or(cell, str::trim)
 }
 
-impl<'a> Row<'a> {
+impl<'a> CellRow<'a> {
     /// The row's trimmed cells. Where spaces separate them, a run of spaces counts as one separator.
     pub fn cells(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         let spaced = self.delimiter == b' ';
@@ -54,11 +54,11 @@ impl<'a> Row<'a> {
     }
 
     /// The same row, placed in a section.
-    pub fn under<'b>(self, section: &'b Section) -> Row<'b>
+    pub fn under<'b>(self, section: &'b Section) -> CellRow<'b>
     where
         'a: 'b,
     {
-        Row { section, ..self }
+        CellRow { section, ..self }
     }
 
     /// The cell, if there is such a column and it holds a value.
@@ -107,7 +107,7 @@ fn unclosed(line: u32) -> Error {
 pub fn scan(
     text: &mut dyn Read,
     delimiter: u8,
-    visit: &mut dyn FnMut(Row) -> Result<ControlFlow<()>>,
+    visit: &mut dyn FnMut(CellRow) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
     let mut cells = StringRecord::new();
     let unfinished = Cell::new(0);
@@ -139,7 +139,7 @@ pub fn scan(
             let opened = (line + u32::from(ran_to_end)).saturating_sub(spanned);
             return Err(unclosed(opened));
         }
-        if visit(Row { line, section: &Section::NONE, cells: &cells, delimiter })?.is_break() {
+        if visit(CellRow { line, section: &Section::NONE, cells: &cells, delimiter })?.is_break() {
             break;
         }
     }

@@ -1,7 +1,7 @@
 //! What a title says of the rows under it, as `Puts`, `12 APR 24 (31) 100` or `12-Apr-24 (31d); R 4.00; IFwd 5017.02`.
 
 use super::columns::normalise;
-use super::dates::{self, Day};
+use super::dates::{self, ParsedDate};
 use super::{numbers, sides};
 use crate::market::quote::{OptionType, Settlement};
 
@@ -11,7 +11,7 @@ pub struct Section {
     pub kind: Option<OptionType>,
     /// The sign of the positions in this part of a book, such as −1 under `Short Positions`.
     pub direction: Option<f64>,
-    pub expiry: Option<Day>,
+    pub expiry: Option<ParsedDate>,
     /// Whether the title shows its date to be an expiry, which matters above the header.
     pub is_sure: bool,
     pub calendar_days: Option<u16>,

@@ -3,10 +3,10 @@
 use super::Hints;
 use super::columns::normalise;
 use super::container::Text;
-use super::grid::{Grid, Wanted};
+use super::grid::{CellGrid, WantedTable};
 use super::instruments::bare;
 use super::section::Section;
-use super::source::{Buffer, Source};
+use super::source::{Buffer, TableSource};
 use super::workbook::{self, Workbook};
 use crate::fault::{Error, Result, excerpt};
 
@@ -14,7 +14,12 @@ const MOST_SHEETS: usize = 64;
 
 /// Opens the sheet that `sheet` or `symbol` names, else the one whose header is best recognised.
 /// Sheets that are alike, and named for an expiry or a type, are the sections of one chain.
-pub fn grid(workbook: &mut Workbook, source: &Source, hints: &Hints, wanted: &Wanted) -> Result<Grid> {
+pub fn grid(
+    workbook: &mut Workbook,
+    source: &TableSource,
+    hints: &Hints,
+    wanted: &WantedTable,
+) -> Result<CellGrid> {
     let open = |text: Buffer, sheet: &str| {
         let text = Text {
             source: source.with_bytes(text.finish()),
@@ -22,7 +27,7 @@ pub fn grid(workbook: &mut Workbook, source: &Source, hints: &Hints, wanted: &Wa
             container: "xlsx",
             named: None,
         };
-        let mut grid = Grid::of_text(text, wanted)?;
+        let mut grid = CellGrid::of_text(text, wanted)?;
         grid.reading.sheet = Some(sheet.into());
         Ok(grid)
     };
@@ -30,7 +35,7 @@ pub fn grid(workbook: &mut Workbook, source: &Source, hints: &Hints, wanted: &Wa
     if let Some(own) = names.iter().find(|name| hints.symbol.as_deref().map(bare) == Some(bare(name))) {
         names = vec![own.clone()];
     }
-    let (mut best, mut alike): (Option<(usize, Result<Grid>)>, Vec<&str>) = (None, Vec::new());
+    let (mut best, mut alike): (Option<(usize, Result<CellGrid>)>, Vec<&str>) = (None, Vec::new());
     for name in names.iter().take(MOST_SHEETS) {
         let mut text = source.buffer();
         workbook::write_csv(workbook, name, source, &mut text)?;
@@ -66,7 +71,7 @@ pub fn grid(workbook: &mut Workbook, source: &Source, hints: &Hints, wanted: &Wa
 }
 
 /// Where the rows have an expiry of their own, a sheet's date is that of its quotes.
-fn names_section(name: &str, grid: &Grid) -> bool {
+fn names_section(name: &str, grid: &CellGrid) -> bool {
     let gives_expiry = |header: &String| {
         ["exp", "matur", "days", "dte", "symbol", "contract"]
             .iter()

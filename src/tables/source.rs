@@ -14,16 +14,16 @@ use crate::numerics::watch::Watch;
 
 /// Bytes that several readers can share.
 #[derive(Clone)]
-pub struct Shared(Arc<dyn AsRef<[u8]> + Send + Sync>);
+pub struct SharedBytes(Arc<dyn AsRef<[u8]> + Send + Sync>);
 
-impl Shared {
+impl SharedBytes {
     /// Takes ownership of bytes, without copying them.
     pub fn new(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
         Self(Arc::new(bytes))
     }
 }
 
-impl AsRef<[u8]> for Shared {
+impl AsRef<[u8]> for SharedBytes {
     fn as_ref(&self) -> &[u8] {
         (*self.0).as_ref()
     }
@@ -32,13 +32,13 @@ impl AsRef<[u8]> for Shared {
 /// Where a file's bytes are: in memory, or on disk.
 #[derive(Clone)]
 pub enum Content {
-    Bytes(Shared),
+    Bytes(SharedBytes),
     Path(PathBuf),
 }
 
 /// A file that can be read any number of times, with the limits that apply to reading it.
 #[derive(Clone)]
-pub struct Source {
+pub struct TableSource {
     pub content: Content,
     /// The most bytes that the file may have, once decompressed.
     pub max_bytes: u64,
@@ -85,9 +85,9 @@ impl Buffer {
     }
 
     /// Turns the buffer into shared bytes, which keep their memory reserved until they are dropped.
-    pub fn finish(mut self) -> Shared {
+    pub fn finish(mut self) -> SharedBytes {
         self.held.memory.shrink_to(self.held.bytes.len());
-        Shared::new(self.held)
+        SharedBytes::new(self.held)
     }
 }
 
@@ -116,15 +116,15 @@ pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
-impl Source {
+impl TableSource {
     /// A source of bytes in memory, with a size limit but no memory budget.
     pub fn of_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static, max_bytes: u64) -> Self {
-        let content = Content::Bytes(Shared::new(bytes));
+        let content = Content::Bytes(SharedBytes::new(bytes));
         Self { content, max_bytes, watch: Watch::default(), memory: Account::unlimited() }
     }
 
     /// A source of other bytes, under the same limits.
-    pub fn with_bytes(&self, bytes: Shared) -> Self {
+    pub fn with_bytes(&self, bytes: SharedBytes) -> Self {
         Self { content: Content::Bytes(bytes), ..self.clone() }
     }
 
@@ -201,7 +201,7 @@ impl Source {
     }
 
     /// All the file's bytes, with any gzip inflated. They are copied only if they must be.
-    pub fn whole(&self) -> Result<Shared> {
+    pub fn whole(&self) -> Result<SharedBytes> {
         match (self.open(false)?, &self.content) {
             ((_, false), Content::Bytes(bytes)) => Ok(bytes.clone()),
             ((stream, _), _) => self.collect(stream),
@@ -209,7 +209,7 @@ impl Source {
     }
 
     /// Reads a stream to its end, within this source's size limit and memory budget.
-    pub(super) fn collect(&self, stream: impl Read) -> Result<Shared> {
+    pub(super) fn collect(&self, stream: impl Read) -> Result<SharedBytes> {
         let mut stream = self.limited(stream);
         let mut buffer = self.buffer();
         let mut chunk = vec![0; 1 << 16];

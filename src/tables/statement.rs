@@ -5,15 +5,15 @@ use std::ops::ControlFlow;
 use encoding_rs::Encoding;
 
 use super::container::quoted;
-use super::row::{Row, scan};
-use super::source::{Source, peek};
+use super::row::{CellRow, scan};
+use super::source::{TableSource, peek};
 use crate::fault::Result;
 
 const POSITIONS: &str = "Open Positions";
 
 /// Cuts a statement down to its date and its open positions; `None` for any other file, or one without positions.
 /// The other lines are left blank, so that each keeps its number. Trades and contracts would pass for positions too.
-pub fn open_positions(source: &Source, encoding: &'static Encoding) -> Result<Option<Source>> {
+pub fn open_positions(source: &TableSource, encoding: &'static Encoding) -> Result<Option<TableSource>> {
     let head = peek(Box::new(source.text(encoding, false)?), 100)?.0;
     if head
         .split(|byte| *byte == b',')
@@ -54,6 +54,6 @@ pub fn open_positions(source: &Source, encoding: &'static Encoding) -> Result<Op
 }
 
 /// Of a period such as `March 1, 2024 - March 12, 2024`.
-fn last_day<'a>(row: &Row<'a>) -> &'a str {
+fn last_day<'a>(row: &CellRow<'a>) -> &'a str {
     row.get(3).rsplit(" - ").next().unwrap_or_default()
 }

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use jiff::civil::{Date, date};
 
-use super::chain::{self, Chain, ChainDefaults};
-use super::source::Source;
+use super::chain::{self, ChainDefaults, ChainFile};
+use super::source::TableSource;
 use super::*;
 use crate::fault::{Error, Result};
 use crate::market::calendar::Calendar;
@@ -13,15 +13,15 @@ use crate::market::quote::{OptionType, Settlement};
 
 const EXPIRY: Date = date(2024, 3, 15);
 
-fn read_with(bytes: impl Into<Vec<u8>>, hints: Hints, defaults: ChainDefaults) -> Result<Chain> {
+fn read_with(bytes: impl Into<Vec<u8>>, hints: Hints, defaults: ChainDefaults) -> Result<ChainFile> {
     chain::read(
-        &Source::of_bytes(bytes.into(), 1 << 20),
+        &TableSource::of_bytes(bytes.into(), 1 << 20),
         &hints,
         &ChainDefaults { max_options: 100, keep_ids: true, ..defaults },
     )
 }
 
-fn read(bytes: impl Into<Vec<u8>>) -> Result<Chain> {
+fn read(bytes: impl Into<Vec<u8>>) -> Result<ChainFile> {
     read_with(
         bytes,
         Hints::default(),
@@ -30,7 +30,7 @@ fn read(bytes: impl Into<Vec<u8>>) -> Result<Chain> {
 }
 
 /// Every fixture holds the same call and put.
-fn assert_standard(chain: &Chain, label: &str) {
+fn assert_standard(chain: &ChainFile, label: &str) {
     let found: Vec<_> = chain
         .quotes
         .iter()
@@ -119,7 +119,7 @@ fn workbook(text: &str) -> Vec<u8> {
         ("_rels/.rels", &link("officeDocument", "xl/workbook.xml")),
         (
             "xl/workbook.xml",
-            r#"<workbook xmlns:r="r"><sheets><sheet name="Chain" sheetId="1" r:id="r1"/></sheets></workbook>"#,
+            r#"<workbook xmlns:r="r"><sheets><sheet name="ChainFile" sheetId="1" r:id="r1"/></sheets></workbook>"#,
         ),
         ("xl/_rels/workbook.xml.rels", &link("worksheet", "worksheets/sheet1.xml")),
         ("xl/worksheets/sheet1.xml", &format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")),
@@ -205,7 +205,7 @@ fn compressed_files_are_limited_by_their_full_size() {
 
 #[test]
 fn daily_and_intraday_tables() {
-    let source = |text: &'static str| Source::of_bytes(text, 1 << 20);
+    let source = |text: &'static str| TableSource::of_bytes(text, 1 << 20);
     let (days, _) = daily::read(
         &source(";Close;RV5;VIX\n13.02.2024;4.953,17;1,5E-04;-\n"),
         &Hints::default(),
@@ -235,7 +235,7 @@ fn daily_and_intraday_tables() {
 fn only_lines_with_a_digit_count_as_rows_wherever_a_read_ends() {
     let long = "x".repeat(20_000);
     let lines = format!("type,strike\r\n\n\nput,90\r\n1{long}2\r{long}\n{long}3\n");
-    let source = Source::of_bytes(lines.repeat(7), u64::MAX);
+    let source = TableSource::of_bytes(lines.repeat(7), u64::MAX);
     assert!(source.has_more_lines_than(20).unwrap());
     assert!(!source.has_more_lines_than(21).unwrap());
 }

@@ -2,7 +2,7 @@
 
 use super::columns::{Assigned, Plain};
 use super::dates;
-use super::grid::Grid;
+use super::grid::CellGrid;
 use super::instruments::{Instruments, is_ticker};
 use super::numbers::parse_either;
 use crate::fault::{Result, excerpt};
@@ -13,7 +13,7 @@ fn is_date(cell: &str) -> bool {
 }
 
 /// The first column, if it has no meaning yet and holds dates, as a data frame's index does.
-pub fn index_of_dates(grid: &Grid, taken: &Assigned) -> Option<usize> {
+pub fn index_of_dates(grid: &CellGrid, taken: &Assigned) -> Option<usize> {
     let is_index = |column: &usize| *column == 0 || grid.headers[*column].is_empty();
     (0..grid.headers.len())
         .filter(is_index)
@@ -21,7 +21,7 @@ pub fn index_of_dates(grid: &Grid, taken: &Assigned) -> Option<usize> {
 }
 
 /// Vendors of bars agree on the order: any symbol, the date, any time, and then the open, high, low and close.
-fn guessed_names(grid: &Grid) -> Option<Vec<&'static str>> {
+fn guessed_names(grid: &CellGrid) -> Option<Vec<&'static str>> {
     /// Prices of one moment are this close, in logs, and a size is not.
     const ALIKE: f64 = 0.25;
     let first = |column: usize| grid.headers.get(column).and_then(|_| grid.first(column));
@@ -53,7 +53,7 @@ fn guessed_names(grid: &Grid) -> Option<Vec<&'static str>> {
 
 /// Assigns meanings to a table's columns, guessing them if it has no header.
 /// Where the header gives each column an instrument, only the columns of the chosen one count.
-pub fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) -> Result<Assigned> {
+pub fn assign(layout: &Plain, grid: &mut CellGrid, instruments: &mut Instruments) -> Result<Assigned> {
     let mut names = grid.headers.clone();
     if let Some(guessed) =
         (grid.is_unnamed() && !layout.has_overrides()).then(|| guessed_names(grid)).flatten()
@@ -81,7 +81,11 @@ pub fn assign(layout: &Plain, grid: &mut Grid, instruments: &mut Instruments) ->
 }
 
 /// Picks the prices where no header names them: the only other column of numbers, or the one that `symbol` names.
-pub fn column_of_prices(grid: &mut Grid, taken: &Assigned, instruments: &mut Instruments) -> Option<usize> {
+pub fn column_of_prices(
+    grid: &mut CellGrid,
+    taken: &Assigned,
+    instruments: &mut Instruments,
+) -> Option<usize> {
     let is_open = |column: &usize| {
         !taken.holds(*column)
             && !grid.headers[*column].is_empty()

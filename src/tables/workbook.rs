@@ -7,13 +7,13 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::archive::damaged;
 use super::container::quoted;
-use super::source::{Buffer, HEAD, Shared, Source};
+use super::source::{Buffer, HEAD, SharedBytes, TableSource};
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::memory::Reservation;
 
 /// An open .xlsx workbook.
 pub struct Workbook {
-    book: Xlsx<Cursor<Shared>>,
+    book: Xlsx<Cursor<SharedBytes>>,
     /// Whether it asks to be calculated on opening, as programs that cannot calculate do and a spreadsheet does not.
     awaits_calculation: bool,
     /// For its strings and styles.
@@ -22,7 +22,7 @@ pub struct Workbook {
 
 impl Workbook {
     /// Opens a workbook. `settings` is its xl/workbook.xml, and `memory` covers its strings and styles.
-    pub fn open(bytes: Shared, settings: &[u8], memory: Reservation) -> Result<Self> {
+    pub fn open(bytes: SharedBytes, settings: &[u8], memory: Reservation) -> Result<Self> {
         let has = |flag: &str| memchr::memmem::find(settings, flag.as_bytes()).is_some();
         let awaits_calculation = has("fullCalcOnLoad=\"1\"") || has("fullCalcOnLoad=\"true\"");
         Ok(Self {
@@ -52,7 +52,7 @@ pub fn sheets(workbook: &Workbook, wanted: Option<&str>) -> Result<Vec<String>> 
 }
 
 /// Programs that write formulas and cannot calculate them store nothing, or else 0, as every result.
-fn stores_only_zeros(workbook: &mut Workbook, sheet: &str, source: &Source) -> Result<bool> {
+fn stores_only_zeros(workbook: &mut Workbook, sheet: &str, source: &TableSource) -> Result<bool> {
     let mut cells = workbook.book.worksheet_cells_reader(sheet).map_err(damaged)?;
     let mut has_formula = false;
     while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
@@ -73,7 +73,12 @@ fn is_zero_date(value: &DataRef) -> bool {
 }
 
 /// Appends a sheet to `text` as CSV, one line for each row, so that messages give the sheet's own row numbers.
-pub fn write_csv(workbook: &mut Workbook, sheet: &str, source: &Source, text: &mut Buffer) -> Result<()> {
+pub fn write_csv(
+    workbook: &mut Workbook,
+    sheet: &str,
+    source: &TableSource,
+    text: &mut Buffer,
+) -> Result<()> {
     /// A merged area, and its entry in the map.
     const BYTES_AN_AREA: usize = 48;
     let is_uncalculated = workbook.awaits_calculation && stores_only_zeros(workbook, sheet, source)?;
@@ -83,7 +88,7 @@ pub fn write_csv(workbook: &mut Workbook, sheet: &str, source: &Source, text: &m
     memory.grow(merged.len(), BYTES_AN_AREA)?;
     let last_rows: HashMap<(u32, u32), u32> = merged.iter().map(|area| (area.start, area.end.0)).collect();
     let mut cells = workbook.book.worksheet_cells_reader(sheet).map_err(damaged)?;
-    let mut lines = Lines { text, row: 0, cells: BTreeMap::new(), length: 0 };
+    let mut lines = SheetLines { text, row: 0, cells: BTreeMap::new(), length: 0 };
     while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
         source.watch.check()?;
         let has_no_result = cell.formula.is_some() && (is_uncalculated || cell.value == DataRef::Empty);
@@ -97,7 +102,7 @@ pub fn write_csv(workbook: &mut Workbook, sheet: &str, source: &Source, text: &m
     lines.move_to(lines.row.saturating_add(1))
 }
 
-struct Lines<'a> {
+struct SheetLines<'a> {
     text: &'a mut Buffer,
     row: u32,
     /// The current row's values by column, each with the last row that it covers.
@@ -106,7 +111,7 @@ struct Lines<'a> {
     length: usize,
 }
 
-impl Lines<'_> {
+impl SheetLines<'_> {
     fn insert(&mut self, column: u32, value: String, last_row: u32) -> Result<()> {
         self.length += value.len();
         self.cells.insert(column, (value, last_row));

@@ -14,19 +14,19 @@ pub fn csv<R: Serialize>(header: &[String], rows: &[R]) -> Vec<u8> {
 
 /// Appends one flat row to `out` as a line of CSV.
 pub fn csv_row(row: &impl Serialize, out: &mut Vec<u8>) {
-    let mut serializer = serde_json::Serializer::with_formatter(&mut *out, Cells::default());
+    let mut serializer = serde_json::Serializer::with_formatter(&mut *out, CellFormatter::default());
     row.serialize(&mut serializer).expect("a flat row serialises, and memory takes any write");
     out.push(b'\n');
 }
 
 /// Lets serde_json spell the numbers, and leaves out its keys and brackets.
 #[derive(Default)]
-struct Cells {
+struct CellFormatter {
     in_key: bool,
     text: String,
 }
 
-impl Formatter for Cells {
+impl Formatter for CellFormatter {
     fn write_null<W: ?Sized + Write>(&mut self, _: &mut W) -> io::Result<()> {
         Ok(())
     }

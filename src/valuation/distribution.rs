@@ -93,7 +93,7 @@ impl Spacing {
 
 /// One day of a path, or of a quantile over paths.
 #[derive(Clone, Copy, Default)]
-pub struct SimulatedDay {
+pub struct PathDay {
     /// Since the start.
     pub log_return: f64,
     /// That day's own.
@@ -165,19 +165,13 @@ impl Valuation {
     }
 
     /// The model's paths, with the mean carry to their last day; by path or quantile, and then by day.
-    pub fn simulate(
-        &self,
-        wanted: &Simulation,
-        curve: &ForwardCurve,
-        watch: &Watch,
-    ) -> Result<Vec<SimulatedDay>> {
+    pub fn simulate(&self, wanted: &Simulation, curve: &ForwardCurve, watch: &Watch) -> Result<Vec<PathDay>> {
         /// In logs. More would take a price out of the range of a float.
         const MOST_GROWTH: f64 = 50.0;
         let &Simulation { measure, days, paths, seed, probabilities } = wanted;
         let log_growth = self.log_growth(days, curve);
         require(log_growth < MOST_GROWTH, ValuationError::ExtremeCarry)?;
-        let mut results =
-            vec![SimulatedDay::default(); probabilities.map_or(paths, <[f64]>::len) * days as usize];
+        let mut results = vec![PathDay::default(); probabilities.map_or(paths, <[f64]>::len) * days as usize];
         let record = |day: u32, today: &[Path]| {
             let mut returns: Vec<f64> = today.iter().map(|path| path.log_return).collect();
             let mut variances: Vec<f64> = today.iter().map(|path| path.variance).collect();
@@ -191,7 +185,7 @@ impl Valuation {
             let carry = log_growth * f64::from(day) / f64::from(days);
             let slots = results.iter_mut().skip(day as usize - 1).step_by(days as usize);
             for ((slot, net_return), variance) in slots.zip(returns).zip(variances) {
-                *slot = SimulatedDay { log_return: net_return + carry, variance };
+                *slot = PathDay { log_return: net_return + carry, variance };
             }
         };
         simulate(

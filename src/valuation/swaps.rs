@@ -17,7 +17,7 @@ use crate::models::Measure;
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
 use crate::pricing::Settings;
-use crate::pricing::realized::{Accrued, Estimate, Remaining, SwapTerms, VarianceProduct};
+use crate::pricing::realized::{Accrued, Expectation, Remaining, SwapTerms, VarianceProduct};
 
 /// The returns that a running contract has observed, and the close that they end at if that is known.
 #[derive(Clone, Copy)]
@@ -106,7 +106,7 @@ pub struct SwapValue {
     pub strike: f64,
     pub fair_strike: f64,
     /// Discounted, for a payoff of 1 for each 1.00 of annual variance or volatility.
-    pub price: Estimate,
+    pub price: Expectation,
 }
 
 impl SwapValue {
@@ -161,8 +161,8 @@ impl Valuation {
                         unknown => *unknown.insert(law.fair_strike(product.swap(), cap, watch)?),
                     };
                     let strike = stated.unwrap_or(fair_strike);
-                    let Estimate { value, std_error } = law.expected(product, strike, cap);
-                    let price = Estimate {
+                    let Expectation { value, std_error } = law.expected(product, strike, cap);
+                    let price = Expectation {
                         value: discount * value,
                         std_error: std_error.map(|error| discount * error),
                     };

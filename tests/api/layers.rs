@@ -107,3 +107,25 @@ fn a_circle_is_seen_however_it_is_written() {
         ["src/extra.rs is in no layer"]
     );
 }
+
+#[test]
+fn a_types_name_has_one_meaning() {
+    /// Each layer has its `Result`, each model its `Estimator`, and each use case the `Row` of its reply.
+    const ONE_TO_A_FILE: [&str; 3] = ["Result", "Estimator", "Row"];
+    let mut files_by_name = std::collections::BTreeMap::<String, Vec<String>>::new();
+    // These two folders give the engine's own types, under the same names, to JSON and to Rust programs.
+    let is_facade = |file: &str| file.starts_with("src/schema/") || file.starts_with("src/library/");
+    for (file, source) in sources("src").into_iter().filter(|(file, _)| !is_facade(file)) {
+        for line in source.lines() {
+            let mut words = line
+                .split([' ', '<', '(', ':', ';'])
+                .skip_while(|word| ["pub", "crate)", "super)"].contains(word));
+            if let (Some("struct" | "enum" | "trait" | "type"), Some(name)) = (words.next(), words.next()) {
+                files_by_name.entry(name.into()).or_default().push(file.clone());
+            }
+        }
+    }
+    assert!(files_by_name.contains_key("Valuation"));
+    files_by_name.retain(|name, files| files.len() > 1 && !ONE_TO_A_FILE.contains(&&**name));
+    assert!(files_by_name.is_empty(), "{files_by_name:?}");
+}

@@ -126,7 +126,7 @@ impl<'a> Contest<'a> {
                 arfima(&self.volatility, self.integration().unwrap_or(0.0), self.design, watch)
             }
             Forecaster::Refitted(kind) => {
-                let needs = [fit::needs(kind, &fit::Options::default()), vec![Need::Returns]].concat();
+                let needs = [fit::needs(kind, &fit::FitOptions::default()), vec![Need::Returns]].concat();
                 let sample = self.sample(
                     &needs,
                     Preparation { rv_scale: None, ..self.preparation },

@@ -7,7 +7,7 @@ pub mod contest;
 mod linear;
 pub mod table;
 
-use super::fit::{Fitter, Options};
+use super::fit::{FitOptions, Fitter};
 use crate::estimation::error::Result;
 use crate::market::sample::Sample;
 use crate::models::{Kind, Measure, Model};
@@ -53,7 +53,7 @@ pub fn of_refitted(
         let mut block = sample.window(first - design.window..design.end.min(first + refit_every));
         let window = block.window(0..design.window);
         block.rescale(window.mean(|day| day.x * day.x) / window.mean(|day| day.rv));
-        let optimum = Fitter::new(kind, &block.window(0..design.window), &Options::default())?
+        let optimum = Fitter::new(kind, &block.window(0..design.window), &FitOptions::default())?
             .maximise(&watch.step(step, starts.len()))?;
         paths.extend(of_model(&optimum.model, &block, design.window..block.days.len(), design.horizon));
     }

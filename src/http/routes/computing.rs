@@ -130,19 +130,24 @@ pub fn routes() -> Routes {
              How a chain, a daily table or intraday prices would be read: its columns, its first rows, and what it lacks.",
         ),
     ];
-    tables.into_iter().fold(Routes::new(), Table::add_to).routes(routes!(models))
+    tables.into_iter().fold(Routes::new(), TableRoute::add_to).routes(routes!(models))
 }
 
-struct Table {
+struct TableRoute {
     operation: Operation,
     computation: Computation,
 }
 
-fn table<U: UseCase<Reply: ToSchema>>(id: &'static str, path: &'static str, tag: &str, about: &str) -> Table {
-    Table { operation: Operation::post::<U>(id, path, tag, about), computation: Computation::of::<U>() }
+fn table<U: UseCase<Reply: ToSchema>>(
+    id: &'static str,
+    path: &'static str,
+    tag: &str,
+    about: &str,
+) -> TableRoute {
+    TableRoute { operation: Operation::post::<U>(id, path, tag, about), computation: Computation::of::<U>() }
 }
 
-impl Table {
+impl TableRoute {
     fn or_get(self) -> Self {
         Self { operation: self.operation.or_get(), ..self }
     }

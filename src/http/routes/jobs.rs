@@ -14,11 +14,11 @@ use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
 use utoipa_axum::routes;
 
 use super::Routes;
-use super::operation::{Component, Operation};
+use super::operation::{Operation, SchemaComponent};
 use crate::fault::{Error, Result};
 use crate::http::access::Scope;
 use crate::http::call::Call;
-use crate::http::conditions::Version;
+use crate::http::conditions::TaggedVersion;
 use crate::http::problem::Problem;
 use crate::http::respond::respond;
 use crate::http::spec::Query;
@@ -79,7 +79,7 @@ fn add_job(routes: Routes, (operation, kind): (Operation, JobKind)) -> Routes {
         .parameter_in(ParameterIn::Header)
         .description(Some("`wait=N` waits N seconds for the result; 30 by default, and at most 3600."))
         .schema(Some(text));
-    let pending = Component::of::<JobReply>();
+    let pending = SchemaComponent::of::<JobReply>();
     let accepted = pending.response("Still at work; Location names the job.");
     let operation =
         operation.with(pending, |described| described.parameter(prefer).response("202", accepted));
@@ -111,8 +111,9 @@ impl JobReply {
             Some(Ok(outcome)) => (Some(outcome.reply), None),
             other => (None, other.and_then(Result::err).map(Problem::from)),
         };
-        let crate::store::jobs::Job { kind, status, progress, attempts, created_at, finished_at, .. } =
-            record;
+        let crate::store::jobs::JobRecord {
+            kind, status, progress, attempts, created_at, finished_at, ..
+        } = record;
         Self {
             id,
             kind,
@@ -129,7 +130,7 @@ impl JobReply {
 
 impl IntoResponse for JobReply {
     fn into_response(self) -> Response {
-        (Extension(Version(self.status.name().into())), Json(self)).into_response()
+        (Extension(TaggedVersion(self.status.name().into())), Json(self)).into_response()
     }
 }
 

@@ -16,13 +16,13 @@ const JSON: &str = "application/json";
 
 /// A type that the spec describes.
 #[derive(Clone, Copy)]
-pub struct Component {
+pub struct SchemaComponent {
     name: fn() -> std::borrow::Cow<'static, str>,
     schema: fn() -> RefOr<Schema>,
     referred: fn(&mut Vec<(String, RefOr<Schema>)>),
 }
 
-impl Component {
+impl SchemaComponent {
     /// The component that describes `T`.
     pub fn of<T: ToSchema>() -> Self {
         Self { name: T::name, schema: T::schema, referred: T::schemas }
@@ -44,9 +44,9 @@ pub struct Operation {
     path: &'static str,
     description: OperationBuilder,
     has_get: bool,
-    request: Component,
+    request: SchemaComponent,
     fields: &'static [Field],
-    components: Vec<Component>,
+    components: Vec<SchemaComponent>,
 }
 
 impl Operation {
@@ -57,14 +57,14 @@ impl Operation {
         tag: &str,
         about: &str,
     ) -> Self {
-        let types = [Component::of::<U>(), Component::of::<U::Reply>()];
+        let types = [SchemaComponent::of::<U>(), SchemaComponent::of::<U::Reply>()];
         Self::new([id, path], [tag, about], types, <U as Request>::form().fields)
     }
 
     fn new(
         [id, path]: [&'static str; 2],
         [tag, about]: [&str; 2],
-        [request, reply]: [Component; 2],
+        [request, reply]: [SchemaComponent; 2],
         fields: &'static [Field],
     ) -> Self {
         let (summary, details) = about.split_once('\n').unwrap_or((about, ""));
@@ -84,7 +84,7 @@ impl Operation {
     /// Extends the operation's description by `more`, which may refer to `component`.
     pub fn with(
         mut self,
-        component: Component,
+        component: SchemaComponent,
         more: impl FnOnce(OperationBuilder) -> OperationBuilder,
     ) -> Self {
         self.components.push(component);
@@ -111,7 +111,7 @@ impl Operation {
         paths.add_path_operation(self.path, vec![HttpMethod::Post], post);
 
         let mut schemas = Vec::new();
-        for Component { name, schema, referred } in self.components {
+        for SchemaComponent { name, schema, referred } in self.components {
             schemas.push((name().into(), schema()));
             referred(&mut schemas);
         }

@@ -9,7 +9,7 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::fault::Result;
 use crate::http::call::Call;
-use crate::http::conditions::Version;
+use crate::http::conditions::TaggedVersion;
 use crate::http::spec::Query;
 use crate::service::Request;
 use crate::service::stored::page::PageRequest;
@@ -69,7 +69,7 @@ async fn write(name: String, action: Action, call: Call) -> Result<Response> {
 }
 
 fn tagged(written: SeriesWritten) -> Response {
-    (written.version.clone().map(|version| Extension(Version(version))), Json(written)).into_response()
+    (written.version.clone().map(|version| Extension(TaggedVersion(version))), Json(written)).into_response()
 }
 
 /// List a series' revisions

@@ -9,7 +9,7 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::fault::{Error, Result};
 use crate::http::call::Call;
-use crate::http::conditions::Version;
+use crate::http::conditions::TaggedVersion;
 use crate::http::respond::stream;
 use crate::http::spec::Query;
 use crate::service::stored::export::{self, Export, Pieces};
@@ -56,7 +56,7 @@ async fn create_set(call: Call) -> Result<Response> {
 }
 
 fn versioned(set: ParameterSet) -> Response {
-    (Extension(Version(set.version.to_string())), Json(set)).into_response()
+    (Extension(TaggedVersion(set.version.to_string())), Json(set)).into_response()
 }
 
 /// Read a parameter set
@@ -124,7 +124,7 @@ async fn export_sets(call: Call) -> Result<Response> {
         let Service { store, memory, limits, .. } = context.service;
         let mut memory = memory.reserve();
         memory.grow(1, Pieces::BYTES.min(limits.max_memory_bytes as usize))?;
-        let version = Version(store.read(export::tag)?);
+        let version = TaggedVersion(store.read(export::tag)?);
         Ok(stream(Pieces::new(store.clone()), version, patience, (memory, place)))
     }))
     .await

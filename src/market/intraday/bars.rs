@@ -1,6 +1,6 @@
 //! Bars: how long they are, which end of each is stamped, and the prices within the session that they show.
 
-use super::{Entry, Session, Tick};
+use super::{SessionHours, Tick, TimedPrice};
 use crate::numerics::stats::median;
 
 /// A spreadsheet's time with four decimals is off by up to so many seconds.
@@ -16,25 +16,25 @@ pub enum BarStamp {
 
 /// The usual seconds between a day's prices.
 #[derive(Debug, Clone, Copy)]
-pub struct Spacing {
+pub struct PriceInterval {
     pub seconds: f64,
     /// Whether they keep to a grid of that step, as bars do and trades do not.
     pub is_regular: bool,
 }
 
 /// The median gap between ascending times; `None` without two distinct ones.
-pub fn spacing(seconds: impl Iterator<Item = f64> + Clone) -> Option<Spacing> {
+pub fn spacing(seconds: impl Iterator<Item = f64> + Clone) -> Option<PriceInterval> {
     let mut steps: Vec<f64> =
         seconds.clone().skip(1).zip(seconds).map(|(to, from)| to - from).filter(|step| *step > 0.0).collect();
     let usual = median(&mut steps);
     let on_grid = steps.iter().filter(|step| (*step / usual).fract() == 0.0).count();
     // A session's last hourly bar is a short one.
     let is_regular = usual >= 1.0 && 5 * on_grid >= 4 * steps.len();
-    usual.is_finite().then_some(Spacing { seconds: usual, is_regular })
+    usual.is_finite().then_some(PriceInterval { seconds: usual, is_regular })
 }
 
 /// Which end of its bars a day's first and last stamps show to be stamped, if they show either.
-pub fn evidence(entries: &[Entry], session: Session, length: f64) -> Option<BarStamp> {
+pub fn evidence(entries: &[TimedPrice], session: SessionHours, length: f64) -> Option<BarStamp> {
     let first = entries.first()?.second;
     let last = entries.last()?.second;
     // Trading, extended or not, begins and ends on a half hour.
@@ -53,28 +53,34 @@ pub fn evidence(entries: &[Entry], session: Session, length: f64) -> Option<BarS
 
 /// The session's first open, if the bars have opens, then each bar's close at the time that it ended.
 /// Also returns how many bars were within the session.
-pub fn prices(entries: &[Entry], session: Session, length: f64, stamp: BarStamp) -> (Vec<Tick>, usize) {
-    let start = |bar: &Entry| if stamp == BarStamp::Start { bar.second } else { bar.second - length };
-    let overlaps = |bar: &&Entry| start(bar) + length > session.open && start(bar) < session.close;
-    let within: Vec<&Entry> = entries.iter().filter(overlaps).collect();
+pub fn prices(
+    entries: &[TimedPrice],
+    session: SessionHours,
+    length: f64,
+    stamp: BarStamp,
+) -> (Vec<Tick>, usize) {
+    let start = |bar: &TimedPrice| if stamp == BarStamp::Start { bar.second } else { bar.second - length };
+    let overlaps = |bar: &&TimedPrice| start(bar) + length > session.open && start(bar) < session.close;
+    let within: Vec<&TimedPrice> = entries.iter().filter(overlaps).collect();
     // A bar that began before the open has a price of that time, unless nothing traded earlier.
-    let opens_session = |bar: &&&Entry| start(bar) >= session.open || bar.second == entries[0].second;
+    let opens_session = |bar: &&&TimedPrice| start(bar) >= session.open || bar.second == entries[0].second;
     let opening = within
         .first()
         .filter(opens_session)
         .and_then(|bar| Some(Tick { second: start(bar).max(session.open), price: bar.open? }));
 
-    let closing = |bar: &&Entry| Tick { second: (start(bar) + length).min(session.close), price: bar.price };
+    let closing =
+        |bar: &&TimedPrice| Tick { second: (start(bar) + length).min(session.close), price: bar.price };
     (opening.into_iter().chain(within.iter().map(closing)).collect(), within.len())
 }
 
 /// Moves stamps that are all just off the minute, or the second, back on to it. Spreadsheets round a time of day,
 /// and feeds stamp a bar when it arrives.
-pub fn snap(entries: &mut [Entry]) {
+pub fn snap(entries: &mut [TimedPrice]) {
     /// The grid and how far from it a stamp may be, in seconds; and how many stamps rule out chance.
     const GRIDS: [(f64, f64, usize); 2] = [(60.0, SLACK, 6), (1.0, 0.1, 20)];
     for (grid, tolerance, least) in GRIDS {
-        let snapped = |entry: &Entry| (entry.second / grid).round() * grid;
+        let snapped = |entry: &TimedPrice| (entry.second / grid).round() * grid;
         let is_near = entries.iter().all(|entry| (entry.second - snapped(entry)).abs() <= tolerance);
         if is_near && entries.chunk_by(|a, b| snapped(a) == snapped(b)).count() >= least {
             return entries.iter_mut().for_each(|entry| entry.second = snapped(entry));

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Settings, Tick};
+use super::{IntradaySettings, Tick};
 use crate::numerics::order::sort_floats;
 use crate::numerics::stats::median;
 
@@ -24,7 +24,7 @@ pub fn merge_simultaneous(ticks: &mut Vec<Tick>) -> u64 {
 }
 
 /// Drops prices far from the median of their neighbours: the paper's rule Q4. At the day's ends the window stays whole.
-pub fn drop_outliers(ticks: &mut Vec<Tick>, settings: &Settings) -> u64 {
+pub fn drop_outliers(ticks: &mut Vec<Tick>, settings: &IntradaySettings) -> u64 {
     /// Among neighbours that are all equal, a smaller move than this is a tick and not an error.
     const FLAT_TOLERANCE: f64 = 1e-3;
     let count = ticks.len();

@@ -31,7 +31,7 @@ pub enum Sampling {
 
 /// How intraday prices are cleaned, sampled and tested for jumps.
 #[derive(Clone)]
-pub struct Settings {
+pub struct IntradaySettings {
     pub calendar: Calendar,
     /// The end of a bar that its timestamp marks; `None` infers it from the stamps.
     pub bar_stamp: Option<BarStamp>,
@@ -98,7 +98,7 @@ pub struct RealizedDay {
 
 /// One row of the input.
 #[derive(Debug, Clone, Copy)]
-pub struct Record {
+pub struct PriceRecord {
     /// The time of the price, on the exchange's clock.
     pub moment: DateTime,
     pub price: Option<f64>,
@@ -109,7 +109,7 @@ pub struct Record {
 
 /// A record with a usable price, by its second of the day.
 #[derive(Clone, Copy)]
-struct Entry {
+struct TimedPrice {
     second: f64,
     price: f64,
     open: Option<f64>,
@@ -123,7 +123,7 @@ struct Tick {
 
 /// In seconds of the day.
 #[derive(Clone, Copy)]
-struct Session {
+struct SessionHours {
     open: f64,
     close: f64,
 }
@@ -146,12 +146,12 @@ struct Measured {
 
 /// Turns a stream of intraday prices into one row of realized measures a day.
 pub struct Aggregator {
-    settings: Settings,
+    settings: IntradaySettings,
     has_bars: bool,
     /// As stated, or as the first days show it.
     stamp: Option<BarStamp>,
     /// Days that wait for that to be settled, and last the day being read.
-    waiting: Vec<(Date, Vec<Entry>)>,
+    waiting: Vec<(Date, Vec<TimedPrice>)>,
     /// The days with a price in the session.
     seen: BTreeSet<Date>,
     days: BTreeMap<Date, Measured>,
@@ -165,7 +165,7 @@ fn seconds(time: Time) -> f64 {
 
 impl Aggregator {
     /// Starts an aggregator that has read no prices.
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: IntradaySettings) -> Self {
         Self {
             has_bars: settings.bar_stamp.is_some(),
             stamp: settings.bar_stamp,
@@ -179,7 +179,7 @@ impl Aggregator {
     }
 
     /// Takes in one price. Days may come in any order, and so may a day's prices, but each day's must come together.
-    pub fn push(&mut self, Record { moment, price, is_bar, open }: Record) -> Result<(), Repeated> {
+    pub fn push(&mut self, PriceRecord { moment, price, is_bar, open }: PriceRecord) -> Result<(), Repeated> {
         self.cleaning.read += 1;
         self.has_bars |= is_bar;
         let date = moment.date();
@@ -205,7 +205,7 @@ impl Aggregator {
             self.waiting.push((date, Vec::new()));
         }
         if let Some((_, entries)) = self.waiting.last_mut() {
-            entries.push(Entry { second: seconds(moment.time()), price, open: usable(open) });
+            entries.push(TimedPrice { second: seconds(moment.time()), price, open: usable(open) });
         }
         Ok(())
     }
@@ -215,13 +215,13 @@ impl Aggregator {
         self.waiting.iter().map(|(_, entries)| entries.len()).sum()
     }
 
-    fn session(&self, date: Date) -> Session {
+    fn session(&self, date: Date) -> SessionHours {
         let calendar = &self.settings.calendar;
-        Session { open: seconds(calendar.hours.open), close: seconds(calendar.close_on(date)) }
+        SessionHours { open: seconds(calendar.hours.open), close: seconds(calendar.close_on(date)) }
     }
 
     /// The length of the day's bars, if it is of bars. `entries` are in order.
-    fn bar_length(&self, entries: &[Entry]) -> Option<f64> {
+    fn bar_length(&self, entries: &[TimedPrice]) -> Option<f64> {
         let spacing =
             self.has_bars.then(|| bars::spacing(entries.iter().map(|entry| entry.second))).flatten();
         spacing.filter(|spacing| spacing.is_regular).map(|spacing| spacing.seconds)
@@ -252,7 +252,7 @@ impl Aggregator {
     }
 
     /// Most vendors stamp a bar at its start. Closes alone that show nothing are taken as prices of their time.
-    fn assume_stamp(&mut self, entries: &[Entry], session: Session) -> BarStamp {
+    fn assume_stamp(&mut self, entries: &[TimedPrice], session: SessionHours) -> BarStamp {
         let stamp = if entries[0].open.is_some() { BarStamp::Start } else { BarStamp::End };
         let is_plain = stamp == BarStamp::End && entries[0].second == session.open;
         self.notices.push_if(!is_plain, IntradayNotice::BarStampAssumed { stamp });
@@ -260,7 +260,7 @@ impl Aggregator {
     }
 
     /// The prices within the session, and whether its first bar's move is lost for want of an open.
-    fn ticks(&mut self, entries: &[Entry], session: Session) -> (Vec<Tick>, bool) {
+    fn ticks(&mut self, entries: &[TimedPrice], session: SessionHours) -> (Vec<Tick>, bool) {
         let bar = self
             .bar_length(entries)
             .map(|length| (length, self.stamp.unwrap_or_else(|| self.assume_stamp(entries, session))));
@@ -272,7 +272,7 @@ impl Aggregator {
                 let within =
                     entries.iter().filter(|entry| (session.open..=session.close).contains(&entry.second));
                 let ticks: Vec<Tick> =
-                    within.map(|&Entry { second, price, .. }| Tick { second, price }).collect();
+                    within.map(|&TimedPrice { second, price, .. }| Tick { second, price }).collect();
                 let used = ticks.len();
                 (ticks, used)
             }
@@ -282,7 +282,7 @@ impl Aggregator {
         (ticks, bar.is_some() && entries[0].open.is_none() && starts_late)
     }
 
-    fn measure_day(&mut self, date: Date, entries: &[Entry]) -> Option<Measured> {
+    fn measure_day(&mut self, date: Date, entries: &[TimedPrice]) -> Option<Measured> {
         let session = self.session(date);
         let (mut ticks, lacks_open) = self.ticks(entries, session);
         self.cleaning.same_timestamp += clean::merge_simultaneous(&mut ticks);
@@ -420,7 +420,7 @@ fn has_hole(ticks: &[Tick]) -> bool {
 ///
 /// A grid finer than the prices would put zeros between their returns. Bipower variation would then vanish, and
 /// every day would be a jump.
-fn sample(ticks: &[Tick], sampling: Sampling, session: Session) -> (Vec<f64>, Option<f64>) {
+fn sample(ticks: &[Tick], sampling: Sampling, session: SessionHours) -> (Vec<f64>, Option<f64>) {
     let every = |count: usize| ticks.iter().step_by(count).map(|tick| tick.price).collect();
     match (sampling, bars::spacing(ticks.iter().map(|tick| tick.second))) {
         (Sampling::Ticks(count), _) => (every(count), None),

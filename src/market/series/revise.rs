@@ -56,7 +56,7 @@ fn follow_closes(merged: &mut [Observation], stored: &[Observation], posted: &By
 
 /// A stored value and the one that replaces it.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Move {
+pub struct ChangedValue {
     pub date: Option<Date>,
     pub from: f64,
     pub to: f64,
@@ -72,7 +72,7 @@ pub struct ColumnChange {
     pub removed: usize,
     pub unchanged: usize,
     /// The values that change, with the largest move first.
-    pub moves: Vec<Move>,
+    pub moves: Vec<ChangedValue>,
 }
 
 /// How far a correction may move a column's stored values.
@@ -120,7 +120,7 @@ pub fn compare(before: &[Observation], after: &[Observation]) -> Vec<ColumnChang
                 [Some(from), Some(to)] if from == to => change.unchanged += 1,
                 [Some(from), Some(to)] => {
                     let size = if in_logs { (to / from).ln() } else { to - from }.abs();
-                    change.moves.push(Move { date, from, to, size });
+                    change.moves.push(ChangedValue { date, from, to, size });
                 }
             }
         }
@@ -137,7 +137,7 @@ pub enum Doubt {
     Moves {
         column: &'static str,
         count: usize,
-        largest: Move,
+        largest: ChangedValue,
     },
     /// No price, return or variance would be left.
     Emptied,

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 
 /// The knot spacing, in total volatilities near the money. At 0.2 a few more quotes in ten thousand are missed.
 const SPACING: f64 = 0.15;
@@ -29,7 +29,7 @@ pub struct CorrectionSpline {
 impl CorrectionSpline {
     /// Lays the spline over a grid.
     /// `total_vol` is the total volatility at the money, and `strikes` are those that it must be able to move.
-    pub fn new(grid: &Grid, total_vol: f64, strikes: impl Iterator<Item = f64>) -> Self {
+    pub fn new(grid: &StrikeGrid, total_vol: f64, strikes: impl Iterator<Item = f64>) -> Self {
         /// It covers at least three total volatilities either side.
         const LEAST_REACH: f64 = 1.8;
 

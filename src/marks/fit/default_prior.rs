@@ -79,7 +79,7 @@ impl Markable<'_> {
             lag: 0,
             calendar: self.market.calendar.clone(),
         };
-        let options = calibrate::Options {
+        let options = calibrate::CalibrationOptions {
             free: Free::All,
             loss: None,
             regularisation: Some(FULL_PULL),

@@ -9,7 +9,7 @@ use super::objective::{DensityShape, LogBand, RobustLoss, Stage};
 use super::prior::LocalVariance;
 use super::search::CorrectionSearch;
 use crate::market::black;
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 use crate::marks::surface::step::Distribution;
 use crate::numerics::stats::median;
 use crate::numerics::watch::Watch;
@@ -65,7 +65,7 @@ pub fn reaches_the_money(expiry: &QuotedExpiry) -> bool {
 
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not
 /// be met.
-pub fn ceilings(grid: &Grid, expiries: &[QuotedExpiry]) -> Vec<Vec<LogBand>> {
+pub fn ceilings(grid: &StrikeGrid, expiries: &[QuotedExpiry]) -> Vec<Vec<LogBand>> {
     let (mut lowest, mut all): (Vec<Option<&Band>>, Vec<Vec<Band>>) =
         (vec![None; grid.size() + 1], Vec::new());
     for expiry in expiries.iter().rev() {
@@ -99,7 +99,7 @@ const OUT_OF_REACH: f64 = 1.5;
 
 /// The problem of fitting one expiry's correction to its quotes.
 pub struct ExpiryFit<'a> {
-    pub grid: &'a Grid,
+    pub grid: &'a StrikeGrid,
     /// The distribution at the expiry before.
     pub earlier: &'a Distribution,
     /// The prior's local variance on each time slice since the expiry before.
@@ -182,7 +182,7 @@ struct Targets<'a> {
 }
 
 impl<'a> Targets<'a> {
-    fn new(grid: &Grid, bands: &[Band], ceilings: &'a [LogBand]) -> Self {
+    fn new(grid: &StrikeGrid, bands: &[Band], ceilings: &'a [LogBand]) -> Self {
         Self { own: bands.iter().map(|band| LogBand::new(grid, band, false)).collect(), ceilings }
     }
 
@@ -193,7 +193,7 @@ impl<'a> Targets<'a> {
 }
 
 /// Prices without spreads are as uncertain as they are scattered about a rough fit.
-fn widen_assumed(grid: &Grid, fitted: &Distribution, bands: &mut [Band]) {
+fn widen_assumed(grid: &StrikeGrid, fitted: &Distribution, bands: &mut [Band]) {
     /// Nearly all of a normal scatter is within this multiple of its median size.
     const COVER: f64 = 5.0;
     /// In logs. Prices that are more scattered than this are no smile.

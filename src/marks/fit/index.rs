@@ -17,7 +17,7 @@ use crate::marks::Mark;
 use crate::marks::coverage::Coverage;
 use crate::marks::error::Result;
 use crate::marks::notice::MarkNotice;
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 use crate::marks::surface::retime::TotalVariance;
 use crate::marks::surface::step::Distribution;
 use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
@@ -33,7 +33,7 @@ const MOST_LEVELS: usize = 54_000;
 const SAME_SPOT: f64 = 2e-5;
 
 /// An expiry that a pass fits.
-struct Listed {
+struct ExpiryToFit {
     index: usize,
     total_vol: f64,
     /// Bands that no quote gave, and that hold a thin expiry to its neighbours.
@@ -48,8 +48,8 @@ impl Markable<'_> {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Mark> {
-        let all: Vec<Listed> = listed(&self.expiries)
-            .map(|(index, total_vol)| Listed { index, total_vol, anchors: Vec::new() })
+        let all: Vec<ExpiryToFit> = listed(&self.expiries)
+            .map(|(index, total_vol)| ExpiryToFit { index, total_vol, anchors: Vec::new() })
             .collect();
         let maturities: Vec<Steps> = all.iter().map(|own| self.expiries[own.index].steps).collect();
         let (mut sound, mut thin): (Vec<_>, Vec<_>) =
@@ -60,8 +60,9 @@ impl Markable<'_> {
         let time_grid = prior::time_grid(&maturities);
         let first_total_vol =
             sound[0].total_vol * (maturities[0].0 / self.expiries[sound[0].index].steps.0).sqrt();
-        let scale = first_total_vol.clamp(*Grid::SCALES.start(), *Grid::SCALES.end());
-        let grid = Grid::new(scale, USUAL_NODES.min(MOST_LEVELS / (time_grid.len() + 2 * self.events.len())));
+        let scale = first_total_vol.clamp(*StrikeGrid::SCALES.start(), *StrikeGrid::SCALES.end());
+        let grid =
+            StrikeGrid::new(scale, USUAL_NODES.min(MOST_LEVELS / (time_grid.len() + 2 * self.events.len())));
         let on_index = self.contracts.iter().filter(|contract| !contract.is_vix());
         let stated_spot = median(&mut on_index.map(|contract| contract.spot()).collect::<Vec<_>>());
         let priors = Prior { model: prior, at: self.at(), spot: stated_spot }
@@ -116,7 +117,7 @@ impl Markable<'_> {
 }
 
 /// A band at the money, several times over, so that no lone quote can outweigh it.
-fn anchors(grid: &Grid, total_vol: f64) -> Vec<LogBand> {
+fn anchors(grid: &StrikeGrid, total_vol: f64) -> Vec<LogBand> {
     /// As a share of the price: about as much as neighbouring expiries differ by.
     const HALF_WIDTH: f64 = 0.02;
     const COPIES: usize = 10;
@@ -140,16 +141,16 @@ fn covered(expiry: &QuotedExpiry) -> Option<[f64; 3]> {
 
 /// One pass over the `listed` expiries, and on to the end of the time grid.
 fn fit_in_order(
-    grid: &Grid,
+    grid: &StrikeGrid,
     priors: &[LocalVariance],
     expiries: &mut [QuotedExpiry],
-    listed: &[Listed],
+    listed: &[ExpiryToFit],
     watch: &Watch,
 ) -> Result<Surface> {
     let mut slices: Vec<TimeSlice> = Vec::with_capacity(priors.len());
     let mut latest = Distribution::certain(grid);
     let mut all_ceilings = expiry::ceilings(grid, expiries);
-    for (done, &Listed { index, total_vol, ref anchors }) in listed.iter().enumerate() {
+    for (done, &ExpiryToFit { index, total_vol, ref anchors }) in listed.iter().enumerate() {
         let mut ceilings = std::mem::take(&mut all_ceilings[index]);
         ceilings.extend(anchors);
         let QuotedExpiry { steps, bands } = &mut expiries[index];
@@ -181,7 +182,12 @@ pub(super) fn corrected(prior: &LocalVariance, shifts: &[f64]) -> TimeSlice {
 
 /// The prior's shape, at the level that gives this total volatility at the money. No quote says how a model's own level
 /// should drift beyond the last expiry, so there the volatility is held.
-fn at_total_vol(grid: &Grid, earlier: &Distribution, prior: &LocalVariance, total_vol: f64) -> TimeSlice {
+fn at_total_vol(
+    grid: &StrikeGrid,
+    earlier: &Distribution,
+    prior: &LocalVariance,
+    total_vol: f64,
+) -> TimeSlice {
     /// The gain is nearly in proportion to the variance, so each round takes out most of the error.
     const ROUNDS: usize = 8;
     let at_the_money = |distribution: &Distribution| distribution.values[grid.centre];

@@ -117,11 +117,11 @@ mod tests {
     use nalgebra::DVector;
 
     use super::*;
-    use crate::marks::surface::grid::Grid;
+    use crate::marks::surface::grid::StrikeGrid;
 
     #[test]
     fn the_jacobian_agrees_with_differences() {
-        let grid = Grid::new(0.01, 200);
+        let grid = StrikeGrid::new(0.01, 200);
         let correction = CorrectionSpline::new(&grid, 0.05, [0.7, 1.2].into_iter());
         let slices = |coefficients: &DVector<f64>| {
             let shifts = correction.at_nodes(coefficients);

@@ -12,7 +12,7 @@
 //! rises away from its peak. A later expiry's ask adds a one-sided penalty, as does an ask without a bid.
 
 use super::bands::Band;
-use crate::marks::surface::grid::{Grid, Stencil};
+use crate::marks::surface::grid::{Stencil, StrikeGrid};
 use crate::marks::surface::step::Distribution;
 
 /// The penalty starts this many half widths from a band's middle, so that a price slightly past it is still inside.
@@ -48,7 +48,7 @@ pub struct LogBand {
 
 impl LogBand {
     /// Takes a band into logs. `is_ceiling` says that it is a later expiry's, of which only the ask counts.
-    pub fn new(grid: &Grid, band: &Band, is_ceiling: bool) -> Self {
+    pub fn new(grid: &StrikeGrid, band: &Band, is_ceiling: bool) -> Self {
         /// An ask alone is treated as if its bid were half of it.
         const LONE_ASK: f64 = 0.5;
         /// No spread is taken to be narrower, so that the arithmetic stays well conditioned.
@@ -171,7 +171,7 @@ struct DensityNode {
 
 impl DensityShape {
     /// Samples the grid's nodes around the money. `strictness` multiplies the penalties on the density's shape.
-    pub fn new(grid: &Grid, positions: &[f64], total_vol: f64, strictness: f64) -> Self {
+    pub fn new(grid: &StrikeGrid, positions: &[f64], total_vol: f64, strictness: f64) -> Self {
         /// Several samples to a piece of the correction, out to where no density can be seen beside the peak.
         const SPACING: f64 = 0.06;
         const REACH: f64 = 3.0;

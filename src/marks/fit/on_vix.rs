@@ -12,7 +12,7 @@ use super::prior::LocalVariance;
 use crate::market::clock::Steps;
 use crate::market::futures::vix_levels;
 use crate::marks::surface::Surface;
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 use crate::marks::surface::step::Distribution;
 use crate::marks::vix::{MarkedExpiry, VixMark, outlines};
 use crate::models::Measure;
@@ -30,7 +30,7 @@ fn surface(
     total_vol: f64,
     watch: &Watch,
 ) -> Result<Surface> {
-    let grid = Grid::new(*Grid::SCALES.end(), NODES);
+    let grid = StrikeGrid::new(*StrikeGrid::SCALES.end(), NODES);
     let flat = |(from, to): (f64, f64)| LocalVariance {
         steps: Steps(to * steps.0),
         ln_variances: vec![((to - from) * total_vol * total_vol).ln(); NODES],

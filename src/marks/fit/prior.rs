@@ -11,7 +11,7 @@ use crate::market::contract::Contract;
 use crate::notice::Notices;
 use crate::pricing::error::Result;
 
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 use crate::numerics::watch::Watch;
 use crate::pricing::engine::{Engine, ModelEngine};
 use crate::pricing::{Method, Settings, Value};
@@ -66,7 +66,7 @@ impl Prior<'_> {
     /// The prior's local variance on each slice of the time grid.
     pub fn local_variances(
         &self,
-        grid: &Grid,
+        grid: &StrikeGrid,
         time_grid: &[Steps],
         watch: &Watch,
     ) -> Result<Vec<LocalVariance>> {
@@ -99,7 +99,7 @@ impl Prior<'_> {
     }
 
     /// `None` where the closed form fails: a simulation is too noisy to take second differences of.
-    fn time_values(&self, grid: &Grid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
+    fn time_values(&self, grid: &StrikeGrid, steps: Steps, watch: &Watch) -> Result<Option<Vec<f64>>> {
         let spot = self.spot;
         let at_the_money = Contract::at_the_money(
             self.at,
@@ -117,7 +117,7 @@ impl Prior<'_> {
 }
 
 /// Outward from the money for as long as the prices resolve it, and constant from there on.
-fn implied(grid: &Grid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
+fn implied(grid: &StrikeGrid, earlier: &[f64], later: &[f64]) -> Option<Vec<f64>> {
     let at = |node: usize| {
         let gain = later[node] - earlier[node];
         let density = grid.mass(later, node) / grid.width(node);

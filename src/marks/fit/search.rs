@@ -9,7 +9,7 @@ use super::jacobian::Differentiator;
 use super::objective::{DensityShape, LogBand, Residual, Stage};
 use super::prior::LocalVariance;
 use crate::marks::surface::PackedVariance;
-use crate::marks::surface::grid::Grid;
+use crate::marks::surface::grid::StrikeGrid;
 use crate::marks::surface::step::{Distribution, Step};
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::watch::Watch;
@@ -20,7 +20,7 @@ const LONGEST_STEP: f64 = 2.0;
 
 /// A Levenberg-Marquardt search for one expiry's correction, with the best point so far.
 pub struct CorrectionSearch<'a> {
-    grid: &'a Grid,
+    grid: &'a StrikeGrid,
     earlier: &'a Distribution,
     /// The prior's local variance on each slice from the earlier expiry to this one.
     priors: &'a [LocalVariance],
@@ -28,16 +28,16 @@ pub struct CorrectionSearch<'a> {
     correction_cost: DMatrix<f64>,
     shape: DensityShape,
     differentiator: Differentiator,
-    point: Point<'a>,
+    point: TrialCorrection<'a>,
 }
 
 /// A correction, and the steps and distributions that it gives.
-struct Point<'a> {
+struct TrialCorrection<'a> {
     coefficients: DVector<f64>,
     slices: Vec<(Step<'a>, Distribution)>,
 }
 
-impl Point<'_> {
+impl TrialCorrection<'_> {
     fn last(&self) -> &Distribution {
         &self.slices[self.slices.len() - 1].1
     }
@@ -46,7 +46,7 @@ impl Point<'_> {
 impl<'a> CorrectionSearch<'a> {
     /// Starts from the prior, with a correction of zero.
     pub fn new(
-        grid: &'a Grid,
+        grid: &'a StrikeGrid,
         earlier: &'a Distribution,
         priors: &'a [LocalVariance],
         correction: CorrectionSpline,
@@ -54,7 +54,7 @@ impl<'a> CorrectionSearch<'a> {
     ) -> Self {
         let zero = DVector::zeros(correction.size);
         let correction_cost = correction.cost();
-        let point = Point { coefficients: zero.clone(), slices: Vec::new() };
+        let point = TrialCorrection { coefficients: zero.clone(), slices: Vec::new() };
         let differentiator = Differentiator::new(&correction);
         let mut search =
             Self { grid, earlier, priors, correction, correction_cost, shape, differentiator, point };
@@ -72,7 +72,7 @@ impl<'a> CorrectionSearch<'a> {
         self.correction.at_nodes(&self.point.coefficients)
     }
 
-    fn at(&self, coefficients: DVector<f64>) -> Point<'a> {
+    fn at(&self, coefficients: DVector<f64>) -> TrialCorrection<'a> {
         let shifts = self.correction.at_nodes(&coefficients);
         let (low, high) = PackedVariance::LN_RANGE;
         let mut slices: Vec<(Step, Distribution)> = Vec::with_capacity(self.priors.len());
@@ -82,10 +82,10 @@ impl<'a> CorrectionSearch<'a> {
             let later = step.after(slices.last().map_or(self.earlier, |(_, distribution)| distribution));
             slices.push((step, later));
         }
-        Point { coefficients, slices }
+        TrialCorrection { coefficients, slices }
     }
 
-    fn cost(&self, point: &Point, targets: &[LogBand], stage: Stage) -> (f64, Vec<Residual>) {
+    fn cost(&self, point: &TrialCorrection, targets: &[LogBand], stage: Stage) -> (f64, Vec<Residual>) {
         let mut terms: Vec<Residual> =
             targets.iter().filter_map(|target| stage.term(target, point.last())).collect();
         self.shape.terms(point.last(), &mut terms);

@@ -11,7 +11,7 @@ const REACH: (f64, f64) = (-12.0, 6.0);
 /// The strike grid of a mark.
 /// The knots are evenly spaced in asinh(ln(strike)/`scale`): close at the money, and apart in proportion beyond.
 #[derive(Debug, Clone)]
-pub struct Grid {
+pub struct StrikeGrid {
     pub scale: f64,
     /// Triangle i rises from knot i to knot i + 1, and falls to knot i + 2.
     pub knots: Vec<f64>,
@@ -42,7 +42,7 @@ impl Stencil {
     }
 }
 
-impl Grid {
+impl StrikeGrid {
     /// The scales that give a usable grid.
     pub const SCALES: std::ops::RangeInclusive<f64> = 1e-5..=0.02;
     /// The numbers of nodes that give a usable grid.

@@ -7,7 +7,7 @@ pub mod retime;
 pub mod smile;
 pub mod step;
 
-use self::grid::Grid;
+use self::grid::StrikeGrid;
 use self::smile::Smile;
 use self::step::{Distribution, Step};
 use crate::market::clock::Steps;
@@ -53,14 +53,14 @@ pub struct TimeSlice {
 
 impl TimeSlice {
     /// The distribution after this share of the slice's variance.
-    pub fn after(&self, grid: &Grid, earlier: &Distribution, share: f64) -> Distribution {
+    pub fn after(&self, grid: &StrikeGrid, earlier: &Distribution, share: f64) -> Distribution {
         Step::new(grid, |node| share * self.variances[node]).after(earlier)
     }
 }
 
 /// An arbitrage-free surface: local variances on a strike grid, and the distribution at each time slice.
 pub struct Surface {
-    pub grid: Grid,
+    pub grid: StrikeGrid,
     pub slices: Vec<TimeSlice>,
     /// At time zero, then at each slice.
     distributions: Vec<Distribution>,
@@ -69,7 +69,7 @@ pub struct Surface {
 impl Surface {
     /// Steps through the slices to find each one's distribution.
     /// There is at least one slice, their steps ascend from above zero, and each has a variance for every node.
-    pub fn new(grid: Grid, slices: Vec<TimeSlice>) -> Self {
+    pub fn new(grid: StrikeGrid, slices: Vec<TimeSlice>) -> Self {
         let mut distributions = vec![Distribution::certain(&grid)];
         for (index, slice) in slices.iter().enumerate() {
             distributions.push(slice.after(&grid, &distributions[index], 1.0));

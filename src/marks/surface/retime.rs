@@ -3,7 +3,7 @@
 //! A surface's distributions ascend in convex order. So any choice of them that ascends in total variance is again free
 //! of arbitrage, and the implicit step can be solved for the local variance between two of them.
 
-use super::grid::Grid;
+use super::grid::StrikeGrid;
 use super::step::Distribution;
 use super::{PackedVariance, Surface, TimeSlice};
 use crate::market::black;
@@ -43,7 +43,7 @@ impl TotalVariance {
 
 impl Distribution {
     /// Its total variance at the money.
-    pub fn total_variance(&self, grid: &Grid) -> f64 {
+    pub fn total_variance(&self, grid: &StrikeGrid) -> f64 {
         /// Beyond this total volatility, Black's price is at its bound to the last digit.
         const MOST_TOTAL_VOL: f64 = 15.0;
         let value = self.values[grid.centre];
@@ -53,7 +53,7 @@ impl Distribution {
     /// The same smile, by standardised moneyness, at this share of the total volatility.
     ///
     /// Black's time value is e^(k/2)·s·f(k/s), to first order in the total volatility s, with k the log strike.
-    pub fn shrunk(&self, grid: &Grid, share: f64) -> Self {
+    pub fn shrunk(&self, grid: &StrikeGrid, share: f64) -> Self {
         let span = grid.nodes[1]..grid.nodes[grid.size() - 2];
         let value = |strike: &f64| {
             let wider = strike.powf(share.recip());
@@ -78,7 +78,7 @@ impl Distribution {
 }
 
 /// The local variance that takes one distribution to a later one, by Dupire's formula over a finite time.
-fn local_variances(grid: &Grid, earlier: &Distribution, later: &Distribution) -> Vec<f64> {
+fn local_variances(grid: &StrikeGrid, earlier: &Distribution, later: &Distribution) -> Vec<f64> {
     let (least, most) = (PackedVariance::LN_RANGE.0.exp(), PackedVariance::LN_RANGE.1.exp());
     let at = |node: usize| {
         let gain = later.values[node] - earlier.values[node];
@@ -98,7 +98,7 @@ fn local_variances(grid: &Grid, earlier: &Distribution, later: &Distribution) ->
 
 impl Surface {
     /// The surface that has these distributions at these maturities, which ascend. There is at least one.
-    pub fn through(grid: &Grid, targets: impl Iterator<Item = (Steps, Distribution)>) -> Self {
+    pub fn through(grid: &StrikeGrid, targets: impl Iterator<Item = (Steps, Distribution)>) -> Self {
         let mut slices = Vec::new();
         let mut distributions = vec![Distribution::certain(grid)];
         for (steps, target) in targets {

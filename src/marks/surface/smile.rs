@@ -1,13 +1,13 @@
 //! What one of a mark's distributions says: prices, Greeks, probabilities and moments.
 
-use super::grid::Grid;
+use super::grid::StrikeGrid;
 use super::step::Distribution;
 use crate::pricing::Value;
 use crate::pricing::distribution::{Density, Law, Moments};
 
 /// A distribution, ready to be read at any strike. Strikes are shares of the forward.
 pub struct Smile<'a> {
-    grid: &'a Grid,
+    grid: &'a StrikeGrid,
     distribution: Distribution,
     /// The mass up to each node, and from each node on. Each keeps its precision in its own tail.
     below: Vec<f64>,
@@ -31,7 +31,7 @@ fn running_sums<'a>(masses: impl Iterator<Item = &'a f64>) -> Vec<f64> {
 
 impl<'a> Smile<'a> {
     /// Sums a distribution's masses from each tail, ready for reading.
-    pub(super) fn new(grid: &'a Grid, distribution: Distribution) -> Self {
+    pub(super) fn new(grid: &'a StrikeGrid, distribution: Distribution) -> Self {
         let below = running_sums(distribution.masses.iter());
         let mut above = running_sums(distribution.masses.iter().rev());
         above.reverse();

@@ -11,7 +11,7 @@
 //! S is diagonal and positive. That tridiagonal matrix has a positive inverse. So for any v at all, the gain is
 //! positive, which rules out calendar arbitrage, and the new masses S·u are positive, which rules out butterflies.
 
-use super::grid::Grid;
+use super::grid::StrikeGrid;
 use crate::numerics::lanes::{Block, Lanes, Simd};
 use crate::numerics::number::Number;
 
@@ -25,7 +25,7 @@ pub struct Distribution {
 
 impl Distribution {
     /// The distribution before any time has passed, with all its mass at the forward.
-    pub fn certain(grid: &Grid) -> Self {
+    pub fn certain(grid: &StrikeGrid) -> Self {
         let masses = (0..grid.size()).map(|node| f64::from(node == grid.centre)).collect();
         Self { masses, values: vec![0.0; grid.size()] }
     }
@@ -41,7 +41,7 @@ impl Distribution {
 
 /// The step's matrix, factored. The two end nodes absorb what reaches them.
 pub struct Step<'a> {
-    grid: &'a Grid,
+    grid: &'a StrikeGrid,
     /// S: the mass at a node for a unit of gain there.
     diagonal: Vec<f64>,
     inverse_pivots: Vec<f64>,
@@ -49,7 +49,7 @@ pub struct Step<'a> {
 
 impl<'a> Step<'a> {
     /// Factors the matrix, given the local variance over the step at each node.
-    pub fn new(grid: &'a Grid, variance: impl Fn(usize) -> f64) -> Self {
+    pub fn new(grid: &'a StrikeGrid, variance: impl Fn(usize) -> f64) -> Self {
         let mut diagonal = vec![0.0; grid.size()];
         let mut inverse_pivots = vec![0.0; grid.size()];
         // Each pivot less its link to the next node is kept apart, so that nothing is ever subtracted.

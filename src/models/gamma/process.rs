@@ -23,8 +23,8 @@ use crate::models::kind::Build;
 use crate::models::lags::{LAGS, Lags};
 use crate::models::model::Values;
 use crate::models::parameter::Parameter;
-use crate::models::process::{Gaussian, Step, fixed_point};
-use crate::models::shock::{Shock, gamma_stretch};
+use crate::models::process::{Gaussian, SimulatedDay, fixed_point};
+use crate::models::shock::{ShockTerms, gamma_stretch};
 use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
@@ -121,7 +121,7 @@ impl Recursion for Gamma {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let zero = z.constant(0.0);
-        let mut shock = Shock::new(z, self.lambda, self.gamma, 1.0);
+        let mut shock = ShockTerms::new(z, self.lambda, self.gamma, 1.0);
         let mut logs = LogSum::new(z);
         // Every bᵢ and cᵢ is a weighted sum of past values of v, so only those are kept.
         let mut v = Lags::new(zero);
@@ -180,7 +180,7 @@ impl Process for Gamma {
         factors
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let noncentrality = factors[0].max(0.0);
         let rv = self.theta * draws.noncentral_gamma(self.delta, noncentrality);
         let jump_shape = draws.poisson(self.jump_intensity) * self.jump_shape;
@@ -193,7 +193,7 @@ impl Process for Gamma {
         let x = self.lambda * variance + diffusion.value + leap;
         let stored = self.leverage.stored(x, shock, self.gamma, variance);
         self.roll(factors, rv, self.leverage.term(stored, self.physical_gamma, variance));
-        let mut step = Step {
+        let mut step = SimulatedDay {
             day: Day {
                 x,
                 rv: variance + leap_squares,
@@ -203,7 +203,7 @@ impl Process for Gamma {
             },
             variance: variance + leap_squares,
             surprise: rv - self.theta * (self.delta + noncentrality),
-            ..Step::default()
+            ..SimulatedDay::default()
         };
         *(if self.leverage == Leverage::None { &mut step.free } else { &mut step.tied }) = diffusion;
         step

@@ -9,7 +9,7 @@
 //! ```
 
 use super::H;
-use super::variance::{self, Coefficients, Variance};
+use super::variance::{self, FactorCoefficients, Variance};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::{Result, no_measure};
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
@@ -17,7 +17,7 @@ use crate::models::kind::{Chart, Kind, StateField};
 use crate::models::model::Values;
 use crate::models::normal_jumps::{self, NormalJumps};
 use crate::models::parameter::Parameter;
-use crate::models::process::{Step, fixed_point};
+use crate::models::process::{SimulatedDay, fixed_point};
 use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
@@ -159,7 +159,7 @@ impl Recursion for Bpjvm {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let [intercept, decay, excitement] = self.update;
-        let mut variance = Coefficients::new(&self.variance, z, terminal.get(0));
+        let mut variance = FactorCoefficients::new(&self.variance, z, terminal.get(0));
         let mut a = z.constant(0.0);
         let mut e = terminal.get(1);
         for &gap in gaps {
@@ -181,7 +181,7 @@ impl Process for Bpjvm {
         vec![state.get(H), state.get(INTENSITY)]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let intensity = factors[1];
         let [intercept, decay, excitement] = self.update;
         let mut step = self.variance.simulate(factors, draws);

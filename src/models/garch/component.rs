@@ -17,7 +17,7 @@ use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Chart, Kind, StateField};
 use crate::models::model::Values;
 use crate::models::parameter::{LAMBDA, Parameter, Range};
-use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
+use crate::models::process::{Gaussian, SIMULATION_FLOOR, SimulatedDay, fixed_point};
 use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
@@ -158,14 +158,14 @@ impl Process for Component {
         vec![state.get(H) - state.get(Q), state.get(Q)]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let h = (factors[0] + factors[1]).max(SIMULATION_FLOOR);
         let tied = Gaussian::new(h, draws.shock());
         let level = factors[1];
         factors.copy_from_slice(&self.advance([h - level, level], h, tied.value - self.shift * h));
         let surprise = factors[1] - self.omega - self.betas[1] * level - self.feedback()[1] * h;
         let day = Day { x: self.lambda * h + tied.value, rv: h, bv: h, ..Day::default() };
-        Step { day, variance: h, tied, surprise, ..Step::default() }
+        SimulatedDay { day, variance: h, tied, surprise, ..SimulatedDay::default() }
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {

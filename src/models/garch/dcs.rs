@@ -9,7 +9,7 @@
 //!
 //! Q is the paper's Appendix C.
 
-use super::variance::{Coefficients, Variance};
+use super::variance::{FactorCoefficients, Variance};
 use super::{H, PER_VARIANCE, SKEWNESS_PAPER, arv};
 use crate::market::sample::{Day, Need, Sample};
 use crate::models::error::{Result, no_measure};
@@ -17,7 +17,7 @@ use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Kind, StateField, Tie};
 use crate::models::model::Values;
 use crate::models::parameter::{Parameter, Range};
-use crate::models::process::{Step, fixed_point};
+use crate::models::process::{SimulatedDay, fixed_point};
 use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
@@ -97,7 +97,7 @@ impl Recursion for Dcs {
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
         let Skew { eta, w, b, c, .. } = self.skew;
         let of_return = z * self.skew.drift() + (z * (2.0 * eta)).root_deficit();
-        let mut variance = Coefficients::new(&self.variance, z, terminal.get(0));
+        let mut variance = FactorCoefficients::new(&self.variance, z, terminal.get(0));
         let mut a = z.constant(0.0);
         let mut e = terminal.get(1);
         for &gap in gaps {
@@ -118,7 +118,7 @@ impl Process for Dcs {
         vec![state.get(H), self.stretch * state.get(S)]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let Skew { eta, w, b, c, d, rs_scale, .. } = self.skew;
         let s = factors[1].max(0.0);
         let mut step = self.variance.simulate(factors, draws);

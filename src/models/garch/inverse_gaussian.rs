@@ -12,12 +12,12 @@
 
 use super::{H, PER_VARIANCE, SKEWNESS_PAPER};
 use crate::market::sample::{Day, Need, Sample};
-use crate::models::error::{Problem, Result, no_measure};
+use crate::models::error::{ParameterRule, Result, no_measure};
 use crate::models::history::{FILTER_FLOOR, Family, Filter, Guess, Score};
 use crate::models::kind::{Chart, Kind};
 use crate::models::model::Values;
 use crate::models::parameter::{Parameter, Range};
-use crate::models::process::{SIMULATION_FLOOR, Step, fixed_point};
+use crate::models::process::{SIMULATION_FLOOR, SimulatedDay, fixed_point};
 use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
@@ -144,7 +144,7 @@ fn build(values: &Values, measure: Measure) -> Result<Box<dyn Process>> {
     /// Below this the terms in 1/η² cancel to rounding.
     const LEAST_ETA: f64 = 1e-6;
     if p.eta.abs() < LEAST_ETA {
-        return Err(Problem::Degenerate { least: LEAST_ETA, limit: "heston_nandi" }
+        return Err(ParameterRule::Degenerate { least: LEAST_ETA, limit: "heston_nandi" }
             .of(DECLARED.eta.name)
             .into());
     }
@@ -209,18 +209,18 @@ impl Process for InverseGaussian {
         vec![self.stretch * state.get(H)]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let h = factors[0].max(SIMULATION_FLOOR);
         let delta = h / (self.eta * self.eta);
         let in_return = draws.inverse_gaussian(delta);
         factors[0] = self.next(h, if self.d.is_some() { draws.inverse_gaussian(delta) } else { in_return });
         let surprise = factors[0] - self.expected(h);
         let rv = h + self.d.unwrap_or(0.0) * surprise;
-        Step {
+        SimulatedDay {
             day: Day { x: self.v * h + self.eta * in_return, rv, bv: rv, ..Day::default() },
             variance: h,
             surprise,
-            ..Step::default()
+            ..SimulatedDay::default()
         }
     }
 

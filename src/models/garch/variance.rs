@@ -17,8 +17,8 @@ use crate::market::sample::Day;
 use crate::models::history::FILTER_FLOOR;
 use crate::models::model::Values;
 use crate::models::parameter::{LAMBDA, Parameter, Range};
-use crate::models::process::{Gaussian, SIMULATION_FLOOR, Step, fixed_point};
-use crate::models::shock::Shock;
+use crate::models::process::{Gaussian, SIMULATION_FLOOR, SimulatedDay, fixed_point};
+use crate::models::shock::ShockTerms;
 use crate::models::transform::{Emit, Recursion, Terminal, Transform};
 use crate::models::{Measure, Process, State};
 use crate::numerics::draws::Draws;
@@ -103,17 +103,17 @@ impl Variance {
 }
 
 /// The factor's coefficients a and b in the log MGF, after the steps taken so far.
-pub struct Coefficients<N> {
-    shock: Shock<N>,
+pub struct FactorCoefficients<N> {
+    shock: ShockTerms<N>,
     a: N,
     pub b: N,
 }
 
-impl<N: Number> Coefficients<N> {
+impl<N: Number> FactorCoefficients<N> {
     /// Starts the recursion at the argument `z`, with the terminal coefficient `b`.
     #[inline(always)]
     pub fn new(factor: &Variance, z: N, b: N) -> Self {
-        Self { shock: Shock::new(z, factor.lambda, factor.gamma, factor.rho), a: z.constant(0.0), b }
+        Self { shock: ShockTerms::new(z, factor.lambda, factor.gamma, factor.rho), a: z.constant(0.0), b }
     }
 
     /// Takes the recursion one day further back.
@@ -133,7 +133,7 @@ impl<N: Number> Coefficients<N> {
 impl Recursion for Variance {
     #[inline(always)]
     fn recurse<N: Number>(&self, z: N, terminal: Terminal<N>, gaps: &[u32], out: &mut impl Emit<N>) {
-        let mut coefficients = Coefficients::new(self, z, terminal.get(0));
+        let mut coefficients = FactorCoefficients::new(self, z, terminal.get(0));
         for &gap in gaps {
             for _ in 0..gap {
                 coefficients.step(self);
@@ -150,7 +150,7 @@ impl Process for Variance {
     }
 
     #[inline]
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let h = factors[0].max(SIMULATION_FLOOR);
         let shock = draws.shock();
         let tied_share = self.rho * self.rho;
@@ -165,7 +165,7 @@ impl Process for Variance {
         factors[0] = self.expected(h) + self.alpha * news;
         let rv = h + self.sigma * news;
         let day = Day { x: self.lambda * h + tied.value + free.value, rv, bv: rv, ..Day::default() };
-        Step { day, variance: h, tied, free, surprise: self.alpha * news }
+        SimulatedDay { day, variance: h, tied, free, surprise: self.alpha * news }
     }
 
     fn expect(&self, factors: &mut [f64]) -> f64 {

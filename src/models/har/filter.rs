@@ -13,13 +13,13 @@ use crate::numerics::regression::least_squares;
 use crate::numerics::stats::{dot, mean};
 
 /// The lags of what a model forecasts: bipower volatility if it has jumps, else realized volatility.
-struct Memory {
+struct VolatilityLags {
     bipower: bool,
     volatility: Lags<f64>,
     returns: Lags<f64>,
 }
 
-impl Memory {
+impl VolatilityLags {
     fn new(bipower: bool) -> Self {
         Self { bipower, volatility: Lags::new(0.0), returns: Lags::new(0.0) }
     }
@@ -51,17 +51,18 @@ impl Family for Estimator {
         let coefficients = p.coefficients();
         let has_jumps = values.kind.needs.contains(&Need::Jumps) || values.has_optional_jumps();
         let plain = coefficients.map(R::value);
-        let residual_variance =
-            mean(Memory::new(has_jumps).rows(sample).map(|(row, seen)| (seen - dot(&plain, &row)).powi(2)));
+        let residual_variance = mean(
+            VolatilityLags::new(has_jumps).rows(sample).map(|(row, seen)| (seen - dot(&plain, &row)).powi(2)),
+        );
         let kou = has_jumps.then(|| p.kou());
-        HarFilter { coefficients, residual_variance, kou, memory: Memory::new(has_jumps) }
+        HarFilter { coefficients, residual_variance, kou, memory: VolatilityLags::new(has_jumps) }
     }
 
     /// The least-squares estimates themselves: without jumps, and with them.
     fn guesses(&self, kind: &'static Kind, sample: &Sample) -> Vec<Guess> {
         let width = DECLARED.coefficients().into_iter().filter(|coefficient| kind.has(*coefficient)).count();
         let regress = |bipower: bool| -> Option<Guess> {
-            let rows: Vec<_> = Memory::new(bipower).rows(sample).collect();
+            let rows: Vec<_> = VolatilityLags::new(bipower).rows(sample).collect();
             let design = DMatrix::from_fn(rows.len(), width, |row, column| rows[row].0[column]);
             let fitted = least_squares(&design, &DVector::from_fn(rows.len(), |row, _| rows[row].1))?;
             Some(DECLARED.coefficients().into_iter().zip(fitted.iter().copied()).collect())
@@ -88,7 +89,7 @@ pub struct HarFilter<R> {
     /// At its maximum for these coefficients, so its own derivative does not count.
     residual_variance: f64,
     kou: Option<[R; 4]>,
-    memory: Memory,
+    memory: VolatilityLags,
 }
 
 impl<R: Real> Filter<R> for HarFilter<R> {
@@ -117,7 +118,7 @@ impl<R: Real> Filter<R> for HarFilter<R> {
     }
 
     fn state(&self) -> State {
-        let Memory { volatility, returns, .. } = &self.memory;
+        let VolatilityLags { volatility, returns, .. } = &self.memory;
         State::default()
             .with(VOL, volatility.oldest_first(|value| value))
             .with(RETURNS, returns.oldest_first(|value| value))

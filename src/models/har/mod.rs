@@ -12,7 +12,7 @@ use super::kind::{Kind, StateField};
 use super::lags::LAGS;
 use super::model::Values;
 use super::parameter::{Parameter, Range};
-use super::process::{Gaussian, Step, fixed_point};
+use super::process::{Gaussian, SimulatedDay, fixed_point};
 use super::transform::{Emit, Recursion, Terminal, Transform};
 use super::{Measure, Process, State};
 use crate::market::sample::{Day, Need};
@@ -205,7 +205,7 @@ impl Process for Har {
         vec![(0..days).map(|_| self.drift(&mut factors)).sum(), days.into()]
     }
 
-    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> Step {
+    fn simulate(&self, factors: &mut [f64], draws: &mut Draws) -> SimulatedDay {
         let volatility = self.forecast(factors);
         let diffusion = Gaussian::new((self.scale * volatility).powi(2), draws.shock());
         let mut leap = 0.0;
@@ -223,7 +223,8 @@ impl Process for Har {
             bv: volatility * volatility,
             asymmetry: 0.0,
         };
-        let mut step = Step { day, variance: diffusion.variance + squares, ..Step::default() };
+        let mut step =
+            SimulatedDay { day, variance: diffusion.variance + squares, ..SimulatedDay::default() };
         *(if self.has_leverage() { &mut step.tied } else { &mut step.free }) = diffusion;
         step
     }

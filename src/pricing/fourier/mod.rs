@@ -10,9 +10,9 @@ mod series;
 mod tails;
 mod wings;
 
-use self::series::{Plan, Series};
+use self::series::{FourierSeries, Plan};
 use self::tails::{Side, Tails};
-use super::coefficients::{Line, Row};
+use super::coefficients::{HorizonCoefficients, Line};
 use super::convexity::{bulge, call};
 use super::fraction::Horizon;
 use super::pricer::Dynamics;
@@ -34,7 +34,7 @@ pub struct Slice {
 
 /// Why a slice has no Fourier price.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Failure {
+pub enum FourierFailure {
     NoClosedForm,
     /// This and the rest hold the log of the factor by which the tolerance was missed.
     Grows(f64),
@@ -42,7 +42,7 @@ pub enum Failure {
     DecaysTooSlowly(f64),
 }
 
-impl Failure {
+impl FourierFailure {
     /// The log of the miss, kept finite and above zero for a search to follow.
     pub fn excess(self) -> f64 {
         match self {
@@ -54,7 +54,7 @@ impl Failure {
     }
 }
 
-impl std::fmt::Display for Failure {
+impl std::fmt::Display for FourierFailure {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.write_str(match self {
             Self::NoClosedForm => "the model has no closed form",
@@ -83,11 +83,11 @@ struct CosEngine<'a> {
 }
 
 impl CosEngine<'_> {
-    fn real_rows(self, z: &Block, steps: &[u32]) -> Vec<Row> {
+    fn real_rows(self, z: &Block, steps: &[u32]) -> Vec<HorizonCoefficients> {
         self.dynamics.coefficients.real(self.transform, z, self.shrink, steps)
     }
 
-    fn complex_rows(self, line: Line, block: usize, steps: &[u32]) -> Vec<Row> {
+    fn complex_rows(self, line: Line, block: usize, steps: &[u32]) -> Vec<HorizonCoefficients> {
         self.dynamics.coefficients.complex(self.transform, line, block, self.shrink, steps)
     }
 }
@@ -107,9 +107,9 @@ pub fn price(
     slices: &[Slice],
     settings: &Settings,
     watch: &Watch,
-) -> Result<Vec<Result<Vec<Value>, Failure>>, Stopped> {
+) -> Result<Vec<Result<Vec<Value>, FourierFailure>>, Stopped> {
     let Some(transform) = dynamics.process.transform() else {
-        return Ok(vec![Err(Failure::NoClosedForm); slices.len()]);
+        return Ok(vec![Err(FourierFailure::NoClosedForm); slices.len()]);
     };
 
     let mut results = Vec::with_capacity(slices.len());
@@ -171,14 +171,14 @@ fn plan(slice: &Slice, tails: &Tails, settings: &Settings) -> Plan {
 }
 
 fn evaluate(
-    series: &Series,
+    series: &FourierSeries,
     slice: &Slice,
     tails: &Tails,
     plan: &Plan,
     settings: &Settings,
-) -> Result<Vec<Value>, Failure> {
+) -> Result<Vec<Value>, FourierFailure> {
     if !series.converged {
-        return Err(Failure::DecaysTooSlowly(series.least_excess));
+        return Err(FourierFailure::DecaysTooSlowly(series.least_excess));
     }
     let slack = 0.5 * settings.tolerance;
     let [left, right] = Side::BOTH.map(|side| tails.reach(side, slack.ln()).min(series.period));
@@ -209,5 +209,5 @@ fn evaluate(
         calls.push((strike, price));
     }
     worst = worst.max(bulge(&mut calls, |_| slack));
-    if worst <= 1.0 { Ok(values) } else { Err(Failure::NegativeDensity(worst.ln())) }
+    if worst <= 1.0 { Ok(values) } else { Err(FourierFailure::NegativeDensity(worst.ln())) }
 }

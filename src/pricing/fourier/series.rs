@@ -6,7 +6,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::{CosEngine, Failure, Slice};
+use super::{CosEngine, FourierFailure, Slice};
 use crate::error::Stopped;
 use crate::numerics::complex_lanes::ComplexLanes;
 use crate::numerics::lanes::{Block, Kernel, LANES, Lanes, Simd, dispatch};
@@ -42,7 +42,7 @@ const GAMMA_AIM: f64 = 1e-7;
 const GAMMA_LIMIT: f64 = 3e-3;
 
 /// The Fourier series of one slice's tilted density, built a block of terms at a time.
-pub struct Series {
+pub struct FourierSeries {
     alpha: f64,
     pub period: f64,
     days: u32,
@@ -62,7 +62,7 @@ pub(super) fn expand<T>(
     engine: CosEngine,
     slices: &[Slice],
     plans: &[Plan],
-    mut finish: impl FnMut(usize, Result<Series, Failure>) -> Result<T, Stopped>,
+    mut finish: impl FnMut(usize, Result<FourierSeries, FourierFailure>) -> Result<T, Stopped>,
 ) -> Result<Vec<T>, Stopped> {
     let mut order: Vec<usize> = (0..slices.len()).collect();
     sort_by_float(&mut order, |&at| -plans[at].period);
@@ -77,9 +77,9 @@ pub(super) fn expand<T>(
         let (group, later) = rest.split_at(1 + rest[1..].iter().take_while(|index| shares(index)).count());
         rest = later;
         let alpha = 0.5 + plans[longest].tilt;
-        let mut active: Vec<(usize, Series)> = group
+        let mut active: Vec<(usize, FourierSeries)> = group
             .iter()
-            .map(|&index| (index, Series::new(alpha, period, slices[index].horizon.steps)))
+            .map(|&index| (index, FourierSeries::new(alpha, period, slices[index].horizon.steps)))
             .collect();
         let mut block = 0;
         while !active.is_empty() {
@@ -104,7 +104,7 @@ pub(super) fn expand<T>(
     Ok(finished.into_iter().flatten().collect())
 }
 
-impl Series {
+impl FourierSeries {
     fn new(alpha: f64, period: f64, days: u32) -> Self {
         Self {
             alpha,
@@ -134,10 +134,10 @@ impl Series {
         self.last * (self.terms.len() * LANES) as f64 / self.mass
     }
 
-    fn extend(&mut self, coefficients: &[Block], slice: &Slice) -> Result<(), Failure> {
+    fn extend(&mut self, coefficients: &[Block], slice: &Slice) -> Result<(), FourierFailure> {
         let sizes = dispatch(Extension(self, coefficients, slice));
         if !sizes.iter().all(|size| *size <= 1.0 + 1e-7) {
-            return Err(Failure::Grows(self.least_excess));
+            return Err(FourierFailure::Grows(self.least_excess));
         }
         self.mass += sizes.iter().sum::<f64>();
         self.last = sizes[LANES - 2].max(sizes[LANES - 1]);
@@ -168,7 +168,7 @@ impl Series {
 
     /// The option's value at each log strike. Errors cover truncation and rounding; the caller adds aliasing.
     pub fn values(&self, log_strikes: &[f64], greeks: bool) -> Vec<Value> {
-        dispatch(Sums(self, log_strikes, greeks))
+        dispatch(SeriesSums(self, log_strikes, greeks))
     }
 
     #[inline(always)]
@@ -181,7 +181,7 @@ impl Series {
 }
 
 /// Adds a block of terms, and returns their sizes.
-struct Extension<'a>(&'a mut Series, &'a [Block], &'a Slice);
+struct Extension<'a>(&'a mut FourierSeries, &'a [Block], &'a Slice);
 
 impl Kernel for Extension<'_> {
     type Output = Block;
@@ -206,7 +206,7 @@ impl Kernel for Extension<'_> {
     }
 }
 
-struct Sums<'a>(&'a Series, &'a [f64], bool);
+struct SeriesSums<'a>(&'a FourierSeries, &'a [f64], bool);
 
 /// The weight of all the images of an intrinsic value, Σ e^(−n|x|) over n ≥ 1, signed as x. It comes as the exponent
 /// −|x| and the factor ±1/(1 − e^(−|x|)), so that the exponent can join others before it underflows.
@@ -215,7 +215,7 @@ fn images(x: f64) -> (f64, f64) {
     (exponent, -x.signum() / exponent.exp_m1())
 }
 
-impl Kernel for Sums<'_> {
+impl Kernel for SeriesSums<'_> {
     type Output = Vec<Value>;
 
     #[inline(always)]

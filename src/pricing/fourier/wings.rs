@@ -57,7 +57,7 @@ pub(super) fn refine(
             };
             let served = pending.split_off(pending.len() - ln_errors.len());
             let log_strikes: Vec<f64> = served.iter().map(|strike| slice.log_strikes[strike.index]).collect();
-            let sum = |_, series: Result<series::Series, _>| {
+            let sum = |_, series: Result<series::FourierSeries, _>| {
                 Ok(series
                     .ok()
                     .map(|series| (series.values(&log_strikes, engine.settings.greeks), series.converged)))

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::GROUPS;
-use super::paths::Totals;
+use super::paths::PathSums;
 use super::weights::{self, CONTROLS};
 use crate::numerics::draws::Draws;
 use crate::numerics::order::sort_floats;
@@ -17,7 +17,7 @@ const STRATA: usize = 8;
 
 /// The out-of-the-money option's value at each log strike. `first_path` numbers the batch's first path.
 pub fn values(
-    paths: &[Totals],
+    paths: &[PathSums],
     log_strikes: &[f64],
     settings: &Settings,
     first_path: usize,
@@ -80,7 +80,7 @@ struct Weighted {
 }
 
 impl Weighted {
-    fn new(paths: &[Totals], settings: &Settings, first_path: usize) -> Result<Self> {
+    fn new(paths: &[PathSums], settings: &Settings, first_path: usize) -> Result<Self> {
         let equal = || vec![1.0 / paths.len() as f64; paths.len()];
         if !settings.reduce_variance {
             return Ok(Self {
@@ -93,7 +93,7 @@ impl Weighted {
             let mut draws = Draws::independent(!settings.seed, first_path as u64);
             let mut stratum =
                 |index: usize| normal_quantile((index as f64 + draws.uniform()) / STRATA as f64);
-            let points = |path: &Totals| {
+            let points = |path: &PathSums| {
                 std::array::from_fn::<_, STRATA, _>(|i| {
                     (path.x - path.free + path.free_variance.sqrt() * stratum(i)).exp()
                 })

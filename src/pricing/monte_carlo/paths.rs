@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::models::Process;
-use crate::models::process::Step;
+use crate::models::process::SimulatedDay;
 use crate::numerics::draws::Draws;
 use crate::numerics::stats::mean;
 use crate::numerics::watch::Watch;
@@ -14,7 +14,7 @@ use crate::pricing::error::{PricingError, Result};
 
 /// Sums over a path's days so far.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Totals {
+pub struct PathSums {
     pub x: f64,
     /// The sum of squared returns, Σx².
     pub squares: f64,
@@ -28,7 +28,7 @@ pub struct Totals {
     pub lasting_surprise: f64,
 }
 
-impl Totals {
+impl PathSums {
     /// The variance of the returns' Gaussian parts.
     pub fn diffusion(&self) -> f64 {
         self.tied_variance + self.free_variance
@@ -40,7 +40,7 @@ impl Totals {
     }
 
     #[inline]
-    fn add(&mut self, step: &Step) {
+    fn add(&mut self, step: &SimulatedDay) {
         self.x += step.day.x;
         self.squares += step.day.x * step.day.x;
         self.variance += step.variance;
@@ -54,7 +54,7 @@ impl Totals {
 }
 
 /// Multiplies each return by `factor`, and takes out the drift ln E[exp(factor·x)], as the paths estimate it.
-pub fn shrink(paths: &mut [Totals], factor: f64) {
+pub fn shrink(paths: &mut [PathSums], factor: f64) {
     for path in paths.iter_mut() {
         [&mut path.x, &mut path.tied, &mut path.free].into_iter().for_each(|part| *part *= factor);
         [&mut path.variance, &mut path.tied_variance, &mut path.free_variance]
@@ -73,7 +73,7 @@ pub fn walk<T: Send + Default + Clone>(
     days: &[u32],
     settings: &Settings,
     watch: &Watch,
-    record: impl Fn(&Totals, &[f64]) -> T + Sync,
+    record: impl Fn(&PathSums, &[f64]) -> T + Sync,
 ) -> Result<Vec<T>> {
     const CHUNK: usize = 256;
     let draws_for = if settings.reduce_variance { Draws::antithetic } else { Draws::independent };
@@ -82,7 +82,7 @@ pub fn walk<T: Send + Default + Clone>(
         let mut current = factors.to_vec();
         for (offset, records) in records.chunks_mut(days.len()).enumerate() {
             let mut draws = draws_for(settings.seed, (paths.start + chunk * CHUNK + offset) as u64);
-            let mut totals = Totals::default();
+            let mut totals = PathSums::default();
             let mut today = 0;
             current.copy_from_slice(factors);
             for (slot, &day) in records.iter_mut().zip(days) {

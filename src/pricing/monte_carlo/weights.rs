@@ -5,7 +5,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use super::paths::Totals;
+use super::paths::PathSums;
 
 /// The number of control variates.
 pub const CONTROLS: usize = 6;
@@ -13,8 +13,8 @@ pub const CONTROLS: usize = 6;
 pub type Controls = SVector<f64, CONTROLS>;
 
 /// The forward, Hermite martingales of the Gaussian shocks, and news about variance; each of unit size.
-pub fn controls(paths: &[Totals]) -> Vec<Controls> {
-    let of = |path: &Totals| {
+pub fn controls(paths: &[PathSums]) -> Vec<Controls> {
+    let of = |path: &PathSums| {
         let m = path.tied;
         let q = path.tied_variance;
         let forward = (path.x - path.free + 0.5 * path.free_variance).exp_m1();

@@ -11,7 +11,7 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
 
-use super::Call;
+use super::VixCall;
 use super::transform::UNIT;
 use crate::numerics::complex_erfc::SCALED_ERFC;
 use crate::numerics::complex_lanes::ComplexLanes;
@@ -62,7 +62,7 @@ struct Stretch {
 
 /// One horizon's values along a contour.
 #[derive(Clone)]
-pub struct Nodes(Vec<Stretch>);
+pub struct ContourValues(Vec<Stretch>);
 
 impl Contour {
     /// Both contours, in the order to try them.
@@ -93,8 +93,8 @@ impl Contour {
         reach: f64,
         horizons: usize,
         ln_mgf: &dyn Fn(&Complexes) -> Vec<Complexes>,
-    ) -> Vec<Nodes> {
-        let mut all = vec![Nodes(Vec::new()); horizons];
+    ) -> Vec<ContourValues> {
+        let mut all = vec![ContourValues(Vec::new()); horizons];
         for first in (0..).step_by(LANES).take(MOST_STRAIGHT_BLOCKS) {
             let nodes: [_; LANES] = std::array::from_fn(|lane| self.node(CROSSING * reach, first + lane));
             let roots = nodes.map(|(s, _)| s.sqrt());
@@ -118,9 +118,9 @@ impl Contour {
     }
 }
 
-impl Nodes {
+impl ContourValues {
     /// The undiscounted call at a strike, in points.
-    pub fn call(&self, strike: f64) -> Call {
+    pub fn call(&self, strike: f64) -> VixCall {
         dispatch(Integral(&self.0, strike))
     }
 }
@@ -133,10 +133,10 @@ fn load<S: Simd>(simd: S, [re, im]: &Complexes) -> ComplexLanes<S> {
 }
 
 impl Kernel for Integral<'_> {
-    type Output = Call;
+    type Output = VixCall;
 
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) -> Call {
+    fn run<S: Simd>(self, simd: S) -> VixCall {
         /// A density is reported if the terms that it lacks are this small, in probability for a point.
         const DENSITY_ERROR: f64 = 1e-5;
         let Self(stretches, strike) = self;
@@ -170,7 +170,7 @@ impl Kernel for Integral<'_> {
         // Every second node makes a rule of twice the spacing, whose relative error is the root of this one's.
         let signs = Lanes::load(simd, &std::array::from_fn(|lane| if lane % 2 == 0 { 1.0 } else { -1.0 }));
         let of_spacing = (price * signs).sum().powi(2) / size.max(f64::MIN_POSITIVE);
-        Call {
+        VixCall {
             price: price.sum(),
             error: of_spacing + price_left + 1e-12 * size,
             above: above.sum().clamp(0.0, 1.0),

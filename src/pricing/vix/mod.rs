@@ -14,7 +14,7 @@ use self::squared::VIX_STEPS;
 use super::chain::{self, Greeks, Priced};
 use super::engine::{Engine, ModelEngine};
 use super::fraction::{Horizon, horizons};
-use super::{Failure, Method, Pricer, Settings, Value};
+use super::{FourierFailure, Method, Pricer, Settings, Value};
 use crate::notice::Notices;
 use crate::pricing::error::{PricingError, Result};
 use crate::pricing::notice::PricingNotice;
@@ -41,20 +41,20 @@ pub trait Correction: Sync {
     fn smiles(
         &self,
         prior: (&dyn Process, &[f64]),
-        wanted: &[Wanted],
+        wanted: &[VixStrikes],
         settings: &Settings,
         watch: &Watch,
-    ) -> Result<Vec<Smile>>;
+    ) -> Result<Vec<VixSmile>>;
 }
 
 /// One expiry, and its strikes as shares of the future.
-pub struct Wanted {
+pub struct VixStrikes {
     pub steps: Steps,
     pub moneyness: Vec<f64>,
 }
 
 /// One expiry's future, in points, and a value at each strike.
-pub struct Smile {
+pub struct VixSmile {
     pub future: f64,
     /// The standard error of the future, if it was simulated.
     pub std_error: Option<f64>,
@@ -63,7 +63,7 @@ pub struct Smile {
 
 /// An undiscounted call, in points.
 #[derive(Clone, Copy)]
-struct Call {
+struct VixCall {
     price: f64,
     /// Of the time value.
     error: f64,
@@ -72,7 +72,7 @@ struct Call {
     density: Option<f64>,
 }
 
-impl Call {
+impl VixCall {
     /// Where the side of the strike on which VIX will end is as good as known.
     fn without_time_value(future: f64, strike: f64, error: f64) -> Self {
         Self {
@@ -85,15 +85,18 @@ impl Call {
 }
 
 /// The law of VIX at one horizon.
-trait Law {
+trait VixLaw {
     /// With its standard error, if it is simulated.
-    fn future(&self) -> Result<(f64, Option<f64>), Failure>;
+    fn future(&self) -> Result<(f64, Option<f64>), FourierFailure>;
 
-    fn calls(&self, strikes: &[f64]) -> Result<Vec<Call>, Failure>;
+    fn calls(&self, strikes: &[f64]) -> Result<Vec<VixCall>, FourierFailure>;
 }
 
 /// Mixes the one or two laws that an expiry's is made of.
-fn smile<'a, L: Law + 'a>(wanted: &Wanted, law_at: impl Fn(Horizon) -> &'a L) -> Result<Smile, Failure> {
+fn smile<'a, L: VixLaw + 'a>(
+    wanted: &VixStrikes,
+    law_at: impl Fn(Horizon) -> &'a L,
+) -> Result<VixSmile, FourierFailure> {
     let mut future = 0.0;
     let mut std_error = None;
     for (weight, horizon) in horizons(wanted.steps) {
@@ -119,24 +122,24 @@ fn smile<'a, L: Law + 'a>(wanted: &Wanted, law_at: impl Fn(Horizon) -> &'a L) ->
         value.price = (value.price - (1.0 - share).max(0.0)).max(0.0);
         value.delta -= f64::from(*share < 1.0);
     }
-    Ok(Smile { future, std_error, values })
+    Ok(VixSmile { future, std_error, values })
 }
 
 /// A model's VIX smile at each wanted expiry: in closed form where the method and model allow, else simulated.
 pub fn smiles(
     process: &dyn Process,
     factors: &[f64],
-    wanted: &[Wanted],
+    wanted: &[VixStrikes],
     settings: &Settings,
     watch: &Watch,
     notices: &mut Notices,
-) -> Result<Vec<Smile>> {
+) -> Result<Vec<VixSmile>> {
     let closed_form = if settings.method == Method::MonteCarlo { None } else { process.transform() };
     let closed = match closed_form {
         Some(transform) => transform::smiles((process, transform), factors, wanted, settings, watch)?,
-        None => wanted.iter().map(|_| Err(Failure::NoClosedForm)).collect(),
+        None => wanted.iter().map(|_| Err(FourierFailure::NoClosedForm)).collect(),
     };
-    let rest: Vec<&Wanted> =
+    let rest: Vec<&VixStrikes> =
         wanted.iter().zip(&closed).filter(|(_, smile)| smile.is_err()).map(|(wanted, _)| wanted).collect();
     let Some(&failure) = closed.iter().find_map(|smile| smile.as_ref().err()) else {
         return Ok(closed.into_iter().flatten().collect());
@@ -145,7 +148,7 @@ pub fn smiles(
     if settings.method == Method::Fourier {
         return Err(PricingError::Fourier { days, failure });
     }
-    notices.push_if(failure != Failure::NoClosedForm, PricingNotice::Simulated { days, failure });
+    notices.push_if(failure != FourierFailure::NoClosedForm, PricingNotice::Simulated { days, failure });
     let mut simulated = simulation::smiles(process, factors, &rest, settings, watch)?.into_iter();
     Ok(closed.into_iter().filter_map(|smile| smile.ok().or_else(|| simulated.next())).collect())
 }
@@ -174,7 +177,7 @@ impl<'a> VixEngine<'a> {
         settings: &Settings,
         watch: &Watch,
         notices: &mut Notices,
-    ) -> Result<Vec<(ExpirySlice, Smile)>> {
+    ) -> Result<Vec<(ExpirySlice, VixSmile)>> {
         let process = &*self.pricer.dynamics(Measure::Q)?.process;
         let factors = process.factors(self.state);
         let slices = ExpirySlice::of_vix(contracts);
@@ -182,11 +185,11 @@ impl<'a> VixEngine<'a> {
             let contract = &contracts[row];
             if contract.is_option() { contract.strike() / contract.forward() } else { 1.0 }
         };
-        let wanted = |slice: &ExpirySlice| Wanted {
+        let wanted = |slice: &ExpirySlice| VixStrikes {
             steps: slice.expiry.tenor.steps,
             moneyness: if with_options { slice.rows.iter().map(moneyness).collect() } else { Vec::new() },
         };
-        let wanted: Vec<Wanted> = slices.iter().map(wanted).collect();
+        let wanted: Vec<VixStrikes> = slices.iter().map(wanted).collect();
         let found = match self.mark {
             _ if slices.is_empty() => Vec::new(),
             Some(mark) => mark.smiles((process, &factors), &wanted, settings, watch)?,

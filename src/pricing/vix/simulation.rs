@@ -6,7 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::squared::{Squared, of_log_contract};
-use super::{Call, Law, Smile, Wanted};
+use super::{VixCall, VixLaw, VixSmile, VixStrikes};
 use crate::error::require;
 use crate::models::Process;
 use crate::numerics::order::sort_floats;
@@ -17,9 +17,9 @@ use crate::pricing::distribution::MAX_SAMPLES;
 use crate::pricing::error::{PricingError, Result};
 use crate::pricing::expectation::log_contract;
 use crate::pricing::fraction::{Horizon, horizons};
-use crate::pricing::monte_carlo::paths::{self, Totals, walk};
+use crate::pricing::monte_carlo::paths::{self, PathSums, walk};
 use crate::pricing::vix::squared::VIX_STEPS;
-use crate::pricing::{Failure, Settings};
+use crate::pricing::{FourierFailure, Settings};
 
 /// Paths times horizons recorded at once; further horizons walk the same paths again.
 const AT_ONCE: usize = 600_000;
@@ -62,7 +62,7 @@ fn outcomes(
             of_log_contract((0..VIX_STEPS).map(|_| process.expect(&mut factors)).sum())
         }
     };
-    let record = |totals: &Totals, factors: &[f64]| VixPaths {
+    let record = |totals: &PathSums, factors: &[f64]| VixPaths {
         foretold: foretold(factors),
         diffusion: totals.diffusion() as f32,
         jumps: totals.jumps() as f32,
@@ -108,7 +108,7 @@ fn regressed<'a>(
     (foretold.iter().map(|foretold| dot(fitted.as_slice(), &[1.0, *foretold])).collect(), scatter)
 }
 
-struct Sample {
+struct SimulatedVix {
     /// Ascending.
     levels: Vec<f64>,
     /// The sums of the levels and of their squares below each index.
@@ -119,7 +119,7 @@ struct Sample {
     common_error: f64,
 }
 
-impl Sample {
+impl SimulatedVix {
     fn new(Outcomes { squares, scatter }: &Outcomes, horizon: Horizon, now: f64) -> Self {
         let level = |square: &f64| (now + horizon.shrink * (square - now)).max(f64::EPSILON).sqrt();
         let mut levels: Vec<f64> = squares.iter().map(level).collect();
@@ -134,7 +134,7 @@ impl Sample {
         Self { levels, sums, future, deviation, common_error }
     }
 
-    fn call(&self, strike: f64) -> Call {
+    fn call(&self, strike: f64) -> VixCall {
         let count = self.levels.len();
         let below = |level: f64| self.levels.partition_point(|own| *own <= level);
         // The mean of level − strike over the paths between two indices, and of its square, as shares of all paths.
@@ -152,7 +152,7 @@ impl Sample {
         let own_error = ((out_of_the_money[1] - out_of_the_money[0].powi(2)).max(0.0) / paths).sqrt();
         // The density is read from the mass this near the strike.
         let window = 0.06 * self.deviation;
-        Call {
+        VixCall {
             price: moments(at, count)[0],
             // A strike that no path reached is still uncertain, by about one path's payoff.
             error: own_error
@@ -166,15 +166,15 @@ impl Sample {
     }
 }
 
-impl Law for Sample {
-    fn future(&self) -> Result<(f64, Option<f64>), Failure> {
+impl VixLaw for SimulatedVix {
+    fn future(&self) -> Result<(f64, Option<f64>), FourierFailure> {
         Ok((
             self.future,
             Some(self.common_error.hypot(self.deviation / (self.levels.len() as f64).sqrt()).max(ROUNDING)),
         ))
     }
 
-    fn calls(&self, strikes: &[f64]) -> Result<Vec<Call>, Failure> {
+    fn calls(&self, strikes: &[f64]) -> Result<Vec<VixCall>, FourierFailure> {
         Ok(strikes.iter().map(|strike| self.call(*strike)).collect())
     }
 }
@@ -183,13 +183,13 @@ impl Law for Sample {
 pub fn smiles(
     process: &dyn Process,
     factors: &[f64],
-    wanted: &[&Wanted],
+    wanted: &[&VixStrikes],
     settings: &Settings,
     watch: &Watch,
-) -> Result<Vec<Smile>> {
+) -> Result<Vec<VixSmile>> {
     require(2 * settings.paths <= MAX_SAMPLES, PricingError::TooManySamples(MAX_SAMPLES))?;
     let walks = || wanted.chunks((AT_ONCE / (2 * settings.paths)).max(1));
-    let longest = |walk: &[&Wanted]| {
+    let longest = |walk: &[&VixStrikes]| {
         walk.iter().map(|wanted| u64::from(wanted.steps.begun() + VIX_STEPS)).max().unwrap_or(0)
     };
     settings.check_work(walks().map(longest).sum())?;
@@ -201,9 +201,9 @@ pub fn smiles(
         let outcomes = outcomes(process, factors, &days, settings, watch)?;
         for wanted in walk {
             let sample = |(_, horizon): (f64, Horizon)| {
-                Sample::new(&outcomes[days.partition_point(|day| *day < horizon.steps)], horizon, now)
+                SimulatedVix::new(&outcomes[days.partition_point(|day| *day < horizon.steps)], horizon, now)
             };
-            let samples: Vec<Sample> = horizons(wanted.steps).map(sample).collect();
+            let samples: Vec<SimulatedVix> = horizons(wanted.steps).map(sample).collect();
             let law_at =
                 |horizon: Horizon| &samples[usize::from(horizon.steps > wanted.steps.whole().max(1))];
             smiles.extend(super::smile(wanted, law_at));

@@ -11,9 +11,9 @@
 use std::cell::OnceCell;
 use std::f64::consts::PI;
 
-use super::contour::{Contour, Nodes};
+use super::contour::{Contour, ContourValues};
 use super::squared::Squared;
-use super::{Call, Law, Smile, Wanted};
+use super::{VixCall, VixLaw, VixSmile, VixStrikes};
 use crate::models::Process;
 use crate::models::transform::Transform;
 use crate::numerics::lanes::{Block, LANES};
@@ -22,7 +22,7 @@ use crate::numerics::watch::Watch;
 use crate::pricing::convexity::bulge;
 use crate::pricing::error::Result;
 use crate::pricing::fraction::{Horizon, horizons};
-use crate::pricing::{Failure, Settings};
+use crate::pricing::{FourierFailure, Settings};
 
 /// VIX² at a usual level, which sets the scale of s.
 pub const UNIT: f64 = 400.0;
@@ -44,7 +44,7 @@ struct Pass<'a> {
     squared: Squared,
     days: Vec<u32>,
     /// Each contour's nodes for every horizon, once an option needs them.
-    nodes: [OnceCell<Option<Vec<Nodes>>>; 2],
+    nodes: [OnceCell<Option<Vec<ContourValues>>>; 2],
 }
 
 impl Pass<'_> {
@@ -98,7 +98,7 @@ impl Pass<'_> {
         Some(s[sound.min()?.checked_sub(1)?])
     }
 
-    fn nodes(&self, contour: Contour) -> Option<&Vec<Nodes>> {
+    fn nodes(&self, contour: Contour) -> Option<&Vec<ContourValues>> {
         let ln_mgf = |s: &[Block; 2]| {
             self.combine(&self.transform.complex_block_of_factors(s, &self.squared.weights, &self.days), s)
         };
@@ -115,13 +115,13 @@ enum Closed<'a> {
         pass: &'a Pass<'a>,
         index: usize,
         laplace: Vec<(f64, f64)>,
-        future: Result<f64, Failure>,
+        future: Result<f64, FourierFailure>,
         allowed: f64,
     },
 }
 
 /// Cuts the points where M(−s) stops falling, as it does where a variance can go negative.
-fn future(laplace: &mut Vec<(f64, f64)>, mean: f64, allowed: f64) -> Result<f64, Failure> {
+fn future(laplace: &mut Vec<(f64, f64)>, mean: f64, allowed: f64) -> Result<f64, FourierFailure> {
     let weight = |s: f64| SPACING / (2.0 * (PI * s).sqrt());
     let mut total = mean.sqrt() + laplace.iter().map(|(s, _)| weight(*s) * (-s * mean).exp()).sum::<f64>();
     let falling = laplace.windows(2).take_while(|pair| pair[1].1 < pair[0].1).count();
@@ -132,21 +132,21 @@ fn future(laplace: &mut Vec<(f64, f64)>, mean: f64, allowed: f64) -> Result<f64,
     if error < allowed && total > 0.0 {
         Ok(total)
     } else {
-        Err(Failure::NegativeDensity((error / allowed).ln()))
+        Err(FourierFailure::NegativeDensity((error / allowed).ln()))
     }
 }
 
-impl Law for Closed<'_> {
-    fn future(&self) -> Result<(f64, Option<f64>), Failure> {
+impl VixLaw for Closed<'_> {
+    fn future(&self) -> Result<(f64, Option<f64>), FourierFailure> {
         match self {
             Self::Certain(level) => Ok((*level, None)),
             Self::Random { future, .. } => Ok(((*future)?, None)),
         }
     }
 
-    fn calls(&self, strikes: &[f64]) -> Result<Vec<Call>, Failure> {
+    fn calls(&self, strikes: &[f64]) -> Result<Vec<VixCall>, FourierFailure> {
         let future = self.future()?.0;
-        let plain = |strike: f64| Call::without_time_value(future, strike, NEGLIGIBLE);
+        let plain = |strike: f64| VixCall::without_time_value(future, strike, NEGLIGIBLE);
         let (Self::Random { pass, index, laplace, allowed, .. }, false) = (self, strikes.is_empty()) else {
             return Ok(strikes.iter().copied().map(plain).collect());
         };
@@ -157,20 +157,20 @@ impl Law for Closed<'_> {
         for nodes in Contour::BOTH.into_iter().filter_map(|contour| pass.nodes(contour)) {
             let call =
                 |&strike: &f64| if strike < floor { plain(strike) } else { nodes[*index].call(strike) };
-            let mut calls: Vec<Call> = strikes.iter().map(call).collect();
+            let mut calls: Vec<VixCall> = strikes.iter().map(call).collect();
             excess = misfit(strikes, &calls, future) / allowed;
             if excess <= 1.0 {
                 calls.iter_mut().for_each(|call| call.error = call.error.max(NEGLIGIBLE));
                 return Ok(calls);
             }
         }
-        Err(Failure::DecaysTooSlowly(excess.ln()))
+        Err(FourierFailure::DecaysTooSlowly(excess.ln()))
     }
 }
 
 /// In points: the worst of the calls' own errors, and of their breaches of the bounds and of convexity.
-fn misfit(strikes: &[f64], calls: &[Call], future: f64) -> f64 {
-    let own = |(strike, call): (&f64, &Call)| {
+fn misfit(strikes: &[f64], calls: &[VixCall], future: f64) -> f64 {
+    let own = |(strike, call): (&f64, &VixCall)| {
         let miss = call.error.max((future - strike).max(0.0) - call.price);
         if (call.price + call.error).is_finite() { miss } else { f64::INFINITY }
     };
@@ -197,15 +197,15 @@ fn means(process: &dyn Process, squared: &Squared, factors: &[f64], days: &[u32]
 pub fn smiles(
     (process, transform): (&dyn Process, &dyn Transform),
     factors: &[f64],
-    wanted: &[Wanted],
+    wanted: &[VixStrikes],
     settings: &Settings,
     watch: &Watch,
-) -> Result<Vec<Result<Smile, Failure>>> {
+) -> Result<Vec<Result<VixSmile, FourierFailure>>> {
     let whole = Squared::of(transform);
     let allowed = settings.tolerance.max(1e-10) * POINTS_PER_TOLERANCE;
     let now = whole.at(process, factors);
     let mut smiles = Vec::with_capacity(wanted.len());
-    let shrink = |wanted: &Wanted| wanted.steps.0.min(1.0).sqrt();
+    let shrink = |wanted: &VixStrikes| wanted.steps.0.min(1.0).sqrt();
     for batch in wanted.chunk_by(|a, b| shrink(a) == shrink(b)).flat_map(|alike| alike.chunks(BATCH)) {
         watch.check()?;
         let days = distinct(

@@ -5,7 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::filtered::sample_of;
-use crate::estimation::diagnostics::{self, Description, NamedSeries, series_of};
+use crate::estimation::diagnostics::{self, NamedSeries, SeriesStatistics, series_of};
 use crate::fault::{Result, ensure};
 use crate::market::series;
 use crate::models::Measure;
@@ -145,9 +145,9 @@ impl UseCase for DiagnosticsRequest {
         }
 
         let describe = |(source, named): (&'static str, NamedSeries)| {
-            named
-                .into_iter()
-                .filter_map(move |(series, values)| Some((source, series, Description::of(&values, lags)?)))
+            named.into_iter().filter_map(move |(series, values)| {
+                Some((source, series, SeriesStatistics::of(&values, lags)?))
+            })
         };
         let described: Vec<_> = sources.into_iter().flat_map(describe).collect();
         ensure(
@@ -181,7 +181,7 @@ impl UseCase for DiagnosticsRequest {
 }
 
 impl DiagnosticRow {
-    fn new(source: &'static str, series: &'static str, own: &Description) -> Self {
+    fn new(source: &'static str, series: &'static str, own: &SeriesStatistics) -> Self {
         Self {
             source,
             series,

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
-use crate::estimation::fit::{self, Estimate, Options};
+use crate::estimation::fit::{self, Estimate, FitOptions};
 use crate::estimation::history_fit::HistoryFit;
 use crate::fault::{Error, Result, ensure, excerpt, pointer_to};
 use crate::market::calendar::Frequency;
@@ -163,7 +163,7 @@ struct FittedDay {
 /// Fits the request's history between two dates, and says what that was.
 pub(super) fn fit_history(
     kind: &'static Kind,
-    options: &Options,
+    options: &FitOptions,
     choice: &ModelChoice,
     (from, until): (Option<Date>, Option<Date>),
     watch: &Watch,
@@ -270,7 +270,7 @@ impl Job for FitRequest {
 }
 
 impl FitRequest {
-    fn options(&self, kind: &'static Kind) -> Result<Options> {
+    fn options(&self, kind: &'static Kind) -> Result<FitOptions> {
         let given = self
             .fixed
             .as_ref()
@@ -298,7 +298,7 @@ impl FitRequest {
             "/jumps",
             format_args!("{} has no optional jumps", kind.name),
         )?;
-        Ok(Options {
+        Ok(FitOptions {
             extreme_deviations: check_deviations(self.extreme_deviations)?,
             fixed: given.transpose()?.into_iter().flatten().map(fixed).collect::<Result<_>>()?,
             jumps,

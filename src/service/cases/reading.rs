@@ -15,7 +15,7 @@ use crate::service::replies::{tabular, to_value};
 use crate::service::requests::daily;
 use crate::service::requests::groups::{ChainFields, FileFields, MarketFields};
 use crate::service::{Context, Request, UseCase};
-use crate::tables::source::Source;
+use crate::tables::source::TableSource;
 use crate::tables::{Reading, intraday};
 
 request! {
@@ -100,7 +100,7 @@ fn spelled(stamp: Stamp, calendar: &Calendar) -> String {
 impl ReadingRequest {
     fn chain(
         &self,
-        file: &Source,
+        file: &TableSource,
         limit: usize,
         calendar: &Calendar,
         context: &mut Context,
@@ -158,7 +158,7 @@ impl ReadingRequest {
 
     fn daily(
         &self,
-        file: &Source,
+        file: &TableSource,
         limit: usize,
         calendar: &Calendar,
         context: &mut Context,
@@ -184,7 +184,7 @@ impl ReadingRequest {
 
     fn intraday(
         &self,
-        file: &Source,
+        file: &TableSource,
         limit: usize,
         calendar: &Calendar,
         context: &mut Context,
@@ -225,10 +225,10 @@ impl UseCase for ReadingRequest {
         let calendar = self.market.stated().sessions()?;
         let limit = self.limit.unwrap_or(10).min(1000);
         context.memory.grow(self.text.as_ref().map_or(0, String::len), 1)?;
-        let inline = self.text.take().map(|text| Source {
+        let inline = self.text.take().map(|text| TableSource {
             watch: context.watch.quiet(),
             memory: context.memory.account().clone(),
-            ..Source::of_bytes(text, context.service.limits.max_upload_bytes)
+            ..TableSource::of_bytes(text, context.service.limits.max_upload_bytes)
         });
         let file = context
             .files

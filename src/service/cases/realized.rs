@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use crate::fault::{Error, Fault, Result, ensure};
 use crate::market::intraday::{
-    Aggregator, BarStamp, Cleaning, RealizedDay, Record, Repeated, Sampling, Settings,
+    Aggregator, BarStamp, Cleaning, IntradaySettings, PriceRecord, RealizedDay, Repeated, Sampling,
 };
 use crate::market::realized::{Threshold, extreme_days};
 use crate::notice::NoticeKind;
@@ -15,7 +15,7 @@ use crate::service::replies::wording::Warnings;
 use crate::service::requests::checks::check_deviations;
 use crate::service::requests::groups::{FileFields, MarketFields};
 use crate::service::{Context, Request, UseCase};
-use crate::tables::source::Source;
+use crate::tables::source::TableSource;
 use crate::tables::{Reading, dates, intraday};
 
 request! {
@@ -106,7 +106,7 @@ fn within<T: PartialOrd + std::fmt::Display>(
 }
 
 impl RealizedRequest {
-    fn settings(&self, watch: Watch) -> Result<Settings> {
+    fn settings(&self, watch: Watch) -> Result<IntradaySettings> {
         let sampling = match (self.interval_seconds, self.every_ticks) {
             (seconds, None) => {
                 Sampling::Seconds(within(seconds, "interval_seconds", [1.0, 300.0, 43_200.0])?)
@@ -114,7 +114,7 @@ impl RealizedRequest {
             (None, ticks) => Sampling::Ticks(within(ticks, "every_ticks", [1, 1, 1_000_000])?),
             _ => return Err(Error::at("/every_ticks", "give `interval_seconds` or `every_ticks`, not both")),
         };
-        Ok(Settings {
+        Ok(IntradaySettings {
             calendar: self.market.stated().sessions()?,
             bar_stamp: self.bar_stamp,
             sampling,
@@ -164,7 +164,7 @@ impl UseCase for RealizedRequest {
                     let moment = local.ok_or_else(|| {
                         fault("must be a date and a time, such as 2024-01-02T09:30:00".into())
                     })?;
-                    take(Record { moment, price: *price, is_bar: open.is_some(), open: *open })?
+                    take(PriceRecord { moment, price: *price, is_bar: open.is_some(), open: *open })?
                         .map_err(fault)?;
                     context.watch.check()?;
                 }
@@ -172,7 +172,7 @@ impl UseCase for RealizedRequest {
             }
             (None, Some(file)) => {
                 file.size()?;
-                let file = Source { watch: context.watch.clone(), ..file };
+                let file = TableSource { watch: context.watch.clone(), ..file };
                 Some(intraday::read(&file, &self.file.hints(), &calendar, &mut take)?)
             }
             _ => return Err(Error::at("/prices", "give either `prices` or a file")),

@@ -12,7 +12,7 @@ use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ModelFields, SpotFields, StateFields};
 use crate::service::resolve::choice::ValuationBasis;
 use crate::service::{Context, Request, UseCase};
-use crate::valuation::distribution::{SimulatedDay, Simulation};
+use crate::valuation::distribution::{PathDay, Simulation};
 
 request! {
     #[schema(examples(json!({"parameter_set": "spx-hargl", "measure": "p", "days": 5, "paths": 2, "seed": 1})))]
@@ -104,7 +104,7 @@ impl UseCase for SimulationRequest {
             &moment.curve,
             &context.watch,
         )?;
-        let row = |(place, SimulatedDay { log_return, variance }): (u32, _)| SimulationRow {
+        let row = |(place, PathDay { log_return, variance }): (u32, _)| SimulationRow {
             path: probabilities.is_none().then_some(place / days),
             quantile: probabilities.map(|all| all[(place / days) as usize]),
             day: 1 + place % days,

@@ -8,13 +8,13 @@ use crate::notice::NoticeKind;
 use crate::service::Context;
 use crate::service::replies::wording::series::{in_rows, in_whole};
 use crate::tables::daily::{self, MAX_DAYS};
-use crate::tables::source::Source;
+use crate::tables::source::TableSource;
 use crate::tables::{Hints, Reading};
 
 /// A daily table whose rows are each sound, from the JSON field `table` or from a file.
 pub fn table(
     inline: Option<Vec<Observation>>,
-    file: Option<Source>,
+    file: Option<TableSource>,
     (table, need_dates): (&str, bool),
     hints: &Hints,
     calendar: &Calendar,
@@ -51,7 +51,7 @@ const OPTIONAL: [&str; 10] =
 /// unsound, and its error is kept for a model that turns out to need it.
 pub fn history(
     inline: Option<Vec<Observation>>,
-    file: Option<Source>,
+    file: Option<TableSource>,
     (mut hints, is_beside): (Hints, bool),
     calendar: &Calendar,
     context: &mut Context,

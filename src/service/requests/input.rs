@@ -10,12 +10,12 @@ use super::members::{Fields, Filling, without_position};
 use crate::fault::{Error, Result};
 use crate::service::{Context, Form, fields};
 use crate::tables::daily::MAX_DAYS;
-use crate::tables::source::{Content, Shared, Source, is_gzip};
+use crate::tables::source::{Content, SharedBytes, TableSource, is_gzip};
 
 /// A request as it arrived. JSON and files may be compressed.
 #[derive(Clone, Default)]
 pub struct Input {
-    pub json: Option<Shared>,
+    pub json: Option<SharedBytes>,
     /// Fields as text, from a query string, a form or flags.
     pub fields: Vec<(String, String)>,
     /// The file that stands for the request's table.
@@ -28,19 +28,19 @@ pub struct Input {
 
 #[derive(Default)]
 pub struct Files {
-    pub table: Option<Source>,
-    pub history: Option<Source>,
+    pub table: Option<TableSource>,
+    pub history: Option<TableSource>,
 }
 
 /// A table that came in the JSON, or as a file.
 pub(in crate::service) enum Table<T> {
     Inline(Vec<T>),
-    File(Source),
+    File(TableSource),
 }
 
 impl<T> Table<T> {
     /// `name` is its field. It must come one way, and not both.
-    pub fn given(inline: Option<Vec<T>>, file: Option<Source>, name: &str) -> Result<Self> {
+    pub fn given(inline: Option<Vec<T>>, file: Option<TableSource>, name: &str) -> Result<Self> {
         let fault = |detail: String| Err(Error::at(format!("/{name}"), detail));
         match (inline, file) {
             (Some(rows), None) => Ok(Self::Inline(rows)),
@@ -86,10 +86,11 @@ impl Input {
         let max_bytes = context.service.limits.body_bytes(form.is_bulk);
         let watch = context.watch.quiet();
         let memory = context.memory.account().clone();
-        let source = |content| Source { content, max_bytes, watch: watch.clone(), memory: memory.clone() };
+        let source =
+            |content| TableSource { content, max_bytes, watch: watch.clone(), memory: memory.clone() };
         let mut files = Files { table: self.table.map(source), history: self.history.map(source) };
 
-        let mut json = self.json.unwrap_or_else(|| Shared::new(b"{}"));
+        let mut json = self.json.unwrap_or_else(|| SharedBytes::new(b"{}"));
         if is_gzip(json.as_ref()) {
             json = source(Content::Bytes(json)).whole()?;
         }

@@ -19,7 +19,7 @@ use crate::service::requests::groups::ChainFields;
 use crate::service::requests::input::Table;
 use crate::service::{Context, Form};
 use crate::tables::chain::{ChainDefaults, Inferred, QuoteUnit, too_many};
-use crate::tables::source::Source;
+use crate::tables::source::TableSource;
 use crate::tables::{self, Hints, Reading};
 
 /// A request's options, with what it says of them all.
@@ -127,7 +127,7 @@ impl ChainRequest<'_> {
     /// A file's quotes as they were written, with nothing resolved.
     pub fn read(
         &self,
-        file: &Source,
+        file: &TableSource,
         terms: &Terms,
         context: &mut Context,
     ) -> Result<(Vec<Quote>, Title, Reading)> {
@@ -151,7 +151,7 @@ impl ChainRequest<'_> {
             max_options,
             max_positions: context.service.limits.max_options,
         };
-        let tables::chain::Chain { quotes, spot, stamp, american, inferred, reading } =
+        let tables::chain::ChainFile { quotes, spot, stamp, american, inferred, reading } =
             tables::chain::read(file, &self.hints, &defaults)?;
         context.warn_of_reading(&reading);
         for unit in inferred {

@@ -19,7 +19,7 @@ use crate::store::Store;
 const FRESH: Duration = Duration::from_millis(500);
 
 #[derive(Clone)]
-pub struct Kept<T> {
+pub struct CacheEntry<T> {
     value: T,
     bytes: usize,
     checked: Instant,
@@ -29,18 +29,18 @@ pub struct Kept<T> {
 pub type Revised = (Arc<Series>, Arc<str>);
 
 pub struct Caches {
-    pub sets: Cache<String, Kept<Arc<Set>>>,
-    pub series: Cache<String, Kept<Revised>>,
-    pricers: Cache<Vec<u64>, Kept<Arc<Pricer>>>,
+    pub sets: Cache<String, CacheEntry<Arc<Set>>>,
+    pub series: Cache<String, CacheEntry<Revised>>,
+    pricers: Cache<Vec<u64>, CacheEntry<Arc<Pricer>>>,
 }
 
-fn bounded<K, T>(bytes: u64) -> Cache<K, Kept<T>>
+fn bounded<K, T>(bytes: u64) -> Cache<K, CacheEntry<T>>
 where
     K: std::hash::Hash + Eq + Send + Sync + 'static,
     T: Clone + Send + Sync + 'static,
 {
     const OVERHEAD: usize = 4096;
-    let weigh = |_: &K, kept: &Kept<T>| u32::try_from(kept.bytes + OVERHEAD).unwrap_or(u32::MAX);
+    let weigh = |_: &K, kept: &CacheEntry<T>| u32::try_from(kept.bytes + OVERHEAD).unwrap_or(u32::MAX);
     Cache::builder().max_capacity(bytes).weigher(weigh).eviction_policy(EvictionPolicy::lru()).build()
 }
 
@@ -50,7 +50,7 @@ impl Caches {
     }
 
     pub fn keep_set(&self, reference: String, set: Arc<Set>, bytes: usize) {
-        self.sets.insert(reference, Kept { bytes, value: set, checked: Instant::now() });
+        self.sets.insert(reference, CacheEntry { bytes, value: set, checked: Instant::now() });
     }
 }
 
@@ -83,7 +83,7 @@ impl Drop for CachedPricer<'_> {
         };
         let bytes = value.cached_bytes();
         if self.weighed != Some(bytes) {
-            let kept = Kept { value, bytes, checked: Instant::now() };
+            let kept = CacheEntry { value, bytes, checked: Instant::now() };
             self.caches.pricers.insert(std::mem::take(&mut self.key), kept);
             self.caches.pricers.run_pending_tasks();
         }
@@ -107,9 +107,9 @@ impl<'a> Context<'a> {
     /// A fresh copy, else what `fetch` finds given the old one, else the old one if the store is down.
     pub(in crate::service) fn through<T: Clone + Send + Sync + 'static>(
         &mut self,
-        cache: &Cache<String, Kept<T>>,
+        cache: &Cache<String, CacheEntry<T>>,
         key: &str,
-        fetch: impl FnOnce(&Store, Option<Kept<T>>) -> Result<Option<(T, usize)>>,
+        fetch: impl FnOnce(&Store, Option<CacheEntry<T>>) -> Result<Option<(T, usize)>>,
     ) -> Result<Option<T>> {
         let old = cache.get(key);
         let checked = Instant::now();
@@ -124,7 +124,7 @@ impl<'a> Context<'a> {
         };
         match (fetched, old) {
             (Ok(Some((value, bytes))), _) => {
-                cache.insert(key.into(), Kept { value: value.clone(), bytes, checked });
+                cache.insert(key.into(), CacheEntry { value: value.clone(), bytes, checked });
                 Ok(Some(value))
             }
             (Ok(None), _) => {
@@ -143,7 +143,7 @@ impl<'a> Context<'a> {
     }
 }
 
-impl<T> Kept<T> {
+impl<T> CacheEntry<T> {
     pub fn into_parts(self) -> (T, usize) {
         (self.value, self.bytes)
     }

@@ -19,7 +19,7 @@ use crate::service::requests::guard::Guard;
 use crate::service::requests::members::read_value;
 use crate::sets::Definition;
 use crate::sets::export::{ExportedVersion, LATEST_FORMAT};
-use crate::store::arriving::Arriving;
+use crate::store::arriving::StagedVersions;
 use crate::store::sets::NewVersion;
 use crate::tables::source::is_gzip;
 
@@ -37,7 +37,7 @@ pub struct Imported {
 }
 
 /// An export that has been read and checked whole, and of which nothing is visible yet.
-pub struct Import<'a>(Arriving<'a>);
+pub struct Import<'a>(StagedVersions<'a>);
 
 impl<'a> Import<'a> {
     /// `stream` may be in gzip.
@@ -52,7 +52,7 @@ impl<'a> Import<'a> {
             watch: context.watch.quiet(),
         };
         let mut reader = Reader {
-            arriving: Arriving::new(&service.store),
+            arriving: StagedVersions::new(&service.store),
             batch: Vec::new(),
             unfinished: &unfinished,
             context,
@@ -150,7 +150,7 @@ impl Read for Versions<'_> {
 }
 
 struct Reader<'r, 'a> {
-    arriving: Arriving<'a>,
+    arriving: StagedVersions<'a>,
     batch: Vec<NewVersion>,
     unfinished: &'r Cell<u64>,
     context: &'r mut Context<'a>,

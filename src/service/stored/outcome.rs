@@ -10,7 +10,7 @@ use crate::fault::Result;
 use crate::memory::Reservation;
 use crate::service::replies::{Tabular, from_stored, to_text};
 use crate::store::Store;
-use crate::store::jobs::{Job, JobStatus};
+use crate::store::jobs::{JobRecord, JobStatus};
 use crate::tables::json_nodes;
 
 /// A job's reply, whatever its type.
@@ -81,7 +81,7 @@ impl Tabular for Outcome {
 }
 
 /// A job, with its reply or its error once it has one.
-pub type WithOutcome = (Job, Option<Result<Outcome>>);
+pub type WithOutcome = (JobRecord, Option<Result<Outcome>>);
 
 /// Reads a job, and claims memory for its outcome before that is loaded.
 pub fn outcome_of(id: &str, store: &Store, memory: &mut Reservation) -> Result<Option<WithOutcome>> {

@@ -16,9 +16,9 @@ use crate::fault::{Fault, Faults, excerpt};
 use crate::market::listing::FutureOn;
 use crate::market::quote::{OptionType, Product, Quote};
 use crate::tables::columns::normalise;
-use crate::tables::grid::Grid;
+use crate::tables::grid::CellGrid;
 use crate::tables::instruments::{Instruments, bare, family, is_ticker};
-use crate::tables::row::Row;
+use crate::tables::row::CellRow;
 use crate::tables::{DateOrder, PassedRow, Reading, description, numbers};
 
 /// Headers of the words that name or describe a holding.
@@ -72,7 +72,7 @@ enum Belongs {
 }
 
 /// Gathers a book's rows, and decides at the end which of them are positions on its underlying.
-pub struct Book<'a> {
+pub struct BookGatherer<'a> {
     reader: &'a RowReader<'a>,
     findings: &'a Findings,
     defaults: &'a ChainDefaults,
@@ -91,14 +91,14 @@ pub struct Book<'a> {
     pub american: Option<String>,
 }
 
-impl<'a> Book<'a> {
+impl<'a> BookGatherer<'a> {
     /// Begins an empty book, and finds the columns that describe, group or date its positions.
     pub fn new(
         reader: &'a RowReader<'a>,
         findings: &'a Findings,
         leg: &'a Leg,
         defaults: &'a ChainDefaults,
-        grid: &Grid,
+        grid: &CellGrid,
     ) -> Self {
         let is_description =
             |column: &usize| DESCRIPTIONS.contains(&normalise(&grid.headers[*column]).as_str());
@@ -136,7 +136,7 @@ impl<'a> Book<'a> {
     }
 
     /// The row's symbols, and then its descriptions.
-    fn names<'r>(&self, row: &Row<'r>) -> Vec<&'r str> {
+    fn names<'r>(&self, row: &CellRow<'r>) -> Vec<&'r str> {
         let columns = &self.reader.columns;
         let has_underlying = row.value(columns.underlying).or(row.value(columns.root)).is_some();
         let id = columns.id.filter(|column| !has_underlying || holding::names_contract(row.get(*column)));
@@ -156,7 +156,7 @@ impl<'a> Book<'a> {
         }
     }
 
-    fn class(&self, row: &Row, names: &[&str]) -> Option<AssetClass> {
+    fn class(&self, row: &CellRow, names: &[&str]) -> Option<AssetClass> {
         let columns = &self.reader.columns;
         let stated = [self.leg.get("asset_class"), columns.kind]
             .into_iter()
@@ -170,7 +170,7 @@ impl<'a> Book<'a> {
     /// Why a row is no position on any underlying.
     fn reason_to_pass(
         &self,
-        row: &Row,
+        row: &CellRow,
         naming: &Naming,
         class: Option<AssetClass>,
         label: &str,
@@ -201,7 +201,7 @@ impl<'a> Book<'a> {
     }
 
     /// Reads one row as a position, or records why it is passed over.
-    pub fn take(&mut self, row: &Row, instruments: &mut Instruments) {
+    pub fn take(&mut self, row: &CellRow, instruments: &mut Instruments) {
         let reader = self.reader;
         let names = self.names(row);
         let group = self.group.clone();
@@ -267,7 +267,7 @@ impl<'a> Book<'a> {
     }
 
     /// Whether the row's own columns make a contract of it.
-    fn has_terms(&self, row: &Row) -> bool {
+    fn has_terms(&self, row: &CellRow) -> bool {
         let columns = &self.reader.columns;
         let is_zero = |cell: &str| numbers::parse_either(cell) == Some(0.0);
         row.value(columns.kind).and_then(words::row_type).is_some()
@@ -279,7 +279,7 @@ impl<'a> Book<'a> {
     /// The name by which a row is a future that is known, and what that is on.
     fn known_future<'r>(
         &self,
-        row: &Row,
+        row: &CellRow,
         naming: &Naming<'r>,
         names: &[&'r str],
     ) -> Option<(&'r str, FutureOn)> {
@@ -290,7 +290,7 @@ impl<'a> Book<'a> {
     }
 
     /// For a future or a holding of an index, whose name says what it is on, if that is not VIX.
-    fn hedges_underlying(&self, row: &Row, naming: &Naming, names: &[&str]) -> Option<(String, Belongs)> {
+    fn hedges_underlying(&self, row: &CellRow, naming: &Naming, names: &[&str]) -> Option<(String, Belongs)> {
         let product = Some(self.reader.instrument_of(row, naming)).filter(|own| *own != Product::Option)?;
         let (name, belongs) = match (self.known_future(row, naming, names), naming.future) {
             (Some((_, index)), _) => (index.name().into(), Belongs::UnlessOtherIsNamed),
@@ -307,13 +307,13 @@ impl<'a> Book<'a> {
         (name != "VIX").then_some((name, belongs))
     }
 
-    fn number(&self, row: &Row, meaning: &str) -> Option<f64> {
+    fn number(&self, row: &CellRow, meaning: &str) -> Option<f64> {
         numbers::parse(row.value(self.leg.get(meaning))?, self.reader.cells.decimal())
             .filter(|number| *number != 0.0)
     }
 
     /// Adds what only a book's other columns say.
-    fn complete(&self, quote: &mut Quote, row: &Row, names: &[&str], is_shares: bool) {
+    fn complete(&self, quote: &mut Quote, row: &CellRow, names: &[&str], is_shares: bool) {
         let described = names.iter().find_map(|name| description::multiplier(name));
         let stated = quote.multiplier.get().filter(|multiplier| !is_shares || *multiplier > 0.0);
         quote.multiplier = stated.or(is_shares.then_some(1.0)).or(described).into();
@@ -351,7 +351,7 @@ impl<'a> Book<'a> {
         quote.quantity = Some(-quantity).into();
     }
 
-    fn evident_multiplier(&self, quote: &Quote, row: &Row) -> Option<f64> {
+    fn evident_multiplier(&self, quote: &Quote, row: &CellRow) -> Option<f64> {
         let usual = |total: &str, price: Option<f64>| {
             multipliers::evident(self.number(row, total)?, quote.quantity.get()?, price?)
         };

@@ -7,7 +7,7 @@ use crate::fault::{Result, excerpt};
 use crate::market::quote::OptionType;
 use crate::notice::NoticeKind;
 use crate::tables::columns::{self, Assigned, ambiguous, best, could_name, locate, normalise};
-use crate::tables::grid::Grid;
+use crate::tables::grid::CellGrid;
 use crate::tables::{dates, sides};
 
 /// The columns that describe one option of a row.
@@ -58,7 +58,7 @@ impl Layout {
     }
 
     /// Assigns the columns: one leg for a long table, and two for one with calls and puts side by side.
-    pub fn legs(&self, grid: &mut Grid) -> Result<Vec<Leg>> {
+    pub fn legs(&self, grid: &mut CellGrid) -> Result<Vec<Leg>> {
         let named: Vec<(Match, &String)> = self
             .overrides
             .iter()
@@ -163,7 +163,7 @@ impl Layout {
 }
 
 impl Leg {
-    fn drop_unneeded(&mut self, grid: &Grid) {
+    fn drop_unneeded(&mut self, grid: &CellGrid) {
         let is_full_stamp = |column: &usize| {
             grid.samples(*column).iter().any(|cell| dates::parse(cell).is_some())
                 && words::time_of_day("0", &grid.headers[*column]).is_none()
@@ -197,7 +197,7 @@ impl Leg {
 }
 
 /// Calls are on the left, unless the header or the row above it says otherwise.
-fn puts_come_first(grid: &Grid) -> bool {
+fn puts_come_first(grid: &CellGrid) -> bool {
     let first_side = |row: &Vec<String>| {
         row.iter().map(|cell| normalise(cell)).find_map(|cell| {
             SIDES.iter().find(|(_, word)| cell.trim_end_matches("options").trim_end_matches('s') == *word)

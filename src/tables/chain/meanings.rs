@@ -7,7 +7,7 @@ use super::words::{self, AssetClass};
 use crate::market::listing::Root;
 use crate::market::quote::OptionType;
 use crate::tables::columns::normalise;
-use crate::tables::grid::Grid;
+use crate::tables::grid::CellGrid;
 use crate::tables::{DateOrder, dates, description, numbers, sides, symbol};
 
 /// A chain has these too, though nothing in it is held.
@@ -22,7 +22,7 @@ struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
-    fn of(grid: &'a Grid, column: usize) -> Self {
+    fn of(grid: &'a CellGrid, column: usize) -> Self {
         Self { header: &grid.headers[column], cells: grid.samples(column) }
     }
 
@@ -63,7 +63,7 @@ fn is_date(cell: &str) -> bool {
 }
 
 /// Confirms, changes or rejects a header's meaning by its column's cells, since vendors use some headers differently.
-pub fn by_cells(found: Match, column: usize, grid: &Grid) -> Option<Match> {
+pub fn by_cells(found: Match, column: usize, grid: &CellGrid) -> Option<Match> {
     let own = Column::of(grid, column);
     let is_stamp = ["quote_date", "quote_time", "ask_time"].contains(&found.meaning);
     let is_void =
@@ -148,7 +148,7 @@ fn symbol_of_no_contract(found: Match, own: Column, first: &str) -> Option<&'sta
 
 /// Each column's likeliest meaning.
 pub struct Meanings<'a> {
-    grid: &'a Grid,
+    grid: &'a CellGrid,
     /// The meaning of each column, in the file's order.
     pub matches: Vec<Option<Match>>,
     /// Notes on the inferences that could change a number.
@@ -157,7 +157,7 @@ pub struct Meanings<'a> {
 
 impl<'a> Meanings<'a> {
     /// Infers what each column of a grid means. `is_book` says that the caller has named a column of quantities.
-    pub fn of(grid: &'a Grid, is_book: bool) -> Self {
+    pub fn of(grid: &'a CellGrid, is_book: bool) -> Self {
         let of_header = |(column, header): (usize, &String)| by_cells(recognise(header)?, column, grid);
         let mut own = Self {
             grid,

@@ -19,18 +19,18 @@ use std::ops::ControlFlow;
 
 use jiff::civil::Date;
 
-use self::book::Book;
+use self::book::BookGatherer;
 use self::findings::Findings;
 use self::layout::{Layout, Leg};
 use self::row::{Heading, RowReader};
 use self::vocabulary::SIDES;
 use super::columns::normalise;
-use super::conventions::{Cells, Survey};
-use super::grid::{Grid, Passed, Wanted};
+use super::conventions::{CellParser, SurveyedColumns};
+use super::grid::{CellGrid, Passed, WantedTable};
 use super::instruments::Instruments;
 use super::numbers::Decimal;
-use super::row::Row;
-use super::source::Source;
+use super::row::CellRow;
+use super::source::TableSource;
 use super::units::Units;
 use super::{Hints, Reading, dates, symbol};
 use crate::fault::{Error, Fault, Faults, Result, ensure};
@@ -66,7 +66,7 @@ pub struct ChainDefaults {
 }
 
 /// The quotes of a file, with what it says of them all and how it was read.
-pub struct Chain {
+pub struct ChainFile {
     pub quotes: Vec<Quote>,
     /// The spot from the title rows, or from the price of the shares in a book.
     pub spot: Option<f64>,
@@ -105,17 +105,17 @@ pub fn too_many(most: usize) -> Error {
 }
 
 /// Reads a chain, a panel or a book. The quotes come in the file's order and in our units.
-pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<Chain> {
+pub fn read(source: &TableSource, hints: &Hints, defaults: &ChainDefaults) -> Result<ChainFile> {
     let layout = Layout::new(hints.columns.as_deref())?;
     let units = Units::new(hints.units.as_deref(), defaults.calendar.frequency)?;
-    let wanted = Wanted {
+    let wanted = WantedTable {
         knows: &|header| layout.knows(header),
         description: "strike, type, expiry, bid and ask, or an option symbol",
         has_sections: true,
         // Rows of other instruments do not count.
         most_rows: hints.symbol.is_none().then_some(defaults.max_options),
     };
-    let mut grid = Grid::open(source, hints, &wanted)?;
+    let mut grid = CellGrid::open(source, hints, &wanted)?;
     let legs = layout.legs(&mut grid)?;
     check_lined_up(&grid, &legs[0])?;
     check_complete(&grid, &legs[0], defaults)?;
@@ -132,7 +132,7 @@ pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<
         .iter()
         .map(|leg| RowReader::new((&cells, &findings), leg, defaults, heading, &mut grid))
         .collect();
-    let mut rows = Rows {
+    let mut rows = GatheredRows {
         quotes: Vec::new(),
         american: None,
         faults: Faults::default(),
@@ -140,12 +140,12 @@ pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<
     };
     let passed = match &readers[..] {
         [reader] if reader.quantities.has_columns() => {
-            let book = Book::new(reader, &findings, &legs[0], defaults, &grid);
+            let book = BookGatherer::new(reader, &findings, &legs[0], defaults, &grid);
             rows.read_book(book, &names(&legs), defaults, &mut grid)?
         }
         _ => rows.read_chain(&readers, &names(&legs), defaults, &mut grid)?,
     };
-    let Rows { quotes, american, faults, instruments } = rows;
+    let GatheredRows { quotes, american, faults, instruments } = rows;
     instruments.finish(&mut grid.reading)?;
     faults.finish()?;
     findings.report(&mut grid.reading);
@@ -169,7 +169,7 @@ pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<
     let lacks_spot = (!has_spot).then(|| lacks_spot(&grid));
     let headed = units::headed_percent(&grid, &legs[0]);
     let stamp = title.or_else(|| title::stamp_in(&passed.footer, cells.order()));
-    let mut chain = Chain { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
+    let mut chain = ChainFile { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
     chain.check_currency(defaults)?;
     lacks_spot.map_or(Ok(()), Err)?;
     chain.convert(&units, &headed);
@@ -183,20 +183,20 @@ pub fn read(source: &Source, hints: &Hints, defaults: &ChainDefaults) -> Result<
 }
 
 /// What is gathered from a file's rows.
-struct Rows<'a> {
+struct GatheredRows<'a> {
     quotes: Vec<Quote>,
     american: Option<String>,
     faults: Faults,
     instruments: Instruments<'a>,
 }
 
-impl Rows<'_> {
+impl GatheredRows<'_> {
     fn read_chain(
         &mut self,
         readers: &[RowReader],
         used: &[(String, usize)],
         defaults: &ChainDefaults,
-        grid: &mut Grid,
+        grid: &mut CellGrid,
     ) -> Result<Passed> {
         let mut blanks = 0;
         let passed = grid.read(used, &mut |row| {
@@ -229,10 +229,10 @@ impl Rows<'_> {
 
     fn read_book(
         &mut self,
-        mut book: Book,
+        mut book: BookGatherer,
         used: &[(String, usize)],
         defaults: &ChainDefaults,
-        grid: &mut Grid,
+        grid: &mut CellGrid,
     ) -> Result<Passed> {
         /// A position as it waits for the book's underlying to be known, with its label and any fault.
         const BYTES_A_POSITION: usize = 900;
@@ -264,13 +264,18 @@ fn price_of_shares(quotes: &[Quote], defaults: &ChainDefaults, reading: &mut Rea
     Some(spot)
 }
 
-fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], defaults: &ChainDefaults) -> Result<Cells> {
+fn settle_cells(
+    grid: &mut CellGrid,
+    hints: &Hints,
+    legs: &[Leg],
+    defaults: &ChainDefaults,
+) -> Result<CellParser> {
     let columns = |meanings: &[&str]| {
         legs.iter().flat_map(|leg| meanings.iter().filter_map(|meaning| leg.get(meaning))).collect::<Vec<_>>()
     };
-    let stated_expiry = |row: &Row| Some(symbol::parse(row.get(legs[0].get("symbol")?))?.expiry);
+    let stated_expiry = |row: &CellRow| Some(symbol::parse(row.get(legs[0].get("symbol")?))?.expiry);
     let witness =
-        legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&Row) -> Option<Date>));
+        legs[0].get("expiry").map(|column| (column, &stated_expiry as &dyn Fn(&CellRow) -> Option<Date>));
     let reads_sections = columns(&["expiry", "symbol", "days", "calendar_days"]).is_empty()
         && (grid.first_section.is_sure || defaults.expiry.is_none());
     if reads_sections
@@ -280,13 +285,13 @@ fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], defaults: &ChainDe
     {
         grid.reading.doubt("the dates that stand above the rows were read as their expiries".into());
     }
-    let survey = Survey {
+    let survey = SurveyedColumns {
         numbers: &columns(&NUMBERS),
         dates: &columns(&["expiry", "quote_date", "quote_time", "ask_time"]),
         witness,
         reads_sections,
     };
-    let mut cells = Cells::settle(grid, hints, survey)?;
+    let mut cells = CellParser::settle(grid, hints, survey)?;
     let is_of_zones = |column: &usize| ["timezone", "tz"].contains(&&*normalise(&grid.headers[*column]));
     if let Some([zone]) = (0..grid.headers.len()).find(is_of_zones).map(|column| grid.samples(column)) {
         for column in columns(&["quote_date", "quote_time", "ask_time"]) {
@@ -297,7 +302,7 @@ fn settle_cells(grid: &mut Grid, hints: &Hints, legs: &[Leg], defaults: &ChainDe
 }
 
 /// Rows that all lack a cell may lack it anywhere, and a type that is none shows that it is not the last.
-fn check_lined_up(grid: &Grid, leg: &Leg) -> Result<()> {
+fn check_lined_up(grid: &CellGrid, leg: &Leg) -> Result<()> {
     let is_odd = |column: usize| grid.first(column).is_none_or(|first| words::row_type(first).is_none());
     let Some(width) = grid.narrower else { return Ok(()) };
     if !leg.get("type").is_some_and(is_odd) {
@@ -323,7 +328,7 @@ fn names(legs: &[Leg]) -> Vec<(String, usize)> {
         .collect()
 }
 
-fn check_complete(grid: &Grid, leg: &Leg, defaults: &ChainDefaults) -> Result<()> {
+fn check_complete(grid: &CellGrid, leg: &Leg, defaults: &ChainDefaults) -> Result<()> {
     // A row's symbol may say all of these, and a book's shares need none.
     let is_named = leg.get("symbol").or(leg.get("asset_class")).is_some();
     let has = |meanings: &[&str]| is_named || meanings.iter().any(|meaning| leg.get(meaning).is_some());
@@ -377,6 +382,6 @@ fn check_complete(grid: &Grid, leg: &Leg, defaults: &ChainDefaults) -> Result<()
     faults.finish()
 }
 
-fn lacks_spot(grid: &Grid) -> Fault {
+fn lacks_spot(grid: &CellGrid) -> Fault {
     Fault { pointer: Some("/spot".into()), ..grid.lacks("the level of the index", "give `spot`") }
 }

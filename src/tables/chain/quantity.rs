@@ -4,14 +4,14 @@ use super::findings::{Finding, Findings};
 use super::layout::Leg;
 use crate::fault::{Fault, excerpt};
 use crate::tables::columns::normalise;
-use crate::tables::conventions::Cells;
-use crate::tables::grid::Grid;
-use crate::tables::row::Row;
+use crate::tables::conventions::CellParser;
+use crate::tables::grid::CellGrid;
+use crate::tables::row::CellRow;
 use crate::tables::{numbers, sides};
 
 /// Reads each row's signed quantity from a book's columns of quantities and sides.
 pub struct Quantities<'a> {
-    cells: &'a Cells,
+    cells: &'a CellParser,
     findings: &'a Findings,
     net: Option<usize>,
     long: Option<usize>,
@@ -27,7 +27,7 @@ pub struct Quantities<'a> {
 
 impl<'a> Quantities<'a> {
     /// Finds a leg's columns of quantities and sides, and whether its quantities carry their own signs.
-    pub fn new(cells: &'a Cells, findings: &'a Findings, leg: &Leg, grid: &Grid) -> Self {
+    pub fn new(cells: &'a CellParser, findings: &'a Findings, leg: &Leg, grid: &CellGrid) -> Self {
         let [net, long, short] =
             ["quantity", "long_quantity", "short_quantity"].map(|meaning| leg.get(meaning));
         let is_negative =
@@ -49,17 +49,17 @@ impl<'a> Quantities<'a> {
     }
 
     /// Whether the row has anything where a quantity would be.
-    pub fn is_stated(&self, row: &Row) -> bool {
+    pub fn is_stated(&self, row: &CellRow) -> bool {
         [self.net, self.long, self.short].into_iter().any(|column| row.value(column).is_some())
     }
 
     /// Whether anything but the sign of its quantity says which way the row is held.
-    pub fn has_direction(&self, row: &Row) -> bool {
+    pub fn has_direction(&self, row: &CellRow) -> bool {
         self.short.is_some() || self.directions.iter().any(|&column| row.value(Some(column)).is_some())
     }
 
     /// Reads the row's quantity, which is negative for a short position.
-    pub fn read(&self, row: &Row) -> Result<Option<f64>, Fault> {
+    pub fn read(&self, row: &CellRow) -> Result<Option<f64>, Fault> {
         if !self.has_columns() {
             return Ok(None);
         }
@@ -90,7 +90,7 @@ impl<'a> Quantities<'a> {
     }
 
     /// The side of a positive quantity that no column of sides speaks for. A file's own signs come before any hint.
-    fn hinted_sign(&self, row: &Row) -> f64 {
+    fn hinted_sign(&self, row: &CellRow) -> f64 {
         if self.is_signed {
             return 1.0;
         }
@@ -135,7 +135,7 @@ impl<'a> Quantities<'a> {
         1.0
     }
 
-    fn directed(&self, quantity: f64, row: &Row) -> Result<f64, Fault> {
+    fn directed(&self, quantity: f64, row: &CellRow) -> Result<f64, Fault> {
         if quantity == 0.0 {
             return Ok(quantity);
         }

@@ -4,13 +4,13 @@ use super::layout::Leg;
 use super::vocabulary::Match;
 use crate::fault::excerpt;
 use crate::tables::columns::normalise;
-use crate::tables::grid::Grid;
+use crate::tables::grid::CellGrid;
 use crate::tables::{dates, numbers};
 
 /// Two prices of one moment differ by less than this share.
 const SAME_SPOT: f64 = 0.005;
 
-fn number(grid: &Grid, column: usize) -> Option<f64> {
+fn number(grid: &CellGrid, column: usize) -> Option<f64> {
     numbers::parse_either(grid.first(column)?).filter(|number| *number > 0.0)
 }
 
@@ -20,7 +20,7 @@ fn columns<'a>(matches: &'a [Option<Match>], meaning: &'a str) -> impl Iterator<
 
 /// Describes any disagreement between the columns that give the spot.
 /// A close, which may be the day before's, is then dropped from `leg` in favour of the underlying's bid and ask.
-pub fn compare_spots(leg: &mut Leg, matches: &[Option<Match>], grid: &Grid) -> Option<String> {
+pub fn compare_spots(leg: &mut Leg, matches: &[Option<Match>], grid: &CellGrid) -> Option<String> {
     let is_close = |column: usize| normalise(&grid.headers[column]).contains("clos");
     let chosen = leg.get("spot")?;
     let header = |column: usize| excerpt(&grid.headers[column]);
@@ -47,7 +47,7 @@ pub fn compare_spots(leg: &mut Leg, matches: &[Option<Match>], grid: &Grid) -> O
 }
 
 /// Describes a count of days that fits neither the sessions nor the calendar days from the date to the expiry.
-pub fn compare_days(leg: &Leg, matches: &[Option<Match>], grid: &Grid) -> Option<String> {
+pub fn compare_days(leg: &Leg, matches: &[Option<Match>], grid: &CellGrid) -> Option<String> {
     /// Vendors count either end or both, and a week may hold holidays.
     const SLACK: f64 = 3.0;
     let date = |meaning| dates::parse(grid.first(leg.get(meaning)?)?)?.day.resolve(None);

@@ -15,11 +15,11 @@ use crate::market::listing::{self, FutureCode, Root};
 use crate::market::quote::{Id, OptionType, Product, Quote, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
-use crate::tables::conventions::Cells;
-use crate::tables::grid::Grid;
+use crate::tables::conventions::CellParser;
+use crate::tables::grid::CellGrid;
 use crate::tables::instruments::family;
 use crate::tables::numbers;
-use crate::tables::row::Row;
+use crate::tables::row::CellRow;
 use crate::tables::symbol::{self, Symbol};
 
 /// Widely traded underlyings whose listed options are American.
@@ -28,12 +28,12 @@ const AMERICAN: [&str; 8] = ["SPY", "QQQ", "IWM", "DIA", "OEX", "GLD", "TLT", "E
 macro_rules! columns {
     ($($meaning:ident)*) => {
         /// A leg's columns, looked up once.
-        pub struct Columns {
+        pub struct LegColumns {
             pub kind: Option<usize>,
             $(pub $meaning: Option<usize>),*
         }
 
-        impl Columns {
+        impl LegColumns {
             fn of(leg: &Leg) -> Self {
                 Self { kind: leg.get("type"), $($meaning: leg.get(stringify!($meaning))),* }
             }
@@ -72,12 +72,12 @@ struct Listing {
     are_of_two_indices: bool,
 }
 
-type Listed = ([Option<String>; 2], Option<Date>, Listing);
+type ListingMemo = ([Option<String>; 2], Option<Date>, Listing);
 
 /// Reads one leg of each row as a [`Quote`].
 pub struct RowReader<'a> {
-    pub cells: &'a Cells,
-    pub columns: Columns,
+    pub cells: &'a CellParser,
+    pub columns: LegColumns,
     pub quantities: Quantities<'a>,
     stamps: Stamps<'a>,
     findings: &'a Findings,
@@ -90,23 +90,23 @@ pub struct RowReader<'a> {
     /// Whether the column of expiries says that it holds the last day of trading.
     is_last_trading_day: bool,
     /// That of the row before, since rows come in runs.
-    latest: RefCell<Listed>,
+    latest: RefCell<ListingMemo>,
 }
 
 impl<'a> RowReader<'a> {
     /// Prepares to read a leg's columns, and notes in the grid if its prices are in billionths.
     pub fn new(
-        (cells, findings): (&'a Cells, &'a Findings),
+        (cells, findings): (&'a CellParser, &'a Findings),
         leg: &Leg,
         defaults: &'a ChainDefaults,
         heading: Heading,
-        grid: &mut Grid,
+        grid: &mut CellGrid,
     ) -> Self {
         let quoted = ["ask", "price", "last"].into_iter().find_map(|meaning| leg.get(meaning));
         let divisor = if quoted.is_some_and(|column| grid.counts_billionths(column)) { 1e9 } else { 1.0 };
         Self {
             cells,
-            columns: Columns::of(leg),
+            columns: LegColumns::of(leg),
             quantities: Quantities::new(cells, findings, leg, grid),
             stamps: Stamps::new(cells, findings, leg, heading.stamp, &defaults.calendar),
             findings,
@@ -122,8 +122,8 @@ impl<'a> RowReader<'a> {
     }
 
     /// Finds the option or the future that a row's symbol names. Options and futures may share a column.
-    pub fn naming<'r>(&self, row: &Row<'r>) -> Naming<'r> {
-        let Columns { symbol, kind, underlying, root, id, .. } = self.columns;
+    pub fn naming<'r>(&self, row: &CellRow<'r>) -> Naming<'r> {
+        let LegColumns { symbol, kind, underlying, root, id, .. } = self.columns;
         let option = row.value(symbol).and_then(symbol::parse);
         let is_typed = row.value(kind).and_then(row_type) == Some(RowType::Future);
         let code = |column: Option<usize>| {
@@ -143,13 +143,13 @@ impl<'a> RowReader<'a> {
     }
 
     /// Tells whether the row is an option, a future or the index, as far as its names and its type say.
-    pub fn instrument_of(&self, row: &Row, naming: &Naming) -> Product {
+    pub fn instrument_of(&self, row: &CellRow, naming: &Naming) -> Product {
         let typed = row.value(self.columns.kind).and_then(row_type).map(|kind| kind.split().0);
         typed.or(naming.product).unwrap_or_default()
     }
 
     /// The name that tells this row's underlying from another's, or an empty one. `by_root` prefers the option's root.
-    pub fn underlying<'r>(&self, row: &Row<'r>, naming: &Naming<'r>, by_root: bool) -> &'r str {
+    pub fn underlying<'r>(&self, row: &CellRow<'r>, naming: &Naming<'r>, by_root: bool) -> &'r str {
         let text = |column| row.value(column);
         // A book may hedge with a future of another name.
         if !by_root && self.instrument_of(row, naming) != Product::Option {
@@ -190,7 +190,7 @@ impl<'a> RowReader<'a> {
         *found
     }
 
-    fn lacks(&self, row: &Row, what: &str, column: Option<usize>) -> Fault {
+    fn lacks(&self, row: &CellRow, what: &str, column: Option<usize>) -> Fault {
         match (column, self.columns.symbol) {
             (Some(column), _) => self.cells.fault(row, column, &format!("must give the {what}")),
             (None, Some(column)) => self.cells.fault(
@@ -203,8 +203,8 @@ impl<'a> RowReader<'a> {
     }
 
     /// Whether the row, or this side of it, holds no contract.
-    fn is_blank(&self, row: &Row, naming: &Naming) -> bool {
-        let Columns { kind, strike, bid, ask, price, last, .. } = self.columns;
+    fn is_blank(&self, row: &CellRow, naming: &Naming) -> bool {
+        let LegColumns { kind, strike, bid, ask, price, last, .. } = self.columns;
         let are_empty = |columns: &[Option<usize>]| columns.iter().all(|column| row.value(*column).is_none());
         let is_empty_side = self.kind.is_some() && are_empty(&[strike, bid, ask, price, last]);
         let is_untyped = kind.is_some() && are_empty(&[kind, strike]) && !self.quantities.has_columns();
@@ -213,7 +213,7 @@ impl<'a> RowReader<'a> {
     }
 
     /// The row's instrument, type and strike.
-    fn payoff(&self, row: &Row, naming: &Naming) -> Result<(Product, OptionType, f64), Fault> {
+    fn payoff(&self, row: &CellRow, naming: &Naming) -> Result<(Product, OptionType, f64), Fault> {
         let Self { cells, columns, .. } = self;
         let lettered = |cell: &str| {
             let (level, kind) = words::split_strike(cell);
@@ -262,7 +262,7 @@ impl<'a> RowReader<'a> {
 
     /// The expiry that the row's own cells give. An option that settles at the open stops trading on the day before,
     /// and Interactive Brokers gives that day.
-    fn own_expiry(&self, row: &Row, naming: &Naming, root: Option<&str>) -> Result<Option<Date>, Fault> {
+    fn own_expiry(&self, row: &CellRow, naming: &Naming, root: Option<&str>) -> Result<Option<Date>, Fault> {
         let calendar = &self.defaults.calendar;
         let coded = naming.symbol.map(|symbol| symbol.expiry);
         let Some(stated) = self.cells.day(row, self.columns.expiry, calendar)? else { return Ok(coded) };
@@ -308,7 +308,7 @@ impl<'a> RowReader<'a> {
         Ok(Some(stated))
     }
 
-    fn whole_days(&self, row: &Row, column: Option<usize>) -> Result<Option<u16>, Fault> {
+    fn whole_days(&self, row: &CellRow, column: Option<usize>) -> Result<Option<u16>, Fault> {
         let whole = |cell: &str| {
             numbers::parse(cell.trim_end_matches('d'), self.cells.decimal())
                 .filter(|days| (0.0..65_000.0).contains(days) && (days - days.round()).abs() < 0.05)
@@ -320,7 +320,7 @@ impl<'a> RowReader<'a> {
     }
 
     /// Reads the row's quote; `None` where the row, or this side of it, holds no contract.
-    pub fn quote(&self, row: &Row, naming: &Naming) -> Result<Option<Quote>, Fault> {
+    pub fn quote(&self, row: &CellRow, naming: &Naming) -> Result<Option<Quote>, Fault> {
         if self.is_blank(row, naming) {
             return Ok(None);
         }
@@ -429,7 +429,7 @@ impl<'a> RowReader<'a> {
     }
 
     /// Why this row's option is American, if the file shows that.
-    pub fn american(&self, row: &Row, naming: &Naming) -> Option<String> {
+    pub fn american(&self, row: &CellRow, naming: &Naming) -> Option<String> {
         let cell = |column: Option<usize>| column.map(|column| row.get(column));
         if cell(self.columns.style).is_some_and(|style| one_of(style, &["a", "american"])) {
             return Some(format!("line {} gives the exercise style as American", row.line));

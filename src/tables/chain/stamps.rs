@@ -7,20 +7,20 @@ use jiff::civil::Time;
 
 use super::findings::{Finding, Findings};
 use super::layout::Leg;
-use super::{Chain, title, words};
+use super::{ChainFile, title, words};
 use crate::fault::{Fault, Result, ensure, excerpt};
 use crate::market::calendar::Calendar;
 use crate::market::quote::Quote;
 use crate::market::stamp::Stamp;
 use crate::notice::NoticeKind;
 use crate::tables::columns::normalise;
-use crate::tables::conventions::Cells;
-use crate::tables::row::Row;
+use crate::tables::conventions::CellParser;
+use crate::tables::row::CellRow;
 use crate::tables::{DateOrder, dates};
 
 /// Reads the date and time of each row's quote.
 pub struct Stamps<'a> {
-    cells: &'a Cells,
+    cells: &'a CellParser,
     findings: &'a Findings,
     calendar: &'a Calendar,
     date: Option<usize>,
@@ -42,7 +42,7 @@ fn time_in_header(header: &str) -> Option<Time> {
 impl<'a> Stamps<'a> {
     /// Finds a leg's columns of dates and times. `title` dates the rows that give only a time.
     pub fn new(
-        cells: &'a Cells,
+        cells: &'a CellParser,
         findings: &'a Findings,
         leg: &Leg,
         title: Option<Stamp>,
@@ -54,7 +54,7 @@ impl<'a> Stamps<'a> {
     }
 
     /// Reads the row's stamp, which is the later of the bid's and the ask's where each has its own.
-    pub fn read(&self, row: &Row) -> Result<Option<Stamp>, Fault> {
+    pub fn read(&self, row: &CellRow) -> Result<Option<Stamp>, Fault> {
         let own = self.with_time(row, self.time)?;
         let Some(column) = self.ask_time else { return Ok(own) };
         let is_whole = self.time.is_none() && dates::parse(row.get(column)).is_some();
@@ -63,12 +63,12 @@ impl<'a> Stamps<'a> {
         Ok(own.into_iter().chain(of_ask).max_by_key(|stamp| (stamp.date, stamp.time)))
     }
 
-    fn whole(&self, row: &Row, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
+    fn whole(&self, row: &CellRow, column: Option<usize>) -> Result<Option<Stamp>, Fault> {
         self.cells.stamp(row, column.filter(|column| !words::is_never(row.get(*column))))
     }
 
     /// The row's date, with its time if a second column or the header gives one.
-    fn with_time(&self, row: &Row, time: Option<usize>) -> Result<Option<Stamp>, Fault> {
+    fn with_time(&self, row: &CellRow, time: Option<usize>) -> Result<Option<Stamp>, Fault> {
         let own = self.whole(row, self.date)?;
         let Some((column, cell)) = time.zip(row.value(time)) else {
             return Ok(own.map(|own| Stamp { time: own.time.or(self.header_time), ..own }));
@@ -97,7 +97,7 @@ fn latest(quotes: &[Quote]) -> Option<Stamp> {
     quotes.iter().filter_map(|quote| quote.stamp).max_by_key(|stamp| (stamp.date, stamp.time))
 }
 
-impl Chain {
+impl ChainFile {
     /// Reconciles the rows' dates with the title's, and fills in missing ones. `date_header` heads the column of dates.
     pub(super) fn settle_date(
         &mut self,

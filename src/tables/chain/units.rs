@@ -7,11 +7,11 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::layout::Leg;
-use super::{Chain, ChainDefaults};
+use super::{ChainDefaults, ChainFile};
 use crate::fault::{Result, ensure};
 use crate::market::quote::{Maybe, OptionType, Quote};
 use crate::numerics::stats::median;
-use crate::tables::grid::Grid;
+use crate::tables::grid::CellGrid;
 use crate::tables::units::{Unit, Units, is_headed_percent};
 
 /// What a file's bids, asks and prices are in.
@@ -58,20 +58,20 @@ fn typical(quotes: &[Quote], of: impl Fn(&Quote) -> Option<f64>) -> f64 {
 }
 
 /// The meanings whose headers say that they are in percent.
-pub fn headed_percent(grid: &Grid, leg: &Leg) -> Vec<&'static str> {
+pub fn headed_percent(grid: &CellGrid, leg: &Leg) -> Vec<&'static str> {
     let is_headed = |meaning: &&str| {
         leg.get(meaning).is_some_and(|column| is_headed_percent(&grid.headers[column], grid.first(column)))
     };
     ["rate", "dividend_yield"].into_iter().filter(is_headed).collect()
 }
 
-impl Chain {
+impl ChainFile {
     /// Applies the stated units. A rate or a yield that could only be in percent is read so.
     pub(super) fn convert(&mut self, units: &Units, headed_percent: &[&str]) {
         /// No index's market has had a rate or a yield of 50%.
         const SURELY_PERCENT: f64 = 0.5;
-        type Field = fn(&mut Quote) -> &mut Maybe;
-        let fields: [(&str, Field); 3] = [
+        type QuoteField = fn(&mut Quote) -> &mut Maybe;
+        let fields: [(&str, QuoteField); 3] = [
             ("rate", |quote| &mut quote.rate),
             ("dividend_yield", |quote| &mut quote.dividend_yield),
             ("implied_vol", |quote| &mut quote.implied_vol),

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use jiff::civil::Time;
 use jiff::tz::TimeZone;
 
-use super::{Day, MONTHS, Moment, assemble, parse_offset, parse_zone};
+use super::{MONTHS, Moment, ParsedDate, assemble, parse_offset, parse_zone};
 
 /// Each month's names, as the Unicode locale data has them, and every abbreviation that only one month has.
 static NAMES: LazyLock<HashMap<&'static str, Option<i8>>> = LazyLock::new(|| {
@@ -120,5 +120,5 @@ pub fn parse(text: &str) -> Option<Moment> {
         }
         _ => None,
     };
-    Some(Moment { day: Day::Certain(date?), time, zone: if time.is_some() { zone } else { None } })
+    Some(Moment { day: ParsedDate::Certain(date?), time, zone: if time.is_some() { zone } else { None } })
 }

@@ -27,7 +27,7 @@ impl DateOrder {
 
 /// A parsed date, which may still depend on the order of its day, month and year.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Day {
+pub enum ParsedDate {
     Certain(Date),
     /// What each of [`DateOrder::ALL`] would make of it, and its separator.
     Depends([Option<Date>; 3], char),
@@ -36,13 +36,13 @@ pub enum Day {
 /// A stamp whose date may still depend on the order of its parts.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Moment {
-    pub day: Day,
+    pub day: ParsedDate,
     pub time: Option<Time>,
     /// The time zone, where the text states one.
     pub zone: Option<TimeZone>,
 }
 
-impl Day {
+impl ParsedDate {
     /// The date under an order; `None` if the order is needed and unknown, or gives no date.
     pub fn resolve(self, order: Option<DateOrder>) -> Option<Date> {
         match (self, order) {
@@ -126,7 +126,7 @@ pub fn parse(text: &str) -> Option<Moment> {
 }
 
 /// The first date among the words of a title.
-pub fn find_day(words: &[&str]) -> Option<Day> {
+pub fn find_day(words: &[&str]) -> Option<ParsedDate> {
     const MOST_WORDS: usize = 5;
     let is_part = |word: &str| {
         word.contains(|c: char| c.is_ascii_digit()) || month_of(word.trim_end_matches(['.', ','])).is_some()
@@ -179,7 +179,7 @@ fn in_english(text: &str) -> Option<Moment> {
         && bytes[7] == b'-'
         && let Some(month) = digits(text.get(5..7)?)
     {
-        (Day::Certain(assemble(text.get(..4)?, month, text.get(8..10)?)?), text.get(10..)?)
+        (ParsedDate::Certain(assemble(text.get(..4)?, month, text.get(8..10)?)?), text.get(10..)?)
     } else if let Some(colon) = text.find(':') {
         let hour = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
         (parse_day(&text[..hour])?, &text[hour..])
@@ -204,7 +204,7 @@ fn parse_number(text: &str) -> Option<Moment> {
         if fraction.is_empty() { 0.0 } else { digits::<f64>(fraction)? / 10f64.powi(fraction.len() as i32) };
     let at = |moment: DateTime, timed: bool, zone| {
         is_plausible(moment.date()).then(|| Moment {
-            day: Day::Certain(moment.date()),
+            day: ParsedDate::Certain(moment.date()),
             time: timed.then(|| moment.time()),
             zone,
         })
@@ -235,7 +235,7 @@ fn parse_number(text: &str) -> Option<Moment> {
     }
 }
 
-fn parse_day(text: &str) -> Option<Day> {
+fn parse_day(text: &str) -> Option<ParsedDate> {
     let mut numbers = Vec::new();
     let mut month = None;
     let mut rest = text;
@@ -265,18 +265,18 @@ fn parse_day(text: &str) -> Option<Day> {
     }
     let numeric = |year, month: &str, day| assemble(year, digits(month)?, day);
     match (month, &numbers[..]) {
-        (Some(month), &[year, day]) if year.len() == 4 => assemble(year, month, day).map(Day::Certain),
-        (Some(month), &[day, year]) => assemble(year, month, day).map(Day::Certain),
+        (Some(month), &[year, day]) if year.len() == 4 => assemble(year, month, day).map(ParsedDate::Certain),
+        (Some(month), &[day, year]) => assemble(year, month, day).map(ParsedDate::Certain),
         (None, &[compact]) if compact.len() == 8 => {
-            numeric(&compact[..4], &compact[4..6], &compact[6..]).map(Day::Certain)
+            numeric(&compact[..4], &compact[4..6], &compact[6..]).map(ParsedDate::Certain)
         }
-        (None, &[year, month, day]) if year.len() == 4 => numeric(year, month, day).map(Day::Certain),
+        (None, &[year, month, day]) if year.len() == 4 => numeric(year, month, day).map(ParsedDate::Certain),
         (None, &[a, b, c]) => {
             let dates = [numeric(c, a, b), numeric(c, b, a), numeric(a, b, c)];
             dates
                 .iter()
                 .any(Option::is_some)
-                .then(|| Day::Depends(dates, text.chars().find(|c| "./-".contains(*c)).unwrap_or(' ')))
+                .then(|| ParsedDate::Depends(dates, text.chars().find(|c| "./-".contains(*c)).unwrap_or(' ')))
         }
         _ => None,
     }

@@ -16,12 +16,12 @@ use std::collections::BTreeMap;
 
 use self::node::Items;
 use self::part::Place;
-use self::record::{Columns, Field};
-use self::search::{LocatedRows, Search};
+use self::record::{ColumnNames, RecordField};
+use self::search::{LocatedRows, TableSearch};
 use super::columns::normalise;
-use super::container::{Lines, Named};
-use super::grid::Wanted;
-use super::source::Source;
+use super::container::{Lines, TableLabels};
+use super::grid::WantedTable;
+use super::source::TableSource;
 use crate::fault::{Error, Result, excerpt};
 
 /// The records that a table's names are judged by.
@@ -40,13 +40,13 @@ pub fn is_json(head: &[u8]) -> bool {
 
 /// What the first walk learns of a table.
 #[derive(Default)]
-struct Candidate<'a> {
+struct TableCandidate<'a> {
     records: usize,
     /// Of its first records.
-    columns: Columns<'a>,
+    columns: ColumnNames<'a>,
 }
 
-impl Candidate<'_> {
+impl TableCandidate<'_> {
     fn is_book(&self) -> bool {
         self.columns
             .headers()
@@ -74,26 +74,26 @@ fn holder_of_class(path: &str) -> Option<&str> {
         .then_some(holder)
 }
 
-struct Document<'a, 's> {
+struct JsonDocument<'a, 's> {
     /// The values at its top.
     values: Items<'a>,
     /// Whether those are records themselves.
     is_lines: bool,
     knows: &'s dyn Fn(&str) -> bool,
-    source: &'s Source,
+    source: &'s TableSource,
 }
 
-impl<'a> Document<'a, '_> {
+impl<'a> JsonDocument<'a, '_> {
     fn walk(&self, leads_on: &dyn Fn(&str) -> bool, found: LocatedRows<'a, '_>) -> Result<()> {
-        let mut search = Search { found, knows: self.knows, leads_on, watch: &self.source.watch };
+        let mut search = TableSearch { found, knows: self.knows, leads_on, watch: &self.source.watch };
         match self.values.clone().next() {
             Some(only) if !self.is_lines => search.visit(only, &Place::default(), 0),
             _ => search.array(self.values, &Place::default(), 0),
         }
     }
 
-    fn candidates(&self) -> Result<BTreeMap<String, Candidate<'a>>> {
-        let mut tables = BTreeMap::<String, Candidate>::new();
+    fn candidates(&self) -> Result<BTreeMap<String, TableCandidate<'a>>> {
+        let mut tables = BTreeMap::<String, TableCandidate>::new();
         self.walk(&|_| true, &mut |path, place, part| {
             if tables.len() < MOST_CANDIDATES || tables.contains_key(path) {
                 let table = tables.entry(path.into()).or_default();
@@ -109,7 +109,7 @@ impl<'a> Document<'a, '_> {
 
     fn choose(&self) -> Result<Option<Choice>> {
         let tables = self.candidates()?;
-        let merit = |path: &str, table: &Candidate| {
+        let merit = |path: &str, table: &TableCandidate| {
             // A list within each record inherits all its names, and is only a detail of it unless it adds rows.
             let outer = path.rsplit_once("/*/").and_then(|(outer, _)| tables.get(outer));
             let is_detail = outer.is_some_and(|outer| outer.records > 1 && outer.records >= table.records);
@@ -135,12 +135,16 @@ impl<'a> Document<'a, '_> {
 }
 
 /// Finds the best table in a JSON text, and returns its header and its records as lines of CSV.
-pub fn table<'s>(text: &str, source: &'s Source, wanted: &Wanted) -> Result<(Named, Lines<'s>)> {
+pub fn table<'s>(
+    text: &str,
+    source: &'s TableSource,
+    wanted: &WantedTable,
+) -> Result<(TableLabels, Lines<'s>)> {
     let values = node::documents(text).map_err(|error| {
         Error::at("", format!("the file is not valid JSON, and may be cut short: {error}"))
     })?;
     let is_lines = values.clone().nth(1).is_some();
-    let mut document = Document { values, is_lines, knows: wanted.knows, source };
+    let mut document = JsonDocument { values, is_lines, knows: wanted.knows, source };
     let mut best = document.choose()?;
     if best.is_none() {
         // A document without a table may be one record.
@@ -150,9 +154,9 @@ pub fn table<'s>(text: &str, source: &'s Source, wanted: &Wanted) -> Result<(Nam
     let Choice { paths, records: count, unread } =
         best.ok_or_else(|| Error::at("", "the JSON holds no records"))?;
 
-    let mut columns = Columns::default();
+    let mut columns = ColumnNames::default();
     let mut lines = Lines::new(source, count, wanted);
-    let mut titles: Option<Vec<Field>> = None;
+    let mut titles: Option<Vec<RecordField>> = None;
     document.walk(
         &|path| paths.iter().any(|chosen| chosen.starts_with(path)),
         &mut |path, place, part| {
@@ -178,7 +182,13 @@ pub fn table<'s>(text: &str, source: &'s Source, wanted: &Wanted) -> Result<(Nam
     let doubt =
         unread.map(|path| format!("the records at `{path}` have quantities too, and were passed over"));
     Ok((
-        Named { headers: columns.headers(), titles, notes: Vec::from_iter(notes), doubt, records: count },
+        TableLabels {
+            headers: columns.headers(),
+            titles,
+            notes: Vec::from_iter(notes),
+            doubt,
+            records: count,
+        },
         lines,
     ))
 }

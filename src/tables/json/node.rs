@@ -76,14 +76,14 @@ impl<'a> Iterator for Items<'a> {
 }
 
 /// A key, and its value.
-pub type Member<'a> = (Cow<'a, str>, Node<'a>);
+pub type ObjectMember<'a> = (Cow<'a, str>, Node<'a>);
 
 /// An object's members that are still to come.
 #[derive(Clone, Copy)]
 pub struct Members<'a>(Items<'a>);
 
 impl<'a> Iterator for Members<'a> {
-    type Item = Member<'a>;
+    type Item = ObjectMember<'a>;
 
     fn next(&mut self) -> Option<Self::Item> {
         Some((self.0.next()?.scalar()?, self.0.next()?))

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::node::{Items, Member, Node};
-use super::record::{Field, WIDEST, flatten};
+use super::node::{Items, Node, ObjectMember};
+use super::record::{RecordField, WIDEST, flatten};
 
 /// What the levels above a node say.
 #[derive(Clone, Default)]
@@ -12,9 +12,9 @@ pub struct Place<'a> {
     /// The node's path without the keys that vary, so that a table's parts share it.
     pub path: String,
     /// The fields above the node that describe the whole document.
-    pub titles: Vec<Rc<[Field<'a>]>>,
+    pub titles: Vec<Rc<[RecordField<'a>]>>,
     /// The fields above the node that describe one part of a table, such as an expiry's.
-    pub shared: Vec<Rc<[Field<'a>]>>,
+    pub shared: Vec<Rc<[RecordField<'a>]>>,
     /// Whether the node is one of several alike.
     pub repeats: bool,
     /// Any list of names nearby, which may name the columns of an array of arrays.
@@ -22,10 +22,10 @@ pub struct Place<'a> {
 }
 
 /// Arrays or objects, each under its column's name.
-pub type Named<'a> = Vec<Member<'a>>;
+pub type NamedColumns<'a> = Vec<ObjectMember<'a>>;
 
 /// A run of a table's records, in one of the shapes that JSON gives a table.
-pub enum Part<'a> {
+pub enum RecordRun<'a> {
     /// The objects and arrays among an array's items.
     Records(Items<'a>),
     /// An object of records.
@@ -33,14 +33,14 @@ pub enum Part<'a> {
     /// pandas' `split`, whose index stands apart from its rows.
     Split { index: Node<'a>, rows: Node<'a> },
     /// Arrays of one length.
-    Columns(Named<'a>),
+    Columns(NamedColumns<'a>),
     /// Objects that have the same keys, as pandas writes a table by default.
-    KeyedColumns(Named<'a>),
+    KeyedColumns(NamedColumns<'a>),
 }
 
-type Records<'a, 'p> = Box<dyn Iterator<Item = Vec<Field<'a>>> + 'p>;
+type Records<'a, 'p> = Box<dyn Iterator<Item = Vec<RecordField<'a>>> + 'p>;
 
-impl<'a> Part<'a> {
+impl<'a> RecordRun<'a> {
     /// How many records the part has.
     pub fn count(&self) -> usize {
         match self {
@@ -65,7 +65,7 @@ impl<'a> Part<'a> {
     }
 
     /// The fields of each record, followed by those that the whole part shares.
-    pub fn records<'p>(&'p self, place: &'p Place<'a>) -> impl Iterator<Item = Vec<Field<'a>>> + 'p {
+    pub fn records<'p>(&'p self, place: &'p Place<'a>) -> impl Iterator<Item = Vec<RecordField<'a>>> + 'p {
         self.own_fields(place).map(|mut fields| {
             for field in place.shared.iter().rev().flat_map(|level| level.iter()) {
                 if fields.len() < WIDEST && fields.iter().all(|own| own.name != field.name) {
@@ -80,8 +80,8 @@ impl<'a> Part<'a> {
         let fields = |record: Node<'a>| {
             if record.is_array() { positional(record, place) } else { flatten(record.members()) }
         };
-        let with_key = |key: Option<Cow<'a, str>>, mut fields: Vec<Field<'a>>| {
-            fields.splice(..0, key.map(|key| Field::new("".into(), key)));
+        let with_key = |key: Option<Cow<'a, str>>, mut fields: Vec<RecordField<'a>>| {
+            fields.splice(..0, key.map(|key| RecordField::new("".into(), key)));
             fields
         };
         match self {
@@ -105,19 +105,19 @@ impl<'a> Part<'a> {
 
 /// A record for each step down all the columns at once.
 fn across<'a, 'p, Cells: Iterator<Item = Node<'a>> + 'p>(
-    columns: &'p Named<'a>,
+    columns: &'p NamedColumns<'a>,
     cells_of: fn(Node<'a>) -> Cells,
-) -> impl Iterator<Item = Vec<Field<'a>>> + 'p {
+) -> impl Iterator<Item = Vec<RecordField<'a>>> + 'p {
     let mut cursors: Vec<_> = columns.iter().map(|(name, column)| (name, cells_of(*column))).collect();
     std::iter::from_fn(move || {
         let next = cursors.iter_mut().map(|(name, cells)| Some((name.clone(), cells.next()?)));
-        next.map(|cell| cell.map(|(name, cell)| Field::new(name, cell.scalar().unwrap_or_default())))
+        next.map(|cell| cell.map(|(name, cell)| RecordField::new(name, cell.scalar().unwrap_or_default())))
             .collect()
     })
 }
 
 /// An array's cells, under the names that stand beside the table if they are as many, else under their numbers.
-fn positional<'a>(row: Node<'a>, place: &Place<'a>) -> Vec<Field<'a>> {
+fn positional<'a>(row: Node<'a>, place: &Place<'a>) -> Vec<RecordField<'a>> {
     let cells: Vec<Node> = row.items().take(WIDEST).collect();
     let names = place.names.as_ref().filter(|names| names.len() == cells.len());
     let name =
@@ -125,6 +125,6 @@ fn positional<'a>(row: Node<'a>, place: &Place<'a>) -> Vec<Field<'a>> {
     cells
         .iter()
         .enumerate()
-        .map(|(index, cell)| Field::new(name(index), cell.scalar().unwrap_or_default()))
+        .map(|(index, cell)| RecordField::new(name(index), cell.scalar().unwrap_or_default()))
         .collect()
 }

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::node::{Items, Node};
-use super::part::{Named, Part, Place};
-use super::record::{Field, WIDEST, flatten};
+use super::part::{NamedColumns, Place, RecordRun};
+use super::record::{RecordField, WIDEST, flatten};
 use crate::fault::Result;
 use crate::market::quote::OptionType;
 use crate::numerics::watch::Watch;
@@ -16,10 +16,10 @@ use crate::tables::{dates, section, sides, symbol};
 const DEEPEST: usize = 8;
 
 /// A callback that takes the path that a table's parts share, and one of those parts with its place.
-pub type LocatedRows<'a, 's> = &'s mut dyn FnMut(&str, &Place<'a>, &Part<'a>) -> Result<()>;
+pub type LocatedRows<'a, 's> = &'s mut dyn FnMut(&str, &Place<'a>, &RecordRun<'a>) -> Result<()>;
 
 /// A walk through a JSON document in search of tables.
-pub struct Search<'a, 's> {
+pub struct TableSearch<'a, 's> {
     /// Receives each part of a table that is found.
     pub found: LocatedRows<'a, 's>,
     /// Recognises a header.
@@ -29,8 +29,8 @@ pub struct Search<'a, 's> {
     pub watch: &'s Watch,
 }
 
-impl<'a> Search<'a, '_> {
-    fn report(&mut self, place: &Place<'a>, shape: &str, part: Option<Part<'a>>) -> Result<()> {
+impl<'a> TableSearch<'a, '_> {
+    fn report(&mut self, place: &Place<'a>, shape: &str, part: Option<RecordRun<'a>>) -> Result<()> {
         self.watch.check()?;
         part.map_or(Ok(()), |part| (self.found)(&format!("{}{shape}", place.path), place, &part))
     }
@@ -42,7 +42,7 @@ impl<'a> Search<'a, '_> {
         }
         let records = items.filter(|item| !item.is_scalar());
         let leading = records.clone().take(2).count();
-        self.report(place, "", (leading > 0).then_some(Part::Records(items)))?;
+        self.report(place, "", (leading > 0).then_some(RecordRun::Records(items)))?;
         let inner = Place {
             path: format!("{}/*", place.path),
             repeats: place.repeats || leading > 1,
@@ -71,7 +71,7 @@ impl<'a> Search<'a, '_> {
         }
         let mut place = place.clone();
         let mut rest = node.members();
-        let members: Named = rest.by_ref().take(WIDEST).collect();
+        let members: NamedColumns = rest.by_ref().take(WIDEST).collect();
         (if place.repeats { &mut place.shared } else { &mut place.titles })
             .push(flatten(members.iter().cloned()).into());
         let lists = lists(&members, 0);
@@ -86,18 +86,18 @@ impl<'a> Search<'a, '_> {
     }
 
     /// An object of objects, as pandas writes one: by column, or by date. `first` are its first members.
-    fn keyed(&self, object: Node<'a>, first: &Named<'a>) -> Option<Part<'a>> {
+    fn keyed(&self, object: Node<'a>, first: &NamedColumns<'a>) -> Option<RecordRun<'a>> {
         if !first.iter().all(|(_, member)| member.is_object()) {
             return None;
         }
         if !first.iter().any(|(key, _)| (self.knows)(key) || key.starts_with("('")) {
             let is_table = object.members().all(|(key, member)| member.is_object() && varies(&key));
-            return is_table.then_some(Part::Keyed(object));
+            return is_table.then_some(RecordRun::Keyed(object));
         }
         let keys = |column: Node<'a>| column.members().map(|(key, _)| key);
         let is_table = keys(first[0].1).next().is_some_and(|key| varies(&key))
             && first[1..].iter().all(|(_, column)| keys(*column).eq(keys(first[0].1)));
-        is_table.then(|| Part::KeyedColumns(first.clone()))
+        is_table.then(|| RecordRun::KeyedColumns(first.clone()))
     }
 }
 
@@ -116,8 +116,9 @@ fn under<'a>(place: &Place<'a>, key: Cow<'a, str>) -> Place<'a> {
     } else {
         section::kind_named(&lower.replace("call", " call ").replace("put", " put "))
     };
-    let mut says =
-        |name: &'static str, value: Cow<'a, str>| inner.shared.push([Field::new(name.into(), value)].into());
+    let mut says = |name: &'static str, value: Cow<'a, str>| {
+        inner.shared.push([RecordField::new(name.into(), value)].into())
+    };
     if let Some(kind) = kind {
         says("flag", (if kind == OptionType::Call { "call" } else { "put" }).into());
     }
@@ -151,7 +152,7 @@ fn under<'a>(place: &Place<'a>, key: Cow<'a, str>) -> Place<'a> {
 }
 
 /// The arrays of plain values in an object, and in the single objects within it.
-fn lists<'a>(members: &Named<'a>, depth: usize) -> Named<'a> {
+fn lists<'a>(members: &NamedColumns<'a>, depth: usize) -> NamedColumns<'a> {
     const DEEPEST_LIST: usize = 2;
     let mut found = Vec::new();
     for (key, member) in members {
@@ -169,14 +170,14 @@ fn lists<'a>(members: &Named<'a>, depth: usize) -> Named<'a> {
     found
 }
 
-fn column_names<'a>(lists: &Named<'a>) -> Option<Rc<[Cow<'a, str>]>> {
+fn column_names<'a>(lists: &NamedColumns<'a>) -> Option<Rc<[Cow<'a, str>]>> {
     const LABELS: [&str; 5] = ["columns", "column_names", "format", "fields", "headers"];
     let (_, names) = lists.iter().find(|(label, _)| LABELS.contains(&&**label))?;
     Some(names.items().take(WIDEST).map(|name| name.scalar().unwrap_or_default()).collect())
 }
 
 /// The lists of the length that most of them have.
-fn side_by_side(lists: Named<'_>) -> Option<Part<'_>> {
+fn side_by_side(lists: NamedColumns<'_>) -> Option<RecordRun<'_>> {
     if lists.len() < 2 {
         return None;
     }
@@ -184,11 +185,11 @@ fn side_by_side(lists: Named<'_>) -> Option<Part<'_>> {
     let alike = |length: usize| lengths.iter().filter(|other| **other == length).count();
     let usual = *lengths.iter().max_by_key(|length| (alike(**length), **length))?;
     let columns = lists.into_iter().zip(&lengths).filter(|(_, length)| **length == usual);
-    (alike(usual) > 1).then(|| Part::Columns(columns.map(|(column, _)| column).collect()))
+    (alike(usual) > 1).then(|| RecordRun::Columns(columns.map(|(column, _)| column).collect()))
 }
 
-fn split<'a>(members: &Named<'a>, lists: &Named<'a>) -> Option<Part<'a>> {
+fn split<'a>(members: &NamedColumns<'a>, lists: &NamedColumns<'a>) -> Option<RecordRun<'a>> {
     let index = lists.iter().find(|(name, _)| name == "index")?.1;
     let rows = members.iter().find(|(name, _)| name == "data")?.1;
-    (rows.items().count() == index.items().count()).then_some(Part::Split { index, rows })
+    (rows.items().count() == index.items().count()).then_some(RecordRun::Split { index, rows })
 }

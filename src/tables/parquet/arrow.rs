@@ -29,7 +29,9 @@ pub fn annotations(file: &FileMetaData, most_columns: usize) -> Annotations {
     let message = stated("ARROW:schema").and_then(|text| STANDARD.decode(text).ok()).unwrap_or_default();
     // A marker of four bytes, where there is one, and a length come before the buffer.
     let buffer = message.strip_prefix(&[0xff; 4]).unwrap_or(&message).get(4..).unwrap_or_default();
-    if let Some(schema) = Table::pointed_to(buffer, 0).and_then(|message| message.table(MESSAGE_HEADER)) {
+    if let Some(schema) =
+        FlatBufferTable::pointed_to(buffer, 0).and_then(|message| message.table(MESSAGE_HEADER))
+    {
         gather(schema.tables(SCHEMA_FIELDS), &[], &mut (2 * most_columns), &mut found);
     }
     found
@@ -70,7 +72,7 @@ const TIMESTAMP_TAG: u8 = 10;
 
 /// `allowed` counts down the fields, since a damaged buffer can list the same ones without end.
 fn gather<'a>(
-    fields: impl Iterator<Item = Table<'a>>,
+    fields: impl Iterator<Item = FlatBufferTable<'a>>,
     above: &[String],
     allowed: &mut usize,
     found: &mut Annotations,
@@ -86,7 +88,7 @@ fn gather<'a>(
     }
 }
 
-fn annotation(field: Table) -> Option<Annotation> {
+fn annotation(field: FlatBufferTable) -> Option<Annotation> {
     const MOST_PAIRS: usize = 16;
     if field.member(FIELD_TYPE_TAG).and_then(|at| field.buffer.get(at)) == Some(&TIMESTAMP_TAG) {
         return Some(Annotation::Zone(field.table(FIELD_TYPE)?.text(TIMESTAMP_ZONE).map(String::from)));
@@ -107,7 +109,7 @@ fn annotation(field: Table) -> Option<Annotation> {
 
 /// A FlatBuffer's table: an offset back to the list of its members' places, and then the members.
 #[derive(Clone, Copy)]
-struct Table<'a> {
+struct FlatBufferTable<'a> {
     buffer: &'a [u8],
     at: usize,
 }
@@ -120,7 +122,7 @@ fn count_at(buffer: &[u8], at: usize) -> Option<usize> {
     Some(u32::from_le_bytes(bytes_at(buffer, at)?) as usize)
 }
 
-impl<'a> Table<'a> {
+impl<'a> FlatBufferTable<'a> {
     fn pointed_to(buffer: &'a [u8], pointer: usize) -> Option<Self> {
         Some(Self { buffer, at: pointer + count_at(buffer, pointer)? })
     }

@@ -15,10 +15,10 @@ use parquet::schema::types::ColumnDescriptor;
 
 use self::cells::{BATCH, LONGEST_TEXT, Meaning};
 use self::pages::{Allowance, Pages};
-use super::container::{Lines, Named};
-use super::grid::Wanted;
+use super::container::{Lines, TableLabels};
+use super::grid::WantedTable;
 use super::nested::{self, Name};
-use super::source::Source;
+use super::source::TableSource;
 use crate::fault::{Error, Result, ensure, excerpt};
 use crate::memory::Reservation;
 
@@ -31,7 +31,7 @@ pub fn is_parquet(head: &[u8]) -> bool {
 
 /// A file whose footer has been read.
 pub struct File<'a> {
-    source: &'a Source,
+    source: &'a TableSource,
     bytes: Arc<Bytes>,
     metadata: ParquetMetaData,
     _memory: Reservation,
@@ -66,7 +66,7 @@ fn name(column: &ColumnDescriptor) -> Name<'_> {
 
 impl<'a> File<'a> {
     /// Reads a Parquet file's footer, within the size limit and the memory budget.
-    pub fn open(source: &'a Source) -> Result<Self> {
+    pub fn open(source: &'a TableSource) -> Result<Self> {
         /// What a footer grows to when it is parsed, at most. One that describes a sound table is far shorter than it.
         const FOOTER_GROWTH: usize = 16;
         let bytes = Bytes::from_owner(source.whole()?);
@@ -92,7 +92,7 @@ impl<'a> File<'a> {
     }
 
     /// Returns the file's header and its rows as lines of CSV. Columns within lists are passed over.
-    pub fn table(&self, wanted: &Wanted) -> Result<(Named, Lines<'a>)> {
+    pub fn table(&self, wanted: &WantedTable) -> Result<(TableLabels, Lines<'a>)> {
         let columns = self.metadata.file_metadata().schema_descr().columns();
         let is_plain = |&index: &usize| {
             columns[index].max_rep_level() == 0 && columns[index].path().parts().len() <= nested::DEEPEST + 1
@@ -110,7 +110,7 @@ impl<'a> File<'a> {
             format!("{} column(s) within lists were passed over, the first being `{first}`", others.len())
         });
         Ok((
-            Named {
+            TableLabels {
                 headers,
                 titles: Vec::new(),
                 notes: Vec::from_iter(passed_over),
@@ -121,7 +121,7 @@ impl<'a> File<'a> {
         ))
     }
 
-    fn lines(&self, plain: &[usize], wanted: &Wanted) -> Result<Lines<'a>> {
+    fn lines(&self, plain: &[usize], wanted: &WantedTable) -> Result<Lines<'a>> {
         let file = self.metadata.file_metadata();
         let source = self.source;
         let columns = file.schema_descr().columns();

@@ -15,18 +15,18 @@ use parquet::schema::types::ColumnDescPtr;
 use super::delta;
 use crate::fault::Error;
 use crate::memory::Reservation;
-use crate::tables::source::{Buffer, Source, too_large};
+use crate::tables::source::{Buffer, TableSource, too_large};
 
 /// The bytes that all of a file's pages may still inflate to.
 #[derive(Clone)]
 pub struct Allowance {
     left: Arc<AtomicU64>,
-    source: Source,
+    source: TableSource,
 }
 
 impl Allowance {
     /// Allows as many bytes as the source's size limit.
-    pub fn new(source: &Source) -> Self {
+    pub fn new(source: &TableSource) -> Self {
         Self { left: Arc::new(source.max_bytes.into()), source: source.clone() }
     }
 

@@ -89,7 +89,7 @@ pub(super) fn options(
     loss: Option<Loss>,
     regularisation: Option<f64>,
     settings: Settings,
-) -> Result<calibrate::Options> {
+) -> Result<calibrate::CalibrationOptions> {
     ensure(
         regularisation.is_none_or(|pull| (0.0..=1e6).contains(&pull)),
         "/regularisation",
@@ -106,7 +106,7 @@ pub(super) fn options(
         "joint" => Free::Joint,
         _ => Free::Named(names),
     };
-    Ok(calibrate::Options {
+    Ok(calibrate::CalibrationOptions {
         free,
         loss,
         regularisation,
@@ -171,7 +171,7 @@ fn start_of_fit(
     }
     let span = (None, Some(last.last_close(&choice.market.sessions()?)));
     let (fitted, report) =
-        fit_history(kind, &fit::Options::default(), choice, span, &context.watch.part(0.0, 0.1), context)?;
+        fit_history(kind, &fit::FitOptions::default(), choice, span, &context.watch.part(0.0, 0.1), context)?;
     choice.state.preparation = fitted.preparation;
     Ok((choice.valuer_of(fitted.model().clone(), context)?, Some(to_value(&report))))
 }

@@ -3,7 +3,7 @@
 use crate::estimation::error::EstimationError;
 use crate::fault::{Cause, Error, Fault, Faults, pointer_to};
 use crate::market::error::HistoryError;
-use crate::market::error::{ChainError, MarketError, OptionError, Problem};
+use crate::market::error::{ChainError, MarketError, OptionError, OptionRule};
 use crate::marks::error::MarkError;
 use crate::models::error::FieldError;
 use crate::models::error::ModelError;
@@ -17,7 +17,7 @@ pub fn in_chain(table: &str, error: ChainError) -> Error {
         ChainError::BadSpot => Error::at("/spot", "`spot` must be positive, from 1e-9 to 1e15"),
         ChainError::NoSpot => Error::at("/spot", format!("`spot` is required: {error}")),
         ChainError::BadCarry(carry) => {
-            Error::at(format!("/{}", carry.field()), Problem::NotAnnualDecimal.to_string())
+            Error::at(format!("/{}", carry.field()), OptionRule::NotAnnualDecimal.to_string())
         }
         ChainError::NoSnapshot { .. } => Error::at("/valuation_date", error.to_string()),
         ChainError::Undated => Error::at("/valuation_date", format!("`valuation_date` is required: {error}")),

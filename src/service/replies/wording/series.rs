@@ -3,7 +3,7 @@
 use crate::fault::{Error, Fault, Faults};
 use crate::market::series::flaw::{Flaw, Rule, UNITS};
 use crate::market::series::notice::day;
-use crate::market::series::revise::{Doubt, Move};
+use crate::market::series::revise::{ChangedValue, Doubt};
 
 fn detail(flaw: Flaw) -> String {
     let may_be_vix = matches!(flaw.rule, Rule::Leap { .. } | Rule::ClosesOfVix);
@@ -43,7 +43,7 @@ pub fn in_whole(table: &str, flaw: Flaw) -> Error {
 /// `vix_header` is that of the closes, where they could be VIX.
 pub fn refused_write(doubt: Doubt, vix_header: Option<&str>) -> Error {
     let cause = match doubt {
-        Doubt::Moves { column, count, largest: Move { date, from, to, .. } } => format!(
+        Doubt::Moves { column, count, largest: ChangedValue { date, from, to, .. } } => format!(
             "this would change `{column}` on {count} stored day(s), as on {} from {from} to {to}",
             day(date)
         ),

@@ -6,7 +6,7 @@ mod write;
 
 use std::sync::Arc;
 
-use self::report::Record;
+use self::report::RevisionRecord;
 use crate::fault::{Error, Result, excerpt};
 use crate::market::series::{Observation, Series};
 use crate::market::stated::StatedMarket;
@@ -50,7 +50,7 @@ fn version(revision: &Revision) -> String {
 
 /// What a request states, and for the rest what the series was last written with.
 fn calendar_of(stated: &StatedMarket, revision: Option<&Revision>) -> Result<StatedMarket> {
-    let record = revision.map(|revision| from_stored::<Record>(&revision.record)).transpose()?;
+    let record = revision.map(|revision| from_stored::<RevisionRecord>(&revision.record)).transpose()?;
     Ok(stated.over(&record.map(|record| record.calendar).unwrap_or_default()))
 }
 

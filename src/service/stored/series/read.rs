@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::report::{Record, SeriesReport, SeriesSummary};
+use super::report::{RevisionRecord, SeriesReport, SeriesSummary};
 use super::{calendar_of, check_exists, not_found, rows_of, split, version};
 use crate::fault::Result;
 use crate::market::series::Observation;
@@ -118,7 +118,7 @@ pub struct Revisions {
 pub struct RevisionRow {
     revision: i64,
     #[serde(flatten)]
-    record: Record,
+    record: RevisionRecord,
 }
 
 impl Tabular for Revisions {

@@ -80,7 +80,7 @@ pub enum Action {
 /// Stored with a revision. Release 0.1 stored the summary alone.
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(as = SeriesWrite)]
-pub struct Record {
+pub struct RevisionRecord {
     pub action: Option<Action>,
     /// RFC 3339.
     pub created_at: Option<String>,
@@ -94,7 +94,7 @@ pub struct Record {
     pub calendar: StatedMarket,
 }
 
-impl Record {
+impl RevisionRecord {
     pub fn new(
         action: Action,
         summary: SeriesSummary,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::report::{Action, ColumnReport, Record, SeriesReport, SeriesSummary};
+use super::report::{Action, ColumnReport, RevisionRecord, SeriesReport, SeriesSummary};
 use super::{KEPT_REVISIONS, calendar_of, check_exists, not_found, rows_of, version};
 use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
@@ -104,7 +104,7 @@ impl<'a> Locked<'a> {
         context: &mut Context,
     ) -> Result<SeriesWritten> {
         let summary = SeriesSummary::new(self.name, rows);
-        let record = to_text(&Record::new(action, summary.clone(), changes, calendar.clone()));
+        let record = to_text(&RevisionRecord::new(action, summary.clone(), changes, calendar.clone()));
         let revision =
             transaction.revise_series(self.name, record, Some((&to_text(&summary), to_text(&rows))))?;
         prune(self.name, transaction)?;
@@ -136,7 +136,8 @@ impl<'a> Locked<'a> {
 fn prune(name: &str, transaction: &mut Transaction) -> Result<()> {
     let records = transaction.series_records(name)?;
     let earlier = &records[..records.len().saturating_sub(1)];
-    let is_repeat = |record: &str| from_stored::<Record>(record).is_ok_and(|record| record.changed_nothing());
+    let is_repeat =
+        |record: &str| from_stored::<RevisionRecord>(record).is_ok_and(|record| record.changed_nothing());
     // The oldest holds its days alone, whatever it changed.
     let mut order: Vec<(bool, i64)> = earlier
         .iter()
@@ -160,10 +161,10 @@ impl Request for Deletion {
     const TABLE: &'static str = "";
 }
 
-type Write<'a> = &'a dyn Fn(Locked, &mut Transaction, &mut Context) -> Result<SeriesWritten>;
+type SeriesWrite<'a> = &'a dyn Fn(Locked, &mut Transaction, &mut Context) -> Result<SeriesWritten>;
 
 /// Makes a write and rolls it back, so that a preview passes the very checks that the write would.
-fn rehearse(name: &str, guard: &Guard, context: &mut Context, write: Write) -> Result<SeriesWritten> {
+fn rehearse(name: &str, guard: &Guard, context: &mut Context, write: SeriesWrite) -> Result<SeriesWritten> {
     let written = context
         .service
         .store
@@ -172,7 +173,7 @@ fn rehearse(name: &str, guard: &Guard, context: &mut Context, write: Write) -> R
 }
 
 /// Commits a write once, and reads the series back, which keeps a copy to price from should the store go down.
-fn commit(name: &str, guard: &Guard, context: &mut Context, write: Write) -> Result<SeriesWritten> {
+fn commit(name: &str, guard: &Guard, context: &mut Context, write: SeriesWrite) -> Result<SeriesWritten> {
     let service = context.service;
     let outcome = service.store.write_once(guard.retry.as_ref(), |transaction| {
         write(Locked::take(name, guard, transaction)?, transaction, context).map(|written| to_text(&written))
@@ -272,7 +273,7 @@ impl Context<'_> {
             let stored = Locked::take(name, guard, transaction)?;
             if stored.current.is_some() {
                 let changes = revise::compare(&stored.rows, &[]);
-                let record = Record::new(
+                let record = RevisionRecord::new(
                     Action::Delete,
                     SeriesSummary::new(name, &[]),
                     &changes,

@@ -27,7 +27,7 @@ const ITERATIONS: usize = 7;
 const STEPS: std::ops::RangeInclusive<f64> = 5.0..=504.0;
 
 /// At most `most` of the items, evenly spread, the ends among them.
-fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
+pub(super) fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
     if items.len() <= most {
         return items.to_vec();
     }

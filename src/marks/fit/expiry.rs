@@ -63,6 +63,12 @@ pub fn reaches_the_money(expiry: &QuotedExpiry) -> bool {
         || spreads_on(true).min(spreads_on(false)) >= FULL_WING
 }
 
+/// Whether it has only a few bare prices, whose wings could drag its level away from those near the money.
+pub fn is_sparse(expiry: &QuotedExpiry) -> bool {
+    const FEW: usize = 25;
+    expiry.firm().all(|band| band.is_assumed) && expiry.firm().count() < FEW
+}
+
 /// For each expiry, the lowest ask of any later one near each node. It must stay under that, or the later one could not
 /// be met.
 pub fn ceilings(grid: &StrikeGrid, expiries: &[QuotedExpiry]) -> Vec<Vec<LogBand>> {
@@ -90,6 +96,8 @@ pub fn ceilings(grid: &StrikeGrid, expiries: &[QuotedExpiry]) -> Vec<Vec<LogBand
 /// the last needs to settle, since each of the others just gives the next its start.
 const ROUGH: Stage = Stage { least_half_width: 0.05, loss: RobustLoss::Huber, penalty: 1.0, least_gain: 0.2 };
 const CLOSE: Stage = Stage { least_half_width: 0.0, least_gain: 0.05, ..ROUGH };
+/// The scatter of bare prices is measured after this one. After the first alone, its own misses would pass for theirs.
+const FOR_SCATTER: Stage = Stage { least_half_width: 0.01, ..CLOSE };
 const SIFTING: Stage = Stage { loss: RobustLoss::Cauchy, penalty: 5.0, least_gain: 0.02, ..CLOSE };
 const FIRM: Stage = Stage { penalty: 1000.0, least_gain: 5e-3, ..SIFTING };
 
@@ -143,6 +151,7 @@ impl ExpiryFit<'_> {
         let mut targets = Targets::new(self.grid, &bands, &self.ceilings);
         search.minimise(&targets.in_use(&bands), ROUGH, watch)?;
         if bands.iter().any(|band| band.is_assumed) {
+            search.minimise(&targets.in_use(&bands), FOR_SCATTER, watch)?;
             widen_assumed(self.grid, search.distribution(), &mut bands);
             targets = Targets::new(self.grid, &bands, &self.ceilings);
         }

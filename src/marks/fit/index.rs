@@ -1,7 +1,7 @@
 //! Fits the surface of the index, expiry by expiry.
 //!
-//! A *thin* expiry has no quote near the money, and so says little of its own level. It is fitted in a second pass, held
-//! at the money to what the other expiries alone gave.
+//! A *thin* expiry has no quote near the money, or only a few bare prices, and so says little of its own level. It is
+//! held at the money to the level that it [`borrow`]s.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use super::bands::{Band, QuotedExpiry};
 use super::expiry::{self, ExpiryFit};
 use super::objective::LogBand;
 use super::prior::{self, LocalVariance, Prior};
-use super::{Markable, USUAL_NODES, events, listed};
+use super::{Markable, USUAL_NODES, borrow, events, listed};
 use crate::market::clock::Steps;
 use crate::market::curve::ForwardCurve;
 use crate::market::{black, spot};
@@ -18,7 +18,6 @@ use crate::marks::coverage::Coverage;
 use crate::marks::error::Result;
 use crate::marks::notice::MarkNotice;
 use crate::marks::surface::grid::StrikeGrid;
-use crate::marks::surface::retime::TotalVariance;
 use crate::marks::surface::step::Distribution;
 use crate::marks::surface::{PackedVariance, Surface, TimeSlice};
 use crate::notice::Notices;
@@ -32,12 +31,12 @@ const MOST_LEVELS: usize = 54_000;
 /// A stated spot within this share of the implied one is kept, and so much more for each step to the first expiry.
 const SAME_SPOT: f64 = 2e-5;
 
-/// An expiry that a pass fits.
+/// An expiry that is to be fitted.
 struct ExpiryToFit {
     index: usize,
     total_vol: f64,
-    /// Bands that no quote gave, and that hold a thin expiry to its neighbours.
-    anchors: Vec<LogBand>,
+    /// Whether it is thin, and so is held to that at the money.
+    is_anchored: bool,
 }
 
 impl Markable<'_> {
@@ -48,19 +47,10 @@ impl Markable<'_> {
         watch: &Watch,
         notices: &mut Notices,
     ) -> Result<Mark> {
-        let all: Vec<ExpiryToFit> = listed(&self.expiries)
-            .map(|(index, total_vol)| ExpiryToFit { index, total_vol, anchors: Vec::new() })
-            .collect();
+        let all = self.expiries_to_fit();
         let maturities: Vec<Steps> = all.iter().map(|own| self.expiries[own.index].steps).collect();
-        let (mut sound, mut thin): (Vec<_>, Vec<_>) =
-            all.into_iter().partition(|own| expiry::reaches_the_money(&self.expiries[own.index]));
-        if sound.is_empty() {
-            std::mem::swap(&mut sound, &mut thin);
-        }
         let time_grid = prior::time_grid(&maturities);
-        let first_total_vol =
-            sound[0].total_vol * (maturities[0].0 / self.expiries[sound[0].index].steps.0).sqrt();
-        let scale = first_total_vol.clamp(*StrikeGrid::SCALES.start(), *StrikeGrid::SCALES.end());
+        let scale = all[0].total_vol.clamp(*StrikeGrid::SCALES.start(), *StrikeGrid::SCALES.end());
         let grid =
             StrikeGrid::new(scale, USUAL_NODES.min(MOST_LEVELS / (time_grid.len() + 2 * self.events.len())));
         let on_index = self.contracts.iter().filter(|contract| !contract.is_vix());
@@ -70,21 +60,7 @@ impl Markable<'_> {
         let flat = priors.iter().filter(|prior| prior.is_flat).count();
         notices.push_if(flat > 0, MarkNotice::FlatPrior { maturities: flat });
 
-        if !thin.is_empty() {
-            // The first pass sets nothing aside for good, and no thin expiry's ask bears on it.
-            let mut trial: Vec<QuotedExpiry> = self.expiries.clone();
-            thin.iter().for_each(|own| trial[own.index].bands.clear());
-            let alone = fit_in_order(&grid, &priors, &mut trial, &sound, &watch.quiet())?;
-            let sound_steps: Vec<f64> = sound.iter().map(|own| self.expiries[own.index].steps.0).collect();
-            let borrowed = self.borrowed_variance(&alone.total_variance(), &sound_steps);
-            for own in &mut thin {
-                own.total_vol = borrowed(self.expiries[own.index].steps.0).sqrt();
-                own.anchors = anchors(&grid, own.total_vol);
-            }
-            sound.append(&mut thin);
-            crate::numerics::order::sort_by_float(&mut sound, |own| own.index as f64);
-        }
-        let surface = fit_in_order(&grid, &priors, &mut self.expiries, &sound, watch)?;
+        let surface = fit_in_order(&grid, &priors, &mut self.expiries, &all, watch)?;
         let (surface, events) = events::placed(surface, &maturities, self, notices);
 
         let implied_spot = spot::implied(self.contracts)
@@ -98,21 +74,32 @@ impl Markable<'_> {
             clock: self.market.clock.clone(),
             vix: None,
             events,
-            coverage: Coverage(sound.iter().filter_map(|own| covered(&self.expiries[own.index])).collect()),
+            coverage: Coverage(all.iter().filter_map(|own| covered(&self.expiries[own.index])).collect()),
             surface: Arc::new(surface),
         })
     }
 
-    /// The total variance that the sound expiries suggest at other steps. Between them it passes as it did in any
-    /// earlier mark, which knows the events and the weekends.
-    fn borrowed_variance(&self, own: &TotalVariance, sound_steps: &[f64]) -> impl Fn(f64) -> f64 + use<> {
-        let earlier = self.earlier.clone();
-        let clock = move |steps: f64| earlier.as_ref().map_or(steps, |earlier| earlier.at(steps));
-        let through = TotalVariance::through(sound_steps.iter().map(|&steps| (clock(steps), own.at(steps))));
-        let last = sound_steps[sound_steps.len() - 1];
-        move |steps| {
-            through.at(clock(steps.min(last))) * finite(clock(steps) / clock(last)).unwrap_or(1.0).max(1.0)
+    /// The listed expiries, with the level that each thin one borrows.
+    fn expiries_to_fit(&self) -> Vec<ExpiryToFit> {
+        let mut all: Vec<ExpiryToFit> = listed(&self.expiries)
+            .map(|(index, total_vol)| ExpiryToFit { index, total_vol, is_anchored: false })
+            .collect();
+        let expiries: Vec<&QuotedExpiry> = all.iter().map(|own| &self.expiries[own.index]).collect();
+        let rough: Vec<Option<f64>> = all
+            .iter()
+            .zip(&expiries)
+            .map(|(own, expiry)| expiry::reaches_the_money(expiry).then_some(own.total_vol))
+            .collect();
+        let is_thin = |at: &usize| rough[*at].is_none() || expiry::is_sparse(expiries[*at]);
+        let thin: Vec<usize> = (0..all.len()).filter(is_thin).collect();
+        if all.len() > 1 && !thin.is_empty() && rough.iter().any(Option::is_some) {
+            let total_vols = borrow::total_vols(&expiries, &rough, self.earlier.as_ref());
+            for at in thin {
+                all[at].total_vol = total_vols[at];
+                all[at].is_anchored = true;
+            }
         }
+        all
     }
 }
 
@@ -139,7 +126,7 @@ fn covered(expiry: &QuotedExpiry) -> Option<[f64; 3]> {
     Some([expiry.steps.0, strikes().next()?, strikes().next_back()?])
 }
 
-/// One pass over the `listed` expiries, and on to the end of the time grid.
+/// Fits the `listed` expiries, and goes on to the end of the time grid.
 fn fit_in_order(
     grid: &StrikeGrid,
     priors: &[LocalVariance],
@@ -150,9 +137,11 @@ fn fit_in_order(
     let mut slices: Vec<TimeSlice> = Vec::with_capacity(priors.len());
     let mut latest = Distribution::certain(grid);
     let mut all_ceilings = expiry::ceilings(grid, expiries);
-    for (done, &ExpiryToFit { index, total_vol, ref anchors }) in listed.iter().enumerate() {
+    for (done, &ExpiryToFit { index, total_vol, is_anchored }) in listed.iter().enumerate() {
         let mut ceilings = std::mem::take(&mut all_ceilings[index]);
-        ceilings.extend(anchors);
+        if is_anchored {
+            ceilings.extend(anchors(grid, total_vol));
+        }
         let QuotedExpiry { steps, bands } = &mut expiries[index];
         let own = &priors[slices.len()..priors.partition_point(|prior| prior.steps <= *steps)];
         let shifts =

@@ -7,6 +7,7 @@ pub mod audit;
 pub mod default_prior;
 
 mod bands;
+mod borrow;
 mod correction;
 mod events;
 mod expiry;

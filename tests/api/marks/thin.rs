@@ -165,3 +165,25 @@ fn dead_contracts_are_named_as_the_cause_of_a_loose_mark() {
         assert_eq!((notices(&reply, "loose_mark"), warns(&reply, "dead contracts")), (true, is_named));
     }
 }
+
+#[test]
+fn a_few_bare_prices_away_from_the_money_give_their_expirys_level() {
+    let (server, mut draws) = (Server::start(), Draws(9));
+    // Volatility is a fifth higher for the first ten sessions, whose expiries have no price near the money.
+    let steps = |count: u32| f64::from(count) + 0.44 * f64::from(count.min(10));
+    let mut quotes = Vec::new();
+    for count in [6, 8, 10, 15, 20, 30, 45, 58] {
+        let places: &[f64] = if count <= 10 { &[-1.3, 0.8] } else { &[-2.0, -1.2, -0.3, 0.2, 0.9, 1.4] };
+        for place in places {
+            let total_vol = 0.2 * (steps(count) / 252.0).sqrt();
+            let strike = (SPOT * f64::exp((place + draws.between(-0.1, 0.1)) * total_vol)).round();
+            let kind = if strike < SPOT { "put" } else { "call" };
+            let price = true_price(SKEWED, strike, steps(count));
+            quotes.push(json!({"type": kind, "strike": strike, "days": count, "price": price}));
+        }
+    }
+    for row in rows(&mark(&server, &quotes)) {
+        let price = true_call(SKEWED, SPOT, steps(number(&row["steps"]) as u32));
+        assert_near(&row["atm_vol"], price / (0.3989 * SPOT * number(&row["years"]).sqrt()), 0.007);
+    }
+}

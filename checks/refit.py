@@ -15,6 +15,7 @@ from harness import ROOT, call, service
 
 Json = dict[str, Any]
 PRESETS = json.loads((ROOT / "src/market/presets.json").read_text())
+HEDGE_CONSTANTS = ("hedge_share", "hedge_tilt", "hedge_fade")
 # Each one's step in a search, and its range.
 ROLL_CONSTANTS = {
     "fade_power": (0.1, 0, 2),
@@ -106,13 +107,17 @@ def dynamics(options: argparse.Namespace, market: Json, port: int) -> Json:
             print(key, "hedge {:.3f}, roll {:.5f}".format(*known[key]), file=sys.stderr)
         return known[key]
 
-    # The hedge is linear in its constants, so its squared error is a quadratic that six points determine.
+    # The hedge is linear in its constants, so its squared error is a quadratic that a few points determine.
     best = dict(market["dynamics"])
-    points = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1)]
-    squared = [errors(best | {"hedge_share": share, "hedge_tilt": tilt})[0] for share, tilt in points]
-    _, a, b, aa, ab, bb = np.linalg.solve([[1, x, y, x * x, x * y, y * y] for x, y in points], squared)
-    share, tilt = np.linalg.lstsq([[2 * aa, ab], [ab, 2 * bb]], [-a, -b], rcond=None)[0].clip(-3, 3)
-    best |= {"hedge_share": round(share, 2), "hedge_tilt": round(tilt, 2)}
+    unit = np.eye(len(HEDGE_CONSTANTS))
+
+    def squared(point: np.ndarray) -> float:
+        return errors(best | dict(zip(HEDGE_CONSTANTS, point.tolist())))[0]
+
+    slopes = np.array([squared(axis) - squared(-axis) for axis in unit]) / 2
+    curvature = [[squared(a + b) - squared(a) - squared(b) + squared(0 * a) for a in unit] for b in unit]
+    fitted = np.linalg.lstsq(curvature, -slopes, rcond=None)[0].clip(-3, 3).round(2)
+    best |= dict(zip(HEDGE_CONSTANTS, fitted.tolist()))
 
     # One pass of coordinate descent, in steps as fine as a few weeks of quotes can tell apart.
     for name, (step, least, most) in ROLL_CONSTANTS.items():

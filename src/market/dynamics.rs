@@ -12,6 +12,8 @@ pub struct SmileDynamics {
     pub hedge_share: f64,
     /// That share falls by this much for each unit of d₁, so that high strikes move a little more.
     pub hedge_tilt: f64,
+    /// It is that of one month, and falls by this much for each unit of log maturity.
+    pub hedge_fade: f64,
     /// A mark's local variance stays with the strikes for this share of a return, and moves with the spot for the rest.
     pub sticky_share: f64,
     /// It slides by no more than so many total volatilities.
@@ -37,6 +39,7 @@ impl SmileDynamics {
         let ranges = [
             ("hedge_share", self.hedge_share, -3.0, 3.0),
             ("hedge_tilt", self.hedge_tilt, -3.0, 3.0),
+            ("hedge_fade", self.hedge_fade, -3.0, 3.0),
             ("sticky_share", self.sticky_share, -3.0, 3.0),
             ("longest_slide", self.longest_slide, 0.01, 10.0),
             ("level_slide", self.level_slide, -2.0, 2.0),

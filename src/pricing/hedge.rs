@@ -11,10 +11,10 @@
 //! history:
 //!
 //! ```text
-//! ∂E[σ√T]/∂ln S = skew·(hedge_share − hedge_tilt·d₁),    skew = ∂(σ√T)/∂ln K at the money
+//! ∂E[σ√T]/∂ln S = skew·(hedge_share − hedge_fade·ln 12T − hedge_tilt·d₁),    skew = ∂(σ√T)/∂ln K at the money
 //! ```
 //!
-//! The two constants are the market's. A model without a skew gives Black's delta.
+//! The three constants are the market's. A model without a skew gives Black's delta.
 
 use super::chain::{self, Priced};
 use super::engine::Engine;
@@ -60,10 +60,14 @@ pub fn hedges(
     settings: &Settings,
     watch: &Watch,
 ) -> Result<Vec<Hedge>> {
+    /// In years: the shortest maturity that the constants were fitted to.
+    const SHORTEST: f64 = 10.0 / 365.0;
     let expiries = ExpirySlice::of_options(contracts);
     let skews = skews(engine, &expiries, settings, watch)?;
     let mut hedges = vec![Hedge::default(); contracts.len()];
     for (slice, skew) in expiries.into_iter().zip(skews) {
+        let share =
+            dynamics.hedge_share - dynamics.hedge_fade * (12.0 * slice.expiry.tenor.years.max(SHORTEST)).ln();
         for (index, volatility) in
             slice.rows.into_iter().filter_map(|index| Some((index, volatility(index)?)))
         {
@@ -73,9 +77,7 @@ pub fn hedges(
             let unit = contract.discount() * contract.forward() / contract.spot();
             let black_delta = contract.black_delta(volatility);
             let correction = |skew: f64| {
-                unit * black::vega(k, total)
-                    * skew
-                    * (dynamics.hedge_share - dynamics.hedge_tilt * black::d1(k, total))
+                unit * black::vega(k, total) * skew * (share - dynamics.hedge_tilt * black::d1(k, total))
             };
             hedges[index] = Hedge {
                 black_delta: Some(black_delta),

@@ -172,6 +172,15 @@ fn assert_holds(old: &Value, new: &Value, place: &str, is_remade: bool) {
     }
 }
 
+/// The hedge's constants are fitted, and belong to the market. Those of release 0.2 must still give its numbers.
+fn with_released_hedge(path: &str, reply: &Value) -> String {
+    const MARKET: &str = "market=%7B%22dynamics%22:%7B%22hedge_tilt%22:0.1,%22hedge_fade%22:0%7D%7D";
+    if !path.starts_with("/v1/prices") || !reply.to_string().contains("hedge_delta") {
+        return path.into();
+    }
+    format!("{path}{}{MARKET}", if path.contains('?') { '&' } else { '?' })
+}
+
 fn replay(calls: &Value, server: &Server) {
     let makes_marks = items(calls).iter().any(|call| call["path"].as_str().unwrap().starts_with("/v1/marks"));
     assert!(!items(calls).is_empty());
@@ -182,7 +191,12 @@ fn replay(calls: &Value, server: &Server) {
             json => json.to_string(),
         };
         let path = call["path"].as_str().unwrap();
-        let reply = server.send(call["method"].as_str().unwrap(), path, &[], body);
+        let reply = server.send(
+            call["method"].as_str().unwrap(),
+            &with_released_hedge(path, &call["reply"]),
+            &[],
+            body,
+        );
         assert_holds(
             &call["reply"],
             &reply.json(number(&call["status"]) as u16),

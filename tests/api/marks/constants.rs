@@ -3,14 +3,15 @@
 use super::*;
 
 #[test]
-fn the_hedge_is_three_tenths_of_the_skew_less_a_tenth_for_each_d1() {
+fn the_hedge_is_three_tenths_of_the_skew_and_less_with_d1_and_maturity() {
     let server = Server::start();
     mark(&server, &clean(&[10, 30, 60], 25));
     let options = [4600, 5000, 5250].map(|strike| json!({"type": "put", "strike": strike, "days": 30}));
     let priced =
         |more: Value| ask(&server, "prices", with(&json!({"options": options, "greeks": true}), more));
     let correction = |row: &Value| number(&row["hedge_delta"]) - number(&row["black_delta"]);
-    let whole_skew = priced(json!({"market": {"dynamics": {"hedge_share": 1, "hedge_tilt": 0}}}));
+    let whole_skew =
+        priced(json!({"market": {"dynamics": {"hedge_share": 1, "hedge_tilt": 0, "hedge_fade": 0}}}));
     let smile =
         numbers(&ask(&server, "surface", json!({"days": [30], "moneyness": [0.98, 1.02]})), "implied_vol");
     let skew = (smile[1] - smile[0]) / (1.02f64 / 0.98).ln();
@@ -18,7 +19,13 @@ fn the_hedge_is_three_tenths_of_the_skew_less_a_tenth_for_each_d1() {
         assert!((correction(whole) / (number(&whole["vega"]) * skew / SPOT) - 1.0).abs() < 0.1, "{whole}");
         let total = number(&usual["implied_vol"]) * number(&usual["years"]).sqrt();
         let d1 = (SPOT / number(&usual["strike"])).ln() / total + 0.5 * total;
-        assert!((correction(usual) - correction(whole) * (0.3 - 0.1 * d1)).abs() < 1e-9, "{usual}");
+        assert!(
+            (correction(usual)
+                - correction(whole) * (0.3 - 0.05 * (d1 + (12.0 * number(&usual["years"])).ln())))
+            .abs()
+                < 1e-9,
+            "{usual}"
+        );
     }
 }
 

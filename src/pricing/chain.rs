@@ -68,7 +68,8 @@ pub fn price(
     if !settings.greeks {
         return Ok((priced, Vec::new()));
     }
-    let thetas = thetas(engine, contracts, &now, settings, watch)?;
+    let thetas =
+        if settings.theta { thetas(engine, contracts, &now, settings, watch)? } else { vec![0.0; now.len()] };
     let mut greeks = Vec::with_capacity(contracts.len());
     for (((contract, value), priced), theta) in contracts.iter().zip(&now).zip(&mut priced).zip(thetas) {
         greeks.push(Greeks::new(contract, value, priced, theta));

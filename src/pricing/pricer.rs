@@ -29,6 +29,8 @@ pub struct Settings {
     /// Whether tiny prices get relative accuracy, as their implied volatilities need.
     pub wings: bool,
     pub greeks: bool,
+    /// Whether the Greeks include theta, which takes a second pricing.
+    pub theta: bool,
     pub paths: usize,
     pub seed: u64,
     /// Whether simulations use variance reduction.
@@ -44,6 +46,7 @@ impl Default for Settings {
             tolerance: 1e-9,
             wings: true,
             greeks: false,
+            theta: true,
             paths: 65_536,
             seed: 0,
             reduce_variance: true,

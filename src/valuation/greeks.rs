@@ -26,7 +26,13 @@ impl Valuation {
         notices: &mut Notices,
     ) -> Result<Figures> {
         let engine = &self.index_engine();
-        let (priced, greeks) = chain::price(engine, contracts, settings, watch, notices)?;
+        let (priced, greeks) = chain::price(
+            engine,
+            contracts,
+            &Settings { theta: !self.rolls_thetas(), ..*settings },
+            watch,
+            notices,
+        )?;
         if !settings.greeks {
             return Ok(Figures { priced, ..Figures::default() });
         }
@@ -110,7 +116,12 @@ impl Valuation {
         ))
     }
 
-    /// Makes each theta the change that a roll of one step would bring, where a mark answers or there are events.
+    /// Whether a day's change needs a roll, as it does where a mark answers or there are events.
+    fn rolls_thetas(&self) -> bool {
+        self.is_marked() || !self.events.is_empty()
+    }
+
+    /// Makes each theta the change that a roll of one step would bring, where that is needed.
     /// The contracts are all on one underlying.
     pub(super) fn roll_thetas(
         &self,
@@ -120,7 +131,7 @@ impl Valuation {
         watch: &Watch,
     ) -> Result<()> {
         let is_vix = contracts.first().is_some_and(Contract::is_vix);
-        if !settings.greeks || (!self.is_marked() && self.events.is_empty()) {
+        if !settings.greeks || !self.rolls_thetas() {
             return Ok(());
         }
         watch.check_unhurried()?;

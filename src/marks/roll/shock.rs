@@ -139,7 +139,7 @@ impl AgedMark<'_> {
             finite((at_the_money(rough + 0.01) - at_the_money(rough)) / 0.01).unwrap_or(1.0).max(LEAST_SLOPE);
         let shapes = self.reshaped(&exposures, rough, shock.log_return);
         let surface = |shift: f64, count: usize| {
-            let (least, most) = (PackedVariance::LN_RANGE.0.exp(), PackedVariance::LN_RANGE.1.exp());
+            let (least, most) = PackedVariance::range();
             let scaled = |(slice, exposure): (&TimeSlice, &Exposure)| {
                 let factor = exposure.factor(shift);
                 let variances = slice.variances.iter().map(|variance| (variance * factor).clamp(least, most));

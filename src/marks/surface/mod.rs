@@ -29,6 +29,11 @@ impl PackedVariance {
     pub const LN_RANGE: (f64, f64) = (-36.0, 6.0);
     const UNIT: f64 = (Self::LN_RANGE.1 - Self::LN_RANGE.0) / 0xFF_FFFF as f64;
 
+    /// The least and the most variance that it can hold.
+    pub fn range() -> (f64, f64) {
+        (Self::LN_RANGE.0.exp(), Self::LN_RANGE.1.exp())
+    }
+
     /// Packs a log variance, clamped to [`Self::LN_RANGE`].
     pub fn of_ln(ln_variance: f64) -> Self {
         let (low, high) = Self::LN_RANGE;

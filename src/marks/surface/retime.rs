@@ -79,7 +79,7 @@ impl Distribution {
 
 /// The local variance that takes one distribution to a later one, by Dupire's formula over a finite time.
 fn local_variances(grid: &StrikeGrid, earlier: &Distribution, later: &Distribution) -> Vec<f64> {
-    let (least, most) = (PackedVariance::LN_RANGE.0.exp(), PackedVariance::LN_RANGE.1.exp());
+    let (least, most) = PackedVariance::range();
     let at = |node: usize| {
         let gain = later.values[node] - earlier.values[node];
         let variance = 2.0 * gain * grid.width(node) / (later.masses[node] * grid.nodes[node].powi(2));

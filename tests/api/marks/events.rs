@@ -98,3 +98,28 @@ fn an_event_that_cannot_be_used_is_refused_or_noticed() {
     priced("spx", "2024-03-16:0.03").refuses(422, &["/events/0", "session"]);
     priced("spx", "2024-03-20:5").refuses(422, &["/events/0", "decimal"]);
 }
+
+#[test]
+fn an_event_is_on_the_right_side_of_an_expiry_at_its_open() {
+    let server = Server::start();
+    let mut quotes = dated_chain(&[3, 8, 18], |strike, count| black_call(strike, variance(0, count)));
+    // The jump comes after the open, as a central bank's news does.
+    let to_the_open = variance(0, 5) + DAILY * 5.0 / 13.0;
+    let at_the_open = dated_chain(&[6], |strike, _| black_call(strike, to_the_open));
+    quotes.extend(at_the_open.iter().map(|quote| with(quote, json!({"settlement": "am"}))));
+    let reply =
+        server.post("/v1/marks", &market(json!({"quotes": quotes, "events": [session(6)]}))).json(200);
+    assert_near(&reply["events"][0]["size"], JUMP, 2e-4);
+    assert_eq!(reply["inside_spread"], 1.0);
+}
+
+#[test]
+fn an_event_beyond_the_quotes_is_counted_once_or_noticed() {
+    let server = Server::start();
+    marked(&server, &[2, 4], json!([format!("{}:{JUMP}", session(6))]));
+    for expiry in [5, 6, 40] {
+        let price = &rows(&ask(&server, "prices", json!({"options": call(expiry)})))[0]["price"].clone();
+        assert_near(price, black_call(SPOT, variance(0, expiry)), 0.005 * number(price));
+    }
+    assert!(notices(&marked(&server, &[2, 4], json!(["2031-03-12:0.03"])), "event_in_doubt"));
+}

@@ -37,6 +37,8 @@ def roll_errors(port: int, earlier: bytes, later: bytes, date: str, vix_ratio: f
     core = [row for row in quotes_of(port, later) if is_live(row) and row["implied_vol"] and is_core_maturity(row)]
     core = sorted((row for row in core if 0.8 <= row["strike"] / row["spot"] <= 1.2), key=lambda row: row["years"])
     core = core[:: max(1, len(core) // 150)]
+    if not core:
+        return []
     request = {"parameter_set": "earlier", "valuation_date": date, "spot": core[0]["spot"]}
     # The move of the spot is measured by the nearest forward, since a file's own spot may be stale.
     nearest = ask(port, "/v1/prices", request | {"options": [{name: core[0][name] for name in CONTRACT}]})
@@ -56,8 +58,9 @@ def jumps(options: argparse.Namespace, port: int) -> None:
         for later in sessions[at + 1 : at + 1 + options.sessions]
         if earlier in chains and later in chains and vix[later] >= options.rise * vix[earlier]
     ]
-    errors = [error for a, b in pairs for error in roll_errors(port, chains[a], chains[b], b, vix[b] / vix[a])]
-    print(f"{len(pairs)} pairs: {100 * math.sqrt(statistics.fmean(error**2 for error in errors)):.2f} points")
+    by_pair = [own for a, b in pairs if (own := roll_errors(port, chains[a], chains[b], b, vix[b] / vix[a]))]
+    errors = [error for own in by_pair for error in own]
+    print(f"{len(by_pair)} pairs: {100 * math.sqrt(statistics.fmean(error**2 for error in errors)):.2f} points")
 
 
 def thin_chain(whole: Row, quotes: list[Row], draws: random.Random) -> list[Row]:

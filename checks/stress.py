@@ -33,12 +33,12 @@ def quotes_of(port: int, chain: bytes) -> list[Row]:
 
 def roll_errors(port: int, earlier: bytes, later: bytes, date: str, vix_ratio: float) -> list[float]:
     """The errors in volatility of one day's mark on about 150 of a later day's core quotes."""
-    level = ask(port, "/v1/marks?save_as=earlier", earlier)["vix"]
     core = [row for row in quotes_of(port, later) if is_live(row) and row["implied_vol"] and is_core_maturity(row)]
     core = sorted((row for row in core if 0.8 <= row["strike"] / row["spot"] <= 1.2), key=lambda row: row["years"])
     core = core[:: max(1, len(core) // 150)]
-    if not core:
+    if not core or not quotes_of(port, earlier):
         return []
+    level = ask(port, "/v1/marks?save_as=earlier", earlier)["vix"]
     request = {"parameter_set": "earlier", "valuation_date": date, "spot": core[0]["spot"]}
     # The move of the spot is measured by the nearest forward, since a file's own spot may be stale.
     nearest = ask(port, "/v1/prices", request | {"options": [{name: core[0][name] for name in CONTRACT}]})

@@ -12,8 +12,9 @@ use crate::market::calendar::Calendar;
 use crate::market::contract::Contract;
 use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
+use crate::market::resolution;
 use crate::market::sample::{Preparation, Sample, measure_rv_scale};
-use crate::market::terms::{self, Terms};
+use crate::market::terms::Terms;
 use crate::models::{Model, catalogue};
 use crate::notice::Notices;
 use crate::numerics::watch::Watch;
@@ -66,7 +67,7 @@ fn contracts(spot: f64, maturities: &[u32], strikes: usize) -> Vec<Contract> {
         dividend_yield: Some(0.0),
         ..Terms::new(Market::usual(), 252)
     };
-    terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
+    resolution::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }
 
 fn price(pricer: &Arc<Pricer>, contracts: &[Contract], level: f64, settings: &Settings) -> Vec<Priced> {

@@ -7,8 +7,10 @@ use jiff::civil::Date;
 use super::evaluate::by_date;
 use crate::market::chain::Chain;
 use crate::market::filters::Observed;
-use crate::market::{Instant, futures, vix};
+use crate::market::quote::Asset;
+use crate::market::{Instant, Market, futures, vix};
 use crate::models::Model;
+use crate::numerics::stats::{finite, median};
 
 /// The last quote date that the recommended starting values were made from.
 const DATA_UNTIL: Date = jiff::civil::date(2019, 6, 5);
@@ -62,22 +64,29 @@ fn embedded(name: &str) -> Model {
 /// The recommended calibration, as it applies to some quotes.
 pub struct Recipe {
     has_vix_options: bool,
+    /// Whether the quotes are of a stock, and not of a fund whose smile is an index's.
+    has_gentle_skew: bool,
     dates: usize,
 }
 
 impl Recipe {
     /// The recipe for these quotes, which are in date order.
-    pub fn of(quotes: &[Observed]) -> Self {
+    pub fn of(quotes: &[Observed], market: &Market) -> Self {
+        /// Broad indices are near −0.25, and large stocks from −0.12 to zero.
+        const STEEP: f64 = -0.16;
         Self {
             has_vix_options: quotes.iter().any(|quote| quote.contract.is_vix()),
+            has_gentle_skew: market.underlying != Asset::Index && relative_skew(quotes) > STEEP,
             dates: by_date(quotes).len(),
         }
     }
 
-    /// The starting model, with typical S&P 500 values. docs/accuracy.md says how they were found.
+    /// The starting model, with typical values. docs/accuracy.md says how they were found.
     pub fn start(&self, is_anchored: bool) -> Model {
         if self.has_vix_options {
             with_vix()
+        } else if self.has_gentle_skew && is_anchored {
+            embedded("stock")
         } else {
             embedded(if is_anchored { "anchored" } else { "from_history" })
         }
@@ -95,6 +104,22 @@ impl Recipe {
     pub fn data_until(&self) -> Date {
         if self.has_vix_options { WITH_VIX_UNTIL } else { DATA_UNTIL }
     }
+}
+
+/// The change in the log of volatility for each total volatility of strike, near the money; zero if no quotes show it.
+fn relative_skew(quotes: &[Observed]) -> f64 {
+    let of_expiry = |expiry: &[Observed]| {
+        let nearest = |place: f64| {
+            expiry
+                .iter()
+                .min_by(|a, b| (a.standardised - place).abs().total_cmp(&(b.standardised - place).abs()))
+        };
+        let (put, call) = nearest(-1.0).zip(nearest(1.0))?;
+        finite((call.implied_vol / put.implied_vol).ln() / (call.standardised - put.standardised))
+    };
+    let mut skews: Vec<f64> =
+        quotes.chunk_by(|a, b| a.contract.expiry() == b.contract.expiry()).filter_map(of_expiry).collect();
+    finite(median(&mut skews)).unwrap_or(0.0)
 }
 
 /// What to anchor to at each time, where nothing else gives a VIX: the level that the chain's rows on VIX state, else

@@ -10,8 +10,9 @@ use crate::market::Instant;
 use crate::market::calendar::Calendar;
 use crate::market::filters::Observed;
 use crate::market::quote::{OptionType, Quote};
+use crate::market::resolution;
 use crate::market::sample::{Day, Preparation, Sample};
-use crate::market::terms::{self, Terms};
+use crate::market::terms::Terms;
 use crate::models::parameter::Role;
 use crate::models::{Measure, Model, catalogue};
 use crate::notice::Notices;
@@ -173,7 +174,7 @@ fn own_quotes(model: &Model, state_rule: &StateRule) -> Vec<Observed> {
         dividend_yield: Some(0.0),
         ..Terms::new(crate::market::Market::usual(), 999)
     };
-    let contracts = terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap();
+    let contracts = resolution::resolve(&quotes, &terms, &mut Notices::default()).unwrap();
     let pricer = Pricer::new(model.clone());
     let watch = Watch::default();
     let state = state_rule.state(&pricer, today, &watch, &mut Notices::default()).unwrap().state;

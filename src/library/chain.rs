@@ -6,6 +6,8 @@ use jiff::civil::{Date, DateTime};
 
 use super::{Error, ErrorKind};
 use crate::market::calendar::is_plausible;
+use crate::market::dividends::{Dividend, Dividends};
+use crate::market::instrument::Exercise;
 use crate::market::quote::{OptionType, Product, Quote, Settlement};
 use crate::market::terms::{MarkedCarry, Terms};
 use crate::market::{Instant, Market, chain};
@@ -23,7 +25,7 @@ pub enum Maturity {
     Open(Date),
 }
 
-/// A European option, or a future.
+/// An option or a future. An option is European, unless it says otherwise or its chain's quotes or mark are American.
 #[derive(Debug, Clone)]
 pub struct Contract(Quote);
 
@@ -41,6 +43,11 @@ impl Contract {
     /// A future on the index, whose price is the forward.
     pub fn future(maturity: Maturity) -> Self {
         Self(Quote { product: Product::Future, ..Self::call(0.0, maturity).0 })
+    }
+
+    /// With the right to exercise at any time up to its expiry.
+    pub fn american(self) -> Self {
+        Self(Quote { exercise: Some(Exercise::American), ..self.0 })
     }
 
     /// As a position of so many contracts, negative if short, each worth `multiplier` times its price. A chain with
@@ -64,7 +71,7 @@ impl Contract {
     }
 }
 
-/// Options on one index, at one moment.
+/// Options on one underlying, at one moment.
 ///
 /// ```
 /// use smilecast::{Chain, Contract, Date, Maturity, Model};
@@ -82,6 +89,7 @@ impl Contract {
 pub struct Chain {
     spot: f64,
     carry: Option<(f64, f64)>,
+    dividends: Option<Vec<Dividend>>,
     time: Option<DateTime>,
     quotes: Vec<Quote>,
 }
@@ -92,6 +100,7 @@ impl Chain {
         Self {
             spot,
             carry: None,
+            dividends: None,
             time: None,
             quotes: contracts.into_iter().map(|contract| contract.0).collect(),
         }
@@ -100,6 +109,14 @@ impl Chain {
     /// With this rate and dividend yield, each annual, continuous and decimal.
     pub fn with_carry(self, rate: f64, dividend_yield: f64) -> Self {
         Self { carry: Some((rate, dividend_yield)), ..self }
+    }
+
+    /// With cash dividends, each an ex-date and an amount. A dividend yield beside them is the cost of borrowing.
+    pub fn with_dividends(self, dividends: impl IntoIterator<Item = (Date, f64)>) -> Self {
+        Self {
+            dividends: Some(dividends.into_iter().map(|(date, amount)| Dividend { date, amount }).collect()),
+            ..self
+        }
     }
 
     /// Valued at this time on the exchange's clock, which is New York's unless a loaded mark is of another market.
@@ -111,7 +128,11 @@ impl Chain {
     pub(super) fn resolve(&self, terms: Terms, notices: &mut Notices) -> Result<chain::Chain, Error> {
         let time = self.time.map(|time| instant(time, &terms.market)).transpose()?.or(terms.time);
         let (rate, dividend_yield) = self.carry.unzip();
-        let terms = Terms { time, spot: Some(self.spot), rate, dividend_yield, ..terms };
+        if let Some(rule) = self.dividends.iter().flatten().find_map(Dividend::flaw) {
+            return Err(Error::new(ErrorKind::Chain, format!("a dividend is wrong: {rule}")));
+        }
+        let dividends = self.dividends.clone().map(Dividends::new);
+        let terms = Terms { time, spot: Some(self.spot), rate, dividend_yield, dividends, ..terms };
         chain::Chain::of_rows(self.quotes.clone(), terms, notices).map_err(Error::of)
     }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime};
 
 use super::chain::{instant, terms};
 use super::prices::with_greeks;
@@ -102,10 +102,15 @@ impl Mark {
     /// Marks a chain of quoted contracts, from the recommended model.
     pub fn new(chain: &Chain) -> Result<Self, Error> {
         let mut notices = Notices::default();
-        let chain = chain.resolve(Terms { to_mark: true, ..terms(Market::usual(), None) }, &mut notices)?;
+        let chain = chain.resolve(
+            Terms { to_mark: true, only_to_mark: true, is_market_open: true, ..terms(Market::usual(), None) },
+            &mut notices,
+        )?;
         let (marked, _) =
             MarkedChain::of_index(&chain, None, &Watch::default(), &mut notices).map_err(Error::of)?;
-        let definition = marked.definition(&StatedMarket::default(), None, None).map_err(Error::of)?;
+        let market =
+            StatedMarket { market: chain.inferred_market.map(Into::into), ..StatedMarket::default() };
+        let definition = marked.definition(&market, None, None).map_err(Error::of)?;
         let set = Set::new("mark".into(), 1, definition).map_err(Error::of)?;
         let set_aside = marked.audit.unhonoured.iter().map(|quote| quote.index).collect();
         Self::of_set(set.with_marks(marked.marks), set_aside, notices)
@@ -161,7 +166,18 @@ impl Mark {
         self.valuation.provenance.vix.unwrap_or_else(|| self.unrolled.mark.level(&self.unrolled.market))
     }
 
-    /// The forward price of the index.
+    /// The cash dividends that are still to come, each an ex-date and an amount: as stated, or as American quotes imply.
+    pub fn dividends(&self) -> Vec<(Date, f64)> {
+        self.unrolled
+            .mark
+            .dividends
+            .pending(self.valuation.at)
+            .iter()
+            .map(|dividend| (dividend.date, dividend.amount))
+            .collect()
+    }
+
+    /// The forward price of the underlying.
     pub fn forward(&self, maturity: Maturity) -> Result<f64, Error> {
         Ok(self.one_option(self.spot, maturity)?.contracts[0].forward())
     }
@@ -249,7 +265,11 @@ impl Mark {
         let is_elsewhere =
             chain.at != self.valuation.at || chain.stated_spot.is_some_and(|spot| spot != self.spot);
         notices.push_if(is_elsewhere, ValuationNotice::NotRolled);
-        self.valuation.price(chain, settings, &Watch::default(), notices).map_err(Error::of)
+        self.valuation
+            .clone()
+            .paying(&chain)
+            .price(chain, settings, &Watch::default(), notices)
+            .map_err(Error::of)
     }
 
     fn one_option(&self, strike: f64, maturity: Maturity) -> Result<PricedChain, Error> {

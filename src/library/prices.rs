@@ -46,6 +46,10 @@ pub struct Price {
     pub hedge_delta: Option<f64>,
     /// The change in price for a point of VIX.
     pub vix_sensitivity: Option<f64>,
+    /// What the right to exercise early adds to the price. The implied volatility is that of the rest.
+    pub early_exercise_premium: f64,
+    /// Whether exercising now is best.
+    pub exercise_now: bool,
 }
 
 /// Sums of the positions' [`Price`]s, each times its quantity and multiplier. One is `None` if a position lacks it.
@@ -85,7 +89,10 @@ impl Prices {
             let black_delta = figures.hedges[row].black_delta;
             let hedge_delta = figures.hedges[row].hedge_delta;
             let vix_sensitivity = figures.vix_sensitivities[row];
+            let premium = figures.premiums.get(row).copied().unwrap_or_default();
             Price {
+                early_exercise_premium: premium.value,
+                exercise_now: premium.is_exercised,
                 price,
                 implied_vol,
                 std_error,

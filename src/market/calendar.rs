@@ -20,7 +20,7 @@ pub enum Exchange {
 /// An exchange's sessions. The default is that of the usual market.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Calendar {
-    exchange: Exchange,
+    pub exchange: Exchange,
     holidays: Vec<Date>,
     /// The opening and closing times of a full session.
     pub hours: Hours,

@@ -17,10 +17,18 @@ pub enum Source {
     Model,
 }
 
+impl Source {
+    /// Whether such a forward is the spot grown at some yield, so that a cash dividend lowers it.
+    pub fn is_grown_from_spot(self) -> bool {
+        matches!(self, Self::DividendYield | Self::Assumed | Self::Mark)
+    }
+}
+
 /// The spot, forward and rate of one expiry. Its fields are private, so that the discount factor always fits the rate.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Carry {
     spot: f64,
+    escrow: f64,
     forward: f64,
     rate: f64,
     discount: f64,
@@ -33,6 +41,7 @@ impl Carry {
     pub fn none(spot: f64) -> Self {
         Self {
             spot,
+            escrow: 0.0,
             forward: spot,
             rate: 0.0,
             discount: 1.0,
@@ -44,6 +53,18 @@ impl Carry {
     /// The level of the underlying now.
     pub fn spot(self) -> f64 {
         self.spot
+    }
+
+    /// The present value of the cash dividends up to the expiry.
+    pub fn escrow(self) -> f64 {
+        self.escrow
+    }
+
+    /// The spot less the escrow, which is the part that moves.
+    pub fn net_spot(self) -> f64 {
+        /// After a fall to near the dividends' own value, they would be cut.
+        const LEAST_SHARE: f64 = 0.01;
+        (self.spot - self.escrow).max(LEAST_SHARE * self.spot)
     }
 
     /// The level of the underlying for delivery at the expiry. On VIX it is the future.
@@ -71,9 +92,9 @@ impl Carry {
         self.rate_source
     }
 
-    /// The log growth from spot to forward, ln(forward/spot).
+    /// The log growth from the net spot to the forward.
     pub fn log_growth(self) -> f64 {
-        (self.forward / self.spot).ln()
+        (self.forward / self.net_spot()).ln()
     }
 
     /// The same carry with another rate over `years`, and the forward held.
@@ -91,17 +112,31 @@ impl Carry {
         Self { spot, ..self }
     }
 
-    /// The carry after the spot has been multiplied by `factor`. The forward moves in proportion.
-    pub fn moved(self, factor: f64) -> Self {
-        Self { spot: self.spot * factor, forward: self.forward * factor, ..self }
+    /// The same carry with another escrow, and the forward held.
+    pub fn with_escrow(self, escrow: f64) -> Self {
+        Self { escrow, ..self }
     }
 
-    /// The carry once `years` have run down to `years_left`, with the spot, the rate and the yield held.
+    /// The same carry with another escrow, and the yield held.
+    pub fn paying(self, escrow: f64) -> Self {
+        self.with_escrow(escrow).growing_as(self)
+    }
+
+    fn growing_as(self, other: Self) -> Self {
+        Self { forward: other.forward * (self.net_spot() / other.net_spot()), ..self }
+    }
+
+    /// The carry after the spot has been multiplied by `factor`. The forward moves in proportion to the net spot.
+    pub fn moved(self, factor: f64) -> Self {
+        self.with_spot(self.spot * factor).growing_as(self)
+    }
+
+    /// The carry once `years` have run down to `years_left`, with the spot, the rate, the yield and the escrow held.
     pub fn shortened(self, years: f64, years_left: f64) -> Self {
         if years_left <= 0.0 {
-            return Self { forward: self.spot, rate: 0.0, discount: 1.0, ..self };
+            return Self { forward: self.spot, escrow: 0.0, rate: 0.0, discount: 1.0, ..self };
         }
-        let forward = self.spot * (self.forward / self.spot).powf(years_left / years);
+        let forward = self.net_spot() * (self.forward / self.net_spot()).powf(years_left / years);
         Self { forward, ..self.with_rate(self.rate, years_left, self.rate_source) }
     }
 }

@@ -1,23 +1,29 @@
 //! A chain: the rows that were stated, each with its contract.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::american::resolve::{ResolvedRows, resolve};
 use super::calendar::Frequency;
-use super::carry::Source;
 use super::contract::Contract;
+use super::conventions::SHARES_MARKET;
+use super::dividends::{Dividend, DividendsByTime};
 use super::error::ChainError;
 use super::event::StatedEvent;
 use super::futures::VIX_LEVELS;
+use super::instrument::Exercise;
 use super::listing::Root;
 use super::notice::ChainNotice;
 use super::quote::{Product, Quote, Underlying};
 use super::spot;
 use super::stamp::Stamp;
-use super::terms::{self, Terms};
-use super::{Instant, Market, implied, overnight, sanity, snapshots};
+use super::terms::Terms;
+use super::{Instant, Market, overnight, sanity, snapshots};
+use crate::market::resolution;
 use crate::notice::Notices;
+use crate::numerics::stats::median;
 
 /// Options, futures or positions, at one moment or in a panel of several.
 pub struct Chain {
@@ -32,6 +38,11 @@ pub struct Chain {
     /// The prices that were taken from rows of positions, by row, so that they could not pass for the market's.
     pub own_prices: Vec<(usize, f64)>,
     pub events: Vec<StatedEvent>,
+    pub dividends: DividendsByTime,
+    /// The spot that was stated, where American quotes imply another, which the contracts then have.
+    pub stale_spot: Option<f64>,
+    /// The preset that the chain itself showed to be its market, if it did.
+    pub inferred_market: Option<&'static str>,
 }
 
 /// What the rows above a file's header say.
@@ -116,9 +127,12 @@ impl Chain {
         keep_vix_levels(&mut quotes, terms.spot);
         let own_prices = withhold_own_prices(&mut quotes, &terms);
         let stated_spot = stated_spot.map(|spot| terms.meant_spot(spot));
-        settle_spot(&mut quotes, &mut terms, notices)?;
-        let contracts = terms::resolve(&quotes, &terms, notices)?;
-        implied::price_volatilities(&contracts, &mut quotes);
+        let is_spot_open = settle_spot(&mut quotes, &mut terms, notices)?;
+        let ResolvedRows { contracts, dividends, stale_spot } =
+            resolve(&mut quotes, &terms, is_spot_open, notices)?;
+        let is_american = |contract: &Contract| contract.instrument().exercise == Exercise::American;
+        let inferred_market =
+            (terms.is_market_open && contracts.iter().any(is_american)).then_some(SHARES_MARKET);
         if terms.multiplier.is_some() {
             quotes
                 .iter_mut()
@@ -135,20 +149,45 @@ impl Chain {
                 .filter(|spot| !(VIX_LEVELS.contains(spot) && contracts.iter().all(Contract::is_vix))),
             quotes,
             contracts,
-            market: terms.market,
+            market: inferred_market.and_then(Market::named).unwrap_or(terms.market),
+            inferred_market,
+            dividends,
+            stale_spot,
             own_prices,
             events: terms.events,
         })
     }
 
+    /// The spot that American quotes imply, which their contracts have; else the intercept of the forwards, if parity
+    /// gives near ones. The chain is of one moment.
+    pub fn implied_spot(&self) -> Option<f64> {
+        let mut spots: Vec<f64> =
+            self.contracts.iter().filter(|contract| contract.is_american()).map(Contract::spot).collect();
+        if spots.is_empty() {
+            return spot::implied(&self.contracts);
+        }
+        self.dividends.implied.contains_key(&self.at).then(|| median(&mut spots))
+    }
+
+    /// The dividends to come, but for those that only continue an implied schedule beyond its last expiry.
+    pub fn dividends_to_report(&self) -> Vec<Dividend> {
+        let last = self.contracts.iter().map(|contract| contract.tenor().years).fold(0.0, f64::max);
+        let pending = self
+            .dividends
+            .at(self.at)
+            .pending(self.at)
+            .iter()
+            .zip(self.dividends.at(self.at).ahead(self.at, &self.market.calendar));
+        pending
+            .filter(|(own, (years, _))| *years < last || self.dividends.known.contains(own))
+            .map(|(own, _)| *own)
+            .collect()
+    }
+
     /// Each valuation time, with the rows that are of it.
     pub fn snapshots(&self) -> Vec<(Instant, Vec<usize>)> {
-        let mut rows = std::collections::BTreeMap::from([(self.at, Vec::new())]);
-        let mut first = 0;
-        for run in self.contracts.chunk_by(|a, b| a.at() == b.at()) {
-            rows.entry(run[0].at()).or_default().extend(first..first + run.len());
-            first += run.len();
-        }
+        let mut rows = rows_by_time(&self.contracts);
+        rows.entry(self.at).or_default();
         rows.into_iter().collect()
     }
 
@@ -162,12 +201,16 @@ impl Chain {
             stated_spot: self.stated_spot,
             own_prices: Vec::new(),
             events: self.events.clone(),
+            dividends: self.dividends.clone(),
+            stale_spot: None,
+            inferred_market: self.inferred_market,
         }
     }
 }
 
 /// Gives a chain without a spot the one that its quotes imply, and one with a mark's stale spot the mark's own.
-fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -> Result<(), ChainError> {
+/// Returns whether it had none.
+fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -> Result<bool, ChainError> {
     terms.spot = terms.spot.map(|spot| terms.meant_spot(spot));
     let spots: Vec<f64> =
         quotes.iter().filter(|quote| !quote.is_vix()).filter_map(|quote| quote.spot.get()).collect();
@@ -177,27 +220,15 @@ fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -
             .marked
             .as_ref()
             .is_some_and(|marked| marked.index.is_some() && marked.at == terms.instant());
-        if terms.spot.is_none()
-            && !is_marks_own
-            && is_one_moment()
-            && let Some(guess) = spot::guess(quotes, terms.instant().date)
-        {
-            let trial = Terms { spot: Some(guess), dividend_yield: None, marked: None, ..terms.clone() };
-            let contracts = terms::resolve(quotes, &trial, &mut Notices::default())?;
-            let first = contracts
-                .iter()
-                .filter(|contract| {
-                    contract.is_live() && contract.forward_source() == Source::Parity && !contract.is_vix()
-                })
-                .min_by(|a, b| a.tenor().years.total_cmp(&b.tenor().years));
-            let from_first = |first: &Contract| {
-                first.forward()
-                    * first.discount()
-                    * (terms.dividend_yield.unwrap_or(0.0) * first.tenor().years).exp()
-            };
-            terms.spot = spot::implied(&contracts).or(first.map(from_first));
-            notices.extend(terms.spot.map(|spot| ChainNotice::SpotImplied { spot }));
+        if terms.spot.is_some() || is_marks_own {
+            return Ok(false);
         }
+        if is_one_moment() {
+            terms.spot = spot::of_quotes(quotes, terms)?;
+            notices.extend(terms.spot.map(|spot| ChainNotice::SpotImplied { spot, stated: None }));
+            return Ok(terms.spot.is_some());
+        }
+        return imply_each_spot(quotes, terms, notices);
     } else if terms.marked.as_ref().is_some_and(|marked| marked.stale_spot.is_some()) && is_one_moment() {
         let factor = spots
             .iter()
@@ -208,7 +239,37 @@ fn settle_spot(quotes: &mut [Quote], terms: &mut Terms, notices: &mut Notices) -
             quote.spot = quote.spot.get().map(|spot| spot * factor).into();
         }
     }
-    Ok(())
+    Ok(false)
+}
+
+/// Gives each snapshot of a panel the spot that its quotes imply, and returns whether any did imply one.
+fn imply_each_spot(quotes: &mut [Quote], terms: &Terms, notices: &mut Notices) -> Result<bool, ChainError> {
+    let mut by_time = BTreeMap::<Option<Instant>, Vec<usize>>::new();
+    for (row, quote) in quotes.iter().enumerate().filter(|(_, quote)| !quote.is_vix()) {
+        let at = quote.stamp.map(|stamp| stamp.instant(&terms.market.calendar, jiff::SignedDuration::ZERO));
+        by_time.entry(at).or_default().push(row);
+    }
+    let mut last = None;
+    for (at, rows) in by_time {
+        let own: Vec<Quote> = rows.iter().map(|&row| quotes[row].clone()).collect();
+        // A bad row is named, by its place in the whole panel, when that is resolved.
+        let spot = spot::of_quotes(&own, &Terms { time: at.or(terms.time), ..terms.clone() }).ok().flatten();
+        rows.iter().for_each(|&row| quotes[row].spot = spot.into());
+        last = spot.or(last);
+    }
+    notices.extend(last.map(|spot| ChainNotice::SpotImplied { spot, stated: None }));
+    Ok(last.is_some())
+}
+
+/// The rows of each valuation time.
+pub(super) fn rows_by_time(contracts: &[Contract]) -> BTreeMap<Instant, Vec<usize>> {
+    let mut rows = BTreeMap::<Instant, Vec<usize>>::new();
+    let mut first = 0;
+    for run in contracts.chunk_by(|a, b| a.at() == b.at()) {
+        rows.entry(run[0].at()).or_default().extend(first..first + run.len());
+        first += run.len();
+    }
+    rows
 }
 
 /// Whether the contracts are of more than one valuation time.
@@ -262,7 +323,7 @@ fn date_expiries(quotes: &mut [Quote], terms: &mut Terms, latest: Option<Instant
     if latest.is_none() {
         terms.time = terms.time.or(terms.marked.as_ref().map(|marked| marked.at));
     }
-    terms::date_expiries(quotes, terms.time.map(|at| at.local.date()), &terms.market.calendar);
+    resolution::date_expiries(quotes, terms.time.map(|at| at.local.date()), &terms.market.calendar);
     terms.time = terms.time.or(latest);
 }
 

@@ -5,7 +5,7 @@ use jiff::civil::Date;
 use super::carry::{Carry, Source};
 use super::clock::Tenor;
 use super::expiry::Expiry;
-use super::instrument::{Instrument, Payoff};
+use super::instrument::{Exercise, Instrument, Payoff};
 use super::quote::{OptionType, Settlement, Underlying};
 use super::{Instant, black};
 
@@ -46,6 +46,16 @@ impl Contract {
     /// Whether it is a call or a put.
     pub fn is_option(&self) -> bool {
         matches!(self.instrument.payoff, Payoff::Vanilla { .. })
+    }
+
+    /// Whether it is a live option that can be exercised early. Every price here is then its European twin's.
+    pub fn is_american(&self) -> bool {
+        self.instrument.exercise == Exercise::American && self.is_live()
+    }
+
+    /// What exercising an option now would pay, which is negative out of the money.
+    pub fn exercise_value(&self) -> f64 {
+        self.sign() * (self.spot() - self.strike())
     }
 
     /// An option's strike. Anything else has none, which a reply writes as 0.
@@ -134,9 +144,9 @@ impl Contract {
         self.carry.rate_source()
     }
 
-    /// What its delta and gamma are taken against: the spot, or on VIX its own future.
+    /// What its delta and gamma are taken against: the spot less its escrow, or on VIX its own future.
     pub fn hedged_with(&self) -> f64 {
-        if self.is_vix() { self.forward() } else { self.spot() }
+        if self.is_vix() { self.forward() } else { self.carry.net_spot() }
     }
 
     /// Whether its expiry's day is past. On that day itself, an option that has settled is worth its intrinsic value.
@@ -202,6 +212,11 @@ impl Contract {
         }
     }
 
+    /// The same option with another right of exercise.
+    pub fn with_exercise(self, exercise: Exercise) -> Self {
+        Self { instrument: Instrument { exercise, ..self.instrument }, ..self }
+    }
+
     /// The same option at another strike.
     pub fn with_strike(self, strike: f64) -> Self {
         self.with_option(self.option_type().unwrap_or_default(), strike)
@@ -227,7 +242,7 @@ impl Contract {
         self.with_carry(self.carry.with_rate(rate, self.tenor().years, source))
     }
 
-    /// The same contract valued at `at`, when `tenor` is left, with the spot, the rate and the yield held.
+    /// The same contract valued at `at`, when `tenor` is left, with the spot, the rate, the yield and the escrow held.
     pub fn aged(self, at: Instant, tenor: Tenor) -> Self {
         let carry = self.carry.shortened(self.tenor().years, if tenor.is_over() { 0.0 } else { tenor.years });
         Self { expiry: Expiry { at, tenor, ..self.expiry }, carry, ..self }

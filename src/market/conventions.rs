@@ -13,11 +13,14 @@ use super::clock::VarianceClock;
 use super::dynamics::SmileDynamics;
 use super::error::MarketError;
 use super::instrument::Exercise;
-use super::quote::Settlement;
+use super::quote::{Asset, Settlement, Underlying};
 use crate::error::excerpt;
 
 /// The market of a request or a set that names none.
 pub const DEFAULT_MARKET: &str = "cboe";
+
+/// That of American options, where nothing names one.
+pub(super) const SHARES_MARKET: &str = "us_equity";
 
 /// The conventions that options trade under, and how their smile moves.
 #[derive(Debug, Clone)]
@@ -26,8 +29,9 @@ pub struct Market {
     pub clock: VarianceClock,
     /// The settlement of an option that states none.
     pub settlement: Settlement,
-    /// The exercise style of the market's options.
+    /// The exercise style of options that show none.
     pub exercise: Exercise,
+    pub underlying: Asset,
     pub dynamics: SmileDynamics,
 }
 
@@ -43,6 +47,7 @@ pub(super) struct MarketDescription {
     steps_a_year: f64,
     settlement: Settlement,
     exercise: Exercise,
+    underlying: Asset,
     clock: VarianceClock,
     dynamics: SmileDynamics,
 }
@@ -75,6 +80,16 @@ impl Market {
     /// Whether the two count time and settle alike. How their smiles move changes no price of today's.
     pub fn has_conventions_of(&self, other: &Self) -> bool {
         self.calendar == other.calendar && self.clock == other.clock && self.settlement == other.settlement
+    }
+
+    /// What a reply calls one of a chain's two underlyings.
+    pub fn asset(&self, underlying: Underlying) -> Asset {
+        if underlying == Underlying::Vix { Asset::Vix } else { self.underlying }
+    }
+
+    /// The preset of this name, if there is one.
+    pub fn named(name: &str) -> Option<Arc<Self>> {
+        PRESETS.get(name).map(|(_, market)| market.clone())
     }
 
     /// Returns the market that [`DEFAULT_MARKET`] names.
@@ -151,6 +166,11 @@ impl MarketDescription {
             "steps_a_year",
             "must be from 200 to 366",
         )?;
+        MarketError::unless(
+            self.underlying != Asset::Vix,
+            "underlying",
+            "must not be vix, which trades beside an index",
+        )?;
         self.clock.check().map_err(|error| error.under("clock"))?;
         self.dynamics.check().map_err(|error| error.under("dynamics"))?;
         let frequency = Frequency { steps_a_year: self.steps_a_year };
@@ -159,6 +179,7 @@ impl MarketDescription {
             clock: self.clock.clone(),
             settlement: self.settlement,
             exercise: self.exercise,
+            underlying: self.underlying,
             dynamics: self.dynamics,
         })
     }

@@ -1,8 +1,10 @@
 //! The forward curve: forwards and discount factors at any maturity.
 
 use super::Instant;
+use super::calendar::Calendar;
 use super::carry::{Carry, Source};
 use super::contract::Contract;
+use super::dividends::Dividends;
 use super::expiry::ExpirySlice;
 use super::quote::Underlying;
 use crate::numerics::latest::Latest;
@@ -15,7 +17,7 @@ pub(super) const LEAST_YEARS_OF_CARRY: f64 = 0.1;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct CurvePoint {
     pub years: f64,
-    /// The log growth from spot to forward, ln(forward/spot).
+    /// The log growth to the forward from the spot, less any cash dividends that the curve is not [`paying`](ForwardCurve::paying).
     pub log_growth: f64,
     pub rate: f64,
 }
@@ -46,6 +48,8 @@ pub struct ForwardCurve {
     age: f64,
     rate: Option<f64>,
     dividend_yield: Option<f64>,
+    /// The years to each cash dividend, and its share of the spot.
+    dividends: Vec<(f64, f64)>,
 }
 
 impl ForwardCurve {
@@ -54,16 +58,17 @@ impl ForwardCurve {
         Self { points, ..Self::default() }
     }
 
-    /// Builds the curve of the live options on the index, which must be of one valuation time.
-    pub fn of(contracts: &[Contract]) -> Self {
+    /// Builds the curve of the live options on the index, which must be of one valuation time. It grows
+    /// to their forwards from `spot_factor` times their spots.
+    pub fn of(contracts: &[Contract], spot_factor: f64) -> Self {
         let point = |slice: &ExpirySlice| {
-            let typical = |of: fn(Carry) -> f64| {
+            let typical = |of: &dyn Fn(Carry) -> f64| {
                 median(&mut slice.rows.iter().map(|&row| of(contracts[row].carry())).collect::<Vec<_>>())
             };
             CurvePoint {
                 years: slice.expiry.tenor.years,
-                log_growth: typical(Carry::log_growth),
-                rate: typical(Carry::rate),
+                log_growth: typical(&|carry| carry.with_spot(spot_factor * carry.spot()).log_growth()),
+                rate: typical(&Carry::rate),
             }
         };
         let mut points: Vec<CurvePoint> =
@@ -77,6 +82,14 @@ impl ForwardCurve {
         Self { rate, dividend_yield, ..self }
     }
 
+    /// The same curve with cash dividends taken out of its forwards, for this spot and from this moment.
+    pub fn paying(self, dividends: &Dividends, spot: f64, at: Instant, calendar: &Calendar) -> Self {
+        Self {
+            dividends: dividends.ahead(at, calendar).map(|(years, amount)| (years, amount / spot)).collect(),
+            ..self
+        }
+    }
+
     /// The curve's knots, one for each expiry of its chain.
     pub fn points(&self) -> &[CurvePoint] {
         &self.points
@@ -85,12 +98,6 @@ impl ForwardCurve {
     /// Whether its rate is anything but an assumption.
     pub fn has_rate(&self) -> bool {
         self.rate.is_some() || !self.points.is_empty()
-    }
-
-    /// The same forwards, from a spot that is higher by this much in logs.
-    pub fn rebased(mut self, log_gap: f64) -> Self {
-        self.points.iter_mut().for_each(|point| point.log_growth -= log_gap);
-        self
     }
 
     /// The same curve so many years later. Each day keeps its carry, so a dividend stays on its date.
@@ -113,7 +120,16 @@ impl ForwardCurve {
             Some(dividend_yield) => (rate - dividend_yield) * years,
             None => own.log_growth + (rate - own.rate) * years,
         };
-        CurvePoint { years, log_growth, rate }
+        let ahead = self.dividends.iter().filter(|(until, _)| *until < years);
+        let escrow = ahead.fold(0.0, |sum, (until, share)| sum + share * (-rate * until).exp());
+        let net_share = Carry::none(1.0).with_escrow(escrow).net_spot();
+        CurvePoint { years, log_growth: log_growth + net_share.ln(), rate }
+    }
+
+    /// The annual yield to a maturity above zero, by which its growth falls short of its rate.
+    pub fn borrow(&self, years: f64) -> f64 {
+        let point = self.at(years);
+        point.rate - point.log_growth / years
     }
 
     /// The logs of the forward and of the discount factor are linear between expiries, and go on at their mean rates.
@@ -159,7 +175,8 @@ impl ForwardCurve {
             if contract.forward_source() == Source::Assumed {
                 // A row's own rate moves its forward, with the yield held.
                 let log_growth = point.log_growth + (contract.rate() - point.rate) * years;
-                *contract = contract.with_forward_from(contract.spot() * log_growth.exp(), source);
+                *contract =
+                    contract.with_forward_from(contract.carry().net_spot() * log_growth.exp(), source);
             }
         }
     }

@@ -36,9 +36,13 @@ impl MarketError {
 /// Why a chain's options cannot be resolved to contracts.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum ChainError {
+    #[error(transparent)]
+    Stopped(#[from] crate::error::Stopped),
+    #[error("the dividends up to an expiry are worth {escrow:.2}, which leaves nothing of the spot, {spot}")]
+    DividendsTooLarge { escrow: f64, spot: f64 },
     #[error("the spot must be positive, from 1e-9 to 1e15")]
     BadSpot,
-    #[error("the options do not give the level of the index")]
+    #[error("the options do not give the spot")]
     NoSpot,
     #[error("{0} {rule}", rule = OptionRule::NotAnnualDecimal)]
     BadCarry(CarryRate),
@@ -73,7 +77,7 @@ pub enum OptionRule {
     NotPositive(f64),
     #[error("must be at most 1e15 in size")]
     Huge,
-    #[error("belongs to options; leave it out for a future or the index")]
+    #[error("belongs to options; leave it out for a future or the underlying itself")]
     OnlyForOptions,
     #[error("must be an annual decimal, such as 0.04 for 4%")]
     NotAnnualDecimal,

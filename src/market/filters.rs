@@ -155,7 +155,7 @@ impl Filters {
         require(within(contract.expiry().calendar_days(), self.min_days, self.max_days, days), "maturity")?;
         require(
             within(
-                contract.strike() / contract.hedged_with(),
+                contract.strike() / if contract.is_vix() { contract.forward() } else { contract.spot() },
                 self.min_moneyness,
                 self.max_moneyness,
                 moneyness,

@@ -64,7 +64,7 @@ pub(super) fn follow_options(contracts: &mut [Contract], quotes: &[Quote]) {
             }
         }
         let curves: HashMap<Instant, ForwardCurve> =
-            on_index.iter().map(|(at, chain)| (*at, ForwardCurve::of(chain))).collect();
+            on_index.iter().map(|(at, chain)| (*at, ForwardCurve::of(chain, 1.0))).collect();
         for future in contracts.iter_mut().filter(|contract| lacks_forward(contract)) {
             if let Some(level) = vix_futures.get(&future.expiry().key()) {
                 *future = future.with_forward_from(*level, Source::Parity);

@@ -51,6 +51,8 @@ impl Contract {
             (Some(mid), _) => (Some(mid), invert(mid)),
             _ if quote.is_negative() => (None, Err(Status::NegativeQuote)),
             _ if quote.is_crossed() => (None, Err(Status::CrossedQuote)),
+            // A twin that was left blank stands for a price, which a vendor's volatility must not replace.
+            _ if quote.listed_mid().is_some() => (None, Err(Status::NoQuote)),
             (None, Some(volatility)) => (Some(self.black_price(volatility)), Ok(volatility)),
             (None, None) => (None, Err(Status::NoQuote)),
         }

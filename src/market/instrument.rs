@@ -2,14 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::quote::{OptionType, Product, Quote, RowType};
+use super::quote::{Asset, OptionType, Product, Quote, RowType};
 
 /// When an option can be exercised.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Exercise {
     /// Only at its expiry.
+    #[default]
+    #[serde(alias = "European", alias = "E")]
     European,
+    /// At any time up to its expiry.
+    #[serde(alias = "American", alias = "A")]
+    American,
 }
 
 /// What a contract pays at its expiry.
@@ -36,22 +41,23 @@ impl Instrument {
         Self { payoff: Payoff::Vanilla { kind, strike }, exercise: Exercise::European }
     }
 
-    /// The instrument that a row of a chain or a book states.
-    pub fn of_row(quote: &Quote, exercise: Exercise) -> Self {
+    /// The instrument that a row of a chain or a book states, before its exercise is decided.
+    pub fn of_row(quote: &Quote) -> Self {
         let payoff = match quote.product {
             Product::Option => Payoff::Vanilla { kind: quote.kind, strike: quote.strike },
             Product::Future => Payoff::Future,
             Product::Index => Payoff::Spot,
         };
-        Self { payoff, exercise }
+        Self { payoff, exercise: Exercise::European }
     }
 
-    /// The instrument's type, as a reply names it.
-    pub fn row_type(self) -> RowType {
+    /// The instrument's type, as a reply names it, where its underlying is this `asset`.
+    pub fn row_type(self, asset: Asset) -> RowType {
         match self.payoff {
             Payoff::Vanilla { kind: OptionType::Call, .. } => RowType::Call,
             Payoff::Vanilla { kind: OptionType::Put, .. } => RowType::Put,
             Payoff::Future => RowType::Future,
+            Payoff::Spot if asset == Asset::Stock => RowType::Stock,
             Payoff::Spot => RowType::Index,
         }
     }

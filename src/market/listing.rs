@@ -4,6 +4,7 @@ use jiff::ToSpan;
 use jiff::civil::{Date, Weekday};
 
 use super::calendar::Calendar;
+use super::instrument::Exercise;
 use super::quote::Settlement;
 
 /// The indices whose monthly options settle at the open.
@@ -51,6 +52,50 @@ impl Root {
         let is_of_index = || underlying.is_some_and(|name| is_among(name, &OPENING_INDICES));
         let of_index = || if is_of_index() { expiry.and_then(settlement_before_2011) } else { None };
         Some(Self { settlement: own.settlement.or_else(of_index), ..own })
+    }
+}
+
+/// What the names in a row say of its exercise.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum ListedStyle {
+    #[default]
+    Unknown,
+    Known(Exercise),
+    /// A column gives a name that could be a share's.
+    Ticker,
+    /// So does an option's symbol. In the United States, whatever is listed and is no index is American.
+    TickerInSymbol,
+}
+
+impl ListedStyle {
+    /// `is_from_symbol` says that the root was part of an option's symbol.
+    pub fn of(root: Option<&str>, underlying: Option<&str>, is_from_symbol: bool) -> Self {
+        /// Cboe's and Nasdaq's other indices, and the indices and coins of other exchanges.
+        const EUROPEAN: &str = "XEO MRUT NQX MNX NANOS MXEA MXEF RUI RLG RLV SOX XAU HGX OSX UTY BKX CBTX MBTX SPESG SPEQX \
+            SPIKE GSPC DAX ODAX SX5E OESX UKX SMI CAC AEX NKY HSI XJO NIFTY BANKNIFTY FINNIFTY BTC ETH SOL XRP";
+        /// The most traded funds and shares, and the S&P 100.
+        const AMERICAN: &str = "OEX SPY QQQ IWM DIA GLD SLV TLT EEM EFA HYG XLE XLF XLK SMH GDX USO FXI TQQQ SQQQ IBIT VXX UVXY \
+            AAPL MSFT NVDA AMZN GOOG GOOGL META TSLA AMD NFLX AVGO INTC PLTR MSTR COIN JPM BAC XOM";
+        let is_listed = |name: &str, list: &str| {
+            list.split(' ').any(|listed| words(name).any(|word| word.eq_ignore_ascii_case(listed)))
+        };
+        let names = || root.into_iter().chain(underlying);
+        if names().any(|name| Root::new(name).settlement.is_some() || is_listed(name, EUROPEAN)) {
+            return Self::Known(Exercise::European);
+        }
+        if names().any(|name| is_listed(name, AMERICAN)) {
+            return Self::Known(Exercise::American);
+        }
+        let is_ticker = |name: &str| {
+            (1..=6).contains(&name.len())
+                && name.starts_with(char::is_uppercase)
+                && !name.contains(char::is_lowercase)
+        };
+        match names().any(is_ticker) {
+            true if is_from_symbol => Self::TickerInSymbol,
+            true => Self::Ticker,
+            false => Self::Unknown,
+        }
     }
 }
 

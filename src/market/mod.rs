@@ -1,5 +1,6 @@
 //! Contracts, calendars, quotes and market history. Nothing here knows of models.
 
+pub mod american;
 pub mod black;
 pub mod calendar;
 pub mod carry;
@@ -8,6 +9,7 @@ pub mod clock;
 pub mod contract;
 pub mod conventions;
 pub mod curve;
+pub mod dividends;
 pub mod dynamics;
 pub mod error;
 pub mod event;
@@ -25,6 +27,7 @@ pub mod overnight;
 pub mod parity;
 pub mod quote;
 pub mod realized;
+pub mod resolution;
 pub mod sample;
 pub mod sanity;
 pub mod series;

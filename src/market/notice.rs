@@ -9,7 +9,7 @@ use super::terms::CarryRate;
 kinds! {
     /// The chain is too thin for put-call parity, and its forwards were fitted to all its prices.
     pub FORWARDS_FITTED = "forwards_fitted" [rate dividend_yield];
-    /// No spot was given, so put-call parity gave one.
+    /// Put-call parity gave the spot, since none was given, or since American quotes are of another.
     pub(crate) SPOT_IMPLIED = "spot_implied" [spot];
     /// A rate or a yield is so large that it was probably meant as a percentage.
     pub PERCENT_CARRY = "percent_carry" [rate dividend_yield];
@@ -37,8 +37,8 @@ kinds! {
     pub TYPE_LOOKS_WRONG = "type_looks_wrong";
     /// Contracts appear twice, at very different prices.
     pub REPEATED_CONTRACTS = "repeated_contracts";
-    /// The options seem to allow early exercise, which was not priced.
-    pub AMERICAN = "american";
+    /// Only the quotes showed that the options are American, or nothing showed whether they are.
+    pub AMERICAN = "american" [exercise];
     /// Most of the chain has expired.
     pub MOSTLY_EXPIRED = "mostly_expired" [valuation_date];
     /// An expiry is on a day without a session, and settles in the one before.
@@ -73,8 +73,9 @@ notices! {
         PercentCarry { carry: CarryRate, value: f64 } is PERCENT_CARRY {
             format!("`{}` is {value}, which looks like a percentage; it was used as a decimal, so 4% is 0.04", carry.field())
         }
-        SpotImplied { spot: f64 } is SPOT_IMPLIED {
-            format!("no spot was given, so it was taken to be {spot:.2}, which the puts and calls imply")
+        SpotImplied { spot: f64, stated: Option<f64> } is SPOT_IMPLIED {
+            let why = stated.map_or("no spot was given".into(), |stated| format!("the quotes are not of the spot {stated}"));
+            format!("{why}, so it was taken to be {spot:.2}, which the puts and calls imply")
         }
         ForwardsFitted is FORWARDS_FITTED {
             "few strikes have both a put and a call, so the forwards are a smooth curve fitted to all the prices".into()
@@ -126,8 +127,18 @@ notices! {
                 underlyings that no column tells apart")
         }
         LooksAmerican is AMERICAN {
-            format!("the quotes look American, as those deep in the money stay at their exercise value; \
-                {AMERICAN}")
+            "the options were taken to be American, as their quotes show; `exercise` says otherwise".into()
+        }
+        StaysAtExerciseValue is AMERICAN {
+            "the options were taken to be European, but those deep in the money stay at their exercise value, as \
+                American ones do; if they are, give `exercise`".into()
+        }
+        LooksEuropean is AMERICAN {
+            "listed options on a share are American, but these quotes are not, and were taken to be European; \
+                `exercise` says otherwise".into()
+        }
+        ExerciseAssumed is AMERICAN {
+            "nothing shows whether the options are American, so they were taken to be European; give `exercise`".into()
         }
         MostlyExpired { options: usize } is MOSTLY_EXPIRED {
             format!("{options} option(s), most of the chain, have expired; check the expiries and `valuation_date`")
@@ -136,7 +147,7 @@ notices! {
             format!("the expiry {expiry} is not a session, so it settles on {settles}; for another market, give `calendar`")
         }
         MixedUnderlyings { first: f64, other: f64 } is MIXED_UNDERLYINGS {
-            format!("rows of one moment have spots of {first} and {other}, and all were taken to be on one index; \
+            format!("rows of one moment have spots of {first} and {other}, and all were taken to be on one underlying; \
                 give those on VIX an `underlying` of vix")
         }
         SpotsDiffer { nearest: f64, furthest: f64 } is SPOTS_DIFFER {
@@ -177,10 +188,6 @@ notices! {
         }
     }
 }
-
-/// What a notice of American options goes on to say.
-pub const AMERICAN: &str =
-    "early exercise is not priced, so options in the money will look dear in the market";
 
 fn describe(DoubtedForward { expiry, days, forward, spot, strikes }: DoubtedForward) -> String {
     let maturity = expiry.map_or_else(|| format!("{days} days"), |expiry| expiry.to_string());

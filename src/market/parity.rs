@@ -24,7 +24,7 @@ const OWN_RATE_ERROR: f64 = 0.002;
 /// A mean with a larger standard error is not used.
 const POOLED_RATE_ERROR: f64 = 0.01;
 /// Rates that a market with listed index options has had. A slope outside them is of stale or American quotes.
-const PLAUSIBLE_RATES: std::ops::RangeInclusive<f64> = -0.02..=0.2;
+pub(super) const PLAUSIBLE_RATES: std::ops::RangeInclusive<f64> = -0.02..=0.2;
 /// So many strikes, whose forwards lie within this share of spot of their median, make a firm forward.
 const FIRM_STRIKES: usize = 3;
 const FIRM_SCATTER: f64 = 0.005;
@@ -186,7 +186,8 @@ impl ForwardDoubts {
     /// Returns whether the forward is to be trusted.
     fn judge(&mut self, implied: ImpliedForward, slice: &ExpirySlice, is_wanted: bool) -> bool {
         let ExpirySlice { expiry, carry, .. } = slice;
-        let explains = |slack: f64| carry_explains(implied.log_growth, expiry, *carry, slack);
+        let net_growth = implied.log_growth + (carry.spot() / carry.net_spot()).ln();
+        let explains = |slack: f64| carry_explains(net_growth, expiry, *carry, slack);
         let is_trusted = implied.is_firm || explains(THIN_SLACK);
         let doubted = DoubtedForward::new(
             expiry,
@@ -320,6 +321,7 @@ fn synthetics(contracts: &[Contract], quotes: &[Quote], slice: &ExpirySlice) -> 
         let quote = &quotes[row];
         if let Some(mid) = quote.mid()
             && !quote.has_zero_bid()
+            && !quote.twin.as_ref().is_some_and(|twin| twin.is_at_floor)
         {
             let half_spread = quote.spread().map_or(f64::INFINITY, |(bid, ask)| 0.5 * (ask - bid));
             let (sides, _) =

@@ -3,7 +3,8 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::listing::{FutureCode, Root};
+use super::instrument::Exercise;
+use super::listing::{FutureCode, ListedStyle, Root};
 use super::stamp::Stamp;
 
 /// Whether an option is a call or a put.
@@ -39,6 +40,8 @@ pub enum RowType {
     Future,
     #[serde(alias = "spot", alias = "underlying")]
     Index,
+    #[serde(alias = "shares")]
+    Stock,
 }
 
 impl RowType {
@@ -58,19 +61,35 @@ impl RowType {
             Self::Call => (Product::Option, OptionType::Call),
             Self::Put => (Product::Option, OptionType::Put),
             Self::Future => (Product::Future, OptionType::Call),
-            Self::Index => (Product::Index, OptionType::Call),
+            Self::Index | Self::Stock => (Product::Index, OptionType::Call),
         }
     }
 }
 
-/// The underlying of a contract: the index or VIX.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+/// The two underlyings of a chain: its own, which the code calls the index whatever [`Asset`] it is, and VIX.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Underlying {
+    Index,
+    Vix,
+}
+
+/// What a contract is on, as a request or a reply names it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Asset {
     #[serde(alias = "spx", alias = "SPX")]
     Index,
     #[serde(alias = "VIX")]
     Vix,
+    /// A share or a fund.
+    Stock,
+}
+
+impl Asset {
+    /// Which of a chain's two underlyings it is.
+    pub fn underlying(self) -> Underlying {
+        if self == Self::Vix { Underlying::Vix } else { Underlying::Index }
+    }
 }
 
 /// Whether an option settles on its expiry's opening or closing prices.
@@ -115,7 +134,19 @@ impl Default for Maybe {
     }
 }
 
-/// A European option, and optionally its market quote.
+/// An American quote's prices without their premium for early exercise.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct TwinQuote {
+    pub bid: Maybe,
+    pub ask: Maybe,
+    pub mid: Maybe,
+    /// The American price that `mid` stands for, or that a stated volatility does.
+    pub listed_price: Maybe,
+    /// Whether even no volatility would give its bid or its price, so that it says nothing of parity.
+    pub is_at_floor: bool,
+}
+
+/// An option, and optionally its market quote.
 #[derive(Debug, Clone, Default)]
 pub struct Quote {
     pub id: Option<Box<Id>>,
@@ -131,6 +162,8 @@ pub struct Quote {
     /// Calendar days to expiry, which some files give in place of `expiry`.
     pub calendar_days: Option<u16>,
     pub settlement: Option<Settlement>,
+    pub exercise: Option<Exercise>,
+    pub listed_style: ListedStyle,
     pub root: Option<Root>,
     /// Whether the row says what it is on.
     pub names_underlying: bool,
@@ -154,6 +187,8 @@ pub struct Quote {
     pub multiplier: Maybe,
     /// Whether the market is quoted in volatilities. Its middle is then `implied_vol`, and not that of the prices.
     pub in_volatility: bool,
+    /// What is fitted in place of an American quote. [`Self::spread`] and [`Self::mid`] then give it.
+    pub twin: Option<Box<TwinQuote>>,
     /// The row's line in the file that it came from.
     pub line: Option<u32>,
 }
@@ -170,10 +205,21 @@ impl Quote {
     }
 
     /// The bid and ask, where both are stated and the offer is not below the bid.
-    pub fn spread(&self) -> Option<(f64, f64)> {
+    pub fn listed_spread(&self) -> Option<(f64, f64)> {
         let bid = self.bid.get()?;
         let ask = self.ask.get()?;
         (ask > 0.0 && (0.0..=ask).contains(&bid)).then_some((bid, ask))
+    }
+
+    /// The same, as a European option would have them.
+    pub fn spread(&self) -> Option<(f64, f64)> {
+        let listed = self.listed_spread()?;
+        self.twin.as_ref().map_or(Some(listed), |twin| twin.bid.get().zip(twin.ask.get()))
+    }
+
+    /// The ask, as a European option would have it.
+    pub fn european_ask(&self) -> Option<f64> {
+        self.twin.as_ref().map_or(self.ask, |twin| twin.ask).get()
     }
 
     /// Whether the bid is above a positive ask.
@@ -184,18 +230,41 @@ impl Quote {
     /// Whether a price that would be used is below zero, so that the row has no quote to trust.
     pub fn is_negative(&self) -> bool {
         let is_negative = |price: Maybe| price.get().is_some_and(|price| price < 0.0);
-        is_negative(self.bid) || is_negative(self.ask) || (self.spread().is_none() && is_negative(self.price))
+        is_negative(self.bid)
+            || is_negative(self.ask)
+            || (self.listed_spread().is_none() && is_negative(self.price))
     }
 
     /// The middle of the spread, else the stated price.
-    pub fn mid(&self) -> Option<f64> {
-        match self.spread() {
+    pub fn listed_mid(&self) -> Option<f64> {
+        match self.listed_spread() {
             _ if self.in_volatility => None,
             Some((bid, ask)) => Some(0.5 * (bid + ask)),
             None => {
                 self.price.get().filter(|price| *price > 0.0 && !self.is_crossed() && !self.is_negative())
             }
         }
+    }
+
+    /// The same, as a European option would have it.
+    pub fn mid(&self) -> Option<f64> {
+        self.twin.as_ref().map_or_else(|| self.listed_mid(), |twin| twin.mid.get())
+    }
+
+    /// The price to report for this market, which is `european` unless it has a twin.
+    pub fn market_price(&self, european: Option<f64>) -> Option<f64> {
+        self.twin.as_ref().map_or(european, |twin| twin.listed_price.get())
+    }
+
+    /// What that price has above `european`.
+    pub fn premium(&self, european: Option<f64>) -> Option<f64> {
+        Some((self.market_price(european)? - european?).max(0.0))
+    }
+
+    /// Whether its market is given by volatilities, and by no price.
+    pub fn is_in_volatility(&self) -> bool {
+        self.in_volatility
+            || (self.listed_mid().is_none() && self.ask.get().is_none() && self.implied_vol.get().is_some())
     }
 
     /// Takes the bid, the ask and the price for volatilities, each this many to 1.00.
@@ -207,12 +276,12 @@ impl Quote {
 
     /// Whether the row has a valid spread whose bid is zero.
     pub fn has_zero_bid(&self) -> bool {
-        self.spread().is_some_and(|(bid, _)| bid == 0.0)
+        self.listed_spread().is_some_and(|(bid, _)| bid == 0.0)
     }
 
     /// Whether it is held and has a price but no spread, which may then be what was paid for it.
     pub fn has_only_own_price(&self) -> bool {
-        self.quantity.get().is_some() && self.price.get().is_some() && self.spread().is_none()
+        self.quantity.get().is_some() && self.price.get().is_some() && self.listed_spread().is_none()
     }
 
     /// Whether the row has a bid, an ask, a price or an implied volatility.

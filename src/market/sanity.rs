@@ -1,4 +1,4 @@
-//! Signs that a chain is not what it was read as: European prices, in the strike's currency, of the stated types.
+//! Signs that a chain is not what it was read as: prices in the strike's currency, of the stated types.
 
 use super::carry::Source;
 use super::contract::Contract;
@@ -41,7 +41,7 @@ pub fn warn(contracts: &[Contract], quotes: &[Quote], notices: &mut Notices) {
         .into_iter()
         .any(|kind| looks_american(contracts, quotes, &expiries, kind))
     {
-        notices.push(ChainNotice::LooksAmerican);
+        notices.push(ChainNotice::StaysAtExerciseValue);
     }
 }
 
@@ -95,7 +95,7 @@ fn wrong_types(contracts: &[Contract], quotes: &[Quote], expiries: &[ExpirySlice
         for ExpirySlice { rows: members, .. } in expiries {
             let of_kind = members.iter().filter(|&&index| quotes[index].kind == kind);
             let mut mids: Vec<(&Contract, f64)> =
-                of_kind.filter_map(|&index| Some((&contracts[index], quotes[index].mid()?))).collect();
+                of_kind.filter_map(|&index| Some((&contracts[index], quotes[index].listed_mid()?))).collect();
             sort_by_float(&mut mids, |(contract, _)| contract.strike());
             for pair in mids.windows(2) {
                 let [(low, low_mid), (high, high_mid)] = [pair[0], pair[1]];
@@ -121,7 +121,7 @@ fn odd_scale(contracts: &[Contract], quotes: &[Quote]) -> Option<f64> {
         .filter_map(|(contract, quote)| {
             let intrinsic = contract.sign() * (contract.spot() - contract.strike());
             (intrinsic > 0.05 * contract.spot() && !contract.is_vix() && contract.is_option())
-                .then_some(quote.mid()? / intrinsic)
+                .then_some(quote.listed_mid()? / intrinsic)
         })
         .collect();
     let ratio = median(&mut ratios);
@@ -150,10 +150,10 @@ fn looks_american(
         let opposite_ask = |strike: f64| {
             Some(opposite_asks[opposite_asks.binary_search_by(|ask| ask.0.total_cmp(&strike)).ok()?].1)
         };
-        for (option, quote) in
-            side(true).filter(|(option, _)| option.forward_source() != Source::Assumed && !option.is_vix())
-        {
-            let exercise = option.sign() * (option.spot() - option.strike());
+        for (option, quote) in side(true).filter(|(option, _)| {
+            option.forward_source() != Source::Assumed && !option.is_vix() && !option.is_american()
+        }) {
+            let exercise = option.exercise_value();
             let least = option.price(0.0) + 1e-3 * option.spot();
             let spread = if least < exercise { quote.spread() } else { None };
             let Some((bid, ask)) = spread else { continue };

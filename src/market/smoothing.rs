@@ -1,4 +1,6 @@
-//! Smooth curves through what each expiry says of its rate or its forward, by local linear regression.
+//! Smooth curves through what each expiry says of its rate or its forward, by regression.
+
+use nalgebra::{Matrix3, Vector3};
 
 use crate::numerics::stats::finite;
 
@@ -43,6 +45,31 @@ pub fn rate(readings: &[ExpiryEstimate], years: f64) -> Option<f64> {
         [position(own.years) - position(years), own.value, weight(own, years, LEAST_ERROR)]
     };
     intercept(readings.iter().map(point), USUAL_SLOPE.powi(-2))
+}
+
+/// Each expiry's rate on a parabola in ln(1 + years), moved toward its own as far as that is sure. American quotes say
+/// little of a short rate, so their curve is stiffer than [`rate`]'s.
+pub fn stiff_rates(estimates: &[ExpiryEstimate]) -> Vec<f64> {
+    /// The usual sizes of a curve's level, slope and bend, and of an expiry's gap from it.
+    const USUAL: [f64; 3] = [0.1, 0.015, 0.01];
+    const USUAL_GAP: f64 = 0.001;
+    /// Premiums are only a model's, and the spot only an estimate. They leave about this error in rate times years.
+    const OF_PREMIUMS: f64 = 3e-4;
+    let basis = |own: &ExpiryEstimate| Vector3::new(1.0, own.years.ln_1p(), own.years.ln_1p().powi(2));
+    let variance =
+        |own: &ExpiryEstimate| own.error.powi(2) + (OF_PREMIUMS / own.years).powi(2) + USUAL_GAP.powi(2);
+    let mut curvature = Matrix3::from_diagonal(&Vector3::from(USUAL.map(|usual| usual.powi(-2))));
+    let mut moments = Vector3::zeros();
+    for own in estimates {
+        curvature += basis(own) * basis(own).transpose() / variance(own);
+        moments += basis(own) * own.value / variance(own);
+    }
+    let coefficients = curvature.try_inverse().unwrap_or_default() * moments;
+    let rate = |own: &ExpiryEstimate| {
+        let smooth = coefficients.dot(&basis(own));
+        smooth + (own.value - smooth) * USUAL_GAP.powi(2) / variance(own)
+    };
+    estimates.iter().map(rate).collect()
 }
 
 /// ln(forward/spot) at a maturity. Where the readings do not tell its slope, that is the rate.

@@ -6,8 +6,12 @@ use jiff::civil::Date;
 
 use super::carry::Source;
 use super::contract::Contract;
+use super::error::ChainError;
 use super::expiry::ExpirySlice;
 use super::quote::{OptionType, Product, Quote, Underlying};
+use super::terms::{self, Terms};
+use crate::market::resolution;
+use crate::notice::Notices;
 use crate::numerics::stats::{finite, median};
 
 /// The forwards' intercept, for contracts of one moment; `None` unless parity gives a forward near enough to tell it by.
@@ -24,7 +28,12 @@ pub fn implied(contracts: &[Contract]) -> Option<f64> {
     let slices = ExpirySlice::of_options_on(Underlying::Index, contracts);
     let of_parity = || slices.iter().filter(|slice| slice.carry.forward_source() == Source::Parity);
     let points: Vec<(f64, f64)> = of_parity()
-        .map(|slice| (slice.expiry.tenor.years, slice.carry.forward().ln()))
+        .map(|slice| {
+            (
+                slice.expiry.tenor.years,
+                (slice.carry.forward() * (slice.carry.spot() / slice.carry.net_spot())).ln(),
+            )
+        })
         .enumerate()
         .take_while(|(at, (years, _))| *at < 2 || *years < CARRY_REACH)
         .map(|(_, point)| point)
@@ -48,6 +57,24 @@ pub fn implied(contracts: &[Contract]) -> Option<f64> {
     Some(if (nearest - typical).abs() > MOST_DISSENT { typical } else { nearest }.exp())
 }
 
+/// The spot of rows of one moment that state none, by European parity; `None` if no strike has a put and a call.
+pub(super) fn of_quotes(quotes: &[Quote], terms: &Terms) -> Result<Option<f64>, ChainError> {
+    let Some(guess) = guess(quotes, terms.instant().date) else { return Ok(None) };
+    let trial = Terms { spot: Some(guess), dividend_yield: None, marked: None, ..terms.clone() };
+    let contracts = resolution::resolve(quotes, &trial, &mut Notices::default())?;
+    let of_parity = contracts.iter().filter(|contract| {
+        contract.is_live() && contract.forward_source() == Source::Parity && !contract.is_vix()
+    });
+    let first = of_parity.min_by(|a, b| a.tenor().years.total_cmp(&b.tenor().years));
+    let from_first = |first: &Contract| {
+        let net_spot = first.forward()
+            * first.discount()
+            * (terms.dividend_yield.unwrap_or(0.0) * first.tenor().years).exp();
+        net_spot + first.carry().escrow()
+    };
+    Ok(implied(&contracts).or(first.map(from_first)))
+}
+
 /// A first guess from rows of one moment that are not yet resolved: the forward of the first expiry that has a put and
 /// a call at one strike, by parity where the two are closest. Expiries before `today` are passed over.
 pub fn guess(quotes: &[Quote], today: Date) -> Option<f64> {
@@ -68,5 +95,5 @@ pub fn guess(quotes: &[Quote], today: Date) -> Option<f64> {
     let first = pairs.first()?.0;
     let (_, strike, call_less_put) =
         pairs.iter().filter(|pair| pair.0 == first).min_by(|a, b| a.2.abs().total_cmp(&b.2.abs()))?;
-    Some(strike + call_less_put).filter(|forward| super::terms::MONEY.contains(forward))
+    Some(strike + call_less_put).filter(|forward| terms::MONEY.contains(forward))
 }

@@ -39,6 +39,11 @@ impl StatedMarket {
         self.described()?.market().map(Arc::new)
     }
 
+    /// Whether it says nothing, so that a chain may show its own.
+    pub fn is_open(&self) -> bool {
+        *self == Self::default()
+    }
+
     /// The calendar of the resolved market.
     pub fn sessions(&self) -> Result<Calendar, MarketError> {
         Ok(self.resolve()?.calendar.clone())

@@ -18,6 +18,8 @@ use self::vix::VixMark;
 use crate::market::Instant;
 use crate::market::clock::VarianceClock;
 use crate::market::curve::ForwardCurve;
+use crate::market::dividends::Dividends;
+use crate::market::instrument::Exercise;
 use crate::market::terms::MarkedCarry;
 
 /// A surface, with the moment and the market that it is of.
@@ -27,7 +29,11 @@ pub struct Mark {
     pub spot: f64,
     /// The spot that its chain stated, if that is another.
     pub stale_spot: Option<f64>,
+    /// Its growth is from the spot less the escrow of `dividends`.
     pub curve: ForwardCurve,
+    pub dividends: Dividends,
+    /// That of its chain, and so of any row that shows none. The surface is European either way.
+    pub exercise: Exercise,
     /// The variance clock that counted the steps of its surface.
     pub clock: VarianceClock,
     /// Its level of VIX, unless that is its surface's own.
@@ -61,6 +67,8 @@ impl Marks {
             at: self.at()?,
             index: self.index.as_ref().map(|mark| (mark.spot, mark.curve.clone())),
             stale_spot: self.index.as_ref().and_then(|mark| mark.stale_spot),
+            dividends: self.index.as_ref().map(|mark| mark.dividends.clone()).unwrap_or_default(),
+            exercise: self.index.as_ref().map(|mark| mark.exercise).unwrap_or_default(),
             vix_rates: self.vix.as_deref().map(VixMark::rates),
         })
     }

@@ -44,6 +44,10 @@ notices! {
             format!("the mark is inside only {inside} of {count} quotes; the rest are stale or allow arbitrage, or \
                 the forwards are wrong. A mark's `set_aside` names them")
         }
+        LooseInTheMoney { share: f64 } is LOOSE_MARK {
+            format!("the mark is inside only {:.0}% of all quotes; those in the money are stale, or else the spot, the \
+                rate, the dividends or the style of exercise is wrong", 100.0 * share)
+        }
         SpreadsAssumed { quotes: usize } is SPREADS_ASSUMED {
             format!("{quotes} price(s) have no spread, and were given one of 0.1 volatility points either side, or \
                 more where they are scattered")

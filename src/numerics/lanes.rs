@@ -111,6 +111,24 @@ impl<S: Simd> Lanes<S> {
         each!(i => self.0[i].mul_add(factor.0[i], addend.0[i]))
     }
 
+    /// Loads a block with the instructions of `self`.
+    #[inline(always)]
+    pub fn with(self, block: &Block) -> Self {
+        Self::load(self.0[0].simd, block)
+    }
+
+    /// The greater of the two in each lane.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each!(i => self.0[i].max(other.0[i]))
+    }
+
+    /// The size of each lane.
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        each!(i => self.0[i].abs())
+    }
+
     /// The sum over all the lanes.
     #[inline(always)]
     pub fn sum(self) -> f64 {

@@ -25,6 +25,14 @@ pub fn sort_floats(values: &mut [f64]) {
     values.sort_unstable_by(f64::total_cmp);
 }
 
+/// At most `most` of the items, evenly spread, the ends among them.
+pub fn thinned<T: Clone>(items: &[T], most: usize) -> Vec<T> {
+    if items.len() <= most {
+        return items.to_vec();
+    }
+    (0..most).map(|pick| items[pick * (items.len() - 1) / (most - 1)].clone()).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

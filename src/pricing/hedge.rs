@@ -35,7 +35,8 @@ pub struct Hedge {
     pub hedge_delta: Option<f64>,
 }
 
-fn volatilities(
+/// Each contract's implied volatility under an engine.
+pub fn volatilities(
     engine: &dyn Engine,
     contracts: &[Contract],
     settings: &Settings,
@@ -74,7 +75,7 @@ pub fn hedges(
             let contract = &contracts[index];
             let k = contract.log_strike();
             let total = volatility * contract.tenor().years.sqrt();
-            let unit = contract.discount() * contract.forward() / contract.spot();
+            let unit = contract.discount() * contract.forward() / contract.hedged_with();
             let black_delta = contract.black_delta(volatility);
             let correction = |skew: f64| {
                 unit * black::vega(k, total) * skew * (share - dynamics.hedge_tilt * black::d1(k, total))

@@ -11,7 +11,8 @@ use super::*;
 use crate::market::Instant;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote};
-use crate::market::terms::{self, Terms};
+use crate::market::resolution;
+use crate::market::terms::Terms;
 use crate::models::model::Values;
 use crate::models::parameter::Range;
 use crate::models::{Kind, Measure, Model, State, catalogue};
@@ -49,7 +50,7 @@ fn contracts(spot: f64, rate: f64, options: &[(OptionType, f64, u32)]) -> Vec<Co
         dividend_yield: Some(0.01),
         ..Terms::new(crate::market::Market::usual(), 2000)
     };
-    terms::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
+    resolution::resolve(&quotes, &terms, &mut Notices::default()).unwrap()
 }
 
 fn price(

@@ -107,13 +107,15 @@ impl NextDay {
     ) -> Result<()> {
         let contracts: Vec<Contract> = later.iter().map(|quote| quote.contract).collect();
         let vix = indices.map(|indices| indices.vix);
+        let calendar = &then.market.calendar;
+        let curve_then = mark.curve.clone().paying(&mark.dividends, mark.spot, mark.at, calendar);
         for (card, holds_strike) in self.cards.iter_mut().zip([true, false]) {
             let as_then = |now: &Contract| {
                 let tenor = now
                     .expiry_date()
                     .map_or(now.tenor(), |expiry| then.market.tenor(mark.at, expiry, now.settlement()));
                 let forward =
-                    if holds_strike { mark.curve.at(tenor.years).forward(mark.spot) } else { now.forward() };
+                    if holds_strike { curve_then.at(tenor.years).forward(mark.spot) } else { now.forward() };
                 now.aged(mark.at, tenor).with_forward(forward)
             };
             let held = |(now, then): (&Contract, Priced)| Priced {
@@ -134,7 +136,8 @@ impl NextDay {
         let at = contracts[0].at();
         let by_spot =
             then.moved(at, indices, mark.log_return(stated_spot), watch, &mut Notices::default())?;
-        let curve = mark.curve.aged(mark.at.years_until(at));
+        let curve =
+            mark.curve.aged(mark.at.years_until(at)).paying(&mark.dividends, stated_spot, at, calendar);
         let with_own_carry =
             |now: &Contract| now.with_carry(curve.at(now.tenor().years).carry(stated_spot, Source::Mark));
         let own: Vec<Contract> = contracts.iter().map(with_own_carry).collect();

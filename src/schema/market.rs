@@ -284,16 +284,48 @@ schema! {
         Put,
         Future,
         Index,
+        Stock,
     }
 }
 
 schema! {
     /// What a contract is on.
     #[serde(rename_all = "snake_case")]
-    enum Underlying mirrors crate::market::quote::Underlying {
+    #[schema(as = Underlying)]
+    enum Asset mirrors crate::market::quote::Asset {
         Index,
         Vix,
+        /// A share or a fund.
+        Stock,
     }
+}
+
+schema! {
+    /// When an option can be exercised: only at its expiry, or at any time up to it.
+    #[serde(rename_all = "snake_case")]
+    enum Exercise mirrors crate::market::instrument::Exercise {
+        European,
+        American,
+    }
+}
+
+schema! {
+    /// A cash dividend.
+    struct Dividend mirrors crate::market::dividends::Dividend {
+        /// The ex-date. The last chance to exercise for it is the close before.
+        date: Date,
+        /// For one share, in the currency of the spot.
+        amount: f64,
+    }
+}
+
+/// Cash dividends: a list, or text such as `2026-09-18:1.9,2026-12-18:2`. `none` says that there are none.
+#[derive(utoipa::ToSchema)]
+#[serde(untagged)]
+#[schema(as = Dividends)]
+pub enum TextOrDividends {
+    Text(String),
+    List(Vec<crate::market::dividends::Dividend>),
 }
 
 schema! {

@@ -50,6 +50,7 @@ macro_rules! schema {
     };
 }
 
+pub mod dated;
 pub mod fields;
 
 #[allow(dead_code, reason = "only the schemas are used")]
@@ -58,4 +59,4 @@ mod quote;
 #[allow(dead_code, reason = "only the schemas are used")]
 mod results;
 
-pub use self::market::NameOrDescription;
+pub use self::market::{NameOrDescription, TextOrDividends};

@@ -6,12 +6,13 @@ use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
 use crate::fault::excerpt;
-use crate::market::listing::{self, FutureCode, Root};
+use crate::market::instrument::Exercise;
+use crate::market::listing::{self, FutureCode, ListedStyle, Root};
 use crate::market::quote::{Id, Product, Quote, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::dates;
 
-/// A European option, a future or the index, and optionally its market quote and how much of it is held.
+/// An option, a future or the underlying itself, and optionally its market quote and how much of it is held.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Quote)]
@@ -26,6 +27,8 @@ struct QuoteFields {
     days: Option<u32>,
     expiry: Option<Date>,
     settlement: Option<Settlement>,
+    /// By default the request's; else a listed root decides, then the quotes, else `european`.
+    exercise: Option<Exercise>,
     /// The exchange's root symbol, which implies the settlement: SPX is AM, SPXW is PM. A future's code,
     /// such as VXM4, implies its expiry too.
     root: Option<String>,
@@ -34,7 +37,7 @@ struct QuoteFields {
     /// This row's valuation date or timestamp, in a panel of several.
     #[schema(value_type = Option<String>, format = Date)]
     quote_date: Option<Stamp>,
-    /// This row's level of the index.
+    /// This row's level of the underlying.
     spot: Option<f64>,
     forward: Option<f64>,
     rate: Option<f64>,
@@ -74,6 +77,8 @@ impl<'de> Deserialize<'de> for Quote {
             days: given.days,
             expiry: given.expiry,
             settlement: given.settlement,
+            exercise: given.exercise,
+            listed_style: ListedStyle::of(given.root.as_deref(), given.underlying.as_deref(), false),
             root: Root::stated(given.root.as_deref(), given.underlying.as_deref(), given.expiry),
             future: name.filter(|_| product == Product::Future).and_then(FutureCode::parse),
             trades_overnight: name.is_some_and(listing::trades_overnight),

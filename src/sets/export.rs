@@ -21,7 +21,7 @@ pub struct ExportedVersion {
 /// The lowest `format` that can hold a definition, given as its stored text.
 ///
 /// A release ignores the members that it does not know, so it must be made to refuse what it would misprice: 0.1 would
-/// take a mark for its prior, and 0.2 would put every set on Cboe's hours and clock. Quotes inside strings are escaped,
+/// take a mark for its prior, and 0.2 would put every set on Cboe's hours and clock, with no dividends or early exercise. Quotes inside strings are escaped,
 /// so a description cannot pass for a member.
 pub fn format_for(document: &str) -> u32 {
     const MARKET: &str = "\"market\":";
@@ -30,7 +30,9 @@ pub fn format_for(document: &str) -> u32 {
         let value: &str = &document[at + MARKET.len()..];
         value.starts_with(['{', '"']) && !value.starts_with(&usual)
     };
-    if document.match_indices(MARKET).any(names_other_market) {
+    let is_of_stock =
+        ["\"dividends\":[", "\"exercise\":\"american"].iter().any(|member| document.contains(member));
+    if is_of_stock || document.match_indices(MARKET).any(names_other_market) {
         3
     } else if ["\"mark\":{", "\"vix_mark\":{"].iter().any(|member| document.contains(member)) {
         2

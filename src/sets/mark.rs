@@ -11,6 +11,8 @@ use crate::market::Market;
 use crate::market::calendar::is_plausible;
 use crate::market::clock::{Steps, VarianceClock};
 use crate::market::curve::{CurvePoint, ForwardCurve};
+use crate::market::dividends::{Dividend, Dividends};
+use crate::market::instrument::Exercise;
 use crate::market::series::INDEX_LEVELS;
 use crate::market::terms::MONEY;
 use crate::marks::Mark;
@@ -28,6 +30,9 @@ pub struct MarkScore {
     pub count: usize,
     /// The share of them whose spread holds the mark's price.
     pub inside_spread: f64,
+    /// The same share of all unexpired quotes that have a bid and an ask, in the money or not.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inside_spread_all: Option<f64>,
     /// Its level: as stated, else the chain's own by Cboe's method if its strikes allow that, else its surface's.
     pub vix: Option<f64>,
 }
@@ -65,6 +70,12 @@ pub struct StoredMark {
     stale_spot: Option<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     events: Vec<Event>,
+    /// Cash dividends. Each `growth` is from the spot less their present value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    dividends: Vec<Dividend>,
+    /// That of its chain, if American.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    exercise: Option<Exercise>,
     /// For each expiry, its steps and its lowest and highest quoted strikes over the forward.
     #[serde(default, skip_serializing_if = "Coverage::is_unknown")]
     #[cfg_attr(feature = "server", schema(value_type = Vec<Vec<f64>>))]
@@ -100,7 +111,7 @@ pub struct MarkSurface {
 impl StoredMark {
     /// `series` is the stored one whose VIX is to roll it.
     pub fn new(
-        Mark { at, spot, curve, clock, vix, surface, stale_spot, events, coverage }: &Mark,
+        Mark { at, spot, curve, clock, vix, surface, stale_spot, events, coverage, dividends, exercise }: &Mark,
         score: MarkScore,
         series: Option<String>,
     ) -> Self {
@@ -120,6 +131,8 @@ impl StoredMark {
             series,
             stale_spot: *stale_spot,
             events: events.clone(),
+            dividends: dividends.to_vec(),
+            exercise: (*exercise == Exercise::American).then_some(*exercise),
             coverage: coverage.clone(),
             prior_calibrated: None,
             surface: Some(MarkSurface::new(surface)),
@@ -167,7 +180,15 @@ impl StoredMark {
             "/mark/events",
             "each must have a size from 0 to 10, and steps that ascend",
         )?;
+        ensure(
+            self.dividends.len() <= 2 * Dividends::MOST
+                && self.dividends.iter().all(|dividend| dividend.flaw().is_none()),
+            "/mark/dividends",
+            "each must have a date from 1900 to 2199, and an amount from 0 to 1e15",
+        )?;
         let mut mark = Mark {
+            dividends: Dividends::new(self.dividends.iter().copied()),
+            exercise: self.exercise.unwrap_or_default(),
             at: Instant { local: self.time, date: self.date, is_open: self.is_open },
             spot: self.spot,
             curve,

@@ -26,28 +26,32 @@ impl Valuation {
         notices: &mut Notices,
     ) -> Result<Figures> {
         let engine = &self.index_engine();
-        let (priced, greeks) = chain::price(
-            engine,
-            contracts,
-            &Settings { theta: !self.rolls_thetas(), ..*settings },
-            watch,
-            notices,
-        )?;
+        let rolls_thetas = self.rolls_thetas(contracts);
+        let (mut priced, greeks) =
+            chain::price(engine, contracts, &Settings { theta: !rolls_thetas, ..*settings }, watch, notices)?;
+        let exercise = self.with_exercise(engine, settings, watch);
+        let premiums = exercise.add_to_prices(contracts, &mut priced)?;
+        let mut figures = Figures { priced, premiums, greeks, ..Figures::default() };
         if !settings.greeks {
-            return Ok(Figures { priced, ..Figures::default() });
+            return Ok(figures);
         }
-        let volatility = |at: usize| quoted_volatility(at).or(priced[at].implied_vol);
-        let mut hedges =
-            hedge::hedges(engine, contracts, volatility, &self.market.dynamics, settings, watch)?;
-        let slopes = self.volatility_by_vix(contracts, &priced, settings, watch)?;
-        let mut vix_sensitivities: Vec<Option<f64>> =
-            greeks.iter().zip(slopes).map(|(greeks, slope)| Some(greeks.vega? * slope?)).collect();
+        let hedged_at: Vec<Option<f64>> = figures
+            .priced
+            .iter()
+            .enumerate()
+            .map(|(at, own)| quoted_volatility(at).or(own.implied_vol))
+            .collect();
+        figures.hedges =
+            hedge::hedges(engine, contracts, |at| hedged_at[at], &self.market.dynamics, settings, watch)?;
+        exercise.add_to_greeks(contracts, &mut figures, &hedged_at)?;
+        let slopes = self.volatility_by_vix(contracts, &figures.priced, settings, watch)?;
+        figures.vix_sensitivities =
+            figures.greeks.iter().zip(slopes).map(|(greeks, slope)| Some(greeks.vega? * slope?)).collect();
         for at in (0..contracts.len()).filter(|&at| !contracts[at].is_option()) {
-            let delta = greeks[at].delta;
-            hedges[at] = Hedge { black_delta: delta, hedge_delta: delta };
-            vix_sensitivities[at] = delta.map(|_| 0.0);
+            let delta = figures.greeks[at].delta;
+            figures.hedges[at] = Hedge { black_delta: delta, hedge_delta: delta };
+            figures.vix_sensitivities[at] = delta.map(|_| 0.0);
         }
-        let mut figures = Figures { priced, greeks, hedges, vix_sensitivities, ..Figures::default() };
         self.roll_thetas(contracts, &mut figures, settings, watch)?;
         Ok(figures)
     }
@@ -116,9 +120,12 @@ impl Valuation {
         ))
     }
 
-    /// Whether a day's change needs a roll, as it does where a mark answers or there are events.
-    fn rolls_thetas(&self) -> bool {
-        self.is_marked() || !self.events.is_empty()
+    /// Whether a day's change needs a roll, as it does with a mark, events, dividends or early exercise.
+    fn rolls_thetas(&self, contracts: &[Contract]) -> bool {
+        self.is_marked()
+            || !self.events.is_empty()
+            || !self.dividends.is_empty()
+            || contracts.iter().any(Contract::is_american)
     }
 
     /// Makes each theta the change that a roll of one step would bring, where that is needed.
@@ -131,7 +138,7 @@ impl Valuation {
         watch: &Watch,
     ) -> Result<()> {
         let is_vix = contracts.first().is_some_and(Contract::is_vix);
-        if !settings.greeks || !self.rolls_thetas() {
+        if !settings.greeks || !self.rolls_thetas(contracts) {
             return Ok(());
         }
         watch.check_unhurried()?;

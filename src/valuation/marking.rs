@@ -99,10 +99,15 @@ impl<'a> Marking<'a> {
             notices,
         )?;
 
-        valuation = valuation.with_marks(&marks);
+        valuation = valuation.with_marks(&marks).paying(self.chain);
         let vix = valuation.level(watch)?;
         valuation.provenance = StateProvenance { date: found.date, rv_scale: found.rv_scale, vix };
-        let score = MarkScore { count: audit.count(), inside_spread: audit.share_inside(), vix };
+        let score = MarkScore {
+            count: audit.count(),
+            inside_spread: audit.share_inside(),
+            inside_spread_all: audit.share_inside_all(),
+            vix,
+        };
         Ok(MarkedChain { prior, valuation, marks, audit, score, prior_calibrated: self.prior_calibrated })
     }
 }

@@ -14,6 +14,7 @@ pub mod surface;
 pub mod swaps;
 pub mod variance;
 
+mod exercise;
 mod greeks;
 mod marking;
 mod valuer;
@@ -26,6 +27,8 @@ use self::error::{Result, ValuationError};
 pub use self::marking::{MarkedChain, Marking};
 pub use self::valuer::Valuer;
 use crate::error::require;
+use crate::market::chain::Chain;
+use crate::market::dividends::Dividends;
 use crate::market::event::StatedEvent;
 use crate::market::{Instant, Market};
 use crate::marks::Mark;
@@ -52,6 +55,8 @@ pub struct Valuation {
     roll: Option<moves::Roll>,
     /// Those that a model is to add. A mark holds its own.
     events: Vec<StatedEvent>,
+    /// Those of the chain that is valued.
+    dividends: Dividends,
 }
 
 /// How a valuation's state was found.
@@ -76,6 +81,7 @@ impl Valuation {
             vix_mark: None,
             roll: None,
             events: Vec::new(),
+            dividends: Dividends::default(),
         }
     }
 
@@ -105,6 +111,11 @@ impl Valuation {
             Some(event) => Err(ValuationError::EventWithoutSize(event.date)),
             None => Ok(Self { events: events.to_vec(), ..self }),
         }
+    }
+
+    /// With the cash dividends that a chain has at this moment.
+    pub fn paying(self, chain: &Chain) -> Self {
+        Self { dividends: chain.dividends.at(self.at).clone(), ..self }
     }
 
     /// What values contracts on VIX.

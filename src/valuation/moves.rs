@@ -192,9 +192,22 @@ impl Valuation {
     /// A contract of this valuation at a later time, with this tenor left. Its rates of carry are held, unless they are
     /// the market's, where each day keeps its own.
     pub fn aged(&self, contract: &Contract, at: Instant, tenor: Tenor) -> Contract {
-        if at == self.at {
-            return *contract;
-        }
+        if at == self.at { *contract } else { self.with_escrow(self.with_aged_yields(contract, at, tenor)) }
+    }
+
+    /// The contract at another rate, with its yield held.
+    pub(super) fn at_rate(&self, contract: &Contract, rate: f64) -> Contract {
+        let forward = contract.forward() * ((rate - contract.rate()) * contract.tenor().years).exp();
+        self.with_escrow(contract.with_rate_from(rate, contract.rate_source()).with_forward(forward))
+    }
+
+    /// The contract with the escrow of its own time and rate.
+    fn with_escrow(&self, contract: Contract) -> Contract {
+        let escrow = self.dividends.escrow(contract.expiry(), contract.rate(), &self.market.calendar);
+        contract.with_carry(contract.carry().paying(escrow))
+    }
+
+    fn with_aged_yields(&self, contract: &Contract, at: Instant, tenor: Tenor) -> Contract {
         let aged = contract.aged(at, tenor);
         let is_of_market = |source: Source| matches!(source, Source::Mark | Source::Parity);
         let Some(mark) = self.mark() else { return aged };
@@ -208,7 +221,8 @@ impl Valuation {
             contract.rate() + if is_of_market(contract.rate_source()) { then.rate - now.rate } else { 0.0 };
         // A rate that is not the curve's moves the forward, with the yield held.
         let log_growth = |point: CurvePoint, rate: f64| point.log_growth + (rate - point.rate) * point.years;
-        let forward = contract.forward() * (log_growth(then, rate) - log_growth(now, contract.rate())).exp();
+        let growth = (log_growth(then, rate) - log_growth(now, contract.rate())).exp();
+        let forward = contract.forward() * growth * (aged.carry().net_spot() / contract.carry().net_spot());
         aged.with_carry(aged.carry().with_rate(rate, then.years, contract.rate_source()))
             .with_forward(forward)
     }
@@ -219,6 +233,7 @@ impl Later<'_> {
     fn expected_level(&self, log_return: f64) -> f64 {
         let quiet = self.quiet_level.unwrap_or_default();
         let (Some(roll), Some(aged)) = (&self.today.roll, &self.mark) else { return quiet };
+        let log_return = log_return + aged.dividend_return;
         match &roll.marks.index {
             Some(mark) if log_return != 0.0 => {
                 quiet * mark.response(roll.level, aged.ordinary_share * log_return, &self.today.market)
@@ -341,6 +356,9 @@ impl AtLevel<'_> {
                 contracts.iter().map(move |contract| contract.with_carry(contract.carry().moved(1.0 + share)))
             };
             let moved: Vec<Contract> = spot_moves.iter().copied().flat_map(moved_by).collect();
+            if moved.iter().any(Contract::is_american) {
+                return self.later.today.with_exercise(engine, settings, watch).prices(&moved, notices);
+            }
             let values = engine.values(&moved, settings, watch, notices)?;
             Ok(moved.iter().zip(values).map(|(contract, value)| contract.price(value.time_value())).collect())
         };

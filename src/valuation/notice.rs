@@ -116,7 +116,7 @@ notices! {
             format!("the mark has no quotes on {underlying}, so its prior prices those rows, and may be far off")
         }
         OnlyVixMarked is PRIOR_USED {
-            "the mark has no quotes on the index, so this result uses its prior, and may be far off".into()
+            "the mark has no quotes but those on VIX, so this result uses its prior, and may be far off".into()
         }
         NoModelPrices is NO_MODEL_PRICES {
             "the prior cannot price this chain, so `model_price` and `verdict` are null".into()

@@ -3,6 +3,8 @@
 //! A chain is split here, once: by valuation time, and then by underlying. Each engine sees only its own rows.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::error::Result;
 use super::notice::ValuationNotice;
@@ -12,13 +14,14 @@ use super::{Valuation, Valuer};
 use crate::error::unless_refused;
 use crate::estimation::notice::EstimationNotice;
 use crate::estimation::state_rule::{Anchor, Origin};
-use crate::market::Instant;
+use crate::market::american::{EarlyExercise, Premium};
 use crate::market::carry::Source;
 use crate::market::chain::Chain;
 use crate::market::contract::Contract;
 use crate::market::implied::{Quoted, markets};
 use crate::market::quote::Quote;
 use crate::market::terms::USUAL_SPOT_SLACK;
+use crate::market::{Instant, Market};
 use crate::notice::Notices;
 use crate::numerics::stats::{finite, median};
 use crate::numerics::watch::Watch;
@@ -32,6 +35,8 @@ use crate::pricing::{Method, Settings};
 #[derive(Default)]
 pub struct Figures {
     pub priced: Vec<Priced>,
+    /// What early exercise adds to those prices. Empty unless some row is American.
+    pub premiums: Vec<Premium>,
     /// Empty unless they were asked for, as are the next two.
     pub greeks: Vec<Greeks>,
     pub hedges: Vec<Hedge>,
@@ -59,6 +64,7 @@ impl Figures {
             }
         }
         scatter(&mut self.priced, rows, count, part.priced);
+        scatter(&mut self.premiums, rows, count, part.premiums);
         scatter(&mut self.greeks, rows, count, part.greeks);
         scatter(&mut self.hedges, rows, count, part.hedges);
         scatter(&mut self.vix_sensitivities, rows, count, part.vix_sensitivities);
@@ -71,6 +77,7 @@ impl Figures {
 
 /// A chain with its figures, row by row.
 pub struct PricedChain {
+    pub market: Arc<Market>,
     pub quotes: Vec<Quote>,
     /// One on VIX has for its forward the future that it was priced from.
     pub contracts: Vec<Contract>,
@@ -110,7 +117,7 @@ impl Valuer {
                 .index
                 .as_ref()
                 .is_some_and(|mark| mark.at == at && mark.log_return(spot).abs() <= USUAL_SPOT_SLACK)
-                && rows.iter().any(|&row| chain.quotes[row].spread().is_some())
+                && rows.iter().any(|&row| chain.quotes[row].listed_spread().is_some())
         };
         let behind_forwards = self.marks.index.as_ref().and_then(|mark| mark.spot_behind(contracts()));
         let own_spot = behind_forwards.or(finite(median(&mut spots))).filter(|spot| !is_own_snapshot(*spot));
@@ -124,7 +131,7 @@ impl Valuer {
         if is_blind && contracts().any(|contract| contract.is_vix() && contract.is_option()) {
             notices.push(ValuationNotice::NotCalibratedToVix);
         }
-        valuation.adding(&chain.events)
+        valuation.paying(chain).adding(&chain.events)
     }
 
     /// Prices a chain or a panel, and returns the valuation of its last time too.
@@ -147,7 +154,7 @@ impl Valuer {
         let max_work = settings.max_work / if has_own_states { count as u64 } else { 1 };
         let settings = Settings { max_work, ..*settings };
 
-        let mut pricing = Pricing::new(chain, &settings);
+        let mut pricing = Pricing::new(chain, &settings, watch)?;
         let mut price_snapshot = |(at, rows): (Instant, Vec<usize>), step: usize| -> Result<Valuation> {
             let watch = watch.step(step, count);
             watch.check()?;
@@ -174,7 +181,7 @@ impl Valuation {
         notices: &mut Notices,
     ) -> Result<PricedChain> {
         let rows = (0..chain.contracts.len()).collect();
-        let mut pricing = Pricing::new(chain, settings);
+        let mut pricing = Pricing::new(chain, settings, watch)?;
         pricing.add(self, rows, watch, notices)?;
         Ok(pricing.finish(notices))
     }
@@ -195,9 +202,8 @@ impl Valuation {
             (Some(_), None) => {
                 notices.push_if(has_live(&on_vix), ValuationNotice::Unmarked { underlying: "VIX" })
             }
-            (None, Some(_)) => {
-                notices.push_if(has_live(&on_index), ValuationNotice::Unmarked { underlying: "the index" })
-            }
+            (None, Some(_)) => notices
+                .push_if(has_live(&on_index), ValuationNotice::Unmarked { underlying: "the underlying" }),
             _ => {}
         }
         let mut without_level =
@@ -228,16 +234,27 @@ struct Pricing<'a> {
 }
 
 impl<'a> Pricing<'a> {
-    fn new(mut chain: Chain, settings: &'a Settings) -> Self {
+    fn new(mut chain: Chain, settings: &'a Settings, watch: &Watch) -> Result<Self> {
+        let mut american = BTreeMap::<Instant, Vec<usize>>::new();
         for (row, price) in std::mem::take(&mut chain.own_prices) {
             chain.quotes[row].price = Some(price).into();
+            if chain.contracts[row].is_american() {
+                american.entry(chain.contracts[row].at()).or_default().push(row);
+            }
         }
-        Self {
+        for (at, rows) in american {
+            EarlyExercise::new(chain.dividends.at(at), &chain.market.calendar, watch).find_twins(
+                &chain.contracts,
+                &mut chain.quotes,
+                &rows,
+            )?;
+        }
+        Ok(Self {
             markets: markets(&chain.contracts, &chain.quotes),
             chain,
             figures: Figures::default(),
             settings,
-        }
+        })
     }
 
     fn add(
@@ -297,6 +314,11 @@ impl<'a> Pricing<'a> {
                 &mut Notices::default(),
             );
             figures.priors = unless_unpriceable(priors, watch, notices)?;
+            if !figures.priors.is_empty() {
+                valuation
+                    .with_exercise(&valuation.model, self.settings, watch)
+                    .add_to_prices(&contracts, &mut figures.priors)?;
+            }
         }
         if valuation.mark().is_some()
             && valuation.is_unmoved()
@@ -356,13 +378,13 @@ impl<'a> Pricing<'a> {
     fn finish(self, notices: &mut Notices) -> PricedChain {
         /// In points: ten ticks of a future.
         const FAR: f64 = 0.5;
-        let Self { chain: Chain { quotes, contracts, .. }, markets, figures, .. } = self;
+        let Self { chain: Chain { quotes, contracts, market, .. }, markets, figures, .. } = self;
         let futures = contracts.iter().zip(&figures.market_futures);
         let points = futures
             .filter_map(|(contract, market)| Some((contract.forward() - (*market)?).abs()))
             .fold(0.0, f64::max);
         notices.push_if(points > FAR, ValuationNotice::FuturesDiffer { points });
-        PricedChain { quotes, contracts, markets, figures }
+        PricedChain { market, quotes, contracts, markets, figures }
     }
 }
 

@@ -45,16 +45,21 @@ impl PricedChain {
     /// A row's verdict, and its richness: the market's volatility less the one that it is judged against.
     pub fn judgement(&self, row: usize) -> (Option<Verdict>, Option<f64>) {
         let own = self.figures.priced[row];
-        let (price, volatility) = match self.figures.level_gaps.get(row).copied().flatten() {
+        let quote = &self.quotes[row];
+        let (spread, price, volatility) = match self.figures.level_gaps.get(row).copied().flatten() {
             Some(gap) => {
                 let of_prior = self.figures.priors.get(row).and_then(|prior| prior.implied_vol);
                 let volatility =
                     of_prior.map(|volatility| volatility + gap).filter(|volatility| *volatility > 0.0);
-                (volatility.map(|volatility| self.contracts[row].black_price(volatility)), volatility)
+                (
+                    quote.spread(),
+                    volatility.map(|volatility| self.contracts[row].black_price(volatility)),
+                    volatility,
+                )
             }
-            None => (own.price, own.implied_vol),
+            None => (quote.listed_spread(), own.price, own.implied_vol),
         };
-        let verdict = self.quotes[row].spread().zip(price).map(|(spread, price)| Verdict::of(spread, price));
+        let verdict = spread.zip(price).map(|(spread, price)| Verdict::of(spread, price));
         (verdict, self.markets[row].1.ok().zip(volatility).map(|(market, volatility)| market - volatility))
     }
 }

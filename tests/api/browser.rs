@@ -149,7 +149,7 @@ fn a_chain_is_marked_rolled_saved_and_held() {
         &browser,
         &Vec::from_iter(without_spot.lines().filter(|line| !line.contains(",P,"))).join("\n"),
     );
-    browser.wait_for_text("#chain-status", "level of the index");
+    browser.wait_for_text("#chain-status", "the spot");
     browser.click("#chain-status button");
     assert_eq!(browser.evaluate("document.activeElement.name"), "spot");
     browser.press("#chain-facts [name=spot]", "5000\u{e004}");

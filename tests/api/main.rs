@@ -1,6 +1,7 @@
 //! Tests of the built program, through its HTTP API, its command line and its dashboard.
 
 mod access;
+mod american;
 mod archive;
 mod book;
 mod brokers;

@@ -156,7 +156,7 @@ export const refresh = refresher("roll", async (signal) => {
         smile?.results.map((/** @type {Option} */ row) => row.implied_vol),
       ),
     drawLines("chart-chain-term", ["Trading days", "Volatility, %"], [...lines("term"), market]),
-    drawLines("chart-chain-density", ["The index at expiry", "Density"], lines("density")),
+    drawLines("chart-chain-density", ["The underlying at expiry", "Density"], lines("density")),
     drawSurface("chart-chain-surface", (then ?? now).grid),
   ]);
 });

@@ -24,7 +24,8 @@ const OF_OPTIONS = [
   ["days", "Trading days left", "number"],
   ["type", "Type", ["call", "put"]],
   ["settlement", "Settlement", ["am", "pm"]],
-  ["underlying", "Underlying", ["index", "vix"]],
+  ["underlying", "Underlying", ["index", "stock", "vix"]],
+  ["exercise", "Exercise", ["european", "american"]],
   ["strike_scale", "Strike scale", "number"],
 ];
 /** @type {Record<"chain" | "book" | "history", Fact[]>} */

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::bands::Band;
 use super::{Markable, Reason};
 use crate::error::require;
+use crate::market::american::EarlyExercise;
 use crate::market::black;
 use crate::market::calendar::calendar_days;
 use crate::market::carry::Carry;
@@ -19,6 +20,8 @@ use crate::marks::vix::VixMark;
 use crate::notice::Notices;
 use crate::numerics::order::sort_by_float;
 use crate::numerics::stats::{finite, root_mean_square};
+use crate::numerics::watch::Watch;
+use crate::pricing::Value;
 
 /// A quote that the mark's price is outside of.
 #[derive(Debug, Clone, Copy)]
@@ -36,9 +39,19 @@ pub struct Tally {
     /// The quotes with a bid that stand for their strikes, and how many of them hold the mark's price.
     pub count: usize,
     pub inside: usize,
+    /// The same for all its quotes that have a bid and an ask, in the money or not.
+    pub count_all: usize,
+    pub inside_all: usize,
     pub atm_vol: Option<f64>,
     /// The root mean square error in implied volatility, against the mids of the quotes that the mark is inside.
     pub rmse: Option<f64>,
+}
+
+impl Tally {
+    fn empty(slice: &ExpirySlice) -> Self {
+        let ExpirySlice { expiry, carry, .. } = *slice;
+        Self { expiry, carry, count: 0, inside: 0, count_all: 0, inside_all: 0, atm_vol: None, rmse: None }
+    }
 }
 
 /// How well a mark fits its chain, by expiry and by quote.
@@ -54,7 +67,12 @@ pub struct Audit {
 
 impl Audit {
     /// Compares the marks of the index and of VIX with every quote of the chain.
-    pub(super) fn new(chain: &Markable, index: Option<&Mark>, vix: Option<&VixMark>) -> Self {
+    pub(super) fn new(
+        chain: &Markable,
+        index: Option<&Mark>,
+        vix: Option<&VixMark>,
+        watch: &Watch,
+    ) -> Result<Self, MarkError> {
         let mut fitted: Vec<Option<&Band>> = vec![None; chain.contracts.len()];
         for band in chain.expiries.iter().chain(&chain.on_vix).flat_map(|expiry| &expiry.bands) {
             fitted[band.index] = Some(band);
@@ -68,18 +86,15 @@ impl Audit {
             } else {
                 index.map(|mark| &*mark.surface)
             };
-            let unmarked = Tally {
-                expiry: slice.expiry,
-                carry: slice.carry,
-                count: 0,
-                inside: 0,
-                atm_vol: None,
-                rmse: None,
-            };
-            surface.map_or((unmarked, Vec::new()), |surface| tally(chain, &fitted, slice, surface))
+            surface.map_or(Ok((Tally::empty(slice), Vec::new())), |surface| {
+                tally(chain, &fitted, slice, surface, watch)
+            })
         };
-        let (expiries, unhonoured): (Vec<_>, Vec<_>) =
-            ExpirySlice::of_options(chain.contracts).par_iter().map(of_expiry).unzip();
+        let tallies: Vec<_> = ExpirySlice::of_options(chain.contracts)
+            .par_iter()
+            .map(of_expiry)
+            .collect::<Result<_, MarkError>>()?;
+        let (expiries, unhonoured): (Vec<_>, Vec<_>) = tallies.into_iter().unzip();
         let mut unhonoured = unhonoured.concat();
         sort_by_float(&mut unhonoured, |quote| quote.index as f64);
         /// In calendar days. A live contract is seldom without a trade for so long.
@@ -90,12 +105,12 @@ impl Audit {
                 .is_some_and(|traded| calendar_days(traded, chain.at().date) > LONG_AGO)
         };
         let dead = unhonoured.iter().filter(is_dead).count();
-        Self {
+        Ok(Self {
             expiries,
             unhonoured,
             dead,
             assumed: fitted.iter().flatten().filter(|band| band.is_assumed).count(),
-        }
+        })
     }
 
     /// The number of quotes with a bid that stand for their strikes.
@@ -110,6 +125,12 @@ impl Audit {
     /// The share of the counted quotes whose spread holds the mark's price.
     pub fn share_inside(&self) -> f64 {
         self.inside() as f64 / self.count() as f64
+    }
+
+    /// The same for all quotes that have a bid and an ask; `None` if none has.
+    pub fn share_inside_all(&self) -> Option<f64> {
+        let sum = |of: fn(&Tally) -> usize| self.expiries.iter().map(of).sum::<usize>() as f64;
+        finite(sum(|tally| tally.inside_all) / sum(|tally| tally.count_all))
     }
 
     /// Refuses a mark that most quotes contradict, and notices one that many do.
@@ -138,9 +159,53 @@ impl Audit {
             (inside as f64) < USUAL_SHARE * count as f64 && 2 * self.dead > self.unhonoured.len(),
             MarkNotice::DeadContracts { count: self.dead },
         );
+        /// Quotes in the money are more often stale. Where fewer than this share of all are honoured, more is amiss.
+        const LEAST_SHARE_OF_ALL: f64 = 0.9;
+        let share = self.share_inside_all().unwrap_or(1.0);
+        notices.push_if(
+            share < LEAST_SHARE_OF_ALL && inside as f64 >= USUAL_SHARE * count as f64,
+            MarkNotice::LooseInTheMoney { share },
+        );
         notices.push_if(self.assumed > 0, MarkNotice::SpreadsAssumed { quotes: self.assumed });
         Ok(())
     }
+}
+
+/// The mark's price of each of a slice's options, with any premium for early exercise. One that is plainly inside its
+/// spread is not reported, and so is priced only as closely as it takes to show that.
+fn prices(chain: &Markable, rows: &[usize], values: &[Value], watch: &Watch) -> Result<Vec<f64>, MarkError> {
+    /// As a share of the spot: more than a rough premium's error.
+    const PLAINLY: f64 = 2e-4;
+    let mut prices: Vec<f64> =
+        rows.iter().zip(values).map(|(&row, value)| chain.contracts[row].price(value.price)).collect();
+    let mut open: Vec<usize> =
+        (0..rows.len()).filter(|&at| chain.contracts[rows[at]].is_american()).collect();
+    let twins = prices.clone();
+    let is_inside_twin = |at: &mut usize| {
+        chain.quotes[rows[*at]].spread().is_some_and(|(bid, ask)| bid < twins[*at] && twins[*at] < ask)
+    };
+    for at in open.extract_if(.., is_inside_twin) {
+        prices[at] = chain.quotes[rows[at]].listed_mid().unwrap_or(twins[at]);
+    }
+    let exact = EarlyExercise::new(chain.dividends, &chain.market.calendar, watch);
+    for exercise in [exact.roughly(), exact] {
+        let option = |&at: &usize| {
+            let contract = chain.contracts[rows[at]];
+            let total_vol = black::implied(contract.log_strike(), values[at].price).unwrap_or(0.0);
+            (contract, Some(total_vol / contract.tenor().years.sqrt()))
+        };
+        let options: Vec<_> = open.iter().map(option).collect();
+        for ((&at, (contract, _)), premium) in open.iter().zip(&options).zip(exercise.premiums(&options)?) {
+            prices[at] = premium.price(contract, twins[at]);
+        }
+        open.retain(|&at| {
+            let margin = PLAINLY * chain.contracts[rows[at]].spot();
+            chain.quotes[rows[at]]
+                .listed_spread()
+                .is_none_or(|(bid, ask)| !(bid + margin..ask - margin).contains(&prices[at]))
+        });
+    }
+    Ok(prices)
 }
 
 /// How one expiry came out. `fitted` holds the band of each quote that stands for its strike.
@@ -149,49 +214,56 @@ fn tally(
     fitted: &[Option<&Band>],
     slice: &ExpirySlice,
     surface: &Surface,
-) -> (Tally, Vec<Unhonoured>) {
-    let ExpirySlice { expiry, carry, rows: members } = slice;
-    let tenor = expiry.tenor;
-    let strikes: Vec<f64> = members
+    watch: &Watch,
+) -> Result<(Tally, Vec<Unhonoured>), MarkError> {
+    let tenor = slice.expiry.tenor;
+    let strikes: Vec<f64> = slice
+        .rows
         .iter()
         .map(|&index| chain.contracts[index].strike() / chain.contracts[index].forward())
         .collect();
     let smile = surface.smile(tenor.steps);
-    let mut count = 0;
+    let values = smile.values(&strikes, false);
+    let prices = prices(chain, &slice.rows, &values, watch)?;
+    let mut tally = Tally::empty(slice);
     let mut marked_and_quoted = Vec::new();
     let mut unhonoured = Vec::new();
-    for ((&index, strike), value) in members.iter().zip(&strikes).zip(smile.values(&strikes, false)) {
+    for (((&index, strike), value), price) in slice.rows.iter().zip(&strikes).zip(values).zip(prices) {
         let contract = &chain.contracts[index];
         let quote = &chain.quotes[index];
-        let value = value.price;
         let own = fitted[index].copied();
         let band = own.or_else(|| Band::of(index, contract, quote).filter(|band| !band.is_assumed));
-        let is_inside = band.is_some_and(|band| (band.low..=band.high).contains(&value));
+        let holds_price = quote.listed_spread().map(|(bid, ask)| (bid..=ask).contains(&price));
+        // An American quote may have no twin, and so no band.
+        let is_american_spread =
+            contract.is_american() && quote.listed_spread().is_some_and(|(bid, ask)| bid < ask);
+        let is_inside = if is_american_spread {
+            holds_price
+        } else {
+            band.map(|band| (band.low..=band.high).contains(&value.price))
+        };
+        tally.count_all += usize::from(holds_price.is_some());
+        tally.inside_all += usize::from(holds_price == Some(true));
         if let Some(own) = own.filter(Band::is_two_sided) {
-            count += 1;
-            let both = [value, 0.5 * (own.low + own.high)].map(|time_value| (strike.ln(), time_value));
-            marked_and_quoted.extend(is_inside.then_some(both));
+            tally.count += 1;
+            let both = [value.price, 0.5 * (own.low + own.high)].map(|time_value| (strike.ln(), time_value));
+            marked_and_quoted.extend((is_inside == Some(true)).then_some(both));
         }
         let otherwise = if own.is_some() { Reason::Stale } else { Reason::BreaksParity };
-        let reason = if quote.is_crossed() {
-            Some(Reason::Crossed)
-        } else if is_inside {
-            None
-        } else {
-            band.map(|band| band.set_aside.unwrap_or(otherwise))
+        let is_under_exercise = is_american_spread && quote.ask.get() < Some(contract.exercise_value());
+        let reason = match is_inside {
+            _ if quote.is_crossed() => Some(Reason::Crossed),
+            Some(false) if is_under_exercise => Some(Reason::BelowIntrinsic),
+            Some(false) => Some(band.and_then(|band| band.set_aside).unwrap_or(otherwise)),
+            _ => None,
         };
-        unhonoured.extend(reason.map(|reason| Unhonoured { index, reason, price: contract.price(value) }));
+        unhonoured.extend(reason.map(|reason| Unhonoured { index, reason, price }));
     }
     let totals = implied_all(marked_and_quoted.as_flattened());
     let root_years = tenor.years.sqrt();
     let errors = totals.chunks(2).filter_map(|pair| Some((pair[0]? - pair[1]?) / root_years));
-    let tally = Tally {
-        expiry: *expiry,
-        carry: *carry,
-        count,
-        inside: marked_and_quoted.len(),
-        atm_vol: black::implied(0.0, smile.time_value(1.0)).map(|total| total / root_years),
-        rmse: finite(root_mean_square(errors)),
-    };
-    (tally, unhonoured)
+    tally.inside = marked_and_quoted.len();
+    tally.atm_vol = black::implied(0.0, smile.time_value(1.0)).map(|total| total / root_years);
+    tally.rmse = finite(root_mean_square(errors));
+    Ok((tally, unhonoured))
 }

@@ -73,12 +73,9 @@ impl Band {
         } else {
             (
                 0.0,
-                time_value(
-                    quote
-                        .ask
-                        .get()
-                        .filter(|ask| *ask > 0.0 && !quote.is_crossed() && !quote.is_negative())?,
-                ),
+                time_value(quote.european_ask().filter(|_| {
+                    quote.ask.get() > Some(0.0) && !quote.is_crossed() && !quote.is_negative()
+                })?),
                 false,
             )
         };

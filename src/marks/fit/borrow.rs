@@ -13,9 +13,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::bands::{Band, QuotedExpiry};
-use super::default_prior::thinned;
 use crate::market::black;
 use crate::marks::surface::retime::TotalVariance;
+use crate::numerics::order::thinned;
 
 const POWERS_OF_MATURITY: usize = 3;
 const SMILE_TERMS: usize = 4 * POWERS_OF_MATURITY;

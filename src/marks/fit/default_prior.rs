@@ -13,6 +13,7 @@ use crate::market::sample::Preparation;
 use crate::market::series::INDEX_LEVELS;
 use crate::marks::error::Result;
 use crate::notice::Notices;
+use crate::numerics::order::thinned;
 
 use crate::models::Model;
 use crate::numerics::watch::Watch;
@@ -25,14 +26,6 @@ const ITERATIONS: usize = 7;
 
 /// From a week to two years: shorter ones are slow to price, and longer ones are slow and loosely quoted.
 const STEPS: std::ops::RangeInclusive<f64> = 5.0..=504.0;
-
-/// At most `most` of the items, evenly spread, the ends among them.
-pub(super) fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
-    if items.len() <= most {
-        return items.to_vec();
-    }
-    (0..most).map(|pick| items[pick * (items.len() - 1) / (most - 1)]).collect()
-}
 
 impl Markable<'_> {
     /// What to anchor a prior to: the chain's VIX, else what its rows on VIX state, else a guess from the expiry
@@ -68,7 +61,7 @@ impl Markable<'_> {
     /// The recommended model, calibrated to a sample of the quotes; its start if no calibration can be made.
     pub fn recommended_prior(&self, vix: f64, watch: &Watch) -> Result<Model> {
         let sample = [self.sample(&self.expiries), self.sample(&self.on_vix)].concat();
-        let start = Recipe::of(&sample).start(true).at(self.market.calendar.frequency);
+        let start = Recipe::of(&sample, self.market).start(true).at(self.market.calendar.frequency);
         if sample.is_empty() {
             return Ok(start);
         }

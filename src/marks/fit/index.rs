@@ -11,7 +11,10 @@ use super::objective::LogBand;
 use super::prior::{self, LocalVariance, Prior};
 use super::{Markable, USUAL_NODES, borrow, events, listed};
 use crate::market::clock::Steps;
+use crate::market::contract::Contract;
 use crate::market::curve::ForwardCurve;
+use crate::market::dividends::Dividends;
+use crate::market::instrument::Exercise;
 use crate::market::{black, spot};
 use crate::marks::Mark;
 use crate::marks::coverage::Coverage;
@@ -63,14 +66,18 @@ impl Markable<'_> {
         let surface = fit_in_order(&grid, &priors, &mut self.expiries, &all, watch)?;
         let (surface, events) = events::placed(surface, &maturities, self, notices);
 
-        let implied_spot = spot::implied(self.contracts)
+        // American contracts have the spot that their quotes imply already.
+        let is_american = self.contracts.iter().any(Contract::is_american);
+        let implied_spot = (if is_american { None } else { spot::implied(self.contracts) })
             .filter(|spot| (spot / stated_spot).ln().abs() > SAME_SPOT * maturities[0].0.max(1.0));
         let spot = implied_spot.unwrap_or(stated_spot);
         Ok(Mark {
             at: self.at(),
             spot,
-            stale_spot: implied_spot.map(|_| stated_spot),
-            curve: ForwardCurve::of(self.contracts).rebased((spot / stated_spot).ln()),
+            stale_spot: implied_spot.map(|_| stated_spot).or(self.stale_spot),
+            curve: ForwardCurve::of(self.contracts, spot / stated_spot),
+            dividends: Dividends::new(self.dividends.pending(self.at()).iter().copied()),
+            exercise: if is_american { Exercise::American } else { Exercise::European },
             clock: self.market.clock.clone(),
             vix: None,
             events,

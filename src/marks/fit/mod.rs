@@ -32,6 +32,7 @@ use crate::market::Market;
 use crate::market::chain::Chain;
 use crate::market::clock::Steps;
 use crate::market::contract::Contract;
+use crate::market::dividends::Dividends;
 use crate::market::event::StatedEvent;
 use crate::market::futures::vix_levels;
 use crate::market::quote::{Quote, Underlying};
@@ -78,6 +79,8 @@ pub struct Markable<'a> {
     contracts: &'a [Contract],
     quotes: &'a [Quote],
     market: &'a Market,
+    dividends: &'a Dividends,
+    stale_spot: Option<f64>,
     expiries: Vec<QuotedExpiry>,
     on_vix: Vec<QuotedExpiry>,
     /// By Cboe's method, if the chain has the expiries for it.
@@ -92,7 +95,7 @@ pub struct Markable<'a> {
 impl<'a> Markable<'a> {
     /// Gathers and screens a chain's quotes; an error if they cannot be marked.
     pub fn new(chain: &'a Chain, watch: &Watch) -> Result<Self> {
-        let Chain { contracts, quotes, market, events, .. } = chain;
+        let Chain { contracts, quotes, market, events, dividends, stale_spot, .. } = chain;
         let times = contracts.iter().map(|contract| contract.at());
         let (first, last) = times.clone().min().zip(times.max()).ok_or(MarkError::Empty)?;
         require(first == last, MarkError::SeveralTimes { first: first.local, last: last.local })?;
@@ -109,6 +112,8 @@ impl<'a> Markable<'a> {
             contracts,
             quotes,
             market,
+            dividends: dividends.at(first),
+            stale_spot: *stale_spot,
             expiries,
             on_vix,
             events,
@@ -180,7 +185,7 @@ impl<'a> Markable<'a> {
         }
         let vix =
             (usable(&self.on_vix) >= LEAST_QUOTES).then(|| self.mark_vix(prior, level, watch)).transpose()?;
-        let audit = Audit::new(&self, index.as_ref(), vix.as_ref());
+        let audit = Audit::new(&self, index.as_ref(), vix.as_ref(), watch)?;
         audit.judge(&self.stale, notices)?;
         Ok((Marks { index: index.map(Arc::new), vix: vix.map(Arc::new) }, audit))
     }

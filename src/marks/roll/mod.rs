@@ -91,7 +91,9 @@ impl Mark {
             }
         }
         let curve = self.curve.aged(self.at.years_until(nearest.first()?.at()));
-        let spot = |contract: &&Contract| contract.forward() / curve.at(contract.tenor().years).forward(1.0);
+        let spot = |contract: &&Contract| {
+            contract.forward() / curve.at(contract.tenor().years).forward(1.0) + contract.carry().escrow()
+        };
         Some(median(&mut nearest.iter().map(spot).collect::<Vec<_>>()))
     }
 
@@ -141,6 +143,7 @@ impl Mark {
             month,
             surface_level,
             level: self.vix.map_or(surface_level, |vix| vix * (surface_level / self.surface_level(market))),
+            dividend_return: -(-(self.dividends.paid(self.at, at) / self.spot).min(0.9)).ln_1p(),
             ordinary_share: if in_events > 0.0 { (1.0 - in_events / passed).max(0.0) } else { 1.0 },
         }
     }
@@ -181,4 +184,6 @@ pub struct AgedMark<'a> {
     pub level: f64,
     /// The share of the variance that has passed which was no stated event's. An event's jump does not move VIX.
     pub ordinary_share: f64,
+    /// What the dividends that have gone ex add to the return of the spot. A fall by their size is no sell-off.
+    pub dividend_return: f64,
 }

@@ -111,6 +111,8 @@ impl AgedMark<'_> {
             spot: mark.spot * shock.log_return.exp(),
             stale_spot: None,
             curve: mark.curve.aged(mark.at.years_until(at)),
+            dividends: mark.dividends.clone(),
+            exercise: mark.exercise,
             clock: mark.clock.clone(),
             vix: Some(level),
             events: Vec::new(),
@@ -121,6 +123,7 @@ impl AgedMark<'_> {
 
     /// The surface after a shock, built only as far as `reach`.
     pub fn shocked(&self, shock: Shock, reach: Steps) -> Arc<Surface> {
+        let shock = Shock { log_return: shock.log_return + self.dividend_return, ..shock };
         if shock == (Shock { log_return: 0.0, vix_ratio: 1.0, tilt: Tilt::NONE }) {
             return self.surface.clone();
         }

@@ -238,7 +238,7 @@ impl UseCase for EvaluationRequest {
 
         let needs_earlier = window.is_some() || with_marks;
         let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
-        let (panel, reading) = request.load(shared.market.resolve()?, context)?;
+        let (panel, reading) = request.load(&shared.market, context)?;
         let (quotes, counts) = filtered(
             &panel,
             self.filters,

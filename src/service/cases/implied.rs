@@ -8,8 +8,10 @@ use crate::fault::Result;
 use crate::market::carry::Source;
 use crate::market::chain::Chain;
 use crate::market::contract::Contract;
-use crate::market::quote::{Id, Quote, RowType, Settlement, Status, Underlying};
-use crate::market::vix;
+use crate::market::dividends::Dividend;
+use crate::market::instrument::Exercise;
+use crate::market::quote::{Asset, Id, Quote, RowType, Settlement, Status};
+use crate::market::{Market, vix};
 use crate::service::replies::tabular;
 use crate::service::replies::wording::Warnings;
 use crate::service::requests::groups::{ChainFields, FileFields, MarketFields};
@@ -33,6 +35,8 @@ pub struct ImpliedReply {
     valuation_time: String,
     /// The chain's own, by Cboe's method, at the last valuation time; null without expiries on both sides of 30 days.
     vix: Option<f64>,
+    /// At that time: those that were stated, and after them any that American quotes imply.
+    dividends: Vec<Dividend>,
     reading: Option<Reading>,
     #[serde(flatten)]
     warnings: Warnings,
@@ -74,9 +78,13 @@ pub struct ImpliedRow {
     /// On the exchange's clock; null at a close.
     #[schema(value_type = Option<String>)]
     quote_time: Option<Time>,
-    underlying: Underlying,
+    underlying: Asset,
     /// Of the file, from 1.
     line: Option<u32>,
+    /// An American quote's volatilities are those of its European twin.
+    exercise: Exercise,
+    /// `market_price` less that twin's.
+    early_exercise_premium: Option<f64>,
 }
 
 impl Request for ImpliedRequest {
@@ -89,19 +97,21 @@ impl UseCase for ImpliedRequest {
     fn run(self, context: &mut Context) -> Result<ImpliedReply> {
         const BYTES_A_ROW: usize = 800;
         let request = self.chain.with(Self::form(), self.quotes, self.file.hints());
-        let (Chain { quotes, contracts, at, market, .. }, reading) =
-            request.load(self.market.stated().resolve()?, context)?;
+        let (chain, reading) = request.load(&self.market.stated(), context)?;
+        let dividends = chain.dividends_to_report();
+        let Chain { quotes, contracts, at, market, .. } = chain;
         context.memory.grow(quotes.len(), BYTES_A_ROW)?;
         let vix = vix::by_time(&contracts, &quotes).remove(&at);
         let results = quotes
             .into_iter()
             .zip(&contracts)
-            .map(|(quote, contract)| ImpliedRow::new(quote, contract))
+            .map(|(quote, contract)| ImpliedRow::new(quote, contract, &market))
             .collect();
         Ok(ImpliedReply {
             valuation_date: at.date,
             valuation_time: at.rfc_3339(&market.calendar),
             vix,
+            dividends,
             reading,
             warnings: context.take_warnings(),
             results,
@@ -110,8 +120,9 @@ impl UseCase for ImpliedRequest {
 }
 
 impl ImpliedRow {
-    fn new(quote: Quote, contract: &Contract) -> Self {
-        let (market_price, volatility) = contract.market(&quote);
+    fn new(quote: Quote, contract: &Contract, market: &Market) -> Self {
+        let (twin_price, volatility) = contract.market(&quote);
+        let market_price = quote.market_price(twin_price);
         let open = Some(contract).filter(|c| !c.is_expired());
         let live = Some(contract).filter(|c| c.is_live());
         let has_forward = |c: &&Contract| !(c.is_vix() && c.forward_source() == Source::Assumed);
@@ -119,8 +130,10 @@ impl ImpliedRow {
             live.filter(|c| c.is_invertible())?.implied_vol(side(quote.spread()?)).ok()
         };
         Self {
-            kind: contract.instrument().row_type(),
-            underlying: contract.underlying(),
+            kind: contract.instrument().row_type(market.asset(contract.underlying())),
+            underlying: market.asset(contract.underlying()),
+            exercise: contract.instrument().exercise,
+            early_exercise_premium: volatility.ok().and(quote.premium(twin_price)),
             strike: contract.strike(),
             quote_date: contract.at().date,
             quote_time: contract.at().time_of_day(),

@@ -8,8 +8,9 @@ use utoipa::ToSchema;
 use crate::fault::{Error, Result};
 use crate::market::carry::Source;
 use crate::market::chain::Chain;
-use crate::market::quote::Underlying;
-use crate::market::quote::{Id, OptionType, Quote, Settlement};
+use crate::market::dividends::Dividend;
+use crate::market::instrument::Exercise;
+use crate::market::quote::{Asset, Id, OptionType, Quote, Settlement};
 use crate::marks::event::Event;
 use crate::marks::fit::Reason;
 use crate::marks::fit::audit::{Tally, Unhonoured};
@@ -57,6 +58,10 @@ pub struct MarkReply {
     implied_spot: Option<f64>,
     /// Those that were stated, and clear ones that it found.
     events: Vec<Event>,
+    /// That of the chain's options.
+    exercise: Exercise,
+    /// Those that were stated, and after them any up to the last expiry that American quotes imply.
+    dividends: Vec<Dividend>,
     #[serde(flatten)]
     score: MarkScore,
     /// The prior.
@@ -94,7 +99,11 @@ pub struct MarkRow {
     inside_spread: Option<f64>,
     /// The root mean square distance from the mids that it is inside of, in implied volatility.
     iv_rmse: Option<f64>,
-    underlying: Underlying,
+    underlying: Asset,
+    /// Of all its quotes that have a bid and an ask.
+    inside_spread_all: Option<f64>,
+    /// The annual yield that its forward holds beyond the cash dividends, which for a stock is the cost of borrowing it.
+    borrow: Option<f64>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -116,7 +125,7 @@ struct SetAside {
     /// The mark's.
     price: f64,
     reason: Reason,
-    underlying: Underlying,
+    underlying: Asset,
 }
 
 impl Request for MarkRequest {
@@ -140,7 +149,7 @@ impl UseCase for MarkRequest {
         self.save_as().map(|name| check_name(name, "/save_as")).transpose()?;
         let mut choice = self.state.resolve_for(&self.model, context)?.with(&mut self.model, context)?;
         let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
-        let (chain, reading) = choice.load_to_mark(request, context)?;
+        let (chain, reading) = choice.load_to_mark(request, true, context)?;
         let marked = choice.mark(&chain, Error::from, context)?;
         let MarkedChain { prior, audit, marks, .. } = &marked;
 
@@ -153,32 +162,37 @@ impl UseCase for MarkRequest {
             draft = is_draft.then(|| to_value(&definition));
             context.to_save = self.save_as.map(|name| (name, definition));
         }
-        let spot = marks
-            .index
-            .as_ref()
-            .map_or(chain.contracts[0].spot(), |mark| mark.stale_spot.unwrap_or(mark.spot));
-        let row = |&Tally { expiry, carry, count, inside, atm_vol, rmse }: &Tally| MarkRow {
-            expiry: expiry.date,
-            settlement: expiry.settlement,
-            days: expiry.tenor.days,
-            steps: expiry.tenor.steps.0,
-            years: expiry.tenor.years,
-            underlying: expiry.underlying,
-            forward: carry.forward() * if expiry.is_vix() { 1.0 } else { spot / carry.spot() },
-            forward_source: carry.forward_source(),
-            rate: carry.rate(),
-            atm_vol,
-            count,
-            inside_spread: (count > 0).then(|| inside as f64 / count as f64),
-            iv_rmse: rmse,
-        };
+        let index = marks.index.as_deref();
+        let spot = index.map_or(chain.contracts[0].spot(), |mark| mark.stale_spot.unwrap_or(mark.spot));
+        let exercise = index.map(|mark| mark.exercise).unwrap_or_default();
+        let spot_of_rows = index.filter(|_| exercise == Exercise::American).map_or(spot, |mark| mark.spot);
+        let row =
+            |&Tally { expiry, carry, count, inside, count_all, inside_all, atm_vol, rmse }: &Tally| MarkRow {
+                expiry: expiry.date,
+                settlement: expiry.settlement,
+                days: expiry.tenor.days,
+                steps: expiry.tenor.steps.0,
+                years: expiry.tenor.years,
+                underlying: chain.market.asset(expiry.underlying),
+                inside_spread_all: (count_all > 0).then(|| inside_all as f64 / count_all as f64),
+                borrow: index.filter(|_| !expiry.is_vix()).map(|mark| mark.curve.borrow(expiry.tenor.years)),
+                forward: carry.forward() * if expiry.is_vix() { 1.0 } else { spot_of_rows / carry.spot() },
+                forward_source: carry.forward_source(),
+                rate: carry.rate(),
+                atm_vol,
+                count,
+                inside_spread: (count > 0).then(|| inside as f64 / count as f64),
+                iv_rmse: rmse,
+            };
         Ok(MarkReply {
             parameter_set: None,
             valuation_date: chain.at.date,
             valuation_time: chain.at.rfc_3339(&chain.market.calendar),
             spot,
-            implied_spot: crate::market::spot::implied(&chain.contracts),
-            events: marks.index.as_ref().map(|mark| mark.events.clone()).unwrap_or_default(),
+            implied_spot: chain.implied_spot(),
+            exercise,
+            dividends: chain.dividends_to_report(),
+            events: index.map(|mark| mark.events.clone()).unwrap_or_default(),
             score: marked.score,
             model: prior.pricer.model.to_json(),
             started_from: prior.reference(),
@@ -206,10 +220,10 @@ impl SetAside {
             days: contract.tenor().days,
             bid: quote.bid.get(),
             ask: quote.ask.get(),
-            market_price: contract.market(quote).0,
+            market_price: quote.market_price(contract.market(quote).0),
             price,
             reason,
-            underlying: contract.underlying(),
+            underlying: chain.market.asset(contract.underlying()),
         }
     }
 }

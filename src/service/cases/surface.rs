@@ -8,13 +8,14 @@ use crate::fault::{Error, Result, ensure};
 use crate::market::black;
 use crate::market::contract::Contract;
 use crate::market::quote::{OptionType, Quote, Settlement, Status};
+use crate::market::resolution;
 use crate::market::terms::{self, Terms};
 use crate::models::Measure;
+use crate::schema::dated;
 use crate::service::replies::wording::Warnings;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::replies::{Grid, tabular};
 use crate::service::requests::groups::{EngineFields, ModelFields, SpotFields, StateFields};
-use crate::service::resolve::chain::stated_events;
 use crate::service::resolve::choice::ValuationBasis;
 use crate::service::resolve::moment::DEFAULT_DAYS;
 use crate::service::{Context, Request, UseCase};
@@ -144,7 +145,7 @@ impl SurfaceRequest {
         };
         limits.check_grid(quotes.len(), points)?;
         context.memory.grow(quotes.len() * points, 700)?;
-        terms::resolve(&quotes, terms, &mut context.notices).map_err(|error| in_chain(name, error))
+        resolution::resolve(&quotes, terms, &mut context.notices).map_err(|error| in_chain(name, error))
     }
 }
 
@@ -167,7 +168,7 @@ impl UseCase for SurfaceRequest {
         let of_state = std::mem::take(&mut context.notices);
         let maturities = self.maturities(&terms, points.len(), context)?;
         context.notices.extend(of_state);
-        let events = stated_events(self.events.as_deref().unwrap_or_default(), &terms.market)?;
+        let events = dated::events(self.events.as_deref().unwrap_or_default(), &terms.market)?;
         let found = moment.valuation.clone().adding(&events)?.surface(
             &maturities,
             axis,

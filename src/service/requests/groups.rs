@@ -4,13 +4,14 @@ use jiff::civil::Date;
 
 use super::input::Object;
 use crate::market::calendar::Exchange;
-use crate::market::quote::{OptionType, Settlement, Underlying};
+use crate::market::instrument::Exercise;
+use crate::market::quote::{Asset, OptionType, Settlement};
 use crate::market::sample::RvMeasure;
 use crate::market::series::Observation;
 use crate::market::stamp::Stamp;
 use crate::market::stated::StatedMarket;
 use crate::pricing::Method;
-use crate::schema::NameOrDescription;
+use crate::schema::{NameOrDescription, TextOrDividends};
 use crate::sets::Anchoring;
 use crate::tables::chain::QuoteUnit;
 use crate::tables::{DateOrder, Decimal, Hints};
@@ -123,12 +124,15 @@ impl FileFields {
 
 request! {
     SpotFields {
-        /// The level of the index.
+        /// The level of the underlying.
         spot: Option<f64>,
         /// Annual, continuous and decimal.
         rate: Option<f64>,
-        /// Annual, continuous and decimal.
+        /// Annual, continuous and decimal. Beside cash dividends, it is the cost of borrowing the shares.
         dividend_yield: Option<f64>,
+        /// Cash dividends by ex-date, as `2026-09-18:1.9,2026-12-18:2`, or `none`. American quotes imply any others.
+        #[schema(value_type = Option<TextOrDividends>)]
+        dividends: Option<Object>,
         /// The day whose close is priced from. By default the file's own date, else today's session.
         #[schema(value_type = Option<String>, format = Date)]
         valuation_date: Option<Stamp>,
@@ -148,6 +152,8 @@ request! {
         days: Option<u32>,
         /// The settlement of options that state none; `pm` by default.
         settlement: Option<Settlement>,
+        /// The exercise of options that state none. By default a listed root decides, then the quotes, else `european`.
+        exercise: Option<Exercise>,
         /// What a file's bids, asks and prices are in; by default inferred.
         quotes_in: Option<QuoteUnit>,
         /// Multiplies a file's strikes: 0.001 for thousandths. By default inferred.
@@ -155,7 +161,7 @@ request! {
         /// Minutes by which the quotes are older than their timestamps: 15 for Cboe's free downloads.
         delay_minutes: Option<u16>,
         /// What the rows that do not say are on: `vix` prices options on VIX.
-        underlying: Option<Underlying>,
+        underlying: Option<Asset>,
         /// Sessions that hold an event, such as 2016-01-27 for earnings after the close before. 2016-01-27:0.05 states
         /// its size, which a model needs.
         events: Option<Vec<String>>,

@@ -9,6 +9,7 @@ use crate::fault::{Result, ensure};
 use crate::market::calendar::Calendar;
 use crate::market::terms::Terms;
 use crate::market::{Instant, Market};
+use crate::schema::dated;
 use crate::service::Context;
 
 impl SpotFields {
@@ -16,7 +17,16 @@ impl SpotFields {
     pub fn terms(&self, market: Arc<Market>, context: &Context) -> Result<Terms> {
         let Self { spot, rate, dividend_yield, .. } = *self;
         let time = self.time(&market.calendar)?;
-        Ok(Terms { time, spot, rate, dividend_yield, ..Terms::new(market, context.service.limits.max_days) })
+        let dividends = self.dividends.as_ref().map(|stated| dated::dividends(&stated.0)).transpose()?;
+        Ok(Terms {
+            time,
+            spot,
+            rate,
+            dividend_yield,
+            dividends,
+            watch: context.watch.quiet(),
+            ..Terms::new(market, context.service.limits.max_days)
+        })
     }
 
     /// Unlike a stamp on quotes, a time out of hours is taken as it stands.

@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use jiff::SignedDuration;
 
-use crate::fault::{Error, Result, ensure};
+use crate::fault::{Result, ensure};
 use crate::market::Market;
 use crate::market::chain::{Chain, Title};
 use crate::market::contract::Contract;
-use crate::market::event::StatedEvent;
-use crate::market::notice::AMERICAN;
-use crate::market::quote::{Quote, Underlying};
+use crate::market::instrument::Exercise;
+use crate::market::quote::{Asset, Quote, Underlying};
+use crate::market::stated::StatedMarket;
 use crate::market::terms::{MONEY, Terms};
 use crate::notice::NoticeKind;
+use crate::schema::dated;
 use crate::service::replies::wording::errors::in_chain;
 use crate::service::requests::checks::check_date;
 use crate::service::requests::groups::ChainFields;
@@ -42,7 +43,8 @@ impl ChainFields {
 impl ChainRequest<'_> {
     /// Checks the fields, and gives them as the engine takes them.
     pub fn terms(&self, market: Arc<Market>, context: &Context) -> Result<Terms> {
-        let ChainFields { expiry, days, settlement, delay_minutes, underlying, quotes_in, .. } = *self.fields;
+        let ChainFields { expiry, days, settlement, delay_minutes, underlying, quotes_in, exercise, .. } =
+            *self.fields;
         check_date(expiry, "/expiry")?;
         ensure(expiry.is_none() || days.is_none(), "/days", "give `days` or `expiry`, not both")?;
         let delay = delay_minutes.unwrap_or(0);
@@ -54,12 +56,13 @@ impl ChainRequest<'_> {
             "`multiplier` must be positive, from 1e-9 to 1e15",
         )?;
         let mut usual = self.fields.now.terms(market, context)?;
-        usual.events = stated_events(self.fields.events.as_deref().unwrap_or_default(), &usual.market)?;
+        usual.events = dated::events(self.fields.events.as_deref().unwrap_or_default(), &usual.market)?;
         // An option on a coin is quoted against the future of its own expiry.
         let spot_slack = if quotes_in == Some(QuoteUnit::Underlying) { 0.0 } else { usual.spot_slack };
         Ok(Terms {
             settlement,
-            underlying,
+            underlying: underlying.map(Asset::underlying),
+            exercise: exercise.or((underlying == Some(Asset::Stock)).then_some(Exercise::American)),
             multiplier,
             delay: SignedDuration::from_mins(delay.into()),
             spot_slack,
@@ -68,8 +71,8 @@ impl ChainRequest<'_> {
     }
 
     /// Reads the options, and resolves them in a market.
-    pub fn load(self, market: Arc<Market>, context: &mut Context) -> Result<(Chain, Option<Reading>)> {
-        let terms = self.terms(market, context)?;
+    pub fn load(self, market: &StatedMarket, context: &mut Context) -> Result<(Chain, Option<Reading>)> {
+        let terms = Terms { is_market_open: market.is_open(), ..self.terms(market.resolve()?, context)? };
         self.load_under(terms, context)
     }
 
@@ -142,6 +145,7 @@ impl ChainRequest<'_> {
             days,
             spot: terms.usual_spot(),
             multiplier: terms.multiplier,
+            has_time: terms.time.is_some(),
             has_rate: terms.rate.is_some(),
             is_on_vix: terms.underlying == Some(Underlying::Vix),
             quotes_in,
@@ -151,7 +155,7 @@ impl ChainRequest<'_> {
             max_options,
             max_positions: context.service.limits.max_options,
         };
-        let tables::chain::ChainFile { quotes, spot, stamp, american, inferred, reading } =
+        let tables::chain::ChainFile { quotes, spot, stamp, inferred, reading } =
             tables::chain::read(file, &self.hints, &defaults)?;
         context.warn_of_reading(&reading);
         for unit in inferred {
@@ -163,24 +167,6 @@ impl ChainRequest<'_> {
             let message = format!("{}; `{}` says otherwise", unit.note(), remedy[0]);
             context.notices.push(NoticeKind::UNITS_INFERRED.saying(message).settled_by(remedy));
         }
-        if let Some(why) = american {
-            context.warn(NoticeKind::AMERICAN, format!("{why}; {AMERICAN}"));
-        }
         Ok((quotes, Title { spot, stamp }, reading))
     }
-}
-
-/// The request's `events`, checked.
-pub fn stated_events(texts: &[String], market: &Market) -> Result<Vec<StatedEvent>> {
-    /// A few years of earnings, or a year of a central bank's meetings and inflation figures.
-    const MOST: usize = 40;
-    ensure(texts.len() <= MOST, "/events", format_args!("`events` holds at most {MOST} dates"))?;
-    let mut events: Vec<StatedEvent> = Vec::new();
-    for (index, text) in texts.iter().enumerate() {
-        let pointer = format!("/events/{index}");
-        let event = StatedEvent::parse(text, market).map_err(|rule| Error::at(&pointer, rule))?;
-        ensure(events.iter().all(|known| known.date != event.date), &pointer, "its date is listed twice")?;
-        events.push(event);
-    }
-    Ok(events)
 }

@@ -1,8 +1,11 @@
 //! A request's chain, with the model or the mark that it is priced from.
 
+use std::sync::Arc;
+
 use super::chain::ChainRequest;
 use super::choice::ModelChoice;
 use crate::fault::{Error, Result, ensure};
+use crate::market::Market;
 use crate::market::chain::Chain;
 use crate::market::quote::Underlying;
 use crate::market::terms::Terms;
@@ -26,7 +29,7 @@ impl ModelChoice {
     /// With no model named, the chain is marked.
     pub fn load(mut self, request: ChainRequest, method: Method, context: &mut Context) -> Result<Loaded> {
         if !self.names_model() {
-            let (chain, reading) = self.load_to_mark(request, context)?;
+            let (chain, reading) = self.load_to_mark(request, false, context)?;
             ensure(
                 method != Method::MonteCarlo,
                 "/method",
@@ -41,22 +44,41 @@ impl ModelChoice {
         if marks.is_of_vix_alone() {
             terms.underlying.get_or_insert(Underlying::Vix);
         }
-        let (chain, reading) = request.load_under(terms, context)?;
+        let (chain, reading) = self.load_chain(request, terms, context)?;
         self.state.take_vix_of(&chain, self.set.as_deref())?;
         let mut valuer = self.valuer(context)?;
         context.prepare_roll(&mut valuer, chain.at, chain.stated_spot)?;
         Ok(Loaded { chain, reading, valuer, own_mark: None })
     }
 
-    /// A chain of one moment, whose forwards join its puts to its calls.
+    /// A chain of one moment, whose forwards join its puts to its calls. `only_to_mark` says that its rows will not be priced.
     pub fn load_to_mark(
-        &self,
+        &mut self,
         request: ChainRequest,
+        only_to_mark: bool,
         context: &mut Context,
     ) -> Result<(Chain, Option<Reading>)> {
         // A new mark is on the market's own clock, whatever its prior's was.
-        let terms = Terms { to_mark: true, ..request.terms(self.stated_market().resolve()?, context)? };
-        request.load_under(terms, context)
+        let terms =
+            Terms { to_mark: true, only_to_mark, ..request.terms(self.stated_market().resolve()?, context)? };
+        self.load_chain(request, terms, context)
+    }
+
+    /// Reads a chain, which names the market itself unless the request or its set has.
+    pub fn load_chain(
+        &mut self,
+        request: ChainRequest,
+        terms: Terms,
+        context: &mut Context,
+    ) -> Result<(Chain, Option<Reading>)> {
+        let is_market_open = self.market.is_open() && Arc::ptr_eq(&self.resolved_market()?, &Market::usual());
+        // A saved mark moves as it was made to, whatever is priced from it.
+        let keeps_market = terms.marked.is_some();
+        let (chain, reading) = request.load_under(Terms { is_market_open, ..terms }, context)?;
+        if let Some(name) = chain.inferred_market.filter(|_| !keeps_market) {
+            self.market.market = Some(name.into());
+        }
+        Ok((chain, reading))
     }
 
     /// `refused` words a chain that cannot be marked.

@@ -8,7 +8,7 @@ use crate::market::calendar::calendar_days;
 use crate::market::clock::{Steps, Tenor};
 use crate::market::curve::ForwardCurve;
 use crate::market::expiry::Expiry;
-use crate::market::terms::Terms;
+use crate::market::terms::{DEFAULT_SPOT, Terms};
 use crate::models::Measure;
 use crate::pricing::{Method, Settings};
 use crate::service::Context;
@@ -62,7 +62,7 @@ impl ValuedMoment {
 
     /// As stated, else a mark's, else 100.
     pub fn spot(&self) -> f64 {
-        self.terms.usual_spot().unwrap_or(100.0)
+        self.terms.usual_spot().unwrap_or(DEFAULT_SPOT)
     }
 
     /// The law at each expiry, within the limits.

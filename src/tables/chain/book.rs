@@ -87,8 +87,6 @@ pub struct BookGatherer<'a> {
     positions: Vec<Position>,
     passed: Vec<PassedRow>,
     passed_count: usize,
-    /// Why the book's options are thought to be American, if they are.
-    pub american: Option<String>,
 }
 
 impl<'a> BookGatherer<'a> {
@@ -126,7 +124,6 @@ impl<'a> BookGatherer<'a> {
             positions,
             passed,
             passed_count: 0,
-            american: None,
         }
     }
 
@@ -245,9 +242,6 @@ impl<'a> BookGatherer<'a> {
         };
         if let Ok(quote) = &mut quote {
             self.complete(quote, row, &names, is_shares);
-            if self.american.is_none() && !is_shares {
-                self.american = reader.american(row, &naming);
-            }
         }
         let is_lot = row.value(self.leg.get("detail")).and_then(words::is_lot);
         self.positions.push(Position {

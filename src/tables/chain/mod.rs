@@ -53,6 +53,8 @@ pub struct ChainDefaults {
     pub is_on_vix: bool,
     /// Whether the caller gives a rate, which then overrides one in a section's title.
     pub has_rate: bool,
+    /// Whether the caller gives the valuation time.
+    pub has_time: bool,
     /// The unit of the quotes; inferred if `None`.
     pub quotes_in: Option<QuoteUnit>,
     /// What each strike is multiplied by; inferred if `None`.
@@ -72,8 +74,6 @@ pub struct ChainFile {
     pub spot: Option<f64>,
     /// The date and time of the file as a whole, if it gives or implies them.
     pub stamp: Option<Stamp>,
-    /// Why the options are thought to be American, if they are.
-    pub american: Option<String>,
     /// The units that were inferred, because the file did not state them.
     pub inferred: Vec<Inferred>,
     pub reading: Reading,
@@ -134,7 +134,6 @@ pub fn read(source: &TableSource, hints: &Hints, defaults: &ChainDefaults) -> Re
         .collect();
     let mut rows = GatheredRows {
         quotes: Vec::new(),
-        american: None,
         faults: Faults::default(),
         instruments: Instruments::new(hints.symbol.as_deref(), true),
     };
@@ -145,7 +144,7 @@ pub fn read(source: &TableSource, hints: &Hints, defaults: &ChainDefaults) -> Re
         }
         _ => rows.read_chain(&readers, &names(&legs), defaults, &mut grid)?,
     };
-    let GatheredRows { quotes, american, faults, instruments } = rows;
+    let GatheredRows { quotes, faults, instruments } = rows;
     instruments.finish(&mut grid.reading)?;
     faults.finish()?;
     findings.report(&mut grid.reading);
@@ -169,7 +168,7 @@ pub fn read(source: &TableSource, hints: &Hints, defaults: &ChainDefaults) -> Re
     let lacks_spot = (!has_spot).then(|| lacks_spot(&grid));
     let headed = units::headed_percent(&grid, &legs[0]);
     let stamp = title.or_else(|| title::stamp_in(&passed.footer, cells.order()));
-    let mut chain = ChainFile { quotes, spot, stamp, american, inferred: Vec::new(), reading: grid.reading };
+    let mut chain = ChainFile { quotes, spot, stamp, inferred: Vec::new(), reading: grid.reading };
     chain.check_currency(defaults)?;
     lacks_spot.map_or(Ok(()), Err)?;
     chain.convert(&units, &headed);
@@ -179,13 +178,16 @@ pub fn read(source: &TableSource, hints: &Hints, defaults: &ChainDefaults) -> Re
         legs[0].get("quote_date").map(|column| &*grid.headers[column]),
         &defaults.calendar,
     )?;
+    if !defaults.has_time {
+        let trades = readers.iter().filter_map(|reader| reader.latest_trade.get());
+        chain.date_by_last_trade(trades.max_by_key(|stamp| (stamp.date, stamp.time)), &defaults.calendar);
+    }
     Ok(chain)
 }
 
 /// What is gathered from a file's rows.
 struct GatheredRows<'a> {
     quotes: Vec<Quote>,
-    american: Option<String>,
     faults: Faults,
     instruments: Instruments<'a>,
 }
@@ -213,7 +215,6 @@ impl GatheredRows<'_> {
                     Err(fault) => self.faults.push(fault),
                 }
             }
-            self.american = self.american.take().or_else(|| first.american(row, &naming));
             if self.quotes.len() > defaults.max_options {
                 return Err(too_many(defaults.max_options));
             }
@@ -244,7 +245,6 @@ impl GatheredRows<'_> {
             }
             memory.cover(book.len() * BYTES_A_POSITION).map(ControlFlow::Continue)
         })?;
-        self.american = book.american.take();
         self.quotes = book.finish(&mut self.instruments, &mut self.faults, &mut grid.reading);
         Ok(passed)
     }
@@ -383,5 +383,5 @@ fn check_complete(grid: &CellGrid, leg: &Leg, defaults: &ChainDefaults) -> Resul
 }
 
 fn lacks_spot(grid: &CellGrid) -> Fault {
-    Fault { pointer: Some("/spot".into()), ..grid.lacks("the level of the index", "give `spot`") }
+    Fault { pointer: Some("/spot".into()), ..grid.lacks("the spot", "give `spot`") }
 }

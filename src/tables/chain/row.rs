@@ -1,6 +1,6 @@
 //! One option, future or holding of the index from one row of a chain.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use jiff::civil::{Date, Weekday};
 
@@ -9,9 +9,9 @@ use super::findings::{Finding, Findings};
 use super::layout::Leg;
 use super::quantity::Quantities;
 use super::stamps::Stamps;
-use super::words::{self, is_no_option, one_of, row_type};
+use super::words::{self, is_no_option, row_type};
 use crate::fault::{Fault, excerpt};
-use crate::market::listing::{self, FutureCode, Root};
+use crate::market::listing::{self, FutureCode, ListedStyle, Root};
 use crate::market::quote::{Id, OptionType, Product, Quote, RowType, Settlement};
 use crate::market::stamp::Stamp;
 use crate::tables::columns::normalise;
@@ -21,9 +21,6 @@ use crate::tables::instruments::family;
 use crate::tables::numbers;
 use crate::tables::row::CellRow;
 use crate::tables::symbol::{self, Symbol};
-
-/// Widely traded underlyings whose listed options are American.
-const AMERICAN: [&str; 8] = ["SPY", "QQQ", "IWM", "DIA", "OEX", "GLD", "TLT", "EEM"];
 
 macro_rules! columns {
     ($($meaning:ident)*) => {
@@ -68,6 +65,7 @@ pub struct Heading<'a> {
 #[derive(Clone, Copy, Default)]
 struct Listing {
     root: Option<Root>,
+    style: ListedStyle,
     trades_overnight: bool,
     are_of_two_indices: bool,
 }
@@ -85,10 +83,13 @@ pub struct RowReader<'a> {
     defaults: &'a ChainDefaults,
     /// The underlying that the title names.
     named: Option<Root>,
+    titled_style: ListedStyle,
     /// What the quotes are divided by.
     divisor: f64,
     /// Whether the column of expiries says that it holds the last day of trading.
     is_last_trading_day: bool,
+    /// The time of the latest trade so far.
+    pub latest_trade: Cell<Option<Stamp>>,
     /// That of the row before, since rows come in runs.
     latest: RefCell<ListingMemo>,
 }
@@ -113,10 +114,12 @@ impl<'a> RowReader<'a> {
             kind: leg.kind,
             defaults,
             named: heading.underlying.map(Root::new),
+            titled_style: ListedStyle::of(None, heading.underlying, true),
             divisor,
             is_last_trading_day: leg
                 .get("expiry")
                 .is_some_and(|column| normalise(cells.header(column)).starts_with("lasttrad")),
+            latest_trade: Cell::default(),
             latest: RefCell::default(),
         }
     }
@@ -170,7 +173,13 @@ impl<'a> RowReader<'a> {
         (if by_root { finer().or(underlying) } else { underlying.or(root) }).unwrap_or_default()
     }
 
-    fn listing(&self, root: Option<&str>, underlying: Option<&str>, expiry: Option<Date>) -> Listing {
+    fn listing(
+        &self,
+        root: Option<&str>,
+        underlying: Option<&str>,
+        expiry: Option<Date>,
+        is_from_symbol: bool,
+    ) -> Listing {
         let (names, day, found) = &mut *self.latest.borrow_mut();
         if (names[0].as_deref(), names[1].as_deref(), *day) != (root, underlying, expiry) {
             *names = [root, underlying].map(|name| name.map(String::from));
@@ -178,6 +187,7 @@ impl<'a> RowReader<'a> {
             let is_index = |name: &str| Root::new(name).settlement.is_some();
             *found = Listing {
                 root: Root::stated(root, underlying, expiry),
+                style: ListedStyle::of(root, underlying, is_from_symbol),
                 trades_overnight: root.or(underlying).is_some_and(listing::trades_overnight),
                 are_of_two_indices: root.zip(underlying).is_some_and(|(root, underlying)| {
                     root != underlying
@@ -363,8 +373,8 @@ impl<'a> RowReader<'a> {
         let named = self.named.filter(|named| {
             root.or(underlying).is_none() && (named.is_vix || (section.is_sure && is_monthly()))
         });
-        let Listing { root: stated_root, trades_overnight, are_of_two_indices } =
-            self.listing(root, underlying, expiry);
+        let Listing { root: stated_root, style, trades_overnight, are_of_two_indices } =
+            self.listing(root, underlying, expiry, of_symbol.is_some());
         let flagged = cells.read(row, columns.am_settlement, words::settlement_flag, "is neither 0 nor 1")?;
         let settlement = cells.read(row, columns.settlement, words::settlement, "is neither am nor pm")?;
         if settlement == Some(Settlement::Am)
@@ -391,6 +401,10 @@ impl<'a> RowReader<'a> {
             Ok::<_, Fault>(stated.map(|quote| quote / self.divisor))
         };
         let id = if defaults.keep_ids { text(columns.id).or(text(columns.symbol)) } else { None };
+        if let Ok(Some(traded)) = cells.stamp(row, columns.last_trade_date) {
+            let both = self.latest_trade.get().into_iter().chain([traded]);
+            self.latest_trade.set(both.max_by_key(|stamp| (stamp.date, stamp.time)));
+        }
         let titled_rate = if defaults.has_rate { None } else { section.rate };
         Ok(Some(Quote {
             id: id.map(|id| Box::new(Id::Text(id.into()))),
@@ -402,6 +416,10 @@ impl<'a> RowReader<'a> {
             future,
             calendar_days: calendar_days.or(section.calendar_days),
             settlement: settlement.or(section.settlement).or(flagged),
+            // A column of styles may mean something else, such as standard or weekly.
+            exercise: text(columns.style).and_then(words::exercise),
+            listed_style: if root.or(underlying).is_some() { style } else { self.titled_style },
+            twin: None,
             root: stated_root.or(named),
             names_underlying: root.or(underlying).is_some(),
             trades_overnight,
@@ -426,17 +444,5 @@ impl<'a> RowReader<'a> {
             price: quoted(columns.price.or(columns.last))?.into(),
             line: Some(row.line),
         }))
-    }
-
-    /// Why this row's option is American, if the file shows that.
-    pub fn american(&self, row: &CellRow, naming: &Naming) -> Option<String> {
-        let cell = |column: Option<usize>| column.map(|column| row.get(column));
-        if cell(self.columns.style).is_some_and(|style| one_of(style, &["a", "american"])) {
-            return Some(format!("line {} gives the exercise style as American", row.line));
-        }
-        let root = cell(self.columns.root)
-            .or(cell(self.columns.underlying))
-            .or(naming.symbol.map(|symbol| symbol.root))?;
-        one_of(root, &AMERICAN).then(|| format!("options on {} are American", excerpt(root)))
     }
 }

@@ -119,6 +119,30 @@ impl ChainFile {
         )
     }
 
+    /// A chain that nothing else dates, as yfinance's, was saved just after the last of its many trades.
+    pub(super) fn date_by_last_trade(&mut self, traded: Option<Stamp>, calendar: &Calendar) {
+        /// With fewer trades in its last session, a chain could be days younger than they are.
+        const MANY: usize = 20;
+        let Some(traded) = traded.filter(|_| self.stamp.is_none() && latest(&self.quotes).is_none()) else {
+            return;
+        };
+        let at = traded.instant(calendar, jiff::SignedDuration::ZERO);
+        if self
+            .quotes
+            .iter()
+            .filter(|quote| quote.last_trade_date >= Some(at.date) && quote.listed_spread().is_some())
+            .count()
+            >= MANY
+        {
+            self.stamp = Some(traded);
+            let message = format!(
+                "the file gives no date, so its quotes were taken to be of its last trade, at {}; `valuation_time` says otherwise",
+                at.local
+            );
+            self.reading.warn(NoticeKind::UNDATED_FILE, message);
+        }
+    }
+
     /// A panel's dates each have a chain. Where a `trade_date` has many and no contract comes twice, one chain is
     /// spread over them, so they are those of its last trades.
     fn drop_dates_of_trades(&mut self, header: &str) {

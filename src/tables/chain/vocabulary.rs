@@ -72,7 +72,7 @@ pub static COLUMNS: Vocabulary = Vocabulary::new(&[
     ("root", "root rootsymbol tradingclass chainsymbol"),
     ("settlement", "settlement settlementtype"),
     ("am_settlement", "amsettlement"),
-    ("style", "style exercisestyle exercise"),
+    ("style", "exercise exercisestyle exercisetype style"),
     (
         "multiplier",
         "multiplier mult contractmultiplier sharespercontract tradevaluemultiplier contractsize lotsize",

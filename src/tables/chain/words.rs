@@ -4,6 +4,7 @@ use jiff::SignedDuration;
 use jiff::civil::Time;
 use jiff::tz::TimeZone;
 
+use crate::market::instrument::Exercise;
 use crate::market::quote::{OptionType, RowType, Settlement};
 use crate::tables::columns::normalise;
 use crate::tables::dates;
@@ -29,7 +30,7 @@ pub fn option_type(cell: &str) -> Option<OptionType> {
     match row_type(cell)? {
         RowType::Call => Some(OptionType::Call),
         RowType::Put => Some(OptionType::Put),
-        RowType::Future | RowType::Index => None,
+        RowType::Future | RowType::Index | RowType::Stock => None,
     }
 }
 
@@ -90,6 +91,13 @@ pub fn settlement(cell: &str) -> Option<Settlement> {
     one_of(cell, &["am", "open", "a"])
         .then_some(Settlement::Am)
         .or_else(|| one_of(cell, &["pm", "close", "p"]).then_some(Settlement::Pm))
+}
+
+/// Parses a word for a style of exercise.
+pub fn exercise(cell: &str) -> Option<Exercise> {
+    one_of(cell, &["a", "am", "amer", "american"])
+        .then_some(Exercise::American)
+        .or_else(|| one_of(cell, &["e", "eu", "euro", "european"]).then_some(Exercise::European))
 }
 
 /// Parses a flag that is true for settlement at the open.

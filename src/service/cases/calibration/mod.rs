@@ -215,10 +215,11 @@ impl UseCase for CalibrationRequest {
             "give one of `parameter_set`, `model` and `fit`",
         )?;
         let request = self.chain.with(Self::form(), self.quotes, self.state.history.file.hints());
-        let (chain, reading) = request.load(choice.resolved_market()?, context)?;
+        let terms = request.terms(choice.resolved_market()?, context)?;
+        let (chain, reading) = choice.load_chain(request, terms, context)?;
         let (quotes, counts) = filtered(&chain, self.filters, (self.from, self.until), true)?;
         let recipe = (!choice.names_model() && self.fit.is_none())
-            .then(|| (Recipe::of(&quotes), recipe::own_vix(&chain, &quotes)));
+            .then(|| (Recipe::of(&quotes, &chain.market), recipe::own_vix(&chain, &quotes)));
         drop(chain);
         let first = quotes[0].contract.at();
         let last = quotes[quotes.len() - 1].contract.at();

@@ -4,7 +4,8 @@ use jiff::civil::{Date, Time};
 use serde::Serialize;
 
 use crate::market::carry::Source;
-use crate::market::quote::{Id, RowType, Settlement, Status, Underlying};
+use crate::market::instrument::Exercise;
+use crate::market::quote::{Asset, Id, RowType, Settlement, Status};
 use crate::pricing::chain::{Greeks, Priced};
 use crate::pricing::hedge::Hedge;
 use crate::service::replies::flat::flat_row;
@@ -80,7 +81,7 @@ flat_row! {
         hedge_delta: Option<f64>,
         /// The change in price for one point of VIX, with spot held.
         vix_sensitivity: Option<f64>,
-        underlying: Underlying,
+        underlying: Asset,
         /// The market's VIX future, which `market_implied_vol` is against.
         market_forward: Option<f64>,
         quantity: Option<f64>,
@@ -93,16 +94,24 @@ flat_row! {
         richness: Option<f64>,
         /// From a mark: whether it lies beyond the strikes or the expiries that were quoted.
         extrapolated: Option<bool>,
+        /// An American option's volatilities are those of its European twin.
+        exercise: Exercise,
+        /// `price` less that twin's.
+        early_exercise_premium: Option<f64>,
+        /// Whether exercising now is best; null unless it is American and live.
+        exercise_now: Option<bool>,
     }
 }
 
 impl Results {
     /// The row at a place in the chain.
     pub fn row(&self, index: usize) -> PriceRow {
-        let PricedChain { quotes, contracts, markets, figures, .. } = &self.chain;
+        let PricedChain { quotes, contracts, markets, figures, market } = &self.chain;
         let quote = &quotes[index];
         let contract = &contracts[index];
-        let (market_price, market_vol) = markets[index];
+        let (twin_price, market_vol) = markets[index];
+        let market_price = quote.market_price(twin_price);
+        let premium = figures.premiums.get(index).copied().unwrap_or_default();
         let Priced { price, implied_vol, std_error, status } = figures.priced[index];
         let Greeks { delta, gamma, vega, theta, rho } =
             figures.greeks.get(index).copied().unwrap_or_default();
@@ -118,8 +127,11 @@ impl Results {
         let live = Some(contract).filter(|c| c.is_live());
         let less = |model: Option<f64>, market: Option<f64>| Some(model? - market?);
         PriceRow {
-            r#type: contract.instrument().row_type(),
-            underlying: contract.underlying(),
+            r#type: contract.instrument().row_type(market.asset(contract.underlying())),
+            underlying: market.asset(contract.underlying()),
+            exercise: contract.instrument().exercise,
+            early_exercise_premium: (price.is_some() && contract.is_option()).then_some(premium.value),
+            exercise_now: contract.is_american().then_some(premium.is_exercised),
             market_forward: figures.market_futures.get(index).copied().flatten(),
             quantity: quote.quantity.get(),
             multiplier: quote.multiplier.get().or(quote.size().map(|_| 1.0)),
@@ -152,7 +164,7 @@ impl Results {
             price_diff: less(price, market_price),
             implied_vol_diff: less(implied_vol, market_vol.ok()),
             outside_spread: quote
-                .spread()
+                .listed_spread()
                 .zip(price)
                 .map(|(spread, price)| Verdict::of(spread, price) != Verdict::Fair),
             verdict,

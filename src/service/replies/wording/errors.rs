@@ -14,6 +14,8 @@ use crate::valuation::error::ValuationError;
 /// `table` is the JSON field that holds the options.
 pub fn in_chain(table: &str, error: ChainError) -> Error {
     match error {
+        ChainError::Stopped(_) => Error::Stopped,
+        ChainError::DividendsTooLarge { .. } => Error::at("/dividends", error.to_string()),
         ChainError::BadSpot => Error::at("/spot", "`spot` must be positive, from 1e-9 to 1e15"),
         ChainError::NoSpot => Error::at("/spot", format!("`spot` is required: {error}")),
         ChainError::BadCarry(carry) => {

@@ -142,9 +142,10 @@ def recipes(options: argparse.Namespace, market: Json, port: int) -> Json:
     ways: dict[str, Json] = {
         "from_history": {"anchor": "none", **shared(options)},
         "anchored": {"anchor": "vix", **shared(options)},
-        # These two start from the long-run state, and so serve callers who have no history.
+        # These start from the long-run state, and so serve callers who have no history.
         "spx": {"until": options.until},
         "with_vix": {"until": options.until},
+        "stock": {"until": options.until},
     }
     fitted = {}
     for name in options.names:
@@ -198,7 +199,7 @@ def main() -> None:
     of["clock"].add_argument("prices", type=pathlib.Path, help="CSV: a timestamp, or a date and a time, and a price")
     of["clock"].add_argument("--parts", type=int, default=13, choices=range(1, 101), metavar="N", help="of a session")
     of["dynamics"].add_argument("--steps", type=int, default=4, help="the most that each of the roll's constants takes")
-    names = ["from_history", "anchored", "spx", "with_vix"]
+    names = ["from_history", "anchored", "spx", "with_vix", "stock"]
     of["recipes"].add_argument("--names", nargs="+", choices=names, default=names[:3])
     of["starts"].add_argument("--models", nargs="+", required=True)
     of["starts"].add_argument("--tries", type=int, default=20)

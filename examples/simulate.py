@@ -9,6 +9,7 @@ import pathlib
 import random
 import statistics
 import subprocess
+import tempfile
 from collections.abc import Iterable, Iterator
 
 EXPIRIES = ("2024-12-20", "2025-01-17", "2025-03-21", "2025-06-20")
@@ -89,6 +90,20 @@ def quotes(day: Row, expiries: Iterable[str] = EXPIRIES, step: float = 3) -> Ite
                 }
 
 
+def stock() -> Iterator[Row]:
+    """American options on a made-up share that pays 0.60 a quarter, priced from a model, with a spread around it."""
+    expiries = ["2024-12-20", "2025-01-17", "2025-01-31", "2025-02-21", "2025-03-21", "2025-06-20", "2025-12-19"]
+    rows = [f"{kind},{strike},{expiry}" for expiry in expiries for strike in range(70, 135, 5) for kind in ("call", "put")]
+    with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+        print("type,strike,expiry", *rows, sep="\n", file=file, flush=True)
+        dividends = ",".join(f"2025-{day}:0.6" for day in ("02-12", "05-14", "08-13", "11-12"))
+        flags = "--parameter-set=spx-p-lharg --vix=30 --spot=101.2 --rate=0.04 --dividend-yield=0 --exercise=american"
+        priced = smilecast("price", file.name, *flags.split(), "--valuation-date=2024-12-18", f"--dividends={dividends}")
+    for row in priced:
+        bid, ask = (f"{max(0.0, row['price'] + side * (0.015 + 0.003 * row['price'])):.2f}" for side in (-1, 1))
+        yield {name: row[name] for name in ("quote_date", "spot", "expiry", "type", "strike")} | {"bid": bid, "ask": ask}
+
+
 def write(path: pathlib.Path, rows: list[Row]) -> None:
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
@@ -112,6 +127,7 @@ def main() -> None:
     stale = next(row for row in desk if (row["expiry"], row["type"], row["strike"]) == ("2025-01-17", "put", 5100))
     stale.update({side: f"{1.3 * float(stale[side]):.2f}" for side in ("bid", "ask")})
     write(HERE / "desk.csv", desk)
+    write(HERE / "stock.csv", list(stock()))
 
 
 if __name__ == "__main__":

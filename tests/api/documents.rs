@@ -67,6 +67,7 @@ fn the_examples_on_the_reference_pages_run() {
     let server = Server::start();
     let pages = [
         ("volatility", "fair_strike"),
+        ("american", "dividends"),
         ("book", "pnl"),
         ("api", "state_source"),
         ("time", "1.615"),

@@ -125,10 +125,13 @@ impl CarrySearch<'_> {
         }
         let singles =
             best.schedules.iter().filter(|schedule| schedule.dates.len() == 1).flat_map(Schedule::dividends);
-        let found = self
-            .gaps(&best)
-            .resized(&best.uneven())
+        // One before the first expiry makes no step between forwards, so only exercise gives its size.
+        let first_expiry = best.expiries[0].day;
+        let (early, later): (Vec<_>, Vec<_>) =
+            best.uneven().into_iter().partition(|own| own.date <= first_expiry);
+        let found = early
             .into_iter()
+            .chain(self.gaps(&best).resized(&later))
             .chain(singles)
             .chain(self.beyond(&best, &scheduler));
         let dividends =

@@ -162,7 +162,7 @@ fn symbol_chooses_the_underlying_and_its_shares_are_a_position() {
         .json(200);
     assert_eq!(
         (column(&covered, "type"), column(&covered, "multiplier")),
-        (vec![json!("index"), json!("call")], vec![json!(1.0), json!(100.0)])
+        (vec![json!("stock"), json!("call")], vec![json!(1.0), json!(100.0)])
     );
     assert_eq!(
         (&covered["results"][0]["value"], passed_lines(&covered)),
